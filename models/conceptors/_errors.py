@@ -1,0 +1,61 @@
+"""The library's exceptions. Each carries a stable `code` and a message that names the remedy."""
+
+
+class ConceptorError(Exception):
+    """Base of every error that the library raises on purpose."""
+
+    code = "conceptor_error"
+
+
+class PatternError(ConceptorError, ValueError):
+    """A pattern is unusable, or does not fit the others in a model."""
+
+    code = "invalid_pattern"
+
+
+class FormatError(ConceptorError, ValueError):
+    """A file cannot be read or written in the format at hand."""
+
+    code = "invalid_file"
+
+
+class NewerFormatError(FormatError):
+    """A file was written by a later release."""
+
+    code = "newer_format"
+
+
+class LimitError(ConceptorError, ValueError):
+    """An input is larger than the caller's stated limit."""
+
+    code = "limit_exceeded"
+
+
+class SettingsError(ConceptorError, ValueError):
+    """Training settings contradict each other or the patterns."""
+
+    code = "invalid_settings"
+
+
+class PlaybackError(ConceptorError, ValueError):
+    """A model cannot play what was asked for."""
+
+    code = "invalid_playback"
+
+
+class UnknownPatternError(PlaybackError):
+    """A name is not one of the model's patterns."""
+
+    code = "unknown_pattern"
+
+
+class StateError(PlaybackError):
+    """A state token is damaged or belongs to another model."""
+
+    code = "invalid_state"
+
+
+class DivergedError(ConceptorError, ArithmeticError):
+    """A run left every plausible range."""
+
+    code = "diverged"

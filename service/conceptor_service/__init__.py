@@ -1,0 +1,1 @@
+"""The HTTP service and the `conceptors` command. It has no public Python interface."""
