@@ -1,0 +1,7 @@
+"""Files to patterns and frames to files."""
+
+from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._read import read
+from conceptors.formats._write import write
+
+__all__ = ["ReadLimits", "ReadOptions", "read", "write"]

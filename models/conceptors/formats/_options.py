@@ -1,0 +1,102 @@
+"""What a caller can say about a file, and how large a file may turn out to be."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from conceptors._errors import LimitError
+
+
+class ReadOptions(BaseModel):
+    """Choices for reading a file. None is needed unless a refusal names it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    start: int | None = Field(
+        default=None, ge=0, description="The first frame to keep, counted from 0."
+    )
+    stop: int | None = Field(
+        default=None, ge=1, description="The frame to stop before, counted from 0."
+    )
+    channels: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        description="The channels to keep, in this order. A marker's name stands for its axes.",
+    )
+    take: int | None = Field(
+        default=None, ge=0, description="Which of several takes to read, counted from 0."
+    )
+    variable: str | None = Field(
+        default=None, min_length=1, description="Which array, sheet or section to read."
+    )
+    frame_rate: float | None = Field(
+        default=None,
+        gt=0,
+        description="The file's frames a second, in place of any rate or clock that it holds.",
+    )
+    resample: float | None = Field(
+        default=None, gt=0, description="Convert to this many frames a second."
+    )
+    smoothing: float | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        description="Smooth with a Gaussian of this standard deviation, in the file's frames.",
+    )
+    encoding: str | None = Field(
+        default=None, min_length=1, description="The text encoding, such as cp1252 or shift_jis."
+    )
+    separator: Literal["comma", "semicolon", "tab", "space", "pipe"] | None = Field(
+        default=None, description="What stands between a table's columns."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="The decimal mark of a table's numbers."
+    )
+    header_rows: int | None = Field(
+        default=None,
+        ge=0,
+        description="How many lines of a table stand above its first frame, empty ones included.",
+    )
+    time_column: str | None = Field(
+        default=None,
+        min_length=1,
+        description='The column that holds the clock, or "none" to keep every column as a channel.',
+    )
+    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
+        default=None, description="The unit of the clock."
+    )
+    transpose: bool | None = Field(
+        default=None, description="True if an array holds a channel in each row, not a frame."
+    )
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """The most that a file may hold. `max_bytes` bounds it unpacked, and as 8-byte numbers."""
+
+    max_frames: int = 10_000_000
+    max_channels: int = 10_000
+    max_bytes: int = 2**30
+
+    def check_shape(self, name: str, frames: int, channels: int) -> None:
+        """Raise LimitError if a table of this shape is too large. Call it before allocating."""
+        if channels > self.max_channels:
+            raise LimitError(
+                f'"{name}" has {channels:,} channels; the limit is {self.max_channels:,}. '
+                "Export fewer channels."
+            )
+        if frames > self.max_frames:
+            raise LimitError(
+                f'"{name}" has at least {frames:,} frames; the limit is {self.max_frames:,}. '
+                "Export a shorter part."
+            )
+        self.check_bytes(name, 8 * frames * channels)
+
+    def check_bytes(self, name: str, size: int) -> None:
+        """Raise LimitError if `size` unpacked bytes are too many."""
+        if size > self.max_bytes:
+            raise LimitError(
+                f'"{name}" unpacks to at least {size:,} bytes; the limit is {self.max_bytes:,}. '
+                "Export a shorter part or fewer channels."
+            )
