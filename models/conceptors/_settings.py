@@ -1,0 +1,149 @@
+"""Training settings. Each one that is left out is derived from the patterns."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Kind = Literal["diagonal", "matrix"]
+Driver = Literal["self", "phase"]
+Preset = Literal["thesis-periodic", "thesis-chaotic", "thesis-motion"]
+
+_Aperture = Annotated[float, Field(ge=1e-3, le=1e8)]
+_Length = Annotated[int, Field(ge=1, le=10_000_000)]
+_Rate = Annotated[float, Field(gt=0, le=1)]
+
+
+class Settings(BaseModel):
+    """Settings of a training. A trained model carries the ones that were used.
+
+    Those marked (self) or (phase) belong to one driver, and giving one selects that driver.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    cycles: bool | list[str] | None = Field(
+        default=None,
+        description="Cut repetitive clips to their best single cycle and align the cycles' phases, "
+        "so that they mix as gaits: true for every clip that repeats, or a list of names.",
+    )
+    frame_rate: float | None = Field(
+        default=None,
+        ge=1e-6,
+        le=1e9,
+        description="The model's frame rate, to which other patterns are resampled. "
+        "By default the most common one.",
+    )
+    neurons: int | None = Field(
+        default=None, ge=8, le=10_000_000, description="N, the size of the whole network."
+    )
+    groups: int | None = Field(
+        default=None,
+        ge=1,
+        le=100_000,
+        description="Into how many groups the patterns are divided. The patterns of a group share "
+        "a block of neurons, and their conceptors are zero on the other groups' blocks.",
+    )
+    candidates: int | None = Field(
+        default=None, ge=1, le=12, description="The most candidates to try for a pattern."
+    )
+    aperture: _Aperture | list[_Aperture] | None = Field(
+        default=None, description="α: one for all patterns, or one for each in their order."
+    )
+    radius: float | None = Field(
+        default=None, ge=0, le=10, description="Spectral radius of the random weights W*."
+    )
+    ridge: float | None = Field(
+        default=None,
+        ge=0,
+        le=1e9,
+        description="Ridge of the readout. It is added to the sum over frames (self) or to the "
+        "sum of the patterns' means (phase). 0 gives a least-squares solve.",
+    )
+    initial: Literal["random", "ones"] | None = Field(
+        default=None,
+        description="The initial conception vectors. For matrix conceptors, `random` is the "
+        "random initial scaling and `ones` the classical scheme with no conceptor in the loop.",
+    )
+    gain: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=1e5,
+        description="(phase) The largest input gain; it grows with the detail in one turn.",
+    )
+    preset: Preset | None = Field(
+        default=None,
+        description="(self) The settings of one of the thesis's experiments, for the model's kind. "
+        "Other settings override it.",
+    )
+    weights: Literal["factored", "dense"] | None = Field(
+        default=None,
+        description="(self) `factored` keeps W = W* + W_in A. `dense` is the thesis's scheme: "
+        "a random sparse W*, replaced by a dense loaded W.",
+    )
+    leak: float | None = Field(
+        default=None, ge=1e-3, le=1, description="(self) The leaking rate; 1 is no leak."
+    )
+    input_scale: float | None = Field(
+        default=None, gt=0, le=1e3, description="(self) Scale of the input weights."
+    )
+    bias_scale: float | None = Field(
+        default=None, ge=0, le=1e3, description="(self) Scale of the bias."
+    )
+    noise: float | None = Field(
+        default=None,
+        ge=0,
+        le=10,
+        description="(self) Noise on the driver in stage 2, in the pattern's standard deviations.",
+    )
+    loading_ridge: float | None = Field(
+        default=None, ge=0, le=1e9, description="(self) Ridge of the loaded weights, A or W."
+    )
+    washout: _Length | Literal["auto"] | None = Field(
+        default=None,
+        description="(self) Frames to discard first. `auto` drives from all zeros and from all "
+        "ones, and waits until the two states agree.",
+    )
+    stage1: _Length | list[_Length] | None = Field(
+        default=None, description="(self) Frames that the conceptor is learned from."
+    )
+    stage2: _Length | list[_Length] | None = Field(
+        default=None, description="(self) Frames that the weights are fitted on; by default all."
+    )
+    reuse_stage1: bool | None = Field(
+        default=None, description="(self) Begin stage 2 again at the first frame of stage 1."
+    )
+    loop: bool | None = Field(
+        default=None,
+        description="(self) Close clips and cycles into loops. False drives with the recording as "
+        "it is, as the thesis does, and loses the frames before stage 2.",
+    )
+    learning: Literal["explicit", "autoconceptor"] | None = Field(
+        default=None,
+        description="(self) Compute the conceptor after stage 1, or adapt it at every step.",
+    )
+    learning_rate: _Rate | list[_Rate] | None = Field(
+        default=None,
+        description="(self) λ of an autoconceptor; a diagonal one also takes one for each neuron.",
+    )
+    readout: Literal["state", "activation"] | None = Field(
+        default=None, description="(self) Read the frame from the state z or the activation r."
+    )
+    scaling: Literal["shared", "none"] | None = Field(
+        default=None,
+        description="(self) Centre and scale each channel once over all patterns, or feed the "
+        "values in as they are.",
+    )
+
+
+PHASE_ONLY = ("gain",)
+SELF_ONLY = (
+    *("preset", "weights", "leak", "input_scale", "bias_scale", "noise", "loading_ridge"),
+    *("washout", "stage1", "stage2", "reuse_stage1", "loop", "learning", "learning_rate"),
+    *("readout", "scaling"),
+)
+PER_PATTERN = ("aperture", "stage1", "stage2")
+
+
+def given(settings: Settings) -> dict[str, object]:
+    """The settings that have a value."""
+    return settings.model_dump(exclude_none=True)
