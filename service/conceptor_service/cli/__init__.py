@@ -2,15 +2,29 @@
 
 import typer
 
-from conceptor_service.cli.serve import serve
+from conceptor_service.cli import catalog, play, plot, serve, train, upload
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(serve)
-
-
-@app.callback()
-def conceptors() -> None:
-    """Store motions and other patterns in one recurrent network; play, mix and morph them."""
+app = typer.Typer(
+    help="Store motions and other patterns in one recurrent network; play, mix and morph them.",
+    epilog="Every command but serve talks to a running service. If that needs a key, set "
+    "CONCEPTORS_API_KEY.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(serve.serve)
+app.command()(upload.upload)
+app.command()(train.train)
+app.command()(play.generate)
+app.command()(play.morph)
+app.command("list")(catalog.list_all)
+app.command()(catalog.inspect)
+app.command()(plot.plot)
+app.command()(catalog.export)
+app.command("import")(catalog.import_model)
+app.command()(catalog.delete)
 
 
 def main() -> None:

@@ -1,0 +1,196 @@
+"""Creating, listing, fetching and deleting patterns and models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Generic, Literal
+
+from conceptor_client import _lifecycle
+from conceptor_client._errors import NotFoundError, ServiceError, TransportError, warn
+from conceptor_client._files import Source, form_part
+from conceptor_client._lifecycle import M, Progress
+from conceptor_client._resources import Array, ModelInfo, Pattern, route
+from conceptor_client._selection import given
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from conceptor_client._session import Session
+
+
+class Api(Generic[M]):
+    """What the operations need of a client."""
+
+    _session: Session
+    _model_type: type[M]
+
+
+async def upload(
+    api: Api[Any],
+    file: Source,
+    *,
+    name: str | None = None,
+    skeleton: Source | None = None,
+    start: int | None = None,
+    stop: int | None = None,
+    channels: Sequence[str] | None = None,
+    take: int | None = None,
+    variable: str | None = None,
+    frame_rate: float | None = None,
+    resample: float | None = None,
+    smoothing: float | None = None,
+    **options: str | float | bool | None,
+) -> Pattern:
+    """Store a file, in any format that the service reads, as a pattern named after it.
+
+    `skeleton` is the ASF file of an AMC clip. `start` and `stop` cut frames as a slice does;
+    `take` and `variable` choose within the file; `frame_rate` is the file's own rate and
+    `resample` the one to convert to; `smoothing` is a Gaussian's sigma in frames. Further
+    `options`, such as `encoding`, go to the service as they are.
+    """
+    fields = given(name=name, start=start, stop=stop, take=take, variable=variable, **options)
+    fields |= given(frame_rate=frame_rate, resample=resample, smoothing=smoothing)
+    if channels is not None:
+        fields["channels"] = [channels] if isinstance(channels, str) else list(channels)
+    with ExitStack() as stack:
+        sources = given(file=file, skeleton=skeleton)
+        files = {field: stack.enter_context(form_part(item)) for field, item in sources.items()}
+        data = await api._session.create(route("patterns", "upload"), data=fields, files=files)
+    return _created(data)
+
+
+async def create_pattern(
+    api: Api[Any],
+    name: str,
+    values: ArrayLike,
+    *,
+    channels: Iterable[str] | None = None,
+    frame_rate: float | None = None,
+) -> Pattern:
+    """Store an array of shape (frames, channels) or (frames,) as a pattern."""
+    import numpy as np
+
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f'"{name}" holds {array.dtype.name} values. Give real numbers.')
+    array = array.astype(np.float64)
+    if not np.isfinite(array).all():
+        frame = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0, 0]
+        raise ValueError(
+            f'"{name}" has NaN or infinity in frame {frame}. Fill the gaps, or save the array '
+            "and upload() the file, which interpolates them."
+        )
+    names = None if channels is None else list(channels)
+    body = given(name=name, values=array, channels=names, frame_rate=frame_rate)
+    return _created(await api._session.create(route("patterns"), body=body))
+
+
+async def patterns(api: Api[Any]) -> list[Pattern]:
+    """All stored patterns."""
+    return [Pattern._from_json(item) for item in await _pages(api, "patterns")]
+
+
+async def pattern(api: Api[Any], id: str) -> Pattern:
+    """The pattern with this id."""
+    return Pattern._from_json(await api._session.call("GET", route("patterns", id)))
+
+
+async def values(api: Api[Any], pattern: Pattern | str) -> Array:
+    """The recorded frames of a pattern, given as itself or by id: (frames, channels)."""
+    import numpy as np
+
+    data = await api._session.call("GET", route("patterns", _id(pattern), "values"))
+    return np.array(data["values"], dtype=np.float64)
+
+
+async def train(
+    api: Api[M],
+    patterns: Iterable[Pattern | str],
+    *,
+    name: str | None = None,
+    kind: Literal["diagonal", "matrix"] | None = None,
+    driver: Literal["auto", "self", "phase"] | None = None,
+    seed: int | None = None,
+    tolerance: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    wait: bool = True,
+    timeout: float | None = None,
+    progress: Progress = None,
+) -> M:
+    """Store patterns, given as themselves or by id, in one network. No setting is needed.
+
+    Waits as `Model.wait` does, with `timeout` and `progress`, unless `wait` is false.
+    """
+    listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
+    body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
+    body |= given(patterns=[_id(item) for item in listed], settings=settings)
+    queued = _model(api, await api._session.create(route("models"), body=body))
+    return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
+
+
+async def import_model(api: Api[M], file: Source) -> M:
+    """Add a model from the HDF5 file that `Model.save` wrote."""
+    with form_part(file) as part:
+        data = await api._session.create(route("models", "import"), files={"file": part})
+    return _model(api, data)
+
+
+async def models(api: Api[M]) -> list[M]:
+    """All models, whatever their status."""
+    return [_model(api, item) for item in await _pages(api, "models")]
+
+
+async def model(api: Api[M], id: str) -> M:
+    """The model with this id."""
+    return _model(api, await api._session.call("GET", route("models", id)))
+
+
+async def delete(api: Api[Any], item: Pattern | ModelInfo) -> None:
+    """Delete a pattern or a model. Models outlive the patterns that they were trained on."""
+    path = route("patterns" if isinstance(item, Pattern) else "models", item.id)
+    tries = 0
+
+    async def attempt() -> None:
+        nonlocal tries
+        tries += 1
+        try:
+            await (await api._session.open("DELETE", path)).read_all()
+        except NotFoundError:
+            # On a retry it means that the earlier try worked and only its answer was lost.
+            if tries == 1:
+                raise
+
+    await api._session.retrying(attempt)
+
+
+async def is_ready(api: Api[Any]) -> bool:
+    """Whether the service is up and can take work. Asks once."""
+    try:
+        await (await api._session.open("GET", "/readyz")).read_all()
+    except (ServiceError, TransportError):
+        return False
+    return True
+
+
+async def _pages(api: Api[Any], resource: str) -> list[Any]:
+    items, cursor = [], None
+    while True:
+        page = await api._session.call("GET", route(resource), params=given(cursor=cursor))
+        items += page["items"]
+        if (cursor := page["next"]) is None:
+            return items
+
+
+def _created(data: Mapping[str, Any]) -> Pattern:
+    created = Pattern._from_json(data)
+    warn(f"{created.name}: {warning}" for warning in created.warnings)
+    return created
+
+
+def _model(api: Api[M], data: Mapping[str, Any]) -> M:
+    return api._model_type._from_json(data, api._session)
+
+
+def _id(pattern: Pattern | str) -> str:
+    return pattern.id if isinstance(pattern, Pattern) else pattern

@@ -1,0 +1,93 @@
+"""The two faces of the client, over the same operations."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from conceptor_client import _catalog
+from conceptor_client._blocking import blocking, finish
+from conceptor_client._lifecycle import M
+from conceptor_client._model import AsyncModel, Model
+
+if TYPE_CHECKING:
+    import httpx
+
+
+class _Connected(_catalog.Api[M]):
+    _blocks: ClassVar[bool]
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 60.0,
+        retries: int = 6,
+        transport: httpx.BaseTransport | httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        """`url` and `api_key` default to CONCEPTORS_URL and CONCEPTORS_API_KEY, the URL then to
+        http://127.0.0.1:8000. `timeout` is the longest silence in seconds, not the length of a
+        stream or a training. `retries` is how many failures in a row are forgiven; six span about
+        18 s. `transport` replaces httpx's own, for HTTP but not for `live`.
+        """
+        from conceptor_client._session import Session
+
+        self._session = Session(url, api_key, timeout, retries, transport, blocks=self._blocks)
+
+
+class Client(_Connected[Model]):
+    """A conceptor service. Threads may share one."""
+
+    _blocks = True
+    _model_type = Model
+
+    upload = blocking(_catalog.upload)
+    create_pattern = blocking(_catalog.create_pattern)
+    patterns = blocking(_catalog.patterns)
+    pattern = blocking(_catalog.pattern)
+    values = blocking(_catalog.values)
+    train = blocking(_catalog.train)
+    import_model = blocking(_catalog.import_model)
+    models = blocking(_catalog.models)
+    model = blocking(_catalog.model)
+    delete = blocking(_catalog.delete)
+    is_ready = blocking(_catalog.is_ready)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections."""
+        finish(self._session.close())
+
+
+class AsyncClient(_Connected[AsyncModel]):
+    """`Client` for asyncio: the same methods, awaited."""
+
+    _blocks = False
+    _model_type = AsyncModel
+
+    upload = _catalog.upload
+    create_pattern = _catalog.create_pattern
+    patterns = _catalog.patterns
+    pattern = _catalog.pattern
+    values = _catalog.values
+    train = _catalog.train
+    import_model = _catalog.import_model
+    models = _catalog.models
+    model = _catalog.model
+    delete = _catalog.delete
+    is_ready = _catalog.is_ready
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        """Close the connections."""
+        await self._session.close()

@@ -1,0 +1,88 @@
+"""The client's exceptions, and the warning that carries the service's remarks.
+
+ClientError
+    TransportError      no answer, after the retries
+    ServiceError        a refusal
+        AccessError
+        NotFoundError
+    TrainingError       a training failed or was canceled
+    WaitTimeoutError    a training outlasted the wait
+    StreamError         a run failed after it had begun
+"""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class ClientError(Exception):
+    """Base of the client's errors. `code` is stable; `detail` names the cause and the remedy."""
+
+    def __init__(self, detail: str, code: str = "client_error") -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.code = code
+
+
+class TransportError(ClientError):
+    """The service was not reached or did not answer. `code` is unreachable, timeout or broken."""
+
+
+class ServiceError(ClientError):
+    """The service refused a request. `status` is the HTTP status, None for a refused steer."""
+
+    status: int | None = None
+    retry_after: float | None = None
+
+
+class AccessError(ServiceError):
+    """The key is missing or wrong, or may not do this."""
+
+
+class NotFoundError(ServiceError):
+    """There is no such pattern or model."""
+
+
+class TrainingError(ClientError):
+    """A training failed or was canceled."""
+
+
+class WaitTimeoutError(ClientError, TimeoutError):
+    """A training was still going when the wait ran out. It goes on."""
+
+
+class StreamError(ClientError):
+    """A run ended with an error record, or stopped short and could not be resumed."""
+
+
+class ServiceWarning(UserWarning):
+    """The service did what was asked, with a reservation."""
+
+
+def refusal(status: int, body: bytes, retry_after: float | None = None) -> ServiceError:
+    """The exception for a problem document, or for whatever a proxy sent in its place."""
+    try:
+        problem = json.loads(body)
+        detail, code = str(problem["detail"]), str(problem["code"])
+    except (ValueError, KeyError, TypeError):
+        detail = (
+            f"The answer was HTTP {status} without a problem document. "
+            "Check that the URL is that of a conceptor service and that it is running."
+        )
+        code = "unexpected_answer"
+    kind = {401: AccessError, 403: AccessError, 404: NotFoundError}.get(status, ServiceError)
+    error = kind(detail, code)
+    error.status, error.retry_after = status, retry_after
+    return error
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue `ServiceWarning`s that point at the caller's line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, ServiceWarning, stacklevel=level)

@@ -1,0 +1,70 @@
+"""Local files on their way to and from the service."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+
+from conceptor_client._errors import warn
+
+if TYPE_CHECKING:
+    from conceptor_client._session import Session
+
+Location: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = Location | bytes | BinaryIO
+
+
+@contextmanager
+def form_part(source: Source) -> Iterator[tuple[str, bytes | BinaryIO]]:
+    """A file name and a content that can be sent again on a retry."""
+    if isinstance(source, bytes):
+        yield "pattern", source
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source)
+        with path.open("rb") as file:
+            yield _sendable(path.name), file if file.seekable() else file.read()
+    elif isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
+        raise TypeError(
+            f"Cannot upload a {type(source).__name__}. Give a path, bytes or a file opened with "
+            '"rb"; arrays go to create_pattern().'
+        )
+    else:
+        yield _sendable(Path(str(getattr(source, "name", "pattern"))).name), source.read()
+
+
+def _sendable(name: str) -> str:
+    """File names may hold bytes that are not UTF-8."""
+    return name.encode(errors="replace").decode()
+
+
+async def download(session: Session, method: str, path: str, to: Location, **request: Any) -> Path:
+    """Write an answer to a file, which appears whole or not at all."""
+    target = Path(to)
+    if target.is_dir():
+        raise IsADirectoryError(f'"{target}" is a folder. Give the name of a file.')
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f'The folder "{target.parent}" does not exist. Create it first.')
+    partial = target.with_name(f".{os.urandom(8).hex()}.part")
+
+    async def attempt() -> list[str]:
+        answer = await session.open(method, path, **request)
+        try:
+            with partial.open("wb") as file:
+                while chunk := await answer.read():
+                    file.write(chunk)
+        finally:
+            await answer.close()
+        return json.loads(answer.headers.get("Conceptors-Warnings", "[]"))
+
+    try:
+        warnings = await session.retrying(attempt)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    warn(warnings)
+    return target

@@ -1,0 +1,110 @@
+"""A model apart from playing it: following its training, and looking inside."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+from conceptor_client._errors import ClientError, TrainingError, WaitTimeoutError, warn
+from conceptor_client._files import Location, download
+from conceptor_client._progress import ProgressBar, is_interactive
+from conceptor_client._records import Records
+from conceptor_client._resources import Array, ModelInfo, Skeleton, route
+from conceptor_client._retry import Backoff
+
+M = TypeVar("M", bound=ModelInfo)
+Progress: TypeAlias = bool | Callable[[float, str], object] | None
+_UNFINISHED = ("queued", "training")
+
+
+async def refresh(model: M) -> M:
+    """The model as it is now."""
+    data = await model._session.call("GET", route("models", model.id))
+    return model._from_json(data, model._session)
+
+
+async def cancel(model: M) -> M:
+    """Stop a queued or running training, and return the model as it is then."""
+    data = await model._session.call("POST", route("models", model.id, "cancel"))
+    return model._from_json(data, model._session)
+
+
+async def wait(model: M, *, timeout: float | None = None, progress: Progress = None) -> M:
+    """The trained model. A service that restarts meanwhile is waited for, too.
+
+    `progress` is True or False for a bar, or a function of (fraction, message); by default there
+    is a bar on a terminal and in a notebook. Raises `TrainingError`, or `WaitTimeoutError` after
+    `timeout` seconds. A model that misses its tolerance is returned, with a warning.
+    """
+    bar = ProgressBar()
+    if progress is True or (progress is None and is_interactive()):
+        progress = bar
+    try:
+        model = await _follow(model, timeout, progress or (lambda fraction, message: None))
+    finally:
+        bar.close()
+    if model.status == "canceled":
+        raise TrainingError(f'The training of "{model.name}" was canceled.', "canceled")
+    if model.error is not None:
+        raise TrainingError(model.error["detail"], model.error["code"])
+    if model.report is not None:
+        warn(model.report["warnings"])
+        warn(
+            f'"{pattern["name"]}" misses the tolerance. {pattern["advice"] or ""}'.strip()
+            for pattern in model.report["patterns"]
+            if not pattern["meets_tolerance"]
+        )
+    return model
+
+
+async def _follow(model: M, timeout: float | None, report: Callable[[float, str], object]) -> M:
+    session, path = model._session, route("models", model.id, "events")
+    deadline = math.inf if timeout is None else time.monotonic() + timeout
+    backoff = Backoff(session.retries)
+    while model.status in _UNFINISHED:
+        left = deadline - time.monotonic()
+        if left <= 0:
+            raise WaitTimeoutError(
+                f'"{model.name}" (id {model.id}) is still {model.status} after {timeout:g} s. '
+                "Wait for it again, or cancel it.",
+                "wait_timeout",
+            )
+        try:
+            patience = min(left, session.timeout or 60.0)
+            events = Records(await session.open("GET", path, timeout=patience))
+            try:
+                # A new connection is due once a silent read could outlast the deadline by much.
+                while model.status in _UNFINISHED and deadline - time.monotonic() > patience * 0.9:
+                    line = await events.line()
+                    if line.startswith(b"data:"):
+                        model = model._from_json(json.loads(line[5:]), session)
+                        backoff.reset()
+                        report(model.progress, model.message or model.status)
+            finally:
+                await events.close()
+        except ClientError as error:
+            if time.monotonic() < deadline:
+                await session.recover(error, backoff)
+    return model
+
+
+async def save(model: ModelInfo, to: Location) -> Path:
+    """Download the model's HDF5 file, which `import_model` takes on any service."""
+    return await download(model._session, "GET", route("models", model.id, "file"), to)
+
+
+async def conceptor(model: ModelInfo, pattern: str) -> Array:
+    """A pattern's conception vector, one weight a neuron, or the spectrum of its matrix."""
+    import numpy as np
+
+    data = await model._session.call("GET", route("models", model.id, "conceptors", pattern))
+    return np.array(data["values"], dtype=np.float64)
+
+
+async def skeleton(model: ModelInfo) -> Skeleton:
+    """The up axis and the joints, parents first, in the order of `output="positions"`."""
+    return await model._session.call("GET", route("models", model.id, "skeleton"))

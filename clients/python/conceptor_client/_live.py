@@ -1,0 +1,155 @@
+"""A run in real time that can be steered while it plays."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+from conceptor_client._blocking import blocking
+from conceptor_client._errors import ServiceError, StreamError, warn
+from conceptor_client._playback import Output
+from conceptor_client._records import parse_record
+from conceptor_client._resources import Array, ModelInfo, route
+from conceptor_client._selection import Method, Selection, given, selected, to_json
+from conceptor_client._stream import AsyncChunks, Chunks
+
+
+class Steering:
+    """Sorts a socket's records into frames, for the reader, and answers, for who steered.
+
+    Either of them may be the one that receives, so they can be one thread or task, or two.
+    """
+
+    def __init__(self, model: ModelInfo, query: dict[str, str], first: dict[str, Any]) -> None:
+        from conceptor_client._socket import Socket, Turns
+
+        self.header: dict[str, Any] | None = None
+        self.position = 0
+        self.state: str | None = None
+        self._session = model._session
+        self._socket = Socket(model._session, route("models", model.id, "live"), query)
+        self._first = first
+        self._receiving = Turns(blocks=model._session.blocks)
+        self._sending = Turns(blocks=model._session.blocks)
+        self._frames: deque[Array] = deque()
+        self._answer: dict[str, Any] = {}
+        self._unanswered = 0
+        self._closed = False
+
+    async def start(self) -> dict[str, Any]:
+        if self.header is not None:
+            return self.header
+        async with self._sending.take():
+            if self.header is None:
+                message = to_json(self._first)
+                await self._session.retrying(self._socket.open)
+                try:
+                    await self._socket.send(message)
+                    self.header = _accepted(parse_record(await self._socket.receive()))
+                except BaseException:
+                    await self.close()
+                    raise
+            return self.header
+
+    async def next(self) -> Array | None:
+        await self.start()
+        while not self._frames:
+            try:
+                async with self._receiving.take():
+                    if not self._frames:
+                        await self._receive()
+            except StreamError:
+                if self._closed:
+                    return None
+                await self._socket.close()
+                raise
+        if self._closed:
+            return None
+        self.position += len(self._frames[0])
+        return self._frames.popleft()
+
+    async def steer(self, message: dict[str, Any]) -> int:
+        await self.start()
+        async with self._sending.take():
+            text = to_json(message)
+            # Counted, because a steer that was interrupted leaves its answer still to come.
+            self._unanswered += 1
+            await self._socket.send(text)
+            while self._unanswered:
+                async with self._receiving.take():
+                    if self._unanswered:
+                        await self._receive()
+            return _accepted(self._answer)["start"]
+
+    async def close(self) -> None:
+        self._closed = True
+        await self._socket.close()
+
+    async def _receive(self) -> None:
+        record = parse_record(await self._socket.receive())
+        if record["type"] == "frames":
+            self._frames.append(record["values"])
+        elif record["type"] in ("steered", "error") and self._unanswered:
+            self._answer = record
+            self._unanswered -= 1
+        elif record["type"] == "error":
+            raise StreamError(record["detail"], record["code"])
+        elif record["type"] == "end":
+            self.state = record["state"]
+            raise StreamError("The service shut down. Continue from `state`.", "shutdown")
+
+
+def _accepted(record: dict[str, Any]) -> dict[str, Any]:
+    if record["type"] == "error":
+        raise ServiceError(record["detail"], record["code"])
+    warn(record["warnings"])
+    return record
+
+
+def live(
+    model: ModelInfo,
+    selection: Selection,
+    *,
+    speed: float | None = None,
+    method: Method | None = None,
+    state: str | None = None,
+    output: Output = "channels",
+    in_place: bool = False,
+) -> Steering:
+    """Start an endless run, paced at the model's frame rate, that `steer` can change."""
+    query = {"output": output, "in_place": str(in_place).lower()}
+    first = selected(selection) | given(speed=speed, method=method, state=state)
+    return Steering(model, query, first)
+
+
+async def _steer(
+    self: Live | AsyncLive,
+    selection: Selection | None = None,
+    *,
+    transition: int | None = None,
+    speed: float | None = None,
+    method: Method | None = None,
+) -> int:
+    """Move to `selection` over `transition` frames, or change only the speed.
+
+    Returns the number of the first frame that is affected. A refusal raises `ServiceError`, and
+    the run goes on as it was.
+    """
+    message = {} if selection is None else selected(selection)
+    return await self._feed.steer(
+        message | given(transition=transition, speed=speed, method=method)
+    )
+
+
+class Live(Chunks):
+    """Arrays of shape (frames, channels) as their time comes. Any thread may steer."""
+
+    _feed: Steering
+    steer = blocking(_steer)
+
+
+class AsyncLive(AsyncChunks):
+    """`Live` for `async with` and `async for`. Any task may steer."""
+
+    _feed: Steering
+    steer = _steer

@@ -1,0 +1,148 @@
+"""Patterns and models as the service describes them. Fields added later are ignored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict
+from urllib.parse import quote
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from conceptor_client._session import Session
+
+Array: TypeAlias = "NDArray[np.float64]"
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A stored recording. `warnings` tell what was changed or assumed while reading it."""
+
+    id: str
+    name: str
+    frames: int
+    channels: tuple[str, ...] = field(repr=False)
+    frame_rate: float | None
+    has_skeleton: bool
+    warnings: tuple[str, ...] = field(repr=False)
+    created_at: datetime = field(repr=False)
+
+    @classmethod
+    def _from_json(cls, data: Mapping[str, Any]) -> Self:
+        return cls(
+            id=data["id"],
+            name=data["name"],
+            frames=data["frames"],
+            channels=tuple(data["channels"]),
+            frame_rate=data["frame_rate"],
+            has_skeleton=data["has_skeleton"],
+            warnings=tuple(data["warnings"]),
+            created_at=datetime.fromisoformat(data["created_at"]),
+        )
+
+
+class Statistics(TypedDict):
+    min: float
+    max: float
+    mean: float
+    std: float
+
+
+class PatternReport(TypedDict):
+    name: str
+    nature: str
+    frames: int
+    first_frame: int
+    period: float | None
+    nrmse: Statistics
+    late_error: float | None
+    attractor_distance: float | None
+    joint_error: float | None
+    jump: float
+    meets_tolerance: bool
+    advice: str | None
+
+
+class Report(TypedDict):
+    meets_tolerance: bool
+    tolerance: float
+    warnings: list[str]
+    candidates: Any
+    patterns: list[PatternReport]
+
+
+class Failure(TypedDict):
+    code: str
+    detail: str
+
+
+class Joint(TypedDict):
+    name: str
+    parent: int | None
+    offset: list[float]
+    channels: list[str]
+
+
+class Skeleton(TypedDict):
+    up_axis: Literal["x", "y", "z"]
+    joints: list[Joint]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelInfo:
+    """A model as it was when it was fetched."""
+
+    id: str
+    name: str
+    status: Literal["queued", "training", "ready", "failed", "canceled"]
+    progress: float
+    message: str
+    patterns: tuple[str, ...]
+    pattern_ids: tuple[str | None, ...]
+    kind: str
+    driver: str
+    seed: int
+    channels: tuple[str, ...]
+    frame_rate: float | None
+    has_skeleton: bool
+    settings: Mapping[str, Any]
+    report: Report | None
+    error: Failure | None
+    created_at: datetime
+    _session: Session
+
+    @classmethod
+    def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
+        return cls(
+            id=data["id"],
+            name=data["name"] or data["id"],
+            status=data["status"],
+            progress=data["progress"],
+            message=data["message"] or "",
+            patterns=tuple(pattern["name"] for pattern in data["patterns"]),
+            pattern_ids=tuple(pattern["id"] for pattern in data["patterns"]),
+            kind=data["kind"],
+            driver=data["driver"],
+            seed=data["seed"],
+            channels=tuple(data["channels"] or ()),
+            frame_rate=data["frame_rate"],
+            has_skeleton=data["has_skeleton"],
+            settings=data["settings"] or {},
+            report=data["report"],
+            error=data["error"],
+            created_at=datetime.fromisoformat(data["created_at"]),
+            _session=session,
+        )
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} {self.status}, patterns={self.patterns}>"
+
+
+def route(*segments: str) -> str:
+    """A path under /v1 in which each segment stays one segment, be it "a/b" or ".."."""
+    if not all(segments):
+        raise ValueError("An id or a name is empty.")
+    return "/v1/" + "/".join(quote(part, safe="").replace(".", "%2E") for part in segments)

@@ -1,0 +1,117 @@
+"""What to play, and its form on the wire."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeAlias
+
+Method: TypeAlias = Literal["auto", "conceptor", "nudge", "blend"]
+
+
+@dataclass(frozen=True, init=False)
+class _Combination:
+    operands: tuple[Selection, ...]
+
+    def __init__(self, *operands: Selection) -> None:
+        object.__setattr__(self, "operands", operands)
+
+
+class And(_Combination):
+    """The conjunction of the operands' conceptors: what all of them let through."""
+
+
+class Or(_Combination):
+    """The disjunction of the operands' conceptors: what any of them lets through."""
+
+
+@dataclass(frozen=True)
+class Not:
+    """The complement of a conceptor."""
+
+    operand: Selection
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """A conceptor with its aperture multiplied by `factor`."""
+
+    operand: Selection
+    factor: float
+
+
+@dataclass(frozen=True, init=False)
+class Mix:
+    """A weighted sum of `(selection, weight)` pairs. For plain names a dict does the same."""
+
+    parts: tuple[tuple[Selection, float], ...]
+
+    def __init__(self, *parts: tuple[Selection, float]) -> None:
+        object.__setattr__(self, "parts", parts)
+
+
+Selection: TypeAlias = str | Mapping[str, float] | And | Or | Not | Aperture | Mix
+
+
+@dataclass(frozen=True)
+class Segment:
+    """`steps` frames of a selection, after `transition` frames that lead into it."""
+
+    selection: Selection
+    steps: int
+    _: KW_ONLY
+    transition: int | None = None
+    speed: float | None = None
+    method: Method | None = None
+
+
+def expression(selection: Selection) -> Any:
+    """A selection as it stands under `pattern`, `source` or `target`."""
+    match selection:
+        case str():
+            return selection
+        case Mapping():
+            return {"mix": dict(selection)}
+        case Mix(parts):
+            return {"mix": [{"pattern": expression(x), "weight": weight} for x, weight in parts]}
+        case And(operands):
+            return {"and": [expression(x) for x in operands]}
+        case Or(operands):
+            return {"or": [expression(x) for x in operands]}
+        case Not(operand):
+            return {"not": expression(operand)}
+        case Aperture(operand, factor):
+            return {"aperture": {"of": expression(operand), "factor": factor}}
+    raise TypeError(
+        f"Cannot play a {type(selection).__name__}. Give a pattern's name, a dict of names and "
+        "weights, or And, Or, Not, Aperture or Mix."
+    )
+
+
+def selected(selection: Selection) -> dict[str, Any]:
+    """The `pattern` or `mix` field of a request."""
+    if isinstance(selection, Mapping | Mix):
+        return dict(expression(selection))
+    return {"pattern": expression(selection)}
+
+
+def given(**fields: Any) -> dict[str, Any]:
+    """The fields that are set. The service supplies the defaults."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def to_json(body: Any) -> str:
+    """JSON that also takes NumPy's numbers and arrays."""
+
+    def plain(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        if isinstance(value, Mapping):
+            return dict(value)
+        raise TypeError(f"A request cannot hold a {type(value).__name__}.")
+
+    try:
+        return json.dumps(body, default=plain, allow_nan=False, separators=(",", ":"))
+    except ValueError:
+        raise ValueError("A request holds NaN or infinity. Give finite numbers.") from None

@@ -1,0 +1,142 @@
+"""A trajectory as an iterator of arrays."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+from conceptor_client._blocking import finish
+
+if TYPE_CHECKING:
+    from conceptor_client._resources import Array
+
+
+class Feed(Protocol):
+    """Where frames come from: a resumable response or a live socket."""
+
+    header: dict[str, Any] | None
+    position: int
+
+    @property
+    def state(self) -> str | None: ...
+    async def start(self) -> dict[str, Any]: ...
+    async def next(self) -> Array | None: ...
+    async def close(self) -> None: ...
+
+
+class WholeFeed(Feed, Protocol):
+    async def read(self) -> Array: ...
+
+
+class _Described:
+    _feed: Feed
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The names of the columns."""
+        return tuple(self._header["channels"])
+
+    @property
+    def frame_rate(self) -> float | None:
+        """Frames a second, if the patterns had a rate."""
+        return self._header["frame_rate"]
+
+    @property
+    def steps(self) -> int | None:
+        """How many frames there will be in all; None for an endless run."""
+        return self._header["steps"]
+
+    @property
+    def method(self) -> str:
+        """How patterns are mixed or joined: what "auto" came to."""
+        return self._header["method"]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The service's reservations about the request."""
+        return tuple(self._header["warnings"])
+
+    @property
+    def position(self) -> int:
+        """How many frames have been handed out."""
+        return self._feed.position
+
+    @property
+    def state(self) -> str | None:
+        """The token that continues from `position`, if there is one. After the end there is."""
+        return self._feed.state
+
+    @property
+    def _header(self) -> dict[str, Any]:
+        if self._feed.header is None:
+            raise RuntimeError("The stream is not open yet. Enter it with `async with`.")
+        return self._feed.header
+
+
+class Chunks(_Described):
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        finish(feed.start())
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Array:
+        frames = finish(self._feed.next())
+        if frames is None:
+            raise StopIteration
+        return frames
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Hang up, which stops the work on the service."""
+        finish(self._feed.close())
+
+
+class AsyncChunks(_Described):
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Array:
+        frames = await self._feed.next()
+        if frames is None:
+            raise StopAsyncIteration
+        return frames
+
+    async def __aenter__(self) -> Self:
+        await self._feed.start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        """Hang up, which stops the work on the service."""
+        await self._feed.close()
+
+
+class Stream(Chunks):
+    """Arrays of shape (frames, channels), resumed after a break with no gap and no repeat."""
+
+    _feed: WholeFeed
+
+    def read(self) -> Array:
+        """All remaining frames as one array."""
+        return finish(self._feed.read())
+
+
+class AsyncStream(AsyncChunks):
+    """`Stream` for `async for`. It connects on `async with`, or on the first read."""
+
+    _feed: WholeFeed
+
+    async def read(self) -> Array:
+        """All remaining frames as one array."""
+        return await self._feed.read()

@@ -1,0 +1,80 @@
+"""Patterns and models as text."""
+
+from collections.abc import Sequence
+
+from conceptor_client import Model, Pattern
+from conceptor_service.cli.terminal import say, table
+
+
+def patterns(items: Sequence[Pattern]) -> None:
+    table(
+        ["Pattern", "Frames", "Channels", "Frame rate", "Id"],
+        ([p.name, p.frames, len(p.channels), p.frame_rate, p.id] for p in items),
+    )
+
+
+def models(items: Sequence[Model]) -> None:
+    table(
+        ["Model", "Status", "Patterns", "Neurons", "Id"],
+        ([m.name, _status(m), len(m.patterns), m.settings.get("neurons"), m.id] for m in items),
+    )
+
+
+def pattern(item: Pattern) -> None:
+    patterns([item])
+    say("")
+    say(f"Channels: {', '.join(item.channels)}")
+    say(f"Skeleton: {'yes' if item.has_skeleton else 'no'}")
+    for warning in item.warnings:
+        say(f"Warning: {warning}")
+
+
+def model(item: Model) -> None:
+    models([item])
+    if item.error is not None:
+        say(f"Cause: {item.error['detail']}")
+    if item.report is None:
+        return
+    say("")
+    reports = item.report["patterns"]
+    columns: dict[str, list[object]] = {
+        "Pattern": [r["name"] for r in reports],
+        "Stored as": [r["nature"] for r in reports],
+        "Frames": [r["frames"] for r in reports],
+        "NRMSE": [_measure(r["nrmse"]["mean"]) for r in reports],
+        "Late error": [_measure(r["late_error"]) for r in reports],
+        "Attractor distance": [_measure(r["attractor_distance"]) for r in reports],
+        "Joint error": [_measure(r["joint_error"], "{:.2f}°") for r in reports],
+        "Verdict": ["meets" if r["meets_tolerance"] else "misses" for r in reports],
+    }
+    filled = {head: cells for head, cells in columns.items() if set(cells) != {None}}
+    table(list(filled), zip(*filled.values(), strict=True))
+    say("")
+    rate = f" at {item.frame_rate:g} frames a second" if item.frame_rate else ""
+    say(f"Channels: {len(item.channels)}{rate}. Tolerance: {item.report['tolerance']:g}.")
+    say(f"Conceptors: {item.kind}. Driver: {item.driver}. Seed: {item.seed}.")
+
+
+def details(item: Model) -> None:
+    """What `train` has already said as warnings, and the settings."""
+    if item.report is None:
+        return
+    used = (f"{key}={value}" for key, value in item.settings.items() if value is not None)
+    say(f"Settings: {', '.join(used)}")
+    for warning in item.report["warnings"]:
+        say(f"Warning: {warning}")
+    for report in item.report["patterns"]:
+        if report["advice"]:
+            say(f"{report['name']}: {report['advice']}")
+
+
+def _status(item: Model) -> str:
+    if item.status == "training":
+        return f"training, {item.progress:.0%}"
+    if item.report is not None and not item.report["meets_tolerance"]:
+        return "ready, misses the tolerance"
+    return item.status
+
+
+def _measure(value: float | None, form: str = "{:.4f}") -> str | None:
+    return None if value is None else form.format(value)

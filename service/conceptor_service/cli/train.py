@@ -1,0 +1,116 @@
+"""`conceptors train`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from conceptor_client import Client, Pattern, ServiceError
+from conceptor_service.cli import describe, terminal
+from conceptor_service.cli.connection import (
+    DEFAULT_URL,
+    CommandError,
+    Url,
+    assignments,
+    connected,
+    find,
+    trained,
+)
+from conceptor_service.cli.upload import (
+    ReadOption,
+    SkeletonFile,
+    find_clips,
+    reading_options,
+    upload_clips,
+)
+
+
+def train(
+    sources: Annotated[
+        list[str], typer.Argument(help="Files, folders, or stored patterns by name or id.")
+    ],
+    name: Annotated[
+        str | None, typer.Option(help="The model's name; for one folder, the folder's.")
+    ] = None,
+    cycles: Annotated[
+        bool, typer.Option("--cycles", help="Cut every clip to one cycle, so that gaits mix.")
+    ] = False,
+    cycle: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Cut only this clip; repeat it.")
+    ] = None,
+    kind: Annotated[Literal["diagonal", "matrix"], typer.Option(help="Conceptors.")] = "diagonal",
+    driver: Annotated[
+        Literal["auto", "self", "phase"], typer.Option(help="What drives the network.")
+    ] = "auto",
+    seed: Annotated[int, typer.Option(help="The same seed gives the same model.")] = 0,
+    tolerance: Annotated[float | None, typer.Option(help="The NRMSE to aim for.")] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A setting, such as neurons=2000."),
+    ] = None,
+    skeleton: SkeletonFile = None,
+    read: ReadOption = None,
+    wait: Annotated[bool, typer.Option(help="Follow the training; Ctrl-C cancels it.")] = True,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Store patterns in one network, uploading those that are files.
+
+    No setting is needed. If a file or the request is refused, nothing stays stored.
+    """
+    with connected(url) as api:
+        settings = {key: _value(text) for key, text in assignments(setting, "--set").items()}
+        if cycles or cycle:
+            settings["cycles"] = cycles or cycle
+        paths = [Path(source) for source in sources if _is_path(source)]
+        stored = _stored(api, [source for source in sources if not _is_path(source)])
+        clips = find_clips(paths, skeleton)
+        if name is None and len(sources) == 1 and paths and paths[0].is_dir():
+            name = paths[0].resolve().name or None
+        uploaded: list[Pattern] = []
+        try:
+            uploaded.extend(upload_clips(api, clips, reading_options(read)))
+            if len(uploaded) < len(clips):
+                raise CommandError("Nothing was trained. Mend or leave out the refused files.")
+            model = api.train(
+                uploaded + stored,
+                name=name,
+                kind=kind,
+                driver=driver,
+                seed=seed,
+                tolerance=tolerance,
+                settings=settings or None,
+                wait=False,
+            )
+        except (CommandError, ServiceError, ValueError):
+            for pattern in uploaded:
+                api.delete(pattern)
+            raise
+        try:
+            describe.model(trained(model) if wait else model)
+        except KeyboardInterrupt:
+            if model.refresh().status in ("queued", "training"):
+                model.cancel()
+                terminal.remark("The training was canceled.")
+            raise
+
+
+def _is_path(source: str) -> bool:
+    try:
+        return bool(source) and Path(source).exists()
+    except OSError:  # Too long for a path.
+        return False
+
+
+def _stored(api: Client, names: Sequence[str]) -> list[Pattern]:
+    patterns = api.patterns() if names else []
+    return [find(name, patterns, "file, folder or stored pattern") for name in names]
+
+
+def _value(text: str) -> Any:
+    """A number, list or truth value where the text is one in JSON, and else the text."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
