@@ -1,0 +1,115 @@
+"""Other frame rates and smoothing, for plain signals and for joints that rotate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
+from conceptors._pattern import Pattern
+from conceptors.motion._kinematics import channel_rotation
+from conceptors.motion._skeleton import rig_of
+
+Filter = Callable[[Doubles], Doubles]
+
+
+def resampled_length(pattern: Pattern, frame_rate: float) -> int:
+    """How many frames `resample` gives: all that fall within the pattern."""
+    if pattern.frame_rate is None:
+        raise PatternError(
+            f'"{pattern.name}" has no frame rate, so it cannot be resampled. Give its frame rate.'
+        )
+    if not (math.isfinite(frame_rate) and frame_rate > 0):
+        raise PatternError(f"Cannot resample to {frame_rate} frames a second; it must be above 0.")
+    steps = (pattern.frames - 1) * frame_rate / pattern.frame_rate
+    return math.floor(min(steps, 1e18) + 1e-6) + 1
+
+
+def resample(pattern: Pattern, frame_rate: float) -> Pattern:
+    """The pattern at another rate, by cubic spline. What a lower rate cannot hold is removed."""
+    frames = resampled_length(pattern, frame_rate)
+    assert pattern.frame_rate is not None
+    if math.isclose(pattern.frame_rate, frame_rate, rel_tol=1e-9):
+        return replace(pattern, frame_rate=frame_rate)
+    stride = pattern.frame_rate / frame_rate
+    if frames == 1:  # too short, as Pattern will say
+        return replace(pattern, values=pattern.values[:1])
+
+    def convert(series: Doubles) -> Doubles:
+        # Rates within a few percent, such as 120 and 119.88, have nothing to alias.
+        if stride > 1.05:
+            taps = np.arange(-math.ceil(8 * stride), math.ceil(8 * stride) + 1)
+            series = _convolved(series, np.sinc(0.85 * taps / stride) * np.kaiser(len(taps), 6))
+        return _spline(series, stride, frames)
+
+    return replace(pattern, values=_filtered(pattern, convert), frame_rate=frame_rate)
+
+
+def smooth(pattern: Pattern, sigma_frames: float) -> Pattern:
+    """The pattern under a Gaussian window. Its ends, and steady travel, stay where they are."""
+    if not (math.isfinite(sigma_frames) and sigma_frames >= 0):
+        raise PatternError(f"Cannot smooth over {sigma_frames} frames; give 0 or more.")
+    if sigma_frames < 0.1:
+        return pattern
+    sigma = min(sigma_frames, pattern.frames)
+    taps = np.arange(-math.ceil(4 * sigma), math.ceil(4 * sigma) + 1)
+    window = np.exp(-0.5 * (taps / sigma) ** 2)
+    return replace(pattern, values=_filtered(pattern, lambda series: _convolved(series, window)))
+
+
+def fill_frames(pattern: Pattern, numbers: Doubles) -> Pattern:
+    """The pattern with every frame, given the rising whole `numbers` of those that it has."""
+
+    def fill(series: Doubles) -> Doubles:
+        wanted = np.arange(numbers[0], numbers[-1] + 1)
+        return np.column_stack([np.interp(wanted, numbers, column) for column in series.T])
+
+    return replace(pattern, values=_filtered(pattern, fill))
+
+
+def _filtered(pattern: Pattern, apply: Filter) -> Doubles:
+    """Apply a linear filter, to rotations in a form that neither wraps nor locks."""
+    values, rig = pattern.values.copy(), rig_of(pattern)
+    varies = np.ptp(values, axis=0) > 0
+    if rig is not None:
+        angles = [column for turns in rig.rotations for column in turns.columns]
+        turn = math.tau / rig.radians_per_unit
+        values[:, angles] = np.unwrap(values[:, angles], period=turn, axis=0)
+    # A few channels at a time, since a spline takes several times the memory of its data.
+    result = np.hstack([apply(values[:, at : at + 16]) for at in range(0, values.shape[1], 16)])
+    result[:, ~varies] = values[0, ~varies]
+    if rig is None:
+        return result
+
+    from scipy.spatial.transform import Rotation
+
+    from conceptors.motion._euler import to_euler
+
+    for index, (columns, axes) in enumerate(rig.rotations):
+        if varies[columns].sum() == 3:
+            quaternions = Rotation.from_matrix(channel_rotation(rig, values, index)).as_quat()
+            flips = np.einsum("ij,ij->i", quaternions[1:], quaternions[:-1]) < 0
+            quaternions[1:] *= np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
+            filtered = apply(quaternions)
+            filtered[np.abs(filtered).max(axis=1) < 1e-12, 3] = 1.0
+            start = values[0, columns] * rig.radians_per_unit
+            matrices = Rotation.from_quat(filtered).as_matrix()
+            result[:, columns] = to_euler(matrices, axes, start) / rig.radians_per_unit
+    return result
+
+
+def _convolved(series: Doubles, window: Doubles) -> Doubles:
+    from scipy.signal import oaconvolve
+
+    reach = len(window) // 2
+    # Mirrored through the end points, a series keeps its slope there.
+    padded = np.pad(series - series[0], ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+    return series[0] + oaconvolve(padded, (window / window.sum())[:, None], "valid", axes=0)
+
+
+def _spline(series: Doubles, stride: float, frames: int) -> Doubles:
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(np.arange(len(series)), series, k=3)(np.arange(frames) * stride)

@@ -1,0 +1,64 @@
+"""The last steps in reading a BVH or AMC clip: gaps, an added pose, and the skeleton."""
+
+import math
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors.motion._conventions import find_placements, find_up_axis, starts_with_added_pose
+from conceptors.motion._rig import Rig
+from conceptors.motion._skeleton import Skeleton
+
+
+def make_clip(
+    name: str, rig: Rig, values: Doubles, frame_rate: float | None, warnings: list[str]
+) -> Pattern:
+    """The pattern for `values` (frames, channels), which may hold NaN and are changed in place."""
+    if len(values) < MIN_FRAMES:  # too short, as Pattern will say
+        return Pattern(name, values)
+    warnings = warnings + _fill_gaps(name, rig, values)
+    if starts_with_added_pose(rig, values):
+        values = values[1:]
+        warnings.append(
+            "The first frame is a T-pose or other reference pose, not part of the motion, "
+            f"so it was dropped; {len(values)} frames remain."
+        )
+    if rig.family == "bare":
+        return Pattern(name, values, rig.channels, frame_rate, None, warnings)
+    if rig.family == "bvh":
+        rig, remarks = find_placements(rig, values)
+        warnings += remarks
+    skeleton = Skeleton(rig.changed(up=find_up_axis(rig, values)))
+    return Pattern(name, values, rig.channels, frame_rate, skeleton, warnings)
+
+
+def _fill_gaps(name: str, rig: Rig, values: Doubles) -> list[str]:
+    missing = np.isnan(values)
+    columns = np.flatnonzero(missing.any(axis=0))
+    if not len(columns):
+        return []
+    angles = {column for turns in rig.rotations for column in turns.columns}
+    turn = math.tau / rig.radians_per_unit
+    for column in columns:
+        gaps, known = np.flatnonzero(missing[:, column]), np.flatnonzero(~missing[:, column])
+        if not len(known):
+            raise FormatError(
+                f'"{name}" has no number in any frame of "{rig.channels[column]}". '
+                "Export it again, with that joint solved or left out."
+            )
+        given = values[known, column]
+        series = np.unwrap(given, period=turn) if column in angles else given
+        # A filled angle stays on the same turn as the known one before it.
+        before = np.maximum(np.searchsorted(known, gaps) - 1, 0)
+        values[gaps, column] = np.interp(gaps, known, series) + (given - series)[before]
+    shares = missing.mean(axis=0)
+    warnings = [
+        f"{missing.sum()} missing value(s) in {len(columns)} channel(s) were interpolated, "
+        f'most in "{rig.channels[np.argmax(shares)]}".'
+    ]
+    if sparse := [f'"{rig.channels[column]}"' for column in columns if shares[column] > 0.5]:
+        more = f" and {len(sparse) - 10} more" if len(sparse) > 10 else ""
+        warnings.append(f"These channels are mostly empty: {', '.join(sparse[:10])}{more}.")
+    return warnings

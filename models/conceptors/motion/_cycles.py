@@ -1,0 +1,164 @@
+"""The best single cycle of a repetitive signal, and one phase for several cycles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
+from conceptors._pattern import MIN_FRAMES
+
+_COMPONENTS = 12
+_PHASES = 256
+# Mismatch is 0 for an exact repeat and about 1 for unrelated stretches.
+_WORST_MISMATCH = 0.35
+# Counts against stretches that move little: this share of the clip's variance is added to
+# every squared difference.
+_STILLNESS = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """`values` (length, width) lead from their last row into their first."""
+
+    values: Doubles
+    first_frame: int
+
+
+class _Repeat(NamedTuple):
+    """The `span` frames from `start` come again `lag` frames later."""
+
+    cost: float
+    mismatch: float
+    rounding: float  # the mismatch that half a frame's error in the lag would cause
+    lag: int
+    start: int
+    span: int
+
+
+def find_cycle(encoded: Doubles, weights: Doubles, frame_rate: float | None, name: str) -> Cycle:
+    """One period from where `encoded` (frames, width) repeats best while it really moves."""
+    repeat = _best_repeat(signal := _principal(encoded * weights))
+    if repeat is None:
+        length = f"{len(encoded) / frame_rate:.3g} s" if frame_rate else f"{len(encoded)} frames"
+        raise PatternError(
+            f'Nothing repeats in the {length} of "{name}", so it has no cycle. Leave it out of '
+            '"cycles", or upload a range of frames that holds the movement at least twice.'
+        )
+    lag = repeat.lag
+    gap = signal[lag:] - signal[:-lag]
+    # A good seam matches in place and in speed, here over a radian of the cycle.
+    roughness = _squares(gap[:-1]) + _squares(np.diff(gap, axis=0)) * (lag / (2 * np.pi)) ** 2
+    start = repeat.start + int(np.argmin(roughness[repeat.start : repeat.start + repeat.span]))
+    # Each end gives way by half, over a quarter of the cycle; the mean stays as it was.
+    nearness = np.clip(1 - 4 * np.arange(lag + 1) / lag, 0, 1)
+    ease = nearness**2 * (3 - 2 * nearness)
+    share = (ease - ease[::-1])[:-1, None] / 2
+    values = encoded[start : start + lag] + share * (encoded[start + lag] - encoded[start])
+    return Cycle(values, start)
+
+
+def align_cycles(cycles: Sequence[Cycle], weights: Doubles) -> list[Cycle]:
+    """Roll the cycles so that like poses fall at like fractions of each; the first stays.
+
+    Each is aligned with the most similar one that is already placed, so a wave among the cycles
+    does not come between a walk and a run.
+    """
+    if not cycles:
+        return []
+    spectra = np.array([_spectrum(cycle.values * weights) for cycle in cycles])
+    likeness, phases = np.full(len(cycles), -np.inf), np.zeros(len(cycles))
+    waiting, newest = set(range(1, len(cycles))), 0
+    while waiting:
+        for index in waiting:
+            products = (spectra[index] * spectra[newest].conj()).sum(axis=1)
+            correlation = np.fft.irfft(products, _PHASES)
+            if correlation.max() > likeness[index]:
+                likeness[index] = correlation.max()
+                phases[index] = phases[newest] + np.argmax(correlation) / _PHASES
+        newest = max(sorted(waiting), key=lambda index: likeness[index])
+        waiting.remove(newest)
+    aligned = []
+    for cycle, phase in zip(cycles, phases, strict=True):
+        shift = round(phase * len(cycle.values)) % len(cycle.values)
+        aligned.append(Cycle(np.roll(cycle.values, -shift, axis=0), cycle.first_frame + shift))
+    return aligned
+
+
+def _spectrum(cycle: Doubles) -> Doubles:
+    """The first harmonics (8, width), of unit energy."""
+    spectrum = np.zeros((8, cycle.shape[1]), dtype=complex)
+    found = np.fft.rfft(cycle, axis=0)[1:8]
+    spectrum[1 : 1 + len(found)] = found
+    return spectrum / (np.linalg.norm(spectrum) or 1.0)
+
+
+def _squares(rows: Doubles) -> Doubles:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def _principal(signal: Doubles) -> Doubles:
+    """The main components, with a total variance of 1 unless nothing moves."""
+    centred = signal - signal[0]
+    centred /= np.abs(centred).max() or 1.0
+    centred -= centred.mean(axis=0)
+    if centred.shape[1] > _COMPONENTS:
+        centred = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_COMPONENTS:]
+    return centred / (np.sqrt(_squares(centred).mean()) or 1.0)
+
+
+def _best_repeat(signal: Doubles) -> _Repeat | None:
+    longest = min(len(signal) * 4 // 5, len(signal) - 3)
+    if longest < MIN_FRAMES:
+        return None
+    search = _Search(signal)
+    count = int(np.log(longest / MIN_FRAMES) / 0.01) + 2
+    lags = np.unique(np.rint(np.geomspace(MIN_FRAMES, longest, count)).astype(int))
+    repeats = [search.at(int(lag)) for lag in lags]
+    dips = [
+        repeat
+        for index, repeat in enumerate(repeats)
+        if repeat.mismatch < _WORST_MISMATCH
+        and repeat == min(repeats[max(0, index - 2) : index + 3])
+    ]
+    if not dips:
+        return None
+    # Several periods match as well as one, and better when the period is not a whole number.
+    best = min(dips)
+    single = next(dip for dip in dips if dip.cost <= 2 * best.cost + min(dip.rounding, 0.2))
+    reach = single.lag // 100
+    nearby = np.linspace(single.lag - reach, min(single.lag + reach, longest), 21)
+    return min(search.at(lag) for lag in set(map(round, nearby)))
+
+
+class _Search:
+    """Running sums, with which one lag is tried everywhere in one pass."""
+
+    def __init__(self, signal: Doubles) -> None:
+        self._signal = signal
+        self._sums = _running(signal)
+        self._energy = _running(_squares(signal))
+        self._motion = _running(_squares(np.diff(signal, axis=0)))
+
+    def at(self, lag: int) -> _Repeat:
+        """The best place for a period of `lag`, judged over a whole period where there is room."""
+        signal = self._signal
+        span = min(lag, len(signal) - lag)
+        difference = _means(_running(_squares(signal[lag:] - signal[:-lag])), span)
+        variance = _means(self._energy, span) - _squares(_means(self._sums, span))
+        spread = np.maximum(variance[lag:] + variance[:-lag], 1e-12)
+        cost = (difference + _STILLNESS) / spread
+        start = int(np.argmin(cost))
+        speed = (self._motion[start + span] - self._motion[start]) / span
+        mismatch = (difference[start] + 1e-9) / spread[start]
+        return _Repeat(cost[start], mismatch, speed / 4 / spread[start], lag, start, span)
+
+
+def _running(series: Doubles) -> Doubles:
+    return np.concatenate([np.zeros_like(series[:1]), np.cumsum(series, axis=0)])
+
+
+def _means(sums: Doubles, span: int) -> Doubles:
+    return (sums[span:] - sums[:-span]) / span
