@@ -1,0 +1,92 @@
+// Downloads the mix or the morph, and shows the code that does the same.
+
+import { selection } from "../play/live.js";
+import { download, fileName, v1 } from "../shell/api.js";
+import { attempt, notify } from "../shell/dialogs.js";
+import { field, h, segmented } from "../shell/dom.js";
+import { apiKey } from "../shell/key.js";
+import { curl, python } from "./snippets.js";
+
+export function exportCard(model, performance) {
+  const formats = { ...(model.has_skeleton && { bvh: "BVH" }), csv: "CSV", npy: "NPY" };
+  const subject = segmented("What to download", { mix: "Mix", morph: "Morph" }, () =>
+    performance.set({ subject: subject.value }),
+  );
+  subject.hidden = performance.names.length < 2;
+  const format = segmented("Format", formats, update);
+  const language = segmented("Language", { curl: "curl", python: "Python" }, update);
+  const timed = model.frame_rate !== null;
+  const length = h("input", {
+    type: "number", required: true, oninput: update,
+    ...(timed ? { min: 0.1, step: "any", value: 10 } : { min: 1, value: 600 }),
+  });
+  const code = h("code", {});
+  const copy = h("button", { class: "quiet", type: "button", onclick: copyCode }, "Copy");
+
+  function job() {
+    const amount = length.valueAsNumber > 0 ? length.valueAsNumber : Number(length.defaultValue);
+    const total = timed ? performance.frames(amount) : Math.ceil(amount);
+    const { action, words, fields } = (subject.value === "mix" ? mixJob : morphJob)(performance, total);
+    const body = {
+      ...fields,
+      speed: performance.speed === 1 ? undefined : performance.speed,
+      in_place: performance.inPlace || undefined,
+      format: format.value,
+    };
+    return { modelId: model.id, action, body, file: fileName(words, format.value) };
+  }
+
+  function update() {
+    subject.value = performance.subject;
+    code.textContent = { curl, python }[language.value](job(), Boolean(apiKey()));
+    copy.textContent = "Copy";
+  }
+
+  async function copyCode() {
+    try {
+      await navigator.clipboard.writeText(code.textContent);
+      copy.textContent = "Copied";
+    } catch {
+      // There is no clipboard for a page on plain HTTP at another machine.
+      getSelection().selectAllChildren(code);
+      copy.textContent = "Selected: press Ctrl+C";
+    }
+  }
+
+  async function save() {
+    const { action, body, file } = job();
+    const warnings = await download(v1("models", model.id, action), file, { body });
+    if (warnings.length) notify(warnings.join(" "), "warn");
+  }
+
+  performance.addEventListener("change", update);
+  update();
+  return h("section", { class: "card export", "aria-labelledby": "export-title" },
+    h("form", { onsubmit: attempt(save) },
+      h("h2", { id: "export-title" }, "Take it with you"),
+      h("div", { class: "actions" }, subject, format),
+      h("div", { class: "actions" },
+        field(timed ? "Seconds" : "Frames", length), h("button", { class: "primary" }, "Download"),
+      ),
+    ),
+    h("div", { class: "snippet" },
+      h("div", { class: "section-head" }, language, copy),
+      h("pre", { tabindex: 0, role: "group", "aria-label": "Code that makes the download" }, code),
+    ),
+  );
+}
+
+function mixJob({ mix }, steps) {
+  const words = mix.map(([name]) => name).join(" ");
+  return { action: "generate", words, fields: { ...selection(mix), steps } };
+}
+
+/** The change lies in the middle, with the source before it and the target after. */
+function morphJob(performance, total) {
+  const { source, target, seconds } = performance.morph;
+  const steps = performance.frames(seconds);
+  const rest = Math.max(0, total - steps);
+  const before = Math.floor(rest / 2);
+  const fields = { source, target, before, steps, after: rest - before };
+  return { action: "morph", words: `${source} to ${target}`, fields };
+}

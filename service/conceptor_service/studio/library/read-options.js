@@ -1,0 +1,51 @@
+// The form for reading options, made from the API's own description of an upload.
+
+import { json } from "../shell/api.js";
+import { notify } from "../shell/dialogs.js";
+import { byId, h, select } from "../shell/dom.js";
+
+const NOT_OPTIONS = ["file", "skeleton", "name"];
+
+export function startReadOptions() {
+  const form = byId("read-form");
+  byId("read-options").addEventListener("toggle", async () => {
+    try {
+      if (!form.children.length) form.replaceChildren(...fields(await json("openapi.json")));
+    } catch (error) {
+      notify(error.message);
+    }
+  });
+  // Options stay in force while the form is folded away, so its heading says so.
+  form.addEventListener("input", () => {
+    const set = new Set(readOptions().map(([name]) => name)).size;
+    byId("read-options").firstElementChild.textContent =
+      `Reading options${set ? ` (${set} set)` : ""}`;
+  });
+}
+
+/** The options that are filled in, as [name, value] form fields. */
+export function readOptions() {
+  return [...byId("read-form").elements].flatMap(({ name, value, dataset }) =>
+    (dataset.list ? value.split(",") : [value])
+      .map((part) => [name, part.trim()])
+      .filter(([, part]) => part),
+  );
+}
+
+function fields(api) {
+  const { schema } = api.paths["/v1/patterns/upload"].post.requestBody.content["multipart/form-data"];
+  const { properties } = schema.$ref ? api.components.schemas[schema.$ref.split("/").pop()] : schema;
+  return Object.entries(properties)
+    .filter(([name]) => !NOT_OPTIONS.includes(name))
+    .map(([name, property]) =>
+      h("label", { class: "field", title: property.description },
+        name, control(name, property.anyOf?.[0] ?? property),
+      ),
+    );
+}
+
+function control(name, { type, enum: choices }) {
+  if (choices || type === "boolean") return select({ name }, ["", ...(choices ?? ["true", "false"])]);
+  if (type === "array") return h("input", { name, "data-list": "yes", placeholder: "a, b, c" });
+  return h("input", { name, type: type === "string" ? "text" : "number", step: "any" });
+}

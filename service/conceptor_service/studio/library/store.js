@@ -1,0 +1,57 @@
+// What the page knows of the service's patterns and models, and which patterns are ticked.
+
+import { everyPage, request, v1 } from "../shell/api.js";
+
+/** Fires "change". */
+class Store extends EventTarget {
+  #items = new Map();
+
+  constructor(resource) {
+    super();
+    this.resource = resource;
+  }
+
+  get(id) {
+    return this.#items.get(id);
+  }
+
+  /** Newest first. */
+  all() {
+    return [...this.#items.values()].reverse();
+  }
+
+  async load() {
+    const items = await everyPage(v1(this.resource));
+    this.#items = new Map(items.reverse().map((item) => [item.id, item]));
+    this.changed();
+  }
+
+  put(item) {
+    this.#items.set(item.id, item);
+    this.changed();
+  }
+
+  async delete(id) {
+    await request(v1(this.resource, id), { method: "DELETE" }).catch((error) => {
+      if (error.code !== "not_found") throw error;
+    });
+    this.forget(id);
+  }
+
+  forget(id) {
+    this.#items.delete(id);
+    this.changed();
+  }
+
+  changed() {
+    this.dispatchEvent(new Event("change"));
+  }
+}
+
+export const models = new Store("models");
+export const patterns = new Store("patterns");
+
+/** Ids of patterns. Call `patterns.changed()` after changing it. */
+export const ticked = new Set();
+
+export const isUnfinished = (model) => ["queued", "training"].includes(model.status);

@@ -1,0 +1,69 @@
+// Puts the page together, and shows what the address's fragment names.
+
+import { startModelList } from "./library/model-list.js";
+import { startPatternList } from "./library/pattern-list.js";
+import { models, patterns } from "./library/store.js";
+import { startTrainForm } from "./library/train-form.js";
+import { startUploads } from "./library/uploads.js";
+import { modelView } from "./model-view.js";
+import { patternView } from "./pattern-view.js";
+import { byId, h } from "./shell/dom.js";
+import { startKey } from "./shell/key.js";
+import { linkTo, route } from "./shell/route.js";
+import { startTheme } from "./shell/theme.js";
+
+const view = byId("view");
+let shown = { key: null, leave: new AbortController() };
+
+function show() {
+  const { kind, id } = route();
+  const item = { model: models, pattern: patterns }[kind]?.get(id);
+  if (!item) {
+    const ready = models.all().filter((model) => model.status === "ready");
+    const first = ready.find((model) => model.has_skeleton) ?? ready[0];
+    if (first) return location.replace(linkTo("model", first.id));
+  }
+  // A training's view follows its progress by itself.
+  const phase = item?.status === "queued" ? "training" : item?.status;
+  const key = item ? `${kind} ${id} ${phase}` : "welcome";
+  if (key === shown.key) return;
+  shown.leave.abort();
+  shown = { key, leave: new AbortController() };
+  const build = kind === "model" ? modelView : patternView;
+  view.replaceChildren(
+    item ? build(item, shown.leave.signal) : byId("welcome").content.cloneNode(true),
+  );
+  document.title = item ? `${item.name} · Conceptors` : "Conceptors";
+}
+
+async function load() {
+  try {
+    await models.load();
+    await patterns.load();
+  } catch (error) {
+    view.replaceChildren(
+      h("section", { class: "welcome" },
+        h("h1", {}, "The library did not load"),
+        h("p", { role: "alert" }, error.message),
+        h("button", { class: "primary", onclick: load }, "Try again"),
+      ),
+    );
+    return;
+  }
+  for (const store of [models, patterns]) store.addEventListener("change", show);
+  addEventListener("hashchange", show);
+  show();
+}
+
+byId("skip").addEventListener("click", () => view.focus());
+// On a narrow screen the lists stand below what they open.
+document.addEventListener("click", (event) => {
+  if (event.target.closest(".library a")) scrollTo(0, 0);
+});
+startTheme();
+startKey();
+startModelList();
+startPatternList();
+startTrainForm();
+startUploads();
+load();

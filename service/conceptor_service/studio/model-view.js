@@ -1,0 +1,67 @@
+// A model: its training while that lasts, and then its player, export and report.
+
+import { exportCard } from "./export/export-card.js";
+import { models } from "./library/store.js";
+import { player } from "./play/player.js";
+import { reportSection } from "./report/report.js";
+import { download, fileName, json, v1 } from "./shell/api.js";
+import { attempt, confirmDeletion } from "./shell/dialogs.js";
+import { h } from "./shell/dom.js";
+import { count, listed, percent, rate } from "./shell/words.js";
+
+export function modelView(model, signal) {
+  if (model.status !== "ready") return h("div", {}, heading(model), unready(model, signal));
+  const { element, performance } = player(model, signal);
+  return h("div", {},
+    heading(model), element, exportCard(model, performance), reportSection(model, signal),
+  );
+}
+
+function heading(model) {
+  const ready = model.status === "ready";
+  const save = () => download(v1("models", model.id, "file"), fileName(model.name, "h5"));
+  const remove = async () => {
+    if (await confirmDeletion(model.name, "The model is lost. Its patterns stay.")) {
+      await models.delete(model.id);
+    }
+  };
+  const facts = listed(
+    count(model.patterns.length, "pattern"),
+    ready && count(model.settings.neurons, "neuron"),
+    ready && count(model.channels.length, "channel"),
+    rate(model.frame_rate),
+    `${model.kind} conceptors`,
+    ready && `${model.driver} driver`,
+  );
+  return h("header", { class: "heading" },
+    h("div", {}, h("h1", {}, model.name), h("p", { class: "hint" }, facts)),
+    ready && h("button", { class: "quiet", onclick: attempt(save) }, "Save model"),
+    h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
+  );
+}
+
+function unready(model, signal) {
+  const card = (title, ...content) =>
+    h("section", { class: "card training" }, h("h2", {}, title), content);
+  if (model.status === "failed") {
+    return card("The training failed", h("p", { class: "note bad", role: "alert" }, model.error.detail));
+  }
+  if (model.status === "canceled") {
+    return card("The training was canceled", h("p", { class: "hint" }, "Tick patterns to begin again."));
+  }
+  const bar = h("progress", { max: 1, "aria-label": "Training" });
+  const message = h("p", { class: "hint", role: "status" });
+  const share = h("span", { class: "share" });
+  const update = () => {
+    const now = models.get(model.id) ?? model;
+    bar.value = now.progress;
+    share.textContent = percent(now.progress);
+    message.textContent = now.message || "Waiting for a worker";
+  };
+  const cancel = async () => {
+    models.put(await json(v1("models", model.id, "cancel"), { method: "POST" }));
+  };
+  models.addEventListener("change", update, { signal });
+  update();
+  return card("Training", share, bar, message, h("button", { onclick: attempt(cancel) }, "Cancel"));
+}

@@ -1,0 +1,102 @@
+// What is being played: the mix, the speed and the morph. Controls change it; the rest follows.
+
+const DEFAULT_RATE = 60; // What the service paces a model without a frame rate at.
+const MORPH_HOLD = 1.2;
+
+/** Fires "change", with what a live run must be told as the event's `detail`, if anything. */
+export class Performance extends EventTarget {
+  speed = 1;
+  inPlace = false;
+  /** "mix" or "morph": what was touched last, and so what a download is of. */
+  subject = "mix";
+  morphing = false;
+  #timer = null;
+  #previous;
+
+  constructor(model) {
+    super();
+    this.names = model.patterns.map((pattern) => pattern.name);
+    this.frameRate = model.frame_rate ?? DEFAULT_RATE;
+    this.weights = this.names.map((_, i) => (i === 0 ? 1 : 0));
+    this.#previous = Math.min(1, this.names.length - 1);
+    this.morph = { source: this.names[0], target: this.names[this.#previous], seconds: 2 };
+  }
+
+  /** [name, weight] pairs that sum to 1. */
+  get mix() {
+    return this.names
+      .map((name, i) => [name, Number(this.weights[i].toFixed(3))])
+      .filter(([, weight]) => weight > 0);
+  }
+
+  frames(seconds) {
+    return Math.max(1, Math.round(seconds * this.frameRate));
+  }
+
+  play(index) {
+    this.#leaveMorph();
+    this.#only(index);
+    this.#changed({ mix: this.mix, transition: undefined });
+  }
+
+  /** Gives one pattern this share. The others keep their proportions within the rest. */
+  setWeight(index, share) {
+    this.#leaveMorph();
+    let others = this.weights.map((weight, i) => (i === index ? 0 : weight));
+    if (others.some((weight) => weight > 0)) this.#previous = others.indexOf(Math.max(...others));
+    else {
+      const partner = this.#previous === index ? (index + 1) % others.length : this.#previous;
+      others = others.map((_, i) => (i === partner ? 1 : 0));
+    }
+    const total = others.reduce((sum, weight) => sum + weight);
+    this.weights = others.map((weight, i) => (i === index ? share : ((1 - share) * weight) / total));
+    this.#changed({ mix: this.mix, transition: this.frames(0.3) });
+  }
+
+  setSpeed(speed) {
+    this.speed = speed;
+    this.#changed({ speed });
+  }
+
+  /** Sets `inPlace`, `subject` or `morph`. */
+  set(values) {
+    Object.assign(this, values);
+    this.#changed();
+  }
+
+  /** Goes back to what the service last accepted. */
+  restore({ mix, speed = 1 }) {
+    this.#leaveMorph();
+    const weights = new Map(mix);
+    this.set({ speed, weights: this.names.map((name) => weights.get(name) ?? 0) });
+  }
+
+  playMorph() {
+    const { source, target, seconds } = this.morph;
+    const there = this.weights[this.names.indexOf(source)] === 1;
+    const after = (delay, action) => (this.#timer = setTimeout(action, 1000 * delay));
+    this.play(this.names.indexOf(source));
+    this.set({ subject: "morph", morphing: true });
+    after(there ? 0 : MORPH_HOLD, () => {
+      this.#only(this.names.indexOf(target));
+      this.#changed({ mix: this.mix, transition: this.frames(seconds) });
+      after(seconds, () => this.set({ morphing: false }));
+    });
+  }
+
+  #only(index) {
+    const strongest = this.weights.indexOf(Math.max(...this.weights));
+    if (strongest !== index) this.#previous = strongest;
+    this.weights = this.names.map((_, i) => (i === index ? 1 : 0));
+  }
+
+  #leaveMorph() {
+    clearTimeout(this.#timer);
+    this.morphing = false;
+    this.subject = "mix";
+  }
+
+  #changed(detail) {
+    this.dispatchEvent(new CustomEvent("change", { detail }));
+  }
+}

@@ -1,0 +1,53 @@
+// One channel over time, with a menu to choose the channel.
+
+import { extent, keepDrawn, polyline, prepare, scale } from "../shell/canvas.js";
+import { h, select } from "../shell/dom.js";
+import { paint } from "../shell/theme.js";
+import { number } from "../shell/words.js";
+
+/** `curves(channel)` gives {line, under, frameRate}; `under` is drawn broadly behind `line`. */
+export function chart(name, channels, chosen, curves, signal) {
+  const canvas = h("canvas", { role: "img" });
+  const draw = () => {
+    canvas.ariaLabel = `${name}: ${menu.value} over time`;
+    plot(canvas, curves(menu.value));
+  };
+  const menu = select({ class: "slim", "aria-label": `Channel of ${name}`, onchange: draw }, channels, chosen);
+  keepDrawn(canvas, draw, signal);
+  return h("div", { class: "chart" }, menu, canvas);
+}
+
+function plot(canvas, { line, under, frameRate }) {
+  const { context, width, height } = prepare(canvas);
+  const range = extent(line, under ?? []);
+  const labels = ticks(range, 3).map((value) => [value, number(value, 6)]);
+  const left = 8 + Math.max(0, ...labels.map(([, text]) => context.measureText(text).width));
+  const duration = Math.max(1, line.length - 1) / (frameRate ?? 1);
+  const x = scale([0, Math.max(1, line.length - 1)], [left, width - 4]);
+  const y = scale(range, [height - 24, 8]);
+
+  context.textAlign = "right";
+  for (const [value, text] of labels) {
+    context.fillStyle = paint("line");
+    context.fillRect(left, Math.round(y(value)), width - left, 1);
+    context.fillStyle = paint("muted");
+    context.fillText(text, left - 6, y(value) + 4);
+  }
+  context.textAlign = "center";
+  for (const time of ticks([0, duration], width / 90)) {
+    const text = number(time, 6) + (frameRate ? " s" : "");
+    const centre = Math.min(x(time * (frameRate ?? 1)), width - context.measureText(text).width / 2);
+    context.fillText(text, centre, height - 4);
+  }
+  if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 5);
+  polyline(context, line.length, x, (i) => y(line[i]), paint("accent"), 1.5);
+}
+
+/** About `wanted` round numbers within a range. */
+function ticks([low, high], wanted) {
+  const rough = (high - low) / Math.max(wanted, 1);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.75);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
+}

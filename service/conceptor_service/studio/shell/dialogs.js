@@ -1,0 +1,45 @@
+// Questions, and messages that belong to no one place on the page.
+
+import { byId, h } from "./dom.js";
+
+/** Opens a dialog and resolves to whether it was answered with yes. */
+export function ask(dialog) {
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.addEventListener("close", () => resolve(dialog.returnValue !== ""), { once: true });
+  });
+}
+
+export function confirmDeletion(name, consequence) {
+  byId("confirm-title").textContent = `Delete “${name}”?`;
+  byId("confirm-text").textContent = consequence;
+  return ask(byId("confirm-dialog"));
+}
+
+/** Shows a message until it is dismissed or another takes its place. */
+export function notify(text, tone = "bad") {
+  const notice = h("div", { class: `note ${tone}`, role: "alert" },
+    h("span", {}, text),
+    h("button", { class: "quiet", onclick: () => notice.remove() }, "Dismiss"),
+  );
+  byId("notices").replaceChildren(notice);
+}
+
+/** A listener that runs `action` once at a time, and puts its failure into words. */
+export function attempt(action) {
+  return async (event) => {
+    event.preventDefault();
+    const control = event.submitter ?? event.currentTarget;
+    if (control.ariaBusy) return;
+    control.ariaBusy = "true";
+    byId("notices").replaceChildren();
+    try {
+      await action();
+    } catch (error) {
+      if (error.name !== "AbortError") notify(error.message);
+    } finally {
+      control.ariaBusy = null;
+    }
+  };
+}
