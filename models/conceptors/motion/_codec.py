@@ -23,7 +23,7 @@ from conceptors.motion._rig import Rig, checked
 from conceptors.motion._skeleton import Skeleton, rig_of
 
 _USUAL_RATE = 60.0
-# What one cycle may turn and travel, in radians and leg lengths, and still be meant not to.
+# What one cycle may turn beyond the sway of its hips, and travel in leg lengths, by accident.
 _SLIGHT_TURN = math.radians(6)
 _SLIGHT_TRAVEL = 0.1
 
@@ -109,8 +109,9 @@ class MotionCodec:
     def steady(self, cycle: Doubles) -> Doubles:
         """An encoded cycle without the slight turn or creep that would add up over its repeats."""
         cycle = cycle.copy()
-        if abs(cycle[:, TURN].sum()) < _SLIGHT_TURN:
-            cycle[:, TURN] -= cycle[:, TURN].mean()
+        sway = cycle[:, TURN] - cycle[:, TURN].mean()
+        if abs(cycle[:, TURN].sum()) < _SLIGHT_TURN + np.ptp(np.cumsum(sway)):
+            cycle[:, TURN] = sway
         heading = (np.cumsum(cycle[:, TURN]) - cycle[:, TURN]) * self._plan.steered
         facing = np.exp(1j * heading)
         travel = (cycle[:, STEP] @ [1, 1j]) * facing

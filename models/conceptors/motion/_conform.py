@@ -1,6 +1,5 @@
 """One skeleton for clips that have the same joints but other bone lengths or channels."""
 
-
 import numpy as np
 
 from conceptors._arrays import Doubles

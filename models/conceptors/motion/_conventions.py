@@ -32,9 +32,11 @@ def starts_with_added_pose(rig: Rig, values: Doubles) -> bool:
         return False
     steps = np.mean(turns, axis=0)
     leap, nearby = steps[0], steps[1:6].max()
-    at_zero = (np.abs(opening[:2, columns]) * rig.radians_per_unit < 1e-3).mean(axis=1)
+    at_zero = (np.abs(opening[:2, columns]) * rig.radians_per_unit < 0.01).mean(axis=1)
     if at_zero[0] > 0.5 and at_zero[0] > at_zero[1]:
-        return bool(leap > max(3.0, 2.5 * nearby))
+        # A retargeting filter may ease the limbs out of the pose, and leave the leap to the root.
+        snaps = any(turn[0] > max(10.0, 10 * turn[1:6].max()) for turn in turns)
+        return bool(leap > 3 and (snaps or leap > 2.5 * nearby))
     # On some rigs the T-pose is not at zero, and only the leap away from it tells.
     return bool(leap > max(5.0, 6 * nearby, 2 * np.quantile(steps[1:], 0.98)))
 

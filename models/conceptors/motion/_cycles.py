@@ -13,7 +13,9 @@ from conceptors._pattern import MIN_FRAMES
 _COMPONENTS = 12
 _PHASES = 256
 # Mismatch is 0 for an exact repeat and about 1 for unrelated stretches.
-_WORST_MISMATCH = 0.35
+_WORST_MISMATCH = 0.5
+# A match between fewer independent numbers than this may be chance.
+_LEAST_EVIDENCE = 48
 # Counts against stretches that move little: this share of the clip's variance is added to
 # every squared difference.
 _STILLNESS = 0.04
@@ -120,14 +122,20 @@ def _best_repeat(signal: Doubles) -> _Repeat | None:
     dips = [
         repeat
         for index, repeat in enumerate(repeats)
-        if repeat.mismatch < _WORST_MISMATCH
+        if repeat.mismatch + repeat.rounding < _WORST_MISMATCH
         and repeat == min(repeats[max(0, index - 2) : index + 3])
     ]
     if not dips:
         return None
     # Several periods match as well as one, and better when the period is not a whole number.
     best = min(dips)
-    single = next(dip for dip in dips if dip.cost <= 2 * best.cost + min(dip.rounding, 0.2))
+    rivals = [
+        dip
+        for dip in dips
+        if dip.mismatch <= 3 * best.mismatch + 1.5 * dip.rounding
+        and dip.cost <= 3 * best.cost + 1.5 * dip.rounding
+    ]
+    single = min(dip for dip in rivals if dip.lag < 1.5 * rivals[0].lag)
     reach = single.lag // 100
     nearby = np.linspace(single.lag - reach, min(single.lag + reach, longest), 21)
     return min(search.at(lag) for lag in set(map(round, nearby)))
@@ -140,12 +148,15 @@ class _Search:
         self._signal = signal
         self._sums = _running(signal)
         self._energy = _running(_squares(signal))
+        # One over this is the number of channels that move independently.
+        concentration = float(np.sum((signal.T @ signal / len(signal)) ** 2))
+        self._shortest_span = round(_LEAST_EVIDENCE * concentration)
         self._motion = _running(_squares(np.diff(signal, axis=0)))
 
     def at(self, lag: int) -> _Repeat:
         """The best place for a period of `lag`, judged over a whole period where there is room."""
         signal = self._signal
-        span = min(lag, len(signal) - lag)
+        span = min(max(lag, self._shortest_span), len(signal) - lag)
         difference = _means(_running(_squares(signal[lag:] - signal[:-lag])), span)
         variance = _means(self._energy, span) - _squares(_means(self._sums, span))
         spread = np.maximum(variance[lag:] + variance[:-lag], 1e-12)
