@@ -28,7 +28,7 @@ class ReadOptions(BaseModel):
         default=None, ge=0, description="Which of several takes to read, counted from 0."
     )
     variable: str | None = Field(
-        default=None, min_length=1, description="Which array, sheet or section to read."
+        default=None, min_length=1, description="Which array, sheet, section or member to read."
     )
     frame_rate: float | None = Field(
         default=None,
@@ -66,8 +66,10 @@ class ReadOptions(BaseModel):
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
         default=None, description="The unit of the clock."
     )
-    transpose: bool | None = Field(
-        default=None, description="True if an array holds a channel in each row, not a frame."
+    frame_axis: int | None = Field(
+        default=None,
+        ge=0,
+        description="The axis of an array that counts frames: 1 if each row is a channel.",
     )
 
 

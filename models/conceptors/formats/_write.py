@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
+from conceptors.formats._amc import write_amc
+from conceptors.formats._bvh_writer import write_bvh
+from conceptors.formats._delimited import write_csv
+from conceptors.formats._npy import write_npy
 
 if TYPE_CHECKING:
     from conceptors.motion import Skeleton
@@ -17,39 +20,48 @@ if TYPE_CHECKING:
 
 def write(
     format: Literal["csv", "npy", "bvh", "amc"],
-    chunks: Iterable[Doubles],
+    chunks: Iterable[Floats],
     *,
     frames: int,
     channels: Sequence[str],
     frame_rate: float | None = None,
     skeleton: Skeleton | None = None,
 ) -> Iterator[bytes]:
+    """The bytes of a file, piece by piece, from chunks of shape (n, channels) with `frames` in all.
+
+    What the format cannot hold raises FormatError here, before any chunk is drawn.
+    """
+    if frames < 0 or not channels:
+        raise FormatError(f"A file cannot have {frames} frames of {len(channels)} channels.")
+    checked = _checked(chunks, frames, len(channels))
     if format == "csv":
-        return _csv(chunks, channels)
+        return write_csv(checked, channels)
     if format == "npy":
-        return _npy(chunks, frames, len(channels))
+        return write_npy(checked, frames, len(channels))
+    if format not in ("bvh", "amc"):
+        raise FormatError(f'"{format}" is not a format to write. Use csv, npy, bvh or amc.')
+    if skeleton is not None and tuple(channels) != tuple(skeleton.channels):
+        raise FormatError(
+            f"{format.upper()} holds a skeleton's joint channels, and these are others. "
+            "Use csv or npy."
+        )
     if format == "amc":
-        from conceptors.formats._amc import write_amc
-
-        return write_amc(chunks, channels, skeleton)
-    if format == "bvh" and skeleton is not None:
-        from conceptors.formats._bvh import write_bvh
-
-        return write_bvh(chunks, frames, frame_rate, skeleton)
-    raise FormatError(f"These frames cannot be written as {format}. Use csv or npy.")
+        return write_amc(checked, channels, skeleton, frame_rate)
+    return write_bvh(checked, frames, frame_rate, skeleton)
 
 
-def _csv(chunks: Iterable[Doubles], channels: Sequence[str]) -> Iterator[bytes]:
-    yield (",".join(channels) + "\n").encode()
+def _checked(chunks: Iterable[Floats], frames: int, width: int) -> Iterator[Doubles]:
+    """Headers state the shape in advance, so a file that would belie its own is not finished."""
+    written = 0
     for chunk in chunks:
-        yield "".join(",".join(map(repr, row)) + "\n" for row in chunk.tolist()).encode()
-
-
-def _npy(chunks: Iterable[Doubles], frames: int, width: int) -> Iterator[bytes]:
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(
-        header, {"descr": "<f8", "fortran_order": False, "shape": (frames, width)}
-    )
-    yield header.getvalue()
-    for chunk in chunks:
-        yield np.asarray(chunk, "<f8").tobytes()
+        if chunk.ndim != 2 or chunk.shape[1] != width:
+            raise FormatError(f"A chunk of shape {chunk.shape} does not fit {width} channels.")
+        if not np.isfinite(chunk).all():
+            raise FormatError(f"A value after frame {written} is not finite.")
+        written += len(chunk)
+        if written > frames:
+            raise FormatError(f"The file was to have {frames} frames, but more came.")
+        if len(chunk):
+            yield np.ascontiguousarray(chunk, dtype=np.float64)
+    if written < frames:
+        raise FormatError(f"The file was to have {frames} frames, but only {written} came.")

@@ -1,0 +1,136 @@
+"""A MAT file of any version to NPZ, with structs and cells spelled out as "walk{2}.angles"."""
+
+import io
+import struct
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+REFUSED, TOO_LARGE = 3, 4
+MOST_DEPTH, MOST_ARRAYS = 32, 20_000
+COMPRESSED = 15
+
+Arrays = Iterator[tuple[str, np.ndarray]]
+
+
+class Budget:
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def spend(self, size: int) -> None:
+        self.size -= size
+        if self.size < 0:
+            raise MemoryError
+
+
+def classic(data: bytes, max_bytes: int) -> Arrays:
+    from scipy.io import loadmat
+
+    if data[126:128] in (b"IM", b"MI"):
+        measure(data, Budget(max_bytes))
+    for key, value in loadmat(io.BytesIO(data)).items():
+        if not key.startswith("__"):
+            yield from unfold(key, value, 0)
+
+
+def measure(data: bytes, budget: Budget) -> None:
+    """Unpack each compressed variable without keeping it, to learn its true size."""
+    at, order = 128, "<" if data[126:128] == b"IM" else ">"
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        start, at = at + 8, at + 8 + size
+        if at > len(data):
+            raise ValueError("it ends in the middle of a variable")
+        if kind == COMPRESSED:
+            stream = zlib.decompressobj()
+            for block in range(start, at, 2**14):
+                budget.spend(len(stream.decompress(data[block : min(block + 2**14, at)])))
+
+
+def unfold(key: str, value: Any, depth: int) -> Arrays:
+    if depth > MOST_DEPTH:
+        raise ValueError(f"it is nested more than {MOST_DEPTH} levels deep")
+    # Sparse matrices, functions and objects are other types, or subclasses.
+    if type(value) is not np.ndarray:
+        return
+    items = value.ravel(order="F")
+    if value.dtype.names:
+        for index, item in enumerate(items):
+            prefix = key if len(items) == 1 else f"{key}{{{index + 1}}}"
+            for field in value.dtype.names:
+                yield from unfold(f"{prefix}.{field}", item[field], depth + 1)
+    elif not value.dtype.hasobject:
+        yield key, value
+    elif len(items) and all(np.asarray(item).dtype.kind == "U" for item in items):
+        yield key, np.array(["".join(item.flat)[:200] for item in items])
+    else:
+        for index, item in enumerate(items):
+            yield from unfold(f"{key}{{{index + 1}}}", item, depth + 1)
+
+
+def hdf5(data: bytes, max_bytes: int) -> Arrays:
+    """Version 7.3. Links, external storage and virtual data can name local files: all skipped."""
+    import h5py
+
+    budget = Budget(max_bytes)
+
+    def visit(key: str, node: Any, depth: int) -> Arrays:
+        if depth > MOST_DEPTH:
+            raise ValueError(f"it is nested more than {MOST_DEPTH} levels deep")
+        budget.spend(max_bytes // (5 * MOST_ARRAYS))  # References can form loops.
+        if isinstance(node, h5py.Group):
+            for field in () if "MATLAB_sparse" in node.attrs else node:
+                if field[0] != "#" and isinstance(node.get(field, getlink=True), h5py.HardLink):
+                    yield from visit(f"{key}.{field}" if key else field, node[field], depth + 1)
+            return
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+            return
+        if "MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs or not node.size:
+            return
+        budget.spend(node.size * max(node.dtype.itemsize, 8))
+        if h5py.check_ref_dtype(node.dtype):
+            cells = [
+                found
+                for index, reference in enumerate(np.ravel(node[()]))
+                for found in visit(f"{key}{{{index + 1}}}", file[reference], depth + 1)
+            ]
+            if len(cells) == node.size and all(cell.dtype.kind == "U" for _, cell in cells):
+                yield key, np.array([cell.flat[0] for _, cell in cells])
+            else:
+                yield from cells
+        elif node.dtype.kind in "biuf":
+            array = np.asarray(node[()]).T  # MATLAB stores by columns.
+            if node.attrs.get("MATLAB_class") in (b"char", "char"):
+                rows = np.atleast_2d(array)[:, :200]
+                array = np.array(["".join(map(chr, row)) for row in rows])
+            yield key, array
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        yield from visit("", file, 0)
+
+
+def main(max_bytes: int) -> None:
+    data = sys.stdin.buffer.read()
+    arrays = hdf5 if data[512:516] == b"\x89HDF" else classic
+    budget = Budget(max_bytes)
+    with zipfile.ZipFile(sys.stdout.buffer, "w") as archive:
+        for index, (key, array) in enumerate(arrays(data, max_bytes)):
+            if index >= MOST_ARRAYS:
+                raise ValueError(f"it holds more than {MOST_ARRAYS:,} arrays")
+            budget.spend(array.nbytes)
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+if __name__ == "__main__":
+    try:
+        main(int(sys.argv[1]))
+    except MemoryError:
+        sys.exit(TOO_LARGE)
+    except Exception as error:
+        print(error, file=sys.stderr)
+        sys.exit(REFUSED)

@@ -1,0 +1,104 @@
+"""One cell of a table: a number in someone's spelling, a missing value, a time, or text."""
+
+import math
+import re
+from datetime import UTC, datetime
+from enum import Enum, auto
+
+_WORDS = dict.fromkeys(
+    ["", "nan", "na", "n/a", "n.a.", "<na>", "nat", "null", "none", "missing", "-", "--", "?", "."],
+    math.nan,
+) | {"true": 1.0, "false": 0.0}
+# Spreadsheet errors, and what C on Windows prints for NaN.
+SPREADSHEET_ERROR = r"#(?:N/[AD]|NV|[A-ZÄÖÜ/0]{3,8}[!?]|#{2,}(?=[,;\t|]|$))"
+_FAILED = re.compile(rf"{SPREADSHEET_ERROR}|-?nan\(\w*\)|-?1\.#(?:IND|QNAN)0*")
+_GROUPED = {
+    mark: re.compile(
+        rf"[-+]?[1-9]\d{{0,2}}(?P<by>[{other}'’ \xa0\u202f\u2009])\d{{3}}(?:(?P=by)\d{{3}})*"
+        rf"(?P<fraction>[{mark}]\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]\d+$)")
+_ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_TIME = re.compile(
+    r"(?:(?P<days>-?\d{1,6}) days?,? \+?|\d{1,2}[./-](?:\d{1,2}|[A-Za-z]{3})[./-]\d{2,4},? +)?"
+    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?)"
+    r" ?(?P<half>[AaPp][Mm])?"
+)
+_DIGITS_ONLY = re.compile(r"[\W_]*+\d[\W\d_]*+")
+_DATE = re.compile(r"\d{1,2}([./-])\d{1,2}\1(?:\d\d){1,2}|\d+(?:[:;]\d+)+")
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    MISSING = auto()
+    NUMBER = auto()
+    STAMP = auto()
+    # Digits without letters, such as "(2.5)": a number gone wrong rather than a label.
+    GARBLED = auto()
+    TEXT = auto()
+
+
+def parse_number(cell: str, mark: str = ".", grouping: bool = False) -> float | None:
+    """The value, NaN if it is missing, or None if the cell is no number.
+
+    `mark` is the decimal mark. Only with `grouping` may the other mark part the thousands of a
+    whole number, as "1,234" and "1.234" mean different things to different writers.
+    """
+    try:
+        if "_" not in cell and (mark == "." or "." not in cell):
+            return float(cell if mark == "." else cell.replace(",", "."))
+    except ValueError:
+        pass
+    cell = cell.strip()
+    if len(cell) > 64:
+        return None
+    if (word := _WORDS.get(cell.lower())) is not None:
+        return word
+    if _FAILED.fullmatch(cell):
+        return math.nan
+    plain = _FORTRAN.sub("e", cell.replace("−", "-"))
+    if grouped := _GROUPED[mark].fullmatch(plain):
+        if grouped["by"] in ".," and not (grouping or grouped["fraction"]):
+            return None
+        plain = plain.replace(grouped["by"], "")
+    return None if plain == cell else parse_number(plain, mark)
+
+
+def parse_stamp(cell: str) -> float | None:
+    """Seconds, from an ISO date and time, a time of day or a duration.
+
+    A date such as 01/02/2024 reads two ways, so only the time of day beside it is used.
+    """
+    cell = cell.strip()
+    if len(cell) > 64:
+        return None
+    if _ISO.match(cell):
+        try:
+            moment = datetime.fromisoformat(cell.replace("/", "-").removesuffix(" UTC"))
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        except (ValueError, OverflowError):
+            return None
+    if not (time := _TIME.fullmatch(cell)):
+        return None
+    hours, minutes = int(time["hours"] or 0), int(time["minutes"])
+    seconds = float(time["seconds"].replace(",", ".").replace(":", "."))
+    if time["hours"] is None and time["seconds"].isdigit():
+        return None  # 10:30 may be hours and minutes, or minutes and seconds.
+    if time["half"]:
+        hours = hours % 12 + 12 * (time["half"].lower() == "pm")
+    return int(time["days"] or 0) * 86400 + hours * 3600 + minutes * 60 + seconds
+
+
+def kind_of(cell: str) -> Kind:
+    if not cell:
+        return Kind.EMPTY
+    for mark in ".,":
+        if (number := parse_number(cell, mark, grouping=True)) is not None:
+            return Kind.MISSING if math.isnan(number) else Kind.NUMBER
+    if parse_stamp(cell) is not None:
+        return Kind.STAMP
+    if _DIGITS_ONLY.fullmatch(cell) and not _DATE.fullmatch(cell):
+        return Kind.GARBLED
+    return Kind.TEXT

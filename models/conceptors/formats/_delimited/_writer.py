@@ -1,0 +1,22 @@
+"""CSV out: a line of names, then a line a frame, each number the shortest that reads back exact."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import orjson
+
+from conceptors._arrays import Doubles
+from conceptors.formats._delimited._guard import guard
+
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\n]')
+
+
+def write_csv(chunks: Iterable[Doubles], channels: Sequence[str]) -> Iterator[bytes]:
+    yield (",".join(_cell(guard(channel)) for channel in channels) + "\n").encode()
+    for chunk in chunks:
+        rows = orjson.dumps(chunk, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield rows[2:-2].replace(b"],[", b"\n") + b"\n"
+
+
+def _cell(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

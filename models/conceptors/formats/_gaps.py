@@ -1,0 +1,57 @@
+"""Missing values: drop the channels that have nothing else, fill the rest, and say so."""
+
+import numpy as np
+
+from conceptors._errors import FormatError
+from conceptors.formats._table import Table, counted, empty_columns, listed, quoted
+
+# A user must be able to find every doubtful channel of an ordinary marker set in the warning.
+_MOST_NAMED = 200
+
+
+def drop_empty(table: Table, name: str, *, chosen: bool) -> None:
+    empty = dict(zip(table.names, empty_columns(table.values), strict=True))
+    names = [column for column in table.names if empty[column]]
+    if not names:
+        return
+    if chosen or len(names) == len(empty):
+        remedy = "Leave them out of channels." if chosen else "Check the export."
+        raise FormatError(f'"{name}" has no values at all in {listed(names)}. {remedy}')
+    table.warnings.append(
+        f"Left out {counted(len(names), 'empty channel')}: {listed(names, _MOST_NAMED)}."
+    )
+    table.keep([column for column in table.names if not empty[column]])
+
+
+def describe_gaps(table: Table, start: int = 0, stop: int | None = None) -> list[str]:
+    """Warnings about the values missing from a range of rows."""
+    missing = np.isnan(table.values[start:stop])
+    counts = missing.sum(axis=0)
+    if not counts.any():
+        return []
+    longest, worst = 0, 0
+    for index in np.flatnonzero(counts):
+        edges = np.flatnonzero(np.diff(missing[:, index], prepend=False, append=False))
+        if (length := int((edges[1::2] - edges[::2]).max())) > longest:
+            longest, worst = length, int(index)
+    affected = [column for column, count in zip(table.names, counts, strict=True) if count]
+    warnings = [
+        f"Filled gaps by interpolation: {counted(int(counts.sum()), 'missing value')} "
+        f"({100 * missing.mean():.2g}% of all) in {listed(affected, 6)}. "
+        f"The longest gap is {counted(longest, 'frame')}, in {quoted(table.names[worst])}."
+    ]
+    if sparse := [table.names[index] for index in np.flatnonzero(2 * counts > len(missing))]:
+        warnings.append(
+            f"Mostly empty, and so mostly made up by interpolation: {listed(sparse, _MOST_NAMED)}. "
+            "Set channels to leave them out."
+        )
+    return warnings
+
+
+def fill_gaps(table: Table) -> None:
+    """Draw a straight line across each gap; at either end, hold the nearest value."""
+    for index in np.flatnonzero(np.isnan(table.values).any(axis=0)):
+        column = table.values[:, index]
+        missing = np.isnan(column)
+        known = np.flatnonzero(~missing)
+        column[missing] = np.interp(np.flatnonzero(missing), known, column[known])

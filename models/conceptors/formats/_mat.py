@@ -1,0 +1,35 @@
+"""MATLAB's MAT files, versions 4 to 7.3."""
+
+import struct
+
+import numpy as np
+
+from conceptors._errors import FormatError
+from conceptors.formats._archive import open_zip
+from conceptors.formats._isolation import convert
+from conceptors.formats._npy import read_npz
+from conceptors.formats._options import ReadLimits
+
+
+def looks_like_mat(data: bytes) -> bool:
+    if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+        return True
+    if len(data) < 22:
+        return False
+    # Version 4 has no signature: it opens with a type code, a shape and a name.
+    for order, machine in (("<", 0), (">", 1)):
+        code, _, _, imaginary, length = struct.unpack_from(f"{order}5I", data)
+        if code // 1000 == machine and code % 1000 <= 52 and imaginary < 2 and 1 < length < 65:
+            return data[20:21].isalpha()
+    return False
+
+
+def read_mat(data: bytes, name: str, limits: ReadLimits) -> dict[str, np.ndarray]:
+    converted = convert("mat", "a MAT file", data, name, limits)
+    arrays, _ = read_npz(open_zip(converted, name, limits), name)
+    if not any(array.size > 1 and array.dtype.kind != "U" for array in arrays.values()):
+        raise FormatError(
+            f'"{name}" holds no array of numbers. Tables, timetables, sparse matrices and objects '
+            "are not read: convert them in MATLAB with table2array or full, or use writetable."
+        )
+    return arrays

@@ -1,0 +1,92 @@
+"""What every reader hands on: a file's numbers before clocks, gaps and options are dealt with."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices
+
+
+@dataclass
+class Table:
+    """Values of shape (rows, columns), NaN where missing, with a distinct name for each column.
+
+    The steps that follow a reader change a table in place, so that a large file is not copied.
+    """
+
+    values: Doubles
+    names: list[str]
+    frame_rate: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    # The line of the file that each row came from.
+    lines: Indices | None = None
+    # Names that are channels, whatever they sound like.
+    literal: set[str] = field(default_factory=set)
+    # Columns of dates or times of day, already turned into seconds.
+    stamps: set[str] = field(default_factory=set)
+    units: dict[str, str] = field(default_factory=dict)
+    # Why a column cannot be used. This matters only if the column is wanted.
+    faults: dict[str, str] = field(default_factory=dict)
+
+    def column(self, name: str) -> Doubles:
+        return self.values[:, self.names.index(name)]
+
+    def where(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    def keep(self, names: Sequence[str]) -> None:
+        if list(names) != self.names:
+            position = {name: index for index, name in enumerate(self.names)}
+            self.values = self.values.take([position[name] for name in names], axis=1)
+            self.names = list(names)
+
+    def keep_rows(self, start: int, stop: int) -> None:
+        self.values = self.values[start:stop]
+        if self.lines is not None:
+            self.lines = self.lines[start:stop]
+
+
+def distinct(names: Sequence[str], warnings: list[str]) -> list[str]:
+    """Number the second and later uses of a name: "x", "x (2)"."""
+    taken = set(names)
+    uses: Counter[str] = Counter()
+    result = []
+    for name in names:
+        uses[name] += 1
+        renamed = name
+        while uses[name] > 1 and renamed in taken:
+            renamed = f"{name} ({uses[name]})"
+            uses[name] += renamed in taken
+        taken.add(renamed)
+        result.append(renamed)
+    if repeated := [name for name, count in uses.items() if count > 1]:
+        warnings.append(f"Numbered the channels that share a name: {listed(repeated)}.")
+    return result
+
+
+def empty_columns(values: Doubles) -> list[bool]:
+    return np.asarray(np.isnan(values).all(axis=0)).tolist()
+
+
+def hide_origin(points: Doubles) -> None:
+    """Mark as missing the points (..., 3) at exactly 0, 0, 0, as trackers write a lost marker."""
+    points[~points.any(axis=-1)] = np.nan
+
+
+def quoted(text: str) -> str:
+    """A file's own text, cut to a length that suits a message."""
+    return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    every = list(names)
+    shown = ", ".join(map(quoted, every[:most]))
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

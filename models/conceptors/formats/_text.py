@@ -1,0 +1,92 @@
+"""Bytes to text with "\\n" line ends, in the one place that does so for every text format."""
+
+import codecs
+import re
+
+from conceptors._errors import FormatError
+from conceptors.formats._table import quoted
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Python lists these as encodings, but no file is saved in them, and some take quadratic time.
+_NOT_FOR_FILES = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
+_OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+_FENCED = re.compile(r"\s*+```\w*+ *+\n")
+
+
+def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -> str:
+    codec = _marked(data) or (_named(encoding) if encoding else _unmarked_utf16(data))
+    try:
+        text = data.decode(codec or "utf-8")
+    except UnicodeDecodeError as error:
+        if codec is not None:
+            line = data[: error.start].decode(codec, "replace").count("\n") + 1
+            raise FormatError(
+                f'"{name}" is not valid {codec} on line {line}: it is cut off or damaged there, '
+                "or has another encoding."
+            ) from None
+        codec = _code_page(data, error.start)
+        text = data.decode(codec, "replace")
+        warnings.append(
+            f"The text is not UTF-8 and was read as {codec}. If names look wrong, set encoding."
+        )
+    text = text.removeprefix("\ufeff").rstrip("\x00\x1a")
+    if _CONTROLS.search(text, 0, 4096):
+        raise FormatError(
+            f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
+            "JSON, NPY, NPZ or MAT."
+        )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if fence := _FENCED.match(text):
+        text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
+    if not text or text.isspace():
+        raise FormatError(f'"{name}" is empty. Export it again.')
+    return text
+
+
+def _marked(data: bytes) -> str | None:
+    return next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+
+
+def _named(encoding: str) -> str:
+    try:
+        codec = codecs.lookup(encoding).name
+        if codec not in _NOT_FOR_FILES:
+            b"0000".decode(codec, "replace")  # Refuses zlib and the like, which give no text.
+            return codec
+    except (LookupError, ValueError):
+        pass
+    raise FormatError(
+        f"{quoted(encoding)} is not a known encoding. Use a name such as utf-8, cp1252 or cp932."
+    )
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[:1024:2], data[1:1024:2]
+    for codec, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+        if high.count(0) > 0.7 * len(high) and low.count(0) < 0.05 * len(low):
+            return codec
+    return None
+
+
+def _code_page(data: bytes, first: int) -> str:
+    """Western European, unless whole words lie outside ASCII.
+
+    A header holds too few letters to tell Latin code pages apart, and numbers read alike in all.
+    """
+    sample = data[max(data.rfind(b"\n", 0, first), first - 256, 0) : first + 8192]
+    sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+    return "cp1252" if best is None else best.encoding
