@@ -39,6 +39,10 @@ class _Repeat(NamedTuple):
     start: int
     span: int
 
+    @property
+    def is_true(self) -> bool:
+        return self.mismatch + self.rounding < _WORST_MISMATCH
+
 
 def find_cycle(encoded: Doubles, weights: Doubles, frame_rate: float | None, name: str) -> Cycle:
     """One period from where `encoded` (frames, width) repeats best while it really moves."""
@@ -122,23 +126,25 @@ def _best_repeat(signal: Doubles) -> _Repeat | None:
     dips = [
         repeat
         for index, repeat in enumerate(repeats)
-        if repeat.mismatch + repeat.rounding < _WORST_MISMATCH
-        and repeat == min(repeats[max(0, index - 2) : index + 3])
+        if repeat.is_true and repeat == min(repeats[max(0, index - 2) : index + 3])
     ]
     if not dips:
         return None
     # Several periods match as well as one, and better when the period is not a whole number.
     best = min(dips)
+    fractions = {round(best.lag / count) for count in range(2, 13)}
+    dips += [search.at(lag) for lag in fractions if lag >= MIN_FRAMES]
     rivals = [
         dip
-        for dip in dips
-        if dip.mismatch <= 3 * best.mismatch + 1.5 * dip.rounding
+        for dip in sorted(dips, key=lambda dip: dip.lag)
+        if dip.is_true
+        and dip.mismatch <= 3 * best.mismatch + 1.5 * dip.rounding
         and dip.cost <= 3 * best.cost + 1.5 * dip.rounding
     ]
     single = min(dip for dip in rivals if dip.lag < 1.5 * rivals[0].lag)
     reach = single.lag // 100
     nearby = np.linspace(single.lag - reach, min(single.lag + reach, longest), 21)
-    return min(search.at(lag) for lag in set(map(round, nearby)))
+    return min(map(search.at, set(map(round, nearby))), key=lambda repeat: repeat.mismatch)
 
 
 class _Search:
@@ -158,7 +164,10 @@ class _Search:
         signal = self._signal
         span = min(max(lag, self._shortest_span), len(signal) - lag)
         difference = _means(_running(_squares(signal[lag:] - signal[:-lag])), span)
-        variance = _means(self._energy, span) - _squares(_means(self._sums, span))
+        # Only what varies within a period counts, or a slow drift would pass for a repeat.
+        period = min(lag, span)
+        variance = _means(self._energy, period) - _squares(_means(self._sums, period))
+        variance = _means(_running(variance), span - period + 1)
         spread = np.maximum(variance[lag:] + variance[:-lag], 1e-12)
         cost = (difference + _STILLNESS) / spread
         start = int(np.argmin(cost))
