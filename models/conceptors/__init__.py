@@ -1,1 +1,68 @@
-"""Diagonal conceptors."""
+"""Store many temporal patterns in one recurrent network, and play, mix and morph them.
+
+The public interface is `__all__` here and in `conceptors.formats` and `conceptors.measures`.
+"""
+
+from conceptors._errors import (
+    ConceptorError,
+    DivergedError,
+    FormatError,
+    LimitError,
+    NewerFormatError,
+    PatternError,
+    PlaybackError,
+    SettingsError,
+    StateError,
+    UnknownPatternError,
+)
+from conceptors._examples import example_patterns
+from conceptors._model import Model
+from conceptors._pattern import Pattern
+from conceptors._playback.requests import Segment, generate, morph, sequence
+from conceptors._playback.run import Perturbation, Run
+from conceptors._report import Report
+from conceptors._selection import And, Aperture, Mix, Not, Or, Selection
+from conceptors._settings import Settings
+from conceptors._storage.model_file import load_model, save_model
+from conceptors._storage.pattern_file import load_pattern, save_pattern
+from conceptors._training import check_training, train
+from conceptors._warm_up import warm_up
+from conceptors.motion import Skeleton
+
+__all__ = [
+    "And",
+    "Aperture",
+    "ConceptorError",
+    "DivergedError",
+    "FormatError",
+    "LimitError",
+    "Mix",
+    "Model",
+    "NewerFormatError",
+    "Not",
+    "Or",
+    "Pattern",
+    "PatternError",
+    "Perturbation",
+    "PlaybackError",
+    "Report",
+    "Run",
+    "Segment",
+    "Selection",
+    "Settings",
+    "SettingsError",
+    "Skeleton",
+    "StateError",
+    "UnknownPatternError",
+    "check_training",
+    "example_patterns",
+    "generate",
+    "load_model",
+    "load_pattern",
+    "morph",
+    "save_model",
+    "save_pattern",
+    "sequence",
+    "train",
+    "warm_up",
+]

@@ -33,9 +33,11 @@ class PatternReport(_Value):
         description="A clip is recalled and looped, a cycle repeats with its period, and a "
         "stationary signal is continued with new output."
     )
-    frames: int = Field(ge=1, description="Frames that were learned.")
+    frames: int = Field(ge=1, le=2**40, description="Frames that were learned.")
     first_frame: int = Field(ge=0, description="The frame of the recording where playback begins.")
-    period: float | None = Field(ge=1, description="Frames in one turn, a clip's bridge included.")
+    period: float | None = Field(
+        ge=1, le=1e8, description="Frames in one turn, a clip's bridge included."
+    )
     nrmse: Nrmse = Field(
         description="Recall of the learned frames. It does not judge a stationary signal, whose "
         "output is meant to part from the recording, or a skeleton."

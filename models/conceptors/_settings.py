@@ -1,6 +1,6 @@
 """Training settings. Each one that is left out is derived from the patterns."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -144,6 +144,6 @@ SELF_ONLY = (
 PER_PATTERN = ("aperture", "stage1", "stage2")
 
 
-def given(settings: Settings) -> dict[str, object]:
+def given(settings: Settings) -> dict[str, Any]:
     """The settings that have a value."""
     return settings.model_dump(exclude_none=True)

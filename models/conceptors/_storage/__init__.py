@@ -1,0 +1,1 @@
+"""Patterns and models as HDF5 files."""

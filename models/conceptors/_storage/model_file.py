@@ -1,0 +1,197 @@
+"""The model file. docs/model-file.md describes its layout.
+
+The kernel checks no index, so loading checks every shape and index that reaches it.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from conceptors._arrays import Singles
+from conceptors._conceptor import Conceptor
+from conceptors._errors import FormatError
+from conceptors._model import Memory, Model, Parts
+from conceptors._network import Network, singles
+from conceptors._report import Report
+from conceptors._scaling import Scaling
+from conceptors._settings import Driver, Kind, Settings
+from conceptors._storage.hdf5 import FilePath, Reader, reading, writing
+from conceptors._storage.metadata import Metadata
+from conceptors.motion._codec import MotionCodec
+
+_ARRAYS = ("edges", "shifts", "diagonals", "dense", "input", "feedback", "bias", "readout")
+_Size = Annotated[float, Field(ge=0, le=1e100)]
+
+
+class _Stored(Metadata):
+    name: str = Field(min_length=1)
+    blocks: list[int] = Field(min_length=1)
+    stride: _Size
+    reach: _Size
+
+
+class _ModelMetadata(Metadata):
+    kind: Kind
+    driver: Driver
+    seed: int = Field(ge=0, lt=2**63)
+    channels: list[str] = Field(min_length=1)
+    frame_rate: float | None = Field(gt=0)
+    leak: float = Field(gt=0, le=1)
+    reads_activation: bool
+    patterns: list[_Stored] = Field(min_length=1)
+    motion: dict[str, Any] | None
+    settings: Settings
+    report: Report
+
+
+def save_model(model: Model, path: FilePath) -> None:
+    """Write a model as one self-contained HDF5 file."""
+    parts, network = model._parts, model._parts.network
+    memories = list(parts.memories.values())
+    metadata = _ModelMetadata(
+        kind=model.kind,
+        driver=model.driver,
+        seed=model.seed,
+        channels=list(model.channels),
+        frame_rate=model.frame_rate,
+        leak=network.leak,
+        reads_activation=network.reads_activation,
+        patterns=[
+            _Stored(name=name, blocks=list(m.conceptor.blocks), stride=m.stride, reach=m.reach)
+            for name, m in parts.memories.items()
+        ],
+        motion=parts.codec.to_dict() if parts.codec else None,
+        settings=model.settings,
+        report=model.report,
+    )
+
+    def unpacked(rows: list[Singles]) -> Iterator[Singles]:
+        for memory, packed in zip(memories, rows, strict=True):
+            row = np.zeros(network.neurons, np.float32)
+            row[network.neurons_of(memory.conceptor.blocks)] = packed
+            yield row
+
+    with writing(path, "model") as writer:
+        writer.text("metadata", metadata.model_dump_json())
+        for name in _ARRAYS:
+            writer.array(f"network/{name}", getattr(network, name))
+        for name in ("columns", "centre", "spread"):
+            writer.array(f"scaling/{name}", getattr(parts.scaling, name))
+        writer.array("scaling/constants", np.array([memory.constants for memory in memories]))
+        writer.array("carry", np.array([memory.carry for memory in memories]))
+        tables = {"start_states": [memory.start for memory in memories]}
+        if model.kind == "diagonal":
+            tables["conception_vectors"] = [memory.conceptor.weights for memory in memories]
+        for name, rows in tables.items():
+            writer.rows(name, len(rows), unpacked(rows), network.neurons)
+        for index, memory in enumerate(memories if model.kind == "matrix" else []):
+            writer.array(f"conceptors/{index}/basis", memory.conceptor.basis)
+            writer.array(f"conceptors/{index}/spectrum", memory.conceptor.spectrum)
+
+
+def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
+    """Read a file that `save_model` wrote, refusing one that would take over `max_bytes`.
+
+    The file need not be trusted, but libhdf5 itself may crash on a forged one: open files from
+    strangers in a process of their own.
+    """
+    with reading(path, "model", max_bytes) as reader:
+        about = _ModelMetadata.read(reader)
+        codec = MotionCodec.from_dict(about.motion) if about.motion is not None else None
+        _require(not codec or list(codec.channels) == about.channels, "the skeleton's channels")
+        _require(len(set(about.channels)) == len(about.channels), "the channel names")
+        network = _network(reader, about)
+        scaling = _scaling(reader, codec.width if codec else len(about.channels), network)
+        memories = _memories(reader, about, network, len(scaling.centre), codec)
+    return Model(
+        kind=about.kind,
+        driver=about.driver,
+        seed=about.seed,
+        channels=tuple(about.channels),
+        frame_rate=about.frame_rate,
+        settings=about.settings,
+        report=about.report,
+        _parts=Parts(network, scaling, codec, memories),
+    )
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise FormatError(f"The model file contradicts itself in {what}.")
+
+
+def _network(reader: Reader, about: _ModelMetadata) -> Network:
+    bias = reader.array("network/bias", "f4", None)
+    edges = reader.array("network/edges", "i8", None)
+    neurons = len(bias)
+    _require(len(edges) > 1 and edges.min() >= 0, "network/edges")
+    _require(edges[0] == 0 and edges[-1] == neurons and np.diff(edges).min() > 0, "network/edges")
+    shifts = reader.array("network/shifts", "i8", len(edges) - 1, None)
+    _require(((shifts >= 0) & (shifts < np.diff(edges)[:, None])).all(), "network/shifts")
+    dense = reader.array("network/dense", "f4", None, None)
+    whole = dense.shape == (neurons, neurons) and len(edges) == 2
+    _require(whole or dense.shape == (0, 0), "network/dense")
+    inputs = reader.array("network/input", "f4", 2 if about.driver == "phase" else None, neurons)
+    return Network(
+        edges=edges,
+        shifts=shifts,
+        diagonals=reader.array("network/diagonals", "f4", shifts.shape[1], neurons),
+        dense=dense,
+        input=inputs,
+        feedback=reader.array("network/feedback", "f4", *inputs.shape),
+        bias=bias,
+        readout=reader.array("network/readout", "f4", None, neurons),
+        leak=about.leak,
+        reads_activation=about.reads_activation,
+    )
+
+
+def _scaling(reader: Reader, width: int, network: Network) -> Scaling:
+    columns = reader.array("scaling/columns", "i8", len(network.readout))
+    _require(len(columns) and columns.min() >= 0 and columns.max() < width, "scaling/columns")
+    _require((np.diff(columns) > 0).all(), "scaling/columns")
+    centre = reader.array("scaling/centre", "f8", width)
+    spread = reader.array("scaling/spread", "f8", len(columns))
+    _require(max(np.abs(centre).max(), np.abs(spread).max()) < 1e200, "the size of its scaling")
+    return Scaling(columns, centre, spread)
+
+
+def _memories(
+    reader: Reader, about: _ModelMetadata, network: Network, width: int, codec: MotionCodec | None
+) -> dict[str, Memory]:
+    count, names = len(about.patterns), [stored.name for stored in about.patterns]
+    reports = about.report.patterns
+    _require(len(set(names)) == count and names == [r.name for r in reports], "the pattern names")
+    _require(about.driver == "self" or all(r.period for r in reports), "the patterns' periods")
+    constants = reader.array("scaling/constants", "f8", count, width, nan=True)
+    _require(not (np.abs(constants) > 1e200).any(), "the size of its constants")
+    carry = reader.array("carry", "f8", count, codec.carry_size if codec else 0)
+    starts = reader.rows("start_states", count, network.neurons)
+    vectors = reader.rows("conception_vectors", count, network.neurons)
+    memories = {}
+    for index, stored in enumerate(about.patterns):
+        blocks = tuple(stored.blocks)
+        within = blocks[0] >= 0 and blocks[-1] < len(network.shifts)
+        _require(within and blocks == tuple(sorted(set(blocks))), f'the blocks of "{stored.name}"')
+        neurons = network.neurons_of(blocks)
+        if about.kind == "diagonal":
+            conceptor = Conceptor.diagonal(next(vectors)[neurons], blocks)
+        else:
+            basis = reader.array(f"conceptors/{index}/basis", "f4", None, len(neurons))
+            spectrum = reader.array(f"conceptors/{index}/spectrum", "f4", len(basis))
+            _require(len(basis) <= len(neurons), f'the rank of "{stored.name}"')
+            conceptor = Conceptor.matrix(basis, spectrum, blocks)
+        weights = np.concatenate([conceptor.weights, conceptor.spectrum])
+        _require(weights.min() >= 0 and weights.max() <= 1, f'the conceptor of "{stored.name}"')
+        memories[stored.name] = Memory(
+            report=reports[index],
+            conceptor=conceptor,
+            start=singles(next(starts)[neurons]),
+            constants=constants[index],
+            carry=carry[index],
+            stride=stored.stride,
+            reach=stored.reach,
+        )
+    return memories

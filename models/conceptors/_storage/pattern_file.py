@@ -1,0 +1,45 @@
+"""The pattern file: `values` (frames, channels) in float64, and `metadata`."""
+
+from typing import Any
+
+from conceptors._errors import FormatError, PatternError
+from conceptors._pattern import Pattern
+from conceptors._storage.hdf5 import FilePath, reading, writing
+from conceptors._storage.metadata import Metadata
+from conceptors.motion import Skeleton
+
+
+class _PatternMetadata(Metadata):
+    name: str
+    channels: list[str]
+    frame_rate: float | None
+    skeleton: dict[str, Any] | None
+    warnings: list[str]
+
+
+def save_pattern(pattern: Pattern, path: FilePath) -> None:
+    """Write a pattern as an HDF5 file."""
+    metadata = _PatternMetadata(
+        name=pattern.name,
+        channels=list(pattern.channels),
+        frame_rate=pattern.frame_rate,
+        skeleton=pattern.skeleton.to_dict() if pattern.skeleton else None,
+        warnings=list(pattern.warnings),
+    )
+    with writing(path, "pattern") as writer:
+        writer.text("metadata", metadata.model_dump_json())
+        writer.array("values", pattern.values)
+
+
+def load_pattern(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Pattern:
+    """Read a file that `save_pattern` wrote, refusing one that would take over `max_bytes`."""
+    with reading(path, "pattern", max_bytes) as reader:
+        about = _PatternMetadata.read(reader)
+        values = reader.array("values", "f8", None, len(about.channels))
+    skeleton = Skeleton.from_dict(about.skeleton) if about.skeleton else None
+    try:
+        return Pattern(
+            about.name, values, about.channels, about.frame_rate, skeleton, about.warnings
+        )
+    except PatternError as error:
+        raise FormatError(f"The file holds no valid pattern: {error}") from None

@@ -1,0 +1,106 @@
+"""A pattern as one turn of a closed curve, which can be sampled at any phase."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conceptors._arrays import Doubles
+
+_SHORTEST_BRIDGE = 12
+# The velocity at either end of a clip dies away within this many frames of its bridge.
+_COASTING = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """y(φ) = Re Σₖ harmonics[k] e^{ikφ}, with φ = 2π · frame / period."""
+
+    period: float
+    harmonics: NDArray[np.complex128]  # (K + 1, channels)
+
+    @classmethod
+    def through(cls, turn: Doubles) -> Loop:
+        """The smoothest loop through the frames of one turn."""
+        harmonics = np.fft.rfft(turn, axis=0) / len(turn)
+        harmonics[1 : (len(turn) + 1) // 2] *= 2
+        return cls(float(len(turn)), harmonics)
+
+    def at(self, frames: Doubles) -> Doubles:
+        """Values (frames, channels) at times that may be fractional."""
+        if self.period.is_integer() and len(self.harmonics) <= self.period / 2 + 1:
+            offset = frames[0] % 1
+            whole = np.rint(frames - offset)
+            if np.allclose(frames - offset, whole, rtol=0, atol=1e-9):
+                return self._shifted_turn(offset)[whole.astype(np.int64) % int(self.period)]
+        orders = np.arange(len(self.harmonics)) * (2j * np.pi / self.period)
+        pieces = np.array_split(frames, math.ceil(len(frames) * len(orders) / 1e6))
+        return np.vstack([(np.exp(np.outer(p, orders)) @ self.harmonics).real for p in pieces])
+
+    def grid(self, count: int) -> Doubles:
+        """Values at `count` evenly spaced phases, without the harmonics too fine for them."""
+        return _synthesis(self.harmonics[: (count + 1) // 2], count)
+
+    def bandwidth(self, weights: Doubles, error: float) -> int:
+        """The fewest harmonics that leave Σ weights · (RMS error of a channel) within `error`."""
+        power = np.abs(self.harmonics[:0:-1]) ** 2 / 2
+        left_out = np.sqrt(np.cumsum(power, axis=0)) @ weights
+        return max(1, int(np.count_nonzero(left_out > error)))
+
+    def _shifted_turn(self, offset: float) -> Doubles:
+        turn = np.exp(2j * np.pi * offset / self.period * np.arange(len(self.harmonics)))
+        return _synthesis(self.harmonics * turn[:, None], int(self.period))
+
+
+def _synthesis(harmonics: NDArray[np.complex128], count: int) -> Doubles:
+    spectrum = harmonics * count
+    spectrum[1 : (count + 1) // 2] /= 2
+    return np.fft.irfft(spectrum, count, axis=0)
+
+
+def step_sizes(values: Doubles, units: Doubles) -> Doubles:
+    """Euclidean steps between frames, with channels weighed by `units`."""
+    return np.linalg.norm(np.diff(values, axis=0) * units, axis=1)
+
+
+def bridge_length(clip: Doubles, units: Doubles, shortest: int = 0) -> int:
+    """Frames that lead from a clip's last frame to its first, no faster than the clip moves."""
+    steps = step_sizes(clip, units)
+    if steps.max() == 0:
+        return 0
+    seam = np.vstack([clip[-2:], clip[:2]])
+    bends = step_sizes(np.diff(clip, axis=0), units)
+    gap = step_sizes(seam, units)[1]
+    if gap <= steps.max() and step_sizes(np.diff(seam, axis=0), units).max() <= 1.5 * np.quantile(
+        bends, 0.9
+    ):
+        return 0
+    # A smooth step peaks at 1.5 times its mean speed. A spike in the clip sets no pace for it.
+    brisk = max(float(np.quantile(steps, 0.95)), 3 * gap / len(clip), 1e-3 * steps.max())
+    length = max(_SHORTEST_BRIDGE, shortest, math.ceil(1.5 * gap / min(brisk, steps.max())))
+    while step_sizes(np.vstack([clip[-1], bridge(clip, length), clip[0]]), units).max() > (
+        1.15 * steps.max()
+    ):
+        length += length // 4
+    return length
+
+
+def bridge(clip: Doubles, length: int) -> Doubles:
+    """Frames (length, channels) that join the clip's ends in position and in velocity."""
+    after = np.arange(1.0, length + 1)[:, None]
+    before = length + 1 - after
+    along = after / (length + 1)
+    coasting = min(length + 1, _COASTING)
+
+    def coast(frames: Doubles) -> Doubles:
+        return frames * (1 - frames / coasting).clip(0) ** 2
+
+    return (
+        clip[-1]
+        + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
+        + (clip[-1] - clip[-2]) * coast(after)
+        - (clip[1] - clip[0]) * coast(before)
+    )

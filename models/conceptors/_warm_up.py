@@ -1,0 +1,17 @@
+"""Getting the compiled kernels ready ahead of the first request."""
+
+import numpy as np
+
+from conceptors._conceptor import Conceptor
+from conceptors._network import one_block
+from conceptors._stepping import run_freely, skip, steady_gate
+from conceptors.motion import _codec
+
+
+def warm_up() -> None:
+    """Compile the kernels, which takes some seconds once, or load them from Numba's cache."""
+    network = one_block(np.ones((2, 4)), np.zeros(4))
+    gate, state = steady_gate(Conceptor.diagonal(np.ones(4))), np.zeros(4, np.float32)
+    skip(network, gate, state, 1)
+    run_freely(network, gate, state, 1)
+    _codec.warm_up()
