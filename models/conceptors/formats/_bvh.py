@@ -9,12 +9,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._pattern import Pattern
 from conceptors.formats._bvh_hierarchy import read_hierarchy
-from conceptors.formats._bvh_writer import write_bvh
 from conceptors.formats._motion_clip import make_clip
 from conceptors.formats._motion_text import TRUNCATED, Text, split
 from conceptors.formats._options import ReadLimits
-
-__all__ = ["looks_like_bvh", "read_bvh", "write_bvh"]
 
 _OPENING = re.compile(
     r"\ufeff?(?:\s++|(?:#|//)[^\r\n]*+)*+(?:HIERARCHY\s*+(?:ROOT\b|#|//|\Z)|ROOT\b[^{,;]{0,200}\{)",

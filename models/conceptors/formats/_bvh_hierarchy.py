@@ -66,6 +66,8 @@ class _Parser:
         self._line = self._counted = 0
 
     def error(self, cause: str) -> FormatError:
+        if len(self._text.body) < self.position + 20 and TRUNCATED not in cause:
+            cause += f" {TRUNCATED}"
         return self._text.error(self._line_number(), cause)
 
     def step(self) -> bool:
@@ -82,9 +84,8 @@ class _Parser:
         elif keyword == "HIERARCHY" and not self.nodes:
             pass
         elif keyword not in ("OFFSET", "CHANNELS", "}"):
-            ended = self.position == len(self._text.body)
             expected = "JOINT, End Site, OFFSET, CHANNELS or }" if self._open else "ROOT or MOTION"
-            raise self.error(f"found {quoted(word)}, not {expected}." + ended * f" {TRUNCATED}")
+            raise self.error(f"found {quoted(word)}, not {expected}.")
         elif not self._open:
             raise self.error(f'{quoted(word)} is outside every joint. Is there a "}}" too many?')
         elif keyword == "OFFSET":
@@ -137,7 +138,6 @@ class _Parser:
         if node.offset is not None:
             raise self.error('a joint has a second OFFSET. Is a "}" or a JOINT missing above?')
         if len(words) != 3:
-            self._word()  # which tells of a truncated file
             raise self.error(f"OFFSET has {len(words)} numbers, and it needs 3.")
         node.offset = self._text.numbers(self._line_number(), words)
 

@@ -100,7 +100,7 @@ class MotionCodec:
         shapes = (frames, self.width), (self.carry_size,), (frames,)
         if (encoded.shape, carry.shape, pace.shape) != shapes:
             raise ValueError(f"The frames, carry and pace must have the shapes {shapes}.")
-        after = _bounded(carry)
+        after = _bounded(carry, _decoding.LARGEST_CARRY)
         values = _decoding.decode(
             self._tables, _bounded(encoded), after, _bounded(pace), not in_place
         )
@@ -112,7 +112,7 @@ class MotionCodec:
         sway = cycle[:, TURN] - cycle[:, TURN].mean()
         if abs(cycle[:, TURN].sum()) < _SLIGHT_TURN + np.ptp(np.cumsum(sway)):
             cycle[:, TURN] = sway
-        heading = (np.cumsum(cycle[:, TURN]) - cycle[:, TURN]) * self._plan.steered
+        heading = np.cumsum(cycle[:, TURN]) - cycle[:, TURN]
         facing = np.exp(1j * heading)
         travel = (cycle[:, STEP] @ [1, 1j]) * facing
         if abs(travel.sum()) < _SLIGHT_TRAVEL:
@@ -153,8 +153,7 @@ def _rig(pattern: Pattern) -> Rig:
     return rig
 
 
-def _bounded(array: Floats) -> Doubles:
-    limit = _decoding.LARGEST_INPUT
+def _bounded(array: Floats, limit: float = _decoding.LARGEST_INPUT) -> Doubles:
     bounded = np.minimum(array, limit, dtype=np.float64, order="C")
     return np.maximum(bounded, -limit, out=bounded)
 

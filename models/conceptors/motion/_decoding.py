@@ -18,7 +18,9 @@ from conceptors.motion._rig import ZERO
 
 CARRIED_TRACK = 3
 # Inputs are cut off here, so that no product of them overflows.
-LARGEST_INPUT = 1e30
+LARGEST_INPUT, LARGEST_CARRY = 1e30, 1e140
+# At gimbal lock, errors of this size in the network's output do not shake the angles.
+_LOCK_TOLERANCE = math.radians(0.25)
 
 
 class Tables(NamedTuple):
@@ -35,7 +37,6 @@ class Tables(NamedTuple):
     slider_data: Doubles  # unit
     yaw_column: int
     yaw_sign: float
-    steered: bool
     leg_length: float
     radians_per_unit: float
 
@@ -64,7 +65,6 @@ def tabulate(plan: Plan) -> Tables:
         np.array([slider.unit for slider in plan.sliders]),
         plan.yaw.column if plan.yaw else -1,
         float(plan.yaw.sign) if plan.yaw else 0.0,
-        plan.steered,
         plan.leg_length,
         rig.radians_per_unit,
     )
@@ -79,7 +79,7 @@ def decode(plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, travel
     yaw = plan.yaw_column
     for n in range(len(encoded)):
         code, heading = encoded[n], carry[0]
-        cos, sin = (math.cos(heading), math.sin(heading)) if plan.steered else (1.0, 0.0)
+        cos, sin = math.cos(heading), math.sin(heading)
         slot = BODY
         for row in range(len(plan.place_index)):
             a, b, height = 0.0, 0.0, code[HEIGHT]
@@ -108,7 +108,8 @@ def decode(plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, travel
                 _from_vector(heading * up[0], heading * up[1], heading * up[2], turn)
                 _multiply(turn, first, second)
             last = (frame[ball[0]] * unit, frame[ball[1]] * unit, frame[ball[2]] * unit)
-            angles = nearest_euler(second if ball[6] else first, ball[3], ball[4], last)
+            rotation = second if ball[6] else first
+            angles = nearest_euler(rotation, ball[3], ball[4], last, _LOCK_TOLERANCE)
             for axis in range(3):
                 frame[ball[axis]] = angles[axis] / unit
 

@@ -35,7 +35,7 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
     rig = plan.rig
     heading, place = track(plan, values)
     # Points on the floor are complex numbers, so that a turn is a product.
-    facing = np.exp(1j * heading * plan.steered) * plan.leg_length
+    facing = np.exp(1j * heading) * plan.leg_length
     floor = place[:, 0] + 1j * place[:, 1]
     step = _steps(floor) / facing
     step[-1] = step[-2]

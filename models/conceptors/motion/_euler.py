@@ -9,10 +9,10 @@ from numba import njit
 from conceptors._arrays import Doubles
 
 # Within 3° of gimbal lock the outer angles may whirl while the joint hardly moves. There they
-# are held to a calm pace, as far as that leaves the joint within a quarter of a degree.
+# are held to a calm pace, as far as a tolerance for the joint's rotation allows.
 _NEAR_LOCK = math.sin(math.radians(3))
 _CALM_STEP = math.radians(10)
-_LOCK_ERROR = math.radians(0.25)
+_CONVERSION_TOLERANCE = math.radians(0.01)
 
 Angles = tuple[float, float, float]
 
@@ -30,7 +30,7 @@ def nearest_turn(angle: float, previous: float) -> float:
 
 
 @njit(nogil=True, cache=True)
-def nearest_euler(m: Doubles, i: int, j: int, previous: Angles) -> Angles:
+def nearest_euler(m: Doubles, i: int, j: int, previous: Angles, tolerance: float) -> Angles:
     """The (a, b, c) nearest to `previous` with m = Rᵢ(a) Rⱼ(b) Rₖ(c)."""
     k = 3 - i - j
     sign = 1.0 if j == (i + 1) % 3 else -1.0
@@ -39,8 +39,9 @@ def nearest_euler(m: Doubles, i: int, j: int, previous: Angles) -> Angles:
     a = math.atan2(-sign * m[j, k], m[k, k]) if cos_b > 1e-9 else last_a
     if cos_b < _NEAR_LOCK:
         step = nearest_turn(2 * (a - last_a), 0.0) / 2  # either branch will do
-        slack = math.asin(min(1.0, _LOCK_ERROR / max(cos_b, 1e-9)))
-        a = last_a + math.copysign(max(abs(step) - slack, min(abs(step), _CALM_STEP)), step)
+        slack = math.asin(min(1.0, tolerance / max(cos_b, 1e-9)))
+        calm = min(abs(step), _CALM_STEP * math.cos(slack))
+        a = last_a + math.copysign(max(abs(step) - slack, calm), step)
         # Whatever a is, b and c follow from Rᵢ(−a) m.
         cos, sin = math.cos(a), sign * math.sin(a)
         b = math.atan2(sign * m[i, k], cos * m[k, k] - sin * m[j, k])
@@ -63,6 +64,6 @@ def _series(matrices: Doubles, i: int, j: int, start: Doubles) -> Doubles:
     angles = np.empty((len(matrices), 3))
     last = (start[0], start[1], start[2])
     for frame in range(len(matrices)):
-        last = nearest_euler(matrices[frame], i, j, last)
+        last = nearest_euler(matrices[frame], i, j, last, _CONVERSION_TOLERANCE)
         angles[frame, 0], angles[frame, 1], angles[frame, 2] = last
     return angles

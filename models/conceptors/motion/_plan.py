@@ -63,8 +63,8 @@ class Slider(Record):
 class Plan(Record):
     """`constants` has a value for each channel that never varies, and None for the others.
 
-    The leg runs from `hips` to `foot`. The traveller's steps are in the heading's frame if it is
-    `steered`. Followers are placed in the world too, and are encoded relative to it.
+    The leg runs from `hips` to `foot`. The traveller's steps are in the heading's frame.
+    Followers are placed in the world too, and are encoded relative to it.
     """
 
     rig: Rig
@@ -74,7 +74,6 @@ class Plan(Record):
     leg_length: float = Field(gt=0, le=1e15)
     constants: tuple[float | None, ...]
     traveller: Place | None
-    steered: bool
     followers: tuple[Place, ...]
     yaw: Yaw | None
     balls: tuple[Ball, ...]

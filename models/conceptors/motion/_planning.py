@@ -96,7 +96,6 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
         "leg_length": length,
         "constants": [None if v else value for v, value in zip(varies, frame, strict=True)],
         "traveller": root.traveller,
-        "steered": root.is_free(),
         "followers": followers,
         "yaw": yaw,
         "balls": balls,

@@ -41,10 +41,6 @@ class Root:
                 return Yaw(column=column, sign=1 if along > 0 else -1) if vertical else None
         return None
 
-    def is_free(self) -> bool:
-        """Whether the traveller may go anywhere on the floor, and not along one line only."""
-        return self.traveller is not None and self._floor_axes(self.traveller, self._varies) >= 2
-
     def followers(self) -> list[Place]:
         """Further roots, and joints with positions in world space."""
         if self.traveller is None:
@@ -60,7 +56,7 @@ class Root:
     def _find_traveller(self, mask: Mask) -> Place | None:
         for index in self._trunk:
             place = self._place(index)
-            if self._floor_axes(place, mask):
+            if self._leaves_its_spot(place, mask):
                 return place
             if self._turns(index, self._moves):
                 break
@@ -77,9 +73,9 @@ class Root:
     def _turns(self, index: int, mask: Mask) -> bool:
         return bool(mask[self._rig.rotations[index].columns].any())
 
-    def _floor_axes(self, place: Place, mask: Mask) -> int:
+    def _leaves_its_spot(self, place: Place, mask: Mask) -> bool:
         columns, axes = self._rig.translations[place.joint]
-        return int((mask[columns] & (np.abs(place.basis[2])[axes] < 0.9)).sum())
+        return bool((mask[columns] & (np.abs(place.basis[2])[axes] < 0.9)).any())
 
     def _above(self, index: int) -> Doubles:
         parent = self._rig.joints[index].parent

@@ -1,0 +1,61 @@
+import json
+
+import numpy as np
+import pytest
+
+from conceptors._errors import FormatError, PatternError
+from conceptors.motion import Skeleton
+from tests.motion.clips import ASF, amc, body, bvh, read, strolling, swaying
+
+CLIP = read(bvh(body(), strolling()))
+
+
+def test_the_hierarchy_lists_joints_and_end_sites_parents_first():
+    hips, spine, head, tip, *_ = CLIP.skeleton.hierarchy()
+    assert (hips["parent"], spine["parent"], head["parent"]) == (None, 0, 1)
+    assert spine["channels"] == ["Spine.Zrotation", "Spine.Xrotation", "Spine.Yrotation"]
+    assert tip == {"name": "Head_End", "parent": 2, "offset": [0, -2, 3], "channels": []}
+    assert CLIP.skeleton.position_channels[2:4] == ("Hips.z", "Spine.x")
+
+
+@pytest.mark.parametrize("up", ["y", "z"])
+@pytest.mark.parametrize("lying", [False, True])
+def test_the_up_axis_is_found_also_for_a_body_that_lies_down(up, lying):
+    values = strolling("XZY", up, facing=0, turn=0)
+    if lying:
+        values[:, "xyz".index(up)], values[:, 3], values[:, 4:] = 5, 90, values[:, 4:] / 10
+    assert read(bvh(body("XZY", up=up), values)).skeleton.up_axis == up
+
+
+@pytest.mark.parametrize("clip", [CLIP, read(amc(swaying(9, 12)), ASF)], ids=["bvh", "asf"])
+def test_a_skeleton_survives_json(clip):
+    again = Skeleton.from_dict(json.loads(json.dumps(clip.skeleton.to_dict())))
+    assert again == clip.skeleton
+    assert hash(again) == hash(clip.skeleton)
+    assert again != read(bvh(body(size=2), strolling())).skeleton
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"parent": 1},
+        {"parent": -1},
+        {"name": "Hips"},
+        {"name": "Spine\n}\nROOT other"},
+        {"offset": [0, float("nan"), 0]},
+        {"channels": ["Xrotation", "Xrotation"]},
+        {"channels": []},
+        {"end_site": True},
+    ],
+    ids=str,
+)
+def test_an_unsound_description_is_refused(change):
+    fields = CLIP.skeleton.to_dict()
+    fields["joints"][1] |= change
+    with pytest.raises(FormatError, match="not valid"):
+        Skeleton.from_dict(fields)
+
+
+def test_positions_need_one_value_a_channel():
+    with pytest.raises(PatternError, match="17 a frame"):
+        CLIP.skeleton.positions(np.zeros((3, 16)))
