@@ -1,0 +1,114 @@
+"""The parts of a running server: how they are put together, started and stopped."""
+
+import asyncio
+import gc
+import logging
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+from anyio.to_thread import run_sync
+from threadpoolctl import threadpool_limits
+
+from conceptor_service.cache import ModelCache
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError, StartupError, shutting_down
+from conceptor_service.metrics import Metrics
+from conceptor_service.models import Models
+from conceptor_service.patterns import Patterns
+from conceptor_service.storage.store import Store
+from conceptor_service.streams.registry import Streams
+from conceptor_service.web.keys import find_keys
+from conceptor_service.work import intake
+from conceptor_service.work.reader import Reader
+from conceptor_service.work.trainer import Trainer
+from conceptor_service.work.training import Backend, train_in_worker
+from conceptor_service.work.workers import Workers
+from conceptors import Model, warm_up
+
+if TYPE_CHECKING:
+    from conceptor_service.work.cluster import Cluster
+
+UPKEEP_SECONDS = 1
+
+log = logging.getLogger(__name__)
+
+
+class Context:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.metrics = Metrics()
+        self._workers = Workers(config.worker_niceness)
+        self._cluster = _cluster(config)
+        backend: Backend = self._cluster or partial(train_in_worker, self._workers)
+        self.store = Store(config)
+        self.store.sweep()
+        self.keys = find_keys(config, self.store)
+        self.streams = Streams(config.max_streams, self.metrics)
+        self._reader = Reader(self._workers, config)
+        self._trainer = Trainer(self.store, backend, config, self.metrics)
+        self.patterns = Patterns(self.store, self._reader)
+        self.models = Models(self.store, self._reader, self._trainer, config)
+        self._cache = ModelCache(self.store, self.models.load, config.cache_bytes, self.metrics)
+        # What /readyz waits for, in words; None once there is nothing.
+        self.starting: str | None = "compiling its kernels"
+        self._warm = asyncio.Event()
+
+    async def model(self, id: str) -> Model:
+        await self._warm.wait()
+        return await self._cache.get(id)
+
+    async def start(self) -> None:
+        self._trainer.start()
+        await run_sync(_warm_up)
+        self._warm.set()
+
+    async def keep_up(self) -> None:
+        """Runs until it is cancelled."""
+        with suppress(ServiceError):
+            await self._reader.run(intake.wake, 0)
+        while True:
+            await asyncio.sleep(UPKEEP_SECONDS)
+            try:
+                await self._cache.drop_deleted()
+                await run_sync(self.store.sweep)
+            except (ServiceError, OSError) as error:
+                log.warning("Upkeep failed: %s", error)
+
+    def check_ready(self) -> None:
+        if self.streams.draining:
+            raise shutting_down()
+        if self.starting:
+            raise ServiceError("not_ready", f"The server is {self.starting}. Try again shortly.")
+        self.store.check()
+
+    async def drain(self, seconds: float) -> None:
+        self._trainer.stop()
+        await self.streams.drain(seconds)
+
+    def close(self) -> None:
+        self._reader.close()
+        self._trainer.stop()
+        self._trainer.join()
+        if self._cluster:
+            self._cluster.close()
+        self._workers.close()
+        self.store.close()
+
+
+def _warm_up() -> None:
+    warm_up()
+    # Streams are many and their products small. Workers are other processes, and keep all cores.
+    threadpool_limits(1)
+    # A full collection over everything that was imported would stall the streams for 100 ms.
+    gc.freeze()
+
+
+def _cluster(config: Config) -> "Cluster | None":
+    if not config.dask_scheduler:
+        return None
+    try:
+        from conceptor_service.work.cluster import Cluster
+    except ImportError:
+        raise StartupError("Dask needs its extra: pip install 'conceptor-service[dask]'.") from None
+    return Cluster(config.dask_scheduler, config.worker_niceness)

@@ -1,0 +1,108 @@
+"""Every way in which a request or a training can go wrong, each with a stable code."""
+
+import errno
+from typing import NamedTuple
+
+from conceptors import ConceptorError
+
+
+class Kind(NamedTuple):
+    status: int
+    title: str
+
+
+KINDS = {
+    "unauthorized": Kind(401, "The API key is missing or wrong"),
+    "read_only_key": Kind(403, "This key can only read and generate"),
+    "foreign_host": Kind(403, "The Host header is not this machine"),
+    "foreign_origin": Kind(403, "The request comes from another site's page"),
+    "not_found": Kind(404, "There is no such resource"),
+    "method_not_allowed": Kind(405, "The route does not take this method"),
+    "model_not_ready": Kind(409, "The model is not ready"),
+    "body_too_large": Kind(413, "The body is too large"),
+    "invalid_request": Kind(422, "The request is malformed"),
+    "invalid_pattern": Kind(422, "A pattern is unusable or does not fit the others"),
+    "invalid_file": Kind(422, "A file cannot be read or written"),
+    "newer_format": Kind(422, "A file comes from a later release"),
+    "invalid_settings": Kind(422, "The settings contradict each other or the patterns"),
+    "invalid_playback": Kind(422, "The model cannot play this"),
+    "unknown_pattern": Kind(422, "There is no such pattern"),
+    "invalid_state": Kind(422, "The state token is damaged or belongs to another model"),
+    "diverged": Kind(422, "The run left every plausible range"),
+    "limit_exceeded": Kind(422, "The request is past one of the server's limits"),
+    "out_of_memory": Kind(422, "The work does not fit in the server's memory"),
+    "idempotency_key_reused": Kind(422, "The Idempotency-Key belongs to another request"),
+    "upgrade_required": Kind(426, "The route is a WebSocket"),
+    "queue_full": Kind(429, "Too many trainings are waiting"),
+    "too_many_streams": Kind(429, "Too many streams are open"),
+    "damaged_file": Kind(500, "A stored file is damaged or missing"),
+    "worker_crashed": Kind(500, "A worker process died"),
+    "internal_error": Kind(500, "The server has a fault"),
+    "not_ready": Kind(503, "The server is starting"),
+    "shutting_down": Kind(503, "The server is shutting down"),
+    "catalog_unavailable": Kind(503, "The catalog cannot be reached"),
+    "store_unavailable": Kind(503, "The data directory cannot be used"),
+    "disk_full": Kind(507, "The server's disk is full"),
+}
+
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+
+
+class ServiceError(Exception):
+    """A code from `KINDS`, and a detail that names the cause and the remedy."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(code, detail)
+        self.code = code
+        self.detail = detail
+        self.status, self.title = KINDS[code]
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class StartupError(Exception):
+    """The server cannot start. The message is for whoever runs it."""
+
+
+def disk_full() -> ServiceError:
+    return ServiceError(
+        "disk_full",
+        "The server's disk is full, so nothing was stored. Delete patterns or models that you "
+        "no longer need, or give the data directory more space, and try again.",
+    )
+
+
+def shutting_down() -> ServiceError:
+    return ServiceError("shutting_down", "This server is shutting down. Try again in a moment.")
+
+
+def past_limit(what: str, limit: int, setting: str, remedy: str) -> ServiceError:
+    return ServiceError(
+        "limit_exceeded",
+        f"{what}; the limit is {limit:,} (CONCEPTORS_{setting.upper()}). {remedy}",
+    )
+
+
+def explain(error: BaseException) -> ServiceError:
+    """What to tell the caller about any exception."""
+    if isinstance(error, ServiceError):
+        return error
+    if isinstance(error, ConceptorError) and error.code in KINDS:
+        return ServiceError(error.code, str(error))
+    if isinstance(error, MemoryError):
+        return ServiceError(
+            "out_of_memory",
+            "The server ran out of memory for this. Use less data or fewer neurons, or give the "
+            "server more memory.",
+        )
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return disk_full()
+    if isinstance(error, OSError) and error.strerror:
+        return ServiceError(
+            "store_unavailable",
+            f"The server could not use its files: {error.strerror}. Check its data directory.",
+        )
+    return ServiceError(
+        "internal_error", f"The server hit an unexpected {type(error).__name__}; its log has more."
+    )

@@ -1,0 +1,178 @@
+"""The stored models, from the request for a training to their deletion."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import sqlalchemy as sa
+from anyio.to_thread import run_sync
+
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.schemas.base import NAME_LENGTH, Paging
+from conceptor_service.schemas.models import ModelInfo, ModelPage, NewModel
+from conceptor_service.storage import files
+from conceptor_service.storage.catalog import Once, Row, new_id
+from conceptor_service.storage.store import Store
+from conceptor_service.storage.tables import QUEUED, READY, UNFINISHED
+from conceptor_service.work import training
+from conceptor_service.work.intake import Facts, Task
+from conceptor_service.work.reader import Reader
+from conceptor_service.work.trainer import Trainer
+from conceptors import Model, load_model
+
+
+class Models:
+    def __init__(self, store: Store, reader: Reader, trainer: Trainer, config: Config) -> None:
+        self._store = store
+        self._catalog = store.models
+        self._reader = reader
+        self._trainer = trainer
+        self._config = config
+
+    async def train(self, request: NewModel, once: Once | None, id: str | None = None) -> ModelInfo:
+        """Queue a training, unless it is sure to be refused."""
+        if row := await run_sync(self._catalog.earlier, once):
+            return _info(row)
+        patterns = await run_sync(self._admit, request.patterns)
+        facts = _requested(request, patterns)
+        with self._store.scratch.workspace() as workspace:
+            # The training holds links of its own, so deleting a pattern cannot harm it.
+            folder = workspace / "patterns"
+            paths = await run_sync(self._link, request.patterns, folder)
+            inputs = [
+                (path, row["checksum"], row["facts"]["name"])
+                for path, row in zip(paths, patterns, strict=True)
+            ]
+            check = partial(training.check, inputs, training.options_of(facts, self._config))
+            await self._reader.run(check, _size(patterns))
+            row = await run_sync(self._enqueue, id or new_id(), once, facts, folder)
+        self._trainer.wake()
+        return _info(row)
+
+    async def adopt(self, task: Task, size: int, workspace: Path, once: Once | None) -> ModelInfo:
+        """Store the model that `task` makes of an uploaded file."""
+        if row := await run_sync(self._catalog.earlier, once):
+            return _info(row)
+        id, made = new_id(), workspace / "model.h5"
+        facts, checksum = await self._reader.make(task, size, made)
+        state = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
+        add = partial(self._catalog.add, id=id, once=once, facts=facts, checksum=checksum, **state)
+        target = self._store.model_file(id)
+        return _info(await run_sync(self._store.create, self._catalog, id, once, made, target, add))
+
+    def get(self, id: str) -> ModelInfo:
+        return _info(self._catalog.get(id))
+
+    def page(self, paging: Paging) -> ModelPage:
+        rows, cursor = self._catalog.page(paging.limit, paging.cursor)
+        return ModelPage(items=list(map(_info, rows)), next=cursor)
+
+    def cancel(self, id: str) -> ModelInfo:
+        self._catalog.get(id)
+        with self._store.changing(id):
+            self._store.queue.cancel(id)
+        return self.get(id)
+
+    def delete(self, id: str) -> None:
+        self._store.delete(self._catalog, id)
+
+    def load(self, id: str) -> Model:
+        with self._catalog.holding(id) as row:
+            return load_model(self._whole_file(row), max_bytes=training.ANY_SIZE)
+
+    def export(self, id: str) -> tuple[str, BinaryIO, int]:
+        """The model's name, its open file and the file's size."""
+        with self._catalog.holding(id) as row:
+            file = self._whole_file(row).open("rb")
+            return row["facts"]["name"], file, os.fstat(file.fileno()).st_size
+
+    def _whole_file(self, row: Row) -> Path:
+        if row["status"] != READY:
+            raise _not_ready(row)
+        path = self._store.model_file(row["id"])
+        files.verify(path, row["checksum"], f'the model "{row["facts"]["name"]}"')
+        return path
+
+    def _admit(self, ids: list[str]) -> list[Row]:
+        if len(ids) > (limit := self._config.max_patterns):
+            remedy = "Split them over several models."
+            raise past_limit(f"There are {len(ids):,} patterns", limit, "max_patterns", remedy)
+        found = self._store.patterns.find_all(ids)
+        if missing := [id for id in ids if id not in found]:
+            raise self._unknown(missing[0])
+        patterns = [found[id] for id in ids]
+        if (size := _size(patterns)) > (limit := self._config.max_training_bytes):
+            what = f"The patterns alone take {size:,} bytes of memory"
+            raise past_limit(what, limit, "max_training_bytes", "Use fewer or shorter ones.")
+        with self._store.database.reading() as connection:
+            self._check_room(connection)
+        return patterns
+
+    def _link(self, ids: list[str], folder: Path) -> list[Path]:
+        folder.mkdir()
+        paths = [folder / f"{index}.h5" for index in range(len(ids))]
+        for id, path in zip(ids, paths, strict=True):
+            try:
+                files.share(self._store.pattern_file(id), path)
+            except FileNotFoundError:  # If its row is still there, the check names the damage.
+                if self._store.patterns.find(id) is None:
+                    raise self._unknown(id) from None
+        files.sync(folder)
+        return paths
+
+    def _enqueue(self, id: str, once: Once | None, facts: Facts, folder: Path) -> Row:
+        def add(connection: sa.Connection) -> Row:
+            self._check_room(connection)
+            state = {"status": QUEUED, "progress": 0, "message": "Queued", "crashes": 0}
+            return self._catalog.add(connection, id, once, facts=facts, **state)
+
+        target = self._store.training_folder(id)
+        return self._store.create(self._catalog, id, once, folder, target, add)
+
+    def _check_room(self, connection: sa.Connection) -> None:
+        if self._store.queue.waiting(connection) >= (limit := self._config.max_queued_jobs):
+            raise ServiceError(
+                "queue_full",
+                f"The queue is at its limit of {limit:,} (CONCEPTORS_MAX_QUEUED_JOBS). "
+                "Try again when a training has started, or cancel one.",
+            )
+
+    def _unknown(self, id: str) -> ServiceError:
+        return ServiceError("unknown_pattern", self._store.patterns.missing(id).detail)
+
+
+def _requested(request: NewModel, patterns: list[Row]) -> Facts:
+    first = patterns[0]["facts"]
+    names = ", ".join(row["facts"]["name"] for row in patterns)
+    return {
+        **request.model_dump(include={"kind", "driver", "seed", "tolerance"}),
+        **{fact: first[fact] for fact in ("channels", "frame_rate", "has_skeleton")},
+        "name": request.name or (names if len(names) <= NAME_LENGTH else f"{names[:60]}…"),
+        "patterns": [
+            {"id": row["id"], "name": row["facts"]["name"], "checksum": row["checksum"]}
+            for row in patterns
+        ],
+        "settings": request.model_dump(mode="json", exclude_unset=True).get("settings") or {},
+        "report": None,
+    }
+
+
+def _size(patterns: list[Row]) -> int:
+    return sum(8 * row["facts"]["frames"] * len(row["facts"]["channels"]) for row in patterns)
+
+
+def _info(row: Row) -> ModelInfo:
+    return ModelInfo.model_validate({**row, **row["facts"]})
+
+
+def _not_ready(row: Row) -> ServiceError:
+    if row["status"] in UNFINISHED:
+        remedy = f"Wait until it is; GET /v1/models/{row['id']}/events reports its progress."
+    else:
+        remedy = row["error"]["detail"] if row["error"] else "Train it again."
+    return ServiceError(
+        "model_not_ready",
+        f'The model "{row["facts"]["name"]}" is not ready: its status is {row["status"]}. {remedy}',
+    )

@@ -1,0 +1,83 @@
+"""The OpenAPI document. `python -m conceptor_service.openapi` prints it."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic.json_schema import models_json_schema
+
+from conceptor_service.errors import KINDS, ServiceError
+from conceptor_service.schemas.base import Problem
+from conceptor_service.schemas.models import ModelUpload
+from conceptor_service.schemas.patterns import NewPattern, PatternUpload
+from conceptor_service.schemas.playback import LiveMessage
+from conceptor_service.schemas.records import Record, Trajectory
+from conceptor_service.web.access import OPEN_PATHS
+
+DESCRIPTION = """\
+Store many temporal patterns in one recurrent network, and play them back, mixed and morphed.
+
+Upload patterns, ask for a model of them, follow its events until it is ready, and generate.
+Errors are RFC 9457 problem documents with a stable `code`. Unknown request fields are refused;
+answers may gain fields. A server that listens beyond loopback needs a bearer key.
+"""
+TAGS = [
+    {"name": "patterns", "description": "Recordings to learn from."},
+    {"name": "models", "description": "Networks that hold patterns."},
+    {"name": "playback", "description": "Frames from a model."},
+    {"name": "operations", "description": "For probes and monitoring."},
+]
+
+# Those that no handler's signature mentions, since the handlers read or write them by themselves.
+_UNMENTIONED = (Problem, NewPattern, PatternUpload, ModelUpload, LiveMessage, Record, Trajectory)
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    if app.openapi_schema:
+        return app.openapi_schema
+    document = FastAPI.openapi(app)
+    components = document["components"]
+    _, extra = models_json_schema(
+        [(schema, "validation") for schema in _UNMENTIONED],
+        ref_template="#/components/schemas/{model}",
+    )
+    schemas = extra["$defs"] | components["schemas"]
+    components["schemas"] = {
+        name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")
+    }
+    components["examples"] = {
+        code: {
+            "summary": kind.title,
+            "value": Problem.of(ServiceError(code, "The cause, and the remedy.")).model_dump(),
+        }
+        for code, kind in KINDS.items()
+    }
+    components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    order = [tag["name"] for tag in TAGS]
+    paths = document["paths"].items()
+    document["paths"] = dict(sorted(paths, key=lambda item: order.index(_tag(item[1]))))
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            _finish(operation, is_open=path in OPEN_PATHS)
+    return document
+
+
+def _tag(operations: dict[str, Any]) -> str:
+    return next(iter(operations.values()))["tags"][0]
+
+
+def _finish(operation: dict[str, Any], *, is_open: bool) -> None:
+    operation["summary"] = operation["summary"].capitalize()
+    # The empty alternative is a server on loopback that has no key.
+    operation["security"] = [] if is_open else [{"key": []}, {}]
+    operation["responses"] = {
+        status: response
+        for status, response in sorted(operation["responses"].items())
+        if response["description"] != "Validation Error"  # FastAPI's own, which is never sent.
+    }
+
+
+if __name__ == "__main__":
+    from conceptor_service.app import create_routes
+
+    print(json.dumps(create_routes().openapi(), indent=1))

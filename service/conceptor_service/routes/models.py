@@ -1,0 +1,167 @@
+"""/v1/models: training, looking inside, export and import."""
+
+from functools import partial
+from typing import Annotated
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from conceptor_service.errors import ServiceError
+from conceptor_service.routes.common import (
+    CREATION_ERRORS,
+    LOADING_ERRORS,
+    ContextDep,
+    Id,
+    IdempotencyKey,
+    errors,
+    reference,
+    request_body,
+)
+from conceptor_service.schemas.base import Paging
+from conceptor_service.schemas.models import (
+    Conception,
+    ModelInfo,
+    ModelPage,
+    ModelUpload,
+    NewModel,
+    SkeletonInfo,
+)
+from conceptor_service.streams.downloads import FileDownload, attachment
+from conceptor_service.streams.events import ProgressEvents
+from conceptor_service.streams.source import skeleton_of
+from conceptor_service.web.bodies import JsonRoute
+from conceptor_service.web.uploads import once_for, receive_form
+from conceptor_service.work import intake
+from conceptors import UnknownPatternError
+
+router = APIRouter(prefix="/v1/models", tags=["models"], route_class=JsonRoute)
+
+HDF5 = "application/x-hdf5"
+_CHANGE = errors("not_found", "read_only_key", "disk_full")
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": reference(ModelInfo),
+        }
+    },
+}
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses=errors(
+        *CREATION_ERRORS,
+        *("read_only_key", "unknown_pattern", "invalid_pattern", "invalid_settings"),
+        *("invalid_file", "newer_format", "queue_full", "damaged_file"),
+    ),
+)
+async def train_model(body: NewModel, context: ContextDep, key: IdempotencyKey = None) -> ModelInfo:
+    """Queue a training. Only `patterns` is needed; the rest is derived from the data."""
+    return await context.models.train(body, once_for(key, body.model_dump(exclude_defaults=True)))
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    responses=errors(*CREATION_ERRORS, "read_only_key", "invalid_file", "newer_format"),
+    openapi_extra=request_body("multipart/form-data", ModelUpload),
+)
+async def import_model(
+    request: Request, context: ContextDep, key: IdempotencyKey = None
+) -> ModelInfo:
+    """Store a model from its HDF5 file. It is ready at once."""
+    config = context.config
+    with context.store.scratch.workspace() as workspace:
+        form = await receive_form(request, config, ModelUpload, workspace, key)
+        limits = config.read_limits, config.max_neurons, config.max_patterns
+        task = partial(intake.read_model, form.fields.file, form.name, *limits)
+        return await context.models.adopt(task, form.size, workspace, form.once)
+
+
+@router.get("", responses=errors("invalid_request"))
+def list_models(paging: Annotated[Paging, Query()], context: ContextDep) -> ModelPage:
+    """List the models, newest first."""
+    return context.models.page(paging)
+
+
+@router.get("/{id}", responses=errors("not_found"))
+def get_model(id: Id, context: ContextDep) -> ModelInfo:
+    """Describe a model: its status and, once it is ready, its settings and report."""
+    return context.models.get(id)
+
+
+@router.delete("/{id}", status_code=204, responses=_CHANGE)
+def delete_model(id: Id, context: ContextDep) -> None:
+    """Delete a model, stopping its training if need be. Open streams play on."""
+    context.models.delete(id)
+
+
+@router.post("/{id}/cancel", responses=_CHANGE)
+def cancel_training(id: Id, context: ContextDep) -> ModelInfo:
+    """Stop a queued or running training. A finished one is left as it is."""
+    return context.models.cancel(id)
+
+
+@router.get(
+    "/{id}/events",
+    response_class=Response,
+    responses={
+        200: {
+            "description": "Server-sent events. The data of each is the model, as JSON.",
+            "content": {
+                ProgressEvents.media_type: {
+                    "schema": _EVENT,
+                    "example": 'data: {"id":"0d94…","status":"training","progress":0.4,…}\n\n',
+                }
+            },
+        },
+        **errors("not_found", "too_many_streams"),
+    },
+)
+async def follow_training(id: Id, context: ContextDep) -> Response:
+    """Follow a training. The stream ends after the status ready, failed or canceled. If it ends
+    sooner, the model was deleted or the server is stopping: ask for the model."""
+    return ProgressEvents(context.streams, partial(context.models.get, id))
+
+
+@router.get(
+    "/{id}/file",
+    response_class=Response,
+    responses={
+        200: {
+            "description": "The self-contained HDF5 file.",
+            "content": {HDF5: {"schema": {"type": "string", "format": "binary"}}},
+        },
+        **errors(*LOADING_ERRORS),
+    },
+)
+def export_model(id: Id, context: ContextDep) -> Response:
+    """Download a model."""
+    name, file, size = context.models.export(id)
+    return FileDownload(file, size, HDF5, attachment(name, "h5"))
+
+
+@router.get("/{id}/conceptors/{pattern:path}", responses=errors(*LOADING_ERRORS))
+async def get_conceptor(
+    id: Id, pattern: Annotated[str, Path(description="The pattern's name.")], context: ContextDep
+) -> Conception:
+    """Give a pattern's conception vector, or the spectrum of its conceptor matrix."""
+    model = await context.model(id)
+    try:
+        values = await run_sync(model.conception, pattern)
+    except UnknownPatternError as error:
+        raise ServiceError("not_found", str(error)) from None
+    return Conception(pattern=pattern, kind=model.kind, values=values.tolist())
+
+
+@router.get("/{id}/skeleton", responses=errors(*LOADING_ERRORS))
+async def get_skeleton(id: Id, context: ContextDep) -> SkeletonInfo:
+    """Give the hierarchy of joints. A model that has none answers 404."""
+    skeleton = skeleton_of(await context.model(id), "not_found")
+    return SkeletonInfo.model_validate(
+        {"up_axis": skeleton.up_axis, "joints": skeleton.hierarchy()}
+    )

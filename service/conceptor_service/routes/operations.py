@@ -1,0 +1,40 @@
+"""Health and metrics."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from conceptor_service.errors import ServiceError
+from conceptor_service.routes.common import ContextDep, errors
+from conceptor_service.schemas.base import Health
+from conceptor_service.storage.tables import STATUSES
+
+router = APIRouter(tags=["operations"])
+
+_LOCAL = ("foreign_host", "foreign_origin")
+_UNREADY = ("not_ready", "shutting_down", "catalog_unavailable", "store_unavailable")
+
+
+@router.get("/healthz", responses=errors(always=_LOCAL))
+async def check_health() -> Health:
+    """Say that the process is alive."""
+    return Health()
+
+
+@router.get("/readyz", responses=errors(*_UNREADY, always=_LOCAL))
+def check_readiness(context: ContextDep) -> Health:
+    """Say whether the kernels are compiled and the catalog and the store can be used."""
+    context.check_ready()
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=errors())
+def get_metrics(context: ContextDep) -> Response:
+    """Give this replica's metrics, in Prometheus's text format."""
+    with suppress(ServiceError):  # The rest matters all the more when the catalog is down.
+        counts = context.store.queue.counts()
+        for status in STATUSES:
+            context.metrics.models.labels(status).set(counts.get(status, 0))
+    return Response(generate_latest(context.metrics.registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,99 @@
+"""/v1/patterns"""
+
+from functools import partial
+from typing import Annotated
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Query, Request, Response
+
+from conceptor_service.routes.common import (
+    CREATION_ERRORS,
+    ContextDep,
+    Id,
+    IdempotencyKey,
+    errors,
+    request_body,
+)
+from conceptor_service.schemas.base import Paging
+from conceptor_service.schemas.patterns import (
+    NewPattern,
+    PatternInfo,
+    PatternPage,
+    PatternUpload,
+    PatternValues,
+)
+from conceptor_service.streams.downloads import pattern_pieces, render
+from conceptor_service.web.uploads import receive_body, receive_form
+from conceptor_service.work import intake
+from conceptors.formats import ReadOptions
+
+router = APIRouter(prefix="/v1/patterns", tags=["patterns"])
+
+_CREATION = errors(*CREATION_ERRORS, "read_only_key", "invalid_pattern", "invalid_file")
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses=_CREATION,
+    openapi_extra=request_body("application/json", NewPattern),
+)
+async def create_pattern(
+    request: Request, context: ContextDep, key: IdempotencyKey = None
+) -> PatternInfo:
+    """Store a pattern that is given as numbers."""
+    with context.store.scratch.workspace() as workspace:
+        body = workspace / "body"
+        once = await receive_body(request, context.config, body, key)
+        task = partial(intake.read_json, body, context.config.read_limits)
+        return await context.patterns.create(task, body.stat().st_size, workspace, once)
+
+
+@router.post(
+    "/upload",
+    status_code=201,
+    responses=_CREATION,
+    openapi_extra=request_body("multipart/form-data", PatternUpload),
+)
+async def upload_pattern(
+    request: Request, context: ContextDep, key: IdempotencyKey = None
+) -> PatternInfo:
+    """Store a pattern from a file, just as it was exported."""
+    with context.store.scratch.workspace() as workspace:
+        form = await receive_form(request, context.config, PatternUpload, workspace, key)
+        fields, limits = form.fields, context.config.read_limits
+        options = ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields)))
+        task = partial(intake.read_upload, fields.file, fields.skeleton, form.name, options, limits)
+        return await context.patterns.create(task, form.size, workspace, form.once)
+
+
+@router.get("", responses=errors("invalid_request"))
+def list_patterns(paging: Annotated[Paging, Query()], context: ContextDep) -> PatternPage:
+    """List the patterns, newest first."""
+    return context.patterns.page(paging)
+
+
+@router.get("/{id}", responses=errors("not_found"))
+def get_pattern(id: Id, context: ContextDep) -> PatternInfo:
+    """Describe a pattern."""
+    return context.patterns.get(id)
+
+
+@router.get(
+    "/{id}/values",
+    response_model=PatternValues,
+    responses=errors("not_found", "newer_format", "too_many_streams", "damaged_file", "disk_full"),
+)
+async def get_pattern_values(id: Id, request: Request, context: ContextDep) -> Response:
+    """Give a pattern's frames, as they were read."""
+    async with context.patterns.few_loaded:
+        pieces = pattern_pieces(await run_sync(context.patterns.load, id))
+        return await render(context.streams, request.receive, pieces, "application/json", {})
+
+
+@router.delete(
+    "/{id}", status_code=204, responses=errors("not_found", "read_only_key", "disk_full")
+)
+def delete_pattern(id: Id, context: ContextDep) -> None:
+    """Delete a pattern. Models of it, trained or still queued, are not affected."""
+    context.patterns.delete(id)

@@ -1,0 +1,94 @@
+"""What the schemas share."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from conceptor_service.errors import ServiceError
+
+NAME_LENGTH = 200
+
+Name = Annotated[str, Field(min_length=1, max_length=NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+Upload = Annotated[Any, Field(json_schema_extra={"type": "string", "format": "binary"})]
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Input(Schema):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+def examples(*values: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": list(values)})
+
+
+class Paging(Input):
+    limit: int = Field(default=100, ge=1, le=1000)
+    """The most items to give."""
+    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,18}$")
+    """The `next` of the page before."""
+
+
+class Health(Schema):
+    status: Literal["ok"] = "ok"
+
+
+class Problem(Schema):
+    """An RFC 9457 problem document."""
+
+    type: str
+    """`urn:conceptors:problem:` and the code."""
+    title: str
+    status: int
+    code: str
+    """Stable; branch on this. Later releases may add codes."""
+    detail: str
+    """The cause and the remedy, for people."""
+
+    @classmethod
+    def of(cls, error: ServiceError) -> "Problem":
+        return cls(
+            type=f"urn:conceptors:problem:{error.code}",
+            title=error.title,
+            status=error.status,
+            code=error.code,
+            detail=error.detail.encode(errors="replace").decode(),
+        )
+
+
+def invalid_request(errors: list[ErrorDetails] | ValidationError) -> ServiceError:
+    """Pydantic's findings as sentences, such as `segments[2].steps: Input should be ...`."""
+    found = errors.errors() if isinstance(errors, ValidationError) else errors
+    sentences = [_sentence(error) for error in found[:5]]
+    if len(found) > 5:
+        sentences.append(f"There are {len(found) - 5:,} more faults.")
+    return ServiceError("invalid_request", " ".join(sentences))
+
+
+def _sentence(error: ErrorDetails) -> str:
+    place = "".join(_steps(error["loc"])).removeprefix(".")[:200]
+    if error["type"] == "extra_forbidden":
+        return f'"{place}" is not a known field; /docs lists those that are.'
+    if error["type"] == "missing":
+        return f'"{place}" is required.' if place else "The request needs a JSON object as body."
+    if not place and error["type"] in ("model_type", "model_attributes_type"):
+        return "The body must be a JSON object."
+    message = error["msg"].removeprefix("Value error, ").rstrip(".")
+    if error["type"] == "string_pattern_mismatch":
+        message = "It holds characters that are not allowed here"
+    if isinstance(error.get("input"), str | int | float):
+        message += f"; got {error['input']!r:.60}"
+    return f"{place}: {message}." if place else f"{message}."
+
+
+def _steps(location: tuple[int | str, ...]) -> Iterator[str]:
+    for step in location:
+        if isinstance(step, int):
+            yield f"[{step}]"
+        elif not step.startswith("<"):  # The tags of our unions are not part of the request.
+            yield f".{step}"

@@ -1,0 +1,85 @@
+"""Patterns on the wire."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Field, Tag
+
+from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
+from conceptors.formats import ReadOptions
+
+Row = Annotated[list[Annotated[float, Field(strict=True)]], Field(fail_fast=True)]
+Rows = Annotated[list[Row], Field(fail_fast=True)]
+
+_WALK = {
+    "id": "5f0c2d7e9a41b36c8d17e204",
+    "name": "walk",
+    "frames": 240,
+    "channels": ["hip.x", "hip.y"],
+    "frame_rate": 120.0,
+    "has_skeleton": False,
+    "warnings": [],
+    "created_at": "2026-01-15T09:30:00Z",
+}
+_SWING = {"channels": ["x", "y"], "frame_rate": 30, "values": [[0, 1], [1, 0], [0, -1], [-1, 0]]}
+
+
+def _shape(values: Any) -> str:
+    nested = isinstance(values, list) and values and isinstance(values[0], list)
+    return "<rows>" if nested else "<flat>"
+
+
+class NewPattern(Input):
+    model_config = examples({"name": "swing", **_SWING})
+
+    name: Name
+    """What a model will call the pattern."""
+    values: Annotated[
+        Annotated[Annotated[Rows, Field(min_length=1)], Tag("<rows>")]
+        | Annotated[Row, Tag("<flat>")],
+        Discriminator(_shape),
+    ]
+    """A row of numbers for each frame, or a flat list for one channel."""
+    channels: Annotated[list[Name], Field(fail_fast=True)] | None = None
+    """A name for each column; c0, c1 and so on by default."""
+    frame_rate: float | None = Field(default=None, gt=0)
+    """Frames a second."""
+
+
+class PatternUpload(ReadOptions):
+    """A file in any supported format, which is recognised by its content."""
+
+    file: Upload = Field(description="BVH, AMC, C3D, a table, JSON, NPY, NPZ or MAT.")
+    skeleton: Upload = Field(default=None, description="The ASF file that goes with an AMC file.")
+    name: Name | None = Field(default=None, description="By default, the file's name less its end.")
+
+
+class PatternInfo(Schema):
+    model_config = examples(_WALK)
+
+    id: str
+    name: str
+    frames: int
+    channels: list[str]
+    frame_rate: float | None
+    has_skeleton: bool
+    warnings: list[str]
+    """What the reader changed on the way in."""
+    created_at: datetime
+
+
+class PatternPage(Schema):
+    model_config = examples({"items": [_WALK], "next": None})
+
+    items: list[PatternInfo]
+    next: str | None
+    """The `cursor` of the next page, or null on the last."""
+
+
+class PatternValues(Schema):
+    model_config = examples(_SWING)
+
+    channels: list[str]
+    frame_rate: float | None
+    values: list[list[float]]
+    """A row for each frame."""

@@ -1,0 +1,141 @@
+"""Requests for a trajectory."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from conceptor_service.schemas.base import Input, Seed, examples
+from conceptor_service.schemas.selections import Choice, Expression
+
+MOST_STEPS = 10**14
+
+Format = Literal["json", "csv", "npy", "bvh", "amc"]
+Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
+StepsOrZero = Annotated[int, Field(ge=0, le=MOST_STEPS)]
+Speed = Annotated[
+    Annotated[float, Field(ge=0.25, le=4)] | None,
+    Field(description="The tempo of a phase-driven model. By default 1, or that of `state`."),
+]
+Transition = Annotated[
+    StepsOrZero | None,
+    Field(description="Frames in which to get here from what played before. Smooth by default."),
+]
+Method = Annotated[
+    Literal["auto", "conceptor", "nudge", "blend"],
+    Field(
+        description="How to go between patterns: by mixing conceptors, by that and a nudge to "
+        "the target's start state, or by blending states. `auto` picks; the header says which."
+    ),
+]
+
+
+class View(Input):
+    output: Literal["channels", "positions"] = "channels"
+    """The model's own channels, or for a skeleton the joints' world positions."""
+    in_place: bool = False
+    """Keep a skeleton's root from travelling."""
+
+
+class Playback(View):
+    state: str | None = None
+    """A token from an earlier answer. With the same request, the run goes on exactly."""
+    start: Literal["stored", "zero", "random"] = "stored"
+    """The network's first state, when there is no `state`."""
+    seed: Seed = 0
+    """For a random start or a perturbation."""
+    speed: Speed = None
+    stream: bool = True
+    """False gives one JSON object."""
+    format: Format | None = None
+    """Gives a file."""
+    realtime: bool = False
+    """Pace the stream at the model's frame rate."""
+    checkpoints: bool = False
+    """Put a `state` in a frames record about once a second, to resume a broken stream from."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.format is not None or not self.stream
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.realtime and self.is_whole:
+            raise ValueError('"realtime" paces a stream; drop it, or "format" and "stream"')
+        if self.output == "positions" and self.format in ("bvh", "amc"):
+            raise ValueError(f"{self.format} holds joint angles; for positions use csv or npy")
+        return self
+
+
+class Perturbation(Input):
+    """One random push to the network's state."""
+
+    step: StepsOrZero
+    size: float = Field(ge=0)
+
+
+class Generate(Playback, Choice):
+    model_config = examples(
+        {"pattern": "walk", "steps": 600},
+        {"mix": {"walk": 0.3, "run": 0.7}, "realtime": True},
+        {"pattern": {"or": ["walk", "run"]}, "steps": 600, "format": "csv"},
+    )
+
+    steps: Steps | None = None
+    """By default a stream has no end, and a file or object holds one pass of the pattern."""
+    ending: Literal["loop", "hold", "stop"] = "loop"
+    """What follows the last frame of a clip."""
+    transition: Transition = None
+    method: Method = "auto"
+    perturbation: Perturbation | None = None
+
+
+class Morph(Playback):
+    model_config = examples(
+        {"source": "walk", "target": "run", "before": 60, "steps": 120, "after": 60}
+    )
+
+    source: Expression
+    target: Expression
+    before: StepsOrZero = 0
+    """Frames at `mu_start`."""
+    steps: StepsOrZero = 120
+    """Frames in which μ goes from `mu_start` to `mu_end`."""
+    after: StepsOrZero = 0
+    """Frames at `mu_end`."""
+    mu_start: float = 0
+    """0 is the source and 1 the target; values beyond them extrapolate."""
+    mu_end: float = 1
+    method: Method = "auto"
+
+
+class Segment(Choice):
+    steps: StepsOrZero | None = None
+    """Frames after the transition. By default, one pass of the pattern."""
+    transition: Transition = None
+    speed: Speed = None
+    method: Method = "auto"
+
+
+class Sequence(Playback):
+    model_config = examples(
+        {
+            "segments": [
+                {"pattern": "walk", "steps": 240},
+                {"mix": {"walk": 0.5, "run": 0.5}, "steps": 120, "transition": 60},
+            ]
+        }
+    )
+
+    segments: list[Segment] = Field(min_length=1, fail_fast=True)
+
+
+class LiveMessage(Choice):
+    """What a caller sends on the live socket. After the first, `speed` alone will do."""
+
+    model_config = examples({"pattern": "walk"}, {"pattern": "run", "transition": 30}, {"speed": 2})
+
+    transition: Transition = None
+    speed: Speed = None
+    method: Method = "auto"
+    state: str | None = None
+    """Only in the first message: go on from this token."""

@@ -1,0 +1,136 @@
+"""What to play: a pattern's name, or an expression over the conceptors of several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from conceptor_service.schemas.base import Input
+from conceptors import And, Aperture, Mix, Not, Or, Selection
+
+_OPERATORS = ("and", "or", "not", "aperture", "mix")
+
+
+def _operator(value: Any) -> str | None:
+    if isinstance(value, str):
+        return "<name>"
+    if isinstance(value, dict) and len(value) == 1 and next(iter(value)) in _OPERATORS:
+        return f"<{next(iter(value))}>"
+    return None
+
+
+class Weighted(Input):
+    pattern: Expression
+    weight: float
+
+
+class AndOf(Input):
+    """What all the conceptors let through."""
+
+    operands: Operands = Field(alias="and")
+
+
+class OrOf(Input):
+    """What any of the conceptors lets through."""
+
+    operands: Operands = Field(alias="or")
+
+
+class NotOf(Input):
+    """What the conceptor holds back: I − C."""
+
+    operand: Expression = Field(alias="not")
+
+
+class ApertureChange(Input):
+    of: Expression
+    factor: float = Field(gt=0)
+
+
+class ApertureOf(Input):
+    """The conceptor with its aperture multiplied by a factor."""
+
+    aperture: ApertureChange
+
+
+class MixOf(Input):
+    """A weighted sum of conceptors."""
+
+    mix: Weights
+
+
+Expression = Annotated[
+    Annotated[str, Tag("<name>")]
+    | Annotated[AndOf, Tag("<and>")]
+    | Annotated[OrOf, Tag("<or>")]
+    | Annotated[NotOf, Tag("<not>")]
+    | Annotated[ApertureOf, Tag("<aperture>")]
+    | Annotated[MixOf, Tag("<mix>")],
+    Discriminator(
+        _operator,
+        custom_error_type="expression",
+        custom_error_message="Give a pattern's name, or an object with just one of the keys "
+        "and, or, not, aperture, mix",
+    ),
+]
+Operands = Annotated[list[Expression], Field(min_length=2, fail_fast=True)]
+Weights = Annotated[
+    Annotated[dict[str, float], Field(min_length=1), Tag("<names>")]
+    | Annotated[list[Weighted], Field(min_length=1, fail_fast=True), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<names>"),
+]
+
+for _schema in (Weighted, AndOf, OrOf, NotOf, ApertureChange, ApertureOf, MixOf):
+    _schema.model_rebuild()
+
+
+class Choice(Input):
+    pattern: Expression | None = None
+    """A pattern's name, or an expression. Give this or `mix`."""
+    mix: Weights | None = None
+    """Weights by name, or a list of expressions with weights."""
+
+    @model_validator(mode="after")
+    def _not_both(self) -> Self:
+        if self.pattern is not None and self.mix is not None:
+            raise ValueError('Give "pattern" or "mix", not both')
+        return self
+
+    @property
+    def expression(self) -> Expression | None:
+        return self.pattern if self.mix is None else MixOf.model_construct(mix=self.mix)
+
+
+def to_selection(expression: Expression) -> Selection:
+    match expression:
+        case str():
+            return expression
+        case AndOf(operands=operands):
+            return And(*map(to_selection, operands))
+        case OrOf(operands=operands):
+            return Or(*map(to_selection, operands))
+        case NotOf(operand=operand):
+            return Not(to_selection(operand))
+        case ApertureOf(aperture=change):
+            return Aperture(to_selection(change.of), change.factor)
+        case MixOf(mix=mix):
+            if isinstance(mix, dict):
+                return mix
+            return Mix(*((to_selection(part.pattern), part.weight) for part in mix))
+
+
+def names_in(expression: Expression) -> Iterator[str]:
+    """Each mention of a pattern."""
+    match expression:
+        case str():
+            yield expression
+        case AndOf(operands=operands) | OrOf(operands=operands):
+            for operand in operands:
+                yield from names_in(operand)
+        case NotOf(operand=operand) | ApertureOf(aperture=ApertureChange(of=operand)):
+            yield from names_in(operand)
+        case MixOf(mix=mix):
+            for part in mix:
+                yield from names_in(part if isinstance(part, str) else part.pattern)

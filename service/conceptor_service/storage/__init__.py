@@ -1,0 +1,1 @@
+"""What lasts: the catalog and the files that it names."""

@@ -1,0 +1,116 @@
+"""The queue of trainings: rows of the models table, each leased to one server at a time."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from conceptor_service.errors import ServiceError
+from conceptor_service.storage.database import Database
+from conceptor_service.storage.tables import (
+    CANCELED,
+    FAILED,
+    QUEUED,
+    READY,
+    TRAINING,
+    UNFINISHED,
+    models,
+)
+
+_NO_LEASE = {"lease": None, "lease_expires": None}
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    lease: str
+    crashes: int
+    facts: dict[str, Any]
+
+
+class TrainingQueue:
+    def __init__(self, database: Database, server: str, lease_seconds: float) -> None:
+        self._database = database
+        self._server = server
+        self._lease_seconds = lease_seconds
+
+    def counts(self) -> dict[str, int]:
+        query = sa.select(models.c.status, sa.func.count()).group_by(models.c.status)
+        with self._database.reading() as connection:
+            return dict(connection.execute(query).all())
+
+    def waiting(self, connection: sa.Connection) -> int:
+        query = sa.select(sa.func.count()).where(models.c.status == QUEUED)
+        return connection.execute(query).scalar_one()
+
+    def claim(self) -> Claim | None:
+        """Take the oldest training that is queued, or whose server has gone silent."""
+        lapsed = (models.c.status == TRAINING) & (models.c.lease_expires < self._database.now)
+        free = (models.c.status == QUEUED) | lapsed
+        oldest = sa.select(models.c.id).where(free).order_by(models.c.number).limit(1)
+        while True:
+            with self._database.reading() as connection:
+                id = connection.scalar(oldest)
+            if id is None:
+                return None
+            lease = f"{self._server}/{secrets.token_hex(6)}"
+            take = models.update().where(models.c.id == id, free)
+            take = take.values(status=TRAINING, lease=lease, **self._alive(0, "Starting"))
+            with self._database.writing() as connection:
+                if connection.execute(take).rowcount:
+                    row = connection.execute(models.select().filter_by(id=id)).one()
+                    return Claim(id, lease, row.crashes, row.facts)
+
+    def renew(self, claim: Claim, progress: float, message: str) -> bool:
+        """False once the training is canceled, deleted or another server's."""
+        return self._update(models.c.lease == claim.lease, **self._alive(progress, message))
+
+    def release(self, claim: Claim, message: str, *, crashed: bool = False) -> None:
+        self._requeue(models.c.lease == claim.lease, message, crashes=claim.crashes + crashed)
+
+    def release_all_of(self, server: str) -> None:
+        """A server's death is not the training's fault, so it does not count as a crash."""
+        theirs = models.c.lease.startswith(f"{server}/", autoescape=True)
+        self._requeue(theirs, "Queued again: its server stopped")
+
+    def fail(self, claim: Claim, error: ServiceError) -> None:
+        self._update(
+            models.c.lease == claim.lease,
+            status=FAILED,
+            message="Failed",
+            error={"code": error.code, "detail": error.detail},
+            **_NO_LEASE,
+        )
+
+    def finish(
+        self, claim: Claim, facts: dict[str, Any], checksum: str, publish: Callable[[], None]
+    ) -> bool:
+        """Publish the file while the row is locked, so that only the lease's holder can."""
+        done = models.update().where(models.c.status == TRAINING, models.c.lease == claim.lease)
+        done = done.values(
+            status=READY, progress=1, message="Ready", facts=facts, checksum=checksum, **_NO_LEASE
+        )
+        with self._database.writing() as connection:
+            if held := connection.execute(done).rowcount > 0:
+                publish()
+        return held
+
+    def cancel(self, id: str) -> None:
+        self._update(models.c.id == id, status=CANCELED, message="Canceled", **_NO_LEASE)
+
+    def _alive(self, progress: float, message: str) -> dict[str, Any]:
+        return {
+            "progress": min(max(progress, 0), 1),
+            "message": message.replace("\0", ""),  # PostgreSQL's text cannot hold it.
+            "lease_expires": self._database.now + self._lease_seconds,
+        }
+
+    def _requeue(self, which: sa.ColumnElement[bool], message: str, **values: Any) -> None:
+        self._update(which, status=QUEUED, progress=0, message=message, **_NO_LEASE, **values)
+
+    def _update(self, which: sa.ColumnElement[bool], **values: Any) -> bool:
+        update = models.update().where(models.c.status.in_(UNFINISHED), which).values(**values)
+        with self._database.writing() as connection:
+            return connection.execute(update).rowcount > 0

@@ -1,0 +1,130 @@
+"""The data directory and the catalog, kept in agreement through any crash.
+
+    patterns/ID.h5, models/ID.h5   immutable, and in place before their row says so
+    trainings/ID/N.h5              links to the patterns of an unfinished training
+    tmp/SERVER/                    temporary files, and a note for each id that is being changed
+
+A file is only ever removed on the word of such a note, never because the catalog lacks it, so a
+server that is started with the wrong catalog destroys nothing.
+"""
+
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy.exc import IntegrityError
+
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError, disk_full
+from conceptor_service.storage import files, tables
+from conceptor_service.storage.catalog import Catalog, Once, Row, is_id
+from conceptor_service.storage.database import RESERVE_BYTES, Database
+from conceptor_service.storage.queue import TrainingQueue
+from conceptor_service.storage.scratch import Scratch
+
+_FOLDERS = ("patterns", "models", "trainings", "tmp")
+
+
+class Store:
+    def __init__(self, config: Config) -> None:
+        self.root = config.data_dir.resolve()
+        for folder in _FOLDERS:
+            (self.root / folder).mkdir(parents=True, exist_ok=True)
+        files.sync(self.root)
+        url = config.database_url
+        self.database = Database(url.get_secret_value() if url else None, self.root)
+        self.database.migrate()
+        self.patterns = Catalog(self.database, tables.patterns)
+        self.models = Catalog(self.database, tables.models)
+        self.scratch = Scratch(self.root / "tmp", one_machine=self.database.is_sqlite)
+        self.queue = TrainingQueue(self.database, self.scratch.folder.name, config.lease_seconds)
+
+    def pattern_file(self, id: str) -> Path:
+        return self.root / "patterns" / f"{id}.h5"
+
+    def model_file(self, id: str) -> Path:
+        return self.root / "models" / f"{id}.h5"
+
+    def training_folder(self, id: str) -> Path:
+        return self.root / "trainings" / id
+
+    def create(
+        self,
+        catalog: Catalog,
+        id: str,
+        once: Once | None,
+        made: Path,
+        target: Path,
+        add: Callable[[sa.Connection], Row],
+    ) -> Row:
+        """Move what was `made` to `target`, then commit its row. Of two twins, the first wins."""
+        # The catalog needs room to record a deletion, which is the way out of a full disk.
+        if shutil.disk_usage(self.root).free < 2 * RESERVE_BYTES:
+            raise disk_full()
+        with self.changing(id):
+            try:
+                with self.database.writing(alone=True) as connection:
+                    row = add(connection)
+                    files.remove(target)
+                    files.publish(made, target)
+            except IntegrityError:
+                return catalog.earlier(once) or catalog.get(id)
+        return row
+
+    def delete(self, catalog: Catalog, id: str) -> None:
+        catalog.get(id)
+        with self.changing(id):
+            catalog.remove(id)
+
+    @contextmanager
+    def changing(self, id: str) -> Iterator[None]:
+        """However the block ends, the files of `id` that no row needs will be removed."""
+        note = self.scratch.folder / f"{id}.{secrets.token_hex(4)}.note"
+        with suppress(OSError):
+            note.touch()
+        try:
+            yield
+        finally:
+            with suppress(ServiceError, OSError):
+                self._settle(note)
+
+    def sweep(self) -> None:
+        """Clear up after servers that have died, and hand back their trainings."""
+        self.scratch.touch()
+        for folder in self.scratch.abandoned():
+            self.queue.release_all_of(folder.name)
+            for note in folder.glob("*.note"):
+                self._settle(note)
+            files.remove(folder)
+
+    def check(self) -> None:
+        self.models.existing(["readyz"])
+        for name in _FOLDERS:
+            if not os.access(self.root / name, os.R_OK | os.W_OK | os.X_OK):
+                raise ServiceError(
+                    "store_unavailable",
+                    f"{name}/ in the data directory is missing or not writable. Check the volume.",
+                )
+
+    def close(self) -> None:
+        with suppress(ServiceError, OSError):
+            for note in self.scratch.folder.glob("*.note"):
+                self._settle(note)
+            self.scratch.close()
+        self.database.engine.dispose()
+
+    def _settle(self, note: Path) -> None:
+        id = note.name.partition(".")[0]
+        if is_id(id):
+            if not self.patterns.existing([id]):
+                files.remove(self.pattern_file(id))
+            model = self.models.find(id)
+            if model is None or model["status"] not in tables.UNFINISHED:
+                files.remove(self.training_folder(id))
+            if model is None or model["status"] in (tables.FAILED, tables.CANCELED):
+                files.remove(self.model_file(id))
+        note.unlink(missing_ok=True)

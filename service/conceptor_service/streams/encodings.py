@@ -1,0 +1,87 @@
+"""The three ways to put a stream's records on the wire, chosen by the Accept header."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+
+from conceptor_service.errors import ServiceError
+from conceptor_service.streams.source import Frames
+
+_LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+
+
+class JsonLines:
+    media_type = "application/jsonl"
+    has_records = True
+
+    def record(self, record: dict[str, Any]) -> bytes:
+        return orjson.dumps(record, option=_LINE)
+
+    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
+        return self.record(_frames(start, state, values=values))
+
+    def error(self, error: ServiceError) -> bytes:
+        return self.record({"type": "error", "code": error.code, "detail": error.detail})
+
+
+class NpyLines(JsonLines):
+    media_type = "application/vnd.conceptors.npy-stream"
+
+    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
+        header = _npy_header(values.shape)
+        line = self.record(_frames(start, state, bytes=len(header) + values.nbytes))
+        return b"".join((line, header, values.astype("<f8", copy=False).data))
+
+
+class BareFloats(JsonLines):
+    media_type = "application/octet-stream"
+    has_records = False
+
+    def record(self, record: dict[str, Any]) -> bytes:
+        return b""
+
+    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
+        return values.astype("<f4").tobytes()
+
+
+JSON_LINES = JsonLines()
+_BY_TYPE = {encoding.media_type: encoding for encoding in (JSON_LINES, NpyLines(), BareFloats())}
+
+
+@lru_cache(maxsize=64)
+def negotiate(accept: str) -> JsonLines:
+    """The encoding that the caller ranks highest by name; otherwise JSON Lines."""
+    best, best_quality = JSON_LINES, 0.0
+    for offer in accept.lower().split(","):
+        media_type, _, parameters = offer.partition(";")
+        stated = re.search(r"\bq=(\d(\.\d*)?)", parameters)
+        quality = float(stated[1]) if stated else 1.0
+        if media_type.strip() in _BY_TYPE and quality > best_quality:
+            best, best_quality = _BY_TYPE[media_type.strip()], quality
+    return best
+
+
+def json_values(before: dict[str, Any], chunks: Iterable[Frames]) -> Iterator[bytes]:
+    """A JSON object that ends in "values", less its closing brace."""
+    yield orjson.dumps(before)[:-1] + b',"values":['
+    for index, chunk in enumerate(chunks):
+        yield b"," * (index > 0) + orjson.dumps(chunk, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    yield b"]"
+
+
+def _frames(start: int, state: str | None, **payload: Any) -> dict[str, Any]:
+    record = {"type": "frames", "start": start, **payload}
+    return record if state is None else record | {"state": state}
+
+
+@lru_cache(maxsize=256)
+def _npy_header(shape: tuple[int, ...]) -> bytes:
+    file = io.BytesIO()
+    description = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, description)
+    return file.getvalue()

@@ -1,0 +1,124 @@
+"""A run that is steered over a WebSocket while it plays."""
+
+import asyncio
+import math
+import time
+from functools import partial
+
+from pydantic import ValidationError
+from starlette.websockets import WebSocket
+
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError, shutting_down
+from conceptor_service.metrics import Metrics
+from conceptor_service.schemas.base import invalid_request
+from conceptor_service.schemas.playback import Generate, LiveMessage, View
+from conceptor_service.schemas.selections import to_selection
+from conceptor_service.streams import runs
+from conceptor_service.streams.encodings import JSON_LINES
+from conceptor_service.streams.registry import Stream
+from conceptor_service.streams.source import Source
+from conceptor_service.web.bodies import parse_json
+from conceptor_service.web.problems import reported
+from conceptors import Model
+
+# What has been sent cannot be steered, so this bounds how long a change takes to show.
+CHUNK_SECONDS = 0.02
+# A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
+MOST_BEHIND_SECONDS = 0.25
+SERVICE_RESTART = 1012
+
+
+class LiveSession:
+    def __init__(
+        self,
+        socket: WebSocket,
+        stream: Stream,
+        model: Model,
+        view: View,
+        config: Config,
+        metrics: Metrics,
+    ) -> None:
+        self._socket = socket
+        self._stream = stream
+        self._model = model
+        self._view = view
+        self._max_nesting = config.max_nesting
+        self._metrics = metrics
+        # When this is full the socket is not read, which holds back a caller that floods it.
+        self._inbox: asyncio.Queue[str | bytes] = asyncio.Queue(1)
+        self._source: Source | None = None
+        self._due = math.inf
+
+    async def play(self) -> None:
+        """Returns when the caller hangs up or the server drains. Raises if the run diverges."""
+        listener = asyncio.create_task(self._listen())
+        try:
+            while not self._stream.stopped:
+                if not self._inbox.empty():
+                    await self._obey(self._inbox.get_nowait())
+                # Timers are rounded to the millisecond, and so can be that much early.
+                if self._source and time.monotonic() + 0.001 >= self._due:
+                    await self._send_frames(self._source)
+                await self._stream.sleep(self._due - time.monotonic() if self._inbox.empty() else 0)
+        finally:
+            listener.cancel()
+        if self._stream.hung_up:
+            return
+        if self._source is None:
+            raise shutting_down()
+        await self._send(JSON_LINES.record(self._source.end()))
+        await self._socket.close(SERVICE_RESTART)
+
+    async def _listen(self) -> None:
+        while (message := await self._socket.receive())["type"] == "websocket.receive":
+            await self._inbox.put(message.get("text") or message.get("bytes") or "")
+            self._stream.wake()
+        self._stream.hang_up()
+
+    async def _obey(self, text: str | bytes) -> None:
+        try:
+            message = LiveMessage.model_validate(parse_json(text, self._max_nesting))
+            answer = await (
+                self._steer(self._source, message) if self._source else self._begin(message)
+            )
+        except ValidationError as error:
+            answer = JSON_LINES.error(invalid_request(error))
+        except Exception as error:
+            answer = JSON_LINES.error(reported(error))
+        await self._send(answer)
+
+    async def _begin(self, message: LiveMessage) -> bytes:
+        request = Generate.model_construct(**dict(message), **dict(self._view))
+        run = await runs.generate(self._model, request)
+        self._source = Source(self._model, run, self._view, self._metrics, paced=True)
+        self._due = time.monotonic()
+        return JSON_LINES.record(self._source.header())
+
+    async def _steer(self, source: Source, message: LiveMessage) -> bytes:
+        expression = message.expression
+        if message.state is not None:
+            raise ServiceError("invalid_request", 'Only the first message can have a "state".')
+        if expression is None and message.speed is None:
+            raise ServiceError("invalid_request", 'Give "pattern", "mix" or "speed".')
+        steer = partial(
+            source.run.steer,
+            None if expression is None else to_selection(expression),
+            transition=message.transition,
+            speed=message.speed,
+            method=message.method,
+        )
+        warnings = await runs.prepare(self._model, [expression or ""], steer)
+        return JSON_LINES.record({"type": "steered", "start": source.given, "warnings": warnings})
+
+    async def _send_frames(self, source: Source) -> None:
+        assert source.pace is not None
+        start = source.given
+        values = source.read(source.frames_in(CHUNK_SECONDS))
+        behind = time.monotonic() - self._due
+        self._metrics.lateness.observe(behind)
+        self._due += len(values) / source.pace + (behind if behind > MOST_BEHIND_SECONDS else 0)
+        await self._send(JSON_LINES.frames(start, values))
+
+    async def _send(self, line: bytes) -> None:
+        await self._socket.send_text(line[:-1].decode())

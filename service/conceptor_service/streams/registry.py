@@ -1,0 +1,90 @@
+"""The open streams: how many there may be, and how they learn that it is time to stop."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from starlette.types import Receive
+
+from conceptor_service.errors import ServiceError, shutting_down
+from conceptor_service.metrics import Metrics
+
+
+class Stream:
+    def __init__(self) -> None:
+        self.stopped = False
+        self.hung_up = False
+        self._sleeper: asyncio.Future[None] | None = None
+
+    def stop(self) -> None:
+        self.stopped = True
+        self.wake()
+
+    def hang_up(self) -> None:
+        self.hung_up = True
+        self.stop()
+
+    def wake(self) -> None:
+        if self._sleeper is not None and not self._sleeper.done():
+            self._sleeper.set_result(None)
+
+    async def sleep(self, seconds: float) -> None:
+        """Ends early on `wake` or `stop`. Other tasks always get a turn."""
+        if seconds <= 0 or self.stopped:
+            await asyncio.sleep(0)
+            return
+        loop = asyncio.get_running_loop()
+        self._sleeper = loop.create_future()
+        timer = loop.call_later(min(seconds, 10**6), self.wake)
+        try:
+            await self._sleeper
+        finally:
+            timer.cancel()
+
+
+class Streams:
+    def __init__(self, limit: int, metrics: Metrics) -> None:
+        self.draining = False
+        # Unpaced streams take turns at encoding, so that however many there are, one round of
+        # the event loop holds one of their chunks, and paced streams keep their time.
+        self.turn = asyncio.Lock()
+        self._limit = limit
+        self._open: set[Stream] = set()
+        metrics.streams.set_function(lambda: len(self._open))
+
+    @contextmanager
+    def open(self, receive: Receive | None = None) -> Iterator[Stream]:
+        """`receive` is an HTTP request's, and is watched for the caller's hanging up."""
+        if self.draining:
+            raise shutting_down()
+        if len(self._open) >= self._limit:
+            raise ServiceError(
+                "too_many_streams",
+                f"This server is at its limit of {self._limit:,} open streams "
+                "(CONCEPTORS_MAX_STREAMS). Close one, or try again in a moment.",
+            )
+        stream = Stream()
+        self._open.add(stream)
+        watcher = asyncio.create_task(_watch(receive, stream)) if receive else None
+        try:
+            yield stream
+        finally:
+            self._open.discard(stream)
+            if watcher:
+                watcher.cancel()
+
+    async def drain(self, seconds: float) -> None:
+        """Have every stream send its last record, and wait a little for that."""
+        self.draining = True
+        for stream in self._open:
+            stream.stop()
+        for _ in range(round(seconds / 0.02)):
+            if not self._open:
+                break
+            await asyncio.sleep(0.02)
+
+
+async def _watch(receive: Receive, stream: Stream) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
+    stream.hang_up()

@@ -1,0 +1,1 @@
+"""What every request passes through: logging, access, body limits and error answers."""

@@ -1,0 +1,1 @@
+"""Work that is slow or may crash, done in other processes."""

@@ -1,0 +1,151 @@
+"""Trainings and their candidates on a Dask cluster.
+
+Dask cannot stop a running task, so each task hands its work to a process of ours and kills that
+when nobody wants the result any more. A cancel, or the death of a replica, thus runs down the
+chain: the training's task, its process, that process's connection, the candidates' tasks.
+
+Patterns and models travel through the scheduler, so workers need neither the data directory nor
+the catalog.
+"""
+
+import multiprocessing
+import pickle
+import secrets
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import cloudpickle
+from distributed import Client, KilledWorker, get_worker, secede
+
+from conceptor_service.work.intake import Facts
+from conceptor_service.work.training import Progress, Training, Watch, train_in_worker
+from conceptor_service.work.workers import (
+    WATCH_SECONDS,
+    BackendUnavailableError,
+    WorkerDiedError,
+    Workers,
+)
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_TOPIC = "conceptors-progress"
+
+
+class Cluster:
+    """The replica's side: a training backend."""
+
+    def __init__(self, scheduler: str, niceness: int) -> None:
+        self._scheduler = scheduler
+        self._niceness = niceness
+        self._client: Client | None = None
+        self._connecting = threading.Lock()
+        self._progress: dict[str, Progress] = {}
+
+    def __call__(self, training: Training, watch: Watch) -> Facts:
+        client = self._connect()
+        key = f"training-{secrets.token_hex(12)}"
+        patterns = [path.read_bytes() for path in training.patterns]
+        job = pickle.dumps((replace(training, scheduler=self._scheduler), patterns))
+        self._progress[key] = 0, "Waiting for a Dask worker"
+        future = client.submit(_run_training, job, self._niceness, key=key)
+        try:
+            while not future.done() and client.status == "running":
+                watch(self._progress[key])
+                time.sleep(WATCH_SECONDS)
+            if not future.done():
+                raise CancelledError
+            facts, model = future.result()
+        except KilledWorker as error:
+            raise WorkerDiedError("Dask gave it up after losing its workers") from error
+        except CancelledError as error:
+            raise BackendUnavailableError("The Dask scheduler was lost") from error
+        finally:
+            del self._progress[key]
+            future.release()
+        training.target.write_bytes(model)
+        return facts
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.close()
+
+    def _connect(self) -> Client:
+        with self._connecting:
+            if self._client is None or self._client.status != "running":
+                self.close()
+                try:
+                    self._client = Client(self._scheduler, timeout=3, set_as_default=False)
+                except (OSError, ValueError) as error:
+                    raise BackendUnavailableError("The Dask scheduler cannot be reached") from error
+                self._client.subscribe_topic(_TOPIC, self._hear)
+            return self._client
+
+    def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
+        _, news = event
+        if news["key"] in self._progress:
+            self._progress[news["key"]] = news["fraction"], news["message"]
+
+
+class CandidateExecutor(Executor):
+    """What `train` submits its candidates to, from within the training's process."""
+
+    def __init__(self, scheduler: str, niceness: int) -> None:
+        self._client = Client(scheduler, set_as_default=False)
+        self._executor = self._client.get_executor(pure=False)
+        self._niceness = niceness
+
+    def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        task = cloudpickle.dumps(partial(fn, *args, **kwargs))
+        return self._executor.submit(_run_candidate, task, self._niceness)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._client.close()
+
+
+def _run_training(job: bytes, niceness: int) -> tuple[Facts, bytes]:
+    worker = get_worker()
+    key = worker.get_current_task()
+    told: Progress | None = None
+
+    def relay(progress: Progress) -> None:
+        nonlocal told
+        _stop_if_unwanted()
+        if progress != told:
+            told = progress
+            worker.log_event(_TOPIC, {"key": key, "fraction": told[0], "message": told[1]})
+
+    secede()  # This task mostly waits for its candidates, which need the slot.
+    training, patterns = pickle.loads(job)
+    with tempfile.TemporaryDirectory(dir=worker.local_directory) as folder:
+        paths = [Path(folder, f"{index}.h5") for index in range(len(patterns))]
+        for path, content in zip(paths, patterns, strict=True):
+            path.write_bytes(content)
+        training = replace(training, patterns=paths, target=Path(folder, "model.h5"))
+        return train_in_worker(_workers(niceness), training, relay), training.target.read_bytes()
+
+
+def _run_candidate(task: bytes, niceness: int) -> Any:
+    return _workers(niceness).run(pickle.loads(task), _stop_if_unwanted)
+
+
+def _stop_if_unwanted() -> None:
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    if task is None or task.state == "cancelled" or worker.status.name.startswith("clos"):
+        raise CancelledError
+
+
+@cache
+def _workers(niceness: int) -> Workers:
+    # A Dask worker is a daemon, and multiprocessing lets those have no children, for fear of
+    # orphans. Ours end with their parent.
+    multiprocessing.current_process().daemon = False
+    return Workers(niceness)

@@ -1,0 +1,116 @@
+"""Tasks that turn what a caller sent into a file for the store. They run in worker processes:
+parsing holds the GIL for seconds, and native readers can crash or hang on a mangled file.
+
+Each returns the facts that the catalog keeps about the result.
+"""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.schemas.base import invalid_request
+from conceptor_service.schemas.patterns import NewPattern
+from conceptors import Model, Pattern, formats, load_model, save_model, save_pattern
+from conceptors.formats import ReadLimits, ReadOptions
+
+Facts = dict[str, Any]
+# Writes the file at the path that it is given.
+Task = Callable[[Path], Facts]
+
+
+def keep_pattern(pattern: Pattern, target: Path) -> Facts:
+    save_pattern(pattern, target)
+    return {
+        "name": pattern.name,
+        "frames": pattern.frames,
+        "channels": pattern.channels,
+        "frame_rate": pattern.frame_rate,
+        "has_skeleton": pattern.skeleton is not None,
+        "warnings": pattern.warnings,
+    }
+
+
+def keep_model(model: Model, target: Path) -> Facts:
+    save_model(model, target)
+    return {
+        "kind": model.kind,
+        "driver": model.driver,
+        "seed": model.seed,
+        "channels": model.channels,
+        "frame_rate": model.frame_rate,
+        "has_skeleton": model.skeleton is not None,
+        "settings": model.settings.model_dump(mode="json"),
+        "report": model.report.model_dump(mode="json"),
+    }
+
+
+def read_upload(
+    file: Path,
+    skeleton: Path | None,
+    name: str,
+    options: ReadOptions,
+    limits: ReadLimits,
+    target: Path,
+) -> Facts:
+    asf = skeleton.read_bytes() if skeleton else None
+    pattern = formats.read(
+        file.read_bytes(), name=name, skeleton=asf, options=options, limits=limits
+    )
+    return keep_pattern(pattern, target)
+
+
+def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
+    try:
+        body = NewPattern.model_validate(_parse(file.read_bytes(), limits))
+    except ValidationError as error:
+        raise invalid_request(error) from None
+    first = body.values[0] if body.values else None
+    limits.check_shape(body.name, len(body.values), len(first) if isinstance(first, list) else 1)
+    return keep_pattern(Pattern(body.name, body.values, body.channels, body.frame_rate), target)
+
+
+def _parse(text: bytes, limits: ReadLimits) -> Any:
+    # Parsed, a value takes many times the room of its text, so count before parsing. A name may
+    # hold commas and brackets too, which the allowance covers; the exact check comes afterwards.
+    allowance = 1000 + limits.max_channels
+    rows = text.count(b"[") + text.count(b"{") - allowance
+    values = text.count(b",") - allowance
+    limits.check_shape("values", max(rows, values // (max(rows, 0) + allowance)), 0)
+    limits.check_bytes("values", 8 * values)
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise ServiceError(
+            "limit_exceeded", 'The body is nested too deeply. "values" is rows of numbers.'
+        ) from None
+    except ValueError as error:
+        raise not_json(error) from None
+
+
+def not_json(error: ValueError) -> ServiceError:
+    return ServiceError("invalid_request", f"The body is not valid JSON: {error}.")
+
+
+def read_model(
+    file: Path, name: str, limits: ReadLimits, max_neurons: int, max_patterns: int, target: Path
+) -> Facts:
+    """The model is written afresh, so the server itself only ever opens files of our making."""
+    model = load_model(file, max_bytes=limits.max_bytes)
+    for what, count, limit in (
+        ("neurons", model.settings.neurons or 0, max_neurons),
+        ("patterns", len(model.names), max_patterns),
+        ("channels", len(model.channels), limits.max_channels),
+    ):
+        if count > limit:
+            remedy = "Import a smaller model, or raise the limit."
+            raise past_limit(f"The model has {count:,} {what}", limit, f"max_{what}", remedy)
+    patterns = [{"id": None, "name": pattern} for pattern in model.names]
+    return {"name": name, "patterns": patterns, **keep_model(model, target)}
+
+
+def wake() -> None:
+    """Unpickling this imports the library, so that the first real task need not wait for it."""

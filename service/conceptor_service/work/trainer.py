@@ -1,0 +1,150 @@
+"""Threads that take trainings from the queue and see each through to its outcome."""
+
+import logging
+import threading
+import time
+from functools import partial
+
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError, explain
+from conceptor_service.metrics import Metrics
+from conceptor_service.storage import files
+from conceptor_service.storage.queue import Claim
+from conceptor_service.storage.store import Store
+from conceptor_service.work.training import Backend, Progress, Training, options_of
+from conceptor_service.work.workers import BackendUnavailableError, WorkerDiedError
+
+MOST_CRASHES = 3
+POLL_SECONDS = 1
+RENEW_SECONDS = 0.25
+BACK_OFF_SECONDS = 2
+
+log = logging.getLogger(__name__)
+
+
+class _AbandonedError(Exception):
+    """The training was canceled, deleted or taken over, or this server is stopping."""
+
+
+class Trainer:
+    def __init__(self, store: Store, backend: Backend, config: Config, metrics: Metrics) -> None:
+        self._store = store
+        self._queue = store.queue
+        self._backend = backend
+        self._config = config
+        self._metrics = metrics
+        self._work = threading.Event()
+        self._stopping = threading.Event()
+        self._threads = [
+            threading.Thread(target=self._serve, name="trainer", daemon=True)
+            for _ in range(config.trainings_at_once)
+        ]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def wake(self) -> None:
+        self._work.set()
+
+    def stop(self) -> None:
+        """Running trainings go back to the queue."""
+        self._stopping.set()
+        self.wake()
+
+    def join(self) -> None:
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        while not self._stopping.is_set():
+            self._work.clear()
+            try:
+                claim = self._queue.claim()
+                if claim is None:
+                    self._work.wait(POLL_SECONDS)
+                else:
+                    self._see_through(claim)
+            except Exception as error:  # The lease will lapse, and the training will run again.
+                log.warning("The queue cannot be served: %s", error)
+                self._stopping.wait(BACK_OFF_SECONDS)
+
+    def _see_through(self, claim: Claim) -> None:
+        log.info("training started", extra={"fields": {"model": claim.id}})
+        began = time.monotonic()
+        with self._store.changing(claim.id):
+            outcome = self._attempt(claim)
+        seconds = time.monotonic() - began
+        self._metrics.trainings.labels(outcome).observe(seconds)
+        fields = {"model": claim.id, "outcome": outcome, "seconds": round(seconds, 2)}
+        log.info("training ended", extra={"fields": fields})
+
+    def _attempt(self, claim: Claim) -> str:
+        try:
+            self._train(claim)
+        except _AbandonedError:
+            self._queue.release(claim, "Queued again: its server stopped")
+            return "abandoned"
+        except BackendUnavailableError as error:
+            self._queue.release(claim, f"{error}; trying again")
+            self._stopping.wait(BACK_OFF_SECONDS)
+            return "postponed"
+        except WorkerDiedError as error:
+            self._crashed(claim, str(error))
+            return "crashed"
+        except Exception as error:
+            cause = explain(error)
+            if cause.code == "catalog_unavailable":
+                raise
+            if cause.code == "internal_error":
+                log.exception("training failed", extra={"fields": {"model": claim.id}})
+            self._queue.fail(claim, cause)
+            return "failed"
+        return "ready"
+
+    def _train(self, claim: Claim) -> None:
+        folder = self._store.training_folder(claim.id)
+        patterns = [folder / f"{index}.h5" for index in range(len(claim.facts["patterns"]))]
+        for path, pattern in zip(patterns, claim.facts["patterns"], strict=True):
+            files.verify(path, pattern["checksum"], f'the pattern "{pattern["name"]}"')
+        options = options_of(claim.facts, self._config)
+        with self._store.scratch.workspace() as workspace:
+            training = Training(patterns, claim.facts["seed"], options, workspace / "model.h5")
+            facts = self._backend(training, _Heartbeat(self._store, claim, self._stopping))
+            checksum = files.seal(training.target)
+            publish = partial(files.publish, training.target, self._store.model_file(claim.id))
+            if not self._queue.finish(claim, claim.facts | facts, checksum, publish):
+                raise _AbandonedError
+
+    def _crashed(self, claim: Claim, cause: str) -> None:
+        # A signal to the whole process group takes the worker along with the server.
+        blamed = not self._stopping.wait(RENEW_SECONDS)
+        if blamed and claim.crashes + 1 >= MOST_CRASHES:
+            detail = (
+                f"The training's worker process died {MOST_CRASHES} times, last with: {cause}. "
+                "SIGKILL usually means that memory ran out; use fewer neurons or less data."
+            )
+            self._queue.fail(claim, ServiceError("worker_crashed", detail))
+        else:
+            self._queue.release(claim, f"Queued again: its worker died ({cause})", crashed=blamed)
+
+
+class _Heartbeat:
+    """Renews the lease and records the progress, and so learns of a cancel on any replica."""
+
+    def __init__(self, store: Store, claim: Claim, stopping: threading.Event) -> None:
+        self._renew = partial(store.queue.renew, claim)
+        self._stopping = stopping
+        self._due = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if self._stopping.is_set():
+            raise _AbandonedError
+        if time.monotonic() < self._due:
+            return
+        try:
+            if not self._renew(*progress):
+                raise _AbandonedError
+        except ServiceError:
+            pass  # The catalog may be back by the time that the model is done.
+        self._due = time.monotonic() + RENEW_SECONDS

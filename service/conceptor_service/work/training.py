@@ -1,0 +1,97 @@
+"""One training in a worker process. The local pool and a Dask worker both run it from here."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from conceptor_service.config import Config
+from conceptor_service.storage import files
+from conceptor_service.work.intake import Facts, keep_model
+from conceptor_service.work.workers import Workers
+from conceptors import Settings, check_training, load_pattern, train
+
+# Stored files were within the limits when they came in, and stay usable if those are lowered.
+ANY_SIZE = 2**60
+
+Progress = tuple[float, str]
+# Told the progress ten times a second; stops the training by raising.
+Watch = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Training:
+    patterns: list[Path]
+    seed: int
+    options: dict[str, Any]
+    target: Path
+    scheduler: str | None = None
+
+    @property
+    def progress_file(self) -> Path:
+        return self.target.with_name("progress.json")
+
+
+class Backend(Protocol):
+    def __call__(self, training: Training, watch: Watch) -> Facts:
+        """Write the model to `training.target`."""
+
+
+def options_of(request: Facts, config: Config) -> dict[str, Any]:
+    """The arguments that `train` and `check_training` share."""
+    return {
+        "kind": request["kind"],
+        "driver": request["driver"],
+        "tolerance": request["tolerance"],
+        "settings": Settings.model_validate(request["settings"]),
+        "max_neurons": config.max_neurons,
+        "max_bytes": config.max_training_bytes,
+    }
+
+
+def check(patterns: list[tuple[Path, str, str]], options: dict[str, Any]) -> None:
+    """Raise what training would. Each pattern is its file, its checksum and its name."""
+    for path, checksum, name in patterns:
+        files.verify(path, checksum, f'the pattern "{name}"')
+    check_training([load_pattern(path, max_bytes=ANY_SIZE) for path, _, _ in patterns], **options)
+
+
+def train_in_worker(workers: Workers, training: Training, watch: Watch) -> Facts:
+    task = partial(_train, training, workers.niceness)
+    return workers.run(task, lambda: watch(_read_progress(training.progress_file)))
+
+
+def _train(training: Training, niceness: int) -> Facts:
+    patterns = [load_pattern(path, max_bytes=ANY_SIZE) for path in training.patterns]
+    with ExitStack() as stack:
+        executor = None
+        if training.scheduler:
+            from conceptor_service.work.cluster import CandidateExecutor
+
+            executor = stack.enter_context(CandidateExecutor(training.scheduler, niceness))
+        model = train(
+            patterns,
+            seed=training.seed,
+            progress=partial(_write_progress, training.progress_file),
+            executor=executor,
+            **training.options,
+        )
+    return keep_model(model, training.target)
+
+
+def _write_progress(path: Path, fraction: float, message: str) -> None:
+    with suppress(OSError):
+        draft = path.with_suffix(".tmp")
+        draft.write_text(json.dumps([float(fraction), message]))
+        draft.replace(path)
+
+
+def _read_progress(path: Path) -> Progress:
+    try:
+        fraction, message = json.loads(path.read_text())
+    except (OSError, ValueError):
+        return 0, "Starting"
+    return fraction, message

@@ -1,0 +1,208 @@
+"""Two replicas on a real PostgreSQL and a real Dask cluster, all on loopback."""
+
+import importlib.util
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+from tests.servers import server_environment, stop, wait_for
+from tests.service.calls import (
+    accepted,
+    frames_of,
+    is_alive,
+    refused,
+    serving,
+    wave,
+    workers_of,
+)
+
+
+def need(found, what):
+    if not found:
+        required = os.environ.get("CONCEPTORS_TEST_REQUIRE_ALL") == "1"
+        (pytest.fail if required else pytest.skip)(f"{what} is not installed")
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Postgres:
+    def __init__(self, folder):
+        debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+        self._bin = Path(
+            need(debian[-1] if debian else shutil.which("initdb"), "PostgreSQL")
+        ).parent
+        self._folder, self._port = folder, free_port()
+        self._user = "postgres" if os.getuid() == 0 else None  # It refuses to run as root.
+        if self._user:
+            shutil.chown(folder, self._user)
+        self.url = f"postgresql://test@127.0.0.1:{self._port}/postgres"
+        self._run("initdb", "--auth=trust", "--username=test", "--no-sync", "--encoding=UTF8")
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self._port} -k {self._folder} -F"
+        self._run("pg_ctl", "start", "--wait", "--log=log", "-o", options)
+
+    def stop(self):
+        self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+
+    def _run(self, program, *args):
+        command = [self._bin / program, "-D", "data", *args]
+        subprocess.run(command, cwd=self._folder, user=self._user, check=True)
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    need(importlib.util.find_spec("psycopg"), "psycopg")
+    with tempfile.TemporaryDirectory() as folder:
+        database = Postgres(folder)
+        database.start()
+        yield database
+        database.stop()
+
+
+@contextmanager
+def dask_command(folder, *args):
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", *args, *quiet]
+    process = subprocess.Popen(command, cwd=folder, env=server_environment({"TMPDIR": folder}))
+    try:
+        yield process
+    finally:
+        descendants = psutil.Process(process.pid).children(True) if process.poll() is None else []
+        stop(process)
+        for descendant in filter(is_alive, descendants):
+            descendant.kill()
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A client of the scheduler, and the two `dask worker` commands."""
+    need(importlib.util.find_spec("distributed"), "Dask distributed")
+    from distributed import Client
+
+    folder, port = tmp_path_factory.mktemp("dask"), free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stack.enter_context(dask_command(folder, "scheduler", "--port", str(port)))
+        worker = "worker", address, "--nthreads", "1"
+        workers = [stack.enter_context(dask_command(folder, *worker)) for _ in range(2)]
+        client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, workers
+
+
+@pytest.fixture(scope="module")
+def replica(postgres, dask, tmp_path_factory):
+    """Starts one more replica."""
+    data_dir = tmp_path_factory.mktemp("shared")
+    shared = {"database_url": postgres.url, "dask_scheduler": dask[0].scheduler.address}
+    return lambda **settings: serving(data_dir, **shared, **settings)
+
+
+@pytest.fixture(scope="module")
+def one(replica):
+    with replica() as api:
+        yield api
+
+
+@pytest.fixture(scope="module")
+def other(replica):
+    with replica() as api:
+        yield api
+
+
+def tasks_on(client):
+    return [str(key) for keys in client.processing().values() for key in keys]
+
+
+def test_any_replica_serves_any_model_and_each_is_trained_once(one, other):
+    patterns = one.add_waves()
+    ids = [api.queue(patterns, seed=seed) for seed, api in enumerate((one, other, one))]
+    for id in ids:
+        other.reaches(id, "ready")
+        assert one.records(id, pattern="slow", steps=9) == other.records(
+            id, pattern="slow", steps=9
+        )
+    log = one.server.output() + other.server.output()
+    assert [log.count(f'"training started","model":"{id}"') for id in ids] == [1, 1, 1]
+    assert not (one.server.data_dir / "catalog.sqlite3").exists()
+    assert one.delete(f"/v1/models/{ids[0]}").status_code == 204
+    refused(other.post(f"/v1/models/{ids[0]}/generate", json={"pattern": "slow"}), 404, "not_found")
+
+
+def test_an_idempotency_key_holds_across_replicas(one, other):
+    request = {"json": {"name": "ü", "values": [1, 2, 3, 4]}, "headers": {"Idempotency-Key": "k"}}
+    first, second = (accepted(api.post("/v1/patterns", **request), 201) for api in (one, other))
+    assert first == second
+
+
+def test_a_cancel_on_either_replica_stops_the_candidates_on_the_cluster(one, other, dask):
+    client, workers = dask
+    id = one.queue_long_training()
+    wait_for(lambda: any("candidate" in key for key in tasks_on(client)), what="a candidate")
+    wait_for(lambda: other.model(id)["message"] not in ("Starting", "Waiting for a Dask worker"))
+
+    def running():
+        return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+    wait_for(lambda: running() >= 2, what="the training and a candidate to run")
+    processes = [process for worker in workers for process in workers_of(worker)]
+    assert accepted(other.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
+    wait_for(lambda: running() == 0, 10, "the cluster to be idle")
+    assert not all(map(is_alive, processes))
+
+
+def test_a_lost_database_fails_readiness_but_no_loaded_model(postgres, one, model_file):
+    id = one.add_model(model_file)
+    frames = one.frames(id, pattern="slow", steps=5)
+    postgres.stop()
+    try:
+        refused(one.get("/readyz"), 503, "catalog_unavailable")
+        refused(one.get("/v1/models"), 503, "catalog_unavailable")
+        assert (one.frames(id, pattern="slow", steps=5) == frames).all()
+    finally:
+        postgres.start()
+    accepted(one.get("/readyz"))
+
+
+def test_a_training_and_a_stream_outlast_a_worker_and_a_replica(one, other, dask, model_file):
+    client, _ = dask
+    played = one.add_model(model_file)
+    # Frozen workers hold the training still until both kills have been made.
+    frozen = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+    addresses = list(client.run(os.getpid))
+    for process in frozen:
+        process.suspend()
+    try:
+        id = one.queue(one.add_waves())
+        busy = wait_for(lambda: [a for a, keys in client.processing().items() if keys])[0]
+        frozen[addresses.index(busy)].kill()
+        owner, survivor = (one, other) if f'"model":"{id}"' in one.server.output() else (other, one)
+        heard = []
+        with owner.streaming(played, pattern="slow", realtime=True, checkpoints=True) as records:
+            heard += [next(records), next(records)]
+            owner.server.kill()
+            with pytest.raises(httpx.TransportError):
+                heard.extend(records)
+    finally:
+        for process in filter(is_alive, frozen):
+            process.resume()
+    rest = survivor.frames(played, pattern="slow", steps=50, state=heard[1]["state"])
+    resumed = np.concatenate([frames_of(heard[:2]), rest])
+    assert (resumed == survivor.frames(played, pattern="slow", steps=len(resumed))).all()
+    survivor.reaches(id, "ready")
+    np.testing.assert_allclose(survivor.frames(id, pattern="slow", steps=200), wave(40), atol=0.05)

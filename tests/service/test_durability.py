@@ -1,0 +1,151 @@
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+from websockets.exceptions import ConnectionClosed
+
+from tests.servers import server_environment
+from tests.service.calls import accepted, frames_of, npy, refused, serving, stored_files, wave
+
+SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
+
+
+def test_whatever_was_acknowledged_survives_kills_under_load():
+    command = [sys.executable, SOAK, "--kills", "2"]
+    result = subprocess.run(command, capture_output=True, text=True, env=server_environment())
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "2 kills" in result.stdout
+
+
+def test_sigterm_ends_streams_with_states_that_resume_them(tmp_path, api, model_file):
+    segments = [{"pattern": "slow", "steps": 5}, {"pattern": "quick", "steps": 10_000}]
+    with serving(tmp_path) as leaving:
+        id = leaving.add_model(model_file)
+        training = leaving.queue_long_training()
+        leaving.reaches(training, "training")
+        paced = {"segments": segments, "realtime": True}
+        with (
+            leaving.streaming(id, pattern="slow") as fast,
+            leaving.stream("POST", f"/v1/models/{id}/sequence", json=paced) as slow,
+            leaving.live(id) as socket,
+        ):
+            socket.send('{"pattern": "slow"}')
+            heard = [json.loads(socket.recv(20))]
+            hurried = list(islice(fast, 3))
+            leaving.server.process.terminate()
+            hurried += fast
+            sequenced = list(map(json.loads, slow.iter_lines()))
+            while heard[-1]["type"] != "end":
+                heard.append(json.loads(socket.recv(20)))
+            with pytest.raises(ConnectionClosed, match="1012"):
+                socket.recv(20)
+        assert leaving.server.process.wait(20) == 0
+    assert list((tmp_path / "tmp").iterdir()) == []
+    with closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as catalog:
+        row = catalog.execute("SELECT status, crashes FROM models WHERE id = ?", [training])
+        assert row.fetchone() == ("queued", 0)
+
+    copy = api.add_model(model_file)
+    for *records, end in (hurried, heard):
+        assert (end["reason"], end["steps"]) == ("shutdown", len(frames_of(records)))
+        rest = api.frames(copy, pattern="slow", steps=10, state=end["state"])
+        assert (rest == api.frames(copy, pattern="slow", steps=end["steps"] + 10)[-10:]).all()
+    rest = api.frames(copy, "sequence", segments=segments, state=sequenced[-1]["state"])
+    whole = api.frames(copy, "sequence", segments=segments)
+    assert (np.concatenate([frames_of(sequenced), rest]) == whole).all()
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("spoil", [flip_a_bit, Path.unlink])
+def test_a_damaged_file_harms_only_its_own_resource(api, waves, model_file, spoil):
+    model, pattern = api.add_model(model_file), api.add_pattern("frail", wave(9))
+    spoil(api.server.data_dir / "models" / f"{model}.h5")
+    spoil(api.server.data_dir / "patterns" / f"{pattern}.h5")
+    for response in (
+        api.post(f"/v1/models/{model}/generate", json={"pattern": "slow", "steps": 1}),
+        api.get(f"/v1/models/{model}/file"),
+        api.get(f"/v1/patterns/{pattern}/values"),
+        api.post("/v1/models", json={"patterns": [pattern]}),
+    ):
+        assert "backup" in refused(response, 500, "damaged_file")
+    assert len(api.frames(waves, pattern="slow", steps=5)) == 5
+    accepted(api.get("/readyz"))
+    assert api.delete(f"/v1/models/{model}").status_code == 204
+    assert api.delete(f"/v1/patterns/{pattern}").status_code == 204
+
+
+def small_disk(folder):
+    """A prefix that gives a command, and nothing else, 6 MB at `folder`."""
+    script = 'mount -t tmpfs -o size=6m tmpfs "$0" && exec "$@"'
+    prefix = [
+        "unshare",
+        "--mount",
+        *([] if os.getuid() == 0 else ["-r"]),
+        "sh",
+        "-c",
+        script,
+        folder,
+    ]
+    if (
+        not shutil.which("unshare")
+        or subprocess.run([*prefix, "true"], capture_output=True).returncode
+    ):
+        pytest.skip("a private tmpfs cannot be mounted here")
+    return prefix
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's mount namespaces")
+def test_a_full_disk_fails_writes_alone_and_deleting_is_the_way_out(tmp_path, model_file):
+    def upload(megabytes, dtype=float):
+        values = np.random.default_rng(0).integers(100, size=int(megabytes * 2**17)).astype(dtype)
+        return api.post("/v1/patterns/upload", files={"file": npy(values)})
+
+    with serving(tmp_path, prefix=small_disk(tmp_path)) as api:
+        inside = Path(f"/proc/{api.server.process.pid}/root{tmp_path}")
+        model, big = api.add_model(model_file), accepted(upload(1.5), 201)["id"]
+        before = stored_files(inside)
+        refused(upload(8), 507, "disk_full")  # while it is received
+        refused(upload(5, np.int8), 507, "disk_full")  # while HDF5 is written
+        assert stored_files(inside) == before
+        with pytest.raises(OSError, match="No space"):
+            (inside / "filler").write_bytes(bytes(6 * 2**20))
+        refused(upload(0.01), 507, "disk_full")
+        refused(api.post("/v1/models", json={"patterns": [big]}), 507, "disk_full")
+        assert len(api.frames(model, pattern="slow", steps=100_000)) == 100_000
+        assert api.delete(f"/v1/patterns/{big}").status_code == 204
+        api.train(api.add_waves())
+
+
+def test_a_backup_of_a_running_server_restores(tmp_path, api, waves, wave_ids):
+    """The steps of docs/deployment.md."""
+
+    def copy_files():
+        for folder in ("patterns", "models", "trainings"):
+            shutil.copytree(api.server.data_dir / folder, tmp_path / folder, dirs_exist_ok=True)
+
+    copy_files()
+    latecomer = api.add_pattern("latecomer", wave(7))
+    with (
+        closing(sqlite3.connect(api.server.data_dir / "catalog.sqlite3")) as catalog,
+        closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as backup,
+    ):
+        catalog.backup(backup)
+    copy_files()
+    with serving(tmp_path) as restored:
+        for path in ("/v1/patterns", f"/v1/patterns/{latecomer}/values", f"/v1/models/{waves}"):
+            assert accepted(restored.get(path)) == accepted(api.get(path))
+        request = {"pattern": "quick", "steps": 99}
+        assert restored.records(waves, **request) == api.records(waves, **request)

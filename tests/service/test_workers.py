@@ -1,0 +1,91 @@
+"""What becomes of a training when it is canceled, or its worker or its server dies."""
+
+import os
+import signal
+import time
+from contextlib import closing
+from functools import partial
+
+import anyio
+import psutil
+import pytest
+
+from conceptor_service.config import Config
+from conceptor_service.errors import ServiceError
+from conceptor_service.work.reader import Reader
+from conceptor_service.work.workers import Workers
+from tests.servers import wait_for
+from tests.service.calls import accepted, is_alive, refused, serving, stored_files, workers_of
+
+
+def busy_worker(api, id):
+    """The one process that is working on a training, once it has reported some progress."""
+    wait_for(lambda: api.model(id)["message"] not in ("Queued", "Starting"), what="progress")
+    workers = workers_of(api.server.process)
+    before = [worker.cpu_times().user for worker in workers]
+    time.sleep(0.2)
+    return max(zip(workers, before, strict=True), key=lambda w: w[0].cpu_times().user - w[1])[0]
+
+
+def test_cancel_kills_the_worker_and_streams_run_meanwhile(api, waves):
+    id = api.queue_long_training()
+    worker = busy_worker(api, id)
+    assert worker.nice() > psutil.Process(api.server.process.pid).nice() or os.nice(0) == 19
+    assert len(api.frames(waves, pattern="slow", steps=100)) == 100
+    assert accepted(api.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
+    wait_for(lambda: not is_alive(worker), 10, "the worker to end")
+    assert api.model(id)["status"] == "canceled"
+    assert "canceled" in refused(
+        api.post(f"/v1/models/{id}/generate", json={}), 409, "model_not_ready"
+    )
+    assert not [name for name in stored_files(api.server.data_dir) if id in name]
+
+
+def test_a_training_that_kills_three_workers_fails_with_the_cause(tmp_path):
+    def kill_the_worker():
+        api.reaches(id, "training")
+        for worker in wait_for(lambda: workers_of(api.server.process), what="a worker"):
+            worker.kill()
+
+    with serving(tmp_path) as api:
+        id = api.queue_long_training()
+        busy_worker(api, id)
+        for deaths in (1, 2, 3):
+            kill_the_worker()
+            crashes = {"name": "conceptors_training_seconds_count", "outcome": "crashed"}
+            wait_for(lambda n=deaths, c=crashes: api.metric(**c) == n, what="the crash to be seen")
+        model = api.model(id)
+        assert (model["status"], model["error"]["code"]) == ("failed", "worker_crashed")
+        assert "SIGKILL" in model["error"]["detail"]
+
+
+def test_a_training_outlasts_three_kills_of_its_server_and_no_worker_does(tmp_path):
+    with serving(tmp_path, training_workers=0) as api:
+        id = api.queue(api.add_waves())
+        helpers = psutil.Process(api.server.process.pid).children(recursive=True)
+        api.server.kill()
+    assert helpers
+    wait_for(lambda: not any(map(is_alive, helpers)), 10, "the helpers to end")
+    for _ in range(3):
+        # A lease that long shows that a restart does not wait for it.
+        with serving(tmp_path, lease_seconds=3600, worker_niceness=19) as api:
+            workers = wait_for(lambda: workers_of(api.server.process), what="a worker")
+            assert api.model(id)["status"] == "training"
+            api.server.kill()
+        wait_for(lambda w=workers: not any(map(is_alive, w)), what="the workers to end")
+    with serving(tmp_path, lease_seconds=3600) as api:
+        api.reaches(id, "ready")
+        wait_for(lambda: len(stored_files(tmp_path)) == 3, 10, "two patterns and a model alone")
+
+
+def test_a_task_that_crashes_or_hangs_is_refused_and_the_next_one_runs():
+    async def attempts():
+        with pytest.raises(ServiceError, match=r"crashed its process twice.*SIGKILL"):
+            await patient.run(partial(signal.raise_signal, signal.SIGKILL), 0)
+        with pytest.raises(ServiceError, match="stopped after 1 s"):
+            await hasty.run(partial(time.sleep, 60), 0)
+        return await patient.run(partial(abs, -7), 0)
+
+    with closing(Workers(niceness=0)) as workers:
+        patient, hasty = Reader(workers, Config()), Reader(workers, Config(read_seconds=1))
+        assert anyio.run(attempts) == 7
