@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from conceptor_client._session import Session
 
+_PAGE = 500
+
 
 class Api(Generic[M]):
     """What the operations need of a client."""
@@ -87,7 +89,7 @@ async def create_pattern(
 
 
 async def patterns(api: Api[Any]) -> list[Pattern]:
-    """All stored patterns."""
+    """All stored patterns, newest first."""
     return [Pattern._from_json(item) for item in await _pages(api, "patterns")]
 
 
@@ -129,15 +131,16 @@ async def train(
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 
 
-async def import_model(api: Api[M], file: Source) -> M:
+async def import_model(api: Api[M], file: Source, *, name: str | None = None) -> M:
     """Add a model from the HDF5 file that `Model.save` wrote."""
     with form_part(file) as part:
-        data = await api._session.create(route("models", "import"), files={"file": part})
+        path = route("models", "import")
+        data = await api._session.create(path, data=given(name=name), files={"file": part})
     return _model(api, data)
 
 
 async def models(api: Api[M]) -> list[M]:
-    """All models, whatever their status."""
+    """All models, whatever their status, newest first."""
     return [_model(api, item) for item in await _pages(api, "models")]
 
 
@@ -176,7 +179,9 @@ async def is_ready(api: Api[Any]) -> bool:
 async def _pages(api: Api[Any], resource: str) -> list[Any]:
     items, cursor = [], None
     while True:
-        page = await api._session.call("GET", route(resource), params=given(cursor=cursor))
+        page = await api._session.call(
+            "GET", route(resource), params=given(cursor=cursor, limit=_PAGE)
+        )
         items += page["items"]
         if (cursor := page["next"]) is None:
             return items

@@ -23,7 +23,7 @@ Source: TypeAlias = Location | bytes | BinaryIO
 def form_part(source: Source) -> Iterator[tuple[str, bytes | BinaryIO]]:
     """A file name and a content that can be sent again on a retry."""
     if isinstance(source, bytes):
-        yield "pattern", source
+        yield "unnamed", source
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
         with path.open("rb") as file:
@@ -34,7 +34,7 @@ def form_part(source: Source) -> Iterator[tuple[str, bytes | BinaryIO]]:
             '"rb"; arrays go to create_pattern().'
         )
     else:
-        yield _sendable(Path(str(getattr(source, "name", "pattern"))).name), source.read()
+        yield _sendable(Path(str(getattr(source, "name", "unnamed"))).name), source.read()
 
 
 def _sendable(name: str) -> str:

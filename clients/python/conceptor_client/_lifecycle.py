@@ -53,11 +53,6 @@ async def wait(model: M, *, timeout: float | None = None, progress: Progress = N
         raise TrainingError(model.error["detail"], model.error["code"])
     if model.report is not None:
         warn(model.report["warnings"])
-        warn(
-            f'"{pattern["name"]}" misses the tolerance. {pattern["advice"] or ""}'.strip()
-            for pattern in model.report["patterns"]
-            if not pattern["meets_tolerance"]
-        )
     return model
 
 

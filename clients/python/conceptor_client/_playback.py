@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
+from conceptor_client._errors import warn
 from conceptor_client._files import Location, download
 from conceptor_client._reader import Reader
 from conceptor_client._resources import Array, ModelInfo, route
@@ -95,10 +96,18 @@ async def generate(
 ) -> Array | Any:
     """`steps` frames of a pattern, a mix or an expression, as a (frames, channels) array.
 
-    With `ending="stop"` a clip needs no `steps`. With `to`, the frames go to that file instead,
+    Without `steps` it is one pass of the pattern. With `to`, the frames go to that file instead,
     in the format of its ending or in `format`, and the result is its path.
     """
-    return await _deliver(stream(model, selection, steps, **options), to, format)
+    reader = stream(model, selection, steps, **options)
+    if steps is None and to is None and format is None:
+        import numpy as np
+
+        # Such a stream would have no end; the service knows how long one pass is.
+        whole = await reader.session.call("POST", reader.path, body=reader.body | {"stream": False})
+        warn(whole["warnings"])
+        return np.array(whole["values"], dtype=np.float64)
+    return await _deliver(reader, to, format)
 
 
 async def morph(

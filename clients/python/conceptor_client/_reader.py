@@ -72,7 +72,7 @@ class Reader:
         header = await self.start()
         if header["steps"] is None:
             await self.close()
-            raise ValueError("This run never ends. Give `steps`, or loop over `stream()`.")
+            raise ValueError("This run never ends. Give `steps`, or loop over it.")
         frames = np.empty((header["steps"] - self.position, len(header["channels"])))
         filled = 0
         while (chunk := await self.next()) is not None:

@@ -49,6 +49,7 @@ class Statistics(TypedDict):
     max: float
     mean: float
     std: float
+    pooled: float
 
 
 class PatternReport(TypedDict):
@@ -58,10 +59,12 @@ class PatternReport(TypedDict):
     first_frame: int
     period: float | None
     nrmse: Statistics
+    early_error: float | None
     late_error: float | None
     attractor_distance: float | None
     joint_error: float | None
     jump: float
+    steps: int
     meets_tolerance: bool
     advice: str | None
 
@@ -70,7 +73,7 @@ class Report(TypedDict):
     meets_tolerance: bool
     tolerance: float
     warnings: list[str]
-    candidates: Any
+    candidates: list[dict[str, Any]]
     patterns: list[PatternReport]
 
 
@@ -118,19 +121,19 @@ class ModelInfo:
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
         return cls(
             id=data["id"],
-            name=data["name"] or data["id"],
+            name=data["name"],
             status=data["status"],
             progress=data["progress"],
-            message=data["message"] or "",
+            message=data["message"],
             patterns=tuple(pattern["name"] for pattern in data["patterns"]),
             pattern_ids=tuple(pattern["id"] for pattern in data["patterns"]),
             kind=data["kind"],
             driver=data["driver"],
             seed=data["seed"],
-            channels=tuple(data["channels"] or ()),
+            channels=tuple(data["channels"]),
             frame_rate=data["frame_rate"],
             has_skeleton=data["has_skeleton"],
-            settings=data["settings"] or {},
+            settings=data["settings"],
             report=data["report"],
             error=data["error"],
             created_at=datetime.fromisoformat(data["created_at"]),

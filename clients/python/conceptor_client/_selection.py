@@ -56,10 +56,10 @@ Selection: TypeAlias = str | Mapping[str, float] | And | Or | Not | Aperture | M
 
 @dataclass(frozen=True)
 class Segment:
-    """`steps` frames of a selection, after `transition` frames that lead into it."""
+    """`steps` frames of a selection, or one pass, after `transition` frames that lead into it."""
 
     selection: Selection
-    steps: int
+    steps: int | None = None
     _: KW_ONLY
     transition: int | None = None
     speed: float | None = None

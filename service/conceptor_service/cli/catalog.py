@@ -51,7 +51,7 @@ def list_all(
 
 
 def inspect(name: ItemName, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
-    """Show a model's report and settings, or a pattern's channels and warnings."""
+    """Show a model's report, or a pattern's channels and warnings."""
     with connected(url) as api:
         item = find_any(api, name)
         if as_json:

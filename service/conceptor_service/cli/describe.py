@@ -63,9 +63,6 @@ def details(item: Model) -> None:
     say(f"Settings: {', '.join(used)}")
     for warning in item.report["warnings"]:
         say(f"Warning: {warning}")
-    for report in item.report["patterns"]:
-        if report["advice"]:
-            say(f"{report['name']}: {report['advice']}")
 
 
 def _status(item: Model) -> str:

@@ -50,7 +50,7 @@ def generate(
     ] = None,
     out: Out = None,
     steps: Annotated[
-        int | None, typer.Option(help="How many frames; by default as many as were recorded.")
+        int | None, typer.Option(help="How many frames; by default one pass of the pattern.")
     ] = None,
     seconds: Annotated[float | None, typer.Option(help="The length as a time instead.")] = None,
     ending: Annotated[
@@ -72,8 +72,8 @@ def generate(
             raise CommandError(f"Give either one pattern or --mix. The model has {names}.")
         if steps is not None and seconds is not None:
             raise CommandError("Give either --steps or --seconds.")
-        if steps is None:
-            steps = _length(found, [pattern] if pattern else list(weights), seconds, speed)
+        if seconds is not None:
+            steps = _frames_in(seconds, found)
         with _destination(out, format) as (path, chosen):
             found.generate(
                 weights or pattern or "",
@@ -136,13 +136,7 @@ def _weights(mix: Sequence[str] | None) -> dict[str, float]:
     return weights
 
 
-def _length(model: Model, names: Sequence[str], seconds: float | None, speed: float | None) -> int:
-    """Frames for `seconds`, or for one pass through the longest of the named patterns."""
-    if seconds is None:
-        reports = model.report["patterns"] if model.report else []
-        longest = max((r["frames"] for r in reports if r["name"] in names), default=1)
-        # The service is the one to refuse a speed that is out of range.
-        return math.ceil(longest / (speed if speed and speed >= 0.25 else 1)) or 1
+def _frames_in(seconds: float, model: Model) -> int:
     if model.frame_rate is None:
         raise CommandError(f'"{model.name}" has no frame rate to count seconds by. Use --steps.')
     if not 0 < seconds < math.inf:

@@ -20,7 +20,7 @@ export function chart(name, channels, chosen, curves, signal) {
 function plot(canvas, { line, under, frameRate }) {
   const { context, width, height } = prepare(canvas);
   const range = extent(line, under ?? []);
-  const labels = ticks(range, 3).map((value) => [value, number(value, 6)]);
+  const labels = ticks(range, 4).map((value) => [value, number(value, 6)]);
   const left = 8 + Math.max(0, ...labels.map(([, text]) => context.measureText(text).width));
   const duration = Math.max(1, line.length - 1) / (frameRate ?? 1);
   const x = scale([0, Math.max(1, line.length - 1)], [left, width - 4]);
@@ -39,7 +39,7 @@ function plot(canvas, { line, under, frameRate }) {
     const centre = Math.min(x(time * (frameRate ?? 1)), width - context.measureText(text).width / 2);
     context.fillText(text, centre, height - 4);
   }
-  if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 5);
+  if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 6);
   polyline(context, line.length, x, (i) => y(line[i]), paint("accent"), 1.5);
 }
 
@@ -47,7 +47,7 @@ function plot(canvas, { line, under, frameRate }) {
 function ticks([low, high], wanted) {
   const rough = (high - low) / Math.max(wanted, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.75);
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
 }

@@ -16,7 +16,7 @@ export function heatMap(model, signal) {
   if (!diagonal) order.value = "index";
   const caption = h("p", { class: "hint" },
     diagonal
-      ? "How much of each neuron a pattern lets through. This is all that tells the patterns apart."
+      ? "How much of each neuron a pattern lets through."
       : "The singular values of each pattern’s conceptor matrix.",
   );
   const load = async () => {

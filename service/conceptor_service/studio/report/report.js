@@ -16,6 +16,7 @@ export function reportSection(model, signal) {
   const verdict = missed
     ? `${missed} of ${report.patterns.length} missed the tolerance. The model is usable all the same.`
     : "Every pattern meets the tolerance, measured on free runs of the network.";
+  const isGeneral = (warning) => !report.patterns.some(({ advice }) => advice === warning);
   const cards = report.patterns.map((pattern) => patternCard(model, pattern, signal));
   const map = heatMap(model, signal);
   loadWhenSeen([...cards, map], signal);
@@ -26,7 +27,7 @@ export function reportSection(model, signal) {
         h("i", { class: "generated" }), "generated", h("i", { class: "recorded" }), "recorded",
       ),
     ),
-    report.warnings.map((warning) => h("p", { class: "note warn" }, warning)),
+    report.warnings.filter(isGeneral).map((warning) => h("p", { class: "note warn" }, warning)),
     h("div", { class: "charts" }, cards.map((card) => card.element)),
     map.element,
   );

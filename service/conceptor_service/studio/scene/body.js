@@ -1,84 +1,85 @@
-// Gives a skeleton a body: a thickness for each bone, guessed from its place in the hierarchy.
+// Gives a skeleton a body: a mannequin if it is human, and otherwise a rod for each bone.
+//
+// A body is `parts`, each drawn as one piece in one tone. A part is `tubes`, and a tube joins two
+// rings. A ring has a `radius` in heights, a centre `at`, and for a flat shape a vector `across`;
+// those two are weighted sums of joints, so they move with any pose.
 
-const distance = (a, b) => Math.hypot(...a.map((value, i) => value - b[i]));
+import { asHuman, descendants, measure } from "./anatomy.js";
 
-/**
- * From the joints and one pose of them: the figure's `height` in the file's units, and its `parts`,
- * each a list of bones {from, to, radii} that is drawn as one piece. Radii are in heights.
- */
+const joint = (node, weight = 1) => [[node.index, weight]];
+const scaled = (sum, factor) => sum.map(([index, weight]) => [index, weight * factor]);
+const blend = (a, b, share) => [...scaled(a, 1 - share), ...scaled(b, share)];
+
+/** The point or vector that a weighted sum of joints stands for in a pose. */
+export const locate = (sum, pose) =>
+  [0, 1, 2].map((axis) => sum.reduce((total, [index, weight]) => total + weight * pose[index][axis], 0));
+
+/** Also gives the `height` in the file's units, the `centre` to follow, and the `left` side. */
 export function buildBody(joints, pose) {
-  const nodes = joints.map(({ name, parent }, index) => ({ name, index, parent, children: [] }));
-  for (const node of nodes) {
-    node.length = node.parent === null ? 0 : distance(pose[node.index], pose[node.parent]);
-    nodes[node.parent]?.children.push(node);
+  const { nodes, height } = measure(joints, pose);
+  const human = asHuman(nodes);
+  if (!human) {
+    const parts = nodes.filter((node) => node.length > 0).flatMap((node) => rod(node, 0.6));
+    const centre = nodes.flatMap((node) => joint(node, 1 / nodes.length));
+    return { height, centre, left: [], parts: parts.map((tube) => ({ tone: "left", tubes: [tube] })) };
   }
-  // Reach is the longest way from a joint to a tip. Children come after their parents.
-  let span = 0;
-  for (const node of nodes.toReversed()) {
-    const ways = node.children.map((child) => child.length + child.reach).sort((a, b) => b - a);
-    node.reach = ways[0] ?? 0;
-    if (ways.length > 1 || !span) span = Math.max(span, node.reach + (ways[1] ?? 0));
-  }
-  // From toe to fingertip along the bones, a human measures about 1.35 heights.
-  const height = (span || 1) / 1.35;
-  for (const node of nodes) {
-    node.length /= height;
-    node.reach /= height;
-  }
-
-  const head = nodes.find((node) => /head/i.test(node.name));
-  const spine = new Set();
-  for (let node = head; node; node = nodes[node.parent]) spine.add(node);
-  const parts = [];
-  const grow = (node, part, inherited) => {
-    const branches = node.children.filter((child) => child.length + child.reach > 0);
-    const side = sideOf(node.name) ?? inherited;
-    for (const child of node === head ? [] : branches) {
-      const inTrunk = spine.has(child);
-      const continues = part && (inTrunk || (branches.length === 1 && !spine.has(node)) || node.reach < 0.13);
-      const own = continues ? part : parts[parts.push({ bones: [], side: null }) - 1];
-      if (!inTrunk) own.side ??= sideOf(child.name) ?? side;
-      if (child.length > 0) own.bones.push(bone(node, child, inTrunk, head));
-      grow(child, own, side);
-    }
-  };
-  for (const root of nodes.filter((node) => node.parent === null)) grow(root, null, null);
-  if (head) parts.push({ bones: [skull(head, nodes)], side: null });
-  return { height, parts: parts.filter((part) => part.bones.length) };
+  const { spine, hips, shoulders } = human;
+  const limbs = [hips, shoulders].flatMap((pair) =>
+    pair.map((start, side) => ({
+      tone: side ? "right" : "left",
+      tubes: descendants(start).filter((node) => node.length > 0).flatMap((node) => rod(node, 1)),
+    })),
+  );
+  const parts = [trunk(human), skull(spine), ...limbs];
+  return { height, centre: middle(hips), left: across(hips, 1), parts };
 }
 
-function bone(node, child, inTrunk, head) {
-  const radius = inTrunk ? (joint) => trunkRadius(joint, head) : (joint) => limbRadius(joint.reach);
-  // Fingers come several to a joint, and are thinner than their reach alone would make them.
-  const slim = !inTrunk && node.reach < 0.13 && isFinger(node, child) ? 0.55 : 1;
-  return { from: node.index, to: child.index, radii: [node, child].map((joint) => slim * radius(joint)) };
+const middle = ([left, right]) => blend(joint(left), joint(right), 0.5);
+const across = ([left, right], factor) => [...joint(left, factor), ...joint(right, -factor)];
+
+/** The bone that ends in `node`, tapering towards the tips. A long one swells like a muscle. */
+function rod(node, stoutness) {
+  const finger = /thumb|index|mid|ring|pinky|little/i.test(node.name) && node.reach < 0.1;
+  const radius = ({ reach }) => (finger ? 0.006 : stoutness * (0.013 + 0.04 * Math.min(reach, 0.58)));
+  const [from, to] = [node.parent, node].map((end) => ({ at: joint(end), radius: radius(end) }));
+  if (node.length < 0.11) return [[from, to]];
+  const belly = { at: blend(from.at, to.at, 0.28), radius: 1.08 * from.radius };
+  return [[from, belly], [belly, to]];
 }
 
-const isFinger = (node, child) => /thumb|index|middle|ring|pinky|little/i.test(node.name + child.name);
+function trunk({ spine, hips, shoulders }) {
+  const chest = blend(alongSpine(spine, 0.5), middle(shoulders), 0.55);
+  const rings = [
+    { at: blend(middle(hips), alongSpine(spine, 0.1), 0.4), across: across(hips, 0.3), radius: 0.05 },
+    { at: alongSpine(spine, 0.3), across: across(shoulders, 0.08), radius: 0.043 },
+    { at: chest, across: across(shoulders, 0.18), radius: 0.054 },
+    { at: middle(shoulders), across: across(shoulders, 0.38), radius: 0.031 },
+    { at: blend(middle(shoulders), joint(spine.at(-1)), 0.3), across: across(shoulders, 0.05), radius: 0.027 },
+  ];
+  const neck = [middle(shoulders), joint(spine.at(-1))].map((at) => ({ at, radius: 0.023 }));
+  return { tone: "middle", tubes: [...rings.slice(1).map((ring, i) => [rings[i], ring]), neck] };
+}
 
-const limbRadius = (reach) => 0.013 + 0.052 * Math.min(reach, 0.56);
-
-function trunkRadius(joint, head) {
-  let [toHead, node] = [0, joint];
-  const leadsOn = (child) => child === head || child.children.some(leadsOn);
-  while (node !== head) {
-    node = node.children.find(leadsOn);
-    toHead += node.length;
+/** The point at a share of the way from the pelvis to the head. */
+function alongSpine(spine, share) {
+  const bones = spine.slice(1);
+  let rest = share * bones.reduce((sum, node) => sum + node.length, 0);
+  for (const node of bones) {
+    if (rest < node.length) return blend(joint(node.parent), joint(node), rest / node.length);
+    rest -= node.length;
   }
-  if (toHead < 0.1) return 0.024;
-  return toHead < 0.25 ? 0.062 : 0.052;
+  return joint(spine.at(-1));
 }
 
-/** An egg on the head's longest bone, or beyond the neck if the head has none. */
-function skull(head, nodes) {
-  const top = head.children.toSorted((a, b) => b.length - a.length)[0];
-  const [from, to, length] = top?.length > 0.01
-    ? [head.index, top.index, top.length]
-    : [head.index, head.parent ?? head.index, -(head.length || 1)];
-  return { from, to, radii: [0.044, 0.053], along: [0.03 / length, 0.066 / length] };
-}
-
-function sideOf(name) {
-  if (/left|^l[A-Z_]|[._ ]l$|^l(hip|femur|clav)/i.test(name) && !/^lower/i.test(name)) return "left";
-  return /right|^r[A-Z_]|[._ ]r$|^r(hip|femur|clav)/i.test(name) && !/^root/i.test(name) ? "right" : null;
+/** An egg along the head's own bone, or in line with the neck if it has none. */
+function skull(spine) {
+  const head = spine.at(-1);
+  const tips = head.children.filter((child) => child.length > 0.01);
+  const base = spine.findLast((node) => node.length > 0) ?? head;
+  const towards = tips.length
+    ? tips.flatMap((tip) => scaled(across([tip, head], 1), 1 / (tip.length * tips.length)))
+    : across([base, base.parent], 1 / (base.length || 1));
+  const ring = (distance, radius) => ({ at: [...joint(head), ...scaled(towards, distance)], radius });
+  const centre = Math.min(Math.max(0.5 * head.reach, 0.034), 0.058);
+  return { tone: "middle", tubes: [[ring(centre - 0.02, 0.039), ring(centre + 0.014, 0.05)]] };
 }

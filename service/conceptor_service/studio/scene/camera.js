@@ -8,6 +8,8 @@ export class Camera {
   target = [0, 0.5, 0];
   /** The direction that the figure first faced, which the azimuth is counted from. */
   heading = 0;
+  #eased;
+  #lag;
 
   constructor() {
     Object.assign(this, HOME);
@@ -60,11 +62,17 @@ export class Camera {
     });
   }
 
+  jumpTo(point) {
+    [this.target, this.#eased, this.#lag] = [point, point, [0, 0, 0]];
+  }
+
   /** Eases towards `point`: briskly along the floor, and slowly upwards, so that a jump shows. */
   follow(point, seconds) {
-    const ease = (rate) => 1 - Math.exp(-rate * seconds);
-    const shares = [ease(9), ease(1.5), ease(9)];
-    this.target = this.target.map((value, i) => value + (point[i] - value) * shares[i]);
+    const ease = (from, to, rate) => from + (to - from) * (1 - Math.exp(-rate * seconds));
+    this.#eased = this.#eased.map((value, i) => ease(value, point[i], i === 1 ? 1.5 : 6));
+    // Easing trails a steady run by a steady distance. Adding that back keeps the runner centred.
+    this.#lag = this.#lag.map((value, i) => (i === 1 ? 0 : ease(value, point[i] - this.#eased[i], 3)));
+    this.target = this.#eased.map((value, i) => value + this.#lag[i]);
   }
 
   /** The projection onto a canvas of this size. */

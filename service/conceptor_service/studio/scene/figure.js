@@ -1,47 +1,63 @@
 // Draws a body as shaded capsules, and its shadow on the floor.
 
 import { between, color, css, paint } from "../shell/theme.js";
+import { locate } from "./body.js";
 
 // A round surface is a stack of ever smaller, lighter copies of its outline, shifted to the light.
 const LAYERS = 14;
 const LIGHT = { x: -0.36, y: -0.44 };
-const SHADOW_SIZE = 1 / 5; // The shadow is drawn small and enlarged, which blurs it for free.
+const SHADOW_SIZE = 1 / 2.5; // The shadow is drawn small and enlarged, which makes blurring it cheap.
 const shadowCanvas = document.createElement("canvas");
 
-/** Each bone's two ends, as {point, radius}. */
-function ends({ from, to, radii, along = [0, 1] }, pose) {
-  return along.map((share, i) => ({ point: between(pose[from], pose[to], share), radius: radii[i] }));
+/** A body's parts in a pose, with points in place of its sums of joints. */
+export function posed(body, pose) {
+  const place = ({ at, across, radius }) => ({
+    point: locate(at, pose),
+    across: across && locate(across, pose),
+    radius,
+  });
+  return body.parts.map(({ tone, tubes }) => ({ tone, tubes: tubes.map((tube) => tube.map(place)) }));
 }
 
-export function drawFigure(context, view, body, pose) {
-  const project = ({ point, radius }) => {
-    const { x, y, zoom, depth } = view.point(point);
-    return { x, y, depth, r: radius * zoom };
-  };
-  const parts = body.parts.map(({ bones, side }) => {
-    const capsules = bones.map((bone) => ends(bone, pose).map(project));
-    const depth = capsules.flat().reduce((sum, end) => sum + end.depth, 0) / (2 * capsules.length);
-    return { capsules, depth, base: color(`figure-${side ?? "middle"}`) };
-  });
-  for (const { capsules, base } of parts.sort((a, b) => b.depth - a.depth)) {
-    const [dark, light] = [between(base, color("figure-shade"), 0.5), between(base, [255, 255, 255], 0.4)];
+/** A tube as capsules, pairs of {point, radius}, side by side if it is flat; `size` thins it. */
+function capsules(tube, size = 1) {
+  return (tube[0].across ? [-1, -0.5, 0, 0.5, 1] : [0]).map((side) =>
+    tube.map(({ point, across, radius }) => ({
+      point: side ? point.map((value, i) => value + side * size * across[i]) : point,
+      radius,
+    })),
+  );
+}
+
+export function drawFigure(context, view, parts) {
+  const depth = ({ tubes }) =>
+    tubes.flat().reduce((sum, { point }) => sum + view.point(point).depth, 0) / (2 * tubes.length);
+  const ordered = parts.map((part) => [depth(part), part]).sort((a, b) => b[0] - a[0]);
+  for (const [, { tone, tubes }] of ordered) {
     for (let layer = 0; layer < LAYERS; layer++) {
       const inward = layer / LAYERS;
-      const shifted = ({ x, y, r }) => ({
-        x: x + LIGHT.x * r * inward,
-        y: y + LIGHT.y * r * inward,
-        r: r * (1 - inward),
-      });
-      const lit = Math.sin((inward * Math.PI) / 2);
-      context.fillStyle = css(lit < 0.6 ? between(dark, base, lit / 0.6) : between(base, light, (lit - 0.6) / 0.4));
+      const disc = ({ point, radius }) => {
+        const { x, y, zoom } = view.point(point);
+        const r = radius * zoom;
+        return { x: x + LIGHT.x * r * inward, y: y + LIGHT.y * r * inward, r: r * (1 - inward) };
+      };
       context.beginPath();
-      for (const [a, b] of capsules) capsule(context, shifted(a), shifted(b));
+      for (const [a, b] of tubes.flatMap((tube) => capsules(tube, 1 - inward))) {
+        capsule(context, disc(a), disc(b));
+      }
+      context.fillStyle = css(shade(color(`figure-${tone}`), Math.sin((inward * Math.PI) / 2)));
       context.fill();
     }
   }
 }
 
-export function drawShadow(context, view, body, pose, { width, height }) {
+/** A colour under light from 0, at the rim, to 1, at the highlight. */
+function shade(base, light) {
+  if (light < 0.65) return between(base, color("figure-shade"), 0.42 * (1 - light / 0.65));
+  return between(base, [255, 255, 255], 0.3 * ((light - 0.65) / 0.35) ** 1.5);
+}
+
+export function drawShadow(context, view, parts, { width, height }) {
   const size = [width, height].map((length) => Math.max(1, Math.ceil(length * SHADOW_SIZE)));
   [shadowCanvas.width, shadowCanvas.height] = size;
   const small = shadowCanvas.getContext("2d");
@@ -49,15 +65,18 @@ export function drawShadow(context, view, body, pose, { width, height }) {
   small.fillStyle = paint("shadow");
   // The light moves with the camera, as it does on the figure: from the left, above and in front.
   const slant = [Math.sin(view.angle + 2.05), Math.cos(view.angle + 2.05)].map((v) => 0.62 * v);
-  for (const bone of body.parts.flatMap((part) => part.bones)) {
-    const [a, b] = ends(bone, pose).map(({ point: [x, y, z], radius }) => ({
+  for (const ends of parts.flatMap((part) => part.tubes).flatMap((tube) => capsules(tube))) {
+    const [a, b] = ends.map(({ point: [x, y, z], radius }) => ({
       x: x + slant[0] * y, y: z + slant[1] * y, r: radius + 0.008,
     }));
     small.beginPath();
     for (const { x, y } of view.polygon(outline(a, b))) small.lineTo(x, y);
     small.fill();
   }
-  context.globalAlpha = 0.3;
+  small.resetTransform();
+  Object.assign(small, { filter: "blur(1px)", globalCompositeOperation: "copy" });
+  small.drawImage(shadowCanvas, 0, 0);
+  context.globalAlpha = 0.28;
   context.drawImage(shadowCanvas, 0, 0, size[0] / SHADOW_SIZE, size[1] / SHADOW_SIZE);
   context.globalAlpha = 1;
 }

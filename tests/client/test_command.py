@@ -1,0 +1,129 @@
+"""The `conceptors` command against a real server."""
+
+import io
+import json
+import shutil
+
+import numpy as np
+import pybvh
+import pytest
+from typer.testing import CliRunner
+
+from conceptor_service.cli import app
+from tests.client.signals import as_csv, circle
+from tests.shared_data import DATA, needs_data
+
+ODD_NAME = "[red]$\\oops{$[/b] :smile: a=b"
+
+
+@pytest.fixture(scope="module")
+def conceptors(server):
+    def run(*arguments, status=0, url=server.url):
+        arguments = [*map(str, arguments), "--url", url]
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def odd_model(conceptors, own_api):
+    pattern = own_api.create_pattern(ODD_NAME, circle(20), channels=["$x^$", "y"], frame_rate=10)
+    other = own_api.create_pattern("other", circle(14), channels=["$x^$", "y"], frame_rate=10)
+    conceptors("train", ODD_NAME, other.id, "--name", "[bold]odd", "--set", "neurons=300")
+    model = next(model for model in own_api.models() if model.name == "[bold]odd")
+    assert (model.pattern_ids, model.settings["neurons"]) == ((pattern.id, other.id), 300)
+    return model
+
+
+def test_two_commands_lead_from_a_folder_to_a_morphed_bvh(conceptors, figure, tmp_path):
+    folder = tmp_path / "my gaits"
+    folder.mkdir()
+    for name in ("walk", "run"):
+        figure.generate(name, 70, to=folder / f"{name}.txt", format="bvh")
+    (folder / "notes.txt").write_text("Second take.")
+    trained = conceptors("train", folder)
+    assert "notes.txt" in trained.stderr
+    assert trained.stdout.count("meets") == 2
+    conceptors("morph", "my gaits", "walk", "run", "--before", 10, "-o", tmp_path / "out.bvh")
+    assert pybvh.read_bvh_file(tmp_path / "out.bvh").frame_count == 130
+
+
+@needs_data
+def test_amc_clips_find_their_asf_whatever_the_endings(conceptors, own_api, tmp_path):
+    for name in ("02.asf", "11.asf", "02_walk.amc"):
+        shutil.copyfile(DATA / "amc" / name, tmp_path / f"{name[:-4]}.txt")
+    assert "the skeleton 02.txt" in conceptors("upload", tmp_path).stderr
+    newest = own_api.patterns()[0]
+    assert (newest.name, newest.frames, newest.has_skeleton) == ("02_walk", 343, True)
+
+
+def test_upload_goes_past_a_refused_file_but_train_stores_nothing(conceptors, own_api, tmp_path):
+    (tmp_path / "a good one.csv").write_bytes(as_csv(circle(10)))
+    (tmp_path / "words.csv").write_text("no numbers here\n")
+    before = own_api.patterns()
+    assert "words.csv" in conceptors("train", tmp_path, status=1).stderr
+    assert own_api.patterns() == before
+    conceptors("upload", tmp_path, "--stop", 50, "--read", "frame_rate=25", status=1)
+    newest = own_api.patterns()[0]
+    assert (newest.name, newest.frames, newest.frame_rate) == ("a good one", 50, 25)
+
+
+def test_generate_writes_a_mix_to_standard_output(conceptors, odd_model):
+    mix = ["--mix", f"{ODD_NAME}=0.25", "--mix", "other=0.75"]
+    printed = conceptors("generate", "[bold]odd", *mix, "--seconds", 3).stdout
+    values = np.loadtxt(io.StringIO(printed), delimiter=",", skiprows=1)
+    assert np.allclose(values, odd_model.generate({ODD_NAME: 0.25, "other": 0.75}, 30), atol=1e-5)
+
+
+def test_names_stay_text_in_tables_and_plots(conceptors, odd_model, tmp_path):
+    listed = conceptors("list").stdout
+    assert ODD_NAME in listed
+    assert "[bold]odd" in listed
+    assert ODD_NAME in conceptors("inspect", odd_model.id).stdout
+    assert "$x^$, y" in conceptors("inspect", ODD_NAME).stdout
+    assert json.loads(conceptors("inspect", "[bold]odd", "--json").stdout)["id"] == odd_model.id
+    for name in ("[bold]odd", ODD_NAME):
+        conceptors("plot", name, "-o", tmp_path / "plot.svg")
+        assert "$x^$" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_files_name_cannot_command_the_terminal(conceptors, tmp_path):
+    printed = conceptors("upload", tmp_path / "\x1b[2Jgone.csv", status=1).stderr
+    assert "\\x1b[2Jgone.csv" in printed
+    assert "\x1b" not in printed
+
+
+def test_export_import_and_delete(conceptors, own_api, odd_model, tmp_path):
+    conceptors("export", odd_model.id, "-o", tmp_path / "twin.h5")
+    for _ in range(2):
+        conceptors("import", tmp_path / "twin.h5")
+    newer, older = own_api.models()[:2]
+    assert newer.id in conceptors("inspect", "twin").stdout
+    assert "Give an id" in conceptors("delete", "twin", status=1).stderr
+    conceptors("delete", newer.id, older.id)
+    assert "twin" not in [model.name for model in own_api.models()]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["generate", "[bold]od", "other"], 'Did you mean "[bold]odd"?'),
+        (["generate", "[bold]odd"], '"other"'),
+        (["generate", "[bold]odd", "--mix", "other=half"], "like 0.5"),
+        (["morph", "[bold]odd", "other", "none"], '"none"'),
+        (["generate", "[bold]odd", "other", "-o", "no/such/folder.csv"], "does not exist"),
+        (["generate", "[bold]odd", "other", "--format", "bvh"], "skeleton"),
+        (["train", "other", "--set", "nerons=3"], "nerons"),
+    ],
+)
+def test_errors_are_sentences(conceptors, odd_model, arguments, words):
+    result = conceptors(*arguments, status=1)
+    assert words in result.stderr.partition("Error: ")[2]
+    assert result.stdout == ""
+
+
+def test_a_missing_service_is_named(conceptors, closed_port):
+    result = conceptors("list", status=1, url=f"http://127.0.0.1:{closed_port}")
+    assert "conceptors serve" in result.stderr
