@@ -163,6 +163,11 @@ def _unit(table: Table, column: str, readings: Doubles) -> float | None:
     for seconds in SECONDS.values():
         if 1e9 <= readings[0] * seconds <= 2.5e9 and (step * seconds <= 1 or seconds == 1):
             return seconds  # Since 1970, and between 2001 and 2049.
+    # Days, as Excel and MATLAB count them, though seconds since midnight reach these values too.
+    is_day_count = 30_000 < readings[0] < 60_000 or 720_000 < readings[0] < 760_000
+    if is_day_count and (step < 1e-4 or "date" in column.lower()):
+        table.warnings.append(f"Read {quoted(column)} as a count of days. If not, set time_unit.")
+        return _DAY
     if step < 1:
         return 1.0
     if table.frame_rate is None:

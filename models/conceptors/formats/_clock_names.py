@@ -45,7 +45,7 @@ class Role:
 def role_of(name: str) -> Role | None:
     if len(name) > 80:
         return None
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = re.findall(r"[^\W_]+|['%/]", spaced.replace("/", " ", 1).lstrip("%"))
     whole = "".join(words)
     for pattern, role in (

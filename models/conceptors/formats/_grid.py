@@ -18,7 +18,8 @@ def choose_take(table: Table, clock: Clock, name: str, take: int | None) -> Cloc
     """Keep one stretch of rows, where the clock starts again or pauses for longer than it runs."""
     steps = np.diff(clock.ticks)
     forward = steps[steps > 0]
-    pause = max(4 * len(steps), 1000) * np.median(forward) if len(forward) else np.inf
+    long_step = np.quantile(forward, 0.98, method="lower") if len(forward) else np.inf
+    pause = max(4 * len(steps), 1000) * long_step
     breaks = np.flatnonzero((steps < 0) | (steps > pause)) + 1
     if take is None and len(breaks):
         row = int(breaks[0])
@@ -49,7 +50,8 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
     if len(ticks) < 2 or ticks[-1] < 1e-30:
         return
     rows = np.arange(len(ticks), dtype=np.float64)
-    rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks)
+    noise = float(4 * np.spacing(np.abs(clock.ticks).max()))
+    rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks, noise)
     step, scatter = _fit(rows, ticks)
     slots = _slots(ticks)
     as_stated = _agrees(step, clock.seconds, table.frame_rate, 1e-3) and scatter <= rounding
@@ -58,10 +60,10 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
         if slot_scatter <= rounding + 1e-3 * slot_step:
             _check_size(table, clock, name, int(slots[-1]) + 1, limits)
             _insert_dropped(table, clock, slots)
-            _set_rate(table, clock, slot_step, 2 * slot_scatter / ticks[-1])
+            _set_rate(table, clock, slot_step, (2 * slot_scatter + noise) / ticks[-1])
             return
     if scatter <= rounding + 1e-3 * step:
-        _set_rate(table, clock, step, 2 * scatter / ticks[-1])
+        _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
         return
     steps = np.diff(ticks)
     step = ticks[-1] / len(steps)
@@ -81,9 +83,8 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
     _resample(table, ticks, np.linspace(0, ticks[-1], frames))
 
 
-def _rounding(ticks: Doubles) -> float:
+def _rounding(ticks: Doubles, noise: float) -> float:
     """How far printing may have moved a reading: the last decimal place that the clock uses."""
-    noise = float(4 * np.spacing(np.abs(ticks).max()))
     single = 1.2e-7 * float(np.ptp(ticks))
     last = ticks[-50:]
     for decimals in range(10):
@@ -107,7 +108,9 @@ def _slots(ticks: Doubles) -> Doubles | None:
         return None
     single = np.abs(steps / usual - 1) < 0.4
     multiples = np.rint(steps / steps[single].mean())
-    if multiples.min() < 1 or not 0 < np.count_nonzero(multiples > 1) <= max(1, len(steps) / 5):
+    skips = np.count_nonzero(multiples > 1)
+    bursts = skips > max(1, len(steps) / 50) and multiples.mean() > 4
+    if multiples.min() < 1 or not 0 < skips <= max(1, len(steps) / 5) or bursts:
         return None
     return np.concatenate([[0.0], np.cumsum(multiples)])
 

@@ -35,14 +35,11 @@ def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) ->
         codec = _code_page(data, error.start)
         text = data.decode(codec, "replace")
         warnings.append(
-            f"The text is not UTF-8 and was read as {codec}. If names look wrong, set encoding."
+            f"The text is not valid UTF-8 and was read as {codec}. "
+            "If names look wrong, set encoding."
         )
     text = text.removeprefix("\ufeff").rstrip("\x00\x1a")
-    if _CONTROLS.search(text, 0, 4096):
-        raise FormatError(
-            f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
-            "JSON, NPY, NPZ or MAT."
-        )
+    _refuse_binary(text[:4096], name)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if fence := _FENCED.match(text):
@@ -50,6 +47,21 @@ def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) ->
     if not text or text.isspace():
         raise FormatError(f'"{name}" is empty. Export it again.')
     return text
+
+
+def _refuse_binary(opening: str, name: str) -> None:
+    controls = [found.start() for found in _CONTROLS.finditer(opening)]
+    if 30 * len(controls) > len(opening):
+        raise FormatError(
+            f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
+            "JSON, NPY, NPZ or MAT."
+        )
+    if controls:
+        line = opening.count("\n", 0, controls[0]) + 1
+        raise FormatError(
+            f'"{name}" has the control character {ord(opening[controls[0]]):#04x} on line {line}: '
+            "it is damaged text, or binary data in no known format. Remove it or export again."
+        )
 
 
 def _marked(data: bytes) -> str | None:
@@ -82,8 +94,11 @@ def _code_page(data: bytes, first: int) -> str:
 
     A header holds too few letters to tell Latin code pages apart, and numbers read alike in all.
     """
-    sample = data[max(data.rfind(b"\n", 0, first), first - 256, 0) : first + 8192]
+    sample = data[:8192] if first < 4096 else data[first - 256 : first + 8192]
     sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -46,4 +46,4 @@ if __name__ == "__main__":
         sys.exit(TOO_LARGE)
     except Exception as error:
         print(error, file=sys.stderr)
-        sys.exit(REFUSED)
+        sys.exit(TOO_LARGE if "limit exceeded" in str(error) else REFUSED)

@@ -19,10 +19,12 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_TYPESET = str.maketrans("−－．，", "--.,")
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]\d+$)")
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_LOCAL_DATE = r"(?:\d{1,2}[./ -](?:\d{1,2}|[^\W\d]{3,9})|[^\W\d]{3,9} \d{1,2},?)[./ -]\d{2,4}"
 _TIME = re.compile(
-    r"(?:(?P<days>-?\d{1,6}) days?,? \+?|\d{1,2}[./-](?:\d{1,2}|[A-Za-z]{3})[./-]\d{2,4},? +)?"
+    rf"(?:(?P<days>-?\d{{1,6}}) days?,? \+?|(?:{_LOCAL_DATE}),? +)?"
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AaPp][Mm])?"
 )
@@ -58,7 +60,7 @@ def parse_number(cell: str, mark: str = ".", grouping: bool = False) -> float | 
         return word
     if _FAILED.fullmatch(cell):
         return math.nan
-    plain = _FORTRAN.sub("e", cell.replace("−", "-"))
+    plain = _FORTRAN.sub("e", cell.translate(_TYPESET))
     if grouped := _GROUPED[mark].fullmatch(plain):
         if grouped["by"] in ".," and not (grouping or grouped["fraction"]):
             return None

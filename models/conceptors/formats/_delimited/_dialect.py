@@ -34,11 +34,11 @@ def find_separator(span: Span, name: str, options: ReadOptions, warnings: list[s
     best = max(scores, key=scores.__getitem__)
     lone = [line for line in sample if _ONE_COMMA.fullmatch(line.text.strip())]
     if 2 * len(lone) > len(sample) and any("," in line.text for line in lone):
-        return _comma_or_decimal(head, lone, name, options, warnings)
+        return _comma_or_decimal(span, lone, name, options, warnings)
     unsplit = sum(_digits(Splitter(_ONE_COLUMN)(line)) for line in sample if "\t" not in line.text)
     if unsplit > scores[best] or not scores[best]:
         return _ONE_COLUMN if unsplit else ","
-    if best == "\t" and scores[SPACES] == scores[best] and _tabs_only_align(sample):
+    if best == "\t" and scores[SPACES] == scores[best] and _tabs_only_align(head[:1], sample):
         return SPACES
     return best
 
@@ -53,26 +53,27 @@ def _digits(cells: list[str]) -> int:
     return sum(map(str.isdigit, "".join(values)))
 
 
-def _tabs_only_align(sample: list[Line]) -> bool:
+def _tabs_only_align(opening: list[Line], sample: list[Line]) -> bool:
     """Whether runs of tabs line the columns up, rather than mark empty cells."""
     rows = [Splitter("\t")(line) for line in sample if len(line.text) < 1000]
     rows = [cells for cells in rows if all(kind_of(cell) != Kind.TEXT for cell in cells)]
-    return (
-        len({len(cells) for cells in rows}) > 1
-        and len({filled_width(cells) for cells in rows}) > 1
-        and len({sum(map(bool, cells)) for cells in rows}) == 1
-    )
+    counts = {sum(map(bool, cells)) for cells in rows}
+    if len(counts) != 1 or all(filled_width(cells) in counts for cells in rows):
+        return False
+    rows += [cells for cells in map(Splitter("\t"), opening) if sum(map(bool, cells)) in counts]
+    return len(set(map(len, rows))) > 1 and len(set(map(filled_width, rows))) > 1
 
 
 def _comma_or_decimal(
-    head: list[Line], lone: list[Line], name: str, options: ReadOptions, warnings: list[str]
+    span: Span, lone: list[Line], name: str, options: ReadOptions, warnings: list[str]
 ) -> str:
     """Lines such as "1,5" are two whole numbers, or one with a decimal comma."""
     if options.decimal is not None:
         return "," if options.decimal == "point" else _ONE_COLUMN
-    above = list(
-        itertools.takewhile(lambda line: not _ONE_COMMA.fullmatch(line.text.strip()), head)
+    header = itertools.takewhile(
+        lambda line: not _ONE_COMMA.fullmatch(line.text.strip()), span.lines()
     )
+    above = [line for line in header if not line.is_blank]
     if above and len(Splitter(",")(above[-1])) > 1:
         return ","
     fractions = any(_FRACTION.search(line.text.strip()) for line in lone)

@@ -17,6 +17,8 @@ _UNIT_WORD = (
 )
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_UNIT_WORD}(?:[/*·. ]{_UNIT_WORD}){{0,3}}")
 _VALUE = r"(?: ?[(\[]hz[)\]])?[\t :=]+(\d{1,9}(?:[.,]\d+)?) ?(khz)?"
+_LABELLED = re.compile(r"[^,;\t]*?:\s")
+_DECIMAL = re.compile(r"(?:^|\s)-?\d+[.,]\d+$")
 _KEY_START = r"(?:^[#/% ]*|\t|[,;] )"
 # Motive states the rate of the capture before that of the export.
 _RATES = [
@@ -70,11 +72,12 @@ def plain_header(
     if rows and _lacks_index_name(rows[-1], layout):
         rows[-1] = ["", *rows[-1]]
     line = block[len(rows) - 1] if rows else None
-    if line and _fits(rows[-1], layout) and not any(stated_figures(rows[-1:])):
+    if line and _fits(rows[-1], layout) and not _is_note(rows[-1], line, layout):
         header.names = _names(
             [cells for cells in rows if _fits(cells, layout, loosely=True)], layout
         )
-        if Kind.NUMBER in map(kind_of, rows[-1]) and not (settled or rows[-1][0] in ("", "0")):
+        numeric = any(kind_of(cell) == Kind.NUMBER or _DECIMAL.search(cell) for cell in rows[-1])
+        if numeric and not (settled or rows[-1][0] in ("", "0") or rows[-1][0].startswith("'")):
             warnings.append(
                 f"Line {line.number} holds numbers but was read as names. If it is a frame, set "
                 f"header_rows to {line.number - 1}."
@@ -102,7 +105,7 @@ def _block(header: list[Line]) -> list[Line]:
     filled = [line for line in lines if not line.is_blank]
     plain = [line for line in filled if not line.is_comment]
     if not plain:
-        return filled[-2:]
+        return filled[-1:] if len(filled) < 2 or _LABELLED.match(filled[-2].text) else filled[-2:]
     block: list[Line] = []
     for line in reversed(lines[: lines.index(plain[-1]) + 1]):
         if line.is_blank or line.is_comment or len(block) == 8:
@@ -140,7 +143,17 @@ def _fits(cells: list[str], layout: Layout, loosely: bool = False) -> bool:
     is_title = filled == 1 < len(layout.kinds) and cells[0] and not role_of(cells[0])
     if is_title and not loosely:
         return False
-    return filled_width(cells) <= layout.cells and (loosely or len(cells) >= len(layout.kinds))
+    fewest, most = sorted((layout.cells, len(layout.kinds)))
+    return filled_width(cells) <= most and (loosely or len(cells) >= fewest)
+
+
+def _is_note(cells: list[str], line: Line, layout: Layout) -> bool:
+    """For a line that has a cell for each column by chance, such as "Rate: 100"."""
+    if cells[0].startswith("'"):
+        return False
+    if len(layout.kinds) == 1 and line is not layout.header[-1] and not line.is_comment:
+        return layout.sample[-1].line.number - layout.body.number < len(layout.sample)
+    return cells[0].endswith(":") or any(stated_figures([cells]))
 
 
 def _lacks_index_name(cells: list[str], layout: Layout) -> bool:

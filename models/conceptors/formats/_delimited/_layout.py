@@ -60,10 +60,10 @@ def find_layout(
 
 
 def _scan(span: Span, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]:
-    """The first rows with content, and among them the longest run of rows that hold values."""
+    """The first rows with content, and among them the run that holds the most values."""
     rows: list[Row] = []
     run: list[Row] = []
-    longest, cells_seen = run, 0
+    best, best_weight, weight, cells_seen = run, 0.0, 0.0, 0
     for line in itertools.islice(span.lines(), skip + _MOST_HEADER_LINES):
         if line.number <= skip or line.is_blank or line.is_comment:
             continue
@@ -71,16 +71,21 @@ def _scan(span: Span, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]
         row = Row(line, cells, [kind_of(cell) for cell in cells])
         rows.append(row)
         cells_seen += len(cells)
-        if any(kind in _VALUES for kind in row.kinds):
+        values = sum(kind in _VALUES for kind in row.kinds)
+        # Rows that open with text may be a long list of settings, so they count for less.
+        labelled = row.kinds[:1] == [Kind.TEXT]
+        is_words = not values and Kind.TEXT in row.kinds
+        if is_words or (values and run and labelled != (run[0].kinds[0] == Kind.TEXT)):
+            run, weight = [], 0.0
+        if values:
             run.append(row)
-            longest = max(run, longest, key=len)
-        elif Kind.TEXT in row.kinds:
-            run = []
-        # Rows that open with text may still be a long list of settings.
-        enough = 200 if row.kinds[:1] == [Kind.TEXT] else 30
+            weight += (values - 0.9) / 2 if labelled else values
+            if weight >= best_weight:
+                best, best_weight = run, weight
+        enough = 500 if labelled else 30
         if len(run) >= enough or (len(run) >= 6 and cells_seen > 50_000) or cells_seen > 2**20:
             break
-    return rows, longest
+    return rows, best
 
 
 def _column_kinds(sample: list[Row]) -> list[Kind]:

@@ -36,13 +36,14 @@ def spell_out_vectors(text: str) -> str:
 def _vicon(rows: Rows) -> Header | None:
     """Nexus: the section's title, its rate, markers or devices, their components, and units."""
     at = _find(rows, "Frame", "Sub Frame")
-    if at is None or at == 0:
+    if at is None:
         return None
-    groups = spread(rows[at - 1], len(rows[at]))
+    above = rows[:at][::-1]
+    groups = spread(next((row for row in above if not any(row[:2])), []), len(rows[at]))
     names = [
         _dotted(group, own) if own else "" for group, own in zip(groups, rows[at], strict=True)
     ]
-    rate = _positive(rows[at - 2][0]) if at >= 2 else None
+    rate = next(filter(None, (_positive(row[0]) for row in above if not any(row[1:]))), None)
     return Header(["Frame", "Sub Frame", *names[2:]], frame_rate=rate, short_rows=True)
 
 
@@ -66,17 +67,19 @@ def _trc(rows: Rows) -> Header | None:
 
 def _motive(rows: Rows) -> Header | None:
     """OptiTrack: settings, then rows of type, name, ID, perhaps parent, quantity and axis."""
-    if len(rows) < 5 or rows[0][0] != "Format Version" or rows[-1][0] != "Frame":
+    settings = [row for row in rows if row[0] == "Format Version"]
+    rows = [row for row in rows if sum(map(bool, row[2:])) > 1 and row not in settings]
+    if not settings or len(rows) < 4 or rows[-1][0] != "Frame":
         return None
     width = max(filled_width(rows[-2]), filled_width(rows[-1]))
-    named = next((at for at, row in enumerate(rows[2:], 2) if "Name" in row[:2]), 2)
+    named = next((at for at, row in enumerate(rows) if at and "Name" in row[:2]), 1)
     types, things = spread(rows[named - 1], width), spread(rows[named], width)
     quantities, axes = ((row + [""] * width)[:width] for row in rows[-2:])
     names = [_dotted(*parts) for parts in zip(things, quantities, axes, strict=True)]
     # A marker is listed both where the rigid body puts it and where it was seen.
     uses = Counter(names)
     names = [_dotted(t, n) if uses[n] > 1 else n for t, n in zip(types, names, strict=True)]
-    rate, frames = stated_figures(rows[:1])
+    rate, frames = stated_figures(settings)
     return Header(axes[:2] + names[2:], frame_rate=rate, frames=frames, short_rows=True)
 
 

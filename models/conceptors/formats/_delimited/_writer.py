@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import orjson
 
 from conceptors._arrays import Doubles
-from conceptors.formats._delimited._guard import guard
+from conceptors.formats._delimited._guard import guard_names
 
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\n]')
 
 
 def write_csv(chunks: Iterable[Doubles], channels: Sequence[str]) -> Iterator[bytes]:
-    yield (",".join(_cell(guard(channel)) for channel in channels) + "\n").encode()
+    yield (",".join(map(_cell, guard_names(channels))) + "\n").encode()
     for chunk in chunks:
         rows = orjson.dumps(chunk, option=orjson.OPT_SERIALIZE_NUMPY)
         yield rows[2:-2].replace(b"],[", b"\n") + b"\n"
