@@ -42,7 +42,9 @@ async function load() {
     await patterns.load();
   } catch (error) {
     view.replaceChildren(
-      h("section", { class: "welcome" },
+      h(
+        "section",
+        { class: "welcome" },
         h("h1", {}, "The library did not load"),
         h("p", { role: "alert" }, error.message),
         h("button", { class: "primary", onclick: load }, "Try again"),
@@ -57,6 +59,10 @@ async function load() {
 
 byId("skip").addEventListener("click", () => view.focus());
 // On a narrow screen the lists stand below what they open.
+byId("to-library").addEventListener("click", () => {
+  byId("lists").scrollIntoView();
+  byId("lists").focus();
+});
 document.addEventListener("click", (event) => {
   if (event.target.closest(".library a")) scrollTo(0, 0);
 });

@@ -12,8 +12,13 @@ import { count, listed, percent, rate } from "./shell/words.js";
 export function modelView(model, signal) {
   if (model.status !== "ready") return h("div", {}, heading(model), unready(model, signal));
   const { element, performance } = player(model, signal);
-  return h("div", {},
-    heading(model), element, exportCard(model, performance), reportSection(model, signal),
+  return h(
+    "div",
+    {},
+    heading(model),
+    element,
+    exportCard(model, performance),
+    reportSection(model, signal),
   );
 }
 
@@ -29,14 +34,17 @@ function heading(model) {
     count(model.patterns.length, "pattern"),
     ready && count(model.settings.neurons, "neuron"),
     ready && count(model.channels.length, "channel"),
-    rate(model.frame_rate),
+    ready && rate(model.frame_rate),
     `${model.kind} conceptors`,
     ready && `${model.driver} driver`,
   );
-  return h("header", { class: "heading" },
-    h("div", {}, h("h1", {}, model.name), h("p", { class: "hint" }, facts)),
+  return h(
+    "header",
+    { class: "heading" },
+    h("h1", {}, model.name),
     ready && h("button", { class: "quiet", onclick: attempt(save) }, "Save model"),
     h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
+    h("p", { class: "hint" }, facts),
   );
 }
 
@@ -44,10 +52,16 @@ function unready(model, signal) {
   const card = (title, ...content) =>
     h("section", { class: "card training" }, h("h2", {}, title), content);
   if (model.status === "failed") {
-    return card("The training failed", h("p", { class: "note bad", role: "alert" }, model.error.detail));
+    return card(
+      "The training failed",
+      h("p", { class: "note bad", role: "alert" }, model.error.detail),
+    );
   }
   if (model.status === "canceled") {
-    return card("The training was canceled", h("p", { class: "hint" }, "Tick patterns to begin again."));
+    return card(
+      "The training was canceled",
+      h("p", { class: "hint" }, "Tick patterns to begin again."),
+    );
   }
   const bar = h("progress", { max: 1, "aria-label": "Training" });
   const message = h("p", { class: "hint", role: "status" });

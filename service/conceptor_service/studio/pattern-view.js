@@ -28,14 +28,21 @@ export function patternView(pattern, signal) {
       const curves = (channel) => ({ frameRate, line: column(values, channels.indexOf(channel)) });
       const card = (channel) =>
         h("div", { class: "card" }, chart(name, channels, channel, curves, signal));
-      charts.replaceChildren(...liveliest(channels, values, pattern.has_skeleton).slice(0, 6).map(card));
+      charts.replaceChildren(
+        ...liveliest(channels, values, pattern.has_skeleton).slice(0, 6).map(card),
+      );
     },
     (error) => charts.replaceChildren(h("p", { class: "note bad", role: "alert" }, error.message)),
   );
-  return h("div", {},
-    h("header", { class: "heading" },
-      h("div", {}, h("h1", {}, name), h("p", { class: "hint" }, facts)),
+  return h(
+    "div",
+    {},
+    h(
+      "header",
+      { class: "heading" },
+      h("h1", {}, name),
       h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
+      h("p", { class: "hint" }, facts),
     ),
     pattern.warnings.map((warning) => h("p", { class: "note warn" }, warning)),
     charts,

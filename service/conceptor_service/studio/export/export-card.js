@@ -17,7 +17,9 @@ export function exportCard(model, performance) {
   const language = segmented("Language", { curl: "curl", python: "Python" }, update);
   const timed = model.frame_rate !== null;
   const length = h("input", {
-    type: "number", required: true, oninput: update,
+    type: "number",
+    required: true,
+    oninput: update,
     ...(timed ? { min: 0.1, step: "any", value: 10 } : { min: 1, value: 600 }),
   });
   const code = h("code", {});
@@ -26,7 +28,10 @@ export function exportCard(model, performance) {
   function job() {
     const amount = length.valueAsNumber > 0 ? length.valueAsNumber : Number(length.defaultValue);
     const total = timed ? performance.frames(amount) : Math.ceil(amount);
-    const { action, words, fields } = (subject.value === "mix" ? mixJob : morphJob)(performance, total);
+    const { action, words, fields } = (subject.value === "mix" ? mixJob : morphJob)(
+      performance,
+      total,
+    );
     const body = {
       ...fields,
       speed: performance.speed === 1 ? undefined : performance.speed,
@@ -61,15 +66,24 @@ export function exportCard(model, performance) {
 
   performance.addEventListener("change", update);
   update();
-  return h("section", { class: "card export", "aria-labelledby": "export-title" },
-    h("form", { onsubmit: attempt(save) },
+  return h(
+    "section",
+    { class: "card export", "aria-labelledby": "export-title" },
+    h(
+      "form",
+      { onsubmit: attempt(save) },
       h("h2", { id: "export-title" }, "Take it with you"),
       h("div", { class: "actions" }, subject, format),
-      h("div", { class: "actions" },
-        field(timed ? "Seconds" : "Frames", length), h("button", { class: "primary" }, "Download"),
+      h(
+        "div",
+        { class: "actions" },
+        field(timed ? "Seconds" : "Frames", length),
+        h("button", { class: "primary" }, "Download"),
       ),
     ),
-    h("div", { class: "snippet" },
+    h(
+      "div",
+      { class: "snippet" },
       h("div", { class: "section-head" }, language, copy),
       h("pre", { tabindex: 0, role: "group", "aria-label": "Code that makes the download" }, code),
     ),

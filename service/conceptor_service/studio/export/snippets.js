@@ -11,14 +11,19 @@ export function curl({ modelId, action, body, file }, needsKey) {
     needsKey && '-H "Authorization: Bearer $CONCEPTORS_API_KEY"',
     `-H 'Content-Type: application/json' -o ${shellQuoted(file)}`,
     `-d ${shellQuoted(JSON.stringify(body))}`,
-  ].filter(Boolean).join(" \\\n  ");
+  ]
+    .filter(Boolean)
+    .join(" \\\n  ");
 }
 
 export function python({ modelId, action, body, file }, needsKey) {
   const { pattern, mix, source, target, format, ...options } = body;
   const positional = [pattern, mix, source, target].filter((value) => value !== undefined);
   const named = Object.entries({ ...options, to: file }).filter(([, value]) => value !== undefined);
-  const call = [...positional.map(literal), ...named.map(([name, value]) => `${name}=${literal(value)}`)];
+  const call = [
+    ...positional.map(literal),
+    ...named.map(([name, value]) => `${name}=${literal(value)}`),
+  ];
   const url = address(".").href.replace(/\/$/, "");
   return [
     "from conceptor_client import Client",
@@ -32,5 +37,7 @@ export function python({ modelId, action, body, file }, needsKey) {
 function literal(value) {
   if (value === true) return "True";
   if (typeof value !== "object") return JSON.stringify(value);
-  return `{${Object.entries(value).map((pair) => pair.map(literal).join(": ")).join(", ")}}`;
+  return `{${Object.entries(value)
+    .map((pair) => pair.map(literal).join(": "))
+    .join(", ")}}`;
 }

@@ -32,7 +32,10 @@ async function filesIn(folder) {
 
 /** "model", "asf", "amc" or undefined, by content: CMU's files often end in .txt. */
 export async function kindOf(file) {
-  const head = await file.slice(0, 16384).text().catch(() => "");
+  const head = await file
+    .slice(0, 16384)
+    .text()
+    .catch(() => "");
   const text = head.replaceAll("\0", "").replace(/\r\n?/g, "\n");
   return Object.keys(SIGNS).find((kind) => SIGNS[kind].test(text));
 }

@@ -26,8 +26,12 @@ export function startModelList() {
 function row({ id, name }) {
   const dot = h("span", {});
   const summary = h("small", {});
-  const link = h("a", { href: linkTo("model", id) },
-    dot, h("span", { class: "name", title: name }, name), summary,
+  const link = h(
+    "a",
+    { href: linkTo("model", id) },
+    dot,
+    h("span", { class: "name", title: name }, name),
+    summary,
   );
   const update = (model) => {
     const misses = model.report?.meets_tolerance === false;

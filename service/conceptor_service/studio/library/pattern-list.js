@@ -30,13 +30,21 @@ function row({ id, name, frames, channels, frame_rate, warnings }) {
     patterns.changed();
   };
   const box = h("input", { type: "checkbox", "aria-label": `Train on ${name}`, onchange });
-  const link = h("a", { href: linkTo("pattern", id) },
+  const link = h(
+    "a",
+    { href: linkTo("pattern", id) },
     h("span", { class: "name", title: name }, name),
     h("small", {}, listed(count(frames, "frame"), `${channels.length} ch`, rate(frame_rate))),
   );
-  const element = h("li", { class: "pattern-row" }, box, link,
+  const element = h(
+    "li",
+    { class: "pattern-row" },
+    box,
+    link,
     warnings.length > 0 &&
-      h("details", { class: "warnings" },
+      h(
+        "details",
+        { class: "warnings" },
         h("summary", {}, count(warnings.length, "warning")),
         warnings.map((warning) => h("p", {}, warning)),
       ),

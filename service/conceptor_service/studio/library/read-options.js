@@ -33,19 +33,26 @@ export function readOptions() {
 }
 
 function fields(api) {
-  const { schema } = api.paths["/v1/patterns/upload"].post.requestBody.content["multipart/form-data"];
-  const { properties } = schema.$ref ? api.components.schemas[schema.$ref.split("/").pop()] : schema;
+  const { schema } =
+    api.paths["/v1/patterns/upload"].post.requestBody.content["multipart/form-data"];
+  const { properties } = schema.$ref
+    ? api.components.schemas[schema.$ref.split("/").pop()]
+    : schema;
   return Object.entries(properties)
     .filter(([name]) => !NOT_OPTIONS.includes(name))
     .map(([name, property]) =>
-      h("label", { class: "field", title: property.description },
-        name, control(name, property.anyOf?.[0] ?? property),
+      h(
+        "label",
+        { class: "field", title: property.description },
+        name,
+        control(name, property.anyOf?.[0] ?? property),
       ),
     );
 }
 
 function control(name, { type, enum: choices }) {
-  if (choices || type === "boolean") return select({ name }, ["", ...(choices ?? ["true", "false"])]);
+  if (choices || type === "boolean")
+    return select({ name }, ["", ...(choices ?? ["true", "false"])]);
   if (type === "array") return h("input", { name, "data-list": "yes", placeholder: "a, b, c" });
   return h("input", { name, type: type === "string" ? "text" : "number", step: "any" });
 }

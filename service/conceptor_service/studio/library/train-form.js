@@ -31,7 +31,7 @@ export function startTrainForm() {
     patterns.changed();
     location.hash = linkTo("model", model.id);
     byId("view").focus({ preventScroll: true });
-    scrollTo(0, 0);
+    for (const scrolled of [window, byId("lists")]) scrolled.scrollTo(0, 0);
   };
   form.addEventListener("submit", attempt(train));
 }

@@ -26,7 +26,9 @@ export function startUploads() {
     });
   onFiles("dragover");
   onFiles("dragleave");
-  onFiles("drop", (transfer) => droppedFiles(transfer).then(take, (error) => notify(error.message)));
+  onFiles("drop", (transfer) =>
+    droppedFiles(transfer).then(take, (error) => notify(error.message)),
+  );
   startReadOptions();
 }
 
@@ -61,7 +63,9 @@ function enqueue(file, send) {
       row.classList.add("refused");
       status.replaceWith(
         h("p", {}, error.message),
-        h("div", { class: "actions" },
+        h(
+          "div",
+          { class: "actions" },
           h("button", { class: "quiet", onclick: again }, "Try again"),
           h("button", { class: "quiet", onclick: () => row.remove() }, "Dismiss"),
         ),
@@ -72,7 +76,11 @@ function enqueue(file, send) {
 
 async function uploadPattern(file, kind, skeletons) {
   const skeleton = kind === "amc" && skeletonFor(file, skeletons, earlierSkeletons);
-  const body = form([["file", file], ...(skeleton ? [["skeleton", skeleton]] : []), ...readOptions()]);
+  const body = form([
+    ["file", file],
+    ...(skeleton ? [["skeleton", skeleton]] : []),
+    ...readOptions(),
+  ]);
   const pattern = await json(v1("patterns", "upload"), { body });
   ticked.add(pattern.id);
   patterns.put(pattern);

@@ -5,10 +5,16 @@ import { number, percent } from "../shell/words.js";
 
 export function controls(model, performance) {
   const several = performance.names.length > 1;
-  return h("div", { class: "panel" },
-    h("section", { class: "mixer" },
+  return h(
+    "div",
+    { class: "panel" },
+    h(
+      "section",
+      { class: "mixer" },
       h("h2", {}, "Mix"),
-      h("div", { class: "mixer-rows" },
+      h(
+        "div",
+        { class: "mixer-rows" },
         performance.names.map((name, index) => patternRow(performance, name, index, several)),
       ),
     ),
@@ -37,7 +43,11 @@ function whenChanged(performance, update) {
 
 function patternRow(performance, name, index, several) {
   const title = index < 9 ? `${name} (key ${index + 1})` : name;
-  const button = h("button", { class: "name", title, onclick: () => performance.play(index) }, name);
+  const button = h(
+    "button",
+    { class: "name", title, onclick: () => performance.play(index) },
+    name,
+  );
   const share = slider(
     { min: 0, max: 1, step: 0.01, "aria-label": `Share of ${name}`, disabled: !several },
     (value) => performance.setWeight(index, value),
@@ -53,13 +63,16 @@ function patternRow(performance, name, index, several) {
 function speedRow(model, performance) {
   // Only a phase driver has a tempo to change.
   const fixed = model.driver === "self";
-  const speed = slider({ min: -2, max: 2, step: 0.1, "aria-label": "Speed", disabled: fixed }, (octaves) =>
-    performance.setSpeed(Number((2 ** octaves).toFixed(2))),
+  const speed = slider(
+    { min: -2, max: 2, step: 0.1, "aria-label": "Speed", disabled: fixed },
+    (octaves) => performance.setSpeed(Number((2 ** octaves).toFixed(2))),
   );
   whenChanged(performance, () => {
     speed.show(Math.log2(performance.speed), `${number(performance.speed)}×`);
   });
-  return h("div", {},
+  return h(
+    "div",
+    {},
     h("div", { class: "slider-row" }, h("h2", {}, "Speed"), speed.parts),
     fixed && h("p", { class: "hint" }, "A self-driven model keeps its own tempo."),
   );
@@ -67,23 +80,40 @@ function speedRow(model, performance) {
 
 function inPlace(performance) {
   const onchange = (event) => performance.set({ inPlace: event.target.checked });
-  return h("label", { class: "check" }, h("input", { type: "checkbox", onchange }), "Stay in place");
+  return h(
+    "label",
+    { class: "check" },
+    h("input", { type: "checkbox", onchange }),
+    "Stay in place",
+  );
 }
 
 function morphForm(performance) {
   const { names, morph } = performance;
   const source = select({ "aria-label": "Morph from" }, names, morph.source);
   const target = select({ "aria-label": "Morph to" }, names, morph.target);
-  const seconds = h("input", { type: "number", min: 0.1, max: 60, step: "any", required: true, value: morph.seconds });
+  const seconds = h("input", {
+    type: "number",
+    min: 0.1,
+    max: 60,
+    step: "any",
+    required: true,
+    value: morph.seconds,
+  });
   const oninput = () => {
     const length = seconds.validity.valid ? seconds.valueAsNumber : performance.morph.seconds;
-    performance.set({ subject: "morph", morph: { source: source.value, target: target.value, seconds: length } });
+    performance.set({
+      subject: "morph",
+      morph: { source: source.value, target: target.value, seconds: length },
+    });
   };
   const onsubmit = (event) => {
     event.preventDefault();
     performance.playMorph();
   };
-  return h("form", { class: "morph", oninput, onsubmit },
+  return h(
+    "form",
+    { class: "morph", oninput, onsubmit },
     h("h2", {}, "Morph"),
     h("div", { class: "morph-ends" }, source, h("span", { "aria-hidden": "true" }, "→"), target),
     h("div", { class: "morph-go" }, field("Seconds", seconds), h("button", {}, "Play morph")),

@@ -24,7 +24,9 @@ export class LiveRun {
 
   start() {
     this.stop();
-    const url = address(`${v1("models", this.modelId, "live")}?${new URLSearchParams(this.query())}`);
+    const url = address(
+      `${v1("models", this.modelId, "live")}?${new URLSearchParams(this.query())}`,
+    );
     url.protocol = url.protocol.replace("http", "ws");
     const socket = (this.#socket = new WebSocket(url, protocols()));
     socket.onopen = () => {
@@ -66,7 +68,10 @@ export class LiveRun {
 
   #receive(record) {
     if (record.type === "frames") return this.listener.frames(record.values);
-    if (record.type === "end") return void (this.#state = record.state);
+    if (record.type === "end") {
+      this.#state = record.state;
+      return;
+    }
     if (record.type === "error") {
       this.listener.remark(record.detail, "bad");
       if (!this.#sent || !this.#accepted) {

@@ -49,7 +49,9 @@ export class Performance extends EventTarget {
       others = others.map((_, i) => (i === partner ? 1 : 0));
     }
     const total = others.reduce((sum, weight) => sum + weight);
-    this.weights = others.map((weight, i) => (i === index ? share : ((1 - share) * weight) / total));
+    this.weights = others.map((weight, i) =>
+      i === index ? share : ((1 - share) * weight) / total,
+    );
     this.#changed({ mix: this.mix, transition: this.frames(0.3) });
   }
 

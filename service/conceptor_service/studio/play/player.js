@@ -17,9 +17,19 @@ export function player(model, signal) {
   const caption = h("p", { class: "caption" });
   const remark = h("p", { role: "status", hidden: true });
   const pause = h("button", { class: "pause" }, "Pause");
-  const stage = h("div", { class: "stage" }, canvas, caption, remark, h("div", { class: "stage-foot" }, pause));
-  const element = h("section", { class: "card player", "aria-label": "Player" },
-    stage, controls(model, performance),
+  const stage = h(
+    "div",
+    { class: "stage" },
+    canvas,
+    caption,
+    remark,
+    h("div", { class: "stage-foot" }, pause),
+  );
+  const element = h(
+    "section",
+    { class: "card player", "aria-label": "Player" },
+    stage,
+    controls(model, performance),
   );
 
   const say = (text, tone) => {
@@ -57,7 +67,10 @@ function run(model, performance, scene, { pause, say }, signal) {
   const live = new LiveRun(
     model.id,
     () => ({ output: model.has_skeleton ? "positions" : "channels", in_place: inPlace }),
-    () => ({ mix: performance.mix, speed: performance.speed === 1 ? undefined : performance.speed }),
+    () => ({
+      mix: performance.mix,
+      speed: performance.speed === 1 ? undefined : performance.speed,
+    }),
     {
       header: () => {
         playhead = new Playhead(performance.frameRate);
@@ -86,7 +99,8 @@ function run(model, performance, scene, { pause, say }, signal) {
     if (moment) {
       scene.advance(moment, seconds);
       scene.draw();
-      if (stillFirst) setPlaying((stillFirst = false));
+      if (stillFirst) setPlaying(false);
+      stillFirst = false;
     }
     requestAnimationFrame(tick);
   };

@@ -12,7 +12,11 @@ export function chart(name, channels, chosen, curves, signal) {
     canvas.ariaLabel = `${name}: ${menu.value} over time`;
     plot(canvas, curves(menu.value));
   };
-  const menu = select({ class: "slim", "aria-label": `Channel of ${name}`, onchange: draw }, channels, chosen);
+  const menu = select(
+    { class: "slim", "aria-label": `Channel of ${name}`, onchange: draw },
+    channels,
+    chosen,
+  );
   keepDrawn(canvas, draw, signal);
   return h("div", { class: "chart" }, menu, canvas);
 }
@@ -36,7 +40,10 @@ function plot(canvas, { line, under, frameRate }) {
   context.textAlign = "center";
   for (const time of ticks([0, duration], width / 90)) {
     const text = number(time, 6) + (frameRate ? " s" : "");
-    const centre = Math.min(x(time * (frameRate ?? 1)), width - context.measureText(text).width / 2);
+    const centre = Math.min(
+      x(time * (frameRate ?? 1)),
+      width - context.measureText(text).width / 2,
+    );
     context.fillText(text, centre, height - 4);
   }
   if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 6);
@@ -49,5 +56,5 @@ function ticks([low, high], wanted) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }

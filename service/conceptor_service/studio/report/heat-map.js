@@ -7,14 +7,17 @@ import { between, color, css } from "../shell/theme.js";
 
 export function heatMap(model, signal) {
   const diagonal = model.kind === "diagonal";
-  const names = model.patterns.map((pattern) => pattern.name);
+  // A browser resolves "." and ".." in a path however they are escaped, so cannot ask for those.
+  const names = model.patterns.map(({ name }) => name).filter((name) => !/^\.\.?$/.test(name));
   const vectors = [];
   const canvas = h("canvas", { role: "img", "aria-label": "Heat map of the conceptors" });
   const draw = () => paintRows(canvas, arranged(vectors, order.value), names.length);
   const order = segmented("Order of neurons", { grouped: "Grouped", index: "By index" }, draw);
   order.hidden = !diagonal;
   if (!diagonal) order.value = "index";
-  const caption = h("p", { class: "hint" },
+  const caption = h(
+    "p",
+    { class: "hint" },
     diagonal
       ? "How much of each neuron a pattern lets through."
       : "The singular values of each pattern’s conceptor matrix.",
@@ -25,13 +28,23 @@ export function heatMap(model, signal) {
     }
     keepDrawn(canvas, draw, signal);
   };
-  const element = h("section", { class: "card heat-map" },
-    h("div", { class: "section-head" },
+  const element = h(
+    "section",
+    { class: "card heat-map" },
+    h(
+      "div",
+      { class: "section-head" },
       h("div", {}, h("h3", {}, diagonal ? "Conception vectors" : "Conceptor spectra"), caption),
       order,
     ),
-    h("div", { class: "heat-rows" },
-      h("div", {}, names.map((name) => h("div", { class: "name", title: name }, name))),
+    h(
+      "div",
+      { class: "heat-rows" },
+      h(
+        "div",
+        {},
+        names.map((name) => h("div", { class: "name", title: name }, name)),
+      ),
       h("div", {}, canvas),
     ),
     h("div", { class: "heat-key hint" }, "0", h("i", {}), "1"),
@@ -65,7 +78,12 @@ function paintRows(canvas, vectors, rows) {
       const mean = vector.slice(from, to).reduce((sum, value) => sum + value, 0) / (to - from);
       const x = edge(column, width);
       context.fillStyle = css(shade(mean));
-      context.fillRect(x, (row * height) / rows + 1, edge(column + 1, width) - x, height / rows - 2);
+      context.fillRect(
+        x,
+        (row * height) / rows + 1,
+        edge(column + 1, width) - x,
+        height / rows - 2,
+      );
     }
   }
 }

@@ -20,15 +20,28 @@ export function reportSection(model, signal) {
   const cards = report.patterns.map((pattern) => patternCard(model, pattern, signal));
   const map = heatMap(model, signal);
   loadWhenSeen([...cards, map], signal);
-  return h("section", { class: "report", "aria-labelledby": "report-title" },
-    h("div", { class: "section-head" },
+  return h(
+    "section",
+    { class: "report", "aria-labelledby": "report-title" },
+    h(
+      "div",
+      { class: "section-head" },
       h("div", {}, h("h2", { id: "report-title" }, "Report"), h("p", { class: "hint" }, verdict)),
-      h("p", { class: "legend hint" },
-        h("i", { class: "generated" }), "generated", h("i", { class: "recorded" }), "recorded",
+      h(
+        "p",
+        { class: "legend hint" },
+        h("i", { class: "generated" }),
+        "generated",
+        h("i", { class: "recorded" }),
+        "recorded",
       ),
     ),
     report.warnings.filter(isGeneral).map((warning) => h("p", { class: "note warn" }, warning)),
-    h("div", { class: "charts" }, cards.map((card) => card.element)),
+    h(
+      "div",
+      { class: "charts" },
+      cards.map((card) => card.element),
+    ),
     map.element,
   );
 }
@@ -40,19 +53,29 @@ function loadWhenSeen(parts, signal) {
     for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
       observer.unobserve(target);
       const part = parts.find(({ element }) => element === target);
-      queue = queue.then(part.load).catch(part.fail);
+      queue = queue
+        .then(part.load)
+        .catch(part.fail)
+        .then(() => (target.ariaBusy = "false"));
     }
   };
   const observer = new IntersectionObserver(onSeen, { rootMargin: "300px" });
-  for (const { element } of parts) observer.observe(element);
+  for (const { element } of parts) {
+    element.ariaBusy = "true";
+    observer.observe(element);
+  }
   signal.addEventListener("abort", () => observer.disconnect());
 }
 
 function patternCard(model, pattern, signal) {
   const { name, nature, frames, meets_tolerance: meets } = pattern;
   const place = h("div", { class: "chart" });
-  const element = h("article", { class: "card" },
-    h("div", { class: "section-head" },
+  const element = h(
+    "article",
+    { class: "card" },
+    h(
+      "div",
+      { class: "section-head" },
       h("h3", { class: "name", title: name }, name),
       h("span", { class: `verdict ${meets ? "meets" : "misses"}` }, meets ? "Meets" : "Misses"),
     ),
@@ -84,7 +107,12 @@ function overlay(model, pattern, run, recording, channel) {
   const stride = recording.frame_rate && run.frame_rate ? recording.frame_rate / run.frame_rate : 1;
   const wraps = model.has_skeleton && isAngle(channel);
   const whole = column(recording.values, index);
-  const part = resampled(wraps ? unwrapped(whole) : whole, pattern.first_frame * stride, stride, line.length);
+  const part = resampled(
+    wraps ? unwrapped(whole) : whole,
+    pattern.first_frame * stride,
+    stride,
+    line.length,
+  );
   return { line, under: wraps ? unwrapped(part, line[0]) : part, frameRate: run.frame_rate };
 }
 
@@ -94,11 +122,17 @@ function measures({ nature, nrmse, joint_error, late_error, attractor_distance, 
     ["Joint error", joint_error, "Mean angle between generated and recorded joints", "°"],
     ["Recall", recalled ? nrmse.mean : null, "NRMSE against the recording, mean over channels"],
     ["Late error", late_error, "NRMSE at the end of a long run"],
-    ["Attractor distance", attractor_distance, "How far a long run lies from the recorded attractor"],
+    [
+      "Attractor distance",
+      attractor_distance,
+      "How far a long run lies from the recorded attractor",
+    ],
     ["Jump", jump, "The largest step between frames, over the recording’s"],
   ].filter(([, value]) => value !== null);
   const text = (value) => (value < 0.0001 ? "< 0.0001" : number(value, 2));
-  return h("dl", { class: "measures" },
+  return h(
+    "dl",
+    { class: "measures" },
     shown.map(([label, value, title, unit = ""]) =>
       h("div", { title }, h("dt", {}, label), h("dd", {}, text(value) + unit)),
     ),

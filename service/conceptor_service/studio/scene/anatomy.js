@@ -28,7 +28,8 @@ export function measure(joints, pose) {
   return { nodes, height };
 }
 
-export const descendants = (node) => node.children.flatMap((child) => [child, ...descendants(child)]);
+export const descendants = (node) =>
+  node.children.flatMap((child) => [child, ...descendants(child)]);
 
 /** {spine, hips, shoulders} for a head with two legs and two arms, pairs left first; else null. */
 export function asHuman(nodes) {
@@ -53,9 +54,12 @@ function limbStarts(node) {
   const long = node.children.filter((child) => child.length + child.reach > 0.25);
   if (long.length > 1) return long.flatMap(limbStarts);
   const shorter = (joint) => Math.min(joint.length, joint.parent.length);
-  const ends = descendants(node).filter((joint) => joint.parent !== node);
-  // Of nearly equal pairs the outer one, since a collar bone can be as long as a forearm.
-  const enough = Math.max(0.1, 0.75 * Math.max(...ends.map(shorter)));
+  // A collar bone can be as long as a forearm. So no limb starts on the spine itself, and of
+  // nearly equal pairs the outer one is taken.
+  const ends = descendants(node).filter(
+    ({ parent }) => parent !== node && (parent.parent !== node || node.length > 0),
+  );
+  const enough = Math.max(0.085, 0.75 * Math.max(...ends.map(shorter)));
   const end = ends.findLast((joint) => shorter(joint) >= enough);
   return end ? [end.parent.parent] : [];
 }

@@ -12,7 +12,9 @@ const blend = (a, b, share) => [...scaled(a, 1 - share), ...scaled(b, share)];
 
 /** The point or vector that a weighted sum of joints stands for in a pose. */
 export const locate = (sum, pose) =>
-  [0, 1, 2].map((axis) => sum.reduce((total, [index, weight]) => total + weight * pose[index][axis], 0));
+  [0, 1, 2].map((axis) =>
+    sum.reduce((total, [index, weight]) => total + weight * pose[index][axis], 0),
+  );
 
 /** Also gives the `height` in the file's units, the `centre` to follow, and the `left` side. */
 export function buildBody(joints, pose) {
@@ -21,13 +23,21 @@ export function buildBody(joints, pose) {
   if (!human) {
     const parts = nodes.filter((node) => node.length > 0).flatMap((node) => rod(node, 0.6));
     const centre = nodes.flatMap((node) => joint(node, 1 / nodes.length));
-    return { height, centre, left: [], parts: parts.map((tube) => ({ tone: "left", tubes: [tube] })) };
+    return {
+      height,
+      centre,
+      left: [],
+      parts: parts.map((tube) => ({ tone: "left", tubes: [tube] })),
+    };
   }
   const { spine, hips, shoulders } = human;
   const limbs = [hips, shoulders].flatMap((pair) =>
     pair.map((start, side) => ({
       tone: side ? "right" : "left",
-      tubes: descendants(start).filter((node) => node.length > 0).flatMap((node) => rod(node, 1)),
+      isLeg: pair === hips,
+      tubes: descendants(start)
+        .filter((node) => node.length > 0)
+        .flatMap((node) => rod(node, 1)),
     })),
   );
   const parts = [trunk(human), skull(spine), ...limbs];
@@ -40,21 +50,33 @@ const across = ([left, right], factor) => [...joint(left, factor), ...joint(righ
 /** The bone that ends in `node`, tapering towards the tips. A long one swells like a muscle. */
 function rod(node, stoutness) {
   const finger = /thumb|index|mid|ring|pinky|little/i.test(node.name) && node.reach < 0.1;
-  const radius = ({ reach }) => (finger ? 0.006 : stoutness * (0.013 + 0.04 * Math.min(reach, 0.58)));
+  const radius = ({ reach }) =>
+    finger ? 0.006 : stoutness * (0.013 + 0.04 * Math.min(reach, 0.58));
   const [from, to] = [node.parent, node].map((end) => ({ at: joint(end), radius: radius(end) }));
   if (node.length < 0.11) return [[from, to]];
   const belly = { at: blend(from.at, to.at, 0.28), radius: 1.08 * from.radius };
-  return [[from, belly], [belly, to]];
+  return [
+    [from, belly],
+    [belly, to],
+  ];
 }
 
 function trunk({ spine, hips, shoulders }) {
   const chest = blend(alongSpine(spine, 0.5), middle(shoulders), 0.55);
   const rings = [
-    { at: blend(middle(hips), alongSpine(spine, 0.1), 0.4), across: across(hips, 0.3), radius: 0.05 },
+    {
+      at: blend(middle(hips), alongSpine(spine, 0.1), 0.4),
+      across: across(hips, 0.3),
+      radius: 0.05,
+    },
     { at: alongSpine(spine, 0.3), across: across(shoulders, 0.08), radius: 0.043 },
     { at: chest, across: across(shoulders, 0.18), radius: 0.054 },
     { at: middle(shoulders), across: across(shoulders, 0.38), radius: 0.031 },
-    { at: blend(middle(shoulders), joint(spine.at(-1)), 0.3), across: across(shoulders, 0.05), radius: 0.027 },
+    {
+      at: blend(middle(shoulders), joint(spine.at(-1)), 0.3),
+      across: across(shoulders, 0.05),
+      radius: 0.027,
+    },
   ];
   const neck = [middle(shoulders), joint(spine.at(-1))].map((at) => ({ at, radius: 0.023 }));
   return { tone: "middle", tubes: [...rings.slice(1).map((ring, i) => [rings[i], ring]), neck] };
@@ -79,7 +101,10 @@ function skull(spine) {
   const towards = tips.length
     ? tips.flatMap((tip) => scaled(across([tip, head], 1), 1 / (tip.length * tips.length)))
     : across([base, base.parent], 1 / (base.length || 1));
-  const ring = (distance, radius) => ({ at: [...joint(head), ...scaled(towards, distance)], radius });
+  const ring = (distance, radius) => ({
+    at: [...joint(head), ...scaled(towards, distance)],
+    radius,
+  });
   const centre = Math.min(Math.max(0.5 * head.reach, 0.034), 0.058);
   return { tone: "middle", tubes: [[ring(centre - 0.02, 0.039), ring(centre + 0.014, 0.05)]] };
 }

@@ -33,7 +33,8 @@ export class Camera {
       last = event;
     });
     element.addEventListener("pointermove", (event) => {
-      if (event.pointerId !== last?.pointerId || !element.hasPointerCapture(event.pointerId)) return;
+      if (event.pointerId !== last?.pointerId || !element.hasPointerCapture(event.pointerId))
+        return;
       move((last.clientX - event.clientX) / 140, (event.clientY - last.clientY) / 200);
       last = event;
     });
@@ -71,7 +72,9 @@ export class Camera {
     const ease = (from, to, rate) => from + (to - from) * (1 - Math.exp(-rate * seconds));
     this.#eased = this.#eased.map((value, i) => ease(value, point[i], i === 1 ? 1.5 : 6));
     // Easing trails a steady run by a steady distance. Adding that back keeps the runner centred.
-    this.#lag = this.#lag.map((value, i) => (i === 1 ? 0 : ease(value, point[i] - this.#eased[i], 3)));
+    this.#lag = this.#lag.map((value, i) =>
+      i === 1 ? 0 : ease(value, point[i] - this.#eased[i], 3),
+    );
     this.target = this.#eased.map((value, i) => value + this.#lag[i]);
   }
 
@@ -84,7 +87,11 @@ export class Camera {
     const toEye = (point) => {
       const [x, y, z] = point.map((value, i) => value - this.target[i]);
       const towards = x * sinA + z * cosA;
-      return [x * cosA - z * sinA, y * cosE - towards * sinE, this.distance - y * sinE - towards * cosE];
+      return [
+        x * cosA - z * sinA,
+        y * cosE - towards * sinE,
+        this.distance - y * sinE - towards * cosE,
+      ];
     };
     const toScreen = ([x, y, depth]) => {
       const zoom = focal / Math.max(depth, NEAR);

@@ -16,7 +16,7 @@ export function posed(body, pose) {
     across: across && locate(across, pose),
     radius,
   });
-  return body.parts.map(({ tone, tubes }) => ({ tone, tubes: tubes.map((tube) => tube.map(place)) }));
+  return body.parts.map((part) => ({ ...part, tubes: part.tubes.map((tube) => tube.map(place)) }));
 }
 
 /** A tube as capsules, pairs of {point, radius}, side by side if it is flat; `size` thins it. */
@@ -30,10 +30,7 @@ function capsules(tube, size = 1) {
 }
 
 export function drawFigure(context, view, parts) {
-  const depth = ({ tubes }) =>
-    tubes.flat().reduce((sum, { point }) => sum + view.point(point).depth, 0) / (2 * tubes.length);
-  const ordered = parts.map((part) => [depth(part), part]).sort((a, b) => b[0] - a[0]);
-  for (const [, { tone, tubes }] of ordered) {
+  for (const { tone, tubes } of farthestFirst(view, parts)) {
     for (let layer = 0; layer < LAYERS; layer++) {
       const inward = layer / LAYERS;
       const disc = ({ point, radius }) => {
@@ -49,6 +46,26 @@ export function drawFigure(context, view, parts) {
       context.fill();
     }
   }
+}
+
+function farthestFirst(view, parts) {
+  const meanDepth = ({ tubes }) =>
+    tubes.flat().reduce((sum, { point }) => sum + view.point(point).depth, 0) / (2 * tubes.length);
+  // A leg that hangs stays behind the trunk, the first part, or the hip would flicker at each step.
+  const hangs = ({ isLeg, tubes }) => {
+    if (!isLeg) return false;
+    const [hip, knee] = [tubes[0][0], tubes[1][1]].map(({ point }) => view.point(point));
+    return knee.y > hip.y + 0.08 * hip.zoom;
+  };
+  const depth = (part) =>
+    Math.max(
+      meanDepth(part),
+      hangs(part) ? meanDepth(parts[0]) + 1e-6 * meanDepth(part) : -Infinity,
+    );
+  return parts
+    .map((part) => [depth(part), part])
+    .sort((a, b) => b[0] - a[0])
+    .map(([, part]) => part);
 }
 
 /** A colour under light from 0, at the rim, to 1, at the highlight. */
@@ -67,7 +84,9 @@ export function drawShadow(context, view, parts, { width, height }) {
   const slant = [Math.sin(view.angle + 2.05), Math.cos(view.angle + 2.05)].map((v) => 0.62 * v);
   for (const ends of parts.flatMap((part) => part.tubes).flatMap((tube) => capsules(tube))) {
     const [a, b] = ends.map(({ point: [x, y, z], radius }) => ({
-      x: x + slant[0] * y, y: z + slant[1] * y, r: radius + 0.008,
+      x: x + slant[0] * y,
+      y: z + slant[1] * y,
+      r: radius + 0.008,
     }));
     small.beginPath();
     for (const { x, y } of view.polygon(outline(a, b))) small.lineTo(x, y);
@@ -76,7 +95,7 @@ export function drawShadow(context, view, parts, { width, height }) {
   small.resetTransform();
   Object.assign(small, { filter: "blur(1px)", globalCompositeOperation: "copy" });
   small.drawImage(shadowCanvas, 0, 0);
-  context.globalAlpha = 0.28;
+  context.globalAlpha = color("floor")[0] < 128 ? 0.6 : 0.28;
   context.drawImage(shadowCanvas, 0, 0, size[0] / SHADOW_SIZE, size[1] / SHADOW_SIZE);
   context.globalAlpha = 1;
 }
@@ -84,7 +103,10 @@ export function drawShadow(context, view, parts, { width, height }) {
 /** The direction from one circle to another, and the angle from it to their common tangents. */
 function tangents(a, b) {
   const apart = Math.hypot(b.x - a.x, b.y - a.y) || 1e-9;
-  return [Math.atan2(b.y - a.y, b.x - a.x), Math.acos(Math.min(Math.max((a.r - b.r) / apart, -1), 1))];
+  return [
+    Math.atan2(b.y - a.y, b.x - a.x),
+    Math.acos(Math.min(Math.max((a.r - b.r) / apart, -1), 1)),
+  ];
 }
 
 function capsule(context, a, b) {

@@ -19,7 +19,12 @@ export function drawFloor(context, view, [x, , z], { width, height }) {
     for (let j = row - RADIUS; j <= row + RADIUS; j++) {
       const away = Math.hypot(i + 0.5 - x / TILE, j + 0.5 - z / TILE) / RADIUS;
       if ((i + j) % 2 || away >= 1) continue;
-      const corners = [[i, j], [i + 1, j], [i + 1, j + 1], [i, j + 1]];
+      const corners = [
+        [i, j],
+        [i + 1, j],
+        [i + 1, j + 1],
+        [i, j + 1],
+      ];
       context.beginPath();
       for (const corner of view.polygon(corners.map(([u, v]) => [u * TILE, 0, v * TILE]))) {
         context.lineTo(corner.x, corner.y);
@@ -38,6 +43,13 @@ export function drawTrail(context, view, trail) {
     const pair = [points[i - 1], points[i]];
     if (pair.some(({ depth }) => depth < 0.5)) continue;
     const style = paint("accent", 0.45 * (i / points.length) ** 2);
-    polyline(context, 2, (k) => pair[k].x, (k) => pair[k].y, style, 0.007 * pair[1].zoom);
+    polyline(
+      context,
+      2,
+      (k) => pair[k].x,
+      (k) => pair[k].y,
+      style,
+      0.007 * pair[1].zoom,
+    );
   }
 }

@@ -1,6 +1,6 @@
 // A scrolling trace and a phase portrait. A series is {name, values, range}, oldest value first.
 
-import { polyline, scale } from "../shell/canvas.js";
+import { scale } from "../shell/canvas.js";
 import { paint } from "../shell/theme.js";
 
 export function drawTrace(context, box, { name, values, range }, visible, index) {
@@ -12,7 +12,14 @@ export function drawTrace(context, box, { name, values, range }, visible, index)
   context.fillRect(box.left, Math.round(y((range[0] + range[1]) / 2)), box.width, 1);
   context.fillStyle = paint("muted");
   context.fillText(name.slice(0, 60), box.left, box.top + 11, box.width);
-  polyline(context, recent.length, x, (i) => y(recent[i]), style, 1.75);
+  curve(
+    context,
+    recent.map((value, i) => [x(i), y(value)]),
+    0,
+    recent.length - 1,
+    style,
+    1.75,
+  );
   dot(context, x(recent.length - 1), y(recent.at(-1)), 3.5, style);
 }
 
@@ -34,9 +41,12 @@ export function drawPortrait(context, box, across, up) {
     const end = Math.min(start + 30, points.length - 1);
     const fresh = 0.1 + 0.7 * (end / points.length) ** 4;
     if (flows) curve(context, points, start, end, paint("accent", fresh), 1.1);
-    else for (const [x, y] of points.slice(start, end)) dot(context, x, y, 1.8, paint("accent", fresh + 0.15));
+    else
+      for (const [x, y] of points.slice(start, end))
+        dot(context, x, y, 1.8, paint("accent", fresh + 0.15));
   }
-  if (flows) curve(context, points, Math.max(1, points.length - 7), points.length - 1, paint("second"), 2.2);
+  if (flows)
+    curve(context, points, Math.max(1, points.length - 4), points.length - 1, paint("second"), 2.2);
   dot(context, ...points.at(-1), 4.5, paint("second"));
 }
 
@@ -49,12 +59,13 @@ function keepsDirection(points) {
 /** A Catmull-Rom spline through the points from `start` to `end`. */
 function curve(context, points, start, end, style, width) {
   const handle = (i, way) => {
-    const [before, after] = [points[i - 1], points[i + 1] ?? points[i]];
+    const [before, after] = [points[i - 1] ?? points[i], points[i + 1] ?? points[i]];
     return points[i].map((value, axis) => value + (way * (after[axis] - before[axis])) / 6);
   };
   context.beginPath();
   context.moveTo(...points[start]);
-  for (let i = start; i < end; i++) context.bezierCurveTo(...handle(i, 1), ...handle(i + 1, -1), ...points[i + 1]);
+  for (let i = start; i < end; i++)
+    context.bezierCurveTo(...handle(i, 1), ...handle(i + 1, -1), ...points[i + 1]);
   Object.assign(context, { strokeStyle: style, lineWidth: width });
   context.stroke();
 }

@@ -6,7 +6,7 @@ import { drawPortrait, drawTrace } from "./signal-plots.js";
 
 const HISTORY = 900;
 const MOST_TRACES = 5;
-const MARGIN = { top: 64, bottom: 64, side: 24, gap: 28 };
+const MARGIN = { top: 80, bottom: 64, side: 24, gap: 28 };
 const DELAYED = "previous frame";
 
 export function signalScene(canvas, model) {
@@ -17,15 +17,25 @@ export function signalScene(canvas, model) {
   const ranges = new Map();
   let rows = [];
 
-  const across = select({ class: "slim", "aria-label": "Portrait, across", onchange: draw }, channels);
-  const up = select({ class: "slim", "aria-label": "Portrait, up", onchange: draw }, [...channels, DELAYED], channels[1] ?? DELAYED);
+  const across = select(
+    { class: "slim", "aria-label": "Portrait, across", onchange: draw },
+    channels,
+  );
+  const up = select(
+    { class: "slim", "aria-label": "Portrait, up", onchange: draw },
+    [...channels, DELAYED],
+    channels[1] ?? DELAYED,
+  );
 
   /** A channel's history, and a range that widens at once but narrows slowly. */
   function series(index) {
     const values = rows.map((row) => row[index]);
     const [low, high] = extent(values);
     const [wasLow, wasHigh] = ranges.get(index) ?? [low, high];
-    const range = [Math.min(low, wasLow + 0.03 * (low - wasLow)), Math.max(high, wasHigh + 0.03 * (high - wasHigh))];
+    const range = [
+      Math.min(low, wasLow + 0.03 * (low - wasLow)),
+      Math.max(high, wasHigh + 0.03 * (high - wasHigh)),
+    ];
     ranges.set(index, range);
     return { name: channels[index], values, range };
   }
@@ -33,15 +43,24 @@ export function signalScene(canvas, model) {
   function draw() {
     const { context, width, height } = prepare(canvas);
     if (rows.length < 3) return;
-    const chosen = [across.selectedIndex, up.selectedIndex].filter((index) => index < channels.length);
+    const chosen = [across.selectedIndex, up.selectedIndex].filter(
+      (index) => index < channels.length,
+    );
     const traces = [...new Set([...chosen, ...channels.keys()])].slice(0, MOST_TRACES).map(series);
     const [x] = traces;
     const delayed = { ...x, values: [x.values[0], ...x.values] };
-    const y = up.selectedIndex === channels.length ? delayed : traces[chosen[0] === chosen[1] ? 0 : 1];
+    const y =
+      up.selectedIndex === channels.length ? delayed : traces[chosen[0] === chosen[1] ? 0 : 1];
     const [traceBox, portraitBox] = layout(width, height);
     const each = traceBox.height / traces.length;
     for (const [i, trace] of traces.entries()) {
-      drawTrace(context, { ...traceBox, top: traceBox.top + i * each, height: each }, trace, visible, i);
+      drawTrace(
+        context,
+        { ...traceBox, top: traceBox.top + i * each, height: each },
+        trace,
+        visible,
+        i,
+      );
     }
     drawPortrait(context, portraitBox, x, y);
   }

@@ -37,7 +37,10 @@ export function extent(...series) {
 }
 
 /** The linear map from one interval onto another. */
-export const scale = ([a, b], [c, d]) => (value) => c + ((value - a) / (b - a)) * (d - c);
+export const scale =
+  ([a, b], [c, d]) =>
+  (value) =>
+    c + ((value - a) / (b - a)) * (d - c);
 
 export function polyline(context, length, x, y, style, width) {
   context.beginPath();

@@ -19,7 +19,9 @@ export function confirmDeletion(name, consequence) {
 
 /** Shows a message until it is dismissed or another takes its place. */
 export function notify(text, tone = "bad") {
-  const notice = h("div", { class: `note ${tone}`, role: "alert" },
+  const notice = h(
+    "div",
+    { class: `note ${tone}`, role: "alert" },
     h("span", {}, text),
     h("button", { class: "quiet", onclick: () => notice.remove() }, "Dismiss"),
   );

@@ -30,7 +30,9 @@ export function segmented(label, choices, onchange) {
   const radios = Object.keys(choices).map((value, index) =>
     h("input", { type: "radio", class: "unseen", name, value, checked: index === 0, onchange }),
   );
-  const element = h("div", { class: "segmented", role: "radiogroup", "aria-label": label },
+  const element = h(
+    "div",
+    { class: "segmented", role: "radiogroup", "aria-label": label },
     radios.map((radio) => h("label", {}, radio, choices[radio.value])),
   );
   return Object.defineProperty(element, "value", {

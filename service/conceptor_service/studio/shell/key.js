@@ -9,7 +9,9 @@ export const apiKey = () => sessionStorage.getItem("key");
 
 export function startKey() {
   byId("change-key").hidden = !apiKey();
-  byId("change-key").addEventListener("click", () => askForKey("Enter the key to use from now on."));
+  byId("change-key").addEventListener("click", () =>
+    askForKey("Enter the key to use from now on."),
+  );
 }
 
 /** Resolves to whether a key was given. Requests that are refused together share one question. */

@@ -31,7 +31,13 @@ export function color(name) {
   if (!colors.has(name)) {
     const probe = document.body.appendChild(h("i", { hidden: true }));
     probe.style.color = `var(--${name})`;
-    colors.set(name, getComputedStyle(probe).color.match(/[\d.]+/g).slice(0, 3).map(Number));
+    colors.set(
+      name,
+      getComputedStyle(probe)
+        .color.match(/[\d.]+/g)
+        .slice(0, 3)
+        .map(Number),
+    );
     probe.remove();
   }
   return colors.get(name);

@@ -1,0 +1,53 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=30_000)
+
+
+# Not for the session: Playwright keeps an event loop running, which asyncio.run() would trip over.
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        required = os.environ.get("CONCEPTORS_TEST_REQUIRE_ALL") == "1"
+        (pytest.fail if required else pytest.skip)("chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=path, args=["--no-proxy-server"])
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. The test fails if it logs an error or asks another host for anything.
+
+    The browser itself logs every refused request: `refusals` are the statuses that are expected.
+    """
+    pages, faults = [], []
+
+    def open_page(server, path="/", refusals=(), **context):
+        page = browser.new_page(**{"viewport": {"width": 1200, "height": 800}, **context})
+        pages.append(page)
+
+        def on_console(message):
+            expected = any(f"status of {status}" in message.text for status in refusals)
+            if message.type in ("error", "warning") and not expected:
+                faults.append(message.text)
+
+        def on_request(request):
+            if not request.url.removeprefix("blob:").startswith((server.url, "data:")):
+                faults.append(request.url)
+
+        page.on("console", on_console)
+        page.on("request", on_request)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.goto(server.url + path)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert faults == []
