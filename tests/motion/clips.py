@@ -129,7 +129,8 @@ def amc(values, numbers=None):
 
 
 def read(text, asf=None, name="clip", **arguments):
-    return formats.read(text.encode(), name=name, skeleton=asf and asf.encode(), **arguments)
+    skeleton = None if asf is None else asf.encode()
+    return formats.read(text.encode(), name=name, skeleton=skeleton, **arguments)
 
 
 def written(pattern, format, values=None, pieces=1):

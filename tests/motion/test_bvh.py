@@ -27,6 +27,7 @@ SPELLINGS = {
     "hierarchy on one line": HEAD.replace("\n", " ") + "0.025\n" + ROWS,
     "other case": TIDY.replace("End Site", "End site").replace("rotation", "ROTATION"),
     "comments": "# exported\n" + TIDY.replace("MOTION", "// frames\nMOTION") + "# end\n",
+    "title": "Take 3, second try\n" + TIDY,
     "no HIERARCHY": TIDY.removeprefix("HIERARCHY\n"),
     "no empty CHANNELS": TIDY.replace("CHANNELS 0\n", ""),
     "space before colon": TIDY.replace(":", " :"),

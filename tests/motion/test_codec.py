@@ -228,6 +228,17 @@ def test_a_cycle_loses_a_slight_turn_and_keeps_a_real_one(turn, kept):
     assert np.degrees(steady[:, 0].sum()) == pytest.approx(kept, abs=0.1 * kept + 1e-9)
 
 
+def test_a_clip_that_nearly_stays_on_its_spot_gets_back_there_in_its_bridge():
+    values = strolling("YXZ", turn=0.1)
+    values[:, [0, 2]] *= 0.03
+    clip = read(bvh(body("YXZ"), values))
+    codec = MotionCodec.fit([clip])
+    encoded = codec.encode(clip)
+    loop = codec.steady(np.vstack([encoded, np.linspace(encoded[-1], encoded[0], 20)]), bridge=20)
+    looped = played(codec, clip, np.tile(loop, (5, 1)))
+    np.testing.assert_allclose(looped[560:680], clip.values, atol=1e-6)
+
+
 def test_a_stored_codec_decodes_alike_and_is_checked():
     clip = stroll(flip=6)
     codec = MotionCodec.fit([clip])

@@ -23,16 +23,16 @@ from conceptors.motion._skeleton import Skeleton, rig_in
 # Few files state a rate. This is that of the CMU and HDM05 collections.
 USUAL_RATE = 120.0
 
-_OPENING = re.compile(
-    r"\ufeff?(?:\s++|#[^\r\n]*+)*+(?:(?::[^\r\n]*+\s++)*?:(?:FULLY-SPECIFIED|DEGREES|RADIANS)\b"
-    r"|(?::[^\r\n]*+\s++)*+\d++[ \t]*+[\r\n]\s*+root[ \t]++[-+.\d])",
+_SIGNS = re.compile(
+    r"(?<![^\r\n\ufeff])[ \t]*+"
+    r"(?::(?:FULLY-SPECIFIED|DEGREES|RADIANS)\b|\d++[ \t]*+[\r\n]\s*+root[ \t]++[-+.\d])",
     re.IGNORECASE,
 )
 _OTHER_SKELETON = "Upload the ASF file of the same subject and session."
 
 
 def looks_like_amc(text: str) -> bool:
-    return _OPENING.match(text[:65536]) is not None
+    return _SIGNS.search(text[:65536]) is not None
 
 
 def read_amc(text: str, name: str, asf_text: str | None, limits: ReadLimits) -> Pattern:

@@ -13,16 +13,16 @@ from conceptors.formats._motion_clip import make_clip
 from conceptors.formats._motion_text import TRUNCATED, Text, split
 from conceptors.formats._options import ReadLimits
 
-_OPENING = re.compile(
-    r"\ufeff?(?:\s++|(?:#|//)[^\r\n]*+)*+(?:HIERARCHY\s*+(?:ROOT\b|#|//|\Z)|ROOT\b[^{,;]{0,200}\{)",
-    re.IGNORECASE,
+# Either sign will do, so that a damaged file is refused as BVH and not read as a table.
+_SIGNS = re.compile(
+    r"\A\ufeff?\s*+HIERARCHY\s*+(?:ROOT\b|\Z)|\{\s*+OFFSET[ \t]++[-+−.\d]", re.IGNORECASE
 )
 _FRAMES = re.compile(r"\s*Frames\s*+:?[ \t]*+(\S{1,40})", re.IGNORECASE)
 _FRAME_TIME = re.compile(r"\s*Frame[ \t_]*+Time\s*+:?[ \t]*+(\S{1,40})", re.IGNORECASE)
 
 
 def looks_like_bvh(text: str) -> bool:
-    return _OPENING.match(text[:65536]) is not None
+    return _SIGNS.search(text[:65536]) is not None
 
 
 def read_bvh(text: str, name: str, limits: ReadLimits) -> Pattern:

@@ -9,6 +9,7 @@ from conceptors.formats._motion_text import TRUNCATED, Text, quoted, split
 from conceptors.formats._options import ReadLimits
 from conceptors.motion._rig import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
 
+_OPENING = re.compile(r"^[ \t]*+(?:HIERARCHY[ \t]*+$|(?:HIERARCHY )?ROOT\b)", re.MULTILINE)
 _WORD = re.compile(r"\s*([{}]|#|//|[^\s{}]{1,200})")
 _NAME = re.compile(r"[^\n{}]{0,1000}")
 _NUMBERS = re.compile(r"(?:\s+[-+−.\d][^\s{}]*){0,9}")
@@ -62,8 +63,10 @@ class _Parser:
         self._text = text
         self._open: list[int] = []
         self.nodes: list[_Node] = []
-        self.position = self.channel_count = 0
-        self._line = self._counted = 0
+        # Some tools and people put a title above the hierarchy.
+        opening = _OPENING.search(text.body, 0, 65536)
+        self.position = opening.start() if opening else 0
+        self.channel_count = self._line = self._counted = 0
 
     def error(self, cause: str) -> FormatError:
         if len(self._text.body) < self.position + 20 and TRUNCATED not in cause:

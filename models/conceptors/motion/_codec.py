@@ -16,16 +16,14 @@ from conceptors.motion import _decoding, _encoding
 from conceptors.motion._bare import bare_rig
 from conceptors.motion._conform import check_joints, conformed, fellows, widened
 from conceptors.motion._conventions import find_up_axis
+from conceptors.motion._drift import steadied
 from conceptors.motion._kinematics import angle_between, channel_rotation
-from conceptors.motion._plan import STEP, TURN, Plan
+from conceptors.motion._plan import Plan
 from conceptors.motion._planning import find_leg, leg_length, make_plan
 from conceptors.motion._rig import Rig, checked
 from conceptors.motion._skeleton import Skeleton, rig_of
 
 _USUAL_RATE = 60.0
-# What one cycle may turn beyond the sway of its hips, and travel in leg lengths, by accident.
-_SLIGHT_TURN = math.radians(6)
-_SLIGHT_TRAVEL = 0.1
 
 
 def is_motion(pattern: Pattern) -> bool:
@@ -106,19 +104,12 @@ class MotionCodec:
         )
         return values, after
 
-    def steady(self, cycle: Doubles) -> Doubles:
-        """An encoded cycle without the slight turn or creep that would add up over its repeats."""
-        cycle = cycle.copy()
-        sway = cycle[:, TURN] - cycle[:, TURN].mean()
-        if abs(cycle[:, TURN].sum()) < _SLIGHT_TURN + np.ptp(np.cumsum(sway)):
-            cycle[:, TURN] = sway
-        heading = np.cumsum(cycle[:, TURN]) - cycle[:, TURN]
-        facing = np.exp(1j * heading)
-        travel = (cycle[:, STEP] @ [1, 1j]) * facing
-        if abs(travel.sum()) < _SLIGHT_TRAVEL:
-            creep = travel.mean() / facing
-            cycle[:, STEP] -= np.column_stack([creep.real, creep.imag])
-        return cycle
+    def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
+        """An encoded loop that goes straight or stays on its spot, if it nearly did.
+
+        For a clip closed by `bridge` added frames, only those change.
+        """
+        return steadied(loop, bridge)
 
     def joint_error(self, values: Doubles, pattern: Pattern, frame: int = 0) -> float:
         """The joint error of decoded values against the pattern's frames from `frame` on."""

@@ -20,7 +20,7 @@ _REPEATS = 4
 _HARMONICS = 8
 _THIGH, _SHIN, _ANKLE, _HEEL, _TOE, _HIP_DROP = 43.0, 42.0, 7.0, 5.0, 16.0, 4.0
 _STANDING = _HIP_DROP + _THIGH + _SHIN + _ANKLE - 0.6
-_WALK_STRIDE, _RUN_STRIDE = 124.0, 220.0
+_WALK_STRIDE, _RUN_STRIDE = 132.0, 220.0
 _SIDES = (("Left", 1.0), ("Right", -1.0))
 
 
@@ -70,13 +70,13 @@ def _rig() -> Rig:
 
 
 def _walk(phase: Doubles) -> Curves:
-    height = _STANDING - 1.3 + 1.4 * _cos(2 * (phase - 0.3))
+    height = _STANDING - 1.5 + 1.6 * _cos(2 * (phase - 0.3))
     curves = _trunk(phase, height, lean=3, twist=7)
     for side, sign in _SIDES:
         own = (phase + (sign < 0) / 2) % 1
-        pitch = _keyed(own, {0: -18, 0.1: 0, 0.33: 0, 0.5: 24, 0.64: 62, 0.8: 14, 0.94: -15})
+        pitch = _keyed(own, {0: -18, 0.1: 0, 0.36: 0, 0.5: 17, 0.66: 58, 0.82: 10, 0.94: -15})
         lift = _keyed(own, {0: 0, 0.6: 0, 0.78: 2.5, 0.93: 1.5})
-        curves |= _leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 30), lift, pitch)
+        curves |= _leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 31), lift, pitch)
         curves |= _arm(side, sign, -2 - 18 * _cos(own - 0.02), 24 - 13 * _cos(own - 0.06))
     return curves
 
