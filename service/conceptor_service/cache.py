@@ -3,6 +3,7 @@
 import asyncio
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import lru_cache
 from weakref import WeakValueDictionary
 
 from anyio import CapacityLimiter
@@ -31,6 +32,7 @@ class ModelCache:
         self._alive: WeakValueDictionary[Key, Model] = WeakValueDictionary()
         self._loading: dict[Key, asyncio.Task[Model]] = {}
         self._turns = CapacityLimiter(2)
+        self._file_of = lru_cache(maxsize=1024)(store.model_file)
 
     async def get(self, id: str) -> Model:
         """For a model in memory this costs one `stat`, which shows another replica's deletion."""
@@ -52,7 +54,7 @@ class ModelCache:
 
     def _key(self, id: str) -> Key:
         try:
-            return id, self._store.model_file(id).stat().st_mtime_ns if is_id(id) else 0
+            return id, self._file_of(id).stat().st_mtime_ns if is_id(id) else 0
         except OSError:
             return id, 0
 

@@ -8,8 +8,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from conceptors.formats import ReadLimits
-
 MIB = 2**20
 GIB = 2**30
 
@@ -50,9 +48,9 @@ class Config(BaseSettings):
 
     max_body_bytes: PositiveInt = 256 * MIB
     max_request_bytes: PositiveInt = 8 * MIB
-    max_decoded_bytes: PositiveInt = ReadLimits.max_bytes
-    max_frames: PositiveInt = ReadLimits.max_frames
-    max_channels: PositiveInt = ReadLimits.max_channels
+    max_decoded_bytes: PositiveInt = GIB
+    max_frames: PositiveInt = 10_000_000
+    max_channels: PositiveInt = 10_000
     max_patterns: PositiveInt = 1000
     max_neurons: PositiveInt = 200_000
     max_training_bytes: PositiveInt = 4 * GIB
@@ -67,18 +65,14 @@ class Config(BaseSettings):
         return level.lower()
 
     @property
-    def read_limits(self) -> ReadLimits:
-        return ReadLimits(
-            max_frames=self.max_frames,
-            max_channels=self.max_channels,
-            max_bytes=self.max_decoded_bytes,
-        )
-
-    @property
     def trainings_at_once(self) -> int:
         if self.training_workers is not None:
             return self.training_workers
         return 4 if self.dask_scheduler else min(4, max(1, (os.cpu_count() or 1) // 2))
+
+
+def url_of(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def is_loopback(host: str) -> bool:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shlex
 from functools import partial
+from typing import Literal, get_args
 
 from anyio.to_thread import run_sync
 
@@ -14,7 +15,8 @@ from conceptor_service.storage.tables import CANCELED, FAILED, UNFINISHED
 from conceptor_service.work.intake import keep_pattern
 from conceptors import example_patterns
 
-MODELS = ("periodic", "chaotic", "figure")
+Name = Literal["periodic", "chaotic", "figure"]
+MODELS: tuple[Name, ...] = get_args(Name)
 
 
 async def prepare_demo(context: Context) -> list[ModelInfo]:
@@ -39,7 +41,7 @@ def curl_line(url: str, model: ModelInfo, *, needs_key: bool) -> str:
     )
 
 
-async def _queue(context: Context, name: str) -> None:
+async def _queue(context: Context, name: Name) -> None:
     ids = []
     for index, pattern in enumerate(await run_sync(example_patterns, name)):
         with context.store.scratch.workspace() as workspace:

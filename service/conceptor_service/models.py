@@ -57,7 +57,7 @@ class Models:
             return _info(row)
         id, made = new_id(), workspace / "model.h5"
         facts, checksum = await self._reader.make(task, size, made)
-        state = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
+        state: Facts = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
         add = partial(self._catalog.add, id=id, once=once, facts=facts, checksum=checksum, **state)
         target = self._store.model_file(id)
         return _info(await run_sync(self._store.create, self._catalog, id, once, made, target, add))

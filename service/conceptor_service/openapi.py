@@ -4,13 +4,14 @@ import json
 from typing import Any
 
 from fastapi import FastAPI
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_schema
+from pydantic_core.core_schema import WithDefaultSchema
 
 from conceptor_service.errors import KINDS, ServiceError
 from conceptor_service.schemas.base import Problem
-from conceptor_service.schemas.models import ModelUpload
-from conceptor_service.schemas.patterns import NewPattern, PatternUpload
-from conceptor_service.schemas.playback import LiveMessage
+from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel
+from conceptor_service.schemas.patterns import NewPattern, PatternPage, PatternUpload
+from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
 from conceptor_service.schemas.records import Record, Trajectory
 from conceptor_service.web.access import OPEN_PATHS
 
@@ -29,7 +30,18 @@ TAGS = [
 ]
 
 # Those that no handler's signature mentions, since the handlers read or write them by themselves.
-_UNMENTIONED = (Problem, NewPattern, PatternUpload, ModelUpload, LiveMessage, Record, Trajectory)
+_UNMENTIONED = (
+    *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
+    *(Record, Trajectory, Problem),
+)
+
+
+class _WithoutNullDefaults(GenerateJsonSchema):
+    """Null means "derived" or "absent" here; generated clients would make it a value to send."""
+
+    def get_default_value(self, schema: WithDefaultSchema) -> Any:
+        default = super().get_default_value(schema)
+        return NoDefault if default is None else default
 
 
 def describe(app: FastAPI) -> dict[str, Any]:
@@ -37,14 +49,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
         return app.openapi_schema
     document = FastAPI.openapi(app)
     components = document["components"]
-    _, extra = models_json_schema(
-        [(schema, "validation") for schema in _UNMENTIONED],
-        ref_template="#/components/schemas/{model}",
-    )
-    schemas = extra["$defs"] | components["schemas"]
-    components["schemas"] = {
-        name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")
-    }
+    components["schemas"] = _complete(components["schemas"])
     components["examples"] = {
         code: {
             "summary": kind.title,
@@ -60,6 +65,17 @@ def describe(app: FastAPI) -> dict[str, Any]:
         for operation in operations.values():
             _finish(operation, is_open=path in OPEN_PATHS)
     return document
+
+
+def _complete(found: dict[str, Any]) -> dict[str, Any]:
+    _, described = models_json_schema(
+        [(schema, "validation") for schema in (*_UNMENTIONED, ModelPage, PatternPage)],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_WithoutNullDefaults,
+    )
+    # Ours come last, since FastAPI drops every null, even those that an example needs.
+    schemas = found | described["$defs"]
+    return {name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")}
 
 
 def _tag(operations: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ import io
 import json
 from contextlib import contextmanager
 
+import h5py
 import httpx
 import numpy as np
 import psutil
@@ -26,6 +27,13 @@ def npy(values):
     file = io.BytesIO()
     np.save(file, values)
     return file.getvalue()
+
+
+def edited(content, change):
+    buffer = io.BytesIO(content)
+    with h5py.File(buffer, "r+") as file:
+        change(file)
+    return buffer.getvalue()
 
 
 class Api(httpx.Client):

@@ -1,4 +1,3 @@
-import io
 import json
 
 import h5py
@@ -6,7 +5,7 @@ import numpy as np
 import pytest
 
 from conceptors import generate, load_model
-from tests.service.calls import RATE, accepted, refused, stored_files, wave
+from tests.service.calls import RATE, accepted, edited, refused, stored_files, wave
 
 
 def test_a_ready_model_describes_itself(api, waves, wave_ids):
@@ -46,7 +45,7 @@ def test_deleting_its_patterns_does_not_harm_a_queued_model(api):
     assert api.delete(f"/v1/models/{ahead}").status_code == 204
     api.reaches(id, "ready")
     np.testing.assert_allclose(api.frames(id, pattern="slow", steps=200), wave(40), atol=0.05)
-    assert not [name for name in stored_files(api.server.data_dir) if ahead in name]
+    assert ahead not in str(stored_files(api.server.data_dir))
 
 
 def test_a_training_that_cannot_work_is_refused_at_once(api, wave_ids):
@@ -91,13 +90,6 @@ def test_an_exported_model_plays_the_same_in_the_library_and_once_imported(api, 
     disposition = api.get(f"/v1/models/{copy}/file").headers["content-disposition"]
     assert disposition.count('"') == 2
     assert disposition.endswith("%C3%BC.h5")
-
-
-def edited(content, change):
-    buffer = io.BytesIO(content)
-    with h5py.File(buffer, "r+") as file:
-        change(file)
-    return buffer.getvalue()
 
 
 def link_out(file):

@@ -10,7 +10,7 @@ import pytest
 import conceptors
 from conceptors import And, Aperture, Mix, Not, Or, formats
 from tests.servers import wait_for
-from tests.service.calls import RATE, accepted, frames_of, refused, wave
+from tests.service.calls import RATE, accepted, edited, frames_of, refused, wave
 
 
 @pytest.fixture(scope="module")
@@ -151,9 +151,11 @@ def test_a_body_is_json_whatever_curl_calls_it(api, waves):
     assert "JSON" in refused(post('{"mix":{"slow":NaN}}'), 422, "invalid_request")
 
 
-def test_a_run_that_diverges_ends_with_an_error_and_no_nulls(api, wave_ids):
-    id = api.train(wave_ids, driver="self", settings={"neurons": 60, "candidates": 1})
-    body = {"mix": {"slow": 1000, "quick": -999}, "steps": 5000, "method": "conceptor"}
+def test_a_run_that_diverges_ends_with_an_error_and_no_nulls(api, model_file):
+    def amplify(file):
+        file["network/readout"][...] *= 1e12
+
+    id, body = api.add_model(edited(model_file, amplify)), {"pattern": "slow", "steps": 5000}
     *records, last = api.records(id, **body)
     assert (last["type"], last["code"]) == ("error", "diverged")
     assert np.isfinite(frames_of(records).astype(float)).all()

@@ -38,7 +38,7 @@ def test_cancel_kills_the_worker_and_streams_run_meanwhile(api, waves):
     assert "canceled" in refused(
         api.post(f"/v1/models/{id}/generate", json={}), 409, "model_not_ready"
     )
-    assert not [name for name in stored_files(api.server.data_dir) if id in name]
+    wait_for(lambda: id not in str(stored_files(api.server.data_dir)), 10, "its files to go")
 
 
 def test_a_training_that_kills_three_workers_fails_with_the_cause(tmp_path):

@@ -29,12 +29,12 @@ from conceptor_service.schemas.models import (
 from conceptor_service.streams.downloads import FileDownload, attachment
 from conceptor_service.streams.events import ProgressEvents
 from conceptor_service.streams.source import skeleton_of
-from conceptor_service.web.bodies import JsonRoute
+from conceptor_service.web.bodies import receive_json
 from conceptor_service.web.uploads import once_for, receive_form
 from conceptor_service.work import intake
 from conceptors import UnknownPatternError
 
-router = APIRouter(prefix="/v1/models", tags=["models"], route_class=JsonRoute)
+router = APIRouter(prefix="/v1/models", tags=["models"])
 
 HDF5 = "application/x-hdf5"
 _CHANGE = errors("not_found", "read_only_key", "disk_full")
@@ -58,9 +58,13 @@ _EVENT = {
         *("read_only_key", "unknown_pattern", "invalid_pattern", "invalid_settings"),
         *("invalid_file", "newer_format", "queue_full", "damaged_file"),
     ),
+    openapi_extra=request_body("application/json", NewModel),
 )
-async def train_model(body: NewModel, context: ContextDep, key: IdempotencyKey = None) -> ModelInfo:
+async def train_model(
+    request: Request, context: ContextDep, key: IdempotencyKey = None
+) -> ModelInfo:
     """Queue a training. Only `patterns` is needed; the rest is derived from the data."""
+    body = await receive_json(request, context.config, NewModel)
     return await context.models.train(body, once_for(key, body.model_dump(exclude_defaults=True)))
 
 
@@ -77,7 +81,7 @@ async def import_model(
     config = context.config
     with context.store.scratch.workspace() as workspace:
         form = await receive_form(request, config, ModelUpload, workspace, key)
-        limits = config.read_limits, config.max_neurons, config.max_patterns
+        limits = intake.limits_of(config), config.max_neurons, config.max_patterns
         task = partial(intake.read_model, form.fields.file, form.name, *limits)
         return await context.models.adopt(task, form.size, workspace, form.once)
 

@@ -45,7 +45,7 @@ async def create_pattern(
     with context.store.scratch.workspace() as workspace:
         body = workspace / "body"
         once = await receive_body(request, context.config, body, key)
-        task = partial(intake.read_json, body, context.config.read_limits)
+        task = partial(intake.read_json, body, intake.limits_of(context.config))
         return await context.patterns.create(task, body.stat().st_size, workspace, once)
 
 
@@ -61,7 +61,7 @@ async def upload_pattern(
     """Store a pattern from a file, just as it was exported."""
     with context.store.scratch.workspace() as workspace:
         form = await receive_form(request, context.config, PatternUpload, workspace, key)
-        fields, limits = form.fields, context.config.read_limits
+        fields, limits = form.fields, intake.limits_of(context.config)
         options = ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields)))
         task = partial(intake.read_upload, fields.file, fields.skeleton, form.name, options, limits)
         return await context.patterns.create(task, form.size, workspace, form.once)

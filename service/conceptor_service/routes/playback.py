@@ -1,5 +1,8 @@
 """/v1/models/{id}/generate, morph and sequence."""
 
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
 from fastapi import APIRouter, Request, Response
 
 from conceptor_service.context import Context
@@ -11,6 +14,7 @@ from conceptor_service.routes.common import (
     Responses,
     errors,
     reference,
+    request_body,
 )
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.records import EXAMPLE_RECORDS, Record, Trajectory
@@ -19,8 +23,10 @@ from conceptor_service.streams.downloads import MEDIA_TYPES, attachment, render,
 from conceptor_service.streams.encodings import JSON_LINES, BareFloats, NpyLines, negotiate
 from conceptor_service.streams.source import HTTP_HEADERS, Source
 from conceptor_service.streams.trajectory import TrajectoryStream
-from conceptor_service.web.bodies import JsonRoute
+from conceptor_service.web.bodies import receive_json
 from conceptors import Model, Run
+
+P = TypeVar("P", bound=Playback)
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _TEXT = {"schema": {"type": "string"}}
@@ -61,40 +67,37 @@ shutdown cuts the connection.
 router = APIRouter(
     prefix="/v1/models/{id}",
     tags=["playback"],
-    route_class=JsonRoute,
     default_response_class=Response,
     responses=_TRAJECTORY,
 )
 
 
-@router.post("/generate")
-async def generate(id: Id, body: Generate, request: Request) -> Response:
+@router.post("/generate", openapi_extra=request_body("application/json", Generate))
+async def generate(id: Id, request: Request) -> Response:
     """Play a pattern or a mix. Without `steps`, the stream runs until the caller hangs up."""
-    model = await _context(request).model(id)
-    return await _answer(request, body, model, await runs.generate(model, body), "generated")
+    return await _play(request, id, Generate, runs.generate)
 
 
-@router.post("/morph")
-async def morph(id: Id, body: Morph, request: Request) -> Response:
+@router.post("/morph", openapi_extra=request_body("application/json", Morph))
+async def morph(id: Id, request: Request) -> Response:
     """Go from one pattern to another, in `before + steps + after` frames."""
-    model = await _context(request).model(id)
-    return await _answer(request, body, model, await runs.morph(model, body), "morph")
+    return await _play(request, id, Morph, runs.morph)
 
 
-@router.post("/sequence")
-async def sequence(id: Id, body: Sequence, request: Request) -> Response:
+@router.post("/sequence", openapi_extra=request_body("application/json", Sequence))
+async def sequence(id: Id, request: Request) -> Response:
     """Play segments one after another, with a transition before each but the first."""
-    model = await _context(request).model(id)
-    return await _answer(request, body, model, await runs.sequence(model, body), "sequence")
+    return await _play(request, id, Sequence, runs.sequence)
 
 
-def _context(request: Request) -> Context:
-    # Not a dependency, since resolving one takes as long as the first frames do.
-    return request.app.state.context
-
-
-async def _answer(request: Request, body: Playback, model: Model, run: Run, name: str) -> Response:
-    context = _context(request)
+async def _play(
+    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Run]]
+) -> Response:
+    # Not dependencies, since FastAPI takes as long to resolve those as the first frames take.
+    context: Context = request.app.state.context
+    body = await receive_json(request, context.config, schema)
+    model = await context.model(id)
+    run = await begin(model, body)
     source = Source(model, run, body, context.metrics, paced=body.realtime)
     if not body.is_whole:
         encoding = negotiate(request.headers.get("accept", ""))
@@ -106,7 +109,9 @@ async def _answer(request: Request, body: Playback, model: Model, run: Run, name
         raise past_limit(
             f"The answer would hold {size:,} values", limit, "max_answer_values", remedy
         )
-    headers = source.http_headers() | (attachment(name, body.format) if body.format else {})
+    headers = source.http_headers() | (
+        attachment(schema.__name__.lower(), body.format) if body.format else {}
+    )
     format = body.format or "json"
     pieces = trajectory_pieces(source, format)
     return await render(context.streams, request.receive, pieces, MEDIA_TYPES[format], headers)

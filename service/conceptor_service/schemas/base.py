@@ -75,8 +75,8 @@ def _sentence(error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden":
         return f'"{place}" is not a known field; /docs lists those that are.'
     if error["type"] == "missing":
-        return f'"{place}" is required.' if place else "The request needs a JSON object as body."
-    if not place and error["type"] in ("model_type", "model_attributes_type"):
+        return f'"{place}" is required.'
+    if not place and error["type"] == "model_type":
         return "The body must be a JSON object."
     message = error["msg"].removeprefix("Value error, ").rstrip(".")
     if error["type"] == "string_pattern_mismatch":

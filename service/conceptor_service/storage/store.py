@@ -44,13 +44,13 @@ class Store:
         self.queue = TrainingQueue(self.database, self.scratch.folder.name, config.lease_seconds)
 
     def pattern_file(self, id: str) -> Path:
-        return self.root / "patterns" / f"{id}.h5"
+        return self.root / f"patterns/{id}.h5"
 
     def model_file(self, id: str) -> Path:
-        return self.root / "models" / f"{id}.h5"
+        return self.root / f"models/{id}.h5"
 
     def training_folder(self, id: str) -> Path:
-        return self.root / "trainings" / id
+        return self.root / f"trainings/{id}"
 
     def create(
         self,

@@ -5,20 +5,18 @@ import math
 import time
 from functools import partial
 
-from pydantic import ValidationError
 from starlette.websockets import WebSocket
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
-from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.playback import Generate, LiveMessage, View
 from conceptor_service.schemas.selections import to_selection
 from conceptor_service.streams import runs
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.registry import Stream
 from conceptor_service.streams.source import Source
-from conceptor_service.web.bodies import parse_json
+from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 from conceptors import Model
 
@@ -43,7 +41,7 @@ class LiveSession:
         self._stream = stream
         self._model = model
         self._view = view
-        self._max_nesting = config.max_nesting
+        self._config = config
         self._metrics = metrics
         # When this is full the socket is not read, which holds back a caller that floods it.
         self._inbox: asyncio.Queue[str | bytes] = asyncio.Queue(1)
@@ -78,12 +76,10 @@ class LiveSession:
 
     async def _obey(self, text: str | bytes) -> None:
         try:
-            message = LiveMessage.model_validate(parse_json(text, self._max_nesting))
+            message = parse(text, self._config, LiveMessage)
             answer = await (
                 self._steer(self._source, message) if self._source else self._begin(message)
             )
-        except ValidationError as error:
-            answer = JSON_LINES.error(invalid_request(error))
         except Exception as error:
             answer = JSON_LINES.error(reported(error))
         await self._send(answer)

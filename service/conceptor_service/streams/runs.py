@@ -44,7 +44,8 @@ async def generate(model: Model, request: playback.Generate) -> Run:
 async def morph(model: Model, request: playback.Morph) -> Run:
     ends = request.source, request.target
     ramp = request.model_dump(include={"before", "steps", "after", "mu_start", "mu_end", "method"})
-    begin = partial(conceptors.morph, model, *map(to_selection, ends), **ramp, **_common(request))
+    source, target = map(to_selection, ends)
+    begin = partial(conceptors.morph, model, source, target, **ramp, **_common(request))
     return await prepare(model, ends, begin)
 
 

@@ -64,10 +64,9 @@ class TrajectoryStream(Response):
         if source.is_spent:
             return
         # The first frames go out from here: a hop to a thread would take longer than they do.
-        self._unsent += self._encoding.frames(*self._step(min(FIRST_FRAMES, source.chunk)))
+        await self._write(self._encoding.frames(*self._step(min(FIRST_FRAMES, source.chunk))))
         if source.is_spent:
             return
-        await self._write(b"")
         count = min(16 * FIRST_FRAMES, source.chunk)
         ahead: asyncio.Future[Chunk] | None = loop.run_in_executor(_steppers, self._step, count)
         while ahead is not None:

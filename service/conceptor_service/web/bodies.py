@@ -1,20 +1,19 @@
 """Small JSON bodies: bounded in size and nesting, and parsed by orjson."""
 
 import codecs
-from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
-from fastapi import Request, Response
-from fastapi.routing import APIRoute
-from starlette.datastructures import Headers
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
 from starlette.types import Message
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.schemas.base import invalid_request
 from conceptor_service.work.intake import not_json
 
-_JSON_TYPE = (b"content-type", b"application/json")
+S = TypeVar("S", bound=BaseModel)
 
 
 def limited(request: Request, limit: int, setting: str) -> Request:
@@ -40,7 +39,23 @@ def limited(request: Request, limit: int, setting: str) -> Request:
     return Request(request.scope, receive)
 
 
-def parse_json(text: str | bytes, max_nesting: int) -> Any:
+async def receive_json(request: Request, config: Config, schema: type[S]) -> S:
+    """The Content-Type is ignored, since `curl -d` gives a wrong one. Forms that other sites post
+    are kept out by `Access`."""
+    limit = min(
+        (config.max_request_bytes, "max_request_bytes"), (config.max_body_bytes, "max_body_bytes")
+    )
+    return parse(await limited(request, *limit).body(), config, schema)
+
+
+def parse(text: str | bytes, config: Config, schema: type[S]) -> S:
+    try:
+        return schema.model_validate(_decode(text, config.max_nesting))
+    except ValidationError as error:
+        raise invalid_request(error) from None
+
+
+def _decode(text: str | bytes, max_nesting: int) -> Any:
     try:
         value = orjson.loads(
             text.removeprefix(codecs.BOM_UTF8) if isinstance(text, bytes) else text
@@ -56,41 +71,3 @@ def parse_json(text: str | bytes, max_nesting: int) -> Any:
             part for item in level for part in (item.values() if isinstance(item, dict) else item)
         ]
     raise past_limit("The JSON is nested too deeply", max_nesting, "max_nesting", "Flatten it.")
-
-
-class JsonRoute(APIRoute):
-    """Reads a declared body as JSON whatever its Content-Type, since `curl -d` gives a wrong one.
-    Forms that other sites post are kept out by `Access`."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-        if self.body_field is None:
-            return handle
-
-        async def read_then_handle(request: Request) -> Response:
-            config: Config = request.app.state.context.config
-            limit = min(
-                (config.max_request_bytes, "max_request_bytes"),
-                (config.max_body_bytes, "max_body_bytes"),
-            )
-            body = await limited(request, *limit).body()
-            return await handle(_ReadRequest(request, body, parse_json(body, config.max_nesting)))
-
-        return read_then_handle
-
-
-class _ReadRequest(Request):
-    def __init__(self, request: Request, body: bytes, value: Any) -> None:
-        super().__init__(request.scope, request.receive)
-        self._content, self._value = body, value
-        self._typed = Headers(raw=[_JSON_TYPE, *request.scope["headers"]])
-
-    @property
-    def headers(self) -> Headers:
-        return self._typed
-
-    async def body(self) -> bytes:
-        return self._content
-
-    async def json(self) -> Any:
-        return self._value

@@ -21,7 +21,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-import cloudpickle
 from distributed import Client, KilledWorker, get_worker, secede
 
 from conceptor_service.work.intake import Facts
@@ -103,7 +102,7 @@ class CandidateExecutor(Executor):
         self._niceness = niceness
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        task = cloudpickle.dumps(partial(fn, *args, **kwargs))
+        task = pickle.dumps(partial(fn, *args, **kwargs))
         return self._executor.submit(_run_candidate, task, self._niceness)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, past_limit
 from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.patterns import NewPattern
@@ -20,6 +21,14 @@ from conceptors.formats import ReadLimits, ReadOptions
 Facts = dict[str, Any]
 # Writes the file at the path that it is given.
 Task = Callable[[Path], Facts]
+
+
+def limits_of(config: Config) -> ReadLimits:
+    return ReadLimits(
+        max_frames=config.max_frames,
+        max_channels=config.max_channels,
+        max_bytes=config.max_decoded_bytes,
+    )
 
 
 def keep_pattern(pattern: Pattern, target: Path) -> Facts:
