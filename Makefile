@@ -1,0 +1,37 @@
+# Each target sets up what it needs in .venv. Only Python 3.11+ and make have to be there.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test lint benchmark thesis
+
+run: .venv/run.stamp
+	$(BIN)/conceptors serve --demo $(ARGS)
+
+test: .venv/dev.stamp
+	$(BIN)/python -c "import conceptors; conceptors.warm_up()"
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/benchmark.stamp
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+thesis: .venv/plot.stamp
+	$(BIN)/python -m benchmarks.thesis $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: make PYTHON=python3.12 ...')"
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	@touch $@
