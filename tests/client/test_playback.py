@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import re
 
 import httpx
@@ -114,6 +115,18 @@ def test_a_refused_download_leaves_the_old_file(figure, tmp_path):
         figure.generate("stroll", 5, to=old)
     assert caught.value.code == "unknown_pattern"
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_link_or_a_pipe_is_written_through_and_not_replaced(figure, tmp_path):
+    link, pipe = tmp_path / "link.csv", tmp_path / "pipe.csv"
+    link.symlink_to(tmp_path / "real.csv")
+    os.mkfifo(pipe)
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        for to in (link, pipe):
+            figure.generate("walk", 2, to=to)
+        assert reader.read() == (tmp_path / "real.csv").read_bytes() != b""
+    assert link.is_symlink()
+    assert pipe.is_fifo()
 
 
 def test_the_headers_warnings_surface_for_arrays_and_files(figure, http, tmp_path):

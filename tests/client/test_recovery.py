@@ -177,11 +177,19 @@ def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, line, ending,
             model.stream_morph("walk", "run", 2 * third, after=third, realtime=True),
         ]
         read = [pool.submit(lambda s=stream: np.concatenate(list(s))) for stream in streams]
+        live = model.live("run")
+        played = []
+        cut_off = pool.submit(played.extend, live)
         wait_for(lambda: min(stream.position for stream in streams) > 1.4 * third)
         getattr(site.server.process, ending)()
         site.server.process.wait()
         site.start()
         walked, morphed = (future.result() for future in read)
+        assert cut_off.exception().code == {"kill": "incomplete", "terminate": "shutdown"}[ending]
+        if ending == "terminate":
+            with model.live("run", state=live.state) as resumed_live:
+                played.append(next(resumed_live))
+        assert np.array_equal(np.concatenate(played), model.generate("run", sum(map(len, played))))
 
     assert np.array_equal(walked, site.model.generate("walk", 3 * third, perturbation=push))
     assert np.array_equal(morphed, site.model.morph("walk", "run", 2 * third, after=third))

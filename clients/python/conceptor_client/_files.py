@@ -5,10 +5,13 @@ from __future__ import annotations
 import io
 import json
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+from uuid import uuid4
 
 from conceptor_client._errors import warn
 
@@ -49,7 +52,9 @@ async def download(session: Session, method: str, path: str, to: Location, **req
         raise IsADirectoryError(f'"{target}" is a folder. Give the name of a file.')
     if not target.parent.is_dir():
         raise FileNotFoundError(f'The folder "{target.parent}" does not exist. Create it first.')
-    partial = target.with_name(f".{os.urandom(8).hex()}.part")
+    # Renaming onto a link, a pipe or a device would replace it. Those are written through.
+    through = target.is_symlink() or (target.exists() and not target.is_file())
+    partial = Path(tempfile.gettempdir() if through else target.parent, f".{uuid4().hex}.part")
 
     async def attempt() -> list[str]:
         answer = await session.open(method, path, **request)
@@ -63,7 +68,11 @@ async def download(session: Session, method: str, path: str, to: Location, **req
 
     try:
         warnings = await session.retrying(attempt)
-        partial.replace(target)
+        if through:
+            with partial.open("rb") as source, target.open("wb") as sink:
+                shutil.copyfileobj(source, sink)
+        else:
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
     warn(warnings)

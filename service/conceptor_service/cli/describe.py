@@ -41,7 +41,13 @@ def model(item: Model) -> None:
         "Pattern": [r["name"] for r in reports],
         "Stored as": [r["nature"] for r in reports],
         "Frames": [r["frames"] for r in reports],
-        "NRMSE": [_measure(r["nrmse"]["mean"]) for r in reports],
+        # Recall judges neither a skeleton nor a signal that is meant to part from its recording.
+        "Recall": [
+            _measure(r["nrmse"]["mean"])
+            if r["nature"] != "stationary" and r["joint_error"] is None
+            else None
+            for r in reports
+        ],
         "Late error": [_measure(r["late_error"]) for r in reports],
         "Attractor distance": [_measure(r["attractor_distance"]) for r in reports],
         "Joint error": [_measure(r["joint_error"], "{:.2f}°") for r in reports],
@@ -51,7 +57,7 @@ def model(item: Model) -> None:
     table(list(filled), zip(*filled.values(), strict=True))
     say("")
     rate = f" at {item.frame_rate:g} frames a second" if item.frame_rate else ""
-    say(f"Channels: {len(item.channels)}{rate}. Tolerance: {item.report['tolerance']:g}.")
+    say(f"Channels: {len(item.channels)}{rate}.")
     say(f"Conceptors: {item.kind}. Driver: {item.driver}. Seed: {item.seed}.")
 
 
@@ -60,7 +66,7 @@ def details(item: Model) -> None:
     if item.report is None:
         return
     used = (f"{key}={value}" for key, value in item.settings.items() if value is not None)
-    say(f"Settings: {', '.join(used)}")
+    say(f"Tolerance: {item.report['tolerance']:g}. Settings: {', '.join(used)}")
     for warning in item.report["warnings"]:
         say(f"Warning: {warning}")
 

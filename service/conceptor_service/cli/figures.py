@@ -17,6 +17,7 @@ from conceptor_service.cli.terminal import plain, remark
 Array = NDArray[np.float64]
 _MOST_PATTERNS = 20
 _STATIONARY_FRAMES = 120
+_TURNS = 5
 _LINE, _RECORDED = "#0b6e8a", "#c9c5bd"
 
 
@@ -92,6 +93,8 @@ def _compare(
     frames = report["frames"]
     if report["nature"] == "stationary":
         frames = min(frames, _STATIONARY_FRAMES)
+    elif report["nature"] == "cycle":
+        frames = min(frames, round(_TURNS * report["period"]))
     generated = model.generate(name, frames)
     time = (report["first_frame"] + np.arange(frames)) / rate
     recorded = _recording(api, model, name, time)

@@ -23,6 +23,6 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service and its web page."""
-    from conceptor_service import server
+    from conceptor_service.server import serve as run
 
-    server.serve(host, port, data_dir, demo)
+    run(host, port, data_dir, demo)

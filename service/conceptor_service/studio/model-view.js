@@ -41,7 +41,7 @@ function heading(model) {
   return h(
     "header",
     { class: "heading" },
-    h("h1", {}, model.name),
+    h("h1", { class: "name", title: model.name }, model.name),
     ready && h("button", { class: "quiet", onclick: attempt(save) }, "Save model"),
     h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
     h("p", { class: "hint" }, facts),

@@ -69,7 +69,7 @@ function run(model, performance, scene, { pause, say }, signal) {
     () => ({ output: model.has_skeleton ? "positions" : "channels", in_place: inPlace }),
     () => ({
       mix: performance.mix,
-      speed: performance.speed === 1 ? undefined : performance.speed,
+      speed: model.driver === "self" ? undefined : performance.speed,
     }),
     {
       header: () => {

@@ -8,7 +8,9 @@ import { column, isAngle, liveliest, resampled, unwrapped } from "./channels.js"
 import { chart } from "./chart.js";
 import { heatMap } from "./heat-map.js";
 
-const MOST_FRAMES = { stationary: 100, clip: 20_000, cycle: 20_000 };
+/** A clip is shown whole; of what repeats or never ends, as much as can be told apart. */
+const shownFrames = ({ nature, frames, period }) =>
+  Math.min(frames, { clip: 20_000, cycle: Math.ceil(5 * period), stationary: 100 }[nature]);
 
 export function reportSection(model, signal) {
   const { report } = model;
@@ -85,7 +87,7 @@ function patternCard(model, pattern, signal) {
     pattern.advice && h("p", { class: "note warn" }, pattern.advice),
   );
   const load = async () => {
-    const body = { pattern: name, steps: Math.min(frames, MOST_FRAMES[nature]), stream: false };
+    const body = { pattern: name, steps: shownFrames(pattern), stream: false };
     const run = await json(v1("models", model.id, "generate"), { body, signal });
     const stored = patterns.get(model.patterns.find((entry) => entry.name === name).id);
     const recording = stored && (await json(v1("patterns", stored.id, "values"), { signal }));

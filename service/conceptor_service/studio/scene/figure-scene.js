@@ -67,10 +67,6 @@ export function figureScene(canvas, { up_axis: up, joints }) {
   camera.listen(canvas, draw);
   canvas.classList.add("orbit");
   canvas.ariaLabel = "The moving figure. Arrow keys orbit, plus and minus zoom, space pauses.";
-  const footer = h(
-    "span",
-    { class: "hint wide-only" },
-    "Drag or use the arrow keys to orbit · + − to zoom",
-  );
+  const footer = h("span", { class: "hint wide-only" }, "Drag to orbit · + − to zoom");
   return { advance, draw, restart, footer };
 }

@@ -39,7 +39,7 @@ export function drawPortrait(context, box, across, up) {
   const flows = keepsDirection(points.slice(-60));
   for (let start = 1; start < points.length; start += 30) {
     const end = Math.min(start + 30, points.length - 1);
-    const fresh = 0.1 + 0.7 * (end / points.length) ** 4;
+    const fresh = 0.1 + 0.7 * Math.exp((end - points.length) / 220);
     if (flows) curve(context, points, start, end, paint("accent", fresh), 1.1);
     else
       for (const [x, y] of points.slice(start, end))

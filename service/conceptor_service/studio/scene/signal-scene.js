@@ -13,7 +13,7 @@ export function signalScene(canvas, model) {
   const { channels } = model;
   // Enough frames for a few turns of the usual pattern.
   const periods = model.report.patterns.map(({ period }) => period ?? 40).sort((a, b) => a - b);
-  const visible = Math.round(Math.min(Math.max(3 * periods[periods.length >> 1], 90), HISTORY));
+  const visible = Math.round(Math.min(Math.max(3 * periods[periods.length >> 1], 90), 360));
   const ranges = new Map();
   let rows = [];
 
