@@ -35,6 +35,7 @@ SPELLINGS = {
     "empty lines and comments": lambda text: "\ufeff" + text.replace("\n", " # note\n\n"),
     "no header": lambda text: re.sub(r"\A#!.*\n.*\n.*\n", "", text),
     "decimal commas": lambda text: text.replace(".", ","),
+    "no last end": lambda text: text.removesuffix("  end\n"),
     "lower case": str.lower,
     "bones in another order": lambda text: re.sub(r"(\n5\n)(root.*\n)(back.*\n)", r"\1\3\2", text),
     "a line for a rigid bone": lambda text: re.sub(r"\nback", "\nhip\nback", text),

@@ -201,6 +201,10 @@ def test_an_amc_clip_without_its_skeleton_neither_wraps_nor_slides_back():
     assert np.ptp(looped[:, 11]) < 61
 
 
+def test_a_table_with_names_like_those_of_amc_bones_is_a_plain_signal():
+    assert not is_motion(Pattern("robot", swaying(9, 2), ["arm.dof1", "arm.dof2"]))
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [

@@ -63,3 +63,16 @@ def test_amc_as_bvh_keeps_every_joint_within_a_thousandth_of_body_height(row, tm
     for name, place in [*by_pybvh.items(), *by_hand.items()]:
         assert np.linalg.norm(place - expected[name], axis=1).max() < height / 1000
     assert np.degrees(np.abs(np.diff(other.joint_angles, axis=0))).max() < 45
+
+
+def test_clips_of_two_subjects_share_the_first_ones_skeleton_and_keep_their_angles():
+    walk, kick = load(DATA / "amc/02_walk.amc"), load(DATA / "amc/11_01.amc")
+    codec = MotionCodec.fit([walk, kick])
+    values, _ = codec.decode(codec.encode(kick), codec.start(kick), np.ones(kick.frames))
+    assert codec.skeleton == walk.skeleton
+    np.testing.assert_allclose(values[:, 3:], kick.values[:, 3:], atol=1e-3)
+    floors = (
+        np.median(skeleton.positions(frames)[:, :, 1].min(axis=1))
+        for skeleton, frames in ((walk.skeleton, values), (kick.skeleton, kick.values))
+    )
+    assert next(floors) == pytest.approx(next(floors), abs=0.3)

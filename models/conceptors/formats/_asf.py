@@ -153,7 +153,8 @@ def _sections(
             raise LimitError(f'"{name}" has over {limits.max_channels:,} bones. Export fewer.')
     if root is None:
         raise text.error(line, 'it has no ":root" section, so it is not an ASF file.')
-    if bone is not None or unclosed or (bones and not links):
+    unlinked = bones.keys() - {key for _, (_, *below) in links for key in below}
+    if bone is not None or (unlinked and (unclosed or not links)):
         raise text.error(line, f'the file ends before its ":hierarchy" does. {TRUNCATED}')
     return root, bones, links, radians
 

@@ -90,11 +90,13 @@ def _read_frames(
     words: list[str] = []
     earlier = words
     for line, text in source.lines(position):
-        earlier, words = words, split(text)
+        if not (found := split(text)):
+            continue
+        earlier, words = words, found
         if len(values) < width:
             first = first if shape else line
             shape.append(len(words))
-            if sum(shape) > width:
+            if len(values) + len(words) > width:
                 raise source.error(first, _mismatch(shape[0], width))
         else:
             if len(words) != shape[part]:

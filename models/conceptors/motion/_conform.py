@@ -10,8 +10,8 @@ from conceptors.motion._kinematics import (
     from_vector,
     local_rotation,
     local_translation,
-    world_pose,
 )
+from conceptors.motion._posing import world_pose
 from conceptors.motion._rig import ASF_CHANNELS, BVH_CHANNELS, Joint, Rig, animated
 
 _REMEDY = "Clips in one model need the same joints; bone lengths and rotation orders may differ."
@@ -64,7 +64,8 @@ def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
             needed += kinds[3:6]
         rest = (0.0 if source.placement == "add" else 1.0) * np.array(source.offset)
         shift = np.abs(channel_translation(other, values, fellow) - rest).max(axis=0)
-        needed += [kinds[axis] for axis in range(3) if shift[axis] > 1e-4]
+        rounding = 1e-4 + 1e-3 * np.linalg.norm(source.offset)
+        needed += [kinds[axis] for axis in range(3) if shift[axis] > rounding]
         if rig.family == other.family:
             needed += [kind for kind in source.channels if kind in kinds[6:]]
         if added := [kind for kind in kinds if kind in needed and kind not in joint.channels]:

@@ -9,8 +9,8 @@ from conceptors.motion._kinematics import (
     channel_translation,
     rest_positions,
     sampled,
-    world_pose,
 )
+from conceptors.motion._posing import world_pose
 from conceptors.motion._rig import Rig
 
 _OPENING_FRAMES = 500

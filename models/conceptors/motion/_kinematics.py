@@ -1,4 +1,4 @@
-"""Forward kinematics: from channels to rotations and positions. Vectors are columns."""
+"""From a joint's channels to its rotation and translation. Vectors are columns."""
 
 from collections.abc import Sequence
 
@@ -69,22 +69,6 @@ def local_translation(rig: Rig, values: Doubles, index: int) -> Doubles:
     if joint.before != ZERO:
         translation = translation @ from_vector(joint.before).T
     return translation + joint.offset
-
-
-def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
-    """World positions (joints, frames, 3) and rotations (joints, frames, 3, 3)."""
-    positions = np.empty((len(rig.joints), len(values), 3))
-    rotations = np.empty((len(rig.joints), len(values), 3, 3))
-    for index, joint in enumerate(rig.joints):
-        positions[index] = local_translation(rig, values, index)
-        rotations[index] = local_rotation(rig, values, index)
-        if joint.parent is not None:
-            above = rotations[joint.parent]
-            rotations[index] = above @ rotations[index]
-            if joint.placement != "world":
-                reach = (above * positions[index][:, None, :]).sum(axis=2)
-                positions[index] = positions[joint.parent] + reach
-    return positions, rotations
 
 
 def rest_positions(rig: Rig) -> Doubles:

@@ -15,9 +15,9 @@ from conceptors.motion._kinematics import (
     from_vector,
     sampled,
     to_vector,
-    world_pose,
 )
 from conceptors.motion._plan import Ball, Hinge, Plan, Slider
+from conceptors.motion._posing import world_pose
 from conceptors.motion._rig import Rig, checked
 from conceptors.motion._root import Root
 

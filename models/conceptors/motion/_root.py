@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
 from conceptors.motion._conform import trunk
-from conceptors.motion._kinematics import from_euler, from_vector, world_pose
+from conceptors.motion._kinematics import from_euler, from_vector
 from conceptors.motion._plan import Place, Yaw
+from conceptors.motion._posing import world_pose
 from conceptors.motion._rig import Rig
 
 Mask = NDArray[np.bool_]

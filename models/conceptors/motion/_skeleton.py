@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from numpy.typing import ArrayLike
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, PatternError
 from conceptors.motion._bare import bare_rig
-from conceptors.motion._kinematics import world_pose
+from conceptors.motion._posing import Poser
 from conceptors.motion._rig import Rig, checked
 
 if TYPE_CHECKING:
     from conceptors._pattern import Pattern
 
-_BLOCK_FRAMES = 2048
+_BLOCK_FRAMES = 128
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +68,7 @@ class Skeleton:
         positions = np.empty((len(frames), len(self._rig.joints), 3))
         for start in range(0, len(frames), _BLOCK_FRAMES):
             block = slice(start, start + _BLOCK_FRAMES)
-            positions[block] = world_pose(self._rig, frames[block])[0].swapaxes(0, 1)
+            positions[block] = self._poser.pose(frames[block])[0].swapaxes(0, 1)
         return positions
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,6 +83,10 @@ class Skeleton:
             raise FormatError("The skeleton is not valid: it has no hierarchy.")
         return cls(rig)
 
+    @cached_property
+    def _poser(self) -> Poser:
+        return Poser(self._rig)
+
 
 def rig_in(skeleton: Skeleton) -> Rig:
     return skeleton._rig
@@ -90,7 +95,9 @@ def rig_in(skeleton: Skeleton) -> Rig:
 def rig_of(pattern: Pattern) -> Rig | None:
     """What a pattern's channels mean as motion, or None for a plain signal."""
     if pattern.skeleton is None:
-        return bare_rig(pattern.channels)
+        # Other data may well have channels called "arm.dof1", but hardly with such a root.
+        has_root = any(channel.lower() == "root.tx" for channel in pattern.channels)
+        return bare_rig(pattern.channels) if has_root else None
     if pattern.skeleton.channels != pattern.channels:
         raise PatternError(
             f'The channels of "{pattern.name}" are not those of its skeleton. '
