@@ -49,16 +49,20 @@ _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
 class ServiceError(Exception):
-    """A code from `KINDS`, and a detail that names the cause and the remedy."""
+    """A code from `KINDS`, and a detail that names the cause and the remedy.
 
-    def __init__(self, code: str, detail: str) -> None:
-        super().__init__(code, detail)
+    `reason` is for whoever runs the server: it is part of `str(error)`, but is never sent.
+    """
+
+    def __init__(self, code: str, detail: str, reason: str = "") -> None:
+        super().__init__(code, detail, reason)
+        self._reason = reason
         self.code = code
         self.detail = detail
         self.status, self.title = KINDS[code]
 
     def __str__(self) -> str:
-        return self.detail
+        return f"{self.detail} {self._reason}".rstrip()
 
 
 class StartupError(Exception):

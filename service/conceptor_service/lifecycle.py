@@ -106,6 +106,6 @@ def _open(config: Config) -> Context:
     try:
         return Context(config)
     except ServiceError as error:
-        raise StartupError(error.detail) from None
+        raise StartupError(str(error)) from None
     except OSError as error:
         raise StartupError(f"The data directory cannot be used: {error}.") from None

@@ -1,6 +1,5 @@
 """The stored models, from the request for a training to their deletion."""
 
-import os
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -82,11 +81,10 @@ class Models:
         with self._catalog.holding(id) as row:
             return load_model(self._whole_file(row), max_bytes=training.ANY_SIZE)
 
-    def export(self, id: str) -> tuple[str, BinaryIO, int]:
-        """The model's name, its open file and the file's size."""
+    def export(self, id: str) -> tuple[str, BinaryIO]:
+        """The model's name and its open file."""
         with self._catalog.holding(id) as row:
-            file = self._whole_file(row).open("rb")
-            return row["facts"]["name"], file, os.fstat(file.fileno()).st_size
+            return row["facts"]["name"], self._whole_file(row).open("rb")
 
     def _whole_file(self, row: Row) -> Path:
         if row["status"] != READY:

@@ -2,7 +2,8 @@
 
 import io
 import json
-from contextlib import contextmanager
+import sqlite3
+from contextlib import closing, contextmanager
 
 import h5py
 import httpx
@@ -149,6 +150,12 @@ def stored_files(data_dir):
     """All but the catalog and the running servers' locks."""
     paths = (path for path in data_dir.glob("*/**/*") if path.is_file() and path.name != "lock")
     return sorted(str(path.relative_to(data_dir)) for path in paths)
+
+
+def training_row(data_dir, id):
+    """The status, and how many crashes are held against the training."""
+    with closing(sqlite3.connect(data_dir / "catalog.sqlite3")) as catalog:
+        return catalog.execute("SELECT status, crashes FROM models WHERE id = ?", [id]).fetchone()
 
 
 def is_alive(process):

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.servers import server_environment, stop, wait_for
+from tests.servers import server_environment, wait_for
 from tests.service.calls import (
     accepted,
     frames_of,
@@ -82,10 +82,9 @@ def dask_command(folder, *args):
     try:
         yield process
     finally:
-        descendants = psutil.Process(process.pid).children(True) if process.poll() is None else []
-        stop(process)
-        for descendant in filter(is_alive, descendants):
-            descendant.kill()
+        # A nanny's worker ends with it, and our workers with that.
+        process.kill()
+        process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +98,10 @@ def dask(tmp_path_factory):
     with ExitStack() as stack:
         stack.enter_context(dask_command(folder, "scheduler", "--port", str(port)))
         worker = "worker", address, "--nthreads", "1"
-        workers = [stack.enter_context(dask_command(folder, *worker)) for _ in range(2)]
+        workers = [
+            stack.enter_context(dask_command(folder, *worker, nanny))
+            for nanny in ("--nanny", "--no-nanny")
+        ]
         client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         yield client, workers

@@ -13,7 +13,16 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from tests.servers import server_environment
-from tests.service.calls import accepted, frames_of, npy, refused, serving, stored_files, wave
+from tests.service.calls import (
+    accepted,
+    frames_of,
+    npy,
+    refused,
+    serving,
+    stored_files,
+    training_row,
+    wave,
+)
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
@@ -49,9 +58,7 @@ def test_sigterm_ends_streams_with_states_that_resume_them(tmp_path, api, model_
                 socket.recv(20)
         assert leaving.server.process.wait(20) == 0
     assert list((tmp_path / "tmp").iterdir()) == []
-    with closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as catalog:
-        row = catalog.execute("SELECT status, crashes FROM models WHERE id = ?", [training])
-        assert row.fetchone() == ("queued", 0)
+    assert training_row(tmp_path, training) == ("queued", 0)
 
     copy = api.add_model(model_file)
     for *records, end in (hurried, heard):

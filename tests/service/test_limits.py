@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
+from conceptors import load_model
 from tests.servers import wait_for
 from tests.service.calls import accepted, npy, refused, serving, wave
 
@@ -27,9 +28,17 @@ LIMITS = {
 
 
 @pytest.fixture(scope="module")
-def tight(tmp_path_factory):
+def model_bytes(tmp_path_factory, model_file):
+    path = tmp_path_factory.mktemp("size") / "model.h5"
+    path.write_bytes(model_file)
+    return load_model(path).nbytes
+
+
+@pytest.fixture(scope="module")
+def tight(tmp_path_factory, model_bytes):
     """Trains nothing, so what is queued stays queued. It can grow by 1 GB, and no more."""
-    with serving(tmp_path_factory.mktemp("tight"), training_workers=0, **LIMITS) as api:
+    settings = {"training_workers": 0, "cache_bytes": 2 * model_bytes, **LIMITS}
+    with serving(tmp_path_factory.mktemp("tight"), **settings) as api:
         if sys.platform == "linux":
             process = psutil.Process(api.server.process.pid)
             process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + 2**30,) * 2)
@@ -133,13 +142,18 @@ def test_nesting_is_limited(tight, model):
     assert ask(20_000).status_code == 422
 
 
-def test_the_cache_keeps_to_its_size(tmp_path, api, model_file):
-    before = api.metric("conceptors_cache_bytes")
-    api.frames(api.add_model(model_file), pattern="slow", steps=1)
-    size = int(api.metric("conceptors_cache_bytes") - before)
-    with serving(tmp_path, cache_bytes=2 * size) as small:
-        a, b, c = (small.add_model(model_file) for _ in range(3))
-        for id, loads in [(a, 1), (b, 2), (a, 2), (c, 3), (a, 3), (b, 4)]:
-            small.frames(id, pattern="slow", steps=1)
-            assert small.metric("conceptors_model_loads_total") == loads
-        assert small.metric("conceptors_cache_bytes") == 2 * size
+def test_a_small_request_cannot_ask_for_endless_algebra(tight, model):
+    route = f"/v1/models/{model}/generate"
+    past_limit(tight.post(route, json={"pattern": {"or": ["slow"] * 101}, "steps": 1}), 100)
+    past_limit(tight.post(route, json={"mix": [0] * 60_000}), 50_000)
+
+
+def test_the_cache_drops_what_was_used_longest_ago(tight, model_file, model_bytes):
+    a, b, c = (tight.add_model(model_file) for _ in range(3))
+    before = tight.metric("conceptors_model_loads_total")
+    for id, loads in [(a, 1), (b, 2), (a, 2), (c, 3), (a, 3), (b, 4)]:
+        tight.frames(id, pattern="slow", steps=1)
+        assert tight.metric("conceptors_model_loads_total") == before + loads
+    assert tight.metric("conceptors_cache_bytes") == 2 * model_bytes
+    tight.delete(f"/v1/models/{b}")
+    wait_for(lambda: tight.metric("conceptors_cache_bytes") == model_bytes, 20, "it to be freed")

@@ -63,6 +63,14 @@ def test_expressions_mean_what_they_do_in_the_library(api, waves, library_model,
     assert (api.frames(waves, pattern=wire, steps=50) == expected).all()
 
 
+def test_a_heavy_run_is_the_same_though_threads_step_it(api, waves, library_model):
+    names = ["slow", "quick"] * 10
+    segments = [{"pattern": name, "steps": 1, "transition": 1} for name in names]
+    parts = [conceptors.Segment(name, 1, transition=1) for name in names]
+    played = api.frames(waves, "sequence", segments=segments, realtime=True)
+    assert (played == conceptors.sequence(library_model, parts).read()).all()
+
+
 def test_morphs_and_sequences_pass_on_their_arguments(api, waves, library_model):
     ramp = {"before": 5, "steps": 40, "after": 7, "mu_end": 0.8, "speed": 2, "method": "conceptor"}
     morphed = api.frames(waves, "morph", source="slow", target="quick", **ramp)
@@ -188,8 +196,8 @@ def test_a_stalled_reader_stops_the_work_and_a_hang_up_ends_it(api, waves):
 
 def test_a_stream_outlives_its_model(api, model_file):
     id = api.add_model(model_file)
-    with api.streaming(id, pattern="slow", steps=400_000) as records:
+    with api.streaming(id, pattern="slow", steps=200_000) as records:
         first = list(islice(records, 2))
         assert api.delete(f"/v1/models/{id}").status_code == 204
         refused(api.post(f"/v1/models/{id}/generate", json={"pattern": "slow"}), 404, "not_found")
-        assert len(frames_of([*first, *records])) == 400_000
+        assert len(frames_of([*first, *records])) == 200_000

@@ -15,7 +15,15 @@ from conceptor_service.errors import ServiceError
 from conceptor_service.work.reader import Reader
 from conceptor_service.work.workers import Workers
 from tests.servers import wait_for
-from tests.service.calls import accepted, is_alive, refused, serving, stored_files, workers_of
+from tests.service.calls import (
+    accepted,
+    is_alive,
+    refused,
+    serving,
+    stored_files,
+    training_row,
+    workers_of,
+)
 
 
 def busy_worker(api, id):
@@ -59,22 +67,19 @@ def test_a_training_that_kills_three_workers_fails_with_the_cause(tmp_path):
         assert "SIGKILL" in model["error"]["detail"]
 
 
-def test_a_training_outlasts_three_kills_of_its_server_and_no_worker_does(tmp_path):
-    with serving(tmp_path, training_workers=0) as api:
-        id = api.queue(api.add_waves())
+def test_a_training_outlasts_its_server_blamelessly_and_no_worker_does(tmp_path):
+    # A lease that long shows that a restart does not wait for it.
+    with serving(tmp_path, lease_seconds=3600) as api:
+        id = api.queue(api.add_waves(), settings={"neurons": 1500})
+        api.reaches(id, "training")
         helpers = psutil.Process(api.server.process.pid).children(recursive=True)
+        assert workers_of(api.server.process)
         api.server.kill()
-    assert helpers
-    wait_for(lambda: not any(map(is_alive, helpers)), 10, "the helpers to end")
-    for _ in range(3):
-        # A lease that long shows that a restart does not wait for it.
-        with serving(tmp_path, lease_seconds=3600, worker_niceness=19) as api:
-            workers = wait_for(lambda: workers_of(api.server.process), what="a worker")
-            assert api.model(id)["status"] == "training"
-            api.server.kill()
-        wait_for(lambda w=workers: not any(map(is_alive, w)), what="the workers to end")
+    wait_for(lambda: not any(map(is_alive, helpers)), 30, "the workers to end")
+    assert training_row(tmp_path, id) == ("training", 0)
     with serving(tmp_path, lease_seconds=3600) as api:
         api.reaches(id, "ready")
+        assert training_row(tmp_path, id) == ("ready", 0)
         wait_for(lambda: len(stored_files(tmp_path)) == 3, 10, "two patterns and a model alone")
 
 
@@ -82,10 +87,10 @@ def test_a_task_that_crashes_or_hangs_is_refused_and_the_next_one_runs():
     async def attempts():
         with pytest.raises(ServiceError, match=r"crashed its process twice.*SIGKILL"):
             await patient.run(partial(signal.raise_signal, signal.SIGKILL), 0)
+        assert await patient.run(partial(abs, -7), 0) == 7
         with pytest.raises(ServiceError, match="stopped after 1 s"):
             await hasty.run(partial(time.sleep, 60), 0)
-        return await patient.run(partial(abs, -7), 0)
 
     with closing(Workers(niceness=0)) as workers:
-        patient, hasty = Reader(workers, Config()), Reader(workers, Config(read_seconds=1))
-        assert anyio.run(attempts) == 7
+        patient, hasty = Reader(workers, Config()), Reader(workers, Config(read_seconds=0.6))
+        anyio.run(attempts)

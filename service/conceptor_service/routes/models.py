@@ -140,13 +140,13 @@ async def follow_training(id: Id, context: ContextDep) -> Response:
             "description": "The self-contained HDF5 file.",
             "content": {HDF5: {"schema": {"type": "string", "format": "binary"}}},
         },
-        **errors(*LOADING_ERRORS),
+        **errors(*LOADING_ERRORS, "too_many_streams"),
     },
 )
 def export_model(id: Id, context: ContextDep) -> Response:
     """Download a model."""
-    name, file, size = context.models.export(id)
-    return FileDownload(file, size, HDF5, attachment(name, "h5"))
+    name, file = context.models.export(id)
+    return FileDownload(context.streams, file, HDF5, attachment(name, "h5"))
 
 
 @router.get("/{id}/conceptors/{pattern:path}", responses=errors(*LOADING_ERRORS))

@@ -17,12 +17,14 @@ _LOCAL = ("foreign_host", "foreign_origin")
 _UNREADY = ("not_ready", "shutting_down", "catalog_unavailable", "store_unavailable")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", responses=errors(always=_LOCAL))
 async def check_health() -> Health:
     """Say that the process is alive."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=errors(*_UNREADY, always=_LOCAL))
 def check_readiness(context: ContextDep) -> Health:
     """Say whether the kernels are compiled and the catalog and the store can be used."""

@@ -24,7 +24,7 @@ from conceptor_service.streams.encodings import JSON_LINES, BareFloats, NpyLines
 from conceptor_service.streams.source import HTTP_HEADERS, Source
 from conceptor_service.streams.trajectory import TrajectoryStream
 from conceptor_service.web.bodies import receive_json
-from conceptors import Model, Run
+from conceptors import Model
 
 P = TypeVar("P", bound=Playback)
 
@@ -91,20 +91,22 @@ async def sequence(id: Id, request: Request) -> Response:
 
 
 async def _play(
-    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Run]]
+    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Source]]
 ) -> Response:
     # Not dependencies, since FastAPI takes as long to resolve those as the first frames take.
     context: Context = request.app.state.context
     body = await receive_json(request, context.config, schema)
     model = await context.model(id)
-    run = await begin(model, body)
-    source = Source(model, run, body, context.metrics, paced=body.realtime)
+    source = await begin(model, body)
+    source.on_read = context.metrics.frames.inc
     if not body.is_whole:
         encoding = negotiate(request.headers.get("accept", ""))
         return TrajectoryStream(context.streams, source, encoding, checkpoints=body.checkpoints)
-    if run.steps is None:
+    if source.run.steps is None:
         raise ServiceError("invalid_request", 'This run has no end of its own. Give "steps".')
-    if (size := run.steps * len(source.channels)) > (limit := context.config.max_answer_values):
+    if (size := source.run.steps * len(source.channels)) > (
+        limit := context.config.max_answer_values
+    ):
         remedy = 'Ask for fewer steps, or for a stream: leave out "format" and "stream".'
         raise past_limit(
             f"The answer would hold {size:,} values", limit, "max_answer_values", remedy

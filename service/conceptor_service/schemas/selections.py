@@ -122,15 +122,27 @@ def to_selection(expression: Expression) -> Selection:
 
 
 def names_in(expression: Expression) -> Iterator[str]:
-    """Each mention of a pattern."""
+    if isinstance(expression, str):
+        yield expression
+    for part in _parts(expression):
+        yield from names_in(part)
+
+
+def operands_in(expression: Expression) -> int:
+    """How much algebra it takes. A mix is only a sum, and does not count."""
+    parts = _parts(expression)
+    return sum(map(operands_in, parts)) + (0 if isinstance(expression, MixOf) else len(parts))
+
+
+def _parts(expression: Expression) -> list[Expression]:
     match expression:
         case str():
-            yield expression
+            return []
         case AndOf(operands=operands) | OrOf(operands=operands):
-            for operand in operands:
-                yield from names_in(operand)
-        case NotOf(operand=operand) | ApertureOf(aperture=ApertureChange(of=operand)):
-            yield from names_in(operand)
+            return operands
+        case NotOf(operand=operand):
+            return [operand]
+        case ApertureOf(aperture=change):
+            return [change.of]
         case MixOf(mix=mix):
-            for part in mix:
-                yield from names_in(part if isinstance(part, str) else part.pattern)
+            return [part if isinstance(part, str) else part.pattern for part in mix]

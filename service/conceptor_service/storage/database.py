@@ -133,7 +133,9 @@ def _explain(error: exc.SQLAlchemyError) -> ServiceError:
         or getattr(cause, "sqlstate", None) == "53100"
     ):
         return disk_full()
-    reason = str(cause).partition("\n")[0]
+    # The database's own words name its host and user, so they are for the log alone.
     return ServiceError(
-        "catalog_unavailable", f"The catalog cannot be used: {reason}. Check the database."
+        "catalog_unavailable",
+        "The catalog's database cannot be used.",
+        reason=str(cause).partition("\n")[0],
     )

@@ -4,10 +4,11 @@ Each is written to a temporary file first. So a failure halfway is still a probl
 length is known, and a slow reader holds no more memory than a fast one.
 """
 
-import asyncio
+import os
 import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import IO
 from urllib.parse import quote
 
@@ -18,6 +19,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from conceptor_service.schemas.playback import Format
+from conceptor_service.streams.effort import in_thread
 from conceptor_service.streams.encodings import json_values
 from conceptor_service.streams.registry import Streams
 from conceptor_service.streams.source import CHUNK_VALUES, Frames, Source
@@ -40,17 +42,19 @@ class FileDownload(Response):
     """Sends an open file and closes it. Deleting the file meanwhile does no harm."""
 
     def __init__(
-        self, file: IO[bytes], size: int, media_type: str, headers: dict[str, str]
+        self, streams: Streams, file: IO[bytes], media_type: str, headers: dict[str, str]
     ) -> None:
-        super().__init__(None, 200, {**headers, "Content-Length": str(size)}, media_type)
+        self._left = file.seek(0, os.SEEK_END)
+        file.seek(0)
+        super().__init__(None, 200, {**headers, "Content-Length": str(self._left)}, media_type)
+        self._streams = streams
         self._file = file
-        self._left = size
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._file as file:
+        with self._file as file, self._streams.open(receive) as stream:
             await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
             more = True
-            while more:
+            while more and not stream.hung_up:
                 block = await run_sync(file.read, BLOCK_BYTES)
                 self._left -= len(block)
                 more = bool(block) and self._left > 0
@@ -64,24 +68,21 @@ async def render(
     media_type: str,
     headers: dict[str, str],
 ) -> FileDownload:
-    """Pieces are made on the event loop, in turn with other streams: in a thread they would hold
-    the GIL for as long, but at moments that the loop cannot choose."""
-    file = tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES)  # noqa: SIM115
-    try:
-        with streams.open(receive) as stream:
-            while not stream.hung_up:
-                async with streams.turn:
-                    await asyncio.sleep(0)
-                    piece = next(pieces, None)
-                if piece is None:
-                    size = file.tell()
-                    file.seek(0)
-                    return FileDownload(file, size, media_type, headers)
-                await run_sync(file.write, piece)
-        raise ClientDisconnect
-    except BaseException:
-        file.close()
-        raise
+    """A piece for each hop to a thread, so that the GIL comes back to the event loop often."""
+
+    def write_one() -> bool:
+        piece = next(pieces, None)
+        file.write(piece or b"")
+        return piece is not None
+
+    with ExitStack() as unless_sent, streams.open(receive) as stream:
+        file = unless_sent.enter_context(tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES))
+        while await in_thread(write_one):
+            if stream.hung_up:
+                raise ClientDisconnect
+        download = FileDownload(streams, file, media_type, headers)
+        unless_sent.pop_all()
+    return download
 
 
 def trajectory_pieces(source: Source, format: Format) -> Iterator[bytes]:

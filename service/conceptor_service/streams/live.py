@@ -13,6 +13,7 @@ from conceptor_service.metrics import Metrics
 from conceptor_service.schemas.playback import Generate, LiveMessage, View
 from conceptor_service.schemas.selections import to_selection
 from conceptor_service.streams import runs
+from conceptor_service.streams.effort import Effort
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.registry import Stream
 from conceptor_service.streams.source import Source
@@ -44,7 +45,7 @@ class LiveSession:
         self._config = config
         self._metrics = metrics
         # When this is full the socket is not read, which holds back a caller that floods it.
-        self._inbox: asyncio.Queue[str | bytes] = asyncio.Queue(1)
+        self._inbox: asyncio.Queue[bytes] = asyncio.Queue(1)
         self._source: Source | None = None
         self._due = math.inf
 
@@ -70,11 +71,11 @@ class LiveSession:
 
     async def _listen(self) -> None:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
-            await self._inbox.put(message.get("text") or message.get("bytes") or "")
+            await self._inbox.put(message.get("bytes") or (message.get("text") or "").encode())
             self._stream.wake()
         self._stream.hang_up()
 
-    async def _obey(self, text: str | bytes) -> None:
+    async def _obey(self, text: bytes) -> None:
         try:
             message = parse(text, self._config, LiveMessage)
             answer = await (
@@ -85,9 +86,9 @@ class LiveSession:
         await self._send(answer)
 
     async def _begin(self, message: LiveMessage) -> bytes:
-        request = Generate.model_construct(**dict(message), **dict(self._view))
-        run = await runs.generate(self._model, request)
-        self._source = Source(self._model, run, self._view, self._metrics, paced=True)
+        request = Generate.model_construct(**dict(message), **dict(self._view), realtime=True)
+        self._source = await runs.generate(self._model, request)
+        self._source.on_read = self._metrics.frames.inc
         self._due = time.monotonic()
         return JSON_LINES.record(self._source.header())
 
@@ -104,13 +105,16 @@ class LiveSession:
             speed=message.speed,
             method=message.method,
         )
-        warnings = await runs.prepare(self._model, [expression or ""], steer)
+        # What played before is heard for a while yet, so a run never gets lighter.
+        effort = source.effort | Effort.of(self._model, [expression or ""], None)
+        warnings = await effort.set_up(steer)
+        source.effort = effort
         return JSON_LINES.record({"type": "steered", "start": source.given, "warnings": warnings})
 
     async def _send_frames(self, source: Source) -> None:
         assert source.pace is not None
         start = source.given
-        values = source.read(source.frames_in(CHUNK_SECONDS))
+        values = await source.effort.step(partial(source.read, source.frames_in(CHUNK_SECONDS)))
         behind = time.monotonic() - self._due
         self._metrics.lateness.observe(behind)
         self._due += len(values) / source.pace + (behind if behind > MOST_BEHIND_SECONDS else 0)

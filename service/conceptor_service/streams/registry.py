@@ -48,6 +48,7 @@ class Streams:
         # Unpaced streams take turns at encoding, so that however many there are, one round of
         # the event loop holds one of their chunks, and paced streams keep their time.
         self.turn = asyncio.Lock()
+        self.metrics = metrics
         self._limit = limit
         self._open: set[Stream] = set()
         metrics.streams.set_function(lambda: len(self._open))

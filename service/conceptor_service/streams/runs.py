@@ -1,28 +1,20 @@
 """From a request to the library's `Run`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
-from itertools import islice
-from typing import Any, TypeVar
-
-from anyio.to_thread import run_sync
+from typing import Any
 
 import conceptors
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas import playback
 from conceptor_service.schemas.selections import Choice, Expression, names_in, to_selection
+from conceptor_service.streams.effort import Effort
+from conceptor_service.streams.source import Source
 from conceptors import Model, Run
 
-T = TypeVar("T")
 
-MOST_MENTIONS = 10_000
-# Up to here a diagonal model sets up a run sooner than a thread would wake.
-QUICK_MENTIONS = 16
-QUICK_BYTES = 2**26
-
-
-async def generate(model: Model, request: playback.Generate) -> Run:
-    expression = chosen(model, request)
+async def generate(model: Model, request: playback.Generate) -> Source:
+    expression = _chosen(model, request)
     steps = request.steps
     if steps is None and request.is_whole and request.ending != "stop":
         steps = _one_pass(model, expression, request.speed)
@@ -38,19 +30,19 @@ async def generate(model: Model, request: playback.Generate) -> Run:
         perturbation=conceptors.Perturbation(push.step, push.size) if push else None,
         **_common(request),
     )
-    return await prepare(model, [expression], begin)
+    return await _begin(model, request, [expression], begin)
 
 
-async def morph(model: Model, request: playback.Morph) -> Run:
-    ends = request.source, request.target
+async def morph(model: Model, request: playback.Morph) -> Source:
+    ends = [request.source, request.target]
     ramp = request.model_dump(include={"before", "steps", "after", "mu_start", "mu_end", "method"})
     source, target = map(to_selection, ends)
     begin = partial(conceptors.morph, model, source, target, **ramp, **_common(request))
-    return await prepare(model, ends, begin)
+    return await _begin(model, request, ends, begin)
 
 
-async def sequence(model: Model, request: playback.Sequence) -> Run:
-    expressions = [chosen(model, segment) for segment in request.segments]
+async def sequence(model: Model, request: playback.Sequence) -> Source:
+    expressions = [_chosen(model, segment) for segment in request.segments]
 
     def begin() -> Run:
         segments = []
@@ -62,25 +54,20 @@ async def sequence(model: Model, request: playback.Sequence) -> Run:
             segments.append(conceptors.Segment(to_selection(expression), steps, **how))
         return conceptors.sequence(model, segments, **_common(request))
 
-    return await prepare(model, expressions, begin)
+    return await _begin(model, request, expressions, begin)
 
 
-async def prepare(model: Model, expressions: Iterable[Expression], work: Callable[[], T]) -> T:
-    """Do `work` on the event loop if it is sure to be quick. Algebra on matrices takes seconds."""
-    names = (name for expression in expressions for name in names_in(expression))
-    mentions = sum(1 for _ in islice(names, MOST_MENTIONS + 1))
-    if mentions > MOST_MENTIONS:
-        raise ServiceError(
-            "limit_exceeded",
-            f"The request names patterns more than {MOST_MENTIONS:,} times. Split it, and pass "
-            "each answer's state to the next request.",
-        )
-    if model.kind == "diagonal" and model.nbytes <= QUICK_BYTES and mentions <= QUICK_MENTIONS:
-        return work()
-    return await run_sync(work)
+async def _begin(
+    model: Model,
+    request: playback.Playback,
+    expressions: list[Expression],
+    begin: Callable[[], Run],
+) -> Source:
+    effort = Effort.of(model, expressions, request.state)
+    return Source(model, await effort.set_up(begin), request, effort)
 
 
-def chosen(model: Model, choice: Choice) -> Expression:
+def _chosen(model: Model, choice: Choice) -> Expression:
     if (expression := choice.expression) is not None:
         return expression
     if len(model.names) == 1:

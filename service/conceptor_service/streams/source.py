@@ -1,20 +1,20 @@
 """A run as the wire needs it: the channels that were asked for, in chunks of a fitting size."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conceptor_service.errors import ServiceError
-from conceptor_service.metrics import Metrics
-from conceptor_service.schemas.playback import View
+from conceptor_service.schemas.playback import Playback
+from conceptor_service.streams.effort import Effort
 from conceptors import Model, Run, Skeleton
 
 Frames = NDArray[np.float64]
 
-# A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less. A
-# step's cost goes with the weights that it reads.
+# A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
 CHUNK_VALUES = 32_768
 CHUNK_WEIGHT_BYTES = 2**30
 DEFAULT_PACE = 60.0
@@ -38,25 +38,26 @@ def skeleton_of(model: Model, code: str = "invalid_playback") -> Skeleton:
 
 
 class Source:
-    def __init__(
-        self, model: Model, run: Run, view: View, metrics: Metrics, *, paced: bool
-    ) -> None:
-        self.metrics = metrics
+    def __init__(self, model: Model, run: Run, request: Playback, effort: Effort) -> None:
+        self.effort = effort
         self.model = model
         self.run = run
-        self._skeleton = skeleton_of(model) if view.output == "positions" else None
+        self._skeleton = skeleton_of(model) if request.output == "positions" else None
         self.channels = self._skeleton.position_channels if self._skeleton else model.channels
-        self.pace = (model.frame_rate or DEFAULT_PACE) if paced else None
+        self.pace = (model.frame_rate or DEFAULT_PACE) if request.realtime else None
         self.warnings = list(run.warnings)
-        if paced and model.frame_rate is None:
+        if request.realtime and model.frame_rate is None:
             self.warnings.append(
                 f"The model has no frame rate, so it is paced at {DEFAULT_PACE:g} frames a second. "
                 "Upload patterns with a frame_rate to set one."
             )
-        self.chunk = max(
-            1, min(CHUNK_VALUES // len(self.channels), CHUNK_WEIGHT_BYTES // model.nbytes)
-        )
         self.given = 0
+        self.on_read: Callable[[int], None] = lambda count: None
+
+    @property
+    def chunk(self) -> int:
+        most = CHUNK_VALUES // len(self.channels), CHUNK_WEIGHT_BYTES // self.effort.step_bytes
+        return max(1, min(most))
 
     @property
     def is_spent(self) -> bool:
@@ -70,7 +71,7 @@ class Source:
         if self._skeleton is not None:
             values = self._skeleton.positions(values).reshape(len(values), len(self.channels))
         self.given += len(values)
-        self.metrics.frames.inc(len(values))
+        self.on_read(len(values))
         return np.ascontiguousarray(values, dtype=np.float64)
 
     def header(self) -> dict[str, Any]:

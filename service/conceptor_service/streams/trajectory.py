@@ -1,13 +1,13 @@
 """A trajectory as an HTTP stream: as fast as the reader takes it, or paced in real time."""
 
 import asyncio
-import os
 import time
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from conceptor_service.streams.effort import in_thread
 from conceptor_service.streams.encodings import JsonLines
 from conceptor_service.streams.registry import Stream, Streams
 from conceptor_service.streams.source import Frames, Source
@@ -20,8 +20,6 @@ CHECKPOINT_SECONDS = 1.0
 UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 Chunk = tuple[int, Frames, str | None]
-
-_steppers = ThreadPoolExecutor(os.cpu_count(), "stepper")
 
 
 class TrajectoryStream(Response):
@@ -60,19 +58,14 @@ class TrajectoryStream(Response):
             await self._write(last, more=not (complete or self._encoding.has_records))
 
     async def _hurry(self, stream: Stream) -> None:
-        source, loop = self._source, asyncio.get_running_loop()
-        if source.is_spent:
-            return
-        # The first frames go out from here: a hop to a thread would take longer than they do.
-        await self._write(self._encoding.frames(*self._step(min(FIRST_FRAMES, source.chunk))))
-        if source.is_spent:
-            return
-        count = min(16 * FIRST_FRAMES, source.chunk)
-        ahead: asyncio.Future[Chunk] | None = loop.run_in_executor(_steppers, self._step, count)
+        """A thread steps the next chunk while the event loop encodes this one."""
+        source = self._source
+        if not source.is_spent:
+            await self._write(await self._few(min(FIRST_FRAMES, source.chunk)))
+        ahead = self._ahead(stream, min(16 * FIRST_FRAMES, source.chunk))
         while ahead is not None:
-            chunk, ahead = await ahead, None
-            if not (source.is_spent or stream.stopped):
-                ahead = loop.run_in_executor(_steppers, self._step, source.chunk)
+            chunk = await ahead
+            ahead = self._ahead(stream, source.chunk)
             async with self._streams.turn:
                 await asyncio.sleep(0)
                 body = self._encoding.frames(*chunk)
@@ -85,11 +78,19 @@ class TrajectoryStream(Response):
         count = source.frames_in(PACED_CHUNK_SECONDS)
         began = due = time.monotonic()
         while not (source.is_spent or stream.stopped):
-            body = self._encoding.frames(*self._step(count))
-            source.metrics.lateness.observe(time.monotonic() - due)
+            body = await self._few(count)
+            self._streams.metrics.lateness.observe(time.monotonic() - due)
             await self._write(body)
             due = began + source.given / source.pace
             await stream.sleep(due - time.monotonic())
+
+    async def _few(self, count: int) -> bytes:
+        return self._encoding.frames(*await self._source.effort.step(partial(self._step, count)))
+
+    def _ahead(self, stream: Stream, count: int) -> asyncio.Future[Chunk] | None:
+        if self._source.is_spent or stream.stopped:
+            return None
+        return in_thread(partial(self._step, count))
 
     def _step(self, count: int) -> Chunk:
         start, state = self._source.given, None

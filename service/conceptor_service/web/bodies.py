@@ -15,6 +15,9 @@ from conceptor_service.work.intake import not_json
 
 S = TypeVar("S", bound=BaseModel)
 
+# These bodies are checked on the event loop. Only a state token makes a real one large.
+MOST_ITEMS = 50_000
+
 
 def limited(request: Request, limit: int, setting: str) -> Request:
     """The same request, refused as soon as its body is known to pass `limit` bytes."""
@@ -48,18 +51,20 @@ async def receive_json(request: Request, config: Config, schema: type[S]) -> S:
     return parse(await limited(request, *limit).body(), config, schema)
 
 
-def parse(text: str | bytes, config: Config, schema: type[S]) -> S:
+def parse(text: bytes, config: Config, schema: type[S]) -> S:
     try:
         return schema.model_validate(_decode(text, config.max_nesting))
     except ValidationError as error:
         raise invalid_request(error) from None
 
 
-def _decode(text: str | bytes, max_nesting: int) -> Any:
-    try:
-        value = orjson.loads(
-            text.removeprefix(codecs.BOM_UTF8) if isinstance(text, bytes) else text
+def _decode(text: bytes, max_nesting: int) -> Any:
+    if text.count(b",") > MOST_ITEMS:
+        raise ServiceError(
+            "limit_exceeded", f"The JSON has more than {MOST_ITEMS:,} items. Send fewer at a time."
         )
+    try:
+        value = orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
         raise not_json(error) from None
     level = [value]

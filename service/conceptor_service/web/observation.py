@@ -1,5 +1,6 @@
 """The outermost layer: a request id, a log line, metrics, and an answer whatever goes wrong."""
 
+import asyncio
 import logging
 import os
 import re
@@ -7,6 +8,7 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from conceptor_service.errors import shutting_down
 from conceptor_service.logs import request_id
 from conceptor_service.metrics import Metrics
 from conceptor_service.web.problems import problem_response, reported
@@ -41,10 +43,11 @@ class Observation:
 
         try:
             await self._app(scope, receive, send_with_id)
-        except Exception as error:
-            response = problem_response(reported(error))
+        except (Exception, asyncio.CancelledError) as error:
+            # uvicorn cancels the requests that outlast a drain.
+            cause = reported(error) if isinstance(error, Exception) else shutting_down()
             if not status:
-                await response(scope, receive, send_with_id)
+                await problem_response(cause)(scope, receive, send_with_id)
         finally:
             self._record(scope, status, answered - began, time.perf_counter() - began)
 

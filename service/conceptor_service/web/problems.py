@@ -28,7 +28,7 @@ def reported(error: BaseException) -> ServiceError:
     if cause.code == "internal_error":
         log.error("unexpected error", exc_info=error)
     elif cause.status >= 500 and cause.code not in ("not_ready", "shutting_down"):
-        log.error(cause.detail, extra={"fields": {"code": cause.code}})
+        log.error("%s", cause, extra={"fields": {"code": cause.code}})
     return cause
 
 

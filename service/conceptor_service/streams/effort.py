@@ -1,0 +1,62 @@
+"""How heavy a run is, and so where its work is done."""
+
+import asyncio
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from anyio.to_thread import run_sync
+
+from conceptor_service.errors import ServiceError
+from conceptor_service.schemas.selections import Expression, names_in, operands_in
+from conceptors import Model
+
+T = TypeVar("T")
+
+MOST_OPERANDS = 100
+# Within these, setting up a run or reading a few frames is over sooner than a thread would wake.
+LIGHT_NAMES = 16
+LIGHT_BYTES = 2**24
+LIGHT_TOKEN = 2**18
+
+_steppers = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "stepper")
+
+
+def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
+    """Starts at once. For a chunk's worth of work: all streams share these threads."""
+    return asyncio.get_running_loop().run_in_executor(_steppers, work)
+
+
+@dataclass(frozen=True)
+class Effort:
+    # Roughly the bytes of weights that one step reads.
+    step_bytes: int
+    is_light: bool
+
+    @classmethod
+    def of(cls, model: Model, expressions: Sequence[Expression], state: str | None) -> "Effort":
+        if sum(map(operands_in, expressions)) > MOST_OPERANDS:
+            raise ServiceError(
+                "limit_exceeded",
+                f"The request has more than {MOST_OPERANDS} operands of and, or, not and "
+                "aperture. Split it, and pass each answer's state to the next request.",
+            )
+        names = [len(set(names_in(expression))) for expression in expressions]
+        is_light = (
+            model.kind == "diagonal"  # Algebra on matrices takes seconds.
+            and model.nbytes <= LIGHT_BYTES
+            and sum(names) <= LIGHT_NAMES
+            and len(state or "") <= LIGHT_TOKEN
+        )
+        return cls(model.nbytes * max(1, *names), is_light)
+
+    def __or__(self, other: "Effort") -> "Effort":
+        return Effort(max(self.step_bytes, other.step_bytes), self.is_light and other.is_light)
+
+    async def set_up(self, work: Callable[[], T]) -> T:
+        return work() if self.is_light else await run_sync(work)
+
+    async def step(self, work: Callable[[], T]) -> T:
+        return work() if self.is_light else await in_thread(work)
