@@ -2,7 +2,7 @@
 
     python benchmarks/reading.py [--megabytes 100] [FORMAT ...]
 
-Each format is read at a tenth of the size and at the full size, in a fresh process each time. Time
+Each format is read at a quarter of the size and at the full size, each in a fresh process. Time
 is processor time, and memory is the rise of the peak resident size; both include child processes.
 Growth is the cost a byte of the large file over that of the small one, so 1 is linear. The exit
 status is 1 if any growth passes 1.5.
@@ -147,10 +147,11 @@ def usage() -> tuple[float, int, int]:
 
 def measure_here(path: Path) -> None:
     data = path.read_bytes()
-    seconds, peak, _ = usage()
+    seconds, peak, earlier_child = usage()
     read(data, name=path.name, limits=ReadLimits(max_frames=10**8))
     later, later_peak, child_peak = usage()
-    print(json.dumps([len(data), later - seconds, max(later_peak - peak, child_peak)]))
+    child = child_peak if child_peak > earlier_child else 0
+    print(json.dumps([len(data), later - seconds, max(later_peak - peak, child)]))
 
 
 def measure(format: str, megabytes: float) -> tuple[int, float, int]:
@@ -167,7 +168,7 @@ def compare(formats: list[str], megabytes: float) -> bool:
     print("format                MB      s   MB/s  memory/size  time growth  memory growth")
     linear = True
     for format in formats:
-        small, large = measure(format, megabytes / 10), measure(format, megabytes)
+        small, large = measure(format, megabytes / 4), measure(format, megabytes)
         size, seconds, memory = large
         growth = [(large[cost] / size) / (max(small[cost], 1e-9) / small[0]) for cost in (1, 2)]
         linear &= max(growth) <= MOST_GROWTH

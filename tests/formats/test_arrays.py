@@ -90,6 +90,11 @@ def test_names_and_rate_are_found_beside_the_values(content):
     assert is_the_recording(load(content))
 
 
+def test_a_bare_pandas_frame_in_json_is_not_turned_on_its_side():
+    columns = {column: {row: 10 * row + column for row in range(6)} for column in range(5)}
+    assert load(json.dumps(columns)).values[1].tolist() == [10, 11, 12, 13, 14]
+
+
 def test_nested_records_give_dotted_names():
     pattern = load(json.dumps([{"hip": {"x": a}, "q": [b, 1]} for a, b in ROWS]))
     assert pattern.channels == ("hip.x", "q.0", "q.1")

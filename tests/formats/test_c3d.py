@@ -37,6 +37,12 @@ def test_a_short_part_cut_from_late_in_a_long_trial(long_count, first):
     assert load(c3d(points(10, 2), long_count=long_count, first=first)).frames == 10
 
 
+def test_a_count_that_ran_over_loses_no_frames():
+    data = bytearray(c3d(points(70_000, 1)))
+    data[8:10] = (70_000 - 65_536).to_bytes(2, "little")
+    assert load(bytes(data)).frames == 70_000
+
+
 def test_a_file_from_another_writer(tmp_path):
     expected = points(8, 260)
     file = ezc3d.c3d()

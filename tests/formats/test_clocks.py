@@ -67,7 +67,7 @@ def test_a_clock_of_unknown_unit_gives_no_rate_until_told():
     assert load(content, time_unit="ms").frame_rate == 100
 
 
-@pytest.mark.parametrize(("rate", "decimals"), [(120, 3), (120, 2), (60, 2), (59.94, 5), (2000, 3)])
+@pytest.mark.parametrize(("rate", "decimals"), [(120, 3), (120, 2), (60, 2), (59.94, 5)])
 def test_a_rounded_clock_changes_no_value(rate, decimals):
     pattern = load(timed("time", [f"{index / rate:.{decimals}f}" for index in range(3000)]))
     assert (pattern.frame_rate, pattern.warnings) == (rate, ())
@@ -106,6 +106,27 @@ def test_a_clock_that_starts_again_marks_takes():
     assert "no take 2" in refusal(content, take=2)
     assert load(content, frame_rate=30).frames == 9
     assert load(content, time_column="none").channels == ("time", "x")
+
+
+def test_a_clock_coarser_than_its_frames_is_followed_with_a_warning():
+    pattern = load(timed("time (s)", [index // 50 for index in range(3000)]))
+    assert (pattern.frames, pattern.frame_rate) == (3000, 50)
+    assert "50 rows share" in said(pattern)
+
+
+def test_sensors_with_clocks_of_their_own_are_read_one_at_a_time():
+    rows = [f"{i / 100},1.5," + (f"{i / 20},{i}" if i < 8 else ",") for i in range(40)]
+    content = lines("X[s],EMG,X[s],ACC", rows)
+    assert "different rates" in refusal(content)
+    slow = load(content, time_column="X[s] (2)", channels=["ACC"])
+    assert (slow.values[:, 0].tolist(), slow.frame_rate) == (list(range(8)), 20)
+    together = load(lines("time,a,time,b", [f"{i / 10},1.5,{i / 10},2.5" for i in range(5)]))
+    assert (together.channels, together.frame_rate) == (("a", "b"), 10)
+
+
+def test_a_row_for_each_marker_and_time_is_refused():
+    rows = [f"{index // 2 / 10},{['hip', 'knee'][index % 2]},1.5" for index in range(12)]
+    assert "Pivot" in refusal(lines("time,marker,x", rows))
 
 
 def test_a_wild_reading_is_refused_rather_than_filled_with_frames():

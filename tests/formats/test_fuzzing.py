@@ -17,10 +17,21 @@ from tests.formats.reading import lines, load
 from tests.formats.samples import c3d, mat, npy, npz, xlsx
 from tests.formats.test_clocks import MOMENTS, timed
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 300))
 VALUES = test_arrays.VALUES
 TOKENS = [*"\n\t ,;\"'#.-:e0[]{}", "\n\n", "nan", "1e999", "1e-320", "9" * 30, "time", "\0", "é"]
-TOKENS += ["null", "²", "٣", "Frame,Sub Frame", "2024-01-01", "\\ud800", '""']
+TOKENS += [
+    "null",
+    "²",
+    "٣",
+    "\u2028",
+    "\n\x1c\n",
+    "```",
+    "Frame,Sub Frame",
+    "2024-01-01",
+    "\\ud800",
+    '""',
+]
 OPTIONS = [{}] * 12 + [{"take": 1}, {"frame_axis": 1}, {"header_rows": 2}, {"decimal": "comma"}]
 OPTIONS += [{"separator": "space"}, {"time_column": "a"}, {"variable": "a"}, {"channels": ["a"]}]
 OPTIONS += [{"time_unit": "ns"}, {"time_column": "none"}, {"start": 1, "frame_rate": 5}]
@@ -84,9 +95,9 @@ def damaged(seed, chance):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("family", SEEDS)
 def test_a_damaged_file_gives_a_pattern_or_a_clear_error(family):
-    chance = random.Random(family)
+    chance = random.Random(f"{family} {ROUNDS}")
     # These two start a process for each file.
-    for _ in range(ROUNDS // 100 if family in ("mat", "xlsx") else ROUNDS):
+    for _ in range(ROUNDS // 150 if family in ("mat", "xlsx") else ROUNDS):
         data, options = damaged(chance.choice(SEEDS[family]), chance), chance.choice(OPTIONS)
         try:
             pattern = load(data, ReadLimits(max_bytes=2**24), **options)

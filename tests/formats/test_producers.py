@@ -167,6 +167,17 @@ def test_deeplabcut_has_three_rows_of_names_and_a_frame_index():
     assert pattern.channels == ("nose.x", "nose.y", "tail.x", "tail.y")
 
 
+def test_labview_names_a_column_of_comments_that_its_rows_lack():
+    header = [
+        "LabVIEW Measurement\t",
+        "Samples\t5\t",
+        "***End_of_Header***\t",
+        "X_Value\tV\tComment",
+    ]
+    pattern = load(lines(header, [f"0,00{index}000\t1,500000" for index in range(5)]))
+    assert (pattern.channels, pattern.frame_rate) == (("V",), 1000)
+
+
 def test_matlab_and_octave_text():
     rows = ["   1.5000000e+00  -2.5000000e-01"] * 4
     assert load(lines(rows)).values[3].tolist() == [1.5, -0.25]

@@ -51,6 +51,7 @@ SAVED_OTHER_WAYS = {
     "underlined names": lines(NAMES, "-------------", ROWS),
     "commented names": lines("# made by a script", "# " + NAMES, ROWS),
     "commented names between spaces": lines("# time hip knee", ROWS),
+    "a line of exotic space": lines(NAMES, ROWS[:2], "\u2028", ROWS[2:]).replace(",", " "),
     "comments": lines("// a note", NAMES, ROWS[:2], "# a pause", ROWS[2:]),
     "empty rows": lines("", NAMES, "", ROWS[:2], ",,", "  ", ROWS[2:], ",,", ""),
     "trailing columns": CLEAN.replace("\n", ",,,\n"),
@@ -103,6 +104,11 @@ def test_a_clean_table_has_no_warnings():
 def test_names_come_from_as_many_header_rows_as_tell_the_columns_apart(header, channels):
     pattern = load(lines(header, ["1.5,2.5,3.5,4.5", "2.5,1.5,0.5,4.5"] * 2))
     assert (pattern.channels, pattern.frames) == (channels, 4)
+
+
+def test_a_setting_is_told_from_frames_that_open_with_a_label():
+    pattern = load(lines("Rate,100", "label,x", ["walk,1.5"] * 4))
+    assert (pattern.channels, pattern.frames, pattern.frame_rate) == (("x",), 4, 100)
 
 
 def test_names_with_spaces_are_found_in_a_table_of_spaces():
@@ -206,6 +212,12 @@ def test_an_error_far_down_names_its_line():
 def test_a_bad_table_is_refused_with_cause_and_place(content, words):
     message = refusal(content)
     assert [word for word in words if word not in message] == [], message
+
+
+def test_a_last_number_that_may_be_cut_is_pointed_out():
+    whole = lines([f"{1.5 + index / 8}e-05" for index in range(12)])
+    assert load(whole.rstrip()).warnings == ()
+    assert "line 12" in said(load(whole[:-5]))
 
 
 def test_decimal_settles_what_a_comma_means():

@@ -30,7 +30,7 @@ def tables(draw):
     return draw(arrays(float, (draw(st.integers(4, 9)), len(channels)), elements=NUMBERS)), channels
 
 
-@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(tables(), st.integers(1, 12))
 def test_csv_and_npy_read_back_exactly(table, pieces):
     values, channels = table

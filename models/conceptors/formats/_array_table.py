@@ -9,7 +9,7 @@ from conceptors._errors import FormatError
 from conceptors._pattern import MIN_FRAMES
 from conceptors.formats._grid import check_take
 from conceptors.formats._options import ReadLimits, ReadOptions
-from conceptors.formats._table import Table, listed
+from conceptors.formats._table import Table, distinct, listed, printable
 
 NUMERIC = "biuf"
 
@@ -26,7 +26,8 @@ def array_table(array: np.ndarray, name: str, options: ReadOptions, limits: Read
         records = array.reshape(-1)
         return columns_table({field: records[field] for field in array.dtype.names}, name, limits)
     if array.dtype.kind not in NUMERIC:
-        held = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind, array.dtype)
+        kinds = {"c": "complex numbers", "U": "text", "S": "text", "V": "a grid of records"}
+        held = kinds.get(array.dtype.kind, "times")
         raise FormatError(f'"{name}" holds {held}; a pattern needs real numbers.')
     if array.size == 0 or array.ndim == 0:
         raise FormatError(f'"{name}" has shape {array.shape}, so it has no frames to read.')
@@ -54,6 +55,7 @@ def columns_table(columns: dict[str, np.ndarray], name: str, limits: ReadLimits)
             table.stamps.update([key] if width == 1 else [])
         table.values[:, len(table.names) :][:, :width] = array.reshape(rows, width)
         table.names += [key] if width == 1 else [f"{key}.{index}" for index in range(width)]
+    table.names = distinct([printable(column) for column in table.names], table.warnings)
     if text := [key for key in columns if key not in usable]:
         table.warnings.append(f"Left out the columns that hold no numbers: {listed(text)}.")
     return table

@@ -59,11 +59,17 @@ def read_c3d(data: bytes, name: str, limits: ReadLimits) -> Table:
     present = max(len(data) - start, 0) // stride
     frames = _stated_frames(parameters, first, last)
     warnings: list[str] = []
-    if frames is None:
-        frames = _frames_by_size(data, parameters, start, stride)
+    by_size = _frames_by_size(data, parameters, start, stride)
+    # Some writers let the count run over and start again from 0.
+    if frames is None or (by_size > frames and (by_size - frames) % 65536 == 0):
+        frames = by_size
         warnings.append(
             f"The header cannot count this many frames, so {frames:,} were taken from the size of "
             "the file."
+        )
+    elif (by_size - frames) * stride > max(BLOCK, stride):
+        warnings.append(
+            f"The file has room for {by_size:,} frames; the {frames:,} stated were read."
         )
     if frames > present:
         raise FormatError(
@@ -112,7 +118,7 @@ def _frames_by_size(data: bytes, parameters: Parameters, start: int, stride: int
     # The last block is padded with zeros, which are no frames.
     padding = data[max(end - BLOCK, start) : end]
     filled = end - start - (len(padding) - len(padding.rstrip(b"\0")))
-    return min(-(-filled // stride), (end - start) // stride)
+    return max(min(-(-filled // stride), (end - start) // stride), 0)
 
 
 def _points(stored: np.ndarray, processor: Processor, scale: float) -> Doubles:

@@ -7,7 +7,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors.formats._clock_names import SECONDS, Role, role_of, seconds_in
+from conceptors.formats._clock_names import SECONDS, Role, role_of, seconds_in, without_copy_number
 from conceptors.formats._options import ReadOptions
 from conceptors.formats._table import Table, counted, listed, quoted
 
@@ -43,6 +43,7 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
             )
         others.add(options.time_column)
         roles = {options.time_column: role_of(options.time_column) or Role("time", True)}
+        _drop_unclocked_end(table, options.time_column)
     if options.frame_rate is not None:
         return None, others
     for column in sorted(roles, key=lambda column: _preference(table, column, roles[column])):
@@ -51,6 +52,7 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
         if column in table.faults:
             raise FormatError(table.faults[column])
         if clock := _clock(table, column, roles[column], options):
+            _refuse_rival_clocks(table, name, column, roles)
             return clock, others
     if not roles and options.channels is None:
         _mention_unnamed_clock(table)
@@ -176,6 +178,28 @@ def _unit(table: Table, column: str, readings: Doubles) -> float | None:
             "so the pattern has no frame rate. Set time_unit or frame_rate."
         )
     return None
+
+
+def _drop_unclocked_end(table: Table, column: str) -> None:
+    """Beside a faster sensor's columns, those of a slower one end early."""
+    known = np.flatnonzero(~np.isnan(table.column(column)))
+    if len(known):
+        table.keep_rows(0, int(known[-1]) + 1)
+
+
+def _refuse_rival_clocks(table: Table, name: str, column: str, roles: dict[str, Role]) -> None:
+    readings = table.column(column)
+    for other in roles:
+        if other == column or without_copy_number(other) != without_copy_number(column):
+            continue
+        lag = table.column(other) - readings
+        lag = lag[np.isfinite(lag)]
+        span = np.ptp(readings[np.isfinite(readings)])
+        if len(lag) and np.ptp(lag) > 0.01 * span + span / len(readings):
+            raise FormatError(
+                f'"{name}" has clocks that run at different rates, {listed([column, other])}. '
+                "Set time_column to one of them and channels to the columns that it times."
+            )
 
 
 def _mention_unnamed_clock(table: Table) -> None:

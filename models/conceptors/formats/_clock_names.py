@@ -26,7 +26,7 @@ _TIME = re.compile(
     r"times?|timestamps?|stamp|datetime|timefine|uptime|zeit|zeitstempel|temps|tiempo|tijd|tid"
     r"|czas|aika|время|时间|時間|시간"
 )
-_MAYBE_TIME = re.compile(r"t|ts|date|datum|tempo|clock|elapsed|epoch|unix|utc")
+_MAYBE_TIME = re.compile(r"t|ts|xvalue|date|datum|tempo|clock|elapsed|epoch|unix|utc")
 _FRAME = re.compile(r"(frame|packet)(s|no|nr|num|number|id|idx|index|count|counter)?")
 _MAYBE_FRAME = re.compile(r"(sample|step|timestep)(s|no|nr|num|number|idx|index|count|counter)?")
 _ROW_LABEL = re.compile(r"subframe|unnamed0|(field)?headerseq|seq")
@@ -45,6 +45,7 @@ class Role:
 def role_of(name: str) -> Role | None:
     if len(name) > 80:
         return None
+    name = without_copy_number(name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = re.findall(r"[^\W_]+|['%/]", spaced.replace("/", " ", 1).lstrip("%"))
     whole = "".join(words)
@@ -65,10 +66,17 @@ def role_of(name: str) -> Role | None:
         return Role("time", True, seconds)
     if _MAYBE_TIME.fullmatch(core or whole):
         return Role("time", False, seconds)
+    if re.fullmatch(r"X ?\[s\]", name):  # Delsys
+        return Role("time", True, 1.0)
     # "seconds_elapsed" and "millis" are clocks, but a bare "s" or "h" is likelier a distance.
     if units and not core and len(whole) > 1:
         return Role("time", False, seconds)
     return None
+
+
+def without_copy_number(name: str) -> str:
+    """A repeated name as it was, before we made it "time (2)" or pandas "time.1"."""
+    return re.sub(r" \(\d+\)$|\.\d+$", "", name)
 
 
 def seconds_in(unit: str) -> float | None:

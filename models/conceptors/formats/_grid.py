@@ -49,6 +49,11 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
     ticks = clock.ticks - clock.ticks[0]
     if len(ticks) < 2 or ticks[-1] < 1e-30:
         return
+    if (sharing := len(ticks) / (np.count_nonzero(np.diff(ticks)) + 1)) > 1.5:
+        table.warnings.append(
+            f"About {sharing:.0f} rows share each reading of {quoted(clock.name)}. They were taken "
+            "as frames that follow each other, not as several things at one time."
+        )
     rows = np.arange(len(ticks), dtype=np.float64)
     noise = float(4 * np.spacing(np.abs(clock.ticks).max()))
     rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks, noise)
@@ -64,7 +69,12 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
             return
     if scatter <= rounding + 1e-3 * step:
         _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
-        return
+    else:
+        _even_out(table, clock, scatter, name, limits)
+
+
+def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: ReadLimits) -> None:
+    ticks = clock.ticks - clock.ticks[0]
     steps = np.diff(ticks)
     step = ticks[-1] / len(steps)
     usual = steps[steps <= 1.75 * np.median(steps)]

@@ -11,7 +11,7 @@ import orjson
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._delimited._cells import parse_number, parse_stamp
 from conceptors.formats._options import ReadLimits
-from conceptors.formats._table import counted, quoted
+from conceptors.formats._table import counted, printable, quoted
 
 _MOST_DEPTH = 32
 # "[s]" and "[Header]" begin tables, not JSON.
@@ -84,8 +84,11 @@ class _Flattener:
     def arrays(self, node: Any, path: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
         if depth > _MOST_DEPTH:
             raise _too_deep(self._name)
-        if isinstance(node, dict) and len(node) > 1 and all(map(str.isdecimal, node)):
-            node = list(node.values())  # pandas keys each column's values by row number.
+        if _is_numbered(node):
+            first = next(iter(node.values()))
+            # pandas keys values by row number, and the columns of a bare array by number too.
+            if not (isinstance(first, list) or _is_numbered(first)):
+                node = list(node.values())
         if isinstance(node, dict):
             for key, child in node.items():
                 yield from self.arrays(child, _joined(path, key), depth + 1)
@@ -177,8 +180,12 @@ class _Flattener:
         return np.array(items)
 
 
+def _is_numbered(node: Any) -> bool:
+    return isinstance(node, dict) and len(node) > 1 and all(map(str.isdecimal, node))
+
+
 def _joined(path: str, key: str) -> str:
-    key = key.encode(errors="replace").decode()[:500]
+    key = printable(key[:500])
     return f"{path}.{key}" if path else key
 
 

@@ -56,6 +56,7 @@ class ReadOptions(BaseModel):
     header_rows: int | None = Field(
         default=None,
         ge=0,
+        le=100_000,
         description="How many lines of a table stand above its first frame, empty ones included.",
     )
     time_column: str | None = Field(

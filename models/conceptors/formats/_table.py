@@ -10,6 +10,8 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices
 
+_LONGEST_NAME = 1000
+
 
 @dataclass
 class Table:
@@ -51,7 +53,8 @@ class Table:
 
 
 def distinct(names: Sequence[str], warnings: list[str]) -> list[str]:
-    """Number the second and later uses of a name: "x", "x (2)"."""
+    """Number the second and later uses of a name: "x", "x (2)". Absurdly long ones are cut."""
+    names = [name[:_LONGEST_NAME] for name in names]
     taken = set(names)
     uses: Counter[str] = Counter()
     result = []
@@ -77,8 +80,14 @@ def hide_origin(points: Doubles) -> None:
     points[~points.any(axis=-1)] = np.nan
 
 
+def printable(text: str) -> str:
+    """Without lone surrogates, which escapes in a file can spell but UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
+
+
 def quoted(text: str) -> str:
     """A file's own text, cut to a length that suits a message."""
+    text = printable(text[:81])
     return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
 
 

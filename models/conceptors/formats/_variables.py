@@ -9,7 +9,7 @@ from conceptors._pattern import MIN_FRAMES
 from conceptors.formats._array_table import NUMERIC, array_table, choose_array_take, columns_table
 from conceptors.formats._clock_names import role_of
 from conceptors.formats._options import ReadLimits, ReadOptions
-from conceptors.formats._table import Table, distinct, listed, quoted
+from conceptors.formats._table import Table, distinct, listed, printable, quoted
 
 Variables = dict[str, np.ndarray]
 
@@ -175,7 +175,7 @@ def _plain(key: str) -> str:
 def _text(item: np.generic) -> str:
     try:
         text = item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)
-        return text.encode(errors="replace").decode().strip()
+        return printable(text).strip()
     except (ValueError, SystemError):
         return ""
 

@@ -3,7 +3,9 @@
 import datetime
 import io
 import sys
+from collections.abc import Sequence
 
+import orjson
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 REFUSED, TOO_LARGE = 3, 4
@@ -20,6 +22,15 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
+def row_text(row: Sequence[object]) -> bytes:
+    # Most rows are numbers alone, which orjson prints many times faster than Python does.
+    if set(map(type, row)) <= {float, str}:
+        text = orjson.dumps(row)[1:-1].replace(b'""', b"") + b","
+        if b'"' not in text:
+            return text.replace(b".0,", b",")[:-1].replace(b",", b"\t")
+    return "\t".join(map(cell_text, row)).encode()
+
+
 def main(max_bytes: int) -> None:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     written = 0
@@ -34,7 +45,7 @@ def main(max_bytes: int) -> None:
         sys.stdout.buffer.write(f"\0{cell_text(about.name)}\0".encode())
         # Rows come from the top of the sheet, so a line's number is its row's.
         for row in sheet.iter_rows():
-            written += sys.stdout.buffer.write(("\t".join(map(cell_text, row)) + "\n").encode())
+            written += sys.stdout.buffer.write(row_text(row) + b"\n")
             if written > max_bytes:
                 raise MemoryError
 

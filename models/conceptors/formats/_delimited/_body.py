@@ -3,19 +3,15 @@
 import itertools
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors.formats._delimited._cells import Kind, kind_of, parse_number, parse_stamp
+from conceptors.formats._delimited._blocks import BlockParser, Shape
+from conceptors.formats._delimited._cells import Kind, kind_of
 from conceptors.formats._delimited._rows import (
     COMMENT,
     PADDING,
-    SPACES,
     Line,
     Span,
     Splitter,
@@ -29,17 +25,6 @@ _MOST_FOOTER_LINES = 20
 _CONTENT = re.compile(rf"^(?!{COMMENT.pattern})[{PADDING}]*+[^\n]", re.MULTILINE)
 
 
-@dataclass(frozen=True)
-class Shape:
-    """What a frame looks like: at least `fewest` cells, and a value for each of `kinds`."""
-
-    kinds: list[Kind]
-    fewest: int
-    short_rows: bool
-    mark: str
-    grouping: bool
-
-
 class Body:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
@@ -47,12 +32,8 @@ class Body:
         self, span: Span, split: Splitter, shape: Shape, name: str, limits: ReadLimits
     ) -> None:
         self._split, self._shape, self._name = split, shape, name
-        self._width = len(shape.kinds)
-        number = partial(parse_number, mark=shape.mark, grouping=shape.grouping)
-        special = {Kind.STAMP: _stamp, Kind.TEXT: _skip}
-        self._parsers: list[Callable[[str], float | None]] = [
-            special.get(kind, number) for kind in shape.kinds
-        ]
+        self._width, self._stop = len(shape.kinds), span.stop
+        self._parsers, self._quick = shape.parsers(), BlockParser(shape, split.separator)
         capacity = self._capacity(span, limits)
         self.values = np.empty((capacity, self._width))
         self.lines = np.empty(capacity, np.int64)
@@ -83,7 +64,7 @@ class Body:
         if end - span.start < 16 * _BLOCK and not self.footer:
             lines = span.text[span.start : end].split("\n")
             kept = [index for index, line in enumerate(lines) if line.strip(PADDING)]
-            values = self._at_once("\n".join([lines[index] for index in kept]), len(kept))
+            values = self._quick.parse([lines[index] for index in kept])
             if values is not None:
                 if kept:
                     self._short, self._cells = None, self._width
@@ -98,49 +79,11 @@ class Body:
                 break
         return span.since(line.end, line.next_number)
 
-    def _at_once(self, block: str, rows: int) -> Doubles | None:
-        """The block's values, or None if anything in it needs a closer look."""
-        if rows == 0:
-            return np.empty((0, self._width))
-        separator, kinds = self._split.separator, self._shape.kinds
-        if self._shape.mark == ",":
-            if "." in block or separator == ",":
-                return None
-            block = block.replace(",", ".")
-        if separator != SPACES:
-            block = f"\n{block}\n"
-            for left, right in ((separator,) * 2,) * 2 + (("\n", separator), (separator, "\n")):
-                block = block.replace(left + right, f"{left}nan{right}")
-            block = block[1:-1]
-        lines = block.split("\n")
-        if kinds[0] == Kind.TEXT and any(map(COMMENT.match, lines)):
-            return None
-        if '"' in block and any(line.count('"') % 2 for line in lines):
-            return None
-        converters = {
-            index: self._parsers[index]
-            for index, kind in enumerate(kinds)
-            if kind in (Kind.STAMP, Kind.TEXT)
-        }
-        try:
-            values = np.loadtxt(
-                lines,
-                delimiter=None if separator == SPACES else separator,
-                comments=None,
-                quotechar='"',
-                converters={i: partial(_strictly, parse) for i, parse in converters.items()},
-                ndmin=2,
-            )
-        except ValueError:
-            return None
-        if len(values) != rows or values.shape[1] < self._width:
-            return None
-        return values[:, : self._width] if np.isnan(values[:, self._width :]).all() else None
-
     def _read_line(self, line: Line) -> None:
         cells = self._split(line)
         values = [parse(cell) for parse, cell in zip(self._parsers, cells, strict=False)]
-        if (None in values or len(cells) < self._width) and self._is_words(cells):
+        has_number = any(value is not None and not math.isnan(value) for value in values)
+        if not has_number and self._is_words(cells):
             self._add_footer(line, cells)
             return
         if self.footer:
@@ -162,9 +105,10 @@ class Body:
     def _note_length(self, line: Line, cells: int) -> None:
         if self._short is not None and not self._shape.short_rows:
             raise self._ragged(*self._short, last=False)
-        # Where short rows are usual, only a last one that is shorter than the one before is cut.
-        enough = min(self._cells, self._shape.fewest) if self._shape.short_rows else None
-        self._short = (line.number, cells) if cells < (enough or self._shape.fewest) else None
+        # Where short rows are usual, a cut one is shorter than the last and has no line end.
+        cut = cells < self._cells and line.end > self._stop
+        is_short = cells < self._shape.fewest and (cut or not self._shape.short_rows)
+        self._short = (line.number, cells) if is_short else None
         self._cells = cells
 
     def _is_words(self, cells: list[str]) -> bool:
@@ -191,21 +135,3 @@ class Body:
             f'"{self._name}" {cause} line {number}, has {counted(cells, "value")} where the table '
             f"has {counted(self._width, 'column')}. Mend or remove that line.{hint}"
         )
-
-
-def _stamp(cell: str) -> float | None:
-    seconds = parse_stamp(cell)
-    if seconds is None and kind_of(cell.strip()) in (Kind.EMPTY, Kind.MISSING):
-        return math.nan
-    return seconds
-
-
-def _skip(cell: str) -> float:
-    return math.nan
-
-
-def _strictly(parse: Callable[[str], float | None], cell: str) -> float:
-    value = parse(cell)
-    if value is None:
-        raise ValueError(cell)
-    return value

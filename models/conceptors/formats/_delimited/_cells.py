@@ -19,7 +19,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
-_TYPESET = str.maketrans("−－．，", "--.,")
+_TYPESET = str.maketrans("－．，", "-.,")
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]\d+$)")
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _LOCAL_DATE = r"(?:\d{1,2}[./ -](?:\d{1,2}|[^\W\d]{3,9})|[^\W\d]{3,9} \d{1,2},?)[./ -]\d{2,4}"
@@ -60,6 +60,8 @@ def parse_number(cell: str, mark: str = ".", grouping: bool = False) -> float | 
         return word
     if _FAILED.fullmatch(cell):
         return math.nan
+    if "−" in cell:
+        return parse_number(cell.replace("−", "-"), mark, grouping)
     plain = _FORTRAN.sub("e", cell.translate(_TYPESET))
     if grouped := _GROUPED[mark].fullmatch(plain):
         if grouped["by"] in ".," and not (grouping or grouped["fraction"]):

@@ -19,6 +19,7 @@ _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_UNIT_WORD}(?:[/*·. ]{_UNIT_WORD}){{0,3}}"
 _VALUE = r"(?: ?[(\[]hz[)\]])?[\t :=]+(\d{1,9}(?:[.,]\d+)?) ?(khz)?"
 _LABELLED = re.compile(r"[^,;\t]*?:\s")
 _DECIMAL = re.compile(r"(?:^|\s)-?\d+[.,]\d+$")
+_REMARKS = re.compile(r"(?:comment|note|remark|event|annotation)s?", re.IGNORECASE)
 _KEY_START = r"(?:^[#/% ]*|\t|[,;] )"
 # Motive states the rate of the capture before that of the export.
 _RATES = [
@@ -69,6 +70,10 @@ def plain_header(
     header = Header()
     while len(rows) > 1 and _are_units(rows[-1]) and _fits(rows[-2], layout):
         header.units = rows.pop()
+    remarks: list[str] = []
+    # LabVIEW and others name a last column of remarks that no frame needs to have.
+    if rows and len(rows[-1]) > max(layout.cells, len(layout.kinds)):
+        remarks = [rows[-1].pop()] if _REMARKS.fullmatch(rows[-1][-1]) else []
     if rows and _lacks_index_name(rows[-1], layout):
         rows[-1] = ["", *rows[-1]]
     line = block[len(rows) - 1] if rows else None
@@ -76,6 +81,7 @@ def plain_header(
         header.names = _names(
             [cells for cells in rows if _fits(cells, layout, loosely=True)], layout
         )
+        header.names += remarks
         numeric = any(kind_of(cell) == Kind.NUMBER or _DECIMAL.search(cell) for cell in rows[-1])
         if numeric and not (settled or rows[-1][0] in ("", "0") or rows[-1][0].startswith("'")):
             warnings.append(

@@ -123,7 +123,13 @@ def _first_frame(rows: list[Row], sample: list[Row], kinds: list[Kind]) -> int:
         good, bad = _tally(row, kinds)
         return good >= fewest and not bad and (bool(row.cells[0]) or not opens_filled)
 
-    anchor = next(i for i, row in enumerate(rows) if row is sample[0] or is_like_the_sample(row))
+    last = next(index for index, row in enumerate(rows) if row is sample[0])
+    anchor = next((index for index in range(last) if is_like_the_sample(rows[index])), last)
+    # Where frames open with a label, a setting looks like one; only names below it show otherwise.
+    if kinds[0] == Kind.TEXT and len(kinds) == 2:
+        words = [index for index in range(anchor, last) if not _may_be_frame(rows[index], kinds)]
+        if words and (anchor == 0 or not all(rows[anchor - 1].cells[:2])):
+            anchor = words[0] + 1
     top = anchor
     while top and _may_be_frame(rows[top - 1], kinds):
         top -= 1

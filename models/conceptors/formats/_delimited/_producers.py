@@ -11,6 +11,7 @@ from conceptors.formats._delimited._rows import Splitter, filled_width
 
 Rows = list[list[str]]
 
+_FIRST_AXIS = re.compile(r"X\d*Y\d*Z", re.IGNORECASE)
 _VECTOR_TYPE = re.compile(r"^DataType=(Vec3|UnitVec3|Quaternion|SpatialVec|Vec6)\b", re.MULTILINE)
 _VECTOR_NAMES = re.compile(r"^endheader\s*+^(.*)", re.MULTILINE)
 
@@ -49,7 +50,7 @@ def _vicon(rows: Rows) -> Header | None:
 
 def _trc(rows: Rows) -> Header | None:
     at = _find(rows, "Frame#", "Time")
-    if at is None or not any(row[:1] in (["X1"], ["X"]) for row in map(_filled, rows[at + 1 :])):
+    if at is None or not any(_FIRST_AXIS.match("".join(row)) for row in rows[at + 1 :]):
         return None
     cells = rows[at][2 : filled_width(rows[at])]
     markers = cells[::3] if _filled(cells) == _filled(cells[::3]) else _filled(cells)

@@ -12,7 +12,7 @@ from conceptors.formats._delimited._cells import SPREADSHEET_ERROR
 SPACES = " "
 COMMENT = re.compile(rf"[ \t]*+(?!{SPREADSHEET_ERROR})(?:#+|//|%+|```)")
 # What a row without content is made of.
-PADDING = ' \t,;|"\xa0\x0b\x0c'
+PADDING = ',;|"' + "".join(filter(str.isspace, map(chr, range(0x3001)))).replace("\n", "")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _MOST_QUOTED_LINES = 50
@@ -28,7 +28,7 @@ class Line(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
-        return not self.text.strip(PADDING)
+        return not self.text.strip(PADDING + "\n")
 
     @property
     def is_comment(self) -> bool:
