@@ -30,6 +30,9 @@ class Scaling:
         size = np.max([np.abs(s - origin).max(axis=0) for s in series], axis=0)
         columns = np.flatnonzero(size > 1e-290)
         centre = origin.copy()
+        if len(columns) == 0:
+            # A network needs an output, if only one that stays at 0.
+            return cls(np.zeros(1, np.int64), centre, np.ones(1))
         if not rescale:
             centre[columns] = 0
             return cls(columns, centre, np.ones(len(columns)))

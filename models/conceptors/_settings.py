@@ -95,6 +95,13 @@ class Settings(BaseModel):
         le=10,
         description="(self) Noise on the driver in stage 2, in the pattern's standard deviations.",
     )
+    recovery: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="(self) The weight of a second pass with noise as large as the pattern, which "
+        "teaches the way back from far away. 0 leaves it out.",
+    )
     loading_ridge: float | None = Field(
         default=None, ge=0, le=1e9, description="(self) Ridge of the loaded weights, A or W."
     )
@@ -139,7 +146,7 @@ PHASE_ONLY = ("gain",)
 SELF_ONLY = (
     *("preset", "weights", "leak", "input_scale", "bias_scale", "noise", "loading_ridge"),
     *("washout", "stage1", "stage2", "reuse_stage1", "loop", "learning", "learning_rate"),
-    *("readout", "scaling"),
+    *("readout", "scaling", "recovery"),
 )
 PER_PATTERN = ("aperture", "stage1", "stage2")
 

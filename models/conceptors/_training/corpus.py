@@ -59,8 +59,6 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
     cycles = _cut_cycles(patterns, series, codec, request, warnings)
     series = [cycles[i].values if i in cycles else values for i, values in enumerate(series)]
     scaling = Scaling.fit(series, rescale=request.settings.scaling != "none")
-    if len(scaling.columns) == 0:
-        raise PatternError("No channel of any pattern ever changes, so there is nothing to learn.")
 
     lessons = []
     for index, (pattern, encoded) in enumerate(zip(patterns, series, strict=True)):
@@ -187,5 +185,8 @@ def _bridged(lessons: list[Lesson], corpus: Corpus, *, stationary_too: bool) -> 
     closed = list(lessons)
     for lesson in open_:
         turn = np.vstack([lesson.values, bridge(lesson.values, lengths[len(lesson.values)])])
+        if lesson.codec and (added := len(turn) - len(lesson.values)):
+            # The bridge takes back a slight turn or creep, which would add up over the repeats.
+            turn = lesson.scaling.apply(lesson.codec.steady(lesson.scaling.undo(turn), added))
         closed[lesson.index] = replace(lesson, nature="clip", loop=Loop.through(turn))
     return closed

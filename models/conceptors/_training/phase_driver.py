@@ -21,6 +21,7 @@ from conceptors._training.lesson import Lesson, Loaded, Trace, for_each
 from conceptors._training.loops import Loop
 from conceptors._training.regression import BLOCK_ROWS, Regression
 from conceptors._training.reservoir import shifted_diagonals
+from conceptors._training.rings import ring_block
 
 # Over half a circle, 16 neurons of gain 2 cancel every overtone down to float32 rounding.
 CLOCK_NEURONS = 16
@@ -28,32 +29,24 @@ _CLOCK_GAIN = 2.0
 # The golden angle spreads any run of neurons evenly round the circle.
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _WASHOUT = 40
+_FEWEST_FOR_FFT = 800
 _MATRIX_FLOOR = 1e-3
 
 
 def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator) -> Loaded:
     """Train one group. Its network has the shared block first, then the clocks."""
-    assert recipe.neurons and recipe.gain and recipe.radius is not None and recipe.ridge is not None
+    assert recipe.neurons
     loops = [lesson.loop for lesson in lessons if lesson.loop]
     ring = min(CLOCK_NEURONS, recipe.neurons // (2 * len(loops)))
     # With too few neurons for a ring each, the patterns have to share one.
     rings = [[loop] for loop in loops] if ring >= 3 else [loops]
     ring = ring if ring >= 3 else recipe.neurons // 2
-    shared = _steep_block(rng, recipe.neurons - ring * len(rings), len(loops), recipe)
-    samples = max(32, math.ceil(16 * recipe.gain))
-
-    regression = Regression(shared.neurons)
-    conceptors, starts = [], []
-    for loop, aperture in zip(loops, for_each(recipe.aperture, len(loops)), strict=True):
-        initial = _initial(rng, shared.neurons, recipe, lowest=0)
-        first_pass = (states for states, _ in _driven(shared, initial, loop, samples))
-        conceptor = _stage_one(first_pass, kind, aperture)
-        rows = _row_count(shared, loop, samples)
-        for states, targets in _driven(shared, conceptor, loop, samples):
-            regression.add(states, targets, 1 / rows)
-        conceptors.append(conceptor)
-        starts.append(_start(shared, conceptor, loop))
-    shared = shared._replace(readout=singles(regression.solve(recipe.ridge)))
+    neurons = recipe.neurons - ring * len(rings)
+    if solves_by_fft(len(loops), kind, recipe.radius) and neurons > _FEWEST_FOR_FFT:
+        shared, conceptors = _load_long(rng, neurons, loops[0], recipe)
+    else:
+        shared, conceptors = _load_shared(rng, neurons, loops, kind, recipe)
+    starts = [_start(shared, c, loop) for c, loop in zip(conceptors, loops, strict=True)]
 
     blocks = [shared]
     traces: list[Trace] = []
@@ -71,6 +64,41 @@ def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator
                 )
             )
     return Loaded(join(blocks), traces, recipe)
+
+
+def solves_by_fft(patterns: int, kind: Kind, radius: float | None) -> bool:
+    """Whether a group's readout can be had without a regression, however many neurons it has."""
+    return patterns == 1 and kind == "diagonal" and not radius
+
+
+def _load_shared(
+    rng: Generator, neurons: int, loops: list[Loop], kind: Kind, recipe: Settings
+) -> tuple[Network, list[Conceptor]]:
+    assert recipe.gain and recipe.ridge is not None
+    block = _steep_block(rng, neurons, len(loops), recipe)
+    samples = max(32, math.ceil(20 * recipe.gain))
+    regression = Regression(neurons)
+    conceptors = []
+    for loop, aperture in zip(loops, for_each(recipe.aperture, len(loops)), strict=True):
+        initial = _initial(rng, neurons, recipe, lowest=0)
+        first_pass = (states for states, _ in _driven(block, initial, loop, samples))
+        conceptors.append(_stage_one(first_pass, kind, aperture))
+        rows = _row_count(block, loop, samples)
+        for states, targets in _driven(block, conceptors[-1], loop, samples):
+            regression.add(states, targets, 1 / rows)
+    return block._replace(readout=singles(regression.solve(recipe.ridge))), conceptors
+
+
+def _load_long(
+    rng: Generator, neurons: int, loop: Loop, recipe: Settings
+) -> tuple[Network, list[Conceptor]]:
+    assert recipe.gain and recipe.ridge is not None
+    block = ring_block(rng, neurons, recipe.gain, loop, recipe.ridge)
+    initial = _initial(rng, neurons, recipe, lowest=0.3)
+    # Steep neurons are saturated nearly all the time, so a few phases give their energy.
+    first_pass = (states for states, _ in _driven(block, initial, loop, samples=64))
+    conceptor = _stage_one(first_pass, "diagonal", for_each(recipe.aperture, 1)[0])
+    return block._replace(readout=block.readout / conceptor.weights.clip(1e-20)), [conceptor]
 
 
 def _circle(phases: Doubles) -> Doubles:
@@ -151,8 +179,8 @@ def _clock(
 ) -> tuple[Network, list[Conceptor]]:
     """A ring with A z(φ) = (cos, sin)(φ + ω). Its neurons saturate, so the circle attracts."""
     angles = rng.uniform(0, np.pi) + np.pi / neurons * np.arange(neurons)
-    # The slight bias lets a run leave the state 0.
-    ring = one_block(_CLOCK_GAIN * _circle(angles).T, rng.uniform(-1e-5, 1e-5, neurons))
+    # The bias lets a run leave the state 0; a larger one would make the phase wobble.
+    ring = one_block(_CLOCK_GAIN * _circle(angles).T, rng.uniform(-1e-9, 1e-9, neurons))
     phases = np.linspace(0, 2 * np.pi, 128, endpoint=False)
     r = np.tanh(_circle(phases) @ ring.input)
     vectors = []

@@ -8,7 +8,7 @@ from conceptors._errors import SettingsError
 from conceptors._settings import Kind, Settings, given
 
 _SCHEME: dict[str, Any] = {
-    **{"weights": "dense", "scaling": "none", "loop": False, "noise": 0, "leak": 1},
+    **{"weights": "dense", "scaling": "none", "loop": False, "noise": 0, "recovery": 0, "leak": 1},
     **{"reuse_stage1": False, "groups": 1, "candidates": 1, "ridge": 0},
 }
 _KINDS: dict[Kind, dict[str, Any]] = {
@@ -53,7 +53,8 @@ def with_preset(settings: Settings, kind: Kind, lengths: Sequence[int]) -> Setti
         if len(lengths) == 15 and lengths[14] > 600:
             values["stage1"][14] = 400  # the thesis's exception for the waltz
     if settings.learning == "autoconceptor" and settings.preset == "thesis-periodic":
-        values["stage1"] = 3000
+        # The thesis runs only the diagonal one; the matrix one needs the same settings to settle.
+        values |= {"stage1": 3000, "aperture": 8, "initial": "random"}
     apertures = values["aperture"]
     if settings.aperture is None and isinstance(apertures, list) and len(apertures) != len(lengths):
         raise SettingsError(

@@ -11,27 +11,30 @@ import numpy as np
 from conceptors._settings import PER_PATTERN, Driver, Settings, given
 from conceptors._training.admission import Request
 from conceptors._training.lesson import Lesson
-from conceptors._training.phase_driver import CLOCK_NEURONS
+from conceptors._training.phase_driver import CLOCK_NEURONS, solves_by_fft
 
 Group = tuple[Lesson, ...]
 
 # A group's regression is cubic in its neurons and its step linear, so groups stay this small.
 _GROUP_NEURONS = 1600
-# One pattern may have more, up to a regression of about half a minute.
-_PATTERN_NEURONS = 9000
+# One pattern may have more: up to a regression of half a minute, or where the readout follows
+# from FFTs, until the steepest neurons outdo the precision of a float32 phase.
+_PATTERN_NEURONS = 8000
+_LONG_PATTERN_NEURONS = 60_000
 # A harmonic has two coefficients; a third neuron makes up for placing them at random.
 _NEURONS_PER_HARMONIC = 3.0
 _FEWEST_HARMONICS = 8
 _SELF_GROUP = 4
 
-# Neurons a pattern, radius, input, bias, noise, ridge. Each row suits dynamics that others miss.
+# Neurons a pattern, radius, input scale, noise, recovery. Each row suits dynamics that the rows
+# before it miss: maps want little memory, flows seen through few channels want much.
 _SELF_LADDER = (
-    (150, 0.7, 0.9, 1.0, 0.003, 1e-6),
-    (200, 0.9, 0.7, 1.0, 0.006, 1e-6),
-    (200, 0.5, 1.2, 1.0, 0.001, 1e-7),
-    (250, 0.9, 0.5, 0.7, 0.015, 1e-5),
-    (250, 1.1, 1.0, 1.0, 0.002, 1e-6),
-    (300, 0.4, 0.7, 1.0, 0.03, 1e-4),
+    (150, 0.8, 1.2, 0.003, 3e-4),
+    (200, 1.1, 1.2, 0.003, 1e-4),
+    (200, 0.5, 1.4, 0.003, 1e-3),
+    (250, 1.4, 1.0, 0.006, 1e-3),
+    (250, 0.8, 0.8, 0.001, 1e-4),
+    (300, 0.7, 1.2, 0.02, 1e-2),
 )
 
 
@@ -60,9 +63,12 @@ class Planner:
             neurons = self._share(group, self._given.neurons)
         else:
             allowed = self.request.max_neurons * self._neurons(group, 0) // self._demand
-            neurons = max(8, min(neurons, allowed, self.request.largest_block))
+            if not self._by_fft(group):
+                allowed = min(allowed, self.request.largest_block)
+            neurons = max(8, min(neurons, allowed))
         derived = self._phase if self.driver == "phase" else self._self
-        values = derived(group, attempt, neurons) | given(self._given) | {"neurons": neurons}
+        values = derived(group, attempt, neurons) | given(self._given)
+        values["neurons"] = neurons
         for name in PER_PATTERN:
             if isinstance(values.get(name), list):
                 values[name] = [values[name][lesson.index] for lesson in group]
@@ -73,6 +79,10 @@ class Planner:
     @property
     def _one_block(self) -> bool:
         return self._given.weights == "dense" or self._given.readout == "activation"
+
+    def _by_fft(self, group: Group) -> bool:
+        kind, radius = self.request.kind, self._given.radius
+        return self.driver == "phase" and solves_by_fft(len(group), kind, radius)
 
     def _grouped(self) -> list[Group]:
         lessons = list(self._lessons)
@@ -121,7 +131,8 @@ class Planner:
         widths = np.array([self._bandwidth(lesson, attempt) for lesson in group])
         harmonics = np.maximum(widths, 0.6 * widths.max()).sum()
         shared = math.ceil(_NEURONS_PER_HARMONIC * 1.15**attempt * harmonics) + 8 * len(group) + 24
-        return min(shared + CLOCK_NEURONS * len(group), _PATTERN_NEURONS)
+        most = _LONG_PATTERN_NEURONS if self._by_fft(group) else _PATTERN_NEURONS
+        return min(shared + CLOCK_NEURONS * len(group), most)
 
     def _phase(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
         width = max(self._bandwidth(lesson, attempt) for lesson in group)
@@ -131,31 +142,30 @@ class Planner:
         return {
             "aperture": 2 if self.request.kind == "diagonal" else 1000,
             "radius": 0,
-            "gain": round(width * (0.25 + 0.02 * attempt), 2),
+            "gain": round(width * (0.25 + 0.03 * attempt), 2),
             # The finest harmonics are weak in a neuron's output, the more so the finer they are.
-            "ridge": float(f"{1e-8 * min(1, 30 / width) * 0.3**attempt:.2g}"),
+            "ridge": float(f"{1e-8 * min(1, 30 / width) * 0.02 ** min(attempt, 2):.2g}"),
             "initial": "random",
         }
 
     def _self(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
-        _, radius, inputs, bias, noise, ridge = _SELF_LADDER[attempt % len(_SELF_LADDER)]
+        _, radius, inputs, noise, recovery = _SELF_LADDER[attempt % len(_SELF_LADDER)]
         channels = max(1, *(int(lesson.judged.sum()) for lesson in group))
         if not any(lesson.nature == "stationary" for lesson in group):
             noise = max(0.02, 4 * noise)
         values: dict[str, Any] = {
-            "aperture": 3 if self.request.kind == "diagonal" else 1000,
+            "aperture": 6 if self.request.kind == "diagonal" else 1000,
             "radius": radius,
             "input_scale": round(inputs * min(1, math.sqrt(2 / channels)), 3),
-            "bias_scale": bias,
             "noise": noise,
-            "ridge": ridge,
-            "loading_ridge": ridge,
+            "recovery": recovery,
+            **{"bias_scale": 1, "ridge": 1e-6, "loading_ridge": 1e-6},
             **{"initial": "random", "weights": "factored", "leak": 1, "washout": "auto"},
             **{"reuse_stage1": True, "loop": True, "learning": "explicit"},
             **{"readout": "state", "scaling": "shared"},
         }
         if self._given.learning == "autoconceptor":
-            # A weight survives only where α² E[r²] is above 4.
-            values["aperture"] = 8 if self.request.kind == "diagonal" else 100
-            values["learning_rate"] = 0.5 if self.request.kind == "diagonal" else 1 / neurons
+            # A weight survives only where α² E[r²] is above 4, and dies at the rate λ α⁻².
+            values["aperture"] = 8
+            values["learning_rate"] = 0.5 if self.request.kind == "diagonal" else 1.9 / neurons
         return values

@@ -14,7 +14,7 @@ from conceptors._settings import Driver, Kind, Settings
 from conceptors._training import phase_driver, self_driver
 from conceptors._training.lesson import Loaded
 from conceptors._training.recipes import Group, Planner
-from conceptors._training.verification import Verdict, run_length, verify
+from conceptors._training.verification import Verdict, verify
 
 # A candidate must pass with room to spare to end the search.
 _GOOD_ENOUGH = 0.85
@@ -53,7 +53,7 @@ def try_candidate(
     with blas().limit(limits=1):
         loaded = (phase_driver if driver == "phase" else self_driver).load(group, kind, recipe, rng)
         verdicts = [
-            verify(loaded.network, trace, lesson, tolerance, run_length(driver == "self"))
+            verify(loaded.network, trace, lesson, tolerance, driver == "self")
             for trace, lesson in zip(loaded.traces, group, strict=True)
         ]
     return Outcome(indices, driver, loaded, verdicts)

@@ -24,6 +24,7 @@ from conceptors._training.reservoir import random_sparse, shifted_diagonals
 _LONGEST_WASHOUT = 500
 # A loop is repeated until stage 2 has this many frames, each with its own noise.
 _LOOP_FRAMES = 2000
+_RECOVERY_FRAMES = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +71,17 @@ def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator
             _pass(network, in_loop, state, plan.signal[: plan.stage2.start])
         first = plan.stage2.start - plan.origin
         learned = range(first, min(len(lesson.values), first + len(plan.stage2)))
-        traces.append(Trace(conceptor, state.copy(), learned, plan.period))
-        noise = (recipe.noise or 0) * lesson.values.std(axis=0)
-        _stage_two(network, in_loop, state, plan, noise, rng, loading, reading)
+        traces.append(Trace(conceptor, state, learned, plan.period))
+        deviation = lesson.values.std(axis=0)
+        passes = [(plan.stage2, (recipe.noise or 0) * deviation, 1.0)]
+        if recipe.recovery:
+            passes.append((plan.stage2[:_RECOVERY_FRAMES], deviation, recipe.recovery))
+        for rows, noise, weight in passes:
+            blocks = _stage_two(network, in_loop, state.copy(), plan.signal, rows, noise, rng)
+            for states, wanted, activations, frames in blocks:
+                loading.add(states, wanted, weight)
+                if reading:
+                    reading.add(activations, frames, weight)
 
     assert recipe.ridge is not None and recipe.loading_ridge is not None
     outputs = lessons[0].values.shape[1]
@@ -168,22 +177,24 @@ def _stage_two(
     network: Network,
     conceptor: Conceptor,
     state: Singles,
-    plan: _Schedule,
+    signal: Doubles,
+    rows: range,
     noise: Doubles,
     rng: Generator,
-    loading: Regression,
-    reading: Regression | None,
-) -> None:
-    """Each z(n − 1) is to give its own frame, p(n − 1), and the next input: p(n), or W z."""
-    for first in range(plan.stage2.start, plan.stage2.stop, BLOCK_ROWS):
-        stop = min(first + BLOCK_ROWS, plan.stage2.stop)
-        frames, before = plan.signal[first:stop], state.copy()
-        activations = np.empty((len(frames), len(state)), np.float32) if reading else NOTHING
+) -> Iterator[tuple[Singles, Doubles, Singles, Doubles]]:
+    """Blocks of z(n − 1) with what it is to give, and of r(n), if it is read out, with p(n).
+
+    z(n − 1) is to give its own frame, p(n − 1), and the next input: p(n), or all of W z.
+    """
+    for first in range(rows.start, rows.stop, BLOCK_ROWS):
+        stop = min(first + BLOCK_ROWS, rows.stop)
+        frames, before = signal[first:stop], state.copy()
+        activations = NOTHING
+        if network.reads_activation:
+            activations = np.empty((len(frames), len(state)), np.float32)
         noisy = frames + noise * rng.standard_normal(frames.shape)
         states = np.vstack([before, drive(network, conceptor, state, noisy, activations)[:-1]])
         wanted = frames
         if network.dense.size:
             wanted = states.astype(np.float64) @ network.dense.T + frames @ network.input
-        loading.add(states, np.hstack([plan.signal[first - 1 : stop - 1], wanted]))
-        if reading:
-            reading.add(activations, frames)
+        yield states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames

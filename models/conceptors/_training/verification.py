@@ -16,7 +16,8 @@ from conceptors._training.lesson import Lesson, Trace
 from conceptors._training.loops import step_sizes
 
 _LARGEST_JUMP = 1.5
-_LOOP_STEPS = 4000
+# A clock cannot lose its way as a self-driven network can, so it is watched for less long.
+_PHASE_DRIVEN_STEPS = 4000
 _SELF_DRIVEN_STEPS = 20_000
 _CYCLE_WINDOW = 50
 _ATTRACTOR_WINDOW = 3000
@@ -29,8 +30,11 @@ class Verdict:
     score: float  # the worst measure over its limit
 
 
-def verify(network: Network, trace: Trace, lesson: Lesson, tolerance: float, steps: int) -> Verdict:
-    """Recall the lesson, run on for about `steps`, and look again."""
+def verify(
+    network: Network, trace: Trace, lesson: Lesson, tolerance: float, self_driven: bool
+) -> Verdict:
+    """Recall the lesson, run on for long, and look again."""
+    steps = _SELF_DRIVEN_STEPS if self_driven else _PHASE_DRIVEN_STEPS
     gate, state = steady_gate(trace.conceptor), trace.start.copy()
     target = lesson.values[trace.learned.start : trace.learned.stop]
     count = max(len(target), math.ceil(trace.period or 0) + 2, _CYCLE_WINDOW)
@@ -57,7 +61,11 @@ def verify(network: Network, trace: Trace, lesson: Lesson, tolerance: float, ste
     stride = step_sizes(_recording(lesson), lesson.units).max()
     jump = step_sizes(seen, lesson.units * lesson.judged).max() / stride if stride else 0.0
     joints = _joint_error(opening[: len(target)], target, lesson)
-    measured = _against_limits(recall.mean, late, distance, joints, jump, tolerance)
+    # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
+    opens = early if self_driven and lesson.nature == "cycle" else None
+    measured = _against_limits(
+        recall.mean if opens is None else opens, late, distance, joints, jump, tolerance
+    )
     score = max(value / limit for value, limit in measured.values())
     report = PatternReport(
         name=lesson.name,
@@ -76,11 +84,6 @@ def verify(network: Network, trace: Trace, lesson: Lesson, tolerance: float, ste
         advice=_misses(lesson.name, measured),
     )
     return Verdict(report, score)
-
-
-def run_length(self_driven: bool) -> int:
-    """A clock cannot lose its way as a self-driven network can, so it is watched for less long."""
-    return _SELF_DRIVEN_STEPS if self_driven else _LOOP_STEPS
 
 
 def _bounded(outputs: Doubles) -> Doubles:
