@@ -29,7 +29,9 @@ def visit(browser):
     pages, faults = [], []
 
     def open_page(server, path="/", refusals=(), **context):
-        page = browser.new_page(**{"viewport": {"width": 1200, "height": 800}, **context})
+        # Drawing without a GPU is costly: keep the window small, and the stage still until asked.
+        usual = {"viewport": {"width": 1060, "height": 640}, "reduced_motion": "reduce"}
+        page = browser.new_page(**usual | context)
         pages.append(page)
 
         def on_console(message):

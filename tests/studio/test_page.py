@@ -24,7 +24,9 @@ def picture(page):
     return page.locator(".stage canvas").evaluate("canvas => canvas.toDataURL()")
 
 
-def expect_movement(page):
+def expect_movement(page, by_itself=False):
+    if not by_itself:
+        button(page, "Play").click()
     seen = set()
     wait_for(lambda: seen.add(picture(page)) or len(seen) > 3, 30, "the stage to move")
 
@@ -77,6 +79,7 @@ def test_upload_train_play_morph_download(visit, server, demo_server, tmp_path):
     button(page, "Play morph").click()
     expect_sent(page, sent, {"pattern": "run", "transition": 30})
     expect(page.locator(".stage .note.bad")).to_have_count(0)
+    button(page, "Pause").click()
 
     download = downloaded(page)
     assert download.suggested_filename == "walk_to_run.bvh"
@@ -87,7 +90,6 @@ def test_upload_train_play_morph_download(visit, server, demo_server, tmp_path):
         same = model.morph("walk", "run", 30, before=285, after=285, speed=2, to=tmp_path / "s.bvh")
     assert (tmp_path / "got.bvh").read_bytes() == same.read_bytes()
 
-    button(page, "Pause").click()
     page.locator(".heat-map").scroll_into_view_if_needed()
     expect(page.locator(".chart canvas")).to_have_count(2)
     colors = """canvas => {
@@ -108,9 +110,10 @@ def test_hostile_names_stay_text_on_the_page_and_in_its_snippets(visit, server, 
         expected = model.generate({HOSTILE: 0.5, "__proto__": 0.5}, 600)
     page = visit(server, f"/#model/{model.id}")
     expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
+    expect_movement(page)
     page.get_by_label("Share of __proto__").fill("0.5")
     expect(page.locator(".caption")).to_have_text(f"50% {HOSTILE} + 50% __proto__")
-    expect_movement(page)
+    button(page, "Pause").click()
 
     download = downloaded(page)
     assert np.allclose(np.loadtxt(download.path(), delimiter=",", skiprows=1), expected, atol=1e-5)
@@ -154,6 +157,11 @@ def test_refusals_and_warnings_are_words_and_a_training_can_be_canceled(visit, s
     page.get_by_role("dialog").get_by_role("button", name="Delete").click()
     expect(page.locator("#models").get_by_role("link", name="takes")).to_have_count(0)
 
+    with Client(server.url) as api:
+        api.create_pattern("made elsewhere", circle(7))
+    page.evaluate("dispatchEvent(new Event('focus'))")
+    expect(page.get_by_role("link", name="made elsewhere")).to_be_visible()
+
 
 @needs_data
 def test_a_dropped_amc_clip_gets_its_skeleton(visit, server):
@@ -186,14 +194,14 @@ def test_the_key_is_asked_for_and_used_everywhere(visit, demo_server, tmp_path):
             page.get_by_label("API key").fill(typed)
             page.keyboard.press("Enter")
         expect_movement(page)
+        button(page, "Pause").click()
         assert downloaded(page).path().read_text().count("\n") == 601
         assert key not in page.locator("body").inner_text()
-        button(page, "Pause").click()
         page.close()
 
 
 def test_the_keyboard_steers_orbits_and_pauses(visit, demo_server):
-    page = visit(demo_server, reduced_motion="reduce")
+    page = visit(demo_server, "/#model/figure")
     expect(button(page, "Play")).to_be_visible()
     sent = spy_on_sockets(page)
     for key in ("Tab", "Enter", "Tab", "Tab", "Tab"):
@@ -212,8 +220,14 @@ def test_the_keyboard_steers_orbits_and_pauses(visit, demo_server):
 
 def test_a_narrow_screen_needs_no_sideways_scrolling_in_either_theme(visit, demo_server):
     narrow = {"width": 340, "height": 700}
-    page = visit(demo_server, "/#model/chaotic", viewport=narrow, color_scheme="dark")
-    expect_movement(page)
+    page = visit(
+        demo_server,
+        "/#model/chaotic",
+        viewport=narrow,
+        color_scheme="dark",
+        reduced_motion="no-preference",
+    )
+    expect_movement(page, by_itself=True)
     assert page.evaluate("document.documentElement.scrollWidth") == 340
     brightness = "Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])"
     assert page.evaluate(brightness) < 50

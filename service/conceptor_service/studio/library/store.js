@@ -20,9 +20,11 @@ class Store extends EventTarget {
     return [...this.#items.values()].reverse();
   }
 
+  /** Adds what is not known yet. What is known may be newer than the list, and stays. */
   async load() {
-    const items = await everyPage(v1(this.resource));
-    this.#items = new Map(items.reverse().map((item) => [item.id, item]));
+    for (const item of (await everyPage(v1(this.resource))).reverse()) {
+      if (!this.#items.has(item.id)) this.#items.set(item.id, item);
+    }
     this.changed();
   }
 
