@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -62,11 +61,10 @@ class Context:
         self._trainer.start()
         await run_sync(_warm_up)
         self._warm.set()
+        self._workers.prepare(intake.wake)
 
     async def keep_up(self) -> None:
         """Runs until it is cancelled."""
-        with suppress(ServiceError):
-            await self._reader.run(intake.wake, 0)
         while True:
             await asyncio.sleep(UPKEEP_SECONDS)
             try:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import socket
 import tempfile
-from contextlib import closing
+from contextlib import closing, suppress
 from types import FrameType
 
 import uvicorn
@@ -16,6 +16,7 @@ from conceptor_service.demo import curl_line, prepare_demo
 from conceptor_service.errors import ServiceError, StartupError
 
 KEEP_ALIVE_SECONDS = 75
+UNSENT_BYTES = 2**18
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,7 @@ class Lifecycle(uvicorn.Server):
         self._context = context
         self._demo = demo
         self._port = listener.getsockname()[1]
+        _limit_unsent(listener, UNSENT_BYTES)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
@@ -67,6 +69,8 @@ class Lifecycle(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         log.info("draining")
         self._background.cancel()
+        for connection in self.server_state.connections:
+            _limit_unsent(connection.transport.get_extra_info("socket"), 2**30)
         # First, since uvicorn closes a WebSocket without letting it say where it had got to.
         await self._context.drain(self._context.config.drain_seconds / 2)
         await super().shutdown(sockets)
@@ -100,6 +104,14 @@ class Lifecycle(uvicorn.Server):
         url = url_of("127.0.0.1" if host in ("0.0.0.0", "::") else host, self._port)
         curl = curl_line(url, models[0], needs_key=context.keys is not None)
         print(f"The demo is ready. Open {url}, or stream a pattern:\n  {curl}", flush=True)
+
+
+def _limit_unsent(connection: socket.socket, size: int) -> None:
+    """Left alone, the kernel queues megabytes for a reader that has stalled. Keeping that room
+    free until a shutdown lets it take a stream's last records, and deliver them after our exit."""
+    if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        with suppress(OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
 
 
 def _open(config: Config) -> Context:

@@ -24,6 +24,7 @@ from tests.service.calls import (
     wave,
 )
 
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 
@@ -50,6 +51,8 @@ def test_sigterm_ends_streams_with_states_that_resume_them(tmp_path, api, model_
             heard = [json.loads(socket.recv(20))]
             hurried = list(islice(fast, 3))
             leaving.server.process.terminate()
+            if sys.platform == "linux":  # Its kernel holds the end even for a stalled reader.
+                leaving.server.process.wait(20)
             hurried += fast
             sequenced = list(map(json.loads, slow.iter_lines()))
             while heard[-1]["type"] != "end":
@@ -133,7 +136,35 @@ def test_a_full_disk_fails_writes_alone_and_deleting_is_the_way_out(tmp_path, mo
         refused(api.post("/v1/models", json={"patterns": [big]}), 507, "disk_full")
         assert len(api.frames(model, pattern="slow", steps=100_000)) == 100_000
         assert api.delete(f"/v1/patterns/{big}").status_code == 204
-        api.train(api.add_waves())
+        patterns = api.add_waves()
+        too_big = api.queue(
+            patterns, settings={"neurons": 900, "weights": "dense", "candidates": 1}
+        )
+        assert api.reaches(too_big, "failed")["error"]["code"] == "disk_full"
+        api.train(patterns)
+
+
+def test_a_data_directory_of_format_1_still_serves_and_finishes_its_training(tmp_path):
+    for fixture, place in [
+        ("catalog.sqlite3", "catalog.sqlite3"),
+        ("model.h5", "models/ready.h5"),
+        ("pattern.h5", "patterns/pattern.h5"),
+        ("pattern.h5", "trainings/interrupted/0.h5"),
+    ]:
+        (tmp_path / place).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(FORMAT_1 / fixture, tmp_path / place)
+    with serving(tmp_path) as api, np.load(FORMAT_1 / "expected.npz") as expected:
+        assert [model["id"] for model in api.everything("models")] == [
+            "interrupted",
+            "failed",
+            "ready",
+        ]
+        assert api.model("failed")["error"]["code"] == "worker_crashed"
+        assert len(accepted(api.get("/v1/patterns/pattern/values"))["values"]) == 120
+        frames = api.frames("ready", pattern="circle", steps=24)
+        np.testing.assert_allclose(frames, expected["model.circle"], atol=1e-3)
+        trained = api.reaches("interrupted", "ready")
+        assert (trained["seed"], trained["settings"]["neurons"]) == (2, 64)
 
 
 def test_a_backup_of_a_running_server_restores(tmp_path, api, waves, wave_ids):

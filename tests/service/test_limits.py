@@ -79,7 +79,7 @@ def test_frames_channels_and_decoded_size_are_limited(tight, shape, limit):
 
 def test_a_pattern_right_at_the_limits_is_taken(tight):
     tight.add_pattern("long", np.arange(5000))
-    tight.add_pattern("full", np.ones((2500, 50), int), channels=[f"[{n},]" for n in range(50)])
+    tight.add_pattern("full", np.ones((500, 50), int), channels=[f"[{n},]" for n in range(50)])
 
 
 def test_a_small_file_cannot_unpack_to_a_large_one(tight):

@@ -80,7 +80,7 @@ def _sentence(error: ErrorDetails) -> str:
         return "The body must be a JSON object."
     message = error["msg"].removeprefix("Value error, ").rstrip(".")
     if error["type"] == "string_pattern_mismatch":
-        message = "It holds characters that are not allowed here"
+        message = "It holds a character that is not allowed here"
     if isinstance(error.get("input"), str | int | float):
         message += f"; got {error['input']!r:.60}"
     return f"{place}: {message}." if place else f"{message}."

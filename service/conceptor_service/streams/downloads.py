@@ -27,7 +27,7 @@ from conceptors import Pattern, formats
 
 BLOCK_BYTES = 2**18
 # Text formats are written by Python code, which is several times slower than orjson.
-TEXT_SLOWNESS = 8
+TEXT_SLOWNESS = 4
 
 MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",

@@ -15,7 +15,7 @@ from conceptors import Model, Run, Skeleton
 Frames = NDArray[np.float64]
 
 # A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
-CHUNK_VALUES = 32_768
+CHUNK_VALUES = 16_384
 CHUNK_WEIGHT_BYTES = 2**30
 DEFAULT_PACE = 60.0
 

@@ -5,6 +5,7 @@ Each returns the facts that the catalog keeps about the result.
 """
 
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.patterns import NewPattern
 from conceptors import Model, Pattern, formats, load_model, save_model, save_pattern
 from conceptors.formats import ReadLimits, ReadOptions
+
+# A Python float and its place in a list.
+PARSED_NUMBER_BYTES = 32
 
 Facts = dict[str, Any]
 # Writes the file at the path that it is given.
@@ -82,14 +86,23 @@ def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
     return keep_pattern(Pattern(body.name, body.values, body.channels, body.frame_rate), target)
 
 
-def _parse(text: bytes, limits: ReadLimits) -> Any:
-    # Parsed, a value takes many times the room of its text, so count before parsing. A name may
-    # hold commas and brackets too, which the allowance covers; the exact check comes afterwards.
+def _check_unparsed(text: bytes, limits: ReadLimits) -> None:
+    """Bound the shape by counting commas and brackets. The exact check follows the parsing."""
+    if first := re.search(rb'(?<!\\)"values"\s*+:\s*+\[\s*+(\[?)([^\]"]*+)', text):
+        length = text.count(b",", *first.span(2)) + 1
+        limits.check_shape("values", *((1, length) if first[1] else (length, 1)))
+    # Names may hold commas and brackets too.
     allowance = 1000 + limits.max_channels
     rows = text.count(b"[") + text.count(b"{") - allowance
-    values = text.count(b",") - allowance
-    limits.check_shape("values", max(rows, values // (max(rows, 0) + allowance)), 0)
-    limits.check_bytes("values", 8 * values)
+    limits.check_shape("values", rows, 0)
+    size = (text.count(b",") - allowance + 2 * max(rows, 0)) * PARSED_NUMBER_BYTES
+    if size > limits.max_bytes:
+        what = f"Parsed, this JSON would take {size:,} bytes"
+        raise past_limit(what, limits.max_bytes, "max_decoded_bytes", "Upload it as NPY or CSV.")
+
+
+def _parse(text: bytes, limits: ReadLimits) -> Any:
+    _check_unparsed(text, limits)
     try:
         return json.loads(text)
     except RecursionError:

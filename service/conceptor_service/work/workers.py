@@ -59,10 +59,17 @@ class Workers:
             else:
                 worker.shutdown(kill_workers=True)
 
+    def prepare(self, task: Callable[[], None]) -> None:
+        """Start a process ahead of need, and have it do `task` first."""
+        self._starter.submit(lambda: self._idle.append(self._start(task)[0]))
+
     def close(self) -> None:
+        self._starter.submit(self._kill_idle).result()
+        self._starter.shutdown()
+
+    def _kill_idle(self) -> None:
         while self._idle:
             self._idle.pop().shutdown(kill_workers=True)
-        self._starter.shutdown()
 
     def _start(self, task: Callable[[], T]) -> tuple[ProcessPoolExecutor, Future[T]]:
         while self._idle:
