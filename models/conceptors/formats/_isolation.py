@@ -1,7 +1,7 @@
 """Run a reader built on native code in a process of its own, with bounded memory and time.
 
-A converter is a script in `_converters`. It takes the file on standard input and writes it to
-standard output in a form that safe code can read, so a crash costs only that process.
+A converter is a script in `_converters`. Its `main(max_bytes)` takes the file on standard input and
+writes it to standard output in a form that safe code can read, so a crash costs only that process.
 """
 
 import os
@@ -12,14 +12,14 @@ from pathlib import Path
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._options import ReadLimits
 
-# A converter's exit status when it refuses a file, with the reason on standard error.
+# The exit status when a converter raises, with the reason on standard error, or runs out of room.
 _REFUSED, _TOO_LARGE = 3, 4
 # Room for the interpreter and its libraries, in address space.
 _BASE_MEMORY = 2**30
 
-_BOOTSTRAP = """
+_BOOTSTRAP = f"""
 import runpy, sys
-script, memory, seconds = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+script, (memory, seconds, max_bytes) = sys.argv[1], map(int, sys.argv[2:])
 try:
     import resource
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -27,8 +27,14 @@ try:
     resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
 except (ImportError, ValueError, OSError):
     pass  # Windows has no such limits, and a lower one may be in force already.
-del sys.argv[1:4]
-runpy.run_path(script, run_name="__main__")
+main = runpy.run_path(script)["main"]
+try:
+    main(max_bytes)
+except MemoryError:
+    sys.exit({_TOO_LARGE})
+except Exception as error:
+    print(error, file=sys.stderr)
+    sys.exit({_REFUSED})
 """
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-REFUSED, TOO_LARGE = 3, 4
 MOST_DEPTH, MOST_ARRAYS = 32, 20_000
 COMPRESSED = 15
 
@@ -124,13 +123,3 @@ def main(max_bytes: int) -> None:
             budget.spend(array.nbytes)
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
-
-
-if __name__ == "__main__":
-    try:
-        main(int(sys.argv[1]))
-    except MemoryError:
-        sys.exit(TOO_LARGE)
-    except Exception as error:
-        print(error, file=sys.stderr)
-        sys.exit(REFUSED)

@@ -6,9 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import orjson
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-REFUSED, TOO_LARGE = 3, 4
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 
 def cell_text(cell: object) -> str:
@@ -37,7 +35,12 @@ def main(max_bytes: int) -> None:
     for about in workbook.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet or about.visible != SheetVisibleEnum.Visible:
             continue
-        sheet = workbook.get_sheet_by_name(about.name)
+        try:
+            sheet = workbook.get_sheet_by_name(about.name)
+        except CalamineError as error:
+            if "limit exceeded" in str(error):
+                raise MemoryError from None
+            raise
         if sheet.start is None:
             continue
         if 8 * sheet.height * sheet.width > max_bytes:
@@ -48,13 +51,3 @@ def main(max_bytes: int) -> None:
             written += sys.stdout.buffer.write(row_text(row) + b"\n")
             if written > max_bytes:
                 raise MemoryError
-
-
-if __name__ == "__main__":
-    try:
-        main(int(sys.argv[1]))
-    except MemoryError:
-        sys.exit(TOO_LARGE)
-    except Exception as error:
-        print(error, file=sys.stderr)
-        sys.exit(TOO_LARGE if "limit exceeded" in str(error) else REFUSED)

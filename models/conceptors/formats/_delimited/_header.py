@@ -159,6 +159,8 @@ def _is_note(cells: list[str], line: Line, layout: Layout) -> bool:
         return False
     if len(layout.kinds) == 1 and line is not layout.header[-1] and not line.is_comment:
         return layout.sample[-1].line.number - layout.body.number < len(layout.sample)
+    if line.is_comment and _LABELLED.match(cells[0]):
+        return True
     return cells[0].endswith(":") or any(stated_figures([cells]))
 
 
