@@ -25,6 +25,8 @@ from conceptors.motion._cycles import Cycle, align_cycles, find_cycle
 _BODY_BRIDGE = 0.3
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
 _ROTATION_ERROR = 2.4
+# A channel of a skeleton that sweeps less, in radians, is left out of its NRMSE.
+_VISIBLE_ANGLE = 0.035
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +127,10 @@ def _lesson(
     cycle: Cycle | None,
 ) -> Lesson:
     values, first = scaling.apply(encoded), cycle.first_frame if cycle else 0
-    judged = _moving(encoded[:, scaling.columns], floor=1e-6 if codec else 0)
+    judged = _moving(encoded[:, scaling.columns])
     if codec:
+        sweep = np.ptp(encoded, axis=0) * codec.weights
+        judged &= sweep[scaling.columns] >= min(_VISIBLE_ANGLE, sweep.max() / 10)
         units = scaling.spread * codec.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / codec.width
     else:
@@ -148,10 +152,10 @@ def _lesson(
     )
 
 
-def _moving(values: Doubles, floor: float) -> NDArray[np.bool_]:
+def _moving(values: Doubles) -> NDArray[np.bool_]:
     """Channels that hold more than the rounding errors of the program that wrote them."""
     size = np.ptp(values, axis=0)
-    dust = max(floor, min(1e-12, 1e-9 * size.max()))
+    dust = min(1e-12, 1e-9 * size.max())
     return size > np.maximum(dust, 1e-14 * np.abs(values[0]))
 
 

@@ -1,0 +1,99 @@
+"""What we are measured against: the thesis in plain NumPy, and reservoirpy."""
+
+import importlib.util
+import math
+
+import numpy as np
+
+from benchmarks.speed.timing import rate
+
+_APERTURES = [8, 8, 20, 8, 35, 35, 35, 8, 35, 35, 35, 35, 30, 35, 8]
+
+
+def dense_run(weights, bias, readout, conceptor, state, leak, steps):
+    frames = np.empty((steps, len(readout)))
+    for step in range(steps):
+        r = np.tanh(weights @ state + bias)
+        state = (1 - leak) * state + leak * conceptor * r
+        frames[step] = readout @ r
+    return frames
+
+
+def dense_rate(neurons, outputs):
+    rng = np.random.default_rng(0)
+    weights = rng.normal(size=(neurons, neurons)) / neurons**0.5
+    readout = rng.normal(size=(outputs, neurons))
+    bias, conceptor, state = rng.random((3, neurons))
+    return rate(
+        lambda steps: dense_run(weights, bias, readout, conceptor, state, 0.15, steps), 1000
+    )
+
+
+def dense_training(motions):
+    """Train and run the thesis's diagonal motion experiment. Returns its tables' 'Mean' row."""
+    rng, neurons, leak, washout = np.random.default_rng(0), 1000, 0.15, 50
+    inputs = 0.1 * rng.normal(size=(neurons, motions[0].shape[1]))
+    bias = 0.1 * rng.normal(size=neurons)
+    weights = rng.normal(size=(neurons, neurons)) * (rng.random((neurons, neurons)) < 10 / neurons)
+    weights /= np.abs(np.linalg.eigvals(weights)).max()
+    stored, olds, totals, activations = [], [], [], []
+    for motion, aperture in zip(motions, _APERTURES, strict=True):
+        stage2 = washout + (400 if len(motion) == 900 else math.ceil(len(motion) / 3))
+        conceptor, state, energy = rng.random(neurons), np.zeros(neurons), np.zeros(neurons)
+        for step, frame in enumerate(motion):
+            if step == stage2:
+                conceptor = energy / (energy + aperture**-2)
+                stored.append((conceptor, state, motion[stage2:]))
+            total = weights @ state + inputs @ frame
+            r = np.tanh(total + bias)
+            if step >= stage2:
+                olds.append(state)
+                totals.append(total)
+                activations.append(r)
+            state = (1 - leak) * state + leak * conceptor * r
+            if washout <= step < stage2:
+                energy += state**2 / (stage2 - washout)
+
+    def ridge(x, y, amount):
+        x = np.array(x)
+        return np.linalg.solve(x.T @ x + amount * np.eye(neurons), x.T @ np.array(y)).T.copy()
+
+    loaded = ridge(olds, totals, 0.05)
+    readout = ridge(activations, np.vstack([frames for _, _, frames in stored]), 0.1)
+    return [
+        np.sqrt(np.mean((dense_run(loaded, bias, readout, c, z, leak, len(p)) - p) ** 2) / p.var())
+        for c, z, p in stored
+    ]
+
+
+def reservoirpy_rates(neurons, outputs):
+    """Closed-loop steps a second of each way to set it up, with 10 connections a neuron."""
+    import reservoirpy
+    from reservoirpy.nodes import Reservoir, Ridge
+
+    data = np.sin(np.arange(400)[:, None] * np.linspace(0.05, 0.5, outputs))
+    rates = {}
+    for dtype in (np.float64, np.float32):
+        reservoir = Reservoir(neurons, sr=0.9, rc_connectivity=10 / neurons, dtype=dtype, seed=0)
+        readout = Ridge(1e-3)
+        (reservoir >> readout).fit(data[:-1], data[1:])
+
+        def loop(steps, reservoir=reservoir, readout=readout):
+            frame = data[-1]
+            for _ in range(steps):
+                frame = readout.step(reservoir.step(frame))
+
+        rates[f"nodes, {dtype.__name__}"] = rate(loop, 3000)
+    options = {"units": neurons, "sr": 0.9, "rc_connectivity": 10 / neurons, "seed": 0}
+    backends = {"NumPy": reservoirpy}
+    if importlib.util.find_spec("jax"):
+        backends["JAX"] = importlib.import_module("reservoirpy.jax")
+    for name, backend in backends.items():
+        nodes = importlib.import_module(f"{backend.__name__}.nodes")
+        reservoir, readout = nodes.Reservoir(**options), nodes.Ridge(1e-3)
+        model = (reservoir >> readout) & (reservoir << readout)
+        model.fit(np.empty((len(data), 0)), data)
+        rates[f"feedback model, {name}"] = rate(
+            lambda n, m=model: np.asarray(m.run(iters=n)), 10_000, 2
+        )
+    return rates

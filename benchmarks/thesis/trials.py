@@ -1,0 +1,55 @@
+"""The thesis's experiments, each a function of the seed that returns plain numbers."""
+
+import numpy as np
+
+from benchmarks import thesis_data
+from conceptors import Perturbation, Settings, generate, measures, train
+from conceptors._network import activation, reference_step
+
+GOOD = 0.1
+_PRESETS = {"periodic": "thesis-periodic", "chaotic": "thesis-chaotic", "motion15": "thesis-motion"}
+
+
+def trained(which, kind, seed, count=None, **changes):
+    """A model at the thesis's settings, of the first `count` patterns."""
+    settings = Settings(preset=_PRESETS[which], **changes)
+    return train(thesis_data.patterns(which)[:count], kind=kind, seed=seed, settings=settings)
+
+
+def periodic(seed, kind, count=None, **changes):
+    """For each pattern, the worse of its first and its last window."""
+    reports = trained("periodic", kind, seed, count, **changes).report.patterns
+    return [max(report.early_error, report.late_error) for report in reports]
+
+
+def recovery(seed, kind, **disturbance):
+    """For each periodic pattern, its last window after another start or a perturbation."""
+    model = trained("periodic", kind, seed)
+    if "size" in disturbance:
+        disturbance = {"perturbation": Perturbation(100, **disturbance)}
+    return [
+        measures.align(generate(model, p.name, 2000, **disturbance).read()[-50:], p.values)[1]
+        for p in thesis_data.patterns("periodic")
+    ]
+
+
+def chaotic(seed, kind, **changes):
+    reports = trained("chaotic", kind, seed, **changes).report.patterns
+    return [report.attractor_distance for report in reports]
+
+
+def motion(seed, kind, **changes):
+    """The tables' "Mean" of each motion."""
+    return [r.nrmse.pooled for r in trained("motion15", kind, seed, **changes).report.patterns]
+
+
+def settled_weights(seed):
+    """The first sine's adapted weights, and the fixed point ½ + ½ √(1 − 4 α⁻² / E[r²]) of each."""
+    model = trained("periodic", "diagonal", seed, count=1, learning="autoconceptor")
+    network, weights = model._parts.network, model.conception(model.names[0])
+    state, squares = model._parts.memories[model.names[0]].start.astype(float), []
+    for _ in range(1000):
+        squares.append(activation(network, state) ** 2)
+        state = reference_step(network, weights, state)[0]
+    room = 1 - 4 / model.settings.aperture**2 / np.mean(squares, axis=0)
+    return weights, 0.5 + 0.5 * np.sqrt(room.clip(0))
