@@ -4,6 +4,7 @@
 
 Each format is read at a quarter of the size and at the full size, each in a fresh process. Time
 is processor time, and memory is the rise of the peak resident size; both include child processes.
+A read of under two seconds is repeated, up to five times, and the fastest counts.
 Growth is the cost a byte of the large file over that of the small one, so 1 is linear. The exit
 status is 1 if any growth passes 1.5.
 """
@@ -160,8 +161,10 @@ def measure(format: str, megabytes: float) -> tuple[int, float, int]:
         path = str(Path(folder) / format)
         script = [sys.executable, __file__]
         subprocess.run([*script, format, "--megabytes", str(megabytes), "--make", path], check=True)
-        size, seconds, memory = json.loads(subprocess.check_output([*script, "--read", path]))
-    return size, seconds, memory
+        runs: list[tuple[int, float, int]] = []
+        while len(runs) < 5 and sum(seconds for _, seconds, _ in runs) < 2:
+            runs.append(json.loads(subprocess.check_output([*script, "--read", path])))
+    return min(runs)
 
 
 def compare(formats: list[str], megabytes: float) -> bool:
