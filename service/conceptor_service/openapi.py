@@ -9,7 +9,7 @@ from pydantic_core.core_schema import WithDefaultSchema
 
 from conceptor_service.errors import KINDS, ServiceError
 from conceptor_service.schemas.base import Problem
-from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel
+from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
 from conceptor_service.schemas.patterns import NewPattern, PatternPage, PatternUpload
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
 from conceptor_service.schemas.records import Record, Trajectory
@@ -34,6 +34,9 @@ _UNMENTIONED = (
     *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
     *(Record, Trajectory, Problem),
 )
+
+
+_WITH_NULLS = (ModelPage, PatternPage, SkeletonInfo)
 
 
 class _WithoutNullDefaults(GenerateJsonSchema):
@@ -69,7 +72,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
 
 def _complete(found: dict[str, Any]) -> dict[str, Any]:
     _, described = models_json_schema(
-        [(schema, "validation") for schema in (*_UNMENTIONED, ModelPage, PatternPage)],
+        [(schema, "validation") for schema in (*_UNMENTIONED, *_WITH_NULLS)],
         ref_template="#/components/schemas/{model}",
         schema_generator=_WithoutNullDefaults,
     )

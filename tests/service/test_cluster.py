@@ -156,7 +156,7 @@ def test_a_cancel_on_either_replica_stops_the_candidates_on_the_cluster(one, oth
     client, workers = dask
     id = one.queue_long_training()
     wait_for(lambda: any("candidate" in key for key in tasks_on(client)), what="a candidate")
-    wait_for(lambda: other.model(id)["message"] not in ("Starting", "Waiting for a Dask worker"))
+    wait_for(lambda: other.model(id)["progress"] > 0, what="progress from the cluster")
 
     def running():
         return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())

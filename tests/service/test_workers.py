@@ -28,7 +28,7 @@ from tests.service.calls import (
 
 def busy_worker(api, id):
     """The one process that is working on a training, once it has reported some progress."""
-    wait_for(lambda: api.model(id)["message"] not in ("Queued", "Starting"), what="progress")
+    wait_for(lambda: api.model(id)["progress"] > 0, what="progress")
     workers = workers_of(api.server.process)
     before = [worker.cpu_times().user for worker in workers]
     time.sleep(0.2)

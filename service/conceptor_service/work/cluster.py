@@ -8,26 +8,27 @@ Patterns and models travel through the scheduler, so workers need neither the da
 the catalog.
 """
 
+import logging
 import multiprocessing
 import pickle
 import secrets
 import tempfile
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from distributed import Client, KilledWorker, get_worker, secede
+from distributed.client import ClosedClientError
 
 from conceptor_service.work.intake import Facts
 from conceptor_service.work.training import Progress, Training, Watch, train_in_worker
 from conceptor_service.work.workers import (
     WATCH_SECONDS,
-    BackendUnavailableError,
     WorkerDiedError,
     Workers,
 )
@@ -35,57 +36,71 @@ from conceptor_service.work.workers import (
 P = ParamSpec("P")
 T = TypeVar("T")
 
+CONNECT_SECONDS = 5
 _TOPIC = "conceptors-progress"
+
+log = logging.getLogger(__name__)
 
 
 class Cluster:
-    """The replica's side: a training backend."""
+    """The replica's side: a training backend. A training waits for as long as Dask is away."""
 
     def __init__(self, scheduler: str, niceness: int) -> None:
         self._scheduler = scheduler
         self._niceness = niceness
         self._client: Client | None = None
-        self._connecting = threading.Lock()
+        self._connector = ThreadPoolExecutor(1, "dask-connector")
         self._progress: dict[str, Progress] = {}
 
     def __call__(self, training: Training, watch: Watch) -> Facts:
-        client = self._connect()
+        while True:
+            connecting = self._connector.submit(self._connect)
+            while not wait([connecting], WATCH_SECONDS).done:
+                watch((0, "Waiting for the Dask scheduler"))
+            if client := connecting.result():
+                with suppress(CancelledError, ClosedClientError):
+                    return self._train(client, training, watch)
+
+    def close(self) -> None:
+        self._connector.shutdown(cancel_futures=True)
+        if self._client is not None:
+            self._client.close()
+
+    def _train(self, client: Client, training: Training, watch: Watch) -> Facts:
         key = f"training-{secrets.token_hex(12)}"
         patterns = [path.read_bytes() for path in training.patterns]
         job = pickle.dumps((replace(training, scheduler=self._scheduler), patterns))
-        self._progress[key] = 0, "Waiting for a Dask worker"
         future = client.submit(_run_training, job, self._niceness, key=key)
+        self._progress[key] = 0, "Waiting for a Dask worker"
         try:
-            while not future.done() and client.status == "running":
+            while not future.done():
+                if client.status != "running":
+                    raise CancelledError
                 watch(self._progress[key])
                 time.sleep(WATCH_SECONDS)
-            if not future.done():
-                raise CancelledError
             facts, model = future.result()
         except KilledWorker as error:
             raise WorkerDiedError("Dask gave it up after losing its workers") from error
-        except CancelledError as error:
-            raise BackendUnavailableError("The Dask scheduler was lost") from error
         finally:
             del self._progress[key]
             future.release()
         training.target.write_bytes(model)
         return facts
 
-    def close(self) -> None:
-        if self._client is not None:
+    def _connect(self) -> Client | None:
+        if self._client is not None and self._client.status != "running":
             self._client.close()
-
-    def _connect(self) -> Client:
-        with self._connecting:
-            if self._client is None or self._client.status != "running":
-                self.close()
-                try:
-                    self._client = Client(self._scheduler, timeout=3, set_as_default=False)
-                except (OSError, ValueError) as error:
-                    raise BackendUnavailableError("The Dask scheduler cannot be reached") from error
+            self._client = None
+        if self._client is None:
+            try:
+                self._client = Client(
+                    self._scheduler, timeout=CONNECT_SECONDS, set_as_default=False
+                )
                 self._client.subscribe_topic(_TOPIC, self._hear)
-            return self._client
+            except (OSError, ValueError) as error:
+                log.warning("The Dask scheduler cannot be reached: %s", error)
+                time.sleep(1)
+        return self._client
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         _, news = event

@@ -12,7 +12,7 @@ from conceptor_service.storage import files
 from conceptor_service.storage.queue import Claim
 from conceptor_service.storage.store import Store
 from conceptor_service.work.training import Backend, Progress, Training, options_of
-from conceptor_service.work.workers import BackendUnavailableError, WorkerDiedError
+from conceptor_service.work.workers import WorkerDiedError
 
 MOST_CRASHES = 3
 POLL_SECONDS = 1
@@ -85,10 +85,6 @@ class Trainer:
         except _AbandonedError:
             self._queue.release(claim, "Queued again: its server stopped")
             return "abandoned"
-        except BackendUnavailableError as error:
-            self._queue.release(claim, f"{error}; trying again")
-            self._stopping.wait(BACK_OFF_SECONDS)
-            return "postponed"
         except WorkerDiedError as error:
             self._crashed(claim, str(error))
             return "crashed"

@@ -27,10 +27,6 @@ class WorkerDiedError(Exception):
     """The message is the signal or exit code."""
 
 
-class BackendUnavailableError(Exception):
-    """There is nowhere to run the task just now."""
-
-
 class Workers:
     """Starts processes as they are needed, and keeps them for the next task."""
 
