@@ -120,11 +120,16 @@ class Store:
     def _settle(self, note: Path) -> None:
         id = note.name.partition(".")[0]
         if is_id(id):
-            if not self.patterns.existing([id]):
-                files.remove(self.pattern_file(id))
-            model = self.models.find(id)
-            if model is None or model["status"] not in tables.UNFINISHED:
-                files.remove(self.training_folder(id))
-            if model is None or model["status"] in (tables.FAILED, tables.CANCELED):
-                files.remove(self.model_file(id))
+            self._remove_unneeded(id)
         note.unlink(missing_ok=True)
+
+    def _remove_unneeded(self, id: str) -> None:
+        # Taking a turn waits out a commit that a dead server had already sent to the database.
+        with self.database.writing(alone=True) as connection:
+            if connection.scalar(sa.select(tables.patterns.c.id).filter_by(id=id)) is None:
+                files.remove(self.pattern_file(id))
+            status = connection.scalar(sa.select(tables.models.c.status).filter_by(id=id))
+            if status not in tables.UNFINISHED:
+                files.remove(self.training_folder(id))
+                if status != tables.READY:
+                    files.remove(self.model_file(id))

@@ -21,12 +21,12 @@ LIGHT_NAMES = 16
 LIGHT_BYTES = 2**24
 LIGHT_TOKEN = 2**18
 
-_steppers = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "stepper")
+# For a chunk's worth of work at a time, since all streams share them.
+STEPPERS = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "stepper")
 
 
-def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
-    """Starts at once. For a chunk's worth of work: all streams share these threads."""
-    return asyncio.get_running_loop().run_in_executor(_steppers, work)
+async def in_thread(work: Callable[[], T]) -> T:
+    return await asyncio.get_running_loop().run_in_executor(STEPPERS, work)
 
 
 @dataclass(frozen=True)

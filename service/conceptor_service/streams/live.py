@@ -5,7 +5,7 @@ import math
 import time
 from functools import partial
 
-from starlette.websockets import WebSocket
+from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, shutting_down
@@ -121,4 +121,7 @@ class LiveSession:
         await self._send(JSON_LINES.frames(start, values))
 
     async def _send(self, line: bytes) -> None:
-        await self._socket.send_text(line[:-1].decode())
+        try:
+            await self._socket.send_text(line[:-1].decode())
+        except RuntimeError:  # uvicorn has closed it, as it does when pings go unanswered.
+            raise WebSocketDisconnect from None

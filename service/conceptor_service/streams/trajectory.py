@@ -7,8 +7,8 @@ from functools import partial
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from conceptor_service.streams.effort import in_thread
 from conceptor_service.streams.encodings import JsonLines
+from conceptor_service.streams.read_ahead import ReadAhead
 from conceptor_service.streams.registry import Stream, Streams
 from conceptor_service.streams.source import Frames, Source
 from conceptor_service.web.problems import reported
@@ -58,14 +58,17 @@ class TrajectoryStream(Response):
             await self._write(last, more=not (complete or self._encoding.has_records))
 
     async def _hurry(self, stream: Stream) -> None:
-        """A thread steps the next chunk while the event loop encodes this one."""
         source = self._source
+
+        def step() -> Chunk | None:
+            return None if source.is_spent or stream.stopped else self._step(source.chunk)
+
         if not source.is_spent:
             await self._write(await self._few(min(FIRST_FRAMES, source.chunk)))
-        ahead = self._ahead(stream, min(16 * FIRST_FRAMES, source.chunk))
-        while ahead is not None:
-            chunk = await ahead
-            ahead = self._ahead(stream, source.chunk)
+        if source.is_spent:
+            return
+        chunks = ReadAhead(step)
+        while chunk := await chunks.take():
             async with self._streams.turn:
                 await asyncio.sleep(0)
                 body = self._encoding.frames(*chunk)
@@ -86,11 +89,6 @@ class TrajectoryStream(Response):
 
     async def _few(self, count: int) -> bytes:
         return self._encoding.frames(*await self._source.effort.step(partial(self._step, count)))
-
-    def _ahead(self, stream: Stream, count: int) -> asyncio.Future[Chunk] | None:
-        if self._source.is_spent or stream.stopped:
-            return None
-        return in_thread(partial(self._step, count))
 
     def _step(self, count: int) -> Chunk:
         start, state = self._source.given, None
