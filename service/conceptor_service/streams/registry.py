@@ -1,7 +1,8 @@
 """The open streams: how many there may be, and how they learn that it is time to stop."""
 
 import asyncio
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from starlette.types import Receive
@@ -9,9 +10,12 @@ from starlette.types import Receive
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
 
+LATE_SECONDS = 0.01
+
 
 class Stream:
-    def __init__(self) -> None:
+    def __init__(self, on_late: Callable[[], None]) -> None:
+        self._on_late = on_late
         self.stopped = False
         self.hung_up = False
         self._sleeper: asyncio.Future[None] | None = None
@@ -34,20 +38,22 @@ class Stream:
             await asyncio.sleep(0)
             return
         loop = asyncio.get_running_loop()
+        late = time.monotonic() + seconds + LATE_SECONDS
         self._sleeper = loop.create_future()
         timer = loop.call_later(min(seconds, 10**6), self.wake)
         try:
             await self._sleeper
         finally:
             timer.cancel()
+        if time.monotonic() > late:
+            self._on_late()
 
 
 class Streams:
     def __init__(self, limit: int, metrics: Metrics) -> None:
         self.draining = False
-        # Unpaced streams take turns at encoding, so that however many there are, one round of
-        # the event loop holds one of their chunks, and paced streams keep their time.
-        self.turn = asyncio.Lock()
+        self._turn = asyncio.Lock()
+        self._is_behind = False
         self.metrics = metrics
         self._limit = limit
         self._open: set[Stream] = set()
@@ -64,7 +70,7 @@ class Streams:
                 f"This server is at its limit of {self._limit:,} open streams "
                 "(CONCEPTORS_MAX_STREAMS). Close one, or try again in a moment.",
             )
-        stream = Stream()
+        stream = Stream(self._note_lateness)
         self._open.add(stream)
         watcher = asyncio.create_task(_watch(receive, stream)) if receive else None
         try:
@@ -73,6 +79,16 @@ class Streams:
             self._open.discard(stream)
             if watcher:
                 watcher.cancel()
+
+    async def take_turn(self) -> None:
+        """Unpaced streams wait here before each chunk, so that paced ones keep their time: one
+        passes in each round of the event loop, and after a late timer, only after a pause."""
+        async with self._turn:
+            pause, self._is_behind = 2 * LATE_SECONDS * self._is_behind, False
+            await asyncio.sleep(pause)
+
+    def _note_lateness(self) -> None:
+        self._is_behind = True
 
     async def drain(self, seconds: float) -> None:
         """Have every stream send its last record, and wait a little for that."""

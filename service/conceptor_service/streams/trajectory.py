@@ -1,6 +1,5 @@
 """A trajectory as an HTTP stream: as fast as the reader takes it, or paced in real time."""
 
-import asyncio
 import time
 from functools import partial
 
@@ -69,10 +68,8 @@ class TrajectoryStream(Response):
             return
         chunks = ReadAhead(step)
         while chunk := await chunks.take():
-            async with self._streams.turn:
-                await asyncio.sleep(0)
-                body = self._encoding.frames(*chunk)
-            await self._write(body)
+            await self._streams.take_turn()
+            await self._write(self._encoding.frames(*chunk))
 
     async def _pace(self, stream: Stream) -> None:
         """Each chunk leaves at the time of its first frame."""
