@@ -19,6 +19,8 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _f32 = np.float32
 # Frames that are read out together, so that the readout's weights are loaded once for them all.
 _TILE = 16
+# Neurons that are read out together, so that their states stay in the cache.
+_STRIP = 2048
 
 
 class Gate(NamedTuple):
@@ -33,6 +35,7 @@ class Gate(NamedTuple):
     spectrum: Singles  # (2, rank)
     nudge: Singles  # (n,) the state to pull towards during the ramp, or (0,)
     motion: Doubles  # (2, 3): radians a step, speed, share of the output
+    trim: float  # radians that each step turns the phase driver further
     normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
 
 
@@ -110,15 +113,15 @@ def _couple(
 
 
 @_compiled
-def _steer(u: Singles, motion: Doubles, t: float, normalise: bool) -> None:
+def _steer(u: Singles, motion: Doubles, t: float, trim: float, normalise: bool) -> None:
     """Turn the phase driver by the part of a step that the speed adds."""
     x, y = float(u[0]), float(u[1])
     if normalise and (x != 0 or y != 0):
         length = math.sqrt(x * x + y * y)
         x, y = x / length, y / length
-    if motion[0, 1] != 1 or motion[1, 1] != 1:
+    if trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1:
         radians = motion[0, 0] + t * (motion[1, 0] - motion[0, 0])
-        angle = radians * (motion[0, 1] + t * (motion[1, 1] - motion[0, 1]) - 1)
+        angle = trim + radians * (motion[0, 1] + t * (motion[1, 1] - motion[0, 1]) - 1)
         cosine, sine = math.cos(angle), math.sin(angle)
         x, y = cosine * x - sine * y, sine * x + cosine * y
     u[0], u[1] = x, y
@@ -156,7 +159,7 @@ def advance(
     u, amounts = np.empty(len(inputs), _f32), np.empty(rank, _f32)
     leak = _f32(network.leak)
     keep = _f32(1) - leak
-    steered = gate.normalise or motion[0, 1] != 1 or motion[1, 1] != 1
+    steered = gate.normalise or gate.trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1
     plain = rank == 0 and leak == 1
     for step in range(steps):
         along = _along(position + step, length)
@@ -170,7 +173,7 @@ def advance(
                 _project(feedback, edges[block], state[at : at + size], u)
                 at += size
         if steered:
-            _steer(u, motion, along, gate.normalise)
+            _steer(u, motion, along, gate.trim, gate.normalise)
 
         at = 0
         for block in blocks:
@@ -247,7 +250,7 @@ def play(
 ) -> None:
     """Run freely, adding the gate's share of each output to `out` (steps, outputs).
 
-    `read_blocks` is nonzero for the blocks that have readout weights.
+    `read_blocks` is 1 for the blocks that have readout weights.
     """
     edges, outputs = network.edges, len(network.readout)
     tile = np.zeros((min(_TILE, (len(out) + 3) // 4 * 4), len(state)), _f32)
@@ -258,11 +261,12 @@ def play(
         steps = min(_TILE, len(out) - done)
         advance(network, gate, position + done, length, state, steps, nothing, states, activations)
         sums[:] = 0
-        at = 0
+        rows, at = tile[: (steps + 3) // 4 * 4], 0
         for block in gate.blocks:
             size = edges[block + 1] - edges[block]
-            if read_blocks[block]:
-                _read(network.readout, edges[block], tile[: (steps + 3) // 4 * 4], at, size, sums)
+            for first in range(0, size * read_blocks[block], _STRIP):
+                width = min(_STRIP, size - first)
+                _read(network.readout, edges[block] + first, rows, at + first, width, sums)
             at += size
         for step in range(steps):
             t = _along(position + done + step, length)

@@ -18,6 +18,7 @@ def steady_gate(conceptor: Conceptor) -> _kernel.Gate:
         spectrum=np.stack([conceptor.spectrum] * 2),
         nudge=np.empty(0, np.float32),
         motion=np.array([[0.0, 1.0, 1.0]] * 2),
+        trim=0.0,
         normalise=False,
     )
 

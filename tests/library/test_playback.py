@@ -16,10 +16,12 @@ from conceptors import (
     Segment,
     StateError,
     UnknownPatternError,
+    example_patterns,
     generate,
     measures,
     morph,
     sequence,
+    train,
 )
 from tests.library.signals import error, largest_step, period
 
@@ -64,7 +66,16 @@ def test_the_nudge_also_ends_on_the_first_frame_and_conceptor_mixing_keeps_the_p
     assert "warps their time" in mixed.warnings[0]
     shift, mismatch = measures.align(mixed.read()[30:], clips[2].values)
     assert 30 < shift < 70
-    assert mismatch < 0.06
+    assert mismatch < 0.02
+
+
+@pytest.mark.parametrize("speed", [1, 1.3])
+def test_a_morph_between_cycles_lands_on_the_recorded_frames(speed):
+    patterns = example_patterns("periodic")
+    model = train(patterns)
+    for before, (a, b) in enumerate(permutations(patterns, 2)):
+        segments = [Segment(a.name, before, speed=speed), Segment(b.name, 50, transition=77)]
+        assert measures.align(sequence(model, segments).read()[-50:], b.values)[1] < 0.01
 
 
 def test_chaotic_mixes_stay_bounded_and_a_morph_arrives(chaos, chaos_model):

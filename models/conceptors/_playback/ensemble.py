@@ -66,6 +66,7 @@ class Ensemble:
                 old.remove(going_on)
                 nudged = goal.method == "nudge"
                 voices.append(going_on.heading_for(self.conceptors, mix, share, nudged=nudged))
+                voices[-1].land_on_a_frame(self.model, max(frames, 1), (now, speed))
             else:
                 voices.append(self._entering(mix, (0.0, share), lead_in))
         fading = old[: MAX_FADING + len(self.model.names)]

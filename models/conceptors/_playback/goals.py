@@ -123,10 +123,14 @@ def doubts_about_mixing(model: Model, mix: Weights) -> list[str]:
     return doubts
 
 
-def radians_a_step(parts: Parts, mix: Weights) -> float:
-    """How far a mix of clocks turns: each moves the phase by its own step, and they add up."""
+def rotation(parts: Parts, mix: Weights) -> complex:
+    """What a step multiplies e^{iφ} by: each clock turns it by its own angle, and they add up."""
     turns = [(weight, parts.memory_of(term).report.period) for term, weight in mix.items()]
-    return cmath.phase(sum(w * cmath.exp(2j * math.pi / period) for w, period in turns if period))
+    return sum(weight * cmath.exp(2j * math.pi / period) for weight, period in turns if period)
+
+
+def radians_a_step(parts: Parts, mix: Weights) -> float:
+    return cmath.phase(rotation(parts, mix))
 
 
 def check_speed(model: Model, goal: Goal, speed: float) -> list[str]:

@@ -47,6 +47,7 @@ class _VoiceHead(_Strict):
     shares: tuple[_Amount, _Amount]
     blocks: list[_Count]
     nudged: bool
+    trim: _Amount
 
 
 class _Head(_Strict):
@@ -78,6 +79,7 @@ def encode(ensemble: Ensemble, place: Place) -> str:
                 shares=voice.shares,
                 blocks=list(voice.blocks),
                 nudged=voice.nudged,
+                trim=voice.trim,
             )
             for voice in ensemble.voices
         ],
@@ -140,7 +142,8 @@ def _restored(head: _Head, arrays: bytes, model: Model) -> tuple[Ensemble, Place
         state, states = np.split(states, [size := sizes[voice.blocks].sum()])
         if len(state) != size:
             raise ValueError
-        voices.append(Voice((low, high), voice.shares, blocks, state.astype("f4"), voice.nudged))
+        state = state.astype(np.float32)
+        voices.append(Voice((low, high), voice.shares, blocks, state, voice.nudged, voice.trim))
     ensemble = Ensemble(model, conceptors, voices, head.speeds, head.position, head.length)
     if len(states) or not ensemble.weights():
         raise ValueError

@@ -11,12 +11,13 @@ from conceptors._arrays import Singles
 from conceptors._conceptor import Conceptor, repack
 from conceptors._kernel import Gate
 from conceptors._model import Model, Parts
-from conceptors._playback.goals import radians_a_step
+from conceptors._playback.goals import radians_a_step, rotation
 from conceptors._selection import Term, Weights
 from conceptors._stepping import skip
 
 # Steps after which a phase-driven network with recurrent weights has forgotten a leap in phase.
 _SETTLING = 40
+_LONGEST_TRIMMED = 100_000
 
 
 class Conceptors:
@@ -59,6 +60,7 @@ class Voice:
     blocks: tuple[int, ...]
     state: Singles  # packed over `blocks`
     nudged: bool = False
+    trim: float = 0.0
     _gate: Gate | None = field(default=None, repr=False)
 
     @classmethod
@@ -112,6 +114,26 @@ class Voice:
         elif frames and (turn := abs(gate.motion[1, 0])):
             skip(network, gate, self.state, round(-frames % (2 * math.pi / turn)))
 
+    def land_on_a_frame(self, model: Model, length: int, speeds: tuple[float, float]) -> None:
+        """Trim the phase along a ramp, by half a frame in all at most, to end on a recorded frame.
+
+        A short cycle that is sampled between its frames looks like another pattern.
+        """
+        parts, (term, *others) = model._parts, self.mixes[1]
+        if model.driver != "phase" or others or self.nudged or speeds[1] != 1:
+            return
+        period = parts.memory_of(term).report.period
+        if not (period and period.is_integer() and length <= _LONGEST_TRIMMED):
+            return
+        x, y = parts.network.feedback[:, parts.network.neurons_of(self.blocks)] @ self.state
+        low, high = (rotation(parts, mix) for mix in self.mixes)
+        along = np.arange(1, length + 1) / length
+        radians = np.angle(low) + along * (np.angle(high) - np.angle(low))
+        added = radians * (speeds[0] + along * (speeds[1] - speeds[0]) - 1)
+        turned = np.angle(low + along[:-1] * (high - low))
+        arrival = math.atan2(y, x) + added.sum() + turned.sum()
+        self.trim = -math.remainder(arrival, 2 * math.pi / period) / length
+
     def _built(self, model: Model, conceptors: Conceptors, speeds: tuple[float, float]) -> Gate:
         network, terms = model._parts.network, list(self.mixes[0] | self.mixes[1])
         weights = np.zeros((2, len(self.state)), np.float32)
@@ -132,5 +154,6 @@ class Voice:
             spectrum=np.hstack(spectra),
             nudge=nudge,
             motion=np.array(list(zip(turns, speeds, self.shares, strict=True)), np.float64),
+            trim=self.trim,
             normalise=model.driver == "phase" and not pure,
         )

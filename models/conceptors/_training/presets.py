@@ -48,7 +48,7 @@ def with_preset(settings: Settings, kind: Kind, lengths: Sequence[int]) -> Setti
     if settings.preset is None:
         return settings
     values = _SCHEME | _KINDS[kind] | _EXPERIMENTS[settings.preset, kind]
-    if settings.preset == "thesis-motion" and kind == "diagonal":
+    if settings.preset == "thesis-motion" and kind == "diagonal" and not settings.reuse_stage1:
         values["stage1"] = [math.ceil(length / 3) for length in lengths]
         if len(lengths) == 15 and lengths[14] > 600:
             values["stage1"][14] = 400  # the thesis's exception for the waltz

@@ -59,6 +59,7 @@ def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator
         initial = Conceptor.diagonal(weights if recipe.initial == "random" else weights**0)
         state = np.zeros(network.neurons, np.float32)
         _pass(network, initial, state, plan.signal[: plan.stage1.start])
+        washed_out = state.copy()
         frames = plan.signal[plan.stage1.start : plan.stage1.stop]
         if recipe.learning == "autoconceptor":
             conceptor = adapt(network, initial, state, frames, kind, aperture, recipe, floor)
@@ -66,7 +67,9 @@ def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator
             conceptor = _stage_one(_states(network, initial, state, frames), kind, aperture, floor)
 
         in_loop = initial if classical else conceptor
-        if plan.stage2.start != plan.stage1.stop:
+        if plan.stage2.start != plan.stage1.stop and not recipe.loop:
+            state = washed_out  # as the author's scripts do
+        elif plan.stage2.start != plan.stage1.stop:
             state[:] = 0
             _pass(network, in_loop, state, plan.signal[: plan.stage2.start])
         first = plan.stage2.start - plan.origin

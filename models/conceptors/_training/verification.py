@@ -20,6 +20,7 @@ _LARGEST_JUMP = 1.5
 _PHASE_DRIVEN_STEPS = 4000
 _SELF_DRIVEN_STEPS = 20_000
 _CYCLE_WINDOW = 50
+_SETTLING = 200
 _ATTRACTOR_WINDOW = 3000
 _TRUE_POINTS = 5000
 
@@ -37,7 +38,9 @@ def verify(
     steps = _SELF_DRIVEN_STEPS if self_driven else _PHASE_DRIVEN_STEPS
     gate, state = steady_gate(trace.conceptor), trace.start.copy()
     target = lesson.values[trace.learned.start : trace.learned.stop]
-    count = max(len(target), math.ceil(trace.period or 0) + 2, _CYCLE_WINDOW)
+    # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
+    settling = _SETTLING if lesson.nature == "cycle" and not trace.period else 0
+    count = max(len(target), math.ceil(trace.period or 0) + 2, settling + _CYCLE_WINDOW)
     opening = _bounded(run_freely(network, gate, state, count))
     recall = _nrmse(opening[: len(target)], target, lesson)
     early = late = distance = None
@@ -54,10 +57,10 @@ def verify(
         turn = _CYCLE_WINDOW if lesson.nature == "cycle" else int(lesson.loop.period)
         skip(network, gate, state, max(steps - turn, turn))
         ending = _bounded(run_freely(network, gate, state, turn))
-        early, late = (_aligned_error(window, lesson) for window in (opening[:turn], ending))
+        early, late = (_aligned_error(part, lesson) for part in (opening[settling:][:turn], ending))
         count += max(steps, 2 * turn)
 
-    seen = opening if trace.period else opening[: len(target)]
+    seen = opening if trace.period or settling else opening[: len(target)]
     stride = step_sizes(_recording(lesson), lesson.units).max()
     jump = step_sizes(seen, lesson.units * lesson.judged).max() / stride if stride else 0.0
     joints = _joint_error(opening[: len(target)], target, lesson)
