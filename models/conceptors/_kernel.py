@@ -64,14 +64,22 @@ def _tanh(values: Singles) -> None:
 @_compiled
 def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
     """out += rows[:, first : first + n] @ vector"""
-    end = first + len(vector)
-    for k in range(0, len(rows), 2):
+    end, fours = first + len(vector), len(rows) // 4 * 4
+    for k in range(0, fours, 4):
+        a, b = rows[k, first:end], rows[k + 1, first:end]
+        c, d = rows[k + 2, first:end], rows[k + 3, first:end]
+        sum_a = sum_b = sum_c = sum_d = _f32(0)
+        for i in range(len(vector)):
+            sum_a, sum_b = sum_a + a[i] * vector[i], sum_b + b[i] * vector[i]
+            sum_c, sum_d = sum_c + c[i] * vector[i], sum_d + d[i] * vector[i]
+        for row, total in enumerate((sum_a, sum_b, sum_c, sum_d)):
+            out[k + row] += total
+    for k in range(fours, len(rows), 2):
         other = min(k + 1, len(rows) - 1)
         a, b = rows[k, first:end], rows[other, first:end]
         sum_a = sum_b = _f32(0)
         for i in range(len(vector)):
-            sum_a += a[i] * vector[i]
-            sum_b += b[i] * vector[i]
+            sum_a, sum_b = sum_a + a[i] * vector[i], sum_b + b[i] * vector[i]
         out[k] += sum_a
         if other > k:
             out[other] += sum_b
@@ -80,20 +88,24 @@ def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
 @_compiled
 def _spread(rows: Singles, first: int, amounts: Singles, base: Singles, out: Singles) -> None:
     """out = base + amounts @ rows[:, first : first + n]"""
-    end = first + len(out)
-    if len(rows) == 0:
+    end, fours = first + len(out), len(rows) // 4 * 4
+    if len(rows) == 2:  # the phase driver
+        a, b, w, x = rows[0, first:end], rows[1, first:end], amounts[0], amounts[1]
         for i in range(len(out)):
-            out[i] = base[i]
-    for k in range(0, len(rows), 2):
-        other = min(k + 1, len(rows) - 1)
-        a, b = rows[k, first:end], rows[other, first:end]
-        x, y = amounts[k], amounts[other] if other > k else _f32(0)
-        if k == 0:
-            for i in range(len(out)):
-                out[i] = base[i] + x * a[i] + y * b[i]
-        else:
-            for i in range(len(out)):
-                out[i] += x * a[i] + y * b[i]
+            out[i] = base[i] + w * a[i] + x * b[i]
+        return
+    for i in range(len(out)):
+        out[i] = base[i]
+    for k in range(0, fours, 4):
+        a, b = rows[k, first:end], rows[k + 1, first:end]
+        c, d = rows[k + 2, first:end], rows[k + 3, first:end]
+        w, x, y, z = amounts[k], amounts[k + 1], amounts[k + 2], amounts[k + 3]
+        for i in range(len(out)):
+            out[i] += w * a[i] + x * b[i] + y * c[i] + z * d[i]
+    for k in range(fours, len(rows)):
+        a, w = rows[k, first:end], amounts[k]
+        for i in range(len(out)):
+            out[i] += w * a[i]
 
 
 @_compiled

@@ -51,6 +51,7 @@ def test_the_settings_of_a_model_train_it_again(clips, clip_model):
         (8.8342522, np.sin),
         (2.0, np.cos),
         (12.5, np.sin),
+        (10.001, np.sin),
         (37.21, lambda x: np.sin(x) + 2 * np.sin(3 * x + 1)),
         (211.3, lambda x: np.tanh(4 * np.sin(x))),
         (6.37, lambda x: np.exp(2 * np.cos(x))),
@@ -59,14 +60,15 @@ def test_the_settings_of_a_model_train_it_again(clips, clip_model):
 def test_a_cycle_is_found_with_its_period_and_continued(period, shape):
     signal = shape(2 * np.pi * np.arange(20_000) / period)
     model = train([Pattern("wave", signal[:900])])
+    assert model.report.meets_tolerance
     assert model.report.patterns[0].nature == "cycle"
     assert model.report.patterns[0].period == pytest.approx(period, rel=1e-6)
     assert error(generate(model, "wave", 20_000).read()[:, 0], signal) < 0.02
 
 
-@pytest.mark.parametrize("period", [3, 5, 23, 160])
+@pytest.mark.parametrize("period", [3, 5, 7, 11, 23, 160])
 def test_a_random_cycle_keeps_its_whole_period(period):
-    pattern = Pattern("steps", np.resize(np.random.default_rng(period).normal(size=period), 1000))
+    pattern = Pattern("steps", np.resize(np.random.default_rng(period).normal(size=period), 5000))
     model = train([pattern])
     assert model.report.patterns[0].period == period
     assert error(recalled(model, pattern), pattern.values) < 0.02

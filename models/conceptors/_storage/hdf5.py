@@ -32,7 +32,8 @@ class Writer:
         if values.size == 0:
             self._file.create_dataset(name, values.shape, values.dtype)
             return
-        rows = max(1, min(len(values), _CHUNK_BYTES // (values.nbytes // len(values))))
+        # Chunks of one size, since the last one takes its full space however little it holds.
+        rows = math.ceil(len(values) / math.ceil(values.nbytes / _CHUNK_BYTES))
         chunks = (rows, *values.shape[1:])
         self._file.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
 

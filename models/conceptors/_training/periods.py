@@ -1,6 +1,5 @@
 """Whether a recording repeats, and with which period. The period may be fractional."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +10,7 @@ from conceptors._training.loops import Loop
 # The strongest spectral line may be any of this many harmonics.
 _STRONGEST_HARMONIC = 24
 _HARMONICS = (4, 16, 64, 256)
+_FINEST = 64
 # A fit is a dense regression, so it sees a sample of this many frames.
 _FITTED_FRAMES = 6000
 
@@ -24,16 +24,18 @@ def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
     if outline is None:
         return None
     whole = _whole_period(values, outline, weights, error)
+    # Frames from many turns fill in the phases between those of one, which allows finer harmonics.
+    # With as many coefficients as a whole period has frames, though, any period would fit.
+    finest = min(_FINEST, whole.period / 4) if whole else _FINEST
     found = None
     for period in _fractional_periods(outline, whole.period - 0.5 if whole else len(values) / 1.99):
-        # A part of a whole period has no frames at phases between those of one turn.
-        part = whole is not None and abs(math.remainder(whole.period, period)) < 1e-3
-        found = _fit(values, outline, period, weights, error, dense=not part)
+        found = _fit(values, outline, period, weights, error, finest)
         if found:
             break
     # A whole period that is only nearly right would drift away from the signal in a long run.
     if whole and not found and _residual(whole, values, weights) > 1e-3 * error:
-        found = _fit(values, outline, whole.period, weights, _residual(whole, values, weights) / 2)
+        closer = _residual(whole, values, weights) / 2
+        found = _fit(values, outline, whole.period, weights, closer, _FINEST)
     return found or whole
 
 
@@ -88,10 +90,9 @@ def _fractional_periods(outline: Doubles, longest: float) -> Iterator[float]:
             return
         phases = np.arange(count) % period
         folded = outline[np.argsort(phases)]
-        if (
-            period > 2
-            and np.mean(np.sum(np.diff(folded, axis=0) ** 2, axis=1)) < 0.02 + 40 / count**2
-        ):
+        # Even a true period leaves steps where the frames' phases fall in clusters.
+        roughness = np.mean(np.sum(np.diff(folded, axis=0) ** 2, axis=1))
+        if period > 2 and roughness < 0.02 + 150 / (count * period):
             tried += 1
             yield float(period)
 
@@ -102,8 +103,7 @@ def _fit(
     period: float,
     weights: Doubles,
     error: float,
-    *,
-    dense: bool = True,
+    finest: float,
 ) -> Loop | None:
     """Least squares on the harmonics, and Gauss-Newton on the frequency."""
     rows = np.arange(len(values))
@@ -111,8 +111,7 @@ def _fit(
         rows = np.sort(np.random.default_rng(0).choice(rows, _FITTED_FRAMES, replace=False))
     times, shape = rows.astype(np.float64), outline[rows]
     best, least = None, np.inf
-    # Frames from many turns fill in the phases between those of one, up to a point.
-    most = int(min(len(rows) / 4, max(period / 2, 64 * dense)))
+    most = int(min(len(rows) / 4, max(period / 2, finest)))
     for count in sorted({min(count, most) for count in _HARMONICS}):
         orders = np.arange(count + 1)
         for _ in range(6 if count <= 16 else 2):

@@ -110,9 +110,10 @@ def _nrmse(outputs: Doubles, target: Doubles, lesson: Lesson) -> Nrmse:
 def _aligned_error(window: Doubles, lesson: Lesson) -> float:
     assert lesson.loop
     period = lesson.loop.period
-    # Turns of a fractional period fall on ever new phases, so many of them align finely.
-    frames = len(window) + (period if period.is_integer() else max(20 * period, _TRUE_POINTS))
-    truth = lesson.loop.at(np.arange(float(math.ceil(frames))))
+    # A fractional period puts frames at any phase, so the loop is also sampled between its frames.
+    parts = 1 if period.is_integer() else math.ceil(2000 / period)
+    frames = np.arange(len(window) + math.ceil(period), dtype=np.float64)
+    truth = lesson.loop.at((np.arange(parts)[:, None] / parts + frames).ravel())
     return measures.align(window[:, lesson.judged], truth[:, lesson.judged])[1]
 
 
