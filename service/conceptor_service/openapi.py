@@ -78,6 +78,13 @@ def _complete(found: dict[str, Any]) -> dict[str, Any]:
     )
     # Ours come last, since FastAPI drops every null, even those that an example needs.
     schemas = found | described["$defs"]
+    # A form has no null, but empty fields. Without an example, /docs would send "string" and 0.
+    for form in (schemas[PatternUpload.__name__], schemas[ModelUpload.__name__]):
+        for field in form["properties"].values():
+            if "anyOf" in field:
+                given, _null = field["anyOf"]
+                empty = [""] if given["type"] == "array" else ""
+                field.update(anyOf=[given, {"const": ""}], examples=[empty])
     return {name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")}
 
 

@@ -46,7 +46,7 @@ shutdown cuts the connection.
         "content": {
             JSON_LINES.media_type: {
                 "schema": reference(Record),
-                "example": b"".join(map(JSON_LINES.record, EXAMPLE_RECORDS)).decode(),
+                "examples": {record["type"]: {"value": record} for record in EXAMPLE_RECORDS},
             },
             MEDIA_TYPES["json"]: {"schema": reference(Trajectory)},
             NpyLines.media_type: _BINARY,

@@ -46,12 +46,17 @@ class NewPattern(Input):
     """Frames a second."""
 
 
-class PatternUpload(ReadOptions):
-    """A file in any supported format, which is recognised by its content."""
+class _Files(Input):
+    file: Upload
+    """BVH, AMC, C3D, a table, JSON, NPY, NPZ or MAT."""
+    skeleton: Upload = None
+    """The ASF file that goes with an AMC file."""
+    name: Name | None = None
+    """By default, the file's name less its end."""
 
-    file: Upload = Field(description="BVH, AMC, C3D, a table, JSON, NPY, NPZ or MAT.")
-    skeleton: Upload = Field(default=None, description="The ASF file that goes with an AMC file.")
-    name: Name | None = Field(default=None, description="By default, the file's name less its end.")
+
+class PatternUpload(ReadOptions, _Files):
+    """A file in any supported format, which is recognised by its content."""
 
 
 class PatternInfo(Schema):

@@ -1,6 +1,6 @@
 """The records of a trajectory, for the OpenAPI document. streams/ writes them without pydantic."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, RootModel
 
@@ -10,7 +10,7 @@ from conceptor_service.schemas.patterns import PatternValues
 _VALUES = [[0.1, 0.2], [0.1, 0.3]]
 _LAYOUT = {"channels": ["hip.x", "hip.y"], "frame_rate": 120.0}
 _METHOD = {"method": "conceptor", "warnings": []}
-EXAMPLE_RECORDS = (
+EXAMPLE_RECORDS: tuple[dict[str, Any], ...] = (
     {"type": "header", **_LAYOUT, "steps": 2, **_METHOD},
     {"type": "frames", "start": 0, "values": _VALUES},
     {"type": "end", "steps": 2, "state": "AQx3…", "reason": "complete"},
