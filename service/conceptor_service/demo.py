@@ -44,7 +44,7 @@ def curl_line(url: str, model: ModelInfo, *, needs_key: bool) -> str:
 async def _queue(context: Context, name: Name) -> None:
     ids = []
     for index, pattern in enumerate(await run_sync(example_patterns, name)):
-        with context.store.scratch.workspace() as workspace:
+        async with context.store.scratch.async_workspace() as workspace:
             task = partial(keep_pattern, pattern)
             stored = await context.patterns.create(task, 0, workspace, None, f"{name}-{index}")
         ids.append(stored.id)

@@ -36,7 +36,7 @@ class Models:
             return _info(row)
         patterns = await run_sync(self._admit, request.patterns)
         facts = _requested(request, patterns)
-        with self._store.scratch.workspace() as workspace:
+        async with self._store.scratch.async_workspace() as workspace:
             # The training holds links of its own, so deleting a pattern cannot harm it.
             folder = workspace / "patterns"
             paths = await run_sync(self._link, request.patterns, folder)

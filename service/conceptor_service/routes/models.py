@@ -79,7 +79,7 @@ async def import_model(
 ) -> ModelInfo:
     """Store a model from its HDF5 file. It is ready at once."""
     config = context.config
-    with context.store.scratch.workspace() as workspace:
+    async with context.store.scratch.async_workspace() as workspace:
         form = await receive_form(request, config, ModelUpload, workspace, key)
         limits = intake.limits_of(config), config.max_neurons, config.max_patterns
         task = partial(intake.read_model, form.fields.file, form.name, *limits)

@@ -42,7 +42,7 @@ async def create_pattern(
     request: Request, context: ContextDep, key: IdempotencyKey = None
 ) -> PatternInfo:
     """Store a pattern that is given as numbers."""
-    with context.store.scratch.workspace() as workspace:
+    async with context.store.scratch.async_workspace() as workspace:
         body = workspace / "body"
         once = await receive_body(request, context.config, body, key)
         task = partial(intake.read_json, body, intake.limits_of(context.config))
@@ -59,7 +59,7 @@ async def upload_pattern(
     request: Request, context: ContextDep, key: IdempotencyKey = None
 ) -> PatternInfo:
     """Store a pattern from a file, just as it was exported."""
-    with context.store.scratch.workspace() as workspace:
+    async with context.store.scratch.async_workspace() as workspace:
         form = await receive_form(request, context.config, PatternUpload, workspace, key)
         fields, limits = form.fields, intake.limits_of(context.config)
         options = ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields)))

@@ -6,10 +6,13 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
+
+from anyio.to_thread import run_sync
 
 from conceptor_service.storage.files import remove
 
@@ -42,6 +45,15 @@ class Scratch:
     def workspace(self) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(dir=self.folder, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
+
+    @asynccontextmanager
+    async def async_workspace(self) -> AsyncIterator[Path]:
+        """Removing a large file takes tens of milliseconds, too long for the event loop."""
+        folder = Path(await run_sync(partial(tempfile.mkdtemp, dir=self.folder)))
+        try:
+            yield folder
+        finally:
+            await run_sync(remove, folder)
 
     def abandoned(self) -> Iterator[Path]:
         for entry in self._root.iterdir():

@@ -51,14 +51,19 @@ class FileDownload(Response):
         self._file = file
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._file as file, self._streams.open(receive) as stream:
-            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-            more = True
-            while more and not stream.hung_up:
-                block = await run_sync(file.read, BLOCK_BYTES)
-                self._left -= len(block)
-                more = bool(block) and self._left > 0
-                await send({"type": "http.response.body", "body": block, "more_body": more})
+        try:
+            with self._streams.open(receive) as stream:
+                await send(
+                    {"type": "http.response.start", "status": 200, "headers": self.raw_headers}
+                )
+                more = True
+                while more and not stream.hung_up:
+                    block = await run_sync(self._file.read, BLOCK_BYTES)
+                    self._left -= len(block)
+                    more = bool(block) and self._left > 0
+                    await send({"type": "http.response.body", "body": block, "more_body": more})
+        finally:
+            await run_sync(self._file.close)  # This deletes a temporary file, which can be slow.
 
 
 async def render(

@@ -57,14 +57,18 @@ class Streams:
         self.metrics = metrics
         self._limit = limit
         self._open: set[Stream] = set()
-        metrics.streams.set_function(lambda: len(self._open))
+        metrics.streams.set_function(lambda: self.count)
+
+    @property
+    def count(self) -> int:
+        return len(self._open)
 
     @contextmanager
     def open(self, receive: Receive | None = None) -> Iterator[Stream]:
         """`receive` is an HTTP request's, and is watched for the caller's hanging up."""
         if self.draining:
             raise shutting_down()
-        if len(self._open) >= self._limit:
+        if self.count >= self._limit:
             raise ServiceError(
                 "too_many_streams",
                 f"This server is at its limit of {self._limit:,} open streams "
