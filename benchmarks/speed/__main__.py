@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks.speed import serving, stepping, training
+from benchmarks.speed import crowds, serving, stepping, training
 
 PARTS = {
     "peers": stepping.against_peers,
@@ -16,7 +16,8 @@ PARTS = {
     "length": training.long_pattern,
     "stream": serving.one_stream,
     "latency": serving.first_frames,
-    "paced": serving.paced_streams,
+    "paced": crowds.punctuality,
+    "capacity": crowds.capacity,
     "start": serving.start_up,
 }
 

@@ -5,8 +5,6 @@ import math
 
 import numpy as np
 
-from benchmarks.speed.timing import rate
-
 _APERTURES = [8, 8, 20, 8, 35, 35, 35, 8, 35, 35, 35, 35, 30, 35, 8]
 
 
@@ -19,14 +17,12 @@ def dense_run(weights, bias, readout, conceptor, state, leak, steps):
     return frames
 
 
-def dense_rate(neurons, outputs):
+def dense_loop(neurons, outputs):
     rng = np.random.default_rng(0)
     weights = rng.normal(size=(neurons, neurons)) / neurons**0.5
     readout = rng.normal(size=(outputs, neurons))
     bias, conceptor, state = rng.random((3, neurons))
-    return rate(
-        lambda steps: dense_run(weights, bias, readout, conceptor, state, 0.15, steps), 1000
-    )
+    return lambda steps: dense_run(weights, bias, readout, conceptor, state, 0.15, steps)
 
 
 def dense_training(motions):
@@ -66,13 +62,13 @@ def dense_training(motions):
     ]
 
 
-def reservoirpy_rates(neurons, outputs):
-    """Closed-loop steps a second of each way to set it up, with 10 connections a neuron."""
+def reservoirpy_loops(neurons, outputs):
+    """A closed loop for each way to set it up, with 10 connections a neuron."""
     import reservoirpy
     from reservoirpy.nodes import Reservoir, Ridge
 
     data = np.sin(np.arange(400)[:, None] * np.linspace(0.05, 0.5, outputs))
-    rates = {}
+    loops = {}
     for dtype in (np.float64, np.float32):
         reservoir = Reservoir(neurons, sr=0.9, rc_connectivity=10 / neurons, dtype=dtype, seed=0)
         readout = Ridge(1e-3)
@@ -83,7 +79,7 @@ def reservoirpy_rates(neurons, outputs):
             for _ in range(steps):
                 frame = readout.step(reservoir.step(frame))
 
-        rates[f"nodes, {dtype.__name__}"] = rate(loop, 3000)
+        loops[f"nodes, {dtype.__name__}"] = loop
     options = {"units": neurons, "sr": 0.9, "rc_connectivity": 10 / neurons, "seed": 0}
     backends = {"NumPy": reservoirpy}
     if importlib.util.find_spec("jax"):
@@ -93,7 +89,5 @@ def reservoirpy_rates(neurons, outputs):
         reservoir, readout = nodes.Reservoir(**options), nodes.Ridge(1e-3)
         model = (reservoir >> readout) & (reservoir << readout)
         model.fit(np.empty((len(data), 0)), data)
-        rates[f"feedback model, {name}"] = rate(
-            lambda n, m=model: np.asarray(m.run(iters=n)), 10_000, 2
-        )
-    return rates
+        loops[f"feedback model, {name}"] = lambda n, m=model: np.asarray(m.run(iters=n))
+    return loops

@@ -1,13 +1,10 @@
 """The service, from a client on the same machine."""
 
-import asyncio
 import http.client
 import json
-import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from contextlib import contextmanager
 from functools import partial
@@ -19,18 +16,18 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import thesis_data
 from benchmarks.speed import peers
-from benchmarks.speed.stepping import OUTPUTS, our_rate
-from benchmarks.speed.timing import against, best_seconds, note, rate
+from benchmarks.speed.stepping import OUTPUTS, our_loop
+from benchmarks.speed.timing import against, best_seconds, note, rate, rates
 from conceptor_client import Client
 from conceptors import train
 from tests.servers import running_server
 
-STREAMS, FRAME_RATE, PACED_SECONDS = 200, 120, 15
+FRAME_RATE = 120
 _JSON = {"Content-Type": "application/json"}
 
 
 @contextmanager
-def _served():
+def served():
     """A server with its default priorities that holds the default model of motion15."""
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -39,15 +36,16 @@ def _served():
     ):
         motions = thesis_data.patterns("motion15")
         uploaded = [api.create_pattern(m.name, m.values, frame_rate=FRAME_RATE) for m in motions]
-        yield urlsplit(server.url), api, api.train(uploaded, progress=False)
+        yield server, api, api.train(uploaded, progress=False)
 
 
 def one_stream():
     local = train(thesis_data.patterns("motion15"))
     with threadpool_limits(1):
-        dense = peers.dense_rate(local.settings.neurons, OUTPUTS)
-    ours = our_rate(local)
-    with _served() as (address, _, model):
+        runs = {"dense": peers.dense_loop(local.settings.neurons, OUTPUTS), "ours": our_loop(local)}
+        dense, ours = rates(runs).values()
+    with served() as (server, _, model):
+        address = urlsplit(server.url)
         connection = http.client.HTTPConnection(address.hostname, address.port)
 
         def drain(steps):
@@ -59,7 +57,7 @@ def one_stream():
             response.close()
             assert json.loads(tail.splitlines()[-1])["steps"] == steps
 
-        streamed = rate(drain, 200_000, repeats=3)
+        streamed = rate(drain, 100_000, repeats=8)
         binary = rate(lambda steps: model.generate(model.patterns[0], steps=steps), 200_000, 3)
     note(f"dense loop at N = {local.settings.neurons}", f"{dense:,.0f} steps/s")
     note("ours in this process", f"{ours:,.0f} steps/s")
@@ -70,7 +68,8 @@ def one_stream():
 
 
 def first_frames():
-    with _served() as (address, _, model), httpx.Client(base_url=address.geturl()) as client:
+    with served() as (server, _, model), httpx.Client(base_url=server.url) as client:
+        address = urlsplit(server.url)
         path, request = (
             f"/v1/models/{model.id}/generate",
             {"pattern": model.patterns[0], "steps": 4},
@@ -98,51 +97,6 @@ def first_frames():
             )
             note(f"{name}: /healthz, and 4 frames to their end", f"{np.round(times * 1e3, 2)} ms")
             against(f"{name}: first frames over /healthz", times[1] / times[0], most=3)
-
-
-async def _lateness(address, model, index):
-    """Seconds by which each chunk of one paced stream came after its time."""
-    await asyncio.sleep(index / STREAMS)
-    reader, writer = await asyncio.open_connection(address.hostname, address.port, limit=2**22)
-    name, steps = model.patterns[index % len(model.patterns)], FRAME_RATE * PACED_SECONDS
-    body = json.dumps({"pattern": name, "steps": steps, "realtime": True})
-    writer.write(
-        f"POST /v1/models/{model.id}/generate HTTP/1.1\r\nHost: {address.netloc}\r\n"
-        f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
-    )
-    # A frame's time counts from the request, so a slow start makes every chunk late.
-    asked, late = time.perf_counter(), []
-    while not (line := await reader.readline()).startswith(b'{"type":"end"'):
-        assert line, "The stream broke off."
-        if start := re.match(rb'{"type":"frames","start":(\d+)', line):
-            late.append(time.perf_counter() - asked - int(start[1]) / FRAME_RATE)
-    writer.close()
-    return late
-
-
-def paced_streams():
-    async def all_streams():
-        streams = asyncio.gather(*(_lateness(address, model, index) for index in range(STREAMS)))
-        return np.concatenate(await asyncio.wait_for(streams, 4 * PACED_SECONDS))
-
-    def report(condition):
-        late = asyncio.run(all_streams())
-        note(f"{condition}: 99th percentile of lateness", f"{np.quantile(late, 0.99) * 1e3:.1f} ms")
-        against(f"{condition}: per cent within 50 ms", 100 * np.mean(late <= 0.05), least=99)
-
-    def keep_training():
-        while not finished.is_set():
-            api.train(model.pattern_ids, kind="matrix", progress=False)
-
-    with _served() as (address, api, model):
-        report("alone")
-        finished, trainer = threading.Event(), threading.Thread(target=keep_training)
-        trainer.start()
-        try:
-            report("during trainings")
-        finally:
-            finished.set()
-            trainer.join()
 
 
 def start_up():

@@ -8,18 +8,20 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import thesis_data
 from benchmarks.speed import peers
-from benchmarks.speed.timing import against, best_seconds, note, rate
+from benchmarks.speed.timing import against, note, rate, rates
 from conceptors import Settings, generate, save_model, train
 
 NEURONS, OUTPUTS = 1000, 59
 
 
-def our_rate(model, steps=50_000):
-    def run(count):
-        for _ in generate(model, model.names[0], count):
-            pass
+def our_loop(model):
+    endless = generate(model, model.names[0])
 
-    return rate(run, steps)
+    def run(steps):
+        for done in range(0, steps, 512):
+            endless.read(min(512, steps - done))
+
+    return run
 
 
 def _model(neurons, driver="phase", **settings):
@@ -31,53 +33,58 @@ def _model(neurons, driver="phase", **settings):
 
 
 def against_peers():
+    others = peers.reservoirpy_loops(NEURONS, OUTPUTS)
+    runs = {
+        "dense float64 loop": peers.dense_loop(NEURONS, OUTPUTS),
+        **{f"reservoirpy, {name}": run for name, run in others.items()},
+        "phase": our_loop(_model(NEURONS)),
+        "phase with radius 0.1": our_loop(_model(NEURONS, radius=0.1)),
+        "self": our_loop(_model(NEURONS, "self")),
+    }
     with threadpool_limits(1):
-        dense = peers.dense_rate(NEURONS, OUTPUTS)
-        others = peers.reservoirpy_rates(NEURONS, OUTPUTS)
-    note("dense float64 loop", f"{dense:,.0f} steps/s")
-    for name, value in others.items():
-        note(f"reservoirpy, {name}", f"{value:,.0f} steps/s")
+        found = rates(runs)
+    for name, value in found.items():
+        note(name, f"{value:,.0f} steps/s")
+    dense, best = found["dense float64 loop"], max(found[f"reservoirpy, {n}"] for n in others)
     for driver, targets in {"phase": (75, 20), "self": (15, 4)}.items():
-        ours = our_rate(_model(NEURONS, driver))
-        note(f"{driver} driver", f"{ours:,.0f} steps/s")
-        against(f"{driver} over the dense loop", ours / dense, least=targets[0])
-        against(
-            f"{driver} over the best reservoirpy", ours / max(others.values()), least=targets[1]
-        )
-    note("phase driver with radius 0.1", f"{our_rate(_model(NEURONS, radius=0.1)):,.0f} steps/s")
+        against(f"{driver} over the dense loop", found[driver] / dense, least=targets[0])
+        against(f"{driver} over the best reservoirpy", found[driver] / best, least=targets[1])
 
 
 def machine_limits():
     """The phase step is bound by arithmetic, the self step by reading its weights from cache."""
+    square = np.ones((NEURONS, NEURONS), np.float32)
+    tall = np.ones((20 * NEURONS, NEURONS), np.float32)
+    # As many bytes as a self step reads: input and feedback weights, and ten diagonals.
+    weights = np.ones((2 * OUTPUTS + 10, NEURONS), np.float32)
+    runs = {
+        "products": lambda steps: tall[:steps] @ square,
+        "reading": lambda steps: [weights @ square[0] for _ in range(steps)],
+        **{driver: our_loop(_model(NEURONS, driver)) for driver in ("phase", "self")},
+    }
     with threadpool_limits(1):
-        square = np.ones((1500, 1500), np.float32)
-        peak = 2 * 1500**3 / best_seconds(lambda: square @ square)
-        # As many bytes as a self step reads: input and feedback weights, and ten diagonals.
-        weights, vector = np.ones((2 * OUTPUTS + 10, NEURONS), np.float32), square[0, :NEURONS]
-        reading = 1 / rate(lambda steps: [weights @ vector for _ in range(steps)], 5000)
+        found = rates(runs)
+    peak = 2 * NEURONS**2 * found["products"]
     # For each neuron: the readout, two feedback and two input weights, tanh, and the conceptor.
-    flops = NEURONS * (2 * OUTPUTS + 8 + 21 + 1) * our_rate(_model(NEURONS))
+    flops = NEURONS * (2 * OUTPUTS + 8 + 21 + 1) * found["phase"]
     note("BLAS float32 matrix product", f"{peak / 1e9:.0f} GFLOP/s")
     note("phase step", f"{flops / 1e9:.0f} GFLOP/s, {flops / peak:.0%} of that")
-    floor = reading + 2 * OUTPUTS * NEURONS / peak
-    seconds = 1 / our_rate(_model(NEURONS, "self"))
-    note("BLAS reading a self step's weights once, plus the readout", f"{floor * 1e6:.1f} µs")
-    note("self step", f"{seconds * 1e6:.1f} µs")
+    note("BLAS reading a self step's weights once", f"{1e6 / found['reading']:.1f} µs")
+    note("self step, readout included", f"{1e6 / found['self']:.1f} µs")
 
 
 def growth():
     for driver in ("phase", "self"):
-        costs, sizes = [], []
-        for neurons in (NEURONS, 10 * NEURONS):
-            model = _model(neurons, driver)
-            costs.append(1 / our_rate(model, 10_000))
+        models = {neurons: _model(neurons, driver) for neurons in (NEURONS, 10 * NEURONS)}
+        found = rates({neurons: our_loop(model) for neurons, model in models.items()})
+        sizes = []
+        for neurons, model in models.items():
             with tempfile.TemporaryDirectory() as folder:
                 save_model(model, Path(folder) / "model.h5")
                 sizes.append((Path(folder) / "model.h5").stat().st_size)
-        note(
-            f"{driver}, N = 1,000 and 10,000", f"{np.round(np.array(costs) * 1e6, 1)} µs, {sizes} B"
-        )
-        against(f"{driver}: growth of a step's cost", costs[1] / costs[0], most=12)
+            note(f"{driver}, N = {neurons:,}", f"{1e6 / found[neurons]:.1f} µs, {sizes[-1]:,} B")
+        slower = found[NEURONS] / found[10 * NEURONS]
+        against(f"{driver}: growth of a step's cost", slower, most=12)
         against(f"{driver}: growth of the file", sizes[1] / sizes[0], most=12)
 
 
@@ -86,4 +93,7 @@ def matrix_rank():
     ranks = [np.count_nonzero(model.conception(name)) for name in model.names]
     note("motion15", f"N = {model.settings.neurons}, ranks {min(ranks)} to {max(ranks)}")
     note("worst recall", f"{max(p.nrmse.mean for p in model.report.patterns):.4f}")
-    note("rate and size", f"{our_rate(model, 10_000):,.0f} steps/s, {model.nbytes / 1e6:.1f} MB")
+    note(
+        "rate and size",
+        f"{rate(our_loop(model), 10_000):,.0f} steps/s, {model.nbytes / 1e6:.1f} MB",
+    )

@@ -19,6 +19,16 @@ def rate(run, steps, repeats=5):
     return steps / best_seconds(lambda: run(steps), repeats)
 
 
+def rates(runs, rounds=30):
+    """Steps a second of each `run(steps)`, the best of short turns that they take in rotation.
+
+    A shared machine's speed drifts by a quarter within seconds; in rotation that meets all alike.
+    """
+    steps = {name: max(100, round(0.04 * rate(run, 1000, 1))) for name, run in runs.items()}
+    turns = [{n: rate(run, steps[n], 1) for n, run in runs.items()} for _ in range(rounds)]
+    return {name: max(turn[name] for turn in turns) for name in runs}
+
+
 def note(measure, value):
     print(f"  {measure}: {value}", flush=True)
 

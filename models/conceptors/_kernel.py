@@ -18,9 +18,9 @@ from conceptors._network import Network
 _F = TypeVar("_F", bound=Callable[..., Any])
 _f32 = np.float32
 # Frames that are read out together, so that the readout's weights are loaded once for them all.
-_TILE = 16
-# Neurons that are read out together, so that their states stay in the cache.
-_STRIP = 2048
+_TILE = 32
+# Neurons that are read out together, so that four rows of states stay in the first cache.
+_STRIP = 1088
 
 
 class Gate(NamedTuple):
@@ -47,18 +47,16 @@ def _compiled(function: _F) -> _F:
 
 
 @_compiled
-def _tanh(values: Singles) -> None:
-    """In place. A minimax rational fit on [−8, 8], off by less than float32 rounding."""
-    for i in range(len(values)):
-        x = values[i]
-        x = _f32(8) if x > _f32(8) else x
-        x = _f32(-8) if x < _f32(-8) else x
-        s = x * x
-        p = (_f32(1.520885572e-08) * s + _f32(2.187948723e-05)) * s + _f32(3.570685574e-03)
-        p = (p * s + _f32(1.344373251e-01)) * s + _f32(1)
-        q = (_f32(8.513751657e-07) * s + _f32(3.409793874e-04)) * s + _f32(2.616097961e-02)
-        q = (q * s + _f32(4.677706036e-01)) * s + _f32(1)
-        values[i] = x * p / q
+def _tanh(x: np.float32) -> np.float32:
+    """A minimax rational fit on [−8, 8], off by less than float32 rounding. It vectorises."""
+    x = _f32(8) if x > _f32(8) else x
+    x = _f32(-8) if x < _f32(-8) else x
+    s = x * x
+    p = (_f32(1.520885572e-08) * s + _f32(2.187948723e-05)) * s + _f32(3.570685574e-03)
+    p = (p * s + _f32(1.344373251e-01)) * s + _f32(1)
+    q = (_f32(8.513751657e-07) * s + _f32(3.409793874e-04)) * s + _f32(2.616097961e-02)
+    q = (q * s + _f32(4.677706036e-01)) * s + _f32(1)
+    return x * p / q
 
 
 @_compiled
@@ -89,11 +87,6 @@ def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
 def _spread(rows: Singles, first: int, amounts: Singles, base: Singles, out: Singles) -> None:
     """out = base + amounts @ rows[:, first : first + n]"""
     end, fours = first + len(out), len(rows) // 4 * 4
-    if len(rows) == 2:  # the phase driver
-        a, b, w, x = rows[0, first:end], rows[1, first:end], amounts[0], amounts[1]
-        for i in range(len(out)):
-            out[i] = base[i] + w * a[i] + x * b[i]
-        return
     for i in range(len(out)):
         out[i] = base[i]
     for k in range(0, fours, 4):
@@ -172,7 +165,6 @@ def advance(
     leak = _f32(network.leak)
     keep = _f32(1) - leak
     steered = gate.normalise or gate.trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1
-    plain = rank == 0 and leak == 1
     for step in range(steps):
         along = _along(position + step, length)
         t = _f32(along)
@@ -196,24 +188,19 @@ def advance(
                 _couple(diagonals, shifts[block], first, state[at : at + size], twice, total)
             at += size
         _project(dense, 0, state, r)
-        _tanh(r)
-
-        if plain and t == 1:
-            for i in range(n):
-                state[i] = high[i] * r[i]
-        else:
-            for i in range(n):
-                selected[i] = ((_f32(1) - t) * low[i] + t * high[i]) * r[i]
-            if rank:
-                amounts[:] = 0
-                _project(basis, 0, r, amounts)
-                for k in range(rank):
-                    amounts[k] *= (_f32(1) - t) * spectrum[0, k] + t * spectrum[1, k]
-                _spread(basis, 0, amounts, selected, selected)
-            for i in range(n):
-                z = keep * state[i] + leak * selected[i]
-                # A leaky neuron that is switched off decays into denormals, which are slow.
-                state[i] = _f32(0) if abs(z) < _f32(1e-30) else z
+        for i in range(n):
+            r[i] = _tanh(r[i])
+            selected[i] = ((_f32(1) - t) * low[i] + t * high[i]) * r[i]
+        if rank:
+            amounts[:] = 0
+            _project(basis, 0, r, amounts)
+            for k in range(rank):
+                amounts[k] *= (_f32(1) - t) * spectrum[0, k] + t * spectrum[1, k]
+            _spread(basis, 0, amounts, selected, selected)
+        for i in range(n):
+            z = keep * state[i] + leak * selected[i]
+            # A leaky neuron that is switched off decays into denormals, which are slow.
+            state[i] = _f32(0) if abs(z) < _f32(1e-30) else z
         for i in range(len(nudge)):
             state[i] = (_f32(1) - t) * state[i] + t * nudge[i]
         if len(states):
@@ -227,18 +214,50 @@ def advance(
 
 
 @_compiled
+def _advance_by_phase(network: Network, gate: Gate, state: Singles, states: Singles) -> None:
+    """`advance` for the usual case, in one pass over the neurons a step.
+
+    It takes a phase-driven network without W*, under a conception vector that holds still.
+    """
+    edges, weights = network.edges, gate.weights[1]
+    u = np.empty(2, _f32)
+    for step in range(len(states)):
+        before, at = states[step - 1] if step else state, 0
+        u[0] = u[1] = 0
+        for block in gate.blocks:
+            first, size = edges[block], edges[block + 1] - edges[block]
+            a, b, z = network.feedback[0, first:], network.feedback[1, first:], before[at:]
+            x = y = _f32(0)
+            for i in range(size):
+                x, y = x + a[i] * z[i], y + b[i] * z[i]
+            u[0], u[1], at = u[0] + x, u[1] + y, at + size
+        _steer(u, gate.motion, 1.0, gate.trim, gate.normalise)
+        x, y, at = u[0], u[1], 0
+        for block in gate.blocks:
+            first, size = edges[block], edges[block + 1] - edges[block]
+            a, b, bias = network.input[0, first:], network.input[1, first:], network.bias[first:]
+            c, z = weights[at:], states[step, at:]
+            for i in range(size):
+                z[i] = c[i] * _tanh(bias[i] + x * a[i] + y * b[i])
+            at += size
+    last = states[len(states) - 1]
+    for i in range(len(state)):
+        state[i] = last[i]
+
+
+@_compiled
 def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
     """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
 
     Twelve sums share seven loads, which keeps the multiply-add units busy on 16 registers.
     """
     last, end = len(readout) - 1, first + size
-    for c in range(0, len(readout), 3):
-        a = readout[c, first:end]
-        b = readout[min(c + 1, last), first:end]
-        d = readout[min(c + 2, last), first:end]
-        for k in range(0, len(tile), 4):
-            w, x, y, z = tile[k, at:], tile[k + 1, at:], tile[k + 2, at:], tile[k + 3, at:]
+    for k in range(0, len(tile), 4):
+        w, x, y, z = tile[k, at:], tile[k + 1, at:], tile[k + 2, at:], tile[k + 3, at:]
+        for c in range(0, len(readout), 3):
+            a = readout[c, first:end]
+            b = readout[min(c + 1, last), first:end]
+            d = readout[min(c + 2, last), first:end]
             wa = wb = wd = xa = xb = xd = ya = yb = yd = za = zb = zd = _f32(0)
             for i in range(size):
                 wa, wb, wd = wa + w[i] * a[i], wb + w[i] * b[i], wd + w[i] * d[i]
@@ -269,9 +288,17 @@ def play(
     sums = np.empty((_TILE, outputs + 2), _f32)
     nothing = np.empty((0, 0), _f32)
     states, activations = (nothing, tile) if network.reads_activation else (tile, nothing)
+    extras = (
+        network.diagonals.size + network.dense.size + len(gate.basis) + len(gate.nudge) + length
+    )
+    usual = len(network.input) == 2 and extras == 0 and network.leak == 1 and len(states) > 0
     for done in range(0, len(out), _TILE):
         steps = min(_TILE, len(out) - done)
-        advance(network, gate, position + done, length, state, steps, nothing, states, activations)
+        if usual:
+            _advance_by_phase(network, gate, state, tile[:steps])
+        else:
+            at = position + done
+            advance(network, gate, at, length, state, steps, nothing, states, activations)
         sums[:] = 0
         rows, at = tile[: (steps + 3) // 4 * 4], 0
         for block in gate.blocks:
@@ -285,3 +312,25 @@ def play(
             share = gate.motion[0, 2] + t * (gate.motion[1, 2] - gate.motion[0, 2])
             for c in range(outputs):
                 out[done + step, c] += share * sums[step, c]
+
+
+@_compiled
+def unscale(
+    outputs: Doubles, columns: Indices, centre: Doubles, spread: Doubles, limit: float, out: Doubles
+) -> int:
+    """`Scaling.undo` into `out`. Returns the first row that is not within ±`limit`, or −1."""
+    for step in range(len(outputs)):
+        given, frame, beyond = outputs[step], out[step], 0
+        for c in range(len(given)):
+            beyond += not abs(given[c]) < limit
+        if beyond:
+            return step
+        if len(columns) == len(centre):
+            for c in range(len(centre)):
+                frame[c] = centre[c] + spread[c] * given[c]
+        else:
+            for c in range(len(centre)):
+                frame[c] = centre[c]
+            for c in range(len(columns)):
+                frame[columns[c]] += spread[c] * given[c]
+    return -1

@@ -44,10 +44,6 @@ class Scaling:
         return (encoded - self.centre)[:, self.columns] / self.spread
 
     def undo(self, outputs: Doubles) -> Doubles:
-        if len(self.columns) == len(self.centre):
-            encoded = outputs * self.spread
-            encoded += self.centre
-            return encoded
         encoded = np.tile(self.centre, (len(outputs), 1))
         encoded[:, self.columns] += outputs * self.spread
         return encoded

@@ -3,6 +3,7 @@
 import numpy as np
 
 from conceptors._conceptor import Conceptor
+from conceptors._kernel import unscale
 from conceptors._network import one_block
 from conceptors._stepping import run_freely, skip, steady_gate
 from conceptors.motion import _codec
@@ -13,5 +14,6 @@ def warm_up() -> None:
     network = one_block(np.ones((2, 4)), np.zeros(4))
     gate, state = steady_gate(Conceptor.diagonal(np.ones(4))), np.zeros(4, np.float32)
     skip(network, gate, state, 1)
-    run_freely(network, gate, state, 1)
+    outputs = run_freely(network, gate, state, 1)
+    unscale(outputs, np.zeros(0, np.int64), np.zeros(0), np.zeros(0), 1.0, outputs)
     _codec.warm_up()

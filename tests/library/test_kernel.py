@@ -18,15 +18,16 @@ def random_block(rng, neurons, inputs, outputs, radius):
 
 @pytest.mark.parametrize("leak", [1.0, 0.3])
 @pytest.mark.parametrize("kind", ["diagonal", "matrix"])
-@pytest.mark.parametrize("shape", ["plain", "coupled", "blocks", "dense"])
+@pytest.mark.parametrize("shape", ["phase", "phase blocks", "coupled", "blocks", "dense"])
 def test_the_compiled_kernel_agrees_with_the_float64_step(shape, kind, leak):
     rng = np.random.default_rng(3)
-    sizes = [37, 16, 70] if shape == "blocks" else [83]
-    network = join([random_block(rng, n, 3, 7, 0 if shape == "plain" else 0.8) for n in sizes])
+    sizes = [37, 16, 70] if shape.endswith("blocks") else [83]
+    inputs, radius = (2, 0) if shape.startswith("phase") else (7, 0.8)
+    network = join([random_block(rng, n, inputs, 7, radius) for n in sizes])
     network = network._replace(leak=leak, reads_activation=shape == "dense")
     if shape == "dense":
         network = network._replace(dense=singles(random_sparse(rng, 83, 0.4)))
-    blocks = (0, 2) if shape == "blocks" else (0,)
+    blocks = (0, 2) if shape.endswith("blocks") else (0,)
     active = network.neurons_of(blocks)
     if kind == "diagonal":
         conceptor = Conceptor.diagonal(rng.random(len(active)), blocks)

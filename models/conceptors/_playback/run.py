@@ -10,6 +10,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices
 from conceptors._errors import DivergedError, PlaybackError
+from conceptors._kernel import unscale
 from conceptors._playback import tokens
 from conceptors._playback.ensemble import Ensemble
 from conceptors._playback.goals import Goal, Method, check_speed, plan, smooth_length
@@ -19,7 +20,7 @@ from conceptors._selection import Selection
 
 # The patterns have a standard deviation of 0.5 in these units.
 _DIVERGED = 1e7
-_CHUNK = 1024
+_CHUNK = 512
 
 
 @dataclass(frozen=True)
@@ -148,13 +149,15 @@ class Run:
         ensemble, parts = self._ensemble, self._ensemble.model._parts
         steady = not ensemble.length
         outputs, speeds = ensemble.step(count)
-        if not (outputs.max() < _DIVERGED and outputs.min() > -_DIVERGED):
-            frame = self._place.played + np.argmin((np.abs(outputs) < _DIVERGED).all(axis=1))
+        scaling = parts.scaling
+        encoded = np.empty((len(outputs), len(scaling.centre)))
+        row = unscale(outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded)
+        if row >= 0:
+            frame = self._place.played + row
             raise DivergedError(
                 f"The run diverged at frame {frame}: the output left the patterns' range by far. "
                 "Use milder weights, or a model that meets its tolerance."
             )
-        encoded = parts.scaling.undo(outputs)
         if steady:
             columns, values = self._resting_channels()
             if len(columns):

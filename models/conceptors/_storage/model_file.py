@@ -137,12 +137,12 @@ def _network(reader: Reader, about: _ModelMetadata) -> Network:
     return Network(
         edges=edges,
         shifts=shifts,
-        diagonals=reader.array("network/diagonals", "f4", shifts.shape[1], neurons),
+        diagonals=singles(reader.array("network/diagonals", "f4", shifts.shape[1], neurons)),
         dense=dense,
-        input=inputs,
-        feedback=reader.array("network/feedback", "f4", *inputs.shape),
-        bias=bias,
-        readout=reader.array("network/readout", "f4", None, neurons),
+        input=singles(inputs),
+        feedback=singles(reader.array("network/feedback", "f4", *inputs.shape)),
+        bias=singles(bias),
+        readout=singles(reader.array("network/readout", "f4", None, neurons)),
         leak=about.leak,
         reads_activation=about.reads_activation,
     )

@@ -132,7 +132,8 @@ class Planner:
         harmonics = np.maximum(widths, 0.6 * widths.max()).sum()
         shared = math.ceil(_NEURONS_PER_HARMONIC * 1.15**attempt * harmonics) + 8 * len(group) + 24
         most = _LONG_PATTERN_NEURONS if self._by_fft(group) else _PATTERN_NEURONS
-        return min(shared + CLOCK_NEURONS * len(group), most)
+        # Whole vectors of eight keep the kernel's rows aligned.
+        return min(shared + -shared % 8 + CLOCK_NEURONS * len(group), most)
 
     def _phase(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
         width = max(self._bandwidth(lesson, attempt) for lesson in group)
