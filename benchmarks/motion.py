@@ -1,13 +1,11 @@
 """Motion from files to files: joint errors, the mix of two gaits, pictures, and reading costs.
 
-    python benchmarks/motion.py [--seeds 3] [--pictures DIR] [--megabytes 100]
+    python benchmarks/motion.py [--seeds 3] [--pictures DIR]
 
 All but the reading costs need ../shared/data. Exported files are read back by pybvh.
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -146,46 +144,11 @@ def measure_gaits(seeds: int, pictures: Path | None) -> None:
         draw_strips(whole, strips, pictures / "clips.png")
 
 
-# A fresh process for each file, so that its peak memory, as Linux tells it, is the reader's.
-READER = """
-import re, sys, time
-from conceptors import formats
-def peak(): return int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024
-formats.read(open(sys.argv[1], "rb").read(), name="warm-up")
-before, began = peak(), time.process_time()
-formats.read(open(sys.argv[2], "rb").read(), name="clip")
-print(time.process_time() - began, peak() - before)
-"""
-
-
-def measure_reading(megabytes: int) -> None:
-    walk = conceptors.example_patterns("figure")[0]
-    bones = "".join(f"bone{n} 1.25 -20.5 3.125\n" for n in range(20))
-    amc = formats.read(
-        "".join(f"{n}\nroot 0 1 2 3 4 5\n{bones}" for n in range(1, 9)).encode(), name="amc"
-    )
-    for format, clip in (("bvh", walk), ("amc", amc)):
-        with tempfile.TemporaryDirectory() as folder:
-            small, large = Path(folder) / "small", Path(folder) / "large"
-            small.write_bytes(b"".join(export(clip, clip.values, format)))
-            per_frame = len(b"".join(export(clip, np.tile(clip.values, (9, 1)), format)))
-            per_frame /= 9 * clip.frames
-            for size in (megabytes / 10, megabytes):
-                shape = round(size * 1e6 / per_frame), len(clip.channels)
-                large.write_bytes(b"".join(export(clip, np.resize(clip.values, shape), format)))
-                command = [sys.executable, "-c", READER, str(small), str(large)]
-                seconds, memory = map(float, subprocess.check_output(command).split())
-                print(f"Reading {size:.0f} MB of {format}: {seconds:.1f} s, {memory:.0f} MB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--pictures", type=Path, help="a folder for strips of frames")
-    parser.add_argument("--megabytes", type=int, default=100, help="0 skips the reading costs")
     arguments = parser.parse_args()
-    if arguments.megabytes:
-        measure_reading(arguments.megabytes)
     if not DATA.is_dir():
         print("Skipped the joint errors and the gaits: ../shared/data is not there.")
     elif arguments.seeds:

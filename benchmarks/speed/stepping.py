@@ -41,8 +41,10 @@ def against_peers():
         "phase with radius 0.1": our_loop(_model(NEURONS, radius=0.1)),
         "self": our_loop(_model(NEURONS, "self")),
     }
+    # JAX compiles anew at every call, which only a long run makes up for.
+    compiled = {name: runs.pop(name) for name in list(runs) if "JAX" in name}
     with threadpool_limits(1):
-        found = rates(runs)
+        found = rates(runs) | {name: rate(run, 200_000, 1) for name, run in compiled.items()}
     for name, value in found.items():
         note(name, f"{value:,.0f} steps/s")
     dense, best = found["dense float64 loop"], max(found[f"reservoirpy, {n}"] for n in others)
