@@ -1,8 +1,8 @@
-"""Motion from files to files: joint errors, the mix of two gaits, pictures, and reading costs.
+"""Motion from files to files: joint errors, the mix of two gaits, and pictures.
 
     python benchmarks/motion.py [--seeds 3] [--pictures DIR]
 
-All but the reading costs need ../shared/data. Exported files are read back by pybvh.
+It needs ../shared/data. Exported files are read back by pybvh.
 """
 
 import argparse
@@ -150,10 +150,9 @@ def main() -> None:
     parser.add_argument("--pictures", type=Path, help="a folder for strips of frames")
     arguments = parser.parse_args()
     if not DATA.is_dir():
-        print("Skipped the joint errors and the gaits: ../shared/data is not there.")
-    elif arguments.seeds:
-        measure_clips(arguments.seeds)
-        measure_gaits(arguments.seeds, arguments.pictures)
+        parser.error("this needs the recordings in ../shared/data")
+    measure_clips(arguments.seeds)
+    measure_gaits(arguments.seeds, arguments.pictures)
 
 
 if __name__ == "__main__":
