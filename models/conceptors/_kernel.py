@@ -120,7 +120,7 @@ def _couple(
 @_compiled
 def _steer(u: Singles, motion: Doubles, t: float, trim: float, normalise: bool) -> None:
     """Turn the phase driver by the part of a step that the speed adds."""
-    x, y = float(u[0]), float(u[1])
+    x, y = np.float64(u[0]), np.float64(u[1])  # the square of a faint u underflows in float32
     if normalise and (x != 0 or y != 0):
         length = math.sqrt(x * x + y * y)
         x, y = x / length, y / length

@@ -114,6 +114,11 @@ def test_an_expression_that_equals_a_pattern_plays_it_with_a_warning(fixture, re
         assert "expression" in run.warnings[0]
 
 
+def test_a_conceptor_that_is_all_but_closed_gives_a_constant(sine_model):
+    frames = generate(sine_model, Aperture(Aperture("slow", 1e-8), 1e-5), 50).read()
+    assert np.ptp(frames) < 1e-9
+
+
 def test_expressions_take_part_in_mixes(sine_model):
     c, b = sine_model.conception("quick"), sine_model.conception("slow")
     mix = Mix((Not("quick"), 0.25), (And("quick", "slow"), 0.75))

@@ -184,6 +184,18 @@ def test_a_model_that_misses_is_usable_and_says_what_to_try(clips, neurons):
     assert np.isfinite(run.read()).all()
 
 
+def test_an_estimated_washout_leaves_frames_of_the_shortest_recording(clips):
+    brief = Pattern("brief", clips[1].values[:5])
+    model = train([clips[2], brief], settings=Settings(loop=False, leak=0.1, candidates=1))
+    assert model.settings.washout == 1
+    assert model.report.patterns[1].frames == 4
+
+
+def test_a_washout_longer_than_a_stationary_signal_is_refused(chaos):
+    with pytest.raises(SettingsError, match='5000 frames of "roessler"'):
+        train(chaos[:1], settings=Settings(washout=6000))
+
+
 def test_progress_rises_to_one_and_can_stop_the_training(clips):
     seen = []
     train(clips, progress=lambda fraction, message: seen.append(fraction))

@@ -21,6 +21,7 @@ _THESIS_TOLERANCE = 0.1
 _SAME_RATE = 2e-3
 # Float64 copies of the frames that a training holds: resampled, encoded, scaled, harmonics.
 _COPIES = 6
+_LARGEST_UNSCALED = 1e6
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,12 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
     for name in settings.cycles if isinstance(settings.cycles, list) else []:
         if name not in names:
             raise SettingsError(f'`cycles` names "{name}", which is not one of the patterns.')
+    for pattern in patterns if settings.scaling == "none" else []:
+        if (size := np.abs(pattern.values).max()) > _LARGEST_UNSCALED:
+            raise SettingsError(
+                f'"{pattern.name}" reaches {size:.3g}, too much to feed in as it is. '
+                'Set `scaling` to "shared".'
+            )
     groups = settings.groups or 1
     if groups > len(patterns):
         raise SettingsError(f"{len(patterns)} patterns cannot fill {groups} groups. Ask for fewer.")

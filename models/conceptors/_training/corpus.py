@@ -127,7 +127,7 @@ def _lesson(
     cycle: Cycle | None,
 ) -> Lesson:
     values, first = scaling.apply(encoded), cycle.first_frame if cycle else 0
-    judged = _moving(encoded[:, scaling.columns])
+    judged = _moving(encoded[:, scaling.columns]) & (values.std(axis=0) > 0)
     if codec:
         sweep = np.ptp(encoded, axis=0) * codec.weights
         judged &= sweep[scaling.columns] >= min(_VISIBLE_ANGLE, sweep.max() / 10)
@@ -143,8 +143,8 @@ def _lesson(
         first_frame=first,
         nature="cycle" if cycle else "clip",
         loop=Loop.through(values) if cycle else None,
-        judged=judged & (np.ptp(values, axis=0) > 0),
-        weights=np.nan_to_num(weights, posinf=0),
+        judged=judged,
+        weights=weights,
         units=units,
         scaling=scaling,
         codec=codec,

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Singles
 from conceptors._conceptor import Conceptor, conception_vector, matrix_conceptor
+from conceptors._errors import SettingsError
 from conceptors._network import Network, one_block, singles
 from conceptors._settings import Kind, Settings
 from conceptors._stepping import NOTHING, drive
@@ -43,7 +44,9 @@ def load(lessons: Sequence[Lesson], kind: Kind, recipe: Settings, rng: Generator
     network = _reservoir(rng, lessons, recipe)
     washout = recipe.washout
     if not isinstance(washout, int):
-        washout = max(estimate_washout(network, _opening(lesson, recipe)) for lesson in lessons)
+        openings = [_opening(lesson, recipe) for lesson in lessons]
+        washout = max(estimate_washout(network, opening) for opening in openings)
+        washout = min(washout, *map(len, openings))
     recipe = recipe.model_copy(update={"washout": washout})
     classical = kind == "matrix" and recipe.initial == "ones" and recipe.learning == "explicit"
     # A factored network is verified in this form; a dense one is kept all but whole.
@@ -150,6 +153,10 @@ def _schedule(
     stage1 = range(washout, min(washout + first, count - (0 if reuse else 2)))
     start = washout if reuse else stage1.stop
     stage2 = range(start, min(start + (second or count), count))
+    if not (stage1 and stage2):
+        raise SettingsError(
+            f'A washout of {washout} leaves too little of the {count} frames of "{lesson.name}".'
+        )
     return _Schedule(lesson.values, 0, stage2 if one_stage else stage1, stage2, None)
 
 

@@ -62,7 +62,7 @@ def verify(
 
     seen = opening if trace.period or settling else opening[: len(target)]
     stride = step_sizes(_recording(lesson), lesson.units).max()
-    jump = step_sizes(seen, lesson.units * lesson.judged).max() / stride if stride else 0.0
+    jump = step_sizes(seen, lesson.units * lesson.judged).max(initial=0) / stride if stride else 0.0
     joints = _joint_error(opening[: len(target)], target, lesson)
     # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
     opens = early if self_driven and lesson.nature == "cycle" else None
