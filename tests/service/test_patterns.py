@@ -63,7 +63,8 @@ def test_a_file_name_gives_a_name_and_never_a_path(api, filename):
         ('{"values":[1,2,3,4]}', "invalid_request", '"name" is required'),
         ('{"name":"a","values":[1,2,3', "invalid_request", "not valid JSON"),
         ("[1,2,3,4]", "invalid_request", "JSON object"),
-        pytest.param("[" * 5000, "limit_exceeded", "nested", id="deep"),
+        # Deep enough for every Python: 3.13 parses 10,000 levels.
+        pytest.param("[" * 500_000, "limit_exceeded", "nested", id="deep"),
     ],
 )
 def test_bad_values_are_refused_by_cause_and_store_nothing(api, body, code, cause):
