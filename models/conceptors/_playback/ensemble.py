@@ -41,8 +41,12 @@ class Ensemble:
                 total[term] = total.get(term, 0) + voice.shares[end] * weight
         return {term: weight for term, weight in total.items() if weight}
 
+    def heard(self) -> tuple[tuple[Weights, float], ...]:
+        """The mix and the share of each voice that outlasts the ramp."""
+        return tuple((voice.mixes[1], voice.shares[1]) for voice in self.voices if voice.shares[1])
+
     def is_heading_for(self, goal: Goal, speed: float) -> bool:
-        heard = [(voice.mixes[1], voice.shares[1]) for voice in self.voices if voice.shares[1]]
+        heard = self.heard()
         same = len(heard) == len(goal.voices) and all(voice in heard for voice in goal.voices)
         return same and speed == self.speeds[1]
 

@@ -108,8 +108,7 @@ class Run:
         if transition is not None and transition < 0:
             raise PlaybackError(f"A transition takes 0 frames or more, not {transition}.")
         if selection is None:
-            heard = tuple((v.mixes[1], v.shares[1]) for v in ensemble.voices if v.shares[1])
-            goal = Goal(ensemble.weights(), "auto", heard, ())
+            goal = Goal(ensemble.weights(), "auto", ensemble.heard(), ())
         else:
             goal = plan(ensemble.model, selection, method)
         speed = ensemble.speeds[1] if speed is None else speed

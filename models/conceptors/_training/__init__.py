@@ -11,10 +11,10 @@ from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._settings import Driver, Kind, Settings
 from conceptors._training.admission import Request, admit
-from conceptors._training.assembly import Trial, assemble
+from conceptors._training.assembly import assemble
 from conceptors._training.corpus import Corpus, prepare
 from conceptors._training.recipes import Planner
-from conceptors._training.search import Outcome, Search, blas
+from conceptors._training.search import Outcome, Search, Trial, blas
 from conceptors._training.stationarity import self_distance
 
 _MAX_NEURONS = 200_000

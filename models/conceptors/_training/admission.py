@@ -11,6 +11,7 @@ import numpy as np
 
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._pattern import Pattern
+from conceptors._resampling import resampled_length
 from conceptors._settings import PER_PATTERN, PHASE_ONLY, SELF_ONLY, Driver, Kind, Settings, given
 from conceptors._training.presets import with_preset
 from conceptors.motion._codec import MotionCodec, is_motion
@@ -79,9 +80,9 @@ def _common_rate(patterns: Sequence[Pattern]) -> float | None:
 
 
 def _length_at(pattern: Pattern, rate: float | None) -> int:
-    if not (rate and pattern.frame_rate and differs(pattern.frame_rate, rate)):
-        return pattern.frames
-    return int(min((pattern.frames - 1) * rate / pattern.frame_rate, 1e15)) + 1
+    if rate and differs(pattern.frame_rate, rate):
+        return resampled_length(pattern, rate)
+    return pattern.frames
 
 
 def _check_patterns(patterns: Sequence[Pattern]) -> None:

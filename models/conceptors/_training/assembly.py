@@ -12,9 +12,7 @@ from conceptors._settings import PER_PATTERN, Driver, Settings, given
 from conceptors._training.admission import Request
 from conceptors._training.corpus import Corpus
 from conceptors._training.loops import step_sizes
-from conceptors._training.search import Outcome
-
-Trial = tuple[tuple[int, ...], Driver, Settings, float]
+from conceptors._training.search import Outcome, Trial
 
 
 def assemble(corpus: Corpus, chosen: list[Outcome], tried: list[Trial], request: Request) -> Model:
@@ -39,17 +37,17 @@ def assemble(corpus: Corpus, chosen: list[Outcome], tried: list[Trial], request:
 
     ordered = {lesson.name: memories[lesson.index] for lesson in corpus.lessons}
     reports = [memory.report for memory in ordered.values()]
-    winners = [(o.indices, o.driver, o.loaded.settings, o.score) for o in chosen]
+    winners = [outcome.trial for outcome in chosen]
     report = Report(
         meets_tolerance=all(pattern.meets_tolerance for pattern in reports),
         tolerance=request.tolerance,
         patterns=reports,
         candidates=[
             Candidate(
-                patterns=[corpus.lessons[index].name for index in trial[0]],
-                driver=trial[1],
-                settings=trial[2],
-                score=trial[3],
+                patterns=[corpus.lessons[index].name for index in trial.indices],
+                driver=trial.driver,
+                settings=trial.settings,
+                score=trial.score,
                 chosen=trial in winners,
             )
             for trial in tried

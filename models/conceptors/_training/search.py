@@ -22,6 +22,16 @@ _GOOD_ENOUGH = 0.85
 _SHARED_ATTEMPTS = 2
 
 
+@dataclass(frozen=True)
+class Trial:
+    """What the report keeps of a candidate, once its weights are gone."""
+
+    indices: tuple[int, ...]
+    driver: Driver
+    settings: Settings
+    score: float
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """One candidate, trained and verified."""
@@ -34,6 +44,10 @@ class Outcome:
     @property
     def score(self) -> float:
         return max(verdict.score for verdict in self.verdicts)
+
+    @property
+    def trial(self) -> Trial:
+        return Trial(self.indices, self.driver, self.loaded.settings, self.score)
 
 
 @cache
@@ -67,7 +81,7 @@ class Search:
     ) -> None:
         self._planner, self._executor, self._progress = planner, executor, progress
         self._fraction = 0.0
-        self.tried: list[tuple[tuple[int, ...], Driver, Settings, float]] = []
+        self.tried: list[Trial] = []
 
     def run(self) -> list[Outcome]:
         """The chosen candidates, which between them hold every lesson once."""
@@ -117,7 +131,7 @@ class Search:
                 future.cancel()
         for future, group in futures.items():
             outcome = future.result()
-            self.tried.append((outcome.indices, driver, outcome.loaded.settings, outcome.score))
+            self.tried.append(outcome.trial)
             if group not in best or outcome.score < best[group].score:
                 best[group] = outcome
 
