@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import thesis_data
 from conceptors import Perturbation, Settings, generate, measures, train
-from conceptors._network import activation, reference_step
+from conceptors._core.network import activation, reference_step
 
 GOOD = 0.1
 _PRESETS = {"periodic": "thesis-periodic", "chaotic": "thesis-chaotic", "motion15": "thesis-motion"}

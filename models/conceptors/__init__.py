@@ -3,6 +3,9 @@
 The public interface is `__all__` here and in `conceptors.formats` and `conceptors.measures`.
 """
 
+from conceptors._core.report import Report
+from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
+from conceptors._core.settings import Settings
 from conceptors._errors import (
     ConceptorError,
     DivergedError,
@@ -15,14 +18,11 @@ from conceptors._errors import (
     StateError,
     UnknownPatternError,
 )
-from conceptors._examples import example_patterns
+from conceptors._examples.signals import example_patterns
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._playback.requests import Segment, generate, morph, sequence
 from conceptors._playback.run import Perturbation, Run
-from conceptors._report import Report
-from conceptors._selection import And, Aperture, Mix, Not, Or, Selection
-from conceptors._settings import Settings
 from conceptors._storage.model_file import load_model, save_model
 from conceptors._storage.pattern_file import load_pattern, save_pattern
 from conceptors._training import check_training, train

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conceptors._algebra import evaluate
 from conceptors._arrays import Doubles, Indices, Singles
-from conceptors._conceptor import Conceptor
+from conceptors._core.algebra import evaluate
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.network import Network
+from conceptors._core.report import PatternReport, Report
+from conceptors._core.scaling import Scaling
+from conceptors._core.selection import Mix, Selection, Term, names_in
+from conceptors._core.settings import Driver, Kind, Settings
 from conceptors._errors import UnknownPatternError
-from conceptors._network import Network
-from conceptors._report import PatternReport, Report
-from conceptors._scaling import Scaling
-from conceptors._selection import Mix, Selection, Term, names_in
-from conceptors._settings import Driver, Kind, Settings
 
 if TYPE_CHECKING:
     from conceptors.motion import Skeleton
-    from conceptors.motion._codec import MotionCodec
+    from conceptors.motion._codec.codec import MotionCodec
 
 
 @dataclass(frozen=True, eq=False)

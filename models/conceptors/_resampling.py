@@ -9,8 +9,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
-from conceptors.motion._kinematics import channel_rotation
-from conceptors.motion._skeleton import rig_of
+from conceptors.motion._rig.kinematics import channel_rotation
+from conceptors.motion._rig.skeleton import rig_of
 
 Filter = Callable[[Doubles], Doubles]
 
@@ -85,7 +85,7 @@ def _filtered(pattern: Pattern, apply: Filter) -> Doubles:
 
     from scipy.spatial.transform import Rotation
 
-    from conceptors.motion._euler import to_euler
+    from conceptors.motion._rig.euler import to_euler
 
     for index, (columns, axes) in enumerate(rig.rotations):
         if varies[columns].sum() == 3:

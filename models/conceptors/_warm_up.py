@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from conceptors._conceptor import Conceptor
-from conceptors._kernel import unscale
-from conceptors._network import one_block
-from conceptors._stepping import run_freely, skip, steady_gate
-from conceptors.motion import _codec
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.kernel import unscale
+from conceptors._core.network import one_block
+from conceptors._core.stepping import run_freely, skip, steady_gate
+from conceptors.motion._codec import codec as _codec
 
 
 def warm_up() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
-from conceptors._report import Nrmse
+from conceptors._core.report import Nrmse
 
 __all__ = ["align", "attractor_distance", "jump", "nrmse", "stability"]
 

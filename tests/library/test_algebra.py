@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from conceptors import And, Aperture, Mix, Not, Or, PlaybackError, Settings, generate, train
-from conceptors._algebra import aperture_change, conjunction, disjunction, negation
+from conceptors._core.algebra import aperture_change, conjunction, disjunction, negation
 
 SIZE = 5
 weight = st.one_of(st.sampled_from([0.0, 1.0]), st.floats(0.01, 0.99))

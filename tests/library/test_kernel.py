@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from conceptors._conceptor import Conceptor
-from conceptors._network import join, one_block, reference_step, singles
-from conceptors._stepping import run_freely, steady_gate
-from conceptors._training.regression import Regression
-from conceptors._training.reservoir import random_sparse, shifted_diagonals
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.network import join, one_block, reference_step, singles
+from conceptors._core.stepping import run_freely, steady_gate
+from conceptors._drivers.regression import Regression
+from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 
 
 def random_block(rng, neurons, inputs, outputs, radius):

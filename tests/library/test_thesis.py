@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from conceptors import Pattern, Settings, example_patterns, generate, measures, train
-from conceptors._conceptor import Conceptor
-from conceptors._network import one_block
-from conceptors._training.autoconceptor import adapt
-from conceptors._training.self_driver import estimate_washout
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.network import one_block
+from conceptors._drivers.self.autoconceptor import adapt
+from conceptors._drivers.self.loading import estimate_washout
 from tests.shared_data import DATA, needs_data
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
-from conceptors.motion._codec import MotionCodec, is_motion
+from conceptors.motion._codec.codec import MotionCodec, is_motion
 from tests.motion.clips import (
     ASF,
     MOVES,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from conceptors._errors import PatternError
-from conceptors.motion._cycles import Cycle, align_cycles, find_cycle
+from conceptors._signals.cycles import Cycle, align_cycles, find_cycle
 
 TIME = np.arange(900.0)
 RNG = np.random.default_rng(0)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from conceptors.motion._figure import demo_motions
+from conceptors._examples.figure import demo_motions
 
 MOTIONS = {clip.name: clip for clip in demo_motions()}
 

@@ -9,7 +9,7 @@ import pytest
 
 from conceptors._errors import FormatError, LimitError, PatternError
 from conceptors.motion import Skeleton
-from conceptors.motion._codec import MotionCodec, is_motion
+from conceptors.motion._codec.codec import MotionCodec, is_motion
 from tests.motion.clips import ASF, amc, body, bvh, read, strolling, swaying, written
 
 CASES = int(os.environ.get("MOTION_FUZZ_CASES", "300"))

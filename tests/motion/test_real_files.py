@@ -6,7 +6,7 @@ import pytest
 
 from conceptors import formats
 from conceptors._errors import PatternError
-from conceptors.motion._codec import MotionCodec
+from conceptors.motion._codec.codec import MotionCodec
 from tests.motion.clips import written
 from tests.motion.reference import amc_positions, bvh_positions
 from tests.shared_data import DATA, needs_data

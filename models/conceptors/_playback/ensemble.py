@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conceptors import _kernel
 from conceptors._arrays import Doubles
+from conceptors._core import kernel
+from conceptors._core.selection import Weights
 from conceptors._model import Model
 from conceptors._playback.goals import Goal, mixes_well
 from conceptors._playback.voice import Conceptors, Voice
-from conceptors._selection import Weights
 
 # Transitions that interrupt each other leave voices that are still fading. Only so many are kept.
 MAX_FADING = 32
@@ -86,7 +86,7 @@ class Ensemble:
         out = np.zeros((count, len(parts.network.readout)))
         for voice in self.voices:
             gate = voice.gate(self.model, self.conceptors, self.speeds)
-            _kernel.play(
+            kernel.play(
                 parts.network, gate, self.position, self.length, voice.state, parts.read_blocks, out
             )
         if not self.length:

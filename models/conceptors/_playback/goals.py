@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, get_args
 
+from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, weights_of
 from conceptors._errors import PlaybackError
 from conceptors._model import Model, Parts
-from conceptors._selection import MAX_WEIGHT, Selection, Term, Weights, weights_of
 
 Method = Literal["auto", "conceptor", "nudge", "blend"]
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from conceptors._core.selection import to_json
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback import tokens
@@ -13,7 +14,6 @@ from conceptors._playback.ensemble import Ensemble
 from conceptors._playback.goals import Goal, smooth_length
 from conceptors._playback.tokens import Place
 from conceptors._playback.voice import Conceptors
-from conceptors._selection import to_json
 
 Start = Literal["stored", "zero", "random"]
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from conceptors._core.selection import Mix, Selection
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback.goals import (
@@ -21,7 +22,6 @@ from conceptors._playback.goals import (
 )
 from conceptors._playback.opening import Opening, Start, checksum
 from conceptors._playback.run import Cue, Perturbation, Run, Script
-from conceptors._selection import Mix, Selection
 
 Ending = Literal["loop", "hold", "stop"]
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
+from conceptors._core.kernel import unscale
+from conceptors._core.selection import Selection
 from conceptors._errors import DivergedError, PlaybackError
-from conceptors._kernel import unscale
 from conceptors._playback import tokens
 from conceptors._playback.ensemble import Ensemble
 from conceptors._playback.goals import Goal, Method, check_speed, plan, smooth_length
 from conceptors._playback.tokens import Place
 from conceptors._playback.voice import Voice
-from conceptors._selection import Selection
 
 # The patterns have a standard deviation of 0.5 in these units.
 _DIVERGED = 1e7

@@ -12,12 +12,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._arrays import Doubles
+from conceptors._core.selection import Weights, from_json, to_json
 from conceptors._errors import StateError
 from conceptors._model import Model
 from conceptors._playback.ensemble import MAX_FADING, Ensemble
 from conceptors._playback.goals import FASTEST, MAX_EXPRESSIONS, SLOWEST
 from conceptors._playback.voice import Conceptors, Voice
-from conceptors._selection import Weights, from_json, to_json
 
 _VERSION = 1
 

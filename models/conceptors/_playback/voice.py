@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conceptors._arrays import Singles
-from conceptors._conceptor import Conceptor, repack
-from conceptors._kernel import Gate
+from conceptors._core.conceptor import Conceptor, repack
+from conceptors._core.kernel import Gate
+from conceptors._core.selection import Term, Weights
+from conceptors._core.stepping import skip
 from conceptors._model import Model, Parts
 from conceptors._playback.goals import radians_a_step, rotation
-from conceptors._selection import Term, Weights
-from conceptors._stepping import skip
 
 # Steps after which a phase-driven network with recurrent weights has forgotten a leap in phase.
 _SETTLING = 40

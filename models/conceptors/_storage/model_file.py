@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field
 
 from conceptors._arrays import Singles
-from conceptors._conceptor import Conceptor
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.network import Network, singles
+from conceptors._core.report import Report
+from conceptors._core.scaling import Scaling
+from conceptors._core.settings import Driver, Kind, Settings
 from conceptors._errors import FormatError
 from conceptors._model import Memory, Model, Parts
-from conceptors._network import Network, singles
-from conceptors._report import Report
-from conceptors._scaling import Scaling
-from conceptors._settings import Driver, Kind, Settings
 from conceptors._storage.hdf5 import FilePath, Reader, reading, writing
 from conceptors._storage.metadata import Metadata
-from conceptors.motion._codec import MotionCodec
+from conceptors.motion._codec.codec import MotionCodec
 
 _ARRAYS = ("edges", "shifts", "diagonals", "dense", "input", "feedback", "bias", "readout")
 _Size = Annotated[float, Field(ge=0, le=1e100)]

@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
+from conceptors._core.settings import Driver, Kind, Settings
 from conceptors._model import Model
 from conceptors._pattern import Pattern
-from conceptors._settings import Driver, Kind, Settings
-from conceptors._training.admission import Request, admit
-from conceptors._training.assembly import assemble
-from conceptors._training.corpus import Corpus, prepare
+from conceptors._signals.stationarity import self_distance
+from conceptors._training.assemble import assemble
+from conceptors._training.checks import Request, admit
+from conceptors._training.prepare import Corpus, prepare
 from conceptors._training.recipes import Planner
 from conceptors._training.search import Outcome, Search, Trial, blas
-from conceptors._training.stationarity import self_distance
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30

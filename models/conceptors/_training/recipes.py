@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from conceptors._settings import PER_PATTERN, Driver, Settings, given
-from conceptors._training.admission import Request
-from conceptors._training.lesson import Lesson
-from conceptors._training.phase_driver import CLOCK_NEURONS, solves_by_fft
+from conceptors._core.settings import PER_PATTERN, Driver, Settings, given
+from conceptors._drivers.interface import Lesson
+from conceptors._drivers.phase.loading import CLOCK_NEURONS, solves_by_fft
+from conceptors._training.checks import Request
 
 Group = tuple[Lesson, ...]
 

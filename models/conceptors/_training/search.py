@@ -10,11 +10,12 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from conceptors._settings import Driver, Kind, Settings
-from conceptors._training import phase_driver, self_driver
-from conceptors._training.lesson import Loaded
+from conceptors._core.settings import Driver, Kind, Settings
+from conceptors._drivers.interface import Loaded
+from conceptors._drivers.phase import loading as phase_driver
+from conceptors._drivers.self import loading as self_driver
 from conceptors._training.recipes import Group, Planner
-from conceptors._training.verification import Verdict, verify
+from conceptors._training.verify import Verdict, verify
 
 # A candidate must pass with room to spare to end the search.
 _GOOD_ENOUGH = 0.85

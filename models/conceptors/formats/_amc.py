@@ -16,9 +16,9 @@ from conceptors.formats._asf import read_asf
 from conceptors.formats._motion_clip import make_clip
 from conceptors.formats._motion_text import Text, quoted
 from conceptors.formats._options import ReadLimits
-from conceptors.motion._bare import MOST_DOFS, bare_channels, bare_rig
-from conceptors.motion._rig import Rig, is_joint_name
-from conceptors.motion._skeleton import Skeleton, rig_in
+from conceptors.motion._rig.bare import MOST_DOFS, bare_channels, bare_rig
+from conceptors.motion._rig.joints import Rig, is_joint_name
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 # Few files state a rate. This is that of the CMU and HDM05 collections.
 USUAL_RATE = 120.0

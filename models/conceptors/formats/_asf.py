@@ -13,8 +13,8 @@ from conceptors._arrays import Doubles
 from conceptors._errors import LimitError
 from conceptors.formats._motion_text import TRUNCATED, Text, quoted, split
 from conceptors.formats._options import ReadLimits
-from conceptors.motion._kinematics import from_euler, to_vector
-from conceptors.motion._rig import ASF_CHANNELS, Rig, UniqueNames, checked
+from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
+from conceptors.motion._rig.kinematics import from_euler, to_vector
 
 Line = tuple[int, list[str]]
 

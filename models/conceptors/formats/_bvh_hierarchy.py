@@ -7,7 +7,7 @@ from typing import Any
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._motion_text import TRUNCATED, Text, quoted, split
 from conceptors.formats._options import ReadLimits
-from conceptors.motion._rig import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
+from conceptors.motion._rig.joints import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
 
 _OPENING = re.compile(r"^[ \t]*+(?:HIERARCHY[ \t]*+$|(?:HIERARCHY )?ROOT\b)", re.MULTILINE)
 _WORD = re.compile(r"\s*([{}]|#|//|[^\s{}]{1,200})")

@@ -7,9 +7,9 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
-from conceptors.motion._kinematics import local_rotation, local_translation
-from conceptors.motion._rig import BVH_CHANNELS, ZERO, Joint, Rig, animated
-from conceptors.motion._skeleton import Skeleton, rig_in
+from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
+from conceptors.motion._rig.kinematics import local_rotation, local_translation
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 _DEEPEST_INDENT = 40
 
@@ -98,7 +98,7 @@ def _as_bvh(rig: Rig) -> Rig:
 
 
 def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
-    from conceptors.motion._euler import to_euler
+    from conceptors.motion._rig.euler import to_euler
 
     previous = np.zeros((len(rig.joints), 3))
     for table in filter(len, tables):

@@ -7,9 +7,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors._pattern import MIN_FRAMES, Pattern
-from conceptors.motion._conventions import find_placements, find_up_axis, starts_with_added_pose
-from conceptors.motion._rig import Rig
-from conceptors.motion._skeleton import Skeleton
+from conceptors.motion._rig.conventions import find_placements, find_up_axis, starts_with_added_pose
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.skeleton import Skeleton
 
 
 def make_clip(

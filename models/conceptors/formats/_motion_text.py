@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from conceptors._errors import FormatError
-from conceptors.motion._rig import LARGEST_LENGTH
+from conceptors.motion._rig.joints import LARGEST_LENGTH
 
 _BLOCK = 1 << 20
 _LONGEST_LINE = 4 << 20

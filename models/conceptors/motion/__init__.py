@@ -1,5 +1,5 @@
 """Skeletal motion: joints, rotations, root travel and cycles."""
 
-from conceptors.motion._skeleton import Skeleton
+from conceptors.motion._rig.skeleton import Skeleton
 
 __all__ = ["Skeleton"]

@@ -1,0 +1,1 @@
+"""The network and its conceptors. Nothing here knows what the channels mean."""

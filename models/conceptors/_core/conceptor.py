@@ -1,0 +1,77 @@
+"""Conceptors: how they follow from states, and how they sit in the loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Floats, Singles
+from conceptors._core.network import Network, singles
+
+
+@dataclass(frozen=True, eq=False)
+class Conceptor:
+    """C = diag(weights) + basisᵀ diag(spectrum) basis on the n neurons of `blocks`, 0 elsewhere.
+
+    A diagonal conceptor has rank 0. A stored matrix conceptor has weights of 0.
+    """
+
+    blocks: tuple[int, ...]
+    weights: Singles  # (n,)
+    basis: Singles  # (rank, n), orthonormal rows
+    spectrum: Singles  # (rank,)
+
+    @classmethod
+    def diagonal(cls, weights: Floats, blocks: tuple[int, ...] = (0,)) -> Conceptor:
+        empty = np.zeros((0, len(weights)), np.float32)
+        return cls(blocks, singles(weights), empty, np.zeros(0, np.float32))
+
+    @classmethod
+    def matrix(cls, basis: Floats, spectrum: Floats, blocks: tuple[int, ...] = (0,)) -> Conceptor:
+        return cls(blocks, np.zeros(basis.shape[1], np.float32), singles(basis), singles(spectrum))
+
+
+def conception_vector(energy: Doubles, aperture: float) -> Doubles:
+    """Weights c = E[z²] / (E[z²] + α⁻²), each in [0, 1)."""
+    return energy / (energy + aperture**-2)
+
+
+def matrix_conceptor(correlation: Doubles, aperture: float, floor: float) -> Conceptor:
+    """C = R (R + α⁻² I)⁻¹, without the directions whose weight is below `floor`."""
+    energy, directions = np.linalg.eigh(correlation)
+    return low_rank(conception_vector(energy.clip(0), aperture), directions, floor)
+
+
+def low_rank(spectrum: Doubles, directions: Doubles, floor: float) -> Conceptor:
+    """The conceptor with these eigenvalues and (column) eigenvectors, largest first."""
+    order = np.argsort(-spectrum, kind="stable")[: np.count_nonzero(spectrum > floor)]
+    return Conceptor.matrix(directions[:, order].T, spectrum[order].clip(0, 1))
+
+
+def adapt_vector(weights: Doubles, state: Doubles, rate: Doubles, aperture: float) -> Doubles:
+    """A diagonal autoconceptor's step: c + λ ((1 − c) z² − α⁻² c)."""
+    return (weights + rate * ((1 - weights) * state**2 - weights / aperture**2)).clip(0, 1)
+
+
+def adapt_matrix(matrix: Doubles, state: Doubles, rate: float, aperture: float) -> Doubles:
+    """An autoconceptor's step: C + λ ((I − C) z zᵀ − α⁻² C)."""
+    return matrix + rate * (np.outer(state - matrix @ state, state) - matrix / aperture**2)
+
+
+def repack(
+    network: Network, values: Singles, source: Sequence[int], target: Sequence[int]
+) -> Singles:
+    """Values packed over the `source` blocks (last axis), packed over `target`; maybe no copy."""
+    if tuple(source) == tuple(target):
+        return values
+    sizes = np.diff(network.edges)
+    pieces = dict(zip(source, np.split(values, np.cumsum(sizes[list(source)]), -1), strict=False))
+    return np.concatenate(
+        [
+            pieces[b] if b in pieces else np.zeros((*values.shape[:-1], sizes[b]), np.float32)
+            for b in target
+        ],
+        axis=-1,
+    )

@@ -1,0 +1,336 @@
+"""The compiled step: float32, no allocation per step, no BLAS, and the GIL released.
+
+Only the blocks that a conceptor uses are stepped; states are packed over those blocks. Each sum
+has one fixed order, so the output does not depend on how a run is cut into calls. Nothing here
+checks an index: whoever builds a `Network` or a `Gate` from outside data must.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices, Singles
+from conceptors._core.network import Network
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_f32 = np.float32
+# Frames that are read out together, so that the readout's weights are loaded once for them all.
+_TILE = 32
+# Neurons that are read out together, so that four rows of states stay in the first cache.
+_STRIP = 1088
+
+
+class Gate(NamedTuple):
+    """The conceptor in the loop, diag(weights) + basisᵀ diag(spectrum) basis, along a ramp.
+
+    Arrays with a leading 2 hold the values at the start and at the end of the ramp.
+    """
+
+    blocks: Indices  # the blocks to step, which hold n neurons
+    weights: Singles  # (2, n)
+    basis: Singles  # (rank, n)
+    spectrum: Singles  # (2, rank)
+    nudge: Singles  # (n,) the state to pull towards during the ramp, or (0,)
+    motion: Doubles  # (2, 3): radians a step, speed, share of the output
+    trim: float  # radians that each step turns the phase driver further
+    normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
+
+
+def _compiled(function: _F) -> _F:
+    # Sums may be reordered, which vectorises them; divisions stay exact and NaN stays NaN.
+    flags = {"reassoc", "contract", "nsz"}
+    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)
+    return cast(_F, compiler(function))
+
+
+@_compiled
+def _tanh(x: np.float32) -> np.float32:
+    """A minimax rational fit on [−8, 8], off by less than float32 rounding. It vectorises."""
+    x = _f32(8) if x > _f32(8) else x
+    x = _f32(-8) if x < _f32(-8) else x
+    s = x * x
+    p = (_f32(1.520885572e-08) * s + _f32(2.187948723e-05)) * s + _f32(3.570685574e-03)
+    p = (p * s + _f32(1.344373251e-01)) * s + _f32(1)
+    q = (_f32(8.513751657e-07) * s + _f32(3.409793874e-04)) * s + _f32(2.616097961e-02)
+    q = (q * s + _f32(4.677706036e-01)) * s + _f32(1)
+    return x * p / q
+
+
+@_compiled
+def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
+    """out += rows[:, first : first + n] @ vector"""
+    end, fours = first + len(vector), len(rows) // 4 * 4
+    for k in range(0, fours, 4):
+        a, b = rows[k, first:end], rows[k + 1, first:end]
+        c, d = rows[k + 2, first:end], rows[k + 3, first:end]
+        sum_a = sum_b = sum_c = sum_d = _f32(0)
+        for i in range(len(vector)):
+            sum_a, sum_b = sum_a + a[i] * vector[i], sum_b + b[i] * vector[i]
+            sum_c, sum_d = sum_c + c[i] * vector[i], sum_d + d[i] * vector[i]
+        for row, total in enumerate((sum_a, sum_b, sum_c, sum_d)):
+            out[k + row] += total
+    for k in range(fours, len(rows), 2):
+        other = min(k + 1, len(rows) - 1)
+        a, b = rows[k, first:end], rows[other, first:end]
+        sum_a = sum_b = _f32(0)
+        for i in range(len(vector)):
+            sum_a, sum_b = sum_a + a[i] * vector[i], sum_b + b[i] * vector[i]
+        out[k] += sum_a
+        if other > k:
+            out[other] += sum_b
+
+
+@_compiled
+def _spread(rows: Singles, first: int, amounts: Singles, base: Singles, out: Singles) -> None:
+    """out = base + amounts @ rows[:, first : first + n]"""
+    end, fours = first + len(out), len(rows) // 4 * 4
+    for i in range(len(out)):
+        out[i] = base[i]
+    for k in range(0, fours, 4):
+        a, b = rows[k, first:end], rows[k + 1, first:end]
+        c, d = rows[k + 2, first:end], rows[k + 3, first:end]
+        w, x, y, z = amounts[k], amounts[k + 1], amounts[k + 2], amounts[k + 3]
+        for i in range(len(out)):
+            out[i] += w * a[i] + x * b[i] + y * c[i] + z * d[i]
+    for k in range(fours, len(rows)):
+        a, w = rows[k, first:end], amounts[k]
+        for i in range(len(out)):
+            out[i] += w * a[i]
+
+
+@_compiled
+def _couple(
+    diagonals: Singles, shifts: Indices, first: int, state: Singles, twice: Singles, out: Singles
+) -> None:
+    """out += W* state. With the state written out twice, a cyclic shift is a slice."""
+    n = len(state)
+    second = twice[n:]
+    for i in range(n):
+        twice[i] = state[i]
+        second[i] = state[i]
+    for d in range(len(shifts)):
+        diagonal, shifted = diagonals[d, first : first + n], twice[shifts[d] :]
+        for i in range(n):
+            out[i] += diagonal[i] * shifted[i]
+
+
+@_compiled
+def _steer(u: Singles, motion: Doubles, t: float, trim: float, normalise: bool) -> None:
+    """Turn the phase driver by the part of a step that the speed adds."""
+    x, y = np.float64(u[0]), np.float64(u[1])  # the square of a faint u underflows in float32
+    if normalise and (x != 0 or y != 0):
+        length = math.sqrt(x * x + y * y)
+        x, y = x / length, y / length
+    if trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1:
+        radians = motion[0, 0] + t * (motion[1, 0] - motion[0, 0])
+        angle = trim + radians * (motion[0, 1] + t * (motion[1, 1] - motion[0, 1]) - 1)
+        cosine, sine = math.cos(angle), math.sin(angle)
+        x, y = cosine * x - sine * y, sine * x + cosine * y
+    u[0], u[1] = x, y
+
+
+@_compiled
+def _along(position: int, length: int) -> float:
+    return 1.0 if position + 1 >= length else (position + 1) / length
+
+
+@_compiled
+def advance(
+    network: Network,
+    gate: Gate,
+    position: int,
+    length: int,
+    state: Singles,
+    steps: int,
+    driver: Singles,
+    states: Singles,
+    activations: Singles,
+) -> None:
+    """Step `state` in place, from `position` on a ramp of `length` steps.
+
+    `driver` (steps, M) stands in for A z; `states` and `activations` (steps, n) receive z and r.
+    Pass any of the three with no rows to do without.
+    """
+    n, rank = len(state), len(gate.basis)
+    edges, blocks, feedback, inputs = network.edges, gate.blocks, network.feedback, network.input
+    bias, diagonals, shifts, dense = network.bias, network.diagonals, network.shifts, network.dense
+    basis, spectrum, nudge, motion = gate.basis, gate.spectrum, gate.nudge, gate.motion
+    low, high = gate.weights[0], gate.weights[1]
+    r, selected = np.empty(n, _f32), np.empty(n, _f32)
+    twice = np.empty(2 * n if len(diagonals) else 0, _f32)
+    u, amounts = np.empty(len(inputs), _f32), np.empty(rank, _f32)
+    leak = _f32(network.leak)
+    keep = _f32(1) - leak
+    steered = gate.normalise or gate.trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1
+    for step in range(steps):
+        along = _along(position + step, length)
+        t = _f32(along)
+        for m in range(len(u)):
+            u[m] = driver[step, m] if len(driver) else 0
+        if len(driver) == 0:
+            at = 0
+            for block in blocks:
+                size = edges[block + 1] - edges[block]
+                _project(feedback, edges[block], state[at : at + size], u)
+                at += size
+        if steered:
+            _steer(u, motion, along, gate.trim, gate.normalise)
+
+        at = 0
+        for block in blocks:
+            first, size = edges[block], edges[block + 1] - edges[block]
+            total = r[at : at + size]
+            _spread(inputs, first, u, bias[first:], total)
+            if len(diagonals):
+                _couple(diagonals, shifts[block], first, state[at : at + size], twice, total)
+            at += size
+        _project(dense, 0, state, r)
+        for i in range(n):
+            r[i] = _tanh(r[i])
+            selected[i] = ((_f32(1) - t) * low[i] + t * high[i]) * r[i]
+        if rank:
+            amounts[:] = 0
+            _project(basis, 0, r, amounts)
+            for k in range(rank):
+                amounts[k] *= (_f32(1) - t) * spectrum[0, k] + t * spectrum[1, k]
+            _spread(basis, 0, amounts, selected, selected)
+        for i in range(n):
+            z = keep * state[i] + leak * selected[i]
+            # A leaky neuron that is switched off decays into denormals, which are slow.
+            state[i] = _f32(0) if abs(z) < _f32(1e-30) else z
+        for i in range(len(nudge)):
+            state[i] = (_f32(1) - t) * state[i] + t * nudge[i]
+        if len(states):
+            row = states[step]
+            for i in range(n):
+                row[i] = state[i]
+        if len(activations):
+            row = activations[step]
+            for i in range(n):
+                row[i] = r[i]
+
+
+@_compiled
+def _advance_by_phase(network: Network, gate: Gate, state: Singles, states: Singles) -> None:
+    """`advance` for the usual case, in one pass over the neurons a step.
+
+    It takes a phase-driven network without W*, under a conception vector that holds still.
+    """
+    edges, weights = network.edges, gate.weights[1]
+    u = np.empty(2, _f32)
+    for step in range(len(states)):
+        before, at = states[step - 1] if step else state, 0
+        u[0] = u[1] = 0
+        for block in gate.blocks:
+            first, size = edges[block], edges[block + 1] - edges[block]
+            a, b, z = network.feedback[0, first:], network.feedback[1, first:], before[at:]
+            x = y = _f32(0)
+            for i in range(size):
+                x, y = x + a[i] * z[i], y + b[i] * z[i]
+            u[0], u[1], at = u[0] + x, u[1] + y, at + size
+        _steer(u, gate.motion, 1.0, gate.trim, gate.normalise)
+        x, y, at = u[0], u[1], 0
+        for block in gate.blocks:
+            first, size = edges[block], edges[block + 1] - edges[block]
+            a, b, bias = network.input[0, first:], network.input[1, first:], network.bias[first:]
+            c, z = weights[at:], states[step, at:]
+            for i in range(size):
+                z[i] = c[i] * _tanh(bias[i] + x * a[i] + y * b[i])
+            at += size
+    last = states[len(states) - 1]
+    for i in range(len(state)):
+        state[i] = last[i]
+
+
+@_compiled
+def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
+    """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
+
+    Twelve sums share seven loads, which keeps the multiply-add units busy on 16 registers.
+    """
+    last, end = len(readout) - 1, first + size
+    for k in range(0, len(tile), 4):
+        w, x, y, z = tile[k, at:], tile[k + 1, at:], tile[k + 2, at:], tile[k + 3, at:]
+        for c in range(0, len(readout), 3):
+            a = readout[c, first:end]
+            b = readout[min(c + 1, last), first:end]
+            d = readout[min(c + 2, last), first:end]
+            wa = wb = wd = xa = xb = xd = ya = yb = yd = za = zb = zd = _f32(0)
+            for i in range(size):
+                wa, wb, wd = wa + w[i] * a[i], wb + w[i] * b[i], wd + w[i] * d[i]
+                xa, xb, xd = xa + x[i] * a[i], xb + x[i] * b[i], xd + x[i] * d[i]
+                ya, yb, yd = ya + y[i] * a[i], yb + y[i] * b[i], yd + y[i] * d[i]
+                za, zb, zd = za + z[i] * a[i], zb + z[i] * b[i], zd + z[i] * d[i]
+            for row, sums in enumerate(((wa, wb, wd), (xa, xb, xd), (ya, yb, yd), (za, zb, zd))):
+                for column in range(3):
+                    out[k + row, c + column] += sums[column]
+
+
+@_compiled
+def play(
+    network: Network,
+    gate: Gate,
+    position: int,
+    length: int,
+    state: Singles,
+    read_blocks: Indices,
+    out: Doubles,
+) -> None:
+    """Run freely, adding the gate's share of each output to `out` (steps, outputs).
+
+    `read_blocks` is 1 for the blocks that have readout weights.
+    """
+    edges, outputs = network.edges, len(network.readout)
+    tile = np.zeros((min(_TILE, (len(out) + 3) // 4 * 4), len(state)), _f32)
+    sums = np.empty((_TILE, outputs + 2), _f32)
+    nothing = np.empty((0, 0), _f32)
+    states, activations = (nothing, tile) if network.reads_activation else (tile, nothing)
+    extras = (
+        network.diagonals.size + network.dense.size + len(gate.basis) + len(gate.nudge) + length
+    )
+    usual = len(network.input) == 2 and extras == 0 and network.leak == 1 and len(states) > 0
+    for done in range(0, len(out), _TILE):
+        steps = min(_TILE, len(out) - done)
+        if usual:
+            _advance_by_phase(network, gate, state, tile[:steps])
+        else:
+            at = position + done
+            advance(network, gate, at, length, state, steps, nothing, states, activations)
+        sums[:] = 0
+        rows, at = tile[: (steps + 3) // 4 * 4], 0
+        for block in gate.blocks:
+            size = edges[block + 1] - edges[block]
+            for first in range(0, size * read_blocks[block], _STRIP):
+                width = min(_STRIP, size - first)
+                _read(network.readout, edges[block] + first, rows, at + first, width, sums)
+            at += size
+        for step in range(steps):
+            t = _along(position + done + step, length)
+            share = gate.motion[0, 2] + t * (gate.motion[1, 2] - gate.motion[0, 2])
+            for c in range(outputs):
+                out[done + step, c] += share * sums[step, c]
+
+
+@_compiled
+def unscale(
+    outputs: Doubles, columns: Indices, centre: Doubles, spread: Doubles, limit: float, out: Doubles
+) -> int:
+    """`Scaling.undo` into `out`. Returns the first row that is not within ±`limit`, or −1."""
+    for step in range(len(outputs)):
+        given, frame, beyond = outputs[step], out[step], 0
+        for c in range(len(given)):
+            beyond += not abs(given[c]) < limit
+        if beyond:
+            return step
+        if len(columns) == len(centre):
+            for c in range(len(centre)):
+                frame[c] = centre[c] + spread[c] * given[c]
+        else:
+            for c in range(len(centre)):
+                frame[c] = centre[c]
+            for c in range(len(columns)):
+                frame[columns[c]] += spread[c] * given[c]
+    return -1

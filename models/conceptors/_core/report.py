@@ -1,0 +1,72 @@
+"""What free runs of a trained network showed."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from conceptors._core.settings import Driver, Settings
+
+Nature = Literal["clip", "cycle", "stationary"]
+
+
+class _Value(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Nrmse(_Value):
+    """Normalised root mean square error, over the channels that are not constant."""
+
+    min: float
+    max: float
+    mean: float
+    std: float
+    pooled: float = Field(
+        description="One NRMSE over all numbers, about their grand mean: the thesis's 'Mean'."
+    )
+
+
+class PatternReport(_Value):
+    """One pattern, run freely from its stored start."""
+
+    name: str
+    nature: Nature = Field(
+        description="A clip is recalled and looped, a cycle repeats with its period, and a "
+        "stationary signal is continued with new output."
+    )
+    frames: int = Field(ge=1, le=2**40, description="Frames that were learned.")
+    first_frame: int = Field(ge=0, description="The frame of the recording where playback begins.")
+    period: float | None = Field(
+        ge=1, le=1e8, description="Frames in one turn, a clip's bridge included."
+    )
+    nrmse: Nrmse = Field(
+        description="Recall of the learned frames. It does not judge a stationary signal, whose "
+        "output is meant to part from the recording, or a skeleton."
+    )
+    early_error: float | None = Field(description="NRMSE of the first window, phase-aligned.")
+    late_error: float | None = Field(description="NRMSE of the last window, phase-aligned.")
+    attractor_distance: float | None = Field(description="For a stationary signal.")
+    joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
+    jump: float = Field(description="The largest step between frames, over the recording's.")
+    steps: int = Field(description="Length of the free run.")
+    meets_tolerance: bool
+    advice: str | None = Field(description="What missed, and what to try.")
+
+
+class Candidate(_Value):
+    """One network that was trained and run for a group of patterns."""
+
+    patterns: list[str]
+    driver: Driver
+    settings: Settings
+    score: float = Field(description="The worst measure over its limit; up to 1 passes.")
+    chosen: bool
+
+
+class Report(_Value):
+    """The verdict on a model. One that misses the tolerance is still usable."""
+
+    meets_tolerance: bool
+    tolerance: float
+    patterns: list[PatternReport]
+    candidates: list[Candidate]
+    warnings: list[str]

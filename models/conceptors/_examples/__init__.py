@@ -1,0 +1,1 @@
+"""Patterns that are made from equations, for the demo and the tests."""

@@ -1,0 +1,186 @@
+"""A stick figure that walks, runs, waves and jumps, computed from paths for its hips and feet.
+
+Lengths are in centimetres, Y is up and the figure faces +Z. Phase runs from 0 to 1 over a cycle;
+in both gaits the left foot lands at 0.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._pattern import Pattern
+from conceptors.motion._rig.joints import BVH_CHANNELS, Joint, Rig, Triple, animated
+from conceptors.motion._rig.skeleton import Skeleton
+
+Curves = dict[str, Doubles | float]
+
+FRAME_RATE = 60.0
+_REPEATS = 4
+_HARMONICS = 8
+_THIGH, _SHIN, _ANKLE, _HEEL, _TOE, _HIP_DROP = 43.0, 42.0, 7.0, 5.0, 16.0, 4.0
+_STANDING = _HIP_DROP + _THIGH + _SHIN + _ANKLE - 0.6
+_WALK_STRIDE, _RUN_STRIDE = 132.0, 220.0
+_SIDES = (("Left", 1.0), ("Right", -1.0))
+
+
+def demo_motions() -> list[Pattern]:
+    """Walk, run, wave and jump, each as exact repeats of one cycle."""
+    skeleton = Skeleton(_rig())
+    motions = (
+        ("walk", _walk, 64, _WALK_STRIDE),
+        ("run", _run, 44, _RUN_STRIDE),
+        ("wave", _wave, 80, 0.0),
+        ("jump", _jump, 76, 0.0),
+    )
+    patterns = []
+    for name, curves, period, stride in motions:
+        cycle = np.zeros((period, len(skeleton.channels)))
+        for channel, curve in curves(np.arange(period) / period).items():
+            cycle[:, skeleton.channels.index(channel)] = _rounded(curve)
+        values = np.tile(cycle, (_REPEATS, 1))
+        values[:, 2] = np.arange(len(values)) * stride / period
+        patterns.append(Pattern(name, values, skeleton.channels, FRAME_RATE, skeleton))
+    return patterns
+
+
+def _rig() -> Rig:
+    joints: list[Joint] = []
+
+    def chain(parent: int, prefix: str, bones: Mapping[str, Triple], tip: Triple) -> None:
+        for name, offset in bones.items():
+            turns = ("Xrotation", "Zrotation", "Yrotation")
+            joints.append(Joint(name=prefix + name, parent=parent, offset=offset, channels=turns))
+            parent = len(joints) - 1
+        joints.append(
+            Joint(name=f"{joints[-1].name}_End", parent=parent, offset=tip, end_site=True)
+        )
+
+    root = (*BVH_CHANNELS[:3], "Yrotation", "Xrotation", "Zrotation")
+    joints.append(Joint(name="Hips", parent=None, offset=(0, 0, 0), channels=root))
+    back = {"Spine": (0, 12, 0), "Chest": (0, 36, 0), "Head": (0, 9, 1)}
+    chain(0, "", back, (0, 20, 1))
+    for side, sign in _SIDES:
+        arm = {"Arm": (18 * sign, -2, 0), "ForeArm": (0, -29, 0), "Hand": (0, -26, 0)}
+        chain(2, side, arm, (0, -14, 0))
+    for side, sign in _SIDES:
+        leg = {"UpLeg": (9 * sign, -_HIP_DROP, 0), "Leg": (0, -_THIGH, 0), "Foot": (0, -_SHIN, 0)}
+        chain(0, side, leg, (0, -_ANKLE, _TOE))
+    return Rig(family="bvh", joints=tuple(joints), layout=tuple(animated(joints)))
+
+
+def _walk(phase: Doubles) -> Curves:
+    height = _STANDING - 1.5 + 1.6 * _cos(2 * (phase - 0.3))
+    curves = _trunk(phase, height, lean=3, twist=7)
+    for side, sign in _SIDES:
+        own = (phase + (sign < 0) / 2) % 1
+        pitch = _keyed(own, {0: -18, 0.1: 0, 0.36: 0, 0.5: 17, 0.66: 58, 0.82: 10, 0.94: -15})
+        lift = _keyed(own, {0: 0, 0.6: 0, 0.78: 2.5, 0.93: 1.5})
+        curves |= _leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 31), lift, pitch)
+        curves |= _arm(side, sign, -2 - 18 * _cos(own - 0.02), 24 - 13 * _cos(own - 0.06))
+    return curves
+
+
+def _run(phase: Doubles) -> Curves:
+    height = _STANDING - 3.5 - 4 * _cos(2 * (phase - 0.15))
+    curves = _trunk(phase, height, lean=10, twist=12)
+    for side, sign in _SIDES:
+        own = (phase + (sign < 0) / 2) % 1
+        pitch = _keyed(own, {0: -6, 0.06: 0, 0.16: 3, 0.34: 55, 0.55: 105, 0.76: 35, 0.92: -8})
+        lift = _keyed(own, {0: 0, 0.33: 0, 0.45: 11, 0.6: 25, 0.75: 21, 0.9: 8})
+        curves |= _leg(side, height, _stepping(own, _RUN_STRIDE, 0.33, 22), lift, pitch)
+        curves |= _arm(side, sign, -6 - 36 * _cos(own + 0.12), 88 - 16 * _cos(own + 0.1))
+    return curves
+
+
+def _wave(phase: Doubles) -> Curves:
+    height = _STANDING - 0.4 + 0.3 * _cos(phase)
+    curves = _trunk(phase, height, lean=0, twist=0) | _arm("Left", 1, 2 * _cos(phase), 12)
+    for side, sign in _SIDES:
+        curves |= _leg(side, height, np.full_like(phase, 3 * sign - 1), 0 * phase, 0 * phase)
+    return curves | {
+        "Spine.Zrotation": -3 + 1.5 * _cos(phase),
+        "Head.Zrotation": 5 + 3 * _cos(phase - 0.1),
+        "RightArm.Xrotation": -30.0,
+        "RightArm.Zrotation": -72 - 6 * _cos(2 * phase + 0.05),
+        "RightArm.Yrotation": -55.0,
+        "RightForeArm.Xrotation": -92 - 26 * _cos(2 * phase),
+        "RightHand.Xrotation": -16 * _cos(2 * phase - 0.12),
+    }
+
+
+def _jump(phase: Doubles) -> Curves:
+    # From 0.36 to 0.72 it falls freely: 0.46 s, so 25 cm.
+    flight = 25 * np.maximum(0, 1 - ((phase - 0.54) / 0.18) ** 2)
+    crouch = _keyed(phase, {0: 2, 0.19: 29, 0.29: 15, 0.36: -8, 0.72: -8, 0.77: 10, 0.84: 20})
+    height = _STANDING - crouch + flight
+    pitch = _keyed(phase, {0.27: 0, 0.37: 38, 0.54: 42, 0.71: 36, 0.79: 0})
+    bend = _keyed(phase, {0: 8, 0.19: 42, 0.38: 4, 0.6: 0, 0.72: 8, 0.85: 28})
+    swing = _keyed(phase, {0: 0, 0.17: -50, 0.3: 45, 0.42: 145, 0.55: 155, 0.72: 80, 0.86: 45})
+    curves = _trunk(phase, height, lean=bend, twist=0)
+    for side, sign in _SIDES:
+        curves |= _leg(side, height, np.full_like(phase, 4), 1.2 * flight, pitch)
+        curves |= _arm(side, sign, swing, 22 + 8 * _cos(phase - 0.3))
+    return curves
+
+
+def _trunk(phase: Doubles, height: Doubles, lean: Doubles | float, twist: float) -> Curves:
+    return {
+        "Hips.Yposition": height,
+        "Spine.Xrotation": lean,
+        "Chest.Yrotation": twist * _cos(phase),
+        "Head.Xrotation": -0.5 * lean,
+        "Head.Yrotation": -0.8 * twist * _cos(phase),
+    }
+
+
+def _arm(side: str, sign: float, forward: Doubles, bend: Doubles | float) -> Curves:
+    return {
+        f"{side}Arm.Xrotation": -forward,
+        f"{side}Arm.Zrotation": 6 * sign,
+        f"{side}ForeArm.Xrotation": -bend,
+    }
+
+
+def _leg(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles) -> Curves:
+    """The angles that put the sole `ahead` of the hips, `lift` up, and `pitch` degrees toe down."""
+    # In the plane of the leg, a point is ahead + i · up. The foot rolls over its heel or toe.
+    pivot = np.where(pitch > 0, _TOE, -_HEEL)
+    ankle = ahead + 1j * lift + pivot + (1j * _ANKLE - pivot) * np.exp(-1j * np.radians(pitch))
+    reach = ankle - 1j * (height - _HIP_DROP)
+    # A knee snaps as it straightens, so the last centimetre is approached softly.
+    length = _THIGH + _SHIN - 0.5 * np.logaddexp(0, (_THIGH + _SHIN - np.abs(reach)) / 0.5)
+    knee = np.arccos((length**2 - _THIGH**2 - _SHIN**2) / (2 * _THIGH * _SHIN))
+    thigh = np.angle(1j * reach) + np.arcsin(_SHIN * np.sin(knee) / length)
+    return {
+        f"{side}UpLeg.Xrotation": -np.degrees(thigh),
+        f"{side}Leg.Xrotation": np.degrees(knee),
+        f"{side}Foot.Xrotation": pitch + np.degrees(thigh - knee),
+    }
+
+
+def _stepping(phase: Doubles, stride: float, stance: float, landing: float) -> Doubles:
+    """How far a foot is ahead of the hips: it stays put, then swings on by one stride."""
+    swing = np.clip((phase - stance) / (1 - stance), 0, 1)
+    return landing + stride * (swing**2 * (3 - 2 * swing) - phase)
+
+
+def _keyed(phase: Doubles, keys: Mapping[float, float]) -> Doubles:
+    """A periodic curve through {phase: value} that does not overshoot."""
+    from scipy.interpolate import PchipInterpolator
+
+    times = [time + turn for turn in (-1, 0, 1) for time in keys]
+    return PchipInterpolator(times, 3 * list(keys.values()))(phase)
+
+
+def _cos(turns: Doubles) -> Doubles:
+    return np.cos(2 * np.pi * turns)
+
+
+def _rounded(curve: Doubles | float) -> Doubles | float:
+    """The curve without its sharpest corners."""
+    if np.ptp(curve) == 0:
+        return curve
+    spectrum = np.fft.rfft(curve)
+    spectrum *= np.exp(-((np.arange(len(spectrum)) / _HARMONICS) ** 4))
+    return np.fft.irfft(spectrum, np.size(curve))

@@ -1,0 +1,226 @@
+"""Quick checks of a training request, before any time or memory is spent on it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from conceptors._core.settings import (
+    PER_PATTERN,
+    PHASE_ONLY,
+    SELF_ONLY,
+    Driver,
+    Kind,
+    Settings,
+    given,
+)
+from conceptors._drivers.self.presets import with_preset
+from conceptors._errors import LimitError, PatternError, SettingsError
+from conceptors._pattern import Pattern
+from conceptors._resampling import resampled_length
+from conceptors.motion._codec.codec import MotionCodec, is_motion
+
+DEFAULT_TOLERANCE = 0.02
+_THESIS_TOLERANCE = 0.1
+# Rates this close, such as 120 and 119.88, are one rate.
+_SAME_RATE = 2e-3
+# Float64 copies of the frames that a training holds: resampled, encoded, scaled, harmonics.
+_COPIES = 6
+_LARGEST_UNSCALED = 1e6
+
+
+@dataclass(frozen=True)
+class Request:
+    """A training request that has been checked, with its preset filled in."""
+
+    kind: Kind
+    driver: Driver | None  # None leaves the choice to the patterns
+    seed: int
+    tolerance: float
+    settings: Settings
+    frame_rate: float | None
+    max_neurons: int
+    largest_block: int  # the most neurons that one regression can take within the memory limit
+
+
+def admit(
+    patterns: Sequence[Pattern],
+    kind: Kind,
+    driver: str,
+    seed: int,
+    tolerance: float | None,
+    settings: Settings | None,
+    max_neurons: int,
+    max_bytes: int,
+) -> Request:
+    if kind not in ("diagonal", "matrix"):
+        raise SettingsError(f'The kind is "diagonal" or "matrix", not "{kind}".')
+    if not 0 <= seed < 2**63:
+        raise SettingsError(f"The seed must be from 0 to 2**63 - 1, not {seed}.")
+    if tolerance is not None and not 0 < tolerance < math.inf:
+        raise SettingsError(f"The tolerance is an NRMSE above 0, not {tolerance}.")
+    _check_patterns(patterns)
+    settings = settings or Settings()
+    rate = settings.frame_rate or _common_rate(patterns)
+    lengths = [_length_at(pattern, rate) for pattern in patterns]
+    settings = with_preset(settings, kind, lengths)
+    chosen = _driver(driver, settings)
+    _check_settings(settings, kind, patterns)
+    _check_lengths(settings, patterns, lengths)
+    if tolerance is None:
+        periodic_or_motion = settings.preset in ("thesis-periodic", "thesis-motion")
+        tolerance = _THESIS_TOLERANCE if periodic_or_motion else DEFAULT_TOLERANCE
+    largest = _largest_block(settings, kind, patterns, lengths, max_neurons, max_bytes)
+    return Request(kind, chosen, seed, tolerance, settings, rate, max_neurons, largest)
+
+
+def differs(rate: float | None, common: float | None) -> bool:
+    return rate is not None and common is not None and abs(rate / common - 1) > _SAME_RATE
+
+
+def _common_rate(patterns: Sequence[Pattern]) -> float | None:
+    rates = Counter(pattern.frame_rate for pattern in patterns if pattern.frame_rate)
+    return max(rates, key=lambda rate: (rates[rate], rate), default=None)
+
+
+def _length_at(pattern: Pattern, rate: float | None) -> int:
+    if rate and differs(pattern.frame_rate, rate):
+        return resampled_length(pattern, rate)
+    return pattern.frames
+
+
+def _check_patterns(patterns: Sequence[Pattern]) -> None:
+    if not patterns:
+        raise PatternError("A model needs at least one pattern.")
+    for name, count in Counter(pattern.name for pattern in patterns).items():
+        if count > 1:
+            raise PatternError(
+                f'{count} patterns are called "{name}". Patterns are played by name, so each in '
+                "a model needs its own."
+            )
+    if all(map(is_motion, patterns)):
+        # The first frames of each are enough to find joints that clash.
+        MotionCodec.fit([_opening(pattern) for pattern in patterns])
+        return
+    first = patterns[0]
+    for other in patterns[1:]:
+        if set(other.channels) == set(first.channels):
+            continue
+        odd = [c for c in other.channels if c not in first.channels]
+        odd = odd or [c for c in first.channels if c not in other.channels]
+        clash = f'"{other.name}" has other channels than "{first.name}"'
+        if len(other.channels) != len(first.channels):
+            clash = (
+                f'"{other.name}" has {len(other.channels)} channels but "{first.name}" has '
+                f"{len(first.channels)}"
+            )
+        raise PatternError(
+            f"{clash}. Patterns in one model need the same channels; the first that differs is "
+            f'"{odd[0]}".'
+        )
+
+
+def _opening(pattern: Pattern) -> Pattern:
+    return Pattern(pattern.name, pattern.values[:4], pattern.channels, None, pattern.skeleton)
+
+
+def _driver(driver: str, settings: Settings) -> Driver | None:
+    if driver not in ("auto", "self", "phase"):
+        raise SettingsError(f'The driver is "auto", "self" or "phase", not "{driver}".')
+    of_self, of_phase = (
+        [n for n in names if n in given(settings)] for names in (SELF_ONLY, PHASE_ONLY)
+    )
+    if of_self and (of_phase or driver == "phase"):
+        other = f"`{of_phase[0]}`" if of_phase else 'driver "phase"'
+        raise SettingsError(
+            f"`{of_self[0]}` is a setting of the self driver and does not go with {other}. "
+            "Leave one of them out."
+        )
+    if of_phase and driver == "self":
+        raise SettingsError(f"`{of_phase[0]}` is a setting of the phase driver. Leave it out.")
+    if of_self or driver == "self":
+        return "self"
+    return "phase" if of_phase or driver == "phase" else None
+
+
+def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern]) -> None:
+    for name in PER_PATTERN:
+        value = getattr(settings, name)
+        if isinstance(value, list) and len(value) != len(patterns):
+            raise SettingsError(
+                f"`{name}` has {len(value)} values for {len(patterns)} patterns. "
+                "Give one value, or one for each."
+            )
+    names = {pattern.name for pattern in patterns}
+    for name in settings.cycles if isinstance(settings.cycles, list) else []:
+        if name not in names:
+            raise SettingsError(f'`cycles` names "{name}", which is not one of the patterns.')
+    for pattern in patterns if settings.scaling == "none" else []:
+        if (size := np.abs(pattern.values).max()) > _LARGEST_UNSCALED:
+            raise SettingsError(
+                f'"{pattern.name}" reaches {size:.3g}, too much to feed in as it is. '
+                'Set `scaling` to "shared".'
+            )
+    groups = settings.groups or 1
+    if groups > len(patterns):
+        raise SettingsError(f"{len(patterns)} patterns cannot fill {groups} groups. Ask for fewer.")
+    if settings.neurons and settings.neurons < 8 * groups:
+        raise SettingsError(f"{groups} groups need at least {8 * groups} neurons.")
+    if groups > 1 and (settings.weights == "dense" or settings.readout == "activation"):
+        raise SettingsError("Dense weights and a readout of the activation need `groups` to be 1.")
+    if settings.learning_rate is not None and settings.learning != "autoconceptor":
+        raise SettingsError('`learning_rate` needs `learning` to be "autoconceptor".')
+    if isinstance(settings.learning_rate, list) and (
+        kind == "matrix" or groups > 1 or len(settings.learning_rate) != settings.neurons
+    ):
+        raise SettingsError(
+            "A list of learning rates needs diagonal conceptors, one group, and `neurons` equal "
+            f"to its length, {len(settings.learning_rate)}."
+        )
+
+
+def _check_lengths(settings: Settings, patterns: Sequence[Pattern], lengths: list[int]) -> None:
+    washout = settings.washout if isinstance(settings.washout, int) else 0
+    for place, (pattern, length) in enumerate(zip(patterns, lengths, strict=True)):
+        if length < 4:
+            raise PatternError(
+                f'"{pattern.name}" has only {length} frames at the model\'s frame rate. '
+                "Set a higher `frame_rate`."
+            )
+        stage1 = settings.stage1[place] if isinstance(settings.stage1, list) else settings.stage1
+        lost = washout + ((stage1 or 1) if settings.reuse_stage1 is False else 0)
+        if settings.loop is False and length < lost + 2:
+            raise SettingsError(
+                f'"{pattern.name}" has {length} frames, but the washout and stage 1 take {lost}, '
+                "which leaves too few for stage 2. Shorten them, or set `reuse_stage1`."
+            )
+
+
+def _largest_block(
+    settings: Settings,
+    kind: Kind,
+    patterns: Sequence[Pattern],
+    lengths: list[int],
+    max_neurons: int,
+    max_bytes: int,
+) -> int:
+    if max(settings.neurons or 0, 8) > max_neurons:
+        raise LimitError(f"{settings.neurons} neurons are above the limit of {max_neurons}.")
+    width = len(patterns[0].channels) * (2 if is_motion(patterns[0]) else 1)
+    stages = [settings.washout, settings.stage1, settings.stage2, 16 * (settings.gain or 0)]
+    longest = sum(np.max(stage) for stage in stages if stage not in (None, "auto"))
+    frames = 8 * _COPIES * width * (sum(lengths) + int(longest))
+    # Float64 matrices of n² that are alive at once: the sums, their factor, and eigenvectors.
+    matrices = 3 if kind == "diagonal" and settings.weights != "dense" else 8 + len(patterns) // 2
+    block = (settings.neurons or 0) // (settings.groups or 1)
+    needed = frames + 8 * matrices * max(block, 256) ** 2 + 40 * width * (settings.neurons or 0)
+    if needed > max_bytes:
+        raise LimitError(
+            f"This training would need about {needed / 2**20:,.0f} MiB of memory, above the limit "
+            f"of {max_bytes / 2**20:,.0f} MiB. Use fewer frames or neurons, or more `groups`."
+        )
+    return math.isqrt((max_bytes - frames) // (8 * matrices))

@@ -1,0 +1,1 @@
+"""Between the channels of a skeleton and the channels that a network learns."""

@@ -1,0 +1,155 @@
+"""One skeleton for clips that have the same joints but other bone lengths or channels."""
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
+from conceptors.motion._rig.euler import to_euler
+from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, Joint, Rig, animated
+from conceptors.motion._rig.kinematics import (
+    channel_translation,
+    from_vector,
+    local_rotation,
+    local_translation,
+    world_pose,
+)
+
+_REMEDY = "Clips in one model need the same joints; bone lengths and rotation orders may differ."
+
+
+def check_joints(first: Rig, first_name: str, other: Rig, name: str) -> None:
+    """Raise PatternError unless `other` can be conformed to `first`."""
+    if (first.family == "bare") != (other.family == "bare"):
+        bare, whole = (first_name, name) if first.family == "bare" else (name, first_name)
+        raise PatternError(
+            f'"{whole}" has a skeleton but "{bare}" has none. Upload "{bare}" with its ASF file.'
+        )
+    ours, theirs = _parents(first), _parents(other)
+    for joint in {**ours, **theirs}:
+        if joint not in ours or joint not in theirs:
+            has, lacks = (first_name, name) if joint in ours else (name, first_name)
+            raise PatternError(
+                f'"{name}" has {len(other.channels)} channels and "{first_name}" has '
+                f'{len(first.channels)}, on other joints: "{joint}" is in "{has}" but not in '
+                f'"{lacks}". {_REMEDY}'
+            )
+        if ours[joint] != theirs[joint]:
+            raise PatternError(
+                f'The joint "{joint}" hangs from "{ours[joint]}" in "{first_name}" but from '
+                f'"{theirs[joint]}" in "{name}". {_REMEDY}'
+            )
+    if first.family == "bare" and (odd := set(first.channels) ^ set(other.channels)):
+        raise PatternError(
+            f'Only one of "{first_name}" and "{name}" has the channel "{min(odd)}". '
+            "Upload both with their ASF files."
+        )
+
+
+def fellows(rig: Rig, other: Rig) -> dict[int, int]:
+    """For each joint of `rig` but the end sites, its index in `other`."""
+    found = {joint.name: index for index, joint in enumerate(other.joints)}
+    return {i: found[joint.name] for i, joint in enumerate(rig.joints) if not joint.end_site}
+
+
+def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
+    """`rig`, with whatever channels it lacks to hold the motion `values` of `other`."""
+    kinds = BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
+    joints = list(rig.joints)
+    for index, fellow in fellows(rig, other).items():
+        joint, source = joints[index], other.joints[fellow]
+        needed: list[str] = []
+        if values[:, other.rotations[fellow].columns].any() and not _fits(
+            rig, index, other, fellow
+        ):
+            needed += kinds[3:6]
+        rest = (0.0 if source.placement == "add" else 1.0) * np.array(source.offset)
+        shift = np.abs(channel_translation(other, values, fellow) - rest).max(axis=0)
+        rounding = 1e-4 + 1e-3 * np.linalg.norm(source.offset)
+        needed += [kinds[axis] for axis in range(3) if shift[axis] > rounding]
+        if rig.family == other.family:
+            needed += [kind for kind in source.channels if kind in kinds[6:]]
+        if added := [kind for kind in kinds if kind in needed and kind not in joint.channels]:
+            moves = [kind for kind in added if kind in kinds[:3]]
+            channels = (*moves, *joint.channels, *added[len(moves) :])
+            joints[index] = joint.model_copy(update={"channels": channels})
+    layout = animated(joints)
+    if rig.family != "bvh":
+        layout = list(dict.fromkeys([*rig.layout, *layout]))
+    return rig.changed(joints=joints, layout=layout)
+
+
+def conformed(rig: Rig, other: Rig, values: Doubles, scale: float) -> Doubles:
+    """The motion `values` of `other`, in the channels of `rig`, whose size is `scale` times its."""
+    if (rig.joints, rig.layout, rig.radians) == (other.joints, other.layout, other.radians):
+        return values
+    result = np.zeros((len(values), len(rig.channels)))
+    columns = {name: column for column, name in enumerate(other.channels)}
+    for column, name in enumerate(rig.channels):
+        if name in columns:
+            result[:, column] = values[:, columns[name]]
+        elif name.endswith("scale"):
+            result[:, column] = 1.0
+
+    body = trunk(rig)
+    for index, fellow in fellows(rig, other).items():
+        joint, (turns, axes) = rig.joints[index], rig.rotations[index]
+        if _fits(rig, index, other, fellow):
+            result[:, turns] *= other.radians_per_unit / rig.radians_per_unit
+        elif len(axes) == 3:
+            local = local_rotation(other, values, fellow)
+            spelled = from_vector(joint.before).T @ local @ from_vector(joint.after).T
+            result[:, turns] = to_euler(spelled, axes) / rig.radians_per_unit
+        moves, axes = rig.translations[index]
+        if moves:
+            place = _place(joint, other, values, fellow) * scale
+            if index not in body and joint.parent is not None and joint.placement != "world":
+                place += np.array(joint.offset) - np.array(other.joints[fellow].offset) * scale
+            if joint.placement == "add":
+                place = (place - joint.offset) @ from_vector(joint.before)
+            result[:, moves] = place[:, axes]
+    return result
+
+
+def trunk(rig: Rig) -> list[int]:
+    """The root, and the joints below it that still carry the whole body, from the top down."""
+    chain = [0]
+    while True:
+        limbs = [child for child in rig.children[chain[-1]] if _has_joints(rig, child)]
+        if len(limbs) != 1:
+            return chain
+        limb = limbs[0]
+        is_bone = any(rig.joints[limb].offset) and not rig.translations[limb].axes
+        if is_bone and len(rig.children[limb]) == 1:
+            return chain
+        chain.append(limb)
+
+
+def _has_joints(rig: Rig, index: int) -> bool:
+    return any(not rig.joints[child].end_site for child in rig.children[index])
+
+
+def _parents(rig: Rig) -> dict[str, str]:
+    return {
+        joint.name: "nothing" if joint.parent is None else rig.joints[joint.parent].name
+        for joint in rig.joints
+        if not joint.end_site
+    }
+
+
+def _fits(rig: Rig, index: int, other: Rig, fellow: int) -> bool:
+    """Whether the angles of a joint of `other` mean the same in `rig`, as they are."""
+    theirs = other.rotations[fellow].axes
+    shared = [axis for axis in rig.rotations[index].axes if axis in theirs]
+    return rig.family == other.family and shared == theirs
+
+
+def _place(joint: Joint, other: Rig, values: Doubles, fellow: int) -> Doubles:
+    """Where a joint of `other` is, in the world or its parent's frame as `joint` has it."""
+    source = other.joints[fellow]
+    if source.parent is None or (joint.placement == "world") == (source.placement == "world"):
+        return local_translation(other, values, fellow)
+    positions, rotations = world_pose(other, values)
+    if joint.placement == "world":
+        return positions[fellow]
+    reach = positions[fellow] - positions[source.parent]
+    return np.einsum("fij,fi->fj", rotations[source.parent], reach)

@@ -1,0 +1,107 @@
+"""How each channel of a skeleton is encoded. A plan is stored in every model of motion.
+
+An encoded frame holds, in this order: the turn to the next frame, in radians; the step to the
+next frame, sideways and ahead, and the height, in leg lengths; then the followers, balls, hinges
+and sliders.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from conceptors.motion._rig.joints import Record, Rig, Triple
+
+TURN, STEP, HEIGHT, BODY = 0, slice(1, 3), 3, 4
+
+Index = Annotated[int, Field(ge=0)]
+
+
+class Place(Record):
+    """A joint whose position channels p put it at `basis` p + `origin`: on the floor, then up."""
+
+    joint: Index
+    basis: tuple[Triple, Triple, Triple]
+    origin: Triple
+
+
+class Ball(Record):
+    """A joint that turns about three axes: R = Turn(`up`, heading) · Q · `centre`.
+
+    Q is encoded as a rotation vector, which blends well but breaks at half a turn. A joint that
+    strays that far is `wide`, and has the first two columns of Q instead. `up` is set only for
+    joints that turn with the heading.
+    """
+
+    joint: Index
+    centre: Triple
+    wide: bool
+    up: Triple | None = None
+
+
+class Hinge(Record):
+    """One angle, as radians from `centre`, or if `wide` as the cosine and sine of that."""
+
+    column: Index
+    centre: float
+    wide: bool
+
+
+class Yaw(Record):
+    """One angle that is the heading itself."""
+
+    column: Index
+    sign: Literal[-1, 1]
+
+
+class Slider(Record):
+    """Any other channel that varies, as a multiple of `unit`."""
+
+    column: Index
+    unit: float = Field(gt=0, le=1e15)
+
+
+class Plan(Record):
+    """`constants` has a value for each channel that never varies, and None for the others.
+
+    The leg runs from `hips` to `foot`. The traveller's steps are in the heading's frame.
+    Followers are placed in the world too, and are encoded relative to it.
+    """
+
+    rig: Rig
+    frame_rate: float = Field(gt=0)
+    hips: Index
+    foot: Index
+    leg_length: float = Field(gt=0, le=1e15)
+    constants: tuple[float | None, ...]
+    traveller: Place | None
+    followers: tuple[Place, ...]
+    yaw: Yaw | None
+    balls: tuple[Ball, ...]
+    hinges: tuple[Hinge, ...]
+    sliders: tuple[Slider, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """The compiled decoder trusts these indices."""
+        rig = self.rig
+        joints = [self.hips, self.foot, *(part.joint for part in self.places)]
+        if max(joints + [ball.joint for ball in self.balls]) >= len(rig.joints):
+            raise ValueError("it names a joint that the skeleton lacks")
+        if any(len(rig.rotations[ball.joint].axes) != 3 for ball in self.balls):
+            raise ValueError("it turns a joint about more axes than it has")
+        if len(self.constants) != len(rig.channels):
+            raise ValueError("it does not fit the skeleton's channels")
+        columns = [hinge.column for hinge in self.hinges] + [part.column for part in self.sliders]
+        columns += [self.yaw.column] if self.yaw else []
+        columns += [c for ball in self.balls for c in rig.rotations[ball.joint].columns]
+        varying = [column for column, value in enumerate(self.constants) if value is None]
+        placed = {c for place in self.places for c in rig.translations[place.joint].columns}
+        if sorted(columns) != [column for column in varying if column not in placed]:
+            raise ValueError("it does not give each channel once")
+        if self.followers and not self.traveller:
+            raise ValueError("it has followers but no traveller")
+        return self
+
+    @property
+    def places(self) -> tuple[Place, ...]:
+        return (self.traveller, *self.followers) if self.traveller else self.followers

@@ -1,0 +1,1 @@
+"""Joints, their channels and their kinematics."""

@@ -1,0 +1,148 @@
+"""Forward kinematics: from a rig's channels to its joints' poses. Vectors are columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conceptors._arrays import Doubles
+from conceptors.motion._rig.joints import ZERO, Rig
+
+# The cross product with each axis as a matrix K; a turn by θ is I + sin θ K + (1 − cos θ) K².
+_CROSS = -np.cross(np.eye(3)[:, None], np.eye(3))
+
+
+def from_vector(vectors: ArrayLike) -> Doubles:
+    """The matrices (..., 3, 3) of rotation vectors (..., 3)."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_rotvec(np.array(vectors, dtype=np.float64)).as_matrix()
+
+
+def to_vector(matrices: Doubles) -> Doubles:
+    """The rotation vectors (..., 3), at most π long, of matrices (..., 3, 3)."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_matrix(matrices).as_rotvec()
+
+
+def from_euler(angles: Doubles, axes: Sequence[int]) -> Doubles:
+    """The product (frames, 3, 3) of turns about `axes` by `angles` (frames, axes), in radians."""
+    product = np.tile(np.eye(3), (len(angles), 1, 1))
+    for angle, axis in zip(angles.T, axes, strict=True):
+        cos, sin = np.cos(angle)[:, None], np.sin(angle)[:, None]
+        first, second = product[:, :, (axis + 1) % 3], product[:, :, (axis + 2) % 3]
+        first[:], second[:] = cos * first + sin * second, cos * second - sin * first
+    return product
+
+
+def angle_between(first: Doubles, second: Doubles) -> Doubles:
+    """The angle, in radians, from each matrix of `first` to its fellow in `second`."""
+    distance = np.linalg.norm(first - second, axis=(-2, -1))
+    return 2 * np.arcsin(np.minimum(distance / np.sqrt(8), 1.0))
+
+
+def channel_rotation(rig: Rig, values: Doubles, index: int) -> Doubles:
+    """The rotation (frames, 3, 3) that a joint's channels spell."""
+    columns, axes = rig.rotations[index]
+    return from_euler(values[:, columns] * rig.radians_per_unit, axes)
+
+
+def local_rotation(rig: Rig, values: Doubles, index: int) -> Doubles:
+    """A joint's rotation (frames, 3, 3) from its rest pose, in its parent's frame."""
+    joint, rotation = rig.joints[index], channel_rotation(rig, values, index)
+    if joint.before == joint.after == ZERO:
+        return rotation
+    return from_vector(joint.before) @ rotation @ from_vector(joint.after)
+
+
+def channel_translation(rig: Rig, values: Doubles, index: int) -> Doubles:
+    """A joint's position channels as (frames, 3); an axis without a channel stays at rest."""
+    joint, (columns, axes) = rig.joints[index], rig.translations[index]
+    translation = np.tile(ZERO if joint.placement == "add" else joint.offset, (len(values), 1))
+    translation[:, axes] = values[:, columns]
+    return translation
+
+
+def local_translation(rig: Rig, values: Doubles, index: int) -> Doubles:
+    """A joint's place (frames, 3) in its parent's frame, or the world's if it is placed there."""
+    joint, translation = rig.joints[index], channel_translation(rig, values, index)
+    if joint.placement != "add":
+        return translation
+    if joint.before != ZERO:
+        translation = translation @ from_vector(joint.before).T
+    return translation + joint.offset
+
+
+def rest_positions(rig: Rig) -> Doubles:
+    """Positions (joints, 3) with every channel at rest and each root at the origin."""
+    positions = np.zeros((len(rig.joints), 3))
+    for index, joint in enumerate(rig.joints):
+        if joint.parent is not None:
+            positions[index] = positions[joint.parent] + joint.offset
+    return positions
+
+
+def sampled(values: Doubles, count: int = 100) -> Doubles:
+    """At most `count` frames, spread over the clip."""
+    return values[:: -(-len(values) // count)]
+
+
+class Poser:
+    """Poses all joints at once, since a live stream asks for few frames at a time."""
+
+    def __init__(self, rig: Rig) -> None:
+        count = len(rig.joints)
+        self._unit = rig.radians_per_unit
+        self._angle_columns = np.zeros((3, count), dtype=np.int64)
+        self._cross = np.zeros((3, count, 1, 3, 3))
+        self._shift_columns = np.zeros((count, 3), dtype=np.int64)
+        self._shift = np.zeros((count, 3, 3))
+        self._offsets = np.array([joint.offset for joint in rig.joints])
+        self._before = from_vector([joint.before for joint in rig.joints])
+        self._after = from_vector([joint.after for joint in rig.joints])
+        self._has_axes = any(not j.before == j.after == ZERO for j in rig.joints)
+        depths: list[int] = []
+        levels: dict[int, list[tuple[int, int, bool]]] = {}
+        for index, joint in enumerate(rig.joints):
+            for factor, (column, axis) in enumerate(zip(*rig.rotations[index], strict=True)):
+                self._angle_columns[factor, index], self._cross[factor, index] = (
+                    column,
+                    _CROSS[axis],
+                )
+            columns, axes = rig.translations[index]
+            self._shift_columns[index, axes] = columns
+            if joint.placement == "add":
+                self._shift[index, axes] = self._before[index].T[axes]
+            else:
+                self._shift[index, axes, axes], self._offsets[index, axes] = 1.0, 0.0
+            depths.append(0 if joint.parent is None else depths[joint.parent] + 1)
+            if joint.parent is not None:
+                link = index, joint.parent, joint.placement != "world"
+                levels.setdefault(depths[-1], []).append(link)
+        # For each depth: its joints, their parents, and the rows that hang from the parent.
+        self._levels = [
+            (joints, parents, np.flatnonzero(attached))
+            for joints, parents, attached in (np.array(links).T for links in levels.values())
+        ]
+
+    def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
+        """World positions (joints, frames, 3) and rotations (joints, frames, 3, 3)."""
+        angles = self._unit * values.T[self._angle_columns][..., None, None]
+        cross = self._cross
+        turns = np.eye(3) + np.sin(angles) * cross + (1 - np.cos(angles)) * (cross @ cross)
+        rotations = turns[0] @ turns[1] @ turns[2]
+        if self._has_axes:
+            rotations = self._before[:, None] @ rotations @ self._after[:, None]
+        shifts = values[:, self._shift_columns].swapaxes(0, 1)[:, :, None] @ self._shift[:, None]
+        positions = self._offsets[:, None] + shifts[:, :, 0]
+        for joints, parents, attached in self._levels:
+            above = rotations[parents]
+            rotations[joints] = above @ rotations[joints]
+            placed = positions[parents] + (above @ positions[joints][..., None])[..., 0]
+            positions[joints[attached]] = placed[attached]
+        return positions, rotations
+
+
+def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
+    return Poser(rig).pose(values)

@@ -1,0 +1,106 @@
+"""The public face of a skeleton."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError, PatternError
+from conceptors.motion._rig.bare import bare_rig
+from conceptors.motion._rig.joints import Rig, checked
+from conceptors.motion._rig.kinematics import Poser
+
+if TYPE_CHECKING:
+    from conceptors._pattern import Pattern
+
+_BLOCK_FRAMES = 128
+
+
+@dataclass(frozen=True, repr=False)
+class Skeleton:
+    """The joints that a clip's channels move. Get one from a BVH or ASF file, or `from_dict`."""
+
+    _rig: Rig
+
+    def __repr__(self) -> str:
+        return f"<Skeleton of {len(self._rig.joints)} joints, {len(self.channels)} channels>"
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The names of a frame's values: "Hips.Xposition" for BVH, "lfemur.rx" for AMC."""
+        return self._rig.channels
+
+    @property
+    def up_axis(self) -> str:
+        """The vertical axis, "x", "y" or "z", as judged from the clip."""
+        return "xyz"[self._rig.up]
+
+    @property
+    def position_channels(self) -> tuple[str, ...]:
+        """The names of one frame of `positions`, flattened: "Hips.x", "Hips.y", ..."""
+        return tuple(f"{joint.name}.{axis}" for joint in self._rig.joints for axis in "xyz")
+
+    def hierarchy(self) -> list[dict[str, Any]]:
+        """Joints and end sites, parents first, as {name, parent, offset, channels}."""
+        return [
+            {
+                "name": joint.name,
+                "parent": joint.parent,
+                "offset": list(joint.offset),
+                "channels": [f"{joint.name}.{kind}" for kind in joint.channels],
+            }
+            for joint in self._rig.joints
+        ]
+
+    def positions(self, values: ArrayLike) -> Doubles:
+        """World positions (frames, len(hierarchy), 3) for values (frames, channels)."""
+        frames = np.asarray(values, dtype=np.float64)
+        if frames.ndim != 2 or frames.shape[1] != len(self.channels):
+            raise PatternError(
+                f"The values have shape {frames.shape}; this skeleton needs one row of "
+                f"{len(self.channels)} a frame."
+            )
+        positions = np.empty((len(frames), len(self._rig.joints), 3))
+        for start in range(0, len(frames), _BLOCK_FRAMES):
+            block = slice(start, start + _BLOCK_FRAMES)
+            positions[block] = self._poser.pose(frames[block])[0].swapaxes(0, 1)
+        return positions
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything about the skeleton, ready for JSON."""
+        return self._rig.model_dump(mode="json", exclude_defaults=True)
+
+    @classmethod
+    def from_dict(cls, fields: object) -> Skeleton:
+        """The inverse of `to_dict`. Raises FormatError for anything else."""
+        rig = checked(Rig, fields, "The skeleton")
+        if rig.family == "bare":
+            raise FormatError("The skeleton is not valid: it has no hierarchy.")
+        return cls(rig)
+
+    @cached_property
+    def _poser(self) -> Poser:
+        return Poser(self._rig)
+
+
+def rig_in(skeleton: Skeleton) -> Rig:
+    return skeleton._rig
+
+
+def rig_of(pattern: Pattern) -> Rig | None:
+    """What a pattern's channels mean as motion, or None for a plain signal."""
+    if pattern.skeleton is None:
+        # Other data may well have channels called "arm.dof1", but hardly with such a root.
+        has_root = any(channel.lower() == "root.tx" for channel in pattern.channels)
+        return bare_rig(pattern.channels) if has_root else None
+    if pattern.skeleton.channels != pattern.channels:
+        raise PatternError(
+            f'The channels of "{pattern.name}" are not those of its skeleton. '
+            "Give the skeleton's channels, in its order, or no skeleton."
+        )
+    return rig_in(pattern.skeleton)
