@@ -9,7 +9,9 @@ from contextlib import contextmanager
 
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._options import ReadLimits
-from conceptors.formats._table import listed, quoted
+
+GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
 _MOST_MEMBERS = 50_000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, OverflowError)
@@ -45,27 +47,6 @@ def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
     with _unpacking(name), archive.open(member) as stream:
         # Asking for the stated size bounds the memory, should the statement be false.
         return stream.read(archive.getinfo(member).file_size)
-
-
-def choose_member(archive: zipfile.ZipFile, name: str, variable: str | None) -> str:
-    """The one recording in a zip, passing over what phyphox and macOS put beside it."""
-    members = [
-        member
-        for member in archive.namelist()
-        if not member.endswith("/")
-        and not member.startswith(("meta/", "__MACOSX/"))
-        and not member.rpartition("/")[2].startswith(".")
-    ]
-    if not members:
-        raise FormatError(f'"{name}" is a zip archive with no file in it.')
-    if variable in members:
-        return variable
-    if len(members) == 1:
-        return members[0]
-    problem = "holds several files" if variable is None else f"has no file {quoted(variable)}"
-    raise FormatError(
-        f'"{name}" {problem}. Unpack it, or set variable to one of {listed(members)}.'
-    )
 
 
 @contextmanager

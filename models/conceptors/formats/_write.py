@@ -1,25 +1,18 @@
 """Stream frames out as a file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
-from conceptors.formats._amc import write_amc
-from conceptors.formats._bvh_writer import write_bvh
-from conceptors.formats._delimited import write_csv
-from conceptors.formats._npy import write_npy
-
-if TYPE_CHECKING:
-    from conceptors.motion import Skeleton
+from conceptors.formats._output import Output
+from conceptors.formats._registry import OUTPUT_FORMATS
+from conceptors.motion._rig.skeleton import Skeleton
 
 
 def write(
-    format: Literal["csv", "npy", "bvh", "amc"],
+    format: str,
     chunks: Iterable[Floats],
     *,
     frames: int,
@@ -29,25 +22,27 @@ def write(
 ) -> Iterator[bytes]:
     """The bytes of a file, piece by piece, from chunks of shape (n, channels) with `frames` in all.
 
+    `format` is a key of OUTPUT_FORMATS.
     What the format cannot hold raises FormatError here, before any chunk is drawn.
     """
     if frames < 0 or not channels:
         raise FormatError(f"A file cannot have {frames} frames of {len(channels)} channels.")
-    checked = _checked(chunks, frames, len(channels))
-    if format == "csv":
-        return write_csv(checked, channels)
-    if format == "npy":
-        return write_npy(checked, frames, len(channels))
-    if format not in ("bvh", "amc"):
-        raise FormatError(f'"{format}" is not a format to write. Use csv, npy, bvh or amc.')
-    if skeleton is not None and tuple(channels) != tuple(skeleton.channels):
+    if format not in OUTPUT_FORMATS:
+        raise FormatError(f'"{format}" is not a format to write. Use {_either(OUTPUT_FORMATS)}.')
+    row = OUTPUT_FORMATS[format]
+    if row.joint_channels and skeleton is not None and tuple(channels) != tuple(skeleton.channels):
+        plain = [name for name, other in OUTPUT_FORMATS.items() if not other.joint_channels]
         raise FormatError(
             f"{format.upper()} holds a skeleton's joint channels, and these are others. "
-            "Use csv or npy."
+            f"Use {_either(plain)}."
         )
-    if format == "amc":
-        return write_amc(checked, channels, skeleton, frame_rate)
-    return write_bvh(checked, frames, frame_rate, skeleton)
+    checked = _checked(chunks, frames, len(channels))
+    return row._write(Output(checked, frames, tuple(channels), frame_rate, skeleton))
+
+
+def _either(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} or {last}"
 
 
 def _checked(chunks: Iterable[Floats], frames: int, width: int) -> Iterator[Doubles]:

@@ -1,0 +1,141 @@
+"""C3D marker trajectories.
+
+The point data is one strided array, so NumPy reads it in place: no native parser meets the file,
+and its size is known before anything is allocated.
+"""
+
+import math
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors.formats._arrays.c3d_parameters import BLOCK, DEC, INTEL, MIPS, Parameters, Processor
+from conceptors.formats._source import Source
+from conceptors.formats._table import Table, counted, distinct, hide_origin
+
+_FULL_WORD = 0xFFFF
+
+
+def is_c3d(source: Source) -> bool:
+    data = source.data
+    if len(data) < 24 or data[1] != 0x50 or data[0] < 2:
+        return False
+    at = (data[0] - 1) * BLOCK + 3
+    marked = at < len(data) and data[at] in (INTEL, DEC, MIPS)
+    # The second byte is also a "P", so text must be ruled out.
+    return data[0] < 9 or (marked and b"\0\0" in data[:BLOCK])
+
+
+def read_c3d(source: Source) -> Table:
+    data, name, limits = source.data, source.name, source.limits
+    first_parameter = (data[0] - 1) * BLOCK
+    if len(data) < first_parameter + BLOCK:
+        raise FormatError(f'"{name}" is a C3D file cut off in its header. Copy or export it again.')
+    if data[first_parameter + 3] not in (INTEL, DEC, MIPS):
+        raise _damaged(name, f"it names the unknown processor type {data[first_parameter + 3]}")
+    processor = Processor(data[first_parameter + 3])
+    _, markers, analog, first, last, _, _, _, block = processor.words(data[:18])
+    [scale], [rate] = processor.floats(data[12:16]), processor.floats(data[20:24])
+    # Writers misstate the section's length, so it is taken to reach up to the data.
+    end = (block - 1) * BLOCK if block > data[0] else first_parameter + 255 * BLOCK
+    parameters = Parameters(data[first_parameter:end], processor)
+
+    if markers == 0:
+        other = "segment rotations" if parameters.number("ROTATION:USED") else "analog signals"
+        held = f", only {other}" if analog or parameters.number("ROTATION:USED") else ""
+        raise FormatError(
+            f'"{name}" is a C3D file with no markers{held}. Export it with marker trajectories, '
+            "or export the signals as a table."
+        )
+    if (used := parameters.number("POINT:USED")) not in (None, markers):
+        raise _damaged(name, f"its header counts {markers} markers and its parameters {used:g}")
+    scale = parameters.number("POINT:SCALE") or scale
+    rate = parameters.number("POINT:RATE") or rate
+    start = (int(block or parameters.number("POINT:DATA_START") or 0) - 1) * BLOCK
+    if start <= first_parameter or scale == 0 or not math.isfinite(scale):
+        raise _damaged(name, "it does not say where its data starts or how that is scaled")
+
+    word = 4 if scale < 0 else 2
+    stride = (4 * markers + analog) * word
+    present = max(len(data) - start, 0) // stride
+    frames = _stated_frames(parameters, first, last)
+    warnings: list[str] = []
+    by_size = _frames_by_size(data, parameters, start, stride)
+    # Some writers let the count run over and start again from 0.
+    if frames is None or (by_size > frames and (by_size - frames) % 65536 == 0):
+        frames = by_size
+        warnings.append(
+            f"The header cannot count this many frames, so {frames:,} were taken from the size of "
+            "the file."
+        )
+    elif (by_size - frames) * stride > max(BLOCK, stride):
+        warnings.append(
+            f"The file has room for {by_size:,} frames; the {frames:,} stated were read."
+        )
+    if frames > present:
+        raise FormatError(
+            f'"{name}" is cut off: it states {counted(frames, "frame")} but ends after '
+            f"{present:,}. Copy or export it again."
+        )
+    if frames <= 0:
+        raise _damaged(name, "it has no frames")
+    limits.check_shape(name, frames, 3 * markers)
+    kind = f"{processor.order}{'u4' if scale < 0 else 'i2'}"
+    stored = np.ndarray((frames, markers, 4), kind, data, start, (stride, 4 * word, word))
+
+    labels = (parameters.labels("POINT:LABELS") + [""] * markers)[:markers]
+    labels = distinct([label or f"M{i + 1}" for i, label in enumerate(labels)], warnings)
+    names = [f"{label}.{axis}" for label in labels for axis in "XYZ"]
+    # The rate is a single-precision number: 59.94 is stored as 59.939999.
+    frame_rate = float(f"{rate:.7g}") if math.isfinite(rate) and rate > 0 else None
+    points = _points(stored, processor, scale)
+    return Table(points.reshape(frames, -1), names, frame_rate, warnings, literal=set(names))
+
+
+def _stated_frames(parameters: Parameters, first: int, last: int) -> int | None:
+    """The header counts in 16 bits, and makers go beyond that in three different ways."""
+    in_header = last - first + 1
+    ends = [parameters.numbers(f"TRIAL:ACTUAL_{end}_FIELD") for end in ("START", "END")]
+    stated = [parameters.number("POINT:LONG_FRAMES"), parameters.number("POINT:FRAMES")]
+    if all(len(end) == 2 for end in ends):
+        begin, finish = (low + 65536 * high for low, high in ends)
+        stated.insert(0, finish - begin + 1)
+        if finish > _FULL_WORD and finish >= begin:
+            return int(finish - begin + 1)
+    for count in stated:
+        if count is not None and count > _FULL_WORD:
+            return int(count)
+    if last < _FULL_WORD and in_header > 0:
+        return in_header
+    for count in stated:
+        if count is not None and 0 < count < _FULL_WORD and count >= in_header:
+            return int(count)
+    return None
+
+
+def _frames_by_size(data: bytes, parameters: Parameters, start: int, stride: int) -> int:
+    rotations = (int(parameters.number("ROTATION:DATA_START") or 0) - 1) * BLOCK
+    end = rotations if start < rotations <= len(data) else len(data)
+    # The last block is padded with zeros, which are no frames.
+    padding = data[max(end - BLOCK, start) : end]
+    filled = end - start - (len(padding) - len(padding.rstrip(b"\0")))
+    return max(min(-(-filled // stride), (end - start) // stride), 0)
+
+
+def _points(stored: np.ndarray, processor: Processor, scale: float) -> Doubles:
+    """Positions (frames, markers, 3). A negative fourth word marks a marker that was not seen."""
+    points = np.empty((*stored.shape[:2], 3))
+    rows = max(2**16 // stored.shape[1], 1)
+    for at in range(0, len(stored), rows):
+        part = stored[at : at + rows]
+        numbers = processor.from_bits(part) if scale < 0 else part * scale
+        block = points[at : at + rows]
+        block[:] = numbers[..., :3]
+        block[numbers[..., 3] < 0] = np.nan
+        hide_origin(block)
+    return points
+
+
+def _damaged(name: str, cause: str) -> FormatError:
+    return FormatError(f'"{name}" is a damaged C3D file: {cause}. Export it again.')

@@ -1,0 +1,104 @@
+"""The table of formats. A new format, in or out, is one module and one row here."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import NamedTuple, NoReturn
+
+from conceptors._errors import FormatError
+from conceptors._pattern import Pattern
+from conceptors.formats import _packed
+from conceptors.formats._arrays import c3d, json, mat, npy
+from conceptors.formats._arrays.variables import Variables
+from conceptors.formats._output import OutputFormat
+from conceptors.formats._skeletal import amc, bvh, bvh_writer
+from conceptors.formats._source import Source
+from conceptors.formats._table import Table
+from conceptors.formats._tables import _reader, _writer, workbook
+
+
+class InputFormat(NamedTuple):
+    """`read` gives a finished clip, a table, named arrays, or the file that an archive holds."""
+
+    claims: Callable[[Source], bool]
+    read: Callable[[Source], Pattern | Table | Variables | Source]
+
+
+def _refused(what: str, *signatures: bytes) -> InputFormat:
+    def refuse(source: Source) -> NoReturn:
+        raise FormatError(f'"{source.name}" is {what}')
+
+    return InputFormat(lambda source: source.data.startswith(signatures), refuse)
+
+
+# The first row that claims a file reads it, so the particular stands above the general.
+INPUT_FORMATS = (
+    InputFormat(_packed.is_gzip, _packed.read_gzip),
+    InputFormat(workbook.is_workbook, workbook.read_workbook),
+    InputFormat(npy.is_npy, npy.read_npy),
+    InputFormat(npy.is_npz, npy.read_npz),
+    InputFormat(mat.is_mat, mat.read_mat),
+    InputFormat(c3d.is_c3d, c3d.read_c3d),
+    _refused(
+        "a Python pickle, which is never loaded because it can run code. Save the array as NPY.",
+        *(bytes([0x80, protocol]) for protocol in range(2, 6)),
+    ),
+    _refused(
+        "an HDF5 file. A model is imported, not uploaded; save other data as NPY.", b"\x89HDF"
+    ),
+    _refused("a ROS bag, which is not read. Export one topic as CSV.", b"#ROSBAG", b"\x89MCAP"),
+    _refused("a Parquet file, which is not read. Export it as CSV.", b"PAR1\x15"),
+    _refused(
+        "XML or a web page, which is not read. Export the recording as BVH, C3D or CSV.",
+        *(b"<?xml", b"<!DOCTYPE", b"<!doctype", b"<html"),
+    ),
+    _refused(
+        "only a Git LFS pointer. Fetch the file with git lfs pull.", b"version https://git-lfs"
+    ),
+    # Rows from here on may look at the text, which takes time to decode.
+    _refused(
+        "an FBX file, which is not read. Export the animation as BVH.", b"Kaydara FBX", b"; FBX"
+    ),
+    _refused("a glTF file, which is not read. Export the animation as BVH.", b"glTF"),
+    InputFormat(_packed.is_zip, _packed.read_zip),
+    InputFormat(json.is_json, json.read_json),
+    InputFormat(bvh.is_bvh, bvh.read_bvh),
+    InputFormat(amc.is_asf, amc.refuse_asf),
+    InputFormat(amc.is_amc, amc.read_amc),
+    InputFormat(lambda source: True, _reader.read_text_table),
+)
+
+_OUTPUTS = (
+    OutputFormat(
+        "csv",
+        "text/csv",
+        "A line of channel names, then a line for each frame.",
+        text=True,
+        joint_channels=False,
+        _write=_writer.write_csv,
+    ),
+    OutputFormat(
+        "npy",
+        "application/x-npy",
+        "A NumPy array of shape (frames, channels).",
+        text=False,
+        joint_channels=False,
+        _write=npy.write_npy,
+    ),
+    OutputFormat(
+        "bvh",
+        "text/plain",
+        "A skeleton and its motion, for animation tools.",
+        text=True,
+        joint_channels=True,
+        _write=bvh_writer.write_bvh,
+    ),
+    OutputFormat(
+        "amc",
+        "text/plain",
+        "Motion for the ASF skeleton that the clips came with.",
+        text=True,
+        joint_channels=True,
+        _write=amc.write_amc,
+    ),
+)
+OUTPUT_FORMATS: Mapping[str, OutputFormat] = MappingProxyType({row.name: row for row in _OUTPUTS})

@@ -1,0 +1,1 @@
+"""Formats that hold a skeleton and the motion of its joints."""

@@ -1,0 +1,112 @@
+"""Writing BVH, from the channels of a BVH or an ASF skeleton."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors.formats._output import Output
+from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
+from conceptors.motion._rig.kinematics import local_rotation, local_translation
+from conceptors.motion._rig.skeleton import rig_in
+
+_DEEPEST_INDENT = 40
+
+
+def write_bvh(output: Output) -> Iterator[bytes]:
+    frames, frame_rate, skeleton = output.frames, output.frame_rate, output.skeleton
+    if skeleton is None:
+        raise FormatError(
+            "BVH needs a skeleton, and these patterns have none. Upload whole BVH clips, or AMC "
+            "clips together with their ASF file; or ask for CSV or NPY."
+        )
+    if frame_rate is None:
+        raise FormatError("BVH needs a frame rate. Upload the clips again and give theirs.")
+    source = rig = rig_in(skeleton)
+    tables: Iterable[Doubles] = output.chunks
+    if source.family != "bvh":
+        if stretched := [name for name in source.channels if name.endswith(".l")]:
+            raise FormatError(
+                f'"{stretched[0]}" stretches a bone, which BVH cannot hold. Ask for AMC or CSV.'
+            )
+        rig = _as_bvh(source)
+        tables = _converted(source, rig, tables)
+    timing = f"MOTION\nFrames: {frames}\nFrame Time: {_plain(1 / frame_rate)}\n"
+    row = " ".join(["%.6f"] * len(rig.channels)) + "\n"
+    rows = ("".join(row % tuple(frame) for frame in table.tolist()) for table in tables)
+    return (text.encode() for text in chain([_hierarchy(rig) + timing], rows))
+
+
+def _plain(number: float) -> str:
+    """Every digit and no exponent, which not all readers know."""
+    return np.format_float_positional(number + 0.0, trim="0")
+
+
+def _hierarchy(rig: Rig) -> str:
+    lines = ["HIERARCHY"]
+    unclosed: list[int] = []
+
+    def add(line: str) -> None:
+        lines.append("\t" * min(len(unclosed), _DEEPEST_INDENT) + line)
+
+    def close_up_to(parent: int | None) -> None:
+        while unclosed and unclosed[-1] != parent:
+            unclosed.pop()
+            add("}")
+
+    for index, joint in enumerate(rig.joints):
+        close_up_to(joint.parent)
+        keyword = "ROOT" if joint.parent is None else "JOINT"
+        add("End Site" if joint.end_site else f"{keyword} {joint.name}")
+        add("{")
+        unclosed.append(index)
+        add("OFFSET " + " ".join(map(_plain, joint.offset)))
+        if not joint.end_site:
+            add(" ".join(["CHANNELS", str(len(joint.channels)), *joint.channels]))
+    close_up_to(None)
+    return "\n".join(lines) + "\n"
+
+
+def _as_bvh(rig: Rig) -> Rig:
+    """The same joints in the form that every tool reads: three angles each, and a moving root.
+
+    Gimbal lock comes at ±90° of the middle angle, so that is the one least likely to get there:
+    the twist about the bone, or for the root a lean to the side.
+    """
+    joints = []
+    for index, joint in enumerate(rig.joints):
+        axes = [rig.up, *(axis for axis in range(3) if axis != rig.up)]
+        if joint.parent is not None and rig.children[index]:
+            middle = int(np.argmax(np.abs(rig.joints[rig.children[index][0]].offset)))
+            last, first = (axis for axis in range(3) if axis != middle)
+            axes = [first, middle, last]
+        moves = joint.parent is None or rig.translations[index].axes
+        channels = [*BVH_CHANNELS[: 3 if moves else 0], *(BVH_CHANNELS[3 + axis] for axis in axes)]
+        joints.append(
+            Joint(
+                name=joint.name,
+                parent=joint.parent,
+                # Tools disagree on whether a root's offset counts; at zero they cannot.
+                offset=ZERO if joint.parent is None else joint.offset,
+                channels=() if joint.end_site else tuple(channels),
+                end_site=joint.end_site,
+            )
+        )
+    return rig.changed(family="bvh", joints=joints, layout=animated(joints), radians=False)
+
+
+def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
+    from conceptors.motion._rig.euler import to_euler
+
+    previous = np.zeros((len(rig.joints), 3))
+    for table in filter(len, tables):
+        values = np.empty((len(table), len(rig.channels)))
+        for index in rig.layout:
+            columns, axes = rig.rotations[index]
+            angles = to_euler(local_rotation(source, table, index), axes, previous[index])
+            values[:, columns], previous[index] = np.degrees(angles), angles[-1]
+            if columns := rig.translations[index].columns:
+                values[:, columns] = local_translation(source, table, index)
+        yield values

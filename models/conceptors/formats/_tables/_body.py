@@ -1,0 +1,137 @@
+"""Parse a table's frames, block by block: with NumPy where it can, and else cell by cell."""
+
+import itertools
+import math
+import re
+
+import numpy as np
+
+from conceptors._errors import FormatError
+from conceptors.formats._options import ReadLimits
+from conceptors.formats._table import counted, quoted
+from conceptors.formats._tables._blocks import BlockParser, Shape
+from conceptors.formats._tables._cells import Kind, kind_of
+from conceptors.formats._tables._rows import (
+    COMMENT,
+    PADDING,
+    Line,
+    Span,
+    Splitter,
+    filled_width,
+)
+
+_BLOCK = 2**18
+_MOST_FOOTER_LINES = 20
+_CONTENT = re.compile(rf"^(?!{COMMENT.pattern})[{PADDING}]*+[^\n]", re.MULTILINE)
+
+
+class Body:
+    """The frames: `values`, the line of each, and for each column its first unreadable cell."""
+
+    def __init__(
+        self, span: Span, split: Splitter, shape: Shape, name: str, limits: ReadLimits
+    ) -> None:
+        self._split, self._shape, self._name = split, shape, name
+        self._width, self._stop = len(shape.kinds), span.stop
+        self._parsers, self._quick = shape.parsers(), BlockParser(shape, split.separator)
+        capacity = self._capacity(span, limits)
+        self.values = np.empty((capacity, self._width))
+        self.lines = np.empty(capacity, np.int64)
+        self.faults: dict[int, tuple[int, str]] = {}
+        self.footer: list[Line] = []
+        self._rows = 0
+        # The last frame's line and number of cells, if it is short, and the frame's before it.
+        self._short: tuple[int, int] | None = None
+        self._cells = shape.fewest
+        while span.start < span.stop:
+            span = self._read_block(span)
+        if self._short is not None:
+            raise self._ragged(*self._short, last=True)
+        self.values, self.lines = self.values[: self._rows], self.lines[: self._rows]
+
+    def _capacity(self, span: Span, limits: ReadLimits) -> int:
+        rows = span.text.count("\n", span.start, span.stop) + 1
+        most = min(limits.max_frames, limits.max_bytes // (8 * self._width))
+        if rows > most:
+            content = _CONTENT.finditer(span.text, span.start, span.stop)
+            rows = sum(1 for _ in itertools.islice(content, most + 1))
+            limits.check_shape(self._name, rows, 1)
+            limits.check_bytes(self._name, 8 * rows * self._width)
+        return rows
+
+    def _read_block(self, span: Span) -> Span:
+        end = span.line_end(min(span.start + _BLOCK, span.stop))
+        if end - span.start < 16 * _BLOCK and not self.footer:
+            lines = span.text[span.start : end].split("\n")
+            kept = [index for index, line in enumerate(lines) if line.strip(PADDING)]
+            values = self._quick.parse([lines[index] for index in kept])
+            if values is not None:
+                if kept:
+                    self._short, self._cells = None, self._width
+                self.values[self._rows :][: len(kept)] = values
+                self.lines[self._rows :][: len(kept)] = np.add(kept, span.number)
+                self._rows += len(kept)
+                return span.since(end + 1, span.number + len(lines))
+        for line in span.lines():
+            if not (line.is_blank or line.is_comment):
+                self._read_line(line)
+            if line.end > end:
+                break
+        return span.since(line.end, line.next_number)
+
+    def _read_line(self, line: Line) -> None:
+        cells = self._split(line)
+        values = [parse(cell) for parse, cell in zip(self._parsers, cells, strict=False)]
+        has_number = any(value is not None and not math.isnan(value) for value in values)
+        if not has_number and self._is_words(cells):
+            self._add_footer(line, cells)
+            return
+        if self.footer:
+            raise self._stray(self.footer[0])
+        if len(cells) > self._width and any(
+            kind_of(cell) not in (Kind.EMPTY, Kind.MISSING) for cell in cells[self._width :]
+        ):
+            raise self._ragged(line.number, filled_width(cells), last=False)
+        self._note_length(line, len(cells))
+        if None in values:
+            for index, value in enumerate(values):
+                if value is None:
+                    self.faults.setdefault(index, (line.number, cells[index]))
+        # NumPy stores None as NaN.
+        self.values[self._rows] = values + [math.nan] * (self._width - len(values))
+        self.lines[self._rows] = line.number
+        self._rows += 1
+
+    def _note_length(self, line: Line, cells: int) -> None:
+        if self._short is not None and not self._shape.short_rows:
+            raise self._ragged(*self._short, last=False)
+        # Where short rows are usual, a cut one is shorter than the last and has no line end.
+        cut = cells < self._cells and line.end > self._stop
+        is_short = cells < self._shape.fewest and (cut or not self._shape.short_rows)
+        self._short = (line.number, cells) if is_short else None
+        self._cells = cells
+
+    def _is_words(self, cells: list[str]) -> bool:
+        kinds = {kind_of(cell) for cell in cells}
+        return Kind.TEXT in kinds and kinds <= {Kind.TEXT, Kind.EMPTY}
+
+    def _add_footer(self, line: Line, cells: list[str]) -> None:
+        self.footer.append(line)
+        fills_row = sum(map(bool, cells)) == self._width
+        if fills_row or len(self.footer) > _MOST_FOOTER_LINES:
+            raise self._stray(self.footer[0])
+
+    def _stray(self, line: Line) -> FormatError:
+        return FormatError(
+            f'"{self._name}" has text where numbers should be, on line {line.number}: '
+            f"{quoted(line.text)}. Remove the line, or split the file there. If the frames only "
+            f"begin below it, set header_rows to {line.number}."
+        )
+
+    def _ragged(self, number: int, cells: int, last: bool) -> FormatError:
+        cause = "is cut off or ragged: its last row, on" if last else "has ragged rows: the one on"
+        hint = f" If it is no frame, set header_rows to {number}." if self._rows < 2 else ""
+        return FormatError(
+            f'"{self._name}" {cause} line {number}, has {counted(cells, "value")} where the table '
+            f"has {counted(self._width, 'column')}. Mend or remove that line.{hint}"
+        )

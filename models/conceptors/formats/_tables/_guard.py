@@ -1,0 +1,44 @@
+"""Keep a channel's name text in a CSV, for a spreadsheet and for our own reader alike.
+
+A leading apostrophe stops "=1+1" from running as a formula, "12" from being a frame and "time"
+from being the clock. Reading takes it off again.
+"""
+
+import re
+from collections.abc import Sequence
+
+from conceptors.formats._tables._cells import Kind, kind_of
+from conceptors.formats._tables._header import stated_figures
+from conceptors.formats._tables.clock_names import role_of
+
+# A spreadsheet set to another separator starts a new cell in the middle of a name.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\n])(?=[-=+@'" ])""")
+_INNER_GUARD = re.compile(r"""(?<=[;\t\n])'(?=[-=+@'" ])""")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+# A file that begins so would be taken for another format.
+_SIGNATURE = re.compile(
+    r"HIERARCHY|ROOT\b[^{]*\{|glTF|Kaydara|version http|sep=|DataType=", re.IGNORECASE
+)
+
+
+def guard_names(names: Sequence[str]) -> list[str]:
+    like_a_setting = names[0].endswith(":") or any(stated_figures([list(names)]))
+    return [_guard(name, like_a_setting and not index) for index, name in enumerate(names)]
+
+
+def _guard(name: str, always: bool) -> str:
+    name = _INNER_FORMULA.sub("'", _CONTROLS.sub(" ", name))
+    ends_openly = name[-1:].isspace() or name.endswith("'")
+    is_plain = re.match(r"\w", name) and kind_of(name) == Kind.TEXT and not ends_openly
+    if is_plain and not role_of(name) and not _SIGNATURE.match(name) and not always:
+        return name
+    return f"'{name}'" if ends_openly else f"'{name}"
+
+
+def unguard(cell: str) -> tuple[str, bool]:
+    """The name, and whether it was marked as a channel's. Other writers' 'quotes' come off too."""
+    name, marked = cell, cell.startswith("'")
+    if marked:
+        name = cell[1:].removesuffix("'")
+        marked = len(name) == len(cell) - 1 or name[-1:].isspace() or name.endswith("'")
+    return _INNER_GUARD.sub("", name), marked

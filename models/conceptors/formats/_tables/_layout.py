@@ -1,0 +1,183 @@
+"""Where a table's frames begin, and what its columns hold.
+
+A stretch of rows that are plainly frames shows what a frame looks like. The first row like them
+anchors the body, and the rows just above it are frames too unless they read as a header.
+"""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from conceptors._errors import FormatError
+from conceptors.formats._tables._cells import Kind, kind_of
+from conceptors.formats._tables._rows import Line, Span, Splitter, filled_width
+from conceptors.formats._tables.clock_names import role_of
+
+_MOST_HEADER_LINES = 5000
+_VALUES = (Kind.NUMBER, Kind.STAMP)
+
+
+@dataclass(frozen=True)
+class Row:
+    line: Line
+    cells: list[str]
+    kinds: list[Kind]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`kinds` has NUMBER, STAMP, TEXT or EMPTY for each column, up to the last that is filled."""
+
+    header: list[Line]
+    body: Span
+    sample: list[Row]
+    kinds: list[Kind]
+    # The usual number of cells in a frame, empty ones included.
+    cells: int
+
+
+def find_layout(
+    span: Span, split: Splitter, name: str, header_rows: int | None, warnings: list[str]
+) -> Layout:
+    rows, run = _scan(span, split, header_rows or 0)
+    if not run:
+        below = f" below line {header_rows}" if header_rows else ""
+        raise FormatError(
+            f'"{name}" has no rows of numbers{below}. A table needs one row of numbers a frame; '
+            "if it has them, set separator, header_rows or encoding."
+        )
+    sample = run[len(run) // 3 :]
+    kinds = _column_kinds(sample)
+    first = 0
+    if header_rows is None:
+        first = _first_frame(rows, sample, kinds)
+        first += _is_numbered_header(rows[first:], warnings)
+    start = rows[first].line
+    header = list(itertools.takewhile(lambda line: line.start < start.start, span.lines()))
+    [(cells, _)] = Counter(len(row.cells) for row in rows[first:] if row.cells).most_common(1)
+    return Layout(header, span.since(start.start, start.number), rows[first:], kinds, cells)
+
+
+def _scan(span: Span, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]:
+    """The first rows with content, and among them the run that holds the most values."""
+    rows: list[Row] = []
+    run: list[Row] = []
+    best, best_weight, weight, cells_seen = run, 0.0, 0.0, 0
+    for line in itertools.islice(span.lines(), skip + _MOST_HEADER_LINES):
+        if line.number <= skip or line.is_blank or line.is_comment:
+            continue
+        cells = split(line)
+        row = Row(line, cells, [kind_of(cell) for cell in cells])
+        rows.append(row)
+        cells_seen += len(cells)
+        values = sum(kind in _VALUES for kind in row.kinds)
+        # Rows that open with text may be a long list of settings, so they count for less.
+        labelled = row.kinds[:1] == [Kind.TEXT]
+        is_words = not values and Kind.TEXT in row.kinds
+        if is_words or (values and run and labelled != (run[0].kinds[0] == Kind.TEXT)):
+            run, weight = [], 0.0
+        if values:
+            run.append(row)
+            weight += (values - 0.9) / 2 if labelled else values
+            if weight >= best_weight:
+                best, best_weight = run, weight
+        enough = 500 if labelled else 30
+        if len(run) >= enough or (len(run) >= 6 and cells_seen > 50_000) or cells_seen > 2**20:
+            break
+    return rows, best
+
+
+def _column_kinds(sample: list[Row]) -> list[Kind]:
+    kinds = []
+    for index in range(max(filled_width(row.cells) for row in sample)):
+        seen = Counter(row.kinds[index] for row in sample if index < len(row.kinds))
+        numbers = seen[Kind.NUMBER] + seen[Kind.GARBLED]
+        if seen[Kind.TEXT] > numbers + seen[Kind.STAMP]:
+            kinds.append(Kind.TEXT)
+        elif seen[Kind.STAMP] > numbers:
+            kinds.append(Kind.STAMP)
+        else:
+            kinds.append(Kind.NUMBER if numbers or seen[Kind.MISSING] else Kind.EMPTY)
+    return kinds
+
+
+def _tally(row: Row, kinds: list[Kind]) -> tuple[int, int]:
+    """How many cells hold what their column should, and how many hold something else."""
+    good = bad = 0
+    for found, expected in itertools.zip_longest(row.kinds, kinds, fillvalue=Kind.EMPTY):
+        if expected == Kind.TEXT or found in (Kind.EMPTY, Kind.MISSING):
+            continue
+        if found == expected or (found, expected) == (Kind.NUMBER, Kind.EMPTY):
+            good += 1
+        elif expected != Kind.EMPTY:
+            bad += 1
+    return good, bad
+
+
+def _first_frame(rows: list[Row], sample: list[Row], kinds: list[Kind]) -> int:
+    fewest = max(min(_tally(row, kinds)[0] for row in sample), 1)
+    opens_filled = all(row.cells[0] for row in sample)
+
+    def is_like_the_sample(row: Row) -> bool:
+        good, bad = _tally(row, kinds)
+        return good >= fewest and not bad and (bool(row.cells[0]) or not opens_filled)
+
+    last = next(index for index, row in enumerate(rows) if row is sample[0])
+    anchor = next((index for index in range(last) if is_like_the_sample(rows[index])), last)
+    # Where frames open with a label, a setting looks like one; only names below it show otherwise.
+    if kinds[0] == Kind.TEXT and len(kinds) == 2:
+        words = [index for index in range(anchor, last) if not _may_be_frame(rows[index], kinds)]
+        if words and (anchor == 0 or not all(rows[anchor - 1].cells[:2])):
+            anchor = words[0] + 1
+    top = anchor
+    while top and _may_be_frame(rows[top - 1], kinds):
+        top -= 1
+    # Below a full row of names, a row with some numbers is a frame, however bad its other cells.
+    if top and sum(map(bool, rows[top - 1].cells)) >= max(len(kinds) - 1, 2):
+        return top
+    first = anchor
+    while first > top and not _is_setting_or_names(rows[first - 1], kinds):
+        first -= 1
+    return first
+
+
+def _may_be_frame(row: Row, kinds: list[Kind]) -> bool:
+    good, bad = _tally(row, kinds)
+    # A row of dashes gives units, but one of NaN is a frame.
+    gaps = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == Kind.MISSING]
+    return good > 0 or (not bad and any(gap.strip("-") for gap in gaps))
+
+
+def _is_setting_or_names(row: Row, kinds: list[Kind]) -> bool:
+    """For a row of both text and numbers, such as "Rate,100" or "time,1,2,3"."""
+    if not _tally(row, kinds)[1]:
+        return False
+    if filled_width(row.cells) != len(kinds) or role_of(row.cells[0]) or row.cells[0][-1:] == ":":
+        return True
+    numbers = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == Kind.NUMBER]
+    return (
+        row.kinds[0] == Kind.TEXT
+        and not re.search(r"\d", row.cells[0])
+        and (all(map(str.isdigit, numbers)))
+    )
+
+
+def _is_numbered_header(rows: list[Row], warnings: list[str]) -> bool:
+    """pandas calls the columns of a bare array 0, 1, 2 and so forth."""
+    top = rows[0]
+    indexed = top.cells[0] == ""
+    numbers = top.cells[indexed:]
+    if len(rows) < 3 or not numbers or numbers != [str(n) for n in range(len(numbers))]:
+        return False
+    if indexed:
+        return all(row.cells[0] for row in rows[1:])
+    if top.line.number > 1 or any(c.lstrip("-").isdigit() for row in rows[1:] for c in row.cells):
+        return False
+    # A cosine and a sine also begin with 0 and 1.
+    is_header = len(numbers) > 2
+    warnings.append(
+        f"Line 1 only counts from 0 and was read as {'names' if is_header else 'a frame'}. "
+        f"If that is wrong, set header_rows to {int(not is_header)}."
+    )
+    return is_header

@@ -1,0 +1,125 @@
+"""The headers of capture systems, which name a marker once for its three columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from conceptors.formats._tables._cells import Kind, parse_number
+from conceptors.formats._tables._header import Header, spread, stated_figures
+from conceptors.formats._tables._layout import Layout
+from conceptors.formats._tables._rows import Splitter, filled_width
+
+Rows = list[list[str]]
+
+_FIRST_AXIS = re.compile(r"X\d*Y\d*Z", re.IGNORECASE)
+_VECTOR_TYPE = re.compile(r"^DataType=(Vec3|UnitVec3|Quaternion|SpatialVec|Vec6)\b", re.MULTILINE)
+_VECTOR_NAMES = re.compile(r"^endheader\s*+^(.*)", re.MULTILINE)
+
+
+def producer_header(layout: Layout, split: Splitter) -> Header | None:
+    rows = [split(line) for line in layout.header if not line.is_blank]
+    if len(rows) < 2:
+        return None
+    return _vicon(rows) or _trc(rows) or _motive(rows) or _qualisys(rows, layout)
+
+
+def spell_out_vectors(text: str) -> str:
+    """Give each part of the vectors in an OpenSim STO file, "1,0,0,0", a column of its own."""
+    kind, names = _VECTOR_TYPE.search(text, 0, 4096), _VECTOR_NAMES.search(text, 0, 2**20)
+    if not kind or not names or "\t" not in names[1]:
+        return text
+    parts = {"Quaternion": "WXYZ", "Vec3": "XYZ", "UnitVec3": "XYZ"}.get(kind[1], "123456")
+    time, *vectors = names[1].rstrip().split("\t")
+    spelled = "\t".join([time, *(f"{vector}.{part}" for vector in vectors for part in parts)])
+    return text[: names.start(1)] + spelled + text[names.end(1) :].replace(",", "\t")
+
+
+def _vicon(rows: Rows) -> Header | None:
+    """Nexus: the section's title, its rate, markers or devices, their components, and units."""
+    at = _find(rows, "Frame", "Sub Frame")
+    if at is None:
+        return None
+    above = rows[:at][::-1]
+    groups = spread(next((row for row in above if not any(row[:2])), []), len(rows[at]))
+    names = [
+        _dotted(group, own) if own else "" for group, own in zip(groups, rows[at], strict=True)
+    ]
+    rate = next(filter(None, (_positive(row[0]) for row in above if not any(row[1:]))), None)
+    return Header(["Frame", "Sub Frame", *names[2:]], frame_rate=rate, short_rows=True)
+
+
+def _trc(rows: Rows) -> Header | None:
+    at = _find(rows, "Frame#", "Time")
+    if at is None or not any(_FIRST_AXIS.match("".join(row)) for row in rows[at + 1 :]):
+        return None
+    cells = rows[at][2 : filled_width(rows[at])]
+    markers = cells[::3] if _filled(cells) == _filled(cells[::3]) else _filled(cells)
+    markers = [marker or f"M{index + 1}" for index, marker in enumerate(markers)]
+    stated = dict(zip(*rows[at - 2 : at], strict=False)) if at >= 2 else {}
+    frames = _positive(stated.get("NumFrames", ""))
+    return Header(
+        ["Frame#", "Time", *_axes(markers)],
+        frame_rate=_positive(stated.get("DataRate", "")),
+        frames=None if frames is None else int(frames),
+        short_rows=True,
+        markers=list(range(2, 2 + 3 * len(markers), 3)),
+    )
+
+
+def _motive(rows: Rows) -> Header | None:
+    """OptiTrack: settings, then rows of type, name, ID, perhaps parent, quantity and axis."""
+    settings = [row for row in rows if row[0] == "Format Version"]
+    rows = [row for row in rows if sum(map(bool, row[2:])) > 1 and row not in settings]
+    if not settings or len(rows) < 4 or rows[-1][0] != "Frame":
+        return None
+    width = max(filled_width(rows[-2]), filled_width(rows[-1]))
+    named = next((at for at, row in enumerate(rows) if at and "Name" in row[:2]), 1)
+    types, things = spread(rows[named - 1], width), spread(rows[named], width)
+    quantities, axes = ((row + [""] * width)[:width] for row in rows[-2:])
+    names = [_dotted(*parts) for parts in zip(things, quantities, axes, strict=True)]
+    # A marker is listed both where the rigid body puts it and where it was seen.
+    uses = Counter(names)
+    names = [_dotted(t, n) if uses[n] > 1 else n for t, n in zip(types, names, strict=True)]
+    rate, frames = stated_figures(settings)
+    return Header(axes[:2] + names[2:], frame_rate=rate, frames=frames, short_rows=True)
+
+
+def _qualisys(rows: Rows, layout: Layout) -> Header | None:
+    """QTM lists the names on a line of their own; a heading for the columns is optional."""
+    listed = next((row for row in rows if row[0] in ("MARKER_NAMES", "CHANNEL_NAMES")), None)
+    if listed is None:
+        return None
+    are_markers = listed[0] == "MARKER_NAMES"
+    channels = _axes(_filled(listed[1:])) if are_markers else _filled(listed[1:])
+    columns = [index for index, kind in enumerate(layout.kinds) if kind != Kind.TEXT]
+    before = {0: [], 2: ["Frame", "Time"]}.get(len(columns) - len(channels))
+    if before is None:
+        return None
+    names = [""] * len(layout.kinds)
+    for index, channel in zip(columns, before + channels, strict=True):
+        names[index] = channel
+    rate, frames = stated_figures(rows)
+    markers = columns[len(before) :: 3] if are_markers else []
+    return Header(names, frame_rate=rate, frames=frames, markers=markers)
+
+
+def _find(rows: Rows, *opening: str) -> int | None:
+    wanted = [cell.lower() for cell in opening]
+    return next((at for at, row in enumerate(rows) if [c.lower() for c in row[:2]] == wanted), None)
+
+
+def _axes(markers: Iterable[str]) -> list[str]:
+    return [f"{marker}.{axis}" for marker in markers for axis in "XYZ"]
+
+
+def _dotted(*parts: str) -> str:
+    return ".".join(filter(None, parts))
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell]
+
+
+def _positive(cell: str) -> float | None:
+    number = parse_number(cell.replace(",", "."))
+    return number if number is not None and 1e-9 < number < 1e12 else None

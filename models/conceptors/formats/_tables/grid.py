@@ -1,0 +1,180 @@
+"""Put a table's rows on an even grid in time, and find its frame rate."""
+
+import math
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors.formats._options import ReadLimits
+from conceptors.formats._table import Table, counted, quoted
+from conceptors.formats._tables.clock import Clock
+
+# Beyond this many frames for each row, the result would be mostly invented.
+_MOST_STRETCH = 10
+
+
+def choose_take(table: Table, clock: Clock, name: str, take: int | None) -> Clock:
+    """Keep one stretch of rows, where the clock starts again or pauses for longer than it runs."""
+    steps = np.diff(clock.ticks)
+    forward = steps[steps > 0]
+    long_step = np.quantile(forward, 0.98, method="lower") if len(forward) else np.inf
+    pause = max(4 * len(steps), 1000) * long_step
+    breaks = np.flatnonzero((steps < 0) | (steps > pause)) + 1
+    if take is None and len(breaks):
+        row = int(breaks[0])
+        raise FormatError(
+            f'In "{name}", {quoted(clock.name)} jumps from {clock.ticks[row - 1]:.15g} to '
+            f"{clock.ticks[row]:.15g} on {table.where(row)}. If the file holds {len(breaks) + 1} "
+            f"takes, set take to one of 0 to {len(breaks)}. To use the rows as they stand, set "
+            'frame_rate; if the column is no clock, set time_column to "none".'
+        )
+    take = take or 0
+    check_take(name, take, len(breaks) + 1)
+    start = int(breaks[take - 1]) if take else 0
+    stop = int(breaks[take]) if take < len(breaks) else len(clock.ticks)
+    table.keep_rows(start, stop)
+    return Clock(clock.name, clock.ticks[start:stop], clock.seconds, clock.counts_frames)
+
+
+def check_take(name: str, take: int, takes: int) -> None:
+    if take >= takes:
+        raise FormatError(
+            f'"{name}" holds {counted(takes, "take")}, counted from 0, so there is no take {take}.'
+        )
+
+
+def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> None:
+    """Set the frame rate from the clock. Frames that it skips become rows of missing values."""
+    ticks = clock.ticks - clock.ticks[0]
+    if len(ticks) < 2 or ticks[-1] < 1e-30:
+        return
+    if (sharing := len(ticks) / (np.count_nonzero(np.diff(ticks)) + 1)) > 1.5:
+        table.warnings.append(
+            f"About {sharing:.0f} rows share each reading of {quoted(clock.name)}. They were taken "
+            "as frames that follow each other, not as several things at one time."
+        )
+    rows = np.arange(len(ticks), dtype=np.float64)
+    noise = float(4 * np.spacing(np.abs(clock.ticks).max()))
+    rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks, noise)
+    step, scatter = _fit(rows, ticks)
+    slots = _slots(ticks)
+    as_stated = _agrees(step, clock.seconds, table.frame_rate, 1e-3) and scatter <= rounding
+    if slots is not None and not as_stated:
+        slot_step, slot_scatter = _fit(slots, ticks)
+        if slot_scatter <= rounding + 1e-3 * slot_step:
+            _check_size(table, clock, name, int(slots[-1]) + 1, limits)
+            _insert_dropped(table, clock, slots)
+            _set_rate(table, clock, slot_step, (2 * slot_scatter + noise) / ticks[-1])
+            return
+    if scatter <= rounding + 1e-3 * step:
+        _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
+    else:
+        _even_out(table, clock, scatter, name, limits)
+
+
+def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: ReadLimits) -> None:
+    ticks = clock.ticks - clock.ticks[0]
+    steps = np.diff(ticks)
+    step = ticks[-1] / len(steps)
+    usual = steps[steps <= 1.75 * np.median(steps)]
+    # Pauses say nothing of the rate, unless they lie between bursts of rows stamped together.
+    bursts = usual.mean() < 0.25 * step and len(usual) < 0.98 * len(steps)
+    if scatter > 0.75 * step and usual.mean() > 0 and not bursts:
+        step = float(usual.mean())
+    frames = round(min(ticks[-1] / step, 1e18)) + 1
+    _check_size(table, clock, name, frames, limits)
+    _set_rate(table, clock, ticks[-1] / (frames - 1), min(2 * scatter / ticks[-1], 0.25 / frames))
+    table.warnings.append(
+        f"The clock {quoted(clock.name)} is uneven: its steps run from {steps.min():.6g} to "
+        f"{steps.max():.6g}, the longest before {table.where(int(steps.argmax()) + 1)}. "
+        f"Resampled {counted(len(ticks), 'row')} to {frames:,} evenly spaced frames."
+    )
+    _resample(table, ticks, np.linspace(0, ticks[-1], frames))
+
+
+def _rounding(ticks: Doubles, noise: float) -> float:
+    """How far printing may have moved a reading: the last decimal place that the clock uses."""
+    single = 1.2e-7 * float(np.ptp(ticks))
+    last = ticks[-50:]
+    for decimals in range(10):
+        if np.abs(last - last.round(decimals)).max() <= noise:
+            return 10.0**-decimals + noise + single
+    return noise + single
+
+
+def _fit(slots: Doubles, ticks: Doubles) -> tuple[float, float]:
+    """The step of the straight line through the readings, and their greatest distance from it."""
+    x, y = slots - slots.mean(), ticks - ticks.mean()
+    step = float((x * y).sum() / (x * x).sum())
+    return step, float(np.abs(y - step * x).max())
+
+
+def _slots(ticks: Doubles) -> Doubles | None:
+    """The frame number of each row, if a few steps are whole multiples of the usual one."""
+    steps = np.diff(ticks)
+    usual = np.quantile(steps, 0.5, method="lower")
+    if usual <= 1e-12 * ticks[-1]:
+        return None
+    single = np.abs(steps / usual - 1) < 0.4
+    multiples = np.rint(steps / steps[single].mean())
+    skips = np.count_nonzero(multiples > 1)
+    bursts = skips > max(1, len(steps) / 50) and multiples.mean() > 4
+    if multiples.min() < 1 or not 0 < skips <= max(1, len(steps) / 5) or bursts:
+        return None
+    return np.concatenate([[0.0], np.cumsum(multiples)])
+
+
+def _agrees(step: float, seconds: float | None, rate: float | None, within: float) -> bool:
+    return seconds is not None and rate is not None and abs(step * seconds * rate - 1) <= within
+
+
+def _set_rate(table: Table, clock: Clock, step: float, doubt: float) -> None:
+    if clock.seconds is None or _agrees(step, clock.seconds, table.frame_rate, max(doubt, 1e-3)):
+        return
+    rate = 1 / (step * clock.seconds)
+    # The roundest rate that the readings allow: 120, not 120.00002.
+    for digits in range(2, 12):
+        rounded = round(rate, digits - 1 - math.floor(math.log10(rate)))
+        if abs(rounded - rate) <= rate * min(doubt + 1e-10, 0.02):
+            rate = rounded
+            break
+    if table.frame_rate is not None:
+        table.warnings.append(
+            f"The header states {table.frame_rate:g} frames a second, but {quoted(clock.name)} "
+            f"gives {rate:g}, which was used. Set frame_rate to overrule it."
+        )
+    table.frame_rate = rate
+
+
+def _check_size(table: Table, clock: Clock, name: str, frames: int, limits: ReadLimits) -> None:
+    if frames > _MOST_STRETCH * len(clock.ticks):
+        row = int(np.diff(clock.ticks).argmax()) + 1
+        raise FormatError(
+            f'In "{name}", {quoted(clock.name)} is too uneven to resample: it pauses for most of '
+            f"the time, longest before {table.where(row)}. To use the rows as they stand, set "
+            "frame_rate."
+        )
+    limits.check_shape(name, frames, len(table.names))
+
+
+def _insert_dropped(table: Table, clock: Clock, slots: Doubles) -> None:
+    values = np.full((int(slots[-1]) + 1, len(table.names)), np.nan)
+    values[slots.astype(np.int64)] = table.values
+    first = int(np.argmax(np.diff(slots) > 1)) + 1
+    table.warnings.append(
+        f"{quoted(clock.name)} skips {counted(len(values) - len(slots), 'frame')}, the first "
+        f"before {table.where(first)}. Resampled to even steps by treating them as gaps."
+    )
+    table.values, table.lines = values, None
+
+
+def _resample(table: Table, ticks: Doubles, grid: Doubles) -> None:
+    # Rows that share a reading are spread evenly up to the next one.
+    fresh = np.flatnonzero(np.diff(ticks, prepend=-1.0) > 0)
+    ticks = np.interp(np.arange(len(ticks)), fresh, ticks[fresh])
+    values = np.empty((len(grid), len(table.names)))
+    for index, column in enumerate(table.values.T):
+        known = ~np.isnan(column)
+        values[:, index] = np.interp(grid, ticks[known], column[known]) if known.any() else np.nan
+    table.values, table.lines = values, None
