@@ -7,6 +7,11 @@ is processor time, and memory is the rise of the peak resident size; both includ
 A read of under two seconds is repeated, up to five times, and the fastest counts.
 Growth is the cost a byte of the large file over that of the small one, so 1 is linear. The exit
 status is 1 if any growth passes 1.5.
+
+    python benchmarks/reading.py --peers [FILE.c3d ...]
+
+times the C3D reader beside the packages ezc3d and c3d, on a made file and on any that are named.
+Each reads the file from disk into an array of markers, in turns, and its fastest of five counts.
 """
 
 import argparse
@@ -17,6 +22,8 @@ import struct
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -183,16 +190,60 @@ def compare(formats: list[str], megabytes: float) -> bool:
     return linear
 
 
+def compare_peers(paths: list[Path]) -> None:
+    import ezc3d
+    from c3d import Reader
+
+    def with_c3d(path: Path) -> object:
+        with path.open("rb") as file:
+            return np.array([points for _, points, _ in Reader(file).read_frames()])
+
+    readers: list[Callable[[Path], object]] = [
+        lambda path: read(path.read_bytes(), name=path.name),
+        lambda path: ezc3d.c3d(str(path))["data"]["points"],
+        with_c3d,
+    ]
+    print("file                         MB  ours, ms  ezc3d / ours  c3d / ours")
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        made = ezc3d.c3d()
+        made["parameters"]["POINT"]["RATE"]["value"] = [100]
+        made["parameters"]["POINT"]["LABELS"]["value"] = NAMES[:40]
+        made["data"]["points"] = np.concatenate(
+            [signal(10_000, 120).reshape(-1, 40, 3).T, np.ones((1, 40, 10_000))]
+        )
+        made.write(f"{folder}/made.c3d")
+        for path in [Path(folder, "made.c3d"), *paths]:
+            turns = [[seconds_of(reader, path) for reader in readers] for _ in range(5)]
+            ours, *peers = np.min(turns, axis=0)
+            print(
+                f"{path.name:25}{path.stat().st_size / 1e6:6.1f}{1e3 * ours:10.1f}"
+                f"{peers[0] / ours:14.1f}{peers[1] / ours:12.1f}"
+            )
+
+
+def seconds_of(reader: Callable[[Path], object], path: Path) -> float:
+    """NaN if the reader refuses the file."""
+    start = time.process_time()
+    try:
+        reader(path)
+    except RuntimeError:  # ezc3d reads no big-endian files.
+        return np.nan
+    return time.process_time() - start
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("formats", nargs="*", metavar="FORMAT", help=", ".join(FORMATS))
     parser.add_argument("--megabytes", type=float, default=100)
+    parser.add_argument("--peers", nargs="*", type=Path, metavar="FILE.c3d")
     parser.add_argument("--make", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--read", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.formats) - set(FORMATS):
         parser.error(f"unknown formats: {', '.join(sorted(unknown))}")
-    if arguments.read:
+    if arguments.peers is not None:
+        compare_peers(arguments.peers)
+    elif arguments.read:
         measure_here(arguments.read)
     elif arguments.make:
         make = FORMATS[arguments.formats[0]]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from conceptors._errors import FormatError
-from conceptors.formats import ReadLimits, _isolation
+from conceptors.formats import ReadLimits, _converters
 from tests.formats.reading import load, refusal, said
 from tests.formats.samples import mat, mat73, npy, npz, xlsx
 
@@ -190,7 +190,7 @@ def test_a_truncated_mat_file_is_refused():
 
 
 def test_a_crash_in_a_native_reader_is_only_an_error(monkeypatch):
-    monkeypatch.setattr(_isolation, "_BOOTSTRAP", "import ctypes; ctypes.string_at(0)")
+    monkeypatch.setattr(_converters, "_BOOTSTRAP", "import ctypes; ctypes.string_at(0)")
     for content in (mat({"x": VALUES}), xlsx(Data=ROWS)):
         assert "crashed" in refusal(content, ReadLimits(), FormatError)
 

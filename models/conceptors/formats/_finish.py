@@ -7,11 +7,11 @@ import numpy as np
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import LARGEST_VALUE, MIN_FRAMES, Pattern
 from conceptors._resampling import resample, resampled_length, smooth
+from conceptors.formats._clock import find_clock
+from conceptors.formats._gaps import describe_gaps, drop_empty, fill_gaps
+from conceptors.formats._grid import check_take, choose_take, follow_clock
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._table import Table, counted, listed, quoted
-from conceptors.formats._tables.clock import find_clock
-from conceptors.formats._tables.gaps import describe_gaps, drop_empty, fill_gaps
-from conceptors.formats._tables.grid import check_take, choose_take, follow_clock
 
 
 def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimits) -> Pattern:

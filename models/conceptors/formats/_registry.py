@@ -13,7 +13,7 @@ from conceptors.formats._output import OutputFormat
 from conceptors.formats._skeletal import amc, bvh, bvh_writer
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table
-from conceptors.formats._tables import _reader, _writer, workbook
+from conceptors.formats._tables import reader, workbook, writer
 
 
 class InputFormat(NamedTuple):
@@ -64,7 +64,7 @@ INPUT_FORMATS = (
     InputFormat(bvh.is_bvh, bvh.read_bvh),
     InputFormat(amc.is_asf, amc.refuse_asf),
     InputFormat(amc.is_amc, amc.read_amc),
-    InputFormat(lambda source: True, _reader.read_text_table),
+    InputFormat(lambda source: True, reader.read_text_table),
 )
 
 _OUTPUTS = (
@@ -74,7 +74,7 @@ _OUTPUTS = (
         "A line of channel names, then a line for each frame.",
         text=True,
         joint_channels=False,
-        _write=_writer.write_csv,
+        _write=writer.write_csv,
     ),
     OutputFormat(
         "npy",

@@ -20,6 +20,11 @@ _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n")
 
+# One byte in ten of random data is a control character; damaged text has far fewer.
+_BINARY_SHARE = 1 / 30
+# In UTF-16 the high byte of a digit or Latin letter is zero, and the low byte hardly ever.
+_HIGH_ZEROS, _LOW_ZEROS = 0.7, 0.05
+
 
 def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -> str:
     codec = _marked(data) or (_named(encoding) if encoding else _unmarked_utf16(data))
@@ -51,7 +56,7 @@ def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) ->
 
 def _refuse_binary(opening: str, name: str) -> None:
     controls = [found.start() for found in _CONTROLS.finditer(opening)]
-    if 30 * len(controls) > len(opening):
+    if len(controls) > _BINARY_SHARE * len(opening):
         raise FormatError(
             f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
             "JSON, NPY, NPZ or MAT."
@@ -84,7 +89,7 @@ def _named(encoding: str) -> str:
 def _unmarked_utf16(data: bytes) -> str | None:
     even, odd = data[:1024:2], data[1:1024:2]
     for codec, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
-        if high.count(0) > 0.7 * len(high) and low.count(0) < 0.05 * len(low):
+        if high.count(0) > _HIGH_ZEROS * len(high) and low.count(0) < _LOW_ZEROS * len(low):
             return codec
     return None
 

@@ -5,41 +5,128 @@ and its size is known before anything is allocated.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors.formats._arrays.c3d_parameters import BLOCK, DEC, INTEL, MIPS, Parameters, Processor
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, counted, distinct, hide_origin
 
 _FULL_WORD = 0xFFFF
+
+_BLOCK = 512
+_INTEL, _DEC, _MIPS = 84, 85, 86
+
+
+@dataclass(frozen=True)
+class _Processor:
+    """Intel and DEC are little-endian and MIPS is big-endian; DEC has floats of its own."""
+
+    code: int
+
+    @property
+    def order(self) -> str:
+        return ">" if self.code == _MIPS else "<"
+
+    def words(self, data: bytes) -> list[int]:
+        return np.frombuffer(data, f"{self.order}u2", len(data) // 2).tolist()
+
+    def floats(self, data: bytes) -> list[float]:
+        return self.from_bits(np.frombuffer(data, f"{self.order}u4", len(data) // 4)).tolist()
+
+    def from_bits(self, bits: np.ndarray) -> Doubles:
+        if self.code != _DEC:
+            return bits.view(f"{self.order}f4").astype(np.float64)
+        # A DEC float is an IEEE single with its halves swapped and an exponent larger by 2.
+        return ((bits << 16) | (bits >> 16)).view(np.float32).astype(np.float64) / 4
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    size: int  # Bytes an element; -1 for characters.
+    shape: tuple[int, ...]
+    data: bytes
+
+
+class _Parameters:
+    """Parameters by "GROUP:NAME". Reading stops quietly at the first record that makes no sense."""
+
+    def __init__(self, section: bytes, processor: _Processor) -> None:
+        self._processor = processor
+        groups: dict[int, str] = {}
+        found: list[tuple[int, str, _Parameter]] = []
+        at = 4
+        while at + 4 < len(section):
+            length, group = (abs(_signed(section[at])), _signed(section[at + 1]))
+            link = at + 2 + length
+            if length == 0 or group == 0 or link + 4 > len(section):
+                break
+            key = section[at + 2 : link].decode("latin-1").strip().upper()
+            if group < 0:
+                groups[-group] = key
+            else:
+                size, rank = _signed(section[link + 2]), section[link + 3]
+                shape = tuple(section[link + 4 : link + 4 + rank])
+                start = link + 4 + rank
+                if groups.get(group, "POINT") in ("POINT", "TRIAL", "ROTATION"):
+                    end = start + min(abs(size) * math.prod(shape[:7]), 2**16)
+                    found.append((group, key, _Parameter(size, shape, section[start:end])))
+            [onward] = processor.words(section[link : link + 2])
+            if onward == 0 or len(found) > 2000:
+                break
+            at = link + onward
+        self._found = {f"{groups.get(group)}:{key}": value for group, key, value in found}
+
+    def numbers(self, key: str) -> list[float]:
+        """Integers are read unsigned, as counts above 32,767 need."""
+        parameter = self._found.get(key)
+        if parameter is None or parameter.size not in (2, 4):
+            return []
+        if parameter.size == 2:
+            return list(self._processor.words(parameter.data))
+        return [value for value in self._processor.floats(parameter.data) if math.isfinite(value)]
+
+    def number(self, key: str) -> float | None:
+        return next(iter(self.numbers(key)), None)
+
+    def labels(self, key: str) -> list[str]:
+        """A list holds 255 entries at most, and goes on in KEY2, KEY3 and so forth."""
+        labels: list[str] = []
+        for part in range(1, 258):
+            parameter = self._found.get(key if part == 1 else f"{key}{part}")
+            if parameter is None or parameter.size != -1 or not parameter.data:
+                break
+            width = parameter.shape[0] if parameter.shape else 1
+            for at in range(0, len(parameter.data), width):
+                labels.append(_text(parameter.data[at : at + width]))
+        return labels
 
 
 def is_c3d(source: Source) -> bool:
     data = source.data
     if len(data) < 24 or data[1] != 0x50 or data[0] < 2:
         return False
-    at = (data[0] - 1) * BLOCK + 3
-    marked = at < len(data) and data[at] in (INTEL, DEC, MIPS)
+    at = (data[0] - 1) * _BLOCK + 3
+    marked = at < len(data) and data[at] in (_INTEL, _DEC, _MIPS)
     # The second byte is also a "P", so text must be ruled out.
-    return data[0] < 9 or (marked and b"\0\0" in data[:BLOCK])
+    return data[0] < 9 or (marked and b"\0\0" in data[:_BLOCK])
 
 
 def read_c3d(source: Source) -> Table:
     data, name, limits = source.data, source.name, source.limits
-    first_parameter = (data[0] - 1) * BLOCK
-    if len(data) < first_parameter + BLOCK:
+    first_parameter = (data[0] - 1) * _BLOCK
+    if len(data) < first_parameter + _BLOCK:
         raise FormatError(f'"{name}" is a C3D file cut off in its header. Copy or export it again.')
-    if data[first_parameter + 3] not in (INTEL, DEC, MIPS):
+    if data[first_parameter + 3] not in (_INTEL, _DEC, _MIPS):
         raise _damaged(name, f"it names the unknown processor type {data[first_parameter + 3]}")
-    processor = Processor(data[first_parameter + 3])
+    processor = _Processor(data[first_parameter + 3])
     _, markers, analog, first, last, _, _, _, block = processor.words(data[:18])
     [scale], [rate] = processor.floats(data[12:16]), processor.floats(data[20:24])
     # Writers misstate the section's length, so it is taken to reach up to the data.
-    end = (block - 1) * BLOCK if block > data[0] else first_parameter + 255 * BLOCK
-    parameters = Parameters(data[first_parameter:end], processor)
+    end = (block - 1) * _BLOCK if block > data[0] else first_parameter + 255 * _BLOCK
+    parameters = _Parameters(data[first_parameter:end], processor)
 
     if markers == 0:
         other = "segment rotations" if parameters.number("ROTATION:USED") else "analog signals"
@@ -52,7 +139,7 @@ def read_c3d(source: Source) -> Table:
         raise _damaged(name, f"its header counts {markers} markers and its parameters {used:g}")
     scale = parameters.number("POINT:SCALE") or scale
     rate = parameters.number("POINT:RATE") or rate
-    start = (int(block or parameters.number("POINT:DATA_START") or 0) - 1) * BLOCK
+    start = (int(block or parameters.number("POINT:DATA_START") or 0) - 1) * _BLOCK
     if start <= first_parameter or scale == 0 or not math.isfinite(scale):
         raise _damaged(name, "it does not say where its data starts or how that is scaled")
 
@@ -69,7 +156,7 @@ def read_c3d(source: Source) -> Table:
             f"The header cannot count this many frames, so {frames:,} were taken from the size of "
             "the file."
         )
-    elif (by_size - frames) * stride > max(BLOCK, stride):
+    elif (by_size - frames) * stride > max(_BLOCK, stride):
         warnings.append(
             f"The file has room for {by_size:,} frames; the {frames:,} stated were read."
         )
@@ -93,7 +180,7 @@ def read_c3d(source: Source) -> Table:
     return Table(points.reshape(frames, -1), names, frame_rate, warnings, literal=set(names))
 
 
-def _stated_frames(parameters: Parameters, first: int, last: int) -> int | None:
+def _stated_frames(parameters: _Parameters, first: int, last: int) -> int | None:
     """The header counts in 16 bits, and makers go beyond that in three different ways."""
     in_header = last - first + 1
     ends = [parameters.numbers(f"TRIAL:ACTUAL_{end}_FIELD") for end in ("START", "END")]
@@ -114,16 +201,16 @@ def _stated_frames(parameters: Parameters, first: int, last: int) -> int | None:
     return None
 
 
-def _frames_by_size(data: bytes, parameters: Parameters, start: int, stride: int) -> int:
-    rotations = (int(parameters.number("ROTATION:DATA_START") or 0) - 1) * BLOCK
+def _frames_by_size(data: bytes, parameters: _Parameters, start: int, stride: int) -> int:
+    rotations = (int(parameters.number("ROTATION:DATA_START") or 0) - 1) * _BLOCK
     end = rotations if start < rotations <= len(data) else len(data)
     # The last block is padded with zeros, which are no frames.
-    padding = data[max(end - BLOCK, start) : end]
+    padding = data[max(end - _BLOCK, start) : end]
     filled = end - start - (len(padding) - len(padding.rstrip(b"\0")))
     return max(min(-(-filled // stride), (end - start) // stride), 0)
 
 
-def _points(stored: np.ndarray, processor: Processor, scale: float) -> Doubles:
+def _points(stored: np.ndarray, processor: _Processor, scale: float) -> Doubles:
     """Positions (frames, markers, 3). A negative fourth word marks a marker that was not seen."""
     points = np.empty((*stored.shape[:2], 3))
     rows = max(2**16 // stored.shape[1], 1)
@@ -139,3 +226,15 @@ def _points(stored: np.ndarray, processor: Processor, scale: float) -> Doubles:
 
 def _damaged(name: str, cause: str) -> FormatError:
     return FormatError(f'"{name}" is a damaged C3D file: {cause}. Export it again.')
+
+
+def _signed(byte: int) -> int:
+    return byte - 256 if byte > 127 else byte
+
+
+def _text(data: bytes) -> str:
+    data = data.partition(b"\0")[0].strip()
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

@@ -12,7 +12,7 @@ from conceptors._errors import FormatError, LimitError
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
 from conceptors.formats._table import counted, printable, quoted
-from conceptors.formats._tables._cells import parse_number, parse_stamp
+from conceptors.formats._tables.cells import parse_number, parse_stamp
 
 _MOST_DEPTH = 32
 # "[s]" and "[Header]" begin tables, not JSON.

@@ -7,7 +7,7 @@ import numpy as np
 
 from conceptors._errors import FormatError
 from conceptors.formats._arrays.npy import npz_arrays
-from conceptors.formats._isolation import convert
+from conceptors.formats._converters import convert
 from conceptors.formats._source import Source
 
 

@@ -12,9 +12,9 @@ from conceptors.formats._arrays.array_table import (
     choose_array_take,
     columns_table,
 )
+from conceptors.formats._clock import role_of
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._table import Table, distinct, listed, printable, quoted
-from conceptors.formats._tables.clock_names import role_of
 
 Variables = dict[str, np.ndarray]
 

@@ -1,1 +1,80 @@
-"""Scripts that `_isolation` runs in child processes. They import nothing from this package."""
+"""Run a reader built on native code in a process of its own, with bounded memory and time.
+
+A converter is a script here that imports nothing from the library.
+Its `main(max_bytes)` takes the file on standard input and writes it to standard output in a form
+that safe code can read, so a crash costs only that process.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from conceptors._errors import FormatError, LimitError
+from conceptors.formats._options import ReadLimits
+
+# The exit status when a converter raises, with the reason on standard error, or runs out of room.
+_REFUSED, _TOO_LARGE = 3, 4
+# Room for the interpreter and its libraries, in address space.
+_BASE_MEMORY = 2**30
+
+_BOOTSTRAP = f"""
+import runpy, sys
+script, (memory, seconds, max_bytes) = sys.argv[1], map(int, sys.argv[2:])
+try:
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
+    resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+except (ImportError, ValueError, OSError):
+    pass  # Windows has no such limits, and a lower one may be in force already.
+main = runpy.run_path(script)["main"]
+try:
+    main(max_bytes)
+except MemoryError:
+    sys.exit({_TOO_LARGE})
+except Exception as error:
+    print(error, file=sys.stderr)
+    sys.exit({_REFUSED})
+"""
+
+
+def convert(converter: str, kind: str, data: bytes, name: str, limits: ReadLimits) -> bytes:
+    """Run `_converters/<converter>.py`. `kind` says what the file is, as in "a MAT file"."""
+    script = Path(__file__).with_name(f"{converter}.py")
+    memory = _BASE_MEMORY + 2 * (limits.max_bytes + len(data))
+    seconds = 60 + len(data) // 2**19
+    arguments = [str(script), str(memory), str(2 * seconds), str(limits.max_bytes)]
+    environment = os.environ | {
+        "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONIOENCODING": "utf-8",
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        "PYTHONWARNINGS": "ignore",
+    }
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", _BOOTSTRAP, *arguments],
+            input=data,
+            capture_output=True,
+            timeout=seconds,
+            env=environment,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise FormatError(
+            f'"{name}" is {kind} that could not be read in {seconds} s; it is probably damaged. '
+            "Save it again, or export it as CSV."
+        ) from None
+    if child.returncode == 0:
+        return child.stdout
+    if child.returncode == _TOO_LARGE or b"memory allocation of" in child.stderr:
+        raise LimitError(
+            f'"{name}" unpacks to more than the limit of {limits.max_bytes:,} bytes. '
+            "Export a shorter part or fewer channels."
+        )
+    said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+    cause = said if child.returncode == _REFUSED else "its reader crashed"
+    raise FormatError(
+        f'"{name}" is {kind} that cannot be read ({cause}). It may be cut off or damaged: save it '
+        "again, or export it as CSV."
+    )

@@ -1,10 +1,12 @@
 """AMC: frames of bone angles, with or without the ASF skeleton that explains them."""
 
+import math
 import re
+from array import array
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -14,10 +16,9 @@ from conceptors._pattern import Pattern
 from conceptors._resampling import fill_frames
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
-from conceptors.formats._skeletal.amc_frames import Frames, read_frames
 from conceptors.formats._skeletal.asf import looks_like_asf, read_asf
 from conceptors.formats._skeletal.clip import make_clip
-from conceptors.formats._skeletal.text import Text, quoted
+from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
 from conceptors.formats._source import Source
 from conceptors.formats._text import decode
 from conceptors.motion._rig.bare import MOST_DOFS, bare_channels, bare_rig
@@ -33,6 +34,32 @@ _SIGNS = re.compile(
     re.IGNORECASE,
 )
 _OTHER_SKELETON = "Upload the ASF file of the same subject and session."
+
+_LOST = "Restore the line or export the file again."
+
+# A file may leave out bones that did not move, but this many values for each one given, beyond a
+# small allowance, would let a small file take a great deal of memory.
+_MOST_FILLED, _FILL_ALLOWANCE = 4, 10_000
+
+
+class _Bone(NamedTuple):
+    name: str
+    column: int
+    dofs: int
+    line: int
+
+
+@dataclass
+class _Frames:
+    """`bones` are those of the first frame, by their names in lower case."""
+
+    radians: bool | None = None
+    frame_rate: float | None = None
+    fully_specified: bool = False
+    bones: dict[str, _Bone] = field(default_factory=dict)
+    width: int = 0
+    numbers: "array[float]" = field(default_factory=lambda: array("d"))
+    values: "array[float]" = field(default_factory=lambda: array("d"))
 
 
 def is_amc(source: Source) -> bool:
@@ -61,13 +88,13 @@ def _take_asf(source: Source) -> str | None:
     return text
 
 
-def read_amc(file: Source) -> Pattern:
-    text, name, limits, asf_text = file.text, file.name, file.limits, _take_asf(file)
-    source = Text(text, f'"{name}"')
-    frames = read_frames(source, name, limits)
+def read_amc(source: Source) -> Pattern:
+    name, limits, asf_text = source.name, source.limits, _take_asf(source)
+    text = Text(source.text, f'"{name}"')
+    frames = _read_frames(text, name, limits)
     values = np.frombuffer(frames.values).reshape(-1, frames.width)
     if asf_text is None:
-        rig, warnings = _bare(source, frames)
+        rig, warnings = _bare(text, frames)
         if frames.radians:
             values[:, [column for turns in rig.rotations for column in turns.columns]] *= (
                 180 / np.pi
@@ -75,7 +102,7 @@ def read_amc(file: Source) -> Pattern:
             warnings.append("The angles were converted from radians to degrees.")
     else:
         rig, warnings = read_asf(asf_text, name, limits)
-        rig = _as_used(source, frames, rig, warnings)
+        rig = _as_used(text, frames, rig, warnings)
     pattern = make_clip(name, rig, values, frames.frame_rate or USUAL_RATE, warnings)
     return _evened(pattern, np.frombuffer(frames.numbers)[-pattern.frames :], limits)
 
@@ -107,12 +134,12 @@ def write_amc(output: Output) -> Iterator[bytes]:
     return (text.encode() for text in chain(["\n".join(header)], frames()))
 
 
-def _bare(source: Text, frames: Frames) -> tuple[Rig, list[str]]:
+def _bare(text: Text, frames: _Frames) -> tuple[Rig, list[str]]:
     channels = []
     for bone in frames.bones.values():
         if bone.dofs > MOST_DOFS or not is_joint_name(bone.name, "bare"):
             cause = f"{quoted(bone.name)} is not a bone's name followed by 1 to {MOST_DOFS} values."
-            raise source.error(bone.line, cause)
+            raise text.error(bone.line, cause)
         channels += [f"{bone.name}.{kind}" for kind in bare_channels(bone.name, bone.dofs)]
     rig = bare_rig(channels)
     assert rig is not None
@@ -122,16 +149,16 @@ def _bare(source: Text, frames: Frames) -> tuple[Rig, list[str]]:
     ]
 
 
-def _as_used(source: Text, frames: Frames, rig: Rig, warnings: list[str]) -> Rig:
+def _as_used(text: Text, frames: _Frames, rig: Rig, warnings: list[str]) -> Rig:
     """The skeleton with the bones, the order and the unit that the clip has."""
     indices = {j.name.lower(): index for index, j in enumerate(rig.joints) if not j.end_site}
     for key, bone in frames.bones.items():
         if key not in indices:
             cause = f"the skeleton has no bone {quoted(bone.name)}."
-            raise source.error(bone.line, f"{cause} {_OTHER_SKELETON}")
+            raise text.error(bone.line, f"{cause} {_OTHER_SKELETON}")
         if bone.dofs != (dofs := len(rig.joints[indices[key]].channels)):
             cause = f"{quoted(bone.name)} has {bone.dofs} values, but {dofs} in the skeleton."
-            raise source.error(bone.line, f"{cause} {_OTHER_SKELETON}")
+            raise text.error(bone.line, f"{cause} {_OTHER_SKELETON}")
     layout, joints = [indices[key] for key in frames.bones], list(rig.joints)
     if unused := sorted(set(rig.layout) - set(layout)):
         for index in unused:
@@ -167,3 +194,95 @@ def _evened(pattern: Pattern, numbers: Floats, limits: ReadLimits) -> Pattern:
         pattern = fill_frames(pattern, (numbers - numbers[0]).astype(np.float64) / stride)
         warnings.append(f"{lost} missing frame(s) were interpolated, {place}.")
     return replace(pattern, frame_rate=rate, warnings=tuple(warnings))
+
+
+def _read_frames(text: Text, name: str, limits: ReadLimits) -> _Frames:
+    frames = _Frames()
+    lines = _after_header(text, frames)
+    bones, values = frames.bones, frames.values
+    seen: set[str] = set()
+    row: list[float] = []
+    line = start = given = 0
+    words: list[str] = []
+    earlier: list[str] = []
+
+    def close(is_last: bool) -> None:
+        if len(seen) < len(bones):
+            lost = next(bone.name for key, bone in bones.items() if key not in seen)
+            cause = f"frame {frames.numbers[-1]:.0f}, from line {start}, has no {quoted(lost)}."
+            if is_last:
+                raise text.error(line, f"{cause} {TRUNCATED}")
+            if frames.fully_specified or len(values) > _MOST_FILLED * given + _FILL_ALLOWANCE:
+                raise text.error(line, f"{cause} {_LOST}")
+        elif not bones:
+            raise text.error(start, f"the frame has no bones. {TRUNCATED if is_last else _LOST}")
+        limits.check_shape(name, len(frames.numbers), frames.width)
+        values.extend(row)
+
+    for line, content in lines:
+        if not (words := split(content)):
+            continue
+        if len(words) == 1:
+            if not _is_frame_number(words[0]):
+                if words[0].lower() in bones or (len(frames.numbers) > 1 and not seen):
+                    raise text.error(line, f"{quoted(words[0])} has no values. {TRUNCATED}")
+                continue  # a bone that cannot move
+            if frames.numbers:
+                close(is_last=False)
+                if int(words[0]) <= frames.numbers[-1]:
+                    cause = f"frame {words[0]} comes after frame {frames.numbers[-1]:.0f}."
+                    ended = text.body.endswith("\n" + content)
+                    raise text.error(line, f"{cause} {TRUNCATED if ended else 'Renumber them.'}")
+            frames.numbers.append(int(words[0]))
+            start, row = line, [math.nan] * frames.width
+            seen.clear()
+            continue
+        key, count = words[0].lower(), len(words) - 1
+        if key in seen:
+            raise text.error(
+                line, f"{quoted(words[0])} comes twice in a frame. Is a frame number missing?"
+            )
+        if len(frames.numbers) == 1:
+            bones[key] = _Bone(words[0], frames.width, count, line)
+            frames.width += count
+            limits.check_shape(name, 1, frames.width)
+            earlier += words[1:]
+        if (bone := bones.get(key)) is None:
+            raise text.error(line, f"the bone {quoted(words[0])} is not in the first frame.")
+        if count != bone.dofs:
+            raise text.error(
+                line,
+                f"{quoted(bone.name)} has {count} values, but {bone.dofs} on line {bone.line}. "
+                + (TRUNCATED if text.body.rstrip().endswith(content.rstrip()) else _LOST),
+            )
+        row[bone.column : bone.column + count] = text.numbers(line, words[1:], gaps=True)
+        seen.add(key)
+        given += count
+    close(is_last=True)
+    if len(words) > 1:
+        text.check_last_number(line, words[1:], earlier)
+    return frames
+
+
+def _is_frame_number(word: str) -> bool:
+    return word.removeprefix("-").isdecimal() and len(word) < 13
+
+
+def _after_header(text: Text, frames: _Frames) -> Iterator[tuple[int, str]]:
+    """Note the header's keywords, and give the lines from the first frame's number on."""
+    lines, line = text.lines(), 1
+    for line, content in lines:
+        key, *rest = split(content.lower()) or [":"]
+        if _is_frame_number(key) and not rest:
+            return chain([(line, content)], lines)
+        if not key.startswith(":"):
+            raise text.error(line, f"found {quoted(content.strip())}, not the number of a frame.")
+        if key in (":degrees", ":radians"):
+            frames.radians = key == ":radians"
+        elif key == ":fully-specified":
+            frames.fully_specified = True
+        elif key == ":samples-per-second":
+            frames.frame_rate = text.numbers(line, rest[:1] or [""])[0]
+            if frames.frame_rate < 1e-9:
+                raise text.error(line, "the samples per second must be above 0.")
+    raise text.error(line, f"the file ends before its first frame. {TRUNCATED}")

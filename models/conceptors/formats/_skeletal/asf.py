@@ -16,7 +16,7 @@ from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
 from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
 from conceptors.motion._rig.kinematics import from_euler, to_vector
 
-Line = tuple[int, list[str]]
+_Statement = tuple[int, list[str]]
 
 
 @dataclass
@@ -25,9 +25,9 @@ class _Block:
 
     text: Text
     line: int
-    lines: dict[str, Line] = field(default_factory=dict)
+    lines: dict[str, _Statement] = field(default_factory=dict)
 
-    def words(self, key: str) -> Line:
+    def words(self, key: str) -> _Statement:
         if key not in self.lines or not self.lines[key][1]:
             raise self.text.error(self.line, f'the section that begins here has no "{key}".')
         return self.lines[key]
@@ -113,9 +113,9 @@ def read_asf(asf: str, name: str, limits: ReadLimits) -> tuple[Rig, list[str]]:
 
 def _sections(
     text: Text, name: str, limits: ReadLimits
-) -> tuple[_Block, dict[str, _Block], list[Line], bool]:
+) -> tuple[_Block, dict[str, _Block], list[_Statement], bool]:
     """The root, the bones by their names in lower case, the hierarchy, and the angle's unit."""
-    root, bone, bones, links = None, None, dict[str, _Block](), list[Line]()
+    root, bone, bones, links = None, None, dict[str, _Block](), list[_Statement]()
     section, radians, unclosed, line = "", False, False, 1
     for line, content in text.lines():
         words = split(content.replace("(", " ").replace(")", " ")) or [""]
@@ -159,7 +159,9 @@ def _sections(
     return root, bones, links, radians
 
 
-def _children(text: Text, bones: dict[str, _Block], links: list[Line]) -> dict[str, list[str]]:
+def _children(
+    text: Text, bones: dict[str, _Block], links: list[_Statement]
+) -> dict[str, list[str]]:
     children: dict[str, list[str]] = {}
     placed = {"root"}
     for line, (parent, *below) in links:

@@ -2,17 +2,20 @@
 
 import re
 from array import array
+from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._errors import FormatError, LimitError
 from conceptors._pattern import Pattern
 from conceptors.formats._options import ReadLimits
-from conceptors.formats._skeletal.bvh_hierarchy import read_hierarchy
 from conceptors.formats._skeletal.clip import make_clip
-from conceptors.formats._skeletal.text import TRUNCATED, Text, split
+from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
 from conceptors.formats._source import Source
+from conceptors.motion._rig.joints import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
 
 # Either sign will do, so that a damaged file is refused as BVH and not read as a table.
 _SIGNS = re.compile(
@@ -21,34 +24,46 @@ _SIGNS = re.compile(
 _FRAMES = re.compile(r"\s*Frames\s*+:?[ \t]*+(\S{1,40})", re.IGNORECASE)
 _FRAME_TIME = re.compile(r"\s*Frame[ \t_]*+Time\s*+:?[ \t]*+(\S{1,40})", re.IGNORECASE)
 
+_OPENING = re.compile(r"^[ \t]*+(?:HIERARCHY[ \t]*+$|(?:HIERARCHY )?ROOT\b)", re.MULTILINE)
+_WORD = re.compile(r"\s*([{}]|#|//|[^\s{}]{1,200})")
+_NAME = re.compile(r"[^\n{}]{0,1000}")
+_NUMBERS = re.compile(r"(?:\s+[-+−.\d][^\s{}]*){0,9}")
+_CHANNELS = re.compile(r"\s+(\d{1,9})((?:[\s,]+[a-z](?:pos|rot|sca|tra)\w*){0,99})", re.IGNORECASE)
+_KINDS = {kind.lower(): kind for kind in BVH_CHANNELS}
+_KINDS |= {axis + "translation": axis.upper() + "position" for axis in "xyz"}
+
+# A frame time is taken for a usual rate's, cut short, if it is within its last digit of that, but
+# within no less than single precision and no more than a twentieth of the gap from 30 to 29.97.
+_LEAST_SLACK, _MOST_SLACK = 1e-7, 5e-5
+
 
 def is_bvh(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
 
 
-def read_bvh(file: Source) -> Pattern:
-    text, name, limits = file.text, file.name, file.limits
-    source = Text(text, f'"{name}"')
-    rig, position, warnings = read_hierarchy(source, name, limits)
+def read_bvh(source: Source) -> Pattern:
+    name, limits = source.name, source.limits
+    text = Text(source.text, f'"{name}"')
+    rig, position, warnings = _read_hierarchy(text, name, limits)
 
     found: dict[re.Pattern[str], tuple[int, str]] = {}
     for pattern in (_FRAMES, _FRAME_TIME, _FRAMES):
-        if pattern not in found and (match := pattern.match(source.body, position)):
+        if pattern not in found and (match := pattern.match(text.body, position)):
             position = match.end()
-            found[pattern] = source.line_at(position), match[1].replace(",", ".")
+            found[pattern] = text.line_at(position), match[1].replace(",", ".")
     if _FRAME_TIME not in found:
-        advice = TRUNCATED if len(source.body) < position + 20 else "Add it, in seconds."
-        line = source.line_at(position) + 1
-        raise source.error(line, f'"Frame Time:" should follow MOTION and "Frames:". {advice}')
-    frame_rate = _frame_rate(source, *found[_FRAME_TIME], warnings)
+        advice = TRUNCATED if len(text.body) < position + 20 else "Add it, in seconds."
+        line = text.line_at(position) + 1
+        raise text.error(line, f'"Frame Time:" should follow MOTION and "Frames:". {advice}')
+    frame_rate = _frame_rate(text, *found[_FRAME_TIME], warnings)
 
-    values, last_line = _read_frames(source, position, len(rig.channels), name, limits)
+    values, last_line = _read_frames(text, position, len(rig.channels), name, limits)
     if _FRAMES in found:
         line, word = found[_FRAMES]
-        stated = source.numbers(line, [word])[0]
+        stated = text.numbers(line, [word])[0]
         # Some exporters count one frame too many; more than that has been lost on the way.
         if len(values) < stated - 1:
-            raise source.error(
+            raise text.error(
                 last_line,
                 f"the file ends after {len(values)} frames, but line {line} says {word}. "
                 f'{TRUNCATED} If it was cut on purpose, write "Frames: {len(values)}" there.',
@@ -63,9 +78,9 @@ def read_bvh(file: Source) -> Pattern:
     return make_clip(name, rig, values, frame_rate, warnings)
 
 
-def _frame_rate(source: Text, line: int, word: str, warnings: list[str]) -> float | None:
+def _frame_rate(text: Text, line: int, word: str, warnings: list[str]) -> float | None:
     """The rate, as the whole or NTSC one if the frame time is that, cut short."""
-    seconds = source.numbers(line, [word])[0]
+    seconds = text.numbers(line, [word])[0]
     if seconds < 1e-9:
         warnings.append(f"The Frame Time on line {line} is {word}, so the frame rate is unknown.")
         return None
@@ -74,7 +89,7 @@ def _frame_rate(source: Text, line: int, word: str, warnings: list[str]) -> floa
             f"The Frame Time on line {line} is {word} seconds. If it is not, give the frame rate."
         )
     rate, last_digit = 1 / seconds, 10.0 ** int(Decimal(word).as_tuple().exponent)
-    slack = min(max(last_digit, 1e-7 * seconds), 5e-5 * seconds)
+    slack = min(max(last_digit, _LEAST_SLACK * seconds), _MOST_SLACK * seconds)
     for usual in (round(rate), round(rate * 1.001) * 1000 / 1001):
         if usual and abs(1 / usual - seconds) <= slack:
             return usual
@@ -82,39 +97,41 @@ def _frame_rate(source: Text, line: int, word: str, warnings: list[str]) -> floa
 
 
 def _read_frames(
-    source: Text, position: int, width: int, name: str, limits: ReadLimits
+    text: Text, position: int, width: int, name: str, limits: ReadLimits
 ) -> tuple[Doubles, int]:
     """The values and the number of their last line. A frame may run over several lines."""
     values = array("d")
-    shape: list[int] = []  # how many values are on each line of the first frame
-    first = line = source.line_at(position)
+    per_line: list[int] = []  # how many values are on each line of the first frame
+    first = line = text.line_at(position)
     part = 0
     words: list[str] = []
     earlier = words
-    for line, text in source.lines(position):
-        if not (found := split(text)):
+    for line, content in text.lines(position):
+        if not (found := split(content)):
             continue
         earlier, words = words, found
         if len(values) < width:
-            first = first if shape else line
-            shape.append(len(words))
+            first = first if per_line else line
+            per_line.append(len(words))
             if len(values) + len(words) > width:
-                raise source.error(first, _mismatch(shape[0], width))
+                raise text.error(first, _mismatch(per_line[0], width))
         else:
-            if len(words) != shape[part]:
-                source.numbers(line, words[:1], gaps=True)
-                if len(words) < shape[part] and source.body.rstrip().endswith(text.rstrip()):
+            if len(words) != per_line[part]:
+                text.numbers(line, words[:1], gaps=True)
+                if len(words) < per_line[part] and text.body.rstrip().endswith(content.rstrip()):
                     values.extend([0.0] * len(words))
                     break
-                cause = f"it has {len(words)} values, but line {first + part} has {shape[part]}."
-                raise source.error(line, _mismatch(len(words), width) if len(shape) == 1 else cause)
-            part = (part + 1) % len(shape)
-        values.extend(source.numbers(line, words, gaps=True))
+                cause = f"it has {len(words)} values, but line {first + part} has {per_line[part]}."
+                raise text.error(
+                    line, _mismatch(len(words), width) if len(per_line) == 1 else cause
+                )
+            part = (part + 1) % len(per_line)
+        values.extend(text.numbers(line, words, gaps=True))
         limits.check_shape(name, len(values) // width, width)
     if count := len(values) % width:
-        raise source.error(line, f"the last frame has {count} of {width} values. {TRUNCATED}")
+        raise text.error(line, f"the last frame has {count} of {width} values. {TRUNCATED}")
     if words:
-        source.check_last_number(line, words, earlier)
+        text.check_last_number(line, words, earlier)
     return np.frombuffer(values).reshape(-1, width), line
 
 
@@ -123,3 +140,147 @@ def _mismatch(count: int, width: int) -> str:
         f"the frame has {count} values, but the hierarchy has {width} channels. "
         "Correct the line or export the file again."
     )
+
+
+@dataclass
+class _Node:
+    name: str
+    parent: int | None
+    end_site: bool
+    offset: list[float] | None = None
+    channels: list[str] | None = None
+
+
+def _read_hierarchy(text: Text, name: str, limits: ReadLimits) -> tuple[Rig, int, list[str]]:
+    """The joints, the position after the word MOTION, and warnings."""
+    parser = _Parser(text)
+    while parser.step():
+        limits.check_shape(name, 0, parser.channel_count)
+        if len(parser.nodes) > 2 * limits.max_channels:
+            raise LimitError(f'"{name}" has over {2 * limits.max_channels:,} joints. Export fewer.')
+    nodes = parser.nodes
+    if not parser.channel_count:
+        raise parser.error("no joint has CHANNELS, so the file holds no motion.")
+
+    names = UniqueNames(node.name for node in nodes)
+    joints: list[dict[str, Any]] = []
+    renamed = []
+    for node in nodes:
+        if node.end_site and node.parent is not None:
+            unique = names.new(f"{joints[node.parent]['name']}_End")
+        elif (unique := names.keep(node.name or "Joint")) != node.name:
+            renamed.append(unique)
+        joints.append(vars(node) | {"name": unique, "channels": node.channels or []})
+    warnings = [
+        f'{len(renamed)} joint(s) had no name of their own and were renamed, "{renamed[0]}" first.'
+        for _ in renamed[:1]
+    ]
+    layout = [index for index, node in enumerate(nodes) if node.channels]
+    rig = checked(Rig, {"family": "bvh", "joints": joints, "layout": layout}, text.label)
+    return rig, parser.position, warnings
+
+
+class _Parser:
+    """Reads one statement at a time, so that no depth of nesting can overflow the stack."""
+
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._open: list[int] = []
+        self.nodes: list[_Node] = []
+        # Some tools and people put a title above the hierarchy.
+        opening = _OPENING.search(text.body, 0, 65536)
+        self.position = opening.start() if opening else 0
+        self.channel_count = self._line = self._counted = 0
+
+    def error(self, cause: str) -> FormatError:
+        if len(self._text.body) < self.position + 20 and TRUNCATED not in cause:
+            cause += f" {TRUNCATED}"
+        return self._text.error(self._line_number(), cause)
+
+    def step(self) -> bool:
+        """Read a statement; False once it was MOTION."""
+        word = self._word()
+        keyword = word.upper().rstrip(":")
+        if keyword == "MOTION":
+            if self._open:
+                name = self.nodes[self._open[-1]].name or "End Site"
+                raise self.error(f'MOTION comes before the "}}" that closes {quoted(name)}.')
+            return False
+        if keyword in ("ROOT", "JOINT", "END", "ENDSITE"):
+            self._begin(keyword)
+        elif keyword == "HIERARCHY" and not self.nodes:
+            pass
+        elif keyword not in ("OFFSET", "CHANNELS", "}"):
+            expected = "JOINT, End Site, OFFSET, CHANNELS or }" if self._open else "ROOT or MOTION"
+            raise self.error(f"found {quoted(word)}, not {expected}.")
+        elif not self._open:
+            raise self.error(f'{quoted(word)} is outside every joint. Is there a "}}" too many?')
+        elif keyword == "OFFSET":
+            self._offset(self.nodes[self._open[-1]])
+        elif keyword == "CHANNELS":
+            self._channels(self._open[-1])
+        elif (node := self.nodes[self._open.pop()]).offset is None:
+            raise self.error(f"{quoted(node.name or 'End Site')} ends without an OFFSET.")
+        return True
+
+    def _line_number(self) -> int:
+        self._line += self._text.body.count("\n", self._counted, self.position)
+        self._counted = self.position
+        return self._line + 1
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if match := pattern.match(self._text.body, self.position):
+            self.position = match.end()
+        return match
+
+    def _word(self) -> str:
+        while match := self._take(_WORD):
+            if match[1] not in ("#", "//"):
+                return match[1]
+            end = self._text.body.find("\n", self.position)
+            self.position = len(self._text.body) if end < 0 else end
+        raise self.error(f"the file ends before its MOTION section. {TRUNCATED}")
+
+    def _begin(self, keyword: str) -> None:
+        parent = self._open[-1] if self._open else None
+        if keyword == "ROOT" and parent is not None:
+            raise self.error('a ROOT starts inside another joint. Is a "}" missing above?')
+        if keyword != "ROOT" and parent is None:
+            raise self.error(f'{keyword} is outside every ROOT. Is there a "}}" too many above?')
+        if parent is not None and self.nodes[parent].end_site:
+            raise self.error(f'{keyword} is inside an End Site. Is a "}}" missing above?')
+        match = self._take(_NAME)
+        end_site = keyword.startswith("END")
+        name = "" if end_site or not match else match[0].replace("\t", " ").strip()
+        if name and not is_joint_name(name, "bvh"):
+            raise self.error(f"the name {quoted(name)} has control characters. Remove them.")
+        if (word := self._word()) != "{":
+            raise self.error(f'found {quoted(word)}, not the "{{" that opens {quoted(name)}.')
+        self._open.append(len(self.nodes))
+        self.nodes.append(_Node(name, parent, end_site))
+
+    def _offset(self, node: _Node) -> None:
+        match = self._take(_NUMBERS)
+        words = split(match[0]) if match else []
+        if node.offset is not None:
+            raise self.error('a joint has a second OFFSET. Is a "}" or a JOINT missing above?')
+        if len(words) != 3:
+            raise self.error(f"OFFSET has {len(words)} numbers, and it needs 3.")
+        node.offset = self._text.numbers(self._line_number(), words)
+
+    def _channels(self, index: int) -> None:
+        node, match = self.nodes[index], self._take(_CHANNELS)
+        if match is None:
+            raise self.error("CHANNELS must be followed by their number and their names.")
+        words = match[2].replace(",", " ").split()
+        if unknown := [word for word in words if word.lower() not in _KINDS]:
+            raise self.error(f"{quoted(unknown[0])} is none of {', '.join(BVH_CHANNELS)}.")
+        kinds = [_KINDS[word.lower()] for word in words]
+        if len(kinds) != int(match[1]):
+            raise self.error(f"CHANNELS says {match[1]}, but {len(kinds)} channel names follow.")
+        if len(set(kinds)) < len(kinds):
+            raise self.error("a channel is named twice. Export with three different axes.")
+        if node.channels is not None or (kinds and (node.end_site or index < len(self.nodes) - 1)):
+            raise self.error("CHANNELS belongs once in a joint, ahead of the joints in it.")
+        node.channels = kinds
+        self.channel_count += len(kinds)

@@ -2,10 +2,10 @@
 
 from conceptors._errors import FormatError
 from conceptors._pattern import MIN_FRAMES
-from conceptors.formats._isolation import convert
+from conceptors.formats._converters import convert
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, listed, quoted
-from conceptors.formats._tables._reader import count_frames, read_table
+from conceptors.formats._tables.reader import count_frames, read_table
 
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

@@ -6,20 +6,41 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors.formats._clock import Clock
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._table import Table, counted, quoted
-from conceptors.formats._tables.clock import Clock
 
 # Beyond this many frames for each row, the result would be mostly invented.
 _MOST_STRETCH = 10
+
+# A recording has stopped, and a new take begins, where the clock pauses for this many times the
+# length of all its rows, and for at least this many steps.
+_PAUSE_LENGTHS, _PAUSE_STEPS = 4, 1000
+# The share of steps that are no pauses or lost frames, in any file that is worth reading.
+_ORDINARY_STEPS = 0.98
+# Readings this close to even steps, as a share of a step, are even: crystals differ by less.
+_EVEN = 1e-3
+# A step under 1.75 times the median is jitter. A longer one is nearer two frames than one.
+_LONGEST_JITTER = 1.75
+# Rows this far from even steps, as a share of a step, would be taken for the next frame.
+_MOST_SCATTER = 0.75
+# Rows that are sent in bursts follow each other at least this many times as fast as the mean.
+_BURST = 4
+# A step within this share of the usual one is a single frame, clear of a frame and a half.
+_ONE_FRAME = 0.4
+# With skips at more than this share of the steps, the clock is uneven and has no usual step.
+_MOST_SKIPS = 0.2
+# A rate is never rounded by more than this share, however coarse the readings.
+_MOST_ROUNDING = 0.02
+_SINGLE_PRECISION = 1.2e-7
 
 
 def choose_take(table: Table, clock: Clock, name: str, take: int | None) -> Clock:
     """Keep one stretch of rows, where the clock starts again or pauses for longer than it runs."""
     steps = np.diff(clock.ticks)
     forward = steps[steps > 0]
-    long_step = np.quantile(forward, 0.98, method="lower") if len(forward) else np.inf
-    pause = max(4 * len(steps), 1000) * long_step
+    long_step = np.quantile(forward, _ORDINARY_STEPS, method="lower") if len(forward) else np.inf
+    pause = max(_PAUSE_LENGTHS * len(steps), _PAUSE_STEPS) * long_step
     breaks = np.flatnonzero((steps < 0) | (steps > pause)) + 1
     if take is None and len(breaks):
         row = int(breaks[0])
@@ -58,16 +79,16 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
     noise = float(4 * np.spacing(np.abs(clock.ticks).max()))
     rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks, noise)
     step, scatter = _fit(rows, ticks)
-    slots = _slots(ticks)
-    as_stated = _agrees(step, clock.seconds, table.frame_rate, 1e-3) and scatter <= rounding
-    if slots is not None and not as_stated:
-        slot_step, slot_scatter = _fit(slots, ticks)
-        if slot_scatter <= rounding + 1e-3 * slot_step:
-            _check_size(table, clock, name, int(slots[-1]) + 1, limits)
-            _insert_dropped(table, clock, slots)
-            _set_rate(table, clock, slot_step, (2 * slot_scatter + noise) / ticks[-1])
+    numbers = _frame_numbers(ticks)
+    as_stated = _agrees(step, clock.seconds, table.frame_rate, _EVEN) and scatter <= rounding
+    if numbers is not None and not as_stated:
+        frame_step, frame_scatter = _fit(numbers, ticks)
+        if frame_scatter <= rounding + _EVEN * frame_step:
+            _check_size(table, clock, name, int(numbers[-1]) + 1, limits)
+            _insert_dropped(table, clock, numbers)
+            _set_rate(table, clock, frame_step, (2 * frame_scatter + noise) / ticks[-1])
             return
-    if scatter <= rounding + 1e-3 * step:
+    if scatter <= rounding + _EVEN * step:
         _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
     else:
         _even_out(table, clock, scatter, name, limits)
@@ -77,10 +98,10 @@ def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: Rea
     ticks = clock.ticks - clock.ticks[0]
     steps = np.diff(ticks)
     step = ticks[-1] / len(steps)
-    usual = steps[steps <= 1.75 * np.median(steps)]
+    usual = steps[steps <= _LONGEST_JITTER * np.median(steps)]
     # Pauses say nothing of the rate, unless they lie between bursts of rows stamped together.
-    bursts = usual.mean() < 0.25 * step and len(usual) < 0.98 * len(steps)
-    if scatter > 0.75 * step and usual.mean() > 0 and not bursts:
+    bursts = usual.mean() < step / _BURST and len(usual) < _ORDINARY_STEPS * len(steps)
+    if scatter > _MOST_SCATTER * step and usual.mean() > 0 and not bursts:
         step = float(usual.mean())
     frames = round(min(ticks[-1] / step, 1e18)) + 1
     _check_size(table, clock, name, frames, limits)
@@ -95,7 +116,7 @@ def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: Rea
 
 def _rounding(ticks: Doubles, noise: float) -> float:
     """How far printing may have moved a reading: the last decimal place that the clock uses."""
-    single = 1.2e-7 * float(np.ptp(ticks))
+    single = _SINGLE_PRECISION * float(np.ptp(ticks))
     last = ticks[-50:]
     for decimals in range(10):
         if np.abs(last - last.round(decimals)).max() <= noise:
@@ -103,24 +124,24 @@ def _rounding(ticks: Doubles, noise: float) -> float:
     return noise + single
 
 
-def _fit(slots: Doubles, ticks: Doubles) -> tuple[float, float]:
+def _fit(numbers: Doubles, ticks: Doubles) -> tuple[float, float]:
     """The step of the straight line through the readings, and their greatest distance from it."""
-    x, y = slots - slots.mean(), ticks - ticks.mean()
+    x, y = numbers - numbers.mean(), ticks - ticks.mean()
     step = float((x * y).sum() / (x * x).sum())
     return step, float(np.abs(y - step * x).max())
 
 
-def _slots(ticks: Doubles) -> Doubles | None:
+def _frame_numbers(ticks: Doubles) -> Doubles | None:
     """The frame number of each row, if a few steps are whole multiples of the usual one."""
     steps = np.diff(ticks)
     usual = np.quantile(steps, 0.5, method="lower")
     if usual <= 1e-12 * ticks[-1]:
         return None
-    single = np.abs(steps / usual - 1) < 0.4
+    single = np.abs(steps / usual - 1) < _ONE_FRAME
     multiples = np.rint(steps / steps[single].mean())
     skips = np.count_nonzero(multiples > 1)
-    bursts = skips > max(1, len(steps) / 50) and multiples.mean() > 4
-    if multiples.min() < 1 or not 0 < skips <= max(1, len(steps) / 5) or bursts:
+    bursts = skips > max(1, len(steps) * (1 - _ORDINARY_STEPS)) and multiples.mean() > _BURST
+    if multiples.min() < 1 or not 0 < skips <= max(1, len(steps) * _MOST_SKIPS) or bursts:
         return None
     return np.concatenate([[0.0], np.cumsum(multiples)])
 
@@ -129,14 +150,16 @@ def _agrees(step: float, seconds: float | None, rate: float | None, within: floa
     return seconds is not None and rate is not None and abs(step * seconds * rate - 1) <= within
 
 
-def _set_rate(table: Table, clock: Clock, step: float, doubt: float) -> None:
-    if clock.seconds is None or _agrees(step, clock.seconds, table.frame_rate, max(doubt, 1e-3)):
+def _set_rate(table: Table, clock: Clock, step: float, tolerance: float) -> None:
+    if clock.seconds is None or _agrees(
+        step, clock.seconds, table.frame_rate, max(tolerance, _EVEN)
+    ):
         return
     rate = 1 / (step * clock.seconds)
     # The roundest rate that the readings allow: 120, not 120.00002.
     for digits in range(2, 12):
         rounded = round(rate, digits - 1 - math.floor(math.log10(rate)))
-        if abs(rounded - rate) <= rate * min(doubt + 1e-10, 0.02):
+        if abs(rounded - rate) <= rate * min(tolerance + 1e-10, _MOST_ROUNDING):
             rate = rounded
             break
     if table.frame_rate is not None:
@@ -158,12 +181,12 @@ def _check_size(table: Table, clock: Clock, name: str, frames: int, limits: Read
     limits.check_shape(name, frames, len(table.names))
 
 
-def _insert_dropped(table: Table, clock: Clock, slots: Doubles) -> None:
-    values = np.full((int(slots[-1]) + 1, len(table.names)), np.nan)
-    values[slots.astype(np.int64)] = table.values
-    first = int(np.argmax(np.diff(slots) > 1)) + 1
+def _insert_dropped(table: Table, clock: Clock, numbers: Doubles) -> None:
+    values = np.full((int(numbers[-1]) + 1, len(table.names)), np.nan)
+    values[numbers.astype(np.int64)] = table.values
+    first = int(np.argmax(np.diff(numbers) > 1)) + 1
     table.warnings.append(
-        f"{quoted(clock.name)} skips {counted(len(values) - len(slots), 'frame')}, the first "
+        f"{quoted(clock.name)} skips {counted(len(values) - len(numbers), 'frame')}, the first "
         f"before {table.where(first)}. Resampled to even steps by treating them as gaps."
     )
     table.values, table.lines = values, None

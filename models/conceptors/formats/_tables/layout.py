@@ -10,12 +10,20 @@ from collections import Counter
 from dataclasses import dataclass
 
 from conceptors._errors import FormatError
-from conceptors.formats._tables._cells import Kind, kind_of
-from conceptors.formats._tables._rows import Line, Span, Splitter, filled_width
-from conceptors.formats._tables.clock_names import role_of
+from conceptors.formats._clock import role_of
+from conceptors.formats._tables.cells import Kind, Line, Span, Splitter, filled_width, kind_of
 
 _MOST_HEADER_LINES = 5000
 _VALUES = (Kind.NUMBER, Kind.STAMP)
+
+# This many rows of values in a run are surely frames. Rows that open with a label may be a long
+# list of settings, so it takes more of those.
+_SURE_RUN, _SURE_LABELLED_RUN = 30, 500
+# A wide table is judged on fewer rows, to bound the time: six after this many cells, or any number
+# after the most.
+_WIDE_RUN, _WIDE_CELLS, _MOST_CELLS = 6, 50_000, 2**20
+# A row such as "Rate,100" counts for next to nothing: this much of its one value is discounted.
+_SETTING_DISCOUNT = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,11 +87,13 @@ def _scan(span: Span, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]
             run, weight = [], 0.0
         if values:
             run.append(row)
-            weight += (values - 0.9) / 2 if labelled else values
+            weight += (values - _SETTING_DISCOUNT) / 2 if labelled else values
             if weight >= best_weight:
                 best, best_weight = run, weight
-        enough = 500 if labelled else 30
-        if len(run) >= enough or (len(run) >= 6 and cells_seen > 50_000) or cells_seen > 2**20:
+        enough = _SURE_LABELLED_RUN if labelled else _SURE_RUN
+        if cells_seen > _WIDE_CELLS:
+            enough = _WIDE_RUN
+        if len(run) >= enough or cells_seen > _MOST_CELLS:
             break
     return rows, best
 

@@ -1,4 +1,4 @@
-"""Find a table's clock, and take it and the other bookkeeping columns out of the channels."""
+"""Find a table's clock, by name and by values, and the other columns that are no channels."""
 
 import re
 from dataclasses import dataclass
@@ -9,18 +9,103 @@ from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadOptions
 from conceptors.formats._table import Table, counted, listed, quoted
-from conceptors.formats._tables.clock_names import (
-    SECONDS,
-    Role,
-    role_of,
-    seconds_in,
-    without_copy_number,
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+_UNITS = {
+    word: seconds
+    for seconds, words in {
+        3600.0: "h hours",
+        60.0: "minutes",
+        1.0: "s sec secs second seconds sek",
+        1e-3: "ms msec millis millisec millisecond milliseconds",
+        1e-6: "us µs μs usec micros microsec microsecond microseconds",
+        1e-9: "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    }.items()
+    for word in words.split()
+}
+# Words that qualify a clock without making it something else, as "reaction" or "stance" would.
+_FILLERS = re.compile(
+    r"in|since|start|boot|elapsed|relative|rel|abs|absolute|unix|epoch|utc|local|system|host"
+    r"|device|sensor|ros|field|header|logging|recording|experiment|sample|frame"
 )
+_TIME = re.compile(
+    r"times?|timestamps?|stamp|datetime|timefine|uptime|zeit|zeitstempel|temps|tiempo|tijd|tid"
+    r"|czas|aika|время|时间|時間|시간"
+)
+_MAYBE_TIME = re.compile(r"t|ts|xvalue|date|datum|tempo|clock|elapsed|epoch|unix|utc")
+_FRAME = re.compile(r"(frame|packet)(s|no|nr|num|number|id|idx|index|count|counter)?")
+_MAYBE_FRAME = re.compile(r"(sample|step|timestep)(s|no|nr|num|number|idx|index|count|counter)?")
+_ROW_LABEL = re.compile(r"subframe|unnamed0|(field)?headerseq|seq")
+_MAYBE_ROW_LABEL = re.compile(r"index|idx|row|coords")
 
 _XSENS_CALENDAR = re.compile(r"SampleTimeCoarse|Year|Month|Day|Second|UTC_\w+")
 # Counters and clocks of 16 and 32 bits start again from 0, and a time of day does at midnight.
 _WRAPS = (2.0**16, 2.0**32)
 _DAY = 86400.0
+
+# A fall of this share of the range is a wrap. A smaller one is a new take.
+_WRAP_FALL = 0.95
+# Steps within 1% of each other are of one size, and a clock that restarts has nine in ten such.
+_SAME_STEP, _REGULAR_SHARE = 0.01, 0.9
+# Two clocks that drift apart by this share of the recording do not time the same rows.
+_MOST_DRIFT = 0.01
+# Seconds since 1970, from 2001 to 2049.
+_UNIX_TIMES = (1e9, 2.5e9)
+# The days from about 1980 to 2070, as Excel and as MATLAB count them.
+_DAY_COUNTS = ((30_000, 60_000), (720_000, 760_000))
+
+
+@dataclass(frozen=True)
+class Role:
+    """`kind` is "time", "frame" or "label". Unless `certain`, the values must bear it out."""
+
+    kind: str
+    certain: bool
+    seconds: float | None = None
+
+
+def role_of(name: str) -> Role | None:
+    if len(name) > 80:
+        return None
+    name = _without_copy_number(name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = re.findall(r"[^\W_]+|['%/]", spaced.replace("/", " ", 1).lstrip("%"))
+    whole = "".join(words)
+    for pattern, role in (
+        (_FRAME, Role("frame", True)),
+        (_MAYBE_FRAME, Role("frame", False)),
+        (_ROW_LABEL, Role("label", True)),
+        (_MAYBE_ROW_LABEL, Role("label", False)),
+    ):
+        if pattern.fullmatch(whole):
+            return role
+    units = [_UNITS[word] for word in words if word in _UNITS]
+    if words[1:] == ["min"] and name.endswith((")", "]")):
+        units, words = [60.0], words[:1]
+    seconds = units[0] if units else None
+    core = "".join(w for w in words if w not in _UNITS and not _FILLERS.fullmatch(w))
+    if _TIME.fullmatch(core):
+        return Role("time", True, seconds)
+    if _MAYBE_TIME.fullmatch(core or whole):
+        return Role("time", False, seconds)
+    if re.fullmatch(r"X ?\[s\]", name):  # Delsys
+        return Role("time", True, 1.0)
+    # "seconds_elapsed" and "millis" are clocks, but a bare "s" or "h" is likelier a distance.
+    if units and not core and len(whole) > 1:
+        return Role("time", False, seconds)
+    return None
+
+
+def _without_copy_number(name: str) -> str:
+    """A repeated name as it was, before we made it "time (2)" or pandas "time.1"."""
+    return re.sub(r" \(\d+\)$|\.\d+$", "", name)
+
+
+def _seconds_in(unit: str) -> float | None:
+    """The length of the unit that a row of units gives for a clock."""
+    word = unit.strip("[]() ").lower()
+    return 60.0 if word == "min" else _UNITS.get(word)
 
 
 @dataclass(frozen=True)
@@ -58,10 +143,10 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
         if column in table.faults:
             raise FormatError(table.faults[column])
         if clock := _clock(table, column, roles[column], options):
-            _refuse_rival_clocks(table, name, column, roles)
+            _refuse_unlike_clocks(table, name, column, roles)
             return clock, others
     if not roles and options.channels is None:
-        _mention_unnamed_clock(table)
+        _warn_of_unnamed_clock(table)
     return None, others
 
 
@@ -91,7 +176,7 @@ def _rises(table: Table, column: str, role: Role) -> bool:
     steps = np.diff(readings)
     # A clock may start again for each take, but most of its steps are of one size.
     step = np.median(steps)
-    regular = step > 0 and np.mean(np.abs(steps - step) <= 0.01 * step) > 0.9
+    regular = step > 0 and np.mean(np.abs(steps - step) <= _SAME_STEP * step) > _REGULAR_SHARE
     return bool(regular or (role.kind == "time" and steps.min() >= 0 and steps.max() > 0))
 
 
@@ -142,15 +227,15 @@ def _clock(table: Table, column: str, role: Role, options: ReadOptions) -> Clock
     if column in table.stamps:
         seconds = 1.0
     elif options.time_unit is not None:
-        seconds = SECONDS[options.time_unit]
+        seconds = _SECONDS[options.time_unit]
     else:
-        seconds = role.seconds or seconds_in(table.units.get(column, ""))
+        seconds = role.seconds or _seconds_in(table.units.get(column, ""))
     return Clock(column, readings, seconds or _unit(table, column, readings), counts_frames=False)
 
 
 def _unwrapped(readings: Doubles, periods: tuple[float, ...]) -> Doubles:
     for period in periods:
-        wrapped = (np.diff(readings) < -0.95 * period) & (readings[:-1] < period)
+        wrapped = (np.diff(readings) < -_WRAP_FALL * period) & (readings[:-1] < period)
         if wrapped.any():
             readings[1:] += period * np.cumsum(wrapped)
     return readings
@@ -161,18 +246,20 @@ def _unit(table: Table, column: str, readings: Doubles) -> float | None:
     steps = np.diff(readings)
     step = float(np.median(steps)) or float(np.abs(steps).mean())
     if table.frame_rate is not None:
-        for seconds in (*SECONDS.values(), 1e-4):
+        for seconds in (*_SECONDS.values(), 1e-4):
             if 0.5 < step * seconds * table.frame_rate < 2:
                 return seconds
     if column == "SampleTimeFine":  # Microseconds on an Xsens DOT, 10 kHz ticks on the others.
         return 1e-6 if step > 2500 else 1e-4
     if step >= 1e4 and any(other.startswith("field") for other in table.names):
         return 1e-9  # rostopic echo -p
-    for seconds in SECONDS.values():
-        if 1e9 <= readings[0] * seconds <= 2.5e9 and (step * seconds <= 1 or seconds == 1):
-            return seconds  # Since 1970, and between 2001 and 2049.
-    # Days, as Excel and MATLAB count them, though seconds since midnight reach these values too.
-    is_day_count = 30_000 < readings[0] < 60_000 or 720_000 < readings[0] < 760_000
+    for seconds in _SECONDS.values():
+        if _UNIX_TIMES[0] <= readings[0] * seconds <= _UNIX_TIMES[1] and (
+            step * seconds <= 1 or seconds == 1
+        ):
+            return seconds
+    # Seconds since midnight reach these values too, but in far larger steps.
+    is_day_count = any(first < readings[0] < last for first, last in _DAY_COUNTS)
     if is_day_count and (step < 1e-4 or "date" in column.lower()):
         table.warnings.append(f"Read {quoted(column)} as a count of days. If not, set time_unit.")
         return _DAY
@@ -193,22 +280,22 @@ def _drop_unclocked_end(table: Table, column: str) -> None:
         table.keep_rows(0, int(known[-1]) + 1)
 
 
-def _refuse_rival_clocks(table: Table, name: str, column: str, roles: dict[str, Role]) -> None:
+def _refuse_unlike_clocks(table: Table, name: str, column: str, roles: dict[str, Role]) -> None:
     readings = table.column(column)
     for other in roles:
-        if other == column or without_copy_number(other) != without_copy_number(column):
+        if other == column or _without_copy_number(other) != _without_copy_number(column):
             continue
         lag = table.column(other) - readings
         lag = lag[np.isfinite(lag)]
         span = np.ptp(readings[np.isfinite(readings)])
-        if len(lag) and np.ptp(lag) > 0.01 * span + span / len(readings):
+        if len(lag) and np.ptp(lag) > _MOST_DRIFT * span + span / len(readings):
             raise FormatError(
                 f'"{name}" has clocks that run at different rates, {listed([column, other])}. '
                 "Set time_column to one of them and channels to the columns that it times."
             )
 
 
-def _mention_unnamed_clock(table: Table) -> None:
+def _warn_of_unnamed_clock(table: Table) -> None:
     if len(table.names) < 2 or len(table.values) < 8 or table.names[0] != "c0":
         return
     steps = np.diff(table.values[:, 0])

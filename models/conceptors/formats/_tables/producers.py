@@ -1,19 +1,32 @@
-"""The headers of capture systems, which name a marker once for its three columns."""
+"""What is particular to the tables of one capture system or program."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 
-from conceptors.formats._tables._cells import Kind, parse_number
-from conceptors.formats._tables._header import Header, spread, stated_figures
-from conceptors.formats._tables._layout import Layout
-from conceptors.formats._tables._rows import Splitter, filled_width
+from conceptors._errors import FormatError
+from conceptors.formats._options import ReadOptions
+from conceptors.formats._table import distinct, listed, quoted
+from conceptors.formats._tables.cells import (
+    PADDING,
+    Kind,
+    Span,
+    Splitter,
+    filled_width,
+    parse_number,
+)
+from conceptors.formats._tables.header import Header, spread, stated_figures
+from conceptors.formats._tables.layout import Layout
 
 Rows = list[list[str]]
 
 _FIRST_AXIS = re.compile(r"X\d*Y\d*Z", re.IGNORECASE)
 _VECTOR_TYPE = re.compile(r"^DataType=(Vec3|UnitVec3|Quaternion|SpatialVec|Vec6)\b", re.MULTILINE)
 _VECTOR_NAMES = re.compile(r"^endheader\s*+^(.*)", re.MULTILINE)
+
+_HEADING = re.compile(r'"?Frame"?[,;\t] ?"?Sub Frame', re.IGNORECASE)
+_USUAL = "Trajectories"
+_MOST_SECTIONS = 100
 
 
 def producer_header(layout: Layout, split: Splitter) -> Header | None:
@@ -123,3 +136,56 @@ def _filled(cells: list[str]) -> list[str]:
 def _positive(cell: str) -> float | None:
     number = parse_number(cell.replace(",", "."))
     return number if number is not None and 1e-9 < number < 1e12 else None
+
+
+def choose_section(text: str, name: str, options: ReadOptions, warnings: list[str]) -> Span:
+    sections = _sections(text)
+    whole = Span(text, 0, len(text), 1)
+    if not sections:
+        if options.variable is not None:
+            warnings.append("variable was not used: the file is a single table.")
+        return whole
+    if options.variable is not None:
+        if options.variable not in sections:
+            raise FormatError(
+                f'"{name}" has no section {quoted(options.variable)}. Set variable to one of '
+                f"{listed(sections)}."
+            )
+        return sections[options.variable]
+    if len(sections) == 1:
+        return next(iter(sections.values()))
+    if _USUAL not in sections:
+        raise FormatError(
+            f'"{name}" has several sections. Set variable to one of {listed(sections)}.'
+        )
+    others = [title for title in sections if title != _USUAL]
+    warnings.append(f'Read the section "{_USUAL}", not {listed(others)}. Set variable to choose.')
+    return sections[_USUAL]
+
+
+def _sections(text: str) -> dict[str, Span]:
+    starts: list[int] = []
+    titles = []
+    at = 0
+    for _ in range(_MOST_SECTIONS):
+        if (at := text.find("Sub Frame", at) + 1) == 0:
+            break
+        start = text.rfind("\n", 0, at) + 1
+        if not _HEADING.match(text, start):
+            continue
+        # Above the heading stand the names, the rate and the title.
+        above: list[str] = []
+        for _ in range(12):
+            if start == 0 or len(above) == 3:
+                break
+            end, start = start - 1, text.rfind("\n", 0, start - 1) + 1
+            above += filter(None, [text[start:end].strip(PADDING)])
+        if len(above) == 3 and above[1][0].isdigit() and start >= max(starts, default=0):
+            starts.append(start)
+            titles.append(above[2])
+    spans = []
+    number, previous = 1, 0
+    for start, stop in zip(starts, [*starts[1:], len(text)], strict=False):
+        number, previous = number + text.count("\n", previous, start), start
+        spans.append(Span(text, start, stop, number))
+    return dict(zip(distinct(titles, []), spans, strict=True))

@@ -3,37 +3,139 @@
 import itertools
 import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
+from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._table import counted, quoted
-from conceptors.formats._tables._blocks import BlockParser, Shape
-from conceptors.formats._tables._cells import Kind, kind_of
-from conceptors.formats._tables._rows import (
+from conceptors.formats._tables.cells import (
     COMMENT,
     PADDING,
+    SPACES,
+    Kind,
     Line,
     Span,
     Splitter,
     filled_width,
+    kind_of,
+    parse_number,
+    parse_stamp,
 )
+
+CellParser = Callable[[str], float | None]
 
 _BLOCK = 2**18
 _MOST_FOOTER_LINES = 20
 _CONTENT = re.compile(rf"^(?!{COMMENT.pattern})[{PADDING}]*+[^\n]", re.MULTILINE)
 
 
+@dataclass(frozen=True)
+class RowFormat:
+    """What a frame looks like: at least `fewest` cells, and a value for each of `kinds`."""
+
+    kinds: list[Kind]
+    fewest: int
+    short_rows: bool
+    mark: str
+    grouping: bool
+
+    def parsers(self) -> list[CellParser]:
+        # Cells that are no plain numbers are slow to parse, and mostly the same few words.
+        @lru_cache(maxsize=256)
+        def number(cell: str) -> float | None:
+            return parse_number(cell, self.mark, self.grouping)
+
+        special: dict[Kind, CellParser] = {Kind.STAMP: _stamp, Kind.TEXT: lambda _: math.nan}
+        return [special.get(kind, number) for kind in self.kinds]
+
+
+class _BlockParser:
+    def __init__(self, form: RowFormat, separator: str) -> None:
+        self._form, self._separator = form, separator
+        self._converters: dict[int | str, Callable[[str], float]] = {
+            index: partial(_strictly, parse)
+            for index, parse in enumerate(form.parsers())
+            if form.kinds[index] in (Kind.STAMP, Kind.TEXT)
+        }
+        self._has_gaps = False
+
+    def parse(self, lines: list[str]) -> Doubles | None:
+        """The values of lines that are not blank, or None if any needs a closer look."""
+        if not lines:
+            return np.empty((0, len(self._form.kinds)))
+        block = "\n".join(lines)
+        if self._form.kinds[0] == Kind.TEXT and any(map(COMMENT.match, lines)):
+            return None
+        if '"' in block and any(line.count('"') % 2 for line in lines):
+            return None
+        if self._form.mark == ",":
+            if "." in block or self._separator == ",":
+                return None
+            block = block.replace(",", ".")
+            lines = block.split("\n")
+        if not self._has_gaps and (values := self._load(lines)) is not None:
+            return values
+        self._has_gaps = True
+        return self._load(self._with_nan(block).split("\n")[1:-1])
+
+    def _with_nan(self, block: str) -> str:
+        """Spell empty cells, and R's NA, as NumPy does."""
+        between = self._separator
+        block = f"\n{block}\n"
+        if "N" in block:
+            block = block.replace(f"{between}NA", f"{between}nan")
+        if between != SPACES:
+            # The first pair comes twice, as neighbouring empty cells share a separator.
+            for left, right in [(between, between)] * 2 + [("\n", between), (between, "\n")]:
+                block = block.replace(left + right, f"{left}nan{right}")
+        return block
+
+    def _load(self, lines: list[str]) -> Doubles | None:
+        try:
+            values = np.loadtxt(
+                lines,
+                delimiter=None if self._separator == SPACES else self._separator,
+                comments=None,
+                quotechar='"',
+                converters=self._converters,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        width = len(self._form.kinds)
+        if len(values) != len(lines) or values.shape[1] < width:
+            return None
+        return values[:, :width] if np.isnan(values[:, width:]).all() else None
+
+
+def _stamp(cell: str) -> float | None:
+    seconds = parse_stamp(cell)
+    if seconds is None and kind_of(cell.strip()) in (Kind.EMPTY, Kind.MISSING):
+        return math.nan
+    return seconds
+
+
+def _strictly(parse: CellParser, cell: str) -> float:
+    value = parse(cell)
+    if value is None:
+        raise ValueError(cell)
+    return value
+
+
 class Body:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
     def __init__(
-        self, span: Span, split: Splitter, shape: Shape, name: str, limits: ReadLimits
+        self, span: Span, split: Splitter, form: RowFormat, name: str, limits: ReadLimits
     ) -> None:
-        self._split, self._shape, self._name = split, shape, name
-        self._width, self._stop = len(shape.kinds), span.stop
-        self._parsers, self._quick = shape.parsers(), BlockParser(shape, split.separator)
+        self._split, self._form, self._name = split, form, name
+        self._width, self._stop = len(form.kinds), span.stop
+        self._parsers, self._quick = form.parsers(), _BlockParser(form, split.separator)
         capacity = self._capacity(span, limits)
         self.values = np.empty((capacity, self._width))
         self.lines = np.empty(capacity, np.int64)
@@ -42,7 +144,7 @@ class Body:
         self._rows = 0
         # The last frame's line and number of cells, if it is short, and the frame's before it.
         self._short: tuple[int, int] | None = None
-        self._cells = shape.fewest
+        self._cells = form.fewest
         while span.start < span.stop:
             span = self._read_block(span)
         if self._short is not None:
@@ -103,11 +205,11 @@ class Body:
         self._rows += 1
 
     def _note_length(self, line: Line, cells: int) -> None:
-        if self._short is not None and not self._shape.short_rows:
+        if self._short is not None and not self._form.short_rows:
             raise self._ragged(*self._short, last=False)
         # Where short rows are usual, a cut one is shorter than the last and has no line end.
         cut = cells < self._cells and line.end > self._stop
-        is_short = cells < self._shape.fewest and (cut or not self._shape.short_rows)
+        is_short = cells < self._form.fewest and (cut or not self._form.short_rows)
         self._short = (line.number, cells) if is_short else None
         self._cells = cells
 

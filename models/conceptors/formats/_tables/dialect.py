@@ -7,8 +7,16 @@ from collections.abc import Iterable
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadOptions
 from conceptors.formats._table import quoted
-from conceptors.formats._tables._cells import Kind, kind_of, parse_number
-from conceptors.formats._tables._rows import SPACES, Line, Span, Splitter, filled_width
+from conceptors.formats._tables.cells import (
+    SPACES,
+    Kind,
+    Line,
+    Span,
+    Splitter,
+    filled_width,
+    kind_of,
+    parse_number,
+)
 
 # In order of preference: a tab is never part of a number, but a comma or a space may be.
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACES}
@@ -19,17 +27,23 @@ _ONE_COMMA = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
 _FRACTION = re.compile(r"^-0,|,0\d|[eE]")
 _MARKED = re.compile(r"[.,](?<=\d[.,])\d")
 
+# The separator is judged on the last dozen of the first lines, which reach past any header, and on
+# their beginnings alone, so that the time does not grow with the file.
+_HEAD_LINES, _SAMPLE_LINES, _SAMPLE_WIDTH = 3000, 12, 1000
+# The decimal mark is judged on this many lines or marked cells, whichever come first.
+_DECIMAL_LINES, _DECIMAL_CELLS = 200, 1000
+
 
 def find_separator(span: Span, name: str, options: ReadOptions, warnings: list[str]) -> str:
     if options.separator is not None:
         return _SEPARATORS[options.separator]
     head = [
-        line._replace(text=line.text[:1000])
-        for line in itertools.islice(span.lines(), (options.header_rows or 0) + 3000)
+        line._replace(text=line.text[:_SAMPLE_WIDTH])
+        for line in itertools.islice(span.lines(), (options.header_rows or 0) + _HEAD_LINES)
         if line.number > (options.header_rows or 0) and not (line.is_blank or line.is_comment)
     ]
     # The later lines are the likelier to be frames.
-    sample = [line for line in head[len(head) > 2 :] if _DIGIT.search(line.text)][-12:]
+    sample = [line for line in head[len(head) > 2 :] if _DIGIT.search(line.text)][-_SAMPLE_LINES:]
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS.values()}
     best = max(scores, key=scores.__getitem__)
     lone = [line for line in sample if _ONE_COMMA.fullmatch(line.text.strip())]
@@ -55,7 +69,7 @@ def _digits(cells: list[str]) -> int:
 
 def _tabs_only_align(opening: list[Line], sample: list[Line]) -> bool:
     """Whether runs of tabs line the columns up, rather than mark empty cells."""
-    rows = [Splitter("\t")(line) for line in sample if len(line.text) < 1000]
+    rows = [Splitter("\t")(line) for line in sample if len(line.text) < _SAMPLE_WIDTH]
     rows = [cells for cells in rows if all(kind_of(cell) != Kind.TEXT for cell in cells)]
     counts = {sum(map(bool, cells)) for cells in rows}
     if len(counts) != 1 or all(filled_width(cells) in counts for cells in rows):
@@ -125,11 +139,11 @@ def find_decimal(
 
 def _marked_cells(span: Span, split: Splitter, columns: list[int]) -> list[tuple[int, str]]:
     found: list[tuple[int, str]] = []
-    for line in itertools.islice(span.lines(), 200):
+    for line in itertools.islice(span.lines(), _DECIMAL_LINES):
         cells = [] if line.is_comment else split(line)
         numbers = (cells[index] for index in columns if index < len(cells))
         found += [(line.number, cell) for cell in numbers if "." in cell or "," in cell]
-        if len(found) > 1000:
+        if len(found) > _DECIMAL_CELLS:
             break
     return found
 

@@ -4,11 +4,18 @@ import re
 from dataclasses import dataclass, field
 
 from conceptors._errors import FormatError
+from conceptors.formats._clock import role_of
 from conceptors.formats._table import counted
-from conceptors.formats._tables._cells import Kind, kind_of
-from conceptors.formats._tables._layout import Layout
-from conceptors.formats._tables._rows import COMMENT, SPACES, Line, Splitter, filled_width
-from conceptors.formats._tables.clock_names import role_of
+from conceptors.formats._tables.cells import (
+    COMMENT,
+    SPACES,
+    Kind,
+    Line,
+    Splitter,
+    filled_width,
+    kind_of,
+)
+from conceptors.formats._tables.layout import Layout
 
 _UNIT_WORD = (
     r"(?:[kcmµμunM]?(?:m|s|g|N|V|A|W|T|Pa|Hz|Nm|Nmm)|sec(?:onds?)?|msec|min|h|deg(?:rees?)?|rad"
@@ -33,6 +40,9 @@ _RATES = [
 _COUNT = re.compile(
     rf"{_KEY_START}(?:nRows|datarows|NO_OF_FRAMES|Total Exported Frames){_VALUE}", re.MULTILINE
 )
+
+# No producer spreads names and units over more lines than this.
+_MOST_NAME_LINES = 8
 
 
 @dataclass
@@ -114,7 +124,7 @@ def _block(header: list[Line]) -> list[Line]:
         return filled[-1:] if len(filled) < 2 or _LABELLED.match(filled[-2].text) else filled[-2:]
     block: list[Line] = []
     for line in reversed(lines[: lines.index(plain[-1]) + 1]):
-        if line.is_blank or line.is_comment or len(block) == 8:
+        if line.is_blank or line.is_comment or len(block) == _MOST_NAME_LINES:
             break
         block.insert(0, line)
     return block

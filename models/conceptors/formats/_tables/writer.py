@@ -1,15 +1,21 @@
-"""Keep a channel's name text in a CSV, for a spreadsheet and for our own reader alike.
+"""CSV out: a line of names, then a line a frame, each number the shortest that reads back exact.
 
-A leading apostrophe stops "=1+1" from running as a formula, "12" from being a frame and "time"
-from being the clock. Reading takes it off again.
+A name stays text, for a spreadsheet and for our own reader alike. A leading apostrophe stops "=1+1"
+from running as a formula, "12" from being a frame and "time" from being the clock. Reading takes it
+off again.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from conceptors.formats._tables._cells import Kind, kind_of
-from conceptors.formats._tables._header import stated_figures
-from conceptors.formats._tables.clock_names import role_of
+import orjson
+
+from conceptors.formats._clock import role_of
+from conceptors.formats._output import Output
+from conceptors.formats._tables.cells import Kind, kind_of
+from conceptors.formats._tables.header import stated_figures
+
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\n]')
 
 # A spreadsheet set to another separator starts a new cell in the middle of a name.
 _INNER_FORMULA = re.compile(r"""(?<=[;\t\n])(?=[-=+@'" ])""")
@@ -21,7 +27,18 @@ _SIGNATURE = re.compile(
 )
 
 
-def guard_names(names: Sequence[str]) -> list[str]:
+def write_csv(output: Output) -> Iterator[bytes]:
+    yield (",".join(map(_cell, _guard_names(output.channels))) + "\n").encode()
+    for chunk in output.chunks:
+        rows = orjson.dumps(chunk, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield rows[2:-2].replace(b"],[", b"\n") + b"\n"
+
+
+def _cell(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _guard_names(names: Sequence[str]) -> list[str]:
     like_a_setting = names[0].endswith(":") or any(stated_figures([list(names)]))
     return [_guard(name, like_a_setting and not index) for index, name in enumerate(names)]
 
