@@ -10,7 +10,7 @@ COPY service service
 COPY clients/python clients/python
 # The extras let one image serve as a replica, a Dask scheduler and a Dask worker too.
 RUN python3 -m venv /opt/conceptors \
-    && /opt/conceptors/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres,dask]"
+    && /opt/conceptors/bin/pip install --no-cache-dir --constraint constraints.txt ".[parquet,postgres,dask]"
 
 # hadolint ignore=DL3006
 FROM ${BASE_IMAGE}
