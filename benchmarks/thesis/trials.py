@@ -46,8 +46,8 @@ def motion(seed, kind, **changes):
 def settled_weights(seed):
     """The first sine's adapted weights, and the fixed point ½ + ½ √(1 − 4 α⁻² / E[r²]) of each."""
     model = trained("periodic", "diagonal", seed, count=1, learning="autoconceptor")
-    network, weights = model._parts.network, model.conception(model.names[0])
-    state, squares = model._parts.memories[model.names[0]].start.astype(float), []
+    network, weights = model._memory.network, model.conception(model.names[0])
+    state, squares = model._memory.patterns[model.names[0]].start.astype(float), []
     for _ in range(1000):
         squares.append(activation(network, state) ** 2)
         state = reference_step(network, weights, state)[0]

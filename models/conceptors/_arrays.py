@@ -7,3 +7,7 @@ Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Floats = NDArray[np.floating]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# The shortest series: a cubic spline needs four points.
+MIN_FRAMES = 4

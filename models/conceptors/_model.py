@@ -2,74 +2,20 @@
 
 from __future__ import annotations
 
-import zlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles, Indices, Singles
-from conceptors._core.algebra import evaluate
-from conceptors._core.conceptor import Conceptor
-from conceptors._core.network import Network
-from conceptors._core.report import PatternReport, Report
-from conceptors._core.scaling import Scaling
+from conceptors._arrays import Doubles
+from conceptors._core.memory import Memory
+from conceptors._core.report import Report
 from conceptors._core.selection import Mix, Selection, Term, names_in
-from conceptors._core.settings import Driver, Kind, Settings
-from conceptors._errors import UnknownPatternError
-
-if TYPE_CHECKING:
-    from conceptors.motion import Skeleton
-    from conceptors.motion._codec.codec import MotionCodec
-
-
-@dataclass(frozen=True, eq=False)
-class Memory:
-    """All that a model keeps of one pattern. No frame is among it."""
-
-    report: PatternReport
-    conceptor: Conceptor
-    start: Singles  # the state before the first frame, packed like the conceptor
-    constants: Doubles  # (encoded channels,) the value of each that never moves, else NaN
-    carry: Doubles  # where a skeleton stands at first; empty without one
-    stride: float  # the largest step between two frames
-    reach: float  # the largest distance of a frame from the centre of all patterns
-
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """The inside of a model."""
-
-    network: Network
-    scaling: Scaling
-    codec: MotionCodec | None
-    memories: dict[str, Memory]
-
-    def check_names(self, selection: Selection) -> None:
-        for name in names_in(selection):
-            if name not in self.memories:
-                known = [f'"{known}"' for known in self.memories]
-                listed = ", ".join(known[:20]) + (", …" if len(known) > 20 else "")
-                raise UnknownPatternError(f'The model has no pattern "{name}". It has {listed}.')
-
-    def memory_of(self, term: Term) -> Memory:
-        """An expression takes its start and its tempo from the first pattern that it names."""
-        return self.memories[next(names_in(term))]
-
-    def conceptor_of(self, term: Term) -> Conceptor:
-        stored = {name: self.memories[name].conceptor for name in names_in(term)}
-        return evaluate(term, self.network, stored)
-
-    @cached_property
-    def read_blocks(self) -> Indices:
-        return self.network.read_blocks()
-
-    @cached_property
-    def fingerprint(self) -> int:
-        """Ties a state token to these weights."""
-        return zlib.crc32(self.network.readout.tobytes(), zlib.crc32(self.network.bias.tobytes()))
+from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors.motion import Skeleton
+from conceptors.motion._codec.codec import MotionCodec
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,45 +23,53 @@ class Model:
     """Made by `train` or `load_model`. It never changes, so threads can share it."""
 
     kind: Kind
-    driver: Driver
+    driver: DriverName
     seed: int
     channels: tuple[str, ...]
     frame_rate: float | None
     settings: Settings
     report: Report
-    _parts: Parts
+    _memory: Memory
 
     @property
     def names(self) -> tuple[str, ...]:
         """The patterns' names, in training order."""
-        return tuple(self._parts.memories)
+        return tuple(self._memory.patterns)
 
     @property
     def skeleton(self) -> Skeleton | None:
-        return self._parts.codec.skeleton if self._parts.codec else None
+        codec = self._memory.codec
+        return codec.skeleton if isinstance(codec, MotionCodec) else None
 
     @cached_property
     def nbytes(self) -> int:
         """The memory that the weights take."""
         arrays: list[NDArray[Any]] = [
-            array for array in self._parts.network if isinstance(array, np.ndarray)
+            array for array in self._memory.network if isinstance(array, np.ndarray)
         ]
-        for memory in self._parts.memories.values():
-            arrays += [memory.conceptor.weights, memory.conceptor.basis]
-            arrays += [memory.start, memory.constants]
+        for stored in self._memory.patterns.values():
+            arrays += [stored.conceptor.weights, stored.conceptor.basis]
+            arrays += [stored.start, stored.constants]
         return sum(array.nbytes for array in arrays)
 
     def conception(self, selection: Selection) -> Doubles:
         """The conception vector (N,), or a matrix conceptor's N eigenvalues, largest first."""
-        self._parts.check_names(selection)
+        memory = self._memory
+        memory.check_names(selection)
         term = selection if isinstance(selection, Term) else Mix(*selection.items())
-        conceptor = self._parts.conceptor_of(term)
-        values = np.zeros(self._parts.network.neurons)
-        values[self._parts.network.neurons_of(conceptor.blocks)] = conceptor.weights
+        conceptor = memory.conceptor_of(term)
+        values = np.zeros(memory.network.neurons)
+        values[memory.network.neurons_of(conceptor.blocks)] = conceptor.weights
         if self.kind == "diagonal":
             return values
         values[: len(conceptor.spectrum)] += conceptor.spectrum
         return np.sort(values)[::-1]
+
+    def steps_of(self, selection: Selection, speed: float | None = None) -> int:
+        """The frames in one pass of a pattern, or of the longest one that a selection names."""
+        self._memory.check_names(selection)
+        frames = max(self._memory.patterns[name].report.frames for name in names_in(selection))
+        return max(1, round(frames / (speed if speed and speed > 0 else 1)))
 
     def __repr__(self) -> str:
         return (

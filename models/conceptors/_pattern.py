@@ -6,18 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conceptors._arrays import MIN_FRAMES as MIN_FRAMES
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
+from conceptors.motion import Skeleton
 
-if TYPE_CHECKING:
-    from conceptors.motion import Skeleton
-
-MIN_FRAMES = 4
 # Squares of larger values overflow in the variance.
 LARGEST_VALUE = 1e150
 

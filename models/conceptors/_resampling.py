@@ -9,10 +9,21 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
+from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import rig_of
 
 Filter = Callable[[Doubles], Doubles]
+
+# Rates within a few percent, such as 120 and 119.88, have nothing to alias.
+_ALIASING_RATIO = 1.05
+# The low-pass filter: a sinc of so many lobes a side, cut off at this share of the new Nyquist
+# rate, under a Kaiser window that damps by about 60 dB.
+_LOBES, _CUTOFF, _KAISER = 8, 0.85, 6
+# A narrower Gaussian changes nothing, and beyond four deviations it is 0.
+_LEAST_SIGMA, _SIGMAS = 0.1, 4
+# A spline takes several times the memory of its data.
+_CHANNELS_AT_ONCE = 16
 
 
 def resampled_length(pattern: Pattern, frame_rate: float) -> int:
@@ -33,16 +44,17 @@ def resample(pattern: Pattern, frame_rate: float) -> Pattern:
     assert pattern.frame_rate is not None
     if math.isclose(pattern.frame_rate, frame_rate, rel_tol=1e-9):
         return replace(pattern, frame_rate=frame_rate)
-    stride = pattern.frame_rate / frame_rate
+    ratio = pattern.frame_rate / frame_rate
     if frames == 1:  # too short, as Pattern will say
         return replace(pattern, values=pattern.values[:1])
 
     def convert(series: Doubles) -> Doubles:
-        # Rates within a few percent, such as 120 and 119.88, have nothing to alias.
-        if stride > 1.05:
-            taps = np.arange(-math.ceil(8 * stride), math.ceil(8 * stride) + 1)
-            series = _convolved(series, np.sinc(0.85 * taps / stride) * np.kaiser(len(taps), 6))
-        return _spline(series, stride, frames)
+        if ratio > _ALIASING_RATIO:
+            taps = np.arange(-math.ceil(_LOBES * ratio), math.ceil(_LOBES * ratio) + 1)
+            series = _convolved(
+                series, np.sinc(_CUTOFF * taps / ratio) * np.kaiser(len(taps), _KAISER)
+            )
+        return _spline(series, ratio, frames)
 
     return replace(pattern, values=_filtered(pattern, convert), frame_rate=frame_rate)
 
@@ -51,10 +63,10 @@ def smooth(pattern: Pattern, sigma_frames: float) -> Pattern:
     """The pattern under a Gaussian window. Its ends, and steady travel, stay where they are."""
     if not (math.isfinite(sigma_frames) and sigma_frames >= 0):
         raise PatternError(f"Cannot smooth over {sigma_frames} frames; give 0 or more.")
-    if sigma_frames < 0.1:
+    if sigma_frames < _LEAST_SIGMA:
         return pattern
     sigma = min(sigma_frames, pattern.frames)
-    taps = np.arange(-math.ceil(4 * sigma), math.ceil(4 * sigma) + 1)
+    taps = np.arange(-math.ceil(_SIGMAS * sigma), math.ceil(_SIGMAS * sigma) + 1)
     window = np.exp(-0.5 * (taps / sigma) ** 2)
     return replace(pattern, values=_filtered(pattern, lambda series: _convolved(series, window)))
 
@@ -77,15 +89,13 @@ def _filtered(pattern: Pattern, apply: Filter) -> Doubles:
         angles = [column for turns in rig.rotations for column in turns.columns]
         turn = math.tau / rig.radians_per_unit
         values[:, angles] = np.unwrap(values[:, angles], period=turn, axis=0)
-    # A few channels at a time, since a spline takes several times the memory of its data.
-    result = np.hstack([apply(values[:, at : at + 16]) for at in range(0, values.shape[1], 16)])
+    edges = range(_CHANNELS_AT_ONCE, values.shape[1], _CHANNELS_AT_ONCE)
+    result = np.hstack([apply(some) for some in np.hsplit(values, list(edges))])
     result[:, ~varies] = values[0, ~varies]
     if rig is None:
         return result
 
     from scipy.spatial.transform import Rotation
-
-    from conceptors.motion._rig.euler import to_euler
 
     for index, (columns, axes) in enumerate(rig.rotations):
         if varies[columns].sum() == 3:
@@ -109,7 +119,7 @@ def _convolved(series: Doubles, window: Doubles) -> Doubles:
     return series[0] + oaconvolve(padded, (window / window.sum())[:, None], "valid", axes=0)
 
 
-def _spline(series: Doubles, stride: float, frames: int) -> Doubles:
+def _spline(series: Doubles, ratio: float, frames: int) -> Doubles:
     from scipy.interpolate import make_interp_spline
 
-    return make_interp_spline(np.arange(len(series)), series, k=3)(np.arange(frames) * stride)
+    return make_interp_spline(np.arange(len(series)), series, k=3)(np.arange(frames) * ratio)

@@ -5,15 +5,15 @@ import numpy as np
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import unscale
 from conceptors._core.network import one_block
-from conceptors._core.stepping import run_freely, skip, steady_gate
+from conceptors._core.stepping import run_freely, skip, steady
 from conceptors.motion._codec import codec as _codec
 
 
 def warm_up() -> None:
     """Compile the kernels, which takes some seconds once, or load them from Numba's cache."""
     network = one_block(np.ones((2, 4)), np.zeros(4))
-    gate, state = steady_gate(Conceptor.diagonal(np.ones(4))), np.zeros(4, np.float32)
-    skip(network, gate, state, 1)
-    outputs = run_freely(network, gate, state, 1)
+    morph, state = steady(Conceptor.diagonal(np.ones(4))), np.zeros(4, np.float32)
+    skip(network, morph, state, 1)
+    outputs = run_freely(network, morph, state, 1)
     unscale(outputs, np.zeros(0, np.int64), np.zeros(0), np.zeros(0), 1.0, outputs)
     _codec.warm_up()

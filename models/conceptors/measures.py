@@ -1,22 +1,29 @@
 """How well generated frames match recorded ones. Series are (frames, channels), or flat."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._core.report import Nrmse
+from conceptors._errors import PatternError
 
 __all__ = ["align", "attractor_distance", "jump", "nrmse", "stability"]
 
 
 def nrmse(observed: ArrayLike, target: ArrayLike) -> Nrmse:
-    """√(mean((observed − target)²) / var(target)) for each channel that is not constant."""
+    """√(mean((observed − target)²) / var(target)) for each channel that is not constant.
+
+    If the whole target is constant, the error is 0 for the same values and infinite for others.
+    """
     y, p = _series(observed), _series(target)
     if y.shape != p.shape:
-        raise ValueError(f"The series have shapes {y.shape} and {p.shape}; they must agree.")
+        raise PatternError(f"The series have shapes {y.shape} and {p.shape}; they must agree.")
     varying = np.ptp(p, axis=0) > 0
     if not varying.any():
-        return Nrmse(min=0, max=0, mean=0, std=0, pooled=0)
+        error = _against_constant(y, p)
+        return Nrmse.model_construct(min=error, max=error, mean=error, std=0.0, pooled=error)
     squares = np.mean((y - p) ** 2, axis=0)
     errors = np.sqrt(squares[varying] / p.var(axis=0)[varying])
     return Nrmse(
@@ -35,10 +42,10 @@ def align(window: ArrayLike, target: ArrayLike) -> tuple[int, float]:
     """
     y, p = _series(window), _series(target)
     if len(y) > len(p):
-        raise ValueError(f"A window of {len(y)} frames does not fit in a target of {len(p)}.")
+        raise PatternError(f"A window of {len(y)} frames does not fit in a target of {len(p)}.")
     varying = np.ptp(p, axis=0) > 0
     if not varying.any():
-        return 0, 0.0
+        return 0, _against_constant(y, p)
     centre, spread = p.mean(axis=0)[varying], p.std(axis=0)[varying]
     y, p = (y[:, varying] - centre) / spread, (p[:, varying] - centre) / spread
     size = 1 << (len(p) - 1).bit_length()
@@ -64,16 +71,29 @@ def attractor_distance(observed: ArrayLike, target: ArrayLike) -> float:
 
     y, p = (np.hstack([s[1:], s[:-1]]) for s in (_series(observed), _series(target)))
     there, back = KDTree(p).query(y)[0].mean(), KDTree(y).query(p)[0].mean()
-    return float(max(there, back) / np.sqrt(p.var(axis=0).sum()))
+    return _ratio(max(there, back), np.sqrt(p.var(axis=0).sum()))
 
 
 def jump(observed: ArrayLike, *sources: ArrayLike) -> float:
-    """The largest Euclidean step between frames, over the largest in the source patterns."""
+    """The largest Euclidean step between frames, over the largest in the source patterns.
+
+    It is infinite if the sources are constant and the observed series is not.
+    """
+    if not sources:
+        raise PatternError("A jump is measured against at least one source pattern.")
     seen, *known = (
-        float(np.linalg.norm(np.diff(_series(series), axis=0), axis=1).max())
+        float(np.linalg.norm(np.diff(_series(series), axis=0), axis=1).max(initial=0))
         for series in (observed, *sources)
     )
-    return seen / max(known) if seen else 0.0
+    return _ratio(seen, max(known))
+
+
+def _ratio(error: float, size: float) -> float:
+    return float(error / size) if size else math.inf if error else 0.0
+
+
+def _against_constant(observed: Doubles, target: Doubles) -> float:
+    return 0.0 if np.allclose(observed, target[:1], rtol=1e-12, atol=0) else math.inf
 
 
 def _series(values: ArrayLike) -> Doubles:

@@ -90,7 +90,7 @@ def test_or_is_the_conceptor_of_both_clouds_of_states():
 
 def test_expressions_on_a_matrix_model_equal_the_formulas_on_whole_matrices(sines):
     model = train(sines, kind="matrix", settings=Settings(preset="thesis-periodic", neurons=40))
-    stored = [memory.conceptor for memory in model._parts.memories.values()]
+    stored = [memory.conceptor for memory in model._memory.patterns.values()]
     c, b = ((x.basis.T.astype(float) * x.spectrum) @ x.basis for x in stored)
     identity = np.eye(40)
     either = identity - np.linalg.inv(

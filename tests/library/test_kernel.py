@@ -3,7 +3,7 @@ import pytest
 
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block, reference_step, singles
-from conceptors._core.stepping import run_freely, steady_gate
+from conceptors._core.stepping import run_freely, steady
 from conceptors._drivers.regression import Regression
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 
@@ -45,21 +45,21 @@ def test_the_compiled_kernel_agrees_with_the_float64_step(shape, kind, leak):
         state, output = reference_step(network, full, state)
         expected.append(output)
 
-    outputs = run_freely(network, steady_gate(conceptor), start, 37)
+    outputs = run_freely(network, steady(conceptor), start, 37)
 
     np.testing.assert_allclose(outputs, expected, atol=3e-5)
     np.testing.assert_allclose(start, state[active], atol=3e-6)
 
 
 def test_a_trained_model_plays_as_the_float64_step_says(clip_model):
-    network, memory = clip_model._parts.network, clip_model._parts.memories["clip1"]
+    network, memory = clip_model._memory.network, clip_model._memory.patterns["clip1"]
     state = np.zeros(network.neurons)
     state[network.neurons_of(memory.conceptor.blocks)] = memory.start
     expected = []
     for _ in range(500):
         state, output = reference_step(network, clip_model.conception("clip1"), state)
         expected.append(output)
-    outputs = run_freely(network, steady_gate(memory.conceptor), memory.start.copy(), 500)
+    outputs = run_freely(network, steady(memory.conceptor), memory.start.copy(), 500)
     np.testing.assert_allclose(outputs, expected, atol=5e-4)
 
 

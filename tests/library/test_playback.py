@@ -242,8 +242,45 @@ def test_a_damaged_or_foreign_token_is_refused(sine_model, matrix_model):
 
 
 def test_a_run_that_diverges_raises_instead_of_giving_nonsense(sine_model):
-    parts = sine_model._parts
+    parts = sine_model._memory
     network = parts.network._replace(readout=parts.network.readout * np.float32(1e20))
-    broken = replace(sine_model, _parts=replace(parts, network=network))
+    broken = replace(sine_model, _memory=replace(parts, network=network))
     with pytest.raises(DivergedError, match="frame"):
         generate(broken, "quick", 10).read()
+
+
+def test_a_sequence_keeps_the_speed_of_the_token_that_it_follows(sine_model):
+    run = generate(sine_model, "slow", speed=2)
+    run.read(10)
+    frames = sequence(sine_model, [Segment("slow", 400)], state=run.state()).read()
+    assert_array_equal(frames, run.read(400))
+
+
+@pytest.mark.parametrize("taken", [20, 70, 130])
+def test_a_sequence_resumes_within_a_segment_that_has_a_speed_of_its_own(sine_model, taken):
+    before = generate(sine_model, "slow", speed=0.5)
+    segments = [Segment("slow", 40), Segment("quick", 40, 10, speed=2), Segment("slow", 40, 10)]
+    run = sequence(sine_model, segments, state=before.state())
+    run.read(taken)
+    resumed = sequence(sine_model, segments, state=run.state())
+    assert_array_equal(resumed.read(), run.read())
+
+
+def test_a_segment_without_steps_is_one_pass(clip_model):
+    run = sequence(clip_model, [Segment("clip0"), Segment("clip1", transition=30, speed=2)])
+    assert run.steps == 140 + 30 + 220 // 2
+
+
+def test_a_run_gives_joint_positions_also_while_it_holds(figure_model, clip_model):
+    skeleton = figure_model.skeleton
+    run = generate(figure_model, "jump", 400, ending="hold", output="positions")
+    values = generate(figure_model, "jump", 400, ending="hold").read()
+    assert run.channels == skeleton.position_channels
+    assert_allclose(run.read(), skeleton.positions(values).reshape(400, -1), atol=1e-9)
+    with pytest.raises(PlaybackError, match="no skeleton"):
+        generate(clip_model, "clip0", output="positions")
+
+
+def test_a_count_of_frames_that_is_not_whole_is_refused_by_name(clip_model):
+    with pytest.raises(PlaybackError, match="`steps` counts frames"):
+        generate(clip_model, "clip0", 2.5)

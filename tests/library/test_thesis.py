@@ -6,7 +6,8 @@ from conceptors import Pattern, Settings, example_patterns, generate, measures, 
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import one_block
 from conceptors._drivers.self.autoconceptor import adapt
-from conceptors._drivers.self.loading import estimate_washout
+from conceptors._drivers.self.presets import with_preset
+from conceptors._drivers.self.schedule import estimate_washout
 from tests.shared_data import DATA, needs_data
 
 
@@ -29,7 +30,7 @@ def periodic(kind="diagonal", seed=0, patterns=None, **settings):
 def test_the_thesis_schemes_store_the_two_sines(kind, settings):
     sines = example_patterns("periodic")[:2]
     model = periodic(kind, patterns=sines, **settings)
-    assert model._parts.network.dense.shape == (100, 100)
+    assert model._memory.network.dense.shape == (100, 100)
     for pattern in sines:
         frames = generate(model, pattern.name, 5000).read()
         assert max(measures.stability(frames, pattern.values)) < 0.1
@@ -93,3 +94,10 @@ def test_the_motion_presets_give_what_the_authors_scripts_give(kind):
     model = train(motions, kind=kind, settings=Settings(preset="thesis-motion"))
     assert sum(report.nrmse.pooled <= 0.1 for report in model.report.patterns) >= 13
     assert "not learned as a loop" in generate(model, motions[0].name).warnings[-1]
+
+
+def test_the_longer_stage_1_goes_to_the_waltz_wherever_it_stands():
+    settings = Settings(preset="thesis-motion")
+    others = {f"motion {index}": 900 for index in range(14)}
+    assert with_preset(settings, "diagonal", {"Waltz": 900} | others).stage1 == [400] + [300] * 14
+    assert with_preset(settings, "diagonal", others | {"tango": 900}).stage1 == [300] * 15

@@ -1,8 +1,10 @@
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from conceptors import (
     LimitError,
@@ -250,3 +252,23 @@ def test_patterns_that_clash_are_refused_by_name(clips):
 def test_bad_values_are_refused_with_the_cause(values, words):
     with pytest.raises(PatternError, match=words):
         Pattern("bad", values)
+
+
+def test_a_cancelled_training_gives_the_blas_threads_back(chaos):
+    def cancel(fraction, message):
+        if "candidate" in message:
+            time.sleep(0.1)  # lets the candidate begin
+            raise KeyboardInterrupt
+
+    with threadpool_limits(2):
+        with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+            train(chaos, progress=cancel, executor=pool)
+        assert {library["num_threads"] for library in threadpool_info()} == {2}
+
+
+def test_a_washout_that_training_refuses_is_refused_by_the_check(chaos, sines):
+    settings = Settings(washout=6000)
+    for attempt in (check_training, train):
+        with pytest.raises(SettingsError, match="A washout of 6000 leaves too little"):
+            attempt(chaos[:1], settings=settings)
+    check_training(sines, settings=settings)  # a cycle can be repeated for as long as it takes

@@ -4,6 +4,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from conceptors._core.options import Options
+from conceptors._core.stage import Chunk
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
 from conceptors.motion._codec.codec import MotionCodec, is_motion
@@ -27,9 +29,13 @@ def stroll(name="stroll", order="ZXY", up="y", size=1, **motion):
     return read(bvh(body(order, size, up), values), name=name)
 
 
-def played(codec, clip, encoded=None, **options):
-    encoded = codec.encode(clip) if encoded is None else encoded
-    return codec.decode(encoded, codec.start(clip), np.ones(len(encoded)), **options)[0]
+def played(codec, clip, encoded=None, pace=1.0, **options):
+    values = codec.conform(clip)
+    encoded = codec.encode(values) if encoded is None else encoded.copy()
+    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
+    for stage in codec.pipeline(Options(**options), codec.start(values)).edits:
+        stage.apply(chunk)
+    return chunk.values
 
 
 def hips(clip, values):
@@ -66,14 +72,14 @@ RIGS = straight_rigs()
 @pytest.mark.parametrize("flip", [0, 6], ids=["upright", "head over heels"])
 def test_a_clip_decodes_to_itself_from_any_frame(order, flip):
     clip = stroll(order=order, turn=4, flip=flip)
-    codec = MotionCodec.fit([clip])
-    encoded = codec.encode(clip)
+    codec = MotionCodec.fit([clip]).codec
+    encoded = codec.encode(clip.values)
     assert np.abs(np.diff(encoded * codec.weights, axis=0)).max() < 0.2
-    values, _ = codec.decode(encoded[30:], codec.start(clip, 30), np.ones(90))
+    values = codec.decode(encoded[30:], codec.start(clip.values, 30))
     np.testing.assert_allclose(values[0], clip.values[30], atol=1e-6)
     expected = clip.skeleton.positions(clip.values[30:])
     np.testing.assert_allclose(clip.skeleton.positions(values), expected, atol=0.4)
-    assert codec.joint_error(values, clip, 30) < 0.001
+    assert codec.joint_error(values, clip.values[30:]) < 0.001
 
 
 def test_angles_run_on_through_a_wrap_on_the_clips_own_branch():
@@ -82,24 +88,24 @@ def test_angles_run_on_through_a_wrap_on_the_clips_own_branch():
     values[:, 12] = (np.arange(120) * 7 + 180) % 360 - 180  # a hinge that goes round
     clip = read(bvh(body("YXZ"), values))
     expected = np.unwrap(clip.values, period=360, axis=0)
-    np.testing.assert_allclose(played(MotionCodec.fit([clip]), clip), expected, atol=1e-6)
+    np.testing.assert_allclose(played(MotionCodec.fit([clip]).codec, clip), expected, atol=1e-6)
 
 
 def test_small_errors_at_gimbal_lock_do_not_set_the_angles_whirling():
     values = strolling()
     values[40:, 7] = 90
     clip = read(bvh(body(), values))
-    codec = MotionCodec.fit([clip])
-    noisy = codec.encode(clip) + np.random.default_rng(0).normal(0, 5e-4, (120, codec.width))
+    codec = MotionCodec.fit([clip]).codec
+    noisy = codec.encode(clip.values) + np.random.default_rng(0).normal(0, 5e-4, (120, codec.width))
     decoded = played(codec, clip, noisy)
     assert np.abs(np.diff(decoded[41:, 6:9], axis=0)).max() < 20
-    assert codec.joint_error(decoded, clip) < 0.1
+    assert codec.joint_error(decoded, clip.values) < 0.1
 
 
 @pytest.mark.parametrize("clip", RIGS.values(), ids=RIGS)
 def test_a_looped_walk_keeps_walking_and_in_place_it_stays(clip):
-    codec = MotionCodec.fit([clip])
-    looped = np.tile(codec.encode(clip), (3, 1))
+    codec = MotionCodec.fit([clip]).codec
+    looped = np.tile(codec.encode(clip.values), (3, 1))
     path = hips(clip, played(codec, clip, looped))
     np.testing.assert_allclose(path[:120], hips(clip, clip.values), atol=1e-4)
     assert np.linalg.norm(path[-1] - path[0]) == pytest.approx(720, rel=0.01)
@@ -112,16 +118,16 @@ def test_a_looped_walk_keeps_walking_and_in_place_it_stays(clip):
 @pytest.mark.parametrize("up", ["y", "z"])
 def test_a_blend_of_opposite_walks_neither_teleports_nor_spins(up):
     there, back = stroll(up=up, facing=0, turn=0), stroll("back", up=up, facing=180, turn=0)
-    codec = MotionCodec.fit([there, back])
+    codec = MotionCodec.fit([there, back]).codec
     share = np.linspace(0, 1, 120)[:, None]
-    blend = (1 - share) * codec.encode(there) + share * codec.encode(back)
+    blend = (1 - share) * codec.encode(there.values) + share * codec.encode(back.values)
     np.testing.assert_allclose(played(codec, there, blend), there.values, atol=1e-3)
 
 
 def test_somersaults_are_no_turns():
     clip = stroll(turn=0, flip=6)
-    codec = MotionCodec.fit([stroll("upright", turn=0), clip])
-    heading = np.degrees(np.cumsum(codec.encode(clip)[:, 0]))
+    codec = MotionCodec.fit([stroll("upright", turn=0), clip]).codec
+    heading = np.degrees(np.cumsum(codec.encode(clip.values)[:, 0]))
     assert np.abs(heading).max() < 10
 
 
@@ -130,16 +136,16 @@ def test_a_second_figure_walks_along_with_the_first():
     beside = values + np.eye(17)[0] * 100
     other = body().replace("JOINT ", "JOINT B").replace("JOINT", "ROOT", 1)
     clip = read(bvh(body() + other, np.hstack([values, beside])))
-    codec = MotionCodec.fit([clip])
-    looped = played(codec, clip, np.tile(codec.encode(clip), (2, 1)))
+    codec = MotionCodec.fit([clip]).codec
+    looped = played(codec, clip, np.tile(codec.encode(clip.values), (2, 1)))
     np.testing.assert_allclose(np.linalg.norm(looped[:, 17:20] - looped[:, :3], axis=1), 100)
     np.testing.assert_allclose(looped[:, 20:23], looped[:, 3:6], atol=1e-5)
 
 
 def test_pace_scales_travel_and_turning():
     clip = stroll(order="YXZ", turn=1)
-    codec = MotionCodec.fit([clip])
-    values, _ = codec.decode(codec.encode(clip)[::2], codec.start(clip), np.full(60, 2.0))
+    codec = MotionCodec.fit([clip]).codec
+    values = played(codec, clip, codec.encode(clip.values)[::2], pace=2.0)
     np.testing.assert_allclose(values, clip.values[::2], atol=3)
 
 
@@ -147,34 +153,32 @@ def test_chunks_make_no_difference_constants_are_exact_and_any_input_is_safe():
     values = strolling(flip=6)
     values[:, [7, 12]] = 0.1, -33.3
     clip = read(bvh(body(), values))
-    codec, rng = MotionCodec.fit([clip]), np.random.default_rng(0)
+    codec, rng = MotionCodec.fit([clip]).codec, np.random.default_rng(0)
     encoded = rng.normal(size=(60, codec.width)) * 10.0 ** rng.choice([-300, 0, 0, 307], (60, 1))
-    start, pace = codec.start(clip), rng.uniform(0.25, 4, 60)
-    whole, end = codec.decode(encoded, start, pace)
-    carry, parts = start, []
-    for chunk in np.split(np.arange(60), [1, 1, 3, 40]):
-        part, carry = codec.decode(encoded[chunk], carry, pace[chunk])
-        parts.append(part)
+    start, pace = codec.start(clip.values), rng.uniform(0.25, 4, 60)
+    at_once, in_parts = (codec.pipeline(Options(), start).edits[0] for _ in range(2))
+    whole = at_once.decode(encoded, pace)
+    parts = [in_parts.decode(encoded[c], pace[c]) for c in np.split(np.arange(60), [1, 1, 3, 40])]
     np.testing.assert_array_equal(np.vstack(parts), whole)
-    np.testing.assert_array_equal(carry, end)
+    np.testing.assert_array_equal(in_parts.state, at_once.state)
     assert np.isfinite(whole).all()
     assert (whole[:, [7, 12]] == [0.1, -33.3]).all()
 
 
 def test_other_bone_lengths_and_rotation_orders_share_the_first_clips_skeleton():
     first, other = stroll(), stroll("giant", order="XYZ", size=2.5)
-    codec = MotionCodec.fit([first, other])
+    codec = (fit := MotionCodec.fit([first, other])).codec
     assert codec.skeleton == first.skeleton
-    assert "scaled by 0.4" in codec.warnings[0]
+    assert "scaled by 0.4" in fit.warnings[0]
     expected = first.skeleton.positions(first.values)
     np.testing.assert_allclose(first.skeleton.positions(played(codec, other)), expected, atol=1e-3)
 
 
 def test_the_skeleton_gains_the_channels_that_another_clip_needs():
     supple = read(bvh(body(knee=turns("ZYX")), swaying(50, 21)), name="supple")
-    codec = MotionCodec.fit([stroll(), supple])
+    codec = (fit := MotionCodec.fit([stroll(), supple])).codec
     assert len(codec.channels) == 21
-    assert "LeftKnee.Yrotation" in codec.warnings[0]
+    assert "LeftKnee.Yrotation" in fit.warnings[0]
     for clip in (stroll(), supple):
         expected = clip.skeleton.positions(clip.values)
         np.testing.assert_allclose(
@@ -185,7 +189,7 @@ def test_the_skeleton_gains_the_channels_that_another_clip_needs():
 def test_an_amc_clip_shares_a_model_with_its_own_bvh_export():
     clip = read(amc(swaying(50, 12)), ASF)
     export = read(written(clip, "bvh"), name="export")
-    codec = MotionCodec.fit([export, clip])
+    codec = MotionCodec.fit([export, clip]).codec
     np.testing.assert_allclose(played(codec, clip), export.values, atol=1e-4)
 
 
@@ -193,8 +197,8 @@ def test_an_amc_clip_without_its_skeleton_neither_wraps_nor_slides_back():
     values = np.hstack([strolling("xyz", facing=100, turn=0)[:, :6], swaying(120, 6)])
     values[:, 11] = (values[:, 11] + 360) % 360 - 180
     clip = read(amc(values))
-    codec = MotionCodec.fit([clip])
-    looped = played(codec, clip, np.tile(codec.encode(clip), (3, 1)))
+    codec = MotionCodec.fit([clip]).codec
+    looped = played(codec, clip, np.tile(codec.encode(clip.values), (3, 1)))
     assert is_motion(clip)
     assert codec.skeleton is None
     assert np.linalg.norm(looped[-1, :3] - looped[0, :3]) == pytest.approx(720, rel=0.01)
@@ -221,14 +225,14 @@ def test_clips_with_other_joints_are_refused(other, message):
 def test_joint_error_is_the_mean_angle_in_degrees():
     clip = stroll()
     off = clip.values + np.eye(17)[12] * 12 + np.eye(17)[3] * 360
-    assert MotionCodec.fit([clip]).joint_error(off, clip) == pytest.approx(12 / 6)
+    assert MotionCodec.fit([clip]).codec.joint_error(off, clip.values) == pytest.approx(12 / 6)
 
 
 @pytest.mark.parametrize(("turn", "kept"), [(0.1, 0), (2, 60)])
 def test_a_cycle_loses_a_slight_turn_and_keeps_a_real_one(turn, kept):
     clip = stroll(turn=turn)
-    codec = MotionCodec.fit([clip])
-    steady = codec.steady(codec.encode(clip)[:30])
+    codec = MotionCodec.fit([clip]).codec
+    steady = codec.steady(codec.encode(clip.values)[:30])
     assert np.degrees(steady[:, 0].sum()) == pytest.approx(kept, abs=0.1 * kept + 1e-9)
 
 
@@ -236,8 +240,8 @@ def test_a_clip_that_nearly_stays_on_its_spot_gets_back_there_in_its_bridge():
     values = strolling("YXZ", turn=0.1)
     values[:, [0, 2]] *= 0.03
     clip = read(bvh(body("YXZ"), values))
-    codec = MotionCodec.fit([clip])
-    encoded = codec.encode(clip)
+    codec = MotionCodec.fit([clip]).codec
+    encoded = codec.encode(clip.values)
     loop = codec.steady(np.vstack([encoded, np.linspace(encoded[-1], encoded[0], 20)]), bridge=20)
     looped = played(codec, clip, np.tile(loop, (5, 1)))
     np.testing.assert_allclose(looped[560:680], clip.values, atol=1e-6)
@@ -245,7 +249,7 @@ def test_a_clip_that_nearly_stays_on_its_spot_gets_back_there_in_its_bridge():
 
 def test_a_stored_codec_decodes_alike_and_is_checked():
     clip = stroll(flip=6)
-    codec = MotionCodec.fit([clip])
+    codec = MotionCodec.fit([clip]).codec
     fields = json.loads(json.dumps(codec.to_dict()))
     np.testing.assert_array_equal(played(MotionCodec.from_dict(fields), clip), played(codec, clip))
     for change in (

@@ -41,9 +41,9 @@ def use(clip):
         assert Skeleton.from_dict(clip.skeleton.to_dict()) == clip.skeleton
         assert np.isfinite(clip.skeleton.positions(clip.values)).all()
     if is_motion(clip):
-        codec = MotionCodec.fit([clip])
-        values, _ = codec.decode(codec.encode(clip), codec.start(clip), np.ones(clip.frames))
-        assert codec.joint_error(values, clip) < 0.3
+        codec = MotionCodec.fit([clip]).codec
+        values = codec.decode(codec.encode(clip.values), codec.start(clip.values))
+        assert codec.joint_error(values, clip.values) < 0.3
 
 
 @pytest.mark.parametrize("target", ["bvh", "amc", "bare amc", "asf"])

@@ -44,8 +44,8 @@ def test_a_listed_clip_has_its_listed_shape_and_decodes_to_itself(row):
     positions = clip.skeleton.positions(clip.values)
     extent = np.ptp(positions, axis=1).mean(axis=0)
     assert "xyz"[np.argmax(extent)] == clip.skeleton.up_axis
-    codec = MotionCodec.fit([clip])
-    values, _ = codec.decode(codec.encode(clip), codec.start(clip), np.ones(clip.frames))
+    codec = MotionCodec.fit([clip]).codec
+    values = codec.decode(codec.encode(clip.values), codec.start(clip.values))
     np.testing.assert_allclose(clip.skeleton.positions(values), positions, atol=extent.max() / 500)
 
 
@@ -67,8 +67,9 @@ def test_amc_as_bvh_keeps_every_joint_within_a_thousandth_of_body_height(row, tm
 
 def test_clips_of_two_subjects_share_the_first_ones_skeleton_and_keep_their_angles():
     walk, kick = load(DATA / "amc/02_walk.amc"), load(DATA / "amc/11_01.amc")
-    codec = MotionCodec.fit([walk, kick])
-    values, _ = codec.decode(codec.encode(kick), codec.start(kick), np.ones(kick.frames))
+    codec = MotionCodec.fit([walk, kick]).codec
+    conformed = codec.conform(kick)
+    values = codec.decode(codec.encode(conformed), codec.start(conformed))
     assert codec.skeleton == walk.skeleton
     np.testing.assert_allclose(values[:, 3:], kick.values[:, 3:], atol=1e-3)
     floors = (

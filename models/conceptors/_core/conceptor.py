@@ -34,14 +34,8 @@ class Conceptor:
 
 
 def conception_vector(energy: Doubles, aperture: float) -> Doubles:
-    """Weights c = E[z²] / (E[z²] + α⁻²), each in [0, 1)."""
+    """Weights c = E[z²] / (E[z²] + α⁻²), each in [0, 1) (De Jong 2021, section 3.4.1)."""
     return energy / (energy + aperture**-2)
-
-
-def matrix_conceptor(correlation: Doubles, aperture: float, floor: float) -> Conceptor:
-    """C = R (R + α⁻² I)⁻¹, without the directions whose weight is below `floor`."""
-    energy, directions = np.linalg.eigh(correlation)
-    return low_rank(conception_vector(energy.clip(0), aperture), directions, floor)
 
 
 def low_rank(spectrum: Doubles, directions: Doubles, floor: float) -> Conceptor:
@@ -51,12 +45,12 @@ def low_rank(spectrum: Doubles, directions: Doubles, floor: float) -> Conceptor:
 
 
 def adapt_vector(weights: Doubles, state: Doubles, rate: Doubles, aperture: float) -> Doubles:
-    """A diagonal autoconceptor's step: c + λ ((1 − c) z² − α⁻² c)."""
+    """A diagonal autoconceptor's step: c + λ ((1 − c) z² − α⁻² c) (section 3.4.3)."""
     return (weights + rate * ((1 - weights) * state**2 - weights / aperture**2)).clip(0, 1)
 
 
 def adapt_matrix(matrix: Doubles, state: Doubles, rate: float, aperture: float) -> Doubles:
-    """An autoconceptor's step: C + λ ((I − C) z zᵀ − α⁻² C)."""
+    """An autoconceptor's step: C + λ ((I − C) z zᵀ − α⁻² C) (section 3.3.3)."""
     return matrix + rate * (np.outer(state - matrix @ state, state) - matrix / aperture**2)
 
 

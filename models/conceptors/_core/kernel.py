@@ -2,20 +2,18 @@
 
 Only the blocks that a conceptor uses are stepped; states are packed over those blocks. Each sum
 has one fixed order, so the output does not depend on how a run is cut into calls. Nothing here
-checks an index: whoever builds a `Network` or a `Gate` from outside data must.
+checks an index: whoever builds a `Network` or a `Morph` from outside data must.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
+from conceptors._compiled import vectorised
 from conceptors._core.network import Network
 
-_F = TypeVar("_F", bound=Callable[..., Any])
 _f32 = np.float32
 # Frames that are read out together, so that the readout's weights are loaded once for them all.
 _TILE = 32
@@ -23,30 +21,37 @@ _TILE = 32
 _STRIP = 1088
 
 
-class Gate(NamedTuple):
-    """The conceptor in the loop, diag(weights) + basisᵀ diag(spectrum) basis, along a ramp.
+class Ramp(NamedTuple):
+    """A value at the start and at the end of a transition, between which it moves evenly."""
 
-    Arrays with a leading 2 hold the values at the start and at the end of the ramp.
+    start: float
+    end: float
+
+
+class Morph(NamedTuple):
+    """The conceptor in the loop, diag(weights) + basisᵀ diag(spectrum) basis, along a transition.
+
+    Arrays with a leading 2 hold the values at its start and at its end.
     """
 
     blocks: Indices  # the blocks to step, which hold n neurons
     weights: Singles  # (2, n)
     basis: Singles  # (rank, n)
     spectrum: Singles  # (2, rank)
-    nudge: Singles  # (n,) the state to pull towards during the ramp, or (0,)
-    motion: Doubles  # (2, 3): radians a step, speed, share of the output
+    nudge: Singles  # (n,) the state to pull towards during the transition, or (0,)
+    radians: Ramp  # by which a step turns the phase at speed 1
+    speed: Ramp
+    share: Ramp  # of the output
     trim: float  # radians that each step turns the phase driver further
     normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
 
 
-def _compiled(function: _F) -> _F:
-    # Sums may be reordered, which vectorises them; divisions stay exact and NaN stays NaN.
-    flags = {"reassoc", "contract", "nsz"}
-    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=flags)
-    return cast(_F, compiler(function))
+@vectorised
+def _at(ramp: Ramp, along: float) -> float:
+    return ramp.start + along * (ramp.end - ramp.start)
 
 
-@_compiled
+@vectorised
 def _tanh(x: np.float32) -> np.float32:
     """A minimax rational fit on [−8, 8], off by less than float32 rounding. It vectorises."""
     x = _f32(8) if x > _f32(8) else x
@@ -59,7 +64,7 @@ def _tanh(x: np.float32) -> np.float32:
     return x * p / q
 
 
-@_compiled
+@vectorised
 def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
     """out += rows[:, first : first + n] @ vector"""
     end, fours = first + len(vector), len(rows) // 4 * 4
@@ -83,7 +88,7 @@ def _project(rows: Singles, first: int, vector: Singles, out: Singles) -> None:
             out[other] += sum_b
 
 
-@_compiled
+@vectorised
 def _spread(rows: Singles, first: int, amounts: Singles, base: Singles, out: Singles) -> None:
     """out = base + amounts @ rows[:, first : first + n]"""
     end, fours = first + len(out), len(rows) // 4 * 4
@@ -101,7 +106,7 @@ def _spread(rows: Singles, first: int, amounts: Singles, base: Singles, out: Sin
             out[i] += w * a[i]
 
 
-@_compiled
+@vectorised
 def _couple(
     diagonals: Singles, shifts: Indices, first: int, state: Singles, twice: Singles, out: Singles
 ) -> None:
@@ -117,30 +122,29 @@ def _couple(
             out[i] += diagonal[i] * shifted[i]
 
 
-@_compiled
-def _steer(u: Singles, motion: Doubles, t: float, trim: float, normalise: bool) -> None:
+@vectorised
+def _steer(u: Singles, radians: Ramp, speed: Ramp, t: float, trim: float, normalise: bool) -> None:
     """Turn the phase driver by the part of a step that the speed adds."""
     x, y = np.float64(u[0]), np.float64(u[1])  # the square of a faint u underflows in float32
     if normalise and (x != 0 or y != 0):
         length = math.sqrt(x * x + y * y)
         x, y = x / length, y / length
-    if trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1:
-        radians = motion[0, 0] + t * (motion[1, 0] - motion[0, 0])
-        angle = trim + radians * (motion[0, 1] + t * (motion[1, 1] - motion[0, 1]) - 1)
+    if trim != 0 or speed.start != 1 or speed.end != 1:
+        angle = trim + _at(radians, t) * (_at(speed, t) - 1)
         cosine, sine = math.cos(angle), math.sin(angle)
         x, y = cosine * x - sine * y, sine * x + cosine * y
     u[0], u[1] = x, y
 
 
-@_compiled
+@vectorised
 def _along(position: int, length: int) -> float:
     return 1.0 if position + 1 >= length else (position + 1) / length
 
 
-@_compiled
+@vectorised
 def advance(
     network: Network,
-    gate: Gate,
+    morph: Morph,
     position: int,
     length: int,
     state: Singles,
@@ -149,22 +153,22 @@ def advance(
     states: Singles,
     activations: Singles,
 ) -> None:
-    """Step `state` in place, from `position` on a ramp of `length` steps.
+    """Step `state` in place, from `position` in a transition of `length` steps.
 
     `driver` (steps, M) stands in for A z; `states` and `activations` (steps, n) receive z and r.
     Pass any of the three with no rows to do without.
     """
-    n, rank = len(state), len(gate.basis)
-    edges, blocks, feedback, inputs = network.edges, gate.blocks, network.feedback, network.input
+    n, rank = len(state), len(morph.basis)
+    edges, blocks, feedback, inputs = network.edges, morph.blocks, network.feedback, network.input
     bias, diagonals, shifts, dense = network.bias, network.diagonals, network.shifts, network.dense
-    basis, spectrum, nudge, motion = gate.basis, gate.spectrum, gate.nudge, gate.motion
-    low, high = gate.weights[0], gate.weights[1]
+    basis, spectrum, nudge, speed = morph.basis, morph.spectrum, morph.nudge, morph.speed
+    low, high = morph.weights[0], morph.weights[1]
     r, selected = np.empty(n, _f32), np.empty(n, _f32)
     twice = np.empty(2 * n if len(diagonals) else 0, _f32)
     u, amounts = np.empty(len(inputs), _f32), np.empty(rank, _f32)
     leak = _f32(network.leak)
     keep = _f32(1) - leak
-    steered = gate.normalise or gate.trim != 0 or motion[0, 1] != 1 or motion[1, 1] != 1
+    steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
     for step in range(steps):
         along = _along(position + step, length)
         t = _f32(along)
@@ -177,7 +181,7 @@ def advance(
                 _project(feedback, edges[block], state[at : at + size], u)
                 at += size
         if steered:
-            _steer(u, motion, along, gate.trim, gate.normalise)
+            _steer(u, morph.radians, speed, along, morph.trim, morph.normalise)
 
         at = 0
         for block in blocks:
@@ -213,27 +217,27 @@ def advance(
                 row[i] = r[i]
 
 
-@_compiled
-def _advance_by_phase(network: Network, gate: Gate, state: Singles, states: Singles) -> None:
+@vectorised
+def _advance_by_phase(network: Network, morph: Morph, state: Singles, states: Singles) -> None:
     """`advance` for the usual case, in one pass over the neurons a step.
 
     It takes a phase-driven network without W*, under a conception vector that holds still.
     """
-    edges, weights = network.edges, gate.weights[1]
+    edges, weights = network.edges, morph.weights[1]
     u = np.empty(2, _f32)
     for step in range(len(states)):
         before, at = states[step - 1] if step else state, 0
         u[0] = u[1] = 0
-        for block in gate.blocks:
+        for block in morph.blocks:
             first, size = edges[block], edges[block + 1] - edges[block]
             a, b, z = network.feedback[0, first:], network.feedback[1, first:], before[at:]
             x = y = _f32(0)
             for i in range(size):
                 x, y = x + a[i] * z[i], y + b[i] * z[i]
             u[0], u[1], at = u[0] + x, u[1] + y, at + size
-        _steer(u, gate.motion, 1.0, gate.trim, gate.normalise)
+        _steer(u, morph.radians, morph.speed, 1.0, morph.trim, morph.normalise)
         x, y, at = u[0], u[1], 0
-        for block in gate.blocks:
+        for block in morph.blocks:
             first, size = edges[block], edges[block + 1] - edges[block]
             a, b, bias = network.input[0, first:], network.input[1, first:], network.bias[first:]
             c, z = weights[at:], states[step, at:]
@@ -245,7 +249,7 @@ def _advance_by_phase(network: Network, gate: Gate, state: Singles, states: Sing
         state[i] = last[i]
 
 
-@_compiled
+@vectorised
 def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
     """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
 
@@ -269,17 +273,17 @@ def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: 
                     out[k + row, c + column] += sums[column]
 
 
-@_compiled
+@vectorised
 def play(
     network: Network,
-    gate: Gate,
+    morph: Morph,
     position: int,
     length: int,
     state: Singles,
     read_blocks: Indices,
     out: Doubles,
 ) -> None:
-    """Run freely, adding the gate's share of each output to `out` (steps, outputs).
+    """Run freely, adding the morph's share of each output to `out` (steps, outputs).
 
     `read_blocks` is 1 for the blocks that have readout weights.
     """
@@ -289,19 +293,19 @@ def play(
     nothing = np.empty((0, 0), _f32)
     states, activations = (nothing, tile) if network.reads_activation else (tile, nothing)
     extras = (
-        network.diagonals.size + network.dense.size + len(gate.basis) + len(gate.nudge) + length
+        network.diagonals.size + network.dense.size + len(morph.basis) + len(morph.nudge) + length
     )
     usual = len(network.input) == 2 and extras == 0 and network.leak == 1 and len(states) > 0
     for done in range(0, len(out), _TILE):
         steps = min(_TILE, len(out) - done)
         if usual:
-            _advance_by_phase(network, gate, state, tile[:steps])
+            _advance_by_phase(network, morph, state, tile[:steps])
         else:
             at = position + done
-            advance(network, gate, at, length, state, steps, nothing, states, activations)
+            advance(network, morph, at, length, state, steps, nothing, states, activations)
         sums[:] = 0
         rows, at = tile[: (steps + 3) // 4 * 4], 0
-        for block in gate.blocks:
+        for block in morph.blocks:
             size = edges[block + 1] - edges[block]
             for first in range(0, size * read_blocks[block], _STRIP):
                 width = min(_STRIP, size - first)
@@ -309,12 +313,12 @@ def play(
             at += size
         for step in range(steps):
             t = _along(position + done + step, length)
-            share = gate.motion[0, 2] + t * (gate.motion[1, 2] - gate.motion[0, 2])
+            share = _at(morph.share, t)
             for c in range(outputs):
                 out[done + step, c] += share * sums[step, c]
 
 
-@_compiled
+@vectorised
 def unscale(
     outputs: Doubles, columns: Indices, centre: Doubles, spread: Doubles, limit: float, out: Doubles
 ) -> int:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from conceptors._core.settings import Driver, Settings
+from conceptors._core.settings import DriverName, Settings
 
 Nature = Literal["clip", "cycle", "stationary"]
 
@@ -56,7 +56,7 @@ class Candidate(_Value):
     """One network that was trained and run for a group of patterns."""
 
     patterns: list[str]
-    driver: Driver
+    driver: DriverName
     settings: Settings
     score: float = Field(description="The worst measure over its limit; up to 1 passes.")
     chosen: bool

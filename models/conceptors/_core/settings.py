@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Kind = Literal["diagonal", "matrix"]
-Driver = Literal["self", "phase"]
+DriverName = Literal["self", "phase"]
 Preset = Literal["thesis-periodic", "thesis-chaotic", "thesis-motion"]
+
+FEWEST_NEURONS = 8
 
 _Aperture = Annotated[float, Field(ge=1e-3, le=1e8)]
 _Length = Annotated[int, Field(ge=1, le=10_000_000)]
@@ -34,7 +36,10 @@ class Settings(BaseModel):
         "By default the most common one.",
     )
     neurons: int | None = Field(
-        default=None, ge=8, le=10_000_000, description="N, the size of the whole network."
+        default=None,
+        ge=FEWEST_NEURONS,
+        le=10_000_000,
+        description="N, the size of the whole network.",
     )
     groups: int | None = Field(
         default=None,

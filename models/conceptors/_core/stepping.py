@@ -1,23 +1,56 @@
-"""Driven and free runs under one fixed conceptor, through the compiled kernel."""
+"""Driven and free runs of the compiled kernel."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats, Singles
 from conceptors._core import kernel
-from conceptors._core.conceptor import Conceptor
+from conceptors._core.conceptor import Conceptor, repack
+from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, singles
 
 NOTHING = np.empty((0, 0), np.float32)
+_NO_NUDGE = np.empty(0, np.float32)
+_ZERO, _ONE = Ramp(0.0, 0.0), Ramp(1.0, 1.0)
 
 
-def steady_gate(conceptor: Conceptor) -> kernel.Gate:
-    return kernel.Gate(
-        blocks=np.array(conceptor.blocks, np.int64),
-        weights=np.stack([conceptor.weights] * 2),
-        basis=conceptor.basis,
-        spectrum=np.stack([conceptor.spectrum] * 2),
-        nudge=np.empty(0, np.float32),
-        motion=np.array([[0.0, 1.0, 1.0]] * 2),
+def steady(conceptor: Conceptor) -> Morph:
+    """One conceptor that stays in the loop."""
+    weights, spectrum = np.stack([conceptor.weights] * 2), np.stack([conceptor.spectrum] * 2)
+    return _plain_morph(conceptor.blocks, weights, conceptor.basis, spectrum)
+
+
+def mixture(
+    network: Network, parts: Sequence[tuple[Conceptor, Ramp]], blocks: tuple[int, ...]
+) -> Morph:
+    """C = Σ μⱼ Cⱼ over `blocks`, while each μⱼ moves along its ramp.
+
+    This is the morph equation of De Jong (2021), sections 3.3.2 and 3.4.2.
+    """
+    weights = np.zeros((2, np.diff(network.edges)[list(blocks)].sum()), np.float32)
+    bases, spectra = [], []
+    for conceptor, ramp in parts:
+        mu = np.array(ramp, np.float32)[:, None]
+        weights += mu * repack(network, conceptor.weights, conceptor.blocks, blocks)
+        bases.append(repack(network, conceptor.basis, conceptor.blocks, blocks))
+        spectra.append(mu * conceptor.spectrum)
+    basis = bases[0] if len(bases) == 1 else np.vstack(bases)
+    return _plain_morph(blocks, weights, basis, np.hstack(spectra))
+
+
+def _plain_morph(
+    blocks: tuple[int, ...], weights: Singles, basis: Singles, spectrum: Singles
+) -> Morph:
+    return Morph(
+        blocks=np.array(blocks, np.int64),
+        weights=weights,
+        basis=basis,
+        spectrum=spectrum,
+        nudge=_NO_NUDGE,
+        radians=_ZERO,
+        speed=_ONE,
+        share=_ONE,
         trim=0.0,
         normalise=False,
     )
@@ -32,18 +65,18 @@ def drive(
 ) -> Singles:
     """The states (steps, n) under a driver (steps, M); `state` is advanced in place."""
     states = np.empty((len(driver), len(state)), np.float32)
-    gate = steady_gate(conceptor)
-    kernel.advance(network, gate, 0, 0, state, len(driver), singles(driver), states, activations)
+    morph = steady(conceptor)
+    kernel.advance(network, morph, 0, 0, state, len(driver), singles(driver), states, activations)
     return states
 
 
-def skip(network: Network, gate: kernel.Gate, state: Singles, steps: int) -> None:
+def skip(network: Network, morph: Morph, state: Singles, steps: int) -> None:
     """Run freely without reading out."""
-    kernel.advance(network, gate, 0, 0, state, steps, NOTHING, NOTHING, NOTHING)
+    kernel.advance(network, morph, 0, 0, state, steps, NOTHING, NOTHING, NOTHING)
 
 
-def run_freely(network: Network, gate: kernel.Gate, state: Singles, steps: int) -> Doubles:
+def run_freely(network: Network, morph: Morph, state: Singles, steps: int) -> Doubles:
     """The outputs (steps, outputs) of a free run; `state` is advanced in place."""
     out = np.zeros((steps, len(network.readout)))
-    kernel.play(network, gate, 0, 0, state, network.read_blocks(), out)
+    kernel.play(network, morph, 0, 0, state, network.read_blocks(), out)
     return out

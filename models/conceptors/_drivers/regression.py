@@ -1,4 +1,4 @@
-"""Ridge regression from rows that arrive in blocks."""
+"""Ridge regression from rows that arrive in batches."""
 
 from typing import Any
 
@@ -7,7 +7,10 @@ import numpy as np
 from conceptors._arrays import Doubles, Floats
 
 # Rows of states that a training holds at a time.
-BLOCK_ROWS = 2048
+BATCH_ROWS = 2048
+# Shares of the energy: a smaller ridge is lost in float64 rounding, and weaker directions hold
+# nothing but the rounding of float32 states.
+_LEAST_RIDGE, _WEAKEST = 1e-15, 1e-14
 
 
 class Regression:
@@ -41,7 +44,7 @@ class Regression:
         """Weights (outputs, features). A ridge of 0 gives the least-norm least-squares fit."""
         if self._gram is not None:
             return _solve(self._gram, self._cross[:, outputs], ridge).T
-        x, y = (np.vstack(blocks) for blocks in zip(*self._rows, strict=True))
+        x, y = (np.vstack(batches) for batches in zip(*self._rows, strict=True))
         return _solve(x @ x.T, y[:, outputs], ridge).T @ x
 
 
@@ -49,7 +52,7 @@ def _solve(gram: Doubles, right: Doubles, ridge: float) -> Doubles:
     """Only the lower triangle of `gram` is read."""
     from scipy.linalg import cho_factor, cho_solve
 
-    if ridge > 1e-15 * np.trace(gram):
+    if ridge > _LEAST_RIDGE * np.trace(gram):
         shifted = gram.copy(order="F")
         shifted[np.diag_indices_from(shifted)] += ridge
         try:
@@ -58,7 +61,6 @@ def _solve(gram: Doubles, right: Doubles, ridge: float) -> Doubles:
         except np.linalg.LinAlgError:
             pass
     values, vectors = np.linalg.eigh(gram)
-    # Weaker directions hold nothing but the rounding of float32 states.
-    kept = values > 1e-14 * values[-1]
+    kept = values > _WEAKEST * values[-1]
     vectors = vectors[:, kept]
     return vectors @ ((vectors.T @ right) / (values[kept, None] + ridge))

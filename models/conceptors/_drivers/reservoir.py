@@ -7,6 +7,8 @@ from conceptors._arrays import Doubles, Indices
 
 # Connections a neuron has, as in the thesis.
 _CONNECTIONS = 10
+# Steps of a random vector, and those left out at first, that give the spectral radius within 1%.
+_GROWTH_STEPS, _TRANSIENT = 300, 100
 
 
 def shifted_diagonals(rng: Generator, neurons: int, radius: float) -> tuple[Indices, Doubles]:
@@ -28,11 +30,11 @@ def random_sparse(rng: Generator, neurons: int, radius: float) -> Doubles:
 
 
 def _growth(rng: Generator, diagonals: Doubles, columns: Indices) -> float:
-    """The spectral radius, within 1%, as the late growth rate of a random vector."""
+    """The spectral radius, as the late growth rate of a random vector."""
     vector: Doubles = rng.standard_normal(size=diagonals.shape[1:])
     rates = []
-    for _ in range(300):
+    for _ in range(_GROWTH_STEPS):
         vector = (diagonals * vector[columns]).sum(axis=0)
         rates.append(np.linalg.norm(vector))
         vector /= rates[-1]
-    return float(np.exp(np.mean(np.log(rates[100:]))))
+    return float(np.exp(np.mean(np.log(rates[_TRANSIENT:]))))

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
+from conceptors._examples.figure import demo_motions
 from conceptors._pattern import Pattern
 
 _FRAMES = 5000
@@ -17,11 +19,9 @@ _Point = tuple[float, float, float]
 def example_patterns(which: Literal["periodic", "chaotic", "figure"]) -> list[Pattern]:
     """Four patterns that can share a model."""
     if which == "figure":
-        from conceptors._examples.figure import demo_motions
-
         return demo_motions()
     if which not in ("periodic", "chaotic"):
-        raise ValueError(f'The examples are "periodic", "chaotic" and "figure", not "{which}".')
+        raise PatternError(f'The examples are "periodic", "chaotic" and "figure", not "{which}".')
     return _periodic() if which == "periodic" else _chaotic()
 
 

@@ -1,1 +1,1 @@
-"""Playback: requests → cues → voices stepped by the kernel → frames in the user's units."""
+"""Playback: a request → destinations → players, stepped by the kernel → stages → frames."""

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
+from conceptors._core.codec import DECODING
 from conceptors._core.kernel import unscale
+from conceptors._core.options import Options
 from conceptors._core.selection import Selection
+from conceptors._core.stage import NO_STATE, Chunk
 from conceptors._errors import DivergedError, PlaybackError
 from conceptors._playback import tokens
-from conceptors._playback.ensemble import Ensemble
-from conceptors._playback.goals import Goal, Method, check_speed, plan, smooth_length
-from conceptors._playback.tokens import Place
-from conceptors._playback.voice import Voice
+from conceptors._playback.mixer import Mixer
+from conceptors._playback.mixing import Destination, Method, check_speed, resolve, smooth_length
+from conceptors._playback.player import Player
+from conceptors._playback.tokens import Playhead
 
 # The patterns have a standard deviation of 0.5 in these units.
 _DIVERGED = 1e7
@@ -32,12 +35,12 @@ class Perturbation:
 
 
 @dataclass(frozen=True)
-class Cue:
-    """Before frame `step`, begin a transition."""
+class Transition:
+    """Before frame `step`, begin a transition of `frames`."""
 
     step: int
-    goal: Goal
-    transition: int
+    destination: Destination
+    frames: int
     speed: float
 
 
@@ -47,27 +50,31 @@ class Script:
 
     end: int | None
     method: Method
-    warnings: tuple[str, ...]
-    events: list[Cue | Perturbation] = field(default_factory=list)
+    warnings: Sequence[str]
+    events: Sequence[Transition | Perturbation] = ()
     hold_from: int | None = None
-    in_place: bool = False
-    seed: int = 0
 
 
 class Run:
     """Made by `generate`, `morph` or `sequence`. Iterate over it for chunks, or call `read`.
 
-    `steps` is how many frames it will give in all, or None if it is endless. `method` says how it
-    mixes, and `warnings` what it could honour only in part.
+    `steps` is how many frames it will give in all, or None if it is endless, and `channels` names
+    their values. `method` says how it mixes, and `warnings` what it could honour only in part.
     """
 
-    def __init__(self, ensemble: Ensemble, place: Place, script: Script) -> None:
-        self._ensemble, self._place, self._script = ensemble, place, script
-        self._events = deque(event for event in script.events if event.step >= place.played)
-        self._constants: tuple[list[Voice], Indices, Doubles] | None = None
-        self.steps = None if script.end is None else max(script.end - place.played, 0)
+    def __init__(self, mixer: Mixer, playhead: Playhead, script: Script, options: Options) -> None:
+        self._mixer, self._playhead, self._script, self._options = mixer, playhead, script, options
+        self._events = deque(event for event in script.events if event.step >= playhead.played)
+        self._constants: tuple[list[Player], Indices, Doubles] | None = None
+        pipeline = mixer.memory.codec.pipeline(options, playhead.stages.get(DECODING, NO_STATE))
+        self._edits, self._views = pipeline.edits, pipeline.views
+        for stage in (*self._edits, *self._views):
+            if len(saved := playhead.stages.get(stage.name, NO_STATE)) == len(stage.state):
+                stage.state = saved.copy()
+        self.channels = pipeline.channels
+        self.steps = None if script.end is None else max(script.end - playhead.played, 0)
         self.method = script.method
-        self.warnings = tuple(dict.fromkeys(script.warnings))
+        self.warnings = tuple(dict.fromkeys([*script.warnings, *pipeline.warnings]))
 
     def __iter__(self) -> Iterator[Doubles]:
         while len(chunk := self.read(_CHUNK)):
@@ -75,23 +82,26 @@ class Run:
 
     def read(self, count: int | None = None) -> Doubles:
         """The next frames (count, channels): fewer at the end, and all the rest by default."""
-        place, end = self._place, self._script.end
+        playhead, end = self._playhead, self._script.end
         if count is None and end is None:
             raise PlaybackError("This run is endless. Say how many frames to read.")
         stop = min(
-            s for s in (end, None if count is None else place.played + count) if s is not None
+            s for s in (end, None if count is None else playhead.played + count) if s is not None
         )
-        pieces = []
-        while place.played < stop:
-            pieces.append(self._next(stop - place.played))
-            place.played += len(pieces[-1])
-        if len(pieces) == 1:
-            return pieces[0]
-        return np.vstack([np.empty((0, len(self._ensemble.model.channels))), *pieces])
+        chunks = []
+        while playhead.played < stop:
+            chunks.append(chunk := self._next(stop - playhead.played))
+            for view in self._views:
+                view.apply(chunk)
+            playhead.played += len(chunk.values)
+        if len(chunks) == 1:
+            return chunks[0].values
+        return np.vstack([np.empty((0, len(self.channels))), *(chunk.values for chunk in chunks)])
 
     def state(self) -> str:
         """A token from which `state=` continues exactly, after the frames read so far."""
-        return tokens.encode(self._ensemble, self._place)
+        stages = {s.name: s.state for s in (*self._edits, *self._views) if len(s.state)}
+        return tokens.encode(self._mixer, self._playhead, stages)
 
     def steer(
         self,
@@ -102,80 +112,76 @@ class Run:
         method: Method = "auto",
     ) -> tuple[str, ...]:
         """Head for another selection or speed from the next frame on. Returns any warnings."""
-        ensemble = self._ensemble
+        mixer, memory = self._mixer, self._mixer.memory
         if self._events or self._script.hold_from is not None:
             raise PlaybackError("Only a looping run of `generate` can be steered.")
         if transition is not None and transition < 0:
             raise PlaybackError(f"A transition takes 0 frames or more, not {transition}.")
         if selection is None:
-            goal = Goal(ensemble.weights(), "auto", ensemble.heard(), ())
+            destination = Destination(mixer.weights(), "auto", mixer.parts(), ())
         else:
-            goal = plan(ensemble.model, selection, method)
-        speed = ensemble.speeds[1] if speed is None else speed
-        warnings = (*goal.warnings, *check_speed(ensemble.model, goal, speed))
-        ensemble.conceptors.blocks(goal.weights)  # an expression may still be refused
+            destination = resolve(memory, selection, method)
+        speed = mixer.speed.end if speed is None else speed
+        warnings = (*destination.warnings, *check_speed(memory, destination, speed))
+        mixer.conceptors.blocks(destination.weights)  # an expression may still be refused
         if transition is None:
-            source = ensemble.weights(0) or goal.weights
-            transition = smooth_length(ensemble.model, source, goal.weights)
-        ensemble.head_for(goal, transition, speed)
-        self._place.request = 0
+            source = mixer.weights(at_start=True) or destination.weights
+            transition = smooth_length(memory, source, destination.weights)
+        mixer.head_for(destination, transition, speed)
+        self._playhead.request = 0
         return warnings
 
-    def _next(self, count: int) -> Doubles:
+    def _next(self, count: int) -> Chunk:
         """Up to `count` frames, stopping short of the next event."""
-        place, hold_from = self._place, self._script.hold_from
-        while self._events and self._events[0].step <= place.played:
+        playhead, hold_from = self._playhead, self._script.hold_from
+        while self._events and self._events[0].step <= playhead.played:
             self._apply(self._events.popleft())
-        if hold_from is not None and place.played >= hold_from and place.last.size:
-            return np.tile(place.last, (count, 1))
+        if hold_from is not None and playhead.played >= hold_from and playhead.last.size:
+            return Chunk(np.empty((count, 0)), np.zeros(count), np.tile(playhead.last, (count, 1)))
         for boundary in (hold_from, self._events[0].step if self._events else None):
-            if boundary is not None and boundary > place.played:
-                count = min(count, boundary - place.played)
-        frames = self._stepped(count)
-        if place.played + len(frames) == hold_from:
-            place.last = frames[-1].copy()
-        return frames
+            if boundary is not None and boundary > playhead.played:
+                count = min(count, boundary - playhead.played)
+        chunk = self._stepped(count)
+        for edit in self._edits:
+            edit.apply(chunk)
+        if playhead.played + len(chunk.values) == hold_from:
+            playhead.last = chunk.values[-1].copy()
+        return chunk
 
-    def _apply(self, event: Cue | Perturbation) -> None:
-        if isinstance(event, Cue):
-            self._ensemble.head_for(event.goal, event.transition, event.speed)
+    def _apply(self, event: Transition | Perturbation) -> None:
+        if isinstance(event, Transition):
+            self._mixer.head_for(event.destination, event.frames, event.speed)
             return
-        rng = np.random.default_rng([self._script.seed, event.step])
-        for voice in self._ensemble.voices:
-            voice.state += event.size * rng.standard_normal(len(voice.state), np.float32)
+        rng = np.random.default_rng([self._options.seed, event.step])
+        for player in self._mixer.players:
+            player.state += event.size * rng.standard_normal(len(player.state), np.float32)
 
-    def _stepped(self, count: int) -> Doubles:
-        ensemble, parts = self._ensemble, self._ensemble.model._parts
-        steady = not ensemble.length
-        outputs, speeds = ensemble.step(count)
-        scaling = parts.scaling
+    def _stepped(self, count: int) -> Chunk:
+        mixer, scaling = self._mixer, self._mixer.memory.scaling
+        steady = not mixer.length
+        outputs, speeds = mixer.step(count)
         encoded = np.empty((len(outputs), len(scaling.centre)))
         row = unscale(outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded)
         if row >= 0:
-            frame = self._place.played + row
+            frame = self._playhead.played + row
             raise DivergedError(
                 f"The run diverged at frame {frame}: the output left the patterns' range by far. "
                 "Use milder weights, or a model that meets its tolerance."
             )
         if steady:
-            columns, values = self._resting_channels()
+            columns, values = self._constant_channels()
             if len(columns):
                 encoded[:, columns] = values
-        if parts.codec is None:
-            return encoded
-        frames, self._place.carry = parts.codec.decode(
-            encoded, self._place.carry, np.full(len(encoded), speeds), self._script.in_place
-        )
-        return frames
+        return Chunk(encoded, np.full(len(encoded), speeds), encoded)
 
-    def _resting_channels(self) -> tuple[Indices, Doubles]:
+    def _constant_channels(self) -> tuple[Indices, Doubles]:
         """Channels that are constant in every pattern being played, and their exact values."""
-        ensemble, parts = self._ensemble, self._ensemble.model._parts
-        if self._constants is None or self._constants[0] is not ensemble.voices:
-            weights = ensemble.weights()
-            table = np.array([parts.memory_of(term).constants for term in weights])
+        mixer = self._mixer
+        if self._constants is None or self._constants[0] is not mixer.players:
+            weights = mixer.weights()
+            table = np.array([mixer.memory.pattern_of(term).constants for term in weights])
             values = table[0] + np.array(list(weights.values())) @ (table - table[0])
             named = all(isinstance(term, str) for term in weights)
             columns = np.flatnonzero(np.isfinite(values) & named)
-            self._constants = (ensemble.voices, columns, values[columns])
+            self._constants = (mixer.players, columns, values[columns])
         return self._constants[1:]

@@ -5,21 +5,24 @@ from __future__ import annotations
 import base64
 import binascii
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._arrays import Doubles
+from conceptors._core.codec import DECODING
+from conceptors._core.kernel import Ramp
+from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights, from_json, to_json
 from conceptors._errors import StateError
-from conceptors._model import Model
-from conceptors._playback.ensemble import MAX_FADING, Ensemble
-from conceptors._playback.goals import FASTEST, MAX_EXPRESSIONS, SLOWEST
-from conceptors._playback.voice import Conceptors, Voice
+from conceptors._playback.mixer import MAX_FADING, Mixer
+from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, SLOWEST, share_a_state
+from conceptors._playback.player import Conceptors, Player
 
-_VERSION = 1
+# Version 1 has no `speed` and no `stages`: its one stage is the decoding.
+_VERSION = 2
 
 _Count = Annotated[int, Field(ge=0, le=2**62)]
 _Amount = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -28,21 +31,22 @@ _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
 
 
 @dataclass(eq=False)
-class Place:
+class Playhead:
     """How far a run has come in its request, and what it carries from frame to frame."""
 
     request: int  # a checksum of the request's arguments
-    played: int
-    lead: int  # frames of the transition that the request began with
-    carry: Doubles  # a skeleton's position, heading and angles
-    last: Doubles  # the frame that is held, or empty
+    stages: dict[str, Doubles]  # the state of each stage when the run began
+    played: int = 0
+    lead: int = 0  # frames of the transition that the request began with
+    speed: float = 1.0  # of the segments of a sequence that have none of their own
+    last: Doubles = field(default_factory=lambda: np.zeros(0))  # the frame that is held, if any
 
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class _VoiceHead(_Strict):
+class _PlayerHead(_Strict):
     mixes: tuple[_Mix, _Mix]
     shares: tuple[_Amount, _Amount]
     blocks: list[_Count]
@@ -59,53 +63,57 @@ class _Head(_Strict):
     position: _Count
     length: _Count
     speeds: tuple[_Speed, _Speed]
-    voices: list[_VoiceHead] = Field(min_length=1)
+    players: list[_PlayerHead] = Field(min_length=1, alias="voices")
+    speed: _Speed = 1.0
+    stages: dict[str, _Count] | None = None  # the size of each one's state
 
 
-def encode(ensemble: Ensemble, place: Place) -> str:
+def encode(mixer: Mixer, playhead: Playhead, stages: dict[str, Doubles]) -> str:
     """Base 64 of a checksum, a version, a line of JSON, then the arrays in little-endian order."""
     head = _Head(
-        model=ensemble.model._parts.fingerprint,
-        request=place.request,
-        played=place.played,
-        lead=place.lead,
-        holds=bool(place.last.size),
-        position=ensemble.position,
-        length=ensemble.length,
-        speeds=ensemble.speeds,
+        model=mixer.memory.fingerprint,
+        request=playhead.request,
+        played=playhead.played,
+        lead=playhead.lead,
+        holds=bool(playhead.last.size),
+        position=mixer.position,
+        length=mixer.length,
+        speeds=mixer.speed,
         voices=[
-            _VoiceHead(
-                mixes=(_listed(voice.mixes[0]), _listed(voice.mixes[1])),
-                shares=voice.shares,
-                blocks=list(voice.blocks),
-                nudged=voice.nudged,
-                trim=voice.trim,
+            _PlayerHead(
+                mixes=(_listed(player.source), _listed(player.target)),
+                shares=player.share,
+                blocks=list(player.blocks),
+                nudged=player.nudged,
+                trim=player.trim,
             )
-            for voice in ensemble.voices
+            for player in mixer.players
         ],
+        speed=playhead.speed,
+        stages={name: len(state) for name, state in stages.items()},
     )
-    arrays = [place.carry.astype("<f8"), place.last.astype("<f8")]
-    arrays += [voice.state.astype("<f4") for voice in ensemble.voices]
-    body = b"".join(
-        [bytes([_VERSION]), head.model_dump_json().encode(), b"\n", *map(bytes, arrays)]
-    )
+    arrays = [array.astype("<f8") for array in (*stages.values(), playhead.last)]
+    arrays += [player.state.astype("<f4") for player in mixer.players]
+    text = head.model_dump_json(by_alias=True, exclude_defaults=True).encode()
+    body = b"".join([bytes([_VERSION]), text, b"\n", *map(bytes, arrays)])
     return base64.urlsafe_b64encode(zlib.crc32(body).to_bytes(4) + body).decode()
 
 
-def decode(token: str, model: Model) -> tuple[Ensemble, Place]:
+def decode(token: str, memory: Memory) -> tuple[Mixer, Playhead]:
     try:
         raw = base64.b64decode(token, altchars=b"-_", validate=True)
     except (binascii.Error, ValueError):
         raw = b""
-    if len(raw) < 6 or zlib.crc32(raw[4:]).to_bytes(4) != raw[:4]:
+    checksum, body = raw[:4], raw[4:]
+    if len(body) < 2 or zlib.crc32(body).to_bytes(4) != checksum:
         raise StateError("The state token is damaged. Send it back exactly as it came.")
-    if raw[4] != _VERSION:
-        raise StateError(f"The state token has version {raw[4]}, from a later release.")
-    text, _, arrays = raw[5:].partition(b"\n")
+    if not 1 <= (version := body[0]) <= _VERSION:
+        raise StateError(f"The state token has version {version}, from a later release.")
+    text, _, arrays = body[1:].partition(b"\n")
     try:
         head = _Head.model_validate_json(text)
-        if head.model == model._parts.fingerprint:
-            return _restored(head, arrays, model)
+        if head.model == memory.fingerprint:
+            return _restored(head, _Arrays(arrays), memory)
     except (ValueError, TypeError, OverflowError):
         raise StateError("The state token does not describe a run of this model.") from None
     raise StateError("The state token belongs to another model. Send it to the one it came from.")
@@ -115,37 +123,54 @@ def _listed(mix: Weights) -> list[tuple[Any, float]]:
     return [(to_json(term), weight) for term, weight in mix.items()]
 
 
-def _restored(head: _Head, arrays: bytes, model: Model) -> tuple[Ensemble, Place]:
-    """Raises ValueError for anything that the kernel could not step safely."""
-    parts, conceptors = model._parts, Conceptors(model._parts)
-    carried = parts.codec.carry_size if parts.codec else 0
-    doubles = np.frombuffer(arrays, "<f8", carried + head.holds * len(model.channels))
-    states = np.frombuffer(arrays, "<f4", offset=doubles.nbytes)
-    mixes = [[{from_json(t): w for t, w in mix} for mix in voice.mixes] for voice in head.voices]
-    terms = {term for pair in mixes for mix in pair for term in mix}
-    if (
-        not (np.isfinite(doubles).all() and np.isfinite(states).all())
-        or head.position >= max(head.length, 1)
-        or len(head.voices) > 2 * len(model.names) + MAX_FADING + MAX_EXPRESSIONS
-        or sum(not isinstance(term, str) for term in terms) > MAX_FADING + MAX_EXPRESSIONS
-        or (model.driver != "phase" and head.speeds != (1, 1))
-    ):
-        raise ValueError
-    for term in terms:
-        parts.check_names(term)
+class _Arrays:
+    """Takes arrays of finite numbers off the front of some bytes."""
 
-    voices, sizes = [], np.diff(parts.network.edges)
-    for voice, (low, high) in zip(head.voices, mixes, strict=True):
-        blocks = tuple(sorted({*voice.blocks, *conceptors.blocks(low, high)}))
-        if list(blocks) != voice.blocks or blocks[-1] >= len(sizes):
-            raise ValueError
-        state, states = np.split(states, [size := sizes[voice.blocks].sum()])
-        if len(state) != size:
-            raise ValueError
-        state = state.astype(np.float32)
-        voices.append(Voice((low, high), voice.shares, blocks, state, voice.nudged, voice.trim))
-    ensemble = Ensemble(model, conceptors, voices, head.speeds, head.position, head.length)
-    if len(states) or not ensemble.weights():
+    def __init__(self, data: bytes) -> None:
+        self.left = memoryview(data)
+
+    def take(self, dtype: str, count: int) -> Any:
+        values = np.frombuffer(self.left, f"<{dtype}", count)
+        self.left = self.left[values.nbytes :]
+        _require(np.isfinite(values).all())
+        return values.astype(dtype)
+
+
+def _require(holds: object) -> None:
+    if not holds:
         raise ValueError
-    carry, last = doubles[:carried].astype(np.float64), doubles[carried:].astype(np.float64)
-    return ensemble, Place(head.request, head.played, head.lead, carry, last)
+
+
+def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> tuple[Mixer, Playhead]:
+    """Raises ValueError for anything that the kernel could not step safely."""
+    codec = memory.codec
+    sizes = {DECODING: codec.carry_size} if head.stages is None else head.stages
+    _require(sizes.get(DECODING, 0) == codec.carry_size)
+    stages = {name: arrays.take("f8", size) for name, size in sizes.items()}
+    last = arrays.take("f8", head.holds * len(codec.channels))
+    mixer = _mixer(head, arrays, memory)
+    _require(not arrays.left)
+    return mixer, Playhead(head.request, stages, head.played, head.lead, head.speed, last)
+
+
+def _mixer(head: _Head, arrays: _Arrays, memory: Memory) -> Mixer:
+    mixes = [[{from_json(t): w for t, w in mix} for mix in player.mixes] for player in head.players]
+    terms = {term for pair in mixes for mix in pair for term in mix}
+    _require(head.position < max(head.length, 1))
+    _require(len(head.players) <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
+    _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
+    for term in terms:
+        memory.check_names(term)
+
+    conceptors, players, sizes = Conceptors(memory), [], np.diff(memory.network.edges)
+    for saved, (source, target) in zip(head.players, mixes, strict=True):
+        blocks = tuple(sorted({*saved.blocks, *conceptors.blocks(source, target)}))
+        _require(list(blocks) == saved.blocks and blocks[-1] < len(sizes))
+        _require(share_a_state(memory, source | target, "conceptor"))
+        state, share = arrays.take("f4", sizes[saved.blocks].sum()), Ramp(*saved.shares)
+        players.append(
+            Player(conceptors, source, target, share, blocks, state, saved.nudged, saved.trim)
+        )
+    mixer = Mixer(conceptors, players, Ramp(*head.speeds), head.position, head.length)
+    _require(mixer.weights())
+    return mixer

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import PatternError
-from conceptors._pattern import MIN_FRAMES
 
+# Enough principal components for a whole body.
 _COMPONENTS = 12
-_PHASES = 256
+# Cycles are aligned by their first harmonics, to one of so many phases.
+_HARMONICS, _PHASES = 8, 256
+# Lags are tried in steps of 1%, up to four fifths of the clip, and then refined within a step.
+_LAG_STEP, _LONGEST_LAG, _REFINEMENTS = 0.01, 0.8, 21
+# The best lag may be up to so many periods. A shorter one is as good if it is within this factor
+# of it, plus this many times what rounding its length costs.
+_MOST_PERIODS, _RIVAL, _ROUNDINGS = 12, 3, 1.5
+# Lags within this factor of the shortest good one are the same period.
+_SAME_PERIOD = 1.5
 # Mismatch is 0 for an exact repeat and about 1 for unrelated stretches.
 _WORST_MISMATCH = 0.5
 # A match between fewer independent numbers than this may be chance.
@@ -94,9 +102,9 @@ def align_cycles(cycles: Sequence[Cycle], weights: Doubles) -> list[Cycle]:
 
 
 def _spectrum(cycle: Doubles) -> Doubles:
-    """The first harmonics (8, width), of unit energy."""
-    spectrum = np.zeros((8, cycle.shape[1]), dtype=complex)
-    found = np.fft.rfft(cycle, axis=0)[1:8]
+    """The first harmonics (_HARMONICS, width), of unit energy."""
+    spectrum = np.zeros((_HARMONICS, cycle.shape[1]), dtype=complex)
+    found = np.fft.rfft(cycle, axis=0)[1:_HARMONICS]
     spectrum[1 : 1 + len(found)] = found
     return spectrum / (np.linalg.norm(spectrum) or 1.0)
 
@@ -116,11 +124,11 @@ def _principal(signal: Doubles) -> Doubles:
 
 
 def _best_repeat(signal: Doubles) -> _Repeat | None:
-    longest = min(len(signal) * 4 // 5, len(signal) - 3)
+    longest = min(int(len(signal) * _LONGEST_LAG + 1e-9), len(signal) - 3)
     if longest < MIN_FRAMES:
         return None
     search = _Search(signal)
-    count = int(np.log(longest / MIN_FRAMES) / 0.01) + 2
+    count = int(np.log(longest / MIN_FRAMES) / _LAG_STEP) + 2
     lags = np.unique(np.rint(np.geomspace(MIN_FRAMES, longest, count)).astype(int))
     repeats = [search.at(int(lag)) for lag in lags]
     dips = [
@@ -132,18 +140,18 @@ def _best_repeat(signal: Doubles) -> _Repeat | None:
         return None
     # Several periods match as well as one, and better when the period is not a whole number.
     best = min(dips)
-    fractions = {round(best.lag / count) for count in range(2, 13)}
+    fractions = {round(best.lag / count) for count in range(2, _MOST_PERIODS + 1)}
     dips += [search.at(lag) for lag in fractions if lag >= MIN_FRAMES]
     rivals = [
         dip
         for dip in sorted(dips, key=lambda dip: dip.lag)
         if dip.is_true
-        and dip.mismatch <= 3 * best.mismatch + 1.5 * dip.rounding
-        and dip.cost <= 3 * best.cost + 1.5 * dip.rounding
+        and dip.mismatch <= _RIVAL * best.mismatch + _ROUNDINGS * dip.rounding
+        and dip.cost <= _RIVAL * best.cost + _ROUNDINGS * dip.rounding
     ]
-    single = min(dip for dip in rivals if dip.lag < 1.5 * rivals[0].lag)
-    reach = single.lag // 100
-    nearby = np.linspace(single.lag - reach, min(single.lag + reach, longest), 21)
+    single = min(dip for dip in rivals if dip.lag < _SAME_PERIOD * rivals[0].lag)
+    reach = int(single.lag * _LAG_STEP + 1e-9)
+    nearby = np.linspace(single.lag - reach, min(single.lag + reach, longest), _REFINEMENTS)
     return min(map(search.at, set(map(round, nearby))), key=lambda repeat: repeat.mismatch)
 
 

@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
 
+# A shorter bridge bends so sharply that it costs more harmonics than the clip.
 _SHORTEST_BRIDGE = 12
+# A clip needs no bridge if its seam bends at most this many times the 90th percentile of its bends.
+_SEAM_BEND, _USUAL_BEND = 1.5, 0.9
+# A smooth step peaks at 1.5 times its mean speed. Its pace is this quantile of the clip's steps, so
+# that a spike does not set it, but brisk enough to take at most a third of the clip's length.
+_PEAK_SPEED, _BRISK, _CLIP_OVER_BRIDGE, _SLOWEST = 1.5, 0.95, 3, 1e-3
+# With the coasting at its ends, a bridge may step this many times as far as the clip does.
+_LARGEST_STEP = 1.15
 # The velocity at either end of a clip dies away within this many frames of its bridge.
 _COASTING = 24
 
@@ -74,15 +82,14 @@ def bridge_length(clip: Doubles, units: Doubles, shortest: int = 0) -> int:
     seam = np.vstack([clip[-2:], clip[:2]])
     bends = step_sizes(np.diff(clip, axis=0), units)
     gap = step_sizes(seam, units)[1]
-    if gap <= steps.max() and step_sizes(np.diff(seam, axis=0), units).max() <= 1.5 * np.quantile(
-        bends, 0.9
-    ):
+    seam_bend = step_sizes(np.diff(seam, axis=0), units).max()
+    if gap <= steps.max() and seam_bend <= _SEAM_BEND * np.quantile(bends, _USUAL_BEND):
         return 0
-    # A smooth step peaks at 1.5 times its mean speed. A spike in the clip sets no pace for it.
-    brisk = max(float(np.quantile(steps, 0.95)), 3 * gap / len(clip), 1e-3 * steps.max())
-    length = max(_SHORTEST_BRIDGE, shortest, math.ceil(1.5 * gap / min(brisk, steps.max())))
+    brisk = float(np.quantile(steps, _BRISK))
+    brisk = max(brisk, _CLIP_OVER_BRIDGE * gap / len(clip), _SLOWEST * steps.max())
+    length = max(_SHORTEST_BRIDGE, shortest, math.ceil(_PEAK_SPEED * gap / min(brisk, steps.max())))
     while step_sizes(np.vstack([clip[-1], bridge(clip, length), clip[0]]), units).max() > (
-        1.15 * steps.max()
+        _LARGEST_STEP * steps.max()
     ):
         length += length // 4
     return length

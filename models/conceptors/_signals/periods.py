@@ -13,6 +13,29 @@ _HARMONICS = (4, 16, 64, 256)
 _FINEST = 64
 # A fit is a dense regression, so it sees a sample of this many frames.
 _FITTED_FRAMES = 6000
+# Three principal components, found from so many frames, tell whether and when a recording repeats.
+_COMPONENTS, _SAMPLED_FRAMES = 3, 500
+# A recording must hold two periods, less a little for one that is only estimated, or then refined.
+_LEAST_REPEATS, _LEAST_REFINED_REPEATS = 1.99, 1.9
+# A whole period that leaves less than this share of the allowed error is exact.
+_EXACT = 1e-3
+# Lags worth trying as a whole period: at most so many, with a mismatch within this factor of the
+# best one, and below this share of the variance.
+_WHOLE_TRIES, _RIVAL_MISMATCH, _WORST_MISMATCH = 8, 4, 0.1
+# Each fractional period costs a regression.
+_FRACTIONAL_TRIES = 3
+# Folded at its period, a recording is smooth but for noise, and for steps where the frames' phases
+# fall in clusters; those shrink as the frames and the period grow.
+_NOISE_ROUGHNESS, _CLUSTER_ROUGHNESS = 0.02, 150
+# The frequency is found with few harmonics, in many Gauss-Newton steps; more only polish it.
+_COARSE, _COARSE_STEPS, _FINE_STEPS = 16, 6, 2
+# Radians of phase over the whole recording, below which the frequency has settled.
+_SETTLED = 1e-6
+# More harmonics are tried while they cut the residual to this share, until it is this far within
+# the allowed error.
+_USEFUL_GAIN, _AMPLE_MARGIN = 0.7, 8
+# Penalties on all harmonics, against a singular fit, and on those that alias.
+_RIDGE, _ALIAS_PENALTY = 1e-9, 1e-4
 
 
 def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
@@ -20,32 +43,36 @@ def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
 
     It must leave Σ weights · (RMS error of a channel) within `error`.
     """
-    outline = _outline(values * weights)
-    if outline is None:
+    components = _principal_components(values * weights)
+    if components is None:
         return None
-    whole = _whole_period(values, outline, weights, error)
+    whole = _whole_period(values, components, weights, error)
     # Frames from many turns fill in the phases between those of one, which allows finer harmonics.
     # With as many coefficients as a whole period has frames, though, any period would fit.
     finest = min(_FINEST, whole.period / 4) if whole else _FINEST
     found = None
-    for period in _fractional_periods(outline, whole.period - 0.5 if whole else len(values) / 1.99):
-        found = _fit(values, outline, period, weights, error, finest)
+    for period in _fractional_periods(
+        components, whole.period - 0.5 if whole else len(values) / _LEAST_REPEATS
+    ):
+        found = _fit(values, components, period, weights, error, finest)
         if found:
             break
     # A whole period that is only nearly right would drift away from the signal in a long run.
-    if whole and not found and _residual(whole, values, weights) > 1e-3 * error:
+    if whole and not found and _residual(whole, values, weights) > _EXACT * error:
         closer = _residual(whole, values, weights) / 2
-        found = _fit(values, outline, whole.period, weights, closer, _FINEST)
+        found = _fit(values, components, whole.period, weights, closer, _FINEST)
     return found or whole
 
 
-def _outline(values: Doubles) -> Doubles | None:
-    """The three principal components, with a total variance of 1."""
+def _principal_components(values: Doubles) -> Doubles | None:
+    """The principal components, with a total variance of 1."""
     centred = values - values.mean(axis=0)
-    if centred.shape[1] > 3:
-        sample = centred[:: max(1, len(centred) // 500)]
+    if centred.shape[1] > _COMPONENTS:
+        sample = centred[:: max(1, len(centred) // _SAMPLED_FRAMES)]
         narrow = sample.shape[1] <= len(sample)
-        vectors = np.linalg.eigh(sample.T @ sample if narrow else sample @ sample.T)[1][:, -3:]
+        vectors = np.linalg.eigh(sample.T @ sample if narrow else sample @ sample.T)[1][
+            :, -_COMPONENTS:
+        ]
         centred = centred @ (vectors if narrow else np.linalg.qr(sample.T @ vectors)[0])
     size = np.sqrt(centred.var(axis=0).sum())
     return centred / size if size > 0 else None
@@ -56,16 +83,19 @@ def _residual(loop: Loop, values: Doubles, weights: Doubles) -> float:
     return float(np.sqrt(np.mean(difference**2, axis=0)) @ weights)
 
 
-def _whole_period(values: Doubles, outline: Doubles, weights: Doubles, error: float) -> Loop | None:
-    count = len(outline)
-    power = (np.abs(np.fft.rfft(outline, 2 * count, axis=0)) ** 2).sum(axis=1)
-    energy = np.concatenate([[0], np.cumsum((outline**2).sum(axis=1))])
+def _whole_period(
+    values: Doubles, components: Doubles, weights: Doubles, error: float
+) -> Loop | None:
+    count = len(components)
+    power = (np.abs(np.fft.rfft(components, 2 * count, axis=0)) ** 2).sum(axis=1)
+    energy = np.concatenate([[0], np.cumsum((components**2).sum(axis=1))])
     lags = np.arange(1, count // 2 + 2)
     overlap = energy[count - lags] + energy[count] - energy[lags]
     mismatch = (overlap - 2 * np.fft.irfft(power)[lags]) / (count - lags)
     dips = (mismatch[1:-1] < mismatch[:-2]) & (mismatch[1:-1] <= mismatch[2:])
-    close = mismatch[1:-1] < min(4 * mismatch[1:-1][dips].min(initial=1) + 1e-9, 0.1)
-    for period in lags[1:-1][dips & close][:8]:
+    best = mismatch[1:-1][dips].min(initial=1)
+    close = mismatch[1:-1] < min(_RIVAL_MISMATCH * best + 1e-9, _WORST_MISMATCH)
+    for period in lags[1:-1][dips & close][:_WHOLE_TRIES]:
         sums = np.zeros((period, values.shape[1]))
         np.add.at(sums, np.arange(count) % period, values)
         loop = Loop.through(sums / np.bincount(np.arange(count) % period)[:, None])
@@ -74,11 +104,11 @@ def _whole_period(values: Doubles, outline: Doubles, weights: Doubles, error: fl
     return None
 
 
-def _fractional_periods(outline: Doubles, longest: float) -> Iterator[float]:
+def _fractional_periods(components: Doubles, longest: float) -> Iterator[float]:
     """Multiples of the strongest line's period at which the recording folds onto itself."""
-    count = len(outline)
+    count = len(components)
     size = 1 << (8 * count).bit_length()
-    power = (np.abs(np.fft.rfft(outline * np.hanning(count)[:, None], size, axis=0)) ** 2).sum(1)
+    power = (np.abs(np.fft.rfft(components * np.hanning(count)[:, None], size, axis=0)) ** 2).sum(1)
     lowest = size // count
     peak = lowest + int(np.argmax(power[lowest:-1]))
     left, middle, right = np.log(power[peak - 1 : peak + 2] + 1e-300)
@@ -86,20 +116,19 @@ def _fractional_periods(outline: Doubles, longest: float) -> Iterator[float]:
     line = size / (peak + (np.clip((left - right) / (2 * bend), -1, 1) if bend < 0 else 0))
     tried = 0
     for period in line * np.arange(1, _STRONGEST_HARMONIC + 1):
-        if period > longest or tried == 3:
+        if period > longest or tried == _FRACTIONAL_TRIES:
             return
         phases = np.arange(count) % period
-        folded = outline[np.argsort(phases)]
-        # Even a true period leaves steps where the frames' phases fall in clusters.
+        folded = components[np.argsort(phases)]
         roughness = np.mean(np.sum(np.diff(folded, axis=0) ** 2, axis=1))
-        if period > 2 and roughness < 0.02 + 150 / (count * period):
+        if period > 2 and roughness < _NOISE_ROUGHNESS + _CLUSTER_ROUGHNESS / (count * period):
             tried += 1
             yield float(period)
 
 
 def _fit(
     values: Doubles,
-    outline: Doubles,
+    components: Doubles,
     period: float,
     weights: Doubles,
     error: float,
@@ -109,12 +138,12 @@ def _fit(
     rows = np.arange(len(values))
     if len(rows) > _FITTED_FRAMES:
         rows = np.sort(np.random.default_rng(0).choice(rows, _FITTED_FRAMES, replace=False))
-    times, shape = rows.astype(np.float64), outline[rows]
+    times, shape = rows.astype(np.float64), components[rows]
     best, least = None, np.inf
     most = int(min(len(rows) / 4, max(period / 2, finest)))
     for count in sorted({min(count, most) for count in _HARMONICS}):
         orders = np.arange(count + 1)
-        for _ in range(6 if count <= 16 else 2):
+        for _ in range(_COARSE_STEPS if count <= _COARSE else _FINE_STEPS):
             waves, inverse = _waves(times, period, orders)
             fit = inverse @ (waves.T @ shape)
             slope = np.concatenate([fit[count + 1 :], -fit[: count + 1]])
@@ -122,18 +151,18 @@ def _fit(
             slope -= waves @ (inverse @ (waves.T @ slope))
             change = np.sum(slope * (shape - waves @ fit)) / (np.sum(slope**2) + 1e-30)
             period = float(2 * np.pi / (2 * np.pi / period + change))
-            if not 2 <= period <= len(values) / 1.9:
+            if not 2 <= period <= len(values) / _LEAST_REFINED_REPEATS:
                 return None
-            if abs(change) * len(values) < 1e-6:
+            if abs(change) * len(values) < _SETTLED:
                 break
         waves, inverse = _waves(times, period, orders)
         fit = inverse @ (waves.T @ values[rows])
         residual = float(np.sqrt(np.mean((waves @ fit - values[rows]) ** 2, axis=0)) @ weights)
-        if residual > 0.7 * least and count > 16:
+        if residual > _USEFUL_GAIN * least and count > _COARSE:
             break
         if residual < least:
             best, least = Loop(period, fit[: count + 1] - 1j * fit[count + 1 :]), residual
-        if residual <= error / 8:
+        if residual <= error / _AMPLE_MARGIN:
             break
     return best if best and least <= error and _residual(best, values, weights) <= error else None
 
@@ -145,5 +174,6 @@ def _waves(times: Doubles, period: float, orders: np.ndarray) -> tuple[Doubles, 
     """
     angles = np.outer(times, orders * (2 * np.pi / period))
     waves = np.hstack([np.cos(angles), np.sin(angles)])
-    penalty = 1e-9 + 1e-4 * (orders / max(period / 2, 1)) ** 4 * (orders > period / 2 - 0.5)
+    aliased = orders > period / 2 - 0.5
+    penalty = _RIDGE + _ALIAS_PENALTY * (orders / max(period / 2, 1)) ** 4 * aliased
     return waves, np.linalg.inv(waves.T @ waves + len(times) * np.diag(np.tile(penalty, 2)))

@@ -5,9 +5,15 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors.measures import attractor_distance
 
-_FEWEST_FRAMES = 800
-_MOST_CHANNELS = 12
+# Fewer frames, or more channels, do not cover an attractor well enough to learn it from.
+_FEWEST_FRAMES, _MOST_CHANNELS = 800, 12
+# Enough frames to judge by, and few enough for a quick neighbour search.
 _FRAMES_SEEN = 6000
+# Ten oscillations about the mean.
+_FEWEST_CROSSINGS = 20
+# In standard deviations: how far apart the two halves may lie, and the error of a prediction, which
+# for noise is about 1.4.
+_MOST_DISTANCE, _MOST_SURPRISE = 0.25, 0.35
 
 
 def is_stationary(values: Doubles) -> bool:
@@ -18,7 +24,11 @@ def is_stationary(values: Doubles) -> bool:
     series = values[:, varying]
     series = (series - series.mean(axis=0)) / series.std(axis=0)
     swings = np.count_nonzero(np.diff(np.sign(series), axis=0), axis=0).max()
-    return swings >= 20 and self_distance(series) < 0.25 and _surprise(series) < 0.35
+    return (
+        swings >= _FEWEST_CROSSINGS
+        and self_distance(series) < _MOST_DISTANCE
+        and _surprise(series) < _MOST_SURPRISE
+    )
 
 
 def self_distance(values: Doubles) -> float:

@@ -8,11 +8,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from conceptors._errors import ConceptorError, FormatError, LimitError, NewerFormatError
 
@@ -24,7 +25,7 @@ _FILTERS = {h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE}
 FilePath = str | os.PathLike[str]
 
 
-class Writer:
+class Hdf5Writer:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
 
@@ -51,18 +52,18 @@ class Writer:
 
 
 @contextmanager
-def writing(path: FilePath, kind: str) -> Iterator[Writer]:
+def writing(path: FilePath, kind: str) -> Iterator[Hdf5Writer]:
     """The file is built in memory: libhdf5 does not recover well from a full disk."""
     image = io.BytesIO()
     # Version 1.10 layouts checksum the file's own structure too.
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["format"] = np.bytes_(f"conceptors-{kind}")
         file.attrs["format_version"] = FORMAT_VERSION
-        yield Writer(file)
+        yield Hdf5Writer(file)
     Path(path).write_bytes(image.getbuffer())
 
 
-class Reader:
+class Hdf5Reader:
     """Checks each dataset's type, shape and size before it reads any of it."""
 
     def __init__(self, file: h5py.File, max_bytes: int) -> None:
@@ -116,15 +117,32 @@ class Reader:
         return values
 
 
+class Metadata(BaseModel):
+    """The JSON that a file keeps beside its arrays."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def read(cls, reader: Hdf5Reader) -> Self:
+        try:
+            return cls.model_validate_json(reader.text("metadata"))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            place = ".".join(map(str, problem["loc"])) or "the top"
+            raise FormatError(
+                f"The file's metadata is wrong at {place}: {problem['msg']}."
+            ) from None
+
+
 @contextmanager
-def reading(path: FilePath, kind: str, max_bytes: int) -> Iterator[Reader]:
+def reading(path: FilePath, kind: str, max_bytes: int) -> Iterator[Hdf5Reader]:
     """Raises FormatError for whatever is wrong inside the file, and OSError if it cannot open."""
     with Path(path).open("rb") as stream:
         try:
             with h5py.File(stream, "r") as file:
                 _check_header(file, kind)
                 _check_links(file)
-                yield Reader(file, max_bytes)
+                yield Hdf5Reader(file, max_bytes)
         except ConceptorError:
             raise
         except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:

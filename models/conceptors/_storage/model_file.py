@@ -10,16 +10,17 @@ import numpy as np
 from pydantic import Field
 
 from conceptors._arrays import Singles
+from conceptors._codecs import restore_codec
+from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
+from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import Network, singles
 from conceptors._core.report import Report
 from conceptors._core.scaling import Scaling
-from conceptors._core.settings import Driver, Kind, Settings
+from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
-from conceptors._model import Memory, Model, Parts
-from conceptors._storage.hdf5 import FilePath, Reader, reading, writing
-from conceptors._storage.metadata import Metadata
-from conceptors.motion._codec.codec import MotionCodec
+from conceptors._model import Model
+from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Metadata, reading, writing
 
 _ARRAYS = ("edges", "shifts", "diagonals", "dense", "input", "feedback", "bias", "readout")
 _Size = Annotated[float, Field(ge=0, le=1e100)]
@@ -28,13 +29,13 @@ _Size = Annotated[float, Field(ge=0, le=1e100)]
 class _Stored(Metadata):
     name: str = Field(min_length=1)
     blocks: list[int] = Field(min_length=1)
-    stride: _Size
-    reach: _Size
+    largest_step: _Size = Field(alias="stride")
+    largest_distance: _Size = Field(alias="reach")
 
 
 class _ModelMetadata(Metadata):
     kind: Kind
-    driver: Driver
+    driver: DriverName
     seed: int = Field(ge=0, lt=2**63)
     channels: list[str] = Field(min_length=1)
     frame_rate: float | None = Field(gt=0)
@@ -48,8 +49,8 @@ class _ModelMetadata(Metadata):
 
 def save_model(model: Model, path: FilePath) -> None:
     """Write a model as one self-contained HDF5 file."""
-    parts, network = model._parts, model._parts.network
-    memories = list(parts.memories.values())
+    memory, network = model._memory, model._memory.network
+    patterns = list(memory.patterns.values())
     metadata = _ModelMetadata(
         kind=model.kind,
         driver=model.driver,
@@ -59,36 +60,41 @@ def save_model(model: Model, path: FilePath) -> None:
         leak=network.leak,
         reads_activation=network.reads_activation,
         patterns=[
-            _Stored(name=name, blocks=list(m.conceptor.blocks), stride=m.stride, reach=m.reach)
-            for name, m in parts.memories.items()
+            _Stored(
+                name=name,
+                blocks=list(m.conceptor.blocks),
+                stride=m.largest_step,
+                reach=m.largest_distance,
+            )
+            for name, m in memory.patterns.items()
         ],
-        motion=parts.codec.to_dict() if parts.codec else None,
+        motion=memory.codec.to_dict() or None,
         settings=model.settings,
         report=model.report,
     )
 
     def unpacked(rows: list[Singles]) -> Iterator[Singles]:
-        for memory, packed in zip(memories, rows, strict=True):
+        for pattern, packed in zip(patterns, rows, strict=True):
             row = np.zeros(network.neurons, np.float32)
-            row[network.neurons_of(memory.conceptor.blocks)] = packed
+            row[network.neurons_of(pattern.conceptor.blocks)] = packed
             yield row
 
     with writing(path, "model") as writer:
-        writer.text("metadata", metadata.model_dump_json())
+        writer.text("metadata", metadata.model_dump_json(by_alias=True))
         for name in _ARRAYS:
             writer.array(f"network/{name}", getattr(network, name))
         for name in ("columns", "centre", "spread"):
-            writer.array(f"scaling/{name}", getattr(parts.scaling, name))
-        writer.array("scaling/constants", np.array([memory.constants for memory in memories]))
-        writer.array("carry", np.array([memory.carry for memory in memories]))
-        tables = {"start_states": [memory.start for memory in memories]}
+            writer.array(f"scaling/{name}", getattr(memory.scaling, name))
+        writer.array("scaling/constants", np.array([pattern.constants for pattern in patterns]))
+        writer.array("carry", np.array([pattern.carry for pattern in patterns]))
+        tables = {"start_states": [pattern.start for pattern in patterns]}
         if model.kind == "diagonal":
-            tables["conception_vectors"] = [memory.conceptor.weights for memory in memories]
+            tables["conception_vectors"] = [pattern.conceptor.weights for pattern in patterns]
         for name, rows in tables.items():
             writer.rows(name, len(rows), unpacked(rows), network.neurons)
-        for index, memory in enumerate(memories if model.kind == "matrix" else []):
-            writer.array(f"conceptors/{index}/basis", memory.conceptor.basis)
-            writer.array(f"conceptors/{index}/spectrum", memory.conceptor.spectrum)
+        for index, pattern in enumerate(patterns if model.kind == "matrix" else []):
+            writer.array(f"conceptors/{index}/basis", pattern.conceptor.basis)
+            writer.array(f"conceptors/{index}/spectrum", pattern.conceptor.spectrum)
 
 
 def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
@@ -99,12 +105,14 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
     """
     with reading(path, "model", max_bytes) as reader:
         about = _ModelMetadata.read(reader)
-        codec = MotionCodec.from_dict(about.motion) if about.motion is not None else None
-        _require(not codec or list(codec.channels) == about.channels, "the skeleton's channels")
+        codec = restore_codec(
+            "plain" if about.motion is None else "motion", about.motion or {}, about.channels
+        )
+        _require(list(codec.channels) == about.channels, "the skeleton's channels")
         _require(len(set(about.channels)) == len(about.channels), "the channel names")
         network = _network(reader, about)
-        scaling = _scaling(reader, codec.width if codec else len(about.channels), network)
-        memories = _memories(reader, about, network, len(scaling.centre), codec)
+        scaling = _scaling(reader, codec.width, network)
+        patterns = _patterns(reader, about, network, codec)
     return Model(
         kind=about.kind,
         driver=about.driver,
@@ -113,7 +121,7 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         frame_rate=about.frame_rate,
         settings=about.settings,
         report=about.report,
-        _parts=Parts(network, scaling, codec, memories),
+        _memory=Memory(network, about.kind, about.frame_rate, scaling, codec, patterns),
     )
 
 
@@ -122,7 +130,7 @@ def _require(holds: object, what: str) -> None:
         raise FormatError(f"The model file contradicts itself in {what}.")
 
 
-def _network(reader: Reader, about: _ModelMetadata) -> Network:
+def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
     bias = reader.array("network/bias", "f4", None)
     edges = reader.array("network/edges", "i8", None)
     neurons = len(bias)
@@ -148,7 +156,7 @@ def _network(reader: Reader, about: _ModelMetadata) -> Network:
     )
 
 
-def _scaling(reader: Reader, width: int, network: Network) -> Scaling:
+def _scaling(reader: Hdf5Reader, width: int, network: Network) -> Scaling:
     columns = reader.array("scaling/columns", "i8", len(network.readout))
     _require(len(columns) and columns.min() >= 0 and columns.max() < width, "scaling/columns")
     _require((np.diff(columns) > 0).all(), "scaling/columns")
@@ -158,19 +166,19 @@ def _scaling(reader: Reader, width: int, network: Network) -> Scaling:
     return Scaling(columns, centre, spread)
 
 
-def _memories(
-    reader: Reader, about: _ModelMetadata, network: Network, width: int, codec: MotionCodec | None
-) -> dict[str, Memory]:
+def _patterns(
+    reader: Hdf5Reader, about: _ModelMetadata, network: Network, codec: Codec
+) -> dict[str, StoredPattern]:
     count, names = len(about.patterns), [stored.name for stored in about.patterns]
     reports = about.report.patterns
     _require(len(set(names)) == count and names == [r.name for r in reports], "the pattern names")
     _require(about.driver == "self" or all(r.period for r in reports), "the patterns' periods")
-    constants = reader.array("scaling/constants", "f8", count, width, nan=True)
+    constants = reader.array("scaling/constants", "f8", count, codec.width, nan=True)
     _require(not (np.abs(constants) > 1e200).any(), "the size of its constants")
-    carry = reader.array("carry", "f8", count, codec.carry_size if codec else 0)
+    carry = reader.array("carry", "f8", count, codec.carry_size)
     starts = reader.rows("start_states", count, network.neurons)
     vectors = reader.rows("conception_vectors", count, network.neurons)
-    memories = {}
+    patterns = {}
     for index, stored in enumerate(about.patterns):
         blocks = tuple(stored.blocks)
         within = blocks[0] >= 0 and blocks[-1] < len(network.shifts)
@@ -185,13 +193,14 @@ def _memories(
             conceptor = Conceptor.matrix(basis, spectrum, blocks)
         weights = np.concatenate([conceptor.weights, conceptor.spectrum])
         _require(weights.min() >= 0 and weights.max() <= 1, f'the conceptor of "{stored.name}"')
-        memories[stored.name] = Memory(
+        patterns[stored.name] = StoredPattern(
+            driver=about.driver,
             report=reports[index],
             conceptor=conceptor,
             start=singles(next(starts)[neurons]),
             constants=constants[index],
             carry=carry[index],
-            stride=stored.stride,
-            reach=stored.reach,
+            largest_step=stored.largest_step,
+            largest_distance=stored.largest_distance,
         )
-    return memories
+    return patterns

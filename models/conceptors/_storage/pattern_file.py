@@ -4,8 +4,7 @@ from typing import Any
 
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
-from conceptors._storage.hdf5 import FilePath, reading, writing
-from conceptors._storage.metadata import Metadata
+from conceptors._storage.hdf5 import FilePath, Metadata, reading, writing
 from conceptors.motion import Skeleton
 
 

@@ -1,4 +1,4 @@
-"""Training: patterns → lessons → candidates, chosen by free runs → a model."""
+"""Training: checks → preparation → candidates, chosen by free runs → a model."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -7,18 +7,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Literal
 
-from conceptors._core.settings import Driver, Kind, Settings
+from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._drivers import DRIVERS
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._signals.stationarity import self_distance
 from conceptors._training.assemble import assemble
-from conceptors._training.checks import Request, admit
-from conceptors._training.prepare import Corpus, prepare
-from conceptors._training.recipes import Planner
-from conceptors._training.search import Outcome, Search, Trial, blas
+from conceptors._training.blas import ONE_THREAD
+from conceptors._training.checks import Request, check_request
+from conceptors._training.grouping import Grouping
+from conceptors._training.prepare import TrainingSet, prepare
+from conceptors._training.search import Outcome, Search, Trial
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30
+# A score up to this, the worst measure over its limit, still shows the right dynamics.
+_NEAR_MISS = 1.25
 
 Progress = Callable[[float, str], None]
 
@@ -27,7 +31,7 @@ def train(
     patterns: Sequence[Pattern],
     *,
     kind: Kind = "diagonal",
-    driver: Driver | Literal["auto"] = "auto",
+    driver: DriverName | Literal["auto"] = "auto",
     seed: int = 0,
     tolerance: float | None = None,
     settings: Settings | None = None,
@@ -42,12 +46,14 @@ def train(
     it did. `progress(fraction, message)` is called several times a second, and may raise to stop
     the training. Candidates run on `executor`, or else on threads.
     """
-    request = admit(patterns, kind, driver, seed, tolerance, settings, max_neurons, max_bytes)
+    request = check_request(
+        patterns, kind, driver, seed, tolerance, settings, max_neurons, max_bytes
+    )
     tell = progress or (lambda fraction, message: None)
-    with blas().limit(limits=1):
-        corpus = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"))
-        with _threads_unless(executor, request, corpus) as pool:
-            model = _choose(corpus, request, pool, tell)
+    with ONE_THREAD.for_training():
+        data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"))
+        with _threads_unless(executor, request, data) as pool:
+            model = _choose(data, request, pool, tell)
     tell(1.0, "trained")
     return model
 
@@ -56,25 +62,29 @@ def check_training(
     patterns: Sequence[Pattern],
     *,
     kind: Kind = "diagonal",
-    driver: Driver | Literal["auto"] = "auto",
+    driver: DriverName | Literal["auto"] = "auto",
     tolerance: float | None = None,
     settings: Settings | None = None,
     max_neurons: int = _MAX_NEURONS,
     max_bytes: int = _MAX_BYTES,
 ) -> None:
     """Raise at once what `train` would raise for these patterns and settings."""
-    admit(patterns, kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
+    request = check_request(patterns, kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
+    if request.driver and isinstance(request.settings.washout, int):
+        # Whether a washout leaves enough depends on which patterns will be closed into loops.
+        data = prepare(patterns, request, lambda: None)
+        DRIVERS[request.driver].check(data.patterns, kind, request.settings)
 
 
 @contextmanager
 def _threads_unless(
-    executor: Executor | None, request: Request, corpus: Corpus
+    executor: Executor | None, request: Request, data: TrainingSet
 ) -> Iterator[Executor]:
     if executor:
         yield executor
         return
     # The memory limit allows for one large regression at a time.
-    longest = max(len(lesson.values) for lesson in corpus.lessons)
+    longest = max(len(pattern.values) for pattern in data.patterns)
     block = request.settings.neurons or min(request.largest_block, 2 * longest + 2000)
     workers = min(os.cpu_count() or 1, 8, (request.largest_block // block) ** 2)
     pool = ThreadPoolExecutor(max(1, workers), thread_name_prefix="candidate")
@@ -84,14 +94,14 @@ def _threads_unless(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _choose(corpus: Corpus, request: Request, pool: Executor, tell: Progress) -> Model:
+def _choose(data: TrainingSet, request: Request, pool: Executor, tell: Progress) -> Model:
     """A phase model of a chaotic signal only repeats it, so the self driver goes first there."""
-    natures = {lesson.nature for lesson in corpus.lessons}
+    natures = {pattern.nature for pattern in data.patterns}
     tried: list[Trial] = []
 
-    def search(corpus: Corpus, driver: Driver, start: float, end: float) -> list[Outcome]:
-        planner = Planner(corpus.lessons, request, driver)
-        course = Search(planner, pool, lambda part, text: tell(start + part * (end - start), text))
+    def search(data: TrainingSet, driver: DriverName, start: float, end: float) -> list[Outcome]:
+        grouping = Grouping(data.patterns, request, DRIVERS[driver])
+        course = Search(grouping, pool, lambda part, text: tell(start + part * (end - start), text))
         chosen = course.run()
         tried.extend(course.tried)
         return chosen
@@ -100,29 +110,29 @@ def _choose(corpus: Corpus, request: Request, pool: Executor, tell: Progress) ->
     if request.driver == "self" or (
         request.driver is None and "stationary" in natures and "clip" not in natures
     ):
-        chosen = search(corpus, "self", start, 0.8)
-        if request.driver == "self" or _caught_the_dynamics(chosen, corpus):
-            return assemble(corpus, chosen, tried, request)
+        chosen = search(data, "self", start, 0.8)
+        if request.driver == "self" or _caught_the_dynamics(chosen, data):
+            return assemble(data, chosen, tried, request)
         start = 0.8
     if request.driver is None:
         why = "the self driver did not hold all patterns" if tried else "the model also has clips"
         notes = [
-            f'"{lesson.name}" looks stationary but is looped as a recording, since {why}.'
-            for lesson in corpus.lessons
-            if lesson.nature == "stationary"
+            f'"{pattern.name}" looks stationary but is looped as a recording, since {why}.'
+            for pattern in data.patterns
+            if pattern.nature == "stationary"
         ]
-        corpus = replace(corpus, warnings=corpus.warnings + notes)
-    corpus = corpus.as_clips()
-    return assemble(corpus, search(corpus, "phase", start, 1.0), tried, request)
+        data = replace(data, warnings=data.warnings + notes)
+    data = data.as_clips()
+    return assemble(data, search(data, "phase", start, 1.0), tried, request)
 
 
-def _caught_the_dynamics(chosen: list[Outcome], corpus: Corpus) -> bool:
+def _caught_the_dynamics(chosen: list[Outcome], data: TrainingSet) -> bool:
     """A near miss still makes new output of the right kind, which is worth more than a replay."""
     for outcome in chosen:
         for index, verdict in zip(outcome.indices, outcome.verdicts, strict=True):
-            lesson, distance = corpus.lessons[index], verdict.report.attractor_distance
-            if verdict.score > 1.25 and (
-                distance is None or distance > self_distance(lesson.values * lesson.units)
+            pattern, distance = data.patterns[index], verdict.report.attractor_distance
+            if verdict.score > _NEAR_MISS and (
+                distance is None or distance > self_distance(pattern.values * pattern.metric.units)
             ):
                 return False
     return True

@@ -5,38 +5,43 @@ from typing import Any
 
 import numpy as np
 
+from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import join
 from conceptors._core.report import Candidate, PatternReport, Report
-from conceptors._core.settings import PER_PATTERN, Driver, Settings, given
-from conceptors._model import Memory, Model, Parts
+from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._drivers.interface import Driver
+from conceptors._model import Model
 from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request
-from conceptors._training.prepare import Corpus
+from conceptors._training.prepare import TrainingSet
 from conceptors._training.search import Outcome, Trial
 
 
-def assemble(corpus: Corpus, chosen: list[Outcome], tried: list[Trial], request: Request) -> Model:
-    driver = chosen[0].driver
-    memories: dict[int, Memory] = {}
+def assemble(
+    data: TrainingSet, chosen: list[Outcome], tried: list[Trial], request: Request
+) -> Model:
+    stored: dict[int, StoredPattern] = {}
     first_block = 0
     for outcome in chosen:
-        parts = zip(outcome.indices, outcome.loaded.traces, outcome.verdicts, strict=True)
-        for index, trace, verdict in parts:
-            lesson = corpus.lessons[index]
-            blocks = tuple(first_block + block for block in trace.conceptor.blocks)
-            memories[index] = Memory(
-                report=_advised(verdict.report, driver, request),
-                conceptor=replace(trace.conceptor, blocks=blocks),
-                start=trace.start,
-                constants=corpus.constants[index],
-                carry=lesson.carry,
-                stride=float(step_sizes(lesson.values, lesson.units).max()),
-                reach=float(np.linalg.norm(lesson.values * lesson.units, axis=1).max()),
+        parts = zip(outcome.indices, outcome.loaded.patterns, outcome.verdicts, strict=True)
+        for index, loaded, verdict in parts:
+            pattern = data.patterns[index]
+            units = pattern.metric.units
+            blocks = tuple(first_block + block for block in loaded.conceptor.blocks)
+            stored[index] = StoredPattern(
+                report=_advised(verdict.report, outcome.driver, request),
+                driver=outcome.driver.name,
+                conceptor=replace(loaded.conceptor, blocks=blocks),
+                start=loaded.start,
+                constants=data.constants[index],
+                carry=pattern.carry,
+                largest_step=float(step_sizes(pattern.values, units).max()),
+                largest_distance=float(np.linalg.norm(pattern.values * units, axis=1).max()),
             )
         first_block += len(outcome.loaded.network.shifts)
 
-    ordered = {lesson.name: memories[lesson.index] for lesson in corpus.lessons}
-    reports = [memory.report for memory in ordered.values()]
+    ordered = {pattern.name: stored[pattern.index] for pattern in data.patterns}
+    reports = [pattern.report for pattern in ordered.values()]
     winners = [outcome.trial for outcome in chosen]
     report = Report(
         meets_tolerance=all(pattern.meets_tolerance for pattern in reports),
@@ -44,7 +49,7 @@ def assemble(corpus: Corpus, chosen: list[Outcome], tried: list[Trial], request:
         patterns=reports,
         candidates=[
             Candidate(
-                patterns=[corpus.lessons[index].name for index in trial.indices],
+                patterns=[data.patterns[index].name for index in trial.indices],
                 driver=trial.driver,
                 settings=trial.settings,
                 score=trial.score,
@@ -52,18 +57,18 @@ def assemble(corpus: Corpus, chosen: list[Outcome], tried: list[Trial], request:
             )
             for trial in tried
         ],
-        warnings=corpus.warnings + [pattern.advice for pattern in reports if pattern.advice],
+        warnings=data.warnings + [pattern.advice for pattern in reports if pattern.advice],
     )
     network = join([outcome.loaded.network for outcome in chosen])
     return Model(
         kind=request.kind,
-        driver=driver,
+        driver=chosen[0].driver.name,
         seed=request.seed,
-        channels=corpus.channels,
-        frame_rate=corpus.frame_rate,
+        channels=data.codec.channels,
+        frame_rate=data.frame_rate,
         settings=_resolved(chosen, request, network.neurons),
         report=report,
-        _parts=Parts(network, corpus.scaling, corpus.codec, ordered),
+        _memory=Memory(network, request.kind, data.frame_rate, data.scaling, data.codec, ordered),
     )
 
 
@@ -83,14 +88,5 @@ def _resolved(chosen: list[Outcome], request: Request, neurons: int) -> Settings
 def _advised(report: PatternReport, driver: Driver, request: Request) -> PatternReport:
     if report.advice is None:
         return report
-    if request.settings.preset:
-        remedy = "The thesis's settings depend on the seed: try another, or leave the preset out."
-    elif driver == "self" and report.nature != "stationary":
-        remedy = 'Try driver "phase", which holds clips and cycles far better.'
-    elif request.settings.neurons:
-        remedy = "Try more `neurons`, or leave the setting out."
-    elif driver == "self":
-        remedy = 'Try a longer recording or another seed, or driver "phase" to loop the recording.'
-    else:
-        remedy = "Try smoothing it, a shorter range of frames, or a larger tolerance."
+    remedy = driver.remedy(report.nature, request.settings)
     return report.model_copy(update={"advice": f"{report.advice} {remedy}"})

@@ -9,28 +9,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conceptors._codecs import check_channels
 from conceptors._core.settings import (
+    FEWEST_NEURONS,
     PER_PATTERN,
     PHASE_ONLY,
     SELF_ONLY,
-    Driver,
+    DriverName,
     Kind,
     Settings,
     given,
 )
 from conceptors._drivers.self.presets import with_preset
 from conceptors._errors import LimitError, PatternError, SettingsError
-from conceptors._pattern import Pattern
+from conceptors._pattern import MIN_FRAMES, Pattern
 from conceptors._resampling import resampled_length
-from conceptors.motion._codec.codec import MotionCodec, is_motion
 
 DEFAULT_TOLERANCE = 0.02
+# The NRMSE that the thesis calls a success.
 _THESIS_TOLERANCE = 0.1
 # Rates this close, such as 120 and 119.88, are one rate.
 _SAME_RATE = 2e-3
 # Float64 copies of the frames that a training holds: resampled, encoded, scaled, harmonics.
 _COPIES = 6
+# Beyond this, values that are fed in as they are overflow float32 sums.
 _LARGEST_UNSCALED = 1e6
+# Rows that the phase driver samples for each unit of gain, bytes that a neuron takes for each
+# output while it is trained, and the smallest block that is planned for.
+_ROWS_PER_GAIN, _BYTES_PER_WEIGHT, _SMALLEST_BLOCK = 16, 40, 256
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Request:
     """A training request that has been checked, with its preset filled in."""
 
     kind: Kind
-    driver: Driver | None  # None leaves the choice to the patterns
+    driver: DriverName | None  # None leaves the choice to the patterns
     seed: int
     tolerance: float
     settings: Settings
@@ -47,7 +53,7 @@ class Request:
     largest_block: int  # the most neurons that one regression can take within the memory limit
 
 
-def admit(
+def check_request(
     patterns: Sequence[Pattern],
     kind: Kind,
     driver: str,
@@ -63,18 +69,21 @@ def admit(
         raise SettingsError(f"The seed must be from 0 to 2**63 - 1, not {seed}.")
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise SettingsError(f"The tolerance is an NRMSE above 0, not {tolerance}.")
-    _check_patterns(patterns)
+    _check_names(patterns)
+    width = check_channels(patterns)
     settings = settings or Settings()
     rate = settings.frame_rate or _common_rate(patterns)
     lengths = [_length_at(pattern, rate) for pattern in patterns]
-    settings = with_preset(settings, kind, lengths)
+    settings = with_preset(
+        settings, kind, {p.name: n for p, n in zip(patterns, lengths, strict=True)}
+    )
     chosen = _driver(driver, settings)
     _check_settings(settings, kind, patterns)
     _check_lengths(settings, patterns, lengths)
     if tolerance is None:
         periodic_or_motion = settings.preset in ("thesis-periodic", "thesis-motion")
         tolerance = _THESIS_TOLERANCE if periodic_or_motion else DEFAULT_TOLERANCE
-    largest = _largest_block(settings, kind, patterns, lengths, max_neurons, max_bytes)
+    largest = _largest_block(settings, kind, width, lengths, max_neurons, max_bytes)
     return Request(kind, chosen, seed, tolerance, settings, rate, max_neurons, largest)
 
 
@@ -93,7 +102,7 @@ def _length_at(pattern: Pattern, rate: float | None) -> int:
     return pattern.frames
 
 
-def _check_patterns(patterns: Sequence[Pattern]) -> None:
+def _check_names(patterns: Sequence[Pattern]) -> None:
     if not patterns:
         raise PatternError("A model needs at least one pattern.")
     for name, count in Counter(pattern.name for pattern in patterns).items():
@@ -102,33 +111,9 @@ def _check_patterns(patterns: Sequence[Pattern]) -> None:
                 f'{count} patterns are called "{name}". Patterns are played by name, so each in '
                 "a model needs its own."
             )
-    if all(map(is_motion, patterns)):
-        # The first frames of each are enough to find joints that clash.
-        MotionCodec.fit([_opening(pattern) for pattern in patterns])
-        return
-    first = patterns[0]
-    for other in patterns[1:]:
-        if set(other.channels) == set(first.channels):
-            continue
-        odd = [c for c in other.channels if c not in first.channels]
-        odd = odd or [c for c in first.channels if c not in other.channels]
-        clash = f'"{other.name}" has other channels than "{first.name}"'
-        if len(other.channels) != len(first.channels):
-            clash = (
-                f'"{other.name}" has {len(other.channels)} channels but "{first.name}" has '
-                f"{len(first.channels)}"
-            )
-        raise PatternError(
-            f"{clash}. Patterns in one model need the same channels; the first that differs is "
-            f'"{odd[0]}".'
-        )
 
 
-def _opening(pattern: Pattern) -> Pattern:
-    return Pattern(pattern.name, pattern.values[:4], pattern.channels, None, pattern.skeleton)
-
-
-def _driver(driver: str, settings: Settings) -> Driver | None:
+def _driver(driver: str, settings: Settings) -> DriverName | None:
     if driver not in ("auto", "self", "phase"):
         raise SettingsError(f'The driver is "auto", "self" or "phase", not "{driver}".')
     of_self, of_phase = (
@@ -168,8 +153,8 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
     groups = settings.groups or 1
     if groups > len(patterns):
         raise SettingsError(f"{len(patterns)} patterns cannot fill {groups} groups. Ask for fewer.")
-    if settings.neurons and settings.neurons < 8 * groups:
-        raise SettingsError(f"{groups} groups need at least {8 * groups} neurons.")
+    if settings.neurons and settings.neurons < FEWEST_NEURONS * groups:
+        raise SettingsError(f"{groups} groups need at least {FEWEST_NEURONS * groups} neurons.")
     if groups > 1 and (settings.weights == "dense" or settings.readout == "activation"):
         raise SettingsError("Dense weights and a readout of the activation need `groups` to be 1.")
     if settings.learning_rate is not None and settings.learning != "autoconceptor":
@@ -186,7 +171,7 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
 def _check_lengths(settings: Settings, patterns: Sequence[Pattern], lengths: list[int]) -> None:
     washout = settings.washout if isinstance(settings.washout, int) else 0
     for place, (pattern, length) in enumerate(zip(patterns, lengths, strict=True)):
-        if length < 4:
+        if length < MIN_FRAMES:
             raise PatternError(
                 f'"{pattern.name}" has only {length} frames at the model\'s frame rate. '
                 "Set a higher `frame_rate`."
@@ -203,21 +188,26 @@ def _check_lengths(settings: Settings, patterns: Sequence[Pattern], lengths: lis
 def _largest_block(
     settings: Settings,
     kind: Kind,
-    patterns: Sequence[Pattern],
+    width: int,
     lengths: list[int],
     max_neurons: int,
     max_bytes: int,
 ) -> int:
-    if max(settings.neurons or 0, 8) > max_neurons:
+    if max(settings.neurons or 0, FEWEST_NEURONS) > max_neurons:
         raise LimitError(f"{settings.neurons} neurons are above the limit of {max_neurons}.")
-    width = len(patterns[0].channels) * (2 if is_motion(patterns[0]) else 1)
-    stages = [settings.washout, settings.stage1, settings.stage2, 16 * (settings.gain or 0)]
+    stages = [
+        settings.washout,
+        settings.stage1,
+        settings.stage2,
+        _ROWS_PER_GAIN * (settings.gain or 0),
+    ]
     longest = sum(np.max(stage) for stage in stages if stage not in (None, "auto"))
     frames = 8 * _COPIES * width * (sum(lengths) + int(longest))
     # Float64 matrices of n² that are alive at once: the sums, their factor, and eigenvectors.
-    matrices = 3 if kind == "diagonal" and settings.weights != "dense" else 8 + len(patterns) // 2
+    matrices = 3 if kind == "diagonal" and settings.weights != "dense" else 8 + len(lengths) // 2
     block = (settings.neurons or 0) // (settings.groups or 1)
-    needed = frames + 8 * matrices * max(block, 256) ** 2 + 40 * width * (settings.neurons or 0)
+    needed = frames + 8 * matrices * max(block, _SMALLEST_BLOCK) ** 2
+    needed += _BYTES_PER_WEIGHT * width * (settings.neurons or 0)
     if needed > max_bytes:
         raise LimitError(
             f"This training would need about {needed / 2**20:,.0f} MiB of memory, above the limit "

@@ -1,4 +1,4 @@
-"""From the user's patterns to lessons: one rate, one set of channels, one scaling."""
+"""From the user's patterns to what the network learns: one rate, one codec, one scaling."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
+from conceptors._codecs import fit_codec
+from conceptors._core.codec import Codec
 from conceptors._core.scaling import Scaling
-from conceptors._drivers.interface import Lesson
+from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
@@ -19,57 +20,61 @@ from conceptors._signals.loops import Loop, bridge, bridge_length
 from conceptors._signals.periods import find_loop
 from conceptors._signals.stationarity import is_stationary
 from conceptors._training.checks import Request, differs
-from conceptors.motion._codec.codec import MotionCodec, is_motion
 
-# A body needs about this long to get from one pose to another, in seconds.
-_BODY_BRIDGE = 0.3
-# Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
-_ROTATION_ERROR = 2.4
-# A channel of a skeleton that sweeps less, in radians, is left out of its NRMSE.
-_VISIBLE_ANGLE = 0.035
+# The share of the tolerance that a cycle may be off from the recording that it stands for.
+# However lax the tolerance, a clip is not replaced by a cycle that only resembles it.
+_CYCLE_ERROR, _LAXEST_TOLERANCE = 0.8, 0.1
+# Where errors are absolute, a clip that hardly moves would pass for any cycle. So a cycle must also
+# explain all but this share of the movement.
+_UNEXPLAINED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Corpus:
-    lessons: list[Lesson]
-    channels: tuple[str, ...]
+class TrainingSet:
+    patterns: list[TrainingPattern]
     frame_rate: float | None
     scaling: Scaling
-    codec: MotionCodec | None
-    constants: list[Doubles]  # for each lesson, the encoded channels that never move, else NaN
+    codec: Codec
+    constants: list[Doubles]  # for each pattern, the encoded channels that never move, else NaN
     warnings: list[str]
 
-    def as_clips(self) -> Corpus:
+    def as_clips(self) -> TrainingSet:
         """With every stationary signal closed into a loop, for the phase driver."""
-        return replace(self, lessons=_bridged(self.lessons, self, stationary_too=True))
+        return _bridged(self, stationary_too=True)
 
 
-def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], None]) -> Corpus:
+def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], None]) -> TrainingSet:
     """`tick` is called now and then, and may raise."""
     warnings: list[str] = []
     patterns = [_at_rate(pattern, request.frame_rate, warnings) for pattern in patterns]
-    codec = MotionCodec.fit(patterns) if all(map(is_motion, patterns)) else None
-    if codec:
-        channels, series = tuple(codec.channels), [codec.encode(p) for p in patterns]
-        warnings += codec.warnings
-    else:
-        channels = patterns[0].channels
-        series = [_in_order(pattern, channels) for pattern in patterns]
-        if any(map(is_motion, patterns)):
-            warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
-
+    fit = fit_codec(patterns)
+    codec, warnings = fit.codec, warnings + fit.warnings
+    series = [codec.encode(values) for values in fit.recordings]
     cycles = _cut_cycles(patterns, series, codec, request, warnings)
     series = [cycles[i].values if i in cycles else values for i, values in enumerate(series)]
     scaling = Scaling.fit(series, rescale=request.settings.scaling != "none")
 
-    lessons = []
-    for index, (pattern, encoded) in enumerate(zip(patterns, series, strict=True)):
+    prepared = []
+    for index, encoded in enumerate(series):
         tick()
-        lesson = _lesson(index, pattern, encoded, scaling, codec, cycles.get(index))
-        lessons.append(lesson if index in cycles else _classified(lesson, request))
+        cycle, values = cycles.get(index), scaling.apply(encoded)
+        first = cycle.first_frame if cycle else 0
+        pattern = TrainingPattern(
+            index=index,
+            name=patterns[index].name,
+            values=values,
+            first_frame=first,
+            nature="cycle" if cycle else "clip",
+            loop=Loop.through(values) if cycle else None,
+            metric=codec.metric(encoded, scaling),
+            scaling=scaling,
+            codec=codec,
+            carry=codec.start(fit.recordings[index], first),
+        )
+        prepared.append(pattern if cycle else _classified(pattern, request))
     constants = [np.where(np.ptp(values, axis=0) == 0, values[0], np.nan) for values in series]
-    corpus = Corpus(lessons, channels, request.frame_rate, scaling, codec, constants, warnings)
-    return replace(corpus, lessons=_bridged(lessons, corpus, stationary_too=False))
+    data = TrainingSet(prepared, request.frame_rate, scaling, codec, constants, warnings)
+    return _bridged(data, stationary_too=False)
 
 
 def _at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Pattern:
@@ -83,28 +88,22 @@ def _at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Patte
         return resample(pattern, rate)
     if pattern.frame_rate is None:
         warnings.append(f'"{pattern.name}" has no frame rate and is taken to have {rate:g}.')
-    return Pattern(pattern.name, pattern.values, pattern.channels, rate, pattern.skeleton)
-
-
-def _in_order(pattern: Pattern, channels: tuple[str, ...]) -> Doubles:
-    if pattern.channels == channels:
-        return pattern.values
-    places = {channel: place for place, channel in enumerate(pattern.channels)}
-    return pattern.values[:, [places[channel] for channel in channels]]
+    return replace(pattern, frame_rate=rate)
 
 
 def _cut_cycles(
     patterns: Sequence[Pattern],
     series: list[Doubles],
-    codec: MotionCodec | None,
+    codec: Codec,
     request: Request,
     warnings: list[str],
 ) -> dict[int, Cycle]:
-    asked = request.settings.cycles
+    asked, weights = request.settings.cycles, codec.weights
     if not asked:
         return {}
-    spread = np.mean([values.std(axis=0) for values in series], axis=0)
-    weights = codec.weights if codec else (spread > 0) / np.where(spread > 0, spread, 1)
+    if weights is None:
+        spread = np.mean([values.std(axis=0) for values in series], axis=0)
+        weights = (spread > 0) / np.where(spread > 0, spread, 1)
     found = {}
     for index, (pattern, values) in enumerate(zip(patterns, series, strict=True)):
         if asked is True or pattern.name in asked:
@@ -112,85 +111,46 @@ def _cut_cycles(
                 found[index] = find_cycle(values, weights, request.frame_rate, pattern.name)
             except PatternError as error:
                 warnings.append(f'"{pattern.name}" is stored whole. {error}')
-    aligned = align_cycles(list(found.values()), weights) if found else []
-    if codec:
-        aligned = [Cycle(codec.steady(cycle.values), cycle.first_frame) for cycle in aligned]
-    return dict(zip(found, aligned, strict=True))
+    aligned = align_cycles(list(found.values()), weights)
+    return {
+        index: Cycle(codec.steady(cycle.values), cycle.first_frame)
+        for index, cycle in zip(found, aligned, strict=True)
+    }
 
 
-def _lesson(
-    index: int,
-    pattern: Pattern,
-    encoded: Doubles,
-    scaling: Scaling,
-    codec: MotionCodec | None,
-    cycle: Cycle | None,
-) -> Lesson:
-    values, first = scaling.apply(encoded), cycle.first_frame if cycle else 0
-    judged = _moving(encoded[:, scaling.columns]) & (values.std(axis=0) > 0)
-    if codec:
-        sweep = np.ptp(encoded, axis=0) * codec.weights
-        judged &= sweep[scaling.columns] >= min(_VISIBLE_ANGLE, sweep.max() / 10)
-        units = scaling.spread * codec.weights[scaling.columns]
-        weights = units * _ROTATION_ERROR / codec.width
-    else:
-        units = scaling.spread / scaling.spread.max()
-        weights = judged / np.where(judged, values.std(axis=0), 1) / max(judged.sum(), 1)
-    return Lesson(
-        index=index,
-        name=pattern.name,
-        values=values,
-        first_frame=first,
-        nature="cycle" if cycle else "clip",
-        loop=Loop.through(values) if cycle else None,
-        judged=judged,
-        weights=weights,
-        units=units,
-        scaling=scaling,
-        codec=codec,
-        carry=codec.start(pattern, first) if codec else np.zeros(0),
-    )
+def _classified(pattern: TrainingPattern, request: Request) -> TrainingPattern:
+    values, metric, codec = pattern.values, pattern.metric, pattern.codec
+    error = _CYCLE_ERROR * min(request.tolerance, _LAXEST_TOLERANCE)
+    loop = find_loop(values, metric.weights, error)
+    if loop and (codec.weights is None or _explains(loop, pattern)):
+        return replace(pattern, nature="cycle", loop=loop)
+    if codec.may_be_stationary and is_stationary(values[:, metric.judged]):
+        return replace(pattern, nature="stationary")
+    return pattern
 
 
-def _moving(values: Doubles) -> NDArray[np.bool_]:
-    """Channels that hold more than the rounding errors of the program that wrote them."""
-    size = np.ptp(values, axis=0)
-    dust = min(1e-12, 1e-9 * size.max())
-    return size > np.maximum(dust, 1e-14 * np.abs(values[0]))
+def _explains(loop: Loop, pattern: TrainingPattern) -> bool:
+    values, weights = pattern.values, pattern.metric.weights
+    rest = values - loop.at(np.arange(len(values), dtype=np.float64))
+    return bool(rest.std(axis=0) @ weights <= _UNEXPLAINED * values.std(axis=0) @ weights)
 
 
-def _classified(lesson: Lesson, request: Request) -> Lesson:
-    # However lax the tolerance, a clip is not replaced by a cycle that only resembles it.
-    loop = find_loop(lesson.values, lesson.weights, 0.8 * min(request.tolerance, 0.1))
-    if loop and not (lesson.codec and _barely_moves(lesson, loop)):
-        return replace(lesson, nature="cycle", loop=loop)
-    if not lesson.codec and is_stationary(lesson.values[:, lesson.judged]):
-        return replace(lesson, nature="stationary")
-    return lesson
-
-
-def _barely_moves(lesson: Lesson, loop: Loop) -> bool:
-    """A skeleton's error is an angle, so a clip that hardly moves would pass for any cycle."""
-    rest = lesson.values - loop.at(np.arange(len(lesson.values), dtype=np.float64))
-    return bool(
-        rest.std(axis=0) @ lesson.weights > 0.05 * lesson.values.std(axis=0) @ lesson.weights
-    )
-
-
-def _bridged(lessons: list[Lesson], corpus: Corpus, *, stationary_too: bool) -> list[Lesson]:
-    shortest = round(_BODY_BRIDGE * (corpus.frame_rate or 0)) if corpus.codec else 0
-    open_ = [x for x in lessons if x.loop is None and (stationary_too or x.nature == "clip")]
+def _bridged(data: TrainingSet, *, stationary_too: bool) -> TrainingSet:
+    """With each clip closed into a loop by a *bridge*: added frames from its end to its start."""
+    shortest = round(data.codec.bridge_seconds * (data.frame_rate or 0))
+    clips = [p for p in data.patterns if p.loop is None and (stationary_too or p.nature == "clip")]
     # Clips of one length get one period, so that they stay in step when they are mixed.
     lengths: dict[int, int] = {}
-    for lesson in open_:
-        frames = len(lesson.values)
-        needed = bridge_length(lesson.values, lesson.units, min(shortest, frames))
+    for clip in clips:
+        frames = len(clip.values)
+        needed = bridge_length(clip.values, clip.metric.units, min(shortest, frames))
         lengths[frames] = max(needed, lengths.get(frames, 0))
-    closed = list(lessons)
-    for lesson in open_:
-        turn = np.vstack([lesson.values, bridge(lesson.values, lengths[len(lesson.values)])])
-        if lesson.codec and (added := len(turn) - len(lesson.values)):
-            # The bridge takes back a slight turn or creep, which would add up over the repeats.
-            turn = lesson.scaling.apply(lesson.codec.steady(lesson.scaling.undo(turn), added))
-        closed[lesson.index] = replace(lesson, nature="clip", loop=Loop.through(turn))
-    return closed
+    closed = list(data.patterns)
+    for clip in clips:
+        turn = np.vstack([clip.values, bridge(clip.values, lengths[len(clip.values)])])
+        if added := len(turn) - len(clip.values):
+            encoded = data.scaling.undo(turn)
+            if (steadied := data.codec.steady(encoded, added)) is not encoded:
+                turn = data.scaling.apply(steadied)
+        closed[clip.index] = replace(clip, nature="clip", loop=Loop.through(turn))
+    return replace(data, patterns=closed)

@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from conceptors._core.settings import Driver, Kind, Settings
-from conceptors._drivers.interface import Loaded
-from conceptors._drivers.phase import loading as phase_driver
-from conceptors._drivers.self import loading as self_driver
-from conceptors._training.recipes import Group, Planner
+from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._drivers.interface import Driver, Group, LoadedGroup
+from conceptors._training.blas import ONE_THREAD
+from conceptors._training.grouping import Grouping
 from conceptors._training.verify import Verdict, verify
 
 # A candidate must pass with room to spare to end the search.
 _GOOD_ENOUGH = 0.85
 # Candidates for a whole group, before its patterns get a block each.
 _SHARED_ATTEMPTS = 2
+# Most trainings end with the first round, so a round gets this share of the progress that is left.
+_ROUND_PROGRESS = 0.7
+_PROGRESS_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Trial:
     """What the report keeps of a candidate, once its weights are gone."""
 
     indices: tuple[int, ...]
-    driver: Driver
+    driver: DriverName
     settings: Settings
     score: float
 
@@ -37,9 +37,9 @@ class Trial:
 class Outcome:
     """One candidate, trained and verified."""
 
-    indices: tuple[int, ...]  # of its lessons
+    indices: tuple[int, ...]  # of its patterns
     driver: Driver
-    loaded: Loaded
+    loaded: LoadedGroup
     verdicts: list[Verdict]
 
     @property
@@ -48,28 +48,20 @@ class Outcome:
 
     @property
     def trial(self) -> Trial:
-        return Trial(self.indices, self.driver, self.loaded.settings, self.score)
-
-
-@cache
-def blas() -> ThreadpoolController:
-    """Candidates run on one BLAS thread each: that is faster, and the same on any machine size."""
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
-
-    return ThreadpoolController()
+        return Trial(self.indices, self.driver.name, self.loaded.settings, self.score)
 
 
 def try_candidate(
     group: Group, kind: Kind, driver: Driver, recipe: Settings, seed: int, tolerance: float
 ) -> Outcome:
     """The unit of work that an executor runs, in this process or in another."""
-    indices = tuple(lesson.index for lesson in group)
+    indices = tuple(pattern.index for pattern in group)
     rng = np.random.default_rng([seed, *indices])
-    with blas().limit(limits=1):
-        loaded = (phase_driver if driver == "phase" else self_driver).load(group, kind, recipe, rng)
+    with ONE_THREAD.for_candidate():
+        loaded = driver.load(group, kind, recipe, rng)
         verdicts = [
-            verify(loaded.network, trace, lesson, tolerance, driver == "self")
-            for trace, lesson in zip(loaded.traces, group, strict=True)
+            verify(loaded.network, learned, pattern, tolerance, driver)
+            for learned, pattern in zip(loaded.patterns, group, strict=True)
         ]
     return Outcome(indices, driver, loaded, verdicts)
 
@@ -78,55 +70,58 @@ class Search:
     """Its course depends on the scores alone, never on timing, so a seed fixes the model."""
 
     def __init__(
-        self, planner: Planner, executor: Executor, progress: Callable[[float, str], None]
+        self, grouping: Grouping, executor: Executor, progress: Callable[[float, str], None]
     ) -> None:
-        self._planner, self._executor, self._progress = planner, executor, progress
+        self._grouping, self._executor, self._progress = grouping, executor, progress
         self._fraction = 0.0
         self.tried: list[Trial] = []
 
     def run(self) -> list[Outcome]:
-        """The chosen candidates, which between them hold every lesson once."""
-        planner = self._planner
+        """The chosen candidates, which between them hold every pattern once."""
+        grouping = self._grouping
         best: dict[Group, Outcome] = {}
-        shared = min(_SHARED_ATTEMPTS, planner.attempts) if planner.may_split else planner.attempts
+        shared = (
+            min(_SHARED_ATTEMPTS, grouping.attempts) if grouping.may_split else grouping.attempts
+        )
         for attempt in range(shared):
-            self._round(planner.groups, attempt, best)
-        failed = [g for g in planner.groups if best[g].score > (1 if len(g) > 1 else _GOOD_ENOUGH)]
-        alone: list[Group] = [(lesson,) for group in failed for lesson in group]
-        # Alone, a pattern may do well with the first recipe, but detail only gets harder.
-        first = 1 if planner.driver == "phase" else 0
-        for attempt in range(first, first + planner.attempts - shared):
+            self._round(grouping.groups, attempt, best)
+        failed = [g for g in grouping.groups if best[g].score > (1 if len(g) > 1 else _GOOD_ENOUGH)]
+        alone: list[Group] = [(pattern,) for group in failed for pattern in group]
+        first = grouping.recipes.first_attempt_alone
+        for attempt in range(first, first + grouping.attempts - shared):
             self._round(alone, attempt, best)
 
         chosen = []
-        for group in planner.groups:
-            parts = [best[lesson,] for lesson in group if (lesson,) in best]
+        for group in grouping.groups:
+            parts = [best[pattern,] for pattern in group if (pattern,) in best]
             better = len(parts) == len(group) and _misses(parts) < _misses([best[group]])
             chosen += parts if better else [best[group]]
         return chosen
 
     def _round(self, groups: list[Group], attempt: int, best: dict[Group, Outcome]) -> None:
-        request, driver = self._planner.request, self._planner.driver
-        futures = {}
+        request, driver = self._grouping.request, self._grouping.driver
+        recipes, futures = self._grouping.recipes, {}
         try:
             for group in groups:
                 if group in best and best[group].score <= _GOOD_ENOUGH:
                     continue
-                recipe = self._planner.recipe(group, attempt)
-                if group in best and _adds_nothing(recipe, best[group], request.settings):
+                recipe = self._grouping.recipe(group, attempt)
+                if group in best and recipes.repeats(recipe, best[group].loaded.settings):
                     continue
                 arguments = (group, request.kind, driver, recipe, request.seed, request.tolerance)
                 futures[self._executor.submit(try_candidate, *arguments)] = group
-            # Most trainings end with the first round, so it gets most of what is left.
             start, pending = self._fraction, set(futures)
             while pending:
                 done = len(futures) - len(pending)
-                self._fraction = start + 0.7 * (1 - start) * (done + 0.5) / len(futures)
+                self._fraction = start + _ROUND_PROGRESS * (1 - start) * (done + 0.5) / len(futures)
                 self._progress(
                     self._fraction,
-                    f"{driver} driver, round {attempt + 1}: candidate {done + 1} of {len(futures)}",
+                    f"{driver.name} driver, round {attempt + 1}: "
+                    f"candidate {done + 1} of {len(futures)}",
                 )
-                pending = wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).not_done
+                pending = wait(
+                    pending, timeout=_PROGRESS_SECONDS, return_when=FIRST_COMPLETED
+                ).not_done
         finally:
             for future in futures:
                 future.cancel()
@@ -135,14 +130,6 @@ class Search:
             self.tried.append(outcome.trial)
             if group not in best or outcome.score < best[group].score:
                 best[group] = outcome
-
-
-def _adds_nothing(recipe: Settings, best: Outcome, explicit: Settings) -> bool:
-    """Whether a recipe is the best one again, or a phase recipe that has hit the cap on neurons."""
-    used = best.loaded.settings
-    if best.driver == "phase" and not explicit.neurons:
-        return recipe.neurons == used.neurons
-    return recipe.model_copy(update={"washout": used.washout}) == used
 
 
 def _misses(outcomes: list[Outcome]) -> tuple[int, float]:

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from conceptors import measures
 from conceptors._arrays import Doubles
+from conceptors._core.codec import Figure
 from conceptors._core.network import Network
 from conceptors._core.report import Nrmse, PatternReport
-from conceptors._core.stepping import run_freely, skip, steady_gate
-from conceptors._drivers.interface import Lesson, Trace
+from conceptors._core.stepping import run_freely, skip, steady
+from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
 from conceptors._signals.loops import step_sizes
 
+# A step half as large again as the recording's largest is seen as a jerk.
 _LARGEST_JUMP = 1.5
-# A clock cannot lose its way as a self-driven network can, so it is watched for less long.
-_PHASE_DRIVEN_STEPS = 4000
-_SELF_DRIVEN_STEPS = 20_000
-_CYCLE_WINDOW = 50
-_SETTLING = 200
-_ATTRACTOR_WINDOW = 3000
-_TRUE_POINTS = 5000
+# Limits as multiples of the tolerance. The thesis calls an NRMSE above 0.1 a failure.
+_DISTANCE_LIMIT, _LATE_LIMIT, _LAXEST_LATE_ERROR = 3, 2.5, 0.1
+# The frames of a cycle that are compared, and those discarded before them, as in section 5.1.
+_CYCLE_WINDOW, _SETTLING = 50, 200
+# Points that cover an attractor well enough, and are quick to compare.
+_ATTRACTOR_WINDOW, _TRUE_POINTS = 3000, 5000
+# Phases at which a loop of fractional period is sampled to align a window with it.
+_ALIGNED_PHASES = 2000
 
 
 @dataclass(frozen=True)
@@ -32,59 +36,72 @@ class Verdict:
 
 
 def verify(
-    network: Network, trace: Trace, lesson: Lesson, tolerance: float, self_driven: bool
+    network: Network,
+    loaded: LoadedPattern,
+    pattern: TrainingPattern,
+    tolerance: float,
+    driver: Driver,
 ) -> Verdict:
-    """Recall the lesson, run on for long, and look again."""
-    steps = _SELF_DRIVEN_STEPS if self_driven else _PHASE_DRIVEN_STEPS
-    gate, state = steady_gate(trace.conceptor), trace.start.copy()
-    target = lesson.values[trace.learned.start : trace.learned.stop]
+    """Recall the pattern, run on for long, and look again."""
+    steps = driver.watched_steps
+    morph, state = steady(loaded.conceptor), loaded.start.copy()
+    target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
-    settling = _SETTLING if lesson.nature == "cycle" and not trace.period else 0
-    count = max(len(target), math.ceil(trace.period or 0) + 2, settling + _CYCLE_WINDOW)
-    opening = _bounded(run_freely(network, gate, state, count))
-    recall = _nrmse(opening[: len(target)], target, lesson)
+    settling = _SETTLING if pattern.nature == "cycle" and not loaded.period else 0
+    count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + _CYCLE_WINDOW)
+    opening = _bounded(run_freely(network, morph, state, count))
+    recall = _nrmse(opening[: len(target)], target, pattern)
     early = late = distance = None
-    if lesson.nature == "stationary":
+    if pattern.nature == "stationary":
         # Three windows, since a run may hold the attractor for a while and then fall off it.
-        distance, truth = 0.0, lesson.values[-_TRUE_POINTS:, lesson.judged]
+        distance, truth = 0.0, pattern.values[-_TRUE_POINTS:, pattern.metric.judged]
         for _ in range(3):
-            skip(network, gate, state, steps - _ATTRACTOR_WINDOW)
-            window = _bounded(run_freely(network, gate, state, _ATTRACTOR_WINDOW))[:, lesson.judged]
-            scale = lesson.units[lesson.judged]
+            skip(network, morph, state, steps - _ATTRACTOR_WINDOW)
+            window = _bounded(run_freely(network, morph, state, _ATTRACTOR_WINDOW))[
+                :, pattern.metric.judged
+            ]
+            scale = pattern.metric.units[pattern.metric.judged]
             distance = max(distance, measures.attractor_distance(window * scale, truth * scale))
         count += 3 * steps
-    elif lesson.loop and (trace.period or lesson.nature == "cycle"):
-        turn = _CYCLE_WINDOW if lesson.nature == "cycle" else int(lesson.loop.period)
-        skip(network, gate, state, max(steps - turn, turn))
-        ending = _bounded(run_freely(network, gate, state, turn))
-        early, late = (_aligned_error(part, lesson) for part in (opening[settling:][:turn], ending))
+    elif pattern.loop and (loaded.period or pattern.nature == "cycle"):
+        turn = _CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
+        skip(network, morph, state, max(steps - turn, turn))
+        ending = _bounded(run_freely(network, morph, state, turn))
+        early, late = (
+            _aligned_error(part, pattern) for part in (opening[settling:][:turn], ending)
+        )
         count += max(steps, 2 * turn)
 
-    seen = opening if trace.period or settling else opening[: len(target)]
-    stride = step_sizes(_recording(lesson), lesson.units).max()
-    jump = step_sizes(seen, lesson.units * lesson.judged).max(initial=0) / stride if stride else 0.0
-    joints = _joint_error(opening[: len(target)], target, lesson)
-    # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
-    opens = early if self_driven and lesson.nature == "cycle" else None
-    measured = _against_limits(
-        recall.mean if opens is None else opens, late, distance, joints, jump, tolerance
+    seen = opening if loaded.period or settling else opening[: len(target)]
+    largest = step_sizes(_recording(pattern), pattern.metric.units).max()
+    jump = (
+        step_sizes(seen, pattern.metric.units * pattern.metric.judged).max(initial=0) / largest
+        if largest
+        else 0.0
     )
-    score = max(value / limit for value, limit in measured.values())
+    generated, recorded = (pattern.scaling.undo(x) for x in (opening[: len(target)], target))
+    own = pattern.codec.recall(generated, recorded, pattern.carry, tolerance)
+    # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
+    opens = early if not driver.has_clock and pattern.nature == "cycle" else None
+    figures = _limits(
+        recall.mean if opens is None else opens, late, distance, own.values(), jump, tolerance
+    )
+    score = max(value / limit for _, value, limit in figures if limit)
     report = PatternReport(
-        name=lesson.name,
-        nature=lesson.nature,
+        name=pattern.name,
+        nature=pattern.nature,
         frames=len(target),
-        first_frame=lesson.first_frame + trace.learned.start,
-        period=trace.period,
+        first_frame=pattern.first_frame + loaded.learned.start,
+        period=loaded.period,
         nrmse=recall,
         early_error=early,
         late_error=late,
         attractor_distance=distance,
-        joint_error=joints,
         jump=jump,
         steps=count,
         meets_tolerance=score <= 1,
-        advice=_misses(lesson.name, measured),
+        advice=misses(pattern.name, figures),
+        **{"joint_error": None} | {field: figure.value for field, figure in own.items()},
     )
     return Verdict(report, score)
 
@@ -93,69 +110,59 @@ def _bounded(outputs: Doubles) -> Doubles:
     return np.nan_to_num(outputs, nan=1e9).clip(-1e9, 1e9)
 
 
-def _recording(lesson: Lesson) -> Doubles:
+def _recording(pattern: TrainingPattern) -> Doubles:
     """The recorded frames; for a cycle that was cut out, round to its first again."""
-    if lesson.loop and lesson.loop.period == len(lesson.values):
-        return np.vstack([lesson.values, lesson.values[:1]])
-    return lesson.values
+    if pattern.loop and pattern.loop.period == len(pattern.values):
+        return np.vstack([pattern.values, pattern.values[:1]])
+    return pattern.values
 
 
-def _nrmse(outputs: Doubles, target: Doubles, lesson: Lesson) -> Nrmse:
-    """In the user's units, or for a skeleton in the encoded channels."""
-    columns = lesson.scaling.columns[lesson.judged]
-    size = lesson.scaling.spread.max()
-    return measures.nrmse(*(lesson.scaling.undo(x)[:, columns] / size for x in (outputs, target)))
+def _nrmse(outputs: Doubles, target: Doubles, pattern: TrainingPattern) -> Nrmse:
+    """In the user's units, or where they are encoded in the codec's."""
+    columns = pattern.scaling.columns[pattern.metric.judged & (np.ptp(target, axis=0) > 0)]
+    size = pattern.scaling.spread.max()
+    return measures.nrmse(*(pattern.scaling.undo(x)[:, columns] / size for x in (outputs, target)))
 
 
-def _aligned_error(window: Doubles, lesson: Lesson) -> float:
-    assert lesson.loop
-    period = lesson.loop.period
+def _aligned_error(window: Doubles, pattern: TrainingPattern) -> float:
+    assert pattern.loop
+    period = pattern.loop.period
     # A fractional period puts frames at any phase, so the loop is also sampled between its frames.
-    parts = 1 if period.is_integer() else math.ceil(2000 / period)
+    parts = 1 if period.is_integer() else math.ceil(_ALIGNED_PHASES / period)
     frames = np.arange(len(window) + math.ceil(period), dtype=np.float64)
-    truth = lesson.loop.at((np.arange(parts)[:, None] / parts + frames).ravel())
-    return measures.align(window[:, lesson.judged], truth[:, lesson.judged])[1]
+    truth = pattern.loop.at((np.arange(parts)[:, None] / parts + frames).ravel())
+    return measures.align(window[:, pattern.metric.judged], truth[:, pattern.metric.judged])[1]
 
 
-def _joint_error(outputs: Doubles, target: Doubles, lesson: Lesson) -> float | None:
-    if lesson.codec is None:
-        return None
-    generated, recorded = (
-        lesson.codec.decode(lesson.scaling.undo(x), lesson.carry, np.ones(len(x)))[0]
-        for x in (outputs, target)
-    )
-    return lesson.codec.decoded_error(generated, recorded)
-
-
-def _against_limits(
+def _limits(
     recall: float,
     late: float | None,
     distance: float | None,
-    joints: float | None,
+    own: Iterable[Figure],
     jump: float,
     tolerance: float,
-) -> dict[str, tuple[float, float]]:
-    """The measures that judge a pattern, each with its limit."""
+) -> list[Figure]:
+    """The figures that judge a pattern, each with its limit. `own` are its codec's."""
     if distance is not None:
-        return {"attractor distance": (distance, 3 * tolerance)}
-    late_limit = max(tolerance, min(2.5 * tolerance, 0.1))
-    if joints is None:
-        measured = {"recall error": (recall, tolerance)}
+        return [Figure("attractor distance", distance, _DISTANCE_LIMIT * tolerance)]
+    late_limit = max(tolerance, min(_LATE_LIMIT * tolerance, _LAXEST_LATE_ERROR))
+    if figures := [figure for figure in own if figure.limit]:
+        # Jitter in channels that hardly move makes a large NRMSE of something that nobody sees.
+        late_limit = max(late_limit, _LATE_LIMIT * recall)
     else:
-        # The jitter of joints that hardly move makes a large NRMSE of an angle that nobody sees.
-        measured = {"joint error in degrees": (joints, 50 * tolerance)}
-        late_limit = max(late_limit, 2.5 * recall)
+        figures = [Figure("recall error", recall, tolerance)]
     if late is not None:
-        measured["late error"] = (late, late_limit)
+        figures.append(Figure("late error", late, late_limit))
     if jump > _LARGEST_JUMP:
-        measured["jump"] = (jump, _LARGEST_JUMP)
-    return measured
+        figures.append(Figure("jump", jump, _LARGEST_JUMP))
+    return figures
 
 
-def _misses(name: str, measured: dict[str, tuple[float, float]]) -> str | None:
+def misses(name: str, figures: Iterable[Figure]) -> str | None:
+    """A sentence on the figures that are above their limits, if any are."""
     missed = [
-        f"its {measure} is {value:.3g}, above {limit:.3g}"
-        for measure, (value, limit) in measured.items()
-        if value > limit
+        f"its {label} is {value:.3g}, above {limit:.3g}"
+        for label, value, limit in figures
+        if limit and value > limit
     ]
     return f'"{name}" missed: {"; ".join(missed)}.' if missed else None

@@ -1,7 +1,7 @@
-"""The settings of the thesis's three experiments."""
+"""The settings of the thesis's three experiments (De Jong 2021, sections 5.1 to 5.3)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from conceptors._core.settings import Kind, Settings, given
@@ -37,21 +37,27 @@ _EXPERIMENTS: dict[tuple[str, Kind], dict[str, Any]] = {
         "aperture": [25, 55, 17, 49, 89, 49, 9, 65, 49, 9, 25, 25, 17, 9, 7],
     },
 }
+# Stage 1 takes a third of each motion, but this much of the waltz (section 5.3.2).
+_WALTZ_STAGE1 = 400
 _ORDERS = {
     "thesis-chaotic": "Rössler, Lorenz, Mackey-Glass, Hénon",
     "thesis-motion": "the 15 motions in the order of its tables",
 }
 
 
-def with_preset(settings: Settings, kind: Kind, lengths: Sequence[int]) -> Settings:
-    """The settings, with those that are left out taken from their preset."""
+def with_preset(settings: Settings, kind: Kind, lengths: Mapping[str, int]) -> Settings:
+    """The settings, with those that are left out taken from their preset.
+
+    `lengths` has the frames of each pattern, by name.
+    """
     if settings.preset is None:
         return settings
     values = _SCHEME | _KINDS[kind] | _EXPERIMENTS[settings.preset, kind]
     if settings.preset == "thesis-motion" and kind == "diagonal" and not settings.reuse_stage1:
-        values["stage1"] = [math.ceil(length / 3) for length in lengths]
-        if len(lengths) == 15 and lengths[14] > 600:
-            values["stage1"][14] = 400  # the thesis's exception for the waltz
+        values["stage1"] = [
+            _WALTZ_STAGE1 if "waltz" in name.lower() and n > _WALTZ_STAGE1 else math.ceil(n / 3)
+            for name, n in lengths.items()
+        ]
     if settings.learning == "autoconceptor" and settings.preset == "thesis-periodic":
         # The thesis runs only the diagonal one; the matrix one needs the same settings to settle.
         values |= {"stage1": 3000, "aperture": 8, "initial": "random"}

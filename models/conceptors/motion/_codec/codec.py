@@ -1,4 +1,4 @@
-"""Between the channels of motion clips and the channels that a network learns."""
+"""The codec of a skeleton: between the channels of its clips and those that a network learns."""
 
 from __future__ import annotations
 
@@ -10,25 +10,37 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats
+from conceptors._core.codec import Codec, Figure, Fit, Metric, moving_outputs
+from conceptors._core.options import Options
+from conceptors._core.plain import no_positions
+from conceptors._core.scaling import Scaling
+from conceptors._core.stage import Pipeline, Stage
 from conceptors._errors import PatternError
-from conceptors._pattern import Pattern
 from conceptors.motion._codec import decoding, encoding
-from conceptors.motion._codec.conform import check_joints, conformed, fellows, widened
+from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.plan import Plan
-from conceptors.motion._codec.planning import find_leg, leg_length, make_plan
+from conceptors.motion._codec.planning import make_plan
+from conceptors.motion._codec.stages import Decoding, InPlace, Positions
+from conceptors.motion._rig.anatomy import find_leg
 from conceptors.motion._rig.bare import bare_rig
 from conceptors.motion._rig.conventions import find_up_axis
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation
-from conceptors.motion._rig.skeleton import Skeleton, rig_of
+from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_of
 
 _USUAL_RATE = 60.0
+# Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
+_ROTATION_ERROR = 2.4
+_DEGREES_PER_TOLERANCE = 50
+# A channel that sweeps less, in radians, is left out of the NRMSE, unless nothing sweeps ten times
+# as far.
+_VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
 
 
-def is_motion(pattern: Pattern) -> bool:
-    """Whether a pattern has a skeleton, or is an AMC clip without one."""
-    return rig_of(pattern) is not None
+def is_motion(clip: Clip) -> bool:
+    """Whether a clip has a skeleton, or is an AMC clip without one."""
+    return rig_of(clip) is not None
 
 
 def warm_up() -> None:
@@ -36,36 +48,41 @@ def warm_up() -> None:
     rig = bare_rig(["bone.dof1"])
     assert rig is not None
     codec = MotionCodec(make_plan(rig, [np.zeros((2, 1))], _USUAL_RATE, (0, 0)))
-    codec.decode(np.zeros((1, codec.width)), np.zeros(codec.carry_size), np.ones(1))
+    codec.decode(np.zeros((1, codec.width)), np.zeros(codec.carry_size))
 
 
-class MotionCodec:
+class MotionCodec(Codec):
     """Rotations in a continuous form, and travel and heading as velocities.
 
-    `weights` (width,) says how much one unit of each encoded channel matters, a radian of one
-    joint being 1. `skeleton` is None for AMC clips without their ASF.
+    In `weights`, a radian of one joint is 1. `skeleton` is None for AMC clips without their ASF.
     """
 
-    def __init__(self, plan: Plan, warnings: Sequence[str] = ()) -> None:
+    kind = "motion"
+    weights: Doubles
+    may_be_stationary = False
+    # A body needs about this long to get from one pose to another.
+    bridge_seconds = 0.3
+    transition_seconds: tuple[float, float] | None = (0.35, 1.25)
+
+    def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._tables = decoding.tabulate(plan)
         self.skeleton = None if plan.rig.family == "bare" else Skeleton(plan.rig)
         self.channels = plan.rig.channels
         self.weights = encoding.channel_weights(plan)
         self.width = len(self.weights)
-        self.carry_size = decoding.CARRIED_TRACK + len(self.channels)
-        self.warnings = tuple(warnings)
+        self.carry_size = decoding.LAST_FRAME + len(self.channels)
 
     @classmethod
-    def fit(cls, patterns: Sequence[Pattern]) -> MotionCodec:
+    def fit(cls, clips: Sequence[Clip]) -> Fit:
         """The codec for clips of one frame rate. Its skeleton is that of the first."""
-        first, rigs = patterns[0], [_rig(pattern) for pattern in patterns]
+        first, rigs = clips[0], [_rig(clip) for clip in clips]
         rig, ups = rigs[0], Counter[int]()
-        for pattern, other in zip(patterns, rigs, strict=True):
-            check_joints(rigs[0], first.name, other, pattern.name)
+        for clip, other in zip(clips, rigs, strict=True):
+            check_joints(rigs[0], first.name, other, clip.name)
             if other != rigs[0]:
-                rig = widened(rig, other, pattern.values)
-            ups[find_up_axis(other, pattern.values) if other.family == "bare" else other.up] += 1
+                rig = widened(rig, other, clip.values)
+            ups[find_up_axis(other, clip.values) if other.family == "bare" else other.up] += 1
         rig = rig.changed(up=ups.most_common(1)[0][0])
         leg = find_leg(rigs[0].changed(up=rig.up), first.values)
 
@@ -75,47 +92,55 @@ class MotionCodec:
                 f'The output has {len(added)} channel(s) that "{first.name}" lacks and other '
                 f'clips need, "{added[0]}" first.'
             )
-        for pattern, other in zip(patterns[1:], rigs[1:], strict=True):
-            warnings += _differences(rig, first.name, other, pattern.name, leg)
-        clips = [_conform(rig, leg, pattern) for pattern in patterns]
-        return cls(make_plan(rig, clips, first.frame_rate or _USUAL_RATE, leg), warnings)
+        for clip, other in zip(clips[1:], rigs[1:], strict=True):
+            warnings += differences(rig, first.name, other, clip.name, leg)
+        values = [conformed(rig, leg, _rig(clip), clip.values) for clip in clips]
+        plan = make_plan(rig, values, first.frame_rate or _USUAL_RATE, leg)
+        return Fit(cls(plan), values, warnings)
 
-    def encode(self, pattern: Pattern) -> Doubles:
-        """The pattern as (frames, width)."""
-        return encoding.encode(self._plan, self._own(pattern))
+    def conform(self, clip: Clip) -> Doubles:
+        """A clip of the same joints, in this codec's channels."""
+        plan = self._plan
+        return conformed(plan.rig, (plan.hips, plan.foot), _rig(clip), clip.values)
 
-    def start(self, pattern: Pattern, frame: int = 0) -> Doubles:
-        """The carry from which the encoded pattern, from `frame` on, decodes to itself."""
-        values = self._own(pattern)
-        heading, place = encoding.track(self._plan, values)
-        return np.concatenate([[heading[frame]], place[frame, :2], values[frame]])
+    def encode(self, values: Doubles) -> Doubles:
+        return encoding.encode(self._plan, values)
 
-    def decode(
-        self, encoded: Floats, carry: Doubles, pace: Floats, in_place: bool = False
-    ) -> tuple[Doubles, Doubles]:
-        """Values (frames, channels) and the next carry. `pace` (frames,) scales the velocities."""
-        frames = len(encoded)
-        shapes = (frames, self.width), (self.carry_size,), (frames,)
-        if (encoded.shape, carry.shape, pace.shape) != shapes:
-            raise ValueError(f"The frames, carry and pace must have the shapes {shapes}.")
-        after = _bounded(carry, decoding.LARGEST_CARRY)
-        values = decoding.decode(
-            self._tables, _bounded(encoded), after, _bounded(pace), not in_place
-        )
-        return values, after
+    def start(self, values: Doubles, frame: int = 0) -> Doubles:
+        heading, position = encoding.root_path(self._plan, values)
+        return np.concatenate([[heading[frame]], position[frame, :2], values[frame]])
+
+    def decode(self, encoded: Floats, carry: Doubles) -> Doubles:
+        """The values (frames, channels) of encoded frames at their own pace, with no edits."""
+        return Decoding(self._tables, carry).decode(encoded, np.ones(len(encoded)))
+
+    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
+        edits: list[Stage] = [InPlace()] if options.in_place else []
+        edits.append(Decoding(self._tables, carry))
+        if options.output == "channels":
+            return Pipeline(edits, (), self.channels)
+        if self.skeleton is None:
+            raise no_positions()
+        return Pipeline(edits, [Positions(self.skeleton)], self.skeleton.position_channels)
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
-        """An encoded loop that goes straight or stays on its spot, if it nearly did.
-
-        For a clip closed by `bridge` added frames, only those change.
-        """
         return steadied(loop, bridge)
 
-    def joint_error(self, values: Doubles, pattern: Pattern, frame: int = 0) -> float:
-        """The joint error of decoded values against the pattern's frames from `frame` on."""
-        return self.decoded_error(values, self._own(pattern)[frame:])
+    def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
+        sweep = np.ptp(encoded, axis=0) * self.weights
+        visible = sweep[scaling.columns] >= min(_VISIBLE_ANGLE, _VISIBLE_SHARE * sweep.max())
+        units = scaling.spread * self.weights[scaling.columns]
+        weights = units * _ROTATION_ERROR / self.width
+        return Metric(moving_outputs(encoded, scaling) & visible, weights, units)
 
-    def decoded_error(self, values: Doubles, expected: Doubles) -> float:
+    def recall(
+        self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
+    ) -> dict[str, Figure]:
+        error = self.joint_error(self.decode(generated, carry), self.decode(recorded, carry))
+        limit = _DEGREES_PER_TOLERANCE * tolerance
+        return {"joint_error": Figure("joint error in degrees", error, limit)}
+
+    def joint_error(self, values: Doubles, expected: Doubles) -> float:
         """Degrees between joint rotations, the mean over joints and the frames that both have."""
         rig, frames = self._plan.rig, min(len(values), len(expected))
         errors = [
@@ -132,50 +157,10 @@ class MotionCodec:
     def from_dict(cls, fields: object) -> MotionCodec:
         return cls(checked(Plan, fields, "The model's encoding of motion"))
 
-    def _own(self, pattern: Pattern) -> Doubles:
-        return _conform(self._plan.rig, (self._plan.hips, self._plan.foot), pattern)
 
-
-def _rig(pattern: Pattern) -> Rig:
-    if (rig := rig_of(pattern)) is None:
+def _rig(clip: Clip) -> Rig:
+    if (rig := rig_of(clip)) is None:
         raise PatternError(
-            f'"{pattern.name}" has no skeleton, so it cannot share a model with motion clips.'
+            f'"{clip.name}" has no skeleton, so it cannot share a model with motion clips.'
         )
     return rig
-
-
-def _bounded(array: Floats, limit: float = decoding.LARGEST_INPUT) -> Doubles:
-    bounded = np.minimum(array, limit, dtype=np.float64, order="C")
-    return np.maximum(bounded, -limit, out=bounded)
-
-
-def _scale(rig: Rig, leg: tuple[int, int], other: Rig) -> float:
-    """Travel scales with the legs, or the feet would slide, float or sink."""
-    match = fellows(rig, other)
-    ours, theirs = leg_length(rig, *leg), leg_length(other, match[leg[0]], match[leg[1]])
-    return ours / theirs if min(ours, theirs) > 1e-9 else 1.0
-
-
-def _conform(rig: Rig, leg: tuple[int, int], pattern: Pattern) -> Doubles:
-    other = _rig(pattern)
-    return conformed(rig, other, pattern.values, _scale(rig, leg, other))
-
-
-def _differences(rig: Rig, first: str, other: Rig, name: str, leg: tuple[int, int]) -> list[str]:
-    warnings = []
-    if abs((scale := _scale(rig, leg, other)) - 1) > 0.01:
-        warnings.append(
-            f'"{name}" plays on the bones of "{first}", with its travel scaled by {scale:.3g} '
-            "to suit the legs."
-        )
-    for index, fellow in fellows(rig, other).items():
-        ours, theirs = np.array(rig.joints[index].offset), np.array(other.joints[fellow].offset)
-        lengths = np.linalg.norm(ours), np.linalg.norm(theirs)
-        is_long = index > leg[0] and lengths[0] > 0.2 * leg_length(rig, *leg)
-        if is_long and ours @ theirs < math.cos(math.radians(30)) * lengths[0] * lengths[1]:
-            warnings.append(
-                f'"{name}" has another rest pose than "{first}" (see "{rig.joints[index].name}"), '
-                "so its rotations will look different there. Retarget one to the other first."
-            )
-            break
-    return warnings

@@ -1,9 +1,12 @@
 """One skeleton for clips that have the same joints but other bone lengths or channels."""
 
+import math
+
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
+from conceptors.motion._rig.anatomy import leg_length, trunk
 from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, Joint, Rig, animated
 from conceptors.motion._rig.kinematics import (
@@ -14,6 +17,11 @@ from conceptors.motion._rig.kinematics import (
     world_pose,
 )
 
+# A position channel that strays less from the offset, plus this share of it, is only rounded.
+_ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3
+# What is worth a warning: a difference in leg length, and the angle between two rest poses at a
+# bone that is at least this share of a leg.
+_OTHER_SIZE, _OTHER_POSE, _LONG_BONE = 0.01, math.radians(30), 0.2
 _REMEDY = "Clips in one model need the same joints; bone lengths and rotation orders may differ."
 
 
@@ -45,7 +53,7 @@ def check_joints(first: Rig, first_name: str, other: Rig, name: str) -> None:
         )
 
 
-def fellows(rig: Rig, other: Rig) -> dict[int, int]:
+def _matching_joints(rig: Rig, other: Rig) -> dict[int, int]:
     """For each joint of `rig` but the end sites, its index in `other`."""
     found = {joint.name: index for index, joint in enumerate(other.joints)}
     return {i: found[joint.name] for i, joint in enumerate(rig.joints) if not joint.end_site}
@@ -55,16 +63,14 @@ def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
     """`rig`, with whatever channels it lacks to hold the motion `values` of `other`."""
     kinds = BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
     joints = list(rig.joints)
-    for index, fellow in fellows(rig, other).items():
-        joint, source = joints[index], other.joints[fellow]
+    for index, match in _matching_joints(rig, other).items():
+        joint, source = joints[index], other.joints[match]
         needed: list[str] = []
-        if values[:, other.rotations[fellow].columns].any() and not _fits(
-            rig, index, other, fellow
-        ):
+        if values[:, other.rotations[match].columns].any() and not _fits(rig, index, other, match):
             needed += kinds[3:6]
         rest = (0.0 if source.placement == "add" else 1.0) * np.array(source.offset)
-        shift = np.abs(channel_translation(other, values, fellow) - rest).max(axis=0)
-        rounding = 1e-4 + 1e-3 * np.linalg.norm(source.offset)
+        shift = np.abs(channel_translation(other, values, match) - rest).max(axis=0)
+        rounding = _ROUNDING + _RELATIVE_ROUNDING * np.linalg.norm(source.offset)
         needed += [kinds[axis] for axis in range(3) if shift[axis] > rounding]
         if rig.family == other.family:
             needed += [kind for kind in source.channels if kind in kinds[6:]]
@@ -78,10 +84,11 @@ def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
     return rig.changed(joints=joints, layout=layout)
 
 
-def conformed(rig: Rig, other: Rig, values: Doubles, scale: float) -> Doubles:
-    """The motion `values` of `other`, in the channels of `rig`, whose size is `scale` times its."""
+def conformed(rig: Rig, leg: tuple[int, int], other: Rig, values: Doubles) -> Doubles:
+    """The motion `values` of `other`, in the channels of `rig`."""
     if (rig.joints, rig.layout, rig.radians) == (other.joints, other.layout, other.radians):
         return values
+    scale = _travel_scale(rig, leg, other)
     result = np.zeros((len(values), len(rig.channels)))
     columns = {name: column for column, name in enumerate(other.channels)}
     for column, name in enumerate(rig.channels):
@@ -91,41 +98,51 @@ def conformed(rig: Rig, other: Rig, values: Doubles, scale: float) -> Doubles:
             result[:, column] = 1.0
 
     body = trunk(rig)
-    for index, fellow in fellows(rig, other).items():
+    for index, match in _matching_joints(rig, other).items():
         joint, (turns, axes) = rig.joints[index], rig.rotations[index]
-        if _fits(rig, index, other, fellow):
+        if _fits(rig, index, other, match):
             result[:, turns] *= other.radians_per_unit / rig.radians_per_unit
         elif len(axes) == 3:
-            local = local_rotation(other, values, fellow)
+            local = local_rotation(other, values, match)
             spelled = from_vector(joint.before).T @ local @ from_vector(joint.after).T
             result[:, turns] = to_euler(spelled, axes) / rig.radians_per_unit
         moves, axes = rig.translations[index]
         if moves:
-            place = _place(joint, other, values, fellow) * scale
+            position = _position(joint, other, values, match) * scale
             if index not in body and joint.parent is not None and joint.placement != "world":
-                place += np.array(joint.offset) - np.array(other.joints[fellow].offset) * scale
+                position += np.array(joint.offset) - np.array(other.joints[match].offset) * scale
             if joint.placement == "add":
-                place = (place - joint.offset) @ from_vector(joint.before)
-            result[:, moves] = place[:, axes]
+                position = (position - joint.offset) @ from_vector(joint.before)
+            result[:, moves] = position[:, axes]
     return result
 
 
-def trunk(rig: Rig) -> list[int]:
-    """The root, and the joints below it that still carry the whole body, from the top down."""
-    chain = [0]
-    while True:
-        limbs = [child for child in rig.children[chain[-1]] if _has_joints(rig, child)]
-        if len(limbs) != 1:
-            return chain
-        limb = limbs[0]
-        is_bone = any(rig.joints[limb].offset) and not rig.translations[limb].axes
-        if is_bone and len(rig.children[limb]) == 1:
-            return chain
-        chain.append(limb)
+def differences(rig: Rig, first: str, other: Rig, name: str, leg: tuple[int, int]) -> list[str]:
+    """Warnings for the clip `name`, which is conformed to the rig of the clip `first`."""
+    warnings = []
+    if abs((scale := _travel_scale(rig, leg, other)) - 1) > _OTHER_SIZE:
+        warnings.append(
+            f'"{name}" plays on the bones of "{first}", with its travel scaled by {scale:.3g} '
+            "to suit the legs."
+        )
+    for index, match in _matching_joints(rig, other).items():
+        ours, theirs = np.array(rig.joints[index].offset), np.array(other.joints[match].offset)
+        lengths = np.linalg.norm(ours), np.linalg.norm(theirs)
+        is_long = index > leg[0] and lengths[0] > _LONG_BONE * leg_length(rig, *leg)
+        if is_long and ours @ theirs < math.cos(_OTHER_POSE) * lengths[0] * lengths[1]:
+            warnings.append(
+                f'"{name}" has another rest pose than "{first}" (see "{rig.joints[index].name}"), '
+                "so its rotations will look different there. Retarget one to the other first."
+            )
+            break
+    return warnings
 
 
-def _has_joints(rig: Rig, index: int) -> bool:
-    return any(not rig.joints[child].end_site for child in rig.children[index])
+def _travel_scale(rig: Rig, leg: tuple[int, int], other: Rig) -> float:
+    """Travel scales with the legs, or the feet would slide, float or sink."""
+    matches = _matching_joints(rig, other)
+    ours, theirs = leg_length(rig, *leg), leg_length(other, matches[leg[0]], matches[leg[1]])
+    return ours / theirs if min(ours, theirs) > 1e-9 else 1.0
 
 
 def _parents(rig: Rig) -> dict[str, str]:
@@ -136,20 +153,20 @@ def _parents(rig: Rig) -> dict[str, str]:
     }
 
 
-def _fits(rig: Rig, index: int, other: Rig, fellow: int) -> bool:
+def _fits(rig: Rig, index: int, other: Rig, match: int) -> bool:
     """Whether the angles of a joint of `other` mean the same in `rig`, as they are."""
-    theirs = other.rotations[fellow].axes
+    theirs = other.rotations[match].axes
     shared = [axis for axis in rig.rotations[index].axes if axis in theirs]
     return rig.family == other.family and shared == theirs
 
 
-def _place(joint: Joint, other: Rig, values: Doubles, fellow: int) -> Doubles:
+def _position(joint: Joint, other: Rig, values: Doubles, match: int) -> Doubles:
     """Where a joint of `other` is, in the world or its parent's frame as `joint` has it."""
-    source = other.joints[fellow]
+    source = other.joints[match]
     if source.parent is None or (joint.placement == "world") == (source.placement == "world"):
-        return local_translation(other, values, fellow)
+        return local_translation(other, values, match)
     positions, rotations = world_pose(other, values)
     if joint.placement == "world":
-        return positions[fellow]
-    reach = positions[fellow] - positions[source.parent]
+        return positions[match]
+    reach = positions[match] - positions[source.parent]
     return np.einsum("fij,fi->fj", rotations[source.parent], reach)

@@ -4,7 +4,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors.motion._codec.heading import heading_of, unturned
-from conceptors.motion._codec.plan import Place, Plan
+from conceptors.motion._codec.plan import Anchor, Plan
 from conceptors.motion._rig.kinematics import (
     channel_rotation,
     channel_translation,
@@ -16,8 +16,8 @@ from conceptors.motion._rig.kinematics import (
 _HORIZON = 0.1
 
 
-def track(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
-    """The heading (frames,), and the traveller's place (frames, 3): on the floor, then up."""
+def root_path(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
+    """The heading (frames,), and the traveller's position (frames, 3): on the floor, then up."""
     rig = plan.rig
     heading = np.zeros(len(values))
     if plan.yaw:
@@ -33,13 +33,13 @@ def track(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
 def encode(plan: Plan, values: Doubles) -> Doubles:
     """Frames (frames, width) in the order that `Plan` describes."""
     rig = plan.rig
-    heading, place = track(plan, values)
+    heading, position = root_path(plan, values)
     # Points on the floor are complex numbers, so that a turn is a product.
     facing = np.exp(1j * heading) * plan.leg_length
-    floor = place[:, 0] + 1j * place[:, 1]
+    floor = position[:, 0] + 1j * position[:, 1]
     step = _steps(floor) / facing
     step[-1] = step[-2]
-    parts = [_steps(heading), step.real, step.imag, place[:, 2] / plan.leg_length]
+    parts = [_steps(heading), step.real, step.imag, position[:, 2] / plan.leg_length]
     for follower in plan.followers:
         point = _located(plan, follower, values)
         beside = (point[:, 0] + 1j * point[:, 1] - floor) / facing
@@ -67,9 +67,9 @@ def channel_weights(plan: Plan) -> Doubles:
     return np.array(weights)
 
 
-def _located(plan: Plan, place: Place, values: Doubles) -> Doubles:
-    translation = channel_translation(plan.rig, values, place.joint)
-    return translation @ np.array(place.basis).T + place.origin
+def _located(plan: Plan, anchor: Anchor, values: Doubles) -> Doubles:
+    translation = channel_translation(plan.rig, values, anchor.joint)
+    return translation @ np.array(anchor.basis).T + anchor.origin
 
 
 def _steps(series: Doubles) -> Doubles:

@@ -11,12 +11,13 @@ from pydantic import Field, model_validator
 
 from conceptors.motion._rig.joints import Record, Rig, Triple
 
-TURN, STEP, HEIGHT, BODY = 0, slice(1, 3), 3, 4
+TURN, STEP_X, STEP_Y, HEIGHT, BODY = range(5)
+STEP = slice(STEP_X, STEP_Y + 1)
 
 Index = Annotated[int, Field(ge=0)]
 
 
-class Place(Record):
+class Anchor(Record):
     """A joint whose position channels p put it at `basis` p + `origin`: on the floor, then up."""
 
     joint: Index
@@ -63,8 +64,9 @@ class Slider(Record):
 class Plan(Record):
     """`constants` has a value for each channel that never varies, and None for the others.
 
-    The leg runs from `hips` to `foot`. The traveller's steps are in the heading's frame.
-    Followers are placed in the world too, and are encoded relative to it.
+    The leg runs from `hips` to `foot`. The *traveller* is the joint that moves the body over the
+    floor; its steps are in the heading's frame. *Followers* are placed in the world too, and are
+    encoded relative to it.
     """
 
     rig: Rig
@@ -73,8 +75,8 @@ class Plan(Record):
     foot: Index
     leg_length: float = Field(gt=0, le=1e15)
     constants: tuple[float | None, ...]
-    traveller: Place | None
-    followers: tuple[Place, ...]
+    traveller: Anchor | None
+    followers: tuple[Anchor, ...]
     yaw: Yaw | None
     balls: tuple[Ball, ...]
     hinges: tuple[Hinge, ...]
@@ -84,7 +86,7 @@ class Plan(Record):
     def _check(self) -> Self:
         """The compiled decoder trusts these indices."""
         rig = self.rig
-        joints = [self.hips, self.foot, *(part.joint for part in self.places)]
+        joints = [self.hips, self.foot, *(part.joint for part in self.anchors)]
         if max(joints + [ball.joint for ball in self.balls]) >= len(rig.joints):
             raise ValueError("it names a joint that the skeleton lacks")
         if any(len(rig.rotations[ball.joint].axes) != 3 for ball in self.balls):
@@ -95,7 +97,7 @@ class Plan(Record):
         columns += [self.yaw.column] if self.yaw else []
         columns += [c for ball in self.balls for c in rig.rotations[ball.joint].columns]
         varying = [column for column, value in enumerate(self.constants) if value is None]
-        placed = {c for place in self.places for c in rig.translations[place.joint].columns}
+        placed = {c for part in self.anchors for c in rig.translations[part.joint].columns}
         if sorted(columns) != [column for column in varying if column not in placed]:
             raise ValueError("it does not give each channel once")
         if self.followers and not self.traveller:
@@ -103,5 +105,5 @@ class Plan(Record):
         return self
 
     @property
-    def places(self) -> tuple[Place, ...]:
+    def anchors(self) -> tuple[Anchor, ...]:
         return (self.traveller, *self.followers) if self.traveller else self.followers

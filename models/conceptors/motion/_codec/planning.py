@@ -6,47 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._codec.conform import trunk
 from conceptors.motion._codec.heading import heading_of, unturned, usual_stance
 from conceptors.motion._codec.plan import Ball, Hinge, Plan, Slider
 from conceptors.motion._codec.root import Root
+from conceptors.motion._rig.anatomy import leg_length
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import (
     angle_between,
     channel_rotation,
     channel_translation,
     from_vector,
-    sampled,
-    to_vector,
-    world_pose,
 )
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
 _DUST = 1e-5
 # Beyond this angle from its centre, a rotation vector is too near its break at π.
 _WIDE = math.radians(135)
-
-
-def find_leg(rig: Rig, values: Doubles) -> tuple[int, int]:
-    """The joint that carries the body, and the joint that is lowest on average."""
-    heights = world_pose(rig, sampled(values))[0][:, :, rig.up].mean(axis=1)
-    body = trunk(rig)
-    hips = next((index for index in body if len(rig.children[index]) > 1), body[0])
-    if len(body) > 1 and len(rig.children[body[-1]]) > 1:
-        hips = body[-1]
-    below = {hips}
-    for index, joint in enumerate(rig.joints):
-        if joint.parent in below and not joint.end_site:
-            below.add(index)
-    return hips, min(sorted(below - {hips}), key=lambda index: heights[index], default=hips)
-
-
-def leg_length(rig: Rig, hips: int, foot: int) -> float:
-    length, index = 0.0, foot
-    while index != hips and (parent := rig.joints[index].parent) is not None:
-        length += math.hypot(*rig.joints[index].offset)
-        index = parent
-    return length
 
 
 def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[int, int]) -> Plan:
@@ -74,7 +49,7 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
         balls.append(ball)
     elif yaw:
         headings = [clip[:, yaw.column] * yaw.sign * rig.radians_per_unit for clip in clips]
-    roots = {place.joint for place in followers if rig.joints[place.joint].parent is None}
+    roots = {anchor.joint for anchor in followers if rig.joints[anchor.joint].parent is None}
     for index in free:
         if index != root.turner:
             rotations = np.concatenate([channel_rotation(rig, clip, index) for clip in clips])
@@ -85,8 +60,8 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
 
     left = set(np.flatnonzero(varies).tolist()) - {yaw.column if yaw else None}
     left -= {column for index in free for column in rig.rotations[index].columns}
-    for place in filter(None, [root.traveller, *followers]):
-        left -= set(rig.translations[place.joint].columns)
+    for anchor in filter(None, [root.traveller, *followers]):
+        left -= set(rig.translations[anchor.joint].columns)
     angles = left & {column for turns in rig.rotations for column in turns.columns}
     fields = {
         "rig": rig,
@@ -116,9 +91,9 @@ def _turner(
 
 
 def _mean_rotation(rotations: Doubles) -> Doubles:
-    left, _, right = np.linalg.svd(rotations.mean(axis=0))
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))
-    return to_vector(left @ right)
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_matrix(rotations).mean().as_rotvec()
 
 
 def _ball(index: int, rotations: Doubles, centre: Doubles, up: Doubles | None) -> Ball:

@@ -1,15 +1,18 @@
-"""Which joints move a body through the world: one travels, one turns, some follow."""
+"""Which joints move a body through the world: one travels, one turns, some follow.
+
+The joint whose rotation holds the heading is the *turner*.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles
-from conceptors.motion._codec.conform import trunk
-from conceptors.motion._codec.plan import Place, Yaw
+from conceptors._arrays import Doubles, Mask
+from conceptors.motion._codec.plan import Anchor, Yaw
+from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import from_euler, from_vector, world_pose
 
-Mask = NDArray[np.bool_]
+# Cosines to the up axis: of an axis that a heading can turn about, and of one that is a height.
+_VERTICAL, _NEARLY_VERTICAL = 0.99, 0.9
 
 
 class Root:
@@ -37,27 +40,27 @@ class Root:
             if self._varies[column]:
                 fixed = self._frame[None, columns[:count]] * self._rig.radians_per_unit
                 along = (self.up_in(self.turner) @ from_euler(fixed, axes[:count])[0])[axes[count]]
-                vertical = abs(along) > 0.99
+                vertical = abs(along) > _VERTICAL
                 return Yaw(column=column, sign=1 if along > 0 else -1) if vertical else None
         return None
 
-    def followers(self) -> list[Place]:
+    def followers(self) -> list[Anchor]:
         """Further roots, and joints with positions in world space."""
         if self.traveller is None:
             return []
         return [
-            self._place(index)
+            self._anchor(index)
             for index, joint in enumerate(self._rig.joints)
             if (joint.parent is None or joint.placement == "world")
             and index > self.traveller.joint
             and self._varies[self._rig.translations[index].columns].any()
         ]
 
-    def _find_traveller(self, mask: Mask) -> Place | None:
+    def _find_traveller(self, mask: Mask) -> Anchor | None:
         for index in self._trunk:
-            place = self._place(index)
-            if self._leaves_its_spot(place, mask):
-                return place
+            anchor = self._anchor(index)
+            if self._leaves_its_spot(anchor, mask):
+                return anchor
             if self._turns(index, self._moves):
                 break
         return None
@@ -73,15 +76,15 @@ class Root:
     def _turns(self, index: int, mask: Mask) -> bool:
         return bool(mask[self._rig.rotations[index].columns].any())
 
-    def _leaves_its_spot(self, place: Place, mask: Mask) -> bool:
-        columns, axes = self._rig.translations[place.joint]
-        return bool((mask[columns] & (np.abs(place.basis[2])[axes] < 0.9)).any())
+    def _leaves_its_spot(self, anchor: Anchor, mask: Mask) -> bool:
+        columns, axes = self._rig.translations[anchor.joint]
+        return bool((mask[columns] & (np.abs(anchor.basis[2])[axes] < _NEARLY_VERTICAL)).any())
 
     def _above(self, index: int) -> Doubles:
         parent = self._rig.joints[index].parent
         return np.eye(3) if parent is None else self._rotations[parent, 0]
 
-    def _place(self, index: int) -> Place:
+    def _anchor(self, index: int) -> Anchor:
         joint = self._rig.joints[index]
         basis, origin = np.eye(3), np.zeros(3)
         if joint.parent is not None and joint.placement != "world":
@@ -89,4 +92,4 @@ class Root:
         if joint.placement == "add":
             basis, origin = basis @ from_vector(joint.before), origin + basis @ joint.offset
         rows = [(self._rig.up + shift) % 3 for shift in (1, 2, 0)]
-        return Place(joint=index, basis=basis[rows].tolist(), origin=origin[rows].tolist())
+        return Anchor(joint=index, basis=basis[rows].tolist(), origin=origin[rows].tolist())

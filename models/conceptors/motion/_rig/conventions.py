@@ -14,6 +14,18 @@ from conceptors.motion._rig.kinematics import (
 )
 
 _OPENING_FRAMES = 500
+# A joint that turns less in a frame stands still, and an angle below this is at zero (radians).
+_STILL_DEGREES, _ZERO_ANGLE = 0.01, 0.01
+# The leap out of an added pose is compared with the steps of so many frames after it.
+_NEARBY = 5
+# From a pose at zero: the least mean leap in degrees, and over those steps. A single joint snaps
+# out of it if it leaps this many degrees, and this many times its own steps.
+_LEAP_FROM_ZERO, _OVER_NEARBY_FROM_ZERO, _SNAP = 3, 2.5, 10.0
+# From any other pose: the same, and over the clip's fast steps, which are this quantile of all.
+_LEAP, _OVER_NEARBY, _OVER_FAST, _FAST = 5.0, 6, 2, 0.98
+# Position channels are in the world if they lie this share of the body from the offset. Either
+# other reading of them must also fit this many times as well as the offset does.
+_FAR, _BETTER_FIT = 0.3, 4
 
 
 def starts_with_added_pose(rig: Rig, values: Doubles) -> bool:
@@ -25,20 +37,22 @@ def starts_with_added_pose(rig: Rig, values: Doubles) -> bool:
     for index in rig.layout:
         rotation = channel_rotation(rig, opening, index)
         turn = np.degrees(angle_between(rotation[1:], rotation[:-1]))
-        if turn.max() > 0.01:
+        if turn.max() > _STILL_DEGREES:
             turns.append(turn)
             columns += rig.rotations[index].columns
     if not turns:
         return False
     steps = np.mean(turns, axis=0)
-    leap, nearby = steps[0], steps[1:6].max()
-    at_zero = (np.abs(opening[:2, columns]) * rig.radians_per_unit < 0.01).mean(axis=1)
+    leap, nearby = steps[0], steps[1 : 1 + _NEARBY].max()
+    at_zero = (np.abs(opening[:2, columns]) * rig.radians_per_unit < _ZERO_ANGLE).mean(axis=1)
     if at_zero[0] > 0.5 and at_zero[0] > at_zero[1]:
         # A retargeting filter may ease the limbs out of the pose, and leave the leap to the root.
-        snaps = any(turn[0] > max(10.0, 10 * turn[1:6].max()) for turn in turns)
-        return bool(leap > 3 and (snaps or leap > 2.5 * nearby))
+        snaps = any(turn[0] > _SNAP * max(1, turn[1 : 1 + _NEARBY].max()) for turn in turns)
+        return bool(leap > _LEAP_FROM_ZERO and (snaps or leap > _OVER_NEARBY_FROM_ZERO * nearby))
     # On some rigs the T-pose is not at zero, and only the leap away from it tells.
-    return bool(leap > max(5.0, 6 * nearby, 2 * np.quantile(steps[1:], 0.98)))
+    return bool(
+        leap > max(_LEAP, _OVER_NEARBY * nearby, _OVER_FAST * np.quantile(steps[1:], _FAST))
+    )
 
 
 def find_up_axis(rig: Rig, values: Doubles) -> int:
@@ -89,10 +103,12 @@ def find_placements(rig: Rig, values: Doubles) -> tuple[Rig, list[str]]:
     for index in placed:
         offset = np.array(rig.joints[index].offset)
         from_offset = _typical_length(given[index] - offset)
-        if from_offset > max(0.3 * size, 4 * _typical_length(given[index] - expected[index])):
+        if from_offset > max(
+            _FAR * size, _BETTER_FIT * _typical_length(given[index] - expected[index])
+        ):
             in_world.append(index)
         elif offset.any():
-            added.append(_typical_length(given[index]) < 0.25 * from_offset)
+            added.append(_typical_length(given[index]) < from_offset / _BETTER_FIT)
 
     joints, warnings = list(rig.joints), []
     if 2 * sum(added) > len(added):

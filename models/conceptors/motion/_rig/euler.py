@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from conceptors._arrays import Doubles
+from conceptors._compiled import compiled
 
 # Within 3° of gimbal lock the outer angles may whirl while the joint hardly moves. There they
 # are held to a calm pace, as far as a tolerance for the joint's rotation allows.
@@ -23,13 +23,13 @@ def to_euler(matrices: Doubles, axes: Sequence[int], previous: Doubles | None = 
     return _series(np.array(matrices, order="C"), axes[0], axes[1], start)
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def nearest_turn(angle: float, previous: float) -> float:
     """The angle plus the whole turns that bring it nearest to `previous`."""
     return angle + math.tau * np.rint((previous - angle) / math.tau)
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def nearest_euler(m: Doubles, i: int, j: int, previous: Angles, tolerance: float) -> Angles:
     """The (a, b, c) nearest to `previous` with m = Rᵢ(a) Rⱼ(b) Rₖ(c)."""
     k = 3 - i - j
@@ -59,7 +59,7 @@ def nearest_euler(m: Doubles, i: int, j: int, previous: Angles, tolerance: float
     return a, b, c
 
 
-@njit(nogil=True, cache=True)
+@compiled
 def _series(matrices: Doubles, i: int, j: int, start: Doubles) -> Doubles:
     angles = np.empty((len(matrices), 3))
     last = (start[0], start[1], start[2])

@@ -37,7 +37,7 @@ def from_euler(angles: Doubles, axes: Sequence[int]) -> Doubles:
 
 
 def angle_between(first: Doubles, second: Doubles) -> Doubles:
-    """The angle, in radians, from each matrix of `first` to its fellow in `second`."""
+    """The angle, in radians, from each matrix of `first` to the same one of `second`."""
     distance = np.linalg.norm(first - second, axis=(-2, -1))
     return 2 * np.arcsin(np.minimum(distance / np.sqrt(8), 1.0))
 

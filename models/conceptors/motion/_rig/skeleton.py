@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,6 @@ from conceptors._errors import FormatError, PatternError
 from conceptors.motion._rig.bare import bare_rig
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import Poser
-
-if TYPE_CHECKING:
-    from conceptors._pattern import Pattern
 
 _BLOCK_FRAMES = 128
 
@@ -88,19 +85,34 @@ class Skeleton:
         return Poser(self._rig)
 
 
+class Clip(Protocol):
+    """What this package needs of a `Pattern`, which is built on it."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def values(self) -> Doubles: ...
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+    @property
+    def frame_rate(self) -> float | None: ...
+    @property
+    def skeleton(self) -> Skeleton | None: ...
+
+
 def rig_in(skeleton: Skeleton) -> Rig:
     return skeleton._rig
 
 
-def rig_of(pattern: Pattern) -> Rig | None:
-    """What a pattern's channels mean as motion, or None for a plain signal."""
-    if pattern.skeleton is None:
+def rig_of(clip: Clip) -> Rig | None:
+    """What a clip's channels mean as motion, or None for a plain signal."""
+    if clip.skeleton is None:
         # Other data may well have channels called "arm.dof1", but hardly with such a root.
-        has_root = any(channel.lower() == "root.tx" for channel in pattern.channels)
-        return bare_rig(pattern.channels) if has_root else None
-    if pattern.skeleton.channels != pattern.channels:
+        has_root = any(channel.lower() == "root.tx" for channel in clip.channels)
+        return bare_rig(clip.channels) if has_root else None
+    if clip.skeleton.channels != clip.channels:
         raise PatternError(
-            f'The channels of "{pattern.name}" are not those of its skeleton. '
+            f'The channels of "{clip.name}" are not those of its skeleton. '
             "Give the skeleton's channels, in its order, or no skeleton."
         )
-    return rig_in(pattern.skeleton)
+    return rig_in(clip.skeleton)

@@ -1,0 +1,96 @@
+"""The table of codecs: which one suits some patterns, and how a stored one is made again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from conceptors._arrays import Doubles
+from conceptors._core.codec import Codec, Fit
+from conceptors._core.plain import PlainCodec
+from conceptors._errors import FormatError, PatternError
+from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors.motion._codec.codec import MotionCodec, is_motion
+
+
+@dataclass(frozen=True)
+class _CodecKind:
+    suits: Callable[[Sequence[Pattern]], bool]
+    fit: Callable[[Sequence[Pattern]], Fit]  # refuses patterns that cannot share a model
+    restore: Callable[[dict[str, Any], Sequence[str]], Codec]  # from `to_dict` and the channels
+    expansion: int  # at most so many encoded channels for each of the user's, to plan memory by
+
+
+def _fit_plain(patterns: Sequence[Pattern]) -> Fit:
+    warnings = []
+    if any(map(is_motion, patterns)):
+        warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
+    return Fit(PlainCodec(patterns[0].channels), _in_one_order(patterns), warnings)
+
+
+# The first that suits is taken.
+_CODECS = {
+    MotionCodec.kind: _CodecKind(
+        suits=lambda patterns: all(map(is_motion, patterns)),
+        fit=MotionCodec.fit,
+        restore=lambda fields, channels: MotionCodec.from_dict(fields),
+        expansion=2,
+    ),
+    PlainCodec.kind: _CodecKind(
+        suits=lambda patterns: True,
+        fit=_fit_plain,
+        restore=lambda fields, channels: PlainCodec(channels),
+        expansion=1,
+    ),
+}
+
+
+def fit_codec(patterns: Sequence[Pattern]) -> Fit:
+    """The codec for patterns of one frame rate."""
+    return _kind_for(patterns).fit(patterns)
+
+
+def check_channels(patterns: Sequence[Pattern]) -> int:
+    """Quickly refuse patterns whose channels clash. Returns a bound on the encoded width."""
+    # The first frames of each are enough for that.
+    fit_codec([replace(p, values=p.values[:MIN_FRAMES], frame_rate=None) for p in patterns])
+    return len(patterns[0].channels) * _kind_for(patterns).expansion
+
+
+def restore_codec(kind: str, fields: dict[str, Any], channels: Sequence[str]) -> Codec:
+    """The codec of a model file, whose fields are not trusted."""
+    if kind not in _CODECS:
+        raise FormatError(f'The model file has an unknown codec, "{kind}".')
+    return _CODECS[kind].restore(fields, channels)
+
+
+def _kind_for(patterns: Sequence[Pattern]) -> _CodecKind:
+    return next(kind for kind in _CODECS.values() if kind.suits(patterns))
+
+
+def _in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:
+    """The values of all patterns, with their channels in the order of the first one's."""
+    first, ordered = patterns[0], []
+    for pattern in patterns:
+        if pattern.channels == first.channels:
+            ordered.append(pattern.values)
+        elif set(pattern.channels) == set(first.channels):
+            columns = {channel: column for column, channel in enumerate(pattern.channels)}
+            ordered.append(pattern.values[:, [columns[channel] for channel in first.channels]])
+        else:
+            raise _clash(first, pattern)
+    return ordered
+
+
+def _clash(first: Pattern, other: Pattern) -> PatternError:
+    odd = [c for c in other.channels if c not in first.channels]
+    odd = odd or [c for c in first.channels if c not in other.channels]
+    clash = f'"{other.name}" has other channels than "{first.name}"'
+    if len(other.channels) != len(first.channels):
+        clash = (
+            f'"{other.name}" has {len(other.channels)} channels but "{first.name}" has '
+            f"{len(first.channels)}"
+        )
+    return PatternError(
+        f"{clash}. Patterns in one model need the same channels; the first that differs is "
+        f'"{odd[0]}".'
+    )

@@ -1,0 +1,101 @@
+"""The codec: between the user's channels and the encoded channels that a network learns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Mask
+from conceptors._core.options import Options
+from conceptors._core.scaling import Scaling
+from conceptors._core.stage import Pipeline
+
+
+class Metric(NamedTuple):
+    """How the network's outputs count for one pattern. Each array is (outputs,)."""
+
+    judged: Mask  # the outputs that move in this pattern
+    weights: Doubles  # its error is Σ weights · (RMS error of an output)
+    units: Doubles  # what an output is worth when steps and distances are measured
+
+
+class Figure(NamedTuple):
+    """A measured value for the report. Without a limit it only informs."""
+
+    label: str  # as it reads in "its ... is 3, above 2"
+    value: float
+    limit: float | None = None
+
+
+class Codec(Protocol):
+    """All that training and playback know of what the channels mean.
+
+    The *carry* is the decoder's state: what it keeps from one frame to the next, such as the
+    position that velocities add up to. A codec is frozen, and is pickled to reach workers.
+    """
+
+    kind: str  # its name in the table of codecs, and in model files
+    channels: tuple[str, ...]  # the user's
+    width: int  # the number of encoded channels
+    carry_size: int
+    # (width,) the worth of each encoded channel in one common unit, or None if they share none.
+    weights: Doubles | None
+    may_be_stationary: bool  # whether a recording may be continued as a dynamical system
+    bridge_seconds: float  # the least time for the way from a clip's end back to its start
+    transition_seconds: tuple[float, float] | None  # bounds on a default transition
+
+    def encode(self, values: Doubles) -> Doubles:
+        """Frames (frames, channels) as (frames, width)."""
+
+    def start(self, values: Doubles, frame: int = 0) -> Doubles:
+        """The carry with which the encoded frames, from `frame` on, decode to themselves."""
+
+    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
+        """The stages of a run. The one that holds the carry is named `DECODING`."""
+
+    def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
+        """An encoded loop without the slight drift that would add up over its repeats.
+
+        If its last `bridge` frames were added to a clip, only those may change. A loop that needs
+        no change is returned itself.
+        """
+
+    def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
+        """How errors count for this recording."""
+
+    def recall(
+        self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
+    ) -> dict[str, Figure]:
+        """Figures of encoded frames, by report field. Those with a limit replace the NRMSE."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """All that a model file needs to make the codec again, ready for JSON."""
+
+
+DECODING = "decoding"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A codec that was chosen for some recordings, and each of them in its channels."""
+
+    codec: Codec
+    recordings: list[Doubles]
+    warnings: list[str]
+
+
+# A range this small, by itself and beside the largest one, is the rounding of another program.
+_DUST, _RELATIVE_DUST = 1e-12, 1e-9
+# Float64 cannot hold a change much smaller than this share of the value.
+_RESOLUTION = 1e-14
+
+
+def moving_outputs(encoded: Doubles, scaling: Scaling) -> Mask:
+    """The outputs that hold more than rounding errors in this recording."""
+    values = encoded[:, scaling.columns]
+    size = np.ptp(values, axis=0)
+    dust = min(_DUST, _RELATIVE_DUST * size.max())
+    moves = size > np.maximum(dust, _RESOLUTION * np.abs(values[0]))
+    return moves & (scaling.apply(encoded).std(axis=0) > 0)

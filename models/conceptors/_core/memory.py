@@ -1,0 +1,68 @@
+"""The inside of a model: one network, and what it keeps of each pattern."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+from conceptors._arrays import Doubles, Indices, Singles
+from conceptors._core.algebra import evaluate
+from conceptors._core.codec import Codec
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.network import Network
+from conceptors._core.report import PatternReport
+from conceptors._core.scaling import Scaling
+from conceptors._core.selection import Selection, Term, names_in
+from conceptors._core.settings import DriverName, Kind
+from conceptors._errors import UnknownPatternError
+
+_NAMES_LISTED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPattern:
+    """All that a model keeps of one pattern. Only the carry may hold a frame: the first."""
+
+    report: PatternReport
+    driver: DriverName
+    conceptor: Conceptor
+    start: Singles  # the state before the first frame, packed like the conceptor
+    constants: Doubles  # (encoded channels,) the value of each that never moves, else NaN
+    carry: Doubles  # the codec's, at the first frame
+    largest_step: float  # between two frames
+    largest_distance: float  # of a frame from the centre of all patterns
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    network: Network
+    kind: Kind
+    frame_rate: float | None
+    scaling: Scaling
+    codec: Codec
+    patterns: dict[str, StoredPattern]
+
+    def check_names(self, selection: Selection) -> None:
+        for name in names_in(selection):
+            if name not in self.patterns:
+                known = [f'"{known}"' for known in self.patterns]
+                listed = ", ".join(known[:_NAMES_LISTED]) + ", …" * (len(known) > _NAMES_LISTED)
+                raise UnknownPatternError(f'The model has no pattern "{name}". It has {listed}.')
+
+    def pattern_of(self, term: Term) -> StoredPattern:
+        """An expression takes its start and its tempo from the first pattern that it names."""
+        return self.patterns[next(names_in(term))]
+
+    def conceptor_of(self, term: Term) -> Conceptor:
+        stored = {name: self.patterns[name].conceptor for name in names_in(term)}
+        return evaluate(term, self.network, stored)
+
+    @cached_property
+    def read_blocks(self) -> Indices:
+        return self.network.read_blocks()
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Ties a state token to these weights."""
+        return zlib.crc32(self.network.readout.tobytes(), zlib.crc32(self.network.bias.tobytes()))

@@ -1,0 +1,62 @@
+"""The codec for plain channels, which are learned as they are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.codec import Codec, Figure, Metric, moving_outputs
+from conceptors._core.options import Options
+from conceptors._core.scaling import Scaling
+from conceptors._core.stage import Pipeline
+from conceptors._errors import PlaybackError
+
+
+class PlainCodec(Codec):
+    kind = "plain"
+    carry_size = 0
+    weights: Doubles | None = None
+    may_be_stationary = True
+    bridge_seconds = 0.0
+    transition_seconds: tuple[float, float] | None = None
+
+    def __init__(self, channels: Sequence[str]) -> None:
+        self.channels, self.width = tuple(channels), len(channels)
+
+    def encode(self, values: Doubles) -> Doubles:
+        return values
+
+    def start(self, values: Doubles, frame: int = 0) -> Doubles:
+        return np.zeros(0)
+
+    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
+        if options.output != "channels":
+            raise no_positions()
+        return Pipeline((), (), self.channels)
+
+    def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
+        return loop
+
+    def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
+        """The mean NRMSE of the channels that move."""
+        judged, deviation = moving_outputs(encoded, scaling), scaling.apply(encoded).std(axis=0)
+        weights = judged / np.where(judged, deviation, 1) / max(judged.sum(), 1)
+        return Metric(judged, weights, scaling.spread / scaling.spread.max())
+
+    def recall(
+        self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
+    ) -> dict[str, Figure]:
+        return {}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {}
+
+
+def no_positions() -> PlaybackError:
+    return PlaybackError(
+        "This model has no skeleton, and so no joint positions. That takes patterns from BVH "
+        "files, or from AMC files with their ASF."
+    )

@@ -1,0 +1,184 @@
+"""The phase driver, step by step beside De Jong (2021).
+
+The thesis drives the network with the pattern. Here the driver is u = (cos φ, sin φ), one turn for
+each pattern, and the pattern is only read out. So the conceptor selects a pattern but does not
+depend on its shape.
+
+Each conceptor opens two blocks. A small block of low-gain neurons, the pattern's *clock*, is loaded
+to turn the phase on by one frame. A block of steep neurons, shared by a group of patterns, gives
+the readout its detail. One block could do both, but a loop through steep neurons drifts by frames
+over a long run, and may not return from a random state.
+"""
+
+import cmath
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from conceptors._arrays import Doubles, Singles
+from conceptors._core.conceptor import Conceptor
+from conceptors._core.kernel import Morph, Ramp
+from conceptors._core.network import Network, join, singles
+from conceptors._core.settings import Kind, Settings
+from conceptors._core.stepping import drive, mixture
+from conceptors._drivers.interface import Group, Ingredient, LoadedGroup, LoadedPattern, for_each
+from conceptors._drivers.phase import blocks
+from conceptors._drivers.phase.blocks import CLOCK_NEURONS, circle
+from conceptors._drivers.regression import BATCH_ROWS, Regression
+from conceptors._drivers.stage_one import stage_one
+from conceptors._signals.loops import Loop
+
+# Steps after which a network with recurrent weights W* has forgotten its state.
+WASHOUT = 40
+# Three neurons are the fewest that can hold a point on a circle.
+_SMALLEST_CLOCK = 3
+# Below this many neurons a regression is as quick as FFTs, and places them more freely.
+_FEWEST_FOR_FFT = 800
+# Directions that a matrix conceptor weighs less carry nothing that the readout needs.
+_MATRIX_FLOOR = 1e-3
+# A neuron's edge is about 1/gain radians wide, so this puts three samples on each.
+_SAMPLES_PER_GAIN, _FEWEST_SAMPLES = 20, 32
+# Steep neurons are saturated nearly all the time, so a few phases give their energy.
+_ENERGY_SAMPLES = 64
+# Where the readout is divided by the conception weights, none may be near 0.
+_LOWEST_INITIAL = 0.3
+_CLOCK_SAMPLES, _CLOCK_APERTURE = 128, 2
+
+
+def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
+    """Train one group. Its network has the shared block first, then the clocks."""
+    assert recipe.neurons
+    loops = [pattern.loop for pattern in group if pattern.loop]
+    size, sharing = min(CLOCK_NEURONS, recipe.neurons // (2 * len(loops))), [[x] for x in loops]
+    if size < _SMALLEST_CLOCK:  # too few neurons for a clock each
+        size, sharing = recipe.neurons // 2, [loops]
+    neurons = recipe.neurons - size * len(sharing)
+    if solves_by_fft(len(loops), kind, recipe.radius) and neurons > _FEWEST_FOR_FFT:
+        shared, conceptors = _read_out_by_fft(rng, neurons, loops[0], recipe)
+    else:
+        shared, conceptors = _read_out(rng, neurons, loops, kind, recipe)
+
+    networks = [shared]
+    loaded: list[LoadedPattern] = []
+    for members in sharing:
+        clock, vectors = _load_clock(rng, size, members, recipe)
+        networks.append(clock)
+        for loop, vector in zip(members, vectors, strict=True):
+            pattern, conceptor = group[len(loaded)], conceptors[len(loaded)]
+            start = np.concatenate([_start(shared, conceptor, loop), _start(clock, vector, loop)])
+            both = _with_clock(conceptor, vector, len(networks) - 1, kind)
+            loaded.append(LoadedPattern(both, start, range(len(pattern.values)), loop.period))
+    return LoadedGroup(join(networks), loaded, recipe)
+
+
+def _read_out(
+    rng: Generator, neurons: int, loops: list[Loop], kind: Kind, recipe: Settings
+) -> tuple[Network, list[Conceptor]]:
+    """The shared block, with a conceptor for each pattern and one readout for them all."""
+    assert recipe.gain and recipe.ridge is not None
+    block = blocks.steep_block(rng, neurons, len(loops), recipe)
+    samples = max(_FEWEST_SAMPLES, math.ceil(_SAMPLES_PER_GAIN * recipe.gain))
+    readout, conceptors = Regression(neurons), []
+    for loop, aperture in zip(loops, for_each(recipe.aperture, len(loops)), strict=True):
+        # Stage 1 (section 4.3): drive under a random vector, and learn the conceptor.
+        run = _driven(block, _initial(rng, neurons, recipe, lowest=0), loop, samples)
+        conceptors.append(stage_one((z for z, _ in run), kind, aperture, _MATRIX_FLOOR))
+        # Stage 2 (section 4.3): drive under that conceptor, and collect the states.
+        weight = 1 / _row_count(block, loop, samples)
+        for states, frames in _driven(block, conceptors[-1], loop, samples):
+            readout.add(states, frames, weight)
+    # The readout (section 3.2): ridge regression from the states to the frames.
+    return block._replace(readout=singles(readout.solve(recipe.ridge))), conceptors
+
+
+def _load_clock(
+    rng: Generator, neurons: int, loops: list[Loop], recipe: Settings
+) -> tuple[Network, list[Conceptor]]:
+    """Loading (section 3.2): fit A so that A z(φ) = (cos, sin)(φ + ω) replaces the driver."""
+    clock = blocks.clock_block(rng, neurons)
+    phases = np.linspace(0, 2 * np.pi, _CLOCK_SAMPLES, endpoint=False)
+    r = np.tanh(circle(phases) @ clock.input)
+    initials = [_initial(rng, neurons, recipe, _LOWEST_INITIAL) for _ in loops]
+    vectors = [stage_one([c.weights * r], "diagonal", _CLOCK_APERTURE) for c in initials]
+    states = np.vstack([vector.weights * r for vector in vectors])
+    targets = np.vstack([circle(phases + 2 * np.pi / loop.period) for loop in loops])
+    feedback = np.linalg.lstsq(states, targets, rcond=1e-6)[0].T
+    return clock._replace(feedback=blocks.rounded_in_tune(feedback, states, targets)), vectors
+
+
+def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) -> Morph:
+    """z ← (Σ μⱼ Cⱼ) r (section 3.4.2). The clocks then share one phase, and vote on its step."""
+    ends = (rotation((part.mu[end], part.period) for part in mix) for end in (0, 1))
+    mixed = mixture(network, [(part.conceptor, part.mu) for part in mix], used)
+    return mixed._replace(radians=Ramp(*map(cmath.phase, ends)))
+
+
+def rotation(mix: Iterable[tuple[float, float | None]]) -> complex:
+    """What a step multiplies e^{iφ} by, under clocks that are given as (weight, period)."""
+    return sum(weight * cmath.exp(2j * math.pi / period) for weight, period in mix if period)
+
+
+def solves_by_fft(patterns: int, kind: Kind, radius: float | None) -> bool:
+    """Whether a group's readout can be had without a regression, however many neurons it has."""
+    return patterns == 1 and kind == "diagonal" and not radius
+
+
+def _read_out_by_fft(
+    rng: Generator, neurons: int, loop: Loop, recipe: Settings
+) -> tuple[Network, list[Conceptor]]:
+    assert recipe.gain and recipe.ridge is not None
+    block = blocks.ring_block(rng, neurons, recipe.gain, loop, recipe.ridge)
+    run = _driven(block, _initial(rng, neurons, recipe, _LOWEST_INITIAL), loop, _ENERGY_SAMPLES)
+    conceptor = stage_one((z for z, _ in run), "diagonal", for_each(recipe.aperture, 1)[0])
+    return block._replace(readout=block.readout / conceptor.weights.clip(1e-20)), [conceptor]
+
+
+def _initial(rng: Generator, neurons: int, recipe: Settings, lowest: float) -> Conceptor:
+    random = rng.uniform(lowest, 1, neurons)
+    return Conceptor.diagonal(random if recipe.initial == "random" else np.ones(neurons))
+
+
+def _passes(loop: Loop, samples: int) -> int:
+    return math.ceil(samples / loop.period)
+
+
+def _row_count(block: Network, loop: Loop, samples: int) -> int:
+    return _passes(loop, samples) * math.ceil(loop.period) if block.diagonals.size else samples
+
+
+def _driven(
+    block: Network, conceptor: Conceptor, loop: Loop, samples: int
+) -> Iterator[tuple[Singles, Doubles]]:
+    """States with their frames, at `samples` phases or more, also between the recorded ones."""
+    if not block.diagonals.size:
+        # Without W* a state depends on the phase alone, so the step size does not matter.
+        passes = [(np.arange(samples) * (loop.period / samples), loop.grid(samples))]
+    else:
+        offsets = np.arange(_passes(loop, samples)) / _passes(loop, samples)
+        times = (offset + np.arange(math.ceil(loop.period)) for offset in offsets)
+        passes = [(frames, loop.at(frames)) for frames in times]
+    for frames, targets in passes:
+        driver = circle(2 * np.pi / loop.period * frames)
+        state = _start(block, conceptor, loop, frames[0])
+        for first in range(0, len(frames), BATCH_ROWS):
+            rows = slice(first, first + BATCH_ROWS)
+            yield drive(block, conceptor, state, driver[rows]), targets[rows]
+
+
+def _start(block: Network, conceptor: Conceptor, loop: Loop, frame: float = 0) -> Singles:
+    """The driven state just before a frame."""
+    state = np.zeros(block.neurons, np.float32)
+    before = np.arange(-WASHOUT if block.diagonals.size else -1, 0) + frame
+    drive(block, conceptor, state, circle(2 * np.pi / loop.period * before))
+    return state
+
+
+def _with_clock(shape: Conceptor, clock: Conceptor, block: int, kind: Kind) -> Conceptor:
+    if kind == "diagonal":
+        return Conceptor.diagonal(np.concatenate([shape.weights, clock.weights]), (0, block))
+    from scipy.linalg import block_diag
+
+    basis = block_diag(shape.basis, np.eye(len(clock.weights)))
+    return Conceptor.matrix(basis, np.concatenate([shape.spectrum, clock.weights]), (0, block))

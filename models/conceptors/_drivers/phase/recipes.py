@@ -1,0 +1,95 @@
+"""The phase driver's settings, which follow from the harmonics that each pattern needs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from conceptors._core.settings import Kind, Settings
+from conceptors._drivers.interface import Group, TrainingPattern
+from conceptors._drivers.phase.blocks import CLOCK_NEURONS
+from conceptors._drivers.phase.method import solves_by_fft
+
+# A group's regression is cubic in its neurons and its step linear, so groups stay this small.
+_GROUP_NEURONS = 1600
+# One pattern may have more: up to a regression of half a minute, or where the readout follows
+# from FFTs, until the steepest neurons outdo the precision of a float32 phase.
+_PATTERN_NEURONS, _LONG_PATTERN_NEURONS = 8000, 60_000
+# A harmonic has two coefficients; a third neuron makes up for placing them at random.
+_NEURONS_PER_HARMONIC = 3.0
+_FEWEST_HARMONICS = 8
+# Spare neurons for each pattern's mean, and for small blocks, where chance counts most.
+_SPARE_PER_PATTERN, _SPARE = 8, 24
+# The share of the tolerance that harmonics left out may take. Cycles are cheap and run longest.
+_CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
+# Each further attempt allows less error, and has more neurons a harmonic and steeper ones.
+_ERROR_STEP, _NEURON_STEP, _GAIN_STEP, _RIDGE_STEP = 0.7, 1.15, 0.03, 0.02
+# Steep neurons put fine detail into every pattern of the group, which then has to be cancelled.
+# So a smooth pattern costs this share of the most detailed one, and much smoother ones stay apart.
+_LEAST_SHARE, _MOST_BANDWIDTH_RATIO = 0.6, 4
+# A neuron of gain g has useful harmonics up to about 4 g.
+_GAIN_PER_HARMONIC = 0.25
+# With too few neurons: those that a harmonic needs at least, and the share of the harmonics so
+# afforded that a group, or a lone pattern, does best to aim for.
+_SCARCE_NEURONS, _SCARCE_IN_GROUP, _SCARCE_ALONE, _SCARCEST_HARMONICS = 2.2, 1.4, 0.8, 4
+# The finest harmonics are weak in a neuron's output, so beyond so many the ridge shrinks with them.
+_RIDGE, _RIDGE_HARMONICS = 1e-8, 30
+# A vector must stay unlike the others; a matrix must let through all that the states span.
+_APERTURES = {"diagonal": 2, "matrix": 1000}
+# Whole vectors of eight keep the kernel's rows aligned.
+_ALIGNMENT = 8
+
+
+class PhaseRecipes:
+    attempts = 4
+    first_attempt_alone = 1  # detail is no easier alone
+
+    def __init__(self, kind: Kind, tolerance: float, given: Settings) -> None:
+        self._kind, self._tolerance, self._given = kind, tolerance, given
+        self._bandwidths: dict[tuple[int, int], int] = {}
+
+    def order(self, patterns: Sequence[TrainingPattern]) -> list[TrainingPattern]:
+        return sorted(patterns, key=lambda pattern: self._bandwidth(pattern, 0))
+
+    def fits(self, group: Group) -> bool:
+        widths = [self._bandwidth(pattern, 0) for pattern in group]
+        alike = max(widths) <= _MOST_BANDWIDTH_RATIO * min(widths)
+        return alike and self.neurons(group, 0) <= _GROUP_NEURONS
+
+    def neurons(self, group: Group, attempt: int) -> int:
+        widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
+        harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()
+        shared = math.ceil(_NEURONS_PER_HARMONIC * _NEURON_STEP**attempt * harmonics)
+        shared += _SPARE_PER_PATTERN * len(group) + _SPARE
+        most = _PATTERN_NEURONS if self.needs_regression(group) else _LONG_PATTERN_NEURONS
+        return min(shared + -shared % _ALIGNMENT + CLOCK_NEURONS * len(group), most)
+
+    def needs_regression(self, group: Group) -> bool:
+        return not solves_by_fft(len(group), self._kind, self._given.radius)
+
+    def settings(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
+        width = max(self._bandwidth(pattern, attempt) for pattern in group)
+        afforded = (neurons - CLOCK_NEURONS * len(group)) / (_SCARCE_NEURONS * len(group))
+        aim = round(afforded * (_SCARCE_IN_GROUP if len(group) > 1 else _SCARCE_ALONE))
+        width = max(_SCARCEST_HARMONICS, min(width, aim))
+        ridge = _RIDGE * min(1, _RIDGE_HARMONICS / width) * _RIDGE_STEP ** min(attempt, 2)
+        return {
+            "aperture": _APERTURES[self._kind],
+            "radius": 0,
+            "gain": round(width * (_GAIN_PER_HARMONIC + _GAIN_STEP * attempt), 2),
+            "ridge": float(f"{ridge:.2g}"),
+            "initial": "random",
+        }
+
+    def repeats(self, recipe: Settings, used: Settings) -> bool:
+        """Derived neurons that no longer grow have hit their cap."""
+        return recipe == used if self._given.neurons else recipe.neurons == used.neurons
+
+    def _bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
+        if (pattern.index, attempt) not in self._bandwidths:
+            assert pattern.loop
+            error = self._tolerance * (_CYCLE_MARGIN if pattern.nature == "cycle" else _CLIP_MARGIN)
+            width = pattern.loop.bandwidth(pattern.metric.weights, error * _ERROR_STEP**attempt)
+            self._bandwidths[pattern.index, attempt] = max(width, _FEWEST_HARMONICS)
+        return self._bandwidths[pattern.index, attempt]

@@ -1,0 +1,210 @@
+"""What a selection means on a given model: which states to run, and what to warn of."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from conceptors._core.memory import Memory
+from conceptors._core.options import check_choice
+from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, names_in, weights_of
+from conceptors._drivers import DRIVERS
+from conceptors._drivers.interface import Driver
+from conceptors._drivers.phase.method import rotation
+from conceptors._errors import PlaybackError
+
+Method = Literal["auto", "conceptor", "nudge", "blend"]
+
+SLOWEST, FASTEST = 0.25, 4.0
+MAX_EXPRESSIONS = 16
+_SHORTEST_TRANSITION, _LONGEST_TRANSITION = 20, 600
+# A default transition adds at most this share of the patterns' largest step: a jump below 1.5.
+_ADDED_STEP = 0.45
+# Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
+_LEAST_SHARE = 1e-3
+
+
+class Part(NamedTuple):
+    """What one state plays."""
+
+    mix: Weights  # of conceptors, summing to 1
+    share: float  # of the output
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a transition leads."""
+
+    weights: Weights
+    method: Method
+    parts: tuple[Part, ...]
+    warnings: tuple[str, ...]
+
+
+def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
+    """Under `auto`, cycles share one state and so one phase; all else runs side by side."""
+    check_choice("method", method, Method)
+    memory.check_names(selection)
+    weights, warnings = _normalised(selection)
+    expressions = [term for term in weights if not isinstance(term, str)]
+    if len(expressions) > MAX_EXPRESSIONS:
+        raise PlaybackError(
+            f"A mix can hold {MAX_EXPRESSIONS} expressions, not {len(expressions)}."
+        )
+    for expression in expressions:
+        if len({memory.patterns[name].driver for name in names_in(expression)}) > 1:
+            raise PlaybackError("The patterns of an expression need one driver. Mix them instead.")
+
+    groups: list[Weights] = []
+    for term, weight in weights.items():
+        group = next((g for g in groups if share_a_state(memory, [*g, term], method)), None)
+        if group is not None:
+            group[term] = weight
+        elif share_a_state(memory, [term], method):
+            groups.append({term: weight})
+    parts, alone = [], dict(weights)
+    for group in groups:
+        if abs(share := sum(group.values())) >= _LEAST_SHARE:
+            mix = {term: alone.pop(term) / share for term in group}
+            parts.append(Part(mix, 1.0 if len(group) == len(weights) else share))
+            warnings += _mixing_warnings(memory, mix)
+    parts += [Part({term: 1.0}, weight) for term, weight in alone.items()]
+    if expressions:
+        warnings.append(
+            "The network was not loaded under the conceptor of this expression, so the output "
+            "may resemble none of its patterns."
+        )
+    for term in weights:
+        if isinstance(term, str) and (advice := memory.patterns[term].report.advice):
+            warnings.append(advice)
+    return Destination(weights, method, tuple(parts), tuple(warnings))
+
+
+def _normalised(selection: Selection) -> tuple[Weights, list[str]]:
+    weights = {term: weight for term, weight in weights_of(selection).items() if weight}
+    total, warnings = math.fsum(weights.values()), []
+    if not total > max(map(abs, weights.values()), default=0) / (2 * MAX_WEIGHT):
+        raise PlaybackError(
+            f"The weights of the mix sum to {total:g}. They must sum to more than 0, and are "
+            "meant to sum to 1."
+        )
+    if not math.isclose(total, 1, abs_tol=1e-6):
+        weights = {term: weight / total for term, weight in weights.items()}
+        warnings.append(f"The weights of the mix summed to {total:g} and were scaled to sum to 1.")
+    if min(weights.values()) < 0:
+        warnings.append(
+            "Weights outside [0, 1] extrapolate: the output may leave the patterns' range."
+        )
+    return weights, warnings
+
+
+def driver_of(memory: Memory, mix: Weights) -> Driver:
+    """The driver of terms that share a state."""
+    return DRIVERS[memory.pattern_of(next(iter(mix))).driver]
+
+
+def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:
+    """Whether the method mixes the conceptors of these terms, rather than blend their states."""
+    patterns = {term: memory.pattern_of(term) for term in terms}
+    if method == "blend" or len({stored.driver for stored in patterns.values()}) > 1:
+        return False
+    return method != "auto" or all(
+        isinstance(term, str)
+        and stored.report.nature == "cycle"
+        and DRIVERS[stored.driver].mixes_cycles(memory.kind)
+        for term, stored in patterns.items()
+    )
+
+
+def _mixing_warnings(memory: Memory, mix: Weights) -> list[str]:
+    if len(mix) == 1:
+        return []
+    reports = [(memory.pattern_of(term).report, weight) for term, weight in mix.items()]
+    return driver_of(memory, mix).mixing_warnings(memory.kind, reports)
+
+
+def rotation_of(memory: Memory, mix: Weights) -> complex:
+    """What a step multiplies e^{iφ} by."""
+    return rotation((weight, memory.pattern_of(term).report.period) for term, weight in mix.items())
+
+
+def check_speed(memory: Memory, destination: Destination, speed: float) -> list[str]:
+    """Refuse a speed that the model cannot honour; warn of one that it honours in part."""
+    if not SLOWEST <= speed <= FASTEST:
+        raise PlaybackError(f"The speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}.")
+    if speed == 1:
+        return []
+    if not all(driver_of(memory, mix).has_clock for mix, _ in destination.parts):
+        raise PlaybackError(
+            'A self-driven model has one tempo. Leave `speed` out, or train with driver "phase".'
+        )
+    if not all(isinstance(term, str) for term in destination.weights):
+        raise PlaybackError("An expression has no known tempo to change. Leave `speed` out.")
+    warnings = []
+    steps = [abs(cmath.phase(rotation_of(memory, mix))) for mix, _ in destination.parts]
+    if speed * max(steps) > math.pi:
+        warnings.append(f"At speed {speed:g} a turn has fewer than two frames, so it will alias.")
+    network = memory.network
+    blocks = {b for term in destination.weights for b in memory.pattern_of(term).conceptor.blocks}
+    if network.diagonals.size and network.diagonals[:, network.neurons_of(sorted(blocks))].any():
+        warnings.append("This model has a `radius` above 0, so a change of speed alters the shape.")
+    return warnings
+
+
+def smooth_length(memory: Memory, source: Weights, target: Weights) -> int:
+    """Frames for a transition that adds less than half to the patterns' largest step."""
+    ends = [(memory.pattern_of(t), abs(w)) for mix in (source, target) for t, w in mix.items()]
+    distance = sum(stored.largest_distance * weight for stored, weight in ends)
+    step = max(stored.largest_step for stored, _ in ends)
+    shortest, longest = _SHORTEST_TRANSITION, _LONGEST_TRANSITION
+    if (seconds := memory.codec.transition_seconds) and memory.frame_rate:
+        shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in seconds)
+    return math.ceil(min(max(distance / (_ADDED_STEP * step + 1e-12), shortest), longest))
+
+
+def warnings_along(
+    memory: Memory, course: Sequence[Destination], speeds: Sequence[float]
+) -> list[str]:
+    """The warnings of some destinations, and of the transitions between them."""
+    warnings = []
+    for destination, speed in zip(course, speeds, strict=True):
+        warnings += [*destination.warnings, *check_speed(memory, destination, speed)]
+    for source, target in pairwise(course):
+        if method_used(memory, [source, target]) != "blend":
+            both = source.weights | target.weights
+            warnings += _mixing_warnings(memory, dict.fromkeys(both, 1 / len(both)))
+        if target.method == "nudge" and driver_of(memory, target.weights).has_clock:
+            warnings.append(
+                "The nudge drags a phase-driven pattern to its start, faster than it would move "
+                'by itself. Method "blend" is smoother.'
+            )
+    return warnings
+
+
+def method_used(memory: Memory, course: Sequence[Destination]) -> Method:
+    """What a course of destinations comes to: `blend` as soon as two states run side by side."""
+    asked = {destination.method for destination in course}
+    if "nudge" in asked and len(course) > 1:
+        return "nudge"
+    if "blend" in asked or any(len(destination.parts) > 1 for destination in course):
+        return "blend"
+    for source, target in pairwise(course):
+        terms = source.weights | target.weights
+        if len(terms) > 1 and not share_a_state(memory, terms, target.method):
+            return "blend"
+    return "conceptor"
+
+
+def open_ends(memory: Memory, destination: Destination) -> list[str]:
+    """Warnings for clips that were learned as the thesis does, with nothing after their end."""
+    reports = [memory.pattern_of(term).report for term in destination.weights]
+    return [
+        f'"{report.name}" was not learned as a loop. After {report.frames} frames the output is '
+        'unpredictable; ending "hold" or "stop" avoids that.'
+        for report in reports
+        if report.nature == "clip" and report.period is None
+    ]

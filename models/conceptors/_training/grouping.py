@@ -1,0 +1,66 @@
+"""Which patterns share a block of neurons, and the recipe of each attempt within the limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conceptors._core.settings import FEWEST_NEURONS, PER_PATTERN, Settings, given
+from conceptors._drivers.interface import Driver, Group, TrainingPattern
+from conceptors._training.checks import Request
+
+# A block with fewer neurons holds too little to be worth its own group.
+_SMALLEST_GROUP = 64
+
+
+class Grouping:
+    """What the user gave explicitly is never changed."""
+
+    def __init__(
+        self, patterns: Sequence[TrainingPattern], request: Request, driver: Driver
+    ) -> None:
+        self.request, self.driver, self._given = request, driver, request.settings
+        self.recipes = driver.recipes(request.kind, request.tolerance, request.settings)
+        self.attempts = self._given.candidates or self.recipes.attempts
+        self._one_block = self._given.weights == "dense" or self._given.readout == "activation"
+        # Whether the patterns of a group that fails may get a block each.
+        self.may_split = not (self._one_block or self._given.groups or self._given.neurons)
+        self.groups = self._grouped(patterns)
+        self._needs = np.cumsum([0] + [self.recipes.neurons(group, 0) for group in self.groups])
+
+    def recipe(self, group: Group, attempt: int) -> Settings:
+        neurons = self._neurons(group, attempt)
+        values = self.recipes.settings(group, attempt, neurons) | given(self._given)
+        values["neurons"] = neurons
+        for name in PER_PATTERN:
+            if isinstance(values.get(name), list):
+                values[name] = [values[name][pattern.index] for pattern in group]
+        for name in ("cycles", "frame_rate", "groups", "candidates"):
+            values.pop(name, None)
+        return Settings.model_validate(values)
+
+    def _grouped(self, patterns: Sequence[TrainingPattern]) -> list[Group]:
+        ordered = self.recipes.order(patterns)
+        groups: list[list[TrainingPattern]] = [[]]
+        for pattern in ordered:
+            if groups[-1] and not self._one_block and not self.recipes.fits((*groups[-1], pattern)):
+                groups.append([])
+            groups[-1].append(pattern)
+        most = max(1, (self._given.neurons or self.request.max_neurons) // _SMALLEST_GROUP)
+        count = self._given.groups or min(len(groups), most)
+        if count != len(groups):
+            places = np.array_split(np.arange(len(ordered)), count)
+            groups = [[ordered[place] for place in part] for part in places]
+        return [tuple(sorted(group, key=lambda pattern: pattern.index)) for group in groups]
+
+    def _neurons(self, group: Group, attempt: int) -> int:
+        """A given N, or the limit on N, is shared in proportion to what the groups need."""
+        if self._given.neurons:
+            spare = self._given.neurons - FEWEST_NEURONS * len(self.groups)
+            shares = np.diff(spare * self._needs // self._needs[-1])
+            return FEWEST_NEURONS + int(shares[self.groups.index(group)])
+        allowed = self.request.max_neurons * self.recipes.neurons(group, 0) // int(self._needs[-1])
+        if self.recipes.needs_regression(group):
+            allowed = min(allowed, self.request.largest_block)
+        return max(FEWEST_NEURONS, min(self.recipes.neurons(group, attempt), allowed))
