@@ -161,7 +161,7 @@ def test_steering_at_any_moment_stays_smooth_and_bounded_in_size(fixture, reques
         run.steer(mix if rng.random() < 0.5 else str(rng.choice(model.names)))
         frames.append(run.read(int(rng.integers(0, 30))))
     assert largest_step(np.vstack(frames)) < 1.5 * stride
-    assert len(run._ensemble.voices) <= len(model.names)
+    assert len(run._mixer.players) <= len(model.names)
 
 
 def test_a_refused_steer_changes_nothing(clip_model):
