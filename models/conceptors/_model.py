@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ class Model:
     """Made by `train` or `load_model`. It never changes, so threads can share it."""
 
     kind: Kind
-    driver: DriverName
+    driver: DriverName | Literal["mixed"]  # "mixed" if its patterns have different ones
     seed: int
     channels: tuple[str, ...]
     frame_rate: float | None
@@ -34,7 +34,7 @@ class Model:
     @property
     def names(self) -> tuple[str, ...]:
         """The patterns' names, in training order."""
-        return tuple(self._memory.patterns)
+        return self._memory.names
 
     @property
     def skeleton(self) -> Skeleton | None:

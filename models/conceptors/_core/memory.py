@@ -12,6 +12,7 @@ from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
 from conceptors._core.report import PatternReport
+from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
@@ -26,6 +27,7 @@ class StoredPattern:
 
     report: PatternReport
     driver: DriverName
+    role: Role
     conceptor: Conceptor
     start: Singles  # the state before the first frame, packed like the conceptor
     constants: Doubles  # (encoded channels,) the value of each that never moves, else NaN
@@ -41,12 +43,17 @@ class Memory:
     frame_rate: float | None
     scaling: Scaling
     codec: Codec
-    patterns: dict[str, StoredPattern]
+    patterns: dict[str, StoredPattern]  # the caller's, then the cycles that were cut from them
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The names that callers can select."""
+        return tuple(name for name, stored in self.patterns.items() if not stored.role.cut_from)
 
     def check_names(self, selection: Selection) -> None:
         for name in names_in(selection):
-            if name not in self.patterns:
-                known = [f'"{known}"' for known in self.patterns]
+            if name not in self.patterns or self.patterns[name].role.cut_from:
+                known = [f'"{known}"' for known in self.names]
                 listed = ", ".join(known[:_NAMES_LISTED]) + ", …" * (len(known) > _NAMES_LISTED)
                 raise UnknownPatternError(f'The model has no pattern "{name}". It has {listed}.')
 

@@ -17,6 +17,7 @@ from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network
 from conceptors._core.report import Nature, PatternReport
+from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._signals.loops import Loop
@@ -26,7 +27,9 @@ from conceptors._signals.loops import Loop
 class TrainingPattern:
     """One pattern as the network is to learn it."""
 
-    index: int  # its place among the model's patterns
+    index: int  # its place among all that the network learns
+    source: int  # the place of the caller's pattern that it is, or was cut from
+    role: Role
     name: str
     values: Doubles  # (frames, outputs), encoded and scaled
     first_frame: int  # where in the recording `values` begins

@@ -15,7 +15,7 @@ from conceptors._arrays import Doubles
 from conceptors._core.codec import DECODING
 from conceptors._core.kernel import Ramp
 from conceptors._core.memory import Memory
-from conceptors._core.selection import Weights, from_json, to_json
+from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
 from conceptors._playback.mixer import MAX_FADING, Mixer
 from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, SLOWEST, share_a_state
@@ -159,8 +159,7 @@ def _mixer(head: _Head, arrays: _Arrays, memory: Memory) -> Mixer:
     _require(head.position < max(head.length, 1))
     _require(len(head.players) <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
     _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
-    for term in terms:
-        memory.check_names(term)
+    _require(all(name in memory.patterns for term in terms for name in names_in(term)))
 
     conceptors, players, sizes = Conceptors(memory), [], np.diff(memory.network.edges)
     for saved, (source, target) in zip(head.players, mixes, strict=True):

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from conceptors._errors import ConceptorError, FormatError, LimitError, NewerFormatError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_LINKS = 500_000
 _CHUNK_BYTES = 2**20
 _FILTERS = {h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE}
@@ -163,7 +163,8 @@ def _check_header(file: h5py.File, kind: str) -> None:
             f"{FORMAT_VERSION}. Upgrade conceptor-service to open it."
         )
     label = label.decode(errors="replace") if isinstance(label, bytes) else label
-    if not isinstance(label, str) or label != f"conceptors-{kind}" or version != FORMAT_VERSION:
+    known = isinstance(version, np.integer) and version >= 1
+    if not (known and isinstance(label, str) and label == f"conceptors-{kind}"):
         raise FormatError(
             f"This HDF5 file is no {kind} file: it lacks the attributes format_version and "
             f'format = "conceptors-{kind}".'

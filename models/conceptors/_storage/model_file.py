@@ -4,7 +4,7 @@ The kernel checks no index, so loading checks every shape and index that reaches
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,8 @@ from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import Network, singles
-from conceptors._core.report import Report
+from conceptors._core.report import PatternReport, Report
+from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
@@ -31,18 +32,24 @@ class _Stored(Metadata):
     blocks: list[int] = Field(min_length=1)
     largest_step: _Size = Field(alias="stride")
     largest_distance: _Size = Field(alias="reach")
+    # Format 1 has none of these.
+    driver: DriverName | None = None
+    role: Role = Role()
+    report: PatternReport | None = None  # of a cut cycle, which the model's report leaves out
 
 
 class _ModelMetadata(Metadata):
     kind: Kind
-    driver: DriverName
+    driver: DriverName | Literal["mixed"]
     seed: int = Field(ge=0, lt=2**63)
     channels: list[str] = Field(min_length=1)
     frame_rate: float | None = Field(gt=0)
     leak: float = Field(gt=0, le=1)
     reads_activation: bool
     patterns: list[_Stored] = Field(min_length=1)
-    motion: dict[str, Any] | None
+    codec: str | None = None  # its kind
+    encoding: dict[str, Any] = Field(default_factory=dict)
+    motion: dict[str, Any] | None = Field(None, exclude=True)  # the two of them, in format 1
     settings: Settings
     report: Report
 
@@ -65,10 +72,14 @@ def save_model(model: Model, path: FilePath) -> None:
                 blocks=list(m.conceptor.blocks),
                 stride=m.largest_step,
                 reach=m.largest_distance,
+                driver=m.driver,
+                role=m.role,
+                report=m.report if m.role.cut_from else None,
             )
             for name, m in memory.patterns.items()
         ],
-        motion=memory.codec.to_dict() or None,
+        codec=memory.codec.kind,
+        encoding=memory.codec.to_dict(),
         settings=model.settings,
         report=model.report,
     )
@@ -105,10 +116,9 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
     """
     with reading(path, "model", max_bytes) as reader:
         about = _ModelMetadata.read(reader)
-        codec = restore_codec(
-            "plain" if about.motion is None else "motion", about.motion or {}, about.channels
-        )
-        _require(list(codec.channels) == about.channels, "the skeleton's channels")
+        kind = about.codec or ("plain" if about.motion is None else "motion")
+        codec = restore_codec(kind, about.motion or about.encoding, about.channels)
+        _require(list(codec.channels) == about.channels, "the channels of its encoding")
         _require(len(set(about.channels)) == len(about.channels), "the channel names")
         network = _network(reader, about)
         scaling = _scaling(reader, codec.width, network)
@@ -141,7 +151,9 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
     dense = reader.array("network/dense", "f4", None, None)
     whole = dense.shape == (neurons, neurons) and len(edges) == 2
     _require(whole or dense.shape == (0, 0), "network/dense")
-    inputs = reader.array("network/input", "f4", 2 if about.driver == "phase" else None, neurons)
+    inputs = reader.array("network/input", "f4", None, neurons)
+    clocked = any((stored.driver or about.driver) == "phase" for stored in about.patterns)
+    _require(len(inputs) >= 2 or not clocked, "network/input")
     return Network(
         edges=edges,
         shifts=shifts,
@@ -170,9 +182,8 @@ def _patterns(
     reader: Hdf5Reader, about: _ModelMetadata, network: Network, codec: Codec
 ) -> dict[str, StoredPattern]:
     count, names = len(about.patterns), [stored.name for stored in about.patterns]
-    reports = about.report.patterns
+    reports = about.report.patterns + [s.report for s in about.patterns if s.report]
     _require(len(set(names)) == count and names == [r.name for r in reports], "the pattern names")
-    _require(about.driver == "self" or all(r.period for r in reports), "the patterns' periods")
     constants = reader.array("scaling/constants", "f8", count, codec.width, nan=True)
     _require(not (np.abs(constants) > 1e200).any(), "the size of its constants")
     carry = reader.array("carry", "f8", count, codec.carry_size)
@@ -180,7 +191,9 @@ def _patterns(
     vectors = reader.rows("conception_vectors", count, network.neurons)
     patterns = {}
     for index, stored in enumerate(about.patterns):
-        blocks = tuple(stored.blocks)
+        blocks, driver = tuple(stored.blocks), stored.driver or about.driver
+        if driver == "mixed" or (driver == "phase" and not reports[index].period):
+            raise FormatError(f'The model file lacks the driver or period of "{stored.name}".')
         within = blocks[0] >= 0 and blocks[-1] < len(network.shifts)
         _require(within and blocks == tuple(sorted(set(blocks))), f'the blocks of "{stored.name}"')
         neurons = network.neurons_of(blocks)
@@ -194,7 +207,8 @@ def _patterns(
         weights = np.concatenate([conceptor.weights, conceptor.spectrum])
         _require(weights.min() >= 0 and weights.max() <= 1, f'the conceptor of "{stored.name}"')
         patterns[stored.name] = StoredPattern(
-            driver=about.driver,
+            driver=driver,
+            role=stored.role,
             report=reports[index],
             conceptor=conceptor,
             start=singles(next(starts)[neurons]),

@@ -31,6 +31,7 @@ def assemble(
             stored[index] = StoredPattern(
                 report=_advised(verdict.report, outcome.driver, request),
                 driver=outcome.driver.name,
+                role=pattern.role,
                 conceptor=replace(loaded.conceptor, blocks=blocks),
                 start=loaded.start,
                 constants=data.constants[index],
@@ -42,14 +43,15 @@ def assemble(
 
     ordered = {pattern.name: stored[pattern.index] for pattern in data.patterns}
     reports = [pattern.report for pattern in ordered.values()]
+    names = [data.patterns[pattern.source].name for pattern in data.patterns]
     winners = [outcome.trial for outcome in chosen]
     report = Report(
         meets_tolerance=all(pattern.meets_tolerance for pattern in reports),
         tolerance=request.tolerance,
-        patterns=reports,
+        patterns=[pattern.report for pattern in ordered.values() if not pattern.role.cut_from],
         candidates=[
             Candidate(
-                patterns=[data.patterns[index].name for index in trial.indices],
+                patterns=list(dict.fromkeys(names[index] for index in trial.indices)),
                 driver=trial.driver,
                 settings=trial.settings,
                 score=trial.score,

@@ -35,7 +35,7 @@ class Grouping:
         values["neurons"] = neurons
         for name in PER_PATTERN:
             if isinstance(values.get(name), list):
-                values[name] = [values[name][pattern.index] for pattern in group]
+                values[name] = [values[name][pattern.source] for pattern in group]
         for name in ("cycles", "frame_rate", "groups", "candidates"):
             values.pop(name, None)
         return Settings.model_validate(values)

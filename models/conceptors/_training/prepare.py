@@ -10,6 +10,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._codecs import fit_codec
 from conceptors._core.codec import Codec
+from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
@@ -61,6 +62,8 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
         first = cycle.first_frame if cycle else 0
         pattern = TrainingPattern(
             index=index,
+            source=index,
+            role=Role(),
             name=patterns[index].name,
             values=values,
             first_frame=first,

@@ -31,7 +31,7 @@ class SelfDriver:
         for pattern in patterns if isinstance(given.washout, int) else ():
             derived = recipes.settings((pattern,), 0, given.neurons or 1)
             recipe = Settings.model_construct(**derived | given.model_dump(exclude_none=True))
-            schedule(pattern, pattern.index, kind, recipe)
+            schedule(pattern, pattern.source, kind, recipe)
 
     def remedy(self, nature: Nature, given: Settings) -> str:
         if given.preset:
