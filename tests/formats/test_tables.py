@@ -202,7 +202,6 @@ def test_an_error_far_down_names_its_line():
         (CLEAN.replace("hip", "h\0p"), ["control character", "line 1"]),
         (bytes(range(256)), ["no known format"]),
         (CLEAN.encode("utf-16")[:-1], ["utf-16", "line 6", "cut off"]),
-        (b"Kaydara FBX Binary  \0", ["FBX", "BVH"]),
         (gzip.compress(CLEAN.encode())[:-12], ["cut off"]),
         (gzip.compress(gzip.compress(CLEAN.encode())), ["archive within an archive"]),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), ["variable", '"a.csv", "b.csv"']),

@@ -3,6 +3,7 @@
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._read import read
 from conceptors.formats._registry import OUTPUT_FORMATS
+from conceptors.formats._skeletal.characters import animations
 from conceptors.formats._write import write
 
-__all__ = ["OUTPUT_FORMATS", "ReadLimits", "ReadOptions", "read", "write"]
+__all__ = ["OUTPUT_FORMATS", "ReadLimits", "ReadOptions", "animations", "read", "write"]

@@ -10,7 +10,7 @@ from conceptors.formats import _packed
 from conceptors.formats._arrays import c3d, json, mat, npy
 from conceptors.formats._arrays.variables import Variables
 from conceptors.formats._output import OutputFormat
-from conceptors.formats._skeletal import amc, bvh, bvh_writer
+from conceptors.formats._skeletal import amc, bvh, bvh_writer, fbx, gltf, gltf_file, smpl
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table
 from conceptors.formats._tables import reader, workbook, writer
@@ -35,6 +35,7 @@ INPUT_FORMATS = (
     InputFormat(_packed.is_gzip, _packed.read_gzip),
     InputFormat(workbook.is_workbook, workbook.read_workbook),
     InputFormat(npy.is_npy, npy.read_npy),
+    InputFormat(smpl.is_smpl, smpl.read_smpl),
     InputFormat(npy.is_npz, npy.read_npz),
     InputFormat(mat.is_mat, mat.read_mat),
     InputFormat(c3d.is_c3d, c3d.read_c3d),
@@ -54,11 +55,9 @@ INPUT_FORMATS = (
     _refused(
         "only a Git LFS pointer. Fetch the file with git lfs pull.", b"version https://git-lfs"
     ),
+    InputFormat(fbx.is_fbx, fbx.read_fbx),
     # Rows from here on may look at the text, which takes time to decode.
-    _refused(
-        "an FBX file, which is not read. Export the animation as BVH.", b"Kaydara FBX", b"; FBX"
-    ),
-    _refused("a glTF file, which is not read. Export the animation as BVH.", b"glTF"),
+    InputFormat(gltf_file.is_gltf, gltf.read_gltf),
     InputFormat(_packed.is_zip, _packed.read_zip),
     InputFormat(json.is_json, json.read_json),
     InputFormat(bvh.is_bvh, bvh.read_bvh),

@@ -39,7 +39,9 @@ except Exception as error:
 """
 
 
-def convert(converter: str, kind: str, data: bytes, name: str, limits: ReadLimits) -> bytes:
+def convert(
+    converter: str, kind: str, data: bytes, name: str, limits: ReadLimits, instead: str = "CSV"
+) -> bytes:
     """Run `_converters/<converter>.py`. `kind` says what the file is, as in "a MAT file"."""
     script = Path(__file__).with_name(f"{converter}.py")
     memory = _BASE_MEMORY + 2 * (limits.max_bytes + len(data))
@@ -63,7 +65,7 @@ def convert(converter: str, kind: str, data: bytes, name: str, limits: ReadLimit
     except subprocess.TimeoutExpired:
         raise FormatError(
             f'"{name}" is {kind} that could not be read in {seconds} s; it is probably damaged. '
-            "Save it again, or export it as CSV."
+            f"Save it again, or export it as {instead}."
         ) from None
     if child.returncode == 0:
         return child.stdout
@@ -76,5 +78,5 @@ def convert(converter: str, kind: str, data: bytes, name: str, limits: ReadLimit
     cause = said if child.returncode == _REFUSED else "its reader crashed"
     raise FormatError(
         f'"{name}" is {kind} that cannot be read ({cause}). It may be cut off or damaged: save it '
-        "again, or export it as CSV."
+        f"again, or export it as {instead}."
     )

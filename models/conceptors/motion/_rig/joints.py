@@ -78,6 +78,8 @@ class Rig(Record):
     joints: tuple[Joint, ...] = Field(min_length=1)
     layout: tuple[int, ...] = Field(min_length=1)
     up: int = Field(default=1, ge=0, le=2)
+    # Whether the file or the caller said which axis is up, so that it is not judged again.
+    up_stated: bool = False
     radians: bool = False
 
     @model_validator(mode="after")

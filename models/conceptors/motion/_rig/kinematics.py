@@ -26,6 +26,19 @@ def to_vector(matrices: Doubles) -> Doubles:
     return Rotation.from_matrix(matrices).as_rotvec()
 
 
+def from_quaternion(quaternions: Doubles) -> Doubles:
+    """The matrices (..., 3, 3) of quaternions (..., 4) as x, y, z, w, of any length or none."""
+    squares = (quaternions**2).sum(axis=-1)[..., None, None]
+    cross = np.tensordot(quaternions[..., :3], _CROSS, axes=1)
+    turn = quaternions[..., 3, None, None] * cross + cross @ cross
+    return np.eye(3) + 2 * turn / np.where(squares > 0, squares, 1)
+
+
+def turned(matrices: Doubles, vectors: Doubles) -> Doubles:
+    """Each vector (..., 3) times its matrix (..., 3, 3)."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
 def from_euler(angles: Doubles, axes: Sequence[int]) -> Doubles:
     """The product (frames, 3, 3) of turns about `axes` by `angles` (frames, axes), in radians."""
     product = np.tile(np.eye(3), (len(angles), 1, 1))

@@ -1,0 +1,104 @@
+"""The skeleton and the takes of an FBX file, binary or text, read by ufbx in a child process."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._pattern import Pattern
+from conceptors.formats._converters import convert
+from conceptors.formats._skeletal.armature import Node, Transform
+from conceptors.formats._skeletal.scene import Scene
+from conceptors.formats._source import Source
+from conceptors.motion._rig.conventions import starts_with_added_pose
+from conceptors.motion._rig.kinematics import from_quaternion
+from conceptors.motion._rig.skeleton import Skeleton
+
+_SIGNS = re.compile(
+    rb"Kaydara FBX|(?:\xef\xbb\xbf)?\s*+(?:; FBX|(?:;.*+\s*+)*+FBXHeaderExtension:)"
+)
+_USUAL_RATE = 30.0
+# A translation, a quaternion and a scale.
+_NUMBERS = 10
+
+
+def is_fbx(source: Source) -> bool:
+    return _SIGNS.match(source.data[:4096]) is not None
+
+
+class FbxScene(Scene):
+    kind = "an FBX file"
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._scene = scene = json.loads(self._ask(None))
+        self._rate = scene["rate"] if 1 <= scene["rate"] <= 10_000 else _USUAL_RATE
+        animated = {int(node) for take in scene["takes"] for node in take["keyed"]}
+        bound = set(map(int, scene["bound"]))
+        nodes = [
+            Node(
+                name=node["name"],
+                # Node 0 is the scene itself, and no joint.
+                parent=node["parent"] or None,
+                default=_transform(np.array([node["transform"]])),
+                is_bone=node["is_bone"] or index in bound,
+                is_animated=index in animated,
+                is_thing=node["is_thing"],
+            )
+            for index, node in enumerate(scene["nodes"])
+        ]
+        # ufbx counts +x, −x, +y, −y, +z, −z and "unknown".
+        up = {0: 0, 4: 2}.get(scene["up"], 1)
+        super().__init__(source, nodes, [take["name"] for take in scene["takes"]], up)
+
+    def _skins(self) -> list[dict[int, Doubles]]:
+        bound = self._scene["bound"].items()
+        return [{int(node): np.vstack([np.transpose(own), [0, 0, 0, 1]]) for node, own in bound}]
+
+    def _targets(self, animation: int) -> list[int]:
+        return list(map(int, self._scene["takes"][animation]["keyed"]))
+
+    def _frames(self, animation: int) -> int:
+        return self._span(animation)[1]
+
+    def _pattern(self, animation: int) -> Pattern:
+        source, warnings = self.source, []
+        (start, frames), nodes = self._span(animation), list(self.armature.joints)
+        source.limits.check_shape(source.name, frames, len(self.armature.rig.channels))
+        source.limits.check_bytes(source.name, 8 * _NUMBERS * frames * len(nodes))
+        series = np.frombuffer(self._ask([animation, start, self._rate, frames, nodes]))
+        tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))
+        rig, values = self.armature.clip(
+            lambda node: _transform(tracks[node]) if node in tracks else self.nodes[node].default,
+            frames,
+        )
+        source.limits.check_shape(source.name, *values.shape)
+        if starts_with_added_pose(rig, values):
+            values = values[1:]
+            warnings.append("The take opens with one frame of a reference pose, which was dropped.")
+        return Pattern(source.name, values, rig.channels, self._rate, Skeleton(rig), warnings)
+
+    def _span(self, animation: int) -> tuple[float, int]:
+        """The first time and the number of frames: the part of the take that has keys."""
+        take = self._scene["takes"][animation]
+        keyed = [span for node, span in take["keyed"].items() if int(node) in self.armature.joints]
+        first, last, (begin, end) = np.min(keyed), np.max(keyed), take["span"]
+        if max(first, begin) < min(last, end):
+            first, last = max(first, begin), min(last, end)
+        return float(first), math.floor((last - first) * self._rate + 0.5) + 1
+
+    def _ask(self, wanted: list[Any] | None) -> bytes:
+        source = self.source
+        data = json.dumps(wanted).encode() + b"\n" + source.data
+        return convert("fbx", self.kind, data, source.name, source.limits, instead="GLB")
+
+
+def read_fbx(source: Source) -> Pattern:
+    return FbxScene(source).read()
+
+
+def _transform(numbers: Doubles) -> Transform:
+    return Transform(numbers[:, :3], from_quaternion(numbers[:, 3:7]), numbers[:, 7:])

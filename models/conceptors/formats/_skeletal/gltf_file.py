@@ -1,0 +1,342 @@
+"""A glTF 2.0 file as it is stored: its JSON, checked where it is used, and its buffers.
+
+Nothing outside the upload is ever opened. A file that it names must be in the same zip.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import posixpath
+import re
+import struct
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, TypeVar
+from urllib.parse import unquote, unquote_to_bytes
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic.alias_generators import to_camel
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors.formats._arrays.json import parse_json
+from conceptors.formats._source import Source
+from conceptors.formats._table import listed, quoted
+
+MAGIC, JSON_CHUNK, BINARY_CHUNK = b"glTF", b"JSON", b"BIN\0"
+MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
+WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+
+_ENDINGS = (".gltf", ".glb", ".vrm")
+_OBJECT = re.compile(r"\s*+\{")
+_ASSET = re.compile(r'"asset"\s*+:\s*+\{')
+# Keys that a table in JSON is unlikely to have beside "asset". A cut file may lack any of them.
+_KEYS = re.compile(
+    r'"(?:accessors|bufferViews|scenes|nodes|meshes)"\s*+:\s*+[\[{]|"generator"\s*+:'
+)
+
+Index = Annotated[int, Field(ge=0)]
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Item = TypeVar("Item")
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, alias_generator=to_camel, allow_inf_nan=False)
+
+
+class Buffer(_Part):
+    byte_length: Index
+    uri: str | None = None
+    extensions: dict[str, Any] = {}
+
+
+class Compressed(_Part):
+    buffer: Index | None = None
+    byte_offset: Index = 0
+
+
+class BufferView(_Part):
+    buffer: Index
+    byte_length: Index
+    byte_offset: Index = 0
+    byte_stride: int = Field(default=0, ge=0, le=252)
+    extensions: dict[str, Compressed] = {}
+
+
+class Stored(_Part):
+    """Where some numbers start, and their type."""
+
+    buffer_view: Index | None = None
+    byte_offset: Index = 0
+    component_type: int = 0
+
+
+class Sparse(_Part):
+    count: Index
+    indices: Stored
+    values: Stored
+
+
+class Accessor(Stored):
+    count: Index
+    type: str
+    normalized: bool = False
+    sparse: Sparse | None = None
+
+
+class Node(_Part):
+    name: str | None = None
+    children: list[Index] = []
+    translation: tuple[Number, Number, Number] = (0, 0, 0)
+    rotation: tuple[Number, Number, Number, Number] = (0, 0, 0, 1)
+    scale: tuple[Number, Number, Number] = (1, 1, 1)
+    matrix: list[Number] | None = Field(default=None, min_length=16, max_length=16)
+    mesh: Index | None = None
+    camera: Index | None = None
+    skin: Index | None = None
+
+
+class Skin(_Part):
+    joints: list[Index]
+    inverse_bind_matrices: Index | None = None
+
+
+class Sampler(_Part):
+    input: Index
+    output: Index
+    interpolation: Literal["LINEAR", "STEP", "CUBICSPLINE"] = "LINEAR"
+
+
+class Target(_Part):
+    path: str
+    node: Index | None = None
+
+
+class Channel(_Part):
+    sampler: Index
+    target: Target
+
+
+class Animation(_Part):
+    name: str | None = None
+    channels: list[Channel]
+    samplers: list[Sampler]
+
+
+class Image(_Part):
+    uri: str | None = None
+    buffer_view: Index | None = None
+
+
+class Document(_Part):
+    """The parts of the JSON that are used here. The rest is carried along as it is."""
+
+    buffers: list[Buffer] = []
+    buffer_views: list[BufferView] = []
+    accessors: list[Accessor] = []
+    nodes: list[Node] = []
+    skins: list[Skin] = []
+    animations: list[Animation] = []
+    images: list[Image] = []
+    meshes: list[dict[str, Any]] = []
+
+
+def is_gltf(source: Source) -> bool:
+    if source.data.startswith(MAGIC) or _scenes_in(source):
+        return True
+    return bool(
+        _OBJECT.match(source.text) and _ASSET.search(source.text) and _KEYS.search(source.text)
+    )
+
+
+class GltfFile:
+    def __init__(self, source: Source) -> None:
+        self.name, self._source, self._folder = source.name, source, ""
+        self._binary: memoryview | None = None
+        self._buffers: dict[int, memoryview] = {}
+        self._arrays: dict[tuple[int, str], Doubles] = {}
+        self._spent = 0
+        data = source.data
+        if scenes := _scenes_in(source):
+            member = scenes[0] if len(scenes) == 1 else self._choose(scenes)
+            if member == source.options.variable:
+                source.use_variable()
+            data, self._folder = source.member(member), posixpath.dirname(member)
+        if data.startswith(MAGIC):
+            data = self._open_glb(memoryview(data))
+        self.json: dict[str, Any] = self._parse(data)
+        try:
+            self.document = Document.model_validate(self.json)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"]))[:80]
+            raise self.damaged(f"{first['msg']}, at {place}") from None
+
+    def damaged(self, cause: str) -> FormatError:
+        return FormatError(f'"{self.name}" is not valid glTF: {cause}. Export it again.')
+
+    def item(self, items: Sequence[Item], index: int, noun: str) -> Item:
+        if index >= len(items):
+            raise self.damaged(f"it refers to {noun} {index}, but has only {len(items)}")
+        return items[index]
+
+    def numbers(self, index: int, kind: str) -> Doubles:
+        """An accessor's values (count, width), which must be of a kind such as "VEC3"."""
+        if (index, kind) not in self._arrays:
+            self._arrays[index, kind] = self._decode(index, kind)
+        return self._arrays[index, kind]
+
+    def buffer(self, index: int) -> memoryview:
+        if index not in self._buffers:
+            buffer = self.item(self.document.buffers, index, "buffer")
+            self.spend(buffer.byte_length)
+            if buffer.uri is not None:
+                data = memoryview(self.resource(buffer.uri))
+            elif index == 0 and self._binary is not None:
+                data = self._binary
+            else:
+                raise self.damaged(f"buffer {index} has no data")
+            if len(data) < buffer.byte_length:
+                raise FormatError(
+                    f'"{self.name}" is cut off: buffer {index} has {len(data):,} of its '
+                    f"{buffer.byte_length:,} bytes. Copy or export it again."
+                )
+            self._buffers[index] = data[: buffer.byte_length]
+        return self._buffers[index]
+
+    def view(self, index: int) -> memoryview:
+        view = self.item(self.document.buffer_views, index, "buffer view")
+        if compression := next((name for name in MESHOPT if name in view.extensions), None):
+            raise FormatError(
+                f'The skeleton or animation in "{self.name}" is compressed with {compression}, '
+                "which is not read. Export it without that compression."
+            )
+        data = self.buffer(view.buffer)[view.byte_offset : view.byte_offset + view.byte_length]
+        if len(data) < view.byte_length:
+            raise self.damaged(f"buffer view {index} reaches past the end of its buffer")
+        return data
+
+    def resource(self, uri: str) -> bytes:
+        """What a URI holds itself, or the member of the zip that it names."""
+        if uri.startswith("data:"):
+            header, _, content = uri.partition(",")
+            try:
+                raw = unquote_to_bytes(content)
+                return base64.b64decode(raw) if header.endswith(";base64") else raw
+            except ValueError:
+                raise self.damaged("the data in a URI is cut off or is not base64") from None
+        for path in (unquote(uri), uri):
+            member = posixpath.normpath(posixpath.join(self._folder, path.replace("\\", "/")))
+            if member in self._source.members:
+                return self._source.member(member)
+        raise FormatError(
+            f'"{self.name}" needs the file {quoted(uri)}, and no path or URL is ever opened. '
+            "Upload a zip that holds the glTF with its other files, or export one GLB."
+        )
+
+    def spend(self, size: int) -> None:
+        """Count bytes against the limit, which many small parts must not add up to pass."""
+        self._spent += size
+        self._source.limits.check_bytes(self.name, self._spent)
+
+    def _choose(self, scenes: list[str]) -> str:
+        if self._source.options.variable not in scenes:
+            raise FormatError(
+                f'"{self.name}" holds several glTF files. Put one in each zip, or set variable '
+                f"to one of {listed(scenes)}."
+            )
+        return str(self._source.options.variable)
+
+    def _open_glb(self, data: memoryview) -> bytes:
+        """The JSON chunk. The binary one is kept for `buffer`."""
+        version, length = struct.unpack_from("<II", data, 4) if len(data) >= 12 else (2, 20)
+        if version != 2:
+            raise self._other_version(str(version))
+        self._source.limits.check_bytes(self.name, length)
+        if length > len(data):
+            raise FormatError(
+                f'"{self.name}" is cut off: it has {len(data):,} bytes, and needs {length:,}. '
+                "Copy or export it again."
+            )
+        chunks, at = {}, 12
+        for _ in range(2):  # Any further chunks belong to extensions.
+            if at + 8 <= length:
+                size, kind = struct.unpack_from("<I4s", data, at)
+                chunks[kind], at = data[at + 8 : at + 8 + size], at + 8 + size
+        if at > length or JSON_CHUNK not in chunks:
+            raise self.damaged("its chunks do not fit its length, or none of them is JSON")
+        self._binary = chunks.get(BINARY_CHUNK)
+        return bytes(chunks[JSON_CHUNK]).rstrip(b"\0")
+
+    def _parse(self, data: bytes) -> dict[str, Any]:
+        source = self._source if data is self._source.data else replace(self._source, data=data)
+        source.require_text()
+        tree = parse_json(source)
+        asset = tree.get("asset") if isinstance(tree, dict) else None
+        if not isinstance(asset, dict):
+            raise self.damaged('it has no "asset"')
+        if not (version := str(asset.get("version", "1"))).startswith("2"):
+            raise self._other_version(version)
+        return tree
+
+    def _other_version(self, version: str) -> FormatError:
+        return FormatError(
+            f'"{self.name}" is glTF of version {quoted(version)}, which is not read. '
+            "Export it as glTF 2.0."
+        )
+
+    def _decode(self, index: int, kind: str) -> Doubles:
+        accessor = self.item(self.document.accessors, index, "accessor")
+        if accessor.type != kind or accessor.count == 0:
+            raise self.damaged(f"accessor {index} should hold one {kind} or more")
+        count, width = accessor.count, WIDTHS[kind]
+        self.spend(8 * count * width)
+        values = self._stored(index, accessor, count, width)
+        if sparse := accessor.sparse:
+            if sparse.count > count:
+                raise self.damaged(f"accessor {index} replaces more values than it has")
+            rows = self._stored(index, sparse.indices, sparse.count, 1)[:, 0]
+            if not ((rows >= 0) & (rows < count)).all():
+                raise self.damaged(f"accessor {index} has a sparse index out of range")
+            typed = sparse.values.model_copy(update={"component_type": accessor.component_type})
+            values[rows.astype(np.int64)] = self._stored(index, typed, sparse.count, width)
+        component = np.dtype(COMPONENTS[accessor.component_type])
+        if accessor.normalized and component.kind != "f":
+            values = np.maximum(values / np.iinfo(component).max, -1.0)
+        if not np.isfinite(values).all():
+            raise self.damaged(f"accessor {index} holds a number that is not finite")
+        return values
+
+    def _stored(self, index: int, stored: Stored, count: int, width: int) -> Doubles:
+        if stored.component_type not in COMPONENTS:
+            raise self.damaged(f"accessor {index} has an unknown type of number")
+        if stored.buffer_view is None or count == 0:
+            return np.zeros((count, width))
+        data, component = self.view(stored.buffer_view), np.dtype(COMPONENTS[stored.component_type])
+        size = width * component.itemsize
+        stride = self.document.buffer_views[stored.buffer_view].byte_stride or size
+        if stored.byte_offset + stride * (count - 1) + size > len(data):
+            raise self.damaged(f"accessor {index} reaches past the end of its buffer view")
+        strides = stride, component.itemsize
+        return np.ndarray((count, width), component, data, stored.byte_offset, strides).astype(
+            float
+        )
+
+
+def glb_header(tree: dict[str, Any], binary_size: int) -> bytes:
+    """All of a GLB file that comes before its binary data, whose size is a multiple of 4."""
+    text = json.dumps(tree, separators=(",", ":"), allow_nan=False).encode()
+    text += b" " * (-len(text) % 4)
+    head = struct.pack("<4sII", MAGIC, 2, 28 + len(text) + binary_size)
+    chunk = struct.pack("<I4s", len(text), JSON_CHUNK) + text
+    return head + chunk + struct.pack("<I4s", binary_size, BINARY_CHUNK)
+
+
+def _scenes_in(source: Source) -> list[str]:
+    """The glTF files in a zip, unless the caller asks for some other member."""
+    scenes = [member for member in source.members if member.lower().endswith(_ENDINGS)]
+    wanted = source.options.variable
+    return [] if wanted in source.members and wanted not in scenes else scenes

@@ -1,0 +1,70 @@
+"""What glTF and FBX files have in common: one tree of nodes, and named animations of it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors.formats._skeletal.armature import Armature, Node
+from conceptors.formats._source import Source
+from conceptors.formats._table import printable
+from conceptors.motion._rig.joints import UniqueNames
+
+
+class Scene(ABC):
+    """An animation is known by its place in the file's list, from 0."""
+
+    kind: str  # as in "a glTF file"
+
+    def __init__(self, source: Source, nodes: list[Node], titles: Sequence[str], up: int) -> None:
+        self.source, self.nodes, self._titles, self._up = source, nodes, titles, up
+
+    @cached_property
+    def armature(self) -> Armature:
+        joints = sum(node.is_bone or node.is_animated for node in self.nodes)
+        if not joints:
+            raise FormatError(
+                f'"{self.source.name}" is {self.kind} with no animation and no skeleton. '
+                "Export a rigged character, with its armature."
+            )
+        self.source.limits.check_shape(self.source.name, 1, 3 * joints)
+        return Armature(self.source.name, self.nodes, self._skins(), self._up)
+
+    def animations(self) -> dict[str, int]:
+        """Those that are more than a single pose, by names that are neither empty nor alike."""
+        return {name: own for name, own in self._named.items() if self._frames(own) >= MIN_FRAMES}
+
+    def read(self) -> Pattern:
+        """The only animation, or the one that `variable` names."""
+        if not self._named:
+            raise FormatError(
+                f'"{self.source.name}" is {self.kind} with no animation of its skeleton. Export it '
+                "with one, baked onto the bones; or upload it as a character."
+            )
+        is_named = self.source.options.variable in self._named
+        offered = self._named if is_named else self.animations() or self._named
+        return self._pattern(offered[self.source.choose(offered, "animation")])
+
+    @cached_property
+    def _named(self) -> dict[str, int]:
+        """Those that move a joint. Mixamo adds an empty one to many files."""
+        stems = [printable(own).strip() or f"animation_{i}" for i, own in enumerate(self._titles)]
+        names, joints = UniqueNames(stems), self.armature.joints.keys()
+        every = enumerate(map(names.keep, stems))
+        return {name: own for own, name in every if not joints.isdisjoint(self._targets(own))}
+
+    @abstractmethod
+    def _skins(self) -> Iterable[Mapping[int, Doubles]]:
+        """See `Armature`."""
+
+    @abstractmethod
+    def _targets(self, animation: int) -> Iterable[int]:
+        """The nodes that it animates."""
+
+    @abstractmethod
+    def _frames(self, animation: int) -> int: ...
+
+    @abstractmethod
+    def _pattern(self, animation: int) -> Pattern: ...
