@@ -18,9 +18,9 @@ import pydantic
 import pytest
 import typer
 
-from conceptor_service.app import create_routes
 from conceptor_service.cli import app
 from conceptor_service.config import Config
+from conceptor_service.openapi import create_routes
 
 RELEASED = Path(__file__).parent / "fixtures" / "public_surface.txt"
 MODULES = (

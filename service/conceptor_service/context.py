@@ -9,25 +9,26 @@ from typing import TYPE_CHECKING
 from anyio.to_thread import run_sync
 from threadpoolctl import threadpool_limits
 
-from conceptor_service.cache import ModelCache
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, StartupError, shutting_down
 from conceptor_service.metrics import Metrics
-from conceptor_service.models import Models
-from conceptor_service.patterns import Patterns
+from conceptor_service.resources.cache import ModelCache
+from conceptor_service.resources.models import Models
+from conceptor_service.resources.patterns import Patterns
 from conceptor_service.storage.store import Store
 from conceptor_service.streams.registry import Streams
-from conceptor_service.web.keys import find_keys
+from conceptor_service.web.access import find_keys
 from conceptor_service.work import intake
-from conceptor_service.work.reader import Reader
+from conceptor_service.work.pool import WorkerPool
+from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptor_service.work.training import Backend, train_in_worker
-from conceptor_service.work.workers import Workers
 from conceptors import Model, warm_up
 
 if TYPE_CHECKING:
     from conceptor_service.work.cluster import Cluster
 
+# How soon another replica's deletion or death is noticed.
 UPKEEP_SECONDS = 1
 
 log = logging.getLogger(__name__)
@@ -37,17 +38,17 @@ class Context:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.metrics = Metrics()
-        self._workers = Workers(config.worker_niceness)
+        self._workers = WorkerPool(config.worker_niceness)
         self._cluster = _cluster(config)
         backend: Backend = self._cluster or partial(train_in_worker, self._workers)
         self.store = Store(config)
         self.store.sweep()
         self.keys = find_keys(config, self.store)
         self.streams = Streams(config.max_streams, self.metrics)
-        self._reader = Reader(self._workers, config)
+        self._reading = ReadingPool(self._workers, config)
         self._trainer = Trainer(self.store, backend, config, self.metrics)
-        self.patterns = Patterns(self.store, self._reader)
-        self.models = Models(self.store, self._reader, self._trainer, config)
+        self.patterns = Patterns(self.store, self._reading)
+        self.models = Models(self.store, self._reading, self._trainer, config)
         self._cache = ModelCache(self.store, self.models.load, config.cache_bytes, self.metrics)
         # What /readyz waits for, in words; None once there is nothing.
         self.starting: str | None = "compiling its kernels"
@@ -85,7 +86,7 @@ class Context:
         await self.streams.drain(seconds)
 
     def close(self) -> None:
-        self._reader.close()
+        self._reading.close()
         self._trainer.stop()
         self._trainer.join()
         if self._cluster:

@@ -12,7 +12,7 @@ from conceptor_service.context import Context
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.models import ModelInfo, NewModel
 from conceptor_service.storage.tables import CANCELED, FAILED, UNFINISHED
-from conceptor_service.work.intake import keep_pattern
+from conceptor_service.work.intake import write_pattern
 from conceptors import example_patterns
 
 Name = Literal["periodic", "chaotic", "figure"]
@@ -45,7 +45,7 @@ async def _queue(context: Context, name: Name) -> None:
     ids = []
     for index, pattern in enumerate(await run_sync(example_patterns, name)):
         async with context.store.scratch.async_workspace() as workspace:
-            task = partial(keep_pattern, pattern)
+            task = partial(write_pattern, pattern)
             stored = await context.patterns.create(task, 0, workspace, None, f"{name}-{index}")
         ids.append(stored.id)
     while True:

@@ -6,50 +6,50 @@ from typing import NamedTuple
 from conceptors import ConceptorError
 
 
-class Kind(NamedTuple):
+class ProblemType(NamedTuple):
     status: int
     title: str
 
 
-KINDS = {
-    "unauthorized": Kind(401, "The API key is missing or wrong"),
-    "read_only_key": Kind(403, "This key can only read and generate"),
-    "foreign_host": Kind(403, "The Host header is not this machine"),
-    "foreign_origin": Kind(403, "The request comes from another site's page"),
-    "not_found": Kind(404, "There is no such resource"),
-    "method_not_allowed": Kind(405, "The route does not take this method"),
-    "model_not_ready": Kind(409, "The model is not ready"),
-    "body_too_large": Kind(413, "The body is too large"),
-    "invalid_request": Kind(422, "The request is malformed"),
-    "invalid_pattern": Kind(422, "A pattern is unusable or does not fit the others"),
-    "invalid_file": Kind(422, "A file cannot be read or written"),
-    "newer_format": Kind(422, "A file comes from a later release"),
-    "invalid_settings": Kind(422, "The settings contradict each other or the patterns"),
-    "invalid_playback": Kind(422, "The model cannot play this"),
-    "unknown_pattern": Kind(422, "There is no such pattern"),
-    "invalid_state": Kind(422, "The state token is damaged or belongs to another model"),
-    "diverged": Kind(422, "The run left every plausible range"),
-    "limit_exceeded": Kind(422, "The request is past one of the server's limits"),
-    "out_of_memory": Kind(422, "The work does not fit in the server's memory"),
-    "idempotency_key_reused": Kind(422, "The Idempotency-Key belongs to another request"),
-    "upgrade_required": Kind(426, "The route is a WebSocket"),
-    "queue_full": Kind(429, "Too many trainings are waiting"),
-    "too_many_streams": Kind(429, "Too many streams are open"),
-    "damaged_file": Kind(500, "A stored file is damaged or missing"),
-    "worker_crashed": Kind(500, "A worker process died"),
-    "internal_error": Kind(500, "The server has a fault"),
-    "not_ready": Kind(503, "The server is starting"),
-    "shutting_down": Kind(503, "The server is shutting down"),
-    "catalog_unavailable": Kind(503, "The catalog cannot be reached"),
-    "store_unavailable": Kind(503, "The data directory cannot be used"),
-    "disk_full": Kind(507, "The server's disk is full"),
+PROBLEM_TYPES = {
+    "unauthorized": ProblemType(401, "The API key is missing or wrong"),
+    "read_only_key": ProblemType(403, "This key can only read and generate"),
+    "foreign_host": ProblemType(403, "The Host header is not this machine"),
+    "foreign_origin": ProblemType(403, "The request comes from another site's page"),
+    "not_found": ProblemType(404, "There is no such resource"),
+    "method_not_allowed": ProblemType(405, "The route does not take this method"),
+    "model_not_ready": ProblemType(409, "The model is not ready"),
+    "body_too_large": ProblemType(413, "The body is too large"),
+    "invalid_request": ProblemType(422, "The request is malformed"),
+    "invalid_pattern": ProblemType(422, "A pattern is unusable or does not fit the others"),
+    "invalid_file": ProblemType(422, "A file cannot be read or written"),
+    "newer_format": ProblemType(422, "A file comes from a later release"),
+    "invalid_settings": ProblemType(422, "The settings contradict each other or the patterns"),
+    "invalid_playback": ProblemType(422, "The model cannot play this"),
+    "unknown_pattern": ProblemType(422, "There is no such pattern"),
+    "invalid_state": ProblemType(422, "The state token is damaged or belongs to another model"),
+    "diverged": ProblemType(422, "The run left every plausible range"),
+    "limit_exceeded": ProblemType(422, "The request is past one of the server's limits"),
+    "out_of_memory": ProblemType(422, "The work does not fit in the server's memory"),
+    "idempotency_key_reused": ProblemType(422, "The Idempotency-Key belongs to another request"),
+    "upgrade_required": ProblemType(426, "The route is a WebSocket"),
+    "queue_full": ProblemType(429, "Too many trainings are waiting"),
+    "too_many_streams": ProblemType(429, "Too many streams are open"),
+    "damaged_file": ProblemType(500, "A stored file is damaged or missing"),
+    "worker_crashed": ProblemType(500, "A worker process died"),
+    "internal_error": ProblemType(500, "The server has a fault"),
+    "not_ready": ProblemType(503, "The server is starting"),
+    "shutting_down": ProblemType(503, "The server is shutting down"),
+    "catalog_unavailable": ProblemType(503, "The catalog cannot be reached"),
+    "store_unavailable": ProblemType(503, "The data directory cannot be used"),
+    "disk_full": ProblemType(507, "The server's disk is full"),
 }
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
 class ServiceError(Exception):
-    """A code from `KINDS`, and a detail that names the cause and the remedy.
+    """A code from `PROBLEM_TYPES`, and a detail that names the cause and the remedy.
 
     `reason` is for whoever runs the server: it is part of `str(error)`, but is never sent.
     """
@@ -59,7 +59,7 @@ class ServiceError(Exception):
         self._reason = reason
         self.code = code
         self.detail = detail
-        self.status, self.title = KINDS[code]
+        self.status, self.title = PROBLEM_TYPES[code]
 
     def __str__(self) -> str:
         return f"{self.detail} {self._reason}".rstrip()
@@ -88,11 +88,15 @@ def past_limit(what: str, limit: int, setting: str, remedy: str) -> ServiceError
     )
 
 
+def not_json(error: ValueError) -> ServiceError:
+    return ServiceError("invalid_request", f"The body is not valid JSON: {error}.")
+
+
 def explain(error: BaseException) -> ServiceError:
     """What to tell the caller about any exception."""
     if isinstance(error, ServiceError):
         return error
-    if isinstance(error, ConceptorError) and error.code in KINDS:
+    if isinstance(error, ConceptorError) and error.code in PROBLEM_TYPES:
         return ServiceError(error.code, str(error))
     if isinstance(error, MemoryError):
         return ServiceError(

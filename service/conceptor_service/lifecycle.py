@@ -15,7 +15,9 @@ from conceptor_service.context import Context
 from conceptor_service.demo import curl_line, prepare_demo
 from conceptor_service.errors import ServiceError, StartupError
 
+# Longer than a load balancer keeps an idle connection, which is usually a minute.
 KEEP_ALIVE_SECONDS = 75
+# What the kernel may queue for a stalled reader: about one chunk of JSON. See `_limit_unsent`.
 UNSENT_BYTES = 2**18
 
 log = logging.getLogger(__name__)
@@ -43,7 +45,6 @@ class Lifecycle(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                # Longer than a load balancer keeps an idle connection, which is usually a minute.
                 timeout_keep_alive=KEEP_ALIVE_SECONDS,
                 timeout_graceful_shutdown=max(1, int(config.drain_seconds / 2)),
                 ws_max_size=config.max_request_bytes,

@@ -1,28 +1,36 @@
-"""The OpenAPI document. `python -m conceptor_service.openapi` prints it."""
+"""The routes together, and their OpenAPI document.
+
+`python -m conceptor_service.openapi` prints the document.
+"""
 
 import json
+from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_schema
 from pydantic_core.core_schema import WithDefaultSchema
 
-from conceptor_service.errors import KINDS, ServiceError
+from conceptor_service.errors import PROBLEM_TYPES, ServiceError
+from conceptor_service.routes import live, models, operations, patterns, playback
+from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
 from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
 from conceptor_service.schemas.patterns import NewPattern, PatternPage, PatternUpload
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
 from conceptor_service.schemas.records import Record, Trajectory
-from conceptor_service.web.access import OPEN_PATHS
+from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS
 
-DESCRIPTION = """\
+_DESCRIPTION = """\
 Store many temporal patterns in one recurrent network, and play them back, mixed and morphed.
 
 Upload patterns, ask for a model of them, follow its events until it is ready, and generate.
 Errors are RFC 9457 problem documents with a stable `code`. Unknown request fields are refused;
 answers may gain fields. A server that listens beyond loopback needs a bearer key.
 """
-TAGS = [
+_TAGS = [
     {"name": "patterns", "description": "Recordings to learn from."},
     {"name": "models", "description": "Networks that hold patterns."},
     {"name": "playback", "description": "Frames from a model."},
@@ -34,8 +42,7 @@ _UNMENTIONED = (
     *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
     *(Record, Trajectory, Problem),
 )
-
-
+# Those whose examples hold a null, which FastAPI would drop.
 _WITH_NULLS = (ModelPage, PatternPage, SkeletonInfo)
 
 
@@ -47,7 +54,29 @@ class _WithoutNullDefaults(GenerateJsonSchema):
         return NoDefault if default is None else default
 
 
-def describe(app: FastAPI) -> dict[str, Any]:
+def create_routes() -> FastAPI:
+    """An application that can describe itself, but not yet answer."""
+    app = FastAPIOffline(
+        title="conceptor-service",
+        version=version("conceptor-service"),
+        description=_DESCRIPTION,
+        openapi_tags=_TAGS,
+        redoc_url=None,
+        static_url=DOCS_ASSETS,
+        swagger_ui_parameters={"validatorUrl": None},
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+    )
+    # Routes are tried in this order, so the ones that are timed come first.
+    for module in (playback, operations, patterns, models, live):
+        app.include_router(module.router)
+    serve_studio(app)
+    app.openapi = partial(_describe, app)  # type: ignore[method-assign]
+    return app
+
+
+def _describe(app: FastAPI) -> dict[str, Any]:
     if app.openapi_schema:
         return app.openapi_schema
     document = FastAPI.openapi(app)
@@ -58,14 +87,14 @@ def describe(app: FastAPI) -> dict[str, Any]:
             "summary": kind.title,
             "value": Problem.of(ServiceError(code, "The cause, and the remedy.")).model_dump(),
         }
-        for code, kind in KINDS.items()
+        for code, kind in PROBLEM_TYPES.items()
     }
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-    order = [tag["name"] for tag in TAGS]
+    order = [tag["name"] for tag in _TAGS]
     paths = document["paths"].items()
     document["paths"] = dict(sorted(paths, key=lambda item: order.index(_tag(item[1]))))
-    for path, operations in document["paths"].items():
-        for operation in operations.values():
+    for path, by_method in document["paths"].items():
+        for operation in by_method.values():
             _finish(operation, is_open=path in OPEN_PATHS)
     return document
 
@@ -88,8 +117,8 @@ def _complete(found: dict[str, Any]) -> dict[str, Any]:
     return {name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")}
 
 
-def _tag(operations: dict[str, Any]) -> str:
-    return next(iter(operations.values()))["tags"][0]
+def _tag(by_method: dict[str, Any]) -> str:
+    return next(iter(by_method.values()))["tags"][0]
 
 
 def _finish(operation: dict[str, Any], *, is_open: bool) -> None:
@@ -104,6 +133,4 @@ def _finish(operation: dict[str, Any], *, is_open: bool) -> None:
 
 
 if __name__ == "__main__":
-    from conceptor_service.app import create_routes
-
     print(json.dumps(create_routes().openapi(), indent=1))

@@ -17,7 +17,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from conceptor_service.config import Config
-from conceptor_service.errors import KINDS
+from conceptor_service.errors import PROBLEM_TYPES
 from tests.service.calls import serving
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -67,7 +67,7 @@ def test_real_records_fit_the_schema(api, waves):
 def test_the_manual_names_every_route_code_and_setting():
     manual, deployment = ((DOCS / page).read_text() for page in ("api.md", "deployment.md"))
     assert [path for path, _ in OPERATIONS if f"{path}`" not in manual] == []
-    assert [code for code in KINDS if f"`{code}`" not in manual] == []
+    assert [code for code in PROBLEM_TYPES if f"`{code}`" not in manual] == []
     settings = {f"CONCEPTORS_{name.upper()}" for name in Config.model_fields}
     assert set(re.findall(r"CONCEPTORS_[A-Z_]+", deployment)) == settings
 

@@ -12,8 +12,8 @@ import pytest
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError
-from conceptor_service.work.reader import Reader
-from conceptor_service.work.workers import Workers
+from conceptor_service.work.pool import WorkerPool
+from conceptor_service.work.reading import ReadingPool
 from tests.servers import wait_for
 from tests.service.calls import (
     accepted,
@@ -91,6 +91,9 @@ def test_a_task_that_crashes_or_hangs_is_refused_and_the_next_one_runs():
         with pytest.raises(ServiceError, match="stopped after 1 s"):
             await hasty.run(partial(time.sleep, 60), 0)
 
-    with closing(Workers(niceness=0)) as workers:
-        patient, hasty = Reader(workers, Config()), Reader(workers, Config(read_seconds=0.6))
+    with closing(WorkerPool(niceness=0)) as workers:
+        patient, hasty = (
+            ReadingPool(workers, Config()),
+            ReadingPool(workers, Config(read_seconds=0.6)),
+        )
         anyio.run(attempts)

@@ -7,7 +7,7 @@
 httpx is imported with the first `Client` and NumPy with the first array, not with this package.
 """
 
-from conceptor_client._client import AsyncClient, Client
+from conceptor_client._client import AsyncClient, AsyncModel, Client, Model
 from conceptor_client._errors import (
     AccessError,
     ClientError,
@@ -20,7 +20,6 @@ from conceptor_client._errors import (
     WaitTimeoutError,
 )
 from conceptor_client._live import AsyncLive, Live
-from conceptor_client._model import AsyncModel, Model
 from conceptor_client._resources import Pattern
 from conceptor_client._selection import And, Aperture, Mix, Not, Or, Segment, Selection
 from conceptor_client._stream import AsyncStream, Stream

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal
 
 from conceptor_client import _lifecycle
 from conceptor_client._errors import NotFoundError, ServiceError, TransportError, warn
-from conceptor_client._files import Source, form_part
+from conceptor_client._files import Upload, form_part
 from conceptor_client._lifecycle import M, Progress
 from conceptor_client._resources import Array, ModelInfo, Pattern, route
 from conceptor_client._selection import given
@@ -30,10 +30,10 @@ class Api(Generic[M]):
 
 async def upload(
     api: Api[Any],
-    file: Source,
+    file: Upload,
     *,
     name: str | None = None,
-    skeleton: Source | None = None,
+    skeleton: Upload | None = None,
     start: int | None = None,
     stop: int | None = None,
     channels: Sequence[str] | None = None,
@@ -131,7 +131,7 @@ async def train(
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 
 
-async def import_model(api: Api[M], file: Source, *, name: str | None = None) -> M:
+async def import_model(api: Api[M], file: Upload, *, name: str | None = None) -> M:
     """Add a model from the HDF5 file that `Model.save` wrote."""
     with form_part(file) as part:
         path = route("models", "import")

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from conceptor_client._session import Session
 
 Location: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = Location | bytes | BinaryIO
+Upload: TypeAlias = Location | bytes | BinaryIO
 
 
 @contextmanager
-def form_part(source: Source) -> Iterator[tuple[str, bytes | BinaryIO]]:
+def form_part(source: Upload) -> Iterator[tuple[str, bytes | BinaryIO]]:
     """A file name and a content that can be sent again on a retry."""
     if isinstance(source, bytes):
         yield "unnamed", source

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+import shutil
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +13,6 @@ from typing import TypeAlias, TypeVar
 
 from conceptor_client._errors import ClientError, TrainingError, WaitTimeoutError, warn
 from conceptor_client._files import Location, download
-from conceptor_client._progress import ProgressBar, is_interactive
 from conceptor_client._records import Records
 from conceptor_client._resources import Array, ModelInfo, Skeleton, route
 from conceptor_client._retry import Backoff
@@ -19,6 +20,7 @@ from conceptor_client._retry import Backoff
 M = TypeVar("M", bound=ModelInfo)
 Progress: TypeAlias = bool | Callable[[float, str], object] | None
 _UNFINISHED = ("queued", "training")
+_BAR_WIDTH = 24
 
 
 async def refresh(model: M) -> M:
@@ -40,8 +42,8 @@ async def wait(model: M, *, timeout: float | None = None, progress: Progress = N
     is a bar on a terminal and in a notebook. Raises `TrainingError`, or `WaitTimeoutError` after
     `timeout` seconds. A model that misses its tolerance is returned, with a warning.
     """
-    bar = ProgressBar()
-    if progress is True or (progress is None and is_interactive()):
+    bar = _ProgressBar()
+    if progress is True or (progress is None and _is_interactive()):
         progress = bar
     try:
         model = await _follow(model, timeout, progress or (lambda fraction, message: None))
@@ -85,6 +87,35 @@ async def _follow(model: M, timeout: float | None, report: Callable[[float, str]
             if time.monotonic() < deadline:
                 await session.recover(error, backoff)
     return model
+
+
+class _ProgressBar:
+    """Redraws one line on a terminal or in a notebook; elsewhere writes a line per message."""
+
+    def __init__(self) -> None:
+        self._redraws = _is_interactive()
+        self._shown = ""
+
+    def __call__(self, fraction: float, message: str) -> None:
+        # Messages quote pattern names, which must not act as terminal commands.
+        message = "".join(c if c.isprintable() else " " for c in message)
+        filled = round(_BAR_WIDTH * min(max(fraction, 0.0), 1.0))
+        line = f"[{'#' * filled:-<{_BAR_WIDTH}}] {fraction:4.0%} {message}"
+        if self._redraws:
+            line = line[: shutil.get_terminal_size().columns - 1]
+            print("\r" + line.ljust(len(self._shown)), end="", file=sys.stderr, flush=True)
+            self._shown = line
+        elif message != self._shown:
+            print(line, file=sys.stderr, flush=True)
+            self._shown = message
+
+    def close(self) -> None:
+        if self._redraws and self._shown:
+            print(file=sys.stderr)
+
+
+def _is_interactive() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 async def save(model: ModelInfo, to: Location) -> Path:

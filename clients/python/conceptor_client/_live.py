@@ -14,14 +14,14 @@ from conceptor_client._selection import Method, Selection, given, selected, to_j
 from conceptor_client._stream import AsyncChunks, Chunks
 
 
-class Steering:
+class LiveFeed:
     """Sorts a socket's records into frames, for the reader, and answers, for who steered.
 
     Either of them may be the one that receives, so they can be one thread or task, or two.
     """
 
     def __init__(self, model: ModelInfo, query: dict[str, str], first: dict[str, Any]) -> None:
-        from conceptor_client._socket import Socket, Turns
+        from conceptor_client._socket import Lock, Socket
 
         self.header: dict[str, Any] | None = None
         self.position = 0
@@ -29,8 +29,8 @@ class Steering:
         self._session = model._session
         self._socket = Socket(model._session, route("models", model.id, "live"), query)
         self._first = first
-        self._receiving = Turns(blocks=model._session.blocks)
-        self._sending = Turns(blocks=model._session.blocks)
+        self._receiving = Lock(blocks=model._session.blocks)
+        self._sending = Lock(blocks=model._session.blocks)
         self._frames: deque[Array] = deque()
         self._answer: dict[str, Any] = {}
         self._unanswered = 0
@@ -115,11 +115,11 @@ def live(
     state: str | None = None,
     output: Output = "channels",
     in_place: bool = False,
-) -> Steering:
+) -> LiveFeed:
     """Start an endless run, paced at the model's frame rate, that `steer` can change."""
     query = {"output": output, "in_place": str(in_place).lower()}
     first = selected(selection) | given(speed=speed, method=method, state=state)
-    return Steering(model, query, first)
+    return LiveFeed(model, query, first)
 
 
 async def _steer(
@@ -144,12 +144,12 @@ async def _steer(
 class Live(Chunks):
     """Arrays of shape (frames, channels) as their time comes. Any thread may steer."""
 
-    _feed: Steering
+    _feed: LiveFeed
     steer = blocking(_steer)
 
 
 class AsyncLive(AsyncChunks):
     """`Live` for `async with` and `async for`. Any task may steer."""
 
-    _feed: Steering
+    _feed: LiveFeed
     steer = _steer

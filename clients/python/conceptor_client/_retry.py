@@ -6,8 +6,10 @@ import time
 from conceptor_client._errors import ClientError, ServiceError, TransportError
 
 _BUSY = frozenset({429, 502, 503, 504})
+# Doubling between these, six retries span the 18 s in which a service restarts.
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 8.0
+# A caller would rather hear of a longer wait than sit through it.
 _LONGEST_RETRY_AFTER = 60.0
 
 

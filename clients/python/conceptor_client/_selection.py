@@ -96,6 +96,11 @@ def selected(selection: Selection) -> dict[str, Any]:
     return {"pattern": expression(selection)}
 
 
+def segment_fields(segment: Segment) -> dict[str, Any]:
+    fields = given(**vars(segment))
+    return selected(fields.pop("selection")) | fields
+
+
 def given(**fields: Any) -> dict[str, Any]:
     """The fields that are set. The service supplies the defaults."""
     return {name: value for name, value in fields.items() if value is not None}

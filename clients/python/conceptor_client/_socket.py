@@ -19,7 +19,7 @@ except ImportError as missing:
     ) from missing
 
 
-class Turns:
+class Lock:
     """A lock for threads or for tasks."""
 
     def __init__(self, *, blocks: bool) -> None:

@@ -1,13 +1,14 @@
 """`conceptors generate` and `conceptors morph`."""
 
+import inspect
 import math
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -24,23 +25,47 @@ from conceptor_service.cli.connection import (
     trained,
 )
 
-Formats: TypeAlias = Literal["bvh", "amc", "csv", "npy", "json"]
 
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", "-o", dir_okay=False, help="The file to write; otherwise CSV on standard output."
-    ),
-]
-Format = Annotated[Formats | None, typer.Option(help="The format, if the ending does not tell.")]
-Speed = Annotated[float | None, typer.Option(help="The tempo, from 0.25 to 4.")]
-Method = Annotated[
-    Literal["auto", "conceptor", "nudge", "blend"], typer.Option(help="How patterns are joined.")
-]
-InPlace = Annotated[bool, typer.Option("--in-place", help="Keep a skeleton from travelling.")]
-Positions = Annotated[bool, typer.Option("--positions", help="Write 3-D joint positions.")]
+def _shared_options(
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            "-o",
+            dir_okay=False,
+            help="The file to write; otherwise CSV on standard output.",
+        ),
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(help="Any that the service writes, such as bvh, if the ending does not tell."),
+    ] = None,
+    speed: Annotated[float | None, typer.Option(help="The tempo, from 0.25 to 4.")] = None,
+    method: Annotated[
+        Literal["auto", "conceptor", "nudge", "blend"],
+        typer.Option(help="How patterns are joined."),
+    ] = "auto",
+    in_place: Annotated[
+        bool, typer.Option("--in-place", help="Keep a skeleton from travelling.")
+    ] = False,
+    positions: Annotated[
+        bool, typer.Option("--positions", help="Write 3-D joint positions.")
+    ] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """The flags of every command that plays. `_playing` passes on all that it does not name."""
 
 
+def _plays(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the shared options in place of the command's `**shared`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    parameters = [*own, *inspect.signature(_shared_options).parameters.values()]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+@_plays
 def generate(
     model: ModelName,
     pattern: Annotated[str | None, typer.Argument(help="The pattern to play.")] = None,
@@ -48,7 +73,6 @@ def generate(
         list[str] | None,
         typer.Option(metavar="PATTERN=WEIGHT", help="A part of a mix, in place of PATTERN."),
     ] = None,
-    out: Out = None,
     steps: Annotated[
         int | None, typer.Option(help="How many frames; by default one pass of the pattern.")
     ] = None,
@@ -56,16 +80,10 @@ def generate(
     ending: Annotated[
         Literal["loop", "hold", "stop"], typer.Option(help="What a clip does at its end.")
     ] = "loop",
-    speed: Speed = None,
-    method: Method = "auto",
-    in_place: InPlace = False,
-    positions: Positions = False,
-    format: Format = None,
-    url: Url = DEFAULT_URL,
+    **shared: Any,
 ) -> None:
     """Play a pattern or a mix into a file."""
-    with connected(url) as api:
-        found = trained(find(model, api.models(), "model"))
+    with _playing(model, **shared) as (found, options):
         weights = _weights(mix)
         if (pattern is None) == (not weights):
             names = ", ".join(f'"{name}"' for name in found.patterns)
@@ -74,56 +92,37 @@ def generate(
             raise CommandError("Give either --steps or --seconds.")
         if seconds is not None:
             steps = _frames_in(seconds, found)
-        with _destination(out, format) as (path, chosen):
-            found.generate(
-                weights or pattern or "",
-                steps,
-                to=path,
-                format=chosen,
-                ending=ending,
-                speed=speed,
-                method=method,
-                in_place=in_place,
-                output="positions" if positions else "channels",
-            )
+        found.generate(weights or pattern or "", steps, ending=ending, **options)
 
 
+@_plays
 def morph(
     model: ModelName,
     source: Annotated[str, typer.Argument(help="The pattern to begin with.")],
     target: Annotated[str, typer.Argument(help="The pattern to arrive at.")],
-    out: Out = None,
     before: Annotated[int, typer.Option(help="Frames of SOURCE first.")] = 0,
     steps: Annotated[int, typer.Option(help="Frames that the change takes.")] = 120,
     after: Annotated[int, typer.Option(help="Frames of TARGET last.")] = 0,
     mu_start: Annotated[float, typer.Option(help="TARGET's share at first.")] = 0.0,
     mu_end: Annotated[float, typer.Option(help="TARGET's share at last.")] = 1.0,
-    speed: Speed = None,
-    method: Method = "auto",
-    in_place: InPlace = False,
-    positions: Positions = False,
-    format: Format = None,
-    url: Url = DEFAULT_URL,
+    **shared: Any,
 ) -> None:
     """Turn one pattern into another, into a file."""
+    with _playing(model, **shared) as (found, options):
+        options |= {"before": before, "after": after, "mu_start": mu_start, "mu_end": mu_end}
+        found.morph(source, target, steps, **options)
+
+
+@contextmanager
+def _playing(
+    model: str, *, url: str, out: Path | None, format: str | None, positions: bool, **options: Any
+) -> Iterator[tuple[Model, dict[str, Any]]]:
+    """The model, and the client's keyword arguments for the shared options."""
     with connected(url) as api:
         found = trained(find(model, api.models(), "model"))
-        with _destination(out, format) as (path, chosen):
-            found.morph(
-                source,
-                target,
-                steps,
-                to=path,
-                format=chosen,
-                before=before,
-                after=after,
-                mu_start=mu_start,
-                mu_end=mu_end,
-                speed=speed,
-                method=method,
-                in_place=in_place,
-                output="positions" if positions else "channels",
-            )
+        options["output"] = "positions" if positions else "channels"
+        with _destination(out, format) as destination:
+            yield found, options | destination
 
 
 def _weights(mix: Sequence[str] | None) -> dict[str, float]:
@@ -145,17 +144,17 @@ def _frames_in(seconds: float, model: Model) -> int:
 
 
 @contextmanager
-def _destination(out: Path | None, format: Formats | None) -> Iterator[tuple[Path, Formats | None]]:
+def _destination(out: Path | None, format: str | None) -> Iterator[dict[str, Any]]:
     """Where and how to download, for `out` or for standard output."""
     if out is not None and str(out) != "-":
         with terminal.waiting(f"Writing {out}"):
-            yield out, format
+            yield {"to": out, "format": format}
         terminal.remark(f"Wrote {out}.")
         return
-    if format == "npy" and sys.stdout.isatty():
-        raise CommandError("NPY is not text. Name a file with --out.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "frames")
-        yield path, format or "csv"
+        yield {"to": path, "format": format or "csv"}
         with path.open("rb") as file:
+            if sys.stdout.isatty() and b"\0" in file.peek():
+                raise CommandError(f"{format} is not text. Name a file with --out.")
             shutil.copyfileobj(file, sys.stdout.buffer)

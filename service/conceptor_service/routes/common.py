@@ -7,8 +7,9 @@ from pydantic import BaseModel
 from starlette.requests import HTTPConnection
 
 from conceptor_service.context import Context
-from conceptor_service.errors import KINDS
+from conceptor_service.errors import PROBLEM_TYPES, ServiceError
 from conceptor_service.web.problems import MEDIA_TYPE
+from conceptors import Model, Skeleton
 
 Responses = dict[int | str, dict[str, Any]]
 
@@ -51,7 +52,7 @@ def request_body(media_type: str, schema: type[BaseModel]) -> dict[str, Any]:
 
 def errors(*codes: str, always: tuple[str, ...] = _EVERYWHERE) -> Responses:
     responses: Responses = {}
-    for code, kind in KINDS.items():
+    for code, kind in PROBLEM_TYPES.items():
         if code in codes or code in always:
             content = {"schema": {"$ref": "#/components/schemas/Problem"}, "examples": {}}
             response = responses.setdefault(
@@ -64,3 +65,13 @@ def errors(*codes: str, always: tuple[str, ...] = _EVERYWHERE) -> Responses:
                 retry = {"description": "Seconds to wait.", "schema": {"type": "integer"}}
                 response["headers"] = {"Retry-After": retry}
     return responses
+
+
+def skeleton_of(model: Model, code: str) -> Skeleton:
+    if model.skeleton is None:
+        raise ServiceError(
+            code,
+            "This model has no skeleton, and so no joint positions. That takes patterns from "
+            "files that hold one, such as BVH.",
+        )
+    return model.skeleton

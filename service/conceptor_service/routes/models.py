@@ -16,8 +16,10 @@ from conceptor_service.routes.common import (
     errors,
     reference,
     request_body,
+    skeleton_of,
 )
 from conceptor_service.schemas.base import Paging
+from conceptor_service.schemas.formats import FormatList
 from conceptor_service.schemas.models import (
     Conception,
     ModelInfo,
@@ -26,11 +28,10 @@ from conceptor_service.schemas.models import (
     NewModel,
     SkeletonInfo,
 )
-from conceptor_service.streams.downloads import FileDownload, attachment
+from conceptor_service.streams.downloads import FileDownload, attachment, formats_of
 from conceptor_service.streams.events import ProgressEvents
-from conceptor_service.streams.source import skeleton_of
 from conceptor_service.web.bodies import receive_json
-from conceptor_service.web.uploads import once_for, receive_form
+from conceptor_service.web.uploads import idempotency_of, receive_form
 from conceptor_service.work import intake
 from conceptors import UnknownPatternError
 
@@ -65,7 +66,9 @@ async def train_model(
 ) -> ModelInfo:
     """Queue a training. Only `patterns` is needed; the rest is derived from the data."""
     body = await receive_json(request, context.config, NewModel)
-    return await context.models.train(body, once_for(key, body.model_dump(exclude_defaults=True)))
+    return await context.models.train(
+        body, idempotency_of(key, body.model_dump(exclude_defaults=True))
+    )
 
 
 @router.post(
@@ -83,7 +86,7 @@ async def import_model(
         form = await receive_form(request, config, ModelUpload, workspace, key)
         limits = intake.limits_of(config), config.max_neurons, config.max_patterns
         task = partial(intake.read_model, form.fields.file, form.name, *limits)
-        return await context.models.adopt(task, form.size, workspace, form.once)
+        return await context.models.adopt(task, form.size, workspace, form.idempotency)
 
 
 @router.get("", responses=errors("invalid_request"))
@@ -169,3 +172,9 @@ async def get_skeleton(id: Id, context: ContextDep) -> SkeletonInfo:
     return SkeletonInfo.model_validate(
         {"up_axis": skeleton.up_axis, "joints": skeleton.hierarchy()}
     )
+
+
+@router.get("/{id}/formats", responses=errors(*LOADING_ERRORS))
+async def list_formats(id: Id, context: ContextDep) -> FormatList:
+    """List the formats in which this model's output can be written."""
+    return FormatList(items=await run_sync(formats_of, await context.model(id)))

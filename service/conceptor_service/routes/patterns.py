@@ -44,9 +44,9 @@ async def create_pattern(
     """Store a pattern that is given as numbers."""
     async with context.store.scratch.async_workspace() as workspace:
         body = workspace / "body"
-        once = await receive_body(request, context.config, body, key)
+        idempotency = await receive_body(request, context.config, body, key)
         task = partial(intake.read_json, body, intake.limits_of(context.config))
-        return await context.patterns.create(task, body.stat().st_size, workspace, once)
+        return await context.patterns.create(task, body.stat().st_size, workspace, idempotency)
 
 
 @router.post(
@@ -64,7 +64,7 @@ async def upload_pattern(
         fields, limits = form.fields, intake.limits_of(context.config)
         options = ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields)))
         task = partial(intake.read_upload, fields.file, fields.skeleton, form.name, options, limits)
-        return await context.patterns.create(task, form.size, workspace, form.once)
+        return await context.patterns.create(task, form.size, workspace, form.idempotency)
 
 
 @router.get("", responses=errors("invalid_request"))

@@ -16,12 +16,13 @@ from conceptor_service.routes.common import (
     reference,
     request_body,
 )
+from conceptor_service.schemas.formats import FORMATS, JSON
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.records import EXAMPLE_RECORDS, Record, Trajectory
-from conceptor_service.streams import runs
-from conceptor_service.streams.downloads import MEDIA_TYPES, attachment, render, trajectory_pieces
+from conceptor_service.streams import playhead as playheads
+from conceptor_service.streams.downloads import attachment, render, trajectory_pieces
 from conceptor_service.streams.encodings import JSON_LINES, BareFloats, NpyLines, negotiate
-from conceptor_service.streams.source import HTTP_HEADERS, Source
+from conceptor_service.streams.playhead import HTTP_HEADERS, Playhead
 from conceptor_service.streams.trajectory import TrajectoryStream
 from conceptor_service.web.bodies import receive_json
 from conceptors import Model
@@ -48,12 +49,10 @@ shutdown cuts the connection.
                 "schema": reference(Record),
                 "examples": {record["type"]: {"value": record} for record in EXAMPLE_RECORDS},
             },
-            MEDIA_TYPES["json"]: {"schema": reference(Trajectory)},
             NpyLines.media_type: _BINARY,
             BareFloats.media_type: _BINARY,
-            MEDIA_TYPES["npy"]: _BINARY,
-            MEDIA_TYPES["csv"]: _TEXT,
-            MEDIA_TYPES["bvh"]: _TEXT,
+            **{format.media_type: _TEXT if format.text else _BINARY for format in FORMATS.values()},
+            JSON.media_type: {"schema": reference(Trajectory)},
         },
     },
     **errors(
@@ -75,45 +74,45 @@ router = APIRouter(
 @router.post("/generate", openapi_extra=request_body("application/json", Generate))
 async def generate(id: Id, request: Request) -> Response:
     """Play a pattern or a mix. Without `steps`, the stream runs until the caller hangs up."""
-    return await _play(request, id, Generate, runs.generate)
+    return await _play(request, id, Generate, playheads.generate)
 
 
 @router.post("/morph", openapi_extra=request_body("application/json", Morph))
 async def morph(id: Id, request: Request) -> Response:
     """Go from one pattern to another, in `before + steps + after` frames."""
-    return await _play(request, id, Morph, runs.morph)
+    return await _play(request, id, Morph, playheads.morph)
 
 
 @router.post("/sequence", openapi_extra=request_body("application/json", Sequence))
 async def sequence(id: Id, request: Request) -> Response:
     """Play segments one after another, with a transition before each but the first."""
-    return await _play(request, id, Sequence, runs.sequence)
+    return await _play(request, id, Sequence, playheads.sequence)
 
 
 async def _play(
-    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Source]]
+    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Playhead]]
 ) -> Response:
     # Not dependencies, since FastAPI takes as long to resolve those as the first frames take.
     context: Context = request.app.state.context
     body = await receive_json(request, context.config, schema)
     model = await context.model(id)
-    source = await begin(model, body)
-    source.on_read = context.metrics.frames.inc
+    playhead = await begin(model, body)
+    playhead.on_read = context.metrics.frames.inc
     if not body.is_whole:
         encoding = negotiate(request.headers.get("accept", ""))
-        return TrajectoryStream(context.streams, source, encoding, checkpoints=body.checkpoints)
-    if source.run.steps is None:
+        return TrajectoryStream(context.streams, playhead, encoding, checkpoints=body.checkpoints)
+    if playhead.run.steps is None:
         raise ServiceError("invalid_request", 'This run has no end of its own. Give "steps".')
-    if (size := source.run.steps * len(source.channels)) > (
+    if (size := playhead.run.steps * len(playhead.channels)) > (
         limit := context.config.max_answer_values
     ):
         remedy = 'Ask for fewer steps, or for a stream: leave out "format" and "stream".'
         raise past_limit(
             f"The answer would hold {size:,} values", limit, "max_answer_values", remedy
         )
-    headers = source.http_headers() | (
+    headers = playhead.http_headers() | (
         attachment(schema.__name__.lower(), body.format) if body.format else {}
     )
-    format = body.format or "json"
-    pieces = trajectory_pieces(source, format)
-    return await render(context.streams, request.receive, pieces, MEDIA_TYPES[format], headers)
+    format = FORMATS[body.format or JSON.name]
+    pieces = trajectory_pieces(playhead, format)
+    return await render(context.streams, request.receive, pieces, format.media_type, headers)

@@ -22,6 +22,20 @@ class Schema(BaseModel):
 class Input(Schema):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
+    def arguments(self) -> dict[str, Any]:
+        """The fields as the library's keyword arguments, which have the same names."""
+        return {name: to_library(value) for name, value in self}
+
+    def to_library(self) -> Any:
+        """What the library takes where this stands inside a request."""
+        return self.arguments()
+
+
+def to_library(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(to_library, value))
+    return value.to_library() if isinstance(value, Input) else value
+
 
 def examples(*values: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": list(values)})

@@ -1,15 +1,21 @@
-"""Requests for a trajectory."""
+"""Requests for a trajectory.
 
-from typing import Annotated, Literal, Self
+Each field but those of `Delivery` goes to the library as the keyword argument of its name, so a
+new option needs nothing in the service but its field here.
+"""
+
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+import conceptors
 from conceptor_service.schemas.base import Input, Seed, examples
+from conceptor_service.schemas.formats import FORMATS, Format
 from conceptor_service.schemas.selections import Choice, Expression
 
+# Under the library's 2**48, and exact in JavaScript's numbers.
 MOST_STEPS = 10**14
 
-Format = Literal["json", "csv", "npy", "bvh", "amc"]
 Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
 StepsOrZero = Annotated[int, Field(ge=0, le=MOST_STEPS)]
 Speed = Annotated[
@@ -29,21 +35,18 @@ Method = Annotated[
 ]
 
 
-class View(Input):
+class OutputOptions(Input):
+    """What the frames hold. The live socket takes these in its query."""
+
     output: Literal["channels", "positions"] = "channels"
     """The model's own channels, or for a skeleton the joints' world positions."""
     in_place: bool = False
     """Keep a skeleton's root from travelling."""
 
 
-class Playback(View):
-    state: str | None = None
-    """A token from an earlier answer. With the same request, the run goes on exactly."""
-    start: Literal["stored", "zero", "random"] = "stored"
-    """The network's first state, when there is no `state`."""
-    seed: Seed = 0
-    """For a random start or a perturbation."""
-    speed: Speed = None
+class Delivery(Input):
+    """How the frames travel, which the library has no part in."""
+
     stream: bool = True
     """False gives one JSON object."""
     format: Format | None = None
@@ -57,12 +60,27 @@ class Playback(View):
     def is_whole(self) -> bool:
         return self.format is not None or not self.stream
 
+    def arguments(self) -> dict[str, Any]:
+        arguments = super().arguments()
+        return {name: arguments[name] for name in arguments.keys() - Delivery.model_fields.keys()}
+
+
+class Playback(Delivery, OutputOptions):
+    state: str | None = None
+    """A token from an earlier answer. With the same request, the run goes on exactly."""
+    start: Literal["stored", "zero", "random"] = "stored"
+    """The network's first state, when there is no `state`."""
+    seed: Seed = 0
+    """For a random start or a perturbation."""
+    speed: Speed = None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.realtime and self.is_whole:
             raise ValueError('"realtime" paces a stream; drop it, or "format" and "stream"')
-        if self.output == "positions" and self.format in ("bvh", "amc"):
-            raise ValueError(f"{self.format} holds joint angles; for positions use csv or npy")
+        if self.output == "positions" and self.format and FORMATS[self.format].joint_channels:
+            others = ", ".join(name for name, row in FORMATS.items() if not row.joint_channels)
+            raise ValueError(f"{self.format} holds joint angles; for positions use one of {others}")
         return self
 
 
@@ -71,6 +89,9 @@ class Perturbation(Input):
 
     step: StepsOrZero
     size: float = Field(ge=0)
+
+    def to_library(self) -> conceptors.Perturbation:
+        return conceptors.Perturbation(**self.arguments())
 
 
 class Generate(Playback, Choice):
@@ -114,6 +135,9 @@ class Segment(Choice):
     transition: Transition = None
     speed: Speed = None
     method: Method = "auto"
+
+    def to_library(self) -> conceptors.Segment:
+        return conceptors.Segment(**self.arguments())
 
 
 class Sequence(Playback):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from conceptor_service.schemas.base import Input
+from conceptor_service.schemas.base import Input, to_library
 from conceptors import And, Aperture, Mix, Not, Or, Selection
 
 _OPERATORS = ("and", "or", "not", "aperture", "mix")
@@ -31,17 +31,26 @@ class AndOf(Input):
 
     operands: Operands = Field(alias="and")
 
+    def to_library(self) -> Selection:
+        return And(*to_library(self.operands))
+
 
 class OrOf(Input):
     """What any of the conceptors lets through."""
 
     operands: Operands = Field(alias="or")
 
+    def to_library(self) -> Selection:
+        return Or(*to_library(self.operands))
+
 
 class NotOf(Input):
     """What the conceptor holds back: I − C."""
 
     operand: Expression = Field(alias="not")
+
+    def to_library(self) -> Selection:
+        return Not(to_library(self.operand))
 
 
 class ApertureChange(Input):
@@ -54,11 +63,19 @@ class ApertureOf(Input):
 
     aperture: ApertureChange
 
+    def to_library(self) -> Selection:
+        return Aperture(to_library(self.aperture.of), self.aperture.factor)
+
 
 class MixOf(Input):
     """A weighted sum of conceptors."""
 
     mix: Weights
+
+    def to_library(self) -> Selection:
+        if isinstance(self.mix, dict):
+            return self.mix
+        return Mix(*((to_library(part.pattern), part.weight) for part in self.mix))
 
 
 Expression = Annotated[
@@ -102,23 +119,10 @@ class Choice(Input):
     def expression(self) -> Expression | None:
         return self.pattern if self.mix is None else MixOf.model_construct(mix=self.mix)
 
-
-def to_selection(expression: Expression) -> Selection:
-    match expression:
-        case str():
-            return expression
-        case AndOf(operands=operands):
-            return And(*map(to_selection, operands))
-        case OrOf(operands=operands):
-            return Or(*map(to_selection, operands))
-        case NotOf(operand=operand):
-            return Not(to_selection(operand))
-        case ApertureOf(aperture=change):
-            return Aperture(to_selection(change.of), change.factor)
-        case MixOf(mix=mix):
-            if isinstance(mix, dict):
-                return mix
-            return Mix(*((to_selection(part.pattern), part.weight) for part in mix))
+    def arguments(self) -> dict[str, Any]:
+        arguments = super().arguments()
+        del arguments["pattern"], arguments["mix"]
+        return arguments | {"selection": to_library(self.expression)}
 
 
 def names_in(expression: Expression) -> Iterator[str]:

@@ -28,7 +28,7 @@ def is_id(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Once:
+class Idempotency:
     """An Idempotency-Key, and a digest of the request that it came with."""
 
     key: str
@@ -89,14 +89,14 @@ class Catalog:
             rows = list(connection.execute(query).mappings())
         return rows[:limit], str(rows[limit - 1]["number"]) if len(rows) > limit else None
 
-    def earlier(self, once: Once | None) -> Row | None:
+    def earlier(self, idempotency: Idempotency | None) -> Row | None:
         """The row that an earlier request with this Idempotency-Key made."""
-        if once is None:
+        if idempotency is None:
             return None
-        query = self._table.select().where(self._table.c.idempotency_key == once.key)
+        query = self._table.select().where(self._table.c.idempotency_key == idempotency.key)
         with self._database.reading() as connection:
             row = connection.execute(query).mappings().first()
-        if row is not None and row["fingerprint"] != once.fingerprint:
+        if row is not None and row["fingerprint"] != idempotency.fingerprint:
             raise ServiceError(
                 "idempotency_key_reused",
                 f"This Idempotency-Key made the {self._noun} {row['id']} from a different "
@@ -104,9 +104,11 @@ class Catalog:
             )
         return row
 
-    def add(self, connection: sa.Connection, id: str, once: Once | None, **values: Any) -> Row:
-        if once is not None:
-            values |= {"idempotency_key": once.key, "fingerprint": once.fingerprint}
+    def add(
+        self, connection: sa.Connection, id: str, idempotency: Idempotency | None, **values: Any
+    ) -> Row:
+        if idempotency is not None:
+            values |= {"idempotency_key": idempotency.key, "fingerprint": idempotency.fingerprint}
         connection.execute(self._table.insert().values(id=id, created_at=time.time(), **values))
         return connection.execute(self._table.select().filter_by(id=id)).mappings().one()
 

@@ -15,7 +15,9 @@ from conceptor_service.errors import ServiceError, StartupError, disk_full
 from conceptor_service.storage.tables import REVISION
 
 MIGRATIONS = Path(__file__).parent / "migrations"
+# Room for SQLite's log to record a few deletions on a full disk.
 RESERVE_BYTES = 2**19
+# Any number that no other user of the database locks. This one spells "conc".
 _ADVISORY_LOCK = 0x636F6E63
 
 
@@ -44,8 +46,8 @@ class Database:
             raise _explain(error) from error
 
     @contextmanager
-    def writing(self, *, alone: bool = False) -> Iterator[sa.Connection]:
-        """One durable transaction. Those that ask to be `alone` take turns, across replicas."""
+    def writing(self, *, exclusive: bool = False) -> Iterator[sa.Connection]:
+        """One durable transaction. Those that are `exclusive` take turns, across replicas."""
         if self.is_sqlite:
             with self._one_writer:
                 self._keep_reserve()
@@ -55,13 +57,13 @@ class Database:
                     connection.commit()
         else:
             with self.reading() as connection:
-                if alone:
+                if exclusive:
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
                 yield connection
                 connection.commit()
 
     def migrate(self) -> None:
-        with self.writing(alone=True) as connection:
+        with self.writing(exclusive=True) as connection:
             found = None
             if sa.inspect(connection).has_table("alembic_version"):
                 found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))

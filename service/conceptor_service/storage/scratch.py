@@ -16,9 +16,10 @@ from anyio.to_thread import run_sync
 
 from conceptor_service.storage.files import remove
 
+# Far longer than clocks differ, or than a network file system caches a folder's time.
 SILENT_SECONDS = 600
 _LOCK = "lock"
-_UNBORN = "new+"
+_STAGING = "new+"
 
 
 class Scratch:
@@ -68,16 +69,16 @@ class Scratch:
 
     def _create(self) -> BinaryIO | None:
         # The folder gets its name only once it is locked, or a peer could take it for dead.
-        unborn = self._root / f"{_UNBORN}{self.folder.name}"
-        unborn.mkdir(parents=True, exist_ok=True)
-        (unborn / _LOCK).touch()
-        lock = _try_lock(unborn / _LOCK)
-        unborn.rename(self.folder)
+        staging = self._root / f"{_STAGING}{self.folder.name}"
+        staging.mkdir(parents=True, exist_ok=True)
+        (staging / _LOCK).touch()
+        lock = _try_lock(staging / _LOCK)
+        staging.rename(self.folder)
         return lock
 
     def _is_dead(self, entry: Path) -> bool:
         silent = time.time() - entry.stat().st_mtime > SILENT_SECONDS
-        if entry.name.startswith(_UNBORN):
+        if entry.name.startswith(_STAGING):
             return silent
         if not (entry / _LOCK).exists():
             return True

@@ -21,7 +21,7 @@ from sqlalchemy.exc import IntegrityError
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, disk_full
 from conceptor_service.storage import files, tables
-from conceptor_service.storage.catalog import Catalog, Once, Row, is_id
+from conceptor_service.storage.catalog import Catalog, Idempotency, Row, is_id
 from conceptor_service.storage.database import RESERVE_BYTES, Database
 from conceptor_service.storage.queue import TrainingQueue
 from conceptor_service.storage.scratch import Scratch
@@ -56,7 +56,7 @@ class Store:
         self,
         catalog: Catalog,
         id: str,
-        once: Once | None,
+        idempotency: Idempotency | None,
         made: Path,
         target: Path,
         add: Callable[[sa.Connection], Row],
@@ -67,12 +67,12 @@ class Store:
             raise disk_full()
         with self.changing(id):
             try:
-                with self.database.writing(alone=True) as connection:
+                with self.database.writing(exclusive=True) as connection:
                     row = add(connection)
                     files.remove(target)
                     files.publish(made, target)
             except IntegrityError:
-                return catalog.earlier(once) or catalog.get(id)
+                return catalog.earlier(idempotency) or catalog.get(id)
         return row
 
     def delete(self, catalog: Catalog, id: str) -> None:
@@ -125,7 +125,7 @@ class Store:
 
     def _remove_unneeded(self, id: str) -> None:
         # Taking a turn waits out a commit that a dead server had already sent to the database.
-        with self.database.writing(alone=True) as connection:
+        with self.database.writing(exclusive=True) as connection:
             if connection.scalar(sa.select(tables.patterns.c.id).filter_by(id=id)) is None:
                 files.remove(self.pattern_file(id))
             status = connection.scalar(sa.select(tables.models.c.status).filter_by(id=id))

@@ -9,7 +9,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import IO
+from typing import IO, Any
 from urllib.parse import quote
 
 import orjson
@@ -18,24 +18,17 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from conceptor_service.schemas.playback import Format
-from conceptor_service.streams.effort import in_thread
+from conceptor_service.schemas.formats import FORMATS, JSON, FormatInfo
+from conceptor_service.streams.cost import in_thread
 from conceptor_service.streams.encodings import json_values
+from conceptor_service.streams.playhead import CHUNK_VALUES, Frames, Playhead
 from conceptor_service.streams.registry import Streams
-from conceptor_service.streams.source import CHUNK_VALUES, Frames, Source
-from conceptors import Pattern, formats
+from conceptors import FormatError, Model, Pattern, formats
 
+# Large enough that the hop to a thread for each block costs little.
 BLOCK_BYTES = 2**18
 # Text formats are written by Python code, which is several times slower than orjson.
 TEXT_SLOWNESS = 4
-
-MEDIA_TYPES: dict[Format, str] = {
-    "json": "application/json",
-    "csv": "text/csv",
-    "npy": "application/x-npy",
-    "bvh": "text/plain",
-    "amc": "text/plain",
-}
 
 
 class FileDownload(Response):
@@ -90,18 +83,30 @@ async def render(
     return download
 
 
-def trajectory_pieces(source: Source, format: Format) -> Iterator[bytes]:
-    if format == "json":
-        return _trajectory_json(source)
-    assert source.run.steps is not None
+def trajectory_pieces(playhead: Playhead, format: FormatInfo) -> Iterator[bytes]:
+    if format is JSON:
+        return _trajectory_json(playhead)
+    assert playhead.run.steps is not None
     return formats.write(
-        format,
-        _chunks(source, source.chunk if format == "npy" else source.chunk // TEXT_SLOWNESS),
-        frames=source.run.steps,
-        channels=source.channels,
-        frame_rate=source.model.frame_rate,
-        skeleton=source.model.skeleton,
+        format.name,
+        _chunks(playhead, playhead.chunk // (TEXT_SLOWNESS if format.text else 1)),
+        frames=playhead.run.steps,
+        channels=playhead.channels,
+        frame_rate=playhead.model.frame_rate,
+        skeleton=playhead.run.skeleton,
     )
+
+
+def formats_of(model: Model) -> list[FormatInfo]:
+    def can_hold(name: str) -> bool:
+        layout: dict[str, Any] = {"channels": model.channels, "frame_rate": model.frame_rate}
+        try:  # A writer refuses before it draws any frame.
+            formats.write(name, [], frames=1, skeleton=model.skeleton, **layout)
+        except FormatError:
+            return False
+        return True
+
+    return [format for format in FORMATS.values() if format is JSON or can_hold(format.name)]
 
 
 def pattern_pieces(pattern: Pattern) -> Iterator[bytes]:
@@ -121,13 +126,13 @@ def attachment(name: str, extension: str) -> dict[str, str]:
     return {"Content-Disposition": value}
 
 
-def _chunks(source: Source, count: int) -> Iterator[Frames]:
-    while not source.is_spent:
-        yield source.read(max(1, count))
+def _chunks(playhead: Playhead, count: int) -> Iterator[Frames]:
+    while not playhead.is_finished:
+        yield playhead.read(max(1, count))
 
 
-def _trajectory_json(source: Source) -> Iterator[bytes]:
-    header = source.header()
+def _trajectory_json(playhead: Playhead) -> Iterator[bytes]:
+    header = playhead.header()
     del header["type"], header["steps"]
-    yield from json_values(header, _chunks(source, source.chunk))
-    yield b',"state":%b}' % orjson.dumps(source.run.state())
+    yield from json_values(header, _chunks(playhead, playhead.chunk))
+    yield b',"state":%b}' % orjson.dumps(playhead.run.state())

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from conceptor_service.errors import ServiceError
-from conceptor_service.streams.source import Frames
+from conceptor_service.streams.playhead import Frames
 
 _LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
 

@@ -14,7 +14,9 @@ from conceptor_service.storage.tables import UNFINISHED
 from conceptor_service.streams.registry import Streams
 from conceptor_service.streams.trajectory import UNBUFFERED
 
+# Often enough for a progress bar to move smoothly.
 POLL_SECONDS = 0.15
+# Well within the time after which proxies close a silent connection.
 KEEP_ALIVE_SECONDS = 5
 
 

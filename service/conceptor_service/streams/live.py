@@ -10,13 +10,11 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
-from conceptor_service.schemas.playback import Generate, LiveMessage, View
-from conceptor_service.schemas.selections import to_selection
-from conceptor_service.streams import runs
-from conceptor_service.streams.effort import Effort
+from conceptor_service.schemas.playback import Generate, LiveMessage, OutputOptions
+from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
+from conceptor_service.streams.playhead import Playhead, generate
 from conceptor_service.streams.registry import Stream
-from conceptor_service.streams.source import Source
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 from conceptors import Model
@@ -34,19 +32,19 @@ class LiveSession:
         socket: WebSocket,
         stream: Stream,
         model: Model,
-        view: View,
+        options: OutputOptions,
         config: Config,
         metrics: Metrics,
     ) -> None:
         self._socket = socket
         self._stream = stream
         self._model = model
-        self._view = view
+        self._options = options
         self._config = config
         self._metrics = metrics
         # When this is full the socket is not read, which holds back a caller that floods it.
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue(1)
-        self._source: Source | None = None
+        self._playhead: Playhead | None = None
         self._due = math.inf
 
     async def play(self) -> None:
@@ -55,18 +53,18 @@ class LiveSession:
         try:
             while not self._stream.stopped:
                 if not self._inbox.empty():
-                    await self._obey(self._inbox.get_nowait())
+                    await self._handle(self._inbox.get_nowait())
                 # Timers are rounded to the millisecond, and so can be that much early.
-                if self._source and time.monotonic() + 0.001 >= self._due:
-                    await self._send_frames(self._source)
+                if self._playhead and time.monotonic() + 0.001 >= self._due:
+                    await self._send_frames(self._playhead)
                 await self._stream.sleep(self._due - time.monotonic() if self._inbox.empty() else 0)
         finally:
             listener.cancel()
         if self._stream.hung_up:
             return
-        if self._source is None:
+        if self._playhead is None:
             raise shutting_down()
-        await self._send(JSON_LINES.record(self._source.end()))
+        await self._send(JSON_LINES.record(self._playhead.end()))
         await self._socket.close(SERVICE_RESTART)
 
     async def _listen(self) -> None:
@@ -75,49 +73,46 @@ class LiveSession:
             self._stream.wake()
         self._stream.hang_up()
 
-    async def _obey(self, text: bytes) -> None:
+    async def _handle(self, text: bytes) -> None:
         try:
             message = parse(text, self._config, LiveMessage)
             answer = await (
-                self._steer(self._source, message) if self._source else self._begin(message)
+                self._steer(self._playhead, message) if self._playhead else self._begin(message)
             )
         except Exception as error:
             answer = JSON_LINES.error(reported(error))
         await self._send(answer)
 
     async def _begin(self, message: LiveMessage) -> bytes:
-        request = Generate.model_construct(**dict(message), **dict(self._view), realtime=True)
-        self._source = await runs.generate(self._model, request)
-        self._source.on_read = self._metrics.frames.inc
+        request = Generate.model_construct(**dict(message), **dict(self._options), realtime=True)
+        self._playhead = await generate(self._model, request)
+        self._playhead.on_read = self._metrics.frames.inc
         self._due = time.monotonic()
-        return JSON_LINES.record(self._source.header())
+        return JSON_LINES.record(self._playhead.header())
 
-    async def _steer(self, source: Source, message: LiveMessage) -> bytes:
+    async def _steer(self, playhead: Playhead, message: LiveMessage) -> bytes:
         expression = message.expression
         if message.state is not None:
             raise ServiceError("invalid_request", 'Only the first message can have a "state".')
         if expression is None and message.speed is None:
             raise ServiceError("invalid_request", 'Give "pattern", "mix" or "speed".')
-        steer = partial(
-            source.run.steer,
-            None if expression is None else to_selection(expression),
-            transition=message.transition,
-            speed=message.speed,
-            method=message.method,
-        )
+        arguments = message.arguments()
+        del arguments["state"]
         # What played before is heard for a while yet, so a run never gets lighter.
-        effort = source.effort | Effort.of(self._model, [expression or ""], None)
-        warnings = await effort.set_up(steer)
-        source.effort = effort
-        return JSON_LINES.record({"type": "steered", "start": source.given, "warnings": warnings})
+        cost = playhead.cost | Cost.of(self._model, [expression], None)
+        warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
+        playhead.cost = cost
+        return JSON_LINES.record(
+            {"type": "steered", "start": playhead.position, "warnings": warnings}
+        )
 
-    async def _send_frames(self, source: Source) -> None:
-        assert source.pace is not None
-        start = source.given
-        values = await source.effort.step(partial(source.read, source.frames_in(CHUNK_SECONDS)))
+    async def _send_frames(self, playhead: Playhead) -> None:
+        assert playhead.pace is not None
+        start = playhead.position
+        values = await playhead.cost.step(partial(playhead.read, playhead.frames_in(CHUNK_SECONDS)))
         behind = time.monotonic() - self._due
         self._metrics.lateness.observe(behind)
-        self._due += len(values) / source.pace + (behind if behind > MOST_BEHIND_SECONDS else 0)
+        self._due += len(values) / playhead.pace + (behind if behind > MOST_BEHIND_SECONDS else 0)
         await self._send(JSON_LINES.frames(start, values))
 
     async def _send(self, line: bytes) -> None:

@@ -10,10 +10,11 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from conceptor_service.streams.effort import STEPPERS
+from conceptor_service.streams.cost import STEPPERS
 
 T = TypeVar("T")
 
+# One chunk to encode while the next is made. More would only hold memory for a stalled reader.
 DEPTH = 2
 
 

@@ -10,7 +10,9 @@ from starlette.types import Receive
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
 
+# A timer that fires this late shows a busy event loop. An idle one is a millisecond off at most.
 LATE_SECONDS = 0.01
+_DRAIN_POLL_SECONDS = 0.02
 
 
 class Stream:
@@ -99,10 +101,10 @@ class Streams:
         self.draining = True
         for stream in self._open:
             stream.stop()
-        for _ in range(round(seconds / 0.02)):
+        for _ in range(round(seconds / _DRAIN_POLL_SECONDS)):
             if not self._open:
                 break
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(_DRAIN_POLL_SECONDS)
 
 
 async def _watch(receive: Receive, stream: Stream) -> None:

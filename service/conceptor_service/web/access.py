@@ -1,15 +1,23 @@
-"""Who is let in. It is decided before any body is read, and whatever is not listed needs a key."""
+"""Who is let in, and the API keys that decide it.
+
+A key is given in the environment, or generated and kept in the data directory. Access is decided
+before any body is read, and whatever is not listed as open needs a key.
+"""
 
 import base64
 import re
+import secrets
+from dataclasses import dataclass, field
 from hmac import compare_digest
+from pathlib import Path
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from conceptor_service.config import Config, is_loopback
-from conceptor_service.errors import ServiceError
-from conceptor_service.web.keys import Keys
+from conceptor_service.errors import ServiceError, StartupError
+from conceptor_service.storage import files
+from conceptor_service.storage.store import Store
 from conceptor_service.web.problems import problem_response
 
 DOCS_ASSETS = "/docs/assets"
@@ -19,7 +27,47 @@ _PLAYBACK = re.compile(r"/v1/models/[^/]+/(generate|morph|sequence)")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::\d+)?")
 
 
-def only_reads(method: str, path: str) -> bool:
+@dataclass(frozen=True)
+class Keys:
+    full: str = field(repr=False)
+    read: str | None = field(repr=False)
+    # Where a generated key is kept, and whether this start made it.
+    file: Path | None = None
+    is_new: bool = False
+
+
+def find_keys(config: Config, store: Store) -> Keys | None:
+    """None if the server may run without a key."""
+    read = config.read_key.get_secret_value().strip() if config.read_key else None
+    if config.api_key:
+        keys = Keys(config.api_key.get_secret_value().strip(), read)
+    elif read is None and is_loopback(config.host):
+        return None
+    else:
+        file = store.root / "api-key"
+        is_new = _generate(file, store)
+        keys = Keys(file.read_text().strip(), read, file, is_new)
+    if "" in (keys.full, keys.read):
+        raise StartupError("A key is blank. Set it to a long random text, or remove it.")
+    if keys.full == keys.read:
+        raise StartupError("CONCEPTORS_READ_KEY is the same as the API key. Give it its own value.")
+    return keys
+
+
+def _generate(file: Path, store: Store) -> bool:
+    # The catalog's lock has replicas that start together agree on one key.
+    with store.database.writing(exclusive=True), store.scratch.workspace() as workspace:
+        if file.exists():
+            return False
+        draft = workspace / file.name
+        draft.touch(0o600)
+        draft.write_text(secrets.token_hex(24) + "\n")
+        files.sync(draft)
+        files.publish(draft, file)
+    return True
+
+
+def _only_reads(method: str, path: str) -> bool:
     return method in ("GET", "HEAD") or (method == "POST" and bool(_PLAYBACK.fullmatch(path)))
 
 
@@ -74,7 +122,7 @@ def _check_key(scope: Scope, keys: Keys) -> None:
     if keys.read is None or not compare_digest(offered, keys.read.encode()):
         fault = "The API key is wrong." if offered else "This server needs an API key."
         raise ServiceError("unauthorized", f'{fault} Send it as "Authorization: Bearer KEY".')
-    if not only_reads(scope.get("method", "GET"), scope["path"]):
+    if not _only_reads(scope.get("method", "GET"), scope["path"]):
         raise ServiceError(
             "read_only_key", "This key can only read and generate. Changes need the main API key."
         )

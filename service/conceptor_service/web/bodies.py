@@ -9,9 +9,8 @@ from pydantic import BaseModel, ValidationError
 from starlette.types import Message
 
 from conceptor_service.config import Config
-from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
-from conceptor_service.work.intake import not_json
 
 S = TypeVar("S", bound=BaseModel)
 

@@ -16,7 +16,7 @@ from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.base import NAME_LENGTH, invalid_request
 from conceptor_service.storage import files
-from conceptor_service.storage.catalog import Once
+from conceptor_service.storage.catalog import Idempotency
 from conceptor_service.web.bodies import limited
 
 F = TypeVar("F", bound=BaseModel)
@@ -32,20 +32,20 @@ class Form(Generic[F]):
     fields: F
     name: str
     size: int
-    once: Once | None
+    idempotency: Idempotency | None
 
 
-def once_for(key: str | None, *request: object) -> Once | None:
-    return Once(key, hashlib.sha256(ascii(request).encode()).hexdigest()) if key else None
+def idempotency_of(key: str | None, *request: object) -> Idempotency | None:
+    return Idempotency(key, hashlib.sha256(ascii(request).encode()).hexdigest()) if key else None
 
 
 async def receive_body(
     request: Request, config: Config, target: Path, key: str | None
-) -> Once | None:
+) -> Idempotency | None:
     with target.open("wb") as file:
         async for block in limited(request, config.max_body_bytes, "max_body_bytes").stream():
             await run_sync(file.write, block)
-    return once_for(key, await run_sync(files.checksum, target)) if key else None
+    return idempotency_of(key, await run_sync(files.checksum, target)) if key else None
 
 
 async def receive_form(
@@ -75,7 +75,7 @@ def _keep(form: FormData, schema: type[F], workspace: Path, key: str | None) -> 
         given[field] = files.checksum(workspace / field) if key else None
     name = given.get("name") or _stem(uploads["file"].filename or "")
     size = sum(upload.size for upload in uploads.values())
-    return Form(fields, name, size, once_for(key, name, sorted(given.items())))
+    return Form(fields, name, size, idempotency_of(key, name, sorted(given.items())))
 
 
 def _given(form: FormData) -> dict[str, Any]:

@@ -26,16 +26,17 @@ from distributed import Client, KilledWorker, get_worker, secede
 from distributed.client import ClosedClientError
 
 from conceptor_service.work.intake import Facts
-from conceptor_service.work.training import Progress, Training, Watch, train_in_worker
-from conceptor_service.work.workers import (
+from conceptor_service.work.pool import (
     WATCH_SECONDS,
     WorkerDiedError,
-    Workers,
+    WorkerPool,
 )
+from conceptor_service.work.training import Progress, Training, Watch, train_in_worker
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# A shutdown waits for the attempt to connect that is under way.
 CONNECT_SECONDS = 5
 _TOPIC = "conceptors-progress"
 
@@ -69,7 +70,8 @@ class Cluster:
     def _train(self, client: Client, training: Training, watch: Watch) -> Facts:
         key = f"training-{secrets.token_hex(12)}"
         patterns = [path.read_bytes() for path in training.patterns]
-        job = pickle.dumps((replace(training, scheduler=self._scheduler), patterns))
+        open_executor = partial(CandidateExecutor, self._scheduler, self._niceness)
+        job = pickle.dumps((replace(training, open_executor=open_executor), patterns))
         future = client.submit(_run_training, job, self._niceness, key=key)
         self._progress[key] = 0, "Waiting for a Dask worker"
         try:
@@ -96,13 +98,13 @@ class Cluster:
                 self._client = Client(
                     self._scheduler, timeout=CONNECT_SECONDS, set_as_default=False
                 )
-                self._client.subscribe_topic(_TOPIC, self._hear)
+                self._client.subscribe_topic(_TOPIC, self._note_progress)
             except (OSError, ValueError) as error:
                 log.warning("The Dask scheduler cannot be reached: %s", error)
                 time.sleep(1)
         return self._client
 
-    def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
+    def _note_progress(self, event: tuple[float, dict[str, Any]]) -> None:
         _, news = event
         if news["key"] in self._progress:
             self._progress[news["key"]] = news["fraction"], news["message"]
@@ -158,8 +160,8 @@ def _stop_if_unwanted() -> None:
 
 
 @cache
-def _workers(niceness: int) -> Workers:
+def _workers(niceness: int) -> WorkerPool:
     # A Dask worker is a daemon, and multiprocessing lets those have no children, for fear of
     # orphans. Ours end with their parent.
     multiprocessing.current_process().daemon = False
-    return Workers(niceness)
+    return WorkerPool(niceness)

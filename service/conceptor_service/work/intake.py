@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from conceptor_service.config import Config
-from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.patterns import NewPattern
 from conceptors import Model, Pattern, formats, load_model, save_model, save_pattern
@@ -22,6 +22,7 @@ from conceptors.formats import ReadLimits, ReadOptions
 # A Python float and its place in a list.
 PARSED_NUMBER_BYTES = 32
 
+# What the catalog keeps about a stored file and shows to callers: names, shapes and the like.
 Facts = dict[str, Any]
 # Writes the file at the path that it is given.
 Task = Callable[[Path], Facts]
@@ -35,7 +36,7 @@ def limits_of(config: Config) -> ReadLimits:
     )
 
 
-def keep_pattern(pattern: Pattern, target: Path) -> Facts:
+def write_pattern(pattern: Pattern, target: Path) -> Facts:
     save_pattern(pattern, target)
     return {
         "name": pattern.name,
@@ -47,7 +48,7 @@ def keep_pattern(pattern: Pattern, target: Path) -> Facts:
     }
 
 
-def keep_model(model: Model, target: Path) -> Facts:
+def write_model(model: Model, target: Path) -> Facts:
     save_model(model, target)
     return {
         "kind": model.kind,
@@ -73,7 +74,7 @@ def read_upload(
     pattern = formats.read(
         file.read_bytes(), name=name, skeleton=asf, options=options, limits=limits
     )
-    return keep_pattern(pattern, target)
+    return write_pattern(pattern, target)
 
 
 def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
@@ -83,7 +84,7 @@ def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
         raise invalid_request(error) from None
     first = body.values[0] if body.values else None
     limits.check_shape(body.name, len(body.values), len(first) if isinstance(first, list) else 1)
-    return keep_pattern(Pattern(body.name, body.values, body.channels, body.frame_rate), target)
+    return write_pattern(Pattern(body.name, body.values, body.channels, body.frame_rate), target)
 
 
 def _check_unparsed(text: bytes, limits: ReadLimits) -> None:
@@ -113,10 +114,6 @@ def _parse(text: bytes, limits: ReadLimits) -> Any:
         raise not_json(error) from None
 
 
-def not_json(error: ValueError) -> ServiceError:
-    return ServiceError("invalid_request", f"The body is not valid JSON: {error}.")
-
-
 def read_model(
     file: Path, name: str, limits: ReadLimits, max_neurons: int, max_patterns: int, target: Path
 ) -> Facts:
@@ -131,7 +128,7 @@ def read_model(
             remedy = "Import a smaller model, or raise the limit."
             raise past_limit(f"The model has {count:,} {what}", limit, f"max_{what}", remedy)
     patterns = [{"id": None, "name": pattern} for pattern in model.names]
-    return {"name": name, "patterns": patterns, **keep_model(model, target)}
+    return {"name": name, "patterns": patterns, **write_model(model, target)}
 
 
 def wake() -> None:

@@ -11,12 +11,17 @@ from conceptor_service.metrics import Metrics
 from conceptor_service.storage import files
 from conceptor_service.storage.queue import Claim
 from conceptor_service.storage.store import Store
+from conceptor_service.work.pool import WorkerDiedError
 from conceptor_service.work.training import Backend, Progress, Training, options_of
-from conceptor_service.work.workers import WorkerDiedError
 
+# One death may be bad luck, such as another process's hunger for memory; three are the training's.
 MOST_CRASHES = 3
+# How soon a training that another replica queued or dropped is found.
 POLL_SECONDS = 1
+# A renewal also shows the progress and learns of a cancel, so it comes far more often than a lease
+# would need.
 RENEW_SECONDS = 0.25
+# The pause after the catalog has failed, so that the log stays readable.
 BACK_OFF_SECONDS = 2
 
 log = logging.getLogger(__name__)
@@ -64,12 +69,12 @@ class Trainer:
                 if claim is None:
                     self._work.wait(POLL_SECONDS)
                 else:
-                    self._see_through(claim)
+                    self._run_claimed(claim)
             except Exception as error:  # The lease will lapse, and the training will run again.
                 log.warning("The queue cannot be served: %s", error)
                 self._stopping.wait(BACK_OFF_SECONDS)
 
-    def _see_through(self, claim: Claim) -> None:
+    def _run_claimed(self, claim: Claim) -> None:
         log.info("training started", extra={"fields": {"model": claim.id}})
         began = time.monotonic()
         with self._store.changing(claim.id):

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from concurrent.futures import Executor
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,8 +11,8 @@ from typing import Any, Protocol
 
 from conceptor_service.config import Config
 from conceptor_service.storage import files
-from conceptor_service.work.intake import Facts, keep_model
-from conceptor_service.work.workers import Workers
+from conceptor_service.work.intake import Facts, write_model
+from conceptor_service.work.pool import WorkerPool
 from conceptors import Settings, check_training, load_pattern, train
 
 # Stored files were within the limits when they came in, and stay usable if those are lowered.
@@ -28,7 +29,8 @@ class Training:
     seed: int
     options: dict[str, Any]
     target: Path
-    scheduler: str | None = None
+    # Called in the training's process. Without it, the candidates are tried there, one by one.
+    open_executor: Callable[[], Executor] | None = None
 
     @property
     def progress_file(self) -> Path:
@@ -59,19 +61,14 @@ def check(patterns: list[tuple[Path, str, str]], options: dict[str, Any]) -> Non
     check_training([load_pattern(path, max_bytes=ANY_SIZE) for path, _, _ in patterns], **options)
 
 
-def train_in_worker(workers: Workers, training: Training, watch: Watch) -> Facts:
-    task = partial(_train, training, workers.niceness)
+def train_in_worker(workers: WorkerPool, training: Training, watch: Watch) -> Facts:
+    task = partial(_train, training)
     return workers.run(task, lambda: watch(_read_progress(training.progress_file)))
 
 
-def _train(training: Training, niceness: int) -> Facts:
+def _train(training: Training) -> Facts:
     patterns = [load_pattern(path, max_bytes=ANY_SIZE) for path in training.patterns]
-    with ExitStack() as stack:
-        executor = None
-        if training.scheduler:
-            from conceptor_service.work.cluster import CandidateExecutor
-
-            executor = stack.enter_context(CandidateExecutor(training.scheduler, niceness))
+    with (training.open_executor or nullcontext)() as executor:
         model = train(
             patterns,
             seed=training.seed,
@@ -79,7 +76,7 @@ def _train(training: Training, niceness: int) -> Facts:
             executor=executor,
             **training.options,
         )
-    return keep_model(model, training.target)
+    return write_model(model, training.target)
 
 
 def _write_progress(path: Path, fraction: float, message: str) -> None:

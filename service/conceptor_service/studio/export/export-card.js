@@ -1,19 +1,18 @@
 // Downloads the mix or the morph, and shows the code that does the same.
 
 import { selection } from "../play/live.js";
-import { download, fileName, v1 } from "../shell/api.js";
+import { download, fileName, json, v1 } from "../shell/api.js";
 import { attempt, notify } from "../shell/dialogs.js";
 import { field, h, segmented } from "../shell/dom.js";
 import { apiKey } from "../shell/key.js";
 import { curl, python } from "./snippets.js";
 
 export function exportCard(model, performance) {
-  const formats = { ...(model.has_skeleton && { bvh: "BVH" }), csv: "CSV", npy: "NPY" };
   const subject = segmented("What to download", { mix: "Mix", morph: "Morph" }, () =>
     performance.set({ subject: subject.value }),
   );
   subject.hidden = performance.names.length < 2;
-  const format = segmented("Format", formats, update);
+  let format = segmented("Format", { json: "JSON" }, update);
   const language = segmented("Language", { curl: "curl", python: "Python" }, update);
   const timed = model.frame_rate !== null;
   const length = h("input", {
@@ -47,6 +46,18 @@ export function exportCard(model, performance) {
     copy.textContent = "Copy";
   }
 
+  /** The service says what this model can write. What holds a skeleton comes first, JSON last. */
+  async function offerFormats() {
+    const { items } = await json(v1("models", model.id, "formats"));
+    const rank = ({ name, joint_channels }) => (joint_channels ? 0 : name === "json" ? 2 : 1);
+    const names = items.sort((a, b) => rank(a) - rank(b)).map(({ name }) => name);
+    const labels = Object.fromEntries(names.map((name) => [name, name.toUpperCase()]));
+    const offered = segmented("Format", labels, update);
+    format.replaceWith(offered);
+    format = offered;
+    update();
+  }
+
   async function copyCode() {
     try {
       await navigator.clipboard.writeText(code.textContent);
@@ -66,6 +77,7 @@ export function exportCard(model, performance) {
 
   performance.addEventListener("change", update);
   update();
+  offerFormats().catch((error) => notify(error.message, "warn"));
   return h(
     "section",
     { class: "card export", "aria-labelledby": "export-title" },

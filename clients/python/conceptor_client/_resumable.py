@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from conceptor_client._session import Session
 
 
-class Reader:
+class ResumableFeed:
     def __init__(self, session: Session, path: str, body: dict[str, Any]) -> None:
         self.session = session
         self.path = path

@@ -18,6 +18,10 @@ from conceptors import Model
 Key = tuple[str, int]
 
 
+# Loading takes twice a model's memory for a moment. With two, a large one holds up no small one.
+_LOADS_AT_ONCE = 2
+
+
 class ModelCache:
     def __init__(
         self, store: Store, load: Callable[[str], Model], max_bytes: int, metrics: Metrics
@@ -31,7 +35,7 @@ class ModelCache:
         # Streams hold on to models that were dropped; later streams share those.
         self._alive: WeakValueDictionary[Key, Model] = WeakValueDictionary()
         self._loading: dict[Key, asyncio.Task[Model]] = {}
-        self._turns = CapacityLimiter(2)
+        self._turns = CapacityLimiter(_LOADS_AT_ONCE)
         self._file_of = lru_cache(maxsize=1024)(store.model_file)
 
     async def get(self, id: str) -> Model:

@@ -12,27 +12,31 @@ from conceptor_service.errors import ServiceError, past_limit
 from conceptor_service.schemas.base import NAME_LENGTH, Paging
 from conceptor_service.schemas.models import ModelInfo, ModelPage, NewModel
 from conceptor_service.storage import files
-from conceptor_service.storage.catalog import Once, Row, new_id
+from conceptor_service.storage.catalog import Idempotency, Row, new_id
 from conceptor_service.storage.store import Store
 from conceptor_service.storage.tables import QUEUED, READY, UNFINISHED
 from conceptor_service.work import training
 from conceptor_service.work.intake import Facts, Task
-from conceptor_service.work.reader import Reader
+from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptors import Model, load_model
 
 
 class Models:
-    def __init__(self, store: Store, reader: Reader, trainer: Trainer, config: Config) -> None:
+    def __init__(
+        self, store: Store, reading: ReadingPool, trainer: Trainer, config: Config
+    ) -> None:
         self._store = store
         self._catalog = store.models
-        self._reader = reader
+        self._reading = reading
         self._trainer = trainer
         self._config = config
 
-    async def train(self, request: NewModel, once: Once | None, id: str | None = None) -> ModelInfo:
+    async def train(
+        self, request: NewModel, idempotency: Idempotency | None, id: str | None = None
+    ) -> ModelInfo:
         """Queue a training, unless it is sure to be refused."""
-        if row := await run_sync(self._catalog.earlier, once):
+        if row := await run_sync(self._catalog.earlier, idempotency):
             return _info(row)
         patterns = await run_sync(self._admit, request.patterns)
         facts = _requested(request, patterns)
@@ -45,21 +49,32 @@ class Models:
                 for path, row in zip(paths, patterns, strict=True)
             ]
             check = partial(training.check, inputs, training.options_of(facts, self._config))
-            await self._reader.run(check, _size(patterns))
-            row = await run_sync(self._enqueue, id or new_id(), once, facts, folder)
+            await self._reading.run(check, _size(patterns))
+            row = await run_sync(self._enqueue, id or new_id(), idempotency, facts, folder)
         self._trainer.wake()
         return _info(row)
 
-    async def adopt(self, task: Task, size: int, workspace: Path, once: Once | None) -> ModelInfo:
+    async def adopt(
+        self, task: Task, size: int, workspace: Path, idempotency: Idempotency | None
+    ) -> ModelInfo:
         """Store the model that `task` makes of an uploaded file."""
-        if row := await run_sync(self._catalog.earlier, once):
+        if row := await run_sync(self._catalog.earlier, idempotency):
             return _info(row)
         id, made = new_id(), workspace / "model.h5"
-        facts, checksum = await self._reader.make(task, size, made)
+        facts, checksum = await self._reading.make(task, size, made)
         state: Facts = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
-        add = partial(self._catalog.add, id=id, once=once, facts=facts, checksum=checksum, **state)
+        add = partial(
+            self._catalog.add,
+            id=id,
+            idempotency=idempotency,
+            facts=facts,
+            checksum=checksum,
+            **state,
+        )
         target = self._store.model_file(id)
-        return _info(await run_sync(self._store.create, self._catalog, id, once, made, target, add))
+        return _info(
+            await run_sync(self._store.create, self._catalog, id, idempotency, made, target, add)
+        )
 
     def get(self, id: str) -> ModelInfo:
         return _info(self._catalog.get(id))
@@ -120,14 +135,14 @@ class Models:
         files.sync(folder)
         return paths
 
-    def _enqueue(self, id: str, once: Once | None, facts: Facts, folder: Path) -> Row:
+    def _enqueue(self, id: str, idempotency: Idempotency | None, facts: Facts, folder: Path) -> Row:
         def add(connection: sa.Connection) -> Row:
             self._check_room(connection)
             state = {"status": QUEUED, "progress": 0, "message": "Queued", "crashes": 0}
-            return self._catalog.add(connection, id, once, facts=facts, **state)
+            return self._catalog.add(connection, id, idempotency, facts=facts, **state)
 
         target = self._store.training_folder(id)
-        return self._store.create(self._catalog, id, once, folder, target, add)
+        return self._store.create(self._catalog, id, idempotency, folder, target, add)
 
     def _check_room(self, connection: sa.Connection) -> None:
         if self._store.queue.waiting(connection) >= (limit := self._config.max_queued_jobs):

@@ -18,7 +18,9 @@ from conceptors import ConceptorError
 
 T = TypeVar("T")
 
+# How soon a cancel or a deadline is noticed.
 WATCH_SECONDS = 0.1
+# An idle worker holds some 200 MB, and a new one takes a second or two to import the library.
 IDLE_SECONDS = 300
 _PR_SET_PDEATHSIG = 1
 
@@ -27,11 +29,11 @@ class WorkerDiedError(Exception):
     """The message is the signal or exit code."""
 
 
-class Workers:
+class WorkerPool:
     """Starts processes as they are needed, and keeps them for the next task."""
 
     def __init__(self, niceness: int) -> None:
-        self.niceness = niceness
+        self._niceness = niceness
         self._idle: list[ProcessPoolExecutor] = []
         # Linux kills a worker when the *thread* that started it ends, so one thread starts all.
         self._starter = ThreadPoolExecutor(1, "worker-starter")
@@ -75,12 +77,12 @@ class Workers:
             except BrokenProcessPool:  # It died while idle, which is no fault of this task.
                 worker.shutdown(kill_workers=True)
         worker = ProcessPoolExecutor(
-            1, timeout=IDLE_SECONDS, initializer=_settle_in, initargs=(os.getpid(), self.niceness)
+            1, timeout=IDLE_SECONDS, initializer=_initialise, initargs=(os.getpid(), self._niceness)
         )
         return worker, worker.submit(task)
 
 
-def _settle_in(parent: int, niceness: int) -> None:
+def _initialise(parent: int, niceness: int) -> None:
     # Ctrl+C reaches the whole process group; the server decides what becomes of its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":

@@ -20,7 +20,7 @@ _FIRST_MESSAGES = {"http.response.start", "websocket.accept", "websocket.http.re
 log = logging.getLogger(__name__)
 
 
-class Observation:
+class Telemetry:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app = app
         self._metrics = metrics

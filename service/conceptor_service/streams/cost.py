@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -15,6 +15,7 @@ from conceptors import Model
 
 T = TypeVar("T")
 
+# On matrix conceptors each operand costs an eigendecomposition, which cannot be interrupted.
 MOST_OPERANDS = 100
 # Within these, setting up a run or reading a few frames is over sooner than a thread would wake.
 LIGHT_NAMES = 16
@@ -30,13 +31,14 @@ async def in_thread(work: Callable[[], T]) -> T:
 
 
 @dataclass(frozen=True)
-class Effort:
+class Cost:
     # Roughly the bytes of weights that one step reads.
     step_bytes: int
     is_light: bool
 
     @classmethod
-    def of(cls, model: Model, expressions: Sequence[Expression], state: str | None) -> "Effort":
+    def of(cls, model: Model, played: Iterable[Expression | None], state: str | None) -> "Cost":
+        expressions = [expression or "" for expression in played]
         if sum(map(operands_in, expressions)) > MOST_OPERANDS:
             raise ServiceError(
                 "limit_exceeded",
@@ -52,8 +54,8 @@ class Effort:
         )
         return cls(model.nbytes * max(1, *names), is_light)
 
-    def __or__(self, other: "Effort") -> "Effort":
-        return Effort(max(self.step_bytes, other.step_bytes), self.is_light and other.is_light)
+    def __or__(self, other: "Cost") -> "Cost":
+        return Cost(max(self.step_bytes, other.step_bytes), self.is_light and other.is_light)
 
     async def set_up(self, work: Callable[[], T]) -> T:
         return work() if self.is_light else await run_sync(work)

@@ -12,15 +12,16 @@ from conceptor_service.config import MIB, Config
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.storage import files
 from conceptor_service.work import intake
-from conceptor_service.work.workers import WorkerDiedError, Workers
+from conceptor_service.work.pool import WorkerDiedError, WorkerPool
 
 T = TypeVar("T")
 
+# Several times what the slowest text reader takes, so that only a hang reaches the deadline.
 SECONDS_A_MIB = 2
 
 
-class Reader:
-    def __init__(self, workers: Workers, config: Config) -> None:
+class ReadingPool:
+    def __init__(self, workers: WorkerPool, config: Config) -> None:
         self._workers = workers
         self._seconds = config.read_seconds
         self._turns = anyio.CapacityLimiter(config.reading_workers)

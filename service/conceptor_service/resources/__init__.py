@@ -1,0 +1,1 @@
+"""What callers store, each kind from its creation to its deletion."""
