@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmark thesis
+.PHONY: run test test-minimums lint benchmark thesis
 
 run: .venv/run.stamp
 	$(BIN)/conceptors serve --demo $(ARGS)
@@ -11,6 +11,16 @@ run: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/python -c "import conceptors; conceptors.warm_up()"
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The same tests in a venv of their own, on the oldest versions that pyproject.toml allows.
+test-minimums: | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/minimums
+	sed -n '/^dependencies/,/^benchmark/p' pyproject.toml | grep -oE '"[][a-z0-9-]+>=[0-9.]+' \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > .venv/minimums/minimums.txt
+	.venv/minimums/bin/python -m pip install --quiet --constraint .venv/minimums/minimums.txt \
+		--editable ".[dev]"
+	.venv/minimums/bin/python -c "import conceptors; conceptors.warm_up()"
+	.venv/minimums/bin/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

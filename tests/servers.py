@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -11,8 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import pytest
 
 START_SECONDS = 240
+# Debian puts servers in /usr/sbin, which is not on the path of an ordinary user.
+SYSTEM_PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
 
 
 @dataclass
@@ -38,6 +42,23 @@ def wait_for(condition, seconds=60, what="the condition"):
         assert time.monotonic() < deadline, f"Waited {seconds} s in vain for {what}."
         time.sleep(0.03)
     return value
+
+
+def need(found, what):
+    if not found:
+        required = os.environ.get("CONCEPTORS_TEST_REQUIRE_ALL") == "1"
+        (pytest.fail if required else pytest.skip)(f"{what} is not installed")
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def server_environment(env=None):

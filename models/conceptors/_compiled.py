@@ -1,11 +1,17 @@
 """The one way in which the library compiles a function with Numba."""
 
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_CHECKSUM_BYTES = 4
 
 
 def compiled(function: _F) -> _F:
@@ -19,4 +25,48 @@ def vectorised(function: _F) -> _F:
 
 
 def _compile(function: _F, **options: Any) -> _F:
-    return cast(_F, numba.njit(nogil=True, cache=True, **options)(function))
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    # Numba raises this if no folder can be written. Each process then compiles for itself.
+    with suppress(RuntimeError):
+        dispatcher._cache = _Cache(function)  # What `cache=True` does, with Numba's own class.
+    return cast(_F, dispatcher)
+
+
+class _Cache(FunctionCache):
+    """A cache that can only save time: what cannot be read is compiled, and written if it can be.
+
+    Numba's own raises on a damaged file or a full disk, and would run damaged machine code.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # It reads the index first, which may be damaged and read-only.
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(content + _checksum(content))
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+        return pickle.loads(content) if checksum == _checksum(content) else None
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)

@@ -1,15 +1,20 @@
 """The server's settings, read from `CONCEPTORS_*` environment variables."""
 
 import ipaddress
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from conceptor_service import machine
+
 MIB = 2**20
 GIB = 2**30
+# More at once would only make each slower, since a training uses several cores.
+MOST_TRAININGS = 4
+# Under a memory limit, it is better to run fewer trainings than to give each less than this.
+TRAINING_BYTES = 2 * GIB
 
 
 def _split(value: Any) -> Any:
@@ -64,11 +69,44 @@ class Config(BaseSettings):
     def _any_case(cls, level: str) -> str:
         return level.lower()
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, port: Any) -> Any:
+        """Kubernetes sets CONCEPTORS_PORT=tcp://… in every pod if a Service has our name."""
+        is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://"))
+        return cls.model_fields["port"].default if is_link else port
+
     @property
     def trainings_at_once(self) -> int:
         if self.training_workers is not None:
             return self.training_workers
-        return 4 if self.dask_scheduler else min(4, max(1, (os.cpu_count() or 1) // 2))
+        if self.dask_scheduler:
+            return MOST_TRAININGS
+        return min(MOST_TRAININGS, max(1, machine.cores() // 2))
+
+    def within(self, memory: int | None) -> "Config":
+        """These settings, with the defaults lowered so that all fits in a limit of `memory`.
+
+        Trainings share half of it. The cache and a decoded upload get an eighth each, and the rest
+        is for the code and for the copies that reading makes.
+        """
+        if memory is None:
+            return self
+        shares = {"cache_bytes": memory // 8, "max_decoded_bytes": memory // 8}
+        if not self.dask_scheduler and self.trainings_at_once:
+            trainings = self.training_workers or min(
+                self.trainings_at_once, max(1, memory // 2 // TRAINING_BYTES)
+            )
+            shares |= {
+                "training_workers": trainings,
+                "max_training_bytes": memory // 2 // trainings,
+            }
+        lowered = {
+            name: min(share, getattr(self, name) or share)
+            for name, share in shares.items()
+            if name not in self.model_fields_set
+        }
+        return self.model_copy(update=lowered)
 
 
 def url_of(host: str, port: int) -> str:

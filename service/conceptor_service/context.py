@@ -82,10 +82,12 @@ class Context:
         self.store.check()
 
     async def drain(self, seconds: float) -> None:
+        self.store.database.give_up_after(seconds)
         self._trainer.stop()
         await self.streams.drain(seconds)
 
     def close(self) -> None:
+        self.store.database.give_up_after(self.config.drain_seconds)
         self._reading.close()
         self._trainer.stop()
         self._trainer.join()

@@ -8,7 +8,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_schema
 from pydantic_core.core_schema import WithDefaultSchema
@@ -61,9 +62,11 @@ def create_routes() -> FastAPI:
         version=version("conceptor-service"),
         description=_DESCRIPTION,
         openapi_tags=_TAGS,
+        # Relative to the document, so that it holds behind a proxy under any path.
+        servers=[{"url": "."}],
+        docs_url=None,
         redoc_url=None,
         static_url=DOCS_ASSETS,
-        swagger_ui_parameters={"validatorUrl": None},
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
@@ -72,8 +75,21 @@ def create_routes() -> FastAPI:
     for module in (playback, operations, patterns, models, live):
         app.include_router(module.router)
     serve_studio(app)
+    app.add_route("/docs", _docs_page, include_in_schema=False)
     app.openapi = partial(_describe, app)  # type: ignore[method-assign]
     return app
+
+
+async def _docs_page(_request: Request) -> Response:
+    """FastAPI's own page has absolute links, which break behind a proxy under a sub-path."""
+    return get_swagger_ui_html(
+        title="conceptor-service API",
+        openapi_url="./openapi.json",
+        swagger_js_url=f".{DOCS_ASSETS}/swagger-ui-bundle.js",
+        swagger_css_url=f".{DOCS_ASSETS}/swagger-ui.css",
+        swagger_favicon_url=f".{DOCS_ASSETS}/favicon.png",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
 
 
 def _describe(app: FastAPI) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from conceptor_service import machine
 from conceptor_service.config import Config, url_of
 from conceptor_service.logs import configure_logging
 
@@ -19,6 +20,7 @@ def serve(host: str | None, port: int | None, data_dir: Path | None, demo: bool)
     config = _configure(host=host, port=port, data_dir=data_dir)
     configure_logging(config.log_level)
     _allow_many_files()
+    _keep_kernels(config.data_dir)
     with _listen(config) as listener:
         # Imports make no garbage, and looking for it would take a fifth of the start-up time.
         gc.disable()
@@ -40,7 +42,7 @@ def _refusal(cause: str) -> SystemExit:
 def _configure(**arguments: object) -> Config:
     given: dict[str, Any] = {name: value for name, value in arguments.items() if value is not None}
     try:
-        return Config(**given)
+        return Config(**given).within(machine.memory_limit())
     except ValidationError as error:
         faults = (f"CONCEPTORS_{str(f['loc'][0]).upper()}: {f['msg']}." for f in error.errors())
         raise _refusal(" ".join(faults)) from None
@@ -58,6 +60,14 @@ def _listen(config: Config) -> socket.socket:
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+def _keep_kernels(data_dir: Path) -> None:
+    """Numba caches beside the code, or else in the home folder. If neither can be written, every
+    worker would compile for itself, so the cache goes into the data directory."""
+    homes = Path(__file__).parent, Path(os.path.expanduser("~"))  # noqa: PTH111 (it never raises)
+    if not any(os.access(folder, os.W_OK) for folder in homes):
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(data_dir.resolve() / "kernels"))
 
 
 def _allow_many_files() -> None:

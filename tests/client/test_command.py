@@ -3,6 +3,8 @@
 import io
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pybvh
@@ -11,6 +13,7 @@ from typer.testing import CliRunner
 
 from conceptor_service.cli import app
 from tests.client.signals import as_csv, circle
+from tests.servers import server_environment
 from tests.shared_data import DATA, needs_data
 
 ODD_NAME = "[red]$\\oops{$[/b] :smile: a=b"
@@ -127,3 +130,12 @@ def test_errors_are_sentences(conceptors, odd_model, arguments, words):
 def test_a_missing_service_is_named(conceptors, closed_port):
     result = conceptors("list", status=1, url=f"http://127.0.0.1:{closed_port}")
     assert "conceptors serve" in result.stderr
+
+
+def test_a_name_that_the_code_page_lacks_is_spelled_out(own_api, server):
+    own_api.create_pattern("歩く", [0, 1, 0, -1])
+    command = [sys.executable, "-m", "conceptor_service", "list", "patterns", "--url", server.url]
+    env = server_environment({"PYTHONIOENCODING": "cp1252"})
+    assert (
+        rb"\u6b69\u304f" in subprocess.run(command, env=env, capture_output=True, check=True).stdout
+    )

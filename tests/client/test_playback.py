@@ -104,7 +104,7 @@ def test_files_take_their_format_from_the_ending(figure, tmp_path):
     assert "Frames: 25" in figure.morph("walk", "run", 25, to=tmp_path / "m.bvh").read_text()
     text = figure.morph("walk", "run", 25, to=tmp_path / "m.txt", format="json").read_text()
     assert np.array_equal(json.loads(text)["values"], expected)
-    with pytest.raises(ValueError, match="csv, npy, bvh"):
+    with pytest.raises(ValueError, match="'csv', 'npy', 'bvh'"):
         figure.generate("walk", 5, to=tmp_path / "m.fbx")
 
 

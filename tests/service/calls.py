@@ -152,6 +152,12 @@ def stored_files(data_dir):
     return sorted(str(path.relative_to(data_dir)) for path in paths)
 
 
+def enqueue(store, id, **facts):
+    with store.database.writing() as connection:
+        state = {"status": "queued", "progress": 0, "message": "", "crashes": 0}
+        store.models.add(connection, id, None, facts=facts, **state)
+
+
 def training_row(data_dir, id):
     """The status, and how many crashes are held against the training."""
     with closing(sqlite3.connect(data_dir / "catalog.sqlite3")) as catalog:

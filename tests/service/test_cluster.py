@@ -3,11 +3,10 @@
 import importlib.util
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import httpx
@@ -15,9 +14,20 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.servers import server_environment, wait_for
+from conceptor_service.config import Config
+from conceptor_service.storage.store import Store
+from tests.servers import (
+    SYSTEM_PATH,
+    free_port,
+    is_listening,
+    need,
+    server_environment,
+    stop,
+    wait_for,
+)
 from tests.service.calls import (
     accepted,
+    enqueue,
     frames_of,
     is_alive,
     refused,
@@ -25,18 +35,6 @@ from tests.service.calls import (
     wave,
     workers_of,
 )
-
-
-def need(found, what):
-    if not found:
-        required = os.environ.get("CONCEPTORS_TEST_REQUIRE_ALL") == "1"
-        (pytest.fail if required else pytest.skip)(f"{what} is not installed")
-    return found
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 class Postgres:
@@ -58,6 +56,46 @@ class Postgres:
 
     def stop(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+
+    @contextmanager
+    def hung(self):
+        main = psutil.Process(int(Path(self._folder, "data/postmaster.pid").read_text().split()[0]))
+        main.suspend()
+        processes = [main, *main.children()]
+        try:
+            for process in filter(is_alive, processes):
+                process.suspend()
+            yield
+        finally:
+            for process in filter(is_alive, processes):
+                process.resume()
+
+    def create(self, name, encoding="UTF8"):
+        """The URL of a further, empty database."""
+        import psycopg
+
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(
+                f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'"
+            )
+        return self.url.removesuffix("postgres") + name
+
+    @contextmanager
+    def behind_pgbouncer(self, url):
+        """`url` through a PgBouncer in transaction mode, whose clients share one session."""
+        program = need(shutil.which("pgbouncer", path=SYSTEM_PATH), "PgBouncer")
+        port, settings = free_port(), Path(self._folder, "pgbouncer.ini")
+        settings.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self._port} user=test\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        process = subprocess.Popen([program, settings], user=self._user)
+        try:
+            wait_for(lambda: is_listening(port), what="PgBouncer")
+            yield url.replace(f":{self._port}/", f":{port}/")
+        finally:
+            stop(process)
 
     def _run(self, program, *args):
         command = [self._bin / program, "-D", "data", *args]
@@ -179,6 +217,73 @@ def test_a_lost_database_fails_readiness_but_no_loaded_model(postgres, one, mode
     finally:
         postgres.start()
     accepted(one.get("/readyz"))
+
+
+FREEZE = """
+import os, signal, sqlalchemy
+from conceptor_service.config import Config
+from conceptor_service.storage.store import Store
+
+store = Store(Config())
+print(flush=True)
+while (claim := store.queue.claim()) is None:
+    pass
+freeze = lambda connection: os.kill(os.getpid(), signal.SIGSTOP)
+sqlalchemy.event.listen(store.database.engine, "commit", freeze)
+with store.database.writing(exclusive=True) as connection:
+    connection.execute(sqlalchemy.text("UPDATE models SET progress = 0.5"))
+"""
+
+
+def test_a_replica_that_freezes_with_its_locks_holds_up_no_other(postgres, tmp_path):
+    url = postgres.create("frozen")
+    settings = {"DATABASE_URL": url, "DATA_DIR": tmp_path, "LEASE_SECONDS": 1}
+    env = server_environment({f"CONCEPTORS_{name}": value for name, value in settings.items()})
+    with (
+        serving(tmp_path, database_url=url, training_workers=0) as api,
+        subprocess.Popen([sys.executable, "-c", FREEZE], env=env, stdout=subprocess.PIPE) as frozen,
+        closing(Store(Config(data_dir=tmp_path, database_url=url))) as successor,
+    ):
+        try:
+            frozen.stdout.readline()
+            id = api.queue(api.add_waves())
+            wait_for(lambda: psutil.Process(frozen.pid).status() == "stopped", what="the freeze")
+            api.add_pattern("meanwhile", wave(9))
+            assert wait_for(successor.queue.claim, 20, "the lease to lapse").id == id
+        finally:
+            frozen.kill()
+
+
+def test_a_hung_database_stalls_no_probe_request_or_shutdown(postgres, tmp_path):
+    url = postgres.create("hung")
+    with serving(tmp_path, database_url=url, drain_seconds=1) as api, postgres.hung():
+        assert "conceptors_open_streams" in api.get("/metrics").text
+        refused(api.get("/readyz"), 503, "catalog_unavailable")
+        refused(api.get("/v1/models"), 503, "catalog_unavailable")
+        api.server.process.terminate()
+        assert api.server.process.wait(30) == 0
+
+
+def test_replicas_share_a_session_of_pgbouncer(postgres, tmp_path):
+    with postgres.behind_pgbouncer(postgres.create("pooled")) as url, ExitStack() as stack:
+        config = Config(data_dir=tmp_path, database_url=url)
+        stores = [stack.enter_context(closing(Store(config))) for _ in range(2)]
+        # psycopg would prepare a statement at its sixth use, under the same name in each replica.
+        for number in range(16):
+            enqueue(stores[number % 2], f"model-{number}")
+            assert stores[number % 2].queue.claim().id == f"model-{number}"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "shown"), [("SQL_ASCII", "歩く"), ("LATIN1", r"\u6b69\u304f")]
+)
+def test_a_database_need_not_be_in_unicode(postgres, tmp_path, encoding, shown):
+    url = postgres.create(encoding.lower(), encoding)
+    with closing(Store(Config(data_dir=tmp_path, database_url=url))) as store:
+        enqueue(store, "model", name="歩く")
+        assert store.queue.renew(store.queue.claim(), 0.5, "歩く")
+        row = store.models.get("model")
+        assert (row["facts"]["name"], row["message"]) == ("歩く", shown)
 
 
 def test_a_training_and_a_stream_outlast_a_worker_and_a_replica(one, other, dask, model_file):

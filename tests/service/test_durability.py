@@ -1,10 +1,9 @@
 import json
 import os
+import re
 import shutil
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from tests.service.calls import (
 )
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
+MANUAL = Path(__file__).parents[2] / "docs" / "deployment.md"
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 
@@ -168,21 +168,14 @@ def test_a_data_directory_of_format_1_still_serves_and_finishes_its_training(tmp
 
 
 def test_a_backup_of_a_running_server_restores(tmp_path, api, waves, wave_ids):
-    """The steps of docs/deployment.md."""
-
-    def copy_files():
-        for folder in ("patterns", "models", "trainings"):
-            shutil.copytree(api.server.data_dir / folder, tmp_path / folder, dirs_exist_ok=True)
-
-    copy_files()
-    latecomer = api.add_pattern("latecomer", wave(7))
-    with (
-        closing(sqlite3.connect(api.server.data_dir / "catalog.sqlite3")) as catalog,
-        closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as backup,
-    ):
-        catalog.backup(backup)
-    copy_files()
-    with serving(tmp_path) as restored:
+    """The commands of docs/deployment.md, as they stand there."""
+    recipe = re.search(r"```console\n(\$ mkdir -p backup.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+    (tmp_path / "conceptors-data").symlink_to(api.server.data_dir)
+    for command in recipe.replace("$ ", "").splitlines():
+        subprocess.run(command, shell=True, cwd=tmp_path, check=True)
+        if not (tmp_path / "backup/catalog.sqlite3").exists():
+            latecomer = api.add_pattern("latecomer", wave(7))
+    with serving(tmp_path / "backup") as restored:
         for path in ("/v1/patterns", f"/v1/patterns/{latecomer}/values", f"/v1/models/{waves}"):
             assert accepted(restored.get(path)) == accepted(api.get(path))
         request = {"pattern": "quick", "steps": 99}

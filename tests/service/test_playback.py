@@ -201,3 +201,30 @@ def test_a_stream_outlives_its_model(api, model_file):
         assert api.delete(f"/v1/models/{id}").status_code == 204
         refused(api.post(f"/v1/models/{id}/generate", json={"pattern": "slow"}), 404, "not_found")
         assert len(frames_of([*first, *records])) == 200_000
+
+
+def test_digits_shorten_the_json_and_leave_the_run_as_it_is(api, waves, wave_ids):
+    request = {"pattern": "slow", "steps": 200, "stream": False}
+    exact, short = (
+        api.post(f"/v1/models/{waves}/generate", json=request | more)
+        for more in ({}, {"digits": 4})
+    )
+    expected = [[float(f"{value:.3e}") for value in row] for row in exact.json()["values"]]
+    assert short.json() == exact.json() | {"values": expected}
+    assert len(short.content) < 0.6 * len(exact.content)
+    with api.live(waves, "?digits=4") as socket:
+        socket.send('{"pattern": "slow"}')
+        socket.recv(20)
+        assert json.loads(socket.recv(20))["values"][0] == expected[0]
+    stored = accepted(api.get(f"/v1/patterns/{wave_ids[0]}/values?digits=2"))
+    assert stored["values"][:2] == [[0, 4, 0.1], [0.16, 4, 0.1]]
+
+
+def test_a_model_lists_the_formats_that_it_can_write(api, waves, walker):
+    def names(id):
+        return {format["name"] for format in accepted(api.get(f"/v1/models/{id}/formats"))["items"]}
+
+    assert names(waves) == {"json", "csv", "npy"}
+    assert "bvh" in names(walker)
+    for name in names(walker):
+        assert api.post(f"/v1/models/{walker}/generate", json={"format": name}).status_code == 200

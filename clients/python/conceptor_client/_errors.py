@@ -61,17 +61,54 @@ class ServiceWarning(UserWarning):
     """The service did what was asked, with a reservation."""
 
 
+_NOT_THE_SERVICE = (
+    "unexpected_answer",
+    "Check that the URL is that of a conceptor service and that it is running.",
+)
+# What a proxy means by its own answers.
+_WITHOUT_A_PROBLEM = {
+    status: (code, advice)
+    for statuses, code, advice in [
+        (
+            (413,),
+            "body_too_large",
+            "A proxy in front of the service refused the size of the request. Raise its limit "
+            "(client_max_body_size in nginx), or send less at a time.",
+        ),
+        (
+            (301, 302, 303, 307, 308),
+            "unexpected_answer",
+            "It redirects to another address. Use that one as the URL; it may begin with https.",
+        ),
+        (
+            (401, 403, 407),
+            "unexpected_answer",
+            "A proxy in front of the service refused access. Check its own rules and credentials.",
+        ),
+        ((429,), "unexpected_answer", "A proxy limits the rate of requests. Send fewer."),
+        (
+            (502, 503),
+            "unexpected_answer",
+            "A proxy cannot reach the service behind it. Check that the service is running.",
+        ),
+        (
+            (408, 504),
+            "unexpected_answer",
+            "A proxy stopped waiting. Raise its timeouts (proxy_read_timeout in nginx).",
+        ),
+    ]
+    for status in statuses
+}
+
+
 def refusal(status: int, body: bytes, retry_after: float | None = None) -> ServiceError:
     """The exception for a problem document, or for whatever a proxy sent in its place."""
     try:
         problem = json.loads(body)
         detail, code = str(problem["detail"]), str(problem["code"])
     except (ValueError, KeyError, TypeError):
-        detail = (
-            f"The answer was HTTP {status} without a problem document. "
-            "Check that the URL is that of a conceptor service and that it is running."
-        )
-        code = "unexpected_answer"
+        code, advice = _WITHOUT_A_PROBLEM.get(status, _NOT_THE_SERVICE)
+        detail = f"The answer was HTTP {status} without a problem document. {advice}"
     kind = {401: AccessError, 403: AccessError, 404: NotFoundError}.get(status, ServiceError)
     error = kind(detail, code)
     error.status, error.retry_after = status, retry_after

@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
     in_place: bool
     output: Output
     realtime: bool
+    digits: int | None
 
 
 class GenerateOptions(Options, total=False):

@@ -1,5 +1,8 @@
 """The `conceptors` command. Commands import what is heavy when they run, so help is instant."""
 
+import io
+import sys
+
 import typer
 
 from conceptor_service.cli import catalog, play, plot, serve, train, upload
@@ -28,4 +31,7 @@ app.command()(catalog.delete)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name may hold letters that the terminal's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="conceptors")

@@ -51,6 +51,9 @@ def _shared_options(
     positions: Annotated[
         bool, typer.Option("--positions", help="Write 3-D joint positions.")
     ] = False,
+    digits: Annotated[
+        int | None, typer.Option(help="Round to this many significant digits.")
+    ] = None,
     url: Url = DEFAULT_URL,
 ) -> None:
     """The flags of every command that plays. `_playing` passes on all that it does not name."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,12 @@ if TYPE_CHECKING:
 
 
 def plain(text: object) -> str:
-    """`text` with its control characters spelled out."""
-    return "".join(
+    """`text` with its control characters spelled out, and those that the code page lacks."""
+    shown = "".join(
         ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text)
     )
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(text: str) -> None:

@@ -10,7 +10,7 @@ from conceptor_service.context import Context
 from conceptor_service.errors import ServiceError
 from conceptor_service.routes.common import ContextDep, Id, errors, reference, skeleton_of
 from conceptor_service.schemas.base import invalid_request
-from conceptor_service.schemas.playback import OutputOptions
+from conceptor_service.schemas.playback import LiveQuery
 from conceptor_service.schemas.records import Record
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.live import LiveSession
@@ -35,7 +35,7 @@ POLICY_VIOLATION, INTERNAL_ERROR, TRY_AGAIN_LATER = 1008, 1011, 1013
         **errors("not_found", "invalid_request", "upgrade_required"),
     },
 )
-async def steer_live(id: Id, options: Annotated[OutputOptions, Query()]) -> Response:
+async def steer_live(id: Id, options: Annotated[LiveQuery, Query()]) -> Response:
     """A WebSocket that sends frames in real time, and takes a `LiveMessage` at any moment.
 
     The first message starts the run and is answered by the header; each later one is answered by
@@ -63,7 +63,7 @@ async def live(socket: WebSocket, id: str, context: ContextDep) -> None:
 
 async def _play(socket: WebSocket, id: str, context: Context) -> None:
     try:
-        options = OutputOptions.model_validate(dict(socket.query_params))
+        options = LiveQuery.model_validate(dict(socket.query_params))
     except ValidationError as error:
         raise invalid_request(error) from None
     model = await context.model(id)

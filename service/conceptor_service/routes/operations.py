@@ -1,7 +1,11 @@
 """Health and metrics."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
+from anyio import move_on_after
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -12,6 +16,11 @@ from conceptor_service.schemas.base import Health
 from conceptor_service.storage.tables import STATUSES
 
 router = APIRouter(tags=["operations"])
+
+T = TypeVar("T")
+
+# Probes and scrapes give up after a few seconds, and should get an answer before they do.
+PROBE_SECONDS = 2
 
 _LOCAL = ("foreign_host", "foreign_origin")
 _UNREADY = ("not_ready", "shutting_down", "catalog_unavailable", "store_unavailable")
@@ -26,17 +35,26 @@ async def check_health() -> Health:
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=errors(*_UNREADY, always=_LOCAL))
-def check_readiness(context: ContextDep) -> Health:
+async def check_readiness(context: ContextDep) -> Health:
     """Say whether the kernels are compiled and the catalog and the store can be used."""
-    context.check_ready()
+    await _briefly(context.check_ready)
     return Health()
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors())
-def get_metrics(context: ContextDep) -> Response:
+async def get_metrics(context: ContextDep) -> Response:
     """Give this replica's metrics, in Prometheus's text format."""
     with suppress(ServiceError):  # The rest matters all the more when the catalog is down.
-        counts = context.store.queue.counts()
+        counts = await _briefly(context.store.queue.counts)
         for status in STATUSES:
             context.metrics.models.labels(status).set(counts.get(status, 0))
     return Response(generate_latest(context.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+
+async def _briefly(look: Callable[[], T]) -> T:
+    with move_on_after(PROBE_SECONDS):
+        return await run_sync(look, abandon_on_cancel=True)
+    raise ServiceError(
+        "catalog_unavailable",
+        f"The catalog or the data directory gave no answer within {PROBE_SECONDS} s.",
+    )

@@ -14,7 +14,7 @@ from conceptor_service.routes.common import (
     errors,
     request_body,
 )
-from conceptor_service.schemas.base import Paging
+from conceptor_service.schemas.base import Paging, Rounding
 from conceptor_service.schemas.patterns import (
     NewPattern,
     PatternInfo,
@@ -82,12 +82,17 @@ def get_pattern(id: Id, context: ContextDep) -> PatternInfo:
 @router.get(
     "/{id}/values",
     response_model=PatternValues,
-    responses=errors("not_found", "newer_format", "too_many_streams", "damaged_file", "disk_full"),
+    responses=errors(
+        *("not_found", "invalid_request", "newer_format"),
+        *("too_many_streams", "damaged_file", "disk_full"),
+    ),
 )
-async def get_pattern_values(id: Id, request: Request, context: ContextDep) -> Response:
+async def get_pattern_values(
+    id: Id, rounding: Annotated[Rounding, Query()], request: Request, context: ContextDep
+) -> Response:
     """Give a pattern's frames, as they were read."""
     async with context.patterns.few_loaded:
-        pieces = pattern_pieces(await run_sync(context.patterns.load, id))
+        pieces = pattern_pieces(await run_sync(context.patterns.load, id), rounding.digits)
         return await render(context.streams, request.receive, pieces, "application/json", {})
 
 

@@ -41,6 +41,12 @@ def examples(*values: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": list(values)})
 
 
+class Rounding(Input):
+    digits: int | None = Field(default=None, ge=1, le=15)
+    """Round each value to this many significant digits, which shortens JSON and CSV. The network
+    computes with about 7."""
+
+
 class Paging(Input):
     limit: int = Field(default=100, ge=1, le=1000)
     """The most items to give."""

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 import conceptors
-from conceptor_service.schemas.base import Input, Seed, examples
+from conceptor_service.schemas.base import Input, Rounding, Seed, examples
 from conceptor_service.schemas.formats import FORMATS, Format
 from conceptor_service.schemas.selections import Choice, Expression
 
@@ -36,7 +36,7 @@ Method = Annotated[
 
 
 class OutputOptions(Input):
-    """What the frames hold. The live socket takes these in its query."""
+    """What the frames hold."""
 
     output: Literal["channels", "positions"] = "channels"
     """The model's own channels, or for a skeleton the joints' world positions."""
@@ -44,7 +44,11 @@ class OutputOptions(Input):
     """Keep a skeleton's root from travelling."""
 
 
-class Delivery(Input):
+class LiveQuery(Rounding, OutputOptions):
+    """What holds for the whole of a live run."""
+
+
+class Delivery(Rounding):
     """How the frames travel, which the library has no part in."""
 
     stream: bool = True

@@ -1,10 +1,13 @@
 """Connections, transactions and migrations, for SQLite and PostgreSQL alike."""
 
+import math
 import shutil
 import sqlite3
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +22,16 @@ MIGRATIONS = Path(__file__).parent / "migrations"
 RESERVE_BYTES = 2**19
 # Any number that no other user of the database locks. This one spells "conc".
 _ADVISORY_LOCK = 0x636F6E63
+# A commit waits for the disk, which can take this long behind the writing of a large upload.
+_SQLITE_SECONDS = 30
+# All connections are busy for this long only if the database is in trouble.
+_POOL_SECONDS = 5
 
 
 class Database:
     def __init__(self, url: str | None, data_dir: Path) -> None:
-        self.engine = _engine(url, data_dir)
+        self._last_moment = math.inf
+        self.engine = _engine(url, data_dir, self._is_out_of_time)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         self._reserve = Path(f"{self.engine.url.database}.reserve")
         self._one_writer = threading.Lock()
@@ -48,27 +56,51 @@ class Database:
     @contextmanager
     def writing(self, *, exclusive: bool = False) -> Iterator[sa.Connection]:
         """One durable transaction. Those that are `exclusive` take turns, across replicas."""
-        if self.is_sqlite:
-            with self._one_writer:
-                self._keep_reserve()
-                with self.reading() as connection:
-                    connection.exec_driver_sql("BEGIN IMMEDIATE")
-                    yield connection
-                    connection.commit()
-        else:
-            with self.reading() as connection:
-                if exclusive:
-                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
-                yield connection
-                connection.commit()
+        with self._sqlite_turn() if self.is_sqlite else nullcontext(), self.reading() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif exclusive:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
+            yield connection
+            connection.commit()
 
     def migrate(self) -> None:
+        with self.reading() as connection:
+            if _revision(connection) == REVISION:
+                return
+        upgrade = _load_migrations()  # This is slow, and a transaction must not stand idle.
         with self.writing(exclusive=True) as connection:
-            found = None
-            if sa.inspect(connection).has_table("alembic_version"):
-                found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
-            if found != REVISION:
-                _upgrade(connection, found)
+            upgrade(connection)
+
+    def give_up_after(self, seconds: float) -> None:
+        """For a shutdown, which must not wait out a hung database once for each last write."""
+        self._last_moment = min(self._last_moment, time.monotonic() + seconds)
+
+    def storable(self, text: str) -> str:
+        """`text` with escapes for whatever a text column of this database cannot hold."""
+        return text.replace("\0", "").encode(self._encoding, "backslashreplace").decode()
+
+    @cached_property
+    def _encoding(self) -> str:
+        if self.is_sqlite:
+            return "utf-8"
+        with self.reading() as connection:
+            name = connection.scalar(sa.text("SHOW server_encoding"))
+        return "utf-8" if name in ("UTF8", "SQL_ASCII") else "ascii"
+
+    def _is_out_of_time(self) -> bool:
+        return time.monotonic() > self._last_moment
+
+    @contextmanager
+    def _sqlite_turn(self) -> Iterator[None]:
+        """SQLite's own wait for its one writer's place polls, and so is slow and unfair."""
+        if not self._one_writer.acquire(timeout=_SQLITE_SECONDS):
+            raise _unavailable("Another transaction does not end.")
+        try:
+            self._keep_reserve()
+            yield
+        finally:
+            self._one_writer.release()
 
     def _keep_reserve(self) -> None:
         """Hold some disk back, and let go of it when the disk is full: deleting needs room too."""
@@ -80,7 +112,7 @@ class Database:
                 self._reserve.write_bytes(bytes(RESERVE_BYTES))
 
 
-def _engine(url: str | None, data_dir: Path) -> sa.Engine:
+def _engine(url: str | None, data_dir: Path, out_of_time: Callable[[], bool]) -> sa.Engine:
     try:
         default = sa.URL.create("sqlite", database=str(data_dir / "catalog.sqlite3"))
         address = sa.make_url(url) if url else default
@@ -88,7 +120,9 @@ def _engine(url: str | None, data_dir: Path) -> sa.Engine:
         address = sa.URL.create("unknown")
     backend = address.get_backend_name()
     if backend == "sqlite" and address.database not in (None, "", ":memory:"):
-        engine = sa.create_engine(address, connect_args={"timeout": 30, "isolation_level": None})
+        engine = sa.create_engine(
+            address, connect_args={"timeout": _SQLITE_SECONDS, "isolation_level": None}
+        )
         sa.event.listen(engine, "connect", _make_durable)
         return engine
     if backend not in ("postgres", "postgresql"):
@@ -96,11 +130,9 @@ def _engine(url: str | None, data_dir: Path) -> sa.Engine:
             "CONCEPTORS_DATABASE_URL must look like postgresql://USER:PASSWORD@HOST/DATABASE."
         )
     try:
-        return sa.create_engine(
-            address.set(drivername="postgresql+psycopg"),
-            pool_pre_ping=True,
-            connect_args={"connect_timeout": 5, "tcp_user_timeout": 10_000},
-        )
+        from conceptor_service.storage import postgres
+
+        return postgres.create_engine(address, _POOL_SECONDS, out_of_time)
     except ImportError:
         raise StartupError(
             "PostgreSQL needs its extra: pip install 'conceptor-service[postgres]'."
@@ -112,20 +144,31 @@ def _make_durable(connection: sqlite3.Connection, _record: Any) -> None:
     connection.execute("PRAGMA synchronous = FULL")
 
 
-def _upgrade(connection: sa.Connection, found: str | None) -> None:
+def _revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+
+
+def _load_migrations() -> Callable[[sa.Connection], None]:
     from alembic import command
     from alembic.config import Config
     from alembic.script import ScriptDirectory
 
-    config = Config(attributes={"connection": connection})
+    config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    if found is not None and found not in known:
-        raise StartupError(
-            f'The catalog has revision "{found}", which is newer than this release\'s '
-            f'"{REVISION}". It was left as it is. Upgrade conceptor-service.'
-        )
-    command.upgrade(config, "head")
+
+    def upgrade(connection: sa.Connection) -> None:
+        if (found := _revision(connection)) not in (None, *known):
+            raise StartupError(
+                f'The catalog has revision "{found}", which is newer than this release\'s '
+                f'"{REVISION}". It was left as it is. Upgrade conceptor-service.'
+            )
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+
+    return upgrade
 
 
 def _explain(error: exc.SQLAlchemyError) -> ServiceError:
@@ -135,9 +178,9 @@ def _explain(error: exc.SQLAlchemyError) -> ServiceError:
         or getattr(cause, "sqlstate", None) == "53100"
     ):
         return disk_full()
+    return _unavailable(str(cause).partition("\n")[0])
+
+
+def _unavailable(reason: str) -> ServiceError:
     # The database's own words name its host and user, so they are for the log alone.
-    return ServiceError(
-        "catalog_unavailable",
-        "The catalog's database cannot be used.",
-        reason=str(cause).partition("\n")[0],
-    )
+    return ServiceError("catalog_unavailable", "The catalog's database cannot be used.", reason)

@@ -19,6 +19,12 @@ from conceptor_service.storage.tables import (
     models,
 )
 
+# A training can kill its server, by taking all of a container's memory. One that was running at two
+# deaths runs alone from then on, so that no other training is blamed with it.
+ALONE_AFTER = 2
+
+# The count for a row whose server is gone. Without progress, the training had not begun to work.
+_INTERRUPTIONS = models.c.interruptions + sa.case((models.c.progress > 0, 1), else_=0)
 _NO_LEASE = {"lease": None, "lease_expires": None}
 
 
@@ -27,6 +33,7 @@ class Claim:
     id: str
     lease: str
     crashes: int
+    interruptions: int
     facts: dict[str, Any]
 
 
@@ -45,23 +52,27 @@ class TrainingQueue:
         query = sa.select(sa.func.count()).where(models.c.status == QUEUED)
         return connection.execute(query).scalar_one()
 
-    def claim(self) -> Claim | None:
-        """Take the oldest training that is queued, or whose server has gone silent."""
+    def claim(self, *, is_busy: bool = False) -> Claim | None:
+        """Take the oldest training that is queued, or whose server has gone silent.
+
+        If that one must run alone, a server that `is_busy` gets nothing until it is idle.
+        """
         lapsed = (models.c.status == TRAINING) & (models.c.lease_expires < self._database.now)
         free = (models.c.status == QUEUED) | lapsed
-        oldest = sa.select(models.c.id).where(free).order_by(models.c.number).limit(1)
+        oldest = sa.select(models.c.id, _INTERRUPTIONS).where(free).order_by(models.c.number)
         while True:
             with self._database.reading() as connection:
-                id = connection.scalar(oldest)
-            if id is None:
+                id, interruptions = connection.execute(oldest.limit(1)).first() or (None, 0)
+            if id is None or (is_busy and interruptions >= ALONE_AFTER):
                 return None
             lease = f"{self._server}/{secrets.token_hex(6)}"
             take = models.update().where(models.c.id == id, free)
-            take = take.values(status=TRAINING, lease=lease, **self._alive(0, "Starting"))
+            take = take.values(status=TRAINING, lease=lease, interruptions=_INTERRUPTIONS)
+            take = take.values(self._alive(0, "Starting"))
             with self._database.writing() as connection:
                 if connection.execute(take).rowcount:
                     row = connection.execute(models.select().filter_by(id=id)).one()
-                    return Claim(id, lease, row.crashes, row.facts)
+                    return Claim(id, lease, row.crashes, row.interruptions, row.facts)
 
     def renew(self, claim: Claim, progress: float, message: str) -> bool:
         """False once the training is canceled, deleted or another server's."""
@@ -71,9 +82,9 @@ class TrainingQueue:
         self._requeue(models.c.lease == claim.lease, message, crashes=claim.crashes + crashed)
 
     def release_all_of(self, server: str) -> None:
-        """A server's death is not the training's fault, so it does not count as a crash."""
+        """For a server that has died. One that stops in order releases each training itself."""
         theirs = models.c.lease.startswith(f"{server}/", autoescape=True)
-        self._requeue(theirs, "Queued again: its server stopped")
+        self._requeue(theirs, "Queued again: its server died", interruptions=_INTERRUPTIONS)
 
     def fail(self, claim: Claim, error: ServiceError) -> None:
         self._update(
@@ -103,7 +114,7 @@ class TrainingQueue:
     def _alive(self, progress: float, message: str) -> dict[str, Any]:
         return {
             "progress": min(max(progress, 0), 1),
-            "message": message.replace("\0", ""),  # PostgreSQL's text cannot hold it.
+            "message": self._database.storable(message),
             "lease_expires": self._database.now + self._lease_seconds,
         }
 

@@ -26,7 +26,7 @@ from conceptor_service.storage.database import RESERVE_BYTES, Database
 from conceptor_service.storage.queue import TrainingQueue
 from conceptor_service.storage.scratch import Scratch
 
-_FOLDERS = ("patterns", "models", "trainings", "tmp")
+_FOLDERS = ("patterns", "characters", "models", "trainings", "tmp")
 
 
 class Store:

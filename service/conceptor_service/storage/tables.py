@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import JSON, Column, Double, Integer, MetaData, String, Table, Text
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -24,6 +24,7 @@ def _resource() -> list[Column[Any]]:
 
 
 patterns = Table("patterns", metadata, *_resource(), sqlite_autoincrement=True)
+characters = Table("characters", metadata, *_resource(), sqlite_autoincrement=True)
 
 models = Table(
     "models",
@@ -33,7 +34,10 @@ models = Table(
     Column("progress", Double, nullable=False),
     Column("message", Text, nullable=False),
     Column("error", JSON(none_as_null=True)),
+    # How often its worker process died.
     Column("crashes", Integer, nullable=False),
+    # How often a server died or fell silent while this training was at work on it.
+    Column("interruptions", Integer, nullable=False, server_default="0"),
     # "<server>/<attempt>" while training; only its holder may write the outcome.
     Column("lease", String(255)),
     Column("lease_expires", Double),

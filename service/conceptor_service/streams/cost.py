@@ -1,7 +1,6 @@
 """How heavy a run is, and so where its work is done."""
 
 import asyncio
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import TypeVar
 
 from anyio.to_thread import run_sync
 
+from conceptor_service import machine
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.selections import Expression, names_in, operands_in
 from conceptors import Model
@@ -23,7 +23,7 @@ LIGHT_BYTES = 2**24
 LIGHT_TOKEN = 2**18
 
 # For a chunk's worth of work at a time, since all streams share them.
-STEPPERS = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "stepper")
+STEPPERS = ThreadPoolExecutor(max(2, machine.cores()), "stepper")
 
 
 async def in_thread(work: Callable[[], T]) -> T:

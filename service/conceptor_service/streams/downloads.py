@@ -20,8 +20,8 @@ from starlette.types import Receive, Scope, Send
 
 from conceptor_service.schemas.formats import FORMATS, JSON, FormatInfo
 from conceptor_service.streams.cost import in_thread
-from conceptor_service.streams.encodings import json_values
-from conceptor_service.streams.playhead import CHUNK_VALUES, Frames, Playhead
+from conceptor_service.streams.encodings import Frames, json_values, rounded
+from conceptor_service.streams.playhead import CHUNK_VALUES, Playhead
 from conceptor_service.streams.registry import Streams
 from conceptors import FormatError, Model, Pattern, formats
 
@@ -93,7 +93,7 @@ def trajectory_pieces(playhead: Playhead, format: FormatInfo) -> Iterator[bytes]
         frames=playhead.run.steps,
         channels=playhead.channels,
         frame_rate=playhead.model.frame_rate,
-        skeleton=playhead.run.skeleton,
+        skeleton=playhead.model.skeleton,
     )
 
 
@@ -109,9 +109,10 @@ def formats_of(model: Model) -> list[FormatInfo]:
     return [format for format in FORMATS.values() if format is JSON or can_hold(format.name)]
 
 
-def pattern_pieces(pattern: Pattern) -> Iterator[bytes]:
+def pattern_pieces(pattern: Pattern, digits: int | None) -> Iterator[bytes]:
     count = max(1, CHUNK_VALUES // len(pattern.channels))
-    chunks = (pattern.values[start : start + count] for start in range(0, pattern.frames, count))
+    starts = range(0, pattern.frames, count)
+    chunks = (rounded(pattern.values[start : start + count], digits) for start in starts)
     yield from json_values({"channels": pattern.channels, "frame_rate": pattern.frame_rate}, chunks)
     yield b"}"
 

@@ -2,15 +2,18 @@
 
 import io
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from conceptor_service.errors import ServiceError
-from conceptor_service.streams.playhead import Frames
+
+Frames = NDArray[np.float64]
 
 _LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
 
@@ -64,6 +67,17 @@ def negotiate(accept: str) -> JsonLines:
         if media_type.strip() in _BY_TYPE and quality > best_quality:
             best, best_quality = _BY_TYPE[media_type.strip()], quality
     return best
+
+
+def rounded(values: Frames, digits: int | None) -> Frames:
+    """The doubles nearest to decimals of that many significant digits, which print that short."""
+    if digits is None:
+        return values
+    magnitude = np.log10(np.abs(values), where=values != 0, out=np.zeros_like(values))
+    places = np.minimum(digits - 1 - np.floor(magnitude), sys.float_info.max_10_exp)
+    # Whole powers of ten are exact and their inverses are not, so multiply or divide by those.
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    return np.rint(values * up / down) * down / up
 
 
 def json_values(before: dict[str, Any], chunks: Iterable[Frames]) -> Iterator[bytes]:

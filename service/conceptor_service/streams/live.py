@@ -10,7 +10,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
-from conceptor_service.schemas.playback import Generate, LiveMessage, OutputOptions
+from conceptor_service.schemas.playback import Generate, LiveMessage, LiveQuery
 from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.playhead import Playhead, generate
@@ -32,7 +32,7 @@ class LiveSession:
         socket: WebSocket,
         stream: Stream,
         model: Model,
-        options: OutputOptions,
+        options: LiveQuery,
         config: Config,
         metrics: Metrics,
     ) -> None:

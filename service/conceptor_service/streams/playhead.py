@@ -6,16 +6,15 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 import conceptors
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.selections import Choice, Expression
 from conceptor_service.streams.cost import Cost
+from conceptor_service.streams.encodings import Frames, rounded
 from conceptors import Model, Run
 
-Frames = NDArray[np.float64]
 C = TypeVar("C", bound=Choice)
 
 # A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
@@ -40,6 +39,7 @@ class Playhead:
         self.model = model
         self.run = run
         self.channels = run.channels
+        self._digits = request.digits
         self.pace = (model.frame_rate or DEFAULT_PACE) if request.realtime else None
         self.warnings = list(run.warnings)
         if request.realtime and model.frame_rate is None:
@@ -66,7 +66,7 @@ class Playhead:
         values = self.run.read(count)
         self.position += len(values)
         self.on_read(len(values))
-        return np.ascontiguousarray(values, dtype=np.float64)
+        return rounded(np.ascontiguousarray(values, dtype=np.float64), self._digits)
 
     def header(self) -> dict[str, Any]:
         return {

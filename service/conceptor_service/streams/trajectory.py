@@ -6,8 +6,8 @@ from functools import partial
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from conceptor_service.streams.encodings import JsonLines
-from conceptor_service.streams.playhead import Frames, Playhead
+from conceptor_service.streams.encodings import Frames, JsonLines
+from conceptor_service.streams.playhead import Playhead
 from conceptor_service.streams.read_ahead import ReadAhead
 from conceptor_service.streams.registry import Stream, Streams
 from conceptor_service.web.problems import reported

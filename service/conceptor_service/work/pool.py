@@ -5,14 +5,18 @@ import os
 import re
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
+from conceptor_service import machine
 from conceptor_service.errors import ServiceError
 from conceptors import ConceptorError
 
@@ -77,9 +81,20 @@ class WorkerPool:
             except BrokenProcessPool:  # It died while idle, which is no fault of this task.
                 worker.shutdown(kill_workers=True)
         worker = ProcessPoolExecutor(
-            1, timeout=IDLE_SECONDS, initializer=_initialise, initargs=(os.getpid(), self._niceness)
+            1,
+            timeout=IDLE_SECONDS,
+            initializer=_initialise,
+            initargs=(os.getpid(), self._niceness),
+            env=_environment(),
         )
         return worker, worker.submit(task)
+
+
+def _environment() -> dict[str, str]:
+    """BLAS counts the host's cores, and under a quota that many threads only get in the way."""
+    limits = dict.fromkeys(("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), str(machine.cores()))
+    limits = {name: os.environ.get(name, count) for name, count in limits.items()}
+    return limits | {"TMPDIR": tempfile.gettempdir()}
 
 
 def _initialise(parent: int, niceness: int) -> None:
@@ -88,6 +103,8 @@ def _initialise(parent: int, niceness: int) -> None:
     if sys.platform == "linux":
         # The kernel's own guarantee, which holds even if native code hangs with the GIL.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        with suppress(OSError):  # When memory runs out, the worker is to be killed, not the server.
+            Path("/proc/self/oom_score_adj").write_text("1000")
     if sys.platform != "win32":
         os.nice(niceness)
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

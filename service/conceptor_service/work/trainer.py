@@ -3,19 +3,25 @@
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, explain
 from conceptor_service.metrics import Metrics
 from conceptor_service.storage import files
-from conceptor_service.storage.queue import Claim
+from conceptor_service.storage.queue import ALONE_AFTER, Claim
 from conceptor_service.storage.store import Store
+from conceptor_service.work.intake import Facts
 from conceptor_service.work.pool import WorkerDiedError
 from conceptor_service.work.training import Backend, Progress, Training, options_of
 
 # One death may be bad luck, such as another process's hunger for memory; three are the training's.
 MOST_CRASHES = 3
+# Servers also die for reasons of their own, so a training is given more of these.
+MOST_INTERRUPTIONS = 5
 # How soon a training that another replica queued or dropped is found.
 POLL_SECONDS = 1
 # A renewal also shows the progress and learns of a cancel, so it comes far more often than a lease
@@ -38,6 +44,8 @@ class Trainer:
         self._backend = backend
         self._config = config
         self._metrics = metrics
+        self._running: list[Claim] = []
+        self._claiming = threading.Lock()
         self._work = threading.Event()
         self._stopping = threading.Event()
         self._threads = [
@@ -65,14 +73,29 @@ class Trainer:
         while not self._stopping.is_set():
             self._work.clear()
             try:
-                claim = self._queue.claim()
-                if claim is None:
-                    self._work.wait(POLL_SECONDS)
-                else:
-                    self._run_claimed(claim)
+                with self._next_claim() as claim:
+                    if claim is None:
+                        self._work.wait(POLL_SECONDS)
+                    else:
+                        self._run_claimed(claim)
             except Exception as error:  # The lease will lapse, and the training will run again.
                 log.warning("The queue cannot be served: %s", error)
                 self._stopping.wait(BACK_OFF_SECONDS)
+
+    @contextmanager
+    def _next_claim(self) -> Iterator[Claim | None]:
+        with self._claiming:
+            running = list(self._running)
+            is_reserved = any(other.interruptions >= ALONE_AFTER for other in running)
+            may_claim = not (is_reserved or self._stopping.is_set())
+            claim = self._queue.claim(is_busy=bool(running)) if may_claim else None
+            if claim:
+                self._running.append(claim)
+        try:
+            yield claim
+        finally:
+            if claim:
+                self._running.remove(claim)
 
     def _run_claimed(self, claim: Claim) -> None:
         log.info("training started", extra={"fields": {"model": claim.id}})
@@ -104,7 +127,16 @@ class Trainer:
         return "ready"
 
     def _train(self, claim: Claim) -> None:
+        if claim.interruptions >= MOST_INTERRUPTIONS:
+            raise ServiceError(
+                "worker_crashed",
+                f"The server died {claim.interruptions} times while it ran this training. That "
+                "usually means that the training takes all of its container's memory; use fewer "
+                "neurons or less data, or give the container more.",
+            )
         folder = self._store.training_folder(claim.id)
+        for stale in folder.glob("*.draft"):  # See `_publish`.
+            files.remove(stale)
         patterns = [folder / f"{index}.h5" for index in range(len(claim.facts["patterns"]))]
         for path, pattern in zip(patterns, claim.facts["patterns"], strict=True):
             files.verify(path, pattern["checksum"], f'the pattern "{pattern["name"]}"')
@@ -112,10 +144,21 @@ class Trainer:
         with self._store.scratch.workspace() as workspace:
             training = Training(patterns, claim.facts["seed"], options, workspace / "model.h5")
             facts = self._backend(training, _Heartbeat(self._store, claim, self._stopping))
-            checksum = files.seal(training.target)
-            publish = partial(files.publish, training.target, self._store.model_file(claim.id))
-            if not self._queue.finish(claim, claim.facts | facts, checksum, publish):
-                raise _AbandonedError
+            self._publish(claim, claim.facts | facts, training.target)
+
+    def _publish(self, claim: Claim, facts: Facts, made: Path) -> None:
+        """A server that froze inside `finish` would wake without its lock, and overwrite the file
+        of the one that took over. So the file waits as a draft, which the next attempt removes."""
+        checksum = files.seal(made)
+        draft = self._store.training_folder(claim.id) / f"{made.parent.name}.draft"
+        publish = partial(files.publish, draft, self._store.model_file(claim.id))
+        try:
+            made.replace(draft)
+            is_ours = self._queue.finish(claim, facts, checksum, publish)
+        except FileNotFoundError:
+            is_ours = False
+        if not is_ours:
+            raise _AbandonedError
 
     def _crashed(self, claim: Claim, cause: str) -> None:
         # A signal to the whole process group takes the worker along with the server.
@@ -137,12 +180,16 @@ class _Heartbeat:
         self._renew = partial(store.queue.renew, claim)
         self._stopping = stopping
         self._due = 0.0
+        self._has_begun = False
 
     def __call__(self, progress: Progress) -> None:
         if self._stopping.is_set():
             raise _AbandonedError
-        if time.monotonic() < self._due:
+        # The first progress is recorded at once: from then on, a server's death counts.
+        has_begun = progress[0] > 0
+        if time.monotonic() < self._due and has_begun == self._has_begun:
             return
+        self._has_begun = has_begun
         try:
             if not self._renew(*progress):
                 raise _AbandonedError

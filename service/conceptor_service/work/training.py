@@ -18,6 +18,9 @@ from conceptors import Settings, check_training, load_pattern, train
 # Stored files were within the limits when they came in, and stay usable if those are lowered.
 ANY_SIZE = 2**60
 
+# The least progress of a training at work. The queue tells by it which had only been waiting.
+_BEGUN = 0.001
+
 Progress = tuple[float, str]
 # Told the progress ten times a second; stops the training by raising.
 Watch = Callable[[Progress], None]
@@ -67,6 +70,7 @@ def train_in_worker(workers: WorkerPool, training: Training, watch: Watch) -> Fa
 
 
 def _train(training: Training) -> Facts:
+    _write_progress(training.progress_file, 0, "Loading the patterns")
     patterns = [load_pattern(path, max_bytes=ANY_SIZE) for path in training.patterns]
     with (training.open_executor or nullcontext)() as executor:
         model = train(
@@ -82,7 +86,7 @@ def _train(training: Training) -> Facts:
 def _write_progress(path: Path, fraction: float, message: str) -> None:
     with suppress(OSError):
         draft = path.with_suffix(".tmp")
-        draft.write_text(json.dumps([float(fraction), message]))
+        draft.write_text(json.dumps([max(float(fraction), _BEGUN), message]))
         draft.replace(path)
 
 

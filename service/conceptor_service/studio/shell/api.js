@@ -36,7 +36,11 @@ export async function request(path, { body, method = body ? "POST" : "GET", sign
         : "The key was set with CONCEPTORS_API_KEY, or printed when the service first started.";
       if (apiKey() !== key || (await askForKey(reason))) continue;
     }
-    throw new ApiError(problem.detail ?? `The answer was HTTP ${response.status}.`, problem.code);
+    const fallback =
+      response.status === 413
+        ? "A proxy in front of the service refused a file this large. Raise the proxy's limit."
+        : `The answer was HTTP ${response.status}.`;
+    throw new ApiError(problem.detail ?? fallback, problem.code);
   }
 }
 
