@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# three.js and the glTF validator check our GLB files. Without npm, those tests skip.
+VIEWER := tests/characters/viewer
+VIEWER_STAMP := $(if $(shell command -v npm),.venv/viewer.stamp)
 
 .PHONY: run test test-minimums lint benchmark thesis
 
 run: .venv/run.stamp
 	$(BIN)/conceptors serve --demo $(ARGS)
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp $(VIEWER_STAMP)
 	$(BIN)/python -c "import conceptors; conceptors.warm_up()"
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
@@ -40,6 +43,10 @@ $(BIN)/python:
 
 .venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	@touch $@
+
+.venv/viewer.stamp: $(VIEWER)/package.json | $(BIN)/python
+	npm install --silent --no-audit --no-fund --prefix $(VIEWER)
 	@touch $@
 
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python
