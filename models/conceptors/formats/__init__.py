@@ -3,7 +3,15 @@
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._read import read
 from conceptors.formats._registry import OUTPUT_FORMATS
-from conceptors.formats._skeletal.characters import animations
+from conceptors.formats._skeletal.characters import animations, read_character
 from conceptors.formats._write import write
 
-__all__ = ["OUTPUT_FORMATS", "ReadLimits", "ReadOptions", "animations", "read", "write"]
+__all__ = [
+    "OUTPUT_FORMATS",
+    "ReadLimits",
+    "ReadOptions",
+    "animations",
+    "read",
+    "read_character",
+    "write",
+]

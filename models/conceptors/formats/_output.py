@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from conceptors._arrays import Doubles
+from conceptors.motion._retarget.character import Character
 from conceptors.motion._rig.skeleton import Skeleton
 
 
@@ -16,6 +17,8 @@ class Output:
     channels: tuple[str, ...]
     frame_rate: float | None
     skeleton: Skeleton | None
+    # If there is one, `skeleton` has its joints.
+    character: Character | None = None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,16 @@ from conceptors.formats import _packed
 from conceptors.formats._arrays import c3d, json, mat, npy
 from conceptors.formats._arrays.variables import Variables
 from conceptors.formats._output import OutputFormat
-from conceptors.formats._skeletal import amc, bvh, bvh_writer, fbx, gltf, gltf_file, smpl
+from conceptors.formats._skeletal import (
+    amc,
+    bvh,
+    bvh_writer,
+    fbx,
+    glb_writer,
+    gltf,
+    gltf_file,
+    smpl,
+)
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table
 from conceptors.formats._tables import reader, workbook, writer
@@ -98,6 +107,14 @@ _OUTPUTS = (
         text=True,
         joint_channels=True,
         _write=amc.write_amc,
+    ),
+    OutputFormat(
+        "glb",
+        "model/gltf-binary",
+        "A character, or else a plain figure, with the motion as a glTF animation.",
+        text=False,
+        joint_channels=True,
+        _write=glb_writer.write_glb,
     ),
 )
 OUTPUT_FORMATS: Mapping[str, OutputFormat] = MappingProxyType({row.name: row for row in _OUTPUTS})

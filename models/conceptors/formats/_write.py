@@ -1,6 +1,8 @@
 """Stream frames out as a file."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -8,7 +10,11 @@ from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
 from conceptors.formats._output import Output
 from conceptors.formats._registry import OUTPUT_FORMATS
-from conceptors.motion._rig.skeleton import Skeleton
+from conceptors.motion._retarget.character import Character, has_joints_of, transfer_onto
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
+
+# The frames from which retargeting learns the floor and the usual posture: several strides.
+_OPENING_FRAMES = 2000
 
 
 def write(
@@ -19,11 +25,16 @@ def write(
     channels: Sequence[str],
     frame_rate: float | None = None,
     skeleton: Skeleton | None = None,
+    character: Character | None = None,
 ) -> Iterator[bytes]:
     """The bytes of a file, piece by piece, from chunks of shape (n, channels) with `frames` in all.
 
     `format` is a key of OUTPUT_FORMATS.
     What the format cannot hold raises FormatError here, before any chunk is drawn.
+
+    With a `character` the motion is put on it, unless it is there already, and GLB is its own file.
+    That draws the first chunks here, to see how `skeleton` stands, and raises PatternError if the
+    two do not match.
     """
     if frames < 0 or not channels:
         raise FormatError(f"A file cannot have {frames} frames of {len(channels)} channels.")
@@ -37,7 +48,29 @@ def write(
             f"Use {_either(plain)}."
         )
     checked = _checked(chunks, frames, len(channels))
-    return row._write(Output(checked, frames, tuple(channels), frame_rate, skeleton))
+    output = Output(checked, frames, tuple(channels), frame_rate, skeleton)
+    return row._write(output if character is None else _onto(character, output))
+
+
+def _onto(character: Character, output: Output) -> Output:
+    skeleton, rate = output.skeleton, output.frame_rate
+    if skeleton is not None and has_joints_of(character, rig_in(skeleton)):
+        return replace(output, character=character)
+    if skeleton is None or output.channels != skeleton.channels or rate is None:
+        raise FormatError(
+            f'To put motion on "{character.name}", give the joint channels of a skeleton, that '
+            "skeleton and the frame rate."
+        )
+    opening, count = [np.empty((0, len(output.channels)))], 0
+    while count < _OPENING_FRAMES and (chunk := next(output.chunks, None)) is not None:
+        opening.append(chunk)
+        count += len(chunk)
+    samples = [np.concatenate(opening)[:_OPENING_FRAMES]]
+    transfer = transfer_onto(character, rig_in(skeleton), samples, rate)
+    chunks = map(transfer.apply, chain(opening[1:], output.chunks))
+    return Output(
+        chunks, output.frames, transfer.rig.channels, rate, Skeleton(transfer.rig), character
+    )
 
 
 def _either(names: Iterable[str]) -> str:

@@ -42,6 +42,11 @@ def is_bvh(source: Source) -> bool:
 
 
 def read_bvh(source: Source) -> Pattern:
+    return make_clip(source.name, *parse_bvh(source))
+
+
+def parse_bvh(source: Source) -> tuple[Rig, Doubles, float | None, list[str]]:
+    """The rig, the frames as they stand in the file, their rate, and warnings."""
     name, limits = source.name, source.limits
     text = Text(source.text, f'"{name}"')
     rig, position, warnings = _read_hierarchy(text, name, limits)
@@ -75,7 +80,7 @@ def read_bvh(source: Source) -> Pattern:
             )
     if any(channel.endswith("scale") for channel in rig.channels):
         warnings.append("Scale channels are kept, but 3-D joint positions leave them out.")
-    return make_clip(name, rig, values, frame_rate, warnings)
+    return rig, values, frame_rate, warnings
 
 
 def _frame_rate(text: Text, line: int, word: str, warnings: list[str]) -> float | None:

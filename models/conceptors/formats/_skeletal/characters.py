@@ -1,14 +1,25 @@
-"""What a file holds besides one clip: its list of animations."""
+"""What a file holds besides one clip: a character, and a list of animations."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
+from conceptors._errors import FormatError, PatternError
+from conceptors._pattern import MIN_FRAMES
 from conceptors.formats import _packed
 from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh
+from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.fbx import FbxScene, is_fbx
+from conceptors.formats._skeletal.glb_builder import repacked
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.gltf_file import is_gltf
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
+from conceptors.motion._retarget.character import Character, make_character
+from conceptors.motion._retarget.figure import rest_frame
+from conceptors.motion._rig.conventions import find_up_axis
+from conceptors.motion._rig.skeleton import rig_in
 
 _USUAL_LIMITS = ReadLimits()
 
@@ -21,6 +32,64 @@ def animations(data: bytes, *, name: str, limits: ReadLimits = _USUAL_LIMITS) ->
     with np.errstate(all="ignore"):
         scene = _scene(_unpacked(Source(data, name, ReadOptions(), limits)))
         return list(scene.animations()) if scene else []
+
+
+def read_character(
+    data: bytes,
+    *,
+    name: str,
+    joint_map: Mapping[str, str | None] | None = None,
+    limits: ReadLimits = _USUAL_LIMITS,
+) -> Character:
+    """Read a rig from GLB, glTF, a zip that holds a glTF with its files, BVH or FBX.
+
+    `joint_map` is as for `Character.with_joint_map`.
+    Raises FormatError, PatternError or LimitError.
+    """
+    if not name.strip():
+        raise PatternError("A character needs a name that is not blank.")
+    with np.errstate(all="ignore"):
+        source = _unpacked(Source(data, name, ReadOptions(), limits))
+        if scene := _scene(source):
+            character = _from_scene(scene)
+        elif is_bvh(source):
+            character = _from_bvh(source)
+        else:
+            raise FormatError(
+                f'"{name}" is not a character. Give a rigged GLB, a glTF (in a zip with its '
+                "other files, if it has any), a BVH or an FBX file."
+            )
+    return character.with_joint_map(joint_map or {})
+
+
+def _from_scene(scene: Scene) -> Character:
+    rig, at_rest = scene.armature.clip(scene.armature.rest.__getitem__, 1)
+    glb, warnings = None, []
+    if isinstance(scene, GltfScene):
+        try:
+            glb = b"".join(repacked(scene.file).pieces())
+        except FormatError:
+            raise
+        except (ValueError, RecursionError):
+            raise scene.file.damaged("its JSON holds NaN, or is nested too deeply") from None
+    else:
+        warnings.append(
+            "Only the skeleton of an FBX file is used, so GLB shows it as a plain figure. "
+            "To keep the meshes, export the character as GLB."
+        )
+    return make_character(scene.source.name, rig, [at_rest], glb, warnings)
+
+
+def _from_bvh(source: Source) -> Character:
+    rig, values, rate, warnings = parse_bvh(source)
+    if len(values) >= MIN_FRAMES:
+        clip = make_clip(source.name, rig, values, rate, [])
+        assert clip.skeleton is not None
+        rig, values = rig_in(clip.skeleton), clip.values
+    else:
+        values = values[np.isfinite(values).all(axis=1)]
+        rig = rig.changed(up=find_up_axis(rig, values if len(values) else rest_frame(rig)))
+    return make_character(source.name, rig, [values], None, [*source.warnings, *warnings])
 
 
 def _unpacked(source: Source) -> Source:

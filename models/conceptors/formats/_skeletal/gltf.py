@@ -92,7 +92,6 @@ class GltfScene(Scene):
         parents: dict[int, int] = {}
         for index, node in enumerate(nodes):
             for child in node.children:
-                file.item(nodes, child, "node")
                 if parents.setdefault(child, index) != index:
                     raise file.damaged(f"node {child} has two parents, or the nodes form a cycle")
         bones = {index for skin in file.document.skins for index in skin.joints}
@@ -102,8 +101,6 @@ class GltfScene(Scene):
             for channel in animation.channels
             if channel.target.path in PATHS and channel.target.node is not None
         }
-        for index in bones | animated:
-            file.item(nodes, index, "node")
         rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
         return [
             Node(

@@ -6,7 +6,6 @@ Nothing outside the upload is ever opened. A file that it names must be in the s
 from __future__ import annotations
 
 import base64
-import json
 import posixpath
 import re
 import struct
@@ -27,7 +26,7 @@ from conceptors.formats._table import listed, quoted
 
 MAGIC, JSON_CHUNK, BINARY_CHUNK = b"glTF", b"JSON", b"BIN\0"
 MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
-WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 
 _ENDINGS = (".gltf", ".glb", ".vrm")
@@ -53,17 +52,18 @@ class Buffer(_Part):
     extensions: dict[str, Any] = {}
 
 
-class Compressed(_Part):
+class InBuffer(_Part):
+    """Where a view's bytes start, or those that an extension unpacks it from."""
+
     buffer: Index | None = None
     byte_offset: Index = 0
 
 
-class BufferView(_Part):
+class BufferView(InBuffer):
     buffer: Index
     byte_length: Index
-    byte_offset: Index = 0
     byte_stride: int = Field(default=0, ge=0, le=252)
-    extensions: dict[str, Compressed] = {}
+    extensions: dict[str, InBuffer] = {}
 
 
 class Stored(_Part):
@@ -131,6 +131,19 @@ class Image(_Part):
     buffer_view: Index | None = None
 
 
+class Primitive(_Part):
+    attributes: dict[str, Index] = {}
+    indices: Index | None = None
+
+
+class Mesh(_Part):
+    primitives: list[Primitive] = []
+
+
+class Roots(_Part):
+    nodes: list[Index] = []
+
+
 class Document(_Part):
     """The parts of the JSON that are used here. The rest is carried along as it is."""
 
@@ -141,7 +154,8 @@ class Document(_Part):
     skins: list[Skin] = []
     animations: list[Animation] = []
     images: list[Image] = []
-    meshes: list[dict[str, Any]] = []
+    meshes: list[Mesh] = []
+    scenes: list[Roots] = []
 
 
 def is_gltf(source: Source) -> bool:
@@ -174,6 +188,7 @@ class GltfFile:
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"]))[:80]
             raise self.damaged(f"{first['msg']}, at {place}") from None
+        self._check_references()
 
     def damaged(self, cause: str) -> FormatError:
         return FormatError(f'"{self.name}" is not valid glTF: {cause}. Export it again.')
@@ -191,7 +206,7 @@ class GltfFile:
 
     def buffer(self, index: int) -> memoryview:
         if index not in self._buffers:
-            buffer = self.item(self.document.buffers, index, "buffer")
+            buffer = self.document.buffers[index]
             self.spend(buffer.byte_length)
             if buffer.uri is not None:
                 data = memoryview(self.resource(buffer.uri))
@@ -208,16 +223,13 @@ class GltfFile:
         return self._buffers[index]
 
     def view(self, index: int) -> memoryview:
-        view = self.item(self.document.buffer_views, index, "buffer view")
+        view = self.document.buffer_views[index]
         if compression := next((name for name in MESHOPT if name in view.extensions), None):
             raise FormatError(
                 f'The skeleton or animation in "{self.name}" is compressed with {compression}, '
                 "which is not read. Export it without that compression."
             )
-        data = self.buffer(view.buffer)[view.byte_offset : view.byte_offset + view.byte_length]
-        if len(data) < view.byte_length:
-            raise self.damaged(f"buffer view {index} reaches past the end of its buffer")
-        return data
+        return self.buffer(view.buffer)[view.byte_offset : view.byte_offset + view.byte_length]
 
     def resource(self, uri: str) -> bytes:
         """What a URI holds itself, or the member of the zip that it names."""
@@ -288,6 +300,51 @@ class GltfFile:
             "Export it as glTF 2.0."
         )
 
+    def _check_references(self) -> None:
+        """Indices and sizes, those of the meshes too, before any buffer is touched."""
+        document, limits = self.document, self._source.limits
+        limits.check_bytes(self.name, sum(buffer.byte_length for buffer in document.buffers))
+        views, nodes = document.buffer_views, document.nodes
+        parts = [part for mesh in document.meshes for part in mesh.primitives]
+        references: list[tuple[Sequence[object], str, list[int | None]]] = [
+            (nodes, "node", [i for node in nodes for i in node.children]),
+            (nodes, "node", [i for scene in document.scenes for i in scene.nodes]),
+            (nodes, "node", [i for skin in document.skins for i in skin.joints]),
+            (nodes, "node", [c.target.node for own in document.animations for c in own.channels]),
+            (document.meshes, "mesh", [node.mesh for node in nodes]),
+            (document.skins, "skin", [node.skin for node in nodes]),
+            (document.accessors, "accessor", [i for p in parts for i in p.attributes.values()]),
+            (document.accessors, "accessor", [part.indices for part in parts]),
+            (views, "buffer view", [image.buffer_view for image in document.images]),
+            (document.buffers, "buffer", [c.buffer for v in views for c in v.extensions.values()]),
+        ]
+        for items, noun, indices in references:
+            for number in indices:
+                if number is not None:
+                    self.item(items, number, noun)
+        for index, view in enumerate(views):
+            buffer = self.item(document.buffers, view.buffer, "buffer")
+            if view.byte_offset + view.byte_length > buffer.byte_length:
+                raise self.damaged(f"buffer view {index} reaches past the end of its buffer")
+        for index, accessor in enumerate(document.accessors):
+            if accessor.type not in WIDTHS:
+                raise self.damaged(f"accessor {index} has an unknown type")
+            limits.check_bytes(self.name, accessor.count * WIDTHS[accessor.type])
+            self._strides(index, accessor, accessor.count, WIDTHS[accessor.type])
+
+    def _strides(self, index: int, stored: Stored, count: int, width: int) -> tuple[int, int]:
+        """The bytes from one element and from one component to the next, if they all fit."""
+        if stored.component_type not in COMPONENTS:
+            raise self.damaged(f"accessor {index} has an unknown type of number")
+        size = np.dtype(COMPONENTS[stored.component_type]).itemsize
+        if stored.buffer_view is None:
+            return width * size, size
+        view = self.item(self.document.buffer_views, stored.buffer_view, "buffer view")
+        stride = view.byte_stride or width * size
+        if stored.byte_offset + stride * (count - 1) + width * size > view.byte_length:
+            raise self.damaged(f"accessor {index} reaches past the end of its buffer view")
+        return stride, size
+
     def _decode(self, index: int, kind: str) -> Doubles:
         accessor = self.item(self.document.accessors, index, "accessor")
         if accessor.type != kind or accessor.count == 0:
@@ -311,28 +368,12 @@ class GltfFile:
         return values
 
     def _stored(self, index: int, stored: Stored, count: int, width: int) -> Doubles:
-        if stored.component_type not in COMPONENTS:
-            raise self.damaged(f"accessor {index} has an unknown type of number")
+        strides = self._strides(index, stored, count, width)
         if stored.buffer_view is None or count == 0:
             return np.zeros((count, width))
-        data, component = self.view(stored.buffer_view), np.dtype(COMPONENTS[stored.component_type])
-        size = width * component.itemsize
-        stride = self.document.buffer_views[stored.buffer_view].byte_stride or size
-        if stored.byte_offset + stride * (count - 1) + size > len(data):
-            raise self.damaged(f"accessor {index} reaches past the end of its buffer view")
-        strides = stride, component.itemsize
-        return np.ndarray((count, width), component, data, stored.byte_offset, strides).astype(
-            float
-        )
-
-
-def glb_header(tree: dict[str, Any], binary_size: int) -> bytes:
-    """All of a GLB file that comes before its binary data, whose size is a multiple of 4."""
-    text = json.dumps(tree, separators=(",", ":"), allow_nan=False).encode()
-    text += b" " * (-len(text) % 4)
-    head = struct.pack("<4sII", MAGIC, 2, 28 + len(text) + binary_size)
-    chunk = struct.pack("<I4s", len(text), JSON_CHUNK) + text
-    return head + chunk + struct.pack("<I4s", binary_size, BINARY_CHUNK)
+        data, component = self.view(stored.buffer_view), COMPONENTS[stored.component_type]
+        numbers = np.ndarray((count, width), component, data, stored.byte_offset, strides)
+        return numbers.astype(np.float64)
 
 
 def _scenes_in(source: Source) -> list[str]:

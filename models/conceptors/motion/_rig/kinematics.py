@@ -10,6 +10,10 @@ from conceptors.motion._rig.joints import ZERO, Rig
 
 # The cross product with each axis as a matrix K; a turn by θ is I + sin θ K + (1 − cos θ) K².
 _CROSS = -np.cross(np.eye(3)[:, None], np.eye(3))
+# For each up axis, the quarter turn that makes it y.
+TO_Y_UP = np.array(
+    [[[0, -1, 0], [1, 0, 0], [0, 0, 1]], np.eye(3), [[1, 0, 0], [0, 0, 1], [0, -1, 0]]], float
+)
 
 
 def from_vector(vectors: ArrayLike) -> Doubles:
@@ -32,6 +36,14 @@ def from_quaternion(quaternions: Doubles) -> Doubles:
     cross = np.tensordot(quaternions[..., :3], _CROSS, axes=1)
     turn = quaternions[..., 3, None, None] * cross + cross @ cross
     return np.eye(3) + 2 * turn / np.where(squares > 0, squares, 1)
+
+
+def to_quaternion(matrices: Doubles) -> Doubles:
+    """The quaternions (..., 4), as x, y, z, w, of matrices (..., 3, 3)."""
+    from scipy.spatial.transform import Rotation
+
+    quaternions = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat()
+    return quaternions.reshape(*matrices.shape[:-2], 4)
 
 
 def turned(matrices: Doubles, vectors: Doubles) -> Doubles:
@@ -159,3 +171,13 @@ class Poser:
 
 def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
     return Poser(rig).pose(values)
+
+
+def in_parents(rig: Rig, positions: Doubles, rotations: Doubles) -> tuple[Doubles, Doubles]:
+    """A world pose, with each joint in its parent's frame instead. Roots stay as they are."""
+    joints = [index for index, joint in enumerate(rig.joints) if joint.parent is not None]
+    parents = [joint.parent for joint in rig.joints if joint.parent is not None]
+    places, turns, back = positions.copy(), rotations.copy(), rotations[parents].swapaxes(2, 3)
+    places[joints] = turned(back, positions[joints] - positions[parents])
+    turns[joints] = back @ rotations[joints]
+    return places, turns

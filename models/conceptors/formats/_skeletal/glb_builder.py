@@ -1,0 +1,114 @@
+"""Putting a GLB file together: its JSON, and one buffer that is made of pieces."""
+
+import json
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from conceptors._errors import FormatError
+from conceptors.formats._skeletal.gltf_file import (
+    BINARY_CHUNK,
+    COMPONENTS,
+    JSON_CHUNK,
+    MAGIC,
+    MESHOPT,
+    GltfFile,
+)
+from conceptors.formats._table import quoted
+
+LARGEST_FILE = 2**32 - 1
+_COMPONENT_TYPES = {np.dtype(kind): number for number, kind in COMPONENTS.items()}
+# By the bytes at 0 and at 8 that mark them.
+_IMAGE_TYPES = {
+    (b"\x89PNG", b""): "image/png",
+    (b"\xff\xd8", b""): "image/jpeg",
+    (b"RIFF", b"WEBP"): "image/webp",
+    (b"\xabKTX", b""): "image/ktx2",
+    (b"", b"avif"): "image/avif",
+    (b"DDS ", b""): "image/vnd-ms.dds",
+}
+
+
+class GlbBuilder:
+    """`tree` is the JSON, which is changed in place. The pieces become its buffer 0."""
+
+    def __init__(self, tree: dict[str, Any]) -> None:
+        self.tree, self._size = tree, 0
+        self._pieces: list[Iterable[bytes]] = []
+
+    def append(self, key: str, item: dict[str, Any]) -> int:
+        self.tree.setdefault(key, []).append(item)
+        return len(self.tree[key]) - 1
+
+    def store(self, pieces: Iterable[bytes], size: int) -> int:
+        """Add bytes, which are not drawn until the file is, and give their offset."""
+        offset = self._size
+        self._pieces += [pieces, [b"\0" * (-size % 4)]]
+        self._size += size + -size % 4
+        return offset
+
+    def view(self, pieces: Iterable[bytes], size: int, **fields: Any) -> int:
+        place = {"buffer": 0, "byteOffset": self.store(pieces, size), "byteLength": size}
+        return self.append("bufferViews", place | fields)
+
+    def accessor(self, view: int, dtype: np.dtype, count: int, kind: str, **fields: Any) -> int:
+        described = {"componentType": _COMPONENT_TYPES[dtype], "count": count, "type": kind}
+        return self.append("accessors", {"bufferView": view} | described | fields)
+
+    def array(self, values: np.ndarray, kind: str, *, bounds: bool = False, **view: Any) -> int:
+        """An accessor for `values` (count, width). Times and vertices must state their bounds."""
+        fields = {"min": values.min(axis=0).tolist(), "max": values.max(axis=0).tolist()}
+        stored = self.view([values.tobytes()], values.nbytes, **view)
+        return self.accessor(stored, values.dtype, len(values), kind, **fields if bounds else {})
+
+    def pieces(self) -> Iterator[bytes]:
+        """The whole file."""
+        if not self._size:
+            self.store([bytes(4)], 4)
+        self.tree["buffers"] = [{"byteLength": self._size}, *self.tree.get("buffers", [])[1:]]
+        text = json.dumps(self.tree, separators=(",", ":"), allow_nan=False).encode()
+        text += b" " * (-len(text) % 4)
+        if (total := 28 + len(text) + self._size) > LARGEST_FILE:
+            raise FormatError("A GLB file holds at most 4 GiB. Ask for fewer frames.")
+        yield struct.pack("<4sIII4s", MAGIC, 2, total, len(text), JSON_CHUNK) + text
+        yield struct.pack("<I4s", self._size, BINARY_CHUNK)
+        for pieces in self._pieces:
+            yield from filter(None, pieces)
+
+
+def repacked(file: GltfFile) -> GlbBuilder:
+    """All of a glTF file, with its buffers and pictures in one buffer. It changes `file.json`."""
+    document, builder = file.document, GlbBuilder(file.json)
+    # For each buffer, its new number and where it starts there. One that only stands in for
+    # compressed data has no bytes, and stays a buffer of its own.
+    moved, kept = {}, list[Any]([{}])
+    for index, buffer in enumerate(document.buffers):
+        if buffer.uri is None and not buffer.extensions.keys().isdisjoint(MESHOPT):
+            moved[index] = len(kept), 0
+            kept.append(file.json["buffers"][index])
+        else:
+            moved[index] = 0, builder.store([bytes(file.buffer(index))], buffer.byte_length)
+    file.json["buffers"] = kept
+    for view, raw in zip(document.buffer_views, file.json.get("bufferViews", []), strict=True):
+        packed = [
+            (view.extensions[n], raw["extensions"][n]) for n in MESHOPT if n in view.extensions
+        ]
+        for place, fields in ((view, raw), *packed):
+            number, start = moved[place.buffer or 0]
+            fields["buffer"], fields["byteOffset"] = number, start + place.byte_offset
+    for image, raw in zip(document.images, file.json.get("images", []), strict=True):
+        if image.uri is not None:
+            data = file.resource(raw.pop("uri"))
+            file.spend(len(data))
+            raw["mimeType"] = _image_type(file, image.uri, data)
+            raw["bufferView"] = builder.view([data], len(data))
+    return builder
+
+
+def _image_type(file: GltfFile, uri: str, data: bytes) -> str:
+    for (start, later), media_type in _IMAGE_TYPES.items():
+        if data.startswith(start) and data.startswith(later, 8):
+            return media_type
+    raise file.damaged(f"the picture {quoted(uri[:40])} is in no format that glTF can hold")

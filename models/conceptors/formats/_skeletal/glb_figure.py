@@ -1,0 +1,83 @@
+"""A plain figure for a skeleton that has no character: a spindle for each bone, skinned to it."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors.formats._skeletal.glb_builder import GlbBuilder
+from conceptors.motion._rig.aiming import cross, length, unit
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.kinematics import TO_Y_UP, to_quaternion
+
+# A spindle is widest this far along, and that wide for its length; but between these widths, in
+# lengths of the longest bone. A joint is a bead of the least width.
+_WAIST, _GIRTH, _THINNEST, _THICKEST = 0.2, 0.12, 0.03, 0.1
+# Its corners are the two ends and four around the waist. The faces turn outwards.
+_FACES = np.array(
+    [face for a, b in ((2, 3), (3, 4), (4, 5), (5, 2)) for face in ((0, b, a), (1, a, b))]
+)
+_VERTICES = 34962  # a buffer view's target
+_MATERIAL = {"baseColorFactor": [0.25, 0.45, 0.8, 1], "metallicFactor": 0, "roughnessFactor": 0.8}
+
+
+def figure(rig: Rig, first: Doubles, loose: Collection[int]) -> GlbBuilder:
+    """A scene whose node n is joint n, posed by `first`: (joints, 7) translations and quaternions.
+
+    No bone is drawn to the `loose` joints, which do not keep their place on their parents.
+    """
+    count, offsets = len(rig.joints), first[:, :3]
+    nodes = [
+        {"name": joint.name, "translation": own[:3].tolist(), "rotation": own[3:].tolist()}
+        | ({"children": children} if children else {})
+        for joint, own, children in zip(rig.joints, first, rig.children, strict=True)
+    ]
+    roots = [index for index, joint in enumerate(rig.joints) if joint.parent is None]
+    upright = to_quaternion(TO_Y_UP[rig.up]).tolist()
+    nodes.append({"name": "Armature", "rotation": upright, "children": roots})
+    nodes.append({"name": "Figure", "mesh": 0, "skin": 0})
+    builder = GlbBuilder(
+        {
+            "asset": {"version": "2.0", "generator": "conceptor-service"},
+            "scene": 0,
+            "scenes": [{"nodes": [count, count + 1]}],
+            "nodes": nodes,
+            "materials": [{"name": "Figure", "pbrMetallicRoughness": _MATERIAL}],
+        }
+    )
+
+    # The skin is bound in the zero pose, with each root at the origin.
+    places, bones = np.zeros((count, 3)), []
+    for index, joint in enumerate(rig.joints):
+        if joint.parent is not None:
+            places[index] = places[joint.parent] + offsets[index]
+            if index not in loose and offsets[index].any():
+                bones.append((joint.parent, offsets[index]))
+    longest = max((float(length(bone)[0]) for _, bone in bones), default=1.0)
+    bead = np.array([0, 2 * _THINNEST * longest, 0])
+    spindles = [_spindle(places[joint], bone, _WAIST, longest) for joint, bone in bones]
+    spindles += [_spindle(place - bead / 2, bead, 0.5, longest) for place in places]
+    # Without normals, viewers shade each face flat.
+    vertices = (np.array(spindles)[:, _FACES].reshape(-1, 3) @ TO_Y_UP[rig.up].T).astype("<f4")
+    joints, weights = np.zeros((len(vertices), 4), "<u2"), np.zeros((len(vertices), 4), "<f4")
+    joints[:, 0] = np.repeat([*(joint for joint, _ in bones), *range(count)], _FACES.size)
+    weights[:, 0] = 1
+    attributes = {
+        "POSITION": builder.array(vertices, "VEC3", bounds=True, target=_VERTICES),
+        "JOINTS_0": builder.array(joints, "VEC4", target=_VERTICES),
+        "WEIGHTS_0": builder.array(weights, "VEC4", target=_VERTICES),
+    }
+    builder.append("meshes", {"primitives": [{"attributes": attributes, "material": 0}]})
+    unbind = np.tile(np.eye(4, dtype="<f4"), (count, 1, 1))  # glTF stores by columns
+    unbind[:, :3, :3], unbind[:, 3, :3] = TO_Y_UP[rig.up], -places
+    matrices = builder.array(unbind.reshape(count, 16), "MAT4")
+    builder.append("skins", {"joints": list(range(count)), "inverseBindMatrices": matrices})
+    return builder
+
+
+def _spindle(start: Doubles, bone: Doubles, waist: float, longest: float) -> Doubles:
+    radius = np.clip(_GIRTH * length(bone), _THINNEST * longest, _THICKEST * longest)
+    side = radius * unit(cross(bone, np.eye(3)[np.abs(bone).argmin()]))
+    other = cross(unit(bone), side)
+    around = waist * bone + np.array([side, other, -side, -other])
+    return start + np.vstack([np.zeros(3), bone, around])

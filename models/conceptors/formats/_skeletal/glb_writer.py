@@ -1,0 +1,191 @@
+"""Writing GLB: a character's own file, or a plain figure, with one more animation."""
+
+import io
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
+from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._output import Output
+from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, repacked
+from conceptors.formats._skeletal.glb_figure import figure
+from conceptors.formats._skeletal.gltf import GltfScene
+from conceptors.formats._source import Source
+from conceptors.motion._retarget.character import glb_of
+from conceptors.motion._rig.anatomy import trunk
+from conceptors.motion._rig.joints import Rig, UniqueNames
+from conceptors.motion._rig.kinematics import Poser, in_parents, to_quaternion
+from conceptors.motion._rig.skeleton import rig_in
+
+ANIMATION_NAME = "conceptor"
+# A key is a translation and a quaternion, as 32-bit numbers.
+_KEY = np.dtype("<f4")
+_PATHS = {"translation": ("VEC3", slice(0, 3)), "rotation": ("VEC4", slice(3, 7))}
+# Beyond this many frames, their 32-bit times no longer keep apart.
+_MOST_FRAMES = 2**22
+_MOST_JOINTS = 2**16
+_BLOCK_FRAMES, _PIECE_BYTES, _MOST_IN_MEMORY = 512, 2**20, 2**24
+# A track that changes by less than this share of its size stands still.
+_STILL = 1e-6
+# A joint that strays this far from its parent, in its own offsets, is not at the end of a bone.
+_LOOSE = 0.25
+# A character has passed the caller's limits already.
+_NO_LIMITS = ReadLimits(max_channels=3 * _MOST_JOINTS, max_bytes=2**62)
+
+# From frames to the keys (nodes, frames, 7) of the animated nodes.
+Keyer = Callable[[Doubles], Doubles]
+
+
+def write_glb(output: Output) -> Iterator[bytes]:
+    if output.skeleton is None:
+        raise FormatError(
+            "GLB needs a skeleton, and these patterns have none. Upload whole clips of motion, "
+            "and AMC clips together with their ASF file; or ask for CSV or NPY."
+        )
+    if output.frame_rate is None:
+        raise FormatError("GLB needs a frame rate. Upload the clips again and give theirs.")
+    rig = rig_in(output.skeleton)
+    if len(rig.joints) > _MOST_JOINTS:
+        raise FormatError(f"GLB holds at most {_MOST_JOINTS:,} joints. Ask for BVH.")
+    most = min(_MOST_FRAMES, LARGEST_FILE // (7 * _KEY.itemsize * (len(rig.joints) + 1)))
+    if not 0 < output.frames <= most:
+        raise FormatError(
+            f"A GLB file of this skeleton holds 1 to {most:,} frames, not {output.frames:,}."
+        )
+    return _pieces(output, rig, output.frame_rate)
+
+
+def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
+    """glTF stores each joint's keys together, so nothing can be sent before the last frame."""
+    glb = output.character and glb_of(output.character)
+    scene = GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS)) if glb else None
+    nodes = list(scene.armature.joints if scene else range(len(rig.joints)))
+    keyer = _character_keyer(scene, rig) if scene else _figure_keyer(rig)
+    is_small = 7 * _KEY.itemsize * len(nodes) * output.frames <= _MOST_IN_MEMORY
+    with io.BytesIO() if is_small else tempfile.TemporaryFile() as spool:
+        tracks = _Tracks(spool, output.frames, map(keyer, _blocks(output.chunks)))
+        if scene:
+            builder = repacked(scene.file)
+            _spell_out_matrices(builder, scene, nodes)
+        else:
+            builder = figure(rig, tracks.first, _loose(rig, tracks))
+        _animate(builder, nodes, tracks, frame_rate)
+        yield from builder.pieces()
+
+
+class _Tracks:
+    """The keys of all nodes, sorted by node and path into a file."""
+
+    def __init__(self, spool: IO[bytes], frames: int, blocks: Iterable[Doubles]) -> None:
+        self._spool, self.frames, done = spool, frames, 0
+        for keys in blocks:
+            if not done:
+                self.first, last = keys[:, 0].copy(), keys[:, :1, 3:]
+                self.stray = np.zeros_like(self.first)
+            # q and −q are one rotation, but some players take the long way between them.
+            steps = np.concatenate([last, keys[..., 3:]], axis=1)
+            flips = np.where((steps[:, 1:] * steps[:, :-1]).sum(axis=-1) < 0, -1, 1)
+            keys[..., 3:] *= np.cumprod(flips, axis=1)[..., None]
+            last = keys[:, -1:, 3:]
+            self.stray = np.maximum(self.stray, np.abs(keys - self.first[:, None]).max(axis=1))
+            if np.abs(keys).max() > np.finfo(_KEY).max:
+                raise FormatError(f"A position after frame {done} is too large for GLB.")
+            for row, own in enumerate(keys.astype(_KEY)):
+                for _, part in _PATHS.values():
+                    spool.seek(self._start(row, part) + done * own[0, part].nbytes)
+                    spool.write(own[:, part].tobytes())
+            done += keys.shape[1]
+
+    def size(self, part: slice) -> int:
+        return _KEY.itemsize * self.frames * (part.stop - part.start)
+
+    def read(self, row: int, part: slice) -> Iterator[bytes]:
+        self._spool.seek(self._start(row, part))
+        for left in range(self.size(part), 0, -_PIECE_BYTES):
+            yield self._spool.read(min(left, _PIECE_BYTES))
+
+    def _start(self, row: int, part: slice) -> int:
+        return _KEY.itemsize * self.frames * (7 * row + part.start)
+
+
+def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: float) -> None:
+    times = (np.arange(tracks.frames)[:, None] / rate).astype(_KEY)
+    ends = np.unique(times[[0, -1]], axis=0)
+    every, both = (builder.array(keys, "SCALAR", bounds=True) for keys in (times, ends))
+    channels, samplers = [], list[dict[str, int]]()
+    for row, node in enumerate(nodes):
+        for path, (kind, part) in _PATHS.items():
+            first, default = tracks.first[row, part], builder.tree["nodes"][node].get(path, 0)
+            slack = _STILL * np.abs(first).max()
+            if tracks.stray[row, part].max() > slack:
+                view = builder.view(tracks.read(row, part), tracks.size(part))
+                keys = {"input": every, "output": builder.accessor(view, _KEY, len(times), kind)}
+            elif path == "rotation" or np.abs(first - np.array(default, float)).max() > slack:
+                held = np.tile(first.astype(_KEY), (len(ends), 1))
+                keys = {"input": both, "output": builder.array(held, kind)}
+            else:
+                continue
+            channels.append({"sampler": len(samplers), "target": {"node": node, "path": path}})
+            samplers.append(keys)
+    taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
+    name = taken.new(ANIMATION_NAME)
+    builder.append("animations", {"name": name, "channels": channels, "samplers": samplers})
+
+
+def _figure_keyer(rig: Rig) -> Keyer:
+    poser = Poser(rig)
+
+    def keys(values: Doubles) -> Doubles:
+        places, turns = in_parents(rig, *poser.pose(values))
+        return np.concatenate([places, to_quaternion(turns)], axis=-1)
+
+    return keys
+
+
+def _character_keyer(scene: GltfScene, rig: Rig) -> Keyer:
+    """`rig` is the character's own, but for its channels."""
+    poser = Poser(rig)
+
+    def keys(values: Doubles) -> Doubles:
+        transforms = scene.armature.transforms(*poser.pose(values)).values()
+        places = np.array([own.translation for own in transforms])
+        turns = np.array([own.rotation for own in transforms])
+        return np.concatenate([places, to_quaternion(turns)], axis=-1)
+
+    return keys
+
+
+def _spell_out_matrices(builder: GlbBuilder, scene: GltfScene, nodes: Sequence[int]) -> None:
+    """glTF allows no matrix on a node that is animated."""
+    for index in nodes:
+        node, default = builder.tree["nodes"][index], scene.nodes[index].default
+        if node.pop("matrix", None) is not None:
+            node["translation"], node["scale"] = (
+                default.translation[0].tolist(),
+                default.scale[0].tolist(),
+            )
+            node["rotation"] = to_quaternion(default.rotation[0]).tolist()
+
+
+def _loose(rig: Rig, tracks: _Tracks) -> set[int]:
+    strays = tracks.stray[:, :3].max(axis=1) > _LOOSE * np.abs(tracks.first[:, :3]).max(axis=1)
+    travellers = {index for index in trunk(rig) if rig.translations[index].axes}
+    placed = {index for index, joint in enumerate(rig.joints) if joint.parent in (None, 0)}
+    return {*np.flatnonzero(strays).tolist(), *(travellers & placed)}
+
+
+def _blocks(chunks: Iterable[Doubles]) -> Iterator[Doubles]:
+    """The same frames in blocks of one size, however small or large the chunks are."""
+    waiting, count = [], 0
+    for chunk in chunks:
+        waiting.append(chunk)
+        if (count := count + len(chunk)) >= _BLOCK_FRAMES:
+            frames, count = np.concatenate(waiting), count % _BLOCK_FRAMES
+            yield from frames[: len(frames) - count].reshape(-1, _BLOCK_FRAMES, frames.shape[1])
+            waiting = [frames[len(frames) - count :]]
+    if count:
+        yield np.concatenate(waiting)

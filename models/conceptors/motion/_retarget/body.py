@@ -1,0 +1,167 @@
+"""A humanoid measured in a pose of reference, so that its joints' axes no longer matter.
+
+Each part of the body gets a frame that means the same on every skeleton. A limb's bone has the
+frame (along the bone, along the hinge of the knee or elbow, their cross product). The trunk and the
+feet have the frame (left, up, ahead). To copy a pose is to make the frames of two bodies agree.
+"""
+
+import math
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
+from conceptors.motion._retarget.limbs import ARM, LEG
+from conceptors.motion._retarget.names import SIDES
+from conceptors.motion._retarget.roles import Roles
+from conceptors.motion._rig.aiming import across, cross, dot, length, unit
+from conceptors.motion._rig.kinematics import turned
+
+# Lengths here are in leg lengths.
+# A zero pose is a T-pose or A-pose if its left and right mirror each other within this.
+_MIRRORED = 0.12
+_STRAIGHT_LEGS = math.cos(math.radians(35))
+# A joint's own axis is taken for the body's if it is within this angle of it.
+_SAME_AXIS = math.cos(math.radians(22))
+# An elbow or knee that is bent this far shows where its hinge is.
+_BENT = math.sin(math.radians(20))
+# Joints above the hips that stay this near to them are part of the pelvis.
+_PELVIS = 0.35
+# A foot stands flat while its ankle is this near its lowest, unless it is tipped over.
+_LOW_ANKLE, _TIPPED = 0.02, math.cos(math.radians(40))
+# A sprinter's heel never comes down, so frames correct the pitch of a T-pose's foot only this far.
+_HEEL = math.sin(math.radians(10))
+# A foot points where its ball is, if that is roughly ahead and not right under the ankle.
+_FORWARD, _SHORTEST_FOOT = math.cos(math.radians(60)), 0.04
+# The lower foot is on the floor for more than this share of a clip, even of a run.
+_GROUNDED = 0.2
+# The height of the ball of the foot, where no frame shows the floor.
+_SOLE = 0.025
+
+
+class Body:
+    """`roles` holds all the required ones. Everything is seen with y up."""
+
+    def __init__(self, figure: Figure, roles: Roles) -> None:
+        self.figure, self.roles = figure, roles
+        self.legs = np.array([[roles[f"{side}_{part}"] for part in LEG] for side in SIDES])
+        self.arms = np.array([[roles[f"{side}_{part}"] for part in ARM] for side in SIDES])
+        bones = length(np.diff(figure.positions[self.legs], axis=1))
+        self.leg_length = float(np.median(bones, axis=2).sum() / 2)
+        self.pelvis = self._find_pelvis()
+
+        turns, mean = figure.rest_turns(), figure.mean_turns()
+        self.positions = figure.assembled(turns)[0]
+        rests = self._is_at_ease()
+        turns = turns if rests else mean
+        above = lineage(figure.parents, figure.parents[self.pelvis])
+        turns[above] = figure.local[1][above, 0]
+        # The pose of reference: each joint's local rotation, world position and world rotation.
+        self.turns, (self.positions, self.rotations) = turns, figure.assembled(turns)
+
+        # Rigs whose zero pose is no pose have each bone along an axis of its joint.
+        shins = unit(figure.offsets[self.legs[:, 1:]])
+        has_axes = not rests and bool(np.abs(shins).max(axis=-1).min() > 0.999)
+        axes = self._trunk_axes()
+        if rests or has_axes:
+            axes = _squared(axes, self.rotations[roles["hips"]])
+        self.axes = axes
+        # For each joint, the frame (3, 3) of its part of the body, in the pose of reference.
+        self.frames = np.array(
+            [_squared(axes, own) if has_axes else axes for own in self.rotations]
+        )
+        for side in SIDES:
+            self._measure_limb([roles[f"{side}_{part}"] for part in ARM], axes[:, 2], rests)
+            self._measure_limb([roles[f"{side}_{part}"] for part in LEG], -axes[:, 2], rests)
+        # From each ankle to the ball of its foot, in the foot's frame.
+        self.balls = np.array([self._measure_foot(side, rests) for side in SIDES])
+        self.floor = self._find_floor()
+
+    def heel_lift(self, feet: Doubles) -> Doubles:
+        """How far the ankles (2, frames) rise, with the feet's frames, if the balls stay down."""
+        return self.balls[:, None, 1] - turned(feet, self.balls[:, None])[..., 1]
+
+    def chain(self, first: str, last: str) -> list[int]:
+        """The joints from one role down to another, as far as the map has them."""
+        ends = [self.roles[role] for role in (first, last) if role in self.roles]
+        line = lineage(self.figure.parents, ends[-1]) if ends else []
+        return line[: line.index(ends[0]) + 1][::-1] if line and ends[0] in line else ends
+
+    def _find_pelvis(self) -> int:
+        """The highest joint that moves with the hips. A root on the floor does not."""
+        parents, positions = self.figure.parents, self.figure.positions
+        shared = meeting(parents, self.roles["hips"], self.roles.get("chest", self.roles["hips"]))
+        top, *above = lineage(parents, self.roles["hips"] if shared is None else shared)
+        for joint in above:
+            if length(positions[joint] - positions[top]).max() > _PELVIS * self.leg_length:
+                break
+            top = joint
+        return top
+
+    def _trunk_axes(self) -> Doubles:
+        hips, shoulders = self.positions[self.legs[:, 0]], self.positions[self.arms[:, 0]]
+        return _frame(hips[0] - hips[1], shoulders.mean(axis=0) - hips.mean(axis=0))
+
+    def _is_at_ease(self) -> bool:
+        axes, hips = self._trunk_axes(), self.positions[self.legs[:, 0]]
+        limbs = (self.positions[np.hstack([self.legs, self.arms])] - hips.mean(axis=0)) @ axes
+        mirrored = length(limbs[0] - limbs[1] * [-1, 1, 1]).max() < _MIRRORED * self.leg_length
+        return bool(mirrored and unit(limbs[0, 0] - limbs[0, 2])[1] > _STRAIGHT_LEGS)
+
+    def _measure_limb(self, limb: list[int], flexing: Doubles, rests: bool) -> None:
+        """`flexing` is the way in which the lower bone goes when the limb bends."""
+        upper, lower = unit(np.diff(self.positions[limb], axis=0))
+        hinge, bent = cross(upper, flexing), cross(upper, lower)
+        # A modeller may have bent an arm sideways; a performer cannot.
+        if length(bent) > _BENT and (not rests or dot(unit(bent), unit(hinge)) > 0.5):
+            hinge = bent
+        self.frames[limb] = _frame(upper, hinge), _frame(lower, hinge), _frame(lower, hinge)
+
+    def _measure_foot(self, side: str, rests: bool) -> Doubles:
+        """Set a foot's frame by how it stands on the floor, which a zero pose need not show."""
+        foot, toes = self.roles[f"{side}_foot"], self.roles.get(f"{side}_toes")
+        left, up, ahead = self.axes.T
+        ups = UP @ (self.figure.rotations[foot] @ self.rotations[foot].T)
+        heights, slack = self.figure.positions[foot, :, 1], _LOW_ANKLE * self.leg_length
+        flat = [
+            ups[frames[heights[frames] <= heights[frames].min() + slack]]
+            for frames in self.figure.by_clip(ups @ up > _TIPPED)
+        ]
+        if flat:
+            up = unit(np.concatenate(flat).mean(axis=0))
+            if rests:
+                up = unit(across(up, ahead) + np.clip(dot(up, ahead), -_HEEL, _HEEL) * ahead)
+        ball = np.zeros(3) if toes is None else self.positions[toes] - self.positions[foot]
+        level = across(ball, up)
+        if dot(unit(level), ahead) > _FORWARD and length(level) > _SHORTEST_FOOT * self.leg_length:
+            left = cross(up, ball)
+        self.frames[foot] = _frame(across(left, up), up)
+        return ball @ self.frames[foot]
+
+    def _find_floor(self) -> float:
+        """The height of an ankle whose foot stands flat on the floor."""
+        ankles = self.legs[:, 2]
+        fitted = self.rotations[ankles].swapaxes(1, 2) @ self.frames[ankles]
+        feet = self.figure.rotations[ankles] @ fitted[:, None]
+        heights = self.figure.positions[ankles, :, 1] - np.maximum(self.heel_lift(feet), 0)
+        lower = np.where(feet[..., 1, 1] > _TIPPED, heights, np.inf).min(axis=0)
+        floors = [np.quantile(lower[own], _GROUNDED) for own in self.figure.by_clip(lower < np.inf)]
+        guess = _SOLE * self.leg_length - self.balls[:, 1].mean()
+        return float(np.median(floors) if floors else guess)
+
+
+def _frame(first: Doubles, second: Doubles) -> Doubles:
+    """The rotation whose columns are along `first`, towards `second`, and square to both."""
+    first = unit(first)
+    if length(across(unit(second), first)) < 1e-6:
+        second = np.eye(3)[np.abs(first).argmin()]
+    second = unit(across(second, first))
+    return np.stack([first, second, cross(first, second)], axis=-1)
+
+
+def _squared(axes: Doubles, own: Doubles) -> Doubles:
+    """`axes`, moved onto the nearest axes of a joint with the rotation `own`, if those are near."""
+    local = own.T @ axes
+    if np.abs(local).max(axis=0).min() < _SAME_AXIS:
+        return axes
+    return own @ np.rint(local)

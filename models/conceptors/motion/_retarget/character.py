@@ -1,0 +1,124 @@
+"""A character: a rig that motion can be put on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conceptors._arrays import Doubles
+from conceptors.motion._retarget.body import Body
+from conceptors.motion._retarget.humanoid import rig_for
+from conceptors.motion._retarget.matching import Party, Transfer, match, overridden
+from conceptors.motion._retarget.roles import Roles
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Character:
+    """A rig to put motion on, with its meshes if it has any. `formats.read_character` makes one."""
+
+    name: str
+    # Its rig, and the frames that show how it stands.
+    _party: Party
+    # The whole of it as one GLB file, if it came as glTF.
+    _glb: bytes | None = None
+    _remarks: tuple[str, ...] = ()
+    _overrides: Mapping[str, str | None] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f'<Character "{self.name}" of {len(self.joints)} joints>'
+
+    @property
+    def joints(self) -> tuple[str, ...]:
+        return tuple(joint.name for joint in self._party.rig.joints if not joint.end_site)
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        """Its joints, with the channels that another humanoid's motion takes on it."""
+        if self._party.lack(self._roles):
+            return Skeleton(self._party.rig)
+        return Skeleton(rig_for(Body(self._party.figure, self._roles), {}))
+
+    @property
+    def joint_map(self) -> dict[str, str]:
+        """The joint for each role that it has, such as "hips" or "left_upper_leg"."""
+        return {role: self._party.rig.joints[joint].name for role, joint in self._roles.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not (lack := self._party.lack(self._roles)):
+            return self._remarks
+        return (
+            *self._remarks,
+            f"This is not a whole humanoid: {lack}. It takes only the motion of its own skeleton, "
+            "unless the joint map is corrected.",
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two characters only if motion comes out the same on both."""
+        described = [self._party.rig.model_dump(mode="json"), sorted(self._overrides.items())]
+        stance = self._party.figure.frames.round(4) + 0.0
+        return hashlib.sha256(json.dumps(described).encode() + stance.tobytes()).hexdigest()[:16]
+
+    def with_joint_map(self, overrides: Mapping[str, str | None]) -> Character:
+        """A copy with parts of the map changed. Raises PatternError for a joint that it lacks.
+
+        A key is a role, or a joint of the skeleton whose motion it will get. A value is one of the
+        character's joints, or None to have nothing follow the key.
+        """
+        overridden(self._party, overrides)
+        return replace(self, _overrides={**self._overrides, **overrides})
+
+    def matches(self, skeleton: Skeleton, values: ArrayLike | None = None) -> dict[str, str]:
+        """For each joint of `skeleton` that drives one of the character's, the name of that one.
+
+        `values` are some frames of its motion, which help where its zero pose is not a body that
+        stands. Raises PatternError, with the joints that are missing, if the two do not match.
+        """
+        rig, clips = rig_in(skeleton), []
+        if values is not None:
+            clips.append(np.asarray(values, dtype=np.float64))
+            skeleton.positions(clips[0][:1])  # checks the shape
+        transfer = transfer_onto(self, rig, clips, frame_rate=1.0)
+        pairs = (
+            (rig.joints[i], transfer.rig.joints[j]) for i, j in sorted(transfer.matches.items())
+        )
+        return {theirs.name: ours.name for theirs, ours in pairs if not ours.end_site}
+
+    @cached_property
+    def _roles(self) -> Roles:
+        return self._party.finder.roles(overridden(self._party, self._overrides))
+
+
+def make_character(
+    name: str, rig: Rig, clips: Sequence[Doubles], glb: bytes | None, warnings: Sequence[str]
+) -> Character:
+    return Character(name, Party(f'"{name}"', rig, clips), glb, tuple(warnings))
+
+
+def glb_of(character: Character) -> bytes | None:
+    return character._glb
+
+
+def transfer_onto(
+    character: Character, rig: Rig, clips: Sequence[Doubles], frame_rate: float
+) -> Transfer:
+    source = Party("the source skeleton", rig, clips)
+    return match(source, character._party, character._overrides, frame_rate)
+
+
+def has_joints_of(character: Character, rig: Rig) -> bool:
+    """Whether frames of `rig` are on the character already."""
+    own, other = (
+        (one.up, [(j.name, j.parent, j.offset) for j in one.joints])
+        for one in (character._party.rig, rig)
+    )
+    return own == other

@@ -1,0 +1,48 @@
+"""Whole clips from one rig to another, so that they can share a model."""
+
+import math
+from collections.abc import Sequence
+
+from conceptors._arrays import Doubles
+from conceptors.motion._retarget.matching import Party, match
+from conceptors.motion._retarget.same import bones, same_joints
+from conceptors.motion._rig.aiming import dot, length
+from conceptors.motion._rig.joints import Rig
+
+# Performers on one rig differ in the directions of their long bones by less than this. A T-pose
+# and an A-pose differ by more.
+_SAME_POSE = math.cos(math.radians(25))
+# A bone is long if it is this share of the longest.
+_LONG = 0.5
+
+
+def differs(rig: Rig, other: Rig) -> bool:
+    """Whether the same angles would not give the same pose: other joints, or another zero pose."""
+    pairs = same_joints(rig, other)
+    if pairs is None or same_joints(other, rig) is None:
+        return True
+    first, second = bones(rig, other, pairs)
+    sizes = length(first), length(second)
+    is_long = (sizes[0] > _LONG * sizes[0].max()) & (sizes[1] > _LONG * sizes[1].max())
+    return bool((is_long & (dot(first, second) < _SAME_POSE * sizes[0] * sizes[1])).any())
+
+
+def retarget_clips(
+    source: Rig,
+    clips: Sequence[Doubles],
+    frame_rate: float,
+    target: Rig,
+    target_clips: Sequence[Doubles],
+    names: tuple[str, str],
+) -> tuple[Rig, list[Doubles]]:
+    """`target` with any channels that the motion needs, and `clips` in those, on its floor.
+
+    `names` are those of a clip of the source and of the target. Raises PatternError.
+    """
+    parties = Party(f'"{names[0]}"', source, clips), Party(f'"{names[1]}"', target, target_clips)
+    transfer = match(*parties, {}, frame_rate)
+    fresh, results = transfer.state, []
+    for clip in clips:
+        transfer.state = fresh
+        results.append(transfer.apply(clip))
+    return transfer.rig, results

@@ -1,0 +1,142 @@
+"""Choosing how the motion of one skeleton goes onto another, or saying why it cannot."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
+from conceptors.motion._retarget.body import Body
+from conceptors.motion._retarget.figure import Figure, lineage
+from conceptors.motion._retarget.humanoid import HumanoidTransfer
+from conceptors.motion._retarget.limbs import ARM, LEG
+from conceptors.motion._retarget.names import SIDES
+from conceptors.motion._retarget.roles import REQUIRED, ROLES, RoleFinder, Roles
+from conceptors.motion._retarget.same import SameTransfer, is_same_build, same_joints
+from conceptors.motion._rig.aiming import length
+from conceptors.motion._rig.joints import Rig
+
+Transfer = HumanoidTransfer | SameTransfer
+JointMap = Mapping[str, str | None]
+
+
+class Party:
+    """One of the two skeletons. `label` names it in messages, with its own quotes."""
+
+    def __init__(self, label: str, rig: Rig, clips: Sequence[Doubles]) -> None:
+        self.label, self.rig, self.figure = label, rig, Figure(rig, clips)
+        self.places = {joint.name: index for index, joint in enumerate(rig.joints)}
+
+    @cached_property
+    def finder(self) -> RoleFinder:
+        return RoleFinder(self.figure)
+
+    def joint(self, name: str | None) -> int | None:
+        if name is not None and name not in self.places:
+            raise PatternError(
+                f'The joint map names "{name[:80]}", but {self.label} has no such joint. '
+                f"Its joints are {_listed([j.name for j in self.rig.joints if not j.end_site])}."
+            )
+        return None if name is None else self.places[name]
+
+    def lack(self, roles: Roles) -> str | None:
+        """Why these roles do not make a humanoid, as a clause, or None if they do."""
+        if missing := [role for role in REQUIRED if role not in roles]:
+            stance = "stands on four legs, so it " if self.finder.on_all_fours else ""
+            return f"{self.label} {stance}has no joint for {', '.join(missing)}"
+        names = {role: self.rig.joints[joint].name for role, joint in roles.items()}
+        owners = {roles[role]: role for role in reversed(roles)}
+        for role, joint in roles.items():
+            if (owner := owners[joint]) != role:
+                return f'{self.label} has "{names[role]}" for both {owner} and {role}'
+        positions, parents = self.figure.positions[:, 0], self.figure.parents
+        least = 1e-6 * np.ptp(positions, axis=0).max()
+        for side in SIDES:
+            for limb in (LEG, ARM):
+                line = ["hips", *(f"{side}_{part}" for part in limb)]
+                for place, role in enumerate(line[1:], 1):
+                    for above in line[:place]:
+                        if roles[role] in lineage(parents, roles[above]):
+                            return f'in {self.label}, {above} ("{names[above]}") hangs from {role}'
+                    bone = positions[roles[role]] - positions[roles[line[place - 1]]]
+                    if place > 1 and length(bone) <= least:
+                        return f"in {self.label}, {line[place - 1]} and {role} are in one place"
+        return None
+
+
+def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) -> Transfer:
+    """Raises PatternError, with the joints that are missing, if there is no way."""
+    namesakes = same_joints(source.rig, target.rig)
+    if namesakes is None or not is_same_build(source.rig, target.rig):
+        theirs, ours, pairs = _resolve(source, target, joint_map)
+        lacks = [lack for lack in (source.lack(theirs), target.lack(ours)) if lack]
+        if not lacks:
+            bodies = Body(source.figure, theirs), Body(target.figure, ours)
+            return HumanoidTransfer(*bodies, pairs, frame_rate)
+        if namesakes is None:
+            raise PatternError(
+                f"The motion of {source.label} cannot be put on {target.label}: "
+                f"{'; and '.join(lacks)}. Different skeletons must both be humanoids. If a joint "
+                "was overlooked or mistaken, name it in the character's joint map."
+            )
+    still = dict(zip(target.rig.channels, target.figure.frames[0], strict=True))
+    return SameTransfer(source.rig, target.rig, namesakes, still)
+
+
+def overridden(target: Party, joint_map: JointMap) -> dict[str, int | None]:
+    """The entries of a joint map that name a role."""
+    joints = {key: target.joint(name) for key, name in joint_map.items()}
+    return {key: joint for key, joint in joints.items() if key in ROLES}
+
+
+def _resolve(
+    source: Party, target: Party, joint_map: JointMap
+) -> tuple[Roles, Roles, dict[int, int]]:
+    """The roles of both, and for further joints of the target the source's that they follow.
+
+    An entry that pairs two joints gives the role of one of them to the other.
+    """
+    our_changes, their_changes = overridden(target, joint_map), dict[str, int | None]()
+    theirs, ours = (
+        {joint: role for role, joint in party.finder.roles(changes).items()}
+        for party, changes in ((source, their_changes), (target, our_changes))
+    )
+    pairs, silent = {}, set()
+    for key, name in joint_map.items():
+        if key in ROLES:
+            continue
+        if key not in source.places:
+            raise PatternError(
+                f'The joint map has the key "{key[:80]}", which is neither a joint of '
+                f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
+            )
+        followed, joint = source.places[key], target.joint(name)
+        if followed in theirs:
+            our_changes[theirs[followed]] = joint
+        elif joint in ours:
+            their_changes[ours[joint]] = followed
+        elif joint is None:
+            silent.add(followed)
+        else:
+            pairs[joint] = followed
+    their_roles, our_roles = source.finder.roles(their_changes), target.finder.roles(our_changes)
+    taken = [
+        {j for joint in roles.values() for j in lineage(party.figure.parents, joint)}
+        for party, roles in ((source, their_roles), (target, our_roles))
+    ]
+    taken[1] |= {*ours, *(i for i, joint in enumerate(target.rig.joints) if joint.end_site)}
+    # A tail, a skirt or a jaw follows its namesake, if it is on the body.
+    for name, joint in target.places.items():
+        followed = source.places.get(name, -1)
+        is_free = followed >= 0 and followed not in taken[0] | silent and joint not in taken[1]
+        if is_free and not set(lineage(target.figure.parents, joint)).isdisjoint(
+            our_roles.values()
+        ):
+            pairs.setdefault(joint, followed)
+    return their_roles, our_roles, pairs
+
+
+def _listed(names: Sequence[str], most: int = 40) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(f'"{name}"' for name in names[:most]) + more

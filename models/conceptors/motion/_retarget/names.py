@@ -1,0 +1,61 @@
+"""What a joint's name says about it: "mixamorig:LeftUpLeg", "thigh_l", "lfemur", "J_Bip_L_Hand"."""
+
+import re
+from typing import NamedTuple
+
+SIDES = ("left", "right")
+FINGERS = ("thumb", "index", "middle", "ring", "little")
+
+# The first row that a name's letters fit says which parts it can be. Some words are used for
+# two: Mixamo's "Leg" is the shin and its "Shoulder" the collarbone, but SMPL's is the upper arm.
+_PARTS = (
+    ("twist|roll|share", ("twist",)),
+    ("thumb", ("thumb",)),
+    ("index", ("index",)),
+    ("middle|^mid$|handmid", ("middle",)),
+    ("(?<![pt])ring", ("ring",)),
+    ("pinky|pinkie|little", ("little",)),
+    ("finger", ("finger",)),
+    ("up(per)?leg|legup|thigh|femur", ("upper_leg",)),
+    ("low(er)?leg|leglow|foreleg|shin|calf|knee|tibia|shank", ("lower_leg",)),
+    ("toe|ball", ("toes",)),
+    ("foot|ankle", ("foot",)),
+    ("leg", ("upper_leg", "lower_leg", "foot")),
+    ("hip|pelvis|buttock", ("hips", "upper_leg")),
+    ("up(per)?arm|armup|humerus", ("upper_arm",)),
+    ("forearm|low(er)?arm|armlow|elbow|radius", ("lower_arm",)),
+    ("hand|wrist|palm", ("hand",)),
+    ("clavicle|collar|scapula", ("shoulder",)),
+    ("shoulder|shldr", ("shoulder", "upper_arm")),
+    ("arm(?!ature)", ("upper_arm", "lower_arm", "hand")),
+    ("head", ("head",)),
+    ("neck", ("neck",)),
+    ("spine|chest|torso|abdomen|back|thorax|tail|root", ("trunk",)),
+)
+_HELPERS = frozenset(
+    ("ik", "fk", "pole", "target", "ctrl", "control", "mch", "org", "helper", "dummy", "socket")
+)
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+# Acclaim joins the side to the part: "lfemur", "rhand".
+_JOINED_SIDE = re.compile(
+    r"(left|right)|([lr])(?=hip|femur|tibia|thigh|knee|shin|ankle|foot|toe|clavicle|collar|"
+    r"shoulder|humerus|radius|elbow|wrist|hand|finger|thumb|upper|lower|forearm|leg|arm)"
+)
+
+
+class Meaning(NamedTuple):
+    side: str | None
+    parts: tuple[str, ...]
+    # Whether it is one of the handles by which an animator poses the bones.
+    is_helper: bool
+
+
+def meaning(name: str) -> Meaning:
+    side, words = None, []
+    for word in map(str.lower, _WORD.findall(re.split("[:|]", name)[-1])):
+        if found := _JOINED_SIDE.match(word) or re.fullmatch("[lr]", word):
+            side, word = SIDES[word[0] == "r"], word[found.end() :]
+        words.append(word)
+    letters = "".join(words)
+    parts = next((parts for pattern, parts in _PARTS if re.search(pattern, letters)), ())
+    return Meaning(side, parts, not _HELPERS.isdisjoint(words))

@@ -1,0 +1,201 @@
+"""The joint map of a humanoid: which joint is its hips, its left upper leg, and so on."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
+from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
+from conceptors.motion._retarget.names import FINGERS, SIDES
+from conceptors.motion._rig.aiming import across, cross, dot, length, unit
+
+Roles = dict[str, int]
+
+LIMB_ROLES = tuple(f"{side}_{part}" for limb in (LEG, ARM) for side in SIDES for part in limb)
+FINGER_ROLES = tuple(f"{s}_{finger}_{n}" for s in SIDES for finger in FINGERS for n in (1, 2, 3))
+REQUIRED = ("hips", *LIMB_ROLES)
+ROLES = (
+    *("hips", "spine", "chest", "neck", "head"),
+    *(f"{side}_{part}" for side in SIDES for part in (*LEG, "toes", "shoulder", *ARM)),
+    *FINGER_ROLES,
+)
+
+# A body stands on two legs if its trunk is within this angle of their line. A fox's is at 90°.
+_STANDING = math.cos(math.radians(50))
+# Toes that are this far ahead of the ankles, in leg lengths, show which way a body faces.
+_CLEAR_TOES = 0.04
+# A ball of the foot or a knuckle is no nearer to its ankle or wrist than this, in leg lengths.
+_SHORTEST_BONE = 0.02
+_IN_PALM = re.compile("carpal|inhand", re.IGNORECASE)
+
+
+class RoleFinder:
+    def __init__(self, figure: Figure) -> None:
+        self._figure, self._joints = figure, figure.rig.joints
+        limbs = LimbFinder(figure)
+        self._names, self._parents = limbs.names, limbs.parents
+        self._children: list[list[int]] = [[] for _ in self._joints]
+        for joint, parent in enumerate(self._parents):
+            if parent is not None:
+                self._children[parent].append(joint)
+        self._rest = figure.assembled(figure.rest_turns())[0][:, None]
+        legs, arms = limbs.find()
+        self._size = (legs or arms).limbs[0].length if legs or arms else 1.0  # type: ignore[union-attr]
+        self.on_all_fours = bool(legs and arms and not self._stands(legs, arms))
+        self._limbs = self._sided(legs, None if self.on_all_fours else arms)
+
+    def roles(self, overrides: Mapping[str, int | None]) -> Roles:
+        """The map, in which whatever is not overridden follows from the limbs that are."""
+        found: Roles = {}
+
+        def settle(role: str, joint: int | None) -> None:
+            if role in overrides:
+                joint = overrides[role]
+            elif joint in overrides.values() or joint in found.values():
+                return
+            if joint is not None:
+                found[role] = joint
+
+        for role in LIMB_ROLES:
+            settle(role, self._limbs.get(role))
+        settle("hips", self._hub(found, "upper_leg"))
+        chest = self._hub(found, "upper_arm")
+        settle("chest", chest)
+        chest = found.get("chest", chest)
+        settle("spine", self._first_towards(chest, found.get("hips")))
+        settle("head", self._head(found, chest))
+        settle("neck", self._first_towards(found.get("head"), chest))
+        for side in SIDES:
+            settle(f"{side}_shoulder", self._first_towards(found.get(f"{side}_upper_arm"), chest))
+            settle(f"{side}_toes", self._toes(found.get(f"{side}_foot")))
+            for finger in FINGERS:
+                chain = self._finger(found.get(f"{side}_lower_arm"), finger)
+                for count in range(3):
+                    settle(f"{side}_{finger}_{count + 1}", chain[count] if chain[count:] else None)
+        return {role: found[role] for role in ROLES if role in found}
+
+    def _stands(self, legs: Pair, arms: Pair) -> bool:
+        """In the zero pose, or else in most frames: on some rigs the zero pose is no pose."""
+        for positions in (self._rest, self._figure.positions):
+            hips, feet = _middle(positions, legs, 0), _middle(positions, legs, 2)
+            trunk = _middle(positions, arms, 0) - hips
+            if np.median(dot(unit(trunk), unit(hips - feet))) > _STANDING:
+                return True
+        return False
+
+    def _sided(self, legs: Pair | None, arms: Pair | None) -> Roles:
+        """Which limb is the left. Toes outvote names, which a mirrored file has swapped."""
+        positions, found = self._figure.positions, Roles()
+        left = np.array([1.0, 0.0, 0.0])  # as in glTF, when nothing else tells
+        for pair, parts in ((legs, LEG), (arms, ARM)):
+            if pair is None:
+                continue
+            first, second = (limb.joints for limb in pair.limbs)
+            towards_first = unit(positions[first[0]] - positions[second[0]])
+            named = [self._names[limb[0]].side for limb in (first, second)]
+            vote = float(np.median(dot(towards_first, left)))
+            if pair is legs or legs is None:
+                by_toes = self._toes_ahead(pair, towards_first) if pair is legs else 0.0
+                by_name = named.count("left") and (1 if named[0] == "left" else -1)
+                vote = by_toes if abs(by_toes) > _CLEAR_TOES else by_name or by_toes or vote
+            left = towards_first if vote >= 0 else -towards_first
+            for side, limb in zip(SIDES, (first, second)[:: 1 if vote >= 0 else -1], strict=True):
+                joints = (*limb[:2], self._hand(limb[2]) if pair is arms else limb[2])
+                found |= {f"{side}_{part}": j for part, j in zip(parts, joints, strict=True)}
+        return found
+
+    def _toes_ahead(self, legs: Pair, left: Doubles) -> float:
+        """How far the toes, or failing them the knees, are ahead if the left is `left`."""
+        positions, ahead = self._figure.positions, []
+        for hip, knee, ankle in (limb.joints for limb in legs.limbs):
+            toes = self._toes(ankle)
+            up = unit(positions[knee if toes else hip] - positions[ankle])
+            reach = across(positions[toes or knee] - positions[ankle], up)
+            ahead.append(dot(reach, cross(left, up)) / self._size)
+        return float(np.median(ahead))
+
+    def _hub(self, found: Roles, part: str) -> int | None:
+        tops = [found[role] for side in SIDES if (role := f"{side}_{part}") in found]
+        return meeting(self._parents, *tops) if len(tops) == 2 else None
+
+    def _first_towards(self, end: int | None, start: int | None) -> int | None:
+        """The first joint on the way to `end` from which `start` does not hang."""
+        if end is None or start is None:
+            return None
+        shared = set(lineage(self._parents, start))
+        return next((j for j in reversed(lineage(self._parents, end)) if j not in shared), None)
+
+    def _below(self, top: int, skipped: frozenset[int] = frozenset()) -> list[int]:
+        """The joints under `top`, nearest first, without helpers and the `skipped` branches."""
+        found = [top]
+        for joint in found:
+            children = self._children[joint]
+            found += [j for j in children if j not in skipped and not self._names[j].is_helper]
+        return found[1:]
+
+    def _head(self, found: Roles, chest: int | None) -> int | None:
+        if chest is None:
+            return None
+        tops = (
+            found.get(f"{side}_{part}") for side in SIDES for part in ("upper_arm", "upper_leg")
+        )
+        limbs = frozenset(j for top in tops if (j := self._first_towards(top, chest)) is not None)
+        # The neck may part from the spine a joint below the arms.
+        for top in lineage(self._parents, chest)[:2]:
+            for joint in self._below(top, limbs):
+                if self._names[joint].parts == ("head",):
+                    return joint
+        # Without a name: on the way to the highest joint, the first fork, or the second joint.
+        positions = self._figure.positions
+        up = unit(positions[chest] - positions[found["hips"]]) if "hips" in found else UP
+        above = {
+            j: dot(positions[j] - positions[chest], up).mean() for j in self._below(chest, limbs)
+        }
+        if not above or max(above.values()) <= 0:
+            return None
+        line = lineage(self._parents, max(above, key=above.__getitem__))
+        line = [j for j in line[: line.index(chest)][::-1] if not self._joints[j].end_site]
+        forks = [joint for joint in line if len(self._children[joint]) > 1]
+        return next(iter(forks or line[1:2] or line), None)
+
+    def _toes(self, foot: int | None) -> int | None:
+        """The ball of the foot: by name, or else the farthest of the joints next to the ankle."""
+        if foot is None:
+            return None
+        reach = {joint: self._distance(foot, joint) for joint in self._below(foot)}
+        far = [joint for joint, distance in reach.items() if distance > _SHORTEST_BONE]
+        named = [joint for joint in far if self._names[joint].parts == ("toes",)]
+        nearest = [joint for joint in far if self._parents[joint] not in far]
+        ends = [joint for joint in nearest if self._names[joint].parts != ("foot",)]
+        tips = [joint for joint in nearest if "end" in self._joints[joint].name.lower()]
+        return (
+            named[0] if named else max(tips or ends or nearest, key=reach.__getitem__, default=None)
+        )
+
+    def _hand(self, end: int) -> int:
+        """Some rigs have a wrist that only twists, and then a hand that carries the fingers."""
+        if "wrist" in self._joints[end].name.lower():
+            for child in self._children[end]:
+                carries = any(not self._joints[j].end_site for j in self._children[child])
+                if self._names[child].parts == ("hand",) and carries:
+                    return child
+        return end
+
+    def _finger(self, forearm: int | None, finger: str) -> list[int]:
+        """A finger's joints from the knuckle on. One joint alone is no finger to pose."""
+        below = [] if forearm is None else self._below(forearm)
+        chain = [joint for joint in below if self._names[joint].parts == (finger,)]
+        if chain and finger != "thumb" and _IN_PALM.search(self._joints[chain[0]].name):
+            chain = chain[1:]
+        chain = [joint for joint in chain if not self._joints[joint].name.lower().endswith("end")]
+        return chain if len(chain) > 1 else []
+
+    def _distance(self, first: int, second: int) -> float:
+        return float(length(self._rest[first, 0] - self._rest[second, 0])[0] / self._size)
+
+
+def _middle(positions: Doubles, pair: Pair, place: int) -> Doubles:
+    return (positions[pair.limbs[0].joints[place]] + positions[pair.limbs[1].joints[place]]) / 2

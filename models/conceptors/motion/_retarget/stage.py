@@ -1,0 +1,40 @@
+"""The stage of playback that puts the frames on a character."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.stage import Chunk
+from conceptors._errors import PatternError, PlaybackError
+from conceptors.motion._retarget.character import Character, transfer_onto
+from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
+from conceptors.motion._rig.skeleton import Skeleton
+
+
+class CharacterStage:
+    """`samples` are frames of the model, the same for every run, which show how its rig stands."""
+
+    name = "character"
+
+    def __init__(
+        self, character: Character, rig: Rig, samples: Sequence[Doubles], frame_rate: float
+    ) -> None:
+        try:
+            self._transfer = transfer_onto(character, rig, samples, frame_rate)
+        except PatternError as error:
+            raise PlaybackError(str(error)) from None
+        self.skeleton = Skeleton(self._transfer.rig)
+        self.warnings: tuple[str, ...] = ()
+
+    @property
+    def state(self) -> Doubles:
+        return self._transfer.state
+
+    @state.setter
+    def state(self, numbers: Doubles) -> None:
+        # A token may hold any finite numbers, and their squares must stay finite too.
+        self._transfer.state = np.clip(numbers, -LARGEST_LENGTH, LARGEST_LENGTH)
+
+    def apply(self, chunk: Chunk) -> None:
+        chunk.values = self._transfer.apply(chunk.values)
