@@ -12,9 +12,11 @@ from threadpoolctl import threadpool_limits
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, StartupError, shutting_down
 from conceptor_service.metrics import Metrics
-from conceptor_service.resources.cache import ModelCache
+from conceptor_service.resources.cache import Cache
+from conceptor_service.resources.characters import Characters
 from conceptor_service.resources.models import Models
 from conceptor_service.resources.patterns import Patterns
+from conceptor_service.schemas.characters import Casting
 from conceptor_service.storage.store import Store
 from conceptor_service.streams.registry import Streams
 from conceptor_service.web.access import find_keys
@@ -24,6 +26,7 @@ from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptor_service.work.training import Backend, train_in_worker
 from conceptors import Model, warm_up
+from conceptors.motion import Character
 
 if TYPE_CHECKING:
     from conceptor_service.work.cluster import Cluster
@@ -45,18 +48,36 @@ class Context:
         self.store.sweep()
         self.keys = find_keys(config, self.store)
         self.streams = Streams(config.max_streams, self.metrics)
-        self._reading = ReadingPool(self._workers, config)
+        self.reading = ReadingPool(self._workers, config)
         self._trainer = Trainer(self.store, backend, config, self.metrics)
-        self.patterns = Patterns(self.store, self._reading)
-        self.models = Models(self.store, self._reading, self._trainer, config)
-        self._cache = ModelCache(self.store, self.models.load, config.cache_bytes, self.metrics)
+        self.patterns = Patterns(self.store, self.reading)
+        self.models = Models(self.store, self.reading, self._trainer, config, self.metrics)
+        self.characters = Characters(self.store, self.reading)
+        self._cache = Cache(config.cache_bytes, self.metrics)
         # What /readyz waits for, in words; None once there is nothing.
         self.starting: str | None = "compiling its kernels"
         self._warm = asyncio.Event()
 
     async def model(self, id: str) -> Model:
         await self._warm.wait()
-        return await self._cache.get(id)
+        return await self._cache.get(self.models, id)
+
+    async def character(self, id: str) -> Character:
+        return await self._cache.get(self.characters, id)
+
+    async def cast(self, casting: Casting) -> Character | None:
+        """The character that a request names, with the request's corrections to its joint map."""
+        if casting.character is None:
+            return None
+        try:
+            character = await self.character(casting.character)
+        except ServiceError as error:
+            if error.code == "not_found":  # A 404 would say that it is the model that is missing.
+                raise ServiceError("unknown_character", error.detail) from None
+            raise
+        if not casting.joint_map:
+            return character
+        return await run_sync(character.with_joint_map, casting.joint_map)
 
     async def start(self) -> None:
         self._trainer.start()
@@ -88,7 +109,7 @@ class Context:
 
     def close(self) -> None:
         self.store.database.give_up_after(self.config.drain_seconds)
-        self._reading.close()
+        self.reading.close()
         self._trainer.stop()
         self._trainer.join()
         if self._cluster:

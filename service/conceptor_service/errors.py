@@ -27,6 +27,7 @@ PROBLEM_TYPES = {
     "invalid_settings": ProblemType(422, "The settings contradict each other or the patterns"),
     "invalid_playback": ProblemType(422, "The model cannot play this"),
     "unknown_pattern": ProblemType(422, "There is no such pattern"),
+    "unknown_character": ProblemType(422, "There is no such character"),
     "invalid_state": ProblemType(422, "The state token is damaged or belongs to another model"),
     "diverged": ProblemType(422, "The run left every plausible range"),
     "limit_exceeded": ProblemType(422, "The request is past one of the server's limits"),

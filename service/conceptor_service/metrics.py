@@ -29,7 +29,7 @@ class Metrics:
             registry=registry,
         )
         self.cache_bytes = Gauge(
-            "conceptors_cache_bytes", "Size of the models kept in memory.", registry=registry
+            "conceptors_cache_bytes", "Size of what is kept in memory.", registry=registry
         )
         self.loads = Counter(
             "conceptors_model_loads", "Models read from the store.", registry=registry

@@ -15,11 +15,12 @@ from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_sche
 from pydantic_core.core_schema import WithDefaultSchema
 
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
-from conceptor_service.routes import live, models, operations, patterns, playback
+from conceptor_service.routes import characters, live, models, operations, patterns, playback
 from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
+from conceptor_service.schemas.characters import CharacterPage, CharacterUpload
 from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
-from conceptor_service.schemas.patterns import NewPattern, PatternPage, PatternUpload
+from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternPage, PatternUpload
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
 from conceptor_service.schemas.records import Record, Trajectory
 from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS
@@ -33,6 +34,7 @@ answers may gain fields. A server that listens beyond loopback needs a bearer ke
 """
 _TAGS = [
     {"name": "patterns", "description": "Recordings to learn from."},
+    {"name": "characters", "description": "Rigs to put motion on."},
     {"name": "models", "description": "Networks that hold patterns."},
     {"name": "playback", "description": "Frames from a model."},
     {"name": "operations", "description": "For probes and monitoring."},
@@ -41,10 +43,10 @@ _TAGS = [
 # Those that no handler's signature mentions, since the handlers read or write them by themselves.
 _UNMENTIONED = (
     *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
-    *(Record, Trajectory, Problem),
+    *(CharacterUpload, FileUpload, Record, Trajectory, Problem),
 )
 # Those whose examples hold a null, which FastAPI would drop.
-_WITH_NULLS = (ModelPage, PatternPage, SkeletonInfo)
+_WITH_NULLS = (CharacterPage, ModelPage, PatternPage, SkeletonInfo)
 
 
 class _WithoutNullDefaults(GenerateJsonSchema):
@@ -72,7 +74,7 @@ def create_routes() -> FastAPI:
         redirect_slashes=False,
     )
     # Routes are tried in this order, so the ones that are timed come first.
-    for module in (playback, operations, patterns, models, live):
+    for module in (playback, operations, patterns, characters, models, live):
         app.include_router(module.router)
     serve_studio(app)
     app.add_route("/docs", _docs_page, include_in_schema=False)
@@ -124,8 +126,8 @@ def _complete(found: dict[str, Any]) -> dict[str, Any]:
     # Ours come last, since FastAPI drops every null, even those that an example needs.
     schemas = found | described["$defs"]
     # A form has no null, but empty fields. Without an example, /docs would send "string" and 0.
-    for form in (schemas[PatternUpload.__name__], schemas[ModelUpload.__name__]):
-        for field in form["properties"].values():
+    for form in (PatternUpload, CharacterUpload, ModelUpload):
+        for field in schemas[form.__name__]["properties"].values():
             if "anyOf" in field:
                 given, _null = field["anyOf"]
                 empty = [""] if given["type"] == "array" else ""

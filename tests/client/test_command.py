@@ -139,3 +139,38 @@ def test_a_name_that_the_code_page_lacks_is_spelled_out(own_api, server):
     assert (
         rb"\u6b69\u304f" in subprocess.run(command, env=env, capture_output=True, check=True).stdout
     )
+
+
+def with_animations(glb, *names):
+    """A GLB file with its one animation repeated under each name."""
+    size = int.from_bytes(glb[12:16], "little")
+    scene = json.loads(glb[20 : 20 + size])
+    scene["animations"] = [scene["animations"][0] | {"name": name} for name in names]
+    text = json.dumps(scene).encode()
+    text += b" " * (-len(text) % 4)
+    chunks = len(text).to_bytes(4, "little") + b"JSON" + text + glb[20 + size :]
+    return glb[:8] + (12 + len(chunks)).to_bytes(4, "little") + chunks
+
+
+def test_each_animation_of_a_file_becomes_a_pattern(conceptors, figure, tmp_path):
+    def uploaded(*arguments):
+        return [
+            line.split()[0] for line in conceptors("upload", *arguments).stdout.splitlines()[1:]
+        ]
+
+    one = figure.generate("walk", 20, to=tmp_path / "solo.glb")
+    (tmp_path / "hero.glb").write_bytes(with_animations(one.read_bytes(), "Idle", "March"))
+    assert uploaded(tmp_path / "hero.glb") == ["Idle", "March"]
+    assert uploaded(tmp_path) == ["hero.Idle", "hero.March", "solo"]
+    assert uploaded(tmp_path / "hero.glb", "--variable", "March") == ["hero"]
+
+
+def test_a_character_is_stored_inspected_and_deleted(conceptors, figure, own_api, tmp_path):
+    file = figure.generate("walk", 5, to=tmp_path / "rig.bvh")
+    assert "left_upper_leg" in conceptors("character", file, "--joint", "head=none").stdout
+    assert "rig" in conceptors("list", "characters").stdout
+    shown = json.loads(conceptors("inspect", "rig", "--json").stdout)
+    assert "head" not in shown["joint_map"]
+    assert own_api.character(shown["id"]).joints == tuple(shown["joints"])
+    conceptors("delete", "rig")
+    assert shown["id"] not in [character.id for character in own_api.characters()]

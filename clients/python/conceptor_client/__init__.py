@@ -20,7 +20,7 @@ from conceptor_client._errors import (
     WaitTimeoutError,
 )
 from conceptor_client._live import AsyncLive, Live
-from conceptor_client._resources import Pattern
+from conceptor_client._resources import Character, Pattern
 from conceptor_client._selection import And, Aperture, Mix, Not, Or, Segment, Selection
 from conceptor_client._stream import AsyncStream, Stream
 
@@ -32,6 +32,7 @@ __all__ = [
     "AsyncLive",
     "AsyncModel",
     "AsyncStream",
+    "Character",
     "Client",
     "ClientError",
     "Live",

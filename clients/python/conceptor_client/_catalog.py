@@ -1,4 +1,4 @@
-"""Creating, listing, fetching and deleting patterns and models."""
+"""Creating, listing, fetching and deleting patterns, characters and models."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from conceptor_client import _lifecycle
 from conceptor_client._errors import NotFoundError, ServiceError, TransportError, warn
 from conceptor_client._files import Upload, form_part
 from conceptor_client._lifecycle import M, Progress
-from conceptor_client._resources import Array, ModelInfo, Pattern, route
-from conceptor_client._selection import given
+from conceptor_client._resources import Array, Character, JointMap, ModelInfo, Pattern, id_of, route
+from conceptor_client._selection import as_text, given
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -62,6 +62,13 @@ async def upload(
     return _created(data)
 
 
+async def animations(api: Api[Any], file: Upload) -> list[str]:
+    """The animations in a glTF or FBX file, each of which `upload` takes as `variable`."""
+    with form_part(file) as part:
+        path = route("patterns", "animations")
+        return (await api._session.call("POST", path, files={"file": part}))["animations"]
+
+
 async def create_pattern(
     api: Api[Any],
     name: str,
@@ -102,8 +109,34 @@ async def values(api: Api[Any], pattern: Pattern | str) -> Array:
     """The recorded frames of a pattern, given as itself or by id: (frames, channels)."""
     import numpy as np
 
-    data = await api._session.call("GET", route("patterns", _id(pattern), "values"))
+    data = await api._session.call("GET", route("patterns", id_of(pattern), "values"))
     return np.array(data["values"], dtype=np.float64)
+
+
+async def upload_character(
+    api: Api[Any], file: Upload, *, name: str | None = None, joint_map: JointMap | None = None
+) -> Character:
+    """Store a rigged GLB, glTF, FBX or BVH file, for the `character` of any playback.
+
+    `joint_map` corrects the matching. A key is a role, such as "hips", or a joint of the motion;
+    its value is a joint of the character, or None to drive none.
+    """
+    fields = as_text(given(name=name, joint_map=joint_map))
+    with form_part(file) as part:
+        data = await api._session.create(route("characters"), data=fields, files={"file": part})
+    created = Character._from_json(data)
+    warn(f"{created.name}: {warning}" for warning in created.warnings)
+    return created
+
+
+async def characters(api: Api[Any]) -> list[Character]:
+    """All stored characters, newest first."""
+    return [Character._from_json(item) for item in await _pages(api, "characters")]
+
+
+async def character(api: Api[Any], id: str) -> Character:
+    """The character with this id."""
+    return Character._from_json(await api._session.call("GET", route("characters", id)))
 
 
 async def train(
@@ -126,7 +159,7 @@ async def train(
     """
     listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
     body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
-    body |= given(patterns=[_id(item) for item in listed], settings=settings)
+    body |= given(patterns=[id_of(item) for item in listed], settings=settings)
     queued = _model(api, await api._session.create(route("models"), body=body))
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 
@@ -149,9 +182,10 @@ async def model(api: Api[M], id: str) -> M:
     return _model(api, await api._session.call("GET", route("models", id)))
 
 
-async def delete(api: Api[Any], item: Pattern | ModelInfo) -> None:
-    """Delete a pattern or a model. Models outlive the patterns that they were trained on."""
-    path = route("patterns" if isinstance(item, Pattern) else "models", item.id)
+async def delete(api: Api[Any], item: Pattern | Character | ModelInfo) -> None:
+    """Delete a pattern, character or model. Models outlive their patterns."""
+    resource = {Pattern: "patterns", Character: "characters"}.get(type(item), "models")
+    path = route(resource, item.id)
     tries = 0
 
     async def attempt() -> None:
@@ -195,7 +229,3 @@ def _created(data: Mapping[str, Any]) -> Pattern:
 
 def _model(api: Api[M], data: Mapping[str, Any]) -> M:
     return api._model_type._from_json(data, api._session)
-
-
-def _id(pattern: Pattern | str) -> str:
-    return pattern.id if isinstance(pattern, Pattern) else pattern

@@ -30,6 +30,7 @@ class Model(ModelInfo):
     save = blocking(_lifecycle.save)
     conceptor = blocking(_lifecycle.conceptor)
     skeleton = blocking(_lifecycle.skeleton)
+    joint_map = blocking(_lifecycle.joint_map)
 
 
 class AsyncModel(ModelInfo):
@@ -48,6 +49,7 @@ class AsyncModel(ModelInfo):
     save = _lifecycle.save
     conceptor = _lifecycle.conceptor
     skeleton = _lifecycle.skeleton
+    joint_map = _lifecycle.joint_map
 
 
 class _Connected(_catalog.Api[M]):
@@ -83,6 +85,10 @@ class Client(_Connected[Model]):
     patterns = blocking(_catalog.patterns)
     pattern = blocking(_catalog.pattern)
     values = blocking(_catalog.values)
+    animations = blocking(_catalog.animations)
+    upload_character = blocking(_catalog.upload_character)
+    characters = blocking(_catalog.characters)
+    character = blocking(_catalog.character)
     train = blocking(_catalog.train)
     import_model = blocking(_catalog.import_model)
     models = blocking(_catalog.models)
@@ -112,6 +118,10 @@ class AsyncClient(_Connected[AsyncModel]):
     patterns = _catalog.patterns
     pattern = _catalog.pattern
     values = _catalog.values
+    animations = _catalog.animations
+    upload_character = _catalog.upload_character
+    characters = _catalog.characters
+    character = _catalog.character
     train = _catalog.train
     import_model = _catalog.import_model
     models = _catalog.models

@@ -42,7 +42,7 @@ class AccessError(ServiceError):
 
 
 class NotFoundError(ServiceError):
-    """There is no such pattern or model."""
+    """There is no such pattern, character or model."""
 
 
 class TrainingError(ClientError):

@@ -14,8 +14,17 @@ from typing import TypeAlias, TypeVar
 from conceptor_client._errors import ClientError, TrainingError, WaitTimeoutError, warn
 from conceptor_client._files import Location, download
 from conceptor_client._records import Records
-from conceptor_client._resources import Array, ModelInfo, Skeleton, route
+from conceptor_client._resources import (
+    Array,
+    Character,
+    JointMap,
+    ModelInfo,
+    Skeleton,
+    id_of,
+    route,
+)
 from conceptor_client._retry import Backoff
+from conceptor_client._selection import as_text, given
 
 M = TypeVar("M", bound=ModelInfo)
 Progress: TypeAlias = bool | Callable[[float, str], object] | None
@@ -131,6 +140,19 @@ async def conceptor(model: ModelInfo, pattern: str) -> Array:
     return np.array(data["values"], dtype=np.float64)
 
 
-async def skeleton(model: ModelInfo) -> Skeleton:
-    """The up axis and the joints, parents first, in the order of `output="positions"`."""
-    return await model._session.call("GET", route("models", model.id, "skeleton"))
+async def skeleton(model: ModelInfo, character: Character | str | None = None) -> Skeleton:
+    """The up axis and the joints, parents first, in the order of `output="positions"`.
+
+    With `character`, they are those that the output has on that character.
+    """
+    owner = ("models", model.id) if character is None else ("characters", id_of(character))
+    return await model._session.call("GET", route(*owner, "skeleton"))
+
+
+async def joint_map(
+    model: ModelInfo, character: Character | str, overrides: JointMap | None = None
+) -> dict[str, str]:
+    """For each joint of the model that drives one, the character's joint."""
+    query = as_text(given(character=id_of(character), joint_map=overrides))
+    data = await model._session.call("GET", route("models", model.id, "joint_map"), params=query)
+    return data["joint_map"]

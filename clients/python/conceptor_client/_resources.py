@@ -1,4 +1,4 @@
-"""Patterns and models as the service describes them. Fields added later are ignored."""
+"""Patterns, characters and models as the service describes them. Fields added later are ignored."""
 
 from __future__ import annotations
 
@@ -42,6 +42,36 @@ class Pattern:
             warnings=tuple(data["warnings"]),
             created_at=datetime.fromisoformat(data["created_at"]),
         )
+
+
+@dataclass(frozen=True)
+class Character:
+    """A stored rig to put motion on. `joint_map` gives the joint of each role of a humanoid."""
+
+    id: str
+    name: str
+    joints: tuple[str, ...] = field(repr=False)
+    joint_map: Mapping[str, str] = field(repr=False, hash=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    created_at: datetime = field(repr=False)
+
+    @classmethod
+    def _from_json(cls, data: Mapping[str, Any]) -> Self:
+        return cls(
+            id=data["id"],
+            name=data["name"],
+            joints=tuple(data["joints"]),
+            joint_map=data["joint_map"],
+            warnings=tuple(data["warnings"]),
+            created_at=datetime.fromisoformat(data["created_at"]),
+        )
+
+
+JointMap: TypeAlias = Mapping[str, str | None]
+
+
+def id_of(item: Pattern | Character | ModelInfo | str) -> str:
+    return item if isinstance(item, str) else item.id
 
 
 class Statistics(TypedDict):

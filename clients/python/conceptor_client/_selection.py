@@ -106,6 +106,13 @@ def given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def as_text(fields: Mapping[str, Any]) -> dict[str, str]:
+    """For a form or a query, where all but text is written as JSON."""
+    return {
+        name: value if isinstance(value, str) else to_json(value) for name, value in fields.items()
+    }
+
+
 def to_json(body: Any) -> str:
     """JSON that also takes NumPy's numbers and arrays."""
 

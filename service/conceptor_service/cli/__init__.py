@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(serve.serve)
 app.command()(upload.upload)
+app.command("character")(catalog.add_character)
 app.command()(train.train)
 app.command()(play.generate)
 app.command()(play.morph)

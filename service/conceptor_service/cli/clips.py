@@ -14,10 +14,12 @@ _SIGNS = {
     "asf": re.compile(r"^[ \t]*:(bonedata|root)\s*$", re.I | re.M),
     "amc": re.compile(r"^\W*:FULLY-SPECIFIED|^[ \t]*\d+[ \t]*\n\s*root[ \t]+[-+.\d]", re.I | re.M),
 }
+# Files that can hold several animations. A zip counts only if it is named, not in a folder.
+_SCENES = (".glb", ".gltf", ".vrm", ".fbx")
 _STATED_SKELETON = re.compile(r"#!OML:ASF[ \t]+(.+)", re.I)
 _NO_DATA = re.compile(
     r"^(readme|licen[cs]e|thumbs\.db|desktop\.ini|~\$)"
-    r"|\.(md|pdf|docx?|html?|png|jpe?g|gif|avi|mp4|mpg|mov|zip|py|fbx|blend|h5)$",
+    r"|\.(md|pdf|docx?|html?|png|jpe?g|gif|avi|mp4|mpg|mov|zip|py|blend|h5)$",
     re.I,
 )
 
@@ -26,6 +28,13 @@ _NO_DATA = re.compile(
 class Clip:
     path: Path
     skeleton: Path | None = None
+    # One of several in the file, and the name for its pattern.
+    animation: str | None = None
+    name: str | None = None
+
+    @property
+    def may_hold_several(self) -> bool:
+        return self.path.suffix.lower() in (*_SCENES, ".zip")
 
 
 def gather(paths: Sequence[Path], skeleton: Path | None) -> tuple[list[Clip], list[Path]]:
@@ -54,11 +63,13 @@ def gather(paths: Sequence[Path], skeleton: Path | None) -> tuple[list[Clip], li
 
 
 def _split_folder(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Among motion clips only those count; otherwise all that may hold data."""
+    """Among BVH or AMC clips only those count, then glTF and FBX, then all that may hold data."""
     files = _files_in(folder)
     kinds = {file: _kind(file) for file in files}
     if {"bvh", "amc"} & set(kinds.values()):
         taken = [file for file in files if kinds[file]]
+    elif scenes := [file for file in files if file.suffix.lower() in _SCENES]:
+        taken = scenes
     else:
         taken = [file for file in files if not _NO_DATA.search(file.name)]
     if not taken:

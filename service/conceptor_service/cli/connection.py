@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
 import typer
 
-from conceptor_client import AccessError, Client, ClientError, Model, Pattern, ServiceWarning
+from conceptor_client import (
+    AccessError,
+    Character,
+    Client,
+    ClientError,
+    Model,
+    Pattern,
+    ServiceWarning,
+)
 from conceptor_service.cli import terminal
 
-Item = TypeVar("Item", bound=Model | Pattern)
+Item = TypeVar("Item", bound=Model | Pattern | Character)
 
 Url = Annotated[
     str,
@@ -20,7 +29,15 @@ Url = Annotated[
 ]
 DEFAULT_URL = "http://127.0.0.1:8000"
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model's name or id.")]
-ItemName = Annotated[str, typer.Argument(metavar="NAME", help="A model's or pattern's name or id.")]
+Joints = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--joint",
+        metavar="ROLE=JOINT",
+        help="Correct the matching: a role such as hips, or a joint of the motion, and the "
+        "character's joint or none.",
+    ),
+]
 
 
 class CommandError(Exception):
@@ -73,13 +90,14 @@ def find(name: str, items: Sequence[Item], what: str) -> Item:
     return found[0]
 
 
-def find_any(api: Client, name: str) -> Model | Pattern:
-    """A model, or failing that a pattern."""
-    models = api.models()
-    items: list[Model | Pattern] = [*models]
-    if not matching(name, models):
-        items += api.patterns()
-    return find(name, items, "model or pattern")
+def find_first(name: str, what: str, *listings: Callable[[], Sequence[Any]]) -> Any:
+    """As `find`, in the first of the listings that has the name."""
+    passed: list[Any] = []
+    for listing in listings:
+        passed += listing()
+        if matching(name, passed):
+            break
+    return find(name, passed, what)
 
 
 def trained(model: Model) -> Model:
@@ -90,6 +108,18 @@ def trained(model: Model) -> Model:
         return model.wait()  # Raises, with the cause.
     with terminal.progress("Training") as report:
         return model.wait(progress=report)
+
+
+def is_path(source: str) -> bool:
+    try:
+        return bool(source) and Path(source).exists()
+    except OSError:  # Too long for a path.
+        return False
+
+
+def joint_map_of(texts: Sequence[str] | None) -> dict[str, str | None] | None:
+    pairs = assignments(texts, "--joint")
+    return {key: None if joint == "none" else joint for key, joint in pairs.items()} or None
 
 
 def assignments(texts: Sequence[str] | None, option: str) -> dict[str, str]:

@@ -1,8 +1,8 @@
-"""Patterns and models as text."""
+"""Patterns, characters and models as text."""
 
 from collections.abc import Sequence
 
-from conceptor_client import Model, Pattern
+from conceptor_client import Character, Model, Pattern
 from conceptor_service.cli.terminal import say, table
 
 
@@ -20,13 +20,26 @@ def models(items: Sequence[Model]) -> None:
     )
 
 
+def characters(items: Sequence[Character]) -> None:
+    table(["Character", "Joints", "Id"], ([c.name, len(c.joints), c.id] for c in items))
+
+
+def character(item: Character) -> None:
+    characters([item])
+    if item.joint_map:
+        say("")
+        table(["Role", "Joint"], item.joint_map.items())
+    if others := [joint for joint in item.joints if joint not in item.joint_map.values()]:
+        say("")
+        say(f"Joints without a role: {', '.join(others)}")
+
+
 def pattern(item: Pattern) -> None:
     patterns([item])
     say("")
     say(f"Channels: {', '.join(item.channels)}")
     say(f"Skeleton: {'yes' if item.has_skeleton else 'no'}")
-    for warning in item.warnings:
-        say(f"Warning: {warning}")
+    warnings(item.warnings)
 
 
 def model(item: Model) -> None:
@@ -67,7 +80,11 @@ def details(item: Model) -> None:
         return
     used = (f"{key}={value}" for key, value in item.settings.items() if value is not None)
     say(f"Tolerance: {item.report['tolerance']:g}. Settings: {', '.join(used)}")
-    for warning in item.report["warnings"]:
+    warnings(item.report["warnings"])
+
+
+def warnings(texts: Sequence[str]) -> None:
+    for warning in texts:
         say(f"Warning: {warning}")
 
 

@@ -11,16 +11,15 @@ from conceptor_service.cli import terminal
 from conceptor_service.cli.connection import (
     DEFAULT_URL,
     CommandError,
-    ItemName,
     Url,
     connected,
-    find_any,
+    find_first,
     trained,
 )
 
 
 def plot(
-    name: ItemName,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A model's or pattern's name or id.")],
     out: Annotated[
         Path, typer.Option("--out", "-o", dir_okay=False, help="A PNG, SVG or PDF file.")
     ] = Path("plot.png"),
@@ -41,7 +40,7 @@ def plot(
             raise CommandError(f'Cannot tell a format for "{out}". End it in .png, .svg or .pdf.')
         from conceptor_service.cli import figures
 
-        item = find_any(api, name)
+        item = find_first(name, "model or pattern", api.models, api.patterns)
         item = item if isinstance(item, Pattern) else trained(item)
         for wanted in channel or ():
             if wanted not in item.channels:

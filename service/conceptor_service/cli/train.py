@@ -16,6 +16,7 @@ from conceptor_service.cli.connection import (
     assignments,
     connected,
     find,
+    is_path,
     trained,
 )
 from conceptor_service.cli.upload import (
@@ -63,14 +64,15 @@ def train(
         settings = {key: _value(text) for key, text in assignments(setting, "--set").items()}
         if cycles or cycle:
             settings["cycles"] = cycles or cycle
-        paths = [Path(source) for source in sources if _is_path(source)]
-        stored = _stored(api, [source for source in sources if not _is_path(source)])
-        clips = find_clips(paths, skeleton)
+        paths = [Path(source) for source in sources if is_path(source)]
+        stored = _stored(api, [source for source in sources if not is_path(source)])
+        options = reading_options(read)
+        clips = find_clips(api, paths, skeleton, options)
         if name is None and len(sources) == 1 and paths and paths[0].is_dir():
             name = paths[0].resolve().name or None
         uploaded: list[Pattern] = []
         try:
-            uploaded.extend(upload_clips(api, clips, reading_options(read)))
+            uploaded.extend(upload_clips(api, clips, options))
             if len(uploaded) < len(clips):
                 raise CommandError("Nothing was trained. Mend or leave out the refused files.")
             model = api.train(
@@ -94,13 +96,6 @@ def train(
                 model.cancel()
                 terminal.remark("The training was canceled.")
             raise
-
-
-def _is_path(source: str) -> bool:
-    try:
-        return bool(source) and Path(source).exists()
-    except OSError:  # Too long for a path.
-        return False
 
 
 def _stored(api: Client, names: Sequence[str]) -> list[Pattern]:

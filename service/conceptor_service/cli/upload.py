@@ -1,6 +1,8 @@
 """`conceptors upload`."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,7 +42,7 @@ def upload(
     stop: Annotated[int | None, typer.Option(help="The frame to stop before.")] = None,
     channel: Annotated[list[str] | None, typer.Option(help="A channel to keep; repeat it.")] = None,
     take: Annotated[int | None, typer.Option(help="Which of several takes, from 0.")] = None,
-    variable: Annotated[str | None, typer.Option(help="Which array, sheet or section.")] = None,
+    variable: Annotated[str | None, typer.Option(help="Which array, sheet or animation.")] = None,
     frame_rate: Annotated[float | None, typer.Option(help="The file's frames a second.")] = None,
     resample: Annotated[float | None, typer.Option(help="Convert to this frame rate.")] = None,
     smoothing: Annotated[float | None, typer.Option(help="A Gaussian's sigma, in frames.")] = None,
@@ -49,13 +51,10 @@ def upload(
 ) -> None:
     """Store files as patterns.
 
-    The format is recognised by content, and an AMC clip's ASF is found beside it. A refused file
-    does not hold up the others.
+    The format is recognised by content, and an AMC clip's ASF is found beside it. Each animation
+    of a glTF or FBX file becomes a pattern. A refused file does not hold up the others.
     """
     with connected(url) as api:
-        clips = find_clips(paths, skeleton)
-        if name is not None and len(clips) > 1:
-            raise CommandError(f"--name names one pattern, but there are {len(clips)} files.")
         options = {
             "name": name,
             "start": start,
@@ -67,7 +66,11 @@ def upload(
             "resample": resample,
             "smoothing": smoothing,
         }
-        stored = list(upload_clips(api, clips, options | reading_options(read)))
+        options |= reading_options(read)
+        clips = find_clips(api, paths, skeleton, options)
+        if name is not None and len(clips) > 1:
+            raise CommandError(f"--name names one pattern, but there are {len(clips)}.")
+        stored = list(upload_clips(api, clips, options))
         if stored:
             describe.patterns(stored)
         if len(stored) < len(clips):
@@ -81,11 +84,28 @@ def reading_options(texts: Sequence[str] | None) -> dict[str, str]:
     return options
 
 
-def find_clips(paths: Sequence[Path], skeleton: Path | None) -> list[Clip]:
+def find_clips(
+    api: Client, paths: Sequence[Path], skeleton: Path | None, options: Mapping[str, Any]
+) -> list[Clip]:
+    """One for each file, or for each of its animations unless the options choose one."""
     clips, skipped = gather(paths, skeleton)
     if skipped:
         terminal.remark(f"Passing over {', '.join(file.name for file in skipped)}.")
-    return clips
+    if options.get("variable") is not None:
+        return clips
+    return [each for clip in clips for each in _animations(api, clip, is_alone=len(clips) == 1)]
+
+
+def _animations(api: Client, clip: Clip, *, is_alone: bool) -> list[Clip]:
+    names = []
+    if clip.may_hold_several:
+        with suppress(ServiceError, OSError):  # The upload will meet the same, and report it.
+            names = api.animations(clip.path)
+    if len(names) < 2:
+        return [clip]
+    # Two files may each have a "Walk", and the patterns of a model need different names.
+    prefix = "" if is_alone else f"{clip.path.stem}."
+    return [replace(clip, animation=name, name=prefix + name) for name in names]
 
 
 def upload_clips(
@@ -97,8 +117,9 @@ def upload_clips(
             report(index / len(clips), clip.path.name)
             if clip.skeleton is not None:
                 terminal.remark(f"{clip.path.name} gets the skeleton {clip.skeleton.name}.")
+            chosen = {"variable": clip.animation, "name": clip.name} if clip.animation else {}
             try:
-                yield api.upload(clip.path, skeleton=clip.skeleton, **options)
+                yield api.upload(clip.path, skeleton=clip.skeleton, **{**options, **chosen})
             except AccessError:
                 raise
             except (ServiceError, OSError) as error:

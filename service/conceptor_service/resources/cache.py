@@ -1,93 +1,111 @@
-"""Loaded models, the least recently used dropped first. Only the event loop touches it."""
+"""Loaded models and characters, the least recently used dropped first.
+
+Only the event loop touches the cache.
+"""
 
 import asyncio
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
-from anyio import CapacityLimiter
 from anyio.to_thread import run_sync
 
 from conceptor_service.metrics import Metrics
-from conceptor_service.storage.catalog import is_id
-from conceptor_service.storage.store import Store
-from conceptors import Model
+from conceptor_service.storage.catalog import Catalog, is_id
 
-# An id, and the time at which its file was written: a demo model's id can be used again.
-Key = tuple[str, int]
-
+T_co = TypeVar("T_co", covariant=True)
 
 # Loading takes twice a model's memory for a moment. With two, a large one holds up no small one.
 _LOADS_AT_ONCE = 2
 
 
-class ModelCache:
-    def __init__(
-        self, store: Store, load: Callable[[str], Model], max_bytes: int, metrics: Metrics
-    ) -> None:
-        self._store = store
-        self._load = load
+class Loadable(Protocol[T_co]):
+    catalog: Catalog
+    file: Callable[[str], Path]
+
+    async def load(self, id: str) -> tuple[T_co, int]:
+        """The thing, and the bytes that it takes."""
+
+
+class _Key(NamedTuple):
+    kind: Loadable[Any]
+    id: str
+    # When its file was written, since a demo model's id can be used again; 0 if there is no file.
+    written: int
+
+
+class Cache:
+    def __init__(self, max_bytes: int, metrics: Metrics) -> None:
         self._max_bytes = max_bytes
         self._metrics = metrics
-        self._kept: OrderedDict[Key, Model] = OrderedDict()
+        self._kept: OrderedDict[_Key, tuple[Any, int]] = OrderedDict()
         self._bytes = 0
-        # Streams hold on to models that were dropped; later streams share those.
-        self._alive: WeakValueDictionary[Key, Model] = WeakValueDictionary()
-        self._loading: dict[Key, asyncio.Task[Model]] = {}
-        self._turns = CapacityLimiter(_LOADS_AT_ONCE)
-        self._file_of = lru_cache(maxsize=1024)(store.model_file)
+        # Streams hold on to what was dropped; later streams share that.
+        self._alive: WeakValueDictionary[tuple[_Key, int], Any] = WeakValueDictionary()
+        self._loading: dict[_Key, asyncio.Task[Any]] = {}
+        self._turns = asyncio.Semaphore(_LOADS_AT_ONCE)
 
-    async def get(self, id: str) -> Model:
-        """For a model in memory this costs one `stat`, which shows another replica's deletion."""
-        key = self._key(id)
+    async def get(self, kind: Loadable[T_co], id: str) -> T_co:
+        """For what is in memory this costs one `stat`, which shows another replica's deletion."""
+        key = _Key(kind, id, _written(kind, id))
         if key in self._kept:
             self._kept.move_to_end(key)
-            return self._kept[key]
+            return self._kept[key][0]
         if key not in self._loading:
             self._loading[key] = asyncio.create_task(self._fetch(key))
         return await asyncio.shield(self._loading[key])
 
     async def drop_deleted(self) -> None:
         """Frees their memory, and covers network file systems that answer `stat` from a cache."""
-        if keys := list(self._kept):
-            existing = await run_sync(self._store.models.existing, [id for id, _ in keys])
+        for kind in {key.kind for key in self._kept}:
+            keys = [key for key in self._kept if key.kind is kind]
+            existing = await run_sync(kind.catalog.existing, [key.id for key in keys])
             for key in keys:
-                if key[0] not in existing:
+                if key.id not in existing:
                     self._drop(key)
 
-    def _key(self, id: str) -> Key:
+    async def _fetch(self, key: _Key) -> Any:
         try:
-            return id, self._file_of(id).stat().st_mtime_ns if is_id(id) else 0
-        except OSError:
-            return id, 0
-
-    async def _fetch(self, key: Key) -> Model:
-        try:
-            model = self._alive.get(key)
-            if model is None:
-                model = await run_sync(self._load, key[0], limiter=self._turns)
-                self._metrics.loads.inc()
+            alive = ((value, size) for (its, size), value in self._alive.items() if its == key)
+            if found := next(alive, None):
+                await run_sync(key.kind.catalog.get, key.id)
             else:
-                await run_sync(self._store.models.get, key[0])
+                async with self._turns:
+                    found = await key.kind.load(key.id)
         finally:
             del self._loading[key]
-        if key[1]:
-            self._keep(key, model)
-        return model
+        if key.written:
+            self._keep(key, *found)
+        return found[0]
 
-    def _keep(self, key: Key, model: Model) -> None:
-        self._alive[key] = model
-        if model.nbytes <= self._max_bytes:
-            self._kept[key] = model
-            self._count(model.nbytes)
+    def _keep(self, key: _Key, value: Any, size: int) -> None:
+        self._alive[key, size] = value
+        if size <= self._max_bytes:
+            self._kept[key] = value, size
+            self._count(size)
             while self._bytes > self._max_bytes:
                 self._drop(next(iter(self._kept)))
 
-    def _drop(self, key: Key) -> None:
+    def _drop(self, key: _Key) -> None:
         if key in self._kept:
-            self._count(-self._kept.pop(key).nbytes)
+            self._count(-self._kept.pop(key)[1])
 
     def _count(self, change: int) -> None:
         self._bytes += change
         self._metrics.cache_bytes.set(self._bytes)
+
+
+def _written(kind: Loadable[Any], id: str) -> int:
+    try:
+        return _file_of(kind.file, id).stat().st_mtime_ns if is_id(id) else 0
+    except OSError:
+        return 0
+
+
+@lru_cache(maxsize=1024)
+def _file_of(file: Callable[[str], Path], id: str) -> Path:
+    """Building a path takes longer than the `stat`."""
+    return file(id)

@@ -2,33 +2,37 @@
 
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, ClassVar
 
 import sqlalchemy as sa
 from anyio.to_thread import run_sync
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, past_limit
-from conceptor_service.schemas.base import NAME_LENGTH, Paging
-from conceptor_service.schemas.models import ModelInfo, ModelPage, NewModel
+from conceptor_service.metrics import Metrics
+from conceptor_service.resources.base import Resources
+from conceptor_service.schemas.base import NAME_LENGTH
+from conceptor_service.schemas.models import ModelInfo, NewModel
 from conceptor_service.storage import files
 from conceptor_service.storage.catalog import Idempotency, Row, new_id
 from conceptor_service.storage.store import Store
 from conceptor_service.storage.tables import QUEUED, READY, UNFINISHED
 from conceptor_service.work import training
-from conceptor_service.work.intake import Facts, Task
+from conceptor_service.work.intake import ANY_SIZE, Facts
 from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptors import Model, load_model
 
 
-class Models:
+class Models(Resources[ModelInfo]):
+    _schema = ModelInfo
+    _columns: ClassVar = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
+
     def __init__(
-        self, store: Store, reading: ReadingPool, trainer: Trainer, config: Config
+        self, store: Store, reading: ReadingPool, trainer: Trainer, config: Config, metrics: Metrics
     ) -> None:
-        self._store = store
-        self._catalog = store.models
-        self._reading = reading
+        super().__init__(store, reading, store.models, store.model_file)
+        self._metrics = metrics
         self._trainer = trainer
         self._config = config
 
@@ -36,8 +40,8 @@ class Models:
         self, request: NewModel, idempotency: Idempotency | None, id: str | None = None
     ) -> ModelInfo:
         """Queue a training, unless it is sure to be refused."""
-        if row := await run_sync(self._catalog.earlier, idempotency):
-            return _info(row)
+        if row := await run_sync(self.catalog.earlier, idempotency):
+            return self._info(row)
         patterns = await run_sync(self._admit, request.patterns)
         facts = _requested(request, patterns)
         async with self._store.scratch.async_workspace() as workspace:
@@ -52,61 +56,34 @@ class Models:
             await self._reading.run(check, _size(patterns))
             row = await run_sync(self._enqueue, id or new_id(), idempotency, facts, folder)
         self._trainer.wake()
-        return _info(row)
-
-    async def adopt(
-        self, task: Task, size: int, workspace: Path, idempotency: Idempotency | None
-    ) -> ModelInfo:
-        """Store the model that `task` makes of an uploaded file."""
-        if row := await run_sync(self._catalog.earlier, idempotency):
-            return _info(row)
-        id, made = new_id(), workspace / "model.h5"
-        facts, checksum = await self._reading.make(task, size, made)
-        state: Facts = {"status": READY, "progress": 1, "message": "Imported", "crashes": 0}
-        add = partial(
-            self._catalog.add,
-            id=id,
-            idempotency=idempotency,
-            facts=facts,
-            checksum=checksum,
-            **state,
-        )
-        target = self._store.model_file(id)
-        return _info(
-            await run_sync(self._store.create, self._catalog, id, idempotency, made, target, add)
-        )
-
-    def get(self, id: str) -> ModelInfo:
-        return _info(self._catalog.get(id))
-
-    def page(self, paging: Paging) -> ModelPage:
-        rows, cursor = self._catalog.page(paging.limit, paging.cursor)
-        return ModelPage(items=list(map(_info, rows)), next=cursor)
+        return self._info(row)
 
     def cancel(self, id: str) -> ModelInfo:
-        self._catalog.get(id)
+        self.catalog.get(id)
         with self._store.changing(id):
             self._store.queue.cancel(id)
         return self.get(id)
 
-    def delete(self, id: str) -> None:
-        self._store.delete(self._catalog, id)
+    async def load(self, id: str) -> tuple[Model, int]:
+        """The model and its bytes."""
 
-    def load(self, id: str) -> Model:
-        with self._catalog.holding(id) as row:
-            return load_model(self._whole_file(row), max_bytes=training.ANY_SIZE)
+        def read() -> Model:
+            with self.catalog.holding(id) as row:
+                return load_model(self._whole_file(row), max_bytes=ANY_SIZE)
+
+        model = await run_sync(read)
+        self._metrics.loads.inc()
+        return model, model.nbytes
 
     def export(self, id: str) -> tuple[str, BinaryIO]:
         """The model's name and its open file."""
-        with self._catalog.holding(id) as row:
+        with self.catalog.holding(id) as row:
             return row["facts"]["name"], self._whole_file(row).open("rb")
 
     def _whole_file(self, row: Row) -> Path:
         if row["status"] != READY:
             raise _not_ready(row)
-        path = self._store.model_file(row["id"])
-        files.verify(path, row["checksum"], f'the model "{row["facts"]["name"]}"')
-        return path
+        return super()._whole_file(row)
 
     def _admit(self, ids: list[str]) -> list[Row]:
         if len(ids) > (limit := self._config.max_patterns):
@@ -139,10 +116,10 @@ class Models:
         def add(connection: sa.Connection) -> Row:
             self._check_room(connection)
             state = {"status": QUEUED, "progress": 0, "message": "Queued", "crashes": 0}
-            return self._catalog.add(connection, id, idempotency, facts=facts, **state)
+            return self.catalog.add(connection, id, idempotency, facts=facts, **state)
 
         target = self._store.training_folder(id)
-        return self._store.create(self._catalog, id, idempotency, folder, target, add)
+        return self._store.create(self.catalog, id, idempotency, folder, target, add)
 
     def _check_room(self, connection: sa.Connection) -> None:
         if self._store.queue.waiting(connection) >= (limit := self._config.max_queued_jobs):
@@ -174,10 +151,6 @@ def _requested(request: NewModel, patterns: list[Row]) -> Facts:
 
 def _size(patterns: list[Row]) -> int:
     return sum(8 * row["facts"]["frames"] * len(row["facts"]["channels"]) for row in patterns)
-
-
-def _info(row: Row) -> ModelInfo:
-    return ModelInfo.model_validate({**row, **row["facts"]})
 
 
 def _not_ready(row: Row) -> ServiceError:

@@ -19,6 +19,7 @@ from conceptor_service.routes.common import (
     skeleton_of,
 )
 from conceptor_service.schemas.base import Paging
+from conceptor_service.schemas.characters import Matches, MatchesQuery
 from conceptor_service.schemas.formats import FormatList
 from conceptor_service.schemas.models import (
     Conception,
@@ -33,7 +34,7 @@ from conceptor_service.streams.events import ProgressEvents
 from conceptor_service.web.bodies import receive_json
 from conceptor_service.web.uploads import idempotency_of, receive_form
 from conceptor_service.work import intake
-from conceptors import UnknownPatternError
+from conceptors import UnknownPatternError, generate
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -86,13 +87,13 @@ async def import_model(
         form = await receive_form(request, config, ModelUpload, workspace, key)
         limits = intake.limits_of(config), config.max_neurons, config.max_patterns
         task = partial(intake.read_model, form.fields.file, form.name, *limits)
-        return await context.models.adopt(task, form.size, workspace, form.idempotency)
+        return await context.models.create(task, form.size, workspace, form.idempotency)
 
 
 @router.get("", responses=errors("invalid_request"))
 def list_models(paging: Annotated[Paging, Query()], context: ContextDep) -> ModelPage:
     """List the models, newest first."""
-    return context.models.page(paging)
+    return ModelPage(**context.models.page(paging))
 
 
 @router.get("/{id}", responses=errors("not_found"))
@@ -168,13 +169,33 @@ async def get_conceptor(
 @router.get("/{id}/skeleton", responses=errors(*LOADING_ERRORS))
 async def get_skeleton(id: Id, context: ContextDep) -> SkeletonInfo:
     """Give the hierarchy of joints. A model that has none answers 404."""
-    skeleton = skeleton_of(await context.model(id), "not_found")
-    return SkeletonInfo.model_validate(
-        {"up_axis": skeleton.up_axis, "joints": skeleton.hierarchy()}
-    )
+    return SkeletonInfo.of(skeleton_of(await context.model(id), "not_found"))
 
 
 @router.get("/{id}/formats", responses=errors(*LOADING_ERRORS))
 async def list_formats(id: Id, context: ContextDep) -> FormatList:
     """List the formats in which this model's output can be written."""
     return FormatList(items=await run_sync(formats_of, await context.model(id)))
+
+
+@router.get(
+    "/{id}/joint_map",
+    responses=errors(
+        *LOADING_ERRORS,
+        *("invalid_request", "unknown_character", "invalid_pattern", "invalid_playback"),
+    ),
+)
+async def match_joints(
+    id: Id, query: Annotated[MatchesQuery, Query()], context: ContextDep
+) -> Matches:
+    """Say which joints of a character the model's joints drive."""
+    model, character = await context.model(id), await context.cast(query)
+    skeleton = skeleton_of(model, "invalid_playback")
+    assert character is not None
+
+    def match() -> dict[str, str]:
+        # Some rigs have a rest pose that looks like no body, and are known by their frames.
+        frames = generate(model, model.names[0], model.steps_of(model.names[0])).read()
+        return character.matches(skeleton, frames)
+
+    return Matches(joint_map=await run_sync(match))

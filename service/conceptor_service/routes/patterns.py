@@ -7,6 +7,7 @@ from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Request, Response
 
 from conceptor_service.routes.common import (
+    BODY_ERRORS,
     CREATION_ERRORS,
     ContextDep,
     Id,
@@ -16,6 +17,8 @@ from conceptor_service.routes.common import (
 )
 from conceptor_service.schemas.base import Paging, Rounding
 from conceptor_service.schemas.patterns import (
+    Animations,
+    FileUpload,
     NewPattern,
     PatternInfo,
     PatternPage,
@@ -67,10 +70,24 @@ async def upload_pattern(
         return await context.patterns.create(task, form.size, workspace, form.idempotency)
 
 
+@router.post(
+    "/animations",
+    responses=errors(*BODY_ERRORS, "read_only_key", "invalid_file", "disk_full"),
+    openapi_extra=request_body("multipart/form-data", FileUpload),
+)
+async def list_animations(request: Request, context: ContextDep) -> Animations:
+    """Name the animations in a file, so that each can be uploaded. Nothing is stored."""
+    async with context.store.scratch.async_workspace() as workspace:
+        form = await receive_form(request, context.config, FileUpload, workspace, None)
+        limits = intake.limits_of(context.config)
+        task = partial(intake.list_animations, form.fields.file, form.name, limits)
+        return Animations(animations=await context.reading.run(task, form.size))
+
+
 @router.get("", responses=errors("invalid_request"))
 def list_patterns(paging: Annotated[Paging, Query()], context: ContextDep) -> PatternPage:
     """List the patterns, newest first."""
-    return context.patterns.page(paging)
+    return PatternPage(**context.patterns.page(paging))
 
 
 @router.get("/{id}", responses=errors("not_found"))

@@ -1,12 +1,12 @@
 """Models on the wire."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from conceptor_service.schemas.base import Input, Name, Schema, Seed, Upload, examples
-from conceptors import Report, Settings
+from conceptors import Report, Settings, Skeleton
 
 Kind = Literal["diagonal", "matrix"]
 Driver = Literal["auto", "self", "phase"]
@@ -134,3 +134,7 @@ class SkeletonInfo(Schema):
     up_axis: Literal["x", "y", "z"]
     joints: list[Joint]
     """Parents first, end sites included, in the order of `output: "positions"`."""
+
+    @classmethod
+    def of(cls, skeleton: Skeleton) -> Self:
+        return cls.model_validate({"up_axis": skeleton.up_axis, "joints": skeleton.hierarchy()})

@@ -48,7 +48,7 @@ class NewPattern(Input):
 
 class _Files(Input):
     file: Upload
-    """BVH, AMC, C3D, a table, JSON, NPY, NPZ or MAT."""
+    """Motion, such as BVH, glTF, FBX or C3D; a table; or an array."""
     skeleton: Upload = None
     """The ASF file that goes with an AMC file."""
     name: Name | None = None
@@ -57,6 +57,17 @@ class _Files(Input):
 
 class PatternUpload(ReadOptions, _Files):
     """A file in any supported format, which is recognised by its content."""
+
+
+class FileUpload(Input):
+    file: Upload
+
+
+class Animations(Schema):
+    model_config = examples({"animations": ["Idle", "Walk", "Run"]})
+
+    animations: list[str]
+    """Values for `variable`. There are none unless the file is glTF or FBX, or a zip of one."""
 
 
 class PatternInfo(Schema):

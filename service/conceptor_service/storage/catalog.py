@@ -1,4 +1,4 @@
-"""Rows of patterns and models: finding, listing, adding and removing them."""
+"""Rows of patterns, characters and models: finding, listing, adding and removing them."""
 
 import re
 import secrets
@@ -41,7 +41,7 @@ class Catalog:
     def __init__(self, database: Database, table: sa.Table) -> None:
         self._database = database
         self._table = table
-        self._noun = table.name.removesuffix("s")
+        self.noun = table.name.removesuffix("s")
 
     def find(self, id: str) -> Row | None:
         return next(iter(self.find_all([id]).values()), None)
@@ -75,7 +75,7 @@ class Catalog:
     def missing(self, id: str) -> ServiceError:
         return ServiceError(
             "not_found",
-            f'There is no {self._noun} with the id "{id[:80]}". '
+            f'There is no {self.noun} with the id "{id[:80]}". '
             f"GET /v1/{self._table.name} lists those that exist.",
         )
 
@@ -99,7 +99,7 @@ class Catalog:
         if row is not None and row["fingerprint"] != idempotency.fingerprint:
             raise ServiceError(
                 "idempotency_key_reused",
-                f"This Idempotency-Key made the {self._noun} {row['id']} from a different "
+                f"This Idempotency-Key made the {self.noun} {row['id']} from a different "
                 "request. Use a new key for a new request.",
             )
         return row

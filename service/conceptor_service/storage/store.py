@@ -1,7 +1,8 @@
 """The data directory and the catalog, kept in agreement through any crash.
 
     patterns/ID.h5, models/ID.h5   immutable, and in place before their row says so
-    trainings/ID/N.h5              links to the patterns of an unfinished training
+    characters/ID                  the same, and just as it was uploaded
+    trainings/ID/                  links to the patterns and the base of an unfinished training
     tmp/SERVER/                    temporary files, and a note for each id that is being changed
 
 A file is only ever removed on the word of such a note, never because the catalog lacks it, so a
@@ -39,12 +40,16 @@ class Store:
         self.database = Database(url.get_secret_value() if url else None, self.root)
         self.database.migrate()
         self.patterns = Catalog(self.database, tables.patterns)
+        self.characters = Catalog(self.database, tables.characters)
         self.models = Catalog(self.database, tables.models)
         self.scratch = Scratch(self.root / "tmp", one_machine=self.database.is_sqlite)
         self.queue = TrainingQueue(self.database, self.scratch.folder.name, config.lease_seconds)
 
     def pattern_file(self, id: str) -> Path:
         return self.root / f"patterns/{id}.h5"
+
+    def character_file(self, id: str) -> Path:
+        return self.root / f"characters/{id}"
 
     def model_file(self, id: str) -> Path:
         return self.root / f"models/{id}.h5"
@@ -128,6 +133,8 @@ class Store:
         with self.database.writing(exclusive=True) as connection:
             if connection.scalar(sa.select(tables.patterns.c.id).filter_by(id=id)) is None:
                 files.remove(self.pattern_file(id))
+            if connection.scalar(sa.select(tables.characters.c.id).filter_by(id=id)) is None:
+                files.remove(self.character_file(id))
             status = connection.scalar(sa.select(tables.models.c.status).filter_by(id=id))
             if status not in tables.UNFINISHED:
                 files.remove(self.training_folder(id))

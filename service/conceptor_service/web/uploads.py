@@ -22,6 +22,8 @@ from conceptor_service.web.bodies import limited
 F = TypeVar("F", bound=BaseModel)
 
 _FILE_FIELDS = ("file", "skeleton")
+# Room for a joint map, or for the types of some thousand channels.
+_FIELD_BYTES = 2**16
 _REPEATED_FIELDS = ("channels",)
 
 
@@ -31,6 +33,7 @@ class Form(Generic[F]):
 
     fields: F
     name: str
+    ending: str
     size: int
     idempotency: Idempotency | None
 
@@ -57,7 +60,9 @@ async def receive_form(
             'Send multipart/form-data with a field "file", as curl -F file=@PATH does.',
         )
     async with limited(request, config.max_body_bytes, "max_body_bytes").form(
-        max_files=len(_FILE_FIELDS), max_fields=config.max_channels + 100, max_part_size=4096
+        max_files=len(_FILE_FIELDS),
+        max_fields=config.max_channels + 100,
+        max_part_size=_FIELD_BYTES,
     ) as form:
         return await run_sync(_keep, form, schema, workspace, key)
 
@@ -73,9 +78,12 @@ def _keep(form: FormData, schema: type[F], workspace: Path, key: str | None) -> 
         with (workspace / field).open("wb") as file:
             shutil.copyfileobj(upload.file, file)
         given[field] = files.checksum(workspace / field) if key else None
-    name = given.get("name") or _stem(uploads["file"].filename or "")
+    filename = uploads["file"].filename or ""
+    name = given.get("name") or _stem(filename)
     size = sum(upload.size for upload in uploads.values())
-    return Form(fields, name, size, idempotency_of(key, name, sorted(given.items())))
+    return Form(
+        fields, name, _ending(filename), size, idempotency_of(key, name, sorted(given.items()))
+    )
 
 
 def _given(form: FormData) -> dict[str, Any]:
@@ -93,6 +101,11 @@ def _given(form: FormData) -> dict[str, Any]:
         elif given.setdefault(field, value) is not value:
             raise ServiceError("invalid_request", f'"{field[:80]}" is given twice. Give it once.')
     return given
+
+
+def _ending(filename: str) -> str:
+    found = re.search(r"\.([A-Za-z0-9]{1,8})\Z", filename)
+    return found[1].lower() if found else "bin"
 
 
 def _stem(filename: str) -> str:

@@ -15,10 +15,14 @@ from pydantic import ValidationError
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
+from conceptor_service.schemas.characters import JointMap
 from conceptor_service.schemas.patterns import NewPattern
 from conceptors import Model, Pattern, formats, load_model, save_model, save_pattern
 from conceptors.formats import ReadLimits, ReadOptions
+from conceptors.motion import Character
 
+# Stored files were within the limits when they came in, and stay usable if those are lowered.
+ANY_SIZE = 2**60
 # A Python float and its place in a list.
 PARSED_NUMBER_BYTES = 32
 
@@ -77,6 +81,10 @@ def read_upload(
     return write_pattern(pattern, target)
 
 
+def list_animations(file: Path, name: str, limits: ReadLimits) -> list[str]:
+    return formats.animations(file.read_bytes(), name=name, limits=limits)
+
+
 def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
     try:
         body = NewPattern.model_validate(_parse(file.read_bytes(), limits))
@@ -129,6 +137,28 @@ def read_model(
             raise past_limit(f"The model has {count:,} {what}", limit, f"max_{what}", remedy)
     patterns = [{"id": None, "name": pattern} for pattern in model.names]
     return {"name": name, "patterns": patterns, **write_model(model, target)}
+
+
+def read_character(
+    file: Path, name: str, ending: str, overrides: JointMap | None, limits: ReadLimits, target: Path
+) -> Facts:
+    data = file.read_bytes()
+    character = formats.read_character(data, name=name, joint_map=overrides, limits=limits)
+    target.write_bytes(data)
+    return {
+        "name": name,
+        "ending": ending,
+        "bytes": len(data),
+        "joints": character.joints,
+        "joint_map": dict(character.joint_map),
+        "overrides": overrides,
+        "warnings": character.warnings,
+    }
+
+
+def load_character(file: Path, name: str, overrides: JointMap | None) -> Character:
+    limits = ReadLimits(ANY_SIZE, ANY_SIZE, ANY_SIZE)
+    return formats.read_character(file.read_bytes(), name=name, joint_map=overrides, limits=limits)
 
 
 def wake() -> None:

@@ -11,12 +11,9 @@ from typing import Any, Protocol
 
 from conceptor_service.config import Config
 from conceptor_service.storage import files
-from conceptor_service.work.intake import Facts, write_model
+from conceptor_service.work.intake import ANY_SIZE, Facts, write_model
 from conceptor_service.work.pool import WorkerPool
 from conceptors import Settings, check_training, load_pattern, train
-
-# Stored files were within the limits when they came in, and stay usable if those are lowered.
-ANY_SIZE = 2**60
 
 # The least progress of a training at work. The queue tells by it which had only been waiting.
 _BEGUN = 0.001

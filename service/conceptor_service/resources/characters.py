@@ -1,0 +1,34 @@
+"""The stored characters. Each is kept as the very file that was uploaded."""
+
+from functools import partial
+from typing import BinaryIO
+
+from anyio.to_thread import run_sync
+
+from conceptor_service.resources.base import Resources
+from conceptor_service.schemas.characters import CharacterInfo
+from conceptor_service.storage.store import Store
+from conceptor_service.work import intake
+from conceptor_service.work.reading import ReadingPool
+from conceptors.motion import Character
+
+
+class Characters(Resources[CharacterInfo]):
+    _schema = CharacterInfo
+
+    def __init__(self, store: Store, reading: ReadingPool) -> None:
+        super().__init__(store, reading, store.characters, store.character_file)
+
+    async def load(self, id: str) -> tuple[Character, int]:
+        """The character and roughly its bytes. The file is a caller's, so a worker parses it."""
+        facts, file = await run_sync(self.open, id)
+        file.close()
+        task = partial(intake.load_character, self.file(id), facts["name"], facts["overrides"])
+        try:
+            return await self._reading.run(task, facts["bytes"]), facts["bytes"]
+        except FileNotFoundError:
+            raise self.catalog.missing(id) from None
+
+    def open(self, id: str) -> tuple[intake.Facts, BinaryIO]:
+        with self.catalog.holding(id) as row:
+            return row["facts"], self._whole_file(row).open("rb")

@@ -1,0 +1,86 @@
+"""Characters on the wire."""
+
+import json
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
+
+_KNIGHT = {
+    "id": "7c1e90b24d6fa3580e2b9d41",
+    "name": "knight",
+    "joints": ["pelvis", "thigh_l"],
+    "joint_map": {"hips": "pelvis", "left_upper_leg": "thigh_l"},
+    "bytes": 482_113,
+    "warnings": [],
+    "created_at": "2026-01-15T09:32:00Z",
+}
+
+
+def _from_text(value: Any) -> Any:
+    """A form or a query has only text, so there the object comes as JSON."""
+    try:
+        return json.loads(value) if isinstance(value, str) else value
+    except (ValueError, RecursionError):
+        raise ValueError('Give a JSON object, such as {"hips": "pelvis"}') from None
+
+
+JointMap = Annotated[dict[Name, Name | None], BeforeValidator(_from_text)]
+
+
+class CharacterUpload(Input):
+    file: Upload
+    """A rigged GLB, glTF, FBX or BVH file, or a zip of a glTF and the files that it refers to."""
+    name: Name | None = None
+    """By default, the file's name less its end."""
+    joint_map: JointMap | None = None
+    """JSON that corrects the matching. A key is a role, such as `hips`, or a joint of the motion.
+    Its value is a joint of the character, or null to drive none."""
+
+
+class CharacterInfo(Schema):
+    model_config = examples(_KNIGHT)
+
+    id: str
+    name: str
+    joints: list[str]
+    joint_map: dict[str, str]
+    """The joint that has each role of a humanoid. It is empty for any other body."""
+    bytes: int
+    """The size of the file."""
+    warnings: list[str]
+    created_at: datetime
+
+
+class CharacterPage(Schema):
+    model_config = examples({"items": [_KNIGHT], "next": None})
+
+    items: list[CharacterInfo]
+    next: str | None
+    """The `cursor` of the next page, or null on the last."""
+
+
+class Casting(Input):
+    character: str | None = None
+    """The id of a character to put the motion on."""
+    joint_map: JointMap | None = None
+    """Corrects the matching for this request, as `joint_map` does at the character's upload."""
+
+    @model_validator(mode="after")
+    def _has_a_character(self) -> Self:
+        if self.joint_map and self.character is None:
+            raise ValueError('"joint_map" belongs to a "character"; give that too')
+        return self
+
+
+class MatchesQuery(Casting):
+    character: str = Field(description="The id of a character.")
+
+
+class Matches(Schema):
+    model_config = examples({"joint_map": {"Hips": "pelvis", "LeftUpLeg": "thigh_l"}})
+
+    joint_map: dict[str, str]
+    """For each joint of the model that drives one, the character's joint."""
