@@ -48,6 +48,9 @@ class Body:
         self.arms = np.array([[roles[f"{side}_{part}"] for part in ARM] for side in SIDES])
         bones = length(np.diff(figure.positions[self.legs], axis=1))
         self.leg_length = float(np.median(bones, axis=2).sum() / 2)
+        self.hip_width = float(
+            np.median(length(np.diff(figure.positions[self.legs[:, 0]], axis=0)))
+        )
         self.pelvis = self._find_pelvis()
 
         turns, mean = figure.rest_turns(), figure.mean_turns()

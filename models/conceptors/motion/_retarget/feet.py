@@ -2,89 +2,143 @@
 
 With each bone pointing as in the source, feet of another size on hips of another width would slide
 and sink. So each ankle is moved to where its foot follows the source's, in proportion, and the
-pelvis rises or falls so that the knees stay bent as they were.
+pelvis gives way so that the knees stay bent as they were. No contact is ever labelled: every rule
+fades smoothly with height and speed, and none looks ahead, so a live stream is not delayed.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._rig.aiming import dot, length, unit
+from conceptors.motion._retarget.figure import UP
+from conceptors.motion._rig.aiming import dot, length, swing, unit
 from conceptors.motion._rig.kinematics import turned
 
-# Lengths are in leg lengths and times in seconds.
+# Lengths are in leg lengths, and times in seconds. Heights are those of the sole above the floor.
+# From ankle to ball on a person, which stands in where the source has shorter feet or no toes.
+_USUAL_FOOT = 0.15
+# A long foot keeps at least this share of the source's tilt, and gets it all back at this height.
+_LEAST_TILT, _FREE_TILT = 0.3, 0.7
+# Wide hips are levelled while they lean by less than this sine, so that a cartwheel stays one.
+_LEAN = 0.4
 # As the heel rises by this much, the foot goes from turning about its ankle to about its ball.
-_ROLL = 0.01
-# A foot gives up its correction over about this distance in the air, but hardly while it moves
-# slower than this: the little that a planted foot moves is the noise of the recording.
-_SWING, _CREEP = 0.25, 1.5
-# A foot this far above the floor has half the say in the height of the pelvis.
-_CLEARANCE = 0.04
-# With no foot near the floor, this much say goes to leaving the pelvis where it is.
+_ROLL = 0.002
+# Below this height a foot stands, and loses this share of any slip that is slower than the body.
+_STANDING, _GRIP = 0.05, 0.8
+# A foot gives up its correction over this distance, but hardly while it is slower than this: the
+# little that a planted foot moves is noise. One that never steps gives it up over this time.
+_SWING, _CREEP, _PATIENCE = 0.25, 1.5, 20.0
+# The pelvis follows this share of the feet's corrections. All of it would make its pace uneven.
+_FOLLOW = 0.5
+# The say that goes to leaving the pelvis at its height, where a standing foot's say is 1.
 _INERTIA = 0.05
-# A leg is not stretched further than this, since a knee snaps as it comes straight.
-_STRETCH = 0.998
-_FLAT = [0, 2]
+# A leg gives up at most this share of its slack, since a knee snaps as it comes straight.
+_STRETCH = 0.8
+# Above this height a foot hangs from its leg. It may then sink, but no lower than the next.
+_AIRBORNE, _CLEAR = 0.15, 0.08
+_FLOOR_AXES = [0, 2]
+
+
+class Step(NamedTuple):
+    """The source's feet (2, frames, ...), left first, brought to the target's size and floor."""
+
+    ankles: Doubles
+    balls: Doubles
+    heels: Doubles  # how far each ankle is raised by the tilt of its foot; below 0, toes up
+    soles: Doubles  # the height that each ankle would have, were its foot flat
+    clearance: Doubles  # of the soles above the floor, in leg lengths
 
 
 class Feet:
-    """Arrays have the left and the right foot first, then the frames."""
-
-    # For each foot, on the floor's two axes: its correction; and for its ankle and its ball, where
-    # the source's were and how far ours were from them. The last number is 1 once a run has begun.
-    STATE_SIZE = 2 * 2 * 5 + 1
+    # Pairs of numbers on the floor, for each foot: its correction; the last places of the source's
+    # ankle and ball, and how far ours were from them; that of the hips. Then 1 if a run has begun.
+    STATE_SIZE = 6 * 2 * 2 + 1
 
     def __init__(self, source: Body, target: Body, frame_rate: float) -> None:
         self._source, self._target, self._rate = source, target, frame_rate
+        self._size = target.leg_length
         self._scale = target.leg_length / source.leg_length
+        feet = max(self._scale * length(source.balls).mean(), _USUAL_FOOT * self._size)
+        self._tilt = max(feet / max(length(target.balls).mean(), feet), _LEAST_TILT)
+        hips = self._scale * source.hip_width
+        self._lean = hips / max(target.hip_width, hips, 1e-30)
         self.state = np.zeros(self.STATE_SIZE)
 
-    def place(self, given: Doubles, feet: Doubles, legs: Doubles) -> tuple[Doubles, Doubles]:
-        """Where the ankles should be, and how far (frames,) to raise the pelvis.
+    def levelling(self, left: Doubles) -> Doubles:
+        """The turn after which wide hips, whose left is `left`, differ in height as narrow ones."""
+        rise = left[..., 1:2]
+        return swing(left, left - (1 - self._lean) * _fading(rise, _LEAN) * rise * UP)
 
-        `given` are the source's ankles, brought to our size and floor; `feet` the frames of the
-        feet; `legs` (2, 3, frames, 3) our hips, knees and ankles as the source's angles put them.
+    def step(self, ankles: Doubles, feet: Doubles) -> Step:
+        """`ankles` are the source's, at our size and on our floor; `feet` their frames."""
+        heels = self._scale * self._source.heel_lift(feet)
+        soles = ankles[..., 1] - np.maximum(heels, 0)
+        balls = ankles + self._scale * turned(feet, self._source.balls[:, None])
+        clearance = np.maximum(soles - self._target.floor, 0) / self._size
+        return Step(ankles, balls, heels, soles, clearance)
+
+    def flattening(self, step: Step, ups: Doubles) -> Doubles:
+        """The turns after which long feet or toes, whose tops face `ups`, lift as short ones."""
+        upright = np.clip(0.5 + 1.5 * ups[..., 1:2], 0, 1)  # A kneeling foot is left alone.
+        share = (1 - self._tilt) * upright * _fading(step.clearance, _FREE_TILT)[..., None]
+        return swing(ups, ups + share * (UP - ups))
+
+    def place(self, step: Step, feet: Doubles, legs: Doubles) -> tuple[Doubles, Doubles]:
+        """Where the ankles (2, frames, 3) should be, and how far (frames, 3) to move the pelvis.
+
+        `feet` are the frames of our feet, and `legs` (2, 3, frames, 3) our hips, knees and ankles
+        as the source's angles put them.
         """
-        source, target, size = self._source, self._target, self._target.leg_length
-        heel = self._scale * source.heel_lift(feet)
-        sole = given[..., 1] - np.maximum(heel, 0)
-        goals = legs[:, 2].copy()
-        goals[..., 1] = sole + np.maximum(target.heel_lift(feet), 0)
-        theirs = np.stack([given, given + self._scale * turned(feet, source.balls[:, None])])
-        ours = np.stack([legs[:, 2], legs[:, 2] + turned(feet, target.balls[:, None])])
-        on_ball = np.clip(0.5 + heel / (_ROLL * size), 0, 1)[..., None]
-        goals[..., _FLAT] += self._corrections(theirs[..., _FLAT], ours[..., _FLAT], on_ball)
-        say = 1 / (1 + (np.maximum(sole - target.floor, 0) / (_CLEARANCE * size)) ** 2)
-        return goals, self._lift(legs, goals, say)
+        ankles = legs[:, 2]
+        balls = ankles + turned(feet, self._target.balls[:, None])
+        goals, shift = ankles.copy(), np.zeros_like(ankles[0])
+        corrections = self._corrections(step, ankles, balls, legs[:, 0])
+        goals[..., _FLOOR_AXES] += corrections
+        goals[..., 1] = step.soles + np.maximum(self._target.heel_lift(feet), 0)
+        shift[:, _FLOOR_AXES] = _FOLLOW * (corrections[0] + corrections[1]) / 2
+        shift[:, 1] = self._lift(step, legs + shift, goals)
+        hanging = (1 - _fading(step.clearance, _AIRBORNE)) * (ankles + shift - goals)[..., 1]
+        room = self._size * np.maximum(step.clearance - _CLEAR, 0) / 2
+        goals[..., 1] += np.maximum(hanging, -room)
+        return goals, shift
 
-    def _corrections(self, theirs: Doubles, ours: Doubles, on_ball: Doubles) -> Doubles:
-        """The shifts along the floor that make the pivot of each foot move as the source's does.
-
-        `theirs` and `ours` are (ankle and ball, 2, frames, 2).
-        """
-        now = np.concatenate([theirs, theirs - ours])
-        saved = self.state[:-1].reshape(5, 2, 1, 2)
-        steps = np.diff(now, axis=2, prepend=saved[1:] if self.state[-1] else now[:, :, :1])
-        moved, missed = (1 - on_ball) * steps[::2] + on_ball * steps[1::2]
-        distance = length(moved) / self._target.leg_length
-        speed = distance * self._rate
-        kept = np.exp(-distance / _SWING * speed**2 / (speed**2 + _CREEP**2))
+    def _corrections(self, step: Step, ankles: Doubles, balls: Doubles, hips: Doubles) -> Doubles:
+        """The shifts along the floor that make the pivot of each foot move as the source's does."""
+        body = (hips + hips[::-1]) / 2
+        now = np.stack([step.ankles, step.balls, step.ankles - ankles, step.balls - balls, body])
+        now, saved = now[..., _FLOOR_AXES], self.state[:-1].reshape(6, 2, 1, 2)
+        moves = np.diff(now, axis=2, prepend=saved[1:] if self.state[-1] else now[:, :, :1])
+        on_ball = np.clip(0.5 + step.heels / (_ROLL * self._size), 0, 1)[..., None]
+        moved, missed = (1 - on_ball) * moves[0:4:2] + on_ball * moves[1:4:2]
+        # A foot that keeps pace with the body glides, and one that outruns it is on a treadmill.
+        slips = np.maximum(1 - dot(moved, moved) / (dot(moves[4], moves[4]) + 1e-30), 0)
+        missed -= _GRIP * slips * _fading(step.clearance, _STANDING)[..., None] * moved
+        speed = length(moved) * self._rate / self._size
+        fading = speed / _SWING * speed**2 / (speed**2 + _CREEP**2) + 1 / _PATIENCE
+        kept = np.exp(-fading / self._rate)
         shifts, shift = np.empty_like(missed), saved[0, :, 0]
         for frame in range(shifts.shape[1]):
             shifts[:, frame] = shift = kept[:, frame] * (shift + missed[:, frame])
         self.state = np.concatenate([shift.ravel(), now[:, :, -1].ravel(), [1.0]])
         return shifts
 
-    def _lift(self, legs: Doubles, goals: Doubles, say: Doubles) -> Doubles:
-        """The least-squares rise that leaves each leg as long as it was, within its reach."""
+    def _lift(self, step: Step, legs: Doubles, goals: Doubles) -> Doubles:
+        """The least-squares rise that leaves each standing leg as long as it was, within reach."""
         hips, knees, ankles = legs.swapaxes(0, 1)
-        reach = hips - goals
-        steep, spare = unit(reach)[..., 1], (length(hips - ankles) - length(reach))[..., 0]
+        reach, span = hips - goals, length(hips - ankles)
+        steep, spare = unit(reach)[..., 1], (span - length(reach))[..., 0]
+        say = 1 / (1 + (step.clearance / _STANDING) ** 2)
         lift = (say * steep * spare).sum(axis=0) / ((say * steep**2).sum(axis=0) + _INERTIA)
-        longest = np.maximum(
-            _STRETCH * (length(hips - knees) + length(knees - ankles)), length(hips - ankles)
-        )
-        # Lowering the pelvis helps a leg that points down, and not one that lies or kicks.
-        aside = dot(reach[..., _FLAT], reach[..., _FLAT])
+        longest = span + _STRETCH * (length(hips - knees) + length(knees - ankles) - span)
+        aside = dot(reach[..., _FLOOR_AXES], reach[..., _FLOOR_AXES])
         highest = np.sqrt(np.maximum(longest**2 - aside, 0))[..., 0] - reach[..., 1]
-        return lift - (np.clip(4 * steep - 2, 0, 1) * np.maximum(lift - highest, 0)).max(axis=0)
+        # Lowering the pelvis helps a leg that points down, and not one that lies or kicks.
+        helps = _fading(step.clearance, _AIRBORNE) * np.clip(4 * steep - 2, 0, 1)
+        return lift - (helps * np.maximum(lift - highest, 0)).max(axis=0)
+
+
+def _fading(values: Doubles, width: float) -> Doubles:
+    """From 1 at 0, smoothly to a third at `width` and on to nothing."""
+    return np.exp(-((values / width) ** 2))

@@ -74,6 +74,11 @@ class HumanoidTransfer:
                 for joint in range(len(self._parents))
             ]
         )
+        # The rows of the left and right feet, and of the toes if both are driven.
+        ends = ([target.roles.get(f"{side}_{part}") for side in SIDES] for part in ("foot", "toes"))
+        self._foot_parts = [
+            self._rows[np.array(pair)] for pair in ends if links.keys() >= set(pair)
+        ]
         self._turning = [joint for joint in self._driven if not self.rig.joints[joint].end_site]
         self._moving = moving_joints(target)
         self._still = self._reference_frame()
@@ -111,17 +116,29 @@ class HumanoidTransfer:
         turns[limbs] = swing(turned(turns[limbs], bones), aims) @ turns[limbs]
 
         given = self._scale * (positions[source.legs] - source.floor * UP) + target.floor * UP
-        hips = np.stack([self._from_pelvis(turns, joint) for joint in target.legs[:, 0]])
+        return turns, self._stand(turns, given)
+
+    def _stand(self, turns: Doubles, given: Doubles) -> Doubles:
+        """Turn the legs to stand as the source's `given` joints do, and place the pelvis."""
+        target, rows, feet = self._target, self._rows, self._feet
+        waist = np.unique(rows[[target.pelvis, target.roles["hips"]]])
+        turns[waist] = feet.levelling(turned(turns[waist[0]], target.axes[:, 0])) @ turns[waist]
+        thighs, ankles = target.legs[:, 0], target.legs[:, 2]
+        soles = target.frames[ankles, None]
+        step = feet.step(given[:, 2], turns[rows[ankles]] @ soles)
+        for part in self._foot_parts:
+            turns[part] = feet.flattening(step, turned(turns[part], soles[..., 1])) @ turns[part]
+
+        hips = np.stack([self._from_pelvis(turns, joint) for joint in thighs])
         pelvis = (given[0, 0] + given[1, 0] - hips[0] - hips[1]) / 2
-        bones, limbs, ankles = turned(turns[limbs[:2]], bones[:2]), limbs[:2], target.legs[:, 2]
+        limbs = rows[target.legs[:, :2]]
+        bones = turned(turns[limbs], np.diff(target.positions[target.legs], axis=1)[:, :, None])
         legs = np.cumsum(np.concatenate([(pelvis + hips)[:, None], bones], axis=1), axis=1)
-        feet = turns[rows[ankles]] @ target.frames[ankles, None]
-        goals, lift = self._feet.place(given[:, 2], feet, legs)
-        raised = lift[:, None] * UP
-        knees = turned(turns[limbs[:, 0]], target.frames[target.legs[:, 0], None, :, 2])
-        bends = two_bone(bones[:, 0], bones[:, 1], goals - legs[:, 0] - raised, knees)
+        goals, shift = feet.place(step, turns[rows[ankles]] @ soles, legs)
+        knees = turned(turns[limbs[:, 0]], target.frames[thighs, None, :, 2])
+        bends = two_bone(bones[:, 0], bones[:, 1], goals - legs[:, 0] - shift, knees)
         turns[limbs] = np.stack(bends, axis=1) @ turns[limbs]
-        return turns, pelvis + raised
+        return pelvis + shift
 
     def _from_pelvis(self, turns: Doubles, joint: int | None) -> Doubles:
         """Where a joint is (frames, 3), were the pelvis at the origin and its ancestors with it."""

@@ -67,6 +67,12 @@ class Party:
 
 def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) -> Transfer:
     """Raises PatternError, with the joints that are missing, if there is no way."""
+    for key in joint_map:
+        if key not in ROLES and key not in source.places:
+            raise PatternError(
+                f'The joint map has the key "{key[:80]}", which is neither a joint of '
+                f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
+            )
     namesakes = same_joints(source.rig, target.rig)
     if namesakes is None or not is_same_build(source.rig, target.rig):
         theirs, ours, pairs = _resolve(source, target, joint_map)
@@ -81,7 +87,28 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
                 "was overlooked or mistaken, name it in the character's joint map."
             )
     still = dict(zip(target.rig.channels, target.figure.frames[0], strict=True))
-    return SameTransfer(source.rig, target.rig, namesakes, still)
+    matches = _changed(source, target, namesakes, joint_map)
+    return SameTransfer(source.rig, target.rig, namesakes, matches, still)
+
+
+def _changed(
+    source: Party, target: Party, namesakes: dict[int, int], joint_map: JointMap
+) -> dict[int, int]:
+    """`namesakes`, less the joints that a map switches off, and with those that it pairs.
+
+    A role that is given a joint changes nothing, since that joint has a namesake to follow.
+    """
+    matches = dict(namesakes)
+    for key, name in joint_map.items():
+        joint = target.joint(name)
+        if key in ROLES and joint is None:
+            silent = target.finder.roles({}).get(key)
+            matches = {index: own for index, own in matches.items() if own != silent}
+        elif key not in ROLES and (followed := source.places[key]) in namesakes:
+            matches = {i: own for i, own in matches.items() if i != followed and own != joint}
+            if joint is not None and not target.rig.joints[joint].end_site:
+                matches[followed] = joint
+    return matches
 
 
 def overridden(target: Party, joint_map: JointMap) -> dict[str, int | None]:
@@ -106,11 +133,6 @@ def _resolve(
     for key, name in joint_map.items():
         if key in ROLES:
             continue
-        if key not in source.places:
-            raise PatternError(
-                f'The joint map has the key "{key[:80]}", which is neither a joint of '
-                f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
-            )
         followed, joint = source.places[key], target.joint(name)
         if followed in theirs:
             our_changes[theirs[followed]] = joint

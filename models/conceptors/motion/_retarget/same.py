@@ -3,10 +3,13 @@
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors.motion._retarget.figure import rest_frame
 from conceptors.motion._rig.aiming import length, swing
+from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
     TO_Y_UP,
+    in_parents,
     local_rotation,
     local_translation,
     turned,
@@ -40,53 +43,57 @@ def is_same_build(source: Rig, target: Rig) -> bool:
 
 
 def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Doubles]:
-    """The offsets (pairs, 3) on both rigs; 0 for a root, or the hips that travel below it."""
-    travels = [
-        (parent := source.joints[index].parent) is None
-        or (
-            source.joints[parent].parent is None
-            and bool(source.translations[index].axes)
-            and source.children[parent][0] == index
-            and len(source.children[index]) > 1
-        )
-        for index in pairs
-    ]
+    """The offsets (pairs, 3) on both rigs; 0 for a root, or for hips that travel below one."""
+    travellers = {index for index in trunk(source) if source.translations[index].axes}
+    is_bone = [[source.joints[i].parent is not None and i not in travellers] for i in pairs]
     theirs, ours = (
-        np.array([rig.joints[index].offset for index in joints]) * np.logical_not(travels)[:, None]
+        np.array([rig.joints[index].offset for index in joints]) * np.array(is_bone)
         for rig, joints in ((source, pairs), (target, pairs.values()))
     )
     return theirs, ours
 
 
 class SameTransfer:
-    """Copies each joint's motion. On the same bones that is exact, in any units."""
+    """Copies each joint's motion. On the same bones that is exact, in any units.
+
+    `namesakes` is from `same_joints`, and `matches` the same with the caller's changes. `still`
+    has the values, by channel, that the target keeps where nothing drives it.
+    """
 
     def __init__(
-        self, source: Rig, target: Rig, pairs: dict[int, int], still: dict[str, float]
+        self,
+        source: Rig,
+        target: Rig,
+        namesakes: dict[int, int],
+        matches: dict[int, int],
+        still: dict[str, float],
     ) -> None:
-        """`still` has the values of the target's channels at rest."""
-        self._source, self.matches = source, pairs
-        self._moving = [index for index in pairs if source.translations[index].axes]
-        self.rig = with_channels(target, list(pairs.values()), [pairs[i] for i in self._moving])
-        self._is_copy = self.rig == source
+        self._source, self.matches = source, matches
+        kept = [index for index in namesakes if matches.get(index) == namesakes[index]]
+        self._moving = [index for index in kept if source.translations[index].axes]
+        self.rig = with_channels(target, list(matches.values()), [matches[i] for i in self._moving])
+        self._is_copy = (
+            matches == namesakes and self.rig.changed(up_stated=source.up_stated) == source
+        )
         self._speller = Speller(self.rig)
-        self._still = np.array([[still.get(channel, 0.0) for channel in self.rig.channels]])
-        theirs, ours = bones(source, target, pairs)
+        at_rest = zip(self.rig.channels, rest_frame(self.rig)[0], strict=True)
+        self._still = np.array([[still.get(channel, value) for channel, value in at_rest]])
+        theirs, ours = bones(source, target, namesakes)
         self._scale = _scale(theirs, ours)
-        # For each joint, the turn from our zero pose to theirs, which its longest bone shows.
+        # For each joint, the turn from our zero pose to theirs, which its longest bone shows; and
+        # how much further it is from its parent on ours.
         self._changes: dict[int | None, Doubles] = {None: TO_Y_UP[source.up].T @ TO_Y_UP[target.up]}
         self._growth: dict[int, Doubles] = {}
-        rows = {index: row for row, index in enumerate(pairs)}
-        for index in pairs:
+        rows = {index: row for row, index in enumerate(namesakes)}
+        for index, row in rows.items():
             parent = source.joints[index].parent
             change = np.eye(3) if parent is None else self._changes[parent]
             below = [rows[child] for child in source.children[index] if child in rows]
-            if below and ours[longest := max(below, key=lambda row: length(ours[row])[0])].any():
+            if below:
+                longest = below[int(length(ours[below]).argmax())]
                 change = swing(change @ ours[longest], theirs[longest]) @ change
             self._changes[index] = change
-            self._growth[index] = (
-                ours[rows[index]] - self._scale * theirs[rows[index]] @ self._changes[parent]
-            )
+            self._growth[index] = ours[row] - self._scale * theirs[row] @ self._changes[parent]
 
     @property
     def state(self) -> Doubles:
@@ -118,9 +125,8 @@ class SameTransfer:
         if parent is None or in_world == (joint.placement == "world"):
             place = local_translation(self._source, values, index)
         else:
-            positions, rotations = world_pose(self._source, values)
-            local = turned(rotations[parent].swapaxes(1, 2), positions[index] - positions[parent])
-            place = positions[index] if in_world else local
+            pose = world_pose(self._source, values)
+            place = (pose if in_world else in_parents(self._source, *pose))[0][index]
         place = self._scale * turned(self._changes[None if in_world else parent].T, place)
         return place if in_world else place + self._growth[index]
 
