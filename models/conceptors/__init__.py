@@ -8,6 +8,7 @@ from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
 from conceptors._core.settings import Settings
 from conceptors._errors import (
     ConceptorError,
+    CueError,
     DivergedError,
     FormatError,
     LimitError,
@@ -23,6 +24,9 @@ from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._playback.requests import Segment, generate, morph, sequence
 from conceptors._playback.run import Perturbation, Run
+from conceptors._recognition import recognize
+from conceptors._recognition.cue import Cue
+from conceptors._recognition.result import Recognition, Stretch
 from conceptors._storage.model_file import load_model, save_model
 from conceptors._storage.pattern_file import load_pattern, save_pattern
 from conceptors._training import check_training, train
@@ -33,6 +37,8 @@ __all__ = [
     "And",
     "Aperture",
     "ConceptorError",
+    "Cue",
+    "CueError",
     "DivergedError",
     "FormatError",
     "LimitError",
@@ -45,6 +51,7 @@ __all__ = [
     "PatternError",
     "Perturbation",
     "PlaybackError",
+    "Recognition",
     "Report",
     "Run",
     "Segment",
@@ -53,6 +60,7 @@ __all__ = [
     "SettingsError",
     "Skeleton",
     "StateError",
+    "Stretch",
     "UnknownPatternError",
     "check_training",
     "example_patterns",
@@ -60,6 +68,7 @@ __all__ = [
     "load_model",
     "load_pattern",
     "morph",
+    "recognize",
     "save_model",
     "save_pattern",
     "sequence",

@@ -49,6 +49,12 @@ class UnknownPatternError(PlaybackError):
     code = "unknown_pattern"
 
 
+class CueError(PlaybackError):
+    """Observed frames are unusable, or are like none of the model's patterns."""
+
+    code = "invalid_cue"
+
+
 class StateError(PlaybackError):
     """A state token is damaged or belongs to another model."""
 

@@ -6,6 +6,7 @@ from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import unscale
 from conceptors._core.network import one_block
 from conceptors._core.stepping import run_freely, skip, steady
+from conceptors._recognition import warming
 from conceptors.motion._codec import codec as _codec
 
 
@@ -17,3 +18,4 @@ def warm_up() -> None:
     outputs = run_freely(network, morph, state, 1)
     unscale(outputs, np.zeros(0, np.int64), np.zeros(0), np.zeros(0), 1.0, outputs)
     _codec.warm_up()
+    warming.warm_up()

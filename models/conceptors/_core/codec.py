@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
+from conceptors._core.features import Features
 from conceptors._core.options import Options
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Pipeline
@@ -51,6 +52,14 @@ class Codec(Protocol):
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         """The carry with which the encoded frames, from `frame` on, decode to themselves."""
+
+    def features(self, values: Doubles) -> Features:
+        """What recognition compares of observed frames (frames, channels), where NaN is a gap."""
+        return Features.plain(values)
+
+    def respelled(self, values: Doubles, like: Doubles) -> Doubles:
+        """Frames that mean the same as `values`, in numbers nearest to `like`, which has gaps."""
+        return values
 
     def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
         """The stages of a run. The one that holds the carry is named `DECODING`."""

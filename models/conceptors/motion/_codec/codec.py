@@ -11,12 +11,13 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Floats
 from conceptors._core.codec import Codec, Figure, Fit, Metric, moving_outputs
+from conceptors._core.features import Features
 from conceptors._core.options import Options
 from conceptors._core.plain import no_positions
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Pipeline, Stage
 from conceptors._errors import PatternError
-from conceptors.motion._codec import decoding, encoding
+from conceptors.motion._codec import decoding, encoding, observing
 from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.plan import Plan
@@ -109,6 +110,12 @@ class MotionCodec(Codec):
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         heading, position = encoding.root_path(self._plan, values)
         return np.concatenate([[heading[frame]], position[frame, :2], values[frame]])
+
+    def features(self, values: Doubles) -> Features:
+        return observing.features(self._plan, values)
+
+    def respelled(self, values: Doubles, like: Doubles) -> Doubles:
+        return observing.respelled(self._plan, values, like)
 
     def decode(self, encoded: Floats, carry: Doubles) -> Doubles:
         """The values (frames, channels) of encoded frames at their own pace, with no edits."""

@@ -1,0 +1,91 @@
+"""Locating the end of a cue: the best pattern, and whether it is good enough to be called known."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.memory import Memory
+from conceptors._errors import CueError
+from conceptors._recognition.cue import FEWEST_FRAMES, MOST_FRAMES, Observation
+from conceptors._recognition.driving import driven
+from conceptors._recognition.evidence import Evidence, yardstick
+from conceptors._recognition.matching import ROWS, Match, Matcher
+from conceptors._recognition.repertoire import Repertoire, repertoire_of
+from conceptors._recognition.result import Recognition
+
+# The end of a cue counts for so many grains. Over longer, a tempo does not stay steady.
+_WINDOW = 3 * ROWS // 2
+_LONGEST_WINDOW = 256
+# A cue is known if its misfit, beyond its noise, is within this share of the yardstick. Another
+# take of a stored movement mostly is. A dynamical system is forecast well or not at all.
+_LIMIT, _SYSTEM_LIMIT = 0.25, 0.05
+# Noise is excused up to this share of the variance, or noise itself would be known.
+_MOST_NOISE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    recognition: Recognition
+    match: Match  # the best, even if it is too poor to be known
+    frames: Doubles  # the end of the cue, which was matched, in the model's channels
+
+
+def locate(memory: Memory, cue: Observation, among: Collection[str] | None = None) -> Location:
+    """`among` limits the patterns that are tried."""
+    repertoire = repertoire_of(memory)
+    frames, evidence = _ending(memory, repertoire, cue)
+    matcher = Matcher(repertoire, evidence, cue.pace)
+    turns = [turn for turn in repertoire.turns if among is None or turn.label in among]
+    matches = [driven(memory, matcher, m, frames, cue.pace) for m in matcher.matches(turns)]
+    matches.sort(key=lambda match: match.misfit)
+
+    best, scores = matches[0], dict[str, float]()
+    limit = _limit(matcher, best)
+    for match in matches:
+        scores.setdefault(match.turn.label, limit / (limit + match.misfit))
+    if best.misfit > limit:
+        return Location(Recognition(None, None, None, scores, warnings=cue.warnings), best, frames)
+    place = _place(memory, best)
+    found = Recognition(best.turn.label, place, best.speed, scores, warnings=cue.warnings)
+    return Location(found, best, frames)
+
+
+def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[Doubles, Evidence]:
+    """The last frames of a cue. Frames that are all gaps count for time, but not for the window."""
+    count = min(round(_WINDOW * repertoire.grain / cue.pace), _LONGEST_WINDOW)
+    seen = np.flatnonzero(np.isfinite(cue.table).any(axis=1))
+    stop = min(len(cue.table), seen[-1] + MOST_FRAMES)  # a tracked recording may be far longer
+    frames = cue.frames(max(seen[-max(count, FEWEST_FRAMES) :][0], stop - MOST_FRAMES), stop)
+    evidence = Evidence.of(repertoire, memory.codec, frames, cue.pace)
+    if not evidence.seen.any():
+        raise CueError(
+            "The cue's channels tell nothing about this model's patterns: they are constant in all "
+            "of them, or hold only a place or a heading. Send other channels."
+        )
+    return frames, evidence
+
+
+def _limit(matcher: Matcher, match: Match) -> float:
+    """The largest misfit of a known cue."""
+    evidence, weights = matcher.evidence, matcher.weights
+    if match.turn.has_tempo:
+        variance = matcher.repertoire.variance[evidence.features]
+        allowed = _LIMIT * yardstick(evidence.values, variance)
+    else:
+        # Systems may differ in size by far, so each is judged by its own.
+        variance = match.turn.variance[evidence.features]
+        allowed = _SYSTEM_LIMIT * variance
+    noise = np.minimum(evidence.noise, _MOST_NOISE * variance)
+    return max(float(np.sum(weights * (allowed + noise))), 1e-30)
+
+
+def _place(memory: Memory, match: Match) -> float | None:
+    report = memory.patterns[match.turn.name].report
+    if report.nature == "stationary":
+        return None
+    frame = match.frame % report.period if report.period else match.frame
+    return report.first_frame + frame

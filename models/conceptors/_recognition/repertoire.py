@@ -1,0 +1,180 @@
+"""The repertoire: what the network plays under each conceptor, as features to compare cues with.
+
+It is stepped when a model first hears a cue, and is kept for as long as the model is.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices, Mask, Singles
+from conceptors._core import kernel
+from conceptors._core.codec import DECODING
+from conceptors._core.kernel import Ramp
+from conceptors._core.memory import Memory, StoredPattern
+from conceptors._core.options import Options
+from conceptors._core.stage import Chunk
+from conceptors._drivers import DRIVERS
+from conceptors._drivers.interface import Ingredient
+
+# A short cycle is also sampled between its frames, since a cue may fall anywhere.
+_FEWEST_SAMPLES = 64
+# A network without a clock is run for this long: a hundred turns or so of a chaotic attractor.
+_STATIONARY_FRAMES, _CYCLE_FRAMES = 4000, 400
+# Outputs beyond this many deviations come from a pattern that was not held.
+_WILDEST = 1e3
+# A cue further out is as unlike the patterns, and its squares would overflow float32.
+_FARTHEST = 1e6
+# The *grain* is the time in which the features move by this share of their standard deviation.
+_GRAIN, _COARSEST_GRAIN = 0.12, 8
+# A feature that varies less than this share of its size is constant but for rounding.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """Once round a pattern's loop, or a long run of one that has none. Both are read as rings."""
+
+    name: str  # of the stored pattern
+    label: str  # the name that callers know it by
+    rows: slice  # of the repertoire's samples
+    pace: float  # frames from one sample to the next
+    has_tempo: bool  # a dynamical system at another tempo is another system
+    variance: Doubles  # (features,)
+    # (samples, outputs) what was played, kept if the pattern is its own driver.
+    outputs: Doubles | None
+
+    @property
+    def samples(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Repertoire:
+    """samples = (features[:, columns] − centre) / unit. Constant features tell nothing."""
+
+    turns: list[Turn]
+    samples: Singles  # (features, samples of all turns)
+    columns: Indices
+    centre: Doubles
+    unit: Doubles
+    rates: Mask
+    variance: Doubles  # (features,) over all patterns
+    grain: int  # frames
+
+    def scaled(self, features: Doubles, pace: float = 1.0) -> Doubles:
+        """A codec's features of frames that are `pace` apart, in the units of the samples."""
+        values = features[:, self.columns] / np.where(self.rates, pace, 1)
+        with np.errstate(over="ignore"):
+            return ((values - self.centre) / self.unit).clip(-_FARTHEST, _FARTHEST)
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    repertoire: Repertoire | None = None
+
+
+_KEPT: WeakKeyDictionary[Memory, _Slot] = WeakKeyDictionary()
+
+
+def repertoire_of(memory: Memory) -> Repertoire:
+    slot = _KEPT.setdefault(memory, _Slot())
+    with slot.lock:
+        if slot.repertoire is None:
+            slot.repertoire = _stepped(memory)
+        return slot.repertoire
+
+
+def play(
+    memory: Memory, stored: StoredPattern, state: Singles, count: int, pace: float = 1.0
+) -> Doubles:
+    """The outputs (count, outputs) of a free run; `state` is advanced in place."""
+    out = np.zeros((count, len(memory.network.readout)))
+    morph = _morph(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
+    kernel.play(memory.network, morph, 0, 0, state, memory.read_blocks, out)
+    return np.nan_to_num(out, nan=_WILDEST).clip(-_WILDEST, _WILDEST)
+
+
+def state_before(memory: Memory, stored: StoredPattern, frame: float, pace: float = 1.0) -> Singles:
+    """The state from which a step of `pace` frames gives this frame of the pattern's turn."""
+    state, driver = stored.start.copy(), DRIVERS[stored.driver]
+    if not driver.has_clock:
+        play(memory, stored, state, max(0, round(frame)))
+    elif frames := pace - 1 - frame:
+        driver.rewind(memory.network, _morph(memory, stored), state, frames)
+    return state
+
+
+def decoded(memory: Memory, encoded: Doubles, pace: float, carry: Doubles) -> Doubles:
+    """Encoded frames in the user's channels, without the edits of playback."""
+    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
+    for stage in memory.codec.pipeline(Options(), carry.copy()).edits:
+        if stage.name == DECODING:
+            stage.apply(chunk)
+    return chunk.values
+
+
+def unscaled(memory: Memory, stored: StoredPattern, outputs: Doubles) -> Doubles:
+    return np.where(np.isnan(stored.constants), memory.scaling.undo(outputs), stored.constants)
+
+
+def _morph(memory: Memory, stored: StoredPattern) -> kernel.Morph:
+    alone = [Ingredient(stored.conceptor, Ramp(1.0, 1.0), stored.report.period)]
+    return DRIVERS[stored.driver].morph(memory.network, alone, stored.conceptor.blocks)
+
+
+def _sampling(stored: StoredPattern) -> tuple[int, float]:
+    """How many samples a pattern's turn has, and the frames between them."""
+    report = stored.report
+    if DRIVERS[stored.driver].has_clock and report.period:
+        count = math.ceil(report.period) * math.ceil(_FEWEST_SAMPLES / report.period)
+        return count, report.period / count
+    if report.nature == "stationary":
+        return _STATIONARY_FRAMES, 1.0
+    turn = report.period or report.frames
+    turns = math.ceil(_CYCLE_FRAMES / turn) if report.nature == "cycle" else 1
+    return max(2, round(turns * turn)), 1.0
+
+
+def _stepped(memory: Memory) -> Repertoire:
+    tables, paces, drivers = [], [], []
+    for stored in memory.patterns.values():
+        count, pace = _sampling(stored)
+        outputs = play(memory, stored, state_before(memory, stored, 0, pace), count, pace)
+        values = decoded(memory, unscaled(memory, stored, outputs), pace, stored.carry)
+        features = memory.codec.features(values)
+        tables.append(features.values / np.where(features.rates, pace, 1))
+        paces.append(pace)
+        drivers.append(None if DRIVERS[stored.driver].has_clock else outputs)
+
+    # Dividing by the range first keeps the squares of tiny or huge values within bounds.
+    centre = np.mean([table.mean(axis=0) for table in tables], axis=0)
+    size = np.max([np.abs(table - centre).max(axis=0) for table in tables], axis=0)
+    columns = np.flatnonzero(size > _ROUNDING * np.abs(centre))
+    centre, size = centre[columns], size[columns]
+    squares = [np.mean(((table[:, columns] - centre) / size) ** 2, axis=0) for table in tables]
+    deviation = size * np.sqrt(np.mean(squares, axis=0))
+    unit = deviation
+    if memory.codec.weights is not None and len(columns):
+        unit = np.full(len(columns), np.sqrt(np.mean(deviation**2)))
+
+    samples = np.empty((len(columns), sum(map(len, tables))), np.float32)
+    turns, steps, first = [], [], 0
+    for name, table, pace, driver in zip(memory.patterns, tables, paces, drivers, strict=True):
+        stored = memory.patterns[name]
+        table, rows = (table[:, columns] - centre) / unit, slice(first, first + len(table))
+        samples[:, rows], first = table.T, rows.stop
+        label, has_tempo = stored.role.cut_from or name, stored.report.nature != "stationary"
+        turns.append(Turn(name, label, rows, pace, has_tempo, table.var(axis=0), driver))
+        steps.append(np.sum(np.diff(table, axis=0) ** 2) / len(table) / pace**2)
+    variance = (deviation / unit) ** 2
+    grain = _GRAIN * math.sqrt(variance.sum() / max(float(np.mean(steps)), 1e-300))
+    rates = features.rates[columns]
+    grain = max(1, round(min(grain, _COARSEST_GRAIN)))
+    return Repertoire(turns, samples, columns, centre, unit, rates, variance, grain)

@@ -1,0 +1,109 @@
+"""Observed frames of a skeleton, which may lack any channel: their features and their spelling."""
+
+import math
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.features import Features, changes
+from conceptors.motion._codec.plan import Anchor, Plan
+from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
+
+# A velocity counts as much as the distance that it covers in this many seconds.
+_HORIZON = 0.1
+# A small turn θ moves two columns of a matrix by θ √(4/3), on average.
+_COLUMNS_PER_RADIAN = math.sqrt(4 / 3)
+# A basis that mixes in less of a channel does not need it.
+_UNMIXED = 1e-6
+
+
+def features(plan: Plan, values: Doubles) -> Features:
+    """In radians and leg lengths, and without the heading or the place on the floor."""
+    rig = plan.rig
+    angles, balls = values * rig.radians_per_unit, [b for b in plan.balls if not b.up]
+    poses = [values[:, slider.column] / slider.unit for slider in plan.sliders]
+    for hinge in plan.hinges:
+        poses += [np.cos(angles[:, hinge.column]), np.sin(angles[:, hinge.column])]
+    rates = []
+    if plan.yaw:
+        rates.append(np.sin(changes(angles[:, plan.yaw.column])) * plan.yaw.sign)
+    for ball in plan.balls:
+        if ball.up:
+            rotations = channel_rotation(rig, values, ball.joint)
+            # Up, as the body sees it, tells its tilt.
+            poses.append(np.array(ball.up) @ rotations)
+            rates.append(_spin(rotations) @ ball.up)
+    if plan.traveller:
+        floor, height = _place(plan, plan.traveller, values)
+        poses.append(height)
+        rates.append(np.linalg.norm(changes(floor), axis=1))
+        for follower in plan.followers:
+            beside, height = _place(plan, follower, values)
+            poses += [np.linalg.norm(beside - floor, axis=1), height]
+
+    whole, singly, complete = _joints(plan, [ball.joint for ball in balls], values)
+    moving = [_HORIZON * plan.frame_rate * rate for rate in rates]
+    table = np.column_stack([*moving, *poses, whole, singly])
+    spare = np.zeros(table.shape, bool)
+    spare[:, table.shape[1] - complete.shape[1] :] = complete
+    return Features(table, np.arange(table.shape[1]) < len(rates), spare)
+
+
+def respelled(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
+    """The same poses, with the whole turns and the Euler branches that are nearest to `like`."""
+    rig, values = plan.rig, values.copy()
+    turn = math.tau / rig.radians_per_unit
+
+    def nearest(angles: Doubles, wanted: Doubles) -> tuple[Doubles, Doubles]:
+        angles = angles + turn * np.nan_to_num(np.rint((wanted - angles) / turn))
+        return angles, np.nansum(np.abs(wanted - angles), axis=1, keepdims=True)
+
+    for columns, _ in rig.rotations:
+        values[:, columns], miss = nearest(values[:, columns], like[:, columns])
+        if len(columns) == 3 and all(plan.constants[column] is None for column in columns):
+            other, other_miss = nearest(
+                values[:, columns] * (1, -1, 1) + turn / 2, like[:, columns]
+            )
+            values[:, columns] = np.where(other_miss < miss, other, values[:, columns])
+    return values
+
+
+def _joints(plan: Plan, joints: list[int], values: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+    """Features of whole rotations, those of single angles, and where the latter are spare.
+
+    The Euler angles (a, b, c) and (a + π, π − b, c + π) spell one rotation. So a single angle
+    gives what both have in common: sin b, and the sine and cosine of 2 a or 2 c.
+    """
+    rig, frames = plan.rig, len(values)
+    columns = np.array([rig.rotations[joint].columns for joint in joints], np.int64).reshape(-1, 3)
+    axes = np.array([rig.rotations[joint].axes for joint in joints], np.int64).reshape(-1, 3)
+    a, b, c = np.moveaxis(values[:, columns] * rig.radians_per_unit, 2, 0)
+    sin_a, sin_b, sin_c, cos_a, cos_b, cos_c = (f(x) for f in (np.sin, np.cos) for x in (a, b, c))
+    singly = np.stack([sin_b, sin_a * cos_a, cos_a**2, sin_c * cos_c, cos_c**2], axis=2)
+    # Two columns of Rx(a) Ry(b) Rz(c). Other orders permute the axes, and half of them mirror.
+    mirrored = np.where((axes[:, 1] - axes[:, 0]) % 3 == 1, 1, -1)
+    sin_a, sin_b, sin_c = sin_a * mirrored, sin_b * mirrored, sin_c * mirrored
+    first = [
+        cos_b * cos_c,
+        cos_a * sin_c + sin_a * sin_b * cos_c,
+        sin_a * sin_c - cos_a * sin_b * cos_c,
+    ]
+    whole = np.stack([*first, sin_b, -sin_a * cos_b, cos_a * cos_b], axis=2) / _COLUMNS_PER_RADIAN
+    complete = np.isfinite(a + b + c)
+    whole[~complete] = np.nan
+    spare = np.repeat(complete, singly.shape[2], axis=1)
+    return whole.reshape(frames, -1), singly.reshape(frames, -1), spare
+
+
+def _spin(rotations: Doubles) -> Doubles:
+    """The small turn (frames, 3) since the frame before, as a rotation vector."""
+    skew = changes(rotations) @ rotations.swapaxes(1, 2)
+    return (skew - skew.swapaxes(1, 2))[:, (2, 0, 1), (1, 2, 0)] / 2
+
+
+def _place(plan: Plan, anchor: Anchor, values: Doubles) -> tuple[Doubles, Doubles]:
+    """The point on the floor and the height, each from the channels that it needs."""
+    basis, translation = np.array(anchor.basis), channel_translation(plan.rig, values, anchor.joint)
+    terms = np.where(np.abs(basis) > _UNMIXED, translation[:, None, :] * basis, 0)
+    point = (terms.sum(axis=2) + anchor.origin) / plan.leg_length
+    return point[:, :2], point[:, 2]
