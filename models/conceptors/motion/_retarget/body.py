@@ -27,14 +27,16 @@ _SAME_AXIS = math.cos(math.radians(22))
 _BENT = math.sin(math.radians(20))
 # Joints above the hips that stay this near to them are part of the pelvis.
 _PELVIS = 0.35
+# A root that moves further than this travels, and one that turns further, in radians, steers.
+_TRAVEL, _TURN = 0.25, 0.05
 # A foot stands flat while its ankle is this near its lowest, unless it is tipped over.
 _LOW_ANKLE, _TIPPED = 0.02, math.cos(math.radians(40))
 # A sprinter's heel never comes down, so frames correct the pitch of a T-pose's foot only this far.
 _HEEL = math.sin(math.radians(10))
 # A foot points where its ball is, if that is roughly ahead and not right under the ankle.
 _FORWARD, _SHORTEST_FOOT = math.cos(math.radians(60)), 0.04
-# The lower foot is on the floor for more than this share of a clip, even of a run.
-_GROUNDED = 0.2
+# The lower foot is on the floor for more than this share of a clip, even if it hops.
+_GROUNDED = 0.1
 # The height of the ball of the foot, where no frame shows the floor.
 _SOLE = 0.025
 
@@ -52,12 +54,19 @@ class Body:
             np.median(length(np.diff(figure.positions[self.legs[:, 0]], axis=0)))
         )
         self.pelvis = self._find_pelvis()
+        self.parents = self._tree()
+        above = lineage(figure.parents, figure.parents[self.pelvis])
+        # A game's clips may move a root along the floor, and turn it. Others' must do the same.
+        travels = np.ptp(figure.positions[above], axis=1).max(axis=1) > _TRAVEL * self.leg_length
+        self.carrier = above[np.flatnonzero(travels)[-1]] if travels.any() else None
+        self.steers = self.carrier is not None and bool(
+            np.ptp(figure.rotations[self.carrier], axis=0).max() > _TURN
+        )
 
         turns, mean = figure.rest_turns(), figure.mean_turns()
         self.positions = figure.assembled(turns)[0]
         rests = self._is_at_ease()
         turns = turns if rests else mean
-        above = lineage(figure.parents, figure.parents[self.pelvis])
         turns[above] = figure.local[1][above, 0]
         # The pose of reference: each joint's local rotation, world position and world rotation.
         self.turns, (self.positions, self.rotations) = turns, figure.assembled(turns)
@@ -100,6 +109,15 @@ class Body:
                 break
             top = joint
         return top
+
+    def _tree(self) -> list[int | None]:
+        """Each joint's parent, where a limb's joint that hangs elsewhere hangs from its limb."""
+        parents = list(self.figure.parents)
+        for limb in (*self.legs.tolist(), *self.arms.tolist()):
+            for above, joint in zip([self.pelvis, *limb], limb, strict=False):
+                if above not in lineage(parents, joint):
+                    parents[joint] = above
+        return parents
 
     def _trunk_axes(self) -> Doubles:
         hips, shoulders = self.positions[self.legs[:, 0]], self.positions[self.arms[:, 0]]

@@ -44,7 +44,7 @@ class Character:
         """Its joints, with the channels that another humanoid's motion takes on it."""
         if self._party.lack(self._roles):
             return Skeleton(self._party.rig)
-        return Skeleton(rig_for(Body(self._party.figure, self._roles), {}))
+        return Skeleton(rig_for(Body(self._party.figure, self._roles)))
 
     @property
     def joint_map(self) -> dict[str, str]:

@@ -43,7 +43,7 @@ class RoleFinder:
                 self._children[parent].append(joint)
         self._rest = figure.assembled(figure.rest_turns())[0][:, None]
         legs, arms = limbs.find()
-        self._size = (legs or arms).limbs[0].length if legs or arms else 1.0  # type: ignore[union-attr]
+        self._size = next((pair.limbs[0].length for pair in (legs, arms) if pair), 1.0)
         self.on_all_fours = bool(legs and arms and not self._stands(legs, arms))
         self._limbs = self._sided(legs, None if self.on_all_fours else arms)
 
@@ -61,15 +61,16 @@ class RoleFinder:
 
         for role in LIMB_ROLES:
             settle(role, self._limbs.get(role))
-        settle("hips", self._hub(found, "upper_leg"))
-        chest = self._hub(found, "upper_arm")
-        settle("chest", chest)
+        # 3ds Max's Biped hangs the legs from the spine and the arms from the neck.
+        legs, arms = self._hub(found, "upper_leg"), self._hub(found, "upper_arm")
+        settle("hips", self._parent_if(legs, "trunk", "hips"))
+        settle("chest", chest := self._parent_if(arms, "neck", "trunk"))
         chest = found.get("chest", chest)
         settle("spine", self._first_towards(chest, found.get("hips")))
-        settle("head", self._head(found, chest))
+        settle("head", self._head(found, arms))
         settle("neck", self._first_towards(found.get("head"), chest))
         for side in SIDES:
-            settle(f"{side}_shoulder", self._first_towards(found.get(f"{side}_upper_arm"), chest))
+            settle(f"{side}_shoulder", self._first_towards(found.get(f"{side}_upper_arm"), arms))
             settle(f"{side}_toes", self._toes(found.get(f"{side}_foot")))
             for finger in FINGERS:
                 chain = self._finger(found.get(f"{side}_lower_arm"), finger)
@@ -120,6 +121,13 @@ class RoleFinder:
     def _hub(self, found: Roles, part: str) -> int | None:
         tops = [found[role] for side in SIDES if (role := f"{side}_{part}") in found]
         return meeting(self._parents, *tops) if len(tops) == 2 else None
+
+    def _parent_if(self, joint: int | None, own: str, parents: str) -> int | None:
+        """The joint's parent, if their names say that they are these parts; or else the joint."""
+        if joint is None or (parent := self._parents[joint]) is None:
+            return joint
+        named = own in self._names[joint].parts and parents in self._names[parent].parts
+        return parent if named else joint
 
     def _first_towards(self, end: int | None, start: int | None) -> int | None:
         """The first joint on the way to `end` from which `start` does not hang."""

@@ -33,7 +33,7 @@ def to_vector(matrices: Doubles) -> Doubles:
 def from_quaternion(quaternions: Doubles) -> Doubles:
     """The matrices (..., 3, 3) of quaternions (..., 4) as x, y, z, w, of any length or none."""
     squares = (quaternions**2).sum(axis=-1)[..., None, None]
-    cross = np.tensordot(quaternions[..., :3], _CROSS, axes=1)
+    cross = quaternions[..., [[0, 2, 1], [2, 0, 0], [1, 0, 0]]] * _CROSS.sum(axis=0)
     turn = quaternions[..., 3, None, None] * cross + cross @ cross
     return np.eye(3) + 2 * turn / np.where(squares > 0, squares, 1)
 
