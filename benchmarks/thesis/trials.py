@@ -49,7 +49,7 @@ def settled_weights(seed):
     network, weights = model._memory.network, model.conception(model.names[0])
     state, squares = model._memory.patterns[model.names[0]].start.astype(float), []
     for _ in range(1000):
-        squares.append(activation(network, state) ** 2)
+        squares.append(activation(network, state, network.feedback @ state) ** 2)
         state = reference_step(network, weights, state)[0]
     room = 1 - 4 / model.settings.aperture**2 / np.mean(squares, axis=0)
     return weights, 0.5 + 0.5 * np.sqrt(room.clip(0))

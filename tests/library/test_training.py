@@ -188,7 +188,9 @@ def test_a_model_that_misses_is_usable_and_says_what_to_try(clips, neurons):
 
 def test_an_estimated_washout_leaves_frames_of_the_shortest_recording(clips):
     brief = Pattern("brief", clips[1].values[:5])
-    model = train([clips[2], brief], settings=Settings(loop=False, leak=0.1, candidates=1))
+    model = train(
+        [clips[2], brief], settings=Settings(loop=False, leak=0.1, groups=1, candidates=1)
+    )
     assert model.settings.washout == 1
     assert model.report.patterns[1].frames == 4
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._compiled import vectorised
-from conceptors._core.network import Network
+from conceptors._core.network import NO_DIAGONAL, UNBOUNDED, Network
 
 _f32 = np.float32
 # Frames that are read out together, so that the readout's weights are loaded once for them all.
@@ -117,9 +117,35 @@ def _couple(
         twice[i] = state[i]
         second[i] = state[i]
     for d in range(len(shifts)):
+        if shifts[d] == NO_DIAGONAL:
+            break
         diagonal, shifted = diagonals[d, first : first + n], twice[shifts[d] :]
         for i in range(n):
             out[i] += diagonal[i] * shifted[i]
+
+
+@vectorised
+def _is_coupled(shifts: Indices, block: int) -> bool:
+    return shifts.shape[1] > 0 and shifts[block, 0] != NO_DIAGONAL
+
+
+@vectorised
+def _bounds(network: Network, blocks: Indices) -> tuple[Singles, Singles]:
+    """`Network.bounds_of`, up to the last driver channel that these blocks use.
+
+    So a block takes the same time, and gives the same numbers, whatever stands beside it.
+    """
+    bounds, channels = network.bounds, 0
+    low, high = np.zeros(len(network.input), _f32), np.zeros(len(network.input), _f32)
+    for block in blocks:
+        for m in range(len(low)):
+            least, most = bounds[block, 0, m], bounds[block, 1, m]
+            if least == 0 and most == 0:
+                continue
+            if low[m] != 0 or high[m] != 0:
+                least, most = min(least, low[m]), max(most, high[m])
+            low[m], high[m], channels = least, most, max(channels, m + 1)
+    return low[:channels], high[:channels]
 
 
 @vectorised
@@ -155,11 +181,14 @@ def advance(
 ) -> None:
     """Step `state` in place, from `position` in a transition of `length` steps.
 
-    `driver` (steps, M) stands in for A z; `states` and `activations` (steps, n) receive z and r.
-    Pass any of the three with no rows to do without.
+    `driver` (steps, K) stands in for the first K channels of A z. `states` and `activations`
+    (steps, n) receive z and r. Pass any of the three with no rows and no columns to do without.
     """
     n, rank = len(state), len(morph.basis)
-    edges, blocks, feedback, inputs = network.edges, morph.blocks, network.feedback, network.input
+    edges, blocks = network.edges, morph.blocks
+    least, most = _bounds(network, blocks)
+    feedback, inputs = network.feedback[: len(least)], network.input[: len(least)]
+    given = min(driver.shape[1], len(inputs))
     bias, diagonals, shifts, dense = network.bias, network.diagonals, network.shifts, network.dense
     basis, spectrum, nudge, speed = morph.basis, morph.spectrum, morph.nudge, morph.speed
     low, high = morph.weights[0], morph.weights[1]
@@ -169,17 +198,22 @@ def advance(
     leak = _f32(network.leak)
     keep = _f32(1) - leak
     steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
+    steered = steered and len(u) >= 2
     for step in range(steps):
         along = _along(position + step, length)
         t = _f32(along)
-        for m in range(len(u)):
-            u[m] = driver[step, m] if len(driver) else 0
-        if len(driver) == 0:
+        if given < len(u):
+            for m in range(len(u)):
+                u[m] = 0
             at = 0
             for block in blocks:
                 size = edges[block + 1] - edges[block]
                 _project(feedback, edges[block], state[at : at + size], u)
                 at += size
+            for m in range(len(u)):
+                u[m] = least[m] if u[m] < least[m] else most[m] if u[m] > most[m] else u[m]
+        for m in range(given):
+            u[m] = driver[step, m]
         if steered:
             _steer(u, morph.radians, speed, along, morph.trim, morph.normalise)
 
@@ -188,7 +222,7 @@ def advance(
             first, size = edges[block], edges[block + 1] - edges[block]
             total = r[at : at + size]
             _spread(inputs, first, u, bias[first:], total)
-            if len(diagonals):
+            if _is_coupled(shifts, block):
                 _couple(diagonals, shifts[block], first, state[at : at + size], twice, total)
             at += size
         _project(dense, 0, state, r)
@@ -292,10 +326,12 @@ def play(
     sums = np.empty((_TILE, outputs + 2), _f32)
     nothing = np.empty((0, 0), _f32)
     states, activations = (nothing, tile) if network.reads_activation else (tile, nothing)
-    extras = (
-        network.diagonals.size + network.dense.size + len(morph.basis) + len(morph.nudge) + length
-    )
-    usual = len(network.input) == 2 and extras == 0 and network.leak == 1 and len(states) > 0
+    extras = network.dense.size + len(morph.basis) + len(morph.nudge) + length
+    for block in morph.blocks:
+        extras += _is_coupled(network.shifts, block)
+    _, most = _bounds(network, morph.blocks)
+    usual = len(most) == 2 and most[0] >= _f32(UNBOUNDED) and extras == 0
+    usual = usual and network.leak == 1 and len(states) > 0
     for done in range(0, len(out), _TILE):
         steps = min(_TILE, len(out) - done)
         if usual:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Floats, Indices, Singles
+
+NO_DIAGONAL = -1  # the shift of a diagonal that a block does not have
+UNBOUNDED = 1e30  # no feedback reaches this, and unlike infinity it can be stored
 
 
 class Network(NamedTuple):
     """W = W* + W_in A, or a dense W. A named tuple, so that the compiled kernel can take it.
 
     The N neurons are cut into blocks. W* couples neurons within a block through D cyclically
-    shifted diagonals; the blocks meet in the M driver channels, u = A z.
+    shifted diagonals; the blocks meet in the M driver channels, u = A z. A block whose bounds
+    for a channel are both 0 does not use it, so blocks of any width can stand side by side.
     """
 
     edges: Indices  # (blocks + 1,) where each block begins
@@ -23,6 +28,7 @@ class Network(NamedTuple):
     dense: Singles  # (N, N), or (0, 0)
     input: Singles  # (M, N): W_in, transposed
     feedback: Singles  # (M, N): A
+    bounds: Singles  # (blocks, 2, M): the low and the high at which A z saturates
     bias: Singles  # (N,)
     readout: Singles  # (outputs, N)
     leak: float
@@ -35,6 +41,18 @@ class Network(NamedTuple):
     def neurons_of(self, blocks: Sequence[int]) -> Indices:
         """Indices of the neurons in some blocks."""
         return np.concatenate([np.arange(self.edges[b], self.edges[b + 1]) for b in blocks])
+
+    def is_coupled(self, blocks: Sequence[int] | Indices) -> bool:
+        """Whether any of these blocks has recurrent weights W*."""
+        return bool((self.shifts[list(blocks)] != NO_DIAGONAL).any())
+
+    def bounds_of(self, blocks: Sequence[int]) -> Singles:
+        """The widest bounds (2, M) that these blocks have for each driver channel."""
+        bounds = self.bounds[list(blocks)]
+        used = bounds.any(axis=1)
+        low = np.where(used, bounds[:, 0], np.inf).min(axis=0)
+        high = np.where(used, bounds[:, 1], -np.inf).max(axis=0)
+        return np.where(used.any(axis=0), [low, high], np.float32(0))
 
     def read_blocks(self) -> Indices:
         """1 for each block that has readout weights."""
@@ -53,6 +71,11 @@ def singles(values: Floats) -> Singles:
     return copy
 
 
+def unbounded(blocks: int, channels: int) -> Singles:
+    """Bounds that leave the feedback as it is."""
+    return singles(np.tile([[-UNBOUNDED], [UNBOUNDED]], (blocks, 1, channels)))
+
+
 def one_block(
     input_weights: Floats,
     bias: Floats,
@@ -68,6 +91,7 @@ def one_block(
         dense=np.zeros((0, 0), dtype=np.float32),
         input=singles(input_weights),
         feedback=np.zeros(input_weights.shape, dtype=np.float32),
+        bounds=unbounded(1, len(input_weights)),
         bias=singles(bias),
         readout=np.zeros((0, neurons), dtype=np.float32),
         leak=1.0,
@@ -84,25 +108,28 @@ def join(parts: Sequence[Network]) -> Network:
         rows = max(len(matrix) for matrix in matrices)
         return singles(np.hstack([np.pad(m, ((0, rows - len(m)), (0, 0))) for m in matrices]))
 
-    count = max(part.shifts.shape[1] for part in parts)
+    def below(arrays: list[NDArray[Any]], padding: int) -> NDArray[Any]:
+        width = max(array.shape[-1] for array in arrays)
+        pads = ([(0, 0)] * (a.ndim - 1) + [(0, width - a.shape[-1])] for a in arrays)
+        return np.concatenate(
+            [np.pad(a, pad, constant_values=padding) for a, pad in zip(arrays, pads, strict=True)]
+        )
+
     sizes = np.concatenate([[0], *(np.diff(part.edges) for part in parts)])
     return parts[0]._replace(
         edges=np.cumsum(sizes, dtype=np.int64),
-        shifts=np.vstack(
-            [np.pad(part.shifts, ((0, 0), (0, count - part.shifts.shape[1]))) for part in parts]
-        ),
+        shifts=below([part.shifts for part in parts], NO_DIAGONAL),
         diagonals=beside([part.diagonals for part in parts]),
         input=beside([part.input for part in parts]),
         feedback=beside([part.feedback for part in parts]),
+        bounds=below([part.bounds for part in parts], 0),
         bias=singles(np.concatenate([part.bias for part in parts])),
         readout=beside([part.readout for part in parts]),
     )
 
 
-def activation(network: Network, state: Doubles, driver: Floats | None = None) -> Doubles:
-    """r = tanh(W* z + W_in u + b), where u = A z unless a driver is given."""
-    if driver is None:
-        driver = network.feedback @ state
+def activation(network: Network, state: Doubles, driver: Floats) -> Doubles:
+    """r = tanh(W* z + W_in u + b) for the driver u."""
     total = driver.astype(np.float64) @ network.input + network.bias
     if network.dense.size:
         total += network.dense @ state
@@ -115,7 +142,9 @@ def activation(network: Network, state: Doubles, driver: Floats | None = None) -
 
 def reference_step(network: Network, conceptor: Doubles, state: Doubles) -> tuple[Doubles, Doubles]:
     """One free step under a vector (N,) or a matrix (N, N): the new state and the output."""
-    r = activation(network, state)
+    opened = conceptor.reshape(network.neurons, -1).any(axis=1)
+    blocks = np.flatnonzero(np.logical_or.reduceat(opened, network.edges[:-1])).tolist()
+    r = activation(network, state, (network.feedback @ state).clip(*network.bounds_of(blocks)))
     selected = conceptor * r if conceptor.ndim == 1 else conceptor @ r
     state = (1 - network.leak) * state + network.leak * selected
     return state, network.readout @ (r if network.reads_activation else state)

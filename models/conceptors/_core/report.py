@@ -29,6 +29,9 @@ class PatternReport(_Value):
     """One pattern, run freely from its stored start."""
 
     name: str
+    driver: DriverName | None = Field(
+        default=None, description="What drives this pattern. Older reports leave it to the model."
+    )
     nature: Nature = Field(
         description="A clip is recalled and looped, a cycle repeats with its period, and a "
         "stationary signal is continued with new output."
@@ -45,6 +48,30 @@ class PatternReport(_Value):
     early_error: float | None = Field(description="NRMSE of the first window, phase-aligned.")
     late_error: float | None = Field(description="NRMSE of the last window, phase-aligned.")
     attractor_distance: float | None = Field(description="For a stationary signal.")
+    distribution_distance: float | None = Field(
+        default=None,
+        description="For a stationary signal: how differently the run and the recording share "
+        "their time among the parts of the attractor, from 0 to 1.",
+    )
+    spectrum_distance: float | None = Field(
+        default=None,
+        description="For a stationary signal: how much their power spectra differ, from 0 to 1.",
+    )
+    novelty: float | None = Field(
+        default=None,
+        description="For a stationary signal: the least NRMSE between the run and itself some "
+        "time later. It is near 0 for a run that has become periodic.",
+    )
+    overshoot: float | None = Field(
+        default=None,
+        description="For a stationary signal: how far the whole run left a channel's recorded "
+        "range, as a share of that range.",
+    )
+    forecast_horizon: float | None = Field(
+        default=None,
+        description="For a stationary signal: the mean number of frames for which a forecast "
+        "stays within 0.3 standard deviations, from frames that the fit had not seen.",
+    )
     joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
     jump: float = Field(description="The largest step between frames, over the recording's.")
     steps: int = Field(description="Length of the free run.")
@@ -59,6 +86,11 @@ class Candidate(_Value):
     driver: DriverName
     settings: Settings
     score: float = Field(description="The worst measure over its limit; up to 1 passes.")
+    forecast_horizon: float | None = Field(
+        default=None,
+        description="The shortest of its stationary patterns' horizons. Of the candidates that "
+        "pass with room to spare, the one that forecasts furthest is chosen.",
+    )
     chosen: bool
 
 

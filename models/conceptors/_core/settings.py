@@ -9,6 +9,7 @@ DriverName = Literal["self", "phase"]
 Preset = Literal["thesis-periodic", "thesis-chaotic", "thesis-motion"]
 
 FEWEST_NEURONS = 8
+MOST_LAG = 1000
 
 _Aperture = Annotated[float, Field(ge=1e-3, le=1e8)]
 _Length = Annotated[int, Field(ge=1, le=10_000_000)]
@@ -105,7 +106,48 @@ class Settings(BaseModel):
         ge=0,
         le=1,
         description="(self) The weight of a second pass with noise as large as the pattern, which "
-        "teaches the way back from far away. 0 leaves it out.",
+        "teaches the way back from far away. 0 leaves it out, and the feedback unbounded.",
+    )
+    caution: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e4,
+        description="(self) Derives `recovery` from the fit: its root is this multiple of the "
+        "error of one step. More holds an attractor more firmly, and forecasts less far.",
+    )
+    refits: int | None = Field(
+        default=None,
+        ge=0,
+        le=50,
+        description="(self) The most rounds in which free runs that have strayed from the pattern "
+        "are taught the way back. They need a `recovery` above 0, and factored weights.",
+    )
+    delays: int | None = Field(
+        default=None,
+        ge=0,
+        le=16,
+        description="(self) Delayed copies of the driver that a chain of neurons keeps, for a "
+        "signal that shows too little of its state.",
+    )
+    lag: int | None = Field(
+        default=None,
+        ge=1,
+        le=MOST_LAG,
+        description="(self) Frames from one delayed copy to the next.",
+    )
+    steepness: float | None = Field(
+        default=None,
+        ge=1,
+        le=100,
+        description="(self) Above 1, some neurons get input weights up to so many times larger, "
+        "and each neuron is centred on a recorded frame.",
+    )
+    whitening: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="(self) How far the input weights even out the pattern's strong and faint "
+        "directions: 0 is not at all.",
     )
     loading_ridge: float | None = Field(
         default=None, ge=0, le=1e9, description="(self) Ridge of the loaded weights, A or W."
@@ -151,7 +193,8 @@ PHASE_ONLY = ("gain",)
 SELF_ONLY = (
     *("preset", "weights", "leak", "input_scale", "bias_scale", "noise", "loading_ridge"),
     *("washout", "stage1", "stage2", "reuse_stage1", "loop", "learning", "learning_rate"),
-    *("readout", "scaling", "recovery"),
+    *("readout", "scaling", "recovery", "caution", "refits", "delays", "lag"),
+    *("steepness", "whitening"),
 )
 PER_PATTERN = ("aperture", "stage1", "stage2")
 

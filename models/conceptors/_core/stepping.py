@@ -63,7 +63,10 @@ def drive(
     driver: Floats,
     activations: Singles = NOTHING,
 ) -> Singles:
-    """The states (steps, n) under a driver (steps, M); `state` is advanced in place."""
+    """The states (steps, n) under a driver (steps, K); `state` is advanced in place.
+
+    Driver channels after the first K are fed back by the network itself.
+    """
     states = np.empty((len(driver), len(state)), np.float32)
     morph = steady(conceptor)
     kernel.advance(network, morph, 0, 0, state, len(driver), singles(driver), states, activations)

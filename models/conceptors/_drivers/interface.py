@@ -52,6 +52,7 @@ class LoadedPattern:
     start: Singles
     learned: range  # the pattern's frames that a run from `start` recalls
     period: float | None  # None if it was not learned as a loop
+    horizon: float | None = None  # frames that it forecasts, if it is a stationary signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,9 @@ class Recipes(Protocol):
 
     def fits(self, group: Group) -> bool:
         """Whether these patterns should share a block."""
+
+    def fewest_attempts(self, group: Group) -> int:
+        """Candidates to compare even if the first one passes."""
 
     def neurons(self, group: Group, attempt: int) -> int: ...
 

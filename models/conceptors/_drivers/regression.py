@@ -11,6 +11,12 @@ BATCH_ROWS = 2048
 # Shares of the energy: a smaller ridge is lost in float64 rounding, and weaker directions hold
 # nothing but the rounding of float32 states.
 _LEAST_RIDGE, _WEAKEST = 1e-15, 1e-14
+# Below this, a ridge is near the rounding of XᵀX over some thousands of frames.
+_SMALL_RIDGE = 1e-9
+# Columns that LAPACK factors at a time; the fastest for some hundreds of neurons.
+_PANEL = 32
+
+Weight = float | Doubles  # of all rows, or (k,) of each
 
 
 class Regression:
@@ -25,9 +31,9 @@ class Regression:
         self._gram: Doubles | None = None
         self._cross: Any = 0.0
 
-    def add(self, rows: Floats, targets: Floats, weight: float = 1.0) -> None:
+    def add(self, rows: Floats, targets: Floats, weight: Weight = 1.0) -> None:
         """Rows (k, features) and what they should give, (k, outputs)."""
-        root = np.float64(np.sqrt(weight))
+        root = _roots(weight)
         self._rows.append((rows * root, targets * root))
         if self._gram is None and sum(len(x) for x, _ in self._rows) < self._features:
             return
@@ -46,6 +52,51 @@ class Regression:
             return _solve(self._gram, self._cross[:, outputs], ridge).T
         x, y = (np.vstack(batches) for batches in zip(*self._rows, strict=True))
         return _solve(x @ x.T, y[:, outputs], ridge).T @ x
+
+
+class ExactRegression:
+    """The same by a running QR factorisation, for ridges that XᵀX would lose in its rounding.
+
+    It takes about three times as long, and fits as closely as float32 states allow.
+    """
+
+    def __init__(self, features: int, outputs: int, least_ridge: float) -> None:
+        self._features, self._ridge = features, least_ridge
+        self._factor = self._ridge_rows(features + outputs, least_ridge)  # R of [X Y]
+
+    def add(self, rows: Floats, targets: Floats, weight: Weight = 1.0) -> None:
+        from scipy.linalg.lapack import dtpqrt
+
+        both = np.empty((len(rows), len(self._factor)), order="F")
+        both[:, : self._features], both[:, self._features :] = rows, targets
+        both *= _roots(weight)
+        panel = min(_PANEL, len(self._factor))
+        self._factor = dtpqrt(0, panel, self._factor, both, overwrite_a=True, overwrite_b=True)[0]
+
+    def solve(self, ridge: float, outputs: slice = slice(None)) -> Doubles:
+        from scipy.linalg import solve_triangular
+        from scipy.linalg.lapack import dtpqrt
+
+        factor, n = self._factor, self._features
+        if ridge > self._ridge:
+            more = self._ridge_rows(len(factor), ridge - self._ridge)
+            factor = dtpqrt(len(more), min(_PANEL, len(more)), factor, more, overwrite_b=True)[0]
+        return solve_triangular(factor[:n, :n], factor[:n, n:][:, outputs], check_finite=False).T
+
+    def _ridge_rows(self, size: int, ridge: float) -> Doubles:
+        rows = np.zeros((size, size), order="F")
+        rows[np.diag_indices(self._features)] = np.sqrt(ridge)
+        return rows
+
+
+def regression_for(features: int, outputs: int, ridge: float) -> Regression | ExactRegression:
+    """The quicker of the two that can honour a ridge as small as this."""
+    exact = 0 < ridge < _SMALL_RIDGE
+    return ExactRegression(features, outputs, ridge) if exact else Regression(features)
+
+
+def _roots(weight: Weight) -> Doubles:
+    return np.sqrt(np.reshape(weight, (-1, 1)), dtype=np.float64)
 
 
 def _solve(gram: Doubles, right: Doubles, ridge: float) -> Doubles:

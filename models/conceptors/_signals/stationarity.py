@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Indices
 from conceptors.measures import attractor_distance
 
 # Fewer frames, or more channels, do not cover an attractor well enough to learn it from.
@@ -14,6 +14,10 @@ _FEWEST_CROSSINGS = 20
 # In standard deviations: how far apart the two halves may lie, and the error of a prediction, which
 # for noise is about 1.4.
 _MOST_DISTANCE, _MOST_SURPRISE = 0.25, 0.35
+# A signal that is this many times larger in one half is growing or dying away.
+_MOST_GROWTH = 4
+# The second test cuts a recording into so many parts. A random walk has twice this median error.
+_PARTS, _USUAL_SURPRISE = 8, 0.03
 
 
 def is_stationary(values: Doubles) -> bool:
@@ -24,26 +28,34 @@ def is_stationary(values: Doubles) -> bool:
     series = values[:, varying]
     series = (series - series.mean(axis=0)) / series.std(axis=0)
     swings = np.count_nonzero(np.diff(np.sign(series), axis=0), axis=0).max()
-    return (
-        swings >= _FEWEST_CROSSINGS
-        and self_distance(series) < _MOST_DISTANCE
-        and _surprise(series) < _MOST_SURPRISE
-    )
+    if swings < _FEWEST_CROSSINGS:
+        return False
+    half = min(len(series) // 2, _FRAMES_SEEN)
+    early, late = series[:half], series[-half:]
+    sizes = [np.linalg.norm(part.std(axis=0)) for part in (early, late)]
+    if max(sizes) > _MOST_GROWTH * min(sizes):
+        return False
+    pasts, nexts = _pasts(series[-_FRAMES_SEEN:])
+    if attractor_distance(early, late) < _MOST_DISTANCE:
+        errors = _surprises(pasts, nexts, np.arange(len(pasts) // 2, len(pasts)), apart=0)
+        if np.sqrt(np.mean(errors**2)) < _MOST_SURPRISE:
+            return True
+    # Slow dynamics show other parts of the attractor in each half, and rare bursts spoil a mean
+    # square. But most frames of such a signal are followed by just what followed them elsewhere.
+    parts = np.array_split(np.arange(len(pasts)), _PARTS)
+    errors = np.concatenate([_surprises(pasts, nexts, part, apart=len(part)) for part in parts])
+    return bool(np.median(errors) < _USUAL_SURPRISE and np.mean(errors) < _MOST_SURPRISE)
 
 
-def self_distance(values: Doubles) -> float:
-    """The attractor distance between the two halves of a recording."""
-    half = min(len(values) // 2, _FRAMES_SEEN)
-    early, late = values[:half], values[-half:]
-    return attractor_distance(early, late) if np.ptp(late, axis=0).any() else np.inf
+def _pasts(series: Doubles) -> tuple[Doubles, Doubles]:
+    """Each three frames in a row, and the frame after them."""
+    return np.hstack([series[:-3], series[1:-2], series[2:-1]]), series[3:]
 
 
-def _surprise(series: Doubles) -> float:
-    """The error of predicting each late frame from the early one with the most similar past."""
+def _surprises(pasts: Doubles, nexts: Doubles, part: Indices, apart: int) -> Doubles:
+    """The errors of predicting a stretch from the most similar pasts, `apart` or more from it."""
     from scipy.spatial import KDTree
 
-    series = series[-_FRAMES_SEEN:]
-    pasts = np.hstack([series[:-3], series[1:-2], series[2:-1]])
-    half = len(pasts) // 2
-    nearest = KDTree(pasts[:half]).query(pasts[half:])[1]
-    return float(np.sqrt(np.mean((series[3:][nearest] - series[3:][half:]) ** 2)))
+    others = np.r_[: max(0, part[0] - apart), part[-1] + 1 + apart : len(pasts)]
+    nearest = others[KDTree(pasts[others]).query(pasts[part])[1]]
+    return np.sqrt(np.mean((nexts[nearest] - nexts[part]) ** 2, axis=1))

@@ -14,7 +14,7 @@ from conceptors._codecs import restore_codec
 from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.memory import Memory, StoredPattern
-from conceptors._core.network import Network, singles
+from conceptors._core.network import NO_DIAGONAL, Network, singles, unbounded
 from conceptors._core.report import PatternReport, Report
 from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
@@ -23,7 +23,17 @@ from conceptors._errors import FormatError
 from conceptors._model import Model
 from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Metadata, reading, writing
 
-_ARRAYS = ("edges", "shifts", "diagonals", "dense", "input", "feedback", "bias", "readout")
+_ARRAYS = (
+    "edges",
+    "shifts",
+    "diagonals",
+    "dense",
+    "input",
+    "feedback",
+    "bounds",
+    "bias",
+    "readout",
+)
 _Size = Annotated[float, Field(ge=0, le=1e100)]
 
 
@@ -147,13 +157,19 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
     _require(len(edges) > 1 and edges.min() >= 0, "network/edges")
     _require(edges[0] == 0 and edges[-1] == neurons and np.diff(edges).min() > 0, "network/edges")
     shifts = reader.array("network/shifts", "i8", len(edges) - 1, None)
-    _require(((shifts >= 0) & (shifts < np.diff(edges)[:, None])).all(), "network/shifts")
+    within = (shifts >= NO_DIAGONAL) & (shifts < np.diff(edges)[:, None])
+    _require(within.all(), "network/shifts")
     dense = reader.array("network/dense", "f4", None, None)
     whole = dense.shape == (neurons, neurons) and len(edges) == 2
     _require(whole or dense.shape == (0, 0), "network/dense")
     inputs = reader.array("network/input", "f4", None, neurons)
     clocked = any((stored.driver or about.driver) == "phase" for stored in about.patterns)
     _require(len(inputs) >= 2 or not clocked, "network/input")
+    if about.codec is None:  # format 1
+        bounds = unbounded(len(shifts), len(inputs))
+    else:
+        bounds = singles(reader.array("network/bounds", "f4", len(shifts), 2, len(inputs)))
+    _require((bounds[:, 0] <= bounds[:, 1]).all(), "network/bounds")
     return Network(
         edges=edges,
         shifts=shifts,
@@ -161,6 +177,7 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
         dense=dense,
         input=singles(inputs),
         feedback=singles(reader.array("network/feedback", "f4", *inputs.shape)),
+        bounds=bounds,
         bias=singles(bias),
         readout=singles(reader.array("network/readout", "f4", None, neurons)),
         leak=about.leak,

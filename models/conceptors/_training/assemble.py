@@ -7,9 +7,8 @@ import numpy as np
 
 from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import join
-from conceptors._core.report import Candidate, PatternReport, Report
+from conceptors._core.report import Candidate, Report
 from conceptors._core.settings import PER_PATTERN, Settings, given
-from conceptors._drivers.interface import Driver
 from conceptors._model import Model
 from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request
@@ -29,7 +28,7 @@ def assemble(
             units = pattern.metric.units
             blocks = tuple(first_block + block for block in loaded.conceptor.blocks)
             stored[index] = StoredPattern(
-                report=_advised(verdict.report, outcome.driver, request),
+                report=verdict.report,
                 driver=outcome.driver.name,
                 role=pattern.role,
                 conceptor=replace(loaded.conceptor, blocks=blocks),
@@ -55,6 +54,7 @@ def assemble(
                 driver=trial.driver,
                 settings=trial.settings,
                 score=trial.score,
+                forecast_horizon=trial.horizon,
                 chosen=trial in winners,
             )
             for trial in tried
@@ -62,9 +62,10 @@ def assemble(
         warnings=data.warnings + [pattern.advice for pattern in reports if pattern.advice],
     )
     network = join([outcome.loaded.network for outcome in chosen])
+    drivers = {outcome.driver.name for outcome in chosen}
     return Model(
         kind=request.kind,
-        driver=chosen[0].driver.name,
+        driver=drivers.pop() if len(drivers) == 1 else "mixed",
         seed=request.seed,
         channels=data.codec.channels,
         frame_rate=data.frame_rate,
@@ -85,10 +86,3 @@ def _resolved(chosen: list[Outcome], request: Request, neurons: int) -> Settings
     }
     values |= {name: value for name, value in given(request.settings).items() if value != "auto"}
     return Settings.model_validate(values | {"neurons": neurons, "groups": len(chosen)})
-
-
-def _advised(report: PatternReport, driver: Driver, request: Request) -> PatternReport:
-    if report.advice is None:
-        return report
-    remedy = driver.remedy(report.nature, request.settings)
-    return report.model_copy(update={"advice": f"{report.advice} {remedy}"})

@@ -29,6 +29,10 @@ class Grouping:
         self.groups = self._grouped(patterns)
         self._needs = np.cumsum([0] + [self.recipes.neurons(group, 0) for group in self.groups])
 
+    @property
+    def neurons_needed(self) -> int:
+        return int(self._needs[-1])
+
     def recipe(self, group: Group, attempt: int) -> Settings:
         neurons = self._neurons(group, attempt)
         values = self.recipes.settings(group, attempt, neurons) | given(self._given)
@@ -60,7 +64,7 @@ class Grouping:
             spare = self._given.neurons - FEWEST_NEURONS * len(self.groups)
             shares = np.diff(spare * self._needs // self._needs[-1])
             return FEWEST_NEURONS + int(shares[self.groups.index(group)])
-        allowed = self.request.max_neurons * self.recipes.neurons(group, 0) // int(self._needs[-1])
+        allowed = self.request.max_neurons * self.recipes.neurons(group, 0) // self.neurons_needed
         if self.recipes.needs_regression(group):
             allowed = min(allowed, self.request.largest_block)
         return max(FEWEST_NEURONS, min(self.recipes.neurons(group, attempt), allowed))

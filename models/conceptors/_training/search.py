@@ -1,4 +1,7 @@
-"""Choosing by running: train candidates for each group until one meets the tolerance."""
+"""Choosing by running: train candidates for each group until one meets the tolerance.
+
+Of several that meet it, the one that forecasts furthest has the truest dynamics.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._core.settings import DriverName, Settings
 from conceptors._drivers.interface import Driver, Group, LoadedGroup
 from conceptors._training.blas import ONE_THREAD
+from conceptors._training.checks import Request
 from conceptors._training.grouping import Grouping
 from conceptors._training.verify import Verdict, verify
 
@@ -31,6 +35,7 @@ class Trial:
     driver: DriverName
     settings: Settings
     score: float
+    horizon: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +52,27 @@ class Outcome:
         return max(verdict.score for verdict in self.verdicts)
 
     @property
+    def horizon(self) -> float | None:
+        return min((p.horizon for p in self.loaded.patterns if p.horizon is not None), default=None)
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        """The lower the better."""
+        return max(self.score, _GOOD_ENOUGH), -(self.horizon or 0), self.score
+
+    @property
     def trial(self) -> Trial:
-        return Trial(self.indices, self.driver.name, self.loaded.settings, self.score)
+        return Trial(self.indices, self.driver.name, self.loaded.settings, self.score, self.horizon)
 
 
-def try_candidate(
-    group: Group, kind: Kind, driver: Driver, recipe: Settings, seed: int, tolerance: float
-) -> Outcome:
+def try_candidate(group: Group, driver: Driver, recipe: Settings, request: Request) -> Outcome:
     """The unit of work that an executor runs, in this process or in another."""
     indices = tuple(pattern.index for pattern in group)
-    rng = np.random.default_rng([seed, *indices])
+    rng = np.random.default_rng([request.seed, *indices])
     with ONE_THREAD.for_candidate():
-        loaded = driver.load(group, kind, recipe, rng)
+        loaded = driver.load(group, request.kind, recipe, rng)
         verdicts = [
-            verify(loaded.network, learned, pattern, tolerance, driver)
+            verify(loaded.network, learned, pattern, request, driver)
             for learned, pattern in zip(loaded.patterns, group, strict=True)
         ]
     return Outcome(indices, driver, loaded, verdicts)
@@ -74,6 +86,7 @@ class Search:
     ) -> None:
         self._grouping, self._executor, self._progress = grouping, executor, progress
         self._fraction = 0.0
+        self._used: dict[Group, list[Settings]] = {}
         self.tried: list[Trial] = []
 
     def run(self) -> list[Outcome]:
@@ -85,11 +98,15 @@ class Search:
         )
         for attempt in range(shared):
             self._round(grouping.groups, attempt, best)
-        failed = [g for g in grouping.groups if best[g].score > (1 if len(g) > 1 else _GOOD_ENOUGH)]
-        alone: list[Group] = [(pattern,) for group in failed for pattern in group]
+        failed = [group for group in grouping.groups if len(group) > 1 and best[group].score > 1]
+        split: list[Group] = [(pattern,) for group in failed for pattern in group]
+        alone = [group for group in grouping.groups if len(group) == 1]
         first = grouping.recipes.first_attempt_alone
-        for attempt in range(first, first + grouping.attempts - shared):
-            self._round(alone, attempt, best)
+        for attempt in range(first, grouping.attempts):
+            groups = split * (attempt < first + grouping.attempts - shared)
+            self._round(
+                groups + alone * (shared <= attempt < grouping.attempts - first), attempt, best
+            )
 
         chosen = []
         for group in grouping.groups:
@@ -103,13 +120,15 @@ class Search:
         recipes, futures = self._grouping.recipes, {}
         try:
             for group in groups:
-                if group in best and best[group].score <= _GOOD_ENOUGH:
+                compared = attempt >= recipes.fewest_attempts(group)
+                if compared and group in best and best[group].score <= _GOOD_ENOUGH:
                     continue
                 recipe = self._grouping.recipe(group, attempt)
-                if group in best and recipes.repeats(recipe, best[group].loaded.settings):
+                if any(recipes.repeats(recipe, used) for used in self._used.get(group, ())):
                     continue
-                arguments = (group, request.kind, driver, recipe, request.seed, request.tolerance)
-                futures[self._executor.submit(try_candidate, *arguments)] = group
+                futures[self._executor.submit(try_candidate, group, driver, recipe, request)] = (
+                    group
+                )
             start, pending = self._fraction, set(futures)
             while pending:
                 done = len(futures) - len(pending)
@@ -128,7 +147,8 @@ class Search:
         for future, group in futures.items():
             outcome = future.result()
             self.tried.append(outcome.trial)
-            if group not in best or outcome.score < best[group].score:
+            self._used.setdefault(group, []).append(outcome.loaded.settings)
+            if group not in best or outcome.rank < best[group].rank:
                 best[group] = outcome
 
 

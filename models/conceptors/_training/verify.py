@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +16,30 @@ from conceptors._core.network import Network
 from conceptors._core.report import Nrmse, PatternReport
 from conceptors._core.stepping import run_freely, skip, steady
 from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
+from conceptors._signals.attractors import Attractor, Distances
 from conceptors._signals.loops import step_sizes
+from conceptors._training.checks import Request
 
 # A step half as large again as the recording's largest is seen as a jerk.
 _LARGEST_JUMP = 1.5
 # Limits as multiples of the tolerance. The thesis calls an NRMSE above 0.1 a failure.
-_DISTANCE_LIMIT, _LATE_LIMIT, _LAXEST_LATE_ERROR = 3, 2.5, 0.1
+_LATE_LIMIT, _LAXEST_LATE_ERROR = 2.5, 0.1
 # The frames of a cycle that are compared, and those discarded before them, as in section 5.1.
 _CYCLE_WINDOW, _SETTLING = 50, 200
-# Points that cover an attractor well enough, and are quick to compare.
-_ATTRACTOR_WINDOW, _TRUE_POINTS = 3000, 5000
+# The steps at which windows begin: a run may hold an attractor for long and then fall off it.
+_ATTRACTOR_WINDOWS, _ATTRACTOR_FRAMES = (2000, 50_000, 100_000), 10_000
+# A distance passes below its multiple of the tolerance, or of the recording's own scatter.
+_DISTANCE_LIMITS = Distances(geometry=3, distribution=5, spectrum=7.5)
+_SCATTER_LIMITS = Distances(geometry=1.3, distribution=1.3, spectrum=1.4)
+# A run that repeats itself within this NRMSE, and this share of the recording's, is periodic.
+_LEAST_NOVELTY, _NOVELTY_SHARE = 0.15, 1 / 3
+_PERIODIC = "its free run has settled on a closed curve or a point"
+# A run with a measure so many times its limit is not watched any longer.
+_HOPELESS = 4
+# True dynamics seldom pass the recorded range by more than this share of it. A run that does can
+# pass only this narrowly.
+_LARGEST_OVERSHOOT, _NARROW_PASS = 0.5, 0.1
+_TINY = 1e-12
 # Phases at which a loop of fractional period is sampled to align a window with it.
 _ALIGNED_PHASES = 2000
 
@@ -33,17 +48,18 @@ _ALIGNED_PHASES = 2000
 class Verdict:
     report: PatternReport
     score: float  # the worst measure over its limit
+    faults: str  # the measures that are beyond their limits, in words
 
 
 def verify(
     network: Network,
     loaded: LoadedPattern,
     pattern: TrainingPattern,
-    tolerance: float,
+    request: Request,
     driver: Driver,
 ) -> Verdict:
     """Recall the pattern, run on for long, and look again."""
-    steps = driver.watched_steps
+    steps, tolerance, metric = driver.watched_steps, request.tolerance, pattern.metric
     morph, state = steady(loaded.conceptor), loaded.start.copy()
     target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
@@ -51,44 +67,35 @@ def verify(
     count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + _CYCLE_WINDOW)
     opening = _bounded(run_freely(network, morph, state, count))
     recall = _nrmse(opening[: len(target)], target, pattern)
-    early = late = distance = None
-    if pattern.nature == "stationary":
-        # Three windows, since a run may hold the attractor for a while and then fall off it.
-        distance, truth = 0.0, pattern.values[-_TRUE_POINTS:, pattern.metric.judged]
-        for _ in range(3):
-            skip(network, morph, state, steps - _ATTRACTOR_WINDOW)
-            window = _bounded(run_freely(network, morph, state, _ATTRACTOR_WINDOW))[
-                :, pattern.metric.judged
-            ]
-            scale = pattern.metric.units[pattern.metric.judged]
-            distance = max(distance, measures.attractor_distance(window * scale, truth * scale))
-        count += 3 * steps
-    elif pattern.loop and (loaded.period or pattern.nature == "cycle"):
+    early = late = None
+    if pattern.loop and (loaded.period or pattern.nature == "cycle"):
         turn = _CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
         skip(network, morph, state, max(steps - turn, turn))
         ending = _bounded(run_freely(network, morph, state, turn))
-        early, late = (
-            _aligned_error(part, pattern) for part in (opening[settling:][:turn], ending)
-        )
+        early, late = (_aligned_error(x, pattern) for x in (opening[settling:][:turn], ending))
         count += max(steps, 2 * turn)
 
     seen = opening if loaded.period or settling else opening[: len(target)]
-    largest = step_sizes(_recording(pattern), pattern.metric.units).max()
-    jump = (
-        step_sizes(seen, pattern.metric.units * pattern.metric.judged).max(initial=0) / largest
-        if largest
-        else 0.0
-    )
+    largest = step_sizes(_recording(pattern), metric.units).max()
+    jump = step_sizes(seen, metric.units * metric.judged).max(initial=0) / (largest or math.inf)
     generated, recorded = (pattern.scaling.undo(x) for x in (opening[: len(target)], target))
     own = pattern.codec.recall(generated, recorded, pattern.carry, tolerance)
-    # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
-    opens = early if not driver.has_clock and pattern.nature == "cycle" else None
-    figures = _limits(
-        recall.mean if opens is None else opens, late, distance, own.values(), jump, tolerance
-    )
-    score = max(value / limit for _, value, limit in figures if limit)
+    fields: dict[str, Any] = {"joint_error": None, "attractor_distance": None, "steps": count}
+    fields |= {field: figure.value for field, figure in own.items()}
+    if pattern.nature == "stationary":
+        figures, found = _dynamics(network, loaded, pattern, tolerance)
+        fields |= found
+    else:
+        # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
+        opens = early if not driver.has_clock and pattern.nature == "cycle" else None
+        error = recall.mean if opens is None else opens
+        figures = _limits(error, late, own.values(), jump, tolerance)
+    score = float(max(value / limit for _, value, limit in figures if limit))
+    missed = faults(figures)
+    remedy = driver.remedy(pattern.nature, request.settings)
     report = PatternReport(
         name=pattern.name,
+        driver=driver.name,
         nature=pattern.nature,
         frames=len(target),
         first_frame=pattern.first_frame + loaded.learned.start,
@@ -96,14 +103,44 @@ def verify(
         nrmse=recall,
         early_error=early,
         late_error=late,
-        attractor_distance=distance,
+        forecast_horizon=loaded.horizon,
         jump=jump,
-        steps=count,
         meets_tolerance=score <= 1,
-        advice=misses(pattern.name, figures),
-        **{"joint_error": None} | {field: figure.value for field, figure in own.items()},
+        advice=f'"{pattern.name}" missed: {missed}. {remedy}' if missed else None,
+        **fields,
     )
-    return Verdict(report, score)
+    return Verdict(report, score, missed)
+
+
+def _dynamics(
+    network: Network, loaded: LoadedPattern, pattern: TrainingPattern, tolerance: float
+) -> tuple[list[Figure], dict[str, Any]]:
+    """The figures that judge a stationary signal, and its fields of the report."""
+    judged = pattern.metric.judged
+    attractor = Attractor(pattern.values[:, judged], pattern.metric.units[judged])
+    limits = np.maximum(
+        np.multiply(_DISTANCE_LIMITS, tolerance), np.multiply(_SCATTER_LIMITS, attractor.scatter())
+    )
+    least_novelty = min(_LEAST_NOVELTY, _NOVELTY_SHARE * attractor.novelty())
+    morph, state, steps = steady(loaded.conceptor), loaded.start.copy(), 0
+    worst, novelty, overshoot = np.zeros(len(limits)), math.inf, 0.0
+    for first in _ATTRACTOR_WINDOWS:
+        run = run_freely(network, morph, state, first + _ATTRACTOR_FRAMES - steps)
+        run, steps = _bounded(run[:, judged]), steps + len(run)
+        worst = np.maximum(worst, attractor.distances(run[-_ATTRACTOR_FRAMES:]))
+        novelty = min(novelty, attractor.novelty(run[-_ATTRACTOR_FRAMES:]))
+        overshoot = max(overshoot, attractor.overshoot(run))
+        repetition = least_novelty / max(novelty, least_novelty / _HOPELESS, _TINY)
+        if max(repetition, *(worst / limits)) >= _HOPELESS:
+            break
+    labels = ("attractor distance", "distribution distance", "spectrum distance")
+    figures = list(map(Figure, labels, worst.tolist(), limits.tolist()))
+    found = {label.replace(" ", "_"): value for label, value, _ in figures}
+    figures.append(Figure(_PERIODIC, repetition, 1.0))
+    # A rare flight from the attractor fails no run, but a candidate without one is worth seeking.
+    if overshoot > _LARGEST_OVERSHOOT:
+        figures.append(Figure("overshoot", 1 - _NARROW_PASS / (1 + overshoot), 1.0))
+    return figures, found | {"novelty": novelty, "overshoot": overshoot, "steps": steps}
 
 
 def _bounded(outputs: Doubles) -> Doubles:
@@ -137,14 +174,11 @@ def _aligned_error(window: Doubles, pattern: TrainingPattern) -> float:
 def _limits(
     recall: float,
     late: float | None,
-    distance: float | None,
     own: Iterable[Figure],
     jump: float,
     tolerance: float,
 ) -> list[Figure]:
-    """The figures that judge a pattern, each with its limit. `own` are its codec's."""
-    if distance is not None:
-        return [Figure("attractor distance", distance, _DISTANCE_LIMIT * tolerance)]
+    """The figures that judge a clip or a cycle, each with its limit. `own` are its codec's."""
     late_limit = max(tolerance, min(_LATE_LIMIT * tolerance, _LAXEST_LATE_ERROR))
     if figures := [figure for figure in own if figure.limit]:
         # Jitter in channels that hardly move makes a large NRMSE of something that nobody sees.
@@ -158,11 +192,10 @@ def _limits(
     return figures
 
 
-def misses(name: str, figures: Iterable[Figure]) -> str | None:
-    """A sentence on the figures that are above their limits, if any are."""
-    missed = [
-        f"its {label} is {value:.3g}, above {limit:.3g}"
+def faults(figures: Iterable[Figure]) -> str:
+    """The figures that are above their limits, as part of a sentence. Empty if none is."""
+    return "; ".join(
+        label if label == _PERIODIC else f"its {label} is {value:.3g}, above {limit:.3g}"
         for label, value, limit in figures
         if limit and value > limit
-    ]
-    return f'"{name}" missed: {"; ".join(missed)}.' if missed else None
+    )

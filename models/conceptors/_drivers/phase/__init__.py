@@ -58,7 +58,7 @@ class PhaseDriver:
 
     def rewind(self, network: Network, morph: Morph, state: Singles, frames: float) -> None:
         """One step at a negative speed leaps there; recurrent weights then need to settle."""
-        settling = method.WASHOUT if network.diagonals.size else 0
+        settling = method.WASHOUT if network.is_coupled(morph.blocks) else 0
         leap = float(-frames - settling)
         skip(network, morph._replace(speed=Ramp(leap, leap)), state, 1)
         skip(network, morph, state, settling)

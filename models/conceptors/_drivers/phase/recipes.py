@@ -57,6 +57,9 @@ class PhaseRecipes:
         alike = max(widths) <= _MOST_BANDWIDTH_RATIO * min(widths)
         return alike and self.neurons(group, 0) <= _GROUP_NEURONS
 
+    def fewest_attempts(self, group: Group) -> int:
+        return 1
+
     def neurons(self, group: Group, attempt: int) -> int:
         widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
         harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()

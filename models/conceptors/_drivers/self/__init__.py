@@ -7,10 +7,10 @@ from conceptors._arrays import Singles
 from conceptors._core.kernel import Morph
 from conceptors._core.network import Network
 from conceptors._core.report import Nature, PatternReport
-from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._core.settings import FEWEST_NEURONS, DriverName, Kind, Settings
 from conceptors._core.stepping import skip
 from conceptors._drivers.interface import TrainingPattern
-from conceptors._drivers.self import method
+from conceptors._drivers.self import forecast, method, training
 from conceptors._drivers.self.recipes import SelfRecipes
 from conceptors._drivers.self.schedule import schedule
 
@@ -20,8 +20,9 @@ class SelfDriver:
     has_clock = False
     watched_steps = 20_000
 
-    load = staticmethod(method.load)
+    load = staticmethod(training.load)
     morph = staticmethod(method.morph)
+    state_after = staticmethod(forecast.state_after)
 
     def recipes(self, kind: Kind, tolerance: float, given: Settings) -> SelfRecipes:
         return SelfRecipes(kind, given)
@@ -29,7 +30,7 @@ class SelfDriver:
     def check(self, patterns: Sequence[TrainingPattern], kind: Kind, given: Settings) -> None:
         recipes = self.recipes(kind, 0, given)
         for pattern in patterns if isinstance(given.washout, int) else ():
-            derived = recipes.settings((pattern,), 0, given.neurons or 1)
+            derived = recipes.settings((pattern,), 0, given.neurons or FEWEST_NEURONS)
             recipe = Settings.model_construct(**derived | given.model_dump(exclude_none=True))
             schedule(pattern, pattern.source, kind, recipe)
 

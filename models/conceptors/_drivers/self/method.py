@@ -1,9 +1,11 @@
 """The self driver, step by step as in De Jong (2021).
 
 The pattern p drives the reservoir, r = tanh(W* z + W_in p + b) and z ← (1 − a) z + a C r, and the
-reservoir learns to do without it. One thing is added to the thesis: noise on the driver, against
-clean targets, which makes the pattern attract.
+reservoir learns to do without it. The steps stand in their order: the reservoir, stage 1, stage 2,
+loading and the readout, and the morph. `training.load` takes a group of patterns through them.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,126 +14,148 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from conceptors._arrays import Doubles, Singles
+from conceptors._arrays import Doubles, Mask, Singles
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, one_block, singles
 from conceptors._core.settings import Kind, Settings
 from conceptors._core.stepping import NOTHING, drive, mixture
-from conceptors._drivers.interface import Group, Ingredient, LoadedGroup, LoadedPattern, for_each
-from conceptors._drivers.regression import BATCH_ROWS, Regression
+from conceptors._drivers.interface import Group, Ingredient
+from conceptors._drivers.regression import BATCH_ROWS, Regression, Weight, regression_for
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 from conceptors._drivers.self.autoconceptor import adapt
-from conceptors._drivers.self.schedule import Schedule, is_classical, schedule, with_washout
+from conceptors._drivers.self.inputs import Inputs
+from conceptors._drivers.self.schedule import Schedule, is_classical
 from conceptors._drivers.stage_one import stage_one
 
-# The pass with large noise only has to show the way back, which takes few frames.
-_RECOVERY_FRAMES = 1500
 # A factored network is verified with its matrix conceptors cut; a dense one keeps them whole.
 _MATRIX_FLOORS = {"factored": 1e-4, "dense": 1e-9}
-# A channel that varies less in a group, in the network's units, is constant there.
-_LEAST_SPREAD = 1e-4
 
 
-class _Batch(NamedTuple):
-    """Rows of stage 2."""
-
-    states: Singles  # z(n − 1)
-    targets: Doubles  # its own frame p(n − 1), then the next input: p(n), or all of W z
-    activations: Singles  # r(n), if that is read out
-    frames: Doubles  # p(n)
-
-
-def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
-    """Train one group in one block."""
-    network = _reservoir(rng, group, recipe)
-    recipe = with_washout(recipe, network, group)
-    loading = Regression(network.neurons)
-    reading = Regression(network.neurons) if network.reads_activation else None
-    loaded, apertures = [], for_each(recipe.aperture, len(group))
-    for place, (pattern, aperture) in enumerate(zip(group, apertures, strict=True)):
-        plan = schedule(pattern, place, kind, recipe)
-        conceptor, in_loop, state = _learn_conceptor(network, plan, kind, aperture, recipe, rng)
-        first = plan.stage2.start - plan.origin
-        learned = range(first, min(len(pattern.values), first + len(plan.stage2)))
-        loaded.append(LoadedPattern(conceptor, state, learned, plan.period))
-
-        # Stage 2 (section 4.3): drive under the conceptor, and collect the states.
-        deviation = pattern.values.std(axis=0)
-        passes = [(plan.stage2, (recipe.noise or 0) * deviation, 1.0)]
-        if recipe.recovery:
-            passes.append((plan.stage2[:_RECOVERY_FRAMES], deviation, recipe.recovery))
-        for rows, noise, weight in passes:
-            for batch in _stage_two(network, in_loop, state.copy(), plan.signal, rows, noise, rng):
-                loading.add(batch.states, batch.targets, weight)
-                if reading:
-                    reading.add(batch.activations, batch.frames, weight)
-
-    assert recipe.ridge is not None and recipe.loading_ridge is not None
-    outputs = group[0].values.shape[1]
-    # The readout (section 3.2): ridge regression from the states to the frames.
-    readout = singles((reading or loading).solve(recipe.ridge, slice(0, outputs)))
-    # Loading (section 3.2): W z ≈ W* z + W_in p, kept whole or as W = W* + W_in A with A z ≈ p.
-    weights = singles(loading.solve(recipe.loading_ridge, slice(outputs, None)))
+def reservoir(group: Group, inputs: Inputs, recipe: Settings, rng: Generator) -> Network:
+    """The random weights W*, W_in and b (section 4.1)."""
+    assert recipe.leak and recipe.radius is not None
+    weights, bias = inputs.weights(group, recipe, rng)
     if recipe.weights == "dense":
-        none = np.zeros((0, network.neurons), np.float32)
-        network = network._replace(dense=weights, input=none, feedback=none)
+        dense = singles(random_sparse(rng, len(bias), recipe.radius))
+        network = one_block(weights, bias)._replace(dense=dense)
     else:
-        network = network._replace(feedback=weights)
-    return LoadedGroup(network._replace(readout=readout), loaded, recipe)
+        network = one_block(weights, bias, *shifted_diagonals(rng, len(bias), recipe.radius))
+    network = network._replace(leak=recipe.leak, reads_activation=recipe.readout == "activation")
+    return inputs.with_line(network)
 
 
-def _learn_conceptor(
-    network: Network, plan: Schedule, kind: Kind, aperture: float, recipe: Settings, rng: Generator
-) -> tuple[Conceptor, Conceptor, Singles]:
-    """The washout and stage 1 (section 4.3), under a random initial vector (section 7.1.1).
+class Learned(NamedTuple):
+    """A pattern after stage 1."""
 
-    Returns the conceptor, the one that stage 2 runs under, and the state that it starts from.
-    """
-    weights = rng.random(network.neurons)
+    plan: Schedule
+    conceptor: Conceptor
+    in_loop: Conceptor  # the one that stage 2 runs under
+    start: Singles  # the state that stage 2 starts from
+
+
+def learn_conceptor(
+    network: Network,
+    inputs: Inputs,
+    plan: Schedule,
+    kind: Kind,
+    aperture: float,
+    recipe: Settings,
+    rng: Generator,
+) -> Learned:
+    """The washout and stage 1 (section 4.3), under a random initial vector (section 7.1.1)."""
+    neurons = int(network.edges[1])
+    weights = rng.random(neurons)
     initial = Conceptor.diagonal(weights if recipe.initial == "random" else np.ones_like(weights))
-    state = np.zeros(network.neurons, np.float32)
-    _wash_out(network, initial, state, plan.signal[: plan.stage1.start])
+    initial, state = inputs.opening_line(initial), np.zeros(network.neurons, np.float32)
+    wash_out(network, initial, state, plan.signal[: plan.stage1.start])
     washed_out = state.copy()
     frames = plan.signal[plan.stage1.start : plan.stage1.stop]
     floor = _MATRIX_FLOORS[recipe.weights or "factored"]
     if recipe.learning == "autoconceptor":  # sections 3.4.3 and 6
         conceptor = adapt(network, initial, state, frames, kind, aperture, recipe, floor)
     else:
-        conceptor = stage_one(_states(network, initial, state, frames), kind, aperture, floor)
+        states = (z[:, :neurons].astype(float) for z in _states(network, initial, state, frames))
+        conceptor = inputs.opening_line(stage_one(states, kind, aperture, floor))
 
     in_loop = initial if is_classical(kind, recipe) else conceptor
     if plan.stage2.start == plan.stage1.stop:
-        return conceptor, in_loop, state
+        return Learned(plan, conceptor, in_loop, state)
     # Stage 2 uses the frames of stage 1 again (section 7.1.3).
     if not recipe.loop:
-        return conceptor, in_loop, washed_out  # as the author's scripts do
+        return Learned(plan, conceptor, in_loop, washed_out)  # as the author's scripts do
     state[:] = 0
-    _wash_out(network, in_loop, state, plan.signal[: plan.stage2.start])
-    return conceptor, in_loop, state
+    wash_out(network, in_loop, state, plan.signal[: plan.stage2.start])
+    return Learned(plan, conceptor, in_loop, state)
 
 
-def _stage_two(
-    network: Network,
-    conceptor: Conceptor,
-    state: Singles,
-    signal: Doubles,
-    rows: range,
-    noise: Doubles,
-    rng: Generator,
-) -> Iterator[_Batch]:
+class Rows(NamedTuple):
+    """Rows of stage 2."""
+
+    states: Singles  # z(n − 1)
+    targets: Doubles  # its own frame p(n − 1), then the next input: p(n), or all of W z
+    activations: Singles = NOTHING  # r(n), if that is read out
+    frames: Doubles = np.empty(0)  # p(n), likewise
+
+    def only(self, chosen: Mask) -> Rows:
+        return Rows._make(part[chosen] if len(part) else part for part in self)
+
+
+def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -> Iterator[Rows]:
+    """Drive under the conceptor, and collect the states (section 4.3).
+
+    `noise` (rows, channels) is added to the driver but not to the targets, so the pattern attracts.
+    """
+    signal, state = learned.plan.signal, learned.start.copy()
+    wash_out(network, learned.in_loop, state, signal[learned.plan.stage2.start : rows.start])
     for first in range(rows.start, rows.stop, BATCH_ROWS):
         stop = min(first + BATCH_ROWS, rows.stop)
         frames, before = signal[first:stop], state.copy()
         activations = NOTHING
         if network.reads_activation:
             activations = np.empty((len(frames), len(state)), np.float32)
-        noisy = frames + noise * rng.standard_normal(frames.shape)
-        states = np.vstack([before, drive(network, conceptor, state, noisy, activations)[:-1]])
-        wanted = frames
+        noisy = frames + noise[first - rows.start : stop - rows.start]
+        after = drive(network, learned.in_loop, state, noisy, activations)
+        states, wanted = np.vstack([before, after[:-1]]), frames
         if network.dense.size:
             wanted = states.astype(np.float64) @ network.dense.T + frames @ network.input
-        yield _Batch(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
+        yield Rows(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
+
+
+class Loading:
+    """The two ridge regressions of section 3.2, over the rows of all of a group's patterns."""
+
+    def __init__(self, network: Network, outputs: int, recipe: Settings) -> None:
+        assert recipe.ridge is not None and recipe.loading_ridge is not None
+        self.network, self._outputs, self._neurons = network, outputs, int(network.edges[1])
+        self._ridge, self._loading_ridge = recipe.ridge, recipe.loading_ridge
+        least = 0 if network.dense.size else min(recipe.ridge, recipe.loading_ridge)
+        self._of_states = regression_for(self._neurons, 2 * outputs, least)
+        self._of_activations = Regression(self._neurons)
+
+    def add(self, rows: Rows, weight: Weight = 1.0) -> None:
+        if len(rows.states):
+            self._of_states.add(rows.states[:, : self._neurons], rows.targets, weight)
+        if len(rows.activations):
+            self._of_activations.add(rows.activations[:, : self._neurons], rows.frames, weight)
+
+    def solve(self) -> Network:
+        network, outputs, neurons = self.network, self._outputs, self._neurons
+        # The readout: from the states to the frames.
+        reading = self._of_activations if network.reads_activation else self._of_states
+        readout = np.zeros((outputs, network.neurons))
+        readout[:, :neurons] = reading.solve(self._ridge, slice(0, outputs))
+        network = network._replace(readout=singles(readout))
+        # Loading: W z ≈ W* z + W_in p, kept whole or as W = W* + W_in A with A z ≈ p.
+        weights = self._of_states.solve(self._loading_ridge, slice(outputs, None))
+        if network.dense.size:
+            none, bounds = np.zeros((0, neurons), np.float32), np.zeros((1, 2, 0), np.float32)
+            return network._replace(
+                dense=singles(weights), input=none, feedback=none, bounds=bounds
+            )
+        feedback = singles(network.feedback)
+        feedback[:outputs, :neurons] = weights
+        return network._replace(feedback=feedback)
 
 
 def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) -> Morph:
@@ -142,35 +166,14 @@ def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) ->
     return mixed._replace(radians=radians)
 
 
-def _reservoir(rng: Generator, group: Group, recipe: Settings) -> Network:
-    """The random weights W*, W_in and b (section 4.1)."""
-    assert recipe.neurons and recipe.leak and recipe.input_scale
-    assert recipe.radius is not None and recipe.bias_scale is not None
-    neurons, channels = recipe.neurons, group[0].values.shape[1]
-    inputs = recipe.input_scale * rng.standard_normal((channels, neurons))
-    bias = recipe.bias_scale * rng.standard_normal(neurons)
-    if recipe.scaling == "shared":
-        # The group may fill only a corner of the model's range; it is spread out again here.
-        centre = np.mean([pattern.values.mean(axis=0) for pattern in group], axis=0)
-        squares = [np.mean((pattern.values - centre) ** 2, axis=0) for pattern in group]
-        spread = 2 * np.sqrt(np.mean(squares, axis=0))
-        inputs /= np.where(spread > _LEAST_SPREAD, spread, 1)[:, None]
-        bias -= centre @ inputs
-    if recipe.weights == "dense":
-        dense = singles(random_sparse(rng, neurons, recipe.radius))
-        network = one_block(inputs, bias)._replace(dense=dense)
-    else:
-        network = one_block(inputs, bias, *shifted_diagonals(rng, neurons, recipe.radius))
-    return network._replace(leak=recipe.leak, reads_activation=recipe.readout == "activation")
+def wash_out(network: Network, conceptor: Conceptor, state: Singles, signal: Doubles) -> None:
+    """Drive `state` on, in place."""
+    for _ in _states(network, conceptor, state, signal):
+        pass
 
 
 def _states(
     network: Network, conceptor: Conceptor, state: Singles, signal: Doubles
-) -> Iterator[Doubles]:
+) -> Iterator[Singles]:
     for first in range(0, len(signal), BATCH_ROWS):
-        yield drive(network, conceptor, state, signal[first : first + BATCH_ROWS]).astype(float)
-
-
-def _wash_out(network: Network, conceptor: Conceptor, state: Singles, signal: Doubles) -> None:
-    for _ in _states(network, conceptor, state, signal):
-        pass
+        yield drive(network, conceptor, state, signal[first : first + BATCH_ROWS])

@@ -28,6 +28,11 @@ class Schedule:
     stage2: range
     period: float | None
 
+    @property
+    def frames(self) -> Doubles:
+        """Those of stage 2."""
+        return self.signal[self.stage2.start : self.stage2.stop]
+
 
 def is_classical(kind: Kind, recipe: Settings) -> bool:
     """Jaeger's scheme has one stage, and no conceptor in the loop (De Jong 2021, section 4.2)."""
@@ -70,7 +75,7 @@ def with_washout(recipe: Settings, network: Network, group: Group) -> Settings:
 
 def estimate_washout(network: Network, signal: Doubles) -> int:
     """Frames until runs from all zeros and from all ones agree; all of them if they never do."""
-    free = Conceptor.diagonal(np.ones(network.neurons))
+    free = Conceptor.diagonal(np.ones(network.neurons), tuple(range(len(network.shifts))))
     low, high = (drive(network, free, np.full(network.neurons, v, "f4"), signal) for v in (0, 1))
     agreed = np.abs(low - high).max(axis=1) < _AGREEMENT
     return int(np.argmax(agreed)) + 1 if agreed.any() else len(signal)
@@ -78,6 +83,7 @@ def estimate_washout(network: Network, signal: Doubles) -> int:
 
 def _opening(pattern: TrainingPattern, recipe: Settings) -> Doubles:
     """The frames that a washout may take."""
+    longest = _LONGEST_WASHOUT + (recipe.delays or 0) * (recipe.lag or 0)
     if pattern.loop and recipe.loop:
-        return pattern.loop.at(np.arange(float(_LONGEST_WASHOUT)))
-    return pattern.values[: min(_LONGEST_WASHOUT, len(pattern.values) // 4)]
+        return pattern.loop.at(np.arange(float(longest)))
+    return pattern.values[: min(longest, len(pattern.values) // 4)]
