@@ -35,18 +35,17 @@ def driven(memory: Memory, matcher: Matcher, match: Match, frames: Doubles, pace
     if match.turn.outputs is None or memory.network.dense.size:
         return match
     hearing = _Hearing(memory, matcher, match)
-    if pace != 1:
-        # The network cannot take frames of another rate, so it hears the blend alone.
-        return replace(match, state=hearing.follow(hearing.blend(match.speed), [])[1])
-    blend = hearing.blend(1.0)
-    origins = hearing.origins(len(frames))
-    trials = [hearing.follow(signal, origins) for signal in (hearing.filled(blend, frames), blend)]
-    misfit, state = min(trials, key=lambda trial: trial[0])
-    if misfit < match.misfit:
-        return replace(match, speed=1.0, misfit=misfit, state=state)
-    if match.turn.has_tempo:
-        state = hearing.follow(hearing.blend(match.speed), [])[1]
-    return replace(match, state=state)
+    # The network cannot take frames of another rate or tempo. It then hears the blend alone.
+    if pace == 1:
+        blend, origins = hearing.blend(1.0), hearing.origins(len(frames))
+        signals = hearing.filled(blend, frames), blend
+        trials = [(*hearing.follow(signal, origins), signal) for signal in signals]
+        misfit, state, signal = min(trials, key=lambda trial: trial[0])
+        if misfit < match.misfit or not match.turn.has_tempo:
+            misfit = min(misfit, match.misfit)
+            return replace(match, speed=1.0, misfit=misfit, driven=(signal, state))
+    blend = hearing.blend(match.speed)
+    return replace(match, driven=(blend, hearing.follow(blend, [])[1]))
 
 
 class _Hearing:
@@ -115,4 +114,4 @@ class _Hearing:
 
     def _decoded(self, outputs: Doubles) -> Doubles:
         memory, stored = self._memory, self._stored
-        return decoded(memory, unscaled(memory, stored, outputs), 1.0, stored.carry)
+        return decoded(memory, unscaled(memory, stored, outputs), 1.0, stored.carry)[0]

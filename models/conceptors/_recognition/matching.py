@@ -40,7 +40,8 @@ class Match:
     speed: float
     misfit: float  # the weighted mean square distance; the weights sum to 1
     analogs: Indices  # the samples that the best lines end on, the best first
-    state: Singles | None = None  # after the cue, where the cue has driven the network
+    # Where the network has been driven: the outputs that drove it, and its state after them.
+    driven: tuple[Doubles, Singles] | None = None
 
 
 class Matcher:

@@ -111,13 +111,16 @@ def state_before(memory: Memory, stored: StoredPattern, frame: float, pace: floa
     return state
 
 
-def decoded(memory: Memory, encoded: Doubles, pace: float, carry: Doubles) -> Doubles:
-    """Encoded frames in the user's channels, without the edits of playback."""
+def decoded(
+    memory: Memory, encoded: Doubles, pace: float | Doubles, carry: Doubles
+) -> tuple[Doubles, Doubles]:
+    """Encoded frames in the user's channels, without the edits of playback, and the next carry."""
     chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
     for stage in memory.codec.pipeline(Options(), carry.copy()).edits:
         if stage.name == DECODING:
             stage.apply(chunk)
-    return chunk.values
+            carry = stage.state
+    return chunk.values, carry
 
 
 def unscaled(memory: Memory, stored: StoredPattern, outputs: Doubles) -> Doubles:
@@ -147,7 +150,7 @@ def _stepped(memory: Memory) -> Repertoire:
     for stored in memory.patterns.values():
         count, pace = _sampling(stored)
         outputs = play(memory, stored, state_before(memory, stored, 0, pace), count, pace)
-        values = decoded(memory, unscaled(memory, stored, outputs), pace, stored.carry)
+        values, _ = decoded(memory, unscaled(memory, stored, outputs), pace, stored.carry)
         features = memory.codec.features(values)
         tables.append(features.values / np.where(features.rates, pace, 1))
         paces.append(pace)
