@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 from anyio.to_thread import run_sync
 from threadpoolctl import threadpool_limits
 
+import conceptors
 from conceptor_service.config import Config
-from conceptor_service.errors import ServiceError, StartupError, shutting_down
+from conceptor_service.errors import ServiceError, StartupError, missing_as, shutting_down
 from conceptor_service.metrics import Metrics
 from conceptor_service.resources.cache import Cache
 from conceptor_service.resources.characters import Characters
 from conceptor_service.resources.models import Models
 from conceptor_service.resources.patterns import Patterns
 from conceptor_service.schemas.characters import Casting
+from conceptor_service.schemas.recognition import Cue
 from conceptor_service.storage.store import Store
 from conceptor_service.streams.registry import Streams
 from conceptor_service.web.access import find_keys
@@ -25,7 +27,7 @@ from conceptor_service.work.pool import WorkerPool
 from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptor_service.work.training import Backend, train_in_worker
-from conceptors import Model, warm_up
+from conceptors import Model, Pattern, warm_up
 from conceptors.motion import Character
 
 if TYPE_CHECKING:
@@ -69,15 +71,18 @@ class Context:
         """The character that a request names, with the request's corrections to its joint map."""
         if casting.character is None:
             return None
-        try:
+        with missing_as("unknown_character"):
             character = await self.character(casting.character)
-        except ServiceError as error:
-            if error.code == "not_found":  # A 404 would say that it is the model that is missing.
-                raise ServiceError("unknown_character", error.detail) from None
-            raise
         if not casting.joint_map:
             return character
         return await run_sync(character.with_joint_map, casting.joint_map)
+
+    async def observed(self, cue: Cue) -> conceptors.Cue | Pattern:
+        if cue.recording is None:
+            return cue.to_library()
+        with missing_as("unknown_pattern"):
+            async with self.patterns.few_loaded:
+                return await run_sync(self.patterns.load, cue.recording)
 
     async def start(self) -> None:
         self._trainer.start()

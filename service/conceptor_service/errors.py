@@ -1,6 +1,8 @@
 """Every way in which a request or a training can go wrong, each with a stable code."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from conceptors import ConceptorError
@@ -28,6 +30,7 @@ PROBLEM_TYPES = {
     "invalid_playback": ProblemType(422, "The model cannot play this"),
     "unknown_pattern": ProblemType(422, "There is no such pattern"),
     "unknown_character": ProblemType(422, "There is no such character"),
+    "invalid_cue": ProblemType(422, "The observed frames are unusable"),
     "invalid_state": ProblemType(422, "The state token is damaged or belongs to another model"),
     "diverged": ProblemType(422, "The run left every plausible range"),
     "limit_exceeded": ProblemType(422, "The request is past one of the server's limits"),
@@ -87,6 +90,17 @@ def past_limit(what: str, limit: int, setting: str, remedy: str) -> ServiceError
         "limit_exceeded",
         f"{what}; the limit is {limit:,} (CONCEPTORS_{setting.upper()}). {remedy}",
     )
+
+
+@contextmanager
+def missing_as(code: str) -> Iterator[None]:
+    """For an id inside a request, where a 404 would say that the route's own resource is gone."""
+    try:
+        yield
+    except ServiceError as error:
+        if error.code == "not_found":
+            raise ServiceError(code, error.detail) from None
+        raise
 
 
 def not_json(error: ValueError) -> ServiceError:

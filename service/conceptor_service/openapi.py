@@ -15,13 +15,22 @@ from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_sche
 from pydantic_core.core_schema import WithDefaultSchema
 
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
-from conceptor_service.routes import characters, live, models, operations, patterns, playback
+from conceptor_service.routes import (
+    characters,
+    live,
+    models,
+    operations,
+    patterns,
+    playback,
+    recognition,
+)
 from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
 from conceptor_service.schemas.characters import CharacterPage, CharacterUpload
 from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
 from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternPage, PatternUpload
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
+from conceptor_service.schemas.recognition import Recognition, Recognize
 from conceptor_service.schemas.records import Record, Trajectory
 from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS
 
@@ -37,16 +46,17 @@ _TAGS = [
     {"name": "characters", "description": "Rigs to put motion on."},
     {"name": "models", "description": "Networks that hold patterns."},
     {"name": "playback", "description": "Frames from a model."},
+    {"name": "recognition", "description": "What a model makes of observed frames."},
     {"name": "operations", "description": "For probes and monitoring."},
 ]
 
 # Those that no handler's signature mentions, since the handlers read or write them by themselves.
 _UNMENTIONED = (
     *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
-    *(CharacterUpload, FileUpload, Record, Trajectory, Problem),
+    *(CharacterUpload, FileUpload, Recognize, Record, Trajectory, Problem),
 )
 # Those whose examples hold a null, which FastAPI would drop.
-_WITH_NULLS = (CharacterPage, ModelPage, PatternPage, SkeletonInfo)
+_WITH_NULLS = (CharacterPage, ModelPage, PatternPage, Recognition, SkeletonInfo)
 
 
 class _WithoutNullDefaults(GenerateJsonSchema):
@@ -74,7 +84,7 @@ def create_routes() -> FastAPI:
         redirect_slashes=False,
     )
     # Routes are tried in this order, so the ones that are timed come first.
-    for module in (playback, operations, patterns, characters, models, live):
+    for module in (playback, recognition, operations, patterns, characters, models, live):
         app.include_router(module.router)
     serve_studio(app)
     app.add_route("/docs", _docs_page, include_in_schema=False)

@@ -174,3 +174,14 @@ def test_a_character_is_stored_inspected_and_deleted(conceptors, figure, own_api
     assert own_api.character(shown["id"]).joints == tuple(shown["joints"])
     conceptors("delete", "rig")
     assert shown["id"] not in [character.id for character in own_api.characters()]
+
+
+def test_the_segments_of_a_file_are_printed(conceptors, own_api, odd_model, tmp_path):
+    take, before = tmp_path / "take.csv", own_api.patterns()
+    np.savetxt(take, [*circle(20), *circle(14)], delimiter=",", header="$x^$,y", comments="")
+    lines = conceptors("recognize", odd_model.id, take).stdout.splitlines()
+    assert (lines[1].startswith(ODD_NAME), lines[-1].split()[0]) == (True, "other")
+    assert own_api.patterns() == before
+    assert 'ends in "other"' in conceptors("recognize", odd_model.id, "other", "--no-track").stdout
+    shown = json.loads(conceptors("recognize", odd_model.id, take, "--json").stdout)
+    assert shown["segments"][-1]["stop"] == len(shown["labels"])

@@ -1,6 +1,7 @@
 """The client as a package of its own."""
 
 import inspect
+import json
 import subprocess
 import sys
 import zipfile
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import conceptor_client
+from conceptor_client import _resources
 
 FOLDER = Path(__file__).parents[2] / "clients" / "python"
 
@@ -70,3 +72,10 @@ def test_blocking_and_async_classes_have_the_same_methods(name):
 
     blocking, awaited = (getattr(conceptor_client, prefix + name) for prefix in ("", "Async"))
     assert methods(blocking) == methods(awaited)
+
+
+@pytest.mark.parametrize("name", ["Report", "PatternReport", "Joint", "Failure"])
+def test_the_typed_dicts_have_the_fields_that_the_service_sends(name):
+    document = json.loads((FOLDER.parents[1] / "docs" / "openapi.json").read_text())
+    sent = document["components"]["schemas"][name]["properties"]
+    assert getattr(_resources, name).__annotations__.keys() == sent.keys()

@@ -176,3 +176,13 @@ def test_the_blocking_client_works_inside_an_event_loop_and_past_a_proxy_setting
             return api.model("figure").generate("walk", 3)
 
     assert len(asyncio.run(notebook_cell())) == 3
+
+
+def test_frames_with_gaps_are_recognised(figure):
+    frames = figure.generate("run", 40)[10:]
+    frames[::7, 5] = np.nan
+    found = figure.recognize(frames)
+    assert (found.pattern, found.labels) == ("run", None)
+    assert found.frame == pytest.approx(39, abs=1)
+    tracked = figure.recognize(frames[:, 6:], figure.channels[6:], track=True)
+    assert tracked.segments == (("run", 0, 30),)

@@ -20,6 +20,7 @@ from conceptor_client._errors import (
     WaitTimeoutError,
 )
 from conceptor_client._live import AsyncLive, Live
+from conceptor_client._recognition import Cue, Recognition, Stretch
 from conceptor_client._resources import Character, Pattern
 from conceptor_client._selection import And, Aperture, Mix, Not, Or, Segment, Selection
 from conceptor_client._stream import AsyncStream, Stream
@@ -35,6 +36,7 @@ __all__ = [
     "Character",
     "Client",
     "ClientError",
+    "Cue",
     "Live",
     "Mix",
     "Model",
@@ -42,12 +44,14 @@ __all__ = [
     "NotFoundError",
     "Or",
     "Pattern",
+    "Recognition",
     "Segment",
     "Selection",
     "ServiceError",
     "ServiceWarning",
     "Stream",
     "StreamError",
+    "Stretch",
     "TrainingError",
     "TransportError",
     "WaitTimeoutError",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from conceptor_client import _catalog, _lifecycle, _live, _playback
+from conceptor_client import _catalog, _lifecycle, _live, _playback, _recognition
 from conceptor_client._blocking import blocking, finish, returning
 from conceptor_client._lifecycle import M
 from conceptor_client._resources import ModelInfo
@@ -24,6 +24,7 @@ class Model(ModelInfo):
     stream_morph = returning(Stream, _playback.stream_morph)
     stream_sequence = returning(Stream, _playback.stream_sequence)
     live = returning(_live.Live, _live.live)
+    recognize = blocking(_recognition.recognize)
     refresh = blocking(_lifecycle.refresh)
     wait = blocking(_lifecycle.wait)
     cancel = blocking(_lifecycle.cancel)
@@ -43,6 +44,7 @@ class AsyncModel(ModelInfo):
     stream_morph = returning(AsyncStream, _playback.stream_morph)
     stream_sequence = returning(AsyncStream, _playback.stream_sequence)
     live = returning(_live.AsyncLive, _live.live)
+    recognize = _recognition.recognize
     refresh = _lifecycle.refresh
     wait = _lifecycle.wait
     cancel = _lifecycle.cancel

@@ -84,6 +84,7 @@ class Statistics(TypedDict):
 
 class PatternReport(TypedDict):
     name: str
+    driver: str | None
     nature: str
     frames: int
     first_frame: int
@@ -92,6 +93,11 @@ class PatternReport(TypedDict):
     early_error: float | None
     late_error: float | None
     attractor_distance: float | None
+    distribution_distance: float | None
+    spectrum_distance: float | None
+    novelty: float | None
+    overshoot: float | None
+    forecast_horizon: float | None
     joint_error: float | None
     jump: float
     steps: int

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from conceptor_service.cli import catalog, play, plot, serve, train, upload
+from conceptor_service.cli import catalog, play, plot, recognize, serve, train, upload
 
 app = typer.Typer(
     help="Store motions and other patterns in one recurrent network; play, mix and morph them.",
@@ -23,6 +23,7 @@ app.command("character")(catalog.add_character)
 app.command()(train.train)
 app.command()(play.generate)
 app.command()(play.morph)
+app.command()(recognize.recognize)
 app.command("list")(catalog.list_all)
 app.command()(catalog.inspect)
 app.command()(plot.plot)

@@ -1,9 +1,7 @@
 """`conceptors list`, `inspect`, `character`, `export`, `import` and `delete`."""
 
-import dataclasses
-import json
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,6 +9,7 @@ from conceptor_client import Character, Model, Pattern
 from conceptor_service.cli import describe, terminal
 from conceptor_service.cli.connection import (
     DEFAULT_URL,
+    AsJson,
     CommandError,
     Joints,
     ModelName,
@@ -22,8 +21,6 @@ from conceptor_service.cli.connection import (
     matching,
     trained,
 )
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
 def list_all(
@@ -38,7 +35,7 @@ def list_all(
         kinds = [what] if what else ["models", "patterns", "characters"]
         found = {kind: getattr(api, kind)() for kind in kinds}
         if as_json:
-            _print_json(found[what] if what else found)
+            terminal.print_json(found[what] if what else found)
             return
         filled = [kind for kind in kinds if found[kind]]
         for kind in filled:
@@ -65,7 +62,7 @@ def inspect(
             model = trained(find(name, api.models(), "model"))
             matches = model.joint_map(find(character, api.characters(), "character"))
             if as_json:
-                _print_json(matches)
+                terminal.print_json(matches)
             else:
                 terminal.table(["Model's joint", "Character's joint"], matches.items())
             return
@@ -73,7 +70,7 @@ def inspect(
             name, "model, pattern or character", api.models, api.patterns, api.characters
         )
         if as_json:
-            _print_json(item)
+            terminal.print_json(item)
         elif isinstance(item, Pattern):
             describe.pattern(item)
         elif isinstance(item, Character):
@@ -138,13 +135,3 @@ def delete(
         for item in chosen.values():
             api.delete(item)
             terminal.remark(f'Deleted the {type(item).__name__.lower()} "{item.name}".')
-
-
-def _print_json(value: object) -> None:
-    def fields(item: Any) -> object:
-        if not dataclasses.is_dataclass(item):
-            return item.isoformat()
-        public = (f.name for f in dataclasses.fields(item) if not f.name.startswith("_"))
-        return {name: getattr(item, name) for name in public}
-
-    print(json.dumps(value, default=fields, indent=2))

@@ -29,6 +29,7 @@ Url = Annotated[
 ]
 DEFAULT_URL = "http://127.0.0.1:8000"
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model's name or id.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Joints = Annotated[
     list[str] | None,
     typer.Option(

@@ -5,6 +5,16 @@ from collections.abc import Sequence
 from conceptor_client import Character, Model, Pattern
 from conceptor_service.cli.terminal import say, table
 
+# The heading, the report's field and the form of each. A column that no pattern has is left out.
+_MEASURES = (
+    ("Late error", "late_error", "{:.4f}"),
+    ("Attractor distance", "attractor_distance", "{:.4f}"),
+    ("Distribution", "distribution_distance", "{:.2f}"),
+    ("Spectrum", "spectrum_distance", "{:.2f}"),
+    ("Forecast", "forecast_horizon", "{:.0f} frames"),
+    ("Joint error", "joint_error", "{:.2f}°"),
+)
+
 
 def patterns(items: Sequence[Pattern]) -> None:
     table(
@@ -53,6 +63,7 @@ def model(item: Model) -> None:
     columns: dict[str, list[object]] = {
         "Pattern": [r["name"] for r in reports],
         "Stored as": [r["nature"] for r in reports],
+        "Driver": [r["driver"] if item.driver == "mixed" else None for r in reports],
         "Frames": [r["frames"] for r in reports],
         # Recall judges neither a skeleton nor a signal that is meant to part from its recording.
         "Recall": [
@@ -61,9 +72,7 @@ def model(item: Model) -> None:
             else None
             for r in reports
         ],
-        "Late error": [_measure(r["late_error"]) for r in reports],
-        "Attractor distance": [_measure(r["attractor_distance"]) for r in reports],
-        "Joint error": [_measure(r["joint_error"], "{:.2f}°") for r in reports],
+        **{head: [_measure(r.get(key), form) for r in reports] for head, key, form in _MEASURES},
         "Verdict": ["meets" if r["meets_tolerance"] else "misses" for r in reports],
     }
     filled = {head: cells for head, cells in columns.items() if set(cells) != {None}}
@@ -96,5 +105,5 @@ def _status(item: Model) -> str:
     return item.status
 
 
-def _measure(value: float | None, form: str = "{:.4f}") -> str | None:
+def _measure(value: object, form: str = "{:.4f}") -> str | None:
     return None if value is None else form.format(value)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import json
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -45,6 +47,18 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         padded = (c + " " * (width - cell_len(c)) for c, width in zip(row, widths, strict=True))
         style = "bold" if index == 0 else None
         _console(stderr=False).print("  ".join(padded).rstrip(), style=style, soft_wrap=True)
+
+
+def print_json(value: object) -> None:
+    """A result for scripts, on standard output."""
+
+    def fields(item: Any) -> object:
+        if not dataclasses.is_dataclass(item):
+            return item.isoformat()
+        public = (f.name for f in dataclasses.fields(item) if not f.name.startswith("_"))
+        return {name: getattr(item, name) for name in public}
+
+    print(json.dumps(value, default=fields, indent=2))
 
 
 @contextmanager

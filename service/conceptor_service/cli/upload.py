@@ -1,7 +1,7 @@
 """`conceptors upload`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +18,8 @@ from conceptor_service.cli.connection import (
     assignments,
     connected,
     explain,
+    find,
+    is_path,
 )
 
 SkeletonFile = Annotated[
@@ -106,6 +108,24 @@ def _animations(api: Client, clip: Clip, *, is_alone: bool) -> list[Clip]:
     # Two files may each have a "Walk", and the patterns of a model need different names.
     prefix = "" if is_alone else f"{clip.path.stem}."
     return [replace(clip, animation=name, name=prefix + name) for name in names]
+
+
+@contextmanager
+def recording(
+    api: Client, source: str, skeleton: Path | None, options: Mapping[str, Any]
+) -> Iterator[Pattern]:
+    """The stored pattern of that name, or a file that is stored only for the while."""
+    if not is_path(source):
+        yield find(source, api.patterns(), "file or stored pattern")
+        return
+    clip, *others = gather([Path(source)], skeleton)[0]
+    if others:
+        raise CommandError(f'"{source}" holds several recordings. Name one.')
+    pattern = api.upload(clip.path, skeleton=clip.skeleton, **options)
+    try:
+        yield pattern
+    finally:
+        api.delete(pattern)
 
 
 def upload_clips(

@@ -41,7 +41,8 @@ class NewModel(Input):
     """By default, the patterns' names."""
     kind: Kind = "diagonal"
     driver: Driver = "auto"
-    """`phase` suits clips and cycles, `self` long stationary signals; `auto` tries them."""
+    """`phase` suits clips and cycles, `self` long stationary signals; `auto` chooses for each
+    pattern."""
     seed: Seed = 0
     """The same seed gives the same model."""
     tolerance: float | None = Field(default=None, gt=0)
@@ -79,8 +80,9 @@ class ModelInfo(Schema):
     """What the training is doing."""
     patterns: list[PatternReference]
     kind: Kind
-    driver: Driver
-    """As asked for; once ready, the one that won."""
+    driver: Literal[Driver, "mixed"]
+    """As asked for; once ready, the one that won. If that is `mixed`, the report has each
+    pattern's."""
     seed: int
     channels: list[str]
     frame_rate: float | None

@@ -24,7 +24,7 @@ _WALK = {
 _SWING = {"channels": ["x", "y"], "frame_rate": 30, "values": [[0, 1], [1, 0], [0, -1], [-1, 0]]}
 
 
-def _shape(values: Any) -> str:
+def shape_of(values: Any) -> str:
     nested = isinstance(values, list) and values and isinstance(values[0], list)
     return "<rows>" if nested else "<flat>"
 
@@ -37,7 +37,7 @@ class NewPattern(Input):
     values: Annotated[
         Annotated[Annotated[Rows, Field(min_length=1)], Tag("<rows>")]
         | Annotated[Row, Tag("<flat>")],
-        Discriminator(_shape),
+        Discriminator(shape_of),
     ]
     """A row of numbers for each frame, or a flat list for one channel."""
     channels: Annotated[list[Name], Field(fail_fast=True)] | None = None

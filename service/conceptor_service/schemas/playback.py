@@ -20,7 +20,7 @@ Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
 StepsOrZero = Annotated[int, Field(ge=0, le=MOST_STEPS)]
 Speed = Annotated[
     Annotated[float, Field(ge=0.25, le=4)] | None,
-    Field(description="The tempo of a phase-driven model. By default 1, or that of `state`."),
+    Field(description="The tempo of phase-driven patterns. By default 1, or that of `state`."),
 ]
 Transition = Annotated[
     StepsOrZero | None,

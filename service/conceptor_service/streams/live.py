@@ -75,7 +75,7 @@ class LiveSession:
 
     async def _handle(self, text: bytes) -> None:
         try:
-            message = parse(text, self._config, LiveMessage)
+            message = await parse(text, self._config, LiveMessage)
             answer = await (
                 self._steer(self._playhead, message) if self._playhead else self._begin(message)
             )

@@ -23,7 +23,7 @@ from conceptor_service.web.problems import problem_response
 DOCS_ASSETS = "/docs/assets"
 OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico"}
 _OPEN_FOLDERS = ("/studio/", f"{DOCS_ASSETS}/")
-_PLAYBACK = re.compile(r"/v1/models/[^/]+/(generate|morph|sequence)")
+_READING_POSTS = re.compile(r"/v1/models/[^/]+/(generate|morph|sequence|recognize)")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::\d+)?")
 
 
@@ -68,7 +68,7 @@ def _generate(file: Path, store: Store) -> bool:
 
 
 def _only_reads(method: str, path: str) -> bool:
-    return method in ("GET", "HEAD") or (method == "POST" and bool(_PLAYBACK.fullmatch(path)))
+    return method in ("GET", "HEAD") or (method == "POST" and bool(_READING_POSTS.fullmatch(path)))
 
 
 class Access:

@@ -1,9 +1,11 @@
-"""Small JSON bodies: bounded in size and nesting, and parsed by orjson."""
+"""JSON bodies: bounded in size and nesting, and parsed by orjson."""
 
 import codecs
+import re
 from typing import Any, TypeVar
 
 import orjson
+from anyio.to_thread import run_sync
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
 from starlette.types import Message
@@ -14,8 +16,12 @@ from conceptor_service.schemas.base import invalid_request
 
 S = TypeVar("S", bound=BaseModel)
 
-# These bodies are checked on the event loop. Only a state token makes a real one large.
+# Checking an item takes some microseconds with the GIL held. The numbers of a cue take far less,
+# and so only its rows count.
 MOST_ITEMS = 50_000
+_CUE_NUMBERS = re.compile(rb'"values"\s*:\s*\[[-+.\deEnul,\s\[\]]*')
+# Up to this, parsing is over sooner than a thread would wake.
+SMALL_BYTES = 2**14
 
 
 def limited(request: Request, limit: int, setting: str) -> Request:
@@ -47,10 +53,16 @@ async def receive_json(request: Request, config: Config, schema: type[S]) -> S:
     limit = min(
         (config.max_request_bytes, "max_request_bytes"), (config.max_body_bytes, "max_body_bytes")
     )
-    return parse(await limited(request, *limit).body(), config, schema)
+    return await parse(await limited(request, *limit).body(), config, schema)
 
 
-def parse(text: bytes, config: Config, schema: type[S]) -> S:
+async def parse(text: bytes, config: Config, schema: type[S]) -> S:
+    if len(text) <= SMALL_BYTES:
+        return _parse(text, config, schema)
+    return await run_sync(_parse, text, config, schema)
+
+
+def _parse(text: bytes, config: Config, schema: type[S]) -> S:
     try:
         return schema.model_validate(_decode(text, config.max_nesting))
     except ValidationError as error:
@@ -58,7 +70,7 @@ def parse(text: bytes, config: Config, schema: type[S]) -> S:
 
 
 def _decode(text: bytes, max_nesting: int) -> Any:
-    if text.count(b",") > MOST_ITEMS:
+    if max(_CUE_NUMBERS.sub(b"", text).count(b","), text.count(b"[")) > MOST_ITEMS:
         raise ServiceError(
             "limit_exceeded", f"The JSON has more than {MOST_ITEMS:,} items. Send fewer at a time."
         )
