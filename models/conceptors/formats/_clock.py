@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadOptions
 from conceptors.formats._table import Table, counted, listed, quoted
@@ -35,11 +35,16 @@ _TIME = re.compile(
 )
 _MAYBE_TIME = re.compile(r"t|ts|xvalue|date|datum|tempo|clock|elapsed|epoch|unix|utc")
 _FRAME = re.compile(r"(frame|packet)(s|no|nr|num|number|id|idx|index|count|counter)?")
-_MAYBE_FRAME = re.compile(r"(sample|step|timestep)(s|no|nr|num|number|idx|index|count|counter)?")
+_MAYBE_FRAME = re.compile(
+    r"(sample|step|timestep)(s|no|nr|num|number|id|idx|index|count|counter)?|counter|sequence"
+)
 _ROW_LABEL = re.compile(r"subframe|unnamed0|(field)?headerseq|seq")
 _MAYBE_ROW_LABEL = re.compile(r"index|idx|row|coords")
 
-_XSENS_CALENDAR = re.compile(r"SampleTimeCoarse|Year|Month|Day|Second|UTC_\w+")
+_SPLIT_STAMP = re.compile(r"(.*?)(n|nano_?)?(secs?|seconds)", re.IGNORECASE)
+_UNNAMED = re.compile(r"c\d+")
+# The frames in a second of timecode.
+_TIMECODE_BASES = (24, 25, 30, 48, 50, 60, 72, 90, 96, 100)
 # Counters and clocks of 16 and 32 bits start again from 0, and a time of day does at midnight.
 _WRAPS = (2.0**16, 2.0**32)
 _DAY = 86400.0
@@ -52,6 +57,10 @@ _SAME_STEP, _REGULAR_SHARE = 0.01, 0.9
 _MOST_DRIFT = 0.01
 # Seconds since 1970, from 2001 to 2049.
 _UNIX_TIMES = (1e9, 2.5e9)
+# Rows of a recording come at least this often, in seconds; a slower rise is some other quantity.
+_SLOWEST_STEP = 60
+# A frame duration this close to a whole rate's is that one, cut short. NTSC rates are 1e-3 away.
+_CUT_PERIOD = 5e-4
 # The days from about 1980 to 2070, as Excel and as MATLAB count them.
 _DAY_COUNTS = ((30_000, 60_000), (720_000, 760_000))
 
@@ -118,14 +127,28 @@ class Clock:
     counts_frames: bool
 
 
+def rate_of_period(seconds: float) -> float | None:
+    """The frame rate for a stated frame duration: 60 for 0.01667 or 0.0167."""
+    if not 1e-9 < seconds < 1e9:
+        return None
+    whole = round(1 / seconds)
+    if whole and (abs(whole * seconds - 1) < _CUT_PERIOD or float(f"{1 / whole:.3g}") == seconds):
+        return float(whole)
+    return 1 / seconds
+
+
 def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | None, set[str]]:
     """The clock, if there is one, and the names of all columns that are no channels."""
     if options.time_column == "none":
         return None, set()
     roles = _roles(table)
-    others = set(roles)
-    if "PacketCounter" in roles:
-        others.update(filter(_XSENS_CALENDAR.fullmatch, table.names))
+    others = set(roles) | table.bookkeeping
+    fractions = {column: partner for column in roles if (partner := _nanoseconds(table, column))}
+    if not any(role.kind == "time" for role in roles.values()):
+        for column, fraction in _clock_by_values(table, options).items():
+            roles[column] = Role("time", True, 1.0 if fraction else None)
+            fractions[column] = fraction
+            others.update({column, fraction})
     if options.time_column is not None:
         if options.time_column not in table.names:
             raise FormatError(
@@ -142,7 +165,7 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
             continue
         if column in table.faults:
             raise FormatError(table.faults[column])
-        if clock := _clock(table, column, roles[column], options):
+        if clock := _clock(table, column, fractions.get(column, ""), roles[column], options):
             _refuse_unlike_clocks(table, name, column, roles)
             return clock, others
     if not roles and options.channels is None:
@@ -177,32 +200,108 @@ def _rises(table: Table, column: str, role: Role) -> bool:
     # A clock may start again for each take, but most of its steps are of one size.
     step = np.median(steps)
     regular = step > 0 and np.mean(np.abs(steps - step) <= _SAME_STEP * step) > _REGULAR_SHARE
+    if role.kind == "frame":  # However many packets were lost.
+        return bool(regular or (step > 0 and (np.diff(_unwrapped(readings, _WRAPS)) > 0).all()))
     return bool(regular or (role.kind == "time" and steps.min() >= 0 and steps.max() > 0))
 
 
 def _whole_seconds(table: Table, column: str) -> bool:
     """Whether this is either half of a stamp that ROS splits into seconds and nanoseconds."""
-    stem = re.fullmatch(r"(.*?)(?:n|nano)?(secs?)", column)
-    return stem is not None and _nanoseconds(table, stem[1] + stem[2]) is not None
+    stem = _SPLIT_STAMP.fullmatch(column)
+    return stem is not None and _nanoseconds(table, stem[1] + stem[3]) is not None
 
 
 def _nanoseconds(table: Table, column: str) -> str | None:
-    if column not in table.names or not (stem := re.fullmatch(r"(.*)(secs?)", column)):
+    stem = _SPLIT_STAMP.fullmatch(column)
+    if column not in table.names or not stem or stem[2]:
         return None
-    partners = (f"{stem[1]}nano{stem[2]}", f"{stem[1]}n{stem[2]}")
-    return next((partner for partner in partners if partner in table.names), None)
+    partners = (_SPLIT_STAMP.fullmatch(other) for other in table.names)
+    return next(
+        (other[0] for other in partners if other and other[2] and other[1] == stem[1]), None
+    )
+
+
+def _clock_by_values(table: Table, options: ReadOptions) -> dict[str, str]:
+    """A column that only its values show to be the clock, and that of its nanoseconds or ""."""
+    if len(table.values) < MIN_FRAMES or len(table.names) < 2:
+        return {}
+    taken = {*table.literal, *table.bookkeeping, *(options.channels or ())}
+    found = {}
+    first, second = table.names[:2]
+    if all(map(_UNNAMED.fullmatch, (first, second))) and _is_split_stamp(table.values[:, :2]):
+        found = {first: second}
+    else:
+        large = np.flatnonzero(table.values[0] >= _UNIX_TIMES[0])
+        unix = [table.names[index] for index in large if _is_unix_time(table.values[:, index])]
+        found = dict.fromkeys(unix[:1], "")
+    for column, fraction in found.items():
+        if taken & {column, fraction} or options.time_column not in (None, column):
+            return {}
+        held = f"and {quoted(fraction)} as seconds and nanoseconds" if fraction else "as Unix time"
+        if options.time_column is None:
+            table.warnings.append(
+                f"Read {quoted(column)} {held}, so as the clock. To keep every column as a "
+                'channel, set time_column to "none".'
+            )
+    return found
+
+
+def _is_split_stamp(pair: Doubles) -> bool:
+    seconds, nanoseconds = pair.T
+    if (pair % 1).any() or pair.min() < 0 or not 1e6 < nanoseconds.max() < 1e9:
+        return False
+    steps = np.diff(seconds) + 1e-9 * np.diff(nanoseconds)
+    # Nanoseconds that fall as the seconds rise set a stamp apart from any two counters.
+    is_stamp = seconds[0] >= _UNIX_TIMES[0] or (np.diff(nanoseconds) < 0).any()
+    return bool(is_stamp and np.mean(steps > 0) > _REGULAR_SHARE and np.median(steps) <= 1)
+
+
+def _is_unix_time(readings: Doubles) -> bool:
+    steps = np.diff(readings)
+    return bool(np.mean(steps >= 0) > _REGULAR_SHARE and readings[-1] > readings[0]) and any(
+        _UNIX_TIMES[0] <= readings.min() * seconds
+        and readings.max() * seconds <= _UNIX_TIMES[1]
+        and np.median(steps) * seconds <= _SLOWEST_STEP
+        for seconds in _SECONDS.values()
+    )
+
+
+def _timecode_seconds(table: Table, column: str) -> Doubles:
+    """A second has as many frames as the first usual rate above the highest frame number."""
+    seconds = np.floor(table.column(column))
+    frames = ((table.column(column) - seconds) * 1000).round(6)
+    highest = np.nanmax(frames, initial=0)
+    stated = round(table.frame_rate or 0)
+    base = next(base for base in (*_TIMECODE_BASES, 1000) if base > highest)
+    if np.nanmin(seconds, initial=np.inf) == np.nanmax(seconds, initial=0):
+        base = stated if stated > highest else base
+        table.warnings.append(
+            f"The timecode {quoted(column)} never reaches a new second, so it was taken to count "
+            f"{base} frames in one. If it does not, set frame_rate."
+        )
+    count = seconds * base + frames
+    if not table.timecodes[column]:
+        return count / base
+    # Drop-frame timecode skips two numbers in thirty at each minute but every tenth.
+    minutes = seconds // 60
+    return (count - base // 15 * (minutes - minutes // 10)) / base * 1.001
 
 
 def _preference(table: Table, column: str, role: Role) -> tuple[bool, ...]:
     is_date = column in table.stamps and not (table.column(column) % _DAY).any()
     # A ROS header is stamped by the sensor; the other clock only says when the message arrived.
-    split = re.search(r"n(ano)?secs?$", column) is not None
-    return role.kind != "time", is_date, not role.certain, "header" not in column, split
+    split = (stem := _SPLIT_STAMP.fullmatch(column)) is not None and bool(stem[2])
+    is_coarse = is_date or column in table.timecodes
+    return role.kind != "time", is_coarse, not role.certain, "header" not in column, split
 
 
-def _clock(table: Table, column: str, role: Role, options: ReadOptions) -> Clock | None:
-    ticks = table.column(column).copy()
-    if fraction := _nanoseconds(table, column):
+def _clock(
+    table: Table, column: str, fraction: str, role: Role, options: ReadOptions
+) -> Clock | None:
+    """`fraction` names the column of its nanoseconds, if it has one."""
+    is_timecode = column in table.timecodes
+    ticks = _timecode_seconds(table, column) if is_timecode else table.column(column).copy()
+    if fraction:
         ticks += 1e-9 * table.column(fraction)
     known = np.flatnonzero(np.isfinite(ticks))
     if len(known) < max(2, len(ticks) / 2) or np.ptp(ticks[known]) == 0:
@@ -245,18 +344,17 @@ def _unit(table: Table, column: str, readings: Doubles) -> float | None:
     """The unit of a clock that does not state one, where the file leaves no real doubt."""
     steps = np.diff(readings)
     step = float(np.median(steps)) or float(np.abs(steps).mean())
+    shortest = float(np.quantile(steps, 1 - _REGULAR_SHARE))
     if table.frame_rate is not None:
         for seconds in (*_SECONDS.values(), 1e-4):
-            if 0.5 < step * seconds * table.frame_rate < 2:
+            # Where many packets are lost, only the short steps are single frames.
+            if any(0.5 < each * seconds * table.frame_rate < 2 for each in (step, shortest)):
                 return seconds
-    if column == "SampleTimeFine":  # Microseconds on an Xsens DOT, 10 kHz ticks on the others.
-        return 1e-6 if step > 2500 else 1e-4
-    if step >= 1e4 and any(other.startswith("field") for other in table.names):
-        return 1e-9  # rostopic echo -p
+    if column in table.ticks:
+        return table.ticks[column]
     for seconds in _SECONDS.values():
-        if _UNIX_TIMES[0] <= readings[0] * seconds <= _UNIX_TIMES[1] and (
-            step * seconds <= 1 or seconds == 1
-        ):
+        since_1970 = _UNIX_TIMES[0] <= readings[0] * seconds <= _UNIX_TIMES[1]
+        if since_1970 and (step * seconds <= 1 or seconds == 1):
             return seconds
     # Seconds since midnight reach these values too, but in far larger steps.
     is_day_count = any(first < readings[0] < last for first, last in _DAY_COUNTS)

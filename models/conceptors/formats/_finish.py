@@ -4,17 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError, PatternError
-from conceptors._pattern import LARGEST_VALUE, MIN_FRAMES, Pattern
+from conceptors._pattern import LARGEST_VALUE, Pattern
 from conceptors._resampling import resample, resampled_length, smooth
 from conceptors.formats._clock import find_clock
 from conceptors.formats._gaps import describe_gaps, drop_empty, fill_gaps
 from conceptors.formats._grid import check_take, choose_take, follow_clock
 from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._producers import apply_producers
 from conceptors.formats._table import Table, counted, listed, quoted
 
 
 def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimits) -> Pattern:
+    apply_producers(table, options)
     clock, bookkeeping = find_clock(table, name, options)
     if clock is None:
         check_take(name, options.take or 0, 1)

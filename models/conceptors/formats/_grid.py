@@ -1,6 +1,7 @@
 """Put a table's rows on an even grid in time, and find its frame rate."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -30,6 +31,12 @@ _BURST = 4
 _ONE_FRAME = 0.4
 # With skips at more than this share of the steps, the clock is uneven and has no usual step.
 _MOST_SKIPS = 0.2
+# However many packets are lost, at least this share of the steps are single frames.
+_FEWEST_SINGLES = 0.1
+# Single steps whose mean is within this share of the stated step bear the stated rate out.
+_SAME_RATE = 0.02
+# A clock with this many ticks to a frame cannot seem to skip frames by its rounding alone.
+_FINE_CLOCK = 10
 # A rate is never rounded by more than this share, however coarse the readings.
 _MOST_ROUNDING = 0.02
 _SINGLE_PRECISION = 1.2e-7
@@ -79,9 +86,9 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
     noise = float(4 * np.spacing(np.abs(clock.ticks).max()))
     rounding = 0.0 if clock.counts_frames else _rounding(clock.ticks, noise)
     step, scatter = _fit(rows, ticks)
-    numbers = _frame_numbers(ticks)
     as_stated = _agrees(step, clock.seconds, table.frame_rate, _EVEN) and scatter <= rounding
-    if numbers is not None and not as_stated:
+    stated = _stated_step(table, clock)
+    for numbers in () if as_stated else _numberings(ticks, stated, rounding, clock):
         frame_step, frame_scatter = _fit(numbers, ticks)
         if frame_scatter <= rounding + _EVEN * frame_step:
             _check_size(table, clock, name, int(numbers[-1]) + 1, limits)
@@ -103,15 +110,19 @@ def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: Rea
     bursts = usual.mean() < step / _BURST and len(usual) < _ORDINARY_STEPS * len(steps)
     if scatter > _MOST_SCATTER * step and usual.mean() > 0 and not bursts:
         step = float(usual.mean())
-    frames = round(min(ticks[-1] / step, 1e18)) + 1
+    stated = _stated_step(table, clock)
+    frames = round(min(ticks[-1] / (stated or step), 1e18)) + 1
     _check_size(table, clock, name, frames, limits)
-    _set_rate(table, clock, ticks[-1] / (frames - 1), min(2 * scatter / ticks[-1], 0.25 / frames))
+    if stated is None:
+        tolerance = min(2 * scatter / ticks[-1], 0.25 / frames)
+        _set_rate(table, clock, ticks[-1] / (frames - 1), tolerance)
+    grid = np.arange(frames) * stated if stated else np.linspace(0, ticks[-1], frames)
     table.warnings.append(
         f"The clock {quoted(clock.name)} is uneven: its steps run from {steps.min():.6g} to "
         f"{steps.max():.6g}, the longest before {table.where(int(steps.argmax()) + 1)}. "
         f"Resampled {counted(len(ticks), 'row')} to {frames:,} evenly spaced frames."
     )
-    _resample(table, ticks, np.linspace(0, ticks[-1], frames))
+    _resample(table, ticks, grid)
 
 
 def _rounding(ticks: Doubles, noise: float) -> float:
@@ -131,19 +142,45 @@ def _fit(numbers: Doubles, ticks: Doubles) -> tuple[float, float]:
     return step, float(np.abs(y - step * x).max())
 
 
-def _frame_numbers(ticks: Doubles) -> Doubles | None:
-    """The frame number of each row, if a few steps are whole multiples of the usual one."""
+def _stated_step(table: Table, clock: Clock) -> float | None:
+    """The ticks in a frame at the stated rate, if the clock keeps to that but for lost frames."""
+    if clock.seconds is None or table.frame_rate is None:
+        return None
+    step = 1 / (clock.seconds * table.frame_rate)
+    frames = np.diff(clock.ticks) / step
+    single = frames[np.abs(frames - 1) < 0.5]
+    if len(single) < _FEWEST_SINGLES * len(frames) or frames.max() < 1.5:
+        return None
+    # A clock that is only coarse has steps of 0 as well as long ones, and so has no frames to lose.
+    return step if abs(single.mean() - 1) < _SAME_RATE and frames.min() > 0 else None
+
+
+def _numberings(
+    ticks: Doubles, stated: float | None, rounding: float, clock: Clock
+) -> Iterator[Doubles]:
+    """Frame numbers for the rows, for each step of which the others may be whole multiples."""
     steps = np.diff(ticks)
-    usual = np.quantile(steps, 0.5, method="lower")
-    if usual <= 1e-12 * ticks[-1]:
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    if (multiples := _multiples(steps, usual)) is not None:
+        skips = np.count_nonzero(multiples > 1)
+        rare = max(1, len(steps) * (1 - _ORDINARY_STEPS))
+        bursts = skips > rare and multiples.mean() > _BURST
+        if skips <= max(1, len(steps) * _MOST_SKIPS) and not bursts:
+            yield np.concatenate([[0.0], np.cumsum(multiples)])
+    # Many skips need more evidence: a stated rate, or a clock that is fine enough to show them.
+    short = float(np.quantile(steps, _FEWEST_SINGLES, method="lower"))
+    is_fine = not clock.counts_frames and short > _FINE_CLOCK * rounding
+    multiples = _multiples(steps, stated or short) if stated or is_fine else None
+    if multiples is not None and (stated or multiples.mean() <= _BURST):
+        yield np.concatenate([[0.0], np.cumsum(multiples)])
+
+
+def _multiples(steps: Doubles, step: float) -> Doubles | None:
+    """Each step in frames, if each is one or more and some are more."""
+    if step <= 1e-12 * steps.sum() or not (single := np.abs(steps / step - 1) < _ONE_FRAME).any():
         return None
-    single = np.abs(steps / usual - 1) < _ONE_FRAME
     multiples = np.rint(steps / steps[single].mean())
-    skips = np.count_nonzero(multiples > 1)
-    bursts = skips > max(1, len(steps) * (1 - _ORDINARY_STEPS)) and multiples.mean() > _BURST
-    if multiples.min() < 1 or not 0 < skips <= max(1, len(steps) * _MOST_SKIPS) or bursts:
-        return None
-    return np.concatenate([[0.0], np.cumsum(multiples)])
+    return multiples if multiples.min() >= 1 and multiples.max() > 1 else None
 
 
 def _agrees(step: float, seconds: float | None, rate: float | None, within: float) -> bool:
@@ -151,9 +188,8 @@ def _agrees(step: float, seconds: float | None, rate: float | None, within: floa
 
 
 def _set_rate(table: Table, clock: Clock, step: float, tolerance: float) -> None:
-    if clock.seconds is None or _agrees(
-        step, clock.seconds, table.frame_rate, max(tolerance, _EVEN)
-    ):
+    within = max(tolerance, _EVEN)
+    if clock.seconds is None or _agrees(step, clock.seconds, table.frame_rate, within):
         return
     rate = 1 / (step * clock.seconds)
     # The roundest rate that the readings allow: 120, not 120.00002.

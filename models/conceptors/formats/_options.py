@@ -28,7 +28,10 @@ class ReadOptions(BaseModel):
         default=None, ge=0, description="Which of several takes to read, counted from 0."
     )
     variable: str | None = Field(
-        default=None, min_length=1, description="Which array, sheet, section or member to read."
+        default=None,
+        min_length=1,
+        description="Which array, sheet, section, member or animation to read. Several arrays, "
+        "with commas between their names, are read side by side.",
     )
     frame_rate: float | None = Field(
         default=None,

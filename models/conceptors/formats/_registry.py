@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
 from conceptors.formats import _packed
-from conceptors.formats._arrays import c3d, json, mat, npy
+from conceptors.formats._arrays import c3d, json, mat, npy, openpose, parquet
 from conceptors.formats._arrays.variables import Variables
 from conceptors.formats._output import OutputFormat
 from conceptors.formats._skeletal import (
@@ -47,6 +47,7 @@ INPUT_FORMATS = (
     InputFormat(smpl.is_smpl, smpl.read_smpl),
     InputFormat(npy.is_npz, npy.read_npz),
     InputFormat(mat.is_mat, mat.read_mat),
+    InputFormat(parquet.is_parquet, parquet.read_parquet),
     InputFormat(c3d.is_c3d, c3d.read_c3d),
     _refused(
         "a Python pickle, which is never loaded because it can run code. Save the array as NPY.",
@@ -56,7 +57,6 @@ INPUT_FORMATS = (
         "an HDF5 file. A model is imported, not uploaded; save other data as NPY.", b"\x89HDF"
     ),
     _refused("a ROS bag, which is not read. Export one topic as CSV.", b"#ROSBAG", b"\x89MCAP"),
-    _refused("a Parquet file, which is not read. Export it as CSV.", b"PAR1\x15"),
     _refused(
         "XML or a web page, which is not read. Export the recording as BVH, C3D or CSV.",
         *(b"<?xml", b"<!DOCTYPE", b"<!doctype", b"<html"),
@@ -67,7 +67,9 @@ INPUT_FORMATS = (
     InputFormat(fbx.is_fbx, fbx.read_fbx),
     # Rows from here on may look at the text, which takes time to decode.
     InputFormat(gltf_file.is_gltf, gltf.read_gltf),
+    InputFormat(openpose.is_openpose, openpose.read_openpose),
     InputFormat(_packed.is_zip, _packed.read_zip),
+    InputFormat(openpose.is_frame, openpose.refuse_frame),
     InputFormat(json.is_json, json.read_json),
     InputFormat(bvh.is_bvh, bvh.read_bvh),
     InputFormat(amc.is_asf, amc.refuse_asf),

@@ -30,6 +30,14 @@ class Table:
     literal: set[str] = field(default_factory=set)
     # Columns of dates or times of day, already turned into seconds.
     stamps: set[str] = field(default_factory=set)
+    # Columns of timecodes, as `parse_timecode` gives them, and whether each drops frame numbers.
+    timecodes: dict[str, bool] = field(default_factory=dict)
+    # Columns that their producer is known to fill with something other than a signal.
+    bookkeeping: set[str] = field(default_factory=set)
+    # The seconds in one tick of a clock, as its producer usually counts.
+    ticks: dict[str, float] = field(default_factory=dict)
+    # The names of all that the file holds, if the table is one of several variables.
+    variables: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     # Why a column cannot be used. This matters only if the column is wanted.
     faults: dict[str, str] = field(default_factory=dict)
@@ -76,8 +84,8 @@ def empty_columns(values: Doubles) -> list[bool]:
 
 
 def hide_origin(points: Doubles) -> None:
-    """Mark as missing the points (..., 3) at exactly 0, 0, 0, as trackers write a lost marker."""
-    points[~points.any(axis=-1)] = np.nan
+    """Mark as missing the rows that open with 0, 0, 0, as trackers write a lost marker or body."""
+    points[~points[..., :3].any(axis=-1)] = np.nan
 
 
 def printable(text: str) -> str:

@@ -59,7 +59,7 @@ def _refuse_binary(opening: str, name: str) -> None:
     if len(controls) > _BINARY_SHARE * len(opening):
         raise FormatError(
             f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
-            "JSON, NPY, NPZ or MAT."
+            "JSON, NPY, NPZ, MAT or Parquet."
         )
     if controls:
         line = opening.count("\n", 0, controls[0]) + 1

@@ -4,24 +4,32 @@ import re
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES
-from conceptors.formats._arrays.array_table import (
+from conceptors.formats._array_table import (
     NUMERIC,
     array_table,
     choose_array_take,
     columns_table,
 )
-from conceptors.formats._clock import role_of
+from conceptors.formats._clock import rate_of_period, role_of
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._table import Table, distinct, listed, printable, quoted
 
 Variables = dict[str, np.ndarray]
 
-_RATE = re.compile(
-    r"fs|fps|sr|srate|sfreq|rate|(mocap)?(frame|sampl(e|ing))(rate|freq(uency)?)(hz)?"
+# In order of trust: a bare "freq" may be the signal's own.
+_RATES = (
+    re.compile(
+        r"fs|fps|sr|srate|sfreq|rate"
+        r"|(mocap|motion|data|capture)?(fps|(frame|sampl(e|ing))(rate|freq(uency)?))(hz)?"
+    ),
+    re.compile(r"freq(uency)?(hz)?|hz"),
 )
+_PERIOD = re.compile(r"dt|timestep|frame(duration|time|period)|sampl(e|ing)(time|period|interval)")
 _NAMES = re.compile(r"(channel|column|ch)?(names|labels)|channels|columns")
+# Such as "dof_names" beside "dof_positions", or "markerName" beside "data".
+_NAMES_OF = re.compile(r"(dof|joint|body|link|marker|point|sensor|signal|var\w*?)(names?|labels)")
 
 
 def variables_table(
@@ -36,13 +44,20 @@ def variables_table(
     elif len(signals) == 1 and (options.variable is not None or len(series) == 1):
         matrices = signals
 
-    if len(matrices) == 1:
+    together = _together(variables, series, matrices, options)
+    if together:
+        key = together[0]
+        table = _side_by_side(variables, together, name, options, limits)
+        _add_clock(table, variables, key, name, options, limits)
+    elif len(matrices) == 1:
         [key] = matrices
         array = choose_array_take(series[key], name, options.take)
         if array.ndim < series[key].ndim:
             options = options.model_copy(update={"take": None})
+        if _plain(key) == "frames" and array.ndim == 2 and options.frame_axis is None:
+            options = options.model_copy(update={"frame_axis": 0})
         table = array_table(array, name, options, limits)
-        _name_channels(table, variables, key)
+        table.names = _channel_names(table, variables, key) or table.names
         rows = len(table.values)
         others = [other for other in signals if other != key and rows in series[other].shape]
         if others:
@@ -55,8 +70,10 @@ def variables_table(
         table = columns_table(_columns(variables, series), name, limits)
     else:
         raise FormatError(
-            f'"{name}" holds several arrays. Set variable to one of {_described(series)}.'
+            f'"{name}" holds several arrays. Set variable to one of {_described(series)}, '
+            "or to several of one length with commas between them."
         )
+    table.variables = list(variables)
     table.frame_rate = _frame_rate(variables, key)
     return table, options
 
@@ -71,6 +88,9 @@ def _series(variables: Variables, name: str, wanted: str | None) -> Variables:
         raise FormatError(f'"{name}" holds no array of numbers.')
     if wanted in variables:
         return {wanted: variables[wanted]}
+    if wanted is not None and "," in wanted:
+        parts = (_series(variables, name, part.strip()) for part in wanted.split(","))
+        return {key: array for part in parts for key, array in part.items()}
     if wanted is not None:
         inside = {k: v for k, v in series.items() if k.startswith((f"{wanted}.", f"{wanted}{{"))}
         if not inside:
@@ -79,6 +99,45 @@ def _series(variables: Variables, name: str, wanted: str | None) -> Variables:
             )
         series = inside
     return {k: v for k, v in series.items() if max(v.shape) >= MIN_FRAMES} or series
+
+
+def _together(
+    variables: Variables, series: Variables, matrices: list[str], options: ReadOptions
+) -> list[str]:
+    """The arrays to read side by side: those asked for, or the unlike parts of one recording."""
+    if options.variable not in variables and "," in (options.variable or ""):
+        return list(series)
+    shapes = {series[key].shape for key in matrices}
+    # Arrays of one shape are likelier takes than parts.
+    if len(shapes) > 1 and len({shape[0] for shape in shapes}) == 1 and not options.frame_axis:
+        return matrices if min(shapes)[0] >= MIN_FRAMES else []
+    return []
+
+
+def _side_by_side(
+    variables: Variables, keys: list[str], name: str, options: ReadOptions, limits: ReadLimits
+) -> Table:
+    """Each channel is named after its array: "root_pos.0", "dof_pos.left_knee"."""
+    tables: list[Table] = []
+    for key in keys:
+        array = variables[key]
+        axis = None if _is_vector(array) else options.frame_axis or 0
+        table = array_table(array, name, options.model_copy(update={"frame_axis": axis}), limits)
+        if tables and len(table.values) != len(tables[0].values):
+            raise FormatError(
+                f'In "{name}", {quoted(key)} has {len(table.values):,} frames but '
+                f"{quoted(keys[0])} has {len(tables[0].values):,}. Arrays that are read together "
+                "need one length."
+            )
+        own = _channel_names(table, variables, key) or [c.removeprefix("c") for c in table.names]
+        table.names = [key] if len(own) == 1 else [f"{key}.{column}" for column in own]
+        tables.append(table)
+        limits.check_shape(name, len(table.values), sum(len(each.names) for each in tables))
+    warnings = []
+    if options.variable is None:
+        warnings.append(f"Read {listed(keys)} side by side. Set variable to choose among them.")
+    names = distinct([printable(column) for table in tables for column in table.names], warnings)
+    return Table(np.hstack([table.values for table in tables]), names, warnings=warnings)
 
 
 def _columns(variables: Variables, series: Variables) -> Variables:
@@ -134,27 +193,59 @@ def _rising(clock: Table) -> bool:
     return bool((np.diff(clock.values[:, 0]) > 0).all())
 
 
-def _name_channels(table: Table, variables: Variables, key: str) -> None:
+def _channel_names(table: Table, variables: Variables, key: str) -> list[str] | None:
+    """From a list of names beside the array: one for each channel, or one for each point."""
+    lists = _name_lists(variables, key)
+    width = len(table.names)
+    # An array (frames, points, 3) has the channels "c0.0", "c0.1" and so forth.
+    places = [column.partition(".") for column in table.names]
+    points = len({point for point, _, _ in places})
+    for other, array in lists:
+        names = [_text(item) or f"c{index}" for index, item in enumerate(array.flat[:width])]
+        if array.size == width and array.itemsize:
+            return distinct(names, table.warnings)
+        if array.size == points < width:
+            each = width // points
+            dotted = [f"{names[at // each]}.{rest}" for at, (_, _, rest) in enumerate(places)]
+            return distinct(dotted, table.warnings)
+        if 3 * array.size == width and "marker" in _plain(other):
+            return distinct([f"{n}.{axis}" for n in names for axis in "XYZ"], table.warnings)
+        if _NAMES.fullmatch(_plain(other)):
+            table.warnings.append(
+                f"{quoted(other)} has {array.size:,} names for {width:,} channels, so it was not "
+                "used."
+            )
+    return None
+
+
+def _name_lists(variables: Variables, key: str) -> list[tuple[str, np.ndarray]]:
+    """The lists that may name an array's columns, the likeliest first."""
+    matrices = [_plain(other) for other, array in variables.items() if not _is_vector(array)]
+    own, general = [], []
     for other, array in _beside(variables, key):
-        if array.dtype.kind not in "US" or not _NAMES.fullmatch(_plain(other)):
+        if array.dtype.kind not in "US":
             continue
-        if array.size == len(table.names) and array.itemsize:
-            names = [_text(item) or f"c{index}" for index, item in enumerate(array.flat)]
-            table.names = distinct(names, table.warnings)
-            return
-        table.warnings.append(
-            f"{quoted(other)} has {array.size:,} names for {len(table.names):,} channels, so it "
-            "was not used."
-        )
+        if _NAMES.fullmatch(_plain(other)):
+            general.append((other, array))
+        elif found := _NAMES_OF.fullmatch(_plain(other)):
+            if _plain(key).startswith(found[1]):
+                own.append((other, array))
+            # Beside "body_positions", "body_names" is for that array alone.
+            elif not any(matrix.startswith(found[1]) for matrix in matrices):
+                general.append((other, array))
+    return own + general
 
 
 def _frame_rate(variables: Variables, key: str) -> float | None:
-    for other, array in _beside(variables, key):
-        if array.size == 1 and array.dtype.kind in "iuf" and _RATE.fullmatch(_plain(other)):
-            rate = float(array.flat[0])
-            if 1e-9 < rate < 1e12:
-                return rate
-    return None
+    figures = [
+        (_plain(other), float(array.flat[0]))
+        for other, array in _beside(variables, key)
+        if array.size == 1 and array.dtype.kind in "iuf" and 1e-9 < array.flat[0] < 1e12
+    ]
+    sure, doubtful = ([f for label, f in figures if rate.fullmatch(label)] for rate in _RATES)
+    # A duration of 1 or more counts steps or milliseconds.
+    periods = [rate_of_period(f) for label, f in figures if _PERIOD.fullmatch(label) and f < 1]
+    return next(iter([*sure, *periods, *doubtful]), None)
 
 
 def _beside(variables: Variables, key: str) -> list[tuple[str, np.ndarray]]:

@@ -48,6 +48,8 @@ def convert(
     seconds = 60 + len(data) // 2**19
     arguments = [str(script), str(memory), str(2 * seconds), str(limits.max_bytes)]
     environment = os.environ | {
+        # Arrow's own allocators reserve more address space than the limit allows.
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
         "OPENBLAS_NUM_THREADS": "1",
         "PYTHONIOENCODING": "utf-8",
         "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),

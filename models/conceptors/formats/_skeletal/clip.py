@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors._pattern import Pattern
 from conceptors.motion._rig.conventions import find_placements, find_up_axis, starts_with_added_pose
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton

@@ -25,6 +25,7 @@ from conceptors.formats._tables.cells import (
     kind_of,
     parse_number,
     parse_stamp,
+    parse_timecode,
 )
 
 CellParser = Callable[[str], float | None]
@@ -115,6 +116,8 @@ class _BlockParser:
 
 def _stamp(cell: str) -> float | None:
     seconds = parse_stamp(cell)
+    if seconds is None:
+        seconds = parse_timecode(cell)
     if seconds is None and kind_of(cell.strip()) in (Kind.EMPTY, Kind.MISSING):
         return math.nan
     return seconds

@@ -34,6 +34,7 @@ _TIME = re.compile(
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AaPp][Mm])?"
 )
+_TIMECODE = re.compile(r"(\d\d?):(\d\d):(\d\d)[:;](\d\d(?:\.\d+)?)")
 _DIGITS_ONLY = re.compile(r"[\W_]*+\d[\W\d_]*+")
 _DATE = re.compile(r"\d{1,2}([./-])\d{1,2}\1(?:\d\d){1,2}|\d+(?:[:;]\d+)+")
 
@@ -42,7 +43,7 @@ COMMENT = re.compile(rf"[ \t]*+(?!{SPREADSHEET_ERROR})(?:#+|//|%+|```)")
 # What a row without content is made of.
 PADDING = ',;|"' + "".join(filter(str.isspace, map(chr, range(0x3001)))).replace("\n", "")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
-_WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
+_WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\'[^\']*+\'(?!\S)|\S+)')
 _MOST_QUOTED_LINES = 50
 
 # No number or time is spelled longer, so longer cells are spared the patterns.
@@ -112,13 +113,24 @@ def parse_stamp(cell: str) -> float | None:
     return int(time["days"] or 0) * 86400 + hours * 3600 + minutes * 60 + seconds
 
 
+def parse_timecode(cell: str) -> float | None:
+    """Hours:minutes:seconds:frames as seconds, with the frames as thousandths.
+
+    How many frames make a second shows only in the whole column.
+    """
+    if not (found := _TIMECODE.fullmatch(cell.strip())):
+        return None
+    hours, minutes, seconds, frames = map(float, found.groups())
+    return hours * 3600 + minutes * 60 + seconds + frames / 1000
+
+
 def kind_of(cell: str) -> Kind:
     if not cell:
         return Kind.EMPTY
     for mark in ".,":
         if (number := parse_number(cell, mark, grouping=True)) is not None:
             return Kind.MISSING if math.isnan(number) else Kind.NUMBER
-    if parse_stamp(cell) is not None:
+    if parse_stamp(cell) is not None or parse_timecode(cell) is not None:
         return Kind.STAMP
     if _DIGITS_ONLY.fullmatch(cell) and not _DATE.fullmatch(cell):
         return Kind.GARBLED
@@ -196,7 +208,7 @@ class Splitter:
         if len(text) > self.most:
             self._check_width(line)
         if separator == SPACES:
-            if '"' not in text:
+            if '"' not in text and "'" not in text:
                 return text.split()
             return [bare or inner.replace('""', '"') for inner, bare in _WORD.findall(text)]
         if '"' in text:

@@ -1,10 +1,11 @@
 """Column names, units and the stated frame rate, from the lines above a table's frames."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 
 from conceptors._errors import FormatError
-from conceptors.formats._clock import role_of
+from conceptors.formats._clock import rate_of_period, role_of
 from conceptors.formats._table import counted
 from conceptors.formats._tables.cells import (
     COMMENT,
@@ -37,8 +38,16 @@ _RATES = [
         r"|(?-i:FREQUENCY)|fps|fs|rate",
     )
 ]
+_PERIOD = re.compile(
+    rf"{_KEY_START}(?:frame[ _]?(?:duration|time)|sampl(?:e|ing)[ _]?(?:period|interval))"
+    r"[\t :=]+(\d{1,9}(?:[.,]\d+)?) ?(ms|s)?[\t ]*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_AXIS = re.compile(r"[XYZxyz]")
+_SINGLE_QUOTED = re.compile(r"'[^']*[^'\s]'|")
 _COUNT = re.compile(
-    rf"{_KEY_START}(?:nRows|datarows|NO_OF_FRAMES|Total Exported Frames){_VALUE}", re.MULTILINE
+    rf"{_KEY_START}(?:nRows|datarows|NO_OF_FRAMES|NumberOfSamples|Total Exported Frames){_VALUE}",
+    re.MULTILINE,
 )
 
 # No producer spreads names and units over more lines than this.
@@ -55,8 +64,8 @@ class Header:
     frames: int | None = None
     # Whether the producer leaves out the empty cells at the end of a row.
     short_rows: bool = False
-    # The first of each three columns in which 0, 0, 0 stands for a lost marker.
-    markers: list[int] = field(default_factory=list)
+    # The columns of each marker or rigid body, which is lost where it stands at 0, 0, 0.
+    tracked: list[slice] = field(default_factory=list)
 
 
 def stated_figures(rows: list[list[str]]) -> tuple[float | None, int | None]:
@@ -68,6 +77,10 @@ def stated_figures(rows: list[list[str]]) -> tuple[float | None, int | None]:
         if found := pattern.search(text):
             rate = float(found[1].replace(",", ".")) * (1000 if found[2] else 1)
             return (rate if rate > 1e-9 else None), frames
+    if found := _PERIOD.search(text):
+        period = float(found[1].replace(",", "."))
+        if found[2] or period < 1:  # A larger number without a unit may be milliseconds.
+            return rate_of_period(period / (1000 if found[2] == "ms" else 1)), frames
     return None, frames
 
 
@@ -77,6 +90,14 @@ def plain_header(
     """The header of a table from no known producer. `settled` says that header_rows was given."""
     block = _block(layout.header)
     rows = [_cells(line, layout, split) for line in block]
+    # Below settings that are no comments, the names may still be one: "#Sample FX FY".
+    last = next((line for line in reversed(layout.header) if not line.is_blank), None)
+    if last and block and last.start > block[-1].start and not _fits(rows[-1], layout):
+        cells = _cells(last, layout, split)
+        if last.is_comment and _fits(cells, layout) and all(cells[: len(layout.kinds)]):
+            block, rows = [last], [cells]
+    if len(rows) > 1 and (grouped := _named_groups(*rows[-2:])):
+        rows[-2:] = grouped
     header = Header()
     while len(rows) > 1 and _are_units(rows[-1]) and _fits(rows[-2], layout):
         header.units = rows.pop()
@@ -130,12 +151,37 @@ def _block(header: list[Line]) -> list[Line]:
     return block
 
 
+def _named_groups(groups: list[str], parts: list[str]) -> list[list[str]] | None:
+    """Names and units from "Time Hip Knee" over "s X Y X Y", with no empty cells to align them."""
+    if not all(groups) or not len(parts) > len(groups) > 1:
+        return None
+    axes = [part for part in parts if _AXIS.fullmatch(part)]
+    starts = [part not in axes[1:] or part == axes[0] for part in parts]
+    if not axes or not starts[0] or sum(starts) != len(groups):
+        return None
+    owners = [groups[count - 1] for count in itertools.accumulate(starts)]
+    names = [f"{o}.{part}" if part in axes else o for o, part in zip(owners, parts, strict=True)]
+    units = ["" if part in axes else part for part in parts]
+    return [names, units] if _are_units(units) else [names]
+
+
 def _cells(line: Line, layout: Layout, split: Splitter) -> list[str]:
+    """The cells of a header line, without the tabs that only align them or quotes around all."""
+    cells = _split_to_fit(line, layout, split)
+    filled = [cell for cell in cells if cell]
+    if len(filled) == len(layout.kinds) < filled_width(cells) and Kind.EMPTY not in layout.kinds:
+        cells = filled
+    return [cell[1:-1] for cell in cells] if all(map(_SINGLE_QUOTED.fullmatch, cells)) else cells
+
+
+def _split_to_fit(line: Line, layout: Layout, split: Splitter) -> list[str]:
     """Split a header line, in another way than the frames if only that gives a name a column."""
     comment = COMMENT.match(line.text)
     text = line.text[comment.end() :].strip(" ") if comment else line.text
     cells = split(line._replace(text=text))
     if len(cells) == len(layout.kinds) or len(text) > split.most:
+        return cells
+    if all(map(_SINGLE_QUOTED.fullmatch, cells)):
         return cells
     ways = [r"[,;\t]"] if len(cells) == 1 or split.separator == SPACES else []
     if ways and (comment or split.separator == SPACES):

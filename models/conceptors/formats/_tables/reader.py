@@ -9,9 +9,9 @@ import re
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES
-from conceptors.formats._arrays.array_table import array_table
+from conceptors.formats._array_table import array_table
 from conceptors.formats._clock import role_of
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._source import Source
@@ -24,12 +24,21 @@ from conceptors.formats._table import (
     listed,
     quoted,
 )
+from conceptors.formats._tables.array_cells import spell_out_arrays
 from conceptors.formats._tables.body import Body, RowFormat
-from conceptors.formats._tables.cells import SPACES, Kind, Span, Splitter, filled_width, kind_of
+from conceptors.formats._tables.cells import (
+    SPACES,
+    Kind,
+    Span,
+    Splitter,
+    filled_width,
+    kind_of,
+    parse_timecode,
+)
 from conceptors.formats._tables.dialect import find_decimal, find_separator
 from conceptors.formats._tables.header import Header, plain_header
 from conceptors.formats._tables.layout import Layout, find_layout
-from conceptors.formats._tables.producers import choose_section, producer_header, spell_out_vectors
+from conceptors.formats._tables.preambles import choose_section, producer_header, spell_out_vectors
 from conceptors.formats._tables.writer import unguard
 
 _SEPARATOR_LINE = re.compile(r'"?sep=.?"?[,;\t]*\n')
@@ -48,8 +57,9 @@ def read_text_table(source: Source) -> Table:
 
 def read_table(text: str, name: str, options: ReadOptions, limits: ReadLimits) -> Table:
     warnings: list[str] = []
-    span = choose_section(spell_out_vectors(text), name, options, warnings)
-    if span.start == 0 and (hint := _SEPARATOR_LINE.match(text)):
+    spelled = spell_out_arrays(spell_out_vectors(text), name, limits)
+    span = choose_section(spelled, name, options, warnings)
+    if span.start == 0 and (hint := _SEPARATOR_LINE.match(spelled)):
         span = span.since(hint.end(), 2)
     sideways = bool(options.frame_axis)
     bounds = limits
@@ -67,10 +77,12 @@ def read_table(text: str, name: str, options: ReadOptions, limits: ReadLimits) -
         bounds.check_shape(name, 1, len(layout.kinds))
     body = Body(layout.body, split, form, name, bounds)
     _refuse_cut_number(layout.body, split, name)
-    for first in header.markers:
-        hide_origin(body.values[:, first : first + 3])
+    for columns in header.tracked:
+        hide_origin(body.values[:, columns])
     table = _named_columns(body, header, form, layout, name, warnings)
     _warn_of_rows(table, body, header, span)
+    if spelled is text:  # An array that ran over several lines leaves empty ones.
+        _warn_of_empty_lines(table, body)
     if sideways:
         if table.faults:
             raise FormatError(next(iter(table.faults.values())))
@@ -144,6 +156,9 @@ def _named_columns(
     for index, column in zip(kept, names, strict=True):
         if form.kinds[index] == Kind.STAMP:
             table.stamps.add(column)
+            cells = (row.cells[index] for row in layout.sample if index < len(row.cells))
+            if code := next((cell for cell in cells if parse_timecode(cell) is not None), None):
+                table.timecodes[column] = ";" in code
         if index < len(header.units):
             table.units[column] = header.units[index]
         if index in body.faults:
@@ -210,12 +225,6 @@ def _warn_of_rows(table: Table, body: Body, header: Header, span: Span) -> None:
         )
     if body.footer:
         table.warnings.append(f"Ignored the text from line {body.footer[0].number} on.")
-    skips = np.flatnonzero(np.diff(body.lines) > 1)
-    if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(role_of, table.names)):
-        table.warnings.append(
-            f"Lines without values, the first after line {body.lines[skips[0]]}, were not counted "
-            "as frames. Write NaN in them if they are."
-        )
     if rows > 8 and not span.text[span.stop - 1].isspace():
         *steps, last = np.abs(np.diff(table.values[-_ROWS_BEFORE_CUT:, -1]))
         if last > _CUT_STEP * np.fmax.reduce(steps) > 0:
@@ -223,3 +232,13 @@ def _warn_of_rows(table: Table, body: Body, header: Header, span: Span) -> None:
                 f"The last number, on line {body.lines[-1]}, is far from those before it and has "
                 "no line end after it. Check that the file is not cut off."
             )
+
+
+def _warn_of_empty_lines(table: Table, body: Body) -> None:
+    rows = len(body.lines)
+    skips = np.flatnonzero(np.diff(body.lines) > 1)
+    if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(role_of, table.names)):
+        table.warnings.append(
+            f"Lines without values, the first after line {body.lines[skips[0]]}, were not counted "
+            "as frames. Write NaN in them if they are."
+        )

@@ -1,12 +1,14 @@
 """Spreadsheets: xlsx, and also xls, xlsb and ods. A sheet is read as the text table that it is."""
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES
 from conceptors.formats._converters import convert
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, listed, quoted
+from conceptors.formats._tables.header import stated_figures
 from conceptors.formats._tables.reader import count_frames, read_table
 
+_NOTE_LINES = 200
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
@@ -38,7 +40,18 @@ def read_workbook(source: Source) -> Table:
     # A sheet of one column may be a CSV that the spreadsheet failed to split.
     if "\t" in text:
         options = options.model_copy(update={"separator": "tab"})
-    return read_table(text, name, options, limits)
+    notes = (sheet for sheet in sheets.values() if sheet is not text)
+    table = read_table(text, name, options, limits)
+    table.frame_rate = table.frame_rate or next(filter(None, map(_noted_rate, notes)), None)
+    return table
+
+
+def _noted_rate(sheet: str) -> float | None:
+    """The rate on a sheet of notes. That above another table is that table's own."""
+    if count_frames(sheet, "\t") >= MIN_FRAMES:
+        return None
+    lines = sheet.split("\n", _NOTE_LINES)[:_NOTE_LINES]
+    return stated_figures([line.split("\t") for line in lines])[0]
 
 
 def _only_table(sheets: dict[str, str], name: str) -> str:

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES
 from conceptors.formats._grid import check_take
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._table import Table, distinct, listed, printable

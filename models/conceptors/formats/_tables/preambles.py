@@ -1,4 +1,4 @@
-"""What is particular to the tables of one capture system or program."""
+"""The headers and sections that capture systems put in their text tables, each in its own way."""
 
 import re
 from collections import Counter
@@ -21,6 +21,13 @@ from conceptors.formats._tables.layout import Layout
 Rows = list[list[str]]
 
 _FIRST_AXIS = re.compile(r"X\d*Y\d*Z", re.IGNORECASE)
+# The line that lists the things in a file, and the columns that each thing has.
+_QUALISYS_PARTS = {
+    "CHANNEL_NAMES": [""],
+    "MARKER_NAMES": [*"XYZ"],
+    "BODY_NAMES": [*"XYZ", "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{n}]" for n in range(9))],
+}
+_QUALISYS_CLOCKS = {0: [], 2: ["Frame", "Time"], 3: ["Frame", "Time", "Timecode"]}
 _VECTOR_TYPE = re.compile(r"^DataType=(Vec3|UnitVec3|Quaternion|SpatialVec|Vec6)\b", re.MULTILINE)
 _VECTOR_NAMES = re.compile(r"^endheader\s*+^(.*)", re.MULTILINE)
 
@@ -75,7 +82,7 @@ def _trc(rows: Rows) -> Header | None:
         frame_rate=_positive(stated.get("DataRate", "")),
         frames=None if frames is None else int(frames),
         short_rows=True,
-        markers=list(range(2, 2 + 3 * len(markers), 3)),
+        tracked=[slice(first, first + 3) for first in range(2, 2 + 3 * len(markers), 3)],
     )
 
 
@@ -99,21 +106,28 @@ def _motive(rows: Rows) -> Header | None:
 
 def _qualisys(rows: Rows, layout: Layout) -> Header | None:
     """QTM lists the names on a line of their own; a heading for the columns is optional."""
-    listed = next((row for row in rows if row[0] in ("MARKER_NAMES", "CHANNEL_NAMES")), None)
-    if listed is None:
+    named = next((row for row in rows if row[0] in _QUALISYS_PARTS), None)
+    if named is None:
         return None
-    are_markers = listed[0] == "MARKER_NAMES"
-    channels = _axes(_filled(listed[1:])) if are_markers else _filled(listed[1:])
-    columns = [index for index, kind in enumerate(layout.kinds) if kind != Kind.TEXT]
-    before = {0: [], 2: ["Frame", "Time"]}.get(len(columns) - len(channels))
+    parts = _QUALISYS_PARTS[named[0]]
+    if named[0] == "BODY_NAMES" and "Residual" in rows[-1][3:]:
+        # The three angles are named and ordered as the user has defined them.
+        residual = rows[-1].index("Residual", 3)
+        parts = [*parts[:3], *rows[-1][residual - 3 : residual], *parts[6:]]
+    channels = [_dotted(thing, part) for thing in _filled(named[1:]) for part in parts]
+    # An empty column stands between two bodies.
+    unused = (Kind.TEXT, Kind.EMPTY) if named[0] == "BODY_NAMES" else (Kind.TEXT,)
+    columns = [index for index, kind in enumerate(layout.kinds) if kind not in unused]
+    before = _QUALISYS_CLOCKS.get(len(columns) - len(channels))
     if before is None:
         return None
     names = [""] * len(layout.kinds)
     for index, channel in zip(columns, before + channels, strict=True):
         names[index] = channel
     rate, frames = stated_figures(rows)
-    markers = columns[len(before) :: 3] if are_markers else []
-    return Header(names, frame_rate=rate, frames=frames, markers=markers)
+    firsts = columns[len(before) :: len(parts)] if len(parts) > 1 else []
+    tracked = [slice(first, first + len(parts)) for first in firsts]
+    return Header(names, frame_rate=rate, frames=frames, tracked=tracked)
 
 
 def _find(rows: Rows, *opening: str) -> int | None:

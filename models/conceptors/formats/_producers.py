@@ -1,0 +1,85 @@
+"""What the files of one program or device mean, where nothing in them says so.
+
+The general readers know none of these. Producers whose text has a header of its own form are in
+`_tables/preambles.py`.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from conceptors.formats._clock import rate_of_period
+from conceptors.formats._options import ReadOptions
+from conceptors.formats._table import Table
+
+# An Xsens DOT counts microseconds at up to 120 frames a second, so at least 8,333 a frame. Their
+# other sensors count 10,000 a second, so under 2,500 a frame at any usual rate.
+_XSENS_MICROSECOND_STEP = 2500
+# A stamp that advances by this much a row counts nanoseconds, at any rate below 100 kHz.
+_NANOSECOND_STEP = 1e4
+
+
+def _usual_step(table: Table, column: str) -> float:
+    steps = np.diff(table.column(column))
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def _xsens_fine_time(table: Table) -> None:
+    in_microseconds = _usual_step(table, "SampleTimeFine") > _XSENS_MICROSECOND_STEP
+    table.ticks["SampleTimeFine"] = 1e-6 if in_microseconds else 1e-4
+
+
+def _rostopic_stamps(table: Table) -> None:
+    for column in table.names:
+        if re.search("time|stamp", column) and _usual_step(table, column) >= _NANOSECOND_STEP:
+            table.ticks[column] = 1e-9
+
+
+def _deepmimic(table: Table) -> None:
+    """Each row opens with its duration. That of the last row means nothing."""
+    column, durations = table.names[0], table.values[:-1, 0]
+    if len(table.names) < 2 or not len(durations) or not (durations > 0).all():
+        return
+    table.bookkeeping.add(column)
+    if np.allclose(durations, durations[0], rtol=1e-3, atol=0):
+        table.frame_rate = rate_of_period(float(np.median(durations)))
+    else:
+        table.values[:, 0] = np.concatenate([[0], np.cumsum(durations)])
+        table.stamps.add(column)
+
+
+class _Producer(NamedTuple):
+    # A file is this producer's if each of these matches a column, or a variable beside the table.
+    signs: tuple[str, ...]
+    # Columns that are no channels.
+    bookkeeping: str = ""
+    describe: Callable[[Table], None] | None = None
+
+
+_PRODUCERS = {
+    "Xsens": _Producer(("PacketCounter",), r"SampleTimeCoarse|Year|Month|Day|Second|UTC_\w+"),
+    "Xsens, with its fine clock": _Producer(("SampleTimeFine",), describe=_xsens_fine_time),
+    "rostopic echo -p": _Producer(("field.*",), describe=_rostopic_stamps),
+    "LeRobot": _Producer(
+        ("episode_index", "frame_index"), r"(episode_|task_)?index|next\.\w+|.*_is_pad(\.\d+)?"
+    ),
+    "pandas": _Producer((r"__index_level_\d+__",), r"__index_level_\d+__"),
+    "DeepMimic": _Producer(("Frames", "Loop"), describe=_deepmimic),
+}
+
+
+def apply_producers(table: Table, options: ReadOptions) -> None:
+    """Add to a table what is known of the program that wrote it."""
+    if options.time_column == "none":
+        return
+    keys = [*table.names, *table.variables]
+    for producer in _PRODUCERS.values():
+        if all(any(map(re.compile(sign).fullmatch, keys)) for sign in producer.signs):
+            table.bookkeeping.update(
+                filter(re.compile(producer.bookkeeping).fullmatch, table.names)
+            )
+            if producer.describe:
+                producer.describe(table)
