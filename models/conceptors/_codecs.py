@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
+from conceptors._channels.codec import TypedCodec
+from conceptors._channels.detection import BODY, describe, is_body, types_of
+from conceptors._channels.merging import common_types
+from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._core.codec import Codec, Fit
 from conceptors._core.plain import PlainCodec
 from conceptors._errors import FormatError, PatternError
-from conceptors._pattern import MIN_FRAMES, Pattern
-from conceptors.motion._codec.codec import MotionCodec, is_motion
+from conceptors._pattern import Pattern
+from conceptors.motion._codec.codec import MotionCodec
 
 
 @dataclass(frozen=True)
@@ -20,24 +24,39 @@ class _CodecKind:
     expansion: int  # at most so many encoded channels for each of the user's, to plan memory by
 
 
-def _fit_plain(patterns: Sequence[Pattern]) -> Fit:
-    warnings = []
-    if any(map(is_motion, patterns)):
+def _fit_body(patterns: Sequence[Pattern]) -> Fit:
+    fit = MotionCodec.fit(patterns)
+    is_untold = any(p.skeleton is None and p.channel_types == "auto" for p in patterns)
+    return replace(fit, warnings=fit.warnings + describe([BODY] * is_untold))
+
+
+def _fit_table(patterns: Sequence[Pattern]) -> Fit:
+    """Whether any channel has a type shows only when all patterns are seen together."""
+    channels, recordings = patterns[0].channels, _in_one_order(patterns)
+    types, warnings = common_types(patterns, recordings)
+    if any(map(is_body, patterns)):
         warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
-    return Fit(PlainCodec(patterns[0].channels), _in_one_order(patterns), warnings)
+    codec = TypedCodec.fit(channels, types, recordings) if types else PlainCodec(channels)
+    return Fit(codec, recordings, warnings)
 
 
 # The first that suits is taken.
 _CODECS = {
     MotionCodec.kind: _CodecKind(
-        suits=lambda patterns: all(map(is_motion, patterns)),
-        fit=MotionCodec.fit,
+        suits=lambda patterns: all(map(is_body, patterns)),
+        fit=_fit_body,
         restore=lambda fields, channels: MotionCodec.from_dict(fields),
         expansion=2,
     ),
+    TypedCodec.kind: _CodecKind(
+        suits=lambda patterns: any(map(types_of, patterns)),
+        fit=_fit_table,
+        restore=TypedCodec.from_dict,
+        expansion=3,
+    ),
     PlainCodec.kind: _CodecKind(
         suits=lambda patterns: True,
-        fit=_fit_plain,
+        fit=_fit_table,
         restore=lambda fields, channels: PlainCodec(channels),
         expansion=1,
     ),
@@ -61,6 +80,14 @@ def restore_codec(kind: str, fields: dict[str, Any], channels: Sequence[str]) ->
     if kind not in _CODECS:
         raise FormatError(f'The model file has an unknown codec, "{kind}".')
     return _CODECS[kind].restore(fields, channels)
+
+
+def rewinding(codec: Codec, name: str, loop: Doubles, bridge: int) -> list[str]:
+    """Warnings on the plain channels of an encoded clip that `bridge` frames have closed."""
+    if not isinstance(codec, TypedCodec | PlainCodec):
+        return []
+    plain = codec.plain_channels if isinstance(codec, TypedCodec) else codec.channels
+    return warn_of_rewinding(name, plain, loop[:, : len(plain)], bridge)
 
 
 def _kind_for(patterns: Sequence[Pattern]) -> _CodecKind:

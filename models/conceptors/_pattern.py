@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from conceptors._arrays import MIN_FRAMES as MIN_FRAMES
 from conceptors._arrays import Doubles
+from conceptors._core.channel_types import ChannelTypes, FoundTypes, GivenTypes, checked_types
 from conceptors._errors import PatternError
 from conceptors.motion import Skeleton
 
@@ -26,6 +27,8 @@ class Pattern:
 
     `skeleton` is set when the channels are the joint channels of a BVH or AMC clip.
     `warnings` says what a reader changed on the way in.
+    `channel_types` names the quaternions, wrapping angles and travelling positions: a list of
+    `ChannelType`, "none", or "auto" to have them detected when they are needed.
     """
 
     name: str
@@ -34,6 +37,7 @@ class Pattern:
     frame_rate: float | None
     skeleton: Skeleton | None
     warnings: tuple[str, ...]
+    channel_types: ChannelTypes
 
     def __init__(
         self,
@@ -43,6 +47,7 @@ class Pattern:
         frame_rate: float | None = None,
         skeleton: Skeleton | None = None,
         warnings: Sequence[str] = (),
+        channel_types: GivenTypes = "auto",
     ) -> None:
         if not name.strip():
             raise PatternError("A pattern needs a name that is not blank.")
@@ -51,6 +56,14 @@ class Pattern:
         _check_finite(name, table, names)
         if frame_rate is not None and not (math.isfinite(frame_rate) and frame_rate > 0):
             raise PatternError(f'"{name}" has frame rate {frame_rate}; it must be above 0.')
+        types = checked_types(channel_types, names, name)
+        if skeleton is not None and types != "auto":
+            if types and not isinstance(types, FoundTypes):
+                raise PatternError(
+                    f'"{name}" has a skeleton, which says what its channels mean. Leave out '
+                    "channel_types or the skeleton."
+                )
+            types = "auto"
         vars(self).update(
             name=name,
             values=table,
@@ -58,6 +71,7 @@ class Pattern:
             frame_rate=None if frame_rate is None else float(frame_rate),
             skeleton=skeleton,
             warnings=tuple(warnings),
+            channel_types=types,
         )
 
     @property

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._channels.detection import is_body, types_of
+from conceptors._channels.rotations import Rotations, without_flips
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors.motion._rig.euler import to_euler
+from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import rig_of
 
@@ -56,7 +60,7 @@ def resample(pattern: Pattern, frame_rate: float) -> Pattern:
             )
         return _spline(series, ratio, frames)
 
-    return replace(pattern, values=_filtered(pattern, convert), frame_rate=frame_rate)
+    return _filtered(pattern, convert, frame_rate=frame_rate)
 
 
 def smooth(pattern: Pattern, sigma_frames: float) -> Pattern:
@@ -68,7 +72,7 @@ def smooth(pattern: Pattern, sigma_frames: float) -> Pattern:
     sigma = min(sigma_frames, pattern.frames)
     taps = np.arange(-math.ceil(_SIGMAS * sigma), math.ceil(_SIGMAS * sigma) + 1)
     window = np.exp(-0.5 * (taps / sigma) ** 2)
-    return replace(pattern, values=_filtered(pattern, lambda series: _convolved(series, window)))
+    return _filtered(pattern, lambda series: _convolved(series, window))
 
 
 def fill_frames(pattern: Pattern, numbers: Doubles) -> Pattern:
@@ -78,31 +82,39 @@ def fill_frames(pattern: Pattern, numbers: Doubles) -> Pattern:
         wanted = np.arange(numbers[0], numbers[-1] + 1)
         return np.column_stack([np.interp(wanted, numbers, column) for column in series.T])
 
-    return replace(pattern, values=_filtered(pattern, fill))
+    return _filtered(pattern, fill)
 
 
-def _filtered(pattern: Pattern, apply: Filter) -> Doubles:
+def _filtered(pattern: Pattern, apply: Filter, **changes: Any) -> Pattern:
     """Apply a linear filter, to rotations in a form that neither wraps nor locks."""
-    values, rig = pattern.values.copy(), rig_of(pattern)
-    varies = np.ptp(values, axis=0) > 0
-    if rig is not None:
-        angles = [column for turns in rig.rotations for column in turns.columns]
-        turn = math.tau / rig.radians_per_unit
-        values[:, angles] = np.unwrap(values[:, angles], period=turn, axis=0)
+    types = types_of(pattern)
+    if rig := rig_of(pattern) if is_body(pattern) else None:
+        return replace(pattern, values=_filtered_body(rig, pattern.values, apply), **changes)
+    rotations = Rotations.among(types, pattern.channels)
+    values = rotations.filter(pattern.values, lambda smooth: _in_groups(smooth, apply))
+    return replace(pattern, values=values, **changes)
+
+
+def _in_groups(values: Doubles, apply: Filter) -> Doubles:
     edges = range(_CHANNELS_AT_ONCE, values.shape[1], _CHANNELS_AT_ONCE)
     result = np.hstack([apply(some) for some in np.hsplit(values, list(edges))])
-    result[:, ~varies] = values[0, ~varies]
-    if rig is None:
-        return result
+    is_constant = np.ptp(values, axis=0) == 0
+    result[:, is_constant] = values[0, is_constant]
+    return result
 
+
+def _filtered_body(rig: Rig, values: Doubles, apply: Filter) -> Doubles:
     from scipy.spatial.transform import Rotation
 
+    values, varies = values.copy(), np.ptp(values, axis=0) > 0
+    angles = [column for turns in rig.rotations for column in turns.columns]
+    turn = math.tau / rig.radians_per_unit
+    values[:, angles] = np.unwrap(values[:, angles], period=turn, axis=0)
+    result = _in_groups(values, apply)
     for index, (columns, axes) in enumerate(rig.rotations):
         if varies[columns].sum() == 3:
             quaternions = Rotation.from_matrix(channel_rotation(rig, values, index)).as_quat()
-            flips = np.einsum("ij,ij->i", quaternions[1:], quaternions[:-1]) < 0
-            quaternions[1:] *= np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
-            filtered = apply(quaternions)
+            filtered = apply(without_flips(quaternions))
             filtered[np.abs(filtered).max(axis=1) < 1e-12, 3] = 1.0
             start = values[0, columns] * rig.radians_per_unit
             matrices = Rotation.from_quat(filtered).as_matrix()

@@ -159,3 +159,60 @@ def test_an_unnamed_column_is_a_clock_only_when_told():
     told = load(content, time_column="c0")
     assert (told.channels, told.frame_rate) == (("c1",), 10)
     assert 'no column "when"' in refusal(content, time_column="when")
+
+
+@pytest.mark.parametrize("name", ["Counter", "#Sample", "'FRAME'"])
+def test_a_counter_is_no_channel(name):
+    rows = [f"{(65530 + index) % 65536}\t1.5\t2.5" for index in range(12)]
+    pattern = load(lines("[Data]", "SampleRate=450.0", f"{name}\t'a'\t'b'", rows))
+    assert (pattern.channels, pattern.frame_rate, pattern.frames) == (("a", "b"), 450, 12)
+
+
+@pytest.mark.parametrize("ticks", [1, 10**3, 10**6, 10**9])
+def test_an_unnamed_unix_time_is_the_clock_and_says_so(ticks):
+    content = lines([f"{(1_700_000_000 + index / 4) * ticks:.2f} 1.5" for index in range(9)])
+    pattern = load(content)
+    assert (pattern.channels, pattern.frame_rate) == (("c1",), 4)
+    assert "Unix time" in said(pattern)
+    assert load(content, time_column="c0").frame_rate == 4
+    assert load(content, time_column="none").channels == ("c0", "c1")
+
+
+@pytest.mark.parametrize("second", [17, 1_700_000_000])
+@pytest.mark.parametrize("header", [[], ["seconds,nanoseconds,frame_id,x"]])
+def test_seconds_and_nanoseconds_are_one_clock(header, second):
+    rows = [f"{second + i // 8},{i % 8 * 125_000_000},map,{i}.5" for i in range(20)]
+    pattern = load(lines(header, rows))
+    assert (pattern.values.shape, pattern.frame_rate) == ((20, 1), 8)
+
+
+@pytest.mark.parametrize(("base", "ending"), [(24, ""), (25, ""), (60, ".500")])
+def test_a_timecode_gives_its_rate(base, ending):
+    codes = [f"10:00:{i // base:02}:{i % base:02}{ending}" for i in range(7, 3 * base)]
+    pattern = load(timed("Timecode", codes))
+    assert (pattern.frames, pattern.frame_rate, pattern.warnings) == (len(codes), base, ())
+
+
+def test_drop_frame_timecode_skips_numbers_but_no_frames():
+    codes = [f"00:00:59;{i:02}" for i in range(30)] + [f"00:01:00;{i:02}" for i in range(2, 30)]
+    pattern = load(timed("TC", codes, [0.5] * 58))
+    assert (pattern.frames, pattern.frame_rate) == (58, pytest.approx(29.97, 1e-5))
+
+
+@pytest.mark.parametrize("clock", ["Counter", "time (s)", "jittered"])
+def test_lost_packets_do_not_overrule_a_stated_rate(clock):
+    generator = np.random.default_rng(1)
+    kept = np.flatnonzero(generator.random(400) < 0.5)
+    kept -= kept[0]
+    jitter = generator.uniform(-0.1, 0.1, len(kept)) * (clock == "jittered")
+    readings = kept if clock == "Counter" else (kept + jitter) / 60
+    pattern = load("Rate: 60 Hz\n" + timed(clock.replace("jittered", "time"), readings, kept))
+    assert pattern.frame_rate == 60
+    np.testing.assert_allclose(pattern.values[:, 0], np.arange(kept[-1] + 1), atol=0.2)
+
+
+def test_a_number_for_all_of_a_devices_packets_moves_no_row():
+    numbers = np.cumsum([3, 3, 3, 5, 3, 3, 4, 3, 3, 3])
+    pattern = load(timed("Packet number", numbers))
+    assert pattern.values[:, 0].tolist() == list(range(10))
+    assert "as they stand" in said(pattern)

@@ -134,3 +134,11 @@ def test_an_oversized_file_is_refused_before_the_memory_is_spent(bomb):
 
 def test_resampling_is_bound_by_the_limits():
     assert "frames" in refusal(TABLE, error=LimitError, resample=1e12)
+
+
+def test_up_axis_overrules_the_judgement_of_a_skeleton():
+    header = ["HIERARCHY", "ROOT Hips", "{", "OFFSET 0 0 0"]
+    header += ["CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation"]
+    header += ["End Site", "{", "OFFSET 0 9 0", "}", "}", "MOTION", "Frames: 5", "Frame Time: 0.1"]
+    clip = lines(header, [f"{index} 90 0 0 0 {index}" for index in range(5)])
+    assert [load(clip, up_axis=up).skeleton.up_axis for up in (None, "z")] == ["y", "z"]

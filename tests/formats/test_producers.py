@@ -183,3 +183,39 @@ def test_matlab_and_octave_text():
     assert load(lines(rows)).values[3].tolist() == [1.5, -0.25]
     octave = load(lines("# name: x", "# type: matrix", "# rows: 4", "# columns: 2", rows))
     assert (octave.channels, octave.frames) == (("c0", "c1"), 4)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_qualisys_6d_names_each_body_and_takes_zeros_for_a_lost_one(timed):
+    parts = ["X", "Y", "Z", "Yaw", "Pitch", "Roll", "Residual", *(f"Rot[{n}]" for n in range(9))]
+    heading = ",".join(parts)
+    if timed:
+        heading = f"Frame,Time,Shin {heading},,Foot {heading},"
+    rows = [
+        f"{i + 1},{i / 200}," * timed + f"{i}.5," * 16 + "," + f"{i + 1 if i != 2 else 0}," * 16
+        for i in range(6)
+    ]
+    header = ["NO_OF_FRAMES,6", "FREQUENCY,200", "DATA_INCLUDED,6D", "BODY_NAMES,Shin,Foot"]
+    pattern = load(lines(header, heading, rows).replace(",", "\t"))
+    assert pattern.channels == tuple(f"{b}.{part}" for b in ("Shin", "Foot") for part in parts)
+    assert (pattern.frame_rate, pattern.values[2, 16:].tolist()) == (200, [3] * 16)
+
+
+def test_quoted_names_over_a_row_of_axes():
+    header = ["'FRAME' 'TIME' 'RIB CAGE' 'RIGHT HIP'", " 'N' 'S' 'X' 'Y' 'X' 'Y'"]
+    pattern = load(lines(header, [f"{i + 1} {i / 50} 1.5 2.5 3.5 4.5" for i in range(5)]))
+    assert pattern.channels == ("RIB CAGE.X", "RIB CAGE.Y", "RIGHT HIP.X", "RIGHT HIP.Y")
+    assert (pattern.frame_rate, pattern.warnings) == (50, ())
+
+
+def test_names_aligned_with_double_tabs():
+    pattern = load(lines("Time\t\tRaw\t\t\tAccel", [f"{i / 50}\t1.5\t2.5" for i in range(5)]))
+    assert (pattern.channels, pattern.frame_rate) == (("Raw", "Accel"), 50)
+
+
+def test_an_opensim_pelvis_travels_in_a_walk_but_not_in_standing_up():
+    def types(way):
+        rows = [f"{i / 50},{way * i / 9},0.9,0.0" for i in range(10)]
+        return load(lines("time,pelvis_tx,pelvis_ty,pelvis_tz", rows)).channel_types
+
+    assert ([kind.up for kind in types(1.4)], types(0.3)) == (["y"], ())

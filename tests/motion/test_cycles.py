@@ -65,3 +65,26 @@ def test_gaits_share_a_phase_whatever_else_is_among_the_cycles():
     np.testing.assert_array_equal(same.values, wave.values)
     np.testing.assert_allclose(run.values, walk.values[::2], atol=1e-9)
     assert (walk.first_frame, run.first_frame) == (10, 28)
+
+
+@pytest.mark.parametrize("repeats_first", [False, True])
+@pytest.mark.parametrize("period", [12, 31, 200])
+@pytest.mark.parametrize("start", [0, 0.25, 0.6])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_clip_of_exactly_one_cycle_is_that_cycle(channels, start, period, repeats_first):
+    signal = gait(start + np.arange(period + repeats_first) / period)[:, :channels]
+    cycle = cycle_of(signal)
+    assert cycle.first_frame == 0
+    np.testing.assert_allclose(cycle.values, signal[:period], atol=1e-9)
+
+
+def test_a_loop_cut_by_eye_is_closed_and_part_of_a_cycle_is_not():
+    cycle = cycle_of(gait(np.arange(196) / 200)).values
+    steps = np.linalg.norm(np.diff(np.tile(cycle, (2, 1)), axis=0), axis=1)
+    assert (len(cycle), steps.max() < 0.15) == (195, True)
+    with pytest.raises(PatternError, match="Nothing repeats"):
+        cycle_of(gait(np.arange(140) / 200))
+
+
+def test_several_noisy_strides_that_happen_to_close_give_one():
+    assert len(cycle_of(gait(TIME[:90] / 30) + RNG.normal(0, 0.3, (90, 3))).values) == 30

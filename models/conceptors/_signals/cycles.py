@@ -27,6 +27,19 @@ _LEAST_EVIDENCE = 48
 # Counts against stretches that move little: this share of the clip's variance is added to
 # every squared difference.
 _STILLNESS = 0.04
+# A clip that closes on itself is the cycle, unless it holds a good repeat twice. A poor one
+# may be the second step of a single stride, and a long one a likeness of the two ends.
+_POOR_MISMATCH, _MOST_OF = 0.3, 0.6
+# Ends that are this share of the clip's size apart can be eased together unseen.
+_NEARLY = 0.5
+# A clip of fewer frames could close by chance.
+_SHORTEST_SINGLE = 8
+# A clip rests at its ends if, for an eighth of it each way, it stays within this share of its size.
+_NEAR_THE_ENDS, _AT_REST = 8, 0.1
+# A seam may step and bend by this much more than the clip itself does.
+_SEAM_SLACK = 1.5
+# A last frame that is nearer to the first than this share of a step is a repeat of it.
+_REPEATED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +68,82 @@ class _Repeat(NamedTuple):
 def find_cycle(encoded: Doubles, weights: Doubles, frame_rate: float | None, name: str) -> Cycle:
     """One period from where `encoded` (frames, width) repeats best while it really moves."""
     repeat = _best_repeat(signal := _principal(encoded * weights))
+    if repeat is None or repeat.mismatch > _POOR_MISMATCH or repeat.lag > _MOST_OF * len(signal):
+        if (period := single_cycle(signal)) == len(signal):
+            return Cycle(encoded, 0)
+        if period or (repeat is None and _nearly_closes(signal)):
+            return Cycle(_closed(encoded[:-1], encoded[-1]), 0)
     if repeat is None:
         length = f"{len(encoded) / frame_rate:.3g} s" if frame_rate else f"{len(encoded)} frames"
         raise PatternError(
             f'Nothing repeats in the {length} of "{name}", so it has no cycle. Leave it out of '
-            '"cycles", or upload a range of frames that holds the movement at least twice.'
+            '"cycles", or upload a range of frames that holds the movement exactly once or at '
+            "least twice."
         )
     lag = repeat.lag
     gap = signal[lag:] - signal[:-lag]
     # A good seam matches in place and in speed, here over a radian of the cycle.
     roughness = _squares(gap[:-1]) + _squares(np.diff(gap, axis=0)) * (lag / (2 * np.pi)) ** 2
     start = repeat.start + int(np.argmin(roughness[repeat.start : repeat.start + repeat.span]))
-    # Each end gives way by half, over a quarter of the cycle; the mean stays as it was.
-    nearness = np.clip(1 - 4 * np.arange(lag + 1) / lag, 0, 1)
+    return Cycle(_closed(encoded[start : start + lag], encoded[start + lag]), start)
+
+
+def _closed(cycle: Doubles, following: Doubles) -> Doubles:
+    """With the seam closed, given the frame that follows in place of the first.
+
+    Each end gives way by half, over a quarter of the cycle; the mean stays as it was.
+    """
+    nearness = np.clip(1 - 4 * np.arange(len(cycle) + 1) / len(cycle), 0, 1)
     ease = nearness**2 * (3 - 2 * nearness)
-    share = (ease - ease[::-1])[:-1, None] / 2
-    values = encoded[start : start + lag] + share * (encoded[start + lag] - encoded[start])
-    return Cycle(values, start)
+    return cycle + (ease - ease[::-1])[:-1, None] / 2 * (following - cycle[0])
+
+
+def single_cycle(signal: Doubles) -> int | None:
+    """The period of a signal (frames, width) that is exactly one cycle, as a game's loop is.
+
+    That is its length, or one less if its last frame repeats the first.
+    """
+    if not _could_be_single(signal):
+        return None
+    frames, steps = len(signal), _differences(signal, 1)
+    gap = np.linalg.norm(signal[-1] - signal[0])
+    if gap < _REPEATED * (steps[0] + steps[-1]) / 2:
+        return frames - 1
+    is_smooth = all(
+        _seam(signal, frames, order) <= _SEAM_SLACK * _differences(signal, order).max()
+        for order in (1, 2)
+    )
+    return frames if is_smooth and gap < _size(signal) else None
+
+
+def _nearly_closes(signal: Doubles) -> bool:
+    """Whether it ends near where it began, and going the same way, as a loop cut by eye does."""
+    is_near = np.linalg.norm(signal[-1] - signal[0]) < _NEARLY * _size(signal)
+    goes_on = (signal[-1] - signal[-2]) @ (signal[1] - signal[0]) > 0
+    return bool(is_near and goes_on) and _could_be_single(signal)
+
+
+def _could_be_single(signal: Doubles) -> bool:
+    """Noise and a clip that rests at both ends also close on themselves, but are no cycles."""
+    reach = len(signal) // _NEAR_THE_ENDS + 1
+    near = np.vstack([signal[-reach:], signal[:reach]])
+    moves = np.linalg.norm(near - signal[0], axis=1).max() >= _AT_REST * _size(signal)
+    is_smooth = _differences(signal, 1).mean() < _size(signal)
+    return bool(len(signal) >= _SHORTEST_SINGLE and moves and is_smooth)
+
+
+def _size(signal: Doubles) -> float:
+    return float(np.sqrt(signal.var(axis=0).sum()))
+
+
+def _differences(signal: Doubles, order: int) -> Doubles:
+    return np.linalg.norm(np.diff(signal, order, axis=0), axis=1)
+
+
+def _seam(signal: Doubles, period: int, order: int) -> float:
+    """The largest difference of this order from the end of the period into its start."""
+    across = np.vstack([signal[period - order : period], signal[:order]])
+    return float(_differences(across, order).max())
 
 
 def align_cycles(cycles: Sequence[Cycle], weights: Doubles) -> list[Cycle]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from conceptors._core.channel_types import ChannelType, FoundTypes
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
 from conceptors._storage.hdf5 import FilePath, Metadata, reading, writing
@@ -14,6 +15,9 @@ class _PatternMetadata(Metadata):
     frame_rate: float | None
     skeleton: dict[str, Any] | None
     warnings: list[str]
+    # None in format 1, and wherever detection has yet to run.
+    channel_types: list[ChannelType] | None = None
+    types_were_found: bool = False
 
 
 def save_pattern(pattern: Pattern, path: FilePath) -> None:
@@ -24,6 +28,8 @@ def save_pattern(pattern: Pattern, path: FilePath) -> None:
         frame_rate=pattern.frame_rate,
         skeleton=pattern.skeleton.to_dict() if pattern.skeleton else None,
         warnings=list(pattern.warnings),
+        channel_types=None if pattern.channel_types == "auto" else list(pattern.channel_types),
+        types_were_found=isinstance(pattern.channel_types, FoundTypes),
     )
     with writing(path, "pattern") as writer:
         writer.text("metadata", metadata.model_dump_json())
@@ -36,9 +42,10 @@ def load_pattern(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Pattern:
         about = _PatternMetadata.read(reader)
         values = reader.array("values", "f8", None, len(about.channels))
     skeleton = Skeleton.from_dict(about.skeleton) if about.skeleton else None
+    types = FoundTypes(about.channel_types or ()) if about.types_were_found else about.channel_types
     try:
         return Pattern(
-            about.name, values, about.channels, about.frame_rate, skeleton, about.warnings
+            about.name, values, about.channels, about.frame_rate, skeleton, about.warnings, types
         )
     except PatternError as error:
         raise FormatError(f"The file holds no valid pattern: {error}") from None

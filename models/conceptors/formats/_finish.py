@@ -1,10 +1,20 @@
 """From what a file holds to the pattern that the caller asked for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from conceptors._arrays import MIN_FRAMES
+from conceptors._arrays import MIN_FRAMES, Doubles
+from conceptors._channels.detection import (
+    check_body,
+    describe,
+    find_rotations,
+    find_types,
+    types_of,
+)
+from conceptors._channels.rotations import Rotations
+from conceptors._core.channel_types import ChannelType, ChannelTypes, checked_types
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import LARGEST_VALUE, Pattern
 from conceptors._resampling import resample, resampled_length, smooth
@@ -14,10 +24,11 @@ from conceptors.formats._grid import check_take, choose_take, follow_clock
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._producers import apply_producers
 from conceptors.formats._table import Table, counted, listed, quoted
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 
 def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimits) -> Pattern:
-    apply_producers(table, options)
+    apply_producers(table)
     clock, bookkeeping = find_clock(table, name, options)
     if clock is None:
         check_take(name, options.take or 0, 1)
@@ -41,18 +52,25 @@ def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimi
         )
     drop_empty(table, name, chosen=options.channels is not None)
 
+    stated = checked_types(options.channel_types, table.names, name)
+    known = _known_types(table, stated)
+    rotations = Rotations.among(known, table.names)
+    if mended := rotations.mend(table.values):
+        table.warnings.append(f"Scaled {counted(mended, 'quaternion')} to length 1.")
+    drop_empty(table, name, chosen=True)
+
     # Resampling an uneven clock closes the gaps, so they are counted first.
     gaps = describe_gaps(table) if clock else []
     if clock is not None:
-        follow_clock(table, clock, name, limits)
+        follow_clock(table, clock, rotations, name, limits)
     start, stop = _range(name, len(table.values), options, table.warnings)
     if np.isnan(table.values).any():
         gaps = describe_gaps(table, start, stop)
-        fill_gaps(table)
+        fill_gaps(table, rotations)
     rate = options.frame_rate or table.frame_rate
-    pattern = Pattern(
-        name, table.values[start:stop], table.names, rate, warnings=table.warnings + gaps
-    )
+    values, warnings = table.values[start:stop], table.warnings + gaps
+    types, told = _types(values, table.names, name, options, known)
+    pattern = Pattern(name, values, table.names, rate, None, warnings + told, types)
     return _filtered(pattern, options, limits)
 
 
@@ -61,23 +79,57 @@ def finish_clip(
 ) -> Pattern:
     """The same options for a BVH or AMC clip, whose reader has already made a pattern."""
     name, warnings = clip.name, [*notes, *clip.warnings]
+    if options.up_axis is not None and clip.skeleton is not None:
+        rig = rig_in(clip.skeleton).changed(up="xyz".index(options.up_axis), up_stated=True)
+        clip = replace(clip, skeleton=Skeleton(rig))
     check_take(name, options.take or 0, 1)
     start, stop = _range(name, clip.frames, options, warnings)
     rate = options.frame_rate or clip.frame_rate
     if (stop - start, rate, len(warnings)) != (clip.frames, clip.frame_rate, len(clip.warnings)):
-        clip = Pattern(name, clip.values[start:stop], clip.channels, rate, clip.skeleton, warnings)
+        clip = replace(
+            clip, values=clip.values[start:stop], frame_rate=rate, warnings=tuple(warnings)
+        )
     clip = _filtered(clip, options, limits)
     channels = _chosen(name, clip.channels, options.channels or clip.channels)
     if tuple(channels) == clip.channels:
-        return clip
+        if options.channel_types not in (None, "auto"):
+            return replace(clip, channel_types=checked_types(options.channel_types, channels, name))
+        # The reader of an AMC clip without its skeleton has said what it is.
+        return replace(clip, channel_types=types_of(clip)) if clip.skeleton is None else clip
     warnings = list(clip.warnings)
     if clip.skeleton is not None:
         warnings.append(
-            "With a choice of channels the clip loses its skeleton: it is learnt as plain "
-            "signals and cannot be written as BVH."
+            "With a choice of channels the clip loses its skeleton: it is learnt as a table "
+            "and cannot be written as BVH."
         )
     values = clip.values[:, [clip.channels.index(channel) for channel in channels]]
-    return Pattern(name, values, channels, clip.frame_rate, warnings=warnings)
+    types, told = _types(values, channels, name, options, find_rotations(values, channels))
+    return Pattern(name, values, channels, clip.frame_rate, None, warnings + told, types)
+
+
+def _known_types(table: Table, stated: ChannelTypes) -> Sequence[ChannelType]:
+    """The types that must be known before any value is interpolated."""
+    if stated != "auto":
+        return stated
+    kept = set(table.names)
+    is_whole = all(kept.issuperset(kind.channels) for kind in table.types)
+    return find_rotations(table.values, table.names, table.types if is_whole else ())
+
+
+def _types(
+    values: Doubles,
+    channels: Sequence[str],
+    name: str,
+    options: ReadOptions,
+    known: Sequence[ChannelType],
+) -> tuple[tuple[ChannelType, ...], list[str]]:
+    """The types that the caller states, or else those that are found, and warnings."""
+    types = checked_types(options.channel_types, channels, name)
+    if types == "auto":
+        found = find_types(values, channels, known, options.up_axis)
+        return found, describe(found)
+    check_body(types, channels, name)
+    return tuple(kind.with_up(options.up_axis) for kind in types), []
 
 
 def _chosen(name: str, names: Sequence[str], wanted: Sequence[str]) -> list[str]:

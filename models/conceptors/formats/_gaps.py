@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from conceptors._arrays import Doubles
+from conceptors._channels.rotations import Rotations
 from conceptors._errors import FormatError
 from conceptors.formats._table import Table, counted, empty_columns, listed, quoted
 
@@ -48,10 +50,24 @@ def describe_gaps(table: Table, start: int = 0, stop: int | None = None) -> list
     return warnings
 
 
-def fill_gaps(table: Table) -> None:
-    """Draw a straight line across each gap; at either end, hold the nearest value."""
-    for index in np.flatnonzero(np.isnan(table.values).any(axis=0)):
-        column = table.values[:, index]
+def fill_gaps(table: Table, rotations: Rotations) -> None:
+    """Draw a straight line across each gap, the short way round; at either end, hold the value."""
+    missing = np.isnan(table.values)
+    filled = rotations.filter(table.values, _interpolated)
+    for columns in rotations.quaternions:
+        # A filled quaternion keeps the sign of the known one before it.
+        known = np.flatnonzero(~missing[:, columns[0]])
+        before = known[np.maximum(np.searchsorted(known, np.arange(len(filled))) - 1, 0)]
+        agreement = (filled[:, columns] * table.values[:, columns]).sum(axis=1)
+        filled[:, columns] *= np.sign(agreement[before])[:, None]
+    np.copyto(table.values, filled, where=missing)
+
+
+def _interpolated(values: Doubles) -> Doubles:
+    """In place."""
+    for index in np.flatnonzero(np.isnan(values).any(axis=0)):
+        column = values[:, index]
         missing = np.isnan(column)
         known = np.flatnonzero(~missing)
         column[missing] = np.interp(np.flatnonzero(missing), known, column[known])
+    return values

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._channels.rotations import Rotations
 from conceptors._errors import FormatError
 from conceptors.formats._clock import Clock
 from conceptors.formats._options import ReadLimits
@@ -72,7 +73,9 @@ def check_take(name: str, take: int, takes: int) -> None:
         )
 
 
-def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> None:
+def follow_clock(
+    table: Table, clock: Clock, rotations: Rotations, name: str, limits: ReadLimits
+) -> None:
     """Set the frame rate from the clock. Frames that it skips become rows of missing values."""
     ticks = clock.ticks - clock.ticks[0]
     if len(ticks) < 2 or ticks[-1] < 1e-30:
@@ -96,12 +99,29 @@ def follow_clock(table: Table, clock: Clock, name: str, limits: ReadLimits) -> N
             _set_rate(table, clock, frame_step, (2 * frame_scatter + noise) / ticks[-1])
             return
     if scatter <= rounding + _EVEN * step:
+        if (clock.ticks == clock.ticks.astype(np.float32)).all() and not clock.counts_frames:
+            noise = _SINGLE_PRECISION * ticks[-1]
         _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
+    elif clock.counts_frames and _counts_other_things(np.diff(ticks)):
+        table.warnings.append(
+            f"{quoted(clock.name)} rises unevenly and never by 1, so it counts more than these "
+            "rows. They were taken as they stand."
+        )
     else:
-        _even_out(table, clock, scatter, name, limits)
+        grid = _even_grid(table, clock, scatter, name, limits)
+        table.values = rotations.filter(table.values, lambda rows: _resampled(rows, ticks, grid))
+        table.lines = None
 
 
-def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: ReadLimits) -> None:
+def _counts_other_things(steps: Doubles) -> bool:
+    """As a device's number for all its packets does. Lost frames would leave whole multiples."""
+    return bool(1 < steps.min() > steps.max() / 2)
+
+
+def _even_grid(
+    table: Table, clock: Clock, scatter: float, name: str, limits: ReadLimits
+) -> Doubles:
+    """Even times for the rows of an uneven clock. Sets the frame rate."""
     ticks = clock.ticks - clock.ticks[0]
     steps = np.diff(ticks)
     step = ticks[-1] / len(steps)
@@ -116,13 +136,12 @@ def _even_out(table: Table, clock: Clock, scatter: float, name: str, limits: Rea
     if stated is None:
         tolerance = min(2 * scatter / ticks[-1], 0.25 / frames)
         _set_rate(table, clock, ticks[-1] / (frames - 1), tolerance)
-    grid = np.arange(frames) * stated if stated else np.linspace(0, ticks[-1], frames)
     table.warnings.append(
         f"The clock {quoted(clock.name)} is uneven: its steps run from {steps.min():.6g} to "
         f"{steps.max():.6g}, the longest before {table.where(int(steps.argmax()) + 1)}. "
         f"Resampled {counted(len(ticks), 'row')} to {frames:,} evenly spaced frames."
     )
-    _resample(table, ticks, grid)
+    return np.arange(frames) * stated if stated else np.linspace(0, ticks[-1], frames)
 
 
 def _rounding(ticks: Doubles, noise: float) -> float:
@@ -228,12 +247,12 @@ def _insert_dropped(table: Table, clock: Clock, numbers: Doubles) -> None:
     table.values, table.lines = values, None
 
 
-def _resample(table: Table, ticks: Doubles, grid: Doubles) -> None:
+def _resampled(rows: Doubles, ticks: Doubles, grid: Doubles) -> Doubles:
     # Rows that share a reading are spread evenly up to the next one.
     fresh = np.flatnonzero(np.diff(ticks, prepend=-1.0) > 0)
     ticks = np.interp(np.arange(len(ticks)), fresh, ticks[fresh])
-    values = np.empty((len(grid), len(table.names)))
-    for index, column in enumerate(table.values.T):
+    values = np.empty((len(grid), rows.shape[1]))
+    for index, column in enumerate(rows.T):
         known = ~np.isnan(column)
         values[:, index] = np.interp(grid, ticks[known], column[known]) if known.any() else np.nan
-    table.values, table.lines = values, None
+    return values

@@ -1,11 +1,15 @@
 """What a caller can say about a file, and how large a file may turn out to be."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+import orjson
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
 
+from conceptors._core.channel_types import Axis, ChannelType
 from conceptors._errors import LimitError
+
+_AS_TEXT = WithJsonSchema({"type": "string"})
 
 
 class ReadOptions(BaseModel):
@@ -75,6 +79,27 @@ class ReadOptions(BaseModel):
         ge=0,
         description="The axis of an array that counts frames: 1 if each row is a channel.",
     )
+    up_axis: Axis | None = Field(
+        default=None, description="The vertical axis, where the reader judges it wrongly."
+    )
+    channel_types: Annotated[Literal["auto", "none"] | list[ChannelType], _AS_TEXT] | None = Field(
+        default=None,
+        description="The quaternions, wrapping angles and travelling positions of a table, as a "
+        'JSON list of {"type", "channels"}. They are detected by default; '
+        '"none" keeps every channel plain.',
+    )
+
+    @field_validator("channel_types", mode="before")
+    @classmethod
+    def _from_json(cls, given: object) -> object:
+        """A form field or a flag can only be text."""
+        if isinstance(given, list) and len(given) == 1 and isinstance(given[0], str):
+            given = given[0] or None  # A form gives each field that may be a list as one.
+        if not isinstance(given, str) or given in ("auto", "none"):
+            return given
+        if not given.lstrip().startswith("["):
+            raise ValueError('give "auto", "none" or a JSON list of {"type", "channels"}')
+        return orjson.loads(given)
 
 
 @dataclass(frozen=True)

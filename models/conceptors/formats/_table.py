@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
+from conceptors._core.channel_types import ChannelType
 
 _LONGEST_NAME = 1000
 
@@ -38,6 +39,8 @@ class Table:
     ticks: dict[str, float] = field(default_factory=dict)
     # The names of all that the file holds, if the table is one of several variables.
     variables: list[str] = field(default_factory=list)
+    # The types that their producer is known to give some channels.
+    types: list[ChannelType] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     # Why a column cannot be used. This matters only if the column is wanted.
     faults: dict[str, str] = field(default_factory=dict)

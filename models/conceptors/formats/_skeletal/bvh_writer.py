@@ -11,6 +11,7 @@ from conceptors.formats._output import Output
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
 from conceptors.motion._rig.kinematics import local_rotation, local_translation
 from conceptors.motion._rig.skeleton import rig_in
+from conceptors.motion._rig.spelling import Speller, usual_rotations
 
 _DEEPEST_INDENT = 40
 
@@ -70,20 +71,13 @@ def _hierarchy(rig: Rig) -> str:
 
 
 def _as_bvh(rig: Rig) -> Rig:
-    """The same joints in the form that every tool reads: three angles each, and a moving root.
-
-    Gimbal lock comes at ±90° of the middle angle, so that is the one least likely to get there:
-    the twist about the bone, or for the root a lean to the side.
-    """
+    """The same joints in the form that every tool reads: three angles each, and a moving root."""
     joints = []
     for index, joint in enumerate(rig.joints):
-        axes = [rig.up, *(axis for axis in range(3) if axis != rig.up)]
-        if joint.parent is not None and rig.children[index]:
-            middle = int(np.argmax(np.abs(rig.joints[rig.children[index][0]].offset)))
-            last, first = (axis for axis in range(3) if axis != middle)
-            axes = [first, middle, last]
+        has_bone = joint.parent is not None and rig.children[index]
+        bone = rig.joints[rig.children[index][0]].offset if has_bone else None
         moves = joint.parent is None or rig.translations[index].axes
-        channels = [*BVH_CHANNELS[: 3 if moves else 0], *(BVH_CHANNELS[3 + axis] for axis in axes)]
+        channels = [*BVH_CHANNELS[: 3 if moves else 0], *usual_rotations(rig.up, bone)]
         joints.append(
             Joint(
                 name=joint.name,
@@ -98,15 +92,12 @@ def _as_bvh(rig: Rig) -> Rig:
 
 
 def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
-    from conceptors.motion._rig.euler import to_euler
-
-    previous = np.zeros((len(rig.joints), 3))
+    speller = Speller(rig)
     for table in filter(len, tables):
         values = np.empty((len(table), len(rig.channels)))
         for index in rig.layout:
-            columns, axes = rig.rotations[index]
-            angles = to_euler(local_rotation(source, table, index), axes, previous[index])
-            values[:, columns], previous[index] = np.degrees(angles), angles[-1]
+            rotation = local_rotation(source, table, index)
+            values[:, rig.rotations[index].columns] = speller.angles(index, rotation)
             if columns := rig.translations[index].columns:
                 values[:, columns] = local_translation(source, table, index)
         yield values

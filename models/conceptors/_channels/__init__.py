@@ -1,0 +1,1 @@
+"""Typed channels: the quaternions, wrapping angles and travelling positions of a table."""
