@@ -56,7 +56,8 @@ class GltfScene(Scene):
         tracks, (start, rate, frames) = self._tracks(animation), self._timing(animation)
         self.source.limits.check_shape(self.file.name, frames, len(self.armature.rig.channels))
         warnings = []
-        times = start + np.arange(frames) / rate
+        # Rounded as the keys are, so that a frame falls exactly on its key.
+        times = (start + np.arange(frames) / rate).astype(np.float32).astype(np.float64)
         stretched: list[str] = []
 
         def animate(index: int) -> Transform:

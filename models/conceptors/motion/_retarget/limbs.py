@@ -10,7 +10,7 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from conceptors.motion._retarget.figure import Figure, lineage, meeting
-from conceptors.motion._retarget.names import meaning
+from conceptors.motion._retarget.names import SIDES, meaning
 
 LEG, ARM = ("upper_leg", "lower_leg", "foot"), ("upper_arm", "lower_arm", "hand")
 
@@ -70,11 +70,16 @@ class LimbFinder:
 
     def _adopt(self, end: str, bone: str) -> None:
         """Rigs made for IK often hang a foot from the root. Here it hangs from its shin."""
-        for side in ("left", "right"):
-            ends, bones = (
-                [i for i, name in enumerate(self.names) if name == (side, (part,), False)]
-                for part in (end, bone)
-            )
+        for side in SIDES:
+            own = [
+                (i, name.parts)
+                for i, name in enumerate(self.names)
+                if name.side == side and not name.is_helper
+            ]
+            ends = [index for index, parts in own if parts == (end,)]
+            bones = [index for index, parts in own if parts == (bone,)]
+            # Where only "leg" or "arm" is said, the second bone comes after the first.
+            bones = bones or [index for index, parts in own if bone in parts][:2][::-1]
             if not ends or not bones:
                 continue
             is_attached = any(set(bones).intersection(lineage(self.parents, i)) for i in ends)

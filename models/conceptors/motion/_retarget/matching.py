@@ -129,7 +129,7 @@ def _resolve(
         {joint: role for role, joint in party.finder.roles(changes).items()}
         for party, changes in ((source, their_changes), (target, our_changes))
     )
-    pairs, silent = {}, set()
+    pairs = {}
     for key, name in joint_map.items():
         if key in ROLES:
             continue
@@ -138,25 +138,36 @@ def _resolve(
             our_changes[theirs[followed]] = joint
         elif joint in ours:
             their_changes[ours[joint]] = followed
-        elif joint is None:
-            silent.add(followed)
-        else:
+        elif joint is not None:
             pairs[joint] = followed
     their_roles, our_roles = source.finder.roles(their_changes), target.finder.roles(our_changes)
-    taken = [
-        {j for joint in roles.values() for j in lineage(party.figure.parents, joint)}
-        for party, roles in ((source, their_roles), (target, our_roles))
+    extra = _namesakes(source, target, their_roles, our_roles, joint_map)
+    return their_roles, our_roles, extra | pairs
+
+
+def _namesakes(
+    source: Party, target: Party, theirs: Roles, ours: Roles, joint_map: JointMap
+) -> dict[int, int]:
+    """A tail, a skirt or a jaw follows its namesake, if that is on the body and has no role."""
+    free = [
+        party.places.keys() - {party.rig.joints[j].name for j in _on_the_way(party, roles)}
+        for party, roles in ((source, theirs), (target, ours))
     ]
-    taken[1] |= {*ours, *(i for i, joint in enumerate(target.rig.joints) if joint.end_site)}
-    # A tail, a skirt or a jaw follows its namesake, if it is on the body.
-    for name, joint in target.places.items():
-        followed = source.places.get(name, -1)
-        is_free = followed >= 0 and followed not in taken[0] | silent and joint not in taken[1]
-        if is_free and not set(lineage(target.figure.parents, joint)).isdisjoint(
-            our_roles.values()
-        ):
-            pairs.setdefault(joint, followed)
-    return their_roles, our_roles, pairs
+    pairs = {
+        target.places[name]: source.places[name] for name in free[0] & free[1] - set(joint_map)
+    }
+    return {
+        joint: followed
+        for joint, followed in pairs.items()
+        if not target.rig.joints[joint].end_site
+        and not set(lineage(target.figure.parents, joint)).isdisjoint(ours.values())
+    }
+
+
+def _on_the_way(party: Party, roles: Roles) -> set[int]:
+    """The joints that have a role, or had one before the map changed it, and all above them."""
+    ends = {*roles.values(), *party.finder.roles({}).values()}
+    return {joint for end in ends for joint in lineage(party.figure.parents, end)}
 
 
 def _listed(names: Sequence[str], most: int = 40) -> str:

@@ -67,8 +67,8 @@ class RoleFinder:
         settle("chest", chest := self._parent_if(arms, "neck", "trunk"))
         chest = found.get("chest", chest)
         settle("spine", self._first_towards(chest, found.get("hips")))
-        settle("head", self._head(found, arms))
-        settle("neck", self._first_towards(found.get("head"), chest))
+        settle("head", head := self._head(found, arms))
+        settle("neck", self._first_towards(found.get("head", head), chest))
         for side in SIDES:
             settle(f"{side}_shoulder", self._first_towards(found.get(f"{side}_upper_arm"), arms))
             settle(f"{side}_toes", self._toes(found.get(f"{side}_foot")))

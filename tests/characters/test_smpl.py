@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from conceptors import FormatError, formats
+from tests.characters.bodies import Humanoid
+from tests.characters.files import npz, places, read, written
+
+FRAMES = 10
+TRAVEL = np.outer(np.arange(FRAMES), [0.1, 0, 0]) + np.array([0, 0, 0.93])
+
+
+def standing(width=156):
+    """AMASS stands the y-up body on a z-up floor by the rotation of its pelvis."""
+    poses = np.zeros((FRAMES, width))
+    poses[:, 0] = np.pi / 2
+    return poses
+
+
+def amass(poses, **changes):
+    others = {"betas": np.zeros(16), "gender": "female", "markers": np.array([{}], dtype=object)}
+    arrays = {"poses": poses, "trans": TRAVEL, "mocap_framerate": 120.00004} | others | changes
+    return npz(**{key: value for key, value in arrays.items() if value is not None})
+
+
+@pytest.mark.parametrize(("width", "model"), [(72, "SMPL"), (156, "SMPL-H"), (165, "SMPL-X")])
+def test_each_model_stands_on_the_floor_with_a_warning_about_its_proportions(width, model):
+    clip = read(amass(standing(width)))
+    at = places(clip)
+    assert (clip.frame_rate, clip.skeleton.up_axis, len(clip.channels)) == (120, "z", width + 3)
+    assert_allclose(at["pelvis"], TRAVEL)
+    assert 0 <= at["left_foot"][0, 2] + 0.01 < 0.05 and 1.4 < at["head"][0, 2] < 1.7
+    assert f"{model} parameters" in clip.warnings[0] and "proportions" in clip.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("width", "place", "moved", "still"),
+    [
+        (72, 4, "left_ankle", "left_knee"),
+        (72, 17, "right_elbow", "right_shoulder"),
+        (72, 20, "left_hand", "left_wrist"),
+        (156, 22, "left_index2", "left_index1"),
+        (156, 50, "right_thumb3", "right_thumb2"),
+        (165, 15, "left_eye", "head"),
+        (165, 31, "left_pinky2", "left_pinky1"),
+    ],
+)
+def test_each_rotation_turns_the_joint_of_its_place_in_the_published_order(
+    width, place, moved, still
+):
+    poses = standing(width)
+    poses[1:, 3 * place : 3 * place + 3] = 0.5
+    at = places(read(amass(poses, trans=np.zeros((FRAMES, 3)))))
+    assert_allclose(at[still][1], at[still][0], atol=1e-9)
+    assert np.linalg.norm(at[moved][1] - at[moved][0]) > 0.005
+
+
+def test_the_newer_key_for_the_rate_and_a_row_for_each_joint_are_read_too():
+    poses = standing(165).reshape(FRAMES, 55, 3)
+    assert read(amass(poses, mocap_framerate=None, mocap_frame_rate=60)).frame_rate == 60
+
+
+def test_a_body_that_stands_along_y_is_told_from_one_that_lies_on_the_floor():
+    upright = read(amass(np.zeros((FRAMES, 72)), trans=TRAVEL[:, [0, 2, 1]]))
+    lying = read(amass(np.zeros((FRAMES, 72)), trans=TRAVEL * [1, 1, 0.12]))
+    assert (upright.skeleton.up_axis, lying.skeleton.up_axis) == ("y", "z")
+
+
+def test_variable_still_reads_one_array_as_a_table():
+    table = read(amass(standing()), variable="trans")
+    assert table.skeleton is None and table.values.shape == (FRAMES, 3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"trans": TRAVEL[1:]}, r'"trans" has shape \(9, 3\)'),
+        ({"trans": TRAVEL * np.where(np.arange(FRAMES) == 4, np.nan, 1)[:, None]}, "frame 4"),
+        ({"mocap_framerate": "fast"}, "one number"),
+        ({"mocap_framerate": 0}, "one number"),
+    ],
+)
+def test_arrays_that_do_not_fit_are_named(changes, cause):
+    with pytest.raises(FormatError, match=cause):
+        read(amass(standing(), **changes))
+
+
+def test_it_stands_upright_on_a_character():
+    body = Humanoid(arms_down=45)
+    character = formats.read_character(body.gltf.glb(), name="body")
+    at = places(read(written(read(amass(standing())), "glb", character)))
+    assert_allclose(at[body.roles["left_foot"]][:, 1], 0.08, atol=0.01)
+    assert_allclose(at[body.roles["left_hand"]][:, 1], 1.44, atol=0.05)
