@@ -216,3 +216,9 @@ def test_a_number_for_all_of_a_devices_packets_moves_no_row():
     pattern = load(timed("Packet number", numbers))
     assert pattern.values[:, 0].tolist() == list(range(10))
     assert "as they stand" in said(pattern)
+
+
+def test_a_guessed_clock_that_runs_backwards_stays_a_channel_and_says_so():
+    pattern = load(lines([f"{1_700_000_000 + i - 3 * (i == 9)} 1.5" for i in range(30)]))
+    assert pattern.channels == ("c0", "c1")
+    assert 'set time_column to "c0"' in said(pattern)

@@ -72,3 +72,23 @@ def test_the_thesis_patterns_are_read_as_they_are():
         pattern = load(path.read_bytes())
         assert np.array_equal(pattern.values, np.loadtxt(path, delimiter=",", ndmin=2))
         assert (pattern.frame_rate, pattern.warnings) == (None, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "rate", "first", "types"),
+    [
+        ("humanoid3d_backflip.txt", (29, 43), 16, "c1", {"position", "heading", "quaternion"}),
+        ("dog_spin.txt", (46, 19), 60, "c0", {"position", "heading"}),
+        ("walk1.trc", (364, 84), 150, "R.ASIS.X", {"position"}),
+        ("data_xsens.txt", (953, 13), 50, "Acc_X", {"quaternion"}),
+        ("xsens_dot.csv", (352, 8), 60, "Quat_W", {"quaternion"}),
+        ("WinterTableA1.txt", (106, 16), 69.9, "RIB CAGE.X", {"position"}),
+        ("swing_6D.tsv", (904, 48), 256, "Upper Leg IMU.X", {"degrees"}),
+        ("walk1.forces", (1092, 49), 450, "FX1", set()),
+        ("00033_EulerAngles.csv", (6313, 3), None, "Roll | Phi | X (degrees)", {"degrees"}),
+    ],
+)
+def test_the_tables_of_robots_and_sensors_are_read_as_listed(name, shape, rate, first, types):
+    pattern = load((DATA / "misread" / name).read_bytes())
+    assert (pattern.values.shape, pattern.frame_rate, pattern.channels[0]) == (shape, rate, first)
+    assert {kind.type for kind in pattern.channel_types} == types

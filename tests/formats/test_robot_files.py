@@ -113,6 +113,11 @@ def test_a_cell_may_hold_an_array(spell, separator):
     assert (pattern.values[:, :2].tolist(), pattern.warnings) == (STATE.tolist(), ())
 
 
+def test_a_row_of_units_stands_for_every_item_of_an_array():
+    pattern = load(lines("time,q", "ms,rad", [f"{20 * i},[{i} 2]" for i in range(6)]))
+    assert (pattern.channels, pattern.frame_rate) == (("q.0", "q.1"), 50)
+
+
 def test_a_missing_array_is_a_gap_and_a_short_one_is_refused():
     rows = [f"{i / 50},[{i} 2]" for i in range(6)]
     assert load(lines("time,q", rows).replace("[3 2]", "")).values[3].tolist() == [3, 2]

@@ -370,7 +370,7 @@ class TypedCodec(Codec):
         size = np.linalg.norm(np.ptp(cloud, axis=1), axis=1).mean()
         if not size and cloud.shape[2] == 3:  # One point, which is as tall as it stands.
             size = max(cloud[..., up].min(), 0)
-        points = _complex(values[:, self._floor])
+        points = _complex(values[:, self._floor]) / (size or 1)
         # Other channels may be tied to the axes of the room, and would not turn with the points.
         others = np.delete(values, self._points.ravel(), axis=1)
         has_shape = (
@@ -384,7 +384,7 @@ class TypedCodec(Codec):
                 offsets *= np.exp(-1j * np.angle(offsets @ (shares * shape.conj())))[:, None]
             shape, shares = (
                 offsets.mean(axis=0),
-                1 / (offsets.var(axis=0) + (_RIGID * size or 1) ** 2),
+                1 / (offsets.var(axis=0) + _RIGID**2),
             )
             shares /= shares.sum()
         fields: dict[str, Any] = {"size": float(size), "shares": tuple(shares.tolist())}

@@ -59,6 +59,8 @@ _MOST_DRIFT = 0.01
 _UNIX_TIMES = (1e9, 2.5e9)
 # Rows of a recording come at least this often, in seconds; a slower rise is some other quantity.
 _SLOWEST_STEP = 60
+# A file is not refused for a clock that was only guessed, as it would be if this uneven.
+_MOSTLY_PAUSE = 4
 # A frame duration this close to a whole rate's is that one, cut short. NTSC rates are 1e-3 away.
 _CUT_PERIOD = 5e-4
 # The days from about 1980 to 2070, as Excel and as MATLAB count them.
@@ -238,6 +240,14 @@ def _clock_by_values(table: Table, options: ReadOptions) -> dict[str, str]:
         if taken & {column, fraction} or options.time_column not in (None, column):
             return {}
         held = f"and {quoted(fraction)} as seconds and nanoseconds" if fraction else "as Unix time"
+        steps = np.diff(table.column(column) + (1e-9 * table.column(fraction) if fraction else 0))
+        is_broken = steps.min() < 0 or steps.mean() > _MOSTLY_PAUSE * np.median(steps)
+        if is_broken and options.time_column is None and options.take is None:
+            table.warnings.append(
+                f"{quoted(column)} looks like a clock, but it runs backwards or mostly pauses, so "
+                f"it was kept as a channel. If it is the clock, set time_column to {quoted(column)}."
+            )
+            return {}
         if options.time_column is None:
             table.warnings.append(
                 f"Read {quoted(column)} {held}, so as the clock. To keep every column as a "

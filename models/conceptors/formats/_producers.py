@@ -101,7 +101,8 @@ _PRODUCERS = {
     "Xsens, with its fine clock": _Producer(("SampleTimeFine",), describe=_xsens_fine_time),
     "rostopic echo -p": _Producer(("field.*",), describe=_rostopic_stamps),
     "LeRobot": _Producer(
-        ("episode_index", "frame_index"), r"(episode_|task_)?index|next\.\w+|.*_is_pad(\.\d+)?"
+        ("(?i)episode.index", "(?i)frame.index"),
+        r"(?i)(episode.|task.)?index|next\.\w+|.*_is_pad(\.\d+)?",
     ),
     "pandas": _Producer((r"__index_level_\d+__",), r"__index_level_\d+__"),
     "DeepMimic": _Producer(("Frames", "Loop"), describe=_deepmimic),

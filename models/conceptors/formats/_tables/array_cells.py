@@ -7,6 +7,7 @@ from conceptors._errors import FormatError
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._table import counted
 from conceptors.formats._tables.cells import SPACES, Line, Span, Splitter
+from conceptors.formats._tables.header import are_units
 
 _INSIDE = r"(?:[-+\d\s.,eE]++|nan|NaN|inf|None|null|True|False)*+"
 _FLAT = rf"\[{_INSIDE}\]"
@@ -45,13 +46,16 @@ def spell_out_arrays(text: str, name: str, limits: ReadLimits) -> str:
         for column in itertools.zip_longest(*rows)
     ]
     limits.check_shape(name, 1, sum(width or 1 for width in widths))
-    above = head[: head.index(sample[0])]
+    # Upwards from the frames stand the units, if there are any, and then the names.
+    above = reversed(head[: head.index(sample[0])])
+    headings = list(itertools.takewhile(lambda line: len(split(line)) == len(widths), above))
+    headings = headings[: 2 if headings and are_units(split(headings[0])) else 1]
     lines, size = [], 0
     for line in span.lines():
-        if above and line == above[-1] and len(names := split(line)) == len(widths):
+        if line in headings:
             cells = [
-                column if width is None else f"{column}.{index}"
-                for column, width in zip(names, widths, strict=True)
+                f"{cell}.{index}" if width and line == headings[-1] else cell
+                for cell, width in zip(split(line), widths, strict=True)
                 for index in range(1 if width is None else width)
             ]
         elif line.start < sample[0].start or line.is_blank or line.is_comment:

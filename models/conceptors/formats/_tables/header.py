@@ -99,7 +99,7 @@ def plain_header(
     if len(rows) > 1 and (grouped := _named_groups(*rows[-2:])):
         rows[-2:] = grouped
     header = Header()
-    while len(rows) > 1 and _are_units(rows[-1]) and _fits(rows[-2], layout):
+    while len(rows) > 1 and are_units(rows[-1]) and _fits(rows[-2], layout):
         header.units = rows.pop()
     remarks: list[str] = []
     # LabVIEW and others name a last column of remarks that no frame needs to have.
@@ -162,7 +162,7 @@ def _named_groups(groups: list[str], parts: list[str]) -> list[list[str]] | None
     owners = [groups[count - 1] for count in itertools.accumulate(starts)]
     names = [f"{o}.{part}" if part in axes else o for o, part in zip(owners, parts, strict=True)]
     units = ["" if part in axes else part for part in parts]
-    return [names, units] if _are_units(units) else [names]
+    return [names, units] if are_units(units) else [names]
 
 
 def _cells(line: Line, layout: Layout, split: Splitter) -> list[str]:
@@ -194,7 +194,7 @@ def _split_to_fit(line: Line, layout: Layout, split: Splitter) -> list[str]:
     return cells
 
 
-def _are_units(cells: list[str]) -> bool:
+def are_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     # "m,s" and "A,V" are units; a row that also has x or y is not.
     return 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > 2 * len(filled)
