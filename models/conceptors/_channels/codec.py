@@ -14,7 +14,7 @@ A rotation that is a heading is encoded without the turning, which `turn` holds.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -121,6 +121,7 @@ class TypedCodec(Codec):
         self._travel = slice(self._step.start, self._turn.stop)
         self.width, self.weights = sum(widths), np.array(plan.weights)
         self.carry_size = _LAST + len(rotations.angles) + rotations.quaternions.size
+        self.rates = np.arange(self.width)[self._travel]
         self.may_be_stationary = not points
         # The names of the first encoded channels.
         self.plain_channels = tuple(channels[column] for column in self._plain)
@@ -259,7 +260,9 @@ class TypedCodec(Codec):
         table = np.column_stack([*rates, *poses])
         return Features(table, np.arange(table.shape[1]) < len(rates), np.zeros(table.shape, bool))
 
-    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
+    def pipeline(
+        self, options: Options, carry: Doubles, recall: Callable[[], list[Doubles]] | None = None
+    ) -> Pipeline:
         if options.output != "channels":
             raise no_positions()
         return Pipeline([_Decoding(self, carry, options.in_place)], (), self.channels)

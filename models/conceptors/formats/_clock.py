@@ -245,7 +245,8 @@ def _clock_by_values(table: Table, options: ReadOptions) -> dict[str, str]:
         if is_broken and options.time_column is None and options.take is None:
             table.warnings.append(
                 f"{quoted(column)} looks like a clock, but it runs backwards or mostly pauses, so "
-                f"it was kept as a channel. If it is the clock, set time_column to {quoted(column)}."
+                "it was kept as a channel. If it is the clock, set time_column to "
+                f"{quoted(column)}."
             )
             return {}
         if options.time_column is None:
