@@ -56,6 +56,7 @@ def test_all_of_the_users_file_is_kept(motions):
         assert (tree[key][: len(own)] if isinstance(own, list) else tree[key]) == own
     assert binary.startswith(gltf.binary)
     assert [animation["name"] for animation in tree["animations"]] == ["conceptor", "conceptor_2"]
+    assert len(tree["animations"][1]["channels"]) == 3 * len(gltf.tree["skins"][0]["joints"])
     (image,) = tree["images"]
     view = tree["bufferViews"][image.pop("bufferView")]
     assert image == {"name": "skin", "mimeType": "image/png"}

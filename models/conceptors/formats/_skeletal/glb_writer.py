@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
@@ -117,20 +118,27 @@ def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: f
     ends = np.unique(times[[0, -1]], axis=0)
     every, both = (builder.array(keys, "SCALAR", bounds=True) for keys in (times, ends))
     channels, samplers = [], list[dict[str, int]]()
+
+    def held(value: ArrayLike, kind: str) -> dict[str, int]:
+        keys = np.tile(np.asarray(value, _KEY), (len(ends), 1))
+        return {"input": both, "output": builder.array(keys, kind)}
+
+    # What stands still gets keys too. Blender would leave it as the last animation had it.
     for row, node in enumerate(nodes):
+        keyed = {"scale": held(builder.tree["nodes"][node].get("scale", (1, 1, 1)), "VEC3")}
         for path, (kind, part) in _PATHS.items():
-            first, default = tracks.first[row, part], builder.tree["nodes"][node].get(path, 0)
-            slack = _STILL * np.abs(first).max()
-            if tracks.stray[row, part].max() > slack:
+            first = tracks.first[row, part]
+            if tracks.stray[row, part].max() > _STILL * np.abs(first).max():
                 view = builder.view(tracks.read(row, part), tracks.size(part))
-                keys = {"input": every, "output": builder.accessor(view, _KEY, len(times), kind)}
-            elif path == "rotation" or np.abs(first - np.array(default, float)).max() > slack:
-                held = np.tile(first.astype(_KEY), (len(ends), 1))
-                keys = {"input": both, "output": builder.array(held, kind)}
+                keyed[path] = {
+                    "input": every,
+                    "output": builder.accessor(view, _KEY, len(times), kind),
+                }
             else:
-                continue
+                keyed[path] = held(first, kind)
+        for path, sampler in keyed.items():
             channels.append({"sampler": len(samplers), "target": {"node": node, "path": path}})
-            samplers.append(keys)
+            samplers.append(sampler)
     taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
     name = taken.new(ANIMATION_NAME)
     builder.append("animations", {"name": name, "channels": channels, "samplers": samplers})
