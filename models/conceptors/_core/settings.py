@@ -9,7 +9,8 @@ DriverName = Literal["self", "phase"]
 Preset = Literal["thesis-periodic", "thesis-chaotic", "thesis-motion"]
 
 FEWEST_NEURONS = 8
-MOST_LAG = 1000
+# Frames from one delayed copy to the next, and to the last. Each frame takes a neuron or more.
+MOST_LAG, LONGEST_SPAN = 1000, 2000
 
 _Aperture = Annotated[float, Field(ge=1e-3, le=1e8)]
 _Length = Annotated[int, Field(ge=1, le=10_000_000)]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._signals.periods import is_noise
 
 # Frames of a recording that are compared, and points of a series that cover an attractor.
 _FRAMES, _POINTS = 20_000, 5000
@@ -22,6 +23,8 @@ _WINDOW, _FEWEST_WINDOWS = 1024, 4
 _LEAST_SHIFT, _LEAST_OVERLAP = 20, 0.3
 # A series that varies by less than this share of the recording is at rest.
 _AT_REST = 1e-3
+# Beyond this novelty, what looks like noise may be the chaos of a map.
+_NOISIEST_CYCLE = 0.5
 # The recording is cut into so many pieces, which are dealt in turn into two parts. Two halves would
 # not do: slow dynamics can spend each in another part of the attractor.
 _PIECES = (4, 6, 10)
@@ -46,9 +49,15 @@ class Attractor:
         points = self._delayed(self._recording)
         self._axes = np.linalg.svd(points.T @ points)[0][:, :3]
         self._cell = np.ptp(points @ self._axes, axis=0).max() / _CELLS
+        change = self._least_change(self._recording)
+        self.own_novelty, self._noise = float(np.sqrt(np.mean(change**2))), np.zeros_like(units)
+        if self.own_novelty < _NOISIEST_CYCLE and is_noise(change):
+            # A cycle under noise. A true run is periodic then, and is compared under that noise.
+            self.own_novelty, self._noise = 0.0, change.std(axis=0) * self._deviation / np.sqrt(2)
 
     def distances(self, run: Doubles) -> Distances:
-        return self._between([run], [self._recording])
+        noise = self._noise * np.random.default_rng(0).standard_normal(run.shape)
+        return self._between([run + noise], [self._recording])
 
     def scatter(self) -> Distances:
         """What one part of the recording scores against the rest: the median of a few cuts."""
@@ -61,18 +70,22 @@ class Attractor:
         beyond = np.maximum(run.max(axis=0) - high, low - run.min(axis=0))
         return float(np.max(beyond / (high - low), initial=0))
 
-    def novelty(self, series: Doubles | None = None) -> float:
-        """The least NRMSE between a run, or else the recording, and itself some time later."""
-        y = self._recording if series is None else series
-        if (y.std(axis=0) < _AT_REST * self._deviation).all():
+    def novelty(self, run: Doubles) -> float:
+        """The least NRMSE between a run and itself some time later."""
+        if (run.std(axis=0) < _AT_REST * self._deviation).all():
             return 0.0
-        y, count = (y - y.mean(axis=0)) / self._deviation, len(y)
+        return float(np.sqrt(np.mean(self._least_change(run) ** 2)))
+
+    def _least_change(self, series: Doubles) -> Doubles:
+        """How a series differs from itself at the shift where that is least, in its deviations."""
+        y, count = (series - series.mean(axis=0)) / self._deviation, len(series)
         shifts = np.arange(_LEAST_SHIFT, int((1 - _LEAST_OVERLAP) * count))
         power = (np.abs(np.fft.rfft(y, 2 * count, axis=0)) ** 2).sum(axis=1)
         energy = np.cumsum((y**2).sum(axis=1))
         overlapping = energy[count - shifts - 1] + energy[-1] - energy[shifts - 1]
         mismatch = (overlapping - 2 * np.fft.irfft(power)[shifts]) / (count - shifts)
-        return float(np.sqrt(max(mismatch.min(), 0) * count / energy[-1]))
+        shift = shifts[np.argmin(mismatch)]
+        return (y[shift:] - y[:-shift]) / np.sqrt(energy[-1] / y.size)
 
     def _between(self, ours: list[Doubles], theirs: list[Doubles]) -> Distances:
         return Distances(

@@ -36,6 +36,10 @@ _SETTLED = 1e-6
 _USEFUL_GAIN, _AMPLE_MARGIN = 0.7, 8
 # Penalties on all harmonics, against a singular fit, and on those that alias.
 _RIDGE, _ALIAS_PENALTY = 1e-9, 1e-4
+# So many turns are no coincidence, and nor are fewer that agree within this NRMSE.
+_CONVINCING_REPEATS, _ROUNDING = 4, 1e-3
+# White noise of some hundred frames stays below this correlation of neighbours, and this kurtosis.
+_NOISE_CORRELATION, _NOISE_KURTOSIS = 0.15, 6
 
 
 def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
@@ -62,6 +66,25 @@ def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
         closer = _residual(whole, values, weights) / 2
         found = _fit(values, components, whole.period, weights, closer, _FINEST)
     return found or whole
+
+
+def only_nearly_repeats(loop: Loop, values: Doubles, weights: Doubles) -> bool:
+    """Whether a recording of few turns differs from its loop by more than noise.
+
+    Any signal that keeps returning to where it has been comes close to itself at some long lag.
+    """
+    if len(values) >= _CONVINCING_REPEATS * loop.period:
+        return False
+    rest = (values - loop.at(np.arange(len(values), dtype=np.float64))) * weights
+    return bool(np.sqrt(np.mean(rest**2, axis=0)).sum() > _ROUNDING and not is_noise(rest))
+
+
+def is_noise(series: Doubles) -> bool:
+    """Whether a series about 0 is spread evenly in time, each frame unrelated to the next."""
+    power = np.sum(series**2, axis=0)
+    unrelated = abs(np.sum(series[1:] * series[:-1])) <= _NOISE_CORRELATION * power.sum()
+    even = len(series) * np.sum(series**4) <= _NOISE_KURTOSIS * power @ power
+    return bool(unrelated and even)
 
 
 def _principal_components(values: Doubles) -> Doubles | None:

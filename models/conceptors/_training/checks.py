@@ -12,6 +12,7 @@ import numpy as np
 from conceptors._codecs import check_channels
 from conceptors._core.settings import (
     FEWEST_NEURONS,
+    LONGEST_SPAN,
     PER_PATTERN,
     PHASE_ONLY,
     SELF_ONLY,
@@ -79,6 +80,7 @@ def check_request(
     )
     chosen = _driver(driver, settings)
     _check_settings(settings, kind, patterns)
+    _check_delays(settings, settings.neurons or max_neurons)
     _check_lengths(settings, patterns, lengths)
     if tolerance is None:
         periodic_or_motion = settings.preset in ("thesis-periodic", "thesis-motion")
@@ -165,6 +167,23 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
         raise SettingsError(
             "A list of learning rates needs diagonal conceptors, one group, and `neurons` equal "
             f"to its length, {len(settings.learning_rate)}."
+        )
+
+
+def _check_delays(settings: Settings, neurons: int) -> None:
+    if not settings.delays:
+        return
+    if settings.weights == "dense" or settings.learning == "autoconceptor":
+        raise SettingsError('`delays` need `weights` "factored" and `learning` "explicit".')
+    span = settings.delays * (settings.lag or 1)
+    if span > LONGEST_SPAN:
+        raise SettingsError(
+            f"`delays` times `lag` is {span} frames, above the limit of {LONGEST_SPAN}."
+        )
+    if neurons < (needed := 2 * span * (settings.groups or 1)):
+        raise SettingsError(
+            f"Delayed copies that span {span} frames need {needed} neurons or more, since they "
+            "may take half of each group's. Ask for more `neurons` or fewer `delays`."
         )
 
 

@@ -23,7 +23,11 @@ class Grouping:
         self.request, self.driver, self._given = request, driver, request.settings
         self.recipes = driver.recipes(request.kind, request.tolerance, request.settings)
         self.attempts = self._given.candidates or self.recipes.attempts
-        self._one_block = self._given.weights == "dense" or self._given.readout == "activation"
+        self._one_block = (
+            self._given.weights == "dense"
+            or self._given.readout == "activation"
+            or isinstance(self._given.learning_rate, list)
+        )
         # Whether the patterns of a group that fails may get a block each.
         self.may_split = not (self._one_block or self._given.groups or self._given.neurons)
         self.groups = self._grouped(patterns)

@@ -121,7 +121,7 @@ def _dynamics(
     limits = np.maximum(
         np.multiply(_DISTANCE_LIMITS, tolerance), np.multiply(_SCATTER_LIMITS, attractor.scatter())
     )
-    least_novelty = min(_LEAST_NOVELTY, _NOVELTY_SHARE * attractor.novelty())
+    least_novelty = min(_LEAST_NOVELTY, _NOVELTY_SHARE * attractor.own_novelty)
     morph, state, steps = steady(loaded.conceptor), loaded.start.copy(), 0
     worst, novelty, overshoot = np.zeros(len(limits)), math.inf, 0.0
     for first in _ATTRACTOR_WINDOWS:

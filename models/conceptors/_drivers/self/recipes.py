@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from conceptors._core.report import Nature
-from conceptors._core.settings import MOST_LAG, Kind, Settings
+from conceptors._core.settings import LONGEST_SPAN, MOST_LAG, Kind, Settings
 from conceptors._drivers.interface import Group, TrainingPattern
 from conceptors._drivers.self.inputs import line_width
 from conceptors._signals.attractors import natural_lag
@@ -46,15 +46,15 @@ _PARTIAL_LADDER = (
     _Rung(500, 0.1, 0.8, 3, delays=4, lag=0.7, caution=8),
     _Rung(700, 0.1, 1.5, 4, delays=4, lag=1.0, caution=4),
     _Rung(400, 0.4, 1.0, 3, caution=5),
-    _Rung(800, 0.1, 1.5, 4, delays=5, lag=0.5, caution=12),
     _Rung(800, 0.1, 1.2, 4, delays=7, lag=1.0, caution=5),
-    _Rung(800, 0.1, 2.0, 5, delays=3, lag=0.6, caution=2.5, whitening=0.5),
-    _Rung(800, 0.6, 1.2, 4, delays=4, lag=1.5, caution=20),
-    _Rung(900, 0.1, 1.5, 4, delays=9, lag=0.4, caution=1),
-    _Rung(900, 0.1, 2.5, 4, delays=5, lag=0.8, caution=6),
-    _Rung(500, 1.1, 1.2, caution=5, noise=0.003),
     _Rung(900, 0.1, 1.5, 4, delays=10, lag=1.5, caution=10),
-    _Rung(900, 0.3, 1.0, 8, delays=3, lag=0.3, caution=30),
+    _Rung(800, 0.1, 1.5, 4, delays=5, lag=0.5, caution=12),
+    _Rung(900, 0.1, 1.5, 4, delays=9, lag=0.4, caution=1),
+    _Rung(900, 0.4, 2.0, 4, delays=8, lag=1.2, caution=3),
+    _Rung(800, 0.6, 1.2, 4, delays=4, lag=1.5, caution=20),
+    _Rung(900, 0.1, 1.0, 4, delays=14, lag=0.8, caution=15),
+    _Rung(500, 1.1, 1.2, caution=5, noise=0.003),
+    _Rung(900, 0.1, 2.0, 5, delays=6, lag=2.0, caution=6),
 )
 # A clip has to keep time for hundreds of frames, which only slight noise allows. Where it passes
 # through the same poses twice, only a copy from much earlier tells the passes apart.
@@ -109,9 +109,11 @@ class SelfRecipes:
         return sorted(patterns, key=lambda pattern: pattern.nature)
 
     def fits(self, group: Group) -> bool:
-        """An exact fit has no neurons to spare, so all but cycles get a block each."""
-        cycles = all(pattern.nature == "cycle" for pattern in group)
-        return (cycles and len(group) <= _GROUP_CYCLES) or bool(self._given.neurons)
+        """An exact fit has no neurons to spare, so only cycles share, unless N is given."""
+        natures = {pattern.nature for pattern in group}
+        if self._given.neurons:
+            return len(natures) == 1
+        return natures == {"cycle"} and len(group) <= _GROUP_CYCLES
 
     def fewest_attempts(self, group: Group) -> int:
         return _COMPARED if _nature(group) == "stationary" else 1
@@ -180,7 +182,7 @@ class SelfRecipes:
             share = rung.lag if rung.delays else 1 / (2 * delays)
             lag = share * max(map(_turn, group))
         # The line has to be full when the washout ends.
-        room = min(room, _GROUP_NEURONS, given.washout if isinstance(given.washout, int) else room)
+        room = min(room, LONGEST_SPAN, given.washout if isinstance(given.washout, int) else room)
         lag = given.lag or max(1, int(min(lag + 0.5, room / delays, MOST_LAG)))
         return given.delays or int(min(delays, room / lag)), lag
 
