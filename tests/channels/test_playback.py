@@ -78,6 +78,17 @@ def test_a_mix_of_quaternions_takes_the_short_way():
     assert degrees_between(frames, about("z", [180]).as_quat()).max() < 7
 
 
+def test_poses_that_only_sway_keep_their_place_and_mix_the_short_way():
+    def swaying(name, x, degrees):
+        place = np.column_stack([x + SWAY / 100, 0 * SWAY, 1 + 0 * SWAY])
+        return Pattern(name, np.hstack([place, about("z", degrees + SWAY).as_quat()]), POSE)
+
+    model = train([swaying("a", 0, 150), swaying("b", 2, -150)])
+    frames = generate(model, {"a": 0.5, "b": 0.5}, steps=160).read()
+    assert np.abs(frames[:, 0] - 1).max() < 0.06
+    assert degrees_between(frames[:, 3:], about("z", [180]).as_quat()).max() < 7
+
+
 def test_quaternions_that_are_constant_in_each_pattern_still_mix_to_unit_length():
     def held(name, degrees):
         rotation = about("x", degrees + 0 * TIME) * about("y", [20]) * about("z", [30])
@@ -137,7 +148,8 @@ def test_a_vehicle_is_turned_by_its_yaw():
 def test_a_body_that_nearly_stays_does_not_creep():
     idle = walker(30, speed=0.0003)
     sway = 0.002 * np.outer(idle.values[:, 7], np.eye(9)[0])
-    frames, _ = played(replace(idle, values=idle.values + sway), 3000)
+    types = [{"type": "position", "channels": POSE[:3]}, {"type": "heading", "channels": POSE[3:]}]
+    frames, _ = played(replace(idle, values=idle.values + sway, channel_types=types), 3000)
     assert np.abs(frames[:, :2]).max() < 0.05
 
 

@@ -34,7 +34,7 @@ from conceptors._channels.rotations import (
     without_flips,
     wrapped,
 )
-from conceptors._channels.travel import judge_up, quaternion_heading, stance_of
+from conceptors._channels.travel import comes_back, judge_up, quaternion_heading, stance_of
 from conceptors._core.channel_types import ChannelType, checked_types
 from conceptors._core.codec import DECODING, Codec, Figure, Metric, moving_outputs
 from conceptors._core.features import Features, changes
@@ -57,8 +57,6 @@ _DIGITS = 11
 _FAINT, _FAINTEST_TURN = 0.05, 1e-3
 # A loop was meant to go straight if it turns by little more than it sways, up to a bound.
 _SLIGHT_TURN, _MOST_SWAY = np.radians([3, 25])
-# It was meant to stay if it ends within these shares of the body's size or of its path's extent.
-_CREEP_OF_SIZE, _CREEP_OF_PATH = 0.1, 0.2
 # A last frame that is nearer to the first than this share of a step is a repeat of it.
 _REPEAT = 0.25
 # The last frame may turn by this much more than any recorded one; more is seen as a jerk.
@@ -163,9 +161,8 @@ class TypedCodec(Codec):
             codec = cls(channels, plan)
             counts = len(plan.weights), len(plan.range_starts), len(plan.shares)
             expected = codec.width, len(codec._rotations.angles), len(codec._points)
-            if counts == expected and (
-                not plan.shape or np.shape(plan.shape) == codec._floor.shape
-            ):
+            has_shape = not plan.shape or np.shape(plan.shape) == codec._floor.shape
+            if counts == expected and has_shape:
                 return codec
         raise FormatError(f"{subject} does not fit its channels.")
 
@@ -278,20 +275,15 @@ class TypedCodec(Codec):
         turns, recorded = loop[:, self._turn.start], loop[: len(loop) - bridge, self._turn.start]
         if bridge:
             # Velocities are too noisy to coast on, so the bridge only eases from one to the other.
-            travel, along = self._travel, np.cumsum(share)[-bridge:, None]
-            loop[-bridge:, travel] = (1 - along) * loop[-bridge - 2, travel] + along * loop[
-                0, travel
-            ]
+            last, first = loop[[-bridge - 2, 0], self._travel]
+            loop[-bridge:, self._travel] = last + np.outer(np.cumsum(share)[-bridge:], first - last)
         if (excess := _slight_turn(recorded)) is None:
             turns += (recorded.mean() - turns.mean()) * len(turns) * share
             return loop
         turns -= (excess + turns.sum() - recorded.sum()) * share
         heading = np.cumsum(turns) - turns
         path = np.cumsum(_rotated(loop[:, self._step], heading), axis=0)
-        extent = np.linalg.norm(np.ptp(path, axis=0))
-        if np.linalg.norm(path[-1]) < max(
-            _CREEP_OF_SIZE * self._plan.size, _CREEP_OF_PATH * extent
-        ):
+        if comes_back(path[-1], float(np.linalg.norm(np.ptp(path, axis=0))), self._plan.size):
             loop[:, self._step] -= _rotated(share[:, None] * path[-1], -heading)
         return loop
 

@@ -35,6 +35,8 @@ _SHORTEST_TRAVEL, _MOST_POINTS, _TOGETHER = 0.25, 0.75, 0.5
 _LEFT_BEHIND = 0.1
 # A limb swings by up to twice its length, so a cloud that comes back from farther has travelled.
 _ROUND_TRIP = 2
+# A path comes back if it ends within these shares of the body's size or of its own extent.
+_CREEP_OF_SIZE, _CREEP_OF_PATH = 0.1, 0.2
 # No stair is steeper. Channels that all rise alike are ramps, not points.
 _STEEPEST = 0.8
 # The lowest point of a body is within this share of its size from the floor.
@@ -110,6 +112,11 @@ def judge_up(points: Doubles) -> int:
     return 1 if _FOR_Z * flatness[1] < flatness[2] else 2
 
 
+def comes_back(way: Doubles, extent: float, size: float) -> bool:
+    """Whether a path was meant to end where it began. `size` is the body's, or 0 if unknown."""
+    return bool(np.linalg.norm(way) <= max(_CREEP_OF_SIZE * size, _CREEP_OF_PATH * extent))
+
+
 def stance_of(quaternions: Doubles, up: int) -> Doubles:
     """The rotation vector that stands a body upright as it mostly is in these frames."""
     from scipy.spatial.transform import Rotation
@@ -154,7 +161,11 @@ def _lone_point(values: Doubles, points: list[Vector], poses: dict[Vector, Vecto
     alone = points if len(points) == 1 else [point for point in points if point.mentions(ROOT)]
     if len(alone) != 1 or alone[0].mentions(HAND):
         return []
-    return alone if _is_path(values[:, alone[0].columns]) else []
+    path = values[:, alone[0].columns]
+    height = max(path[:, judge_up(path[:, None])].min(), 0) if path.shape[1] == 3 else 0
+    extent = float(np.linalg.norm(np.ptp(path, axis=0)))
+    goes = not comes_back(path[-1] - path[0], extent, height) or extent > _ROUND_TRIP * height > 0
+    return alone if goes and _is_path(path) else []
 
 
 def _quaternion_vector(columns: list[int], vectors: list[Vector]) -> Vector:
