@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -147,3 +148,27 @@ def test_the_async_client_does_the_same(server, training, tmp_path):
 
     asyncio.run(main())
     assert np.allclose(np.load(tmp_path / "slow.npy"), training[0].generate("slow", 30), atol=1e-6)
+
+
+def test_channel_types_are_stated_detected_or_turned_off(own_api):
+    yaw = (np.arange(120) * 6.0 + 180) % 360 - 180
+    stated = [{"type": "degrees", "channels": ["a"], "up": None}]
+    pattern = own_api.create_pattern("spin", yaw, channels=["a"], channel_types=stated)
+    assert pattern.channel_types == stated
+    slow = own_api.train([pattern]).generate("spin", 200, speed=0.5)[:, 0]
+    np.testing.assert_allclose(np.diff(slow) % 360, 3, atol=0.3)
+    with pytest.raises(ServiceError, match='"b"'):
+        own_api.create_pattern("x", yaw, channel_types=[{"type": "degrees", "channels": ["b"]}])
+
+    table = "\n".join(["yaw", *map(str, yaw)]).encode()
+    with pytest.warns(ServiceWarning, match="yaw"):
+        assert own_api.upload(table).channel_types[0]["type"] == "degrees"
+    assert own_api.upload(table, channel_types="none").channel_types == []
+    assert own_api.upload(table.replace(b"yaw", b"a"), channel_types=stated).channel_types == stated
+
+
+def test_the_up_axis_can_be_overruled(own_api, figure, tmp_path):
+    file = figure.generate("wave", 30, to=tmp_path / "wave.bvh")
+    with warnings.catch_warnings(action="ignore"):
+        model = own_api.train([own_api.upload(file, up_axis="z")])
+    assert model.skeleton()["up_axis"] == "z"

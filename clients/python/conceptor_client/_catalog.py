@@ -10,7 +10,17 @@ from conceptor_client import _lifecycle
 from conceptor_client._errors import NotFoundError, ServiceError, TransportError, warn
 from conceptor_client._files import Upload, form_part
 from conceptor_client._lifecycle import M, Progress
-from conceptor_client._resources import Array, Character, JointMap, ModelInfo, Pattern, id_of, route
+from conceptor_client._resources import (
+    Array,
+    Axis,
+    ChannelTypes,
+    Character,
+    JointMap,
+    ModelInfo,
+    Pattern,
+    id_of,
+    route,
+)
 from conceptor_client._selection import as_text, given
 
 if TYPE_CHECKING:
@@ -42,17 +52,21 @@ async def upload(
     frame_rate: float | None = None,
     resample: float | None = None,
     smoothing: float | None = None,
+    up_axis: Axis | None = None,
+    channel_types: ChannelTypes | None = None,
     **options: str | float | bool | None,
 ) -> Pattern:
     """Store a file, in any format that the service reads, as a pattern named after it.
 
     `skeleton` is the ASF file of an AMC clip. `start` and `stop` cut frames as a slice does;
     `take` and `variable` choose within the file; `frame_rate` is the file's own rate and
-    `resample` the one to convert to; `smoothing` is a Gaussian's sigma in frames. Further
-    `options`, such as `encoding`, go to the service as they are.
+    `resample` the one to convert to; `smoothing` is a Gaussian's sigma in frames. `up_axis`
+    and `channel_types` overrule what the reader judges. Further `options`,
+    such as `encoding`, go to the service as they are.
     """
     fields = given(name=name, start=start, stop=stop, take=take, variable=variable, **options)
     fields |= given(frame_rate=frame_rate, resample=resample, smoothing=smoothing)
+    fields |= as_text(given(up_axis=up_axis, channel_types=channel_types))
     if channels is not None:
         fields["channels"] = [channels] if isinstance(channels, str) else list(channels)
     with ExitStack() as stack:
@@ -76,8 +90,13 @@ async def create_pattern(
     *,
     channels: Iterable[str] | None = None,
     frame_rate: float | None = None,
+    channel_types: ChannelTypes | None = None,
 ) -> Pattern:
-    """Store an array of shape (frames, channels) or (frames,) as a pattern."""
+    """Store an array of shape (frames, channels) or (frames,) as a pattern.
+
+    `channel_types` is "none", or a list such as [{"type": "degrees", "channels": ["yaw"]}]. By
+    default quaternions, wrapping angles and travel are detected in training.
+    """
     import numpy as np
 
     array = np.asarray(values)
@@ -92,6 +111,7 @@ async def create_pattern(
         )
     names = None if channels is None else list(channels)
     body = given(name=name, values=array, channels=names, frame_rate=frame_rate)
+    body |= given(channel_types=channel_types)
     return _created(await api._session.create(route("patterns"), body=body))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
     from conceptor_client._session import Session
 
 Array: TypeAlias = "NDArray[np.float64]"
+Axis: TypeAlias = Literal["x", "y", "z"]
+
+
+class ChannelType(TypedDict, total=False):
+    type: Literal["quaternion", "degrees", "radians", "position", "heading", "body"]
+    channels: Sequence[str]
+    up: Axis | None
+
+
+ChannelTypes: TypeAlias = Literal["auto", "none"] | Sequence[ChannelType]
 
 
 @dataclass(frozen=True)
@@ -29,10 +39,13 @@ class Pattern:
     has_skeleton: bool
     warnings: tuple[str, ...] = field(repr=False)
     created_at: datetime = field(repr=False)
+    # None if they are left to be detected in training.
+    channel_types: list[ChannelType] | None = field(default=None, repr=False, hash=False)
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any]) -> Self:
         return cls(
+            channel_types=data.get("channel_types"),
             id=data["id"],
             name=data["name"],
             frames=data["frames"],
@@ -126,7 +139,7 @@ class Joint(TypedDict):
 
 
 class Skeleton(TypedDict):
-    up_axis: Literal["x", "y", "z"]
+    up_axis: Axis
     joints: list[Joint]
 
 

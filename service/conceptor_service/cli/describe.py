@@ -49,6 +49,8 @@ def pattern(item: Pattern) -> None:
     say("")
     say(f"Channels: {', '.join(item.channels)}")
     say(f"Skeleton: {'yes' if item.has_skeleton else 'no'}")
+    for typed in item.channel_types or ():
+        say(f"Type {typed['type']}: {', '.join(typed['channels']) or 'all channels'}")
     warnings(item.warnings)
 
 

@@ -20,8 +20,10 @@ from conceptor_service.cli.connection import (
     trained,
 )
 from conceptor_service.cli.upload import (
+    ChannelTypes,
     ReadOption,
     SkeletonFile,
+    UpAxis,
     find_clips,
     reading_options,
     upload_clips,
@@ -52,6 +54,8 @@ def train(
         typer.Option("--set", metavar="NAME=VALUE", help="A setting, such as neurons=2000."),
     ] = None,
     skeleton: SkeletonFile = None,
+    up_axis: UpAxis = None,
+    channel_types: ChannelTypes = None,
     read: ReadOption = None,
     wait: Annotated[bool, typer.Option(help="Follow the training; Ctrl-C cancels it.")] = True,
     url: Url = DEFAULT_URL,
@@ -66,7 +70,7 @@ def train(
             settings["cycles"] = cycles or cycle
         paths = [Path(source) for source in sources if is_path(source)]
         stored = _stored(api, [source for source in sources if not is_path(source)])
-        options = reading_options(read)
+        options = {"up_axis": up_axis, "channel_types": channel_types} | reading_options(read)
         clips = find_clips(api, paths, skeleton, options)
         if name is None and len(sources) == 1 and paths and paths[0].is_dir():
             name = paths[0].resolve().name or None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -34,6 +34,16 @@ ReadOption = Annotated[
         "--read", metavar="NAME=VALUE", help="Any reading option, such as encoding=cp1252."
     ),
 ]
+UpAxis = Annotated[
+    Literal["x", "y", "z"] | None, typer.Option(help="The vertical axis, if it is misjudged.")
+]
+ChannelTypes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="none|JSON",
+        help='In place of their detection, such as [{"type": "degrees", "channels": ["yaw"]}].',
+    ),
+]
 
 
 def upload(
@@ -48,6 +58,8 @@ def upload(
     frame_rate: Annotated[float | None, typer.Option(help="The file's frames a second.")] = None,
     resample: Annotated[float | None, typer.Option(help="Convert to this frame rate.")] = None,
     smoothing: Annotated[float | None, typer.Option(help="A Gaussian's sigma, in frames.")] = None,
+    up_axis: UpAxis = None,
+    channel_types: ChannelTypes = None,
     read: ReadOption = None,
     url: Url = DEFAULT_URL,
 ) -> None:
@@ -67,6 +79,8 @@ def upload(
             "frame_rate": frame_rate,
             "resample": resample,
             "smoothing": smoothing,
+            "up_axis": up_axis,
+            "channel_types": channel_types,
         }
         options |= reading_options(read)
         clips = find_clips(api, paths, skeleton, options)

@@ -1,11 +1,12 @@
 """Patterns on the wire."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
 from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
+from conceptors._core.channel_types import ChannelType
 from conceptors.formats import ReadOptions
 
 Row = Annotated[list[Annotated[float, Field(strict=True)]], Field(fail_fast=True)]
@@ -44,6 +45,9 @@ class NewPattern(Input):
     """A name for each column; c0, c1 and so on by default."""
     frame_rate: float | None = Field(default=None, gt=0)
     """Frames a second."""
+    channel_types: Literal["auto", "none"] | list[ChannelType] = "auto"
+    """The quaternions, wrapping angles and travelling positions. By default they are detected
+    when a model is trained; `none` keeps every channel plain."""
 
 
 class _Files(Input):
@@ -79,6 +83,8 @@ class PatternInfo(Schema):
     channels: list[str]
     frame_rate: float | None
     has_skeleton: bool
+    channel_types: list[ChannelType] | None = None
+    """Those that were stated or detected. Null if they are left to be detected in training."""
     warnings: list[str]
     """What the reader changed on the way in."""
     created_at: datetime

@@ -42,12 +42,14 @@ def limits_of(config: Config) -> ReadLimits:
 
 def write_pattern(pattern: Pattern, target: Path) -> Facts:
     save_pattern(pattern, target)
+    types = pattern.channel_types
     return {
         "name": pattern.name,
         "frames": pattern.frames,
         "channels": pattern.channels,
         "frame_rate": pattern.frame_rate,
         "has_skeleton": pattern.skeleton is not None,
+        "channel_types": None if types == "auto" else [t.model_dump(mode="json") for t in types],
         "warnings": pattern.warnings,
     }
 
@@ -92,7 +94,7 @@ def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
         raise invalid_request(error) from None
     first = body.values[0] if body.values else None
     limits.check_shape(body.name, len(body.values), len(first) if isinstance(first, list) else 1)
-    return write_pattern(Pattern(body.name, body.values, body.channels, body.frame_rate), target)
+    return write_pattern(Pattern(**dict(body)), target)
 
 
 def _check_unparsed(text: bytes, limits: ReadLimits) -> None:
