@@ -30,7 +30,7 @@ from pathlib import Path
 
 import numpy as np
 
-from conceptors.formats import ReadLimits, read, write
+from conceptors.formats import ReadLimits, ReadOptions, read, write
 
 CHANNELS = 60
 MOST_GROWTH = 1.5
@@ -198,8 +198,9 @@ def compare_peers(paths: list[Path]) -> None:
         with path.open("rb") as file:
             return np.array([points for _, points, _ in Reader(file).read_frames()])
 
+    plain = ReadOptions(channel_types="none")  # The packages look for no travel either.
     readers: list[Callable[[Path], object]] = [
-        lambda path: read(path.read_bytes(), name=path.name),
+        lambda path: read(path.read_bytes(), name=path.name, options=plain),
         lambda path: ezc3d.c3d(str(path))["data"]["points"],
         with_c3d,
     ]
