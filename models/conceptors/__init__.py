@@ -3,6 +3,7 @@
 The public interface is `__all__` here and in `conceptors.formats` and `conceptors.measures`.
 """
 
+from conceptors._core.channel_types import ChannelType
 from conceptors._core.report import Report
 from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
 from conceptors._core.settings import Settings
@@ -31,11 +32,13 @@ from conceptors._storage.model_file import load_model, save_model
 from conceptors._storage.pattern_file import load_pattern, save_pattern
 from conceptors._training import check_training, train
 from conceptors._warm_up import warm_up
-from conceptors.motion import Skeleton
+from conceptors.motion import Character, Skeleton
 
 __all__ = [
     "And",
     "Aperture",
+    "ChannelType",
+    "Character",
     "ConceptorError",
     "Cue",
     "CueError",

@@ -221,7 +221,7 @@ def forged(token, change):
         lambda head, arrays: head["voices"][0].update(mixes=[[["other", 1]]] * 2),
         lambda head, arrays: head["voices"][0].update(mixes=[[[["not"], 1]]] * 2),
         lambda head, arrays: head.update(voices=[]),
-        lambda head, arrays: head.update(position=5),
+        lambda head, arrays: head.update(position=5, length=5),
         lambda head, arrays: head.update(holds=True),
     ],
 )

@@ -9,6 +9,7 @@ from conceptors._core.stage import Chunk
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
 from conceptors.motion._codec.codec import MotionCodec, is_motion
+from conceptors.motion._codec.stages import Decoding
 from tests.motion.clips import (
     ASF,
     MOVES,
@@ -33,7 +34,7 @@ def played(codec, clip, encoded=None, pace=1.0, **options):
     values = codec.conform(clip)
     encoded = codec.encode(values) if encoded is None else encoded.copy()
     chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
-    for stage in codec.pipeline(Options(**options), codec.start(values)).edits:
+    for stage in codec.pipeline(Options(feet="free", **options), codec.start(values)).edits:
         stage.apply(chunk)
     return chunk.values
 
@@ -156,9 +157,11 @@ def test_chunks_make_no_difference_constants_are_exact_and_any_input_is_safe():
     codec, rng = MotionCodec.fit([clip]).codec, np.random.default_rng(0)
     encoded = rng.normal(size=(60, codec.width)) * 10.0 ** rng.choice([-300, 0, 0, 307], (60, 1))
     start, pace = codec.start(clip.values), rng.uniform(0.25, 4, 60)
-    at_once, in_parts = (codec.pipeline(Options(), start).edits[0] for _ in range(2))
-    whole = at_once.decode(encoded, pace)
-    parts = [in_parts.decode(encoded[c], pace[c]) for c in np.split(np.arange(60), [1, 1, 3, 40])]
+    at_once, in_parts = (Decoding(codec._tables, start) for _ in range(2))
+    whole = at_once.decode(encoded, pace)[0]
+    parts = [
+        in_parts.decode(encoded[c], pace[c])[0] for c in np.split(np.arange(60), [1, 1, 3, 40])
+    ]
     np.testing.assert_array_equal(np.vstack(parts), whole)
     np.testing.assert_array_equal(in_parts.state, at_once.state)
     assert np.isfinite(whole).all()

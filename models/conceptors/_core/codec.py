@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Mask
+from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._core.features import Features
 from conceptors._core.options import Options
+from conceptors._core.role import Finding
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Pipeline
 
@@ -30,6 +32,10 @@ class Figure(NamedTuple):
     limit: float | None = None
 
 
+# Gives some frames of each pattern as the model plays it, for a stage that learns from them.
+Recall = Callable[[], list[Doubles]]
+
+
 class Codec(Protocol):
     """All that training and playback know of what the channels mean.
 
@@ -46,6 +52,10 @@ class Codec(Protocol):
     may_be_stationary: bool  # whether a recording may be continued as a dynamical system
     bridge_seconds: float  # the least time for the way from a clip's end back to its start
     transition_seconds: tuple[float, float] | None  # bounds on a default transition
+    # The encoded channels that are changes to the next frame, and so scale with the tempo.
+    rates: Indices = np.zeros(0, np.int64)
+    # (width,) how much each encoded channel tells of the phase of a stride, if it finds strides.
+    stride_weights: Doubles = np.zeros(0)
 
     def encode(self, values: Doubles) -> Doubles:
         """Frames (frames, channels) as (frames, width)."""
@@ -61,8 +71,16 @@ class Codec(Protocol):
         """Frames that mean the same as `values`, in numbers nearest to `like`, which has gaps."""
         return values
 
-    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
+    def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
+        """What a recording is to playback."""
+        return Finding()
+
+    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         """The stages of a run. The one that holds the carry is named `DECODING`."""
+
+    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
+        """Figures of a loop, by report field: right after the first pass, and long after."""
+        return {}
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         """An encoded loop without the slight drift that would add up over its repeats.

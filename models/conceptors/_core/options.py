@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from conceptors._errors import PlaybackError
 
 Start = Literal["stored", "zero", "random"]
+Feet = Literal["planted", "free"]
 Output = Literal["channels", "positions"]
 
 
@@ -22,6 +23,9 @@ class Options:
     seed: int = 0
     in_place: bool = False
     output: Output = "channels"
+    feet: Feet | None = None
+    contacts: bool = False
+    character: Any = None  # a `Character`, which only the codec of a skeleton looks into
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Options:
@@ -31,6 +35,8 @@ class Options:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             check_choice(name, getattr(self, name), choices)
+        if self.feet is not None:
+            check_choice("choice of feet", self.feet, Feet)
         if self.seed < 0:
             raise PlaybackError(f"The seed must be 0 or more, not {self.seed}.")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import Codec, Figure, Metric, moving_outputs
+from conceptors._core.codec import Codec, Figure, Metric, Recall, moving_outputs
 from conceptors._core.options import Options
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Pipeline
@@ -32,10 +32,8 @@ class PlainCodec(Codec):
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         return np.zeros(0)
 
-    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
-        if options.output != "channels":
-            raise no_positions()
-        return Pipeline((), (), self.channels)
+    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
+        return Pipeline((), (), self.channels, check_without_skeleton(options))
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return loop
@@ -55,8 +53,27 @@ class PlainCodec(Codec):
         return {}
 
 
-def no_positions() -> PlaybackError:
-    return PlaybackError(
-        "This model has no skeleton, and so no joint positions. That takes patterns from BVH "
-        "files, or from AMC files with their ASF."
+def check_without_skeleton(options: Options) -> tuple[str, ...]:
+    """Refuse the options that need a skeleton. Returns warnings for those that are passed over."""
+    if options.output != "channels" or options.character is not None:
+        lacking = "joint positions" if options.character is None else "motion for a character"
+        raise PlaybackError(
+            f"This model has no skeleton, and so no {lacking}. That takes patterns from BVH, glTF "
+            "or FBX files, or from AMC files with their ASF."
+        )
+    return check_without_feet(options)
+
+
+def check_without_feet(options: Options) -> tuple[str, ...]:
+    """The same for the options that need contacts."""
+    why = (
+        "This model knows no contacts: it has no skeleton with two legs or more, or it was trained "
+        "by an earlier release and must be trained again."
     )
+    if options.contacts:
+        raise PlaybackError(why)
+    return (f"The feet are not planted. {why}",) if options.feet == "planted" else ()
+
+
+def no_positions() -> PlaybackError:
+    return PlaybackError("This model has no skeleton, and so no joint positions.")

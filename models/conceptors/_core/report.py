@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from conceptors._core.role import Gait
 from conceptors._core.settings import DriverName, Settings
 
 Nature = Literal["clip", "cycle", "stationary"]
@@ -23,6 +24,25 @@ class Nrmse(_Value):
     pooled: float = Field(
         description="One NRMSE over all numbers, about their grand mean: the thesis's 'Mean'."
     )
+
+
+class LoopReport(_Value):
+    """What a skeleton's loop looks like after the first pass, beside its recording."""
+
+    height_drift: float = Field(
+        description="How far the hips leave the recording's range of heights in a looped minute, "
+        "in leg lengths."
+    )
+    skate: float | None = Field(
+        default=None,
+        description="How fast the supporting foot slides in the worst half second, in leg lengths "
+        "a second. Null without legs.",
+    )
+    recorded_skate: float | None = None
+    penetration: float | None = Field(
+        default=None, description="The greatest depth of a foot in the floor, in leg lengths."
+    )
+    recorded_penetration: float | None = None
 
 
 class PatternReport(_Value):
@@ -73,6 +93,22 @@ class PatternReport(_Value):
         "stays within 0.3 standard deviations, from frames that the fit had not seen.",
     )
     joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
+    worst_joint_error: float | None = Field(
+        default=None, description="The largest such angle, of any joint in any frame."
+    )
+    role: Literal["gait", "one-shot", "idle", "action"] | None = Field(
+        default=None, description="What a clip of a body with legs was found to be."
+    )
+    gait: Gait | None = None
+    loop: LoopReport | None = None
+    peak_velocity: float | None = Field(
+        default=None,
+        description="Without a skeleton: the largest change of a frame in recall, in the channels' "
+        "units a second, or a frame if there is no rate.",
+    )
+    recorded_peak_velocity: float | None = None
+    peak_acceleration: float | None = None
+    recorded_peak_acceleration: float | None = None
     jump: float = Field(description="The largest step between frames, over the recording's.")
     steps: int = Field(description="Length of the free run.")
     meets_tolerance: bool

@@ -1,12 +1,63 @@
 """The role of a stored pattern: how playback enters it, mixes it and goes on after it."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from conceptors._arrays import Doubles
+
+# Frames a second that are assumed where a model has no rate.
+USUAL_RATE = 60.0
+
+_Amount = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
-class Role(BaseModel):
-    """A codec that understands its patterns gives them roles. By default a pattern just loops."""
-
+class _Value(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    # Set on a cycle that was cut from the clip of this name. Callers never see such a cycle.
-    cut_from: str | None = None
+
+class Gait(_Value):
+    """How a gait goes on once its recording has ended."""
+
+    speed: _Amount = Field(ge=0, description="In the skeleton's length units a second.")
+    turn: _Amount = Field(description="In degrees a second; left is positive.")
+    direction: _Amount = Field(
+        description="Degrees from where it faces to where it goes: 180 is backwards."
+    )
+    stride_seconds: _Amount = Field(gt=0, description="The time in which each foot steps once.")
+    footfalls: tuple[_Amount, ...] = Field(
+        description="For each foot, the middle of its stance as a fraction of the stride."
+    )
+    in_place: bool = Field(description="It was made on the spot, so its feet give the speed.")
+
+
+class Role(_Value):
+    """A codec that understands its patterns gives them roles. Without one a pattern just loops.
+
+    - A `gait` plays its recording once, and then its *stride*: one cycle that was cut from it.
+      The stride also stands for it in mixes and transitions.
+    - A `stride` is such a cycle. Callers never see it. All strides share one phase, and their
+      rates are stored as if each took a second, so that a mix has their mean stride length.
+    - A `one-shot` ends at rest, and stays so after a transition has led into it.
+    - An `idle` stands about, and an `action` is any other clip. All three wait at their first
+      frame while a transition leads into them.
+    - A `clip` is one that its codec has nothing to say of. Models of format 1 have no roles.
+    """
+
+    kind: Literal["gait", "stride", "one-shot", "idle", "action", "clip"] | None = None
+    stride: str | None = None  # of a gait: the name under which it is stored
+    cut_from: str | None = None  # of a stride: the name of its gait
+    gait: Gait | None = None  # of both
+    stands_at: int | None = Field(default=None, ge=0, le=2**40)  # a frame in which it stands still
+    opens_in_stride: bool = False  # a clip that is no gait, but begins like one
+    steps: bool = False  # whether a foot leaves the floor
+    # Of a self-driven pattern: the outputs that drive it, if later patterns have added others.
+    hears: tuple[int, ...] | None = None
+
+
+class Finding(NamedTuple):
+    """What a codec makes of one recording."""
+
+    role: Role = Role()
+    stride: Doubles | None = None  # (frames, width) of a gait, leading into its own first frame
+    first_frame: int = 0  # the frame of the recording that the stride begins with

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 
 NO_STATE = np.zeros(0)
+CONTACTS = "contacts"
 
 
 @dataclass(eq=False)
@@ -20,7 +21,8 @@ class Chunk:
     encoded: Doubles  # (frames, width) what the network gave, without its scaling
     pace: Doubles  # (frames,) how many recorded frames each one stands for
     values: Doubles  # (frames, channels); the same as `encoded` until a stage decodes it
-    # What a stage tells later stages or the caller about each frame, by name.
+    recalled: bool = False  # whether they are the first pass of one recording, and nothing else
+    # Further values for each frame, by name: from the mixer or a stage, to a stage or the caller.
     extras: dict[str, Doubles] = field(default_factory=dict)
 
 
@@ -45,3 +47,5 @@ class Pipeline:
     views: Sequence[Stage]  # they read `values` alone, and may give other channels
     channels: tuple[str, ...]  # after the last view
     warnings: tuple[str, ...] = ()
+    feet: tuple[str, ...] = ()  # the names for the extra `CONTACTS`, if the stages give it
+    skeleton: Any = None  # the one that the frames are on, which the core only hands to the caller

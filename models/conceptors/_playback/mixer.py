@@ -2,31 +2,49 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Indices
 from conceptors._core import kernel
 from conceptors._core.kernel import Ramp
 from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights
-from conceptors._playback.mixing import Destination, Part, share_a_state
-from conceptors._playback.player import Conceptors, Player
+from conceptors._core.stage import Chunk
+from conceptors._errors import DivergedError
+from conceptors._playback.inertia import Inertia
+from conceptors._playback.matching import in_step, match
+from conceptors._playback.mixing import Destination, Part, role_of, share_a_state
+from conceptors._playback.player import ONE, ZERO, Conceptors, Player, at
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
 MAX_FADING = 32
+# The patterns have a standard deviation of 0.5 in the network's units.
+_DIVERGED = 1e7
+# A sum of speeds within this of a frame is at that frame.
+_ROUNDING = 1e-6
 
 
 @dataclass(eq=False)
 class Mixer:
-    """The output is the readout of Σ share · state: a blend of states."""
+    """The output is the readout of Σ share · state: a blend of states.
+
+    Between transitions a player may *switch*: a gait to its stride, a stand-in to the clip that it
+    awaits, a one-shot to standing still. `inertia` hides the difference.
+    """
 
     conceptors: Conceptors
     players: list[Player] = field(default_factory=list)
-    speed: Ramp = field(default=Ramp(1.0, 1.0))
-    position: int = 0
+    speed: Ramp = ONE
+    position: int = 0  # frames since the last transition began, or if there is none, ended
     length: int = 0  # of the transition; 0 when there is none
+    controls: dict[str, Ramp] = field(default_factory=dict)
+    inertia: Inertia | None = None
+    recalling: bool = False  # whether this is the first pass of one recording, and nothing else
+    _constants: tuple[list[Player], Indices, Doubles] | None = None
 
     @property
     def memory(self) -> Memory:
@@ -34,84 +52,362 @@ class Mixer:
 
     def begin(self, destination: Destination, speed: float) -> None:
         """Stand just before the first frame."""
-        self.speed = Ramp(speed, speed)
-        self.players = [
-            self._entering(mix, Ramp(share, share), speed - 1) for mix, share in destination.parts
-        ]
+        term, *others = destination.weights
+        if isinstance(term, str) and not (others or destination.controls):
+            self.begin_at(term, 0, speed)
+            return
+        self.speed, self.controls = (
+            Ramp(speed, speed),
+            _ramps({}, destination.controls, at_once=True),
+        )
+        self.players = [self._rewound(part, part.share, speed - 1) for part in destination.parts]
+
+    def begin_at(self, name: str, frame: float, speed: float) -> None:
+        """Stand just before a frame of one recording."""
+        self.speed, self.recalling = Ramp(speed, speed), True
+        self.players = [self._rewound(Part({name: 1.0}, 1.0), 1.0, speed - 1 - frame)]
 
     def parts(self) -> tuple[Part, ...]:
-        """What the players that outlast the transition will play."""
-        return tuple(Part(p.target, p.share.end) for p in self.players if p.share.end)
+        """What the players that outlast the transition were asked to play."""
+        return tuple(player.part for player in self.players if player.share.end)
+
+    def destination(self) -> Destination:
+        controls = {name: ramp.end for name, ramp in self.controls.items()}
+        return Destination(self.weights(), "auto", self.parts(), (), controls)
 
     def weights(self, *, at_start: bool = False) -> Weights:
         """How much of each term is in the output at the end of the transition, or at its start."""
-        parts = [Part(p.source, p.share.start) for p in self.players] if at_start else self.parts()
         total: Weights = {}
-        for mix, share in parts:
+        for p in self.players:
+            mix, share = (p.source, p.share.start) if at_start else (p.target, p.share.end)
             for term, weight in mix.items():
                 total[term] = total.get(term, 0) + share * weight
         return {term: weight for term, weight in total.items() if weight}
 
     def is_heading_for(self, destination: Destination, speed: float) -> bool:
-        parts, wanted = self.parts(), destination.parts
-        same = len(parts) == len(wanted) and all(part in parts for part in wanted)
-        return same and speed == self.speed.end
+        return self.destination().plays_as(destination) and speed == self.speed.end
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether a clip that was to play once has done so."""
+        return any(p.once and p.held and p.share.end and not p.awaits for p in self.players)
 
     def head_for(
-        self, destination: Destination, frames: int, speed: float, *, afresh: bool = False
+        self,
+        destination: Destination,
+        frames: int,
+        speed: float,
+        *,
+        afresh: bool = False,
+        once: bool = False,
     ) -> None:
         """Start a transition from wherever the last one has got to.
 
-        A player that can go on does. A new one reaches its first frame as the transition ends.
+        A player that can go on does, unless all are to begin `afresh`. A new one reaches its first
+        frame as the transition ends; a new stride falls into step. With `once`, the one clip of the
+        destination stops at its end, as a one-shot always does.
         """
         if not afresh and self.is_heading_for(destination, speed):
             return
-        along = self.position / self.length if self.length else 1.0
-        now = self.speed.start + along * (self.speed.end - self.speed.start)
-        old = [player.frozen_at(along) for player in self.players]
-        old = sorted((p for p in old if p.share.start), key=lambda p: -abs(p.share.start))
+        self._freeze()
+        now, length = self.speed.start, max(frames, 1)
+        old = sorted(self.players, key=lambda player: -abs(player.share.start))
+        self.speed, self.length = Ramp(now, speed), length
+        self.controls = _ramps(self.controls, destination.controls)
         # The sum of the speeds along the transition, and the part of a step that the speed adds.
         lead_in = frames * now + (speed - now) * (frames + 1) / 2 * (frames > 0) + speed - 1
-        players = []
-        for mix, share in destination.parts:
-            able = (p for p in old if not afresh and self._can_reach(p, mix, destination))
-            if going_on := next(able, None):
-                old.remove(going_on)
-                nudged = destination.method == "nudge"
-                players.append(going_on.heading_for(mix, share, nudged=nudged))
-                players[-1].land_on_a_frame(max(frames, 1), Ramp(now, speed))
-            else:
-                players.append(self._entering(mix, Ramp(0.0, share), lead_in))
-        fading = old[: MAX_FADING + len(self.memory.patterns)]
-        self.players = players + [player.heading_for(player.source, 0.0) for player in fading]
-        self.speed, self.position, self.length = Ramp(now, speed), 0, max(frames, 1)
+        alone, players = len(destination.parts) == 1, []
+        for part in destination.parts:
+            player = None if afresh else self._going_on(old, part, destination)
+            player = player or self._entering(old, part, lead_in, afresh=afresh, once=once)
+            clip = self.memory.patterns[player.awaits] if player.awaits else player.stored
+            if (part.tempo and not player.held) or player.awaits:
+                ends = once or (alone and clip.role.kind == "one-shot" and not afresh)
+                player = _stopping(player, ends)
+            players.append(player)
+        for player in old[: MAX_FADING + len(self.memory.patterns)]:
+            player = replace(player, awaits=None)
+            player = _stopping(player, player.once or player.role.kind == "one-shot")
+            players.append(player.heading_for(Part(player.source, 0.0, player.tempo.start)))
+        first, *others = players
+        self.recalling &= not (others or self.controls) and first.target == self.players[0].target
+        self.players = players
 
-    def step(self, count: int) -> tuple[Doubles, Doubles | float]:
-        """Outputs (up to `count`, outputs) and their speeds. It stops where the transition ends."""
-        network, read_blocks = self.memory.network, self.memory.read_blocks
+    def brake(self, frames: int, frame: float) -> None:
+        """Slow down evenly in `frames`, to stand still when the run has come to `frame`."""
+        self._freeze()
+        self.length = frames
+        for index, player in enumerate(self.players):
+            tempo = player.tempo.start
+            short = frame - player.frame - self.speed.end * (frames - 1) / 2
+            trim = short * tempo * player.morph(self.speed).radians.end / frames
+            self.players[index] = replace(player, tempo=Ramp(tempo, 0.0), trim=trim)
+
+    def stand_still(self) -> None:
+        """Stop every player that can be stopped, where it is."""
+        self._freeze()
+        self.players = [replace(p, tempo=ZERO) if p.driver.has_clock else p for p in self.players]
+
+    def ease_from(self, inertia: Inertia) -> None:
+        self.inertia = inertia.plus(self.inertia, self.memory)
+
+    def step(self, count: int) -> Chunk:
+        """Up to `count` frames. It stops where the transition ends, or a player switches."""
+        count = min(count, self._switch_due())
+        along: Doubles | float = 1.0
         if self.length:
             count = min(count, self.length - self.position)
-        out = np.zeros((count, len(network.readout)))
-        for player in self.players:
-            morph = player.morph(self.speed)
-            kernel.play(network, morph, self.position, self.length, player.state, read_blocks, out)
-        if not self.length:
-            return out, self.speed.end
-        along = (self.position + np.arange(1, count + 1)) / self.length
-        speeds = self.speed.start + along * (self.speed.end - self.speed.start)
+            along = (self.position + np.arange(1, count + 1)) / self.length
+        encoded = self._encoded(count, along)
+        if self.inertia and not self.inertia.add_to(encoded, self.memory):
+            self.inertia = None
+        pace = np.full(count, at(self.speed, along) if self.length else self.speed.end)
+        chunk = Chunk(encoded, pace, encoded, self.recalling)
+        for name, ramp in self.controls.items():
+            chunk.extras[name] = np.full(count, at(ramp, along))
         self.position += count
         if self.position == self.length:
-            self.players = [player.settled() for player in self.players if player.share.end]
+            travelled = self._travelled(self.length)
+            self.players = [p.settled(travelled) for p in self.players if p.share.end]
+            self.controls = {n: Ramp(r.end, r.end) for n, r in self.controls.items() if r.end}
             self.speed, self.position, self.length = Ramp(self.speed.end, self.speed.end), 0, 0
-        return out, speeds
+        return chunk
 
-    def _entering(self, mix: Weights, share: Ramp, lead_in: float) -> Player:
-        player = Player.at_start(self.conceptors, mix, share)
-        player.rewind(lead_in)
+    def _encoded(self, count: int, along: Doubles | float) -> Doubles:
+        scaling, rates = self.memory.scaling, self.memory.codec.rates
+        outputs, added = np.zeros((count, len(scaling.columns))), None
+        for player in self.players:
+            morph = player.morph(self.speed)
+            scale = player.rate_scale(morph) if len(rates) else ONE
+            if scale == ONE:
+                self._play(player, outputs)
+                continue
+            outputs += (own := self._play(player, np.zeros_like(outputs)))
+            own = scaling.undo_share(own, np.reshape(at(player.share, along), (-1, 1)), rates)
+            own *= np.reshape(at(scale, along), (-1, 1)) - 1
+            added = own if added is None else added + own
+        encoded = np.empty((count, len(scaling.centre)))
+        row = kernel.unscale(
+            outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded
+        )
+        if row >= 0:
+            raise Diverged(row)
+        if not self.length:
+            columns, values = self._constant_channels(without_rates=added is not None)
+            if len(columns):
+                encoded[:, columns] = values
+        if added is not None:
+            encoded[:, rates] += added
+        return encoded
+
+    def _play(self, player: Player, out: Doubles) -> Doubles:
+        """Add a player's share to `out`."""
+        network, read_blocks = self.memory.network, self.memory.read_blocks
+        morph = player.morph(self.speed)
+        if morph.speed == ZERO and not self.length:
+            # Stepped on the spot, a float32 phase would creep.
+            frame = np.zeros((1, out.shape[1]))
+            kernel.play(network, morph, 0, 0, player.state.copy(), read_blocks, frame)
+            out += frame
+        else:
+            kernel.play(network, morph, self.position, self.length, player.state, read_blocks, out)
+        return out
+
+    def _constant_channels(self, *, without_rates: bool) -> tuple[Indices, Doubles]:
+        """Channels that are constant in every pattern being played, and their exact values."""
+        if self._constants is None or self._constants[0] is not self.players:
+            weights = self.weights()
+            table = np.array([self.memory.pattern_of(term).constants for term in weights])
+            values = table[0] + np.array(list(weights.values())) @ (table - table[0])
+            if without_rates:
+                values[self.memory.codec.rates] = np.nan
+            named = all(isinstance(term, str) for term in weights)
+            columns = np.flatnonzero(np.isfinite(values) & named)
+            self._constants = (self.players, columns, values[columns])
+        return self._constants[1:]
+
+    def _travelled(self, position: int) -> float:
+        """The sum of the speeds of so many frames from position 0."""
+        start, end = self.speed
+        return position * start + (end - start) * position * (position + 1) / (2 * self.length or 1)
+
+    def _along(self) -> float:
+        return self.position / self.length if self.length else 1.0
+
+    def _freeze(self) -> None:
+        """End the transition where it has got to, and count the position from here."""
+        along, travelled = self._along(), self._travelled(self.position)
+        frozen = [player.frozen_at(along, travelled) for player in self.players]
+        self.players = [player for player in frozen if player.share.start]
+        self.controls = {n: Ramp(at(r, along), at(r, along)) for n, r in self.controls.items()}
+        self.speed = Ramp(at(self.speed, along), at(self.speed, along))
+        self.position = self.length = 0
+
+    def _going_on(self, old: list[Player], part: Part, destination: Destination) -> Player | None:
+        """One of the `old` players, taken from them and heading for the part, if any can."""
+        nudged = destination.method == "nudge"
+        for player in old:
+            asked = player.part
+            if bool(asked.tempo) != bool(part.tempo):
+                continue
+            if asked.mix.keys() == part.mix.keys() and player.target.keys() != part.mix.keys():
+                if player.awaits or part.tempo == 1:  # a stand-in, or a gait's first pass
+                    old.remove(player)
+                    return player.heading_for(part._replace(mix=player.target))
+            elif asked.mix.keys() != part.mix.keys():
+                terms = (player.target if player.awaits else asked.mix) | part.mix
+                if player.held or not share_a_state(self.memory, terms, destination.method):
+                    continue
+            old.remove(player)
+            if player.role.kind == "gait":
+                player = self._switched(player, self._stride_after(player))
+            player = replace(player, awaits=None).heading_for(part, nudged=nudged)
+            player.land_on_a_frame(self.length, self.speed)
+            return player
+        return None
+
+    def _entering(
+        self, old: list[Player], part: Part, lead_in: float, *, afresh: bool, once: bool
+    ) -> Player:
+        term, *others = part.mix
+        role = role_of(self.memory, term)
+        if role.kind == "stride" and (others or not afresh):
+            player = self._rewound(part._replace(tempo=1.0), 0.0, 0)
+            player.tempo = Ramp(part.tempo, part.tempo)
+            recent = sum(
+                p.share.start * p.preview(self.speed.start, -2, 2)
+                for p in self.players
+                if p.driver.has_clock
+            )
+            return in_step(
+                player, np.zeros((2, self.memory.codec.width)) + recent, self.speed.start
+            )
+        if role.cut_from:
+            term, part = role.cut_from, part._replace(mix={role.cut_from: 1.0})
+        waits = once or role.kind in ("one-shot", "idle", "action")
+        if others or not (waits and part.tempo and isinstance(term, str)):
+            return self._rewound(part, 0.0, lead_in)
+        if role.opens_in_stride and not afresh and (found := self._striding_into(old, term, part)):
+            return found
+        player = self._rewound(part._replace(tempo=1.0), 0.0, -1)
+        tempo = Ramp(part.tempo, part.tempo)
+        return replace(player, tempo=tempo, frame=-1 - lead_in, awaits=term, held=True)
+
+    def _rewound(self, part: Part, share: float, lead_in: float) -> Player:
+        """A new player whose share begins at `share`, and which is `lead_in` early at tempo 1."""
+        player = Player.at_start(self.conceptors, part.mix, Ramp(share, part.share))
+        player.tempo, player.frame = Ramp(part.tempo, part.tempo), -1 - lead_in
+        standing = 0 if part.tempo else player.role.stands_at or 0
+        player.rewind(lead_in * part.tempo + (part.tempo - 1) - standing)
         return player
 
-    def _can_reach(self, player: Player, mix: Weights, destination: Destination) -> bool:
-        """Whether a running player can be led to a mix, rather than fade out."""
-        if player.source.keys() == mix.keys():
-            return True
-        return share_a_state(self.memory, player.source | mix, destination.method)
+    def _striding_into(self, old: list[Player], name: str, part: Part) -> Player | None:
+        """A stand-in for a clip that opens in its stride: the likest stride, until in step."""
+        memory, opening = (
+            self.memory,
+            Player.at_start(self.conceptors, {name: 1.0}).preview(1, 0, 2),
+        )
+        strides = [key for key, stored in memory.patterns.items() if stored.role.kind == "stride"]
+        if not strides:
+            return None
+        found, stride = min((match(self.conceptors, {s: 1.0}, opening, 1), s) for s in strides)
+        part = part._replace(mix={stride: 1.0})
+        destination = Destination(part.mix, "auto", (part,), ())
+        player = self._going_on(old, part, destination)
+        if player and player.role.kind == "gait":
+            player = self._switched(player, self._stride_after(player))
+        player = player or self._entering(old, part, 0, afresh=False, once=False)
+        player = replace(player, tempo=Ramp(player.tempo.start, 1.0))
+        # Where the phase will be as the transition ends, in frames of that stride.
+        morph, along = player.morph(self.speed), np.linspace(0, 1, 33)
+        turned = np.mean(at(morph.radians, along) * at(morph.speed, along)) * self.length
+        frame = (player.phase() - morph.radians.start + turned) * found.period / math.tau
+        late = (found.frame - 2 - frame) % found.period
+        travelled = self._travelled(self.length)
+        # It may also take over early, if that is nearer, but not in the first half.
+        late -= found.period * (found.period - late < min(late, travelled / 2))
+        return replace(player, awaits=name, frame=-1 - travelled - late)
+
+    def _switch_due(self) -> int:
+        """Make the switches that are due. Returns the frames until the next."""
+        soonest = 2**62
+        for index in range(len(self.players)):
+            while (left := self._frames_left(player := self.players[index])) == 0:
+                self.recalling = False
+                if (successor := self._successor(player)) is not None:
+                    self.players = [*self.players]
+                    self.players[index] = self._switched(player, successor)
+            soonest = min(soonest, left)
+        return soonest
+
+    def _frames_left(self, player: Player) -> int:
+        report = player.stored.report
+        if player.awaits:
+            room = -2 * _ROUNDING - player.frame
+        elif not player.held and (self.recalling or player.once or _hands_over(player)):
+            cycles = player.once and report.nature == "cycle" and report.period
+            room = (min(cycles or math.inf, report.frames) - 1) - player.frame
+        else:
+            return 2**62
+        room += _ROUNDING
+        if self.length:
+            fitting = bisect_right(range(self.length + 1), room, self.position, key=self._travelled)
+            return 2**62 if fitting > self.length else max(fitting - 1 - self.position, 0)
+        speed = self.speed.end
+        return max(int(min(room / speed, 2.0**62)) - self.position, 0) if speed else 2**62
+
+    def _successor(self, player: Player) -> Player | None:
+        """What takes over from a player whose time is up, if anything does."""
+        travelled = self._travelled(self.position)
+        if player.awaits:
+            part = Part({player.awaits: 1.0}, 1.0, player.tempo.end)
+            successor = self._rewound(part, 1.0, -1 - player.frame - travelled)
+            return replace(successor, frame=player.frame, once=player.once)
+        if player.once:
+            return replace(player, held=True, trim=0.0)
+        return self._stride_after(player) if _hands_over(player) else None
+
+    def _stride_after(self, gait: Player) -> Player:
+        speed, stride = at(self.speed, self._along()), gait.role.stride
+        assert stride
+        player = replace(Player.at_start(self.conceptors, {stride: 1.0}), tempo=gait.tempo)
+        return in_step(player, self._recent(gait), speed * gait.tempo.start)
+
+    def _switched(self, player: Player, successor: Player) -> Player:
+        """The successor in the player's place, with the difference left to die away."""
+        share = at(player.share, self._along())
+        self.ease_from(Inertia.between(*(share * self._recent(p) for p in (player, successor))))
+        return replace(successor, share=player.share)
+
+    def _recent(self, player: Player) -> Doubles:
+        """The last two frames of a player, as they would have been."""
+        along = self._along()
+        return player.frozen_at(along, 0).preview(at(self.speed, along), -2, 2)
+
+
+class Diverged(DivergedError):
+    """Raised with the row of a chunk, which the run turns into the number of a frame."""
+
+
+def _hands_over(player: Player) -> bool:
+    """Whether it plays a gait's recording, which is no cycle itself."""
+    return (
+        player.role.kind == "gait"
+        and player.stored.report.nature != "cycle"
+        and player.tempo != ZERO
+    )
+
+
+def _stopping(player: Player, once: bool) -> Player:
+    """The player, set to stop at the end of the pass that it is in, or not to."""
+    period = player.stored.report.period
+    if once and not (player.once or player.awaits) and period and player.frame > 0:
+        return replace(player, once=True, frame=player.frame % period)
+    return player if once == player.once else replace(player, once=once)
+
+
+def _ramps(
+    now: dict[str, Ramp], ends: dict[str, float], *, at_once: bool = False
+) -> dict[str, Ramp]:
+    starts = ends if at_once else {name: ramp.start for name, ramp in now.items()}
+    return {name: Ramp(starts.get(name, 0.0), ends.get(name, 0.0)) for name in starts | ends}

@@ -5,17 +5,19 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from conceptors._core.memory import Memory
 from conceptors._core.options import check_choice
+from conceptors._core.role import Role
 from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, names_in, weights_of
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver
 from conceptors._drivers.phase.method import rotation
 from conceptors._errors import PlaybackError
+from conceptors._playback.footwork import gait_warnings
 
 Method = Literal["auto", "conceptor", "nudge", "blend"]
 
@@ -33,6 +35,7 @@ class Part(NamedTuple):
 
     mix: Weights  # of conceptors, summing to 1
     share: float  # of the output
+    tempo: float = 1.0  # as a multiple of the run's speed; at 0 the clip stands, if it can
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ class Destination:
     method: Method
     parts: tuple[Part, ...]
     warnings: tuple[str, ...]
+    controls: dict[str, float] = field(default_factory=dict)  # for the stages, by name
+
+    def plays_as(self, other: Destination) -> bool:
+        alike = len(self.parts) == len(other.parts) and all(p in self.parts for p in other.parts)
+        ours, theirs = ({n: v for n, v in d.controls.items() if v} for d in (self, other))
+        return alike and ours == theirs
 
 
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
@@ -60,19 +69,22 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
             raise PlaybackError("The patterns of an expression need one driver. Mix them instead.")
 
     groups: list[Weights] = []
-    for term, weight in weights.items():
+    # A gait is mixed as its stride.
+    played = {role_of(memory, term).stride or term: weight for term, weight in weights.items()}
+    for term, weight in played.items():
         group = next((g for g in groups if share_a_state(memory, [*g, term], method)), None)
         if group is not None:
             group[term] = weight
         elif share_a_state(memory, [term], method):
             groups.append({term: weight})
-    parts, alone = [], dict(weights)
+    parts, alone = [], dict(played)
     for group in groups:
         if abs(share := sum(group.values())) >= _LEAST_SHARE:
             mix = {term: alone.pop(term) / share for term in group}
             parts.append(Part(mix, 1.0 if len(group) == len(weights) else share))
             warnings += _mixing_warnings(memory, mix)
     parts += [Part({term: 1.0}, weight) for term, weight in alone.items()]
+    warnings += gait_warnings(memory, weights, method)
     if expressions:
         warnings.append(
             "The network was not loaded under the conceptor of this expression, so the output "
@@ -107,10 +119,18 @@ def driver_of(memory: Memory, mix: Weights) -> Driver:
     return DRIVERS[memory.pattern_of(next(iter(mix))).driver]
 
 
+def role_of(memory: Memory, term: Term) -> Role:
+    return memory.patterns[term].role if isinstance(term, str) else Role()
+
+
 def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:
     """Whether the method mixes the conceptors of these terms, rather than blend their states."""
     patterns = {term: memory.pattern_of(term) for term in terms}
-    if method == "blend" or len({stored.driver for stored in patterns.values()}) > 1:
+    sorts = {
+        (stored.driver, stored.role.hears, role_of(memory, term).kind == "stride")
+        for term, stored in patterns.items()
+    }
+    if method == "blend" or len(sorts) > 1:
         return False
     return method != "auto" or all(
         isinstance(term, str)
@@ -121,7 +141,7 @@ def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool
 
 
 def _mixing_warnings(memory: Memory, mix: Weights) -> list[str]:
-    if len(mix) == 1:
+    if len(mix) == 1 or all(role_of(memory, term).kind == "stride" for term in mix):
         return []
     reports = [(memory.pattern_of(term).report, weight) for term, weight in mix.items()]
     return driver_of(memory, mix).mixing_warnings(memory.kind, reports)
@@ -134,18 +154,20 @@ def rotation_of(memory: Memory, mix: Weights) -> complex:
 
 def check_speed(memory: Memory, destination: Destination, speed: float) -> list[str]:
     """Refuse a speed that the model cannot honour; warn of one that it honours in part."""
-    if not SLOWEST <= speed <= FASTEST:
-        raise PlaybackError(f"The speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}.")
+    if speed and not SLOWEST <= speed <= FASTEST:
+        raise PlaybackError(
+            f"The speed must be from {SLOWEST:g} to {FASTEST:g}, or 0 to pause, not {speed:g}."
+        )
     if speed == 1:
         return []
-    if not all(driver_of(memory, mix).has_clock for mix, _ in destination.parts):
+    if not all(driver_of(memory, mix).has_clock for mix, *_ in destination.parts):
         raise PlaybackError(
             'A self-driven model has one tempo. Leave `speed` out, or train with driver "phase".'
         )
     if not all(isinstance(term, str) for term in destination.weights):
         raise PlaybackError("An expression has no known tempo to change. Leave `speed` out.")
     warnings = []
-    steps = [abs(cmath.phase(rotation_of(memory, mix))) for mix, _ in destination.parts]
+    steps = [abs(cmath.phase(rotation_of(memory, mix))) for mix, *_ in destination.parts]
     if speed * max(steps) > math.pi:
         warnings.append(f"At speed {speed:g} a turn has fewer than two frames, so it will alias.")
     network = memory.network
@@ -175,7 +197,7 @@ def warnings_along(
         warnings += [*destination.warnings, *check_speed(memory, destination, speed)]
     for source, target in pairwise(course):
         if method_used(memory, [source, target]) != "blend":
-            both = source.weights | target.weights
+            both = _terms(source, target)
             warnings += _mixing_warnings(memory, dict.fromkeys(both, 1 / len(both)))
         if target.method == "nudge" and driver_of(memory, target.weights).has_clock:
             warnings.append(
@@ -193,10 +215,14 @@ def method_used(memory: Memory, course: Sequence[Destination]) -> Method:
     if "blend" in asked or any(len(destination.parts) > 1 for destination in course):
         return "blend"
     for source, target in pairwise(course):
-        terms = source.weights | target.weights
+        terms = _terms(source, target)
         if len(terms) > 1 and not share_a_state(memory, terms, target.method):
             return "blend"
     return "conceptor"
+
+
+def _terms(*destinations: Destination) -> Weights:
+    return {t: w for end in destinations for part in end.parts for t, w in part.mix.items()}
 
 
 def open_ends(memory: Memory, destination: Destination) -> list[str]:

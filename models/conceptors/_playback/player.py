@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from conceptors._arrays import Singles
+from conceptors._arrays import Doubles, Singles
 from conceptors._core.conceptor import Conceptor, repack
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.memory import Memory
+from conceptors._core.memory import Memory, StoredPattern
+from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import Term, Weights
+from conceptors._core.stepping import run_freely
 from conceptors._drivers.interface import Driver, Ingredient
-from conceptors._playback.mixing import driver_of, rotation_of
+from conceptors._playback.mixing import Part, driver_of, role_of, rotation_of
 
 # Over a longer transition a trim is too small for a float32 phase to follow.
 _LONGEST_TRIMMED = 100_000
 _EXPRESSIONS_KEPT = 64
 # What interrupted transitions leave behind fades, and is dropped below this weight.
 _FAINTEST = 1e-7
+
+ZERO, ONE = Ramp(0.0, 0.0), Ramp(1.0, 1.0)
 
 
 class Conceptors:
@@ -65,10 +70,15 @@ class Player:
     state: Singles  # packed over `blocks`
     nudged: bool = False
     trim: float = 0.0
-    _morph: Morph | None = field(default=None, repr=False)
+    tempo: Ramp = ONE  # its own speed, as a multiple of the run's
+    frame: float = 0.0  # of its clip, or of `awaits`, when the mixer's position was 0
+    awaits: str | None = None  # the clip that takes its place when `frame` reaches 0
+    once: bool = False  # whether it stops at the end of its clip
+    held: bool = False  # whether it stands still, before or after its clip
+    _morph: Morph | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def at_start(cls, conceptors: Conceptors, mix: Weights, share: Ramp) -> Player:
+    def at_start(cls, conceptors: Conceptors, mix: Weights, share: Ramp = ONE) -> Player:
         blocks = conceptors.blocks(mix)
         return cls(conceptors, mix, mix, share, blocks, conceptors.start(mix, blocks))
 
@@ -76,62 +86,115 @@ class Player:
     def driver(self) -> Driver:
         return driver_of(self.conceptors.memory, self.target)
 
-    def frozen_at(self, along: float) -> Player:
+    @property
+    def stored(self) -> StoredPattern:
+        """The first pattern of its mix."""
+        return self.conceptors.memory.pattern_of(next(iter(self.target)))
+
+    @property
+    def role(self) -> Role:
+        """That of the one pattern that it plays, or of the first of a mix of strides."""
+        memory, terms = self.conceptors.memory, self.source | self.target
+        role = role_of(memory, next(iter(terms)))
+        return role if len(terms) == 1 or role.kind == "stride" else Role()
+
+    @property
+    def part(self) -> Part:
+        """What it was asked to play: a stride for a gait, and a clip for its stand-in."""
+        name = self.awaits or self.role.stride
+        return Part({name: 1.0} if name else self.target, self.share.end, self.tempo.end)
+
+    def frozen_at(self, along: float, travelled: float) -> Player:
         """This player, held where it is at a fraction of its transition."""
         source, mix = self.source, self.target
         if along < 1 and source != mix:
             mix = {t: (1 - along) * source.get(t, 0) + along * mix.get(t, 0) for t in source | mix}
             mix = {term: weight for term, weight in mix.items() if abs(weight) > _FAINTEST}
         share = (1 - along) * self.share.start + along * self.share.end
-        return Player(self.conceptors, mix, mix, Ramp(share, share), self.blocks, self.state)
+        tempo = self.tempo.end if along == 1 else at(self.tempo, along)
+        return replace(
+            self,
+            source=mix,
+            target=mix,
+            share=Ramp(share, share),
+            tempo=Ramp(tempo, tempo),
+            nudged=False,
+            trim=0.0,
+            frame=self.frame + travelled * bool(self.awaits or not self.held),
+        )
 
-    def heading_for(self, mix: Weights, share: float, *, nudged: bool = False) -> Player:
+    def heading_for(self, part: Part, *, nudged: bool = False) -> Player:
         """This player, frozen, at the start of a transition."""
-        blocks = tuple(sorted({*self.blocks, *self.conceptors.blocks(mix)}))
-        ramp = Ramp(self.share.start, share)
-        return Player(self.conceptors, self.source, mix, ramp, blocks, self._over(blocks), nudged)
+        blocks = tuple(sorted({*self.blocks, *self.conceptors.blocks(part.mix)}))
+        share, tempo = Ramp(self.share.start, part.share), Ramp(self.tempo.start, part.tempo)
+        changed = replace(self, target=part.mix, share=share, tempo=tempo, nudged=nudged)
+        return changed._over(blocks)
 
-    def settled(self) -> Player:
+    def settled(self, travelled: float) -> Player:
         """This player after its transition, without the blocks that it has left."""
-        mix, share = self.target, Ramp(self.share.end, self.share.end)
-        blocks = self.conceptors.blocks(mix)
-        return Player(self.conceptors, mix, mix, share, blocks, self._over(blocks))
+        return self.frozen_at(1.0, travelled)._over(self.conceptors.blocks(self.target))
 
     def morph(self, speed: Ramp) -> Morph:
         """Built once: a player is replaced whenever its transition or the speed changes."""
         if self._morph is None:
-            self._morph = self._built(speed)
+            tempo = ZERO if self.held else self.tempo
+            self._morph = self._built(Ramp(speed.start * tempo.start, speed.end * tempo.end))
         return self._morph
+
+    def rate_scale(self, morph: Morph) -> Ramp:
+        """What its rates are multiplied by, beside the run's speed."""
+        if self.held:
+            return ZERO
+        if self.role.kind != "stride":
+            return self.tempo
+        # A stride's rates are stored as if it took a second.
+        per_second = (self.conceptors.memory.frame_rate or USUAL_RATE) / math.tau
+        return Ramp(*(t * r * per_second for t, r in zip(self.tempo, morph.radians, strict=True)))
 
     def rewind(self, frames: float) -> None:
         """Move the state back by `frames` along its loop."""
         if frames:
             network = self.conceptors.memory.network
-            self.driver.rewind(network, self._built(Ramp(1.0, 1.0)), self.state, frames)
+            self.driver.rewind(network, self._built(ONE), self.state, frames)
+
+    def preview(self, speed: float, first: int, count: int) -> Doubles:
+        """Encoded frames of a copy of this frozen player, alone. The next one is number 0."""
+        memory = self.conceptors.memory
+        copy = replace(self, share=ONE, state=self.state.copy())
+        morph = copy.morph(Ramp(speed, speed))
+        copy.rewind(-first * morph.speed.end)
+        encoded = memory.scaling.undo(run_freely(memory.network, morph, copy.state, count))
+        encoded[:, memory.codec.rates] *= copy.rate_scale(morph).end
+        return encoded
+
+    def phase(self) -> float:
+        """That of the next frame at speed 1, in radians."""
+        network = self.conceptors.memory.network
+        x, y = network.feedback[:2, network.neurons_of(self.blocks)] @ self.state
+        return math.atan2(y, x)
 
     def land_on_a_frame(self, length: int, speed: Ramp) -> None:
         """Trim the phase along a transition, by half a frame at most, to end on a recorded frame.
 
         A short cycle that is sampled between its frames looks like another pattern.
         """
-        memory, (term, *others) = self.conceptors.memory, self.target
-        if not self.driver.has_clock or others or self.nudged or speed.end != 1:
+        memory, period = self.conceptors.memory, self.stored.report.period
+        plain = len(self.target) == 1 and self.tempo == ONE and not (self.nudged or self.held)
+        if not (self.driver.has_clock and plain and speed.end == 1 and self.role.kind != "stride"):
             return
-        period = memory.pattern_of(term).report.period
         if not (period and period.is_integer() and length <= _LONGEST_TRIMMED):
             return
-        network = memory.network
-        x, y = network.feedback[:2, network.neurons_of(self.blocks)] @ self.state
         low, high = rotation_of(memory, self.source), rotation_of(memory, self.target)
         along = np.arange(1, length + 1) / length
         radians = np.angle(low) + along * (np.angle(high) - np.angle(low))
         added = radians * (speed.start + along * (speed.end - speed.start) - 1)
         turned = np.angle(low + along[:-1] * (high - low))
-        arrival = math.atan2(y, x) + added.sum() + turned.sum()
+        arrival = self.phase() + added.sum() + turned.sum()
         self.trim = -math.remainder(arrival, 2 * math.pi / period) / length
 
-    def _over(self, blocks: tuple[int, ...]) -> Singles:
-        return repack(self.conceptors.memory.network, self.state, self.blocks, blocks)
+    def _over(self, blocks: tuple[int, ...]) -> Player:
+        state = repack(self.conceptors.memory.network, self.state, self.blocks, blocks)
+        return replace(self, blocks=blocks, state=state)
 
     def _built(self, speed: Ramp) -> Morph:
         memory, terms = self.conceptors.memory, list(self.source | self.target)
@@ -153,3 +216,8 @@ class Player:
             trim=self.trim,
             normalise=self.driver.has_clock and not pure,
         )
+
+
+def at(ramp: Ramp, along: Doubles | float) -> Any:
+    """The value at fractions of a transition."""
+    return ramp.start + along * (ramp.end - ramp.start)

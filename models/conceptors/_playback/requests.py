@@ -14,11 +14,12 @@ import numpy as np
 
 from conceptors._core.codec import DECODING
 from conceptors._core.memory import Memory
-from conceptors._core.options import Options, Output, Start, check_choice
+from conceptors._core.options import Feet, Options, Output, Start, check_choice
 from conceptors._core.selection import Mix, Selection, to_json
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback import tokens
+from conceptors._playback.footwork import transition_warnings
 from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import (
     Destination,
@@ -33,6 +34,7 @@ from conceptors._playback.mixing import (
 from conceptors._playback.player import Conceptors
 from conceptors._playback.run import Perturbation, Run, Script, Transition
 from conceptors._playback.tokens import Playhead
+from conceptors.motion import Character
 
 Ending = Literal["loop", "hold", "stop"]
 
@@ -70,6 +72,9 @@ def generate(
     seed: int = 0,
     in_place: bool = False,
     output: Output = "channels",
+    feet: Feet | None = None,
+    contacts: bool = False,
+    character: Character | None = None,
 ) -> Run:
     """Play a pattern, a mix or an expression, for `steps` frames or without end.
 
@@ -127,6 +132,9 @@ def morph(
     seed: int = 0,
     in_place: bool = False,
     output: Output = "channels",
+    feet: Feet | None = None,
+    contacts: bool = False,
+    character: Character | None = None,
 ) -> Run:
     """Play (1 − μ) · source + μ · target while μ holds, moves evenly to `mu_end`, and holds again.
 
@@ -144,6 +152,7 @@ def morph(
     request = _checksum("morph", first, second, before, steps, after, speed)
     mixer, playhead = origin.resume(request, total) or origin.head_for(request, first, speed, None)
     mixer.conceptors.blocks(second.weights)  # an expression may still be refused
+    warnings += transition_warnings(memory, first.weights, second.weights, steps)
     events = [Transition(before, second, steps, speed)]
     script = Script(total, method_used(memory, [first, second]), warnings, events)
     return Run(mixer, playhead, script, options)
@@ -159,6 +168,9 @@ def sequence(
     seed: int = 0,
     in_place: bool = False,
     output: Output = "channels",
+    feet: Feet | None = None,
+    contacts: bool = False,
+    character: Character | None = None,
 ) -> Run:
     """Play a choreography. The first segment has a transition only when it follows a `state`.
 
@@ -175,7 +187,7 @@ def sequence(
     plan = _Choreography(model, segments, course, origin.sequence_speed)
     if not (resumed := origin.resume(plan.request, plan.frames + origin.lead)):
         plan = _Choreography(model, segments, course, origin.speed)
-    warnings = [*origin.warnings, *warnings_along(memory, course, plan.speeds)]
+    warnings = [*origin.warnings, *warnings_along(memory, course, plan.speeds), *plan.warnings]
     mixer, playhead = resumed or origin.head_for(
         plan.request, course[0], plan.speeds[0], segments[0].transition
     )
@@ -199,6 +211,7 @@ class _Choreography:
         self.usual_speed = usual_speed
         self.speeds = [float(usual_speed if s.speed is None else s.speed) for s in segments]
         self.transitions: list[Transition] = []
+        self.warnings: list[str] = []
         self.frames, lengths = 0, []
         for index, (segment, target) in enumerate(zip(segments, course, strict=True)):
             speed, frames = self.speeds[index], segment.transition
@@ -210,6 +223,9 @@ class _Choreography:
                     frames = 0 if same else smooth_length(model._memory, *weights)
                 self.transitions.append(Transition(self.frames, target, frames, speed))
                 self.frames += frames
+                self.warnings += transition_warnings(
+                    model._memory, source.weights, target.weights, frames
+                )
             steps = segment.steps
             if steps is None:
                 steps = model.steps_of(segment.selection, speed)
@@ -269,6 +285,7 @@ class _Origin:
         mixer, start = Mixer(Conceptors(self._memory)), self._options.start
         mixer.begin(destination, speed)
         if start != "stored":
+            mixer.recalling = False
             rng = np.random.default_rng(self._options.seed)
             for player in mixer.players:
                 player.state[:] = rng.uniform(-1, 1, len(player.state)) * (start == "random")

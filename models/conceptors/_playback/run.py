@@ -5,25 +5,30 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Indices
+from conceptors._arrays import Doubles, Mask
 from conceptors._core.codec import DECODING
-from conceptors._core.kernel import unscale
+from conceptors._core.memory import Memory
 from conceptors._core.options import Options
 from conceptors._core.selection import Selection
-from conceptors._core.stage import NO_STATE, Chunk
+from conceptors._core.stage import CONTACTS, NO_STATE, Chunk
 from conceptors._errors import DivergedError, PlaybackError
 from conceptors._playback import tokens
-from conceptors._playback.mixer import Mixer
+from conceptors._playback.footwork import transition_warnings
+from conceptors._playback.mixer import Diverged, Mixer
 from conceptors._playback.mixing import Destination, Method, check_speed, resolve, smooth_length
-from conceptors._playback.player import Player
+from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import Playhead
+from conceptors.motion import Skeleton
 
-# The patterns have a standard deviation of 0.5 in these units.
-_DIVERGED = 1e7
 _CHUNK = 512
+# A stage that learns from the model sees so many frames of each of so many patterns.
+_SAMPLED_FRAMES, _SAMPLED_PATTERNS = 120, 12
+_SAMPLES = WeakKeyDictionary[Memory, list[Doubles]]()
 
 
 @dataclass(frozen=True)
@@ -58,20 +63,25 @@ class Script:
 class Run:
     """Made by `generate`, `morph` or `sequence`. Iterate over it for chunks, or call `read`.
 
-    `steps` is how many frames it will give in all, or None if it is endless, and `channels` names
-    their values. `method` says how it mixes, and `warnings` what it could honour only in part.
+    `steps` is how many frames it will give in all, or None if it is endless. `channels` names their
+    values, which are on `skeleton` if there is one. `method` says how it mixes, and `warnings` what
+    it could honour only in part. With `contacts=True`, `contacts` (frames, feet) says which of the
+    `feet` are down in the frames that were read last.
     """
 
     def __init__(self, mixer: Mixer, playhead: Playhead, script: Script, options: Options) -> None:
         self._mixer, self._playhead, self._script, self._options = mixer, playhead, script, options
         self._events = deque(event for event in script.events if event.step >= playhead.played)
-        self._constants: tuple[list[Player], Indices, Doubles] | None = None
-        pipeline = mixer.memory.codec.pipeline(options, playhead.stages.get(DECODING, NO_STATE))
+        pipeline = mixer.memory.codec.pipeline(
+            options, playhead.stages.get(DECODING, NO_STATE), partial(_samples, mixer.memory)
+        )
         self._edits, self._views = pipeline.edits, pipeline.views
         for stage in (*self._edits, *self._views):
             if len(saved := playhead.stages.get(stage.name, NO_STATE)) == len(stage.state):
                 stage.state = saved.copy()
-        self.channels = pipeline.channels
+        self.channels, self.feet = pipeline.channels, pipeline.feet
+        self.skeleton: Skeleton | None = pipeline.skeleton
+        self.contacts: Mask | None = None
         self.steps = None if script.end is None else max(script.end - playhead.played, 0)
         self.method = script.method
         self.warnings = tuple(dict.fromkeys([*script.warnings, *pipeline.warnings]))
@@ -94,6 +104,12 @@ class Run:
             for view in self._views:
                 view.apply(chunk)
             playhead.played += len(chunk.values)
+        if self._options.contacts:
+            contacts = [
+                np.empty((0, len(self.feet))),
+                *(chunk.extras[CONTACTS] for chunk in chunks),
+            ]
+            self.contacts = np.vstack(contacts) > 0
         if len(chunks) == 1:
             return chunks[0].values
         return np.vstack([np.empty((0, len(self.channels))), *(chunk.values for chunk in chunks)])
@@ -118,7 +134,7 @@ class Run:
         if transition is not None and transition < 0:
             raise PlaybackError(f"A transition takes 0 frames or more, not {transition}.")
         if selection is None:
-            destination = Destination(mixer.weights(), "auto", mixer.parts(), ())
+            destination = mixer.destination()
         else:
             destination = resolve(memory, selection, method)
         speed = mixer.speed.end if speed is None else speed
@@ -127,7 +143,16 @@ class Run:
         if transition is None:
             source = mixer.weights(at_start=True) or destination.weights
             transition = smooth_length(memory, source, destination.weights)
-        mixer.head_for(destination, transition, speed)
+        warnings += tuple(
+            transition_warnings(memory, mixer.weights(), destination.weights, transition)
+        )
+        # A one-shot that is asked for again after it has finished is played again.
+        again = (
+            selection is not None
+            and mixer.has_finished
+            and mixer.is_heading_for(destination, mixer.speed.end)
+        )
+        mixer.head_for(destination, transition, speed, afresh=again, once=again)
         self._playhead.request = 0
         return warnings
 
@@ -141,7 +166,13 @@ class Run:
         for boundary in (hold_from, self._events[0].step if self._events else None):
             if boundary is not None and boundary > playhead.played:
                 count = min(count, boundary - playhead.played)
-        chunk = self._stepped(count)
+        try:
+            chunk = self._mixer.step(count)
+        except Diverged as error:
+            raise DivergedError(
+                f"The run diverged at frame {playhead.played + error.args[0]}: the output left the "
+                "patterns' range by far. Use milder weights, or a model that meets its tolerance."
+            ) from None
         for edit in self._edits:
             edit.apply(chunk)
         if playhead.played + len(chunk.values) == hold_from:
@@ -156,32 +187,20 @@ class Run:
         for player in self._mixer.players:
             player.state += event.size * rng.standard_normal(len(player.state), np.float32)
 
-    def _stepped(self, count: int) -> Chunk:
-        mixer, scaling = self._mixer, self._mixer.memory.scaling
-        steady = not mixer.length
-        outputs, speeds = mixer.step(count)
-        encoded = np.empty((len(outputs), len(scaling.centre)))
-        row = unscale(outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded)
-        if row >= 0:
-            frame = self._playhead.played + row
-            raise DivergedError(
-                f"The run diverged at frame {frame}: the output left the patterns' range by far. "
-                "Use milder weights, or a model that meets its tolerance."
-            )
-        if steady:
-            columns, values = self._constant_channels()
-            if len(columns):
-                encoded[:, columns] = values
-        return Chunk(encoded, np.full(len(encoded), speeds), encoded)
 
-    def _constant_channels(self) -> tuple[Indices, Doubles]:
-        """Channels that are constant in every pattern being played, and their exact values."""
-        mixer = self._mixer
-        if self._constants is None or self._constants[0] is not mixer.players:
-            weights = mixer.weights()
-            table = np.array([mixer.memory.pattern_of(term).constants for term in weights])
-            values = table[0] + np.array(list(weights.values())) @ (table - table[0])
-            named = all(isinstance(term, str) for term in weights)
-            columns = np.flatnonzero(np.isfinite(values) & named)
-            self._constants = (mixer.players, columns, values[columns])
-        return self._constants[1:]
+def _samples(memory: Memory) -> list[Doubles]:
+    """Frames from all through the first pass of some patterns."""
+    if memory not in _SAMPLES:
+        samples = []
+        for name in memory.names[:: -(-len(memory.names) // _SAMPLED_PATTERNS)]:
+            stored, mixer = memory.patterns[name], Mixer(Conceptors(memory))
+            frames = min(stored.report.frames, _SAMPLED_FRAMES)
+            mixer.begin_at(
+                name, 0, stored.report.frames / frames if stored.driver == "phase" else 1
+            )
+            script, options = Script(frames, "conceptor", ()), Options(feet="free")
+            samples.append(
+                Run(mixer, Playhead(0, {DECODING: stored.carry}), script, options).read()
+            )
+        _SAMPLES[memory] = samples
+    return _SAMPLES[memory]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import binascii
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,16 +17,22 @@ from conceptors._core.kernel import Ramp
 from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
+from conceptors._playback.inertia import Inertia
 from conceptors._playback.mixer import MAX_FADING, Mixer
-from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, SLOWEST, share_a_state
+from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, share_a_state
 from conceptors._playback.player import Conceptors, Player
 
-# Version 1 has no `speed` and no `stages`: its one stage is the decoding.
+# Version 1 has none of the fields that have a default. Its one stage is the decoding.
 _VERSION = 2
+_AS_THEY_ARE = ("nudged", "trim", "frame", "awaits", "once", "held")
+# Larger numbers in an offset could overflow.
+_LARGEST_OFFSET = 1e200
 
 _Count = Annotated[int, Field(ge=0, le=2**62)]
 _Amount = Annotated[float, Field(ge=-1e9, le=1e9)]
-_Speed = Annotated[float, Field(ge=SLOWEST, le=FASTEST)]
+_Speed = Annotated[float, Field(ge=0, le=FASTEST)]
+_Tempo = Annotated[float, Field(ge=0, le=1e9)]
+_Frame = Annotated[float, Field(ge=-1e20, le=1e20)]
 _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
 
 
@@ -52,51 +58,75 @@ class _PlayerHead(_Strict):
     blocks: list[_Count]
     nudged: bool
     trim: _Amount
+    tempo: tuple[_Tempo, _Tempo] = (1.0, 1.0)
+    frame: _Frame = 0.0
+    awaits: str | None = None
+    once: bool = False
+    held: bool = False
 
 
-class _Head(_Strict):
+class _MixerHead(_Strict):
+    position: _Count
+    length: _Count
+    speeds: tuple[_Speed, _Speed]
+    players: list[_PlayerHead] = Field(min_length=1, alias="voices")
+    controls: dict[str, tuple[_Amount, _Amount]] = Field(default_factory=dict, max_length=8)
+    inertia: _Count | None = None  # its age
+    recalling: bool = False
+
+
+class _Head(_MixerHead):
     model: int
     request: int
     played: _Count
     lead: _Count
     holds: bool
-    position: _Count
-    length: _Count
-    speeds: tuple[_Speed, _Speed]
-    players: list[_PlayerHead] = Field(min_length=1, alias="voices")
     speed: _Speed = 1.0
     stages: dict[str, _Count] | None = None  # the size of each one's state
 
 
 def encode(mixer: Mixer, playhead: Playhead, stages: dict[str, Doubles]) -> str:
     """Base 64 of a checksum, a version, a line of JSON, then the arrays in little-endian order."""
+    arrays = [array.astype("<f8") for array in (*stages.values(), playhead.last)]
     head = _Head(
+        **_described(mixer, arrays),
         model=mixer.memory.fingerprint,
         request=playhead.request,
         played=playhead.played,
         lead=playhead.lead,
         holds=bool(playhead.last.size),
-        position=mixer.position,
-        length=mixer.length,
-        speeds=mixer.speed,
-        voices=[
-            _PlayerHead(
-                mixes=(_listed(player.source), _listed(player.target)),
-                shares=player.share,
-                blocks=list(player.blocks),
-                nudged=player.nudged,
-                trim=player.trim,
-            )
-            for player in mixer.players
-        ],
         speed=playhead.speed,
         stages={name: len(state) for name, state in stages.items()},
     )
-    arrays = [array.astype("<f8") for array in (*stages.values(), playhead.last)]
-    arrays += [player.state.astype("<f4") for player in mixer.players]
     text = head.model_dump_json(by_alias=True, exclude_defaults=True).encode()
     body = b"".join([bytes([_VERSION]), text, b"\n", *map(bytes, arrays)])
     return base64.urlsafe_b64encode(zlib.crc32(body).to_bytes(4) + body).decode()
+
+
+def _described(mixer: Mixer, arrays: list[Any]) -> dict[str, Any]:
+    """The fields of a mixer's head. Its arrays are added to `arrays`."""
+    arrays += [player.state.astype("<f4") for player in mixer.players]
+    if inertia := mixer.inertia:
+        arrays += [inertia.offset.astype("<f8"), inertia.velocity.astype("<f8")]
+    players = [
+        _PlayerHead(
+            mixes=(_listed(player.source), _listed(player.target)),
+            shares=player.share,
+            blocks=list(player.blocks),
+            **{name: getattr(player, name) for name in _AS_THEY_ARE},
+            tempo=player.tempo,
+        )
+        for player in mixer.players
+    ]
+    return {
+        "position": mixer.position,
+        "length": mixer.length,
+        "speeds": mixer.speed,
+        "voices": players,
+        "controls": mixer.controls,
+        "inertia": inertia and inertia.age,
+        "recalling": mixer.recalling,
+    }
 
 
 def decode(token: str, memory: Memory) -> tuple[Mixer, Playhead]:
@@ -153,10 +183,10 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> tuple[Mixer, Play
     return mixer, Playhead(head.request, stages, head.played, head.lead, head.speed, last)
 
 
-def _mixer(head: _Head, arrays: _Arrays, memory: Memory) -> Mixer:
+def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
     mixes = [[{from_json(t): w for t, w in mix} for mix in player.mixes] for player in head.players]
     terms = {term for pair in mixes for mix in pair for term in mix}
-    _require(head.position < max(head.length, 1))
+    _require(head.position < head.length or not head.length)
     _require(len(head.players) <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
     _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
     _require(all(name in memory.patterns for term in terms for name in names_in(term)))
@@ -167,9 +197,15 @@ def _mixer(head: _Head, arrays: _Arrays, memory: Memory) -> Mixer:
         _require(list(blocks) == saved.blocks and blocks[-1] < len(sizes))
         _require(share_a_state(memory, source | target, "conceptor"))
         state, share = arrays.take("f4", sizes[saved.blocks].sum()), Ramp(*saved.shares)
-        players.append(
-            Player(conceptors, source, target, share, blocks, state, saved.nudged, saved.trim)
-        )
-    mixer = Mixer(conceptors, players, Ramp(*head.speeds), head.position, head.length)
+        player = Player(conceptors, source, target, share, blocks, state, tempo=Ramp(*saved.tempo))
+        players.append(replace(player, **{name: getattr(saved, name) for name in _AS_THEY_ARE}))
+        _require(saved.awaits is None or saved.awaits in memory.names)
+    controls = {name: Ramp(*ends) for name, ends in head.controls.items()}
+    mixer = Mixer(conceptors, players, Ramp(*head.speeds), head.position, head.length, controls)
+    mixer.recalling = head.recalling
+    if head.inertia is not None:
+        offset, velocity = arrays.take("f8", 2 * memory.codec.width).reshape(2, -1)
+        _require(np.abs([offset, velocity]).max() < _LARGEST_OFFSET)
+        mixer.inertia = Inertia(offset, velocity, head.inertia)
     _require(mixer.weights())
     return mixer

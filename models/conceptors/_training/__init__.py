@@ -16,9 +16,12 @@ from conceptors._training.blas import ONE_THREAD
 from conceptors._training.checks import Request, check_request
 from conceptors._training.choice import Choice
 from conceptors._training.prepare import TrainingSet, prepare
+from conceptors._training.review import reviewed
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30
+# Where the progress stands while the finished model is played.
+_REVIEWING = 1.0
 
 Progress = Callable[[float, str], None]
 
@@ -51,6 +54,7 @@ def train(
         with _threads_unless(executor, request, data) as pool:
             choice = Choice(request, pool, tell)
             model = assemble(data, choice.run(data), choice.tried, request)
+        model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
     tell(1.0, "trained")
     return model
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._codecs import fit_codec
+from conceptors._codecs import fit_codec, rewinding
 from conceptors._core.codec import Codec
-from conceptors._core.role import Role
+from conceptors._core.role import USUAL_RATE, Finding, Role
 from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
-from conceptors._signals.cycles import Cycle, align_cycles, find_cycle
+from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_cycle
 from conceptors._signals.loops import Loop, bridge, bridge_length
-from conceptors._signals.periods import find_loop
+from conceptors._signals.periods import find_loop, only_nearly_repeats
 from conceptors._signals.stationarity import is_stationary
 from conceptors._training.checks import Request, differs
 
@@ -28,6 +28,8 @@ _CYCLE_ERROR, _LAXEST_TOLERANCE = 0.8, 0.1
 # Where errors are absolute, a clip that hardly moves would pass for any cycle. So a cycle must also
 # explain all but this share of the movement.
 _UNEXPLAINED = 0.05
+# A cycle that is less than this share of its clip may not be the part that the caller wanted.
+_MOSTLY_CUT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class TrainingSet:
     codec: Codec
     constants: list[Doubles]  # for each pattern, the encoded channels that never move, else NaN
     warnings: list[str]
+    recordings: list[Doubles]  # the caller's patterns, in the codec's channels
 
     def as_clips(self) -> TrainingSet:
         """With every stationary signal closed into a loop, for the phase driver."""
@@ -51,8 +54,23 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
     fit = fit_codec(patterns)
     codec, warnings = fit.codec, warnings + fit.warnings
     series = [codec.encode(values) for values in fit.recordings]
-    cycles = _cut_cycles(patterns, series, codec, request, warnings)
+    findings = [codec.find_role(*pair) for pair in zip(fit.recordings, series, strict=True)]
+    cycles = _cut_cycles(patterns, series, findings, codec, request, warnings)
     series = [cycles[i].values if i in cycles else values for i, values in enumerate(series)]
+    # Roles need clocks, which the self driver does not have.
+    roles = [Role() if request.driver == "self" else finding.role for finding in findings]
+    names, sources = [pattern.name for pattern in patterns], list(range(len(patterns)))
+    for source, (finding, role) in enumerate(zip(findings, list(roles), strict=True)):
+        if role.kind == "gait" and finding.stride is not None:
+            name = f"{names[source]} (stride)"
+            while name in names:
+                name += "'"
+            stride = finding.stride.copy()
+            stride[:, codec.rates] *= len(stride) / (request.frame_rate or USUAL_RATE)
+            cycles[len(series)] = Cycle(stride, finding.first_frame)
+            roles[source] = role.model_copy(update={"stride": name})
+            roles.append(Role(kind="stride", cut_from=names[source], gait=role.gait, steps=True))
+            series, names, sources = [*series, stride], [*names, name], [*sources, source]
     scaling = Scaling.fit(series, rescale=request.settings.scaling != "none")
 
     prepared = []
@@ -62,9 +80,9 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
         first = cycle.first_frame if cycle else 0
         pattern = TrainingPattern(
             index=index,
-            source=index,
-            role=Role(),
-            name=patterns[index].name,
+            source=sources[index],
+            role=roles[index],
+            name=names[index],
             values=values,
             first_frame=first,
             nature="cycle" if cycle else "clip",
@@ -72,11 +90,13 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
             metric=codec.metric(encoded, scaling),
             scaling=scaling,
             codec=codec,
-            carry=codec.start(fit.recordings[index], first),
+            carry=codec.start(fit.recordings[sources[index]], first),
         )
-        prepared.append(pattern if cycle else _classified(pattern, request))
+        prepared.append(_with_role(pattern if cycle else _classified(pattern, request), request))
     constants = [np.where(np.ptp(values, axis=0) == 0, values[0], np.nan) for values in series]
-    data = TrainingSet(prepared, request.frame_rate, scaling, codec, constants, warnings)
+    data = TrainingSet(
+        prepared, request.frame_rate, scaling, codec, constants, warnings, fit.recordings
+    )
     return _bridged(data, stationary_too=False)
 
 
@@ -97,6 +117,7 @@ def _at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Patte
 def _cut_cycles(
     patterns: Sequence[Pattern],
     series: list[Doubles],
+    findings: list[Finding],
     codec: Codec,
     request: Request,
     warnings: list[str],
@@ -107,29 +128,59 @@ def _cut_cycles(
     if weights is None:
         spread = np.mean([values.std(axis=0) for values in series], axis=0)
         weights = (spread > 0) / np.where(spread > 0, spread, 1)
-    found = {}
-    for index, (pattern, values) in enumerate(zip(patterns, series, strict=True)):
-        if asked is True or pattern.name in asked:
-            try:
-                found[index] = find_cycle(values, weights, request.frame_rate, pattern.name)
-            except PatternError as error:
-                warnings.append(f'"{pattern.name}" is stored whole. {error}')
+    found, strides = {}, {}
+    for index, (pattern, values, finding) in enumerate(
+        zip(patterns, series, findings, strict=True)
+    ):
+        if asked is not True and pattern.name not in asked:
+            continue
+        if finding.stride is not None:
+            strides[index] = Cycle(finding.stride, finding.first_frame)
+            continue
+        try:
+            found[index] = find_cycle(values, weights, request.frame_rate, pattern.name)
+        except PatternError as error:
+            warnings.append(f'"{pattern.name}" is stored whole. {error}')
     aligned = align_cycles(list(found.values()), weights)
-    return {
+    cycles = strides | {
         index: Cycle(codec.steady(cycle.values), cycle.first_frame)
         for index, cycle in zip(found, aligned, strict=True)
     }
+    for index, cycle in sorted(cycles.items()):
+        kept, frames = len(cycle.values), len(series[index])
+        if kept < _MOSTLY_CUT * frames:
+            warnings.append(
+                f'`cycles` keeps {kept} of the {frames} frames of "{patterns[index].name}": one '
+                f"cycle, near frame {cycle.first_frame}. Leave it out of `cycles` to keep them all."
+            )
+    return cycles
 
 
 def _classified(pattern: TrainingPattern, request: Request) -> TrainingPattern:
     values, metric, codec = pattern.values, pattern.metric, pattern.codec
     error = _CYCLE_ERROR * min(request.tolerance, _LAXEST_TOLERANCE)
     loop = find_loop(values, metric.weights, error)
-    if loop and (codec.weights is None or _explains(loop, pattern)):
+    repeats = loop and (codec.weights is None or _explains(loop, pattern))
+    if loop and repeats and not only_nearly_repeats(loop, values, metric.weights):
         return replace(pattern, nature="cycle", loop=loop)
     if codec.may_be_stationary and is_stationary(values[:, metric.judged]):
         return replace(pattern, nature="stationary")
+    if repeats:
+        return replace(pattern, nature="cycle", loop=loop)
+    # A clip that is one cycle, as a game's loop is, runs on from its end without a bridge.
+    if codec.kind == "typed" and (period := single_cycle(values * metric.units)):
+        return replace(pattern, loop=Loop.through(values[:period]))
     return pattern
+
+
+def _with_role(pattern: TrainingPattern, request: Request) -> TrainingPattern:
+    """The role, now that it is known whether the pattern is a cycle. A cycle just goes round."""
+    role = pattern.role
+    if pattern.nature == "cycle" and role.kind in ("one-shot", "action"):
+        role = role.model_copy(update={"kind": None})
+    elif pattern.nature == "clip" and role.kind is None and request.driver != "self":
+        role = Role(kind="clip")
+    return replace(pattern, role=role)
 
 
 def _explains(loop: Loop, pattern: TrainingPattern) -> bool:
@@ -148,12 +199,14 @@ def _bridged(data: TrainingSet, *, stationary_too: bool) -> TrainingSet:
         frames = len(clip.values)
         needed = bridge_length(clip.values, clip.metric.units, min(shortest, frames))
         lengths[frames] = max(needed, lengths.get(frames, 0))
-    closed = list(data.patterns)
+    closed, warnings = list(data.patterns), list(data.warnings)
     for clip in clips:
         turn = np.vstack([clip.values, bridge(clip.values, lengths[len(clip.values)])])
         if added := len(turn) - len(clip.values):
             encoded = data.scaling.undo(turn)
+            if clip.nature == "clip":
+                warnings += rewinding(data.codec, clip.name, encoded, added)
             if (steadied := data.codec.steady(encoded, added)) is not encoded:
                 turn = data.scaling.apply(steadied)
         closed[clip.index] = replace(clip, nature="clip", loop=Loop.through(turn))
-    return replace(data, patterns=closed)
+    return replace(data, patterns=closed, warnings=warnings)

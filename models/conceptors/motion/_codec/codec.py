@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Floats
-from conceptors._core.codec import Codec, Figure, Fit, Metric, moving_outputs
+from conceptors._arrays import MIN_FRAMES, Doubles, Floats
+from conceptors._core.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
 from conceptors._core.features import Features
 from conceptors._core.options import Options
-from conceptors._core.plain import no_positions
+from conceptors._core.plain import check_without_feet, check_without_skeleton
+from conceptors._core.role import USUAL_RATE, Finding
 from conceptors._core.scaling import Scaling
-from conceptors._core.stage import Pipeline, Stage
-from conceptors._errors import PatternError
+from conceptors._core.stage import Chunk, Pipeline, Stage
+from conceptors._errors import PlaybackError
 from conceptors.motion._codec import decoding, encoding, observing
-from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
+from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
-from conceptors.motion._codec.stages import Decoding, InPlace, Positions
-from conceptors.motion._rig.anatomy import find_leg
-from conceptors.motion._rig.bare import bare_rig
-from conceptors.motion._rig.conventions import find_up_axis
-from conceptors.motion._rig.joints import Rig, checked
+from conceptors.motion._codec.review import review
+from conceptors.motion._codec.roles import find_role
+from conceptors.motion._codec.sharing import on_one_rig, rig_for
+from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positions, Travel
+from conceptors.motion._edit import ik, planting
+from conceptors.motion._retarget.character import Character
+from conceptors.motion._retarget.stage import CharacterStage
+from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation
-from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_of
+from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_in, rig_of
 
-_USUAL_RATE = 60.0
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
 _ROTATION_ERROR = 2.4
 _DEGREES_PER_TOLERANCE = 50
@@ -45,11 +47,20 @@ def is_motion(clip: Clip) -> bool:
 
 
 def warm_up() -> None:
-    """Compile or load the kernels."""
-    rig = bare_rig(["bone.dof1"])
-    assert rig is not None
-    codec = MotionCodec(make_plan(rig, [np.zeros((2, 1))], _USUAL_RATE, (0, 0)))
-    codec.decode(np.zeros((1, codec.width)), np.zeros(codec.carry_size))
+    """Compile or load the kernels, on a pelvis with two legs."""
+    joints = [Joint(name="hips", parent=None, offset=ZERO, channels=BVH_CHANNELS[:6])]
+    for side in "LR":
+        for depth, bone in enumerate(("hip", "knee", "ankle")):
+            parent, turns = len(joints) - 1 if depth else 0, BVH_CHANNELS[3:6]
+            joints.append(Joint(name=side + bone, parent=parent, offset=(0, -1, 0), channels=turns))
+    rig = Rig(family="bvh", joints=tuple(joints), layout=tuple(range(len(joints))))
+    values = np.zeros((MIN_FRAMES, len(rig.channels)))
+    codec = MotionCodec(make_plan(rig, [values], USUAL_RATE, (0, 0)))
+    encoded = codec.encode(values)
+    chunk = Chunk(encoded, np.ones(len(encoded)), encoded)
+    pipeline = codec.pipeline(Options(output="positions"), codec.start(values))
+    for stage in (*pipeline.edits, *pipeline.views):
+        stage.apply(chunk)
 
 
 class MotionCodec(Codec):
@@ -73,36 +84,20 @@ class MotionCodec(Codec):
         self.weights = encoding.channel_weights(plan)
         self.width = len(self.weights)
         self.carry_size = decoding.LAST_FRAME + len(self.channels)
+        self.rates = encoding.rate_columns(plan)
+        self.stride_weights = encoding.stride_weights(plan)
 
     @classmethod
     def fit(cls, clips: Sequence[Clip]) -> Fit:
         """The codec for clips of one frame rate. Its skeleton is that of the first."""
-        first, rigs = clips[0], [_rig(clip) for clip in clips]
-        rig, ups = rigs[0], Counter[int]()
-        for clip, other in zip(clips, rigs, strict=True):
-            check_joints(rigs[0], first.name, other, clip.name)
-            if other != rigs[0]:
-                rig = widened(rig, other, clip.values)
-            ups[find_up_axis(other, clip.values) if other.family == "bare" else other.up] += 1
-        rig = rig.changed(up=ups.most_common(1)[0][0])
-        leg = find_leg(rigs[0].changed(up=rig.up), first.values)
-
-        warnings = []
-        if added := [channel for channel in rig.channels if channel not in first.channels]:
-            warnings.append(
-                f'The output has {len(added)} channel(s) that "{first.name}" lacks and other '
-                f'clips need, "{added[0]}" first.'
-            )
-        for clip, other in zip(clips[1:], rigs[1:], strict=True):
-            warnings += differences(rig, first.name, other, clip.name, leg)
-        values = [conformed(rig, leg, _rig(clip), clip.values) for clip in clips]
-        plan = make_plan(rig, values, first.frame_rate or _USUAL_RATE, leg)
-        return Fit(cls(plan), values, warnings)
+        rate = clips[0].frame_rate or USUAL_RATE
+        rig, limb, values, warnings = on_one_rig(clips, rate)
+        return Fit(cls(make_plan(rig, values, rate, limb)), values, warnings)
 
     def conform(self, clip: Clip) -> Doubles:
         """A clip of the same joints, in this codec's channels."""
         plan = self._plan
-        return conformed(plan.rig, (plan.hips, plan.foot), _rig(clip), clip.values)
+        return conformed(plan.rig, (plan.hips, plan.foot), rig_for(clip), clip.values)
 
     def encode(self, values: Doubles) -> Doubles:
         return encoding.encode(self._plan, values)
@@ -119,16 +114,56 @@ class MotionCodec(Codec):
 
     def decode(self, encoded: Floats, carry: Doubles) -> Doubles:
         """The values (frames, channels) of encoded frames at their own pace, with no edits."""
-        return Decoding(self._tables, carry).decode(encoded, np.ones(len(encoded)))
+        return Decoding(self._tables, carry).decode(encoded, np.ones(len(encoded)))[0]
 
-    def pipeline(self, options: Options, carry: Doubles) -> Pipeline:
-        edits: list[Stage] = [InPlace()] if options.in_place else []
-        edits.append(Decoding(self._tables, carry))
-        if options.output == "channels":
-            return Pipeline(edits, (), self.channels)
-        if self.skeleton is None:
-            raise no_positions()
-        return Pipeline(edits, [Positions(self.skeleton)], self.skeleton.position_channels)
+    def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
+        return find_role(self._plan, values, encoded)
+
+    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
+        plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton
+        edits: list[Stage] = [
+            Travel(feet, in_place=options.in_place),
+            Decoding(self._tables, carry),
+        ]
+        if skeleton is None:
+            return Pipeline(edits, (), self.channels, check_without_skeleton(options))
+        views: list[Stage] = []
+        warnings = () if feet else check_without_feet(options)
+        if feet and options.feet != "free":
+            edits.append(Planting(plan, feet, self._body))
+        if feet and options.contacts:
+            views.append(Contacts(feet))
+        if options.character is not None:
+            if not isinstance(options.character, Character):
+                raise PlaybackError("`character` takes a Character, as `read_character` gives it.")
+            assert recall
+            views.append(
+                stage := CharacterStage(options.character, plan.rig, recall(), plan.frame_rate)
+            )
+            skeleton, warnings = stage.skeleton, (*warnings, *stage.warnings)
+        if options.output == "positions":
+            views.append(Positions(self._joints if skeleton is self.skeleton else _table(skeleton)))
+        channels = skeleton.channels if options.output == "channels" else skeleton.position_channels
+        names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()
+        return Pipeline(edits, views, channels, warnings, names, skeleton)
+
+    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
+        return review(self._plan, recording, seam, later)
+
+    @cached_property
+    def _joints(self) -> ik.Joints:
+        return _table(Skeleton(self._plan.rig))
+
+    @cached_property
+    def _body(self) -> planting.Body:
+        plan, rising = self._plan, np.zeros(len(self.channels))
+        assert plan.feet
+        for anchor in plan.anchors:
+            columns, axes = plan.rig.translations[anchor.joint]
+            rising[columns] = np.array(anchor.basis[2])[axes]
+        return planting.tabulate(
+            plan.rig, plan.feet.legs, plan.feet.floors, plan.leg_length, rising
+        )
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return steadied(loop, bridge)
@@ -136,6 +171,8 @@ class MotionCodec(Codec):
     def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
         sweep = np.ptp(encoded, axis=0) * self.weights
         visible = sweep[scaling.columns] >= min(_VISIBLE_ANGLE, _VISIBLE_SHARE * sweep.max())
+        if self._plan.feet:  # how the feet stand is no part of the pose
+            visible &= scaling.columns < self.width - self._plan.feet.width
         units = scaling.spread * self.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / self.width
         return Metric(moving_outputs(encoded, scaling) & visible, weights, units)
@@ -143,19 +180,25 @@ class MotionCodec(Codec):
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
     ) -> dict[str, Figure]:
-        error = self.joint_error(self.decode(generated, carry), self.decode(recorded, carry))
+        errors = self._errors(self.decode(generated, carry), self.decode(recorded, carry))
         limit = _DEGREES_PER_TOLERANCE * tolerance
-        return {"joint_error": Figure("joint error in degrees", error, limit)}
+        return {
+            "joint_error": Figure("joint error in degrees", float(errors.mean()), limit),
+            "worst_joint_error": Figure("", float(errors.max())),
+        }
 
     def joint_error(self, values: Doubles, expected: Doubles) -> float:
         """Degrees between joint rotations, the mean over joints and the frames that both have."""
+        return float(self._errors(values, expected).mean())
+
+    def _errors(self, values: Doubles, expected: Doubles) -> Doubles:
         rig, frames = self._plan.rig, min(len(values), len(expected))
         errors = [
             angle_between(*(channel_rotation(rig, v[:frames], index) for v in (values, expected)))
             for index in rig.layout
             if rig.rotations[index].axes
         ]
-        return math.degrees(np.mean(errors)) if errors else 0.0
+        return np.degrees(errors) if errors else np.zeros(1)
 
     def to_dict(self) -> dict[str, Any]:
         return self._plan.model_dump(mode="json", exclude_defaults=True)
@@ -165,9 +208,6 @@ class MotionCodec(Codec):
         return cls(checked(Plan, fields, "The model's encoding of motion"))
 
 
-def _rig(clip: Clip) -> Rig:
-    if (rig := rig_of(clip)) is None:
-        raise PatternError(
-            f'"{clip.name}" has no skeleton, so it cannot share a model with motion clips.'
-        )
-    return rig
+def _table(skeleton: Skeleton) -> ik.Joints:
+    rig = rig_in(skeleton)
+    return ik.tabulate(rig, range(len(rig.joints)))

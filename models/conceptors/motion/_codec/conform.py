@@ -6,7 +6,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
-from conceptors.motion._rig.anatomy import leg_length, trunk
+from conceptors.motion._rig.anatomy import limb_length, trunk
 from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, Joint, Rig, animated
 from conceptors.motion._rig.kinematics import (
@@ -22,7 +22,7 @@ _ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3
 # What is worth a warning: a difference in leg length, and the angle between two rest poses at a
 # bone that is at least this share of a leg.
 _OTHER_SIZE, _OTHER_POSE, _LONG_BONE = 0.01, math.radians(30), 0.2
-_REMEDY = "Clips in one model need the same joints; bone lengths and rotation orders may differ."
+_REMEDY = "Clips in one model need the same joints, unless they are humanoids."
 
 
 def check_joints(first: Rig, first_name: str, other: Rig, name: str) -> None:
@@ -128,11 +128,11 @@ def differences(rig: Rig, first: str, other: Rig, name: str, leg: tuple[int, int
     for index, match in _matching_joints(rig, other).items():
         ours, theirs = np.array(rig.joints[index].offset), np.array(other.joints[match].offset)
         lengths = np.linalg.norm(ours), np.linalg.norm(theirs)
-        is_long = index > leg[0] and lengths[0] > _LONG_BONE * leg_length(rig, *leg)
+        is_long = index > leg[0] and lengths[0] > _LONG_BONE * limb_length(rig, *leg)
         if is_long and ours @ theirs < math.cos(_OTHER_POSE) * lengths[0] * lengths[1]:
             warnings.append(
                 f'"{name}" has another rest pose than "{first}" (see "{rig.joints[index].name}"), '
-                "so its rotations will look different there. Retarget one to the other first."
+                "so its rotations will look different there. Only humanoids can be retargeted."
             )
             break
     return warnings
@@ -141,7 +141,7 @@ def differences(rig: Rig, first: str, other: Rig, name: str, leg: tuple[int, int
 def _travel_scale(rig: Rig, leg: tuple[int, int], other: Rig) -> float:
     """Travel scales with the legs, or the feet would slide, float or sink."""
     matches = _matching_joints(rig, other)
-    ours, theirs = leg_length(rig, *leg), leg_length(other, matches[leg[0]], matches[leg[1]])
+    ours, theirs = limb_length(rig, *leg), limb_length(other, matches[leg[0]], matches[leg[1]])
     return ours / theirs if min(ours, theirs) > 1e-9 else 1.0
 
 

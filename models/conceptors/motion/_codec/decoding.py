@@ -76,14 +76,17 @@ def tabulate(plan: Plan) -> Tables:
 
 
 @compiled
-def decode(plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles) -> Doubles:
-    """The values (frames, channels) of `encoded`; `carry` is advanced in place."""
+def decode(
+    plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, headings: Doubles
+) -> Doubles:
+    """The values (frames, channels) of `encoded`. It fills `headings`, and advances `carry`."""
     values = np.empty((len(encoded), len(plan.constants)))
     frame, unit, leg = carry[LAST_FRAME:], plan.radians_per_unit, plan.leg_length
     turn, first, second = np.empty((3, 3)), np.empty((3, 3)), np.empty((3, 3))
     yaw = plan.yaw_column
     for n in range(len(encoded)):
         code, heading = encoded[n], carry[HEADING]
+        headings[n] = heading
         cos, sin = math.cos(heading), math.sin(heading)
         slot = BODY
         for row in range(len(plan.anchors)):

@@ -1,10 +1,16 @@
 """From a skeleton's channels to the smooth channels that a network learns."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Indices, Mask
 from conceptors.motion._codec.heading import heading_of, unturned
-from conceptors.motion._codec.plan import Anchor, Plan
+from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Plan
+from conceptors.motion._edit.contacts import find_footing
+from conceptors.motion._edit.ik import positions_of
+from conceptors.motion._rig.anatomy import Leg
+from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
     channel_rotation,
     channel_translation,
@@ -14,6 +20,10 @@ from conceptors.motion._rig.kinematics import (
 
 # A velocity counts as much as the distance that it covers in this many seconds.
 _HORIZON = 0.1
+# A contact that comes 20 ms early or late counts as much as a joint that is half a degree off.
+_CONTACT_WEIGHT = 0.5
+# To tell the phase, a contact signal is scaled to sweep as far as a hip does.
+_CONTACT_IN_STRIDE = 3.0
 
 
 def root_path(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
@@ -53,6 +63,12 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         point = np.exp(1j * (values[:, hinge.column] * rig.radians_per_unit - hinge.centre))
         parts += [point.real, point.imag] if hinge.wide else [np.angle(point)]
     parts += [values[:, slider.column] / slider.unit for slider in plan.sliders]
+    if feet := plan.feet:
+        markers = marker_positions(rig, feet.legs, values) / plan.leg_length
+        body = position[:, :2] / plan.leg_length
+        footing = find_footing(markers, body, np.array(feet.floors), plan.frame_rate)
+        belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
+        parts += [belt.real, belt.imag, np.full(len(values), footing.floor), footing.contacts]
     # Rounding makes a channel that is constant in theory constant in fact.
     return np.column_stack(parts).round(11)
 
@@ -64,7 +80,45 @@ def channel_weights(plan: Plan) -> Doubles:
         # A small turn θ moves two columns of a matrix by θ √(4/3), on average.
         weights += [np.sqrt(3 / 4)] * 6 if ball.wide else [1.0] * 3
     weights += [1.0] * (sum(1 + hinge.wide for hinge in plan.hinges) + len(plan.sliders))
+    if plan.feet:
+        weights += (
+            [_HORIZON * plan.frame_rate] * 2 + [1.0] + [_CONTACT_WEIGHT] * len(plan.feet.legs)
+        )
     return np.array(weights)
+
+
+def rate_columns(plan: Plan) -> Indices:
+    """The encoded channels that are changes to the next frame."""
+    belt = range(len(channel_weights(plan)))[plan.feet.belt if plan.feet else slice(0)]
+    return np.array([TURN, STEP_X, STEP_Y, *belt], np.int64)
+
+
+def joint_columns(plan: Plan, joints: Collection[int]) -> Mask:
+    """The encoded channels (width,) of some joints, without the root's travel and height."""
+    rig = plan.rig
+    owners = [index for index in rig.layout for _ in rig.joints[index].channels]
+    of = [-1] * BODY + [follower.joint for follower in plan.followers for _ in range(3)]
+    of += [ball.joint for ball in plan.balls for _ in range(6 if ball.wide else 3)]
+    of += [owners[hinge.column] for hinge in plan.hinges for _ in range(1 + hinge.wide)]
+    of += [owners[slider.column] for slider in plan.sliders]
+    if plan.feet:  # a foot's contact goes with its hip
+        of += [-1] * (plan.feet.width - len(plan.feet.legs)) + [leg.hip for leg in plan.feet.legs]
+    return np.isin(of, list(joints))
+
+
+def stride_weights(plan: Plan) -> Doubles:
+    """The phase of a stride shows in the legs and the contacts."""
+    legs = plan.feet.legs if plan.feet else ()
+    weights = joint_columns(plan, [j for leg in legs for j in (leg.hip, leg.knee)]).astype(float)
+    if plan.feet:
+        weights[plan.feet.contacts] = _CONTACT_IN_STRIDE
+    return weights
+
+
+def marker_positions(rig: Rig, legs: Sequence[Leg], values: Doubles) -> Doubles:
+    """Each ankle and ball (frames, feet, 2, 3): on the floor, then up."""
+    positions = positions_of(rig, values, [marker for leg in legs for marker in leg.markers])
+    return np.roll(positions.reshape(-1, len(legs), 2, 3), 2 - rig.up, axis=-1)
 
 
 def _located(plan: Plan, anchor: Anchor, values: Doubles) -> Doubles:

@@ -2,19 +2,18 @@
 
 An encoded frame holds, in this order: the turn to the next frame, in radians; the step to the
 next frame, sideways and ahead, and the height, in leg lengths; then the followers, balls, hinges
-and sliders.
+and sliders; and last the channels of the `Feet`, if the body has legs.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from conceptors.motion._rig.joints import Record, Rig, Triple
+from conceptors.motion._rig.anatomy import Index, Leg, above
+from conceptors.motion._rig.joints import Length, Record, Rig, Triple
 
 TURN, STEP_X, STEP_Y, HEIGHT, BODY = range(5)
 STEP = slice(STEP_X, STEP_Y + 1)
-
-Index = Annotated[int, Field(ge=0)]
 
 
 class Anchor(Record):
@@ -61,6 +60,34 @@ class Slider(Record):
     unit: float = Field(gt=0, le=1e15)
 
 
+class Feet(Record):
+    """The legs of a body, for which the network also learns how they stand on the floor.
+
+    Its last channels are the *belt*: the step a frame that the feet make and the root does not,
+    as on a treadmill. Then come the clip's floor, above `floors`, and each foot's contact signal.
+    """
+
+    legs: tuple[Leg, ...] = Field(min_length=2, max_length=64)
+    floors: tuple[tuple[Length, Length], ...]  # of each ankle and ball, in leg lengths
+    ahead: float  # radians from the heading to where the body faces
+
+    @property
+    def width(self) -> int:
+        return 3 + len(self.legs)
+
+    @property
+    def belt(self) -> slice:
+        return slice(-self.width, self.floor)
+
+    @property
+    def floor(self) -> int:
+        return -len(self.legs) - 1
+
+    @property
+    def contacts(self) -> slice:
+        return slice(-len(self.legs), None)
+
+
 class Plan(Record):
     """`constants` has a value for each channel that never varies, and None for the others.
 
@@ -81,6 +108,7 @@ class Plan(Record):
     balls: tuple[Ball, ...]
     hinges: tuple[Hinge, ...]
     sliders: tuple[Slider, ...]
+    feet: Feet | None = None  # never in format 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -102,6 +130,12 @@ class Plan(Record):
             raise ValueError("it does not give each channel once")
         if self.followers and not self.traveller:
             raise ValueError("it has followers but no traveller")
+        if self.feet and len(self.feet.floors) != len(self.feet.legs):
+            raise ValueError("it does not give each foot a floor")
+        for leg in self.feet.legs if self.feet else ():
+            chain = above(rig, leg.ball) if leg.ball < len(rig.joints) else []
+            if not (leg.hip < leg.knee < leg.ankle and {leg.hip, leg.knee, leg.ankle} <= {*chain}):
+                raise ValueError("the joints of a leg do not hang from each other")
         return self
 
     @property

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Mask
+from conceptors.motion._codec.encoding import marker_positions, root_path
 from conceptors.motion._codec.heading import heading_of, unturned, usual_stance
-from conceptors.motion._codec.plan import Ball, Hinge, Plan, Slider
+from conceptors.motion._codec.plan import Ball, Feet, Hinge, Plan, Slider
 from conceptors.motion._codec.root import Root
-from conceptors.motion._rig.anatomy import leg_length
+from conceptors.motion._edit.contacts import marker_floors
+from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import (
     angle_between,
     channel_rotation,
     channel_translation,
     from_vector,
+    sampled,
+    world_pose,
 )
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
@@ -24,11 +28,15 @@ _DUST = 1e-5
 _WIDE = math.radians(135)
 
 
-def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[int, int]) -> Plan:
+def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]) -> Plan:
     """The plan for `clips`, which are all in the channels of `rig`."""
     frame = clips[0][0]
     height = np.abs(channel_translation(rig, clips[0], 0)[:, rig.up]).mean()
-    length = next(size for size in (leg_length(rig, *leg), float(height), 1.0) if size > 1e-9)
+    legs = find_legs(rig, clips)
+    sizes = (
+        [np.mean([leg.length for leg in legs])] if legs else [limb_length(rig, *limb), height, 1]
+    )
+    length = next(float(size) for size in sizes if size > 1e-9)
 
     units = np.ones(len(rig.channels))
     for turns, shifts in zip(rig.rotations, rig.translations, strict=True):
@@ -38,6 +46,10 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
     moves = (high - low).max(axis=0) > _DUST * units
     varies = high.max(axis=0) - low.min(axis=0) > _DUST * units
 
+    if legs:
+        # Even if every clip was animated on the spot, a body with legs can be steered.
+        steered = _steering_columns(rig, varies)
+        moves[steered] = varies[steered] = True
     root = Root(rig, frame, moves, varies)
     followers = root.followers()
     # With one angle fixed, the others cannot change branch, and each is a hinge.
@@ -66,8 +78,8 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
     fields = {
         "rig": rig,
         "frame_rate": frame_rate,
-        "hips": leg[0],
-        "foot": leg[1],
+        "hips": limb[0],
+        "foot": limb[1],
         "leg_length": length,
         "constants": [None if v else value for v, value in zip(varies, frame, strict=True)],
         "traveller": root.traveller,
@@ -77,7 +89,46 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, leg: tuple[
         "hinges": [_hinge(rig, clips, column) for column in sorted(angles)],
         "sliders": [Slider(column=column, unit=units[column]) for column in sorted(left - angles)],
     }
-    return checked(Plan, fields, "The motion")
+    plan = checked(Plan, fields, "The motion")
+    return (
+        checked(Plan, fields | {"feet": _feet(plan, legs, clips)}, "The motion") if legs else plan
+    )
+
+
+def _steering_columns(rig: Rig, varies: Mask) -> list[int]:
+    """The channels that move and turn the whole body, at the first joint that moves it at all."""
+    placed = [index for index in trunk(rig) if len(rig.translations[index].axes) == 3]
+    used = (
+        i for i in placed if varies[rig.translations[i].columns + rig.rotations[i].columns].any()
+    )
+    joint = next(used, placed[0] if placed else None)
+    if joint is None:
+        return []
+    turners = [i for i in trunk(rig) if i >= joint and len(rig.rotations[i].axes) == 3]
+    turning = [i for i in turners if varies[rig.rotations[i].columns].any()] or turners
+    return rig.translations[joint].columns + (rig.rotations[turning[0]].columns if turning else [])
+
+
+def _feet(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> Feet:
+    markers = [marker_positions(plan.rig, legs, clip) / plan.leg_length for clip in clips]
+    floors = marker_floors(markers).tolist()
+    return Feet(legs=tuple(legs), floors=floors, ahead=_ahead(plan, legs, clips))
+
+
+def _ahead(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
+    """Two knees point ahead. Of four legs, the front ones lie ahead of the hips."""
+    directions = []
+    for clip in clips:
+        joints = np.roll(world_pose(plan.rig, sampled(clip))[0], 2 - plan.rig.up, axis=-1)
+        spot = joints[..., 0] + 1j * joints[..., 1]
+        ways = [
+            spot[x.knee] - (spot[x.hip] + spot[x.ankle]) / 2
+            if len(legs) == 2
+            else spot[x.hip] - spot[plan.hips]
+            for x in legs
+        ]
+        directions.append(np.mean(ways * np.exp(-1j * sampled(root_path(plan, clip)[0]))))
+    return float(np.angle(np.mean(directions)))
 
 
 def _turner(

@@ -1,8 +1,11 @@
 """What motion files leave unsaid and a clip gives away: its up axis, a T-pose, its positions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors.motion._rig.anatomy import below, find_hips
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
     angle_between,
@@ -23,6 +26,19 @@ _NEARBY = 5
 _LEAP_FROM_ZERO, _OVER_NEARBY_FROM_ZERO, _SNAP = 3, 2.5, 10.0
 # From any other pose: the same, and over the clip's fast steps, which are this quantile of all.
 _LEAP, _OVER_NEARBY, _OVER_FAST, _FAST = 5.0, 6, 2, 0.98
+# The weights of the cues to the vertical, from a logistic regression on some 600 public clips of
+# people and a dog, as recorded and also moved off the floor and played in place. The body's lowest
+# point lies at 0, and keeps one level; the body is long that way; it does not travel that way; and
+# its hips turn about it.
+_ON_FLOOR, _UNEVEN, _TALL, _TRAVELS, _TURNS_ABOUT = 2.5, 2.5, 4.5, 3.0, 2.5
+# The lowest point is compared at two quantiles, which leave out jumps. Over the body's size: how
+# near 0 it is on the floor, and how much its level may differ between them.
+_LOW_QUANTILES, _NEAR_ZERO, _LEVEL = (0.05, 0.4), 0.1, 0.05
+# Most programs have y up, some z, hardly any x. A smaller lead than `_DOUBTFUL` is worth a warning,
+# and a larger one than `_CLEAR` was never wrong on those clips.
+_CUSTOM, _DOUBTFUL, _CLEAR = np.array([0.0, 1.5, 0.75]), 1.5, 3.0
+# Without a skeleton, a root's height is positive and varies by less than this times its mean.
+_HEIGHT_RANGE = 1.5
 # Position channels are in the world if they lie this share of the body from the offset. Either
 # other reading of them must also fit this many times as well as the offset does.
 _FAR, _BETTER_FIT = 0.3, 4
@@ -56,25 +72,45 @@ def starts_with_added_pose(rig: Rig, values: Doubles) -> bool:
 
 
 def find_up_axis(rig: Rig, values: Doubles) -> int:
-    """The vertical axis, by a vote: each cue alone fails on some rig or motion."""
+    """The vertical axis of one clip."""
+    return judge_up_axis([up_evidence(rig, values)])[0]
+
+
+def judge_up_axis(evidence: Sequence[Doubles]) -> tuple[int, bool]:
+    """The vertical axis of some clips together, and whether that is in doubt."""
+    scores = _CUSTOM + np.sum(evidence, axis=0)
+    second, best = np.sort(scores)[-2:]
+    return int(np.argmax(scores)), bool(best - second < _DOUBTFUL)
+
+
+def clear_up_axis(rig: Rig, values: Doubles) -> int | None:
+    """The axis that a clip's motion clearly prefers to its rig's up axis, if there is one."""
+    cues = up_evidence(rig, values)
+    return int(np.argmax(cues)) if cues.max() - cues[rig.up] > _CLEAR else None
+
+
+def up_evidence(rig: Rig, values: Doubles) -> Doubles:
+    """How much a clip speaks for x, y and z as the vertical, in log odds.
+
+    Each cue alone fails on some rig or motion.
+    """
     if rig.family == "bare":
         place = channel_translation(rig, values, 0)
-        like_height = (place.min(axis=0) > 0) & (np.ptp(place, axis=0) < 1.5 * place.mean(axis=0))
-        return 2 if like_height[2] and not like_height[1] else 1
-    positions, _ = world_pose(rig, sampled(values))
-    lowest = positions.min(axis=0)
-    extent = np.ptp(positions, axis=0).mean(axis=0)
-    rest = np.ptp(rest_positions(rig), axis=0)
-    size = extent.max()
-    on_floor = np.abs(np.quantile(lowest, [0.05, 0.4], axis=0)).max(axis=0) < 0.1 * size
-    votes = (
-        np.array([0.0, 1.0, 0.5])  # custom
-        + 2.5 * on_floor
-        + 1.5 * (extent > 0.9 * size)  # people stand
-        + 1.0 * (rest > 0.8 * rest.max())  # and so does their rest pose, arms spread
-        - 3.0 * (np.ptp(lowest, axis=0) > 1.5 * size)  # travel is horizontal
+        steady = np.ptp(place, axis=0) < _HEIGHT_RANGE * place.mean(axis=0)
+        return _ON_FLOOR * ((place.min(axis=0) > 0) & steady & [False, True, True])
+    hips = find_hips(rig)
+    positions, rotations = world_pose(rig, sampled(values))
+    body = positions[below(rig, hips)]
+    extent = np.ptp(body, axis=0).mean(axis=0)
+    size = extent.max() or 1.0
+    lows = np.quantile(body.min(axis=0), _LOW_QUANTILES, axis=0) / size
+    return (
+        _ON_FLOOR * (np.abs(lows).max(axis=0) < _NEAR_ZERO)
+        - _UNEVEN * np.minimum(np.ptp(lows, axis=0) / _LEVEL, 1)
+        + _TALL * extent / size
+        - _TRAVELS * np.minimum(np.ptp(body.mean(axis=0), axis=0) / size, 1)
+        + _TURNS_ABOUT * np.linalg.norm(rotations[hips].mean(axis=0), axis=1)
     )
-    return int(np.argmax(votes))
 
 
 def find_placements(rig: Rig, values: Doubles) -> tuple[Rig, list[str]]:

@@ -1,0 +1,75 @@
+"""Warnings for the mixes and transitions in which the feet cannot be made to agree."""
+
+import math
+from itertools import combinations
+
+from conceptors._core.memory import Memory
+from conceptors._core.role import Gait, Role
+from conceptors._core.selection import Weights
+
+# A clip with less weight hardly shows in a mix.
+_FAINT = 0.1
+# Gaits make one between them unless a foot lands this share of a stride apart in the two, one
+# steps this many times as often, or their directions lie so many degrees apart.
+_OTHER_FOOTFALL, _OTHER_CADENCE, _OTHER_DIRECTION = 0.2, 2.2, 120
+# No body changes its movement in fewer seconds.
+_ABRUPT = 0.15
+
+
+def gait_warnings(memory: Memory, weights: Weights, method: str) -> list[str]:
+    """What will look wrong in a mix."""
+    for (first, a), (second, b) in combinations(_roles(memory, weights).items(), 2):
+        both = f'"{first}" and "{second}"'
+        if a.gait and b.gait:
+            if method == "blend":
+                return [f'Method "blend" lets {both} fall out of step. Leave `method` out.']
+            if cause := _difference(a.gait, b.gait):
+                return [f"{both} {cause}, so no natural gait lies between them."]
+        elif a.steps and b.steps:
+            return [f"{both} are not both gaits, so their steps cannot be kept in time in a mix."]
+    return []
+
+
+def transition_warnings(memory: Memory, source: Weights, target: Weights, frames: int) -> list[str]:
+    """What will look wrong on the way from one mix to another."""
+    before, after = _roles(memory, source), _roles(memory, target)
+    if not (before and after and memory.frame_rate) or before.keys() == after.keys():
+        return []
+    warnings = []
+    if frames < _ABRUPT * memory.frame_rate:
+        warnings.append(
+            f"A transition of {frames} frames is too short for a body to follow, so it will jerk "
+            f"and the feet may slip. Give it {math.ceil(_ABRUPT * memory.frame_rate)} or more."
+        )
+    for first, a in before.items():
+        for second, b in after.items():
+            if a.gait and b.gait and (cause := _difference(a.gait, b.gait)):
+                warnings.append(
+                    f'"{first}" and "{second}" {cause}, so the feet shuffle between them.'
+                )
+    return warnings[:2]
+
+
+def _roles(memory: Memory, weights: Weights) -> dict[str, Role]:
+    """Those of the clips of a body that show in a mix, by the names that callers know."""
+    roles = {}
+    for term, weight in weights.items():
+        if isinstance(term, str) and abs(weight) >= _FAINT:
+            role = memory.patterns[term].role
+            if role.kind not in (None, "clip"):
+                roles[role.cut_from or term] = role
+    return roles
+
+
+def _difference(a: Gait, b: Gait) -> str | None:
+    apart = (math.remainder(x - y, 1) for x, y in zip(a.footfalls, b.footfalls, strict=False))
+    if max(map(abs, apart), default=0) > _OTHER_FOOTFALL:
+        return "put their feet down in another order"
+    if (
+        max(a.stride_seconds / b.stride_seconds, b.stride_seconds / a.stride_seconds)
+        > _OTHER_CADENCE
+    ):
+        return "step at very different rates"
+    if abs(math.remainder(a.direction - b.direction, 360)) > _OTHER_DIRECTION:
+        return "go opposite ways"
+    return None

@@ -1,0 +1,77 @@
+"""The last check of a model: play it as a caller would, and measure what that caller would see."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.codec import Figure
+from conceptors._core.memory import StoredPattern
+from conceptors._core.report import LoopReport, PatternReport
+from conceptors._core.role import USUAL_RATE
+from conceptors._errors import DivergedError
+from conceptors._model import Model
+from conceptors._playback.mixing import FASTEST
+from conceptors._playback.requests import generate
+from conceptors._training.prepare import TrainingSet
+from conceptors._training.verify import faults
+
+# Seconds after the first pass: those that show the seam and a few strides, and the long run.
+_SEAM_SECONDS, _LONG_SECONDS = 3, 60
+
+
+def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model:
+    """The model, with what its clips look like in playback added to its report."""
+    patterns, warnings = dict(model._memory.patterns), list(model.report.warnings)
+    for pattern in data.patterns:
+        stored = patterns[pattern.name]
+        if stored.driver != "phase" or stored.role.cut_from:
+            continue
+        tick()
+        try:
+            report = _reviewed(model, stored, data.recordings[pattern.source])
+        except DivergedError:
+            continue  # it has missed its tolerance already
+        if report.advice and report.advice != stored.report.advice:
+            warnings = [w for w in warnings if w != stored.report.advice] + [report.advice]
+        patterns[pattern.name] = replace(stored, report=report)
+    reports = [patterns[name].report for name in model.names]
+    meets = model.report.meets_tolerance and all(report.meets_tolerance for report in reports)
+    update = {"patterns": reports, "warnings": warnings, "meets_tolerance": meets}
+    memory = replace(model._memory, patterns=patterns)
+    return replace(model, report=model.report.model_copy(update=update), _memory=memory)
+
+
+def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> PatternReport:
+    report, role, rate = stored.report, stored.role, model.frame_rate or USUAL_RATE
+    run = generate(model, report.name)
+    first_pass = run.read(report.frames)
+    update: dict[str, Any] = {"gait": role.gait, "role": None if role.kind == "clip" else role.kind}
+    if model.skeleton is None:
+        per_second = model.frame_rate or 1.0
+        for prefix, values in (("", first_pass), ("recorded_", recording)):
+            update[f"{prefix}peak_velocity"] = _peak(values, 1) * per_second
+            update[f"{prefix}peak_acceleration"] = _peak(values, 2) * per_second**2
+        return report.model_copy(update=update)
+
+    bridge = round((report.period or 0) - report.frames)
+    seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
+    run.steer(speed=FASTEST)
+    later = run.read(round(_LONG_SECONDS * rate / FASTEST))
+    figures: dict[str, Figure] = model._memory.codec.review(recording, seam, later)
+    update["loop"] = LoopReport(**{name: figure.value for name, figure in figures.items()})
+    if missed := faults(figures.values()):
+        advice = (
+            f'"{report.name}" does not loop well: {missed}. If the up axis is wrong, give '
+            "`up_axis`; otherwise try a range of frames that begins and ends alike."
+        )
+        update |= {"meets_tolerance": False, "advice": f"{report.advice or ''} {advice}".strip()}
+    return report.model_copy(update=update)
+
+
+def _peak(values: Doubles, order: int) -> float:
+    differences = np.abs(np.diff(values, order, axis=0))
+    size = differences.max(initial=0) or 1.0  # keeps the squares of huge values finite
+    return float(min(size * np.linalg.norm(differences / size, axis=1).max(initial=0), 1e250))

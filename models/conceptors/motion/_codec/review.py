@@ -1,0 +1,60 @@
+"""What a loop looks like beside its recording: sliding, sinking and floating, in leg lengths."""
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.codec import Figure
+from conceptors.motion._codec.encoding import encode, marker_positions
+from conceptors.motion._codec.plan import Plan
+from conceptors.motion._edit import ik
+from conceptors.motion._edit.contacts import marker_floors, velocity
+from conceptors.motion._rig.conventions import clear_up_axis
+
+# A marker touches if it stays this near its floor for so many seconds on either side. Its speed
+# has no say, since that would excuse sliding.
+_TOUCHING, _TOUCH_SECONDS = 0.03, 1 / 30
+# Skate is the speed of the slowest marker that touches, over the worst stretch of so many seconds.
+_WORST_SECONDS = 0.5
+# What a loop may have over its recording before it is seen. Less skate than the last never is.
+_MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
+
+
+def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
+    """`seam` follows the first pass, and `later` is a long run after that."""
+    # A model with the wrong up axis keeps its own height well, so the recording is asked.
+    up = clear_up_axis(plan.rig, recording)
+    recorded, played = (
+        ik.positions_of(plan.rig, values, [plan.hips])[:, 0, plan.rig.up if up is None else up]
+        for values in (recording, np.vstack([seam, later]))
+    )
+    drift = max(played.max() - recorded.max(), recorded.min() - played.min(), 0) / plan.leg_length
+    figures = {"height_drift": Figure("drift in height", float(drift), _DRIFT)}
+    if (feet := plan.feet) is None:
+        return figures
+    own, looped = (
+        marker_positions(plan.rig, feet.legs, v) / plan.leg_length for v in (recording, seam)
+    )
+    floors = marker_floors([own])
+    belt = float(np.hypot(*encode(plan, recording)[0, feet.belt])) * plan.frame_rate
+    skate, depth = _on_the_floor(own, floors, belt, plan.frame_rate)
+    loop_skate, loop_depth = _on_the_floor(looped, floors, belt, plan.frame_rate)
+    return figures | {
+        "skate": Figure("foot skate", loop_skate, max(skate + _MORE_SKATE, _UNSEEN_SKATE)),
+        "recorded_skate": Figure("", skate),
+        "penetration": Figure("depth in the floor", loop_depth, depth + _MORE_PENETRATION),
+        "recorded_penetration": Figure("", depth),
+    }
+
+
+def _on_the_floor(
+    markers: Doubles, floors: Doubles, belt: float, rate: float
+) -> tuple[float, float]:
+    """The skate and the penetration. A foot that moves as fast as the `belt` does not skate."""
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+    heights = markers[..., 2] - floors
+    touches = maximum_filter1d(heights, 2 * max(round(_TOUCH_SECONDS * rate), 1) + 1, 0) < _TOUCHING
+    slip = np.abs(np.linalg.norm(velocity(markers[..., :2], rate), axis=-1) - belt)
+    sliding = np.nan_to_num(np.where(touches, slip, np.inf).min(axis=(1, 2)), posinf=0)
+    worst = uniform_filter1d(sliding, max(round(_WORST_SECONDS * rate), 1), mode="constant").max()
+    return float(worst), float(max(-heights.min(), 0))
