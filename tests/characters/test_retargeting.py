@@ -150,6 +150,23 @@ def test_a_zero_pose_that_is_no_pose_is_replaced_by_the_frames(motions):
     assert limb_errors(walk, FIGURE, result, target.roles).max() < 8
 
 
+def test_limbs_without_hands_or_feet_end_where_their_second_bones_would(motions):
+    nodes = [{"name": "body", "translation": [0, 1, 0], "children": []}]
+    for limb, place in (("leg", [0.1, 0, 0]), ("arm", [0.2, 0.5, 0])):
+        for side, sign in (("L", 1), ("R", -1)):
+            nodes[0]["children"].append(len(nodes))
+            top = {"translation": [sign * place[0], *place[1:]], "children": [len(nodes) + 1]}
+            nodes.append({"name": f"{limb}_upper.{side}"} | top)
+            nodes.append({"name": f"{limb}_lower.{side}", "translation": [0, -0.5, 0]})
+    gltf = Gltf(nodes)
+    gltf.add("skins", {"joints": list(range(len(nodes)))})
+    character = formats.read_character(gltf.glb(), name="blocks")
+    result = onto(character, motions["walk"])
+    assert character.joint_map["left_foot"] == "leg_lower.L_End"
+    assert limb_errors(motions["walk"], FIGURE, result, character.joint_map).max() < 8
+    assert places(result)["leg_lower.L_End"][:, 1].min() == pytest.approx(0, abs=0.02)
+
+
 class TestJointMap:
     def test_it_shows_which_joint_follows_which(self, motions):
         body = Humanoid("unreal")

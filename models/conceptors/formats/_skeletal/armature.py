@@ -17,6 +17,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._table import printable, quoted
+from conceptors.motion._retarget.names import meaning
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
 from conceptors.motion._rig.kinematics import rest_positions, turned
 from conceptors.motion._rig.spelling import POSITIONS, Speller, usual_rotations, with_channels
@@ -185,9 +186,26 @@ class Armature:
             joints.append({"name": name, "parent": parent, "offset": offset, "channels": channels})
             if index not in first_child:
                 end = {"name": names.new(f"{name}_End"), "parent": len(joints) - 1}
-                joints.append(end | {"offset": ZERO, "end_site": True})
+                joints.append(end | {"offset": self._tip(index, name), "end_site": True})
         fields = {"family": "bvh", "joints": joints, "layout": list(self.joints.values()), "up": up}
         return checked(Rig, fields | {"up_stated": True}, f'The skeleton of "{self._name}"')
+
+    def _tip(self, index: int, name: str) -> Sequence[float]:
+        """Where a last bone ends, which these formats do not say.
+
+        It matters only for a limb without a hand or foot. Its second bone is taken to be as long
+        as its first, and to lie along the same axis of its node.
+        """
+        said, parent = meaning(name), self._nodes[index].parent
+        if said.parts not in (("lower_arm",), ("lower_leg",)) or said.is_tip or parent is None:
+            return ZERO
+        if (
+            self._nodes[index].is_thing
+            or said.is_helper
+            or meaning(self._nodes[parent].name).parts == said.parts
+        ):
+            return ZERO
+        return (self._at_rest[index].linear[0] @ self.rest[index].translation[0]).tolist()
 
     def _check_finite(self, *arrays: Doubles) -> None:
         if not all(np.isfinite(array).all() for array in arrays):

@@ -246,7 +246,7 @@ class GltfFile:
                 return self._source.member(member)
         raise FormatError(
             f'"{self.name}" needs the file {quoted(uri)}, and no path or URL is ever opened. '
-            "Upload a zip that holds the glTF with its other files, or export one GLB."
+            "Upload a zip that holds it with its other files, or export it with them embedded."
         )
 
     def spend(self, size: int) -> None:

@@ -35,6 +35,9 @@ _LOW_ANKLE, _TIPPED = 0.02, math.cos(math.radians(40))
 _HEEL = math.sin(math.radians(10))
 # A foot points where its ball is, if that is roughly ahead and not right under the ankle.
 _FORWARD, _SHORTEST_FOOT = math.cos(math.radians(60)), 0.04
+# From a person's ankle to the ball of the foot. A rig without toes is given such a ball, level
+# with its ankle, so that the ankle rises as the foot rolls and yet keeps its place.
+USUAL_FOOT = 0.15
 # The lower foot is on the floor for more than this share of a clip, even if it hops.
 _GROUNDED = 0.1
 # The height of the ball of the foot, where no frame shows the floor.
@@ -74,10 +77,7 @@ class Body:
         # Rigs whose zero pose is no pose have each bone along an axis of its joint.
         shins = unit(figure.offsets[self.legs[:, 1:]])
         has_axes = not rests and bool(np.abs(shins).max(axis=-1).min() > 0.999)
-        axes = self._trunk_axes()
-        if rests or has_axes:
-            axes = _squared(axes, self.rotations[roles["hips"]])
-        self.axes = axes
+        self.axes = axes = _squared(self._trunk_axes(), self.rotations[roles["hips"]])
         # For each joint, the frame (3, 3) of its part of the body, in the pose of reference.
         self.frames = np.array(
             [_squared(axes, own) if has_axes else axes for own in self.rotations]
@@ -157,6 +157,8 @@ class Body:
         if dot(unit(level), ahead) > _FORWARD and length(level) > _SHORTEST_FOOT * self.leg_length:
             left = cross(up, ball)
         self.frames[foot] = _frame(across(left, up), up)
+        if toes is None and not self.figure.rig.joints[foot].end_site:
+            return np.array([0, 0, USUAL_FOOT * self.leg_length])
         return ball @ self.frames[foot]
 
     def _find_floor(self) -> float:

@@ -11,14 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._retarget.body import Body
+from conceptors.motion._retarget.body import USUAL_FOOT, Body
 from conceptors.motion._retarget.figure import UP
 from conceptors.motion._rig.aiming import dot, length, swing, unit
 from conceptors.motion._rig.kinematics import turned
 
 # Lengths are in leg lengths, and times in seconds. Heights are those of the sole above the floor.
-# From ankle to ball on a person, which stands in where the source has shorter feet or no toes.
-_USUAL_FOOT = 0.15
 # A long foot keeps at least this share of the source's tilt, and gets it all back at this height.
 _LEAST_TILT, _FREE_TILT = 0.3, 0.7
 # Wide hips are levelled while they lean by less than this sine, so that a cartwheel stays one.
@@ -60,7 +58,7 @@ class Feet:
         self._source, self._target, self._rate = source, target, frame_rate
         self._size = target.leg_length
         self._scale = target.leg_length / source.leg_length
-        feet = max(self._scale * length(source.balls).mean(), _USUAL_FOOT * self._size)
+        feet = max(self._scale * length(source.balls).mean(), USUAL_FOOT * self._size)
         self._tilt = max(feet / max(length(target.balls).mean(), feet), _LEAST_TILT)
         hips = self._scale * source.hip_width
         self._lean = hips / max(target.hip_width, hips, 1e-30)

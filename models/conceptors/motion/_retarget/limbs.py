@@ -46,7 +46,7 @@ class Pair(NamedTuple):
 class LimbFinder:
     def __init__(self, figure: Figure) -> None:
         self._joints = figure.rig.joints
-        self.names = [meaning("" if joint.end_site else joint.name) for joint in self._joints]
+        self.names = [meaning("end" if joint.end_site else joint.name) for joint in self._joints]
         self._positions = figure.positions[:, len(figure.frames) // 2]
         self._heights = figure.positions[..., 1].mean(axis=1)
         self.parents = list(figure.parents)
@@ -74,7 +74,7 @@ class LimbFinder:
             own = [
                 (i, name.parts)
                 for i, name in enumerate(self.names)
-                if name.side == side and not name.is_helper
+                if name.side == side and not (name.is_helper or name.is_tip)
             ]
             ends = [index for index, parts in own if parts == (end,)]
             bones = [index for index, parts in own if parts == (bone,)]
@@ -106,6 +106,8 @@ class LimbFinder:
 
     def _fit(self, joint: int, part: str) -> float:
         name = self.names[joint]
+        if name.is_tip and not name.is_helper:
+            return 1.0 if part in (LEG[2], ARM[2]) else _WRONG
         if name.is_helper or (name.parts and part not in name.parts):
             return _WRONG
         return 1.0 if not name.parts else _CERTAIN if len(name.parts) == 1 else _POSSIBLE

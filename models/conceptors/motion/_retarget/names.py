@@ -35,7 +35,10 @@ _PARTS = (
 _HELPERS = frozenset(
     ("ik", "fk", "pole", "target", "ctrl", "control", "mch", "org", "helper", "dummy", "socket")
 )
+_TIPS = frozenset(("end", "nub", "tip", "leaf"))
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+# How FBX spells a dot or a space.
+_ESCAPE = re.compile(r"FBXASC\d{3}")
 # Acclaim joins the side to the part: "lfemur", "rhand".
 _JOINED_SIDE = re.compile(
     r"(left|right)|([lr])(?=hip|femur|tibia|thigh|knee|shin|ankle|foot|toe|clavicle|collar|"
@@ -48,14 +51,17 @@ class Meaning(NamedTuple):
     parts: tuple[str, ...]
     # Whether it is one of the handles by which an animator poses the bones.
     is_helper: bool
+    # Whether it only marks where the last bone of a chain ends.
+    is_tip: bool
 
 
 def meaning(name: str) -> Meaning:
     side, words = None, []
-    for word in map(str.lower, _WORD.findall(re.split("[:|]", name)[-1])):
+    bare = _ESCAPE.sub(" ", re.split("[:|]", name)[-1])
+    for word in map(str.lower, _WORD.findall(bare)):
         if found := _JOINED_SIDE.match(word) or re.fullmatch("[lr]", word):
             side, word = SIDES[word[0] == "r"], word[found.end() :]
         words.append(word)
     letters = "".join(words)
     parts = next((parts for pattern, parts in _PARTS if re.search(pattern, letters)), ())
-    return Meaning(side, parts, not _HELPERS.isdisjoint(words))
+    return Meaning(side, parts, not _HELPERS.isdisjoint(words), not _TIPS.isdisjoint(words))

@@ -175,13 +175,14 @@ class RoleFinder:
             return None
         reach = {joint: self._distance(foot, joint) for joint in self._below(foot)}
         far = [joint for joint, distance in reach.items() if distance > _SHORTEST_BONE]
-        named = [joint for joint in far if self._names[joint].parts == ("toes",)]
-        nearest = [joint for joint in far if self._parents[joint] not in far]
-        ends = [joint for joint in nearest if self._names[joint].parts != ("foot",)]
-        tips = [joint for joint in nearest if "end" in self._joints[joint].name.lower()]
-        return (
-            named[0] if named else max(tips or ends or nearest, key=reach.__getitem__, default=None)
-        )
+        nearest = [
+            joint for joint in far if reach.get(self._parents[joint] or 0, 0) <= _SHORTEST_BONE
+        ]
+        bones = [joint for joint in far if not self._names[joint].is_tip]
+        named = [joint for joint in bones if self._names[joint].parts == ("toes",)]
+        # A rigid part may hang from the foot under the foot's own name.
+        tips = [joint for joint in nearest if self._names[joint].is_tip]
+        return named[0] if named else max(tips or nearest, key=reach.__getitem__, default=None)
 
     def _hand(self, end: int) -> int:
         """Some rigs have a wrist that only twists, and then a hand that carries the fingers."""
@@ -198,7 +199,7 @@ class RoleFinder:
         chain = [joint for joint in below if self._names[joint].parts == (finger,)]
         if chain and finger != "thumb" and _IN_PALM.search(self._joints[chain[0]].name):
             chain = chain[1:]
-        chain = [joint for joint in chain if not self._joints[joint].name.lower().endswith("end")]
+        chain = [joint for joint in chain if not self._names[joint].is_tip]
         return chain if len(chain) > 1 else []
 
     def _distance(self, first: int, second: int) -> float:
