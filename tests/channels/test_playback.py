@@ -197,9 +197,17 @@ def test_a_damaged_encoding_is_refused(damage):
         restore_codec("typed", codec.to_dict() | damage, codec.channels)
 
 
-def test_with_types_off_the_base_comes_back():
-    frames, _ = played(replace(walker(40), channel_types="none"), 600)
+def test_with_types_off_the_base_comes_back_and_a_fast_rewind_is_told():
+    frames, report = played(replace(walker(40), channel_types="none"), 600)
     assert frames[:, 0].max() < 1.3
+    assert "and 1 more back to the start" in " ".join(report.warnings)
+
+
+@pytest.mark.parametrize("frames", [40, 41])
+def test_a_table_of_one_cycle_loops_with_no_frames_added(frames):
+    played_frames, report = played(walker(frames, turn=0.5), 400)
+    assert report.patterns[0].period == 40
+    np.testing.assert_allclose(played_frames[:, :3], walker(400, turn=0.5).values[:, :3], atol=0.01)
 
 
 def test_a_reach_loops_back_without_a_warning():

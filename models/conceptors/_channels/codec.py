@@ -39,7 +39,7 @@ from conceptors._core.channel_types import ChannelType, checked_types
 from conceptors._core.codec import DECODING, Codec, Figure, Metric, moving_outputs
 from conceptors._core.features import Features, changes
 from conceptors._core.options import Options
-from conceptors._core.plain import no_positions
+from conceptors._core.plain import check_without_skeleton
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Chunk, Pipeline
 from conceptors._errors import FormatError, PatternError
@@ -260,9 +260,8 @@ class TypedCodec(Codec):
     def pipeline(
         self, options: Options, carry: Doubles, recall: Callable[[], list[Doubles]] | None = None
     ) -> Pipeline:
-        if options.output != "channels":
-            raise no_positions()
-        return Pipeline([_Decoding(self, carry, options.in_place)], (), self.channels)
+        decoding = _Decoding(self, carry, options.in_place)
+        return Pipeline([decoding], (), self.channels, check_without_skeleton(options))
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         loop, share = loop.copy(), np.ones(len(loop))
