@@ -73,7 +73,3 @@ def check_without_feet(options: Options) -> tuple[str, ...]:
     if options.contacts:
         raise PlaybackError(why)
     return (f"The feet are not planted. {why}",) if options.feet == "planted" else ()
-
-
-def no_positions() -> PlaybackError:
-    return PlaybackError("This model has no skeleton, and so no joint positions.")

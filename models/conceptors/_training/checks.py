@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._codecs import check_channels
 from conceptors._core.settings import (
     FEWEST_NEURONS,
@@ -23,7 +24,7 @@ from conceptors._core.settings import (
 )
 from conceptors._drivers.self.presets import with_preset
 from conceptors._errors import LimitError, PatternError, SettingsError
-from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors._pattern import Pattern
 from conceptors._resampling import resampled_length
 
 DEFAULT_TOLERANCE = 0.02
