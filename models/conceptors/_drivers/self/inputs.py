@@ -31,6 +31,8 @@ _LINEAR_RANGE = 0.3
 _FAINTEST = 1e-3
 # A neuron's centre is moved off its frame by this share of its random bias.
 _SCATTER = 0.7
+# A bias at which a neuron gives exactly 1, whatever its neighbours do.
+_SATURATED = 30
 
 
 def line_width(channels: int, span: int, neurons: int) -> int:
@@ -111,6 +113,9 @@ class Inputs:
             weights *= recipe.steepness ** (rng.random(neurons) ** 2)
             centres = np.vstack(samples)[_where_it_bends(samples, neurons, rng)]
             bias = _SCATTER * bias - np.sum(centres * weights.T, axis=1)
+        if recipe.scaling == "shared" and not recipe.preset:
+            # One neuron is constant. It carries the centre, which may be far larger than the spread.
+            weights[:, 0], bias[0] = 0, _SATURATED
         weights[:own] /= self.spread[:, None]
         return weights, bias - self.centre @ weights[:own]
 
