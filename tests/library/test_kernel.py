@@ -3,8 +3,8 @@ import pytest
 
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block, reference_step, singles
-from conceptors._core.stepping import run_freely, steady
-from conceptors._drivers.regression import Regression
+from conceptors._core.stepping import drive, run_freely, steady
+from conceptors._drivers.regression import ExactRegression, Regression
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 
 
@@ -51,6 +51,41 @@ def test_the_compiled_kernel_agrees_with_the_float64_step(shape, kind, leak):
     np.testing.assert_allclose(start, state[active], atol=3e-6)
 
 
+def test_the_feedback_saturates_at_the_bounds_of_the_blocks_in_use():
+    rng = np.random.default_rng(4)
+    blocks = [random_block(rng, 20, inputs, 2, 0.5) for inputs in (3, 2, 5)]
+    for block, (low, high) in zip(blocks, [(0.01, 0.02), (0.015, 0.03), (-9, 9)], strict=True):
+        block.bounds[0, 0], block.bounds[0, 1] = low, high
+    network, start = join(blocks), singles(rng.uniform(-1, 1, 40))
+    expected_bounds = [[0.01, 0.01, 0.01, 0, 0], [0.03, 0.03, 0.02, 0, 0]]
+    np.testing.assert_allclose(network.bounds_of([0, 1]), expected_bounds)
+    state, expected = np.pad(start.astype(float), (0, 20)), []
+    for _ in range(10):
+        state, output = reference_step(network, 1.0 * (np.arange(60) < 40), state)
+        expected.append(output)
+    outputs = run_freely(network, steady(Conceptor.diagonal(np.ones(40), (0, 1))), start, 10)
+    np.testing.assert_allclose(outputs, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("inputs", "radius"), [(2, 0), (3, 0.8)])
+def test_a_block_gives_the_same_numbers_beside_wider_ones(inputs, radius):
+    rng = np.random.default_rng(5)
+    block, other = random_block(rng, 48, inputs, 4, radius), random_block(rng, 31, 9, 4, 0.5)
+    weights, start = rng.random(48), singles(rng.uniform(-1, 1, 48))
+    alone = run_freely(block, steady(Conceptor.diagonal(weights)), start.copy(), 100)
+    beside = run_freely(join([other, block]), steady(Conceptor.diagonal(weights, (1,))), start, 100)
+    assert np.array_equal(alone, beside)
+
+
+def test_driver_channels_that_are_not_given_are_fed_back():
+    rng = np.random.default_rng(6)
+    network, conceptor = random_block(rng, 30, 3, 1, 0.5), Conceptor.diagonal(np.ones(30))
+    start = singles(rng.uniform(-1, 1, 30))
+    whole = np.array([[0.7, *network.feedback[1:] @ start]])
+    expected = drive(network, conceptor, start.copy(), whole)
+    np.testing.assert_allclose(drive(network, conceptor, start, whole[:, :1]), expected, atol=1e-6)
+
+
 def test_a_trained_model_plays_as_the_float64_step_says(clip_model):
     network, memory = clip_model._memory.network, clip_model._memory.patterns["clip1"]
     state = np.zeros(network.neurons)
@@ -79,3 +114,16 @@ def test_regression_in_blocks_equals_one_least_squares_solve(rows, ridge):
         regression.add(x[part], y[part])
     stacked = np.vstack([x, ridge**0.5 * np.eye(30)]), np.vstack([y, np.zeros((30, 2))])
     np.testing.assert_allclose(regression.solve(ridge).T, np.linalg.lstsq(*stacked)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("ridge", [1e-18, 0.3])
+def test_the_exact_regression_solves_weighted_rows_that_are_all_but_dependent(ridge):
+    rng = np.random.default_rng(0)
+    x = np.vander(np.linspace(0, 1, 300), 12)
+    y, weights = x @ rng.normal(size=(12, 2)), rng.uniform(0.1, 2, 300)
+    regression = ExactRegression(12, 2, 1e-18)
+    for part in np.array_split(np.arange(300), 3):
+        regression.add(x[part], y[part], weights[part])
+    roots = np.sqrt(weights)[:, None]
+    stacked = np.vstack([x * roots, ridge**0.5 * np.eye(12)]), np.pad(y * roots, ((0, 12), (0, 0)))
+    np.testing.assert_allclose(regression.solve(ridge).T, np.linalg.lstsq(*stacked)[0], atol=1e-6)
