@@ -24,7 +24,9 @@ from conceptors._drivers.self.forecast import state_after
 
 SHARED = thesis_data.FOLDER.parents[1]
 TRAINING, LONG_RUN, WINDOW, SETTLING = 5000, 100_000, 10_000, 2000
-CUE, STARTS, LONGEST_FORECAST = 100, 20, 3000
+CUE, STARTS = 100, 20
+# A forecast is followed for 30 Lyapunov times, within these bounds.
+FORECAST_FRAMES = (300, 3000)
 TOGETHER = 20
 VARIANTS = {"full": "all coordinates", "x": "one coordinate", "noisy": "1% noise"}
 PARTS = ("alone", "reservoirpy", "together", "laser", "motions")
@@ -71,7 +73,7 @@ def judged(judge, system, run, forecast, seconds, passes=None):
     windows = run[SETTLING : SETTLING + WINDOW], run[LONG_RUN:]
     fails = sorted({f for part in windows for f in judge.judge(part, system.fresh, floor)["fails"]})
     fresh, spread, valid = system.fresh, system.seen.std(axis=0), []
-    steps = min(LONGEST_FORECAST, round(30 * system.lyapunov_frames))
+    steps = int(np.clip(30 * system.lyapunov_frames, *FORECAST_FRAMES))
     for at in np.linspace(CUE, len(fresh) - steps, STARTS).astype(int):
         ahead = forecast(fresh[at - CUE : at], steps)
         valid.append(0 if ahead is None else judge.valid_frames(ahead, fresh[at:][:steps], spread))
@@ -89,6 +91,7 @@ def timed_training(patterns, **arguments):
 def ours(judge, system, model, seconds):
     memory = model._memory
     stored = memory.patterns[system.name]
+    assert memory.codec.kind == "plain"
 
     def forecast(cue, steps):
         if stored.driver != "self":

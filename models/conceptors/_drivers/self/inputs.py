@@ -114,7 +114,7 @@ class Inputs:
             centres = np.vstack(samples)[_where_it_bends(samples, neurons, rng)]
             bias = _SCATTER * bias - np.sum(centres * weights.T, axis=1)
         if recipe.scaling == "shared" and not recipe.preset:
-            # One neuron is constant. It carries the centre, which may be far larger than the spread.
+            # A constant neuron carries the centre, which may be far larger than the spread.
             weights[:, 0], bias[0] = 0, _SATURATED
         weights[:own] /= self.spread[:, None]
         return weights, bias - self.centre @ weights[:own]
