@@ -1,10 +1,11 @@
-"""A stick figure that walks, runs, waves and jumps, computed from paths for its hips and feet.
+"""A stick figure and its motions, computed from paths for its hips and feet.
 
 Lengths are in centimetres, Y is up and the figure faces +Z. Phase runs from 0 to 1 over a cycle;
 in both gaits the left foot lands at 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from conceptors.motion._rig.joints import BVH_CHANNELS, Joint, Rig, Triple, anim
 from conceptors.motion._rig.skeleton import Skeleton
 
 Curves = dict[str, Doubles | float]
+# From a side, the hips' height and a sole's (ahead, lift, pitch) to that leg's angles.
+Leg = Callable[[str, Doubles, Doubles, Doubles, Doubles], Curves]
 
 FRAME_RATE = 60.0
 _REPEATS = 4
@@ -22,6 +25,12 @@ _THIGH, _SHIN, _ANKLE, _HEEL, _TOE, _HIP_DROP = 43.0, 42.0, 7.0, 5.0, 16.0, 4.0
 _STANDING = _HIP_DROP + _THIGH + _SHIN + _ANKLE - 0.6
 _WALK_STRIDE, _RUN_STRIDE = 132.0, 220.0
 _SIDES = (("Left", 1.0), ("Right", -1.0))
+# Degrees a second: brisk enough to steer by hand.
+_WALK_TURN, _RUN_TURN = 80.0, 70.0
+# Centimetres by which the steerable gaits carry their hips lower, so that a leg on the outside of
+# a curve still reaches the floor.
+_CROUCH = 1.5
+_GRAVITY = 981.0
 
 
 def demo_motions() -> list[Pattern]:
@@ -34,14 +43,45 @@ def demo_motions() -> list[Pattern]:
         ("jump", _jump, 76, 0.0),
     )
     patterns = []
-    for name, curves, period, stride in motions:
-        cycle = np.zeros((period, len(skeleton.channels)))
-        for channel, curve in curves(np.arange(period) / period).items():
-            cycle[:, skeleton.channels.index(channel)] = _rounded(curve)
+    for name, motion, period, stride in motions:
+        curves = motion(np.arange(period) / period, _leg)
+        cycle = _frames(skeleton, {channel: _rounded(curve) for channel, curve in curves.items()})
         values = np.tile(cycle, (_REPEATS, 1))
         values[:, 2] = np.arange(len(values)) * stride / period
         patterns.append(Pattern(name, values, skeleton.channels, FRAME_RATE, skeleton))
     return patterns
+
+
+def steerable_motions() -> list[Pattern]:
+    """All that a game character needs: those four, standing, four turns and two one-shots.
+
+    Its gaits are not rounded off, so a foot that is down stays exactly where it is.
+    """
+    skeleton = Skeleton(_rig())
+    walk = partial(_along_a_curve, _walk, 64, _WALK_STRIDE)
+    run = partial(_along_a_curve, _run, 44, _RUN_STRIDE)
+    motions = {
+        "walk": walk(0),
+        "run": run(0),
+        "wave": _wave(np.arange(_REPEATS * 80) / 80 % 1, _leg),
+        "jump": _jump(np.arange(_REPEATS * 76) / 76 % 1, _leg),
+        "stand": _stand(np.arange(180) / 180),
+        "walk_left": walk(_WALK_TURN),
+        "walk_right": walk(-_WALK_TURN),
+        "run_left": run(_RUN_TURN),
+        "run_right": run(-_RUN_TURN),
+        "leap": _leap(np.linspace(0, 1, 110)),
+        "kick": _kick(np.linspace(0, 1, 90)),
+    }
+    return [
+        Pattern(name, _frames(skeleton, curves), skeleton.channels, FRAME_RATE, skeleton)
+        for name, curves in motions.items()
+    ]
+
+
+def _frames(skeleton: Skeleton, curves: Curves) -> Doubles:
+    columns = [curves.get(channel, 0.0) for channel in skeleton.channels]
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(np.float64)
 
 
 def _rig() -> Rig:
@@ -69,35 +109,35 @@ def _rig() -> Rig:
     return Rig(family="bvh", joints=tuple(joints), layout=tuple(animated(joints)))
 
 
-def _walk(phase: Doubles) -> Curves:
+def _walk(phase: Doubles, leg: Leg) -> Curves:
     height = _STANDING - 1.5 + 1.6 * _cos(2 * (phase - 0.3))
     curves = _trunk(phase, height, lean=3, twist=7)
     for side, sign in _SIDES:
         own = (phase + (sign < 0) / 2) % 1
         pitch = _keyed(own, {0: -18, 0.1: 0, 0.36: 0, 0.5: 17, 0.66: 58, 0.82: 10, 0.94: -15})
         lift = _keyed(own, {0: 0, 0.6: 0, 0.78: 2.5, 0.93: 1.5})
-        curves |= _leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 31), lift, pitch)
+        curves |= leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 31), lift, pitch)
         curves |= _arm(side, sign, -2 - 18 * _cos(own - 0.02), 24 - 13 * _cos(own - 0.06))
     return curves
 
 
-def _run(phase: Doubles) -> Curves:
+def _run(phase: Doubles, leg: Leg) -> Curves:
     height = _STANDING - 3.5 - 4 * _cos(2 * (phase - 0.15))
     curves = _trunk(phase, height, lean=10, twist=12)
     for side, sign in _SIDES:
         own = (phase + (sign < 0) / 2) % 1
         pitch = _keyed(own, {0: -6, 0.06: 0, 0.16: 3, 0.34: 55, 0.55: 105, 0.76: 35, 0.92: -8})
         lift = _keyed(own, {0: 0, 0.33: 0, 0.45: 11, 0.6: 25, 0.75: 21, 0.9: 8})
-        curves |= _leg(side, height, _stepping(own, _RUN_STRIDE, 0.33, 22), lift, pitch)
+        curves |= leg(side, height, _stepping(own, _RUN_STRIDE, 0.33, 22), lift, pitch)
         curves |= _arm(side, sign, -6 - 36 * _cos(own + 0.12), 88 - 16 * _cos(own + 0.1))
     return curves
 
 
-def _wave(phase: Doubles) -> Curves:
+def _wave(phase: Doubles, leg: Leg) -> Curves:
     height = _STANDING - 0.4 + 0.3 * _cos(phase)
     curves = _trunk(phase, height, lean=0, twist=0) | _arm("Left", 1, 2 * _cos(phase), 12)
     for side, sign in _SIDES:
-        curves |= _leg(side, height, np.full_like(phase, 3 * sign - 1), 0 * phase, 0 * phase)
+        curves |= leg(side, height, np.full_like(phase, 3 * sign - 1), 0 * phase, 0 * phase)
     return curves | {
         "Spine.Zrotation": -3 + 1.5 * _cos(phase),
         "Head.Zrotation": 5 + 3 * _cos(phase - 0.1),
@@ -109,7 +149,7 @@ def _wave(phase: Doubles) -> Curves:
     }
 
 
-def _jump(phase: Doubles) -> Curves:
+def _jump(phase: Doubles, leg: Leg) -> Curves:
     # From 0.36 to 0.72 it falls freely: 0.46 s, so 25 cm.
     flight = 25 * np.maximum(0, 1 - ((phase - 0.54) / 0.18) ** 2)
     crouch = _keyed(phase, {0: 2, 0.19: 29, 0.29: 15, 0.36: -8, 0.72: -8, 0.77: 10, 0.84: 20})
@@ -119,9 +159,86 @@ def _jump(phase: Doubles) -> Curves:
     swing = _keyed(phase, {0: 0, 0.17: -50, 0.3: 45, 0.42: 145, 0.55: 155, 0.72: 80, 0.86: 45})
     curves = _trunk(phase, height, lean=bend, twist=0)
     for side, sign in _SIDES:
-        curves |= _leg(side, height, np.full_like(phase, 4), 1.2 * flight, pitch)
+        curves |= leg(side, height, np.full_like(phase, 4), 1.2 * flight, pitch)
         curves |= _arm(side, sign, swing, 22 + 8 * _cos(phase - 0.3))
     return curves
+
+
+def _stand(phase: Doubles) -> Curves:
+    """One breath."""
+    breath = (1 - _cos(phase)) / 2
+    return _on_the_spot(1.2 + 0.3 * breath, lean=1 - 1.5 * breath, swing=2 * breath)
+
+
+def _leap(time: Doubles) -> Curves:
+    # From 0.39 to 0.64 it falls freely: 0.45 s, so 25 cm.
+    flight = 25 * np.maximum(0, 1 - ((time - 0.515) / 0.125) ** 2)
+    crouch = {0.06: 1.2, 0.26: 29, 0.34: 14, 0.39: -7, 0.64: -7, 0.675: 10, 0.73: 20, 0.94: 1.2}
+    swing = {0.06: 0, 0.24: -50, 0.34: 45, 0.43: 145, 0.52: 155, 0.64: 80, 0.74: 45, 0.94: 0}
+    return _on_the_spot(
+        _keyed(time, crouch) - flight,
+        lean=_keyed(time, {0.06: 1, 0.26: 42, 0.41: 4, 0.56: 0, 0.64: 8, 0.74: 28, 0.94: 1}),
+        swing=_keyed(time, swing),
+        lift=1.2 * flight,
+        pitch=_keyed(time, {0.32: 0, 0.4: 38, 0.52: 42, 0.63: 36, 0.69: 0}),
+    )
+
+
+def _kick(time: Doubles) -> Curves:
+    effort = _keyed(time, {0.06: 0, 0.4: 1, 0.55: 1, 0.94: 0})
+    curves = _on_the_spot(1.2 + 3 * effort, lean=1 - 14 * effort, swing=0 * time)
+    ahead = _keyed(time, {0.17: 0, 0.32: 22, 0.45: 66, 0.5: 66, 0.64: 24, 0.8: 0})
+    lift = _keyed(time, {0.12: 0, 0.32: 42, 0.45: 78, 0.5: 78, 0.64: 42, 0.86: 0})
+    pitch = _keyed(time, {0.12: 0, 0.3: 30, 0.45: -65, 0.5: -65, 0.66: 25, 0.86: 0})
+    curves |= _leg("Right", np.asarray(curves["Hips.Yposition"]), ahead, lift, pitch)
+    curves |= _arm("Left", 1, 45 * effort, 12 + 85 * effort)
+    return curves | _arm("Right", -1, -35 * effort, 12 + 40 * effort)
+
+
+def _on_the_spot(
+    crouch: Doubles,
+    lean: Doubles,
+    swing: Doubles,
+    lift: Doubles | float = 0,
+    pitch: Doubles | float = 0,
+) -> Curves:
+    """Both feet under the hips, and both arms alike."""
+    height, zero = _STANDING - crouch, np.zeros_like(crouch)
+    curves = _trunk(zero, height, lean, twist=0)
+    for side, sign in _SIDES:
+        curves |= _leg(side, height, zero, zero + lift, zero + pitch) | _arm(side, sign, swing, 12)
+    return curves
+
+
+def _along_a_curve(
+    gait: Callable[[Doubles, Leg], Curves], period: int, stride: float, turn: float
+) -> Curves:
+    """Strides that turn left by `turn` degrees a second.
+
+    The straight line of the gait is bent into a circle, with its footprints on it, so a foot that
+    stayed put still does. The body leans into the curve.
+    """
+    strides = np.arange(_REPEATS * period) / period
+    speed = stride * FRAME_RATE / period
+    curvature = np.radians(turn) / speed
+    # A rigid body would lean twice as far, but the legs' slant does the rest.
+    lean = np.degrees(np.arctan(speed**2 * curvature / _GRAVITY)) / 2
+    curves = gait(strides % 1, partial(_leg_on_a_curve, curvature))
+    place = _arc(stride * strides, curvature)
+    return curves | {
+        "Hips.Xposition": place.imag,
+        "Hips.Yposition": curves["Hips.Yposition"] - _CROUCH,
+        "Hips.Zposition": place.real,
+        "Hips.Yrotation": np.degrees(curvature * stride * strides),
+        "Spine.Zrotation": -lean,
+        "Head.Yrotation": curves["Head.Yrotation"] + turn / 5,
+    }
+
+
+def _arc(length: Doubles, curvature: float) -> np.ndarray:
+    """Where an arc that sets off ahead ends, as ahead + i · left."""
+    half = curvature * length / 2
+    return length * np.sinc(half / np.pi) * np.exp(1j * half)
 
 
 def _trunk(phase: Doubles, height: Doubles, lean: Doubles | float, twist: float) -> Curves:
@@ -144,19 +261,50 @@ def _arm(side: str, sign: float, forward: Doubles, bend: Doubles | float) -> Cur
 
 def _leg(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles) -> Curves:
     """The angles that put the sole `ahead` of the hips, `lift` up, and `pitch` degrees toe down."""
-    # In the plane of the leg, a point is ahead + i · up. The foot rolls over its heel or toe.
-    pivot = np.where(pitch > 0, _TOE, -_HEEL)
-    ankle = ahead + 1j * lift + pivot + (1j * _ANKLE - pivot) * np.exp(-1j * np.radians(pitch))
-    reach = ankle - 1j * (height - _HIP_DROP)
-    # A knee snaps as it straightens, so the last centimetre is approached softly.
-    length = _THIGH + _SHIN - 0.5 * np.logaddexp(0, (_THIGH + _SHIN - np.abs(reach)) / 0.5)
-    knee = np.arccos((length**2 - _THIGH**2 - _SHIN**2) / (2 * _THIGH * _SHIN))
-    thigh = np.angle(1j * reach) + np.arcsin(_SHIN * np.sin(knee) / length)
+    thigh, knee = _bend(_ankle(ahead, lift, pitch) - 1j * (height - _HIP_DROP))
     return {
         f"{side}UpLeg.Xrotation": -np.degrees(thigh),
         f"{side}Leg.Xrotation": np.degrees(knee),
         f"{side}Foot.Xrotation": pitch + np.degrees(thigh - knee),
     }
+
+
+def _leg_on_a_curve(
+    curvature: float, side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles
+) -> Curves:
+    """As `_leg`, with `ahead` measured along an arc. The leg's plane turns with the foot."""
+    from scipy.spatial.transform import Rotation
+
+    hip, yaw = 9j * dict(_SIDES)[side], curvature * ahead
+    ankle = _ankle(0 * ahead, lift, pitch)
+    # From the hip to the ankle, along the foot and to its left.
+    level = (_arc(ahead, curvature) - hip) * np.exp(-1j * yaw) + hip + ankle.real
+    down = height - _CROUCH - _HIP_DROP - ankle.imag
+    thigh, knee = _bend(level.real - 1j * np.hypot(down, level.imag))
+    slant = np.arctan2(level.imag, down)
+    upper = Rotation.from_euler("YZX", np.column_stack([yaw, slant, -thigh]))
+    lower = Rotation.from_euler("YZX", np.column_stack([yaw, slant, knee - thigh]))
+    foot = Rotation.from_euler("YX", np.column_stack([yaw, np.radians(pitch)]))
+    curves: Curves = {f"{side}Leg.Xrotation": np.degrees(knee)}
+    for joint, rotation in (("UpLeg", upper), ("Foot", lower.inv() * foot)):
+        # Rounding leaves exact zeros where a straight gait does not move a channel.
+        angles = rotation.as_euler("XZY", degrees=True).round(9)
+        curves |= {f"{side}{joint}.{axis}rotation": angles[:, i] for i, axis in enumerate("XZY")}
+    return curves
+
+
+def _ankle(ahead: Doubles, lift: Doubles, pitch: Doubles) -> np.ndarray:
+    """In the plane of the leg, as ahead + i · up. The foot rolls over its heel or toe."""
+    pivot = np.where(pitch > 0, _TOE, -_HEEL)
+    return ahead + 1j * lift + pivot + (1j * _ANKLE - pivot) * np.exp(-1j * np.radians(pitch))
+
+
+def _bend(reach: np.ndarray) -> tuple[Doubles, Doubles]:
+    """The radians of the thigh, forwards, and of the knee that put the ankle at `reach`."""
+    # A knee snaps as it straightens, so the last centimetre is approached softly.
+    length = _THIGH + _SHIN - 0.5 * np.logaddexp(0, (_THIGH + _SHIN - np.abs(reach)) / 0.5)
+    knee = np.arccos((length**2 - _THIGH**2 - _SHIN**2) / (2 * _THIGH * _SHIN))
+    return np.angle(1j * reach) + np.arcsin(_SHIN * np.sin(knee) / length), knee
 
 
 def _stepping(phase: Doubles, stride: float, stance: float, landing: float) -> Doubles:
