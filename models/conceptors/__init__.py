@@ -7,6 +7,7 @@ from conceptors._core.channel_types import ChannelType
 from conceptors._core.report import Report
 from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
 from conceptors._core.settings import Settings
+from conceptors._core.steering import Steering
 from conceptors._errors import (
     ConceptorError,
     CueError,
@@ -23,6 +24,7 @@ from conceptors._errors import (
 from conceptors._examples.signals import example_patterns
 from conceptors._model import Model
 from conceptors._pattern import Pattern
+from conceptors._playback.fields import Layer, Move, Path
 from conceptors._playback.requests import Segment, generate, morph, sequence
 from conceptors._playback.run import Perturbation, Run
 from conceptors._recognition import recognize
@@ -44,12 +46,15 @@ __all__ = [
     "CueError",
     "DivergedError",
     "FormatError",
+    "Layer",
     "LimitError",
     "Mix",
     "Model",
+    "Move",
     "NewerFormatError",
     "Not",
     "Or",
+    "Path",
     "Pattern",
     "PatternError",
     "Perturbation",
@@ -63,6 +68,7 @@ __all__ = [
     "SettingsError",
     "Skeleton",
     "StateError",
+    "Steering",
     "Stretch",
     "UnknownPatternError",
     "check_training",

@@ -14,6 +14,8 @@ from conceptors._core.memory import Memory
 from conceptors._core.report import Report
 from conceptors._core.selection import Mix, Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._core.steering import Gaits, Steering
+from conceptors._errors import PlaybackError
 from conceptors.motion import Skeleton
 from conceptors.motion._codec.codec import MotionCodec
 
@@ -64,6 +66,14 @@ class Model:
             return values
         values[: len(conceptor.spectrum)] += conceptor.spectrum
         return np.sort(values)[::-1]
+
+    @cached_property
+    def steering(self) -> Steering | None:
+        """The gaits, and the speeds and turns that they reach. None if it cannot be steered."""
+        try:
+            return Gaits(self._memory).describe()
+        except PlaybackError:
+            return None
 
     def steps_of(self, selection: Selection, speed: float | None = None) -> int:
         """The frames in one pass of a pattern, or of the longest one that a selection names."""

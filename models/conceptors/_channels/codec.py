@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -262,6 +263,20 @@ class TypedCodec(Codec):
     ) -> Pipeline:
         decoding = _Decoding(self, carry, options.in_place)
         return Pipeline([decoding], (), self.channels, check_without_skeleton(options))
+
+    def respelled(self, values: Doubles, like: Doubles) -> Doubles:
+        result, (quaternions, angles, turns) = values.copy(), astuple(self._rotations)
+        result[:, angles] += turns * np.nan_to_num(np.rint((like - values)[:, angles] / turns))
+        opposite = np.nansum((values * like)[:, quaternions], axis=2, keepdims=True) < 0
+        result[:, quaternions] *= np.where(opposite, -1, 1)
+        return result
+
+    def valid(self, values: Doubles) -> Doubles:
+        result, (quaternions, angles, turns) = values.copy(), astuple(self._rotations)
+        result[:, quaternions] = unit(values[:, quaternions])
+        for column, start, turn in zip(angles, self._plan.range_starts, turns, strict=True):
+            result[:, column] = wrapped(values[:, column], start, turn)
+        return result
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         loop, share = loop.copy(), np.ones(len(loop))

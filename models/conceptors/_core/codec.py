@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -14,6 +14,7 @@ from conceptors._core.options import Options
 from conceptors._core.role import Finding
 from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Pipeline
+from conceptors._errors import PlaybackError
 
 
 class Metric(NamedTuple):
@@ -30,6 +31,20 @@ class Figure(NamedTuple):
     label: str  # as it reads in "its ... is 3, above 2"
     value: float
     limit: float | None = None
+
+
+class Ground(Protocol):
+    """Where a body that can be steered is. Points are complex, and angles count to the left."""
+
+    leg_length: float
+
+    def on_floor(self, points: Doubles) -> np.ndarray:
+        """Points (n, 2) that are given on the floor's axes, in the order x, y, z."""
+
+    def whereabouts(self, carry: Doubles) -> tuple[complex, float]:
+        """The point that it stands on in the next frame, and the way that it faces."""
+
+    def placed(self, carry: Doubles, point: complex, facing: float) -> Doubles: ...
 
 
 # Gives some frames of each pattern as the model plays it, for a stage that learns from them.
@@ -56,6 +71,7 @@ class Codec(Protocol):
     rates: Indices = np.zeros(0, np.int64)
     # (width,) how much each encoded channel tells of the phase of a stride, if it finds strides.
     stride_weights: Doubles = np.zeros(0)
+    ground: Ground | None = None
 
     def encode(self, values: Doubles) -> Doubles:
         """Frames (frames, channels) as (frames, width)."""
@@ -77,6 +93,14 @@ class Codec(Protocol):
 
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         """The stages of a run. The one that holds the carry is named `DECODING`."""
+
+    def joint_channels(self, joints: Sequence[str]) -> Mask:
+        """The encoded channels (width,) of some joints and all below them."""
+        raise PlaybackError("This model has no skeleton, and so no joints for `layers`.")
+
+    def valid(self, values: Doubles) -> Doubles:
+        """Frames that were changed by adding to them, made valid again. Raises PlaybackError."""
+        return values
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
         """Figures of a loop, by report field: right after the first pass, and long after."""

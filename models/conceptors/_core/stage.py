@@ -11,7 +11,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 
 NO_STATE = np.zeros(0)
-CONTACTS = "contacts"
+# Extras that the core knows of. A stage gives which feet are down. The mixer gives, to steer by,
+# the radians a frame to turn further, and the share of an in-place gait's steps that travels.
+CONTACTS, BEND, TRAVEL = "contacts", "bend", "travel"
 
 
 @dataclass(eq=False)

@@ -26,6 +26,7 @@ MAX_FADING = 32
 _DIVERGED = 1e7
 # A sum of speeds within this of a frame is at that frame.
 _ROUNDING = 1e-6
+_NEVER = 2**62
 
 
 @dataclass(eq=False)
@@ -107,7 +108,8 @@ class Mixer:
         frame as the transition ends; a new stride falls into step. With `once`, the one clip of the
         destination stops at its end, as a one-shot always does.
         """
-        if not afresh and self.is_heading_for(destination, speed):
+        same = not afresh and self.destination().plays_as(destination)
+        if same and speed == self.speed.end:
             return
         self._freeze()
         now, length = self.speed.start, max(frames, 1)
@@ -118,10 +120,10 @@ class Mixer:
         lead_in = frames * now + (speed - now) * (frames + 1) / 2 * (frames > 0) + speed - 1
         alone, players = len(destination.parts) == 1, []
         for part in destination.parts:
-            player = None if afresh else self._going_on(old, part, destination)
+            player = None if afresh else self._going_on(old, part, destination, same=same)
             player = player or self._entering(old, part, lead_in, afresh=afresh, once=once)
             clip = self.memory.patterns[player.awaits] if player.awaits else player.stored
-            if (part.tempo and not player.held) or player.awaits:
+            if not same and part.tempo:
                 ends = once or (alone and clip.role.kind == "one-shot" and not afresh)
                 player = _stopping(player, ends)
             players.append(player)
@@ -153,7 +155,7 @@ class Mixer:
 
     def step(self, count: int) -> Chunk:
         """Up to `count` frames. It stops where the transition ends, or a player switches."""
-        count = min(count, self._switch_due())
+        count = min(count, self.switch_due())
         along: Doubles | float = 1.0
         if self.length:
             count = min(count, self.length - self.position)
@@ -243,24 +245,27 @@ class Mixer:
         self.speed = Ramp(at(self.speed, along), at(self.speed, along))
         self.position = self.length = 0
 
-    def _going_on(self, old: list[Player], part: Part, destination: Destination) -> Player | None:
+    def _going_on(
+        self, old: list[Player], part: Part, destination: Destination, *, same: bool = False
+    ) -> Player | None:
         """One of the `old` players, taken from them and heading for the part, if any can."""
-        nudged = destination.method == "nudge"
         for player in old:
-            asked = player.part
-            if bool(asked.tempo) != bool(part.tempo):
+            asked, stands = player.part, player.held and not player.awaits
+            if (stands and not same) or bool(asked.tempo) != bool(part.tempo):
                 continue
-            if asked.mix.keys() == part.mix.keys() and player.target.keys() != part.mix.keys():
-                if player.awaits or part.tempo == 1:  # a stand-in, or a gait's first pass
-                    old.remove(player)
-                    return player.heading_for(part._replace(mix=player.target))
-            elif asked.mix.keys() != part.mix.keys():
-                terms = (player.target if player.awaits else asked.mix) | part.mix
-                if player.held or not share_a_state(self.memory, terms, destination.method):
-                    continue
+            alike = asked.mix.keys() == part.mix.keys()
+            terms = (player.target if player.awaits else asked.mix) | part.mix
+            if not alike and (
+                player.held or not share_a_state(self.memory, terms, destination.method)
+            ):
+                continue
             old.remove(player)
-            if player.role.kind == "gait":
+            in_first_pass = player.role.kind == "gait"
+            if alike and (player.awaits or (in_first_pass and part.tempo == asked.tempo)):
+                return player.heading_for(part._replace(mix=player.target))
+            if in_first_pass:
                 player = self._switched(player, self._stride_after(player))
+            nudged = destination.method == "nudge"
             player = replace(player, awaits=None).heading_for(part, nudged=nudged)
             player.land_on_a_frame(self.length, self.speed)
             return player
@@ -328,9 +333,9 @@ class Mixer:
         late -= found.period * (found.period - late < min(late, travelled / 2))
         return replace(player, awaits=name, frame=-1 - travelled - late)
 
-    def _switch_due(self) -> int:
+    def switch_due(self) -> int:
         """Make the switches that are due. Returns the frames until the next."""
-        soonest = 2**62
+        soonest = _NEVER
         for index in range(len(self.players)):
             while (left := self._frames_left(player := self.players[index])) == 0:
                 self.recalling = False
@@ -343,18 +348,25 @@ class Mixer:
     def _frames_left(self, player: Player) -> int:
         report = player.stored.report
         if player.awaits:
-            room = -2 * _ROUNDING - player.frame
-        elif not player.held and (self.recalling or player.once or _hands_over(player)):
-            cycles = player.once and report.nature == "cycle" and report.period
-            room = (min(cycles or math.inf, report.frames) - 1) - player.frame
-        else:
-            return 2**62
-        room += _ROUNDING
+            return self._frames_until(-2 * _ROUNDING - player.frame)
+        if player.held or not (self.recalling or player.once or _hands_over(player)):
+            return _NEVER
+        turn = player.once and report.nature == "cycle" and report.period
+        return self._frames_until(min(turn or math.inf, report.frames) - 1 - player.frame)
+
+    def frames_before(self, frame: float) -> int:
+        """How many more frames the run can give without passing a frame of its clip."""
+        return self._frames_until(frame - self.players[0].frame)
+
+    def _frames_until(self, distance: float) -> int:
+        """How many more frames fit within a sum of speeds from position 0."""
+        distance += _ROUNDING
         if self.length:
-            fitting = bisect_right(range(self.length + 1), room, self.position, key=self._travelled)
-            return 2**62 if fitting > self.length else max(fitting - 1 - self.position, 0)
+            positions = range(self.length + 1)
+            fitting = bisect_right(positions, distance, self.position, key=self._travelled)
+            return _NEVER if fitting > self.length else max(fitting - 1 - self.position, 0)
         speed = self.speed.end
-        return max(int(min(room / speed, 2.0**62)) - self.position, 0) if speed else 2**62
+        return max(int(min(distance / speed, _NEVER)) - self.position, 0) if speed else _NEVER
 
     def _successor(self, player: Player) -> Player | None:
         """What takes over from a player whose time is up, if anything does."""
@@ -394,7 +406,7 @@ def _hands_over(player: Player) -> bool:
     return (
         player.role.kind == "gait"
         and player.stored.report.nature != "cycle"
-        and player.tempo != ZERO
+        and player.tempo.end > 0
     )
 
 

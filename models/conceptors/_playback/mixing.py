@@ -5,14 +5,17 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from conceptors._core.memory import Memory
 from conceptors._core.options import check_choice
-from conceptors._core.role import Role
+from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, names_in, weights_of
+from conceptors._core.stage import TRAVEL
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver
 from conceptors._drivers.phase.method import rotation
@@ -26,6 +29,9 @@ MAX_EXPRESSIONS = 16
 _SHORTEST_TRANSITION, _LONGEST_TRANSITION = 20, 600
 # A default transition adds at most this share of the patterns' largest step: a jump below 1.5.
 _ADDED_STEP = 0.45
+# A steered figure answers sooner. It takes so many seconds, and more for a change of speed, which
+# it makes at this many leg lengths a second squared.
+_QUICKEST_MOVE, _SLOWEST_MOVE, _ACCELERATION = 0.35, 1.25, 5.0
 # Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
 _LEAST_SHARE = 1e-3
 
@@ -94,6 +100,19 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
         if isinstance(term, str) and (advice := memory.patterns[term].report.advice):
             warnings.append(advice)
     return Destination(weights, method, tuple(parts), tuple(warnings))
+
+
+def on_one_time(memory: Memory, destination: Destination) -> tuple[Destination, int]:
+    """A mix of clips that is to end, with tempos that make them end together; and its frames."""
+    lengths = [memory.pattern_of(term).report.frames - 1 for term in destination.weights]
+    clips = all(role_of(memory, t).kind not in (None, "gait") for t in destination.weights)
+    if not (clips and destination.method == "auto" and len(destination.parts) > 1):
+        return destination, max(lengths) + 1
+    length = round(np.average(lengths, weights=np.abs([*destination.weights.values()])))
+    pairs = zip(destination.parts, lengths, strict=True)
+    return replace(
+        destination, parts=tuple(p._replace(tempo=n / length) for p, n in pairs)
+    ), length + 1
 
 
 def _normalised(selection: Selection) -> tuple[Weights, list[str]]:
@@ -177,14 +196,20 @@ def check_speed(memory: Memory, destination: Destination, speed: float) -> list[
     return warnings
 
 
-def smooth_length(memory: Memory, source: Weights, target: Weights) -> int:
+def smooth_length(memory: Memory, source: Weights, destination: Destination) -> int:
     """Frames for a transition that adds less than half to the patterns' largest step."""
+    target = destination.weights
+    if TRAVEL in destination.controls and (ground := memory.codec.ground):
+        gaits = [[(role_of(memory, t).gait, w) for t, w in mix.items()] for mix in (source, target)]
+        before, after = (sum(gait.speed * w for gait, w in end if gait) for end in gaits)
+        seconds = _QUICKEST_MOVE + abs(after - before) / ground.leg_length / _ACCELERATION
+        return math.ceil(min(seconds, _SLOWEST_MOVE) * (memory.frame_rate or USUAL_RATE))
     ends = [(memory.pattern_of(t), abs(w)) for mix in (source, target) for t, w in mix.items()]
     distance = sum(stored.largest_distance * weight for stored, weight in ends)
     step = max(stored.largest_step for stored, _ in ends)
     shortest, longest = _SHORTEST_TRANSITION, _LONGEST_TRANSITION
-    if (seconds := memory.codec.transition_seconds) and memory.frame_rate:
-        shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in seconds)
+    if (bounds := memory.codec.transition_seconds) and memory.frame_rate:
+        shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in bounds)
     return math.ceil(min(max(distance / (_ADDED_STEP * step + 1e-12), shortest), longest))
 
 

@@ -2,64 +2,76 @@
 
 from __future__ import annotations
 
-import json
 import math
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Literal
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from conceptors._arrays import Doubles
 from conceptors._core.codec import DECODING
 from conceptors._core.memory import Memory
 from conceptors._core.options import Feet, Options, Output, Start, check_choice
-from conceptors._core.selection import Mix, Selection, to_json
+from conceptors._core.role import USUAL_RATE
+from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback import tokens
+from conceptors._playback.bending import Bending, frame_of
+from conceptors._playback.fields import Layer, Move, Path
 from conceptors._playback.footwork import transition_warnings
+from conceptors._playback.layers import wanted_layers
 from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import (
     Destination,
     Method,
     check_speed,
+    driver_of,
     method_used,
+    on_one_time,
     open_ends,
     resolve,
     smooth_length,
     warnings_along,
 )
-from conceptors._playback.player import Conceptors
-from conceptors._playback.run import Perturbation, Run, Script, Transition
+from conceptors._playback.moving import PathFollower, destination_of
+from conceptors._playback.origin import Origin, checksum
+from conceptors._playback.run import Halt, Perturbation, Run, Script, Transition, check_counts
 from conceptors._playback.tokens import Playhead
+from conceptors._recognition.continuation import continuation
+from conceptors._recognition.cue import Observed
 from conceptors.motion import Character
 
-Ending = Literal["loop", "hold", "stop"]
+Ending = Literal["loop", "hold", "stop", "rest"]
 
-_MOST_FRAMES = 2**48
 _LARGEST_PERTURBATION = 1e6
+# Braking takes so many seconds, but at most this share of the clip.
+_BRAKING_SECONDS, _BRAKING_SHARE = 0.4, 0.3
+# A movement is played once ahead to be bent, which takes this many values at most.
+_MOST_BENT_VALUES = 10**8
 
 
 @dataclass(frozen=True)
 class Segment:
-    """`transition` frames that lead to a selection, then `steps` frames of it.
+    """`transition` frames that lead to a selection or a `move`, then `steps` frames of it.
 
     Without `steps` it is one pass of the pattern. Without `transition` a smooth length is chosen.
-    Without `speed` the sequence's is used.
+    Without `speed` the sequence's is used. `layers` play in this segment only.
     """
 
-    selection: Selection
+    selection: Selection | None = None
     steps: int | None = None
     transition: int | None = None
     speed: float | None = None
     method: Method = "auto"
+    move: Move | None = None
+    layers: Sequence[Layer] | None = None
 
 
 def generate(
     model: Model,
-    selection: Selection,
+    selection: Selection | None = None,
     steps: int | None = None,
     *,
     speed: float | None = None,
@@ -67,6 +79,12 @@ def generate(
     method: Method = "auto",
     transition: int | None = None,
     perturbation: Perturbation | None = None,
+    move: Move | None = None,
+    path: Path | None = None,
+    layers: Sequence[Layer] | None = None,
+    start_at: ArrayLike | None = None,
+    goal: ArrayLike | None = None,
+    cue: Observed | None = None,
     state: str | None = None,
     start: Start = "stored",
     seed: int = 0,
@@ -76,42 +94,164 @@ def generate(
     contacts: bool = False,
     character: Character | None = None,
 ) -> Run:
-    """Play a pattern, a mix or an expression, for `steps` frames or without end.
+    """Play a pattern, a mix, an expression, a `move` or a `path`, for `steps` frames or to its end.
 
-    After its last frame a clip loops, holds that frame, or stops. With `state` the run goes on
-    from a token; if that was playing something else, the first `transition` frames lead over.
+    After its last frame a clip loops, holds that frame, stops, or comes to rest on it. One that
+    does not loop can be bent to `start_at` one frame and end at the frame `goal`. With a `cue` the
+    run goes on from observed frames, and with `state` from a token; if either was playing something
+    else, the first `transition` frames lead over.
     """
     options, memory = Options.among(locals()), model._memory
-    _check_counts(steps=steps, transition=transition)
+    check_counts(steps=steps, transition=transition)
     check_choice("ending", ending, Ending)
+    _check_together(locals())
     if perturbation and not (
         perturbation.step >= 0 and 0 <= perturbation.size <= _LARGEST_PERTURBATION
     ):
         raise PlaybackError("A perturbation needs a step from 0 up and a size from 0 to 1e6.")
-    destination = resolve(memory, selection, method)
-    origin = _Origin(memory, options)
-    speed = origin.speed
-    warnings = [*destination.warnings, *check_speed(memory, destination, speed), *origin.warnings]
-    request = _checksum("generate", destination, speed, ending, perturbation)
-    # A clip that is to end must begin at its first frame, whatever was playing before.
-    mixer, playhead = origin.resume(request) or origin.head_for(
-        request, destination, speed, transition, afresh=ending != "loop"
+    if path is not None:
+        return _along(memory, path, steps, transition, layers, options)
+
+    origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
+    speed, warnings, cued = origin.speed, origin.warnings, None
+    if cue is not None:
+        among = None if selection is None else list(dict.fromkeys(names_in(selection)))
+        for name in among or ():
+            memory.check_names(name)
+        cued = continuation(memory, cue, among, options.speed)
+        speed, warnings = speed if origin.token else cued.speed, [*warnings, *cued.warnings]
+        selection = cued.pattern if selection is None and move is None else selection
+    destination = destination_of(memory, selection, move, method)
+    ends = frame_of(memory.codec, "start_at", start_at), frame_of(memory.codec, "goal", goal)
+    warnings = [*destination.warnings, *check_speed(memory, destination, speed), *warnings]
+    request = checksum(
+        *("generate", destination, speed, ending, perturbation),
+        layers=[*wanted.items()] or None,
+        start_at=ends[0],
+        goal=ends[1],
+        cue=cued and (cued.name, cued.frame),
+    )
+    timed, frames = on_one_time(memory, destination)
+    destination = destination if ending == "loop" else timed
+    # A clip that is to end begins at its first frame, whatever was playing, unless it was cued.
+    from_cue = cued and selection == cued.pattern and (not origin.token or origin.resume(request))
+    afresh = ending != "loop" and not from_cue
+    resumed = origin.resume(request)
+    mixer, playhead = resumed or origin.head_for(
+        request, destination, speed, transition, wanted, afresh=afresh, cue=cued
     )
 
-    frames = max(memory.pattern_of(term).report.frames for term in destination.weights)
-    last = playhead.lead + math.floor((frames - 1) / speed + 1e-9) + 1
+    first = 0.0
+    if cued and from_cue:
+        frames, first = memory.patterns[cued.name].report.frames, cued.frame
     end = None if steps is None else playhead.played + steps
-    if ending == "stop":
-        end = last if end is None else min(end, last)
-    if ending == "loop" and (end is None or end > last):
+    halt = _halt(memory, destination, ending, playhead.lead, speed, first, frames - 1)
+    if ending == "stop" and halt.hold_from is not None:
+        end = halt.hold_from if end is None else min(end, halt.hold_from)
+    if ending == "loop" and (end is None or end > (halt.hold_from or 0)):
         warnings += open_ends(memory, destination)
     script = Script(
         end=end,
         method=method_used(memory, [destination]),
         warnings=warnings,
         events=[perturbation] if perturbation else [],
-        hold_from=last if ending == "hold" else None,
+        halt=halt if ending in ("hold", "rest") else None,
+        recognition=cued.recognition if cued else None,
     )
+    if not resumed and any(frame is not None for frame in ends):
+        _bend(mixer, playhead, replace(script, end=halt.hold_from), options, *ends)
+    return Run(mixer, playhead, script, options)
+
+
+# Arguments of `generate` that make no sense beside others.
+_EXCLUDED = {
+    "path": ("selection", "move", "speed", "ending", "cue", "in_place", "perturbation"),
+    "move": ("ending",),
+    "cue": ("start", "start_at"),
+}
+_DEFAULTS = {"ending": "loop", "start": "stored", "in_place": False}
+
+
+def _check_together(arguments: dict[str, object]) -> None:
+    given = {name for name, value in arguments.items() if value is not None}
+    given -= {name for name, usual in _DEFAULTS.items() if arguments[name] == usual}
+    for name, others in _EXCLUDED.items():
+        if name in given and (clash := next((x for x in others if x in given), None)):
+            other = "a pattern or a mix" if clash == "selection" else f"this `{clash}`"
+            raise PlaybackError(f"`{name}` does not go with {other}. Leave one of them out.")
+    if given & {"start_at", "goal"} and "ending" not in given:
+        raise PlaybackError(
+            '`start_at` and `goal` need a run that ends. Set `ending` to "stop", "hold" or "rest".'
+        )
+
+
+def _halt(
+    memory: Memory,
+    destination: Destination,
+    ending: Ending,
+    lead: int,
+    speed: float,
+    first: float,
+    last: int,
+) -> Halt:
+    """Where a run that goes from the frame `first` of its clip to the `last` one comes to stand."""
+    passing, braking = max(last - first, 0) / speed if speed else math.inf, 0
+    if ending == "rest":
+        if not all(driver_of(memory, part.mix).has_clock for part in destination.parts):
+            raise PlaybackError(
+                'A self-driven pattern has one tempo, so it cannot brake. Use "hold".'
+            )
+        frames = min(_BRAKING_SECONDS * (memory.frame_rate or USUAL_RATE), _BRAKING_SHARE * passing)
+        # An odd number of frames covers a whole number of recorded ones.
+        braking = max(2 * math.floor(frames / 2) + 1, 3)
+    if not speed:
+        return Halt(last, braking, None)
+    steady = max(math.floor(passing - max(braking - 1, 0) / 2 + 1e-9), 0) + 1
+    return Halt(last, braking, lead + steady + braking)
+
+
+def _bend(
+    mixer: Mixer,
+    playhead: Playhead,
+    script: Script,
+    options: Options,
+    start_at: Doubles | None,
+    goal: Doubles | None,
+) -> None:
+    """Play a copy of the run ahead, and aim the bending at where that begins and ends."""
+    memory = mixer.memory
+    bending = Bending.restored(memory.codec, playhead.stages.pop(Bending.name, None))
+    if script.end is None or script.end * len(memory.codec.channels) > _MOST_BENT_VALUES:
+        raise PlaybackError("`start_at` and `goal` need a speed at which the clip ends soon.")
+    copy = tokens.decode(tokens.encode(mixer, playhead, playhead.stages), memory)
+    way = memory.codec.valid(Run(*copy, script, replace(options, output="channels")).read())
+    bending.aim(playhead.lead, way[playhead.lead :], start_at, goal)
+    playhead.stages[Bending.name] = bending.state
+
+
+def _along(
+    memory: Memory,
+    path: Path,
+    steps: int | None,
+    transition: int | None,
+    layers: Sequence[Layer] | None,
+    options: Options,
+) -> Run:
+    origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
+    follower = PathFollower(memory, path)
+    request = checksum("path", follower.path, [*wanted.items()])
+    resumed, destination = origin.resume(request), follower.setting_out()
+    if resumed:
+        mixer, playhead = resumed
+        follower.resume(playhead.stages)
+    else:
+        mixer, playhead = origin.head_for(request, destination, 1.0, transition, wanted)
+        if origin.token:
+            follower.join(playhead.stages[DECODING])
+        else:
+            playhead.stages[DECODING] = follower.start(playhead.stages[DECODING])
+    end = follower.frames if steps is None else min(follower.frames, playhead.played + steps)
+    script = Script(end, "conceptor", [*origin.warnings, *follower.warnings], follower=follower)
     return Run(mixer, playhead, script, options)
 
 
@@ -142,18 +282,20 @@ def morph(
     as μ arrives. A token taken midway gives the remaining frames.
     """
     options, memory = Options.among(locals()), model._memory
-    _check_counts(before=before, steps=steps, after=after)
+    check_counts(before=before, steps=steps, after=after)
     mixes = [Mix((source, 1 - mu), (target, mu)) for mu in (mu_start, mu_end)]
     first = resolve(memory, mixes[0], "conceptor" if method == "nudge" else method)
     second = resolve(memory, mixes[1], method)
-    origin = _Origin(memory, options)
+    origin = Origin(memory, options)
     speed, total = origin.speed, before + steps + after
     warnings = [*origin.warnings, *warnings_along(memory, [first, second], [speed, speed])]
-    request = _checksum("morph", first, second, before, steps, after, speed)
-    mixer, playhead = origin.resume(request, total) or origin.head_for(request, first, speed, None)
+    request = checksum("morph", first, second, before, steps, after, speed)
+    mixer, playhead = origin.resume(request, total) or origin.head_for(
+        request, first, speed, None, {}
+    )
     mixer.conceptors.blocks(second.weights)  # an expression may still be refused
     warnings += transition_warnings(memory, first.weights, second.weights, steps)
-    events = [Transition(before, second, steps, speed)]
+    events = [Transition(before, second, steps, speed, {})]
     script = Script(total, method_used(memory, [first, second]), warnings, events)
     return Run(mixer, playhead, script, options)
 
@@ -180,16 +322,16 @@ def sequence(
     if not segments:
         raise PlaybackError("A sequence needs at least one segment.")
     for segment in segments:
-        _check_counts(steps=segment.steps, transition=segment.transition)
-    course = [resolve(memory, segment.selection, segment.method) for segment in segments]
-    origin = _Origin(memory, options)
+        check_counts(steps=segment.steps, transition=segment.transition)
+    course = [destination_of(memory, s.selection, s.move, s.method) for s in segments]
+    origin = Origin(memory, options)
     # Midway, a token's speed may be that of one segment, so the sequence's own is tried first.
     plan = _Choreography(model, segments, course, origin.sequence_speed)
     if not (resumed := origin.resume(plan.request, plan.frames + origin.lead)):
         plan = _Choreography(model, segments, course, origin.speed)
     warnings = [*origin.warnings, *warnings_along(memory, course, plan.speeds), *plan.warnings]
     mixer, playhead = resumed or origin.head_for(
-        plan.request, course[0], plan.speeds[0], segments[0].transition
+        plan.request, course[0], plan.speeds[0], segments[0].transition, plan.layers[0]
     )
     playhead.speed = plan.usual_speed
     mixer.conceptors.blocks(*(destination.weights for destination in course))
@@ -210,6 +352,7 @@ class _Choreography:
     ) -> None:
         self.usual_speed = usual_speed
         self.speeds = [float(usual_speed if s.speed is None else s.speed) for s in segments]
+        self.layers = [wanted_layers(model._memory, segment.layers) for segment in segments]
         self.transitions: list[Transition] = []
         self.warnings: list[str] = []
         self.frames, lengths = 0, []
@@ -218,94 +361,25 @@ class _Choreography:
             if index:
                 source = course[index - 1]
                 if frames is None:
-                    same = (target.parts, speed) == (source.parts, self.speeds[index - 1])
-                    weights = source.weights, target.weights
-                    frames = 0 if same else smooth_length(model._memory, *weights)
-                self.transitions.append(Transition(self.frames, target, frames, speed))
+                    same = target.plays_as(source) and speed == self.speeds[index - 1]
+                    frames = 0 if same else smooth_length(model._memory, source.weights, target)
+                self.transitions.append(
+                    Transition(self.frames, target, frames, speed, self.layers[index])
+                )
                 self.frames += frames
                 self.warnings += transition_warnings(
                     model._memory, source.weights, target.weights, frames
                 )
             steps = segment.steps
             if steps is None:
+                if segment.selection is None:
+                    raise PlaybackError(
+                        "A segment with `move` has no end of its own. Give `steps`."
+                    )
                 steps = model.steps_of(segment.selection, speed)
             lengths.append((steps, segment.transition))
             self.frames += steps
-        self.request = _checksum("sequence", *course, self.speeds, lengths)
-
-
-class _Origin:
-    """Where a request begins: at a start state, or where a token left off."""
-
-    def __init__(self, memory: Memory, options: Options) -> None:
-        self._memory, self._options = memory, options
-        self._token = None if options.state is None else tokens.decode(options.state, memory)
-        self.speed = self.sequence_speed = 1.0
-        self.lead, self.warnings = 0, []
-        if self._token:
-            mixer, playhead = self._token
-            self.speed, self.sequence_speed = mixer.speed.end, playhead.speed
-            self.lead = playhead.lead
-        elif options.start != "stored":
-            self.warnings.append(
-                f"From a {options.start} state, the first frames are not yet the pattern."
-            )
-        if options.speed is not None:
-            self.speed = self.sequence_speed = float(options.speed)
-
-    def resume(self, request: int, end: float = math.inf) -> tuple[Mixer, Playhead] | None:
-        """The token as it is, if it was taken within this same request, before its `end`."""
-        if self._token and self._token[1].request == request and self._token[1].played < end:
-            return self._token
-        return None
-
-    def head_for(
-        self,
-        request: int,
-        destination: Destination,
-        speed: float,
-        transition: int | None,
-        *,
-        afresh: bool = False,
-    ) -> tuple[Mixer, Playhead]:
-        """The start of a new request, on the way to its first destination."""
-        if self._token is None:
-            return self._fresh(request, destination, speed)
-        mixer, playhead = self._token
-        if transition is None:
-            arrived = not afresh and mixer.is_heading_for(destination, speed)
-            weights = mixer.weights(), destination.weights
-            transition = 0 if arrived else smooth_length(self._memory, *weights)
-        mixer.head_for(destination, transition, speed, afresh=afresh)
-        return mixer, Playhead(request, playhead.stages, lead=transition)
-
-    def _fresh(
-        self, request: int, destination: Destination, speed: float
-    ) -> tuple[Mixer, Playhead]:
-        mixer, start = Mixer(Conceptors(self._memory)), self._options.start
-        mixer.begin(destination, speed)
-        if start != "stored":
-            mixer.recalling = False
-            rng = np.random.default_rng(self._options.seed)
-            for player in mixer.players:
-                player.state[:] = rng.uniform(-1, 1, len(player.state)) * (start == "random")
-        heaviest = max(destination.weights, key=lambda term: destination.weights[term])
-        return mixer, Playhead(request, {DECODING: self._memory.pattern_of(heaviest).carry})
-
-
-def _checksum(*arguments: object) -> int:
-    """Tells a request that is being resumed from another one. Never 0."""
-
-    def plain(value: object) -> object:
-        if isinstance(value, Destination):
-            terms = sorted(json.dumps([to_json(t), w]) for t, w in value.weights.items())
-            return [value.method, terms]
-        return repr(value)
-
-    return 1 + zlib.crc32(json.dumps(arguments, default=plain).encode())
-
-
-def _check_counts(**counts: int | None) -> None:
-    for name, count in counts.items():
-        if count is not None and not (isinstance(count, Integral) and 0 <= count <= _MOST_FRAMES):
-            raise PlaybackError(f"`{name}` counts frames, from 0 to 2**48, and cannot be {count}.")
+        layers = [[*wanted.items()] for wanted in self.layers]
+        self.request = checksum(
+            "sequence", *course, self.speeds, lengths, layers=layers if any(layers) else None
+        )

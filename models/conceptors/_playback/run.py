@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,17 +17,23 @@ from conceptors._core.codec import DECODING
 from conceptors._core.memory import Memory
 from conceptors._core.options import Options
 from conceptors._core.selection import Selection
-from conceptors._core.stage import CONTACTS, NO_STATE, Chunk
+from conceptors._core.stage import CONTACTS, NO_STATE, Chunk, Stage
 from conceptors._errors import DivergedError, PlaybackError
 from conceptors._playback import tokens
+from conceptors._playback.bending import Bending
+from conceptors._playback.fields import Layer, Move
 from conceptors._playback.footwork import transition_warnings
+from conceptors._playback.layers import Wanted, fade_frames, faded_to, wanted_layers
 from conceptors._playback.mixer import Diverged, Mixer
-from conceptors._playback.mixing import Destination, Method, check_speed, resolve, smooth_length
+from conceptors._playback.mixing import Destination, Method, Part, check_speed, smooth_length
+from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import Playhead
+from conceptors._recognition.result import Recognition
 from conceptors.motion import Skeleton
 
 _CHUNK = 512
+_MOST_FRAMES = 2**48
 # A stage that learns from the model sees so many frames of each of so many patterns.
 _SAMPLED_FRAMES, _SAMPLED_PATTERNS = 120, 12
 _SAMPLES = WeakKeyDictionary[Memory, list[Doubles]]()
@@ -47,6 +55,16 @@ class Transition:
     destination: Destination
     frames: int
     speed: float
+    layers: Wanted
+
+
+@dataclass(frozen=True)
+class Halt:
+    """The end of a clip that does not loop: it stands from its frame `last` on."""
+
+    last: float
+    braking: int  # the frames in which it slows down
+    hold_from: int | None  # None while that is not known, as in a pause
 
 
 @dataclass(frozen=True)
@@ -57,7 +75,9 @@ class Script:
     method: Method
     warnings: Sequence[str]
     events: Sequence[Transition | Perturbation] = ()
-    hold_from: int | None = None
+    halt: Halt | None = None
+    follower: PathFollower | None = None
+    recognition: Recognition | None = None
 
 
 class Run:
@@ -66,24 +86,26 @@ class Run:
     `steps` is how many frames it will give in all, or None if it is endless. `channels` names their
     values, which are on `skeleton` if there is one. `method` says how it mixes, and `warnings` what
     it could honour only in part. With `contacts=True`, `contacts` (frames, feet) says which of the
-    `feet` are down in the frames that were read last.
+    `feet` are down in the frames that were read last. `recognition` is that of a cue.
     """
 
     def __init__(self, mixer: Mixer, playhead: Playhead, script: Script, options: Options) -> None:
         self._mixer, self._playhead, self._script, self._options = mixer, playhead, script, options
         self._events = deque(event for event in script.events if event.step >= playhead.played)
-        pipeline = mixer.memory.codec.pipeline(
-            options, playhead.stages.get(DECODING, NO_STATE), partial(_samples, mixer.memory)
-        )
-        self._edits, self._views = pipeline.edits, pipeline.views
-        for stage in (*self._edits, *self._views):
+        self._halt, codec = script.halt, mixer.memory.codec
+        carry = playhead.stages.get(DECODING, NO_STATE)
+        pipeline = codec.pipeline(options, carry, partial(_samples, mixer.memory))
+        self._edits, self._views = list(pipeline.edits), pipeline.views
+        if Bending.name in playhead.stages:
+            self._edits.append(Bending(codec))
+        for stage in self._stages():
             if len(saved := playhead.stages.get(stage.name, NO_STATE)) == len(stage.state):
                 stage.state = saved.copy()
         self.channels, self.feet = pipeline.channels, pipeline.feet
         self.skeleton: Skeleton | None = pipeline.skeleton
         self.contacts: Mask | None = None
         self.steps = None if script.end is None else max(script.end - playhead.played, 0)
-        self.method = script.method
+        self.method, self.recognition = script.method, script.recognition
         self.warnings = tuple(dict.fromkeys([*script.warnings, *pipeline.warnings]))
 
     def __iter__(self) -> Iterator[Doubles]:
@@ -105,19 +127,15 @@ class Run:
                 view.apply(chunk)
             playhead.played += len(chunk.values)
         if self._options.contacts:
-            contacts = [
-                np.empty((0, len(self.feet))),
-                *(chunk.extras[CONTACTS] for chunk in chunks),
-            ]
-            self.contacts = np.vstack(contacts) > 0
+            none = np.empty((0, len(self.feet)))
+            self.contacts = np.vstack([none, *(chunk.extras[CONTACTS] for chunk in chunks)]) > 0
         if len(chunks) == 1:
             return chunks[0].values
         return np.vstack([np.empty((0, len(self.channels))), *(chunk.values for chunk in chunks)])
 
     def state(self) -> str:
         """A token from which `state=` continues exactly, after the frames read so far."""
-        stages = {s.name: s.state for s in (*self._edits, *self._views) if len(s.state)}
-        return tokens.encode(self._mixer, self._playhead, stages)
+        return tokens.encode(self._mixer, self._playhead, self._states())
 
     def steer(
         self,
@@ -126,66 +144,174 @@ class Run:
         transition: int | None = None,
         speed: float | None = None,
         method: Method = "auto",
+        move: Move | None = None,
+        layers: Sequence[Layer] | None = None,
+        once: str | None = None,
     ) -> tuple[str, ...]:
-        """Head for another selection or speed from the next frame on. Returns any warnings."""
-        mixer, memory = self._mixer, self._mixer.memory
-        if self._events or self._script.hold_from is not None:
-            raise PlaybackError("Only a looping run of `generate` can be steered.")
-        if transition is not None and transition < 0:
-            raise PlaybackError(f"A transition takes 0 frames or more, not {transition}.")
-        if selection is None:
-            destination = mixer.destination()
-        else:
-            destination = resolve(memory, selection, method)
+        """Change course from the next frame on; what is left out stays. Returns any warnings.
+
+        The pattern `once` is played one time, after which the run returns to what it was doing, or
+        to the `move` that was given meanwhile. `layers` replaces the layers, and [] fades them out.
+        """
+        mixer, memory, playhead = self._mixer, self._mixer.memory, self._playhead
+        if self._events or self._script.follower:
+            raise PlaybackError("A morph, a sequence or a path cannot be steered on its way.")
+        check_counts(transition=transition)
+        chosen = selection is not None or move is not None
+        wish = destination_of(memory, selection, move, method) if chosen else None
+        action = None if once is None else _action(memory, once)
+        waits = action is not None or (move is not None and playhead.after is not None)
+        destination = action or (None if waits else wish) or mixer.destination()
         speed = mixer.speed.end if speed is None else speed
-        warnings = (*destination.warnings, *check_speed(memory, destination, speed))
-        mixer.conceptors.blocks(destination.weights)  # an expression may still be refused
-        if transition is None:
+        warnings = [*(wish.warnings if wish else ()), *check_speed(memory, destination, speed)]
+        if waits:
+            check_speed(memory, wish or playhead.after or mixer.destination(), speed)
+        mixer.conceptors.blocks((wish or destination).weights)  # an expression may still be refused
+        wanted = None if layers is None else wanted_layers(memory, layers)
+
+        if waits:
+            playhead.after = wish or playhead.after or mixer.destination()
+        elif wish:
+            playhead.after = None
+        frames, prompt = transition, fade_frames(memory)
+        if frames is None:
             source = mixer.weights(at_start=True) or destination.weights
-            transition = smooth_length(memory, source, destination.weights)
-        warnings += tuple(
-            transition_warnings(memory, mixer.weights(), destination.weights, transition)
-        )
-        # A one-shot that is asked for again after it has finished is played again.
+            frames = smooth_length(memory, source, destination)
+            frames = min(frames, prompt) if action else frames  # it is expected at once
+        warnings += transition_warnings(memory, mixer.weights(), destination.weights, frames)
+        # A one-shot that is asked for after it has finished is played again.
         again = (
-            selection is not None
+            not waits
+            and wish is not None
             and mixer.has_finished
-            and mixer.is_heading_for(destination, mixer.speed.end)
+            and mixer.destination().plays_as(wish)
         )
-        mixer.head_for(destination, transition, speed, afresh=again, once=again)
-        self._playhead.request = 0
-        return warnings
+        if self._steer_the_halt(goes_on=bool(wish or action)):
+            mixer.head_for(
+                destination, frames, speed, afresh=again or bool(action), once=again or bool(action)
+            )
+        self._fade_layers(wanted, prompt if transition is None else transition)
+        playhead.request = 0
+        return tuple(warnings)
+
+    def _steer_the_halt(self, *, goes_on: bool) -> bool:
+        """A run that goes on elsewhere does not halt. Returns whether to steer the mixer."""
+        halt, playhead = self._halt, self._playhead
+        if halt is None:
+            return True
+        until = math.inf if halt.hold_from is None else halt.hold_from - playhead.played
+        if goes_on:
+            if until <= 0:
+                self._mixer.stand_still()
+            self._halt, playhead.last = None, NO_STATE
+            return True
+        if until < max(halt.braking, 1):  # too late for another speed
+            return False
+        self._halt = Halt(halt.last, halt.braking, None)
+        return True
+
+    def _fade_layers(self, wanted: Wanted | None, frames: int) -> None:
+        mixer, playhead = self._mixer, self._playhead
+        if wanted is None:
+            wanted = {(x.pattern, x.joints): x.weight.end for x in playhead.layers if x.weight.end}
+        paused = not mixer.speed.end
+        playhead.layers = faded_to(playhead.layers, wanted, mixer.conceptors, frames, paused=paused)
+
+    def _stages(self) -> list[Stage]:
+        return [*self._edits, *self._views]
+
+    def _states(self) -> dict[str, Doubles]:
+        follower = self._script.follower
+        states = {stage.name: stage.state for stage in self._stages() if len(stage.state)}
+        return states | ({follower.name: follower.state} if follower else {})
 
     def _next(self, count: int) -> Chunk:
-        """Up to `count` frames, stopping short of the next event."""
-        playhead, hold_from = self._playhead, self._script.hold_from
-        while self._events and self._events[0].step <= playhead.played:
-            self._apply(self._events.popleft())
+        """Up to `count` frames, stopping short of whatever is to happen next."""
+        playhead = self._playhead
+        count = min(count, self._act(), self._approach_the_halt())
+        hold_from = self._halt.hold_from if self._halt else None
         if hold_from is not None and playhead.played >= hold_from and playhead.last.size:
             return Chunk(np.empty((count, 0)), np.zeros(count), np.tile(playhead.last, (count, 1)))
-        for boundary in (hold_from, self._events[0].step if self._events else None):
-            if boundary is not None and boundary > playhead.played:
-                count = min(count, boundary - playhead.played)
         try:
             chunk = self._mixer.step(count)
+            for layer in playhead.layers:
+                layer.apply(chunk)
+                chunk.recalled = False
         except Diverged as error:
             raise DivergedError(
                 f"The run diverged at frame {playhead.played + error.args[0]}: the output left the "
                 "patterns' range by far. Use milder weights, or a model that meets its tolerance."
             ) from None
+        playhead.layers = [layer for layer in playhead.layers if not layer.is_gone]
         for edit in self._edits:
             edit.apply(chunk)
         if playhead.played + len(chunk.values) == hold_from:
             playhead.last = chunk.values[-1].copy()
         return chunk
 
+    def _act(self) -> int:
+        """Do what is due before the next frame. Returns the frames until more may be."""
+        mixer, playhead, follower = self._mixer, self._playhead, self._script.follower
+        while self._events and self._events[0].step <= playhead.played:
+            self._apply(self._events.popleft())
+        if playhead.layers:
+            mixer.recalling = False
+        if after := playhead.after:
+            mixer.switch_due()
+            if mixer.has_finished:
+                frames = smooth_length(mixer.memory, mixer.weights(), after)
+                mixer.head_for(
+                    after, frames, mixer.speed.end, afresh=mixer.destination().plays_as(after)
+                )
+                playhead.after = None
+        if follower is None:
+            return self._events[0].step - playhead.played if self._events else _MOST_FRAMES
+        if playhead.played % follower.tick == 0:
+            destination = follower.destination(playhead.played, self._states()[DECODING])
+            mixer.head_for(destination, 2 * follower.tick, 1.0)
+        return follower.tick - playhead.played % follower.tick
+
+    def _approach_the_halt(self) -> int:
+        """Begin to brake if it is time. Returns the frames until that, or until the hold."""
+        halt, mixer, played = self._halt, self._mixer, self._playhead.played
+        if halt is None:
+            return _MOST_FRAMES
+        if halt.hold_from is None:
+            braking = max(halt.braking, 2)
+            if left := mixer.frames_before(halt.last - mixer.speed.end * (braking - 1) / 2):
+                return left
+            self._halt = halt = Halt(halt.last, braking, played + braking)
+        assert halt.hold_from is not None
+        if halt.braking and played == halt.hold_from - halt.braking:
+            mixer.brake(halt.braking, halt.last)
+        ahead = (frame - played for frame in (halt.hold_from - halt.braking, halt.hold_from))
+        return next((frames for frames in ahead if frames > 0), _MOST_FRAMES)
+
     def _apply(self, event: Transition | Perturbation) -> None:
         if isinstance(event, Transition):
             self._mixer.head_for(event.destination, event.frames, event.speed)
+            fade = event.frames or fade_frames(self._mixer.memory)
+            self._fade_layers(event.layers, fade)
             return
         rng = np.random.default_rng([self._options.seed, event.step])
         for player in self._mixer.players:
             player.state += event.size * rng.standard_normal(len(player.state), np.float32)
+
+
+def check_counts(**counts: int | None) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and 0 <= count <= _MOST_FRAMES):
+            raise PlaybackError(f"`{name}` counts frames, from 0 to 2**48, and cannot be {count}.")
+
+
+def _action(memory: Memory, name: str) -> Destination:
+    """One pattern as itself, even if it is a gait."""
+    if not isinstance(name, str):
+        raise PlaybackError("`once` takes the name of a pattern.")
+    memory.check_names(name)
+    if memory.patterns[name].driver != "phase":
+        raise PlaybackError(f'"{name}" is self-driven and has no end, so it cannot be played once.')
+    return Destination({name: 1.0}, "auto", (Part({name: 1.0}, 1.0),), ())
 
 
 def _samples(memory: Memory) -> list[Doubles]:
@@ -198,9 +324,10 @@ def _samples(memory: Memory) -> list[Doubles]:
             mixer.begin_at(
                 name, 0, stored.report.frames / frames if stored.driver == "phase" else 1
             )
-            script, options = Script(frames, "conceptor", ()), Options(feet="free")
-            samples.append(
-                Run(mixer, Playhead(0, {DECODING: stored.carry}), script, options).read()
+            playhead, script = (
+                Playhead(0, {DECODING: stored.carry}),
+                Script(frames, "conceptor", ()),
             )
+            samples.append(Run(mixer, playhead, script, Options(feet="free")).read())
         _SAMPLES[memory] = samples
     return _SAMPLES[memory]

@@ -18,8 +18,9 @@ from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
 from conceptors._playback.inertia import Inertia
+from conceptors._playback.layers import MAX_LAYERS, Overlay
 from conceptors._playback.mixer import MAX_FADING, Mixer
-from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, share_a_state
+from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, Destination, Part, share_a_state
 from conceptors._playback.player import Conceptors, Player
 
 # Version 1 has none of the fields that have a default. Its one stage is the decoding.
@@ -32,6 +33,7 @@ _Count = Annotated[int, Field(ge=0, le=2**62)]
 _Amount = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Speed = Annotated[float, Field(ge=0, le=FASTEST)]
 _Tempo = Annotated[float, Field(ge=0, le=1e9)]
+_Share = Annotated[float, Field(ge=0, le=1)]
 _Frame = Annotated[float, Field(ge=-1e20, le=1e20)]
 _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
 
@@ -46,6 +48,8 @@ class Playhead:
     lead: int = 0  # frames of the transition that the request began with
     speed: float = 1.0  # of the segments of a sequence that have none of their own
     last: Doubles = field(default_factory=lambda: np.zeros(0))  # the frame that is held, if any
+    layers: list[Overlay] = field(default_factory=list)
+    after: Destination | None = None  # where to return to, while a clip plays once
 
 
 class _Strict(BaseModel):
@@ -75,7 +79,21 @@ class _MixerHead(_Strict):
     recalling: bool = False
 
 
+class _LayerHead(_MixerHead):
+    pattern: str
+    joints: tuple[str, ...]
+    weight: tuple[_Share, _Share]
+    fade: tuple[_Count, _Count]  # its position and its length
+
+
+class _DestinationHead(_Strict):
+    parts: list[tuple[_Mix, _Amount, _Tempo]] = Field(min_length=1)
+    controls: dict[str, _Amount] = Field(max_length=8)
+
+
 class _Head(_MixerHead):
+    layers: list[_LayerHead] = Field(default_factory=list, max_length=2 * MAX_LAYERS)
+    after: _DestinationHead | None = None
     model: int
     request: int
     played: _Count
@@ -88,8 +106,24 @@ class _Head(_MixerHead):
 def encode(mixer: Mixer, playhead: Playhead, stages: dict[str, Doubles]) -> str:
     """Base 64 of a checksum, a version, a line of JSON, then the arrays in little-endian order."""
     arrays = [array.astype("<f8") for array in (*stages.values(), playhead.last)]
+    after = playhead.after
     head = _Head(
         **_described(mixer, arrays),
+        layers=[
+            _LayerHead(
+                **_described(layer.mixer, arrays),
+                pattern=layer.pattern,
+                joints=layer.joints,
+                weight=layer.weight,
+                fade=(layer.position, layer.length),
+            )
+            for layer in playhead.layers
+        ],
+        after=after
+        and _DestinationHead(
+            parts=[(_listed(mix), share, tempo) for mix, share, tempo in after.parts],
+            controls=after.controls,
+        ),
         model=mixer.memory.fingerprint,
         request=playhead.request,
         played=playhead.played,
@@ -179,23 +213,43 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> tuple[Mixer, Play
     stages = {name: arrays.take("f8", size) for name, size in sizes.items()}
     last = arrays.take("f8", head.holds * len(codec.channels))
     mixer = _mixer(head, arrays, memory)
+    playhead = Playhead(head.request, stages, head.played, head.lead, head.speed, last)
+    for layer in head.layers:
+        own, columns = _mixer(layer, arrays, memory), codec.joint_channels(layer.joints)
+        weight = Ramp(*layer.weight)
+        playhead.layers.append(
+            Overlay(layer.pattern, layer.joints, columns, own, weight, *layer.fade)
+        )
+    playhead.after = _destination(head.after, memory) if head.after else None
     _require(not arrays.left)
-    return mixer, Playhead(head.request, stages, head.played, head.lead, head.speed, last)
+    return mixer, playhead
+
+
+def _destination(head: _DestinationHead, memory: Memory) -> Destination:
+    parts = tuple(Part({from_json(t): w for t, w in mix}, *rest) for mix, *rest in head.parts)
+    _check_terms([part.mix for part in parts], len(parts), memory)
+    weights = {term: share * weight for mix, share, _ in parts for term, weight in mix.items()}
+    _require(all(part.share for part in parts) and any(weights.values()))
+    return Destination(weights, "auto", parts, (), head.controls)
+
+
+def _check_terms(mixes: list[Weights], states: int, memory: Memory) -> None:
+    terms = {term for mix in mixes for term in mix}
+    _require(states <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
+    _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
+    _require(all(name in memory.patterns for term in terms for name in names_in(term)))
+    _require(all(share_a_state(memory, mix, "conceptor") for mix in mixes))
 
 
 def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
     mixes = [[{from_json(t): w for t, w in mix} for mix in player.mixes] for player in head.players]
-    terms = {term for pair in mixes for mix in pair for term in mix}
+    _check_terms([source | target for source, target in mixes], len(mixes), memory)
     _require(head.position < head.length or not head.length)
-    _require(len(head.players) <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
-    _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
-    _require(all(name in memory.patterns for term in terms for name in names_in(term)))
 
     conceptors, players, sizes = Conceptors(memory), [], np.diff(memory.network.edges)
     for saved, (source, target) in zip(head.players, mixes, strict=True):
         blocks = tuple(sorted({*saved.blocks, *conceptors.blocks(source, target)}))
         _require(list(blocks) == saved.blocks and blocks[-1] < len(sizes))
-        _require(share_a_state(memory, source | target, "conceptor"))
         state, share = arrays.take("f4", sizes[saved.blocks].sum()), Ramp(*saved.shares)
         player = Player(conceptors, source, target, share, blocks, state, tempo=Ramp(*saved.tempo))
         players.append(replace(player, **{name: getattr(saved, name) for name in _AS_THEY_ARE}))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from conceptors._arrays import MIN_FRAMES, Doubles, Floats
+from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask
 from conceptors._core.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
 from conceptors._core.features import Features
 from conceptors._core.options import Options
@@ -20,6 +21,7 @@ from conceptors._errors import PlaybackError
 from conceptors.motion._codec import decoding, encoding, observing
 from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.drift import steadied
+from conceptors.motion._codec.ground import BodyOnGround
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
@@ -29,6 +31,7 @@ from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positi
 from conceptors.motion._edit import ik, planting
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
+from conceptors.motion._rig.anatomy import below
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation
 from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_in, rig_of
@@ -86,6 +89,7 @@ class MotionCodec(Codec):
         self.carry_size = decoding.LAST_FRAME + len(self.channels)
         self.rates = encoding.rate_columns(plan)
         self.stride_weights = encoding.stride_weights(plan)
+        self.ground = BodyOnGround.of(plan)
 
     @classmethod
     def fit(cls, clips: Sequence[Clip]) -> Fit:
@@ -146,6 +150,19 @@ class MotionCodec(Codec):
         channels = skeleton.channels if options.output == "channels" else skeleton.position_channels
         names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()
         return Pipeline(edits, views, channels, warnings, names, skeleton)
+
+    def joint_channels(self, joints: Sequence[str]) -> Mask:
+        rig = self._plan.rig
+        known = {joint.name: index for index, joint in enumerate(rig.joints) if not joint.end_site}
+        for name in joints:
+            if name not in known:
+                near = ", ".join(f'"{x}"' for x in get_close_matches(name, known, 5, cutoff=0))
+                raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
+        moved = {index for name in joints for index in below(rig, known[name])}
+        return encoding.joint_columns(self._plan, moved)
+
+    def valid(self, values: Doubles) -> Doubles:
+        raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
         return review(self._plan, recording, seam, later)

@@ -4,7 +4,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Floats
 from conceptors._core.codec import DECODING
-from conceptors._core.stage import CONTACTS, NO_STATE, Chunk
+from conceptors._core.stage import BEND, CONTACTS, NO_STATE, TRAVEL, Chunk
 from conceptors.motion._codec import decoding
 from conceptors.motion._codec.plan import STEP, TURN, Feet, Plan
 from conceptors.motion._edit import ik, planting
@@ -13,9 +13,6 @@ from conceptors.motion._edit import ik, planting
 _LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
 
 
-# Controls that the mixer may give: radians a frame to turn further by, and the share of the belt's
-# step that becomes travel.
-BEND, TRAVEL = "bend", "travel"
 _HEADING = "heading"
 
 

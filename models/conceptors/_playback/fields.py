@@ -1,0 +1,62 @@
+"""The arguments of playback that have fields of their own. They are plain dicts, as in JSON."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Annotated, Any, NotRequired, TypeVar
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from conceptors._errors import PlaybackError
+
+_STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
+_Amount = Annotated[float, Field(ge=-1e12, le=1e12)]
+_Names = Annotated[Sequence[str], Field(min_length=1)]
+_T = TypeVar("_T")
+
+
+@with_config(_STRICT)
+class Move(TypedDict):
+    """`speed` in the skeleton's length units a second, and `turn` in degrees a second to the left.
+
+    `among` limits the patterns that are used.
+    """
+
+    speed: _Amount
+    turn: NotRequired[_Amount | None]
+    among: NotRequired[_Names | None]
+
+
+@with_config(_STRICT)
+class Path(TypedDict):
+    """`points` on the two floor axes, in the order x, y, z, to follow at `speed`."""
+
+    points: Annotated[Sequence[tuple[_Amount, _Amount]], Field(min_length=2, max_length=100_000)]
+    speed: Annotated[_Amount, Field(gt=0)]
+    among: NotRequired[_Names | None]
+
+
+@with_config(_STRICT)
+class Layer(TypedDict):
+    """The `joints`, and all below them, follow `pattern` with a `weight` from 0 to 1."""
+
+    pattern: str
+    joints: _Names
+    weight: NotRequired[Annotated[float, Field(ge=0, le=1)] | None]
+
+
+def checked(kind: type[_T], name: str, value: Any) -> _T:
+    """The argument `name`, or a PlaybackError that says what is wrong with it."""
+    if isinstance(value, dict):  # NumPy arrays are welcome
+        value = {key: x.tolist() if hasattr(x, "tolist") else x for key, x in value.items()}
+    try:
+        return _adapter(kind).validate_python(value)  # type: ignore[arg-type]
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join([name, *map(str, first["loc"])])
+        raise PlaybackError(f"`{place}` is not valid: {first['msg']}.") from None
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

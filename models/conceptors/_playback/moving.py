@@ -1,0 +1,210 @@
+"""`move` and `path`: from where the figure should go to what the mixer should play."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.memory import Memory
+from conceptors._core.role import USUAL_RATE
+from conceptors._core.selection import Selection, Weights
+from conceptors._core.stage import BEND, TRAVEL
+from conceptors._core.steering import Course, Gaits
+from conceptors._errors import PlaybackError, StateError
+from conceptors._playback.fields import Move, Path, checked
+from conceptors._playback.mixing import Destination, Method, Part, resolve
+
+# Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
+_SPACING, _MOST_STEPS = 0.1, 200_000
+# It is traced with this share of the sharpest turn, which leaves the rest for corrections.
+_SPARE_TURN = 0.7
+# The tracer looks ahead by its tightest radius, but by no less than this.
+_LEAST_LOOK_AHEAD = 0.6
+# A point that the trace passes further away than this was rounded off.
+_ROUNDED = 0.25
+# The course is set anew at this interval, with a transition twice as long. So it acts with a lag.
+_TICK_SECONDS, _LAG_SECONDS = 0.1, 0.15
+# The rate, in 1/s, at which a deviation is taken back. It is well below that of a stride, whose
+# sway would otherwise be fought. The speed changes by at most this share to keep to the schedule.
+_CORRECTION, _MOST_HURRY = 1.5, 0.1
+
+
+def destination_of(
+    memory: Memory, selection: Selection | None, move: Move | None, method: Method
+) -> Destination:
+    """That of a selection, or of a move."""
+    if (selection is None) == (move is None):
+        raise PlaybackError("Give one of a pattern, a mix and `move`.")
+    if move is None:
+        assert selection is not None
+        return resolve(memory, selection, method)
+    move = checked(Move, "move", move)
+    gaits, speed, turn = Gaits(memory, move.get("among")), move["speed"], move.get("turn") or 0.0
+    course = gaits.course(speed, turn)
+    warnings = _speed_warnings(gaits, speed)
+    if course.turn != turn:
+        warnings.append(
+            f"At this speed the gaits cannot turn by {turn:.4g}° a second. The turn was clamped to "
+            f"{course.turn:.4g}°."
+        )
+    return _destination(memory, gaits, course, warnings)
+
+
+def _speed_warnings(gaits: Gaits, speed: float) -> list[str]:
+    least, most = gaits.speed_range
+    if least <= speed <= most:
+        return []
+    lacking = "" if gaits.stands or speed > most else " There is no clip that stands."
+    return [
+        f"The gaits reach speeds from {least:.4g} to {most:.4g}, so {speed:.4g} was clamped to "
+        f"{min(max(speed, least), most):.4g}.{lacking}"
+    ]
+
+
+def _destination(memory: Memory, gaits: Gaits, course: Course, warnings: list[str]) -> Destination:
+    weights: Weights = {}
+    parts = []
+    if course.share:
+        weights = {name: course.share * weight for name, weight in course.weights.items()}
+        strides: Weights = {
+            memory.patterns[name].role.stride or name: w for name, w in course.weights.items()
+        }
+        parts.append(Part(strides, course.share, course.tempo))
+    if course.share < 1 and gaits.stands:
+        weights[gaits.stands] = 1 - course.share
+        idles = memory.patterns[gaits.stands].role.kind == "idle"
+        parts.append(Part({gaits.stands: 1.0}, 1 - course.share, 1.0 if idles else 0.0))
+    bend = math.radians(course.bend) / (memory.frame_rate or USUAL_RATE)
+    return Destination(weights, "auto", tuple(parts), tuple(warnings), {TRAVEL: 1.0, BEND: bend})
+
+
+class PathFollower:
+    """Keeps the figure on a trace of the path, and on schedule, so that its frames are known.
+
+    The trace is where a vehicle with the figure's turning circle goes as it pursues the path.
+    """
+
+    name = "path"
+
+    def __init__(self, memory: Memory, path: Path) -> None:
+        self.path = path = checked(Path, "path", path)
+        self._memory, self._gaits = memory, Gaits(memory, path.get("among"))
+        self._ground, self._rate = self._gaits.ground, memory.frame_rate or USUAL_RATE
+        self.tick = max(1, round(_TICK_SECONDS * self._rate))
+        self.warnings = _speed_warnings(self._gaits, path["speed"])
+        self._speed = self._gaits.course(path["speed"], 0).speed / self._ground.leg_length
+        points = self._ground.on_floor(np.array(path["points"])) / self._ground.leg_length
+        self._points = points[np.append(True, np.abs(np.diff(points)) > 1e-9)]
+        if len(self._points) < 2:
+            raise PlaybackError("The points of `path` all lie on one spot.")
+
+    def setting_out(self) -> Destination:
+        course = self._gaits.course(self._speed * self._ground.leg_length, 0)
+        return _destination(self._memory, self._gaits, course, [])
+
+    def start(self, carry: Doubles) -> Doubles:
+        """The carry that puts the figure on the first point, facing along the path."""
+        first, second = self._points[:2]
+        self._trace_from(np.array([first.real, first.imag, cmath.phase(second - first)]))
+        facing = self.state[2] - self._ahead(0).direction
+        return self._ground.placed(carry, first * self._ground.leg_length, facing)
+
+    def join(self, carry: Doubles) -> None:
+        """Lead from where the figure is to the path."""
+        point, facing = self._ground.whereabouts(carry)
+        point /= self._ground.leg_length
+        way = facing + self._gaits.course(self._speed * self._ground.leg_length, 0).direction
+        self._trace_from(np.array([point.real, point.imag, way]))
+
+    def resume(self, states: dict[str, Doubles]) -> None:
+        state = states.get(self.name, np.zeros(0))
+        if len(state) != 3:
+            raise StateError("The state token does not describe a run along this path.")
+        self._trace_from(state)
+
+    def _trace_from(self, state: Doubles) -> None:
+        """`state` is the point and the direction that the figure sets out from."""
+        self.state, speed = state, self._speed * self._ground.leg_length
+        sharpest = min(abs(self._gaits.course(speed, turn).turn) for turn in (-1e6, 1e6))
+        radius = self._speed / math.radians(_SPARE_TURN * max(sharpest, 1))
+        self._trace = _traced(self._points, complex(*state[:2]), state[2], radius)
+        steps = np.diff(self._trace)
+        self._distances = np.append(0, np.cumsum(np.abs(steps)))
+        self._headings = np.unwrap(np.angle(np.append(steps, steps[-1])))
+        self.frames = round(self._distances[-1] / self._speed * self._rate) + 1
+
+        from scipy.spatial import KDTree
+
+        trace, points = (np.column_stack([z.real, z.imag]) for z in (self._trace, self._points))
+        misses = KDTree(trace).query(points)[0]
+        turns = np.abs(np.angle(np.diff(self._points)[1:] / np.diff(self._points)[:-1]))
+        # A reversal is not cut but overrun.
+        rounded = np.flatnonzero(
+            (misses[1:-1] > _ROUNDED) | (radius * turns > 3 * _ROUNDED * math.pi)
+        )
+        if len(rounded):
+            self.warnings.append(
+                f"The path has corners that are too sharp for this speed, the first at point "
+                f"{rounded[0] + 1}. They were rounded to a radius of "
+                f"{radius * self._ground.leg_length:.3g}."
+            )
+
+    def destination(self, frame: int, carry: Doubles) -> Destination:
+        """What to head for before a frame, given the carry that it will be decoded with."""
+        due = self._distances[-1] * frame / max(self.frames - 1, 1)
+        point, facing = self._ground.whereabouts(carry)
+        heading = float(np.interp(due, self._distances, self._headings))
+        wanted = complex(np.interp(due, self._distances, self._trace))
+        deviation = (point / self._ground.leg_length - wanted) * cmath.exp(-1j * heading)
+        hurry = min(max(-_CORRECTION * deviation.real / self._speed, -_MOST_HURRY), _MOST_HURRY)
+        course = self._ahead(due + _LAG_SECONDS * self._speed, hurry)
+        # Critically damped, and by bending alone, so that the sway does not shake the weights.
+        askew = math.remainder(facing + course.direction - heading, math.tau)
+        aside = math.atan(_CORRECTION * deviation.imag / (2 * self._speed))
+        bend = course.bend - math.degrees(2 * _CORRECTION * (askew + aside))
+        return _destination(self._memory, self._gaits, course._replace(bend=bend), [])
+
+    def _ahead(self, distance: float, hurry: float = 0.0) -> Course:
+        """The course that the trace takes about a distance along it."""
+        span = _TICK_SECONDS * self._speed
+        before, after = np.interp(
+            [distance - span, distance + span], self._distances, self._headings
+        )
+        turn = math.degrees(after - before) / (2 * _TICK_SECONDS)
+        return self._gaits.course((1 + hurry) * self._speed * self._ground.leg_length, turn)
+
+
+def _traced(points: np.ndarray, place: complex, heading: float, radius: float) -> np.ndarray:
+    """Pure pursuit of the line through `points`, to the last, never tighter than `radius`."""
+    lengths = np.append(0, np.cumsum([abs(b - a) for a, b in pairwise(points)]))
+    if lengths[-1] + abs(points[0] - place) > _SPACING * _MOST_STEPS / 2:
+        raise PlaybackError(
+            f"The path is longer than {_SPACING * _MOST_STEPS / 2:,.0f} leg lengths. Its points "
+            "must be in the skeleton's length units; follow a longer one in parts."
+        )
+    along = np.linspace(0, lengths[-1], math.ceil(2 * lengths[-1] / _SPACING) + 1)
+    line, look_ahead = np.interp(along, lengths, points).tolist(), max(radius, _LEAST_LOOK_AHEAD)
+    trace, aim = [place], 0
+    while len(trace) < _MOST_STEPS:
+        while aim < len(line) - 1 and abs(line[aim] - place) < look_ahead:
+            aim += 1
+        seen = (line[aim] - place) * cmath.exp(-1j * heading)
+        if aim == len(line) - 1 and abs(seen) < 1.5 * _SPACING:
+            return np.array([*trace, line[aim]] if abs(seen) > 1e-9 else [*trace[:-1], line[aim]])
+        curvature = (
+            2 * seen.imag / abs(seen) ** 2 if seen.real > 0 else math.copysign(9e9, seen.imag)
+        )
+        if (
+            aim == len(line) - 1
+            and abs(seen - math.copysign(radius, seen.imag) * 1j) < radius - _SPACING
+        ):
+            curvature = 0.0  # the end lies within the turning circle, so first get clear of it
+        turn = _SPACING * min(max(curvature, -1 / radius), 1 / radius)
+        place += _SPACING * cmath.exp(1j * (heading + turn / 2))
+        heading += turn
+        trace.append(place)
+    raise PlaybackError("The path cannot be followed at this speed. Ask for a lower one.")
