@@ -2,8 +2,9 @@
 
     python benchmarks/soak.py [--kills 100] [--seed 0]
 
-Callers upload, train, import, cancel, delete and stream, and repeat each request until it is
-answered. In the end the server must hold exactly what it acknowledged, every training must have
+Callers upload patterns and characters, train, import, cancel, delete and stream, and repeat each
+request until it is answered.
+In the end the server must hold exactly what it acknowledged, every training must have
 finished, and no temporary file or worker process may be left.
 """
 
@@ -12,6 +13,7 @@ import io
 import json
 import random
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -20,7 +22,7 @@ import time
 import uuid
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,15 @@ import psutil
 
 PATIENCE_SECONDS = 300
 STREAM = {"pattern": "wave", "realtime": True, "checkpoints": True}
+RIG = b"""HIERARCHY
+ROOT base { OFFSET 0 0 0 CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation
+  End Site { OFFSET 0 1 0 } }
+MOTION
+Frames: 2
+Frame Time: 0.1
+0 0 0 0 0 0
+0 0 0 0 0 0
+"""
 
 
 class BrokenPromiseError(Exception):
@@ -93,6 +104,7 @@ class Load:
         self.server, self.random = server, random.Random(seed)
         self.patterns: dict[str, np.ndarray] = {}
         self.models: dict[str, np.ndarray | None] = {}  # What each must play; None if canceled.
+        self.characters: dict[str, bytes] = {}
         self.done: Counter[str] = Counter()
         self.streamed: list[list[float]] = []
         self.checkpoint: tuple[int, str | None] = 0, None
@@ -124,6 +136,13 @@ class Load:
         id = self.add_pattern(self.random.choice([200, 50_000]))
         if self.random.random() < 0.5:
             self.delete("patterns", id)
+
+    def upload_character(self) -> None:
+        id = self.server.call("POST", "/v1/characters", files={"file": RIG}).json()["id"]
+        self.characters[id] = RIG
+        self.done["characters stored"] += 1
+        if self.random.random() < 0.5:
+            self.delete("characters", id)
 
     def train(self) -> str:
         self.wait_for_trainings(2)
@@ -190,6 +209,11 @@ def audit(load: Load) -> None:
     for id, values in load.patterns.items():
         stored = server.call("GET", f"/v1/patterns/{id}/values").json()["values"]
         require(stored == values.tolist(), f"the pattern {id} has its values")
+    stored = server.listed("characters")
+    require(stored.keys() == load.characters.keys(), "no character is lost or doubled")
+    for id, content in load.characters.items():
+        file = server.call("GET", f"/v1/characters/{id}/file").content
+        require(file == content, f"the character {id} has its file")
     ready = {id: values for id, values in load.models.items() if values is not None}
     for id, model in models.items():
         status = "ready" if id in ready else "canceled"
@@ -205,6 +229,7 @@ def audit(load: Load) -> None:
     require(server.process.wait(PATIENCE_SECONDS) == 0, "the server stops cleanly")
     files = {path.relative_to(server.data).as_posix() for path in server.data.glob("*/*")}
     needed = {f"patterns/{id}.h5" for id in load.patterns} | {f"models/{id}.h5" for id in ready}
+    needed |= {f"characters/{id}" for id in load.characters}
     require(files == needed, f"the files match the catalog, but these do not: {files ^ needed}")
     _, alive = psutil.wait_procs(server.descendants, timeout=0)
     alive = [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
@@ -219,7 +244,7 @@ def soak(server: Server, kills: int, seed: int) -> Counter[str]:
             action()
 
     with ThreadPoolExecutor() as pool:
-        actions = load.upload, load.train, load.copy_model, load.stream
+        actions = load.upload, load.upload_character, load.train, load.copy_model, load.stream
         callers = [pool.submit(repeat, action) for action in actions]
         try:
             for _ in range(kills):
@@ -239,6 +264,9 @@ def soak(server: Server, kills: int, seed: int) -> Counter[str]:
     for caller in callers:
         caller.result()
     audit(load)
+    with closing(sqlite3.connect(server.data / "catalog.sqlite3")) as catalog:
+        (most,) = catalog.execute("SELECT max(interruptions) FROM models").fetchone()
+    load.done["kills at most under one working training"] = most
     return load.done
 
 
