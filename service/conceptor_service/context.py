@@ -108,7 +108,7 @@ class Context:
         self.store.check()
 
     async def drain(self, seconds: float) -> None:
-        self.store.database.give_up_after(seconds)
+        self.store.database.give_up_after(self.config.drain_seconds)
         self._trainer.stop()
         await self.streams.drain(seconds)
 

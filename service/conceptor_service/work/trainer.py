@@ -156,6 +156,8 @@ class Trainer:
             made.replace(draft)
             is_ours = self._queue.finish(claim, facts, checksum, publish)
         except FileNotFoundError:
+            if draft.exists():  # Then it is the folder of models that is missing.
+                raise
             is_ours = False
         if not is_ours:
             raise _AbandonedError
