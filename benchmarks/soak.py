@@ -108,6 +108,7 @@ class Load:
         self.done: Counter[str] = Counter()
         self.streamed: list[list[float]] = []
         self.checkpoint: tuple[int, str | None] = 0, None
+        self.upload_character()  # Any kernel that it needs is compiled before the kills begin.
         self.first = self.train()
         self.wait_for_trainings(0)
         self.file = server.call("GET", f"/v1/models/{self.first}/file").content

@@ -20,6 +20,7 @@ from conceptor_service.resources.patterns import Patterns
 from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.recognition import Cue
 from conceptor_service.storage.store import Store
+from conceptor_service.streams.playhead import Starter
 from conceptor_service.streams.registry import Streams
 from conceptor_service.web.access import find_keys
 from conceptor_service.work import intake
@@ -27,8 +28,7 @@ from conceptor_service.work.pool import WorkerPool
 from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptor_service.work.training import Backend, train_in_worker
-from conceptors import Model, Pattern, warm_up
-from conceptors.motion import Character
+from conceptors import Character, Model, Pattern, warm_up
 
 if TYPE_CHECKING:
     from conceptor_service.work.cluster import Cluster
@@ -63,6 +63,9 @@ class Context:
     async def model(self, id: str) -> Model:
         await self._warm.wait()
         return await self._cache.get(self.models, id)
+
+    async def starter(self, id: str) -> Starter:
+        return Starter(await self.model(id), self, self.metrics.frames.inc)
 
     async def character(self, id: str) -> Character:
         return await self._cache.get(self.characters, id)

@@ -1,16 +1,30 @@
 """Characters, and files that hold several animations."""
 
 import json
+import re
 
+import numpy as np
 import pytest
 
+from conceptors import formats
 from tests.servers import wait_for
-from tests.service.calls import accepted, refused, stored_files
+from tests.service.calls import accepted, frames_of, refused, stored_files
 
 
 @pytest.fixture(scope="module")
 def glb(api, walker):
     return api.post(f"/v1/models/{walker}/generate", json={"format": "glb", "steps": 30}).content
+
+
+@pytest.fixture(scope="module")
+def giant(api, walker):
+    """The id of a character that is the walker at twice its size."""
+    bvh = api.post(f"/v1/models/{walker}/generate", json={"format": "bvh", "steps": 2}).text
+
+    def doubled(offset):
+        return "OFFSET " + " ".join(str(2 * float(number)) for number in offset[1].split())
+
+    return accepted(upload(api, re.sub(r"OFFSET (.*)", doubled, bvh).encode()), 201)["id"]
 
 
 def upload(api, content, headers=None, **fields):
@@ -61,9 +75,8 @@ def test_the_joint_map_can_be_seen_and_corrected(api, glb, walker, waves):
     def matches(id, model=walker, **query):
         return api.get(f"/v1/models/{model}/joint_map", params={"character": id, **query})
 
-    glb = glb.replace(b'"Left', b'"L___').replace(b'"Right', b'"R____').replace(b"Head", b"head")
     plain = accepted(upload(api, glb), 201)["id"]
-    assert accepted(matches(plain))["joint_map"]["Head"] == "head"
+    assert accepted(matches(plain))["joint_map"]["Head"] == "Head"
     headless = json.dumps({"Head": None})
     corrected = accepted(upload(api, glb, joint_map=headless), 201)["id"]
     for answer in (matches(corrected), matches(plain, joint_map=headless)):
@@ -78,3 +91,39 @@ def test_only_scene_files_have_animations_to_list(api, glb):
 
     assert len(names(glb)) == 1
     assert names(b"x,y\n1,2\n3,4\n") == []
+
+
+def test_any_output_can_be_put_on_a_character_and_resumes(api, walker, giant):
+    id = giant
+    request = {"character": id, "output": "positions", "steps": 60}
+    plain = api.frames(walker, output="positions", steps=60)
+    header, *_ = records = api.records(walker, **request)
+    whole = frames_of(records)
+    joints = accepted(api.get(f"/v1/characters/{id}/skeleton"))["joints"]
+    assert len(header["channels"]) == 3 * len(joints)
+    assert whole[:, 1].mean() == pytest.approx(2 * plain[:, 1].mean(), rel=0.05)
+    state = api.records(walker, **request | {"steps": 25})[-1]["state"]
+    assert (api.frames(walker, **request | {"steps": 35, "state": state}) == whole[25:]).all()
+    with api.live(walker, f"?character={id}&output=positions") as socket:
+        socket.send("{}")
+        socket.recv(20)
+        assert json.loads(socket.recv(20))["values"][0] == whole[0].tolist()
+    for format in ("bvh", "glb"):
+        body = {"character": id, "format": format, "steps": 60}
+        written = formats.read(
+            api.post(f"/v1/models/{walker}/generate", json=body).content, name="out"
+        )
+        hips = written.skeleton.positions(written.values)[:, 0]
+        np.testing.assert_allclose(hips[-1] - hips[0], whole[-1, :3] - whole[0, :3], atol=0.01)
+
+
+def test_a_character_that_cannot_be_used_is_refused(api, walker, waves, giant):
+    def play(model, **body):
+        return api.post(f"/v1/models/{model}/generate", json={"steps": 1, **body})
+
+    refused(play(walker, character="absent"), 422, "unknown_character")
+    refused(play(walker, joint_map={"hips": "Hips"}), 422, "invalid_request")
+    refused(play(walker, character=giant, joint_map={"hips": "Tail"}), 422, "invalid_pattern")
+    assert "skeleton" in refused(
+        play(waves, pattern="slow", character=giant), 422, "invalid_playback"
+    )

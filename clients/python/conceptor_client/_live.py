@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import Any
+from typing import Any, Unpack
 
 from conceptor_client._blocking import blocking
 from conceptor_client._errors import ServiceError, StreamError, warn
-from conceptor_client._playback import Output
+from conceptor_client._playback import Output, OutputOptions, request_fields
 from conceptor_client._records import parse_record
-from conceptor_client._resources import Array, ModelInfo, route
-from conceptor_client._selection import Method, Selection, given, selected, to_json
+from conceptor_client._resources import Array, Mask, ModelInfo, route
+from conceptor_client._selection import Method, Selection, as_text, given, selected, to_json
 from conceptor_client._stream import AsyncChunks, Chunks
 
 
@@ -25,13 +25,14 @@ class LiveFeed:
 
         self.header: dict[str, Any] | None = None
         self.position = 0
+        self.contacts: Mask | None = None
         self.state: str | None = None
         self._session = model._session
         self._socket = Socket(model._session, route("models", model.id, "live"), query)
         self._first = first
         self._receiving = Lock(blocks=model._session.blocks)
         self._sending = Lock(blocks=model._session.blocks)
-        self._frames: deque[Array] = deque()
+        self._frames: deque[dict[str, Any]] = deque()
         self._answer: dict[str, Any] = {}
         self._unanswered = 0
         self._closed = False
@@ -65,8 +66,10 @@ class LiveFeed:
                 raise
         if self._closed:
             return None
-        self.position += len(self._frames[0])
-        return self._frames.popleft()
+        record = self._frames.popleft()
+        self.position += len(record["values"])
+        self.contacts = record.get("contacts")
+        return record["values"]
 
     async def steer(self, message: dict[str, Any]) -> int:
         await self.start()
@@ -88,7 +91,7 @@ class LiveFeed:
     async def _receive(self) -> None:
         record = parse_record(await self._socket.receive())
         if record["type"] == "frames":
-            self._frames.append(record["values"])
+            self._frames.append(record)
         elif record["type"] in ("steered", "error") and self._unanswered:
             self._answer = record
             self._unanswered -= 1
@@ -115,9 +118,10 @@ def live(
     state: str | None = None,
     output: Output = "channels",
     in_place: bool = False,
+    **options: Unpack[OutputOptions],
 ) -> LiveFeed:
     """Start an endless run, paced at the model's frame rate, that `steer` can change."""
-    query = {"output": output, "in_place": str(in_place).lower()}
+    query = as_text(request_fields({"output": output, "in_place": in_place, **options}))
     first = selected(selection) | given(speed=speed, method=method, state=state)
     return LiveFeed(model, query, first)
 

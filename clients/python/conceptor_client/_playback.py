@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 from conceptor_client._errors import ServiceError, warn
 from conceptor_client._files import Location, download
-from conceptor_client._resources import Array, ModelInfo, route
+from conceptor_client._resources import Array, Character, JointMap, ModelInfo, id_of, route
 from conceptor_client._resumable import ResumableFeed
 from conceptor_client._selection import (
     Method,
@@ -21,6 +21,7 @@ from conceptor_client._selection import (
 )
 
 Output: TypeAlias = Literal["channels", "positions"]
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {"character": id_of}
 
 
 class Perturbation(TypedDict):
@@ -28,7 +29,17 @@ class Perturbation(TypedDict):
     size: float
 
 
-class Options(TypedDict, total=False):
+class OutputOptions(TypedDict, total=False):
+    """What the frames hold. These stay the same through a live run."""
+
+    feet: Literal["planted", "free"] | None
+    contacts: bool
+    character: Character | str | None
+    joint_map: JointMap | None
+    digits: int | None
+
+
+class Options(OutputOptions, total=False):
     speed: float | None
     state: str | None
     start: Literal["stored", "zero", "random"]
@@ -36,7 +47,6 @@ class Options(TypedDict, total=False):
     in_place: bool
     output: Output
     realtime: bool
-    digits: int | None
 
 
 class GenerateOptions(Options, total=False):
@@ -103,7 +113,7 @@ async def generate(
     in the format of its ending or in `format`, and the result is its path.
     """
     feed = stream(model, selection, steps, **options)
-    if steps is None and to is None and format is None:
+    if steps is None and to is None and format is None and not options.get("contacts"):
         import numpy as np
 
         # Such a stream would have no end; the service knows how long one pass is.
@@ -142,14 +152,25 @@ async def sequence(
     return await _deliver(stream_sequence(model, segments, **options), to, format)
 
 
+def request_fields(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options as the wire has them."""
+    fields = given(**options)
+    for name, convert in _CONVERSIONS.items():
+        if name in fields:
+            fields[name] = convert(fields[name])
+    return fields
+
+
 def _feed(model: ModelInfo, action: str, /, **fields: Any) -> ResumableFeed:
-    return ResumableFeed(model._session, route("models", model.id, action), given(**fields))
+    return ResumableFeed(model._session, route("models", model.id, action), request_fields(fields))
 
 
 async def _deliver(feed: ResumableFeed, to: Location | None, format: str | None) -> Array | Path:
     if to is None:
         if format is not None:
             raise ValueError("`format` is the format of a file. Name the file with `to`.")
+        if feed.body.get("contacts"):
+            raise ValueError("An array has no place for `contacts`. Use a stream, which has them.")
         return await feed.read()
     body = {**feed.body, "format": format or Path(to).suffix.lower().removeprefix(".")}
     try:

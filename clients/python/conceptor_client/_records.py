@@ -73,4 +73,6 @@ def parse_record(text: str | bytes) -> dict[str, Any]:
         raise ValueError("a record has no type.")
     if "values" in record:
         record["values"] = np.array(record["values"], dtype=np.float64)
+    if "contacts" in record:
+        record["contacts"] = np.array(record["contacts"], dtype=bool)
     return record

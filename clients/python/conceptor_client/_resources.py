@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from conceptor_client._session import Session
 
 Array: TypeAlias = "NDArray[np.float64]"
+Mask: TypeAlias = "NDArray[np.bool_]"
 Axis: TypeAlias = Literal["x", "y", "z"]
 
 
@@ -112,6 +113,14 @@ class PatternReport(TypedDict):
     overshoot: float | None
     forecast_horizon: float | None
     joint_error: float | None
+    worst_joint_error: float | None
+    role: Literal["gait", "one-shot", "idle", "action"] | None
+    gait: dict[str, Any] | None
+    loop: dict[str, float | None] | None
+    peak_velocity: float | None
+    recorded_peak_velocity: float | None
+    peak_acceleration: float | None
+    recorded_peak_acceleration: float | None
     jump: float
     steps: int
     meets_tolerance: bool

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 from conceptor_client._blocking import finish
 
 if TYPE_CHECKING:
-    from conceptor_client._resources import Array
+    from conceptor_client._resources import Array, Mask
 
 
 class Feed(Protocol):
@@ -15,6 +15,7 @@ class Feed(Protocol):
 
     header: dict[str, Any] | None
     position: int
+    contacts: Mask | None
 
     @property
     def state(self) -> str | None: ...
@@ -54,6 +55,16 @@ class _Described:
     def warnings(self) -> tuple[str, ...]:
         """The service's reservations about the request."""
         return tuple(self._header["warnings"])
+
+    @property
+    def feet(self) -> tuple[str, ...]:
+        """With `contacts=True`, the joint of each foot."""
+        return tuple(self._header.get("feet", ()))
+
+    @property
+    def contacts(self) -> Mask | None:
+        """With `contacts=True`, which feet are down in the frames read last: (frames, feet)."""
+        return self._feed.contacts
 
     @property
     def position(self) -> int:

@@ -1,6 +1,6 @@
 """Patterns, characters and models as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from conceptor_client import Character, Model, Pattern
 from conceptor_service.cli.terminal import say, table
@@ -12,7 +12,8 @@ _MEASURES = (
     ("Distribution", "distribution_distance", "{:.2f}"),
     ("Spectrum", "spectrum_distance", "{:.2f}"),
     ("Forecast", "forecast_horizon", "{:.0f} frames"),
-    ("Joint error", "joint_error", "{:.2f}°"),
+    ("Mean joint error", "joint_error", "{:.2f}°"),
+    ("Worst", "worst_joint_error", "{:.1f}°"),
 )
 
 
@@ -64,7 +65,7 @@ def model(item: Model) -> None:
     reports = item.report["patterns"]
     columns: dict[str, list[object]] = {
         "Pattern": [r["name"] for r in reports],
-        "Stored as": [r["nature"] for r in reports],
+        "Stored as": [r["role"] or r["nature"] for r in reports],
         "Driver": [r["driver"] if item.driver == "mixed" else None for r in reports],
         "Frames": [r["frames"] for r in reports],
         # Recall judges neither a skeleton nor a signal that is meant to part from its recording.
@@ -75,6 +76,7 @@ def model(item: Model) -> None:
             for r in reports
         ],
         **{head: [_measure(r.get(key), form) for r in reports] for head, key, form in _MEASURES},
+        "Skate (recorded)": [_skate(r["loop"]) for r in reports],
         "Verdict": ["meets" if r["meets_tolerance"] else "misses" for r in reports],
     }
     filled = {head: cells for head, cells in columns.items() if set(cells) != {None}}
@@ -105,6 +107,12 @@ def _status(item: Model) -> str:
     if item.report is not None and not item.report["meets_tolerance"]:
         return "ready, misses the tolerance"
     return item.status
+
+
+def _skate(loop: Mapping[str, float | None] | None) -> str | None:
+    if loop is None or loop["skate"] is None:
+        return None
+    return f"{loop['skate']:.2f} ({_measure(loop['recorded_skate'], '{:.2f}')})"
 
 
 def _measure(value: object, form: str = "{:.4f}") -> str | None:

@@ -12,16 +12,19 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from conceptor_client import Model
+from conceptor_client import Character, Client, Model
 from conceptor_service.cli import terminal
 from conceptor_service.cli.connection import (
     DEFAULT_URL,
     CommandError,
+    Joints,
     ModelName,
     Url,
     assignments,
     connected,
     find,
+    is_path,
+    joint_map_of,
     trained,
 )
 
@@ -40,7 +43,9 @@ def _shared_options(
         str | None,
         typer.Option(help="Any that the service writes, such as bvh, if the ending does not tell."),
     ] = None,
-    speed: Annotated[float | None, typer.Option(help="The tempo, from 0.25 to 4.")] = None,
+    speed: Annotated[
+        float | None, typer.Option(help="The tempo, from 0.25 to 4; 0 pauses.")
+    ] = None,
     method: Annotated[
         Literal["auto", "conceptor", "nudge", "blend"],
         typer.Option(help="How patterns are joined."),
@@ -51,6 +56,18 @@ def _shared_options(
     positions: Annotated[
         bool, typer.Option("--positions", help="Write 3-D joint positions.")
     ] = False,
+    feet: Annotated[
+        Literal["planted", "free"] | None,
+        typer.Option(help="Keep feet on the floor from sliding, or not. Planted by default."),
+    ] = None,
+    contacts: Annotated[
+        bool, typer.Option("--contacts", help="Add which feet are down, to a JSON file.")
+    ] = False,
+    character: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|NAME", help="Put the motion on this rig, or on a stored one."),
+    ] = None,
+    joint: Joints = None,
     digits: Annotated[
         int | None, typer.Option(help="Round to this many significant digits.")
     ] = None,
@@ -118,14 +135,40 @@ def morph(
 
 @contextmanager
 def _playing(
-    model: str, *, url: str, out: Path | None, format: str | None, positions: bool, **options: Any
+    model: str,
+    *,
+    url: str,
+    out: Path | None,
+    format: str | None,
+    positions: bool,
+    character: str | None,
+    joint: list[str] | None,
+    **options: Any,
 ) -> Iterator[tuple[Model, dict[str, Any]]]:
     """The model, and the client's keyword arguments for the shared options."""
     with connected(url) as api:
         found = trained(find(model, api.models(), "model"))
-        options["output"] = "positions" if positions else "channels"
-        with _destination(out, format) as destination:
-            yield found, options | destination
+        options |= {"output": "positions" if positions else "channels"}
+        with _character(api, character) as rig, _destination(out, format) as destination:
+            yield (
+                found,
+                options | destination | {"character": rig, "joint_map": joint_map_of(joint)},
+            )
+
+
+@contextmanager
+def _character(api: Client, source: str | None) -> Iterator[Character | None]:
+    """The stored character of that name, or a file that is stored only for the while."""
+    if source is None:
+        yield None
+    elif not is_path(source):
+        yield find(source, api.characters(), "file or stored character")
+    else:
+        character = api.upload_character(source)
+        try:
+            yield character
+        finally:
+            api.delete(character)
 
 
 def _weights(mix: Sequence[str] | None) -> dict[str, float]:

@@ -10,7 +10,7 @@ from conceptor_service.schemas.characters import CharacterInfo
 from conceptor_service.storage.store import Store
 from conceptor_service.work import intake
 from conceptor_service.work.reading import ReadingPool
-from conceptors.motion import Character
+from conceptors import Character
 
 
 class Characters(Resources[CharacterInfo]):

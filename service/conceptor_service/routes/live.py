@@ -66,11 +66,13 @@ async def _play(socket: WebSocket, id: str, context: Context) -> None:
         options = LiveQuery.model_validate(dict(socket.query_params))
     except ValidationError as error:
         raise invalid_request(error) from None
-    model = await context.model(id)
+    starter = await context.starter(id)
+    # No message can mend a bad query, so it is refused before the first.
+    await context.cast(options)
     if options.output == "positions":
-        skeleton_of(model, "invalid_playback")
+        skeleton_of(starter.model, "invalid_playback")
     with context.streams.open() as stream:
-        await LiveSession(socket, stream, model, options, context.config, context.metrics).play()
+        await LiveSession(socket, stream, starter, options, context.config, context.metrics).play()
 
 
 def _close_code(status: int) -> int:

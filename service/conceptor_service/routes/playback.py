@@ -19,13 +19,11 @@ from conceptor_service.routes.common import (
 from conceptor_service.schemas.formats import FORMATS, JSON
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.records import EXAMPLE_RECORDS, Record, Trajectory
-from conceptor_service.streams import playhead as playheads
 from conceptor_service.streams.downloads import attachment, render, trajectory_pieces
 from conceptor_service.streams.encodings import JSON_LINES, BareFloats, NpyLines, negotiate
-from conceptor_service.streams.playhead import HTTP_HEADERS, Playhead
+from conceptor_service.streams.playhead import HTTP_HEADERS, Playhead, Starter
 from conceptor_service.streams.trajectory import TrajectoryStream
 from conceptor_service.web.bodies import receive_json
-from conceptors import Model
 
 P = TypeVar("P", bound=Playback)
 
@@ -59,7 +57,7 @@ shutdown cuts the connection.
         *BODY_ERRORS,
         *LOADING_ERRORS,
         *("invalid_playback", "unknown_pattern", "invalid_state", "invalid_file", "diverged"),
-        *("too_many_streams", "disk_full"),
+        *("unknown_character", "invalid_pattern", "too_many_streams", "disk_full"),
     ),
 }
 
@@ -74,30 +72,28 @@ router = APIRouter(
 @router.post("/generate", openapi_extra=request_body("application/json", Generate))
 async def generate(id: Id, request: Request) -> Response:
     """Play a pattern or a mix. Without `steps`, the stream runs until the caller hangs up."""
-    return await _play(request, id, Generate, playheads.generate)
+    return await _play(request, id, Generate, Starter.generate)
 
 
 @router.post("/morph", openapi_extra=request_body("application/json", Morph))
 async def morph(id: Id, request: Request) -> Response:
     """Go from one pattern to another, in `before + steps + after` frames."""
-    return await _play(request, id, Morph, playheads.morph)
+    return await _play(request, id, Morph, Starter.morph)
 
 
 @router.post("/sequence", openapi_extra=request_body("application/json", Sequence))
 async def sequence(id: Id, request: Request) -> Response:
     """Play segments one after another, with a transition before each but the first."""
-    return await _play(request, id, Sequence, playheads.sequence)
+    return await _play(request, id, Sequence, Starter.sequence)
 
 
 async def _play(
-    request: Request, id: str, schema: type[P], begin: Callable[[Model, P], Awaitable[Playhead]]
+    request: Request, id: str, schema: type[P], begin: Callable[[Starter, P], Awaitable[Playhead]]
 ) -> Response:
     # Not dependencies, since FastAPI takes as long to resolve those as the first frames take.
     context: Context = request.app.state.context
     body = await receive_json(request, context.config, schema)
-    model = await context.model(id)
-    playhead = await begin(model, body)
-    playhead.on_read = context.metrics.frames.inc
+    playhead = await begin(await context.starter(id), body)
     if not body.is_whole:
         encoding = negotiate(request.headers.get("accept", ""))
         return TrajectoryStream(context.streams, playhead, encoding, checkpoints=body.checkpoints)

@@ -74,6 +74,10 @@ class Casting(Input):
             raise ValueError('"joint_map" belongs to a "character"; give that too')
         return self
 
+    def arguments(self) -> dict[str, Any]:
+        """The joint map reaches the library inside the character."""
+        return {name: value for name, value in super().arguments().items() if name != "joint_map"}
+
 
 class MatchesQuery(Casting):
     character: str = Field(description="The id of a character.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
-from conceptors._core.channel_types import ChannelType
+from conceptors import ChannelType
 from conceptors.formats import ReadOptions
 
 Row = Annotated[list[Annotated[float, Field(strict=True)]], Field(fail_fast=True)]

@@ -6,21 +6,34 @@ new option needs nothing in the service but its field here.
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 import conceptors
 from conceptor_service.schemas.base import Input, Rounding, Seed, examples
-from conceptor_service.schemas.formats import FORMATS, Format
+from conceptor_service.schemas.characters import Casting
+from conceptor_service.schemas.formats import FORMATS, JSON, Format
 from conceptor_service.schemas.selections import Choice, Expression
 
 # Under the library's 2**48, and exact in JavaScript's numbers.
 MOST_STEPS = 10**14
+SLOWEST, FASTEST = 0.25, 4
 
 Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
 StepsOrZero = Annotated[int, Field(ge=0, le=MOST_STEPS)]
+
+
+def _not_crawling(speed: float) -> float:
+    if 0 < speed < SLOWEST:
+        raise ValueError(f"Input should be 0, or from {SLOWEST} up")
+    return speed
+
+
 Speed = Annotated[
-    Annotated[float, Field(ge=0.25, le=4)] | None,
-    Field(description="The tempo of phase-driven patterns. By default 1, or that of `state`."),
+    Annotated[float, Field(ge=0, le=FASTEST), AfterValidator(_not_crawling)] | None,
+    Field(
+        description=f"The tempo of phase-driven patterns, from {SLOWEST} to {FASTEST}; 0 pauses. "
+        "By default 1, or that of `state`."
+    ),
 ]
 Transition = Annotated[
     StepsOrZero | None,
@@ -35,13 +48,17 @@ Method = Annotated[
 ]
 
 
-class OutputOptions(Input):
+class OutputOptions(Casting):
     """What the frames hold."""
 
     output: Literal["channels", "positions"] = "channels"
     """The model's own channels, or for a skeleton the joints' world positions."""
     in_place: bool = False
     """Keep a skeleton's root from travelling."""
+    feet: Literal["planted", "free"] | None = None
+    """Whether a foot on the floor is kept from sliding. It is, if the model knows its contacts."""
+    contacts: bool = False
+    """Say with each frame which feet are on the floor."""
 
 
 class LiveQuery(Rounding, OutputOptions):
@@ -82,6 +99,8 @@ class Playback(Delivery, OutputOptions):
     def _consistent(self) -> Self:
         if self.realtime and self.is_whole:
             raise ValueError('"realtime" paces a stream; drop it, or "format" and "stream"')
+        if self.contacts and self.format not in (None, JSON.name):
+            raise ValueError(f'{self.format} has no place for "contacts"; use a stream or json')
         if self.output == "positions" and self.format and FORMATS[self.format].joint_channels:
             others = ", ".join(name for name, row in FORMATS.items() if not row.joint_channels)
             raise ValueError(f"{self.format} holds joint angles; for positions use one of {others}")

@@ -30,6 +30,8 @@ class HeaderRecord(Schema):
     method: str
     """How patterns are mixed or changed."""
     warnings: list[str]
+    feet: list[str] | None = None
+    """With `contacts`, the joint of each foot."""
 
 
 class FramesRecord(Schema):
@@ -40,6 +42,8 @@ class FramesRecord(Schema):
     """The number of the first frame here, counted from 0 in each answer."""
     values: list[list[float]]
     """A row for each frame. In the NPY stream, `bytes` stands in its place."""
+    contacts: list[list[bool]] | None = None
+    """With `contacts`, a row for each frame: which of the header's `feet` are on the floor."""
     state: str | None = None
     """With `checkpoints`, now and then: resumes after the last frame here."""
 
@@ -100,3 +104,6 @@ class Trajectory(PatternValues):
     method: str
     warnings: list[str]
     state: str
+    feet: list[str] | None = None
+    contacts: list[list[bool]] | None = None
+    """With `contacts`, a row for each frame: which of the `feet` are on the floor."""

@@ -20,7 +20,7 @@ from starlette.types import Receive, Scope, Send
 
 from conceptor_service.schemas.formats import FORMATS, JSON, FormatInfo
 from conceptor_service.streams.cost import in_thread
-from conceptor_service.streams.encodings import Frames, json_values, rounded
+from conceptor_service.streams.encodings import Chunk, Frames, json_rows, rounded
 from conceptor_service.streams.playhead import CHUNK_VALUES, Playhead
 from conceptor_service.streams.registry import Streams
 from conceptors import FormatError, Model, Pattern, formats
@@ -87,13 +87,15 @@ def trajectory_pieces(playhead: Playhead, format: FormatInfo) -> Iterator[bytes]
     if format is JSON:
         return _trajectory_json(playhead)
     assert playhead.run.steps is not None
+    chunks = _chunks(playhead, playhead.chunk // (TEXT_SLOWNESS if format.text else 1))
     return formats.write(
         format.name,
-        _chunks(playhead, playhead.chunk // (TEXT_SLOWNESS if format.text else 1)),
+        (chunk.values for chunk in chunks),
         frames=playhead.run.steps,
         channels=playhead.channels,
         frame_rate=playhead.model.frame_rate,
-        skeleton=playhead.model.skeleton,
+        skeleton=playhead.run.skeleton,
+        character=playhead.character,
     )
 
 
@@ -113,7 +115,8 @@ def pattern_pieces(pattern: Pattern, digits: int | None) -> Iterator[bytes]:
     count = max(1, CHUNK_VALUES // len(pattern.channels))
     starts = range(0, pattern.frames, count)
     chunks = (rounded(pattern.values[start : start + count], digits) for start in starts)
-    yield from json_values({"channels": pattern.channels, "frame_rate": pattern.frame_rate}, chunks)
+    yield orjson.dumps({"channels": pattern.channels, "frame_rate": pattern.frame_rate})[:-1]
+    yield from json_rows("values", chunks)
     yield b"}"
 
 
@@ -127,7 +130,7 @@ def attachment(name: str, extension: str) -> dict[str, str]:
     return {"Content-Disposition": value}
 
 
-def _chunks(playhead: Playhead, count: int) -> Iterator[Frames]:
+def _chunks(playhead: Playhead, count: int) -> Iterator[Chunk]:
     while not playhead.is_finished:
         yield playhead.read(max(1, count))
 
@@ -135,5 +138,16 @@ def _chunks(playhead: Playhead, count: int) -> Iterator[Frames]:
 def _trajectory_json(playhead: Playhead) -> Iterator[bytes]:
     header = playhead.header()
     del header["type"], header["steps"]
-    yield from json_values(header, _chunks(playhead, playhead.chunk))
+    contacts = []
+
+    def values() -> Iterator[Frames]:
+        for chunk in _chunks(playhead, playhead.chunk):
+            if chunk.contacts is not None:
+                contacts.append(chunk.contacts)
+            yield chunk.values
+
+    yield orjson.dumps(header)[:-1]
+    yield from json_rows("values", values())
+    if "feet" in header:
+        yield from json_rows("contacts", contacts)
     yield b',"state":%b}' % orjson.dumps(playhead.run.state())

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -18,6 +18,15 @@ Frames = NDArray[np.float64]
 _LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
 
 
+class Chunk(NamedTuple):
+    """What one frames record holds."""
+
+    start: int
+    values: Frames
+    contacts: NDArray[np.bool_] | None = None
+    state: str | None = None
+
+
 class JsonLines:
     media_type = "application/jsonl"
     has_records = True
@@ -25,8 +34,8 @@ class JsonLines:
     def record(self, record: dict[str, Any]) -> bytes:
         return orjson.dumps(record, option=_LINE)
 
-    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
-        return self.record(_frames(start, state, values=values))
+    def frames(self, chunk: Chunk) -> bytes:
+        return self.record(_frames(chunk, values=chunk.values))
 
     def error(self, error: ServiceError) -> bytes:
         return self.record({"type": "error", "code": error.code, "detail": error.detail})
@@ -35,9 +44,10 @@ class JsonLines:
 class NpyLines(JsonLines):
     media_type = "application/vnd.conceptors.npy-stream"
 
-    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
+    def frames(self, chunk: Chunk) -> bytes:
+        values = chunk.values
         header = _npy_header(values.shape)
-        line = self.record(_frames(start, state, bytes=len(header) + values.nbytes))
+        line = self.record(_frames(chunk, bytes=len(header) + values.nbytes))
         return b"".join((line, header, values.astype("<f8", copy=False).data))
 
 
@@ -48,8 +58,8 @@ class BareFloats(JsonLines):
     def record(self, record: dict[str, Any]) -> bytes:
         return b""
 
-    def frames(self, start: int, values: Frames, state: str | None = None) -> bytes:
-        return values.astype("<f4").tobytes()
+    def frames(self, chunk: Chunk) -> bytes:
+        return chunk.values.astype("<f4").tobytes()
 
 
 JSON_LINES = JsonLines()
@@ -80,17 +90,21 @@ def rounded(values: Frames, digits: int | None) -> Frames:
     return np.rint(values * up / down) * down / up
 
 
-def json_values(before: dict[str, Any], chunks: Iterable[Frames]) -> Iterator[bytes]:
-    """A JSON object that ends in "values", less its closing brace."""
-    yield orjson.dumps(before)[:-1] + b',"values":['
-    for index, chunk in enumerate(chunks):
-        yield b"," * (index > 0) + orjson.dumps(chunk, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+def json_rows(name: str, blocks: Iterable[NDArray[Any]]) -> Iterator[bytes]:
+    """One more field of a JSON object that has been begun: the rows of all the blocks."""
+    yield b',"%b":[' % name.encode()
+    for index, block in enumerate(blocks):
+        yield b"," * (index > 0) + orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
     yield b"]"
 
 
-def _frames(start: int, state: str | None, **payload: Any) -> dict[str, Any]:
-    record = {"type": "frames", "start": start, **payload}
-    return record if state is None else record | {"state": state}
+def _frames(chunk: Chunk, **payload: Any) -> dict[str, Any]:
+    record = {"type": "frames", "start": chunk.start, **payload}
+    if chunk.contacts is not None:
+        record["contacts"] = chunk.contacts
+    if chunk.state is not None:
+        record["state"] = chunk.state
+    return record
 
 
 @lru_cache(maxsize=256)

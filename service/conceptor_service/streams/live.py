@@ -13,11 +13,10 @@ from conceptor_service.metrics import Metrics
 from conceptor_service.schemas.playback import Generate, LiveMessage, LiveQuery
 from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
-from conceptor_service.streams.playhead import Playhead, generate
+from conceptor_service.streams.playhead import Playhead, Starter
 from conceptor_service.streams.registry import Stream
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
-from conceptors import Model
 
 # What has been sent cannot be steered, so this bounds how long a change takes to show.
 CHUNK_SECONDS = 0.02
@@ -31,14 +30,14 @@ class LiveSession:
         self,
         socket: WebSocket,
         stream: Stream,
-        model: Model,
+        starter: Starter,
         options: LiveQuery,
         config: Config,
         metrics: Metrics,
     ) -> None:
         self._socket = socket
         self._stream = stream
-        self._model = model
+        self._starter = starter
         self._options = options
         self._config = config
         self._metrics = metrics
@@ -85,8 +84,7 @@ class LiveSession:
 
     async def _begin(self, message: LiveMessage) -> bytes:
         request = Generate.model_construct(**dict(message), **dict(self._options), realtime=True)
-        self._playhead = await generate(self._model, request)
-        self._playhead.on_read = self._metrics.frames.inc
+        self._playhead = await self._starter.generate(request)
         self._due = time.monotonic()
         return JSON_LINES.record(self._playhead.header())
 
@@ -99,7 +97,7 @@ class LiveSession:
         arguments = message.arguments()
         del arguments["state"]
         # What played before is heard for a while yet, so a run never gets lighter.
-        cost = playhead.cost | Cost.of(self._model, [expression], None)
+        cost = playhead.cost | Cost.of(playhead.model, [expression], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
         playhead.cost = cost
         return JSON_LINES.record(
@@ -108,12 +106,13 @@ class LiveSession:
 
     async def _send_frames(self, playhead: Playhead) -> None:
         assert playhead.pace is not None
-        start = playhead.position
-        values = await playhead.cost.step(partial(playhead.read, playhead.frames_in(CHUNK_SECONDS)))
+        chunk = await playhead.cost.step(partial(playhead.read, playhead.frames_in(CHUNK_SECONDS)))
         behind = time.monotonic() - self._due
         self._metrics.lateness.observe(behind)
-        self._due += len(values) / playhead.pace + (behind if behind > MOST_BEHIND_SECONDS else 0)
-        await self._send(JSON_LINES.frames(start, values))
+        self._due += len(chunk.values) / playhead.pace + (
+            behind if behind > MOST_BEHIND_SECONDS else 0
+        )
+        await self._send(JSON_LINES.frames(chunk))
 
     async def _send(self, line: bytes) -> None:
         try:

@@ -3,17 +3,19 @@
 import json
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from anyio.to_thread import run_sync
 
 import conceptors
 from conceptor_service.errors import ServiceError
+from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.selections import Choice, Expression
 from conceptor_service.streams.cost import Cost
-from conceptor_service.streams.encodings import Frames, rounded
-from conceptors import Model, Run
+from conceptor_service.streams.encodings import Chunk, rounded
+from conceptors import Character, Model, Run
 
 C = TypeVar("C", bound=Choice)
 
@@ -34,12 +36,21 @@ HTTP_HEADERS = {
 class Playhead:
     """A run, and how far into it this answer has got."""
 
-    def __init__(self, model: Model, run: Run, request: Playback, cost: Cost) -> None:
+    def __init__(
+        self,
+        model: Model,
+        run: Run,
+        request: Playback,
+        character: Character | None,
+        cost: Cost,
+        on_read: Callable[[int], None],
+    ) -> None:
+        self.character = character
         self.cost = cost
         self.model = model
         self.run = run
         self.channels = run.channels
-        self._digits = request.digits
+        self._request = request
         self.pace = (model.frame_rate or DEFAULT_PACE) if request.realtime else None
         self.warnings = list(run.warnings)
         if request.realtime and model.frame_rate is None:
@@ -48,7 +59,7 @@ class Playhead:
                 "Upload patterns with a frame_rate to set one."
             )
         self.position = 0
-        self.on_read: Callable[[int], None] = lambda count: None
+        self._on_read = on_read
 
     @property
     def chunk(self) -> int:
@@ -62,14 +73,14 @@ class Playhead:
     def frames_in(self, seconds: float) -> int:
         return max(1, int(min(self.chunk, (self.pace or 0) * seconds)))
 
-    def read(self, count: int) -> Frames:
-        values = self.run.read(count)
+    def read(self, count: int) -> Chunk:
+        start, values = self.position, np.ascontiguousarray(self.run.read(count), dtype=np.float64)
         self.position += len(values)
-        self.on_read(len(values))
-        return rounded(np.ascontiguousarray(values, dtype=np.float64), self._digits)
+        self._on_read(len(values))
+        return Chunk(start, rounded(values, self._request.digits), self.run.contacts)
 
     def header(self) -> dict[str, Any]:
-        return {
+        header = {
             "type": "header",
             "channels": self.channels,
             "frame_rate": self.model.frame_rate,
@@ -77,6 +88,9 @@ class Playhead:
             "method": self.run.method,
             "warnings": self.warnings,
         }
+        if self._request.contacts:
+            header["feet"] = self.run.feet
+        return header
 
     def end(self) -> dict[str, Any]:
         reason = "complete" if self.is_finished else "shutdown"
@@ -94,42 +108,56 @@ class Playhead:
         return headers
 
 
-async def generate(model: Model, request: Generate) -> Playhead:
-    request = _with_selection(model, request)
-    arguments = request.arguments()
-    if request.steps is None and request.is_whole and request.ending != "stop":
-        arguments["steps"] = model.steps_of(arguments["selection"], request.speed)
-    return await _begin(conceptors.generate, model, request, arguments, [request.expression])
+class Stored(Protocol):
+    """Where the things are found that a request names by their ids."""
+
+    async def cast(self, casting: Casting) -> Character | None: ...
 
 
-async def morph(model: Model, request: Morph) -> Playhead:
-    ends = [request.source, request.target]
-    return await _begin(conceptors.morph, model, request, request.arguments(), ends)
+class Starter:
+    """Begins runs of one model."""
 
+    def __init__(self, model: Model, stored: Stored, on_read: Callable[[int], None]) -> None:
+        self.model = model
+        self._stored = stored
+        self._on_read = on_read
 
-async def sequence(model: Model, request: Sequence) -> Playhead:
-    segments = [_with_selection(model, segment) for segment in request.segments]
-    arguments = request.model_copy(update={"segments": segments}).arguments()
-    expressions = [segment.expression for segment in segments]
-    return await _begin(conceptors.sequence, model, request, arguments, expressions)
+    async def generate(self, request: Generate) -> Playhead:
+        request = self._with_selection(request)
+        arguments = request.arguments()
+        if request.steps is None and request.is_whole and request.ending != "stop":
+            arguments["steps"] = self.model.steps_of(arguments["selection"], request.speed)
+        return await self._begin(conceptors.generate, request, arguments, [request.expression])
 
+    async def morph(self, request: Morph) -> Playhead:
+        ends = [request.source, request.target]
+        return await self._begin(conceptors.morph, request, request.arguments(), ends)
 
-async def _begin(
-    play: Callable[..., Run],
-    model: Model,
-    request: Playback,
-    arguments: dict[str, Any],
-    expressions: Iterable[Expression | None],
-) -> Playhead:
-    cost = Cost.of(model, expressions, request.state)
-    return Playhead(model, await cost.set_up(partial(play, model, **arguments)), request, cost)
+    async def sequence(self, request: Sequence) -> Playhead:
+        segments = list(map(self._with_selection, request.segments))
+        arguments = request.model_copy(update={"segments": segments}).arguments()
+        expressions = [segment.expression for segment in segments]
+        return await self._begin(conceptors.sequence, request, arguments, expressions)
 
+    async def _begin(
+        self,
+        play: Callable[..., Run],
+        request: Playback,
+        arguments: dict[str, Any],
+        expressions: Iterable[Expression | None],
+    ) -> Playhead:
+        cost = Cost.of(self.model, expressions, request.state)
+        character = arguments["character"] = await self._stored.cast(request)
+        begin = partial(play, self.model, **arguments)
+        # Matching two skeletons takes tens of milliseconds.
+        run = await (run_sync(begin) if character else cost.set_up(begin))
+        return Playhead(self.model, run, request, character, cost, self._on_read)
 
-def _with_selection(model: Model, choice: C) -> C:
-    """A model of one pattern needs no name."""
-    if choice.expression is not None:
-        return choice
-    if len(model.names) == 1:
-        return choice.model_copy(update={"pattern": model.names[0]})
-    names = ", ".join(f'"{name}"' for name in model.names[:20])
-    raise ServiceError("invalid_request", f'Give "pattern" or "mix". The model has {names}.')
+    def _with_selection(self, choice: C) -> C:
+        """A model of one pattern needs no name."""
+        if choice.expression is not None:
+            return choice
+        if len(self.model.names) == 1:
+            return choice.model_copy(update={"pattern": self.model.names[0]})
+        names = ", ".join(f'"{name}"' for name in self.model.names[:20])
+        raise ServiceError("invalid_request", f'Give "pattern" or "mix". The model has {names}.')

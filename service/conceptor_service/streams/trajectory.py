@@ -6,7 +6,7 @@ from functools import partial
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from conceptor_service.streams.encodings import Frames, JsonLines
+from conceptor_service.streams.encodings import Chunk, JsonLines
 from conceptor_service.streams.playhead import Playhead
 from conceptor_service.streams.read_ahead import ReadAhead
 from conceptor_service.streams.registry import Stream, Streams
@@ -20,8 +20,6 @@ PACED_CHUNK_SECONDS, CROWDED_CHUNK_SECONDS, CROWD = 0.1, 0.25, 32
 CHECKPOINT_SECONDS = 1.0
 # Proxies that buffer would hold a paced stream back.
 UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-
-Chunk = tuple[int, Frames, str | None]
 
 
 class TrajectoryStream(Response):
@@ -72,7 +70,7 @@ class TrajectoryStream(Response):
         chunks = ReadAhead(step)
         while chunk := await chunks.take():
             await self._streams.take_turn()
-            await self._write(self._encoding.frames(*chunk))
+            await self._write(self._encoding.frames(chunk))
 
     async def _send_paced(self, stream: Stream) -> None:
         """Each chunk leaves at the time of its first frame."""
@@ -89,15 +87,14 @@ class TrajectoryStream(Response):
             await stream.sleep(due - time.monotonic())
 
     async def _encode_next(self, count: int) -> bytes:
-        return self._encoding.frames(*await self._playhead.cost.step(partial(self._step, count)))
+        return self._encoding.frames(await self._playhead.cost.step(partial(self._step, count)))
 
     def _step(self, count: int) -> Chunk:
-        start, state = self._playhead.position, None
-        values = self._playhead.read(count)
+        chunk = self._playhead.read(count)
         if self._checkpoints and (now := time.monotonic()) >= self._next_checkpoint:
-            state = self._playhead.run.state()
             self._next_checkpoint = now + CHECKPOINT_SECONDS
-        return start, values, state
+            return chunk._replace(state=self._playhead.run.state())
+        return chunk
 
     async def _write(self, body: bytes, *, more: bool = True) -> None:
         if not self._started:

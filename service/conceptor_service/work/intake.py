@@ -17,9 +17,8 @@ from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.characters import JointMap
 from conceptor_service.schemas.patterns import NewPattern
-from conceptors import Model, Pattern, formats, load_model, save_model, save_pattern
+from conceptors import Character, Model, Pattern, formats, load_model, save_model, save_pattern
 from conceptors.formats import ReadLimits, ReadOptions
-from conceptors.motion import Character
 
 # Stored files were within the limits when they came in, and stay usable if those are lowered.
 ANY_SIZE = 2**60
