@@ -7,7 +7,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
-from conceptors._examples.figure import demo_motions
+from conceptors._examples.figure import demo_motions, steerable_motions
 from conceptors._pattern import Pattern
 
 _FRAMES = 5000
@@ -16,12 +16,16 @@ _TRANSIENT = 200
 _Point = tuple[float, float, float]
 
 
-def example_patterns(which: Literal["periodic", "chaotic", "figure"]) -> list[Pattern]:
-    """Four patterns that can share a model."""
+def example_patterns(which: Literal["periodic", "chaotic", "figure", "steerable"]) -> list[Pattern]:
+    """Patterns that can share a model: four of each kind, and eleven of the steerable figure."""
+    if which == "steerable":
+        return steerable_motions()
     if which == "figure":
         return demo_motions()
     if which not in ("periodic", "chaotic"):
-        raise PatternError(f'The examples are "periodic", "chaotic" and "figure", not "{which}".')
+        raise PatternError(
+            f'The examples are "periodic", "chaotic", "figure" and "steerable", not "{which}".'
+        )
     return _periodic() if which == "periodic" else _chaotic()
 
 
