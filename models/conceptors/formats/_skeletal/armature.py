@@ -16,6 +16,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors.formats._source import Source
 from conceptors.formats._table import printable, quoted
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
@@ -87,11 +88,12 @@ class Armature:
     """
 
     def __init__(
-        self, name: str, nodes: Sequence[Node], skins: Iterable[Mapping[int, Doubles]], up: int
+        self, source: Source, nodes: Sequence[Node], skins: Iterable[Mapping[int, Doubles]], up: int
     ) -> None:
-        self._name, self._nodes = name, nodes
-        order = _parents_first(name, nodes)
+        self._name, self._nodes = source.name, nodes
+        order = _parents_first(source.name, nodes)
         chosen = _choose_joints(nodes, order)
+        source.limits.check_shape(source.name, 1, 3 * len(chosen))
         needed = _with_ancestors(nodes, order, chosen)
         self._order = [index for index in order if index in needed]
         self.rest = {index: nodes[index].default for index in self._order}

@@ -19,7 +19,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
 
 from conceptors._arrays import Doubles
-from conceptors._errors import FormatError
+from conceptors._errors import FormatError, LimitError
 from conceptors.formats._arrays.json import parse_json
 from conceptors.formats._source import Source
 from conceptors.formats._table import listed, quoted
@@ -29,6 +29,8 @@ MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 
+# Far more than any character has, and few enough to go through in a second or two.
+_MOST_NODES = 50_000
 _ENDINGS = (".gltf", ".glb", ".vrm")
 _OBJECT = re.compile(r"\s*+\{")
 _ASSET = re.compile(r'"asset"\s*+:\s*+\{')
@@ -182,6 +184,11 @@ class GltfFile:
         if data.startswith(MAGIC):
             data = self._open_glb(memoryview(data))
         self.json: dict[str, Any] = self._parse(data)
+        if isinstance(nodes := self.json.get("nodes"), list) and len(nodes) > _MOST_NODES:
+            raise LimitError(
+                f'"{self.name}" has {len(nodes):,} nodes; the limit is {_MOST_NODES:,}. '
+                "Export the character without the scene around it."
+            )
         try:
             self.document = Document.model_validate(self.json)
         except ValidationError as error:

@@ -23,14 +23,12 @@ class Scene(ABC):
 
     @cached_property
     def armature(self) -> Armature:
-        joints = sum(node.is_bone or node.is_animated for node in self.nodes)
-        if not joints:
+        if not any(node.is_bone or node.is_animated for node in self.nodes):
             raise FormatError(
                 f'"{self.source.name}" is {self.kind} with no animation and no skeleton. '
                 "Export a rigged character, with its armature."
             )
-        self.source.limits.check_shape(self.source.name, 1, 3 * joints)
-        return Armature(self.source.name, self.nodes, self._skins(), self._up)
+        return Armature(self.source, self.nodes, self._skins(), self._up)
 
     def animations(self) -> dict[str, int]:
         """Those that are more than a single pose, by names that are neither empty nor alike."""

@@ -100,7 +100,7 @@ def read_smpl(source: Source) -> Pattern:
     upright = from_vector(poses[:, 0])[:, :, 1].mean(axis=0)
 
     def clip(up: int) -> tuple[Skeleton, Doubles]:
-        rig, values = Armature(name, nodes, [], up).clip(
+        rig, values = Armature(source, nodes, [], up).clip(
             lambda index: nodes[index].default._replace(
                 rotation=from_vector(poses[:, index]), **({} if index else {"translation": travel})
             ),
