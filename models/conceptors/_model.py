@@ -75,11 +75,18 @@ class Model:
         except PlaybackError:
             return None
 
-    def steps_of(self, selection: Selection, speed: float | None = None) -> int:
-        """The frames in one pass of a pattern, or of the longest one that a selection names."""
+    def steps_of(
+        self, selection: Selection, speed: float | None = None, ending: str = "loop"
+    ) -> int:
+        """The frames in one pass of a pattern, or of the longest one that a selection names.
+
+        With the ending "rest" they include the braking.
+        """
         self._memory.check_names(selection)
         frames = max(self._memory.patterns[name].report.frames for name in names_in(selection))
-        return max(1, round(frames / (speed if speed and speed > 0 else 1)))
+        passing = frames / (speed if speed and speed > 0 else 1)
+        braking = self._memory.braking(passing) // 2 + 2 if ending == "rest" else 0
+        return max(1, round(passing)) + braking
 
     def __repr__(self) -> str:
         return (

@@ -12,13 +12,15 @@ from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
 from conceptors._core.report import PatternReport
-from conceptors._core.role import Role
+from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
 from conceptors._errors import UnknownPatternError
 
 _NAMES_LISTED = 20
+# Braking takes so many seconds, but at most this share of the clip.
+_BRAKING_SECONDS, _BRAKING_SHARE = 0.4, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,11 @@ class Memory:
     def pattern_of(self, term: Term) -> StoredPattern:
         """An expression takes its start and its tempo from the first pattern that it names."""
         return self.patterns[next(names_in(term))]
+
+    def braking(self, frames: float) -> int:
+        """The frames in which a pass of so many comes to rest. Odd, to end on a whole one."""
+        most = min(_BRAKING_SECONDS * (self.frame_rate or USUAL_RATE), _BRAKING_SHARE * frames)
+        return max(2 * int(most / 2) + 1, 3)
 
     def conceptor_of(self, term: Term) -> Conceptor:
         stored = {name: self.patterns[name].conceptor for name in names_in(term)}

@@ -13,7 +13,6 @@ from conceptors._arrays import Doubles
 from conceptors._core.codec import DECODING
 from conceptors._core.memory import Memory
 from conceptors._core.options import Feet, Options, Output, Start, check_choice
-from conceptors._core.role import USUAL_RATE
 from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
@@ -46,8 +45,6 @@ from conceptors.motion import Character
 Ending = Literal["loop", "hold", "stop", "rest"]
 
 _LARGEST_PERTURBATION = 1e6
-# Braking takes so many seconds, but at most this share of the clip.
-_BRAKING_SECONDS, _BRAKING_SHARE = 0.4, 0.3
 # A movement is played once ahead to be bent, which takes this many values at most.
 _MOST_BENT_VALUES = 10**8
 
@@ -201,9 +198,7 @@ def _halt(
             raise PlaybackError(
                 'A self-driven pattern has one tempo, so it cannot brake. Use "hold".'
             )
-        frames = min(_BRAKING_SECONDS * (memory.frame_rate or USUAL_RATE), _BRAKING_SHARE * passing)
-        # An odd number of frames covers a whole number of recorded ones.
-        braking = max(2 * math.floor(frames / 2) + 1, 3)
+        braking = memory.braking(passing)
     if not speed:
         return Halt(last, braking, None)
     steady = max(math.floor(passing - max(braking - 1, 0) / 2 + 1e-9), 0) + 1
