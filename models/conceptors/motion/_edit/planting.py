@@ -39,8 +39,9 @@ _CLEARANCE, _SWIFT, _SWIFT_SHARE = 0.045, 2.0, 0.7
 _HOVER, _MOST_LOWERING = 0.005, 0.06
 # Limits on a height set in over this range, so that they make no kink.
 _SOFTNESS = 0.015
-# To keep a leg this much within reach, the pelvis sinks: by at most so much, and with this lag.
-_SLACK, _MOST_SINKING, _SINKING_SECONDS = 0.01, 0.08, 0.045
+# To keep a leg within reach, with this share of its offset to spare, the pelvis sinks: by at most
+# so much, and with this lag.
+_SLACK, _MOST_SINKING, _SINKING_SECONDS = 0.1, 0.04, 0.045
 # Until it has, the foot rises, by at most this much.
 _MOST_LIFTING = 0.05
 # A body that has come to a stand takes one more step, of so many seconds, for each foot that has
@@ -58,9 +59,9 @@ _LEG = np.dtype(
 )
 # What a foot keeps from frame to frame. Points on the floor are complex. `ankle` and `ball` are
 # where the animation last had them, `twist` is the offset's turn, `grip` goes from 0 (free) to 1
-# (held), `down` is the time since it landed, and `stepping` is what is left of an added step.
-# `onset` goes from 0 to 1 as planting sets in, and `seen` is 0 before the first frame. The first
-# foot also keeps how far the pelvis is `sinking` and has `sunk`.
+# (held), `contact` is its last signal, `down` is the time since it landed, and `stepping` is what
+# is left of an added step. `onset` goes from 0 to 1 as planting sets in, and `seen` is 0 before the
+# first frame. The first foot also keeps how far the pelvis is `sinking` and has `sunk`.
 FOOT = np.dtype(
     [
         *[("ankle", "c16"), ("ball", "c16"), ("offset", "c16"), ("twist", "f8"), ("grip", "f8")],
@@ -162,7 +163,8 @@ def plant(
                 drop += rise * _eased(foot["onset"])
                 longest = ik.longest_reach(leg, joints, positions, rotations) / length
                 lowest = -math.sqrt(max(longest**2 - abs(spread) ** 2, 0.0))
-                wanted = max(wanted, hold * min(lowest - drop + _SLACK, _MOST_SINKING))
+                slack = _SLACK * abs(foot["offset"])
+                wanted = max(wanted, hold * min(lowest - drop + slack, _MOST_SINKING))
                 # A foot that is out of reach keeps its place, and leaves the floor.
                 short = min(max(lowest - drop - feet[0]["sunk"], 0.0), _MOST_LIFTING)
                 goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop + short, up, length)
@@ -243,8 +245,8 @@ def _rise(foot: Any, moment: Any, height: float, moved: float, hold: float) -> f
 
 @compiled
 def _soft_positive(x: float) -> float:
-    """max(x, 0) with its corner rounded."""
-    return x if x > _SOFTNESS else max(x + _SOFTNESS, 0.0) ** 2 / (4 * _SOFTNESS)
+    """max(x, 0) with its corner cut, so that it is 0 up to 0 and has no kink."""
+    return x - _SOFTNESS / 2 if x > _SOFTNESS else max(x, 0.0) ** 2 / (2 * _SOFTNESS)
 
 
 @compiled

@@ -31,8 +31,11 @@ _LEAST_COVERAGE = 0.55
 # A clip that comes to a stop is a gait only if it takes so many strides before.
 _STRIDES_BEFORE_A_STOP = 2.5
 # A gait turns if this share of its strides turn one way by this many degrees, more than
-# a straight walk wavers by. Its stride then turns at this share of the sharpest one's rate or more.
-_TURNING_SHARE, _TURNING, _SHARPNESS = 0.35, 7.0, 0.55
+# a straight walk wavers by.
+_TURNING_SHARE, _TURNING = 0.35, 7.0
+# Its stride then turns at this share of the sharpest one's rate or more. A body slows down for a
+# sharp corner, though, so the mean rate is enough if it is so many degrees a second.
+_SHARPNESS, _CLEAR_TURN = 0.55, 30.0
 # In all it must turn by this many degrees, more than the hips may differ from stride to stride.
 _LEAST_TURN = 15.0
 # What a stride's speed or turn that is not the clip's typical one costs, beside its mismatch: for
@@ -93,7 +96,8 @@ def _typical(movement: Movement, starts: Indices, lengths: Indices, mismatches: 
         and leftward.mean() * seconds > math.radians(_LEAST_TURN)
     )
     if turning:
-        cost[leftward < _SHARPNESS * leftward.max()] = np.inf
+        enough = max(leftward.mean(), math.radians(_CLEAR_TURN))
+        cost[leftward < min(_SHARPNESS * leftward.max(), enough)] = np.inf
     else:
         cost += _ODD_TURN * turns**2
     best = int(np.argmin(cost))
