@@ -7,7 +7,7 @@ from functools import cache
 from conceptors import formats
 from tests.shared_data import DATA
 
-PERFORMERS = {"cmu16": "16_02", "bandai": "raise-up-right-hand_normal_001"}  # with a clip that stands
+PERFORMERS = [DATA / "locomotion" / name for name in ("cmu16", "bandai")]
 
 
 @cache
@@ -23,10 +23,6 @@ def read_folder(folder):
     skeleton = next((path.read_bytes() for path in folder.glob("*.asf")), None)
     paths = sorted(path for path in folder.iterdir() if path.suffix in (".amc", ".bvh"))
     return [formats.read(path.read_bytes(), name=path.stem, skeleton=skeleton) for path in paths]
-
-
-def read_performer(name):
-    return read_folder(DATA / "locomotion" / name)
 
 
 def exported(source, values):

@@ -7,6 +7,7 @@ import platform
 from benchmarks.speed import crowds, serving, stepping, training
 
 PARTS = {
+    "same": stepping.on_the_same_weights,
     "peers": stepping.against_peers,
     "limits": stepping.machine_limits,
     "growth": stepping.growth,

@@ -1,4 +1,4 @@
-"""What we are measured against: the thesis in plain NumPy, and reservoirpy."""
+"""What we are measured against: our own weights in NumPy, the thesis in NumPy, reservoirpy."""
 
 import importlib.util
 import math
@@ -23,6 +23,30 @@ def dense_loop(neurons, outputs):
     readout = rng.normal(size=(outputs, neurons))
     bias, conceptor, state = rng.random((3, neurons))
     return lambda steps: dense_run(weights, bias, readout, conceptor, state, 0.15, steps)
+
+
+def batched_loop(model, xp=np, compile=lambda function: function):
+    """A phase-driven pattern on our own weights, 512 frames at a time, in NumPy or JAX.
+
+    It is given the phases, which our step has to compute by feedback.
+    """
+    memory = model._memory
+    network, stored = memory.network, memory.patterns[model.names[0]]
+    used = network.neurons_of(stored.conceptor.blocks)
+    inputs, bias = xp.asarray(network.input[:, used]), xp.asarray(network.bias[used])
+    weights = network.readout[:, used] * stored.conceptor.weights * memory.scaling.spread[:, None]
+    readout = xp.asarray(weights.T.astype(np.float32))
+    centre = memory.scaling.centre[memory.scaling.columns]
+    play = compile(lambda driver: xp.tanh(driver @ inputs + bias) @ readout)
+
+    def run(steps):
+        for done in range(0, steps, 512):
+            phases = 2 * np.pi / stored.report.period * np.arange(done, min(done + 512, steps))
+            driver = np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32)
+            frames = centre + np.asarray(play(driver))
+        return frames
+
+    return run
 
 
 def dense_training(motions):

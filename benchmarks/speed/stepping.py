@@ -1,5 +1,6 @@
 """Steps a second in this process, on one core."""
 
+import importlib.util
 import tempfile
 from pathlib import Path
 
@@ -30,6 +31,23 @@ def _model(neurons, driver="phase", **settings):
     return train(
         motion, driver=driver, settings=Settings(neurons=neurons, candidates=1, **settings)
     )
+
+
+def on_the_same_weights():
+    model = _model(NEURONS)
+    runs = {"ours": our_loop(model), "batched NumPy": peers.batched_loop(model)}
+    if importlib.util.find_spec("jax"):
+        import jax
+
+        runs["batched JAX"] = peers.batched_loop(model, jax.numpy, jax.jit)
+    ours = generate(model, model.names[0], 100).read()[:, model._memory.scaling.columns]
+    for name, run in list(runs.items())[1:]:
+        assert np.allclose(run(100), ours, atol=1e-2 * np.ptp(ours)), f"{name} plays something else"
+    with threadpool_limits(1):
+        found = rates(runs)
+    for name, value in found.items():
+        note(name, f"{value:,.0f} steps/s")
+    against("over the best of them", found.pop("ours") / max(found.values()), least=4)
 
 
 def against_peers():
