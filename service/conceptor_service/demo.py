@@ -4,32 +4,38 @@ import asyncio
 import json
 import shlex
 from functools import partial
-from typing import Literal, get_args
+from typing import Literal
 
 from anyio.to_thread import run_sync
 
 from conceptor_service.context import Context
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.models import ModelInfo, NewModel
-from conceptor_service.storage.tables import CANCELED, FAILED, UNFINISHED
+from conceptor_service.storage.tables import CANCELED, FAILED, READY, UNFINISHED
 from conceptor_service.work.intake import write_pattern
 from conceptors import example_patterns
 
-Name = Literal["periodic", "chaotic", "figure"]
-MODELS: tuple[Name, ...] = get_args(Name)
+Examples = Literal["periodic", "chaotic", "steerable"]
+# The id of each model, and its patterns.
+MODELS: dict[str, Examples] = {"periodic": "periodic", "chaotic": "chaotic", "figure": "steerable"}
 
 
 async def prepare_demo(context: Context) -> list[ModelInfo]:
     """Train those that are not there yet, and wait for them."""
-    for name in MODELS:
-        row = await run_sync(context.store.models.find, name)
+    wanted = dict(MODELS)
+    figure = await run_sync(context.store.models.find, "figure")
+    if figure and figure["status"] == READY and not figure["facts"].get("steering"):
+        # The first release made this one. Programs may rely on its numbers, so it stays.
+        wanted["steerable"] = "steerable"
+    for id, examples in wanted.items():
+        row = await run_sync(context.store.models.find, id)
         if row and row["status"] in (FAILED, CANCELED):
-            await run_sync(context.models.delete, name)
+            await run_sync(context.models.delete, id)
             row = None
         if row is None:
-            print(f'Training the demo model "{name}"', flush=True)
-            await _queue(context, name)
-    return [await _outcome(context, name) for name in MODELS]
+            print(f'Training the demo model "{id}"', flush=True)
+            await _queue(context, id, examples)
+    return [await _outcome(context, id) for id in wanted]
 
 
 def curl_line(url: str, model: ModelInfo, *, needs_key: bool) -> str:
@@ -41,12 +47,12 @@ def curl_line(url: str, model: ModelInfo, *, needs_key: bool) -> str:
     )
 
 
-async def _queue(context: Context, name: Name) -> None:
+async def _queue(context: Context, name: str, examples: Examples) -> None:
     ids = []
-    for index, pattern in enumerate(await run_sync(example_patterns, name)):
+    for index, pattern in enumerate(await run_sync(example_patterns, examples)):
         async with context.store.scratch.async_workspace() as workspace:
             task = partial(write_pattern, pattern)
-            stored = await context.patterns.create(task, 0, workspace, None, f"{name}-{index}")
+            stored = await context.patterns.create(task, 0, workspace, None, f"{examples}-{index}")
         ids.append(stored.id)
     while True:
         try:

@@ -12,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from conceptor_service.cli import app
+from conceptors import formats
 from tests.client.signals import as_csv, circle
 from tests.servers import server_environment
 from tests.shared_data import DATA, needs_data
@@ -185,3 +186,31 @@ def test_the_segments_of_a_file_are_printed(conceptors, own_api, odd_model, tmp_
     assert 'ends in "other"' in conceptors("recognize", odd_model.id, "other", "--no-track").stdout
     shown = json.loads(conceptors("recognize", odd_model.id, take, "--json").stdout)
     assert shown["segments"][-1]["stop"] == len(shown["labels"])
+
+
+def test_a_file_is_continued(conceptors, odd_model, tmp_path):
+    np.savetxt(tmp_path / "seen.csv", circle(14)[:33], delimiter=",", header="$x^$,y", comments="")
+    printed = conceptors("generate", odd_model.id, "--cue", tmp_path / "seen.csv", "--steps", 9)
+    frames = np.loadtxt(io.StringIO(printed.stdout), delimiter=",", skiprows=1)
+    np.testing.assert_allclose(frames, circle(14)[33:42], atol=0.05)
+
+
+def test_one_command_has_a_character_walk_a_path(conceptors, demo_server, api, figure, tmp_path):
+    rig, out = figure.generate("wave", 5, to=tmp_path / "rig.glb"), tmp_path / "out.bvh"
+    stored = api.characters()
+    route = "--move", 130, "--path", "0,0 0, 300; 150,600", "--layer", "wave=RightArm@0.5"
+    conceptors("generate", "figure", *route, "--character", rig, "-o", out, url=demo_server.url)
+    written = formats.read(out.read_bytes(), name="out")
+    end = written.skeleton.positions(written.values)[-1, 0]
+    assert end[2] == pytest.approx(4 * end[0], rel=0.15)
+    assert api.characters() == stored
+
+
+def test_a_live_run_takes_lines_of_json_and_prints_rows(demo_server, figure):
+    lines = '{"move": {"speed": 130}}\n{"sped": 2}\n{"once": "jump"}\n'
+    arguments = ["live", "figure", "--seconds", "1", "--contacts", "--url", demo_server.url]
+    result = CliRunner().invoke(app, arguments, input=lines, catch_exceptions=False)
+    header, *rows = (line.split(",") for line in result.stdout.splitlines())
+    assert (len(header), len(rows)) == (len(figure.channels) + 2, figure.frame_rate)
+    assert ["0", "0"] in [row[-2:] for row in rows]
+    assert '"sped"' in result.stderr

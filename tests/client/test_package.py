@@ -74,7 +74,9 @@ def test_blocking_and_async_classes_have_the_same_methods(name):
     assert methods(blocking) == methods(awaited)
 
 
-@pytest.mark.parametrize("name", ["Report", "PatternReport", "Joint", "Failure"])
+@pytest.mark.parametrize(
+    "name", ["Report", "PatternReport", "Gait", "Steering", "Joint", "Failure"]
+)
 def test_the_typed_dicts_have_the_fields_that_the_service_sends(name):
     document = json.loads((FOLDER.parents[1] / "docs" / "openapi.json").read_text())
     sent = document["components"]["schemas"][name]["properties"]

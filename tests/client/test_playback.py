@@ -178,11 +178,14 @@ def test_the_blocking_client_works_inside_an_event_loop_and_past_a_proxy_setting
     assert len(asyncio.run(notebook_cell())) == 3
 
 
-def test_frames_with_gaps_are_recognised(figure):
+def test_frames_with_gaps_are_recognised_and_continued(figure):
     frames = figure.generate("run", 40)[10:]
     frames[::7, 5] = np.nan
     found = figure.recognize(frames)
     assert (found.pattern, found.labels) == ("run", None)
     assert found.frame == pytest.approx(39, abs=1)
+    stream = figure.stream(cue=frames, steps=10)
+    assert stream.recognition.pattern == "run"
+    np.testing.assert_allclose(stream.read(), figure.generate("run", 50)[40:], atol=2)
     tracked = figure.recognize(frames[:, 6:], figure.channels[6:], track=True)
     assert tracked.segments == (("run", 0, 30),)

@@ -228,3 +228,24 @@ def test_a_model_lists_the_formats_that_it_can_write(api, waves, walker):
     assert "bvh" in names(walker)
     for name in names(walker):
         assert api.post(f"/v1/models/{walker}/generate", json={"format": name}).status_code == 200
+
+
+def test_a_movement_is_bent_to_a_start_and_a_goal_and_comes_to_rest(api):
+    time = np.linspace(0, 1, 120)
+    model = api.train([api.add_pattern("reach", np.column_stack([time, time**2]), frame_rate=60)])
+    body = {"ending": "rest", "start_at": [0.1, -0.1], "goal": [1.5, 0.8], "stream": False}
+    body["steps"] = 160
+    frames = np.array(accepted(api.post(f"/v1/models/{model}/generate", json=body))["values"])
+    np.testing.assert_allclose(frames[[0, -1]], [body["start_at"], body["goal"]], atol=1e-4)
+    steps = np.linalg.norm(np.diff(frames, axis=0), axis=1)
+    assert steps[-1] < 0.1 * steps.max()
+    assert api.model(model)["steering"] is None
+    for bad, code in [
+        ({"goal": [1.5, 0.8]}, "invalid_playback"),
+        ({"goal": [1.5], "ending": "stop"}, "invalid_playback"),
+        ({"move": {"speed": 1}}, "invalid_playback"),
+        ({"move": {"sped": 1}}, "invalid_request"),
+        ({"move": {"speed": 1}, "pattern": "reach"}, "invalid_request"),
+        ({"path": {"points": [[0, 0]], "speed": 1}}, "invalid_request"),
+    ]:
+        refused(api.post(f"/v1/models/{model}/generate", json={"steps": 5, **bad}), 422, code)

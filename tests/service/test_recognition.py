@@ -1,9 +1,11 @@
 """Recognition, cues, and models that grow from others."""
 
+import json
+
 import numpy as np
 import pytest
 
-from tests.service.calls import accepted, refused, wave
+from tests.service.calls import accepted, frames_of, refused, wave
 
 
 def recognize(api, model, **body):
@@ -47,3 +49,22 @@ def test_a_long_recording_is_tracked_as_numbers_or_as_a_stored_pattern(api, wave
 )
 def test_a_bad_cue_is_refused_with_the_cause(api, waves, body, code, cause):
     assert cause in refused(recognize(api, waves, **body), 422, code)
+
+
+def test_a_run_goes_on_from_a_cue_and_resumes(api, waves):
+    cue = {"values": wave(25)[40:70, 0].tolist(), "channels": ["x"]}
+    header, *_ = records = api.records(waves, cue=cue, steps=50)
+    assert header["recognition"]["pattern"] == "quick"
+    np.testing.assert_allclose(whole := frames_of(records), wave(25)[70:120], atol=0.05)
+    state = api.records(waves, cue=cue, steps=20)[-1]["state"]
+    assert (api.frames(waves, cue=cue, steps=30, state=state) == whole[20:]).all()
+    stored = api.add_pattern("seen", wave(25)[40:70, :1], channels=["x"])
+    assert (api.frames(waves, cue={"recording": stored}, steps=50) == whole).all()
+    with api.live(waves) as socket:
+        socket.send(json.dumps({"cue": cue}))
+        assert json.loads(socket.recv(20))["recognition"] == header["recognition"]
+        assert json.loads(socket.recv(20))["values"][0] == whole[0].tolist()
+        socket.send(json.dumps({"cue": cue}))
+        while (record := json.loads(socket.recv(20)))["type"] == "frames":
+            pass
+        assert "first message" in record["detail"]

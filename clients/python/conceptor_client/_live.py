@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any, Literal, Unpack
 
 from conceptor_client._blocking import blocking
 from conceptor_client._errors import ServiceError, StreamError, warn
 from conceptor_client._playback import Output, OutputOptions, request_fields
+from conceptor_client._recognition import Observed
 from conceptor_client._records import parse_record
 from conceptor_client._resources import Array, Mask, ModelInfo, route
-from conceptor_client._selection import Method, Selection, as_text, given, selected, to_json
+from conceptor_client._selection import (
+    Layer,
+    Method,
+    Move,
+    Selection,
+    as_text,
+    given,
+    selected,
+    to_json,
+)
 from conceptor_client._stream import AsyncChunks, Chunks
 
 
@@ -111,18 +122,23 @@ def _accepted(record: dict[str, Any]) -> dict[str, Any]:
 
 def live(
     model: ModelInfo,
-    selection: Selection,
+    selection: Selection | None = None,
     *,
     speed: float | None = None,
     method: Method | None = None,
     state: str | None = None,
+    cue: Observed | None = None,
+    move: Move | None = None,
+    layers: Sequence[Layer] | None = None,
+    ending: Literal["loop", "hold", "rest"] | None = None,
     output: Output = "channels",
     in_place: bool = False,
     **options: Unpack[OutputOptions],
 ) -> LiveFeed:
     """Start an endless run, paced at the model's frame rate, that `steer` can change."""
     query = as_text(request_fields({"output": output, "in_place": in_place, **options}))
-    first = selected(selection) | given(speed=speed, method=method, state=state)
+    first = selected(selection) | given(speed=speed, method=method, state=state, ending=ending)
+    first |= request_fields({"cue": cue, "move": move, "layers": layers})
     return LiveFeed(model, query, first)
 
 
@@ -133,16 +149,20 @@ async def _steer(
     transition: int | None = None,
     speed: float | None = None,
     method: Method | None = None,
+    move: Move | None = None,
+    layers: Sequence[Layer] | None = None,
+    once: str | None = None,
 ) -> int:
-    """Move to `selection` over `transition` frames, or change only the speed.
+    """Change to `selection` or `move` over `transition` frames. What is left out stays.
+
+    The pattern `once` is played one time, after which the run returns to what it was doing.
+    `layers` replaces the layers, and [] fades them out.
 
     Returns the number of the first frame that is affected. A refusal raises `ServiceError`, and
     the run goes on as it was.
     """
-    message = {} if selection is None else selected(selection)
-    return await self._feed.steer(
-        message | given(transition=transition, speed=speed, method=method)
-    )
+    message = selected(selection) | given(transition=transition, speed=speed, method=method)
+    return await self._feed.steer(message | given(move=move, layers=layers, once=once))
 
 
 class Live(Chunks):

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 from conceptor_client._errors import ServiceError, warn
 from conceptor_client._files import Location, download
+from conceptor_client._recognition import Observed, cue_fields
 from conceptor_client._resources import Array, Character, JointMap, ModelInfo, id_of, route
 from conceptor_client._resumable import ResumableFeed
 from conceptor_client._selection import (
+    FloorPath,
+    Layer,
     Method,
+    Move,
     Segment,
     Selection,
     expression,
@@ -20,8 +24,11 @@ from conceptor_client._selection import (
     selected,
 )
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 Output: TypeAlias = Literal["channels", "positions"]
-_CONVERSIONS: dict[str, Callable[[Any], Any]] = {"character": id_of}
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {"character": id_of, "cue": cue_fields}
 
 
 class Perturbation(TypedDict):
@@ -50,10 +57,16 @@ class Options(OutputOptions, total=False):
 
 
 class GenerateOptions(Options, total=False):
-    ending: Literal["loop", "hold", "stop"]
+    ending: Literal["loop", "hold", "stop", "rest"]
+    move: Move | None
+    path: FloorPath | None
+    layers: Sequence[Layer] | None
+    start_at: ArrayLike | None
+    goal: ArrayLike | None
     method: Method
     transition: int | None
     perturbation: Perturbation | None
+    cue: Observed | None
 
 
 class MorphOptions(Options, total=False):
@@ -66,7 +79,7 @@ class MorphOptions(Options, total=False):
 
 def stream(
     model: ModelInfo,
-    selection: Selection,
+    selection: Selection | None = None,
     steps: int | None = None,
     **options: Unpack[GenerateOptions],
 ) -> ResumableFeed:
@@ -100,7 +113,7 @@ def stream_sequence(
 
 async def generate(
     model: ModelInfo,
-    selection: Selection,
+    selection: Selection | None = None,
     steps: int | None = None,
     *,
     to: Location | None = None,
@@ -109,8 +122,9 @@ async def generate(
 ) -> Array | Any:
     """`steps` frames of a pattern, a mix or an expression, as a (frames, channels) array.
 
-    Without `steps` it is one pass of the pattern. With `to`, the frames go to that file instead,
-    in the format of its ending or in `format`, and the result is its path.
+    A `move`, a `path` or a `cue` can stand in place of the selection. Without `steps` it is one
+    pass of the pattern or the path. With `to`, the frames go to that file instead, in the format
+    of its ending or in `format`, and the result is its path.
     """
     feed = stream(model, selection, steps, **options)
     if steps is None and to is None and format is None and not options.get("contacts"):

@@ -96,6 +96,23 @@ class Statistics(TypedDict):
     pooled: float
 
 
+class Gait(TypedDict):
+    speed: float
+    turn: float
+    direction: float
+    stride_seconds: float
+    footfalls: list[float]
+    in_place: bool
+
+
+class Steering(TypedDict):
+    gaits: dict[str, Gait]
+    speed: list[float]
+    turn: list[float]
+    stands: str | None
+    leg_length: float
+
+
 class PatternReport(TypedDict):
     name: str
     driver: str | None
@@ -115,7 +132,7 @@ class PatternReport(TypedDict):
     joint_error: float | None
     worst_joint_error: float | None
     role: Literal["gait", "one-shot", "idle", "action"] | None
-    gait: dict[str, Any] | None
+    gait: Gait | None
     loop: dict[str, float | None] | None
     peak_velocity: float | None
     recorded_peak_velocity: float | None
@@ -174,6 +191,8 @@ class ModelInfo:
     error: Failure | None
     created_at: datetime
     _session: Session
+    # The gaits, and what `move` and `path` can reach. None if the model has no gait.
+    steering: Steering | None = None
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
@@ -196,6 +215,7 @@ class ModelInfo:
             error=data["error"],
             created_at=datetime.fromisoformat(data["created_at"]),
             _session=session,
+            steering=data.get("steering"),
         )
 
     def __repr__(self) -> str:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypeAlias, TypedDict
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 Method: TypeAlias = Literal["auto", "conceptor", "nudge", "blend"]
 
@@ -54,16 +57,48 @@ class Mix:
 Selection: TypeAlias = str | Mapping[str, float] | And | Or | Not | Aperture | Mix
 
 
+class Move(TypedDict):
+    """`speed` in the skeleton's length units a second, and `turn` in degrees a second to the left.
+
+    `among` limits the patterns that are used.
+    """
+
+    speed: float
+    turn: NotRequired[float | None]
+    among: NotRequired[Sequence[str] | None]
+
+
+class FloorPath(TypedDict):
+    """A `path`: `points` on the two floor axes, in the order x, y, z, to follow at `speed`."""
+
+    points: ArrayLike
+    speed: float
+    among: NotRequired[Sequence[str] | None]
+
+
+class Layer(TypedDict):
+    """The `joints`, and all below them, follow `pattern` with a `weight` from 0 to 1."""
+
+    pattern: str
+    joints: Sequence[str]
+    weight: NotRequired[float | None]
+
+
 @dataclass(frozen=True)
 class Segment:
-    """`steps` frames of a selection, or one pass, after `transition` frames that lead into it."""
+    """`steps` frames of a selection or a `move`, after `transition` frames that lead into it.
 
-    selection: Selection
+    Without `steps` it is one pass of the pattern.
+    """
+
+    selection: Selection | None = None
     steps: int | None = None
     _: KW_ONLY
     transition: int | None = None
     speed: float | None = None
     method: Method | None = None
+    move: Move | None = None
+    layers: Sequence[Layer] | None = None
 
 
 def expression(selection: Selection) -> Any:
@@ -89,8 +124,10 @@ def expression(selection: Selection) -> Any:
     )
 
 
-def selected(selection: Selection) -> dict[str, Any]:
+def selected(selection: Selection | None) -> dict[str, Any]:
     """The `pattern` or `mix` field of a request."""
+    if selection is None:
+        return {}
     if isinstance(selection, Mapping | Mix):
         return dict(expression(selection))
     return {"pattern": expression(selection)}
@@ -98,7 +135,7 @@ def selected(selection: Selection) -> dict[str, Any]:
 
 def segment_fields(segment: Segment) -> dict[str, Any]:
     fields = given(**vars(segment))
-    return selected(fields.pop("selection")) | fields
+    return selected(fields.pop("selection", None)) | fields
 
 
 def given(**fields: Any) -> dict[str, Any]:

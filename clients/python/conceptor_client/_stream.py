@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from conceptor_client._blocking import finish
+from conceptor_client._recognition import Recognition
 
 if TYPE_CHECKING:
     from conceptor_client._resources import Array, Mask
@@ -55,6 +56,12 @@ class _Described:
     def warnings(self) -> tuple[str, ...]:
         """The service's reservations about the request."""
         return tuple(self._header["warnings"])
+
+    @property
+    def recognition(self) -> Recognition | None:
+        """What the model made of the `cue`, if there was one."""
+        found = self._header.get("recognition")
+        return None if found is None else Recognition._from_json(found)
 
     @property
     def feet(self) -> tuple[str, ...]:

@@ -85,6 +85,17 @@ def model(item: Model) -> None:
     rate = f" at {item.frame_rate:g} frames a second" if item.frame_rate else ""
     say(f"Channels: {len(item.channels)}{rate}.")
     say(f"Conceptors: {item.kind}. Driver: {item.driver}. Seed: {item.seed}.")
+    if item.steering is not None:
+        (slowest, fastest), (right, left) = item.steering["speed"], item.steering["turn"]
+        say("")
+        table(
+            ["Gait", "Speed", "Turn"],
+            (
+                [n, f"{g['speed']:.4g}", f"{g['turn']:+.0f}°/s"]
+                for n, g in item.steering["gaits"].items()
+            ),
+        )
+        say(f"Speeds: {slowest:.4g} to {fastest:.4g}. Turns: {right:+.0f}°/s to {left:+.0f}°/s.")
 
 
 def details(item: Model) -> None:

@@ -1,18 +1,23 @@
-"""`conceptors generate` and `conceptors morph`."""
+"""`conceptors generate`, `morph` and `live`."""
 
+import csv
 import inspect
+import json
 import math
+import operator
+import re
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from conceptor_client import Character, Client, Model
+from conceptor_client import Character, Client, ClientError, Live, Model
 from conceptor_service.cli import terminal
 from conceptor_service.cli.connection import (
     DEFAULT_URL,
@@ -27,22 +32,22 @@ from conceptor_service.cli.connection import (
     joint_map_of,
     trained,
 )
+from conceptor_service.cli.upload import recording
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", "-o", dir_okay=False, help="The file to write; otherwise CSV on standard output."
+    ),
+]
+Format = Annotated[
+    str | None,
+    typer.Option(help="Any that the service writes, such as bvh, if the ending does not tell."),
+]
+Seconds = Annotated[float | None, typer.Option(help="The length as a time.")]
 
 
 def _shared_options(
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out",
-            "-o",
-            dir_okay=False,
-            help="The file to write; otherwise CSV on standard output.",
-        ),
-    ] = None,
-    format: Annotated[
-        str | None,
-        typer.Option(help="Any that the service writes, such as bvh, if the ending does not tell."),
-    ] = None,
     speed: Annotated[
         float | None, typer.Option(help="The tempo, from 0.25 to 4; 0 pauses.")
     ] = None,
@@ -61,7 +66,8 @@ def _shared_options(
         typer.Option(help="Keep feet on the floor from sliding, or not. Planted by default."),
     ] = None,
     contacts: Annotated[
-        bool, typer.Option("--contacts", help="Add which feet are down, to a JSON file.")
+        bool,
+        typer.Option("--contacts", help="Add which feet are down, to a JSON file or to live rows."),
     ] = False,
     character: Annotated[
         str | None,
@@ -93,26 +99,74 @@ def generate(
         list[str] | None,
         typer.Option(metavar="PATTERN=WEIGHT", help="A part of a mix, in place of PATTERN."),
     ] = None,
+    move: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SPEED", help="In place of PATTERN: go at this many length units a second."
+        ),
+    ] = None,
+    turn: Annotated[
+        float | None, typer.Option(help="With --move: degrees a second; left is positive.")
+    ] = None,
+    path: Annotated[
+        str | None,
+        typer.Option(
+            metavar='"A,B A,B ..."', help="With --move: follow these points on the floor."
+        ),
+    ] = None,
+    among: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="With --move: use only these clips; repeat it."),
+    ] = None,
+    layer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATTERN=JOINT,...[@WEIGHT]",
+            help="These joints, and all below them, follow that pattern.",
+        ),
+    ] = None,
+    out: Out = None,
+    format: Format = None,
     steps: Annotated[
         int | None, typer.Option(help="How many frames; by default one pass of the pattern.")
     ] = None,
-    seconds: Annotated[float | None, typer.Option(help="The length as a time instead.")] = None,
+    seconds: Seconds = None,
     ending: Annotated[
-        Literal["loop", "hold", "stop"], typer.Option(help="What a clip does at its end.")
+        Literal["loop", "hold", "stop", "rest"], typer.Option(help="What a clip does at its end.")
     ] = "loop",
+    start_at: Annotated[
+        str | None, typer.Option(metavar="X,Y,...", help="Bend the movement to begin here.")
+    ] = None,
+    goal: Annotated[
+        str | None, typer.Option(metavar="X,Y,...", help="Bend the movement to end here.")
+    ] = None,
+    cue: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|NAME", help="Go on from the end of this recording or pattern."),
+    ] = None,
     **shared: Any,
 ) -> None:
-    """Play a pattern or a mix into a file."""
-    with _playing(model, **shared) as (found, options):
+    """Play a pattern, a mix, a move or a path into a file."""
+    with _playing(model, **shared) as (api, found, options):
         weights = _weights(mix)
-        if (pattern is None) == (not weights):
+        chosen = sum(choice is not None for choice in (pattern, weights or None, move))
+        if chosen > 1 or not (chosen or cue):
             names = ", ".join(f'"{name}"' for name in found.patterns)
-            raise CommandError(f"Give either one pattern or --mix. The model has {names}.")
+            raise CommandError(f"Give either one pattern, --mix or --move. The model has {names}.")
         if steps is not None and seconds is not None:
             raise CommandError("Give either --steps or --seconds.")
         if seconds is not None:
             steps = _frames_in(seconds, found)
-        found.generate(weights or pattern or "", steps, ending=ending, **options)
+        if steps is None and not (pattern or weights or path) and ending != "stop":
+            raise CommandError("This has no length of its own. Give --steps or --seconds.")
+        options |= _travel(move, turn, path, among) | {"layers": _layers(layer), "ending": ending}
+        options["start_at"] = start_at and _numbers(start_at, "--start-at")
+        options["goal"] = goal and _numbers(goal, "--goal")
+        with (
+            recording(api, cue, None, {}) if cue else nullcontext() as observed,
+            _destination(out, format) as file,
+        ):
+            found.generate(weights or pattern, steps, cue=observed, **options, **file)
 
 
 @_plays
@@ -120,6 +174,8 @@ def morph(
     model: ModelName,
     source: Annotated[str, typer.Argument(help="The pattern to begin with.")],
     target: Annotated[str, typer.Argument(help="The pattern to arrive at.")],
+    out: Out = None,
+    format: Format = None,
     before: Annotated[int, typer.Option(help="Frames of SOURCE first.")] = 0,
     steps: Annotated[int, typer.Option(help="Frames that the change takes.")] = 120,
     after: Annotated[int, typer.Option(help="Frames of TARGET last.")] = 0,
@@ -128,9 +184,60 @@ def morph(
     **shared: Any,
 ) -> None:
     """Turn one pattern into another, into a file."""
-    with _playing(model, **shared) as (found, options):
-        options |= {"before": before, "after": after, "mu_start": mu_start, "mu_end": mu_end}
+    with _playing(model, **shared) as (_, found, options), _destination(out, format) as file:
+        options |= file | {"before": before, "after": after, "mu_start": mu_start, "mu_end": mu_end}
         found.morph(source, target, steps, **options)
+
+
+@_plays
+def live(model: ModelName, seconds: Seconds = None, **shared: Any) -> None:
+    """Print CSV rows in real time, and take changes as lines of JSON on standard input.
+
+    The first line starts the run. A line is {"pattern": "walk"}, {"move": {"speed": 150}},
+    {"once": "jump"}, or any other live message. The run ends after --seconds, or with Ctrl-C.
+    """
+    with _playing(model, **shared) as (_, found, options):
+        left = math.inf if seconds is None else _frames_in(seconds, found)
+        messages = (line for line in sys.stdin if line.strip())
+        first = options | _message(next(messages, "{}"), found.live, *options)
+        with found.live(**first) as run:
+            threading.Thread(target=_steer, args=(run, messages), daemon=True).start()
+            rows = csv.writer(sys.stdout, lineterminator="\n")
+            rows.writerow(map(_as_text, (*run.channels, *(f"{foot}.contact" for foot in run.feet))))
+            while left > 0:
+                frames = next(run).tolist()
+                contacts = (
+                    [[]] * len(frames) if run.contacts is None else (run.contacts * 1).tolist()
+                )
+                count = int(min(left, len(frames)))
+                rows.writerows(map(operator.add, frames[:count], contacts))
+                sys.stdout.flush()
+                left -= count
+
+
+def _steer(run: Live, messages: Iterator[str]) -> None:
+    for line in messages:
+        try:
+            run.steer(**_message(line, run.steer))
+        except (ClientError, CommandError, TypeError, ValueError) as error:
+            terminal.remark(str(error), "Error", "red")
+
+
+def _message(line: str, method: Callable[..., Any], *also: str) -> dict[str, Any]:
+    """The arguments of the client's `method` for a live message."""
+    try:
+        message = {**json.loads(line)}
+    except (ValueError, TypeError):
+        raise CommandError(f"A line must be a JSON object, which {line.strip()} is not.") from None
+    message["selection"] = message.pop("pattern", None) or message.pop("mix", None)
+    if unknown := message.keys() - {*inspect.signature(method).parameters, *also}:
+        raise CommandError(f'This line cannot have "{min(unknown)}".')
+    return message
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a heading that begins like a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 @contextmanager
@@ -138,22 +245,17 @@ def _playing(
     model: str,
     *,
     url: str,
-    out: Path | None,
-    format: str | None,
     positions: bool,
     character: str | None,
     joint: list[str] | None,
     **options: Any,
-) -> Iterator[tuple[Model, dict[str, Any]]]:
-    """The model, and the client's keyword arguments for the shared options."""
+) -> Iterator[tuple[Client, Model, dict[str, Any]]]:
+    """The client, the model, and its keyword arguments for the shared options."""
     with connected(url) as api:
         found = trained(find(model, api.models(), "model"))
-        options |= {"output": "positions" if positions else "channels"}
-        with _character(api, character) as rig, _destination(out, format) as destination:
-            yield (
-                found,
-                options | destination | {"character": rig, "joint_map": joint_map_of(joint)},
-            )
+        options["output"] = "positions" if positions else "channels"
+        with _character(api, character) as rig:
+            yield api, found, options | {"character": rig, "joint_map": joint_map_of(joint)}
 
 
 @contextmanager
@@ -179,6 +281,40 @@ def _weights(mix: Sequence[str] | None) -> dict[str, float]:
         except ValueError:
             raise CommandError(f'The weight of "{name}" is "{text}". Write it like 0.5.') from None
     return weights
+
+
+def _travel(
+    speed: float | None, turn: float | None, path: str | None, among: list[str] | None
+) -> dict[str, Any]:
+    """The `move` or the `path` that the flags ask for."""
+    if speed is None:
+        if turn is not None or path is not None or among:
+            raise CommandError("--turn, --path and --among need a speed. Give it with --move.")
+        return {}
+    if path is None:
+        return {"move": {"speed": speed, "turn": turn, "among": among or None}}
+    if turn is not None:
+        raise CommandError("A path decides the turns. Leave out --turn.")
+    points = [
+        _numbers(point, "--path") for point in re.split(r"(?<![,\s])[\s;]+(?![,\s])", path.strip())
+    ]
+    return {"path": {"points": points, "speed": speed, "among": among or None}}
+
+
+def _layers(texts: Sequence[str] | None) -> list[dict[str, Any]] | None:
+    layers = []
+    for pattern, text in assignments(texts, "--layer").items():
+        joints, _, weight = text.partition("@")
+        layer = {"pattern": pattern, "joints": joints.split(",")}
+        layers.append(layer | {"weight": _numbers(weight or "1", "--layer")[0]})
+    return layers or None
+
+
+def _numbers(text: str, option: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise CommandError(f'{option} has "{text}" where numbers like 0.5,2 belong.') from None
 
 
 def _frames_in(seconds: float, model: Model) -> int:

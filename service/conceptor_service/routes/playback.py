@@ -57,7 +57,7 @@ shutdown cuts the connection.
         *BODY_ERRORS,
         *LOADING_ERRORS,
         *("invalid_playback", "unknown_pattern", "invalid_state", "invalid_file", "diverged"),
-        *("unknown_character", "invalid_pattern", "too_many_streams", "disk_full"),
+        *("invalid_cue", "unknown_character", "invalid_pattern", "too_many_streams", "disk_full"),
     ),
 }
 

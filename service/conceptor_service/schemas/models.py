@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from conceptor_service.schemas.base import Input, Name, Schema, Seed, Upload, examples
-from conceptors import Report, Settings, Skeleton
+from conceptors import Report, Settings, Skeleton, Steering
 
 Kind = Literal["diagonal", "matrix"]
 Driver = Literal["auto", "self", "phase"]
@@ -87,6 +87,8 @@ class ModelInfo(Schema):
     channels: list[str]
     frame_rate: float | None
     has_skeleton: bool
+    steering: Steering | None = None
+    """The gaits, and what `move` and `path` can reach. Null until ready, or if there are none."""
     settings: Settings
     """As asked for; once ready, as used. `neurons` is N."""
     report: Report | None

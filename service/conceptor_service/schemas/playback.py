@@ -12,10 +12,14 @@ import conceptors
 from conceptor_service.schemas.base import Input, Rounding, Seed, examples
 from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.formats import FORMATS, JSON, Format
-from conceptor_service.schemas.selections import Choice, Expression
+from conceptor_service.schemas.patterns import Row
+from conceptor_service.schemas.recognition import Cue
+from conceptor_service.schemas.selections import Choice, Expression, MixOf, Weighted
 
 # Under the library's 2**48, and exact in JavaScript's numbers.
 MOST_STEPS = 10**14
+# More than a body has limbs and fingers to give them.
+MOST_LAYERS = 32
 SLOWEST, FASTEST = 0.25, 4
 
 Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
@@ -117,20 +121,68 @@ class Perturbation(Input):
         return conceptors.Perturbation(**self.arguments())
 
 
-class Generate(Playback, Choice):
+class Action(Choice):
+    """What the figure does: a pattern, a mix or a `move`, and any layers over that."""
+
+    move: conceptors.Move | None = None
+    """In place of `pattern` or `mix`. The model picks and mixes its gaits."""
+    layers: (
+        Annotated[list[conceptors.Layer], Field(fail_fast=True, max_length=MOST_LAYERS)] | None
+    ) = None
+    """Joints that follow other patterns."""
+
+    @model_validator(mode="after")
+    def _moves_or_plays(self) -> Self:
+        if self.move is not None and self.expression is not None:
+            raise ValueError('Give "move" in place of "pattern" or "mix", not beside it')
+        return self
+
+    @property
+    def is_chosen(self) -> bool:
+        return self.expression is not None or self.move is not None
+
+    @property
+    def played(self) -> Expression:
+        """All that is stepped at once, as far as the request names it."""
+        layers = [Weighted(pattern=layer["pattern"], weight=1) for layer in self.layers or ()]
+        if not layers:
+            return self.expression or ""
+        main = Weighted.model_construct(pattern=self.expression or "", weight=1)
+        return MixOf.model_construct(mix=[main, *layers])
+
+
+class Generate(Playback, Action):
     model_config = examples(
         {"pattern": "walk", "steps": 600},
         {"mix": {"walk": 0.3, "run": 0.7}, "realtime": True},
         {"pattern": {"or": ["walk", "run"]}, "steps": 600, "format": "csv"},
+        {
+            "move": {"speed": 150, "turn": 20},
+            "layers": [{"pattern": "wave", "joints": ["RightArm"]}],
+        },
+        {"path": {"points": [[0, 0], [0, 400], [400, 400]], "speed": 120}, "format": "glb"},
     )
 
     steps: Steps | None = None
     """By default a stream has no end, and a file or object holds one pass of the pattern."""
-    ending: Literal["loop", "hold", "stop"] = "loop"
-    """What follows the last frame of a clip."""
+    ending: Literal["loop", "hold", "stop", "rest"] = "loop"
+    """What follows the last frame of a clip. `rest` brakes onto it, where `hold` stops dead."""
+    path: conceptors.Path | None = None
+    """In place of `pattern` or `mix`. The run begins on the first point and ends at the last."""
+    start_at: Row | None = None
+    """A frame to begin with. The movement is bent to meet it. `ending` must not be `loop`."""
+    goal: Row | None = None
+    """A frame to end with, likewise."""
     transition: Transition = None
     method: Method = "auto"
     perturbation: Perturbation | None = None
+    cue: Cue | None = None
+    """Go on from these observed frames, at their tempo unless `speed` is given. Without `pattern`,
+    the one that they show is played."""
+
+    @property
+    def is_chosen(self) -> bool:
+        return super().is_chosen or self.path is not None or self.cue is not None
 
 
 class Morph(Playback):
@@ -152,7 +204,7 @@ class Morph(Playback):
     method: Method = "auto"
 
 
-class Segment(Choice):
+class Segment(Action):
     steps: StepsOrZero | None = None
     """Frames after the transition. By default, one pass of the pattern."""
     transition: Transition = None
@@ -176,13 +228,27 @@ class Sequence(Playback):
     segments: list[Segment] = Field(min_length=1, fail_fast=True)
 
 
-class LiveMessage(Choice):
-    """What a caller sends on the live socket. After the first, `speed` alone will do."""
+class LiveMessage(Action):
+    """What a caller sends on the live socket. What a later message leaves out stays as it is;
+    `layers: []` fades the layers out.
+    """
 
-    model_config = examples({"pattern": "walk"}, {"pattern": "run", "transition": 30}, {"speed": 2})
+    model_config = examples(
+        {"pattern": "walk"},
+        {"pattern": "run", "transition": 30},
+        {"speed": 2},
+        {"move": {"speed": 150, "turn": -20}},
+        {"once": "jump"},
+    )
 
     transition: Transition = None
     speed: Speed = None
     method: Method = "auto"
+    once: str | None = None
+    """A pattern to play one time, after which the run returns to what it was doing."""
+    ending: Literal["loop", "hold", "rest"] | None = None
+    """Only in the first message. A run that has come to stand can be steered on."""
     state: str | None = None
     """Only in the first message: go on from this token."""
+    cue: Cue | None = None
+    """Only in the first message: go on from these observed frames."""

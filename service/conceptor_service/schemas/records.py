@@ -6,6 +6,7 @@ from pydantic import Field, RootModel
 
 from conceptor_service.schemas.base import Schema, examples
 from conceptor_service.schemas.patterns import PatternValues
+from conceptor_service.schemas.recognition import Recognition
 
 _VALUES = [[0.1, 0.2], [0.1, 0.3]]
 _LAYOUT = {"channels": ["hip.x", "hip.y"], "frame_rate": 120.0}
@@ -32,6 +33,8 @@ class HeaderRecord(Schema):
     warnings: list[str]
     feet: list[str] | None = None
     """With `contacts`, the joint of each foot."""
+    recognition: Recognition | None = None
+    """With a `cue`, what the model made of it."""
 
 
 class FramesRecord(Schema):
@@ -104,6 +107,7 @@ class Trajectory(PatternValues):
     method: str
     warnings: list[str]
     state: str
+    recognition: Recognition | None = None
     feet: list[str] | None = None
     contacts: list[list[bool]] | None = None
     """With `contacts`, a row for each frame: which of the `feet` are on the floor."""

@@ -1,7 +1,7 @@
 """How heavy a run is, and so where its work is done."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -39,8 +39,7 @@ class Cost:
     is_light: bool
 
     @classmethod
-    def of(cls, model: Model, played: Iterable[Expression | None], state: str | None) -> "Cost":
-        expressions = [expression or "" for expression in played]
+    def of(cls, model: Model, expressions: Sequence[Expression], state: str | None) -> "Cost":
         if sum(map(operands_in, expressions)) > MOST_OPERANDS:
             raise ServiceError(
                 "limit_exceeded",

@@ -23,6 +23,7 @@ CHUNK_SECONDS = 0.02
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
 SERVICE_RESTART = 1012
+FIRST_MESSAGE_ONLY = ("state", "cue", "ending")
 
 
 class LiveSession:
@@ -83,21 +84,27 @@ class LiveSession:
         await self._send(answer)
 
     async def _begin(self, message: LiveMessage) -> bytes:
-        request = Generate.model_construct(**dict(message), **dict(self._options), realtime=True)
-        self._playhead = await self._starter.generate(request)
-        self._due = time.monotonic()
+        given = {name: value for name, value in message if value is not None and name != "once"}
+        request = Generate.model_construct(**given, **dict(self._options), realtime=True)
+        playhead = await self._starter.generate(request)
+        if message.once is not None:
+            playhead.warnings += await playhead.cost.set_up(
+                partial(playhead.run.steer, once=message.once)
+            )
+        self._playhead, self._due = playhead, time.monotonic()
         return JSON_LINES.record(self._playhead.header())
 
     async def _steer(self, playhead: Playhead, message: LiveMessage) -> bytes:
-        expression = message.expression
-        if message.state is not None:
-            raise ServiceError("invalid_request", 'Only the first message can have a "state".')
-        if expression is None and message.speed is None:
-            raise ServiceError("invalid_request", 'Give "pattern", "mix" or "speed".')
         arguments = message.arguments()
-        del arguments["state"]
+        for name in FIRST_MESSAGE_ONLY:
+            if arguments.pop(name) is not None:
+                raise ServiceError("invalid_request", f'Only the first message can have "{name}".')
+        if not message.is_chosen and (message.speed, message.layers, message.once) == (None,) * 3:
+            raise ServiceError(
+                "invalid_request", 'Give "pattern", "mix", "move", "layers", "once" or "speed".'
+            )
         # What played before is heard for a while yet, so a run never gets lighter.
-        cost = playhead.cost | Cost.of(playhead.model, [expression], None)
+        cost = playhead.cost | Cost.of(playhead.model, [message.played], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
         playhead.cost = cost
         return JSON_LINES.record(

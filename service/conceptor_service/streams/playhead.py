@@ -1,7 +1,7 @@
 """From a request to the library's `Run`, read in chunks of a size that suits the wire."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -11,19 +11,23 @@ from anyio.to_thread import run_sync
 import conceptors
 from conceptor_service.errors import ServiceError
 from conceptor_service.schemas.characters import Casting
-from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
-from conceptor_service.schemas.selections import Choice, Expression
-from conceptor_service.streams.cost import Cost
+from conceptor_service.schemas.playback import Action, Generate, Morph, Playback, Sequence
+from conceptor_service.schemas.recognition import Cue
+from conceptor_service.schemas.selections import Expression
+from conceptor_service.streams.cost import RECOGNIZERS, Cost, in_thread
 from conceptor_service.streams.encodings import Chunk, rounded
-from conceptors import Character, Model, Run
+from conceptors import Character, Model, Pattern, Run
 
-C = TypeVar("C", bound=Choice)
+C = TypeVar("C", bound=Action)
 
 # A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
 CHUNK_VALUES = 16_384
 CHUNK_WEIGHT_BYTES = 2**30
 # For models without a frame rate: that of most screens.
 DEFAULT_PACE = 60.0
+
+# With these a run begins by matching two skeletons, or by playing itself ahead.
+SLOW_TO_BEGIN = ("character", "path", "start_at", "goal")
 
 HTTP_HEADERS = {
     "Conceptors-Channels": "how many values a frame has.",
@@ -80,7 +84,7 @@ class Playhead:
         return Chunk(start, rounded(values, self._request.digits), self.run.contacts)
 
     def header(self) -> dict[str, Any]:
-        header = {
+        header: dict[str, Any] = {
             "type": "header",
             "channels": self.channels,
             "frame_rate": self.model.frame_rate,
@@ -90,6 +94,8 @@ class Playhead:
         }
         if self._request.contacts:
             header["feet"] = self.run.feet
+        if self.run.recognition is not None:
+            header["recognition"] = self.run.recognition
         return header
 
     def end(self) -> dict[str, Any]:
@@ -112,6 +118,7 @@ class Stored(Protocol):
     """Where the things are found that a request names by their ids."""
 
     async def cast(self, casting: Casting) -> Character | None: ...
+    async def observed(self, cue: Cue) -> conceptors.Cue | Pattern: ...
 
 
 class Starter:
@@ -125,9 +132,12 @@ class Starter:
     async def generate(self, request: Generate) -> Playhead:
         request = self._with_selection(request)
         arguments = request.arguments()
-        if request.steps is None and request.is_whole and request.ending != "stop":
+        if request.cue is not None:
+            arguments["cue"] = await self._stored.observed(request.cue)
+        is_endless = request.steps is None and request.ending != "stop"
+        if is_endless and request.is_whole and request.expression is not None:
             arguments["steps"] = self.model.steps_of(arguments["selection"], request.speed)
-        return await self._begin(conceptors.generate, request, arguments, [request.expression])
+        return await self._begin(conceptors.generate, request, arguments, [request.played])
 
     async def morph(self, request: Morph) -> Playhead:
         ends = [request.source, request.target]
@@ -136,7 +146,7 @@ class Starter:
     async def sequence(self, request: Sequence) -> Playhead:
         segments = list(map(self._with_selection, request.segments))
         arguments = request.model_copy(update={"segments": segments}).arguments()
-        expressions = [segment.expression for segment in segments]
+        expressions = [segment.played for segment in segments]
         return await self._begin(conceptors.sequence, request, arguments, expressions)
 
     async def _begin(
@@ -144,18 +154,22 @@ class Starter:
         play: Callable[..., Run],
         request: Playback,
         arguments: dict[str, Any],
-        expressions: Iterable[Expression | None],
+        expressions: list[Expression],
     ) -> Playhead:
         cost = Cost.of(self.model, expressions, request.state)
         character = arguments["character"] = await self._stored.cast(request)
         begin = partial(play, self.model, **arguments)
-        # Matching two skeletons takes tens of milliseconds.
-        run = await (run_sync(begin) if character else cost.set_up(begin))
+        if arguments.get("cue") is not None:
+            run = await in_thread(begin, RECOGNIZERS)
+        elif any(arguments.get(name) for name in SLOW_TO_BEGIN):
+            run = await run_sync(begin)
+        else:
+            run = await cost.set_up(begin)
         return Playhead(self.model, run, request, character, cost, self._on_read)
 
     def _with_selection(self, choice: C) -> C:
         """A model of one pattern needs no name."""
-        if choice.expression is not None:
+        if choice.is_chosen:
             return choice
         if len(self.model.names) == 1:
             return choice.model_copy(update={"pattern": self.model.names[0]})

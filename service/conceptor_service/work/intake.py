@@ -55,6 +55,7 @@ def write_pattern(pattern: Pattern, target: Path) -> Facts:
 
 def write_model(model: Model, target: Path) -> Facts:
     save_model(model, target)
+    steering = model.steering
     return {
         "kind": model.kind,
         "driver": model.driver,
@@ -62,6 +63,7 @@ def write_model(model: Model, target: Path) -> Facts:
         "channels": model.channels,
         "frame_rate": model.frame_rate,
         "has_skeleton": model.skeleton is not None,
+        "steering": steering and steering.model_dump(mode="json"),
         "settings": model.settings.model_dump(mode="json"),
         "report": model.report.model_dump(mode="json"),
     }
