@@ -34,8 +34,13 @@ def recovery(seed, kind, **disturbance):
 
 
 def chaotic(seed, kind, **changes):
-    reports = trained("chaotic", kind, seed, **changes).report.patterns
-    return [report.attractor_distance for report in reports]
+    """The worst attractor distance of the 3,000 frames before 20,000, 40,000 and 60,000 steps."""
+    model, distances = trained("chaotic", kind, seed, **changes), []
+    for pattern, report in zip(thesis_data.patterns("chaotic"), model.report.patterns, strict=True):
+        run = generate(model, pattern.name, report.frames + 60_000).read()[report.frames :]
+        windows = (part[-3000:] for part in np.split(run, 3))
+        distances.append(max(measures.attractor_distance(y, pattern.values) for y in windows))
+    return distances
 
 
 def motion(seed, kind, **changes):

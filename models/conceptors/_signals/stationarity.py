@@ -14,6 +14,8 @@ _FEWEST_CROSSINGS = 20
 # In standard deviations: how far apart the two halves may lie, and the error of a prediction, which
 # for noise is about 1.4.
 _MOST_DISTANCE, _MOST_SURPRISE = 0.25, 0.35
+# From so many channels on, the frames of a true attractor lie further apart.
+_WIDE, _MOST_WIDE_DISTANCE = 4, 0.35
 # A signal that is this many times larger in one half is growing or dying away.
 _MOST_GROWTH = 4
 # The second test cuts a recording into so many parts. A random walk has twice this median error.
@@ -36,7 +38,8 @@ def is_stationary(values: Doubles) -> bool:
     if max(sizes) > _MOST_GROWTH * min(sizes):
         return False
     pasts, nexts = _pasts(series[-_FRAMES_SEEN:])
-    if attractor_distance(early, late) < _MOST_DISTANCE:
+    most = _MOST_DISTANCE if series.shape[1] < _WIDE else _MOST_WIDE_DISTANCE
+    if attractor_distance(early, late) < most:
         errors = _surprises(pasts, nexts, np.arange(len(pasts) // 2, len(pasts)), apart=0)
         if np.sqrt(np.mean(errors**2)) < _MOST_SURPRISE:
             return True

@@ -96,10 +96,13 @@ def _row_weights(distances: Doubles, weight: float) -> Doubles:
 
 def _bounds(inputs: Inputs, patterns: list[Learned]) -> tuple[Doubles, Doubles]:
     """Where each driver channel saturates, so that the feedback cannot run away."""
-    signals, own = [pattern.plan.signal for pattern in patterns], len(inputs.centre)
-    drivers = np.vstack([np.hstack([signal, inputs.seen(signal)[:, own:]]) for signal in signals])
-    margin = _MARGIN * np.ptp(drivers, axis=0) + np.finfo(np.float32).eps
-    return drivers.min(axis=0) - margin, drivers.max(axis=0) + margin
+    ends = []
+    for signal in (pattern.plan.signal for pattern in patterns):
+        carried = (signal - inputs.centre) / inputs.spread @ inputs.axes
+        for end in (np.min, np.max):
+            ends.append(np.concatenate([end(signal, 0), np.tile(end(carried, 0), inputs.delays)]))
+    margin = _MARGIN * np.ptp(ends, axis=0) + np.finfo(np.float32).eps
+    return np.min(ends, axis=0) - margin, np.max(ends, axis=0) + margin
 
 
 def _refit(
@@ -111,7 +114,8 @@ def _refit(
     rng: Generator,
 ) -> None:
     """Close the loop, and add the states of the runs that stray, until none does."""
-    searches = [_Strays(pattern, inputs) for pattern in patterns] if rounds else []
+    # It takes two steps of the recording to tell how far apart its points lie.
+    searches = [_Strays(p, inputs) for p in patterns if rounds and len(p.plan.stage2) > 2]
     for _ in range(rounds):
         network = loading.solve()
         strays = [found for search in searches if (found := search.find(network, rng))]
@@ -133,7 +137,7 @@ class _Strays:
         points = self._points(self._frames)[:-1]
         self._tree = KDTree(points)
         early, late = np.array_split(points, 2)
-        gaps = KDTree(early).query(late[::8])[0] if len(late) else np.zeros(1)
+        gaps = KDTree(early).query(late[::8])[0]
         self._astray = max(_ASTRAY, _GAPS * float(np.median(gaps)))
 
     def find(self, network: Network, rng: Generator) -> tuple[Rows, Doubles] | None:
