@@ -21,9 +21,9 @@ def test_a_steer_takes_effect_at_the_frame_that_it_names(figure):
         assert live.channels == figure.channels
         chunks = take(live, 4)
         start = live.steer("run", transition=12)
-        chunks += take(live, start + 12)
+        chunks += take(live, start + 18)
     expected = figure.sequence([Segment("walk", start), Segment("run", 6, transition=12)])
-    assert np.allclose(np.concatenate(chunks)[: start + 12], expected, atol=1e-9)
+    assert np.allclose(np.concatenate(chunks)[: start + 18], expected, atol=1e-9)
     assert list(live) == []
 
 

@@ -234,7 +234,6 @@ def test_a_movement_is_bent_to_a_start_and_a_goal_and_comes_to_rest(api):
     time = np.linspace(0, 1, 120)
     model = api.train([api.add_pattern("reach", np.column_stack([time, time**2]), frame_rate=60)])
     body = {"ending": "rest", "start_at": [0.1, -0.1], "goal": [1.5, 0.8], "stream": False}
-    body["steps"] = 160
     frames = np.array(accepted(api.post(f"/v1/models/{model}/generate", json=body))["values"])
     np.testing.assert_allclose(frames[[0, -1]], [body["start_at"], body["goal"]], atol=1e-4)
     steps = np.linalg.norm(np.diff(frames, axis=0), axis=1)

@@ -136,7 +136,9 @@ class Starter:
             arguments["cue"] = await self._stored.observed(request.cue)
         is_endless = request.steps is None and request.ending != "stop"
         if is_endless and request.is_whole and request.expression is not None:
-            arguments["steps"] = self.model.steps_of(arguments["selection"], request.speed)
+            arguments["steps"] = self.model.steps_of(
+                arguments["selection"], request.speed, request.ending
+            )
         return await self._begin(conceptors.generate, request, arguments, [request.played])
 
     async def morph(self, request: Morph) -> Playhead:
