@@ -64,6 +64,8 @@ class Grouping:
 
     def _neurons(self, group: Group, attempt: int) -> int:
         """A given N, or the limit on N, is shared in proportion to what the groups need."""
+        if self._given.neurons == self._needs[-1]:  # as in the settings of a trained model
+            return self.recipes.neurons(group, 0)
         if self._given.neurons:
             spare = self._given.neurons - FEWEST_NEURONS * len(self.groups)
             shares = np.diff(spare * self._needs // self._needs[-1])

@@ -23,6 +23,9 @@ _FEWEST_HARMONICS = 8
 _SPARE_PER_PATTERN, _SPARE = 8, 24
 # The share of the tolerance that harmonics left out may take. Cycles are cheap and run longest.
 _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
+# A small block is cheap, so it aims at this share of that error, as far as that takes no more than
+# so many times the harmonics, and no more than so many more.
+_FINER_ERROR, _FINER_WIDTH, _FINER_HARMONICS = 0.3, 1.4, 16
 # Each further attempt allows less error, and has more neurons a harmonic and steeper ones.
 _ERROR_STEP, _NEURON_STEP, _GAIN_STEP, _RIDGE_STEP = 0.7, 1.15, 0.03, 0.02
 # Steep neurons put fine detail into every pattern of the group, which then has to be cancelled.
@@ -53,6 +56,13 @@ class PhaseRecipes:
         return sorted(patterns, key=lambda pattern: self._bandwidth(pattern, 0))
 
     def fits(self, group: Group) -> bool:
+        """Only the caller's cycles share a block by default.
+
+        Sharing saves no neurons, and a pattern with a block of its own steps faster and can be
+        removed without a trace in the others.
+        """
+        if not all(map(self._shares_a_block, group)):
+            return False
         widths = [self._bandwidth(pattern, 0) for pattern in group]
         alike = max(widths) <= _MOST_BANDWIDTH_RATIO * min(widths)
         return alike and self.neurons(group, 0) <= _GROUP_NEURONS
@@ -89,10 +99,19 @@ class PhaseRecipes:
         """Derived neurons that no longer grow have hit their cap."""
         return recipe == used if self._given.neurons else recipe.neurons == used.neurons
 
+    def _shares_a_block(self, pattern: TrainingPattern) -> bool:
+        """A given size is spent best on shared blocks, which need fewer spare neurons."""
+        sized = bool(self._given.neurons) and (self._given.groups or 1) == 1
+        return sized or (pattern.nature == "cycle" and not pattern.role.cut_from)
+
     def _bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
         if (pattern.index, attempt) not in self._bandwidths:
             assert pattern.loop
             error = self._tolerance * (_CYCLE_MARGIN if pattern.nature == "cycle" else _CLIP_MARGIN)
             width = pattern.loop.bandwidth(pattern.metric.weights, error * _ERROR_STEP**attempt)
+            if not self._shares_a_block(pattern):
+                finer = _FINER_ERROR * error * _ERROR_STEP**attempt
+                ample = pattern.loop.bandwidth(pattern.metric.weights, finer)
+                width = min(ample, math.ceil(width * _FINER_WIDTH), width + _FINER_HARMONICS)
             self._bandwidths[pattern.index, attempt] = max(width, _FEWEST_HARMONICS)
         return self._bandwidths[pattern.index, attempt]
