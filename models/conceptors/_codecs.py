@@ -32,7 +32,7 @@ def _fit_body(patterns: Sequence[Pattern]) -> Fit:
 
 def _fit_table(patterns: Sequence[Pattern]) -> Fit:
     """Whether any channel has a type shows only when all patterns are seen together."""
-    channels, recordings = patterns[0].channels, _in_one_order(patterns)
+    channels, recordings = patterns[0].channels, in_one_order(patterns)
     types, warnings = common_types(patterns, recordings)
     if any(map(is_body, patterns)):
         warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
@@ -94,7 +94,7 @@ def _kind_for(patterns: Sequence[Pattern]) -> _CodecKind:
     return next(kind for kind in _CODECS.values() if kind.suits(patterns))
 
 
-def _in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:
+def in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:
     """The values of all patterns, with their channels in the order of the first one's."""
     first, ordered = patterns[0], []
     for pattern in patterns:

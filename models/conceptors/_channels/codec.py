@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._channels.detection import has_unit_length
 from conceptors._channels.rotations import (
     PRODUCTS,
     Rotations,
@@ -169,6 +170,23 @@ class TypedCodec(Codec):
 
     def to_dict(self) -> dict[str, Any]:
         return self._plan.model_dump(mode="json", exclude_defaults=True)
+
+    @property
+    def types(self) -> tuple[ChannelType, ...]:
+        return self._plan.types
+
+    def extended(self, names: Sequence[str], recordings: Sequence[Doubles]) -> TypedCodec:
+        """The same encoding, with weights for the channels that only these recordings move."""
+        for name, values in zip(names, recordings, strict=True):
+            for columns in self._rotations.quaternions:
+                if not has_unit_length(values[:, columns]):
+                    raise PatternError(
+                        f'The base has a quaternion at "{self.channels[columns[0]]}", but those '
+                        f'channels of "{name}" are not of length 1.'
+                    )
+        own = TypedCodec.fit(self.channels, self.types, recordings).weights
+        weights = tuple(np.where(self.weights > 0, self.weights, own).tolist())
+        return TypedCodec(self.channels, self._plan.model_copy(update={"weights": weights}))
 
     def encode(self, values: Doubles) -> Doubles:
         heading, centre = self._path(values)

@@ -1,6 +1,6 @@
 """Recognition: which pattern some observed frames show, where in it, and at what tempo."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from conceptors._errors import CueError
@@ -18,11 +18,11 @@ def recognize(
 ) -> Recognition:
     """Name the pattern that some observed frames end in, or say that the model knows none.
 
-    `cue` is a `Cue`, a `Pattern`, or bare values whose columns `channels` names. With `track`,
-    each frame of it is labelled as well.
+    `cue` is a `Cue` or a dict of its fields, a `Pattern`, or bare values whose columns `channels`
+    names. With `track`, each frame of it is labelled as well.
     """
     if channels is not None:
-        if isinstance(cue, Cue | Pattern):
+        if isinstance(cue, Cue | Pattern | Mapping):
             raise CueError("This cue names its own channels. Leave `channels` out.")
         cue = Cue(cue, channels)
     memory = model._memory

@@ -14,11 +14,11 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Singles
 from conceptors._core.memory import Memory
+from conceptors._drivers.replay import decoded, play, state_before, unscaled
 from conceptors._recognition.cue import Observed, observe
 from conceptors._recognition.evidence import noise_of
 from conceptors._recognition.locating import locate
 from conceptors._recognition.matching import Match
-from conceptors._recognition.repertoire import decoded, play, state_before, unscaled
 from conceptors._recognition.result import Recognition
 
 # Lines are fitted to so many of a channel's last values.
@@ -79,6 +79,7 @@ def continuation(
     around = codec.respelled(around, np.tile(expected[-1], (len(around), 1)))
     seen = around + level + np.outer(_AROUND, slope / observation.pace)
     offsets = codec.encode(seen) - codec.encode(around)
+    offsets[:, codec.rates] /= speed or 1
     carry = codec.start(seen, _LAST + 1)
 
     first = decoded(memory, (encoded + offsets)[[_LAST + 1]], speed, carry)[0][0]

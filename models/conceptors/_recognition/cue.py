@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,9 @@ from conceptors._arrays import Doubles
 from conceptors._core.memory import Memory
 from conceptors._errors import CueError, PatternError
 from conceptors._pattern import Pattern
+from conceptors._recalling import recalled
+from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec
-from conceptors.motion._codec.conform import check_joints
 
 # Three frames are the fewest that tell noise from movement.
 FEWEST_FRAMES, MOST_FRAMES, MOST_TRACKED = 3, 2000, 100_000
@@ -39,7 +41,7 @@ class Cue:
     frame_rate: float | None = None
 
 
-Observed = Cue | Pattern | ArrayLike
+Observed = Cue | Pattern | Mapping[str, Any] | ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,10 @@ class Observation:
 def observe(memory: Memory, cue: Observed, most: int = MOST_FRAMES) -> Observation:
     if isinstance(cue, Pattern):
         cue = _from_pattern(memory, cue)
+    elif isinstance(cue, Mapping):
+        if "values" not in cue or not cue.keys() <= {field.name for field in fields(Cue)}:
+            raise CueError("A cue has `values`, and may have `channels` and `frame_rate`.")
+        cue = Cue(**cue)
     elif not isinstance(cue, Cue):
         cue = Cue(cue)
     table = _table(cue.values, most)
@@ -84,15 +90,16 @@ def observe(memory: Memory, cue: Observed, most: int = MOST_FRAMES) -> Observati
 
 
 def _from_pattern(memory: Memory, pattern: Pattern) -> Cue:
-    """A clip may have other bone lengths or rotation orders than the model, as in training."""
+    """A clip may have another skeleton than the model, as far as it could in training."""
     codec = memory.codec
-    if isinstance(codec, MotionCodec) and codec.skeleton and pattern.skeleton:
-        try:
-            check_joints(codec.skeleton._rig, "the model", pattern.skeleton._rig, pattern.name)
-        except PatternError as error:
-            raise CueError(f"The cue has another skeleton than the model. {error}") from None
-        return Cue(codec.conform(pattern), None, pattern.frame_rate)
-    return Cue(pattern.values, pattern.channels, pattern.frame_rate)
+    if not isinstance(codec, MotionCodec) or pattern.skeleton in (None, codec.skeleton):
+        return Cue(pattern.values, pattern.channels, pattern.frame_rate)
+    own = replace(recalled(memory, memory.names[0]), name="the model")
+    try:
+        (values,), _ = extending.on_the_rig_of(codec, own, [pattern])
+    except PatternError as error:
+        raise CueError(f"The cue has another skeleton than the model. {error}") from None
+    return Cue(values, None, pattern.frame_rate)
 
 
 def _table(values: ArrayLike, most: int) -> Doubles:

@@ -1,8 +1,8 @@
 """Self-driven patterns hear a cue: it drives the network under their conceptor.
 
-The evidence for a pattern is how well the network then forecasts the rest of the cue. A driver
-must be whole and smooth, though. So gaps are filled, and noisy frames may be replaced, from a blend
-of the *analogs*: the stretches of the pattern's own run that are most like the cue.
+The evidence for a pattern is how well the network then predicts the cue, one frame ahead and
+several. A driver must be whole and smooth, though. So gaps are filled, and a noisy cue is replaced,
+from a blend of the *analogs*: the stretches of the pattern's own run that are most like the cue.
 """
 
 from __future__ import annotations
@@ -14,48 +14,58 @@ import numpy as np
 from conceptors._arrays import Doubles, Singles
 from conceptors._core.memory import Memory
 from conceptors._core.stepping import drive
+from conceptors._drivers.replay import WILDEST, decoded, heard_outputs, play, unscaled
 from conceptors._recognition.matching import Match, Matcher, interpolated
-from conceptors._recognition.repertoire import decoded, play, unscaled
 
 # Analogs in a blend: a few times the dimension of a usual attractor.
 _ANALOGS = 12
 # A blend is linear, so its error grows with the square of an analog's distance. This much of that
 # square counts against using the analog.
 _CURVATURE = 0.05
-# Frames of the blend that come before the cue, and wash out the start state.
+# Frames of the blend that come before the cue. They wash out the start state and fill a delay line.
 _PRELUDE = 100
 # A forecast runs for this many times the frames in which the pattern moves by its own deviation.
 # Over less, any smooth extrapolation would pass.
-_HORIZONS, _LONGEST_LAG = 3, 32
-_MOST_FORECASTS = 6
+_HORIZONS, _MOST_FORECASTS = 3, 6
+# Predictions of one frame count if they leave at most this share of the square error that plain
+# extrapolation leaves.
+_SKILL = 0.1
 
 
 def driven(memory: Memory, matcher: Matcher, match: Match, frames: Doubles, pace: float) -> Match:
-    """A match with the state after the cue's `frames`, and the forecasts' misfit if it is less."""
-    if match.turn.outputs is None or memory.network.dense.size:
+    """A match with the state after the cue's `frames`, and the predictions' misfit if less."""
+    stored = memory.patterns[match.turn.name]
+    if match.turn.outputs is None or not len(heard_outputs(memory, stored)):
         return match
     hearing = _Hearing(memory, matcher, match)
     # The network cannot take frames of another rate or tempo. It then hears the blend alone.
     if pace == 1:
-        blend, origins = hearing.blend(1.0), hearing.origins(len(frames))
+        blend = hearing.blend(1.0)
         signals = hearing.filled(blend, frames), blend
-        trials = [(*hearing.follow(signal, origins), signal) for signal in signals]
-        misfit, state, signal = min(trials, key=lambda trial: trial[0])
+        trials = [(hearing.states(signal), signal) for signal in signals]
+        misfits = [hearing.forecast_misfit(*trial) for trial in trials]
+        states, signal = trials[int(np.argmin(misfits))]
+        misfit = min(*misfits, hearing.step_misfit(*trials[0]))
         if misfit < match.misfit or not match.turn.has_tempo:
             misfit = min(misfit, match.misfit)
-            return replace(match, speed=1.0, misfit=misfit, driven=(signal, state))
+            return replace(match, speed=1.0, misfit=misfit, driven=(signal, states[-1].copy()))
     blend = hearing.blend(match.speed)
-    return replace(match, driven=(blend, hearing.follow(blend, [])[1]))
+    return replace(match, driven=(blend, hearing.states(blend)[-1].copy()))
 
 
 class _Hearing:
+    """A *signal* is a series of outputs that ends with the cue's last frame."""
+
     def __init__(self, memory: Memory, matcher: Matcher, match: Match) -> None:
         assert match.turn.outputs is not None
         self._memory, self._matcher, self._match = memory, matcher, match
         self._stored, self._outputs = memory.patterns[match.turn.name], match.turn.outputs
+        self._heard = heard_outputs(memory, self._stored)
+        # The first frames of a cue only bring the state into line with it.
+        self._judged = max(1, len(matcher.times) * 5 // 6)
 
     def blend(self, speed: float) -> Doubles:
-        """Outputs up to the cue's last frame: the affine blend of analogs that fits it best."""
+        """The signal of the affine blend of analogs that fits the cue best."""
         matcher, turn, evidence = self._matcher, self._match.turn, self._matcher.evidence
         best, *others = self._match.analogs[:_ANALOGS]
         # The neighbours of the best analog let the blend fall between two frames.
@@ -63,10 +73,8 @@ class _Hearing:
         ring, places = matcher.repertoire.samples[:, turn.rows], ends + speed * matcher.times
         analogs = interpolated(ring, evidence.features, places.ravel())[0].reshape(len(ends), -1)
         root = np.sqrt(matcher.weights).ravel()
-        basis, rest = (
-            (analogs[1:] - analogs[0]) * root,
-            (evidence.values.ravel() - analogs[0]) * root,
-        )
+        basis = (analogs[1:] - analogs[0]) * root
+        rest = (evidence.values.ravel() - analogs[0]) * root
         gram = basis @ basis.T
         variance = matcher.weights.sum(axis=0) @ turn.variance[evidence.features] + 1e-30
         penalty = _CURVATURE * np.diag(gram) ** 2 / variance + rest @ rest / evidence.seen.sum()
@@ -81,36 +89,50 @@ class _Hearing:
         expected = codec.respelled(self._decoded(blend[-len(frames) :]), frames)
         encoded = codec.encode(np.where(np.isnan(frames), expected, frames))
         # Whatever a cue holds, it must not overflow the network's float32 sums.
-        reach = 2 * np.abs(self._outputs).max()
         with np.errstate(over="ignore"):
-            signal[-len(frames) :] = memory.scaling.apply(encoded).clip(-reach, reach)
+            signal[-len(frames) :] = memory.scaling.apply(encoded).clip(-WILDEST, WILDEST)
         return signal
 
-    def origins(self, frames: int) -> list[int]:
-        """How many frames before the cue's end each forecast begins, the earliest first."""
-        outputs, lag = self._outputs, 1
-        variance = outputs.var(axis=0).sum() * len(outputs)
-        while lag < _LONGEST_LAG and np.sum((outputs[lag:] - outputs[:-lag]) ** 2) < variance:
-            lag += 1
-        horizon = min(_HORIZONS * lag, frames // 2)
-        return list(range(horizon, frames * 5 // 6 + 1, horizon))[_MOST_FORECASTS - 1 :: -1]
+    def states(self, signal: Doubles) -> Singles:
+        """The state after each frame of a signal."""
+        network, stored = self._memory.network, self._stored
+        return drive(network, stored.conceptor, stored.start.copy(), signal[:, self._heard])
 
-    def follow(self, signal: Doubles, origins: list[int]) -> tuple[float, Singles]:
-        """The misfit of the forecasts along a signal, and the state after it."""
-        memory, stored, matcher = self._memory, self._stored, self._matcher
-        state, done, forecasts = stored.start.copy(), 0, []
-        for origin in origins:
-            drive(memory.network, stored.conceptor, state, signal[done:-origin])
-            forecasts.append(play(memory, stored, state.copy(), origins[-1]))
-            done = -origin
-        drive(memory.network, stored.conceptor, state, signal[done:])
-        if not origins or not (weights := matcher.weights[-origins[0] :]).any():
-            return np.inf, state
+    def forecast_misfit(self, states: Singles, signal: Doubles) -> float:
+        """Of free runs that begin along the cue, each where the one before it ends."""
+        horizon = max(1, min(_HORIZONS * self._match.turn.lag, len(self._matcher.times) // 2))
+        origins = horizon * np.arange(min(self._judged // horizon, _MOST_FORECASTS), 0, -1)
+        runs = [play(self._memory, self._stored, states[-n - 1].copy(), horizon) for n in origins]
+        return self._misfit(np.vstack(runs), signal)
+
+    def step_misfit(self, states: Singles, signal: Doubles) -> float:
+        """Of predictions one frame ahead: the share of the cue's variance that they stand for.
+
+        This needs a clean cue, but not a network that holds its attractor for long.
+        """
+        network, matcher, count = self._memory.network, self._matcher, self._judged
+        feedback = network.feedback[: len(self._heard)]
+        neurons = network.neurons_of(self._stored.conceptor.blocks)
+        predicted = signal[-count:].copy()
+        predicted[:, self._heard] = states[-count - 1 : -1] @ feedback[:, neurons].T
+        last, before = signal[-count - 1 : -1], signal[-count - 2 : -2]
+        plain = min(self._misfit(last, signal), self._misfit(2 * last - before, signal))
+        if not (error := self._misfit(predicted, signal)) < _SKILL * plain:
+            return np.inf
+        weights, values = matcher.weights, matcher.evidence.values
+        centre = np.sum(weights * values, axis=0) / weights.sum(axis=0)
+        return error / plain * float(np.sum(weights * (values - centre) ** 2))
+
+    def _misfit(self, outputs: Doubles, signal: Doubles) -> float:
+        """Of outputs that stand for the last frames of the cue."""
+        matcher, count = self._matcher, len(outputs)
+        if not (weights := matcher.weights[-count:]).any():
+            return np.inf
         # One frame more, since a rate needs the frame before.
-        outputs = np.vstack([signal[-origins[0] - 1], *forecasts])
-        features = matcher.repertoire.scaled(memory.codec.features(self._decoded(outputs)).values)
-        errors = features[1:, matcher.evidence.features] - matcher.evidence.values[-origins[0] :]
-        return float(np.sum(weights * errors**2) / weights.sum()), state
+        values = self._decoded(np.vstack([signal[-count - 1], outputs]))
+        features = matcher.repertoire.scaled(self._memory.codec.features(values).values)
+        errors = features[1:, matcher.evidence.features] - matcher.evidence.values[-count:]
+        return float(np.sum(weights * errors**2) / weights.sum())
 
     def _decoded(self, outputs: Doubles) -> Doubles:
         memory, stored = self._memory, self._stored

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._core.memory import Memory
+from conceptors._core.report import PatternReport
 from conceptors._errors import CueError
 from conceptors._recognition.cue import FEWEST_FRAMES, MOST_FRAMES, Observation
 from conceptors._recognition.driving import driven
@@ -21,8 +22,12 @@ from conceptors._recognition.result import Recognition
 _WINDOW = 3 * ROWS // 2
 _LONGEST_WINDOW = 256
 # A cue is known if its misfit, beyond its noise, is within this share of the yardstick. Another
-# take of a stored movement mostly is. A dynamical system is forecast well or not at all.
-_LIMIT, _SYSTEM_LIMIT = 0.25, 0.05
+# take of a stored movement mostly is. A system that the network holds is forecast far better.
+_LIMIT, _SYSTEM_LIMIT = 0.27, 0.05
+# A few features fit somewhere by chance. With this many the limit is halved.
+_FEW_FEATURES = 8
+# A gait's stride is a part of its recording over again, so it has to fit clearly better.
+_STRIDE_HANDICAP = 1.25
 # Noise is excused up to this share of the variance, or noise itself would be known.
 _MOST_NOISE = 0.25
 
@@ -41,10 +46,10 @@ def locate(memory: Memory, cue: Observation, among: Collection[str] | None = Non
     matcher = Matcher(repertoire, evidence, cue.pace)
     turns = [turn for turn in repertoire.turns if among is None or turn.label in among]
     matches = [driven(memory, matcher, m, frames, cue.pace) for m in matcher.matches(turns)]
-    matches.sort(key=lambda match: match.misfit)
+    matches = sorted(map(_handicapped, matches), key=lambda match: match.misfit)
 
     best, scores = matches[0], dict[str, float]()
-    limit = _limit(matcher, best)
+    limit = _limit(matcher, best, memory.patterns[best.turn.name].report)
     for match in matches:
         scores.setdefault(match.turn.label, limit / (limit + match.misfit))
     if best.misfit > limit:
@@ -69,16 +74,22 @@ def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[D
     return frames, evidence
 
 
-def _limit(matcher: Matcher, match: Match) -> float:
+def _handicapped(match: Match) -> Match:
+    is_stride = match.turn.name != match.turn.label
+    return replace(match, misfit=_STRIDE_HANDICAP * match.misfit) if is_stride else match
+
+
+def _limit(matcher: Matcher, match: Match, report: PatternReport) -> float:
     """The largest misfit of a known cue."""
     evidence, weights = matcher.evidence, matcher.weights
     if match.turn.has_tempo:
         variance = matcher.repertoire.variance[evidence.features]
-        allowed = _LIMIT * yardstick(evidence.values, variance)
+        share = len(variance) / (len(variance) + _FEW_FEATURES)
+        allowed = share * _LIMIT * yardstick(evidence.values, variance)
     else:
         # Systems may differ in size by far, so each is judged by its own.
         variance = match.turn.variance[evidence.features]
-        allowed = _SYSTEM_LIMIT * variance
+        allowed = (_SYSTEM_LIMIT if report.meets_tolerance else _LIMIT) * variance
     noise = np.minimum(evidence.noise, _MOST_NOISE * variance)
     return max(float(np.sum(weights * (allowed + noise))), 1e-30)
 
@@ -87,5 +98,11 @@ def _place(memory: Memory, match: Match) -> float | None:
     report = memory.patterns[match.turn.name].report
     if report.nature == "stationary":
         return None
-    frame = match.frame % report.period if report.period else match.frame
-    return report.first_frame + frame
+    if not (period := report.period):
+        return report.first_frame + match.frame
+    # A place just before the first frame is the first frame, and not the end of a whole turn.
+    frame = report.first_frame + max((match.frame + 0.5) % period - 0.5, 0)
+    recording = memory.patterns[match.turn.label].report
+    if match.turn.name != match.turn.label and frame > recording.first_frame + recording.frames - 1:
+        return max(frame - period, 0)
+    return frame

@@ -68,6 +68,7 @@ class Matcher:
             places = misfits.argmin(axis=0, keepdims=True)
             if rank < _REFINED or turn.outputs is not None:
                 dips = (misfits <= np.roll(misfits, 1)) & (misfits <= np.roll(misfits, -1))
+                dips &= np.isfinite(misfits)
                 places = np.flatnonzero(dips)[np.argsort(misfits[dips], kind="stable")]
             best = float(places[0] * turn.pace), float(tempos[places[0]]), float(misfits[places[0]])
             if rank < _REFINED:
@@ -94,6 +95,7 @@ class Matcher:
         shifts = np.rint(np.outer(tempos, self.times[self._rows]) / turn.pace).astype(np.int64)
         costs = _TEMPO_COST * np.log(tempos) ** 2
         misfits, best = sum_lines(distances, linear, square, shifts % turn.samples, tempos, costs)
+        misfits[turn.ends :] = np.inf
         return misfits.clip(0), tempos[best]
 
     def _refined(self, turn: Turn, frames: Doubles, speeds: Doubles) -> tuple[float, float, float]:

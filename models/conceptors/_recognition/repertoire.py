@@ -13,27 +13,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask, Singles
-from conceptors._core import kernel
-from conceptors._core.codec import DECODING
-from conceptors._core.kernel import Ramp
 from conceptors._core.memory import Memory, StoredPattern
-from conceptors._core.options import Options
-from conceptors._core.stage import Chunk
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.interface import Ingredient
+from conceptors._drivers.replay import decoded, play, state_before, unscaled
 
 # A short cycle is also sampled between its frames, since a cue may fall anywhere.
 _FEWEST_SAMPLES = 64
 # A network without a clock is run for this long: a hundred turns or so of a chaotic attractor.
 _STATIONARY_FRAMES, _CYCLE_FRAMES = 4000, 400
-# Outputs beyond this many deviations come from a pattern that was not held.
-_WILDEST = 1e3
 # A cue further out is as unlike the patterns, and its squares would overflow float32.
 _FARTHEST = 1e6
 # The *grain* is the time in which the features move by this share of their standard deviation.
 _GRAIN, _COARSEST_GRAIN = 0.12, 8
 # A feature that varies less than this share of its size is constant but for rounding.
 _ROUNDING = 1e-9
+_LONGEST_LAG = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +38,10 @@ class Turn:
     label: str  # the name that callers know it by
     rows: slice  # of the repertoire's samples
     pace: float  # frames from one sample to the next
+    ends: int  # the samples that a cue may end on. A gait never plays its bridge.
     has_tempo: bool  # a dynamical system at another tempo is another system
     variance: Doubles  # (features,)
+    lag: int  # samples in which it moves by its own standard deviation
     # (samples, outputs) what was played, kept if the pattern is its own driver.
     outputs: Doubles | None
 
@@ -91,47 +87,6 @@ def repertoire_of(memory: Memory) -> Repertoire:
         return slot.repertoire
 
 
-def play(
-    memory: Memory, stored: StoredPattern, state: Singles, count: int, pace: float = 1.0
-) -> Doubles:
-    """The outputs (count, outputs) of a free run; `state` is advanced in place."""
-    out = np.zeros((count, len(memory.network.readout)))
-    morph = _morph(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
-    kernel.play(memory.network, morph, 0, 0, state, memory.read_blocks, out)
-    return np.nan_to_num(out, nan=_WILDEST).clip(-_WILDEST, _WILDEST)
-
-
-def state_before(memory: Memory, stored: StoredPattern, frame: float, pace: float = 1.0) -> Singles:
-    """The state from which a step of `pace` frames gives this frame of the pattern's turn."""
-    state, driver = stored.start.copy(), DRIVERS[stored.driver]
-    if not driver.has_clock:
-        play(memory, stored, state, max(0, round(frame)))
-    elif frames := pace - 1 - frame:
-        driver.rewind(memory.network, _morph(memory, stored), state, frames)
-    return state
-
-
-def decoded(
-    memory: Memory, encoded: Doubles, pace: float | Doubles, carry: Doubles
-) -> tuple[Doubles, Doubles]:
-    """Encoded frames in the user's channels, without the edits of playback, and the next carry."""
-    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
-    for stage in memory.codec.pipeline(Options(), carry.copy()).edits:
-        if stage.name == DECODING:
-            stage.apply(chunk)
-            carry = stage.state
-    return chunk.values, carry
-
-
-def unscaled(memory: Memory, stored: StoredPattern, outputs: Doubles) -> Doubles:
-    return np.where(np.isnan(stored.constants), memory.scaling.undo(outputs), stored.constants)
-
-
-def _morph(memory: Memory, stored: StoredPattern) -> kernel.Morph:
-    alone = [Ingredient(stored.conceptor, Ramp(1.0, 1.0), stored.report.period)]
-    return DRIVERS[stored.driver].morph(memory.network, alone, stored.conceptor.blocks)
-
-
 def _sampling(stored: StoredPattern) -> tuple[int, float]:
     """How many samples a pattern's turn has, and the frames between them."""
     report = stored.report
@@ -143,6 +98,13 @@ def _sampling(stored: StoredPattern) -> tuple[int, float]:
     turn = report.period or report.frames
     turns = math.ceil(_CYCLE_FRAMES / turn) if report.nature == "cycle" else 1
     return max(2, round(turns * turn)), 1.0
+
+
+def _lag(series: Doubles) -> int:
+    lag, squares = 1, series.var(axis=0).sum() * len(series)
+    while lag < _LONGEST_LAG and np.sum((series[lag:] - series[:-lag]) ** 2) < squares:
+        lag += 1
+    return lag
 
 
 def _stepped(memory: Memory) -> Repertoire:
@@ -174,7 +136,11 @@ def _stepped(memory: Memory) -> Repertoire:
         table, rows = (table[:, columns] - centre) / unit, slice(first, first + len(table))
         samples[:, rows], first = table.T, rows.stop
         label, has_tempo = stored.role.cut_from or name, stored.report.nature != "stationary"
-        turns.append(Turn(name, label, rows, pace, has_tempo, table.var(axis=0), driver))
+        ends = len(table)
+        if stored.role.kind == "gait" and stored.report.nature == "clip":
+            ends = math.ceil((stored.report.frames - 1) / pace) + 1
+        lag = 1 if driver is None else _lag(driver)
+        turns.append(Turn(name, label, rows, pace, ends, has_tempo, table.var(axis=0), lag, driver))
         steps.append(np.sum(np.diff(table, axis=0) ** 2) / len(table) / pace**2)
     variance = (deviation / unit) ** 2
     grain = _GRAIN * math.sqrt(variance.sum() / max(float(np.mean(steps)), 1e-300))

@@ -234,4 +234,27 @@ def _patterns(
             largest_step=stored.largest_step,
             largest_distance=stored.largest_distance,
         )
+    for name, pattern in patterns.items():
+        _require(_has_a_sound_role(pattern, patterns, network), f'the role of "{name}"')
     return patterns
+
+
+def _has_a_sound_role(
+    pattern: StoredPattern, patterns: dict[str, StoredPattern], network: Network
+) -> bool:
+    role = pattern.role
+    stride, gait = (patterns.get(name or "") for name in (role.stride, role.cut_from))
+    heard = role.hears or ()
+    return all(
+        [
+            role.kind is None or pattern.driver == "phase",
+            (role.kind == "gait") == (role.stride is not None),
+            (role.kind == "stride") == (role.cut_from is not None),
+            (role.kind in ("gait", "stride")) == (role.gait is not None),
+            role.stride is None or (stride and stride.role.cut_from == pattern.report.name),
+            role.cut_from is None or (gait and gait.role.stride == pattern.report.name),
+            (role.stands_at or 0) < pattern.report.frames,
+            len(heard) <= len(network.input),
+            all(0 <= output < len(network.readout) for output in heard),
+        ]
+    )

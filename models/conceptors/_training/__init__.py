@@ -12,6 +12,7 @@ from conceptors._drivers import DRIVERS
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._training.assemble import assemble
+from conceptors._training.base import Base
 from conceptors._training.blas import ONE_THREAD
 from conceptors._training.checks import Request, check_request
 from conceptors._training.choice import Choice
@@ -29,6 +30,8 @@ Progress = Callable[[float, str], None]
 def train(
     patterns: Sequence[Pattern],
     *,
+    base: Model | None = None,
+    remove: Sequence[str] = (),
     kind: Kind = "diagonal",
     driver: DriverName | Literal["auto"] = "auto",
     seed: int = 0,
@@ -44,17 +47,29 @@ def train(
     `tolerance` is the NRMSE that recall should meet, 0.02 by default; `model.report` says whether
     it did. `progress(fraction, message)` is called several times a second, and may raise to stop
     the training. Candidates run on `executor`, or else on threads.
+
+    With `base`, the model has that one's patterns but those named in `remove`, and then the new
+    ones. Only those are trained. The kind and the frame rate are the base's.
     """
-    request = check_request(
+    basis = Base.of(base, remove, patterns)
+    tell = progress or (lambda fraction, message: None)
+    if basis and not basis.patterns:
+        with ONE_THREAD.for_training():
+            model = basis.reduced(lambda: tell(0.5, "removing patterns"))
+        tell(1.0, "trained")
+        return model
+    patterns = basis.patterns if basis else patterns
+    request = (basis.check_request if basis else check_request)(
         patterns, kind, driver, seed, tolerance, settings, max_neurons, max_bytes
     )
-    tell = progress or (lambda fraction, message: None)
     with ONE_THREAD.for_training():
-        data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"))
+        data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"), basis)
         with _threads_unless(executor, request, data) as pool:
             choice = Choice(request, pool, tell)
             model = assemble(data, choice.run(data), choice.tried, request)
         model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
+        if basis:
+            model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     tell(1.0, "trained")
     return model
 
@@ -62,6 +77,8 @@ def train(
 def check_training(
     patterns: Sequence[Pattern],
     *,
+    base: Model | None = None,
+    remove: Sequence[str] = (),
     kind: Kind = "diagonal",
     driver: DriverName | Literal["auto"] = "auto",
     tolerance: float | None = None,
@@ -70,11 +87,17 @@ def check_training(
     max_bytes: int = _MAX_BYTES,
 ) -> None:
     """Raise at once what `train` would raise for these patterns and settings."""
-    request = check_request(patterns, kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
+    basis = Base.of(base, remove, patterns)
+    if basis and not basis.patterns:
+        return
+    patterns = basis.patterns if basis else patterns
+    request = (basis.check_request if basis else check_request)(
+        patterns, kind, driver, 0, tolerance, settings, max_neurons, max_bytes
+    )
     if request.driver and isinstance(request.settings.washout, int):
         # Whether a washout leaves enough depends on which patterns will be closed into loops.
-        data = prepare(patterns, request, lambda: None)
-        DRIVERS[request.driver].check(data.patterns, kind, request.settings)
+        data = prepare(patterns, request, lambda: None, basis)
+        DRIVERS[request.driver].check(data.patterns, request.kind, request.settings)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_c
 from conceptors._signals.loops import Loop, bridge, bridge_length
 from conceptors._signals.periods import find_loop, only_nearly_repeats
 from conceptors._signals.stationarity import is_stationary
+from conceptors._training.base import Base
 from conceptors._training.checks import Request, differs
 
 # The share of the tolerance that a cycle may be off from the recording that it stands for.
@@ -47,15 +48,17 @@ class TrainingSet:
         return _bridged(self, stationary_too=True)
 
 
-def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], None]) -> TrainingSet:
+def prepare(
+    patterns: Sequence[Pattern], request: Request, tick: Callable[[], None], base: Base | None
+) -> TrainingSet:
     """`tick` is called now and then, and may raise."""
     warnings: list[str] = []
     patterns = [_at_rate(pattern, request.frame_rate, warnings) for pattern in patterns]
-    fit = fit_codec(patterns)
+    fit = base.fit(patterns) if base else fit_codec(patterns)
     codec, warnings = fit.codec, warnings + fit.warnings
     series = [codec.encode(values) for values in fit.recordings]
     findings = [codec.find_role(*pair) for pair in zip(fit.recordings, series, strict=True)]
-    cycles = _cut_cycles(patterns, series, findings, codec, request, warnings)
+    cycles = _cut_cycles(patterns, series, findings, codec, request, warnings, base)
     series = [cycles[i].values if i in cycles else values for i, values in enumerate(series)]
     # Roles need clocks, which the self driver does not have.
     roles = [Role() if request.driver == "self" else finding.role for finding in findings]
@@ -71,7 +74,8 @@ def prepare(patterns: Sequence[Pattern], request: Request, tick: Callable[[], No
             roles[source] = role.model_copy(update={"stride": name})
             roles.append(Role(kind="stride", cut_from=names[source], gait=role.gait, steps=True))
             series, names, sources = [*series, stride], [*names, name], [*sources, source]
-    scaling = Scaling.fit(series, rescale=request.settings.scaling != "none")
+    rescale = request.settings.scaling != "none"
+    scaling = base.scaling(series) if base else Scaling.fit(series, rescale=rescale)
 
     prepared = []
     for index, encoded in enumerate(series):
@@ -121,6 +125,7 @@ def _cut_cycles(
     codec: Codec,
     request: Request,
     warnings: list[str],
+    base: Base | None,
 ) -> dict[int, Cycle]:
     asked, weights = request.settings.cycles, codec.weights
     if not asked:
@@ -141,7 +146,8 @@ def _cut_cycles(
             found[index] = find_cycle(values, weights, request.frame_rate, pattern.name)
         except PatternError as error:
             warnings.append(f'"{pattern.name}" is stored whole. {error}')
-    aligned = align_cycles(list(found.values()), weights)
+    fixed = base.cycles() if base else []
+    aligned = align_cycles([*fixed, *found.values()], weights)[len(fixed) :]
     cycles = strides | {
         index: Cycle(codec.steady(cycle.values), cycle.first_frame)
         for index, cycle in zip(found, aligned, strict=True)

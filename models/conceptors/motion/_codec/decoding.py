@@ -28,7 +28,7 @@ _ANCHOR = np.dtype([("columns", "i8", 3), ("basis", "f8", (3, 3)), ("origin", "f
 _BALL = np.dtype(
     [
         *[("columns", "i8", 3), ("axes", "i8", 3), ("wide", "i8"), ("turns", "i8")],
-        *[("centre", "f8", (3, 3)), ("up", "f8", 3)],
+        *[("centre", "f8", (3, 3)), ("up", "f8", 3), ("widened", "i8")],
     ]
 )
 _HINGE = np.dtype([("column", "i8"), ("wide", "i8"), ("centre", "f8")])
@@ -57,7 +57,14 @@ def tabulate(plan: Plan) -> Tables:
         columns[moves.axes] = moves.columns
         anchors.append((columns, anchor.basis, anchor.origin))
     balls = [
-        (*rig.rotations[b.joint], b.wide, b.up is not None, from_vector(b.centre), b.up or ZERO)
+        (
+            *rig.rotations[b.joint],
+            b.wide,
+            bool(b.up),
+            from_vector(b.centre),
+            b.up or ZERO,
+            b.widened,
+        )
         for b in plan.balls
     ]
     hinges = [(h.column, h.wide, math.remainder(h.centre, math.tau)) for h in plan.hinges]
@@ -110,6 +117,11 @@ def decode(
             else:
                 _from_vector(code[slot], code[slot + 1], code[slot + 2], turn)
             slot += 6 if ball["wide"] else 3
+            if ball["widened"]:
+                _from_columns(code[slot : slot + 6], first)
+                _multiply(first, turn, second)
+                turn[:] = second
+                slot += 6
             _multiply(turn, ball["centre"], first)
             if ball["turns"]:
                 up = ball["up"]

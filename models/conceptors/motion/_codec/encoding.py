@@ -6,7 +6,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
 from conceptors.motion._codec.heading import heading_of, unturned
-from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Plan
+from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
 from conceptors.motion._edit.contacts import find_footing
 from conceptors.motion._edit.ik import positions_of
 from conceptors.motion._rig.anatomy import Leg
@@ -55,13 +55,17 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         beside = (point[:, 0] + 1j * point[:, 1] - floor) / facing
         parts += [beside.real, beside.imag, point[:, 2] / plan.leg_length]
     for ball in plan.balls:
-        rotations = channel_rotation(rig, values, ball.joint) @ from_vector(ball.centre).T
-        if ball.up:
-            rotations = unturned(rotations, np.array(ball.up), heading)
-        parts += [rotations[:, :, 0], rotations[:, :, 1]] if ball.wide else [to_vector(rotations)]
+        rotations = off_centre(rig, ball, values, heading)
+        columns = [rotations[:, :, 0], rotations[:, :, 1]]
+        if ball.wide:
+            parts += columns
+        else:
+            parts += (
+                [np.zeros((len(values), 3)), *columns] if ball.widened else [to_vector(rotations)]
+            )
     for hinge in plan.hinges:
         point = np.exp(1j * (values[:, hinge.column] * rig.radians_per_unit - hinge.centre))
-        parts += [point.real, point.imag] if hinge.wide else [np.angle(point)]
+        parts += [point.real, point.imag] if hinge.wide else [np.unwrap(np.angle(point))]
     parts += [values[:, slider.column] / slider.unit for slider in plan.sliders]
     if feet := plan.feet:
         markers = marker_positions(rig, feet.legs, values) / plan.leg_length
@@ -73,12 +77,18 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
     return np.column_stack(parts).round(11)
 
 
+def off_centre(rig: Rig, ball: Ball, values: Doubles, heading: Doubles) -> Doubles:
+    """The rotations Q (frames, 3, 3) of a ball."""
+    rotations = channel_rotation(rig, values, ball.joint) @ from_vector(ball.centre).T
+    return unturned(rotations, np.array(ball.up), heading) if ball.up else rotations
+
+
 def channel_weights(plan: Plan) -> Doubles:
     """How much one unit of each encoded channel matters, a radian of one joint being 1."""
     weights = [_HORIZON * plan.frame_rate] * 3 + [1.0] * (1 + 3 * len(plan.followers))
     for ball in plan.balls:
         # A small turn θ moves two columns of a matrix by θ √(4/3), on average.
-        weights += [np.sqrt(3 / 4)] * 6 if ball.wide else [1.0] * 3
+        weights += [1.0] * 3 * (not ball.wide) + [np.sqrt(3 / 4)] * 6 * (ball.wide or ball.widened)
     weights += [1.0] * (sum(1 + hinge.wide for hinge in plan.hinges) + len(plan.sliders))
     if plan.feet:
         weights += (
@@ -98,7 +108,7 @@ def joint_columns(plan: Plan, joints: Collection[int]) -> Mask:
     rig = plan.rig
     owners = [index for index in rig.layout for _ in rig.joints[index].channels]
     of = [-1] * BODY + [follower.joint for follower in plan.followers for _ in range(3)]
-    of += [ball.joint for ball in plan.balls for _ in range(6 if ball.wide else 3)]
+    of += [ball.joint for ball in plan.balls for _ in range(ball.width)]
     of += [owners[hinge.column] for hinge in plan.hinges for _ in range(1 + hinge.wide)]
     of += [owners[slider.column] for slider in plan.sliders]
     if plan.feet:  # a foot's contact goes with its hip

@@ -30,12 +30,20 @@ class Ball(Record):
     Q is encoded as a rotation vector, which blends well but breaks at half a turn. A joint that
     strays that far is `wide`, and has the first two columns of Q instead. `up` is set only for
     joints that turn with the heading.
+
+    A joint is `widened` if only a clip that was added later strays that far. Then Q = Q₂ Q₁: the
+    earlier clips keep the vector Q₁, and the later ones have the two columns of Q₂ that follow it.
     """
 
     joint: Index
     centre: Triple
     wide: bool
     up: Triple | None = None
+    widened: bool = False
+
+    @property
+    def width(self) -> int:
+        return (6 if self.wide else 3) + 6 * self.widened
 
 
 class Hinge(Record):
@@ -119,6 +127,8 @@ class Plan(Record):
             raise ValueError("it names a joint that the skeleton lacks")
         if any(len(rig.rotations[ball.joint].axes) != 3 for ball in self.balls):
             raise ValueError("it turns a joint about more axes than it has")
+        if any(ball.wide and ball.widened for ball in self.balls):
+            raise ValueError("it widens a joint that is wide")
         if len(self.constants) != len(rig.channels):
             raise ValueError("it does not fit the skeleton's channels")
         columns = [hinge.column for hinge in self.hinges] + [part.column for part in self.sliders]

@@ -23,9 +23,9 @@ from conceptors.motion._rig.kinematics import (
 )
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
-_DUST = 1e-5
+DUST = 1e-5
 # Beyond this angle from its centre, a rotation vector is too near its break at π.
-_WIDE = math.radians(135)
+WIDE = math.radians(135)
 
 
 def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]) -> Plan:
@@ -38,13 +38,11 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple
     )
     length = next(float(size) for size in sizes if size > 1e-9)
 
-    units = np.ones(len(rig.channels))
-    for turns, shifts in zip(rig.rotations, rig.translations, strict=True):
-        units[turns.columns], units[shifts.columns] = 1 / rig.radians_per_unit, length
+    units = channel_units(rig, length)
     low = np.array([clip.min(axis=0) for clip in clips])
     high = np.array([clip.max(axis=0) for clip in clips])
-    moves = (high - low).max(axis=0) > _DUST * units
-    varies = high.max(axis=0) - low.min(axis=0) > _DUST * units
+    moves = (high - low).max(axis=0) > DUST * units
+    varies = high.max(axis=0) - low.min(axis=0) > DUST * units
 
     if legs:
         # Even if every clip was animated on the spot, a body with legs can be steered.
@@ -93,6 +91,14 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple
     return (
         checked(Plan, fields | {"feet": _feet(plan, legs, clips)}, "The motion") if legs else plan
     )
+
+
+def channel_units(rig: Rig, leg_length: float) -> Doubles:
+    """A radian or a leg length, in the unit of each channel."""
+    units = np.ones(len(rig.channels))
+    for turns, shifts in zip(rig.rotations, rig.translations, strict=True):
+        units[turns.columns], units[shifts.columns] = 1 / rig.radians_per_unit, leg_length
+    return units
 
 
 def _steering_columns(rig: Rig, varies: Mask) -> list[int]:
@@ -148,7 +154,7 @@ def _mean_rotation(rotations: Doubles) -> Doubles:
 
 
 def _ball(index: int, rotations: Doubles, centre: Doubles, up: Doubles | None) -> Ball:
-    wide = bool(angle_between(rotations, from_vector(centre)).max() > _WIDE)
+    wide = bool(angle_between(rotations, from_vector(centre)).max() > WIDE)
     axis = None if up is None else up.tolist()
     return Ball(joint=index, centre=centre.tolist(), wide=wide, up=axis)
 
@@ -156,5 +162,5 @@ def _ball(index: int, rotations: Doubles, centre: Doubles, up: Doubles | None) -
 def _hinge(rig: Rig, clips: Sequence[Doubles], column: int) -> Hinge:
     points = np.exp(1j * rig.radians_per_unit * np.concatenate([c[:, column] for c in clips]))
     centre = float(np.angle(points.mean()))
-    wide = bool(np.abs(np.angle(points * np.exp(-1j * centre))).max() > _WIDE)
+    wide = bool(np.abs(np.angle(points * np.exp(-1j * centre))).max() > WIDE)
     return Hinge(column=column, centre=centre, wide=wide)

@@ -1,0 +1,71 @@
+"""One stored pattern by itself, from any frame, without the mixer and the edits of playback."""
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices, Singles
+from conceptors._core import kernel
+from conceptors._core.codec import DECODING
+from conceptors._core.kernel import Morph, Ramp
+from conceptors._core.memory import Memory, StoredPattern
+from conceptors._core.options import Options
+from conceptors._core.role import USUAL_RATE
+from conceptors._core.stage import Chunk
+from conceptors._drivers import DRIVERS
+from conceptors._drivers.interface import Ingredient
+
+# Outputs beyond this many deviations come from a pattern that was not held.
+WILDEST = 1e3
+
+
+def play(
+    memory: Memory, stored: StoredPattern, state: Singles, count: int, pace: float = 1.0
+) -> Doubles:
+    """The outputs (count, outputs) of a free run; `state` is advanced in place."""
+    out = np.zeros((count, len(memory.network.readout)))
+    morph = morph_of(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
+    kernel.play(memory.network, morph, 0, 0, state, memory.read_blocks, out)
+    return np.nan_to_num(out, nan=WILDEST).clip(-WILDEST, WILDEST)
+
+
+def state_before(memory: Memory, stored: StoredPattern, frame: float, pace: float = 1.0) -> Singles:
+    """The state from which a step of `pace` frames gives this frame of the pattern's turn."""
+    state, driver = stored.start.copy(), DRIVERS[stored.driver]
+    if not driver.has_clock:
+        play(memory, stored, state, max(0, round(frame)))
+    elif frames := pace - 1 - frame:
+        driver.rewind(memory.network, morph_of(memory, stored), state, frames)
+    return state
+
+
+def decoded(
+    memory: Memory, encoded: Doubles, pace: float | Doubles, carry: Doubles
+) -> tuple[Doubles, Doubles]:
+    """Encoded frames in the user's channels, without the edits of playback, and the next carry."""
+    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
+    for stage in memory.codec.pipeline(Options(), carry.copy()).edits:
+        if stage.name == DECODING:
+            stage.apply(chunk)
+            carry = stage.state
+    return chunk.values, carry
+
+
+def unscaled(memory: Memory, stored: StoredPattern, outputs: Doubles) -> Doubles:
+    """Outputs as encoded frames."""
+    encoded = np.where(np.isnan(stored.constants), memory.scaling.undo(outputs), stored.constants)
+    if stored.role.kind == "stride" and stored.report.period:
+        # A stride's rates are stored as if it took a second.
+        encoded[:, memory.codec.rates] *= (memory.frame_rate or USUAL_RATE) / stored.report.period
+    return encoded
+
+
+def morph_of(memory: Memory, stored: StoredPattern) -> Morph:
+    alone = [Ingredient(stored.conceptor, Ramp(1.0, 1.0), stored.report.period)]
+    return DRIVERS[stored.driver].morph(memory.network, alone, stored.conceptor.blocks)
+
+
+def heard_outputs(memory: Memory, stored: StoredPattern) -> Indices:
+    """The outputs that drive a self-driven pattern, in order. Dense weights leave it none."""
+    network, hears = memory.network, stored.role.hears
+    if not network.bounds[list(stored.conceptor.blocks)].any():
+        return np.zeros(0, np.int64)
+    return np.arange(len(network.readout)) if hears is None else np.array(hears, np.int64)

@@ -1,0 +1,182 @@
+"""Training on a base: a model that is kept, but for some patterns, and joined by new ones.
+
+The new patterns get blocks of their own, so the base's recordings are not needed and its weights
+stay as they are. What the two must share is the codec and the scaling, which are widened.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.codec import Fit
+from conceptors._core.scaling import Scaling
+from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Kind, Settings, given
+from conceptors._drivers.replay import play, unscaled
+from conceptors._errors import LimitError, PatternError, SettingsError
+from conceptors._model import Model
+from conceptors._pattern import Pattern
+from conceptors._recalling import recalled
+from conceptors._signals.cycles import Cycle
+from conceptors._training.base import rewiring
+from conceptors._training.base.channels import check_channels, extend
+from conceptors._training.base.forgetting import entangled, forget
+from conceptors._training.base.reports import reduced_model, united_model
+from conceptors._training.checks import Request, check_request, differs
+
+
+class Base:
+    """A base, checked against what is to be removed from it and added to it."""
+
+    def __init__(self, model: Model, remove: Collection[str], patterns: Sequence[Pattern]) -> None:
+        self._model, memory = model, model._memory
+        self._warnings: list[str] = []
+        if again := entangled(memory, remove):
+            self._warnings.append(
+                "A removed pattern shared dense weights with others, which cannot be parted. So "
+                f'{len(again)} pattern(s), "{again[0]}" first, were retrained on their output.'
+            )
+        gone, stored = {*remove, *again}, memory.patterns
+        self._removed = [name for name, p in stored.items() if (p.role.cut_from or name) in gone]
+        self._kept = [p for name, p in stored.items() if name not in self._removed]
+        self.patterns = [recalled(memory, name) for name in again]
+        self.patterns += [self._without_a_rate(pattern) for pattern in patterns]
+
+    @classmethod
+    def of(
+        cls, model: Model | None, remove: Sequence[str], patterns: Sequence[Pattern]
+    ) -> Base | None:
+        """None if there is no base."""
+        gone = dict.fromkeys([remove] if isinstance(remove, str) else remove)
+        if model is None:
+            if gone:
+                raise SettingsError("`remove` takes patterns out of a `base`. Give that as well.")
+            return None
+        for name in gone:
+            model._memory.check_names(name)
+        if not (patterns or gone):
+            raise PatternError("Give patterns to add to the base, or names to `remove` from it.")
+        if not patterns and len(gone) == len(model.names):
+            raise SettingsError("`remove` names every pattern of the base. A model needs one.")
+        for pattern in patterns:
+            if pattern.name in model.names and pattern.name not in gone:
+                raise PatternError(
+                    f'The base has a pattern "{pattern.name}" already. Rename the new one, or name '
+                    "it in `remove` to replace it."
+                )
+        return cls(model, gone, patterns)
+
+    def check_request(
+        self,
+        patterns: Sequence[Pattern],
+        kind: Kind,
+        driver: str,
+        seed: int,
+        tolerance: float | None,
+        settings: Settings | None,
+        max_neurons: int,
+        max_bytes: int,
+    ) -> Request:
+        """The request for the new patterns, within what the base has fixed and has left."""
+        model = self._model
+        if kind not in ("diagonal", model.kind):
+            raise SettingsError(f'The base is of kind "{model.kind}", not "{kind}".')
+        blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
+        used = int(np.diff(model._memory.network.edges)[blocks].sum())
+        settings = self._settings(settings, driver)
+        if used + (settings.neurons or FEWEST_NEURONS) > max_neurons:
+            raise LimitError(
+                f"The base takes {used} of the {max_neurons} neurons that are allowed, which "
+                "leaves too few. Remove some of its patterns."
+            )
+        tolerance = model.report.tolerance if tolerance is None else tolerance
+        request = check_request(
+            patterns, model.kind, driver, seed, tolerance, settings, max_neurons - used, max_bytes
+        )
+        check_channels(model._memory, patterns)
+        return request
+
+    def _settings(self, asked: Settings | None, driver: str) -> Settings:
+        """The caller's settings, with those that all of one network must share."""
+        model = self._model
+        values = given(asked or Settings())
+        rate = values.pop("frame_rate", model.frame_rate)
+        if differs(rate, model.frame_rate) or (rate and not model.frame_rate):
+            own = f"is {model.frame_rate:g}" if model.frame_rate else "has none"
+            raise SettingsError(f"`frame_rate` is the base's, which {own}. Leave it out.")
+        if self._kept:
+            values |= self._neuron_settings(values, driver)
+        if model.settings.cycles is True:
+            values.setdefault("cycles", True)
+        return Settings.model_validate(values | {"frame_rate": model.frame_rate})
+
+    def fit(self, patterns: Sequence[Pattern]) -> Fit:
+        """The base's codec, extended for patterns of its frame rate."""
+        self._extension = extend(self._model._memory, patterns)
+        return self._extension.fit
+
+    def cycles(self) -> list[Cycle]:
+        """A cycle of the base, if it has one, for newly cut cycles to be aligned with."""
+        memory = self._model._memory
+        for stored in self._kept:
+            if (
+                stored.report.nature == "cycle"
+                and stored.report.period
+                and not stored.role.cut_from
+            ):
+                outputs = play(memory, stored, stored.start.copy(), round(stored.report.period))
+                return [Cycle(self._extension.widened(unscaled(memory, stored, outputs)), 0)]
+        return []
+
+    def scaling(self, series: Sequence[Doubles]) -> Scaling:
+        return rewiring.wider_scaling(self._model._memory, self._extension, series)
+
+    def reduced(self, tick: Callable[[], None]) -> Model:
+        """The base without the patterns to remove. `tick` is called now and then, and may raise."""
+        if not self._removed:
+            return self._model
+        memory = forget(self._model._memory, self._removed, tick)
+        return reduced_model(self._model, rewiring.without(memory, self._removed))
+
+    def joined(self, added: Model, tick: Callable[[], None]) -> Model:
+        """The base with a model of the new patterns, which has its codec and scaling."""
+        if not self._kept:
+            warnings = [*self._warnings, *added.report.warnings]
+            return replace(added, report=added.report.model_copy(update={"warnings": warnings}))
+        kept, new = self.reduced(tick), added._memory
+        old = rewiring.rescaled(kept._memory, self._extension, new.scaling)
+        warnings = list(self._warnings)
+        if old.network.dense.size:
+            warnings.append(
+                "The base's dense weights are now summed in another order, so its patterns differ "
+                "by rounding errors, which a chaotic one magnifies."
+            )
+        return united_model(kept, added, rewiring.joined(old, new), warnings)
+
+    def _neuron_settings(self, asked: dict[str, Any], driver: str) -> dict[str, Any]:
+        """The settings that hold for every neuron of a network, where they have to be stated."""
+        network = self._model._memory.network
+        readout = "activation" if network.reads_activation else "state"
+        shared = {"leak": network.leak, "readout": readout}
+        for name, value in shared.items():
+            if asked.get(name, value) != value:
+                raise SettingsError(f"`{name}` is the base's, which is {value}. Leave it out.")
+        if network.leak == 1 and not network.reads_activation:
+            return shared if "preset" in asked else {}
+        why = "The base has leaky neurons or reads out their activations, as the thesis does"
+        if driver == "phase" or asked.keys() & {*PHASE_ONLY}:
+            raise SettingsError(f"{why}, so the phase driver cannot join it.")
+        self._warnings.append(f"{why}. So the new patterns are self-driven, with one tempo.")
+        return shared
+
+    def _without_a_rate(self, pattern: Pattern) -> Pattern:
+        if self._model.frame_rate or not pattern.frame_rate:
+            return pattern
+        self._warnings.append(
+            f'The base has no frame rate, so that of "{pattern.name}" was not used.'
+        )
+        return replace(pattern, frame_rate=None)

@@ -1,0 +1,132 @@
+"""The report and the settings of a model that was made from a base."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conceptors import measures
+from conceptors._core.memory import Memory
+from conceptors._core.report import Candidate, Report
+from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._drivers import DRIVERS
+from conceptors._drivers.replay import play, unscaled
+from conceptors._model import Model
+
+# Frames over which a pattern's change is measured. Without a clock, a cycle's period changes a
+# little too, so as in training it is judged in a short window.
+_MOST_FRAMES, _CYCLE_FRAMES = 3000, 50
+# As in training, an attractor is held within this multiple of the tolerance.
+_DISTANCE_LIMIT = 3
+
+
+def reduced_model(base: Model, memory: Memory) -> Model:
+    """`base` with a memory of fewer patterns. Nothing in it names the others."""
+    tolerance, gone = base.report.tolerance, set(base._memory.patterns) - set(memory.patterns)
+    warnings = [w for w in base.report.warnings if not any(f'"{name}"' in w for name in gone)]
+    changes = {name: _change(base._memory, memory, name) for name in memory.patterns}
+    patterns, changed = dict(memory.patterns), {n: c for n, c in changes.items() if c is not None}
+    for name, change in changed.items():
+        report = patterns[name].report
+        if change > tolerance * (_DISTANCE_LIMIT if report.nature == "stationary" else 1):
+            advice = (
+                f'"{name}" changed by {change:.3g} when a pattern was removed from the neurons '
+                "that they shared. Replace it with its recording to restore it."
+            )
+            report = report.model_copy(update={"meets_tolerance": False, "advice": advice})
+            patterns[name], warnings = replace(patterns[name], report=report), [*warnings, advice]
+    if changed:
+        chaotic = any(patterns[name].report.nature == "stationary" for name in changed)
+        warnings.append(
+            "A removed pattern shared neurons with others, and was unlearned from their weights. "
+            f"That changed their output by an error of {max(changed.values()):.2g} at most."
+            + " A chaotic one now takes another path over its attractor."
+            * chaotic
+        )
+
+    candidates = [_among(candidate, memory.names) for candidate in base.report.candidates]
+    values = _shared(base.settings)
+    if isinstance(cycles := base.settings.cycles, list):
+        values["cycles"] = [name for name in cycles if name not in gone]
+    candidates = [candidate for candidate in candidates if candidate.patterns]
+    return _model(base, replace(memory, patterns=patterns), values, candidates, warnings, tolerance)
+
+
+def united_model(kept: Model, added: Model, memory: Memory, warnings: list[str]) -> Model:
+    """The model of a memory that has the patterns of both."""
+    theirs = _shared(added.settings)
+    values = {name: v for name, v in _shared(kept.settings).items() if theirs.get(name) == v}
+    if "cycles" not in values and (kept.settings.cycles or added.settings.cycles):
+        values["cycles"] = [
+            name
+            for model in (kept, added)
+            for name in (
+                model.names if model.settings.cycles is True else model.settings.cycles or ()
+            )
+        ]
+    old, new = kept.report, added.report
+    warnings = list(dict.fromkeys([*old.warnings, *warnings, *new.warnings]))
+    tolerance = max(old.tolerance, new.tolerance)
+    return _model(added, memory, values, old.candidates + new.candidates, warnings, tolerance)
+
+
+def _model(
+    like: Model,
+    memory: Memory,
+    settings: dict[str, Any],
+    candidates: list[Candidate],
+    warnings: list[str],
+    tolerance: float,
+) -> Model:
+    stored = memory.patterns.values()
+    drivers = {pattern.driver for pattern in stored}
+    groups = len({pattern.conceptor.blocks[0] for pattern in stored})
+    sizes = {"neurons": memory.network.neurons, "groups": groups}
+    report = Report(
+        meets_tolerance=all(pattern.report.meets_tolerance for pattern in stored),
+        tolerance=tolerance,
+        patterns=[memory.patterns[name].report for name in memory.names],
+        candidates=candidates,
+        warnings=warnings,
+    )
+    return replace(
+        like,
+        driver=drivers.pop() if len(drivers) == 1 else "mixed",
+        settings=Settings.model_validate(settings | sizes),
+        report=report,
+        _memory=memory,
+    )
+
+
+def _shared(settings: Settings) -> dict[str, Any]:
+    """Without the lists that have a value for each pattern, which no longer line up."""
+    values = given(settings).items()
+    return {k: v for k, v in values if not (k in PER_PATTERN and isinstance(v, list))}
+
+
+def _among(candidate: Candidate, names: tuple[str, ...]) -> Candidate:
+    patterns = [name for name in candidate.patterns if name in names]
+    if patterns == candidate.patterns:
+        return candidate
+    settings = Settings.model_validate(_shared(candidate.settings))
+    return candidate.model_copy(update={"patterns": patterns, "settings": settings})
+
+
+def _change(before: Memory, after: Memory, name: str) -> float | None:
+    """The error of a pattern's new output against its old one, or None if its weights are the same.
+
+    It is the error that training measures, or for a stationary signal the attractor distance.
+    """
+    pair = [(memory, memory.patterns[name]) for memory in (before, after)]
+    was, now = (m.network.readout[:, m.network.neurons_of(p.conceptor.blocks)] for m, p in pair)
+    if np.array_equal(was, now):
+        return None
+    stored = after.patterns[name]
+    report, frames = stored.report, min(stored.report.frames, _MOST_FRAMES)
+    if report.nature == "cycle" and not DRIVERS[stored.driver].has_clock:
+        frames = _CYCLE_FRAMES
+    old, new = (play(memory, p, p.start.copy(), max(frames, 2)) for memory, p in pair)
+    metric = after.codec.metric(unscaled(after, stored, old), after.scaling)
+    if report.nature == "stationary":
+        return measures.attractor_distance(new * metric.units, old * metric.units)
+    return float(np.sqrt(np.mean((new - old) ** 2, axis=0)) @ metric.weights)
