@@ -186,7 +186,7 @@ def test_a_pattern_cannot_be_recovered_from_a_readout_that_it_shared():
     assert best_attack(step @ readout, step, np.eye(size)) > 0.9  # had no noise been added
     assert best_attack(after, np.eye(size)) < 0.3
     assert best_attack(after, step, np.eye(size)) < 0.3
-    assert np.std(secret @ after, axis=0).max() < 0.02 * np.std(secret @ readout, axis=0).min()
+    assert likeness(after) < 0.3  # its old conceptor on the new readout
     for clip in clips[1:]:
         assert error(played(model, clip.name, 200), played(base, clip.name, 200)) < 0.002
     assert "unlearned" in model.report.warnings[-1]
