@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conceptors._arrays import MIN_FRAMES as MIN_FRAMES
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._core.channel_types import ChannelTypes, FoundTypes, GivenTypes, checked_types
 from conceptors._errors import PatternError
 from conceptors.motion import Skeleton

@@ -192,6 +192,12 @@ class TestJointMap:
                 sweeps.append(np.ptp(chunk.values[:, is_head], axis=0).max())
             assert sweeps[0] > 0.1 and sweeps[1] == 0
 
+    @pytest.mark.parametrize("key", ["Head", "RightHand"])
+    def test_nothing_follows_a_source_joint_that_is_switched_off(self, motions, key):
+        every = character_of(Humanoid()).matches(motions["walk"].skeleton)
+        left = character_of(Humanoid(), **{key: None}).matches(motions["walk"].skeleton)
+        assert every.keys() - left.keys() == {key} and every[key] not in left.values()
+
     def test_a_tail_follows_its_namesake_or_any_joint_that_it_is_given(self, motions):
         body, other = Humanoid(tail=True), Humanoid("vrm", tail=True, spine=2)
         assert character_of(body).matches(character_of(other).skeleton)["Tail2"] == "Tail2"

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError, PatternError
-from conceptors._pattern import MIN_FRAMES
 from conceptors.formats import _packed
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors._pattern import Pattern
 from conceptors.formats._skeletal.armature import Armature, Node
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable

@@ -6,9 +6,9 @@ here are round figures for an adult of 1.72 m, in a T-pose that faces +z with +y
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
-from conceptors._pattern import MIN_FRAMES, Pattern
+from conceptors._pattern import Pattern
 from conceptors.formats._arrays.npy import npz_arrays
 from conceptors.formats._skeletal.armature import Armature, Node, Transform
 from conceptors.formats._source import Source

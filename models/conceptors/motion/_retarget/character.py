@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
+from conceptors._errors import PatternError
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
-from conceptors.motion._retarget.matching import Party, Transfer, match, overridden
+from conceptors.motion._retarget.matching import MismatchError, Party, Transfer, match, overridden
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
@@ -112,7 +113,12 @@ def transfer_onto(
     character: Character, rig: Rig, clips: Sequence[Doubles], frame_rate: float
 ) -> Transfer:
     source = Party("the source skeleton", rig, clips)
-    return match(source, character._party, character._overrides, frame_rate)
+    try:
+        return match(source, character._party, character._overrides, frame_rate)
+    except MismatchError as error:
+        raise PatternError(
+            f"{error} If a joint was overlooked or mistaken, name it in the joint map."
+        ) from None
 
 
 def has_joints_of(character: Character, rig: Rig) -> bool:

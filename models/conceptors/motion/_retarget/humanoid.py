@@ -4,7 +4,7 @@ A joint's `turn` here is how far it has turned in the world since the pose of re
 that nothing drives turns with its parent.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import Feet
 from conceptors.motion._retarget.figure import UP, lineage
-from conceptors.motion._retarget.links import find_links, linkable
+from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._rig.aiming import across, cross, swing, two_bone, unit
 from conceptors.motion._rig.joints import Rig
@@ -23,9 +23,7 @@ _BLOCK_FRAMES = 256
 
 
 class HumanoidTransfer:
-    """`pairs` are further joints of the target, such as a tail's, and those that they follow."""
-
-    def __init__(self, source: Body, target: Body, pairs: Mapping[int, int], rate: float) -> None:
+    def __init__(self, source: Body, target: Body, pairs: Pairs, rate: float) -> None:
         self._source, self._target = source, target
         self._scale = target.leg_length / source.leg_length
         self._feet = Feet(source, target, rate)
@@ -36,7 +34,9 @@ class HumanoidTransfer:
         links = find_links(source, target, pairs)
         # For each source joint, the one that follows it most.
         self.matches = {own.joints[int(own.share > 0.5)]: joint for joint, own in links.items()}
-        shared = (role for role in target.roles if role in source.roles)
+        shared = (
+            role for role in target.roles if role in source.roles and target.roles[role] in links
+        )
         self.matches |= {source.roles[role]: target.roles[role] for role in shared}
         self._followed = np.array([own.joints for own in links.values()]).T
         shares = np.array([own.share for own in links.values()])

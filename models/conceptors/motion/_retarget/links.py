@@ -19,6 +19,10 @@ _SMALL = (*FINGER_ROLES, *(f"{side}_toes" for side in SIDES))
 # Joints that are this near, in leg lengths, are in one place.
 _TOGETHER = 1e-3
 
+# Further joints of the target, such as a tail's, and those that they follow. None switches a
+# joint off, with all below it.
+Pairs = Mapping[int, int | None]
+
 
 class Link(NamedTuple):
     """A joint follows the part that lies a `share` of the way from one source joint to another."""
@@ -29,8 +33,7 @@ class Link(NamedTuple):
     changes: Doubles
 
 
-def find_links(source: Body, target: Body, pairs: Mapping[int, int]) -> dict[int, Link]:
-    """`pairs` are further joints of the target, such as a tail's, and those that they follow."""
+def find_links(source: Body, target: Body, pairs: Pairs) -> dict[int, Link]:
     links: dict[int, Link] = {}
 
     def link(joint: int, first: int, second: int | None = None, share: float = 0.0) -> None:
@@ -42,6 +45,8 @@ def find_links(source: Body, target: Body, pairs: Mapping[int, int]) -> dict[int
     link(target.roles["hips"], base)
     for ends in _CHAINS:
         theirs, ours = [base, *source.chain(*ends)], target.chain(*ends)
+        if ends[1] in source.roles.keys() - target.roles.keys():
+            theirs = theirs[:-1] or theirs
         for joint, followed in zip(ours, _spread(source, theirs, target, ours), strict=True):
             link(joint, *followed)
         base = theirs[-1]
@@ -50,10 +55,12 @@ def find_links(source: Body, target: Body, pairs: Mapping[int, int]) -> dict[int
         link(target.roles[role], source.roles[role])
     links |= {joint: links[hand] for joint, hand in _palms(target).items()}
     small = {target.roles[role]: source.roles[role] for role in _SMALL if role in shared}
-    for joint, follows in sorted((small | dict(pairs)).items()):
+    extra = {joint: follows for joint, follows in pairs.items() if follows is not None}
+    for joint, follows in sorted((small | extra).items()):
         above = next((j for j in lineage(target.parents, joint) if j in links), target.pelvis)
         links[joint] = Link((follows, follows), 0.0, links[above].changes[[0, 0]])
-    return links
+    off = pairs.keys() - extra.keys()
+    return {j: own for j, own in links.items() if off.isdisjoint(lineage(target.parents, j))}
 
 
 def linkable(body: Body) -> set[int]:

@@ -11,14 +11,19 @@ from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.figure import Figure, lineage
 from conceptors.motion._retarget.humanoid import HumanoidTransfer
 from conceptors.motion._retarget.limbs import ARM, LEG
+from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._retarget.roles import REQUIRED, ROLES, RoleFinder, Roles
+from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import SameTransfer, is_same_build, same_joints
 from conceptors.motion._rig.aiming import length
 from conceptors.motion._rig.joints import Rig
 
 Transfer = HumanoidTransfer | SameTransfer
 JointMap = Mapping[str, str | None]
+
+
+class MismatchError(PatternError):
+    """One of the two skeletons lacks joints."""
 
 
 class Party:
@@ -81,10 +86,9 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
             bodies = Body(source.figure, theirs), Body(target.figure, ours)
             return HumanoidTransfer(*bodies, pairs, frame_rate)
         if namesakes is None:
-            raise PatternError(
+            raise MismatchError(
                 f"The motion of {source.label} cannot be put on {target.label}: "
-                f"{'; and '.join(lacks)}. Different skeletons must both be humanoids. If a joint "
-                "was overlooked or mistaken, name it in the character's joint map."
+                f"{'; and '.join(lacks)}. Different skeletons must both be humanoids."
             )
     still = dict(zip(target.rig.channels, target.figure.frames[0], strict=True))
     matches = _changed(source, target, namesakes, joint_map)
@@ -117,9 +121,7 @@ def overridden(target: Party, joint_map: JointMap) -> dict[str, int | None]:
     return {key: joint for key, joint in joints.items() if key in ROLES}
 
 
-def _resolve(
-    source: Party, target: Party, joint_map: JointMap
-) -> tuple[Roles, Roles, dict[int, int]]:
+def _resolve(source: Party, target: Party, joint_map: JointMap) -> tuple[Roles, Roles, Pairs]:
     """The roles of both, and for further joints of the target the source's that they follow.
 
     An entry that pairs two joints gives the role of one of them to the other.
@@ -142,7 +144,10 @@ def _resolve(
             pairs[joint] = followed
     their_roles, our_roles = source.finder.roles(their_changes), target.finder.roles(our_changes)
     extra = _namesakes(source, target, their_roles, our_roles, joint_map)
-    return their_roles, our_roles, extra | pairs
+    off = [
+        our_roles[role] for role in HANDS if role in our_roles and our_changes.get(role, 0) is None
+    ]
+    return their_roles, our_roles, extra | pairs | dict.fromkeys(off)
 
 
 def _namesakes(

@@ -16,6 +16,7 @@ Roles = dict[str, int]
 
 LIMB_ROLES = tuple(f"{side}_{part}" for limb in (LEG, ARM) for side in SIDES for part in limb)
 FINGER_ROLES = tuple(f"{s}_{finger}_{n}" for s in SIDES for finger in FINGERS for n in (1, 2, 3))
+HANDS = tuple(f"{side}_hand" for side in SIDES)
 REQUIRED = ("hips", *LIMB_ROLES)
 ROLES = (
     *("hips", "spine", "chest", "neck", "head"),
@@ -61,6 +62,8 @@ class RoleFinder:
 
         for role in LIMB_ROLES:
             settle(role, self._limbs.get(role))
+        # A hand that is switched off still marks the end of its forearm.
+        found = {role: self._limbs[role] for role in HANDS if role in self._limbs} | found
         # 3ds Max's Biped hangs the legs from the spine and the arms from the neck.
         legs, arms = self._hub(found, "upper_leg"), self._hub(found, "upper_arm")
         settle("hips", self._parent_if(legs, "trunk", "hips"))
@@ -68,7 +71,8 @@ class RoleFinder:
         chest = found.get("chest", chest)
         settle("spine", self._first_towards(chest, found.get("hips")))
         settle("head", head := self._head(found, arms))
-        settle("neck", self._first_towards(found.get("head", head), chest))
+        neck = self._first_towards(head := found.get("head", head), chest)
+        settle("neck", None if neck == head else neck)
         for side in SIDES:
             settle(f"{side}_shoulder", self._first_towards(found.get(f"{side}_upper_arm"), arms))
             settle(f"{side}_toes", self._toes(found.get(f"{side}_foot")))
