@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 VIEWER := tests/characters/viewer
 VIEWER_STAMP := $(if $(shell command -v npm),.venv/viewer.stamp)
 
-.PHONY: run test test-minimums lint benchmark thesis
+.PHONY: run test test-minimums lint docs benchmark thesis
 
 run: .venv/run.stamp
 	$(BIN)/conceptors serve --demo $(ARGS)
@@ -30,6 +30,10 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in site/. A broken link fails it.
+docs: .venv/docs.stamp
+	$(BIN)/zensical build --clean
 
 benchmark: .venv/benchmark.stamp
 	$(BIN)/python -m benchmarks.speed $(ARGS)
