@@ -29,6 +29,7 @@ PROBLEM_TYPES = {
     "invalid_settings": ProblemType(422, "The settings contradict each other or the patterns"),
     "invalid_playback": ProblemType(422, "The model cannot play this"),
     "unknown_pattern": ProblemType(422, "There is no such pattern"),
+    "unknown_model": ProblemType(422, "There is no such base model"),
     "unknown_character": ProblemType(422, "There is no such character"),
     "invalid_cue": ProblemType(422, "The observed frames are unusable"),
     "invalid_state": ProblemType(422, "The state token is damaged or belongs to another model"),

@@ -214,3 +214,10 @@ def test_a_live_run_takes_lines_of_json_and_prints_rows(demo_server, figure):
     assert (len(header), len(rows)) == (len(figure.channels) + 2, figure.frame_rate)
     assert ["0", "0"] in [row[-2:] for row in rows]
     assert '"sped"' in result.stderr
+
+
+def test_a_pattern_is_removed_from_a_model(conceptors, own_api, odd_model):
+    conceptors("train", "--base", odd_model.id, "--remove", ODD_NAME, "--name", "shrunk")
+    shrunk = next(model for model in own_api.models() if model.name == "shrunk")
+    assert (shrunk.patterns, shrunk.base) == (("other",), odd_model.id)
+    conceptors("train", status=2)

@@ -180,6 +180,8 @@ def test_any_replica_serves_any_model_and_each_is_trained_once(one, other):
     log = one.server.output() + other.server.output()
     assert [log.count(f'"training started","model":"{id}"') for id in ids] == [1, 1, 1]
     assert not (one.server.data_dir / "catalog.sqlite3").exists()
+    shrunk = other.train([], base=ids[0], remove=["quick"])
+    assert [pattern["name"] for pattern in one.model(shrunk)["report"]["patterns"]] == ["slow"]
     assert one.delete(f"/v1/models/{ids[0]}").status_code == 204
     refused(other.post(f"/v1/models/{ids[0]}/generate", json={"pattern": "slow"}), 404, "not_found")
 

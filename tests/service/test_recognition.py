@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.service.calls import accepted, frames_of, refused, wave
+from tests.service.calls import RATE, accepted, frames_of, refused, wave
 
 
 def recognize(api, model, **body):
@@ -68,3 +68,37 @@ def test_a_run_goes_on_from_a_cue_and_resumes(api, waves):
         while (record := json.loads(socket.recv(20)))["type"] == "frames":
             pass
         assert "first message" in record["detail"]
+
+
+def test_a_model_grows_from_an_imported_base_that_is_deleted_meanwhile(api, model_file):
+    base = api.add_model(model_file)
+    before = api.frames(base, pattern="slow", steps=100)
+    large = api.add_pattern("large", 3 * wave(16), channels=["x", "y", "still"], frame_rate=RATE)
+    grown = api.queue([large], base=base)
+    for path in (f"/v1/models/{base}", f"/v1/patterns/{large}"):
+        assert api.delete(path).status_code == 204
+    model = api.reaches(grown, "ready")
+    assert (model["base"], model["name"]) == (base, "slow, quick, large")
+    assert model["patterns"][1:] == [{"id": None, "name": "quick"}, {"id": large, "name": "large"}]
+    np.testing.assert_allclose(api.frames(grown, pattern="slow", steps=100), before, atol=1e-5)
+    np.testing.assert_allclose(
+        api.frames(grown, pattern="large", steps=200), 3 * wave(16), atol=0.1
+    )
+    shrunk = api.model(api.train([], base=grown, remove=["quick"]))
+    assert [pattern["name"] for pattern in shrunk["patterns"]] == ["slow", "large"]
+
+
+def test_a_change_that_cannot_work_is_refused_at_once(api, waves, wave_ids):
+    for body, code in [
+        ({"base": "absent", "patterns": wave_ids}, "unknown_model"),
+        ({"base": waves}, "invalid_request"),
+        ({"patterns": wave_ids, "remove": ["slow"]}, "invalid_request"),
+        ({"base": waves, "remove": ["absent"]}, "unknown_pattern"),
+        ({"base": waves, "remove": ["slow", "quick"]}, "invalid_settings"),
+        ({"base": waves, "patterns": wave_ids[:1]}, "invalid_pattern"),
+        (
+            {"base": waves, "patterns": wave_ids[:1], "remove": ["slow"], "kind": "matrix"},
+            "invalid_settings",
+        ),
+    ]:
+        refused(api.post("/v1/models", json=body), 422, code)

@@ -161,8 +161,10 @@ async def character(api: Api[Any], id: str) -> Character:
 
 async def train(
     api: Api[M],
-    patterns: Iterable[Pattern | str],
+    patterns: Iterable[Pattern | str] = (),
     *,
+    base: ModelInfo | str | None = None,
+    remove: Iterable[str] = (),
     name: str | None = None,
     kind: Literal["diagonal", "matrix"] | None = None,
     driver: Literal["auto", "self", "phase"] | None = None,
@@ -175,11 +177,14 @@ async def train(
 ) -> M:
     """Store patterns, given as themselves or by id, in one network. No setting is needed.
 
+    With `base`, the result is a new model: that one, plus `patterns`, less the names in `remove`.
     Waits as `Model.wait` does, with `timeout` and `progress`, unless `wait` is false.
     """
     listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
     body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
     body |= given(patterns=[id_of(item) for item in listed], settings=settings)
+    removed = [remove] if isinstance(remove, str) else list(remove)
+    body |= given(base=base and id_of(base), remove=removed or None)
     queued = _model(api, await api._session.create(route("models"), body=body))
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 

@@ -193,6 +193,8 @@ class ModelInfo:
     _session: Session
     # The gaits, and what `move` and `path` can reach. None if the model has no gait.
     steering: Steering | None = None
+    # The id of the model that this one grew from.
+    base: str | None = None
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
@@ -215,6 +217,7 @@ class ModelInfo:
             error=data["error"],
             created_at=datetime.fromisoformat(data["created_at"]),
             _session=session,
+            base=data.get("base"),
             steering=data.get("steering"),
         )
 

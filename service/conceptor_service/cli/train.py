@@ -32,8 +32,15 @@ from conceptor_service.cli.upload import (
 
 def train(
     sources: Annotated[
-        list[str], typer.Argument(help="Files, folders, or stored patterns by name or id.")
-    ],
+        list[str] | None, typer.Argument(help="Files, folders, or stored patterns by name or id.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Make a new model that adds to this one.")
+    ] = None,
+    remove: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Leave out this pattern of --base; repeat it."),
+    ] = None,
     name: Annotated[
         str | None, typer.Option(help="The model's name; for one folder, the folder's.")
     ] = None,
@@ -43,7 +50,9 @@ def train(
     cycle: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Cut only this clip; repeat it.")
     ] = None,
-    kind: Annotated[Literal["diagonal", "matrix"], typer.Option(help="Conceptors.")] = "diagonal",
+    kind: Annotated[
+        Literal["diagonal", "matrix"], typer.Option(help="Conceptors. With --base, that model's.")
+    ] = "diagonal",
     driver: Annotated[
         Literal["auto", "self", "phase"], typer.Option(help="What drives the network.")
     ] = "auto",
@@ -64,7 +73,11 @@ def train(
 
     No setting is needed. If a file or the request is refused, nothing stays stored.
     """
+    sources = sources or []
+    if not (sources or remove):
+        raise typer.BadParameter("Name files, folders or patterns, or give --base and --remove.")
     with connected(url) as api:
+        parent = trained(find(base, api.models(), "model")) if base else None
         settings = {key: _value(text) for key, text in assignments(setting, "--set").items()}
         if cycles or cycle:
             settings["cycles"] = cycles or cycle
@@ -72,7 +85,7 @@ def train(
         stored = _stored(api, [source for source in sources if not is_path(source)])
         options = {"up_axis": up_axis, "channel_types": channel_types} | reading_options(read)
         clips = find_clips(api, paths, skeleton, options)
-        if name is None and len(sources) == 1 and paths and paths[0].is_dir():
+        if name is None and parent is None and len(sources) == 1 and paths and paths[0].is_dir():
             name = paths[0].resolve().name or None
         uploaded: list[Pattern] = []
         try:
@@ -82,6 +95,8 @@ def train(
             model = api.train(
                 uploaded + stored,
                 name=name,
+                base=parent,
+                remove=remove or (),
                 kind=kind,
                 driver=driver,
                 seed=seed,

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from anyio.to_thread import run_sync
 
 from conceptor_service.config import Config
-from conceptor_service.errors import ServiceError, past_limit
+from conceptor_service.errors import ServiceError, missing_as, past_limit
 from conceptor_service.metrics import Metrics
 from conceptor_service.resources.base import Resources
 from conceptor_service.schemas.base import NAME_LENGTH
@@ -42,17 +42,16 @@ class Models(Resources[ModelInfo]):
         """Queue a training, unless it is sure to be refused."""
         if row := await run_sync(self.catalog.earlier, idempotency):
             return self._info(row)
-        patterns = await run_sync(self._admit, request.patterns)
-        facts = _requested(request, patterns)
+        base = await run_sync(self._base, request.base)
+        patterns = await run_sync(self._admit, request.patterns, len(_kept(base, request.remove)))
+        facts = _requested(request, patterns, base)
+        inputs = training.inputs_of(facts)
         async with self._store.scratch.async_workspace() as workspace:
-            # The training holds links of its own, so deleting a pattern cannot harm it.
-            folder = workspace / "patterns"
-            paths = await run_sync(self._link, request.patterns, folder)
-            inputs = [
-                (path, row["checksum"], row["facts"]["name"])
-                for path, row in zip(paths, patterns, strict=True)
-            ]
-            check = partial(training.check, inputs, training.options_of(facts, self._config))
+            folder = workspace / "inputs"
+            await run_sync(self._link, request, folder, inputs)
+            check = partial(
+                training.check, folder, inputs, training.options_of(facts, self._config)
+            )
             await self._reading.run(check, _size(patterns))
             row = await run_sync(self._enqueue, id or new_id(), idempotency, facts, folder)
         self._trainer.wake()
@@ -85,13 +84,28 @@ class Models(Resources[ModelInfo]):
             raise _not_ready(row)
         return super()._whole_file(row)
 
-    def _admit(self, ids: list[str]) -> list[Row]:
-        if len(ids) > (limit := self._config.max_patterns):
+    def _info(self, row: Row) -> ModelInfo:
+        facts = row["facts"]
+        if base := facts.get("base"):
+            facts = facts | {"base": base["id"], "patterns": base["kept"] + facts["patterns"]}
+        return ModelInfo.model_validate({**row, **facts})
+
+    def _base(self, id: str | None) -> Row | None:
+        if id is None:
+            return None
+        with missing_as("unknown_model"):
+            row = self.catalog.get(id)
+        if row["status"] != READY:
+            raise _not_ready(row)
+        return row
+
+    def _admit(self, ids: list[str], kept: int) -> list[Row]:
+        if (count := kept + len(ids)) > (limit := self._config.max_patterns):
             remedy = "Split them over several models."
-            raise past_limit(f"There are {len(ids):,} patterns", limit, "max_patterns", remedy)
+            raise past_limit(f"There are {count:,} patterns", limit, "max_patterns", remedy)
         found = self._store.patterns.find_all(ids)
         if missing := [id for id in ids if id not in found]:
-            raise self._unknown(missing[0])
+            raise ServiceError("unknown_pattern", self._store.patterns.missing(missing[0]).detail)
         patterns = [found[id] for id in ids]
         if (size := _size(patterns)) > (limit := self._config.max_training_bytes):
             what = f"The patterns alone take {size:,} bytes of memory"
@@ -100,17 +114,23 @@ class Models(Resources[ModelInfo]):
             self._check_room(connection)
         return patterns
 
-    def _link(self, ids: list[str], folder: Path) -> list[Path]:
+    def _link(self, request: NewModel, folder: Path, inputs: list[training.Input]) -> None:
+        """The training holds links of its own, so deleting a pattern or its base cannot harm it."""
         folder.mkdir()
-        paths = [folder / f"{index}.h5" for index in range(len(ids))]
-        for id, path in zip(ids, paths, strict=True):
+        store = self._store
+        sources = [
+            (id, store.pattern_file(id), store.patterns, "unknown_pattern")
+            for id in request.patterns
+        ]
+        if request.base is not None:
+            sources.append((request.base, self.file(request.base), self.catalog, "unknown_model"))
+        for (id, file, catalog, code), linked in zip(sources, inputs, strict=True):
             try:
-                files.share(self._store.pattern_file(id), path)
+                files.share(file, folder / linked.file)
             except FileNotFoundError:  # If its row is still there, the check names the damage.
-                if self._store.patterns.find(id) is None:
-                    raise self._unknown(id) from None
+                with missing_as(code):
+                    catalog.get(id)
         files.sync(folder)
-        return paths
 
     def _enqueue(self, id: str, idempotency: Idempotency | None, facts: Facts, folder: Path) -> Row:
         def add(connection: sa.Connection) -> Row:
@@ -129,14 +149,20 @@ class Models(Resources[ModelInfo]):
                 "Try again when a training has started, or cancel one.",
             )
 
-    def _unknown(self, id: str) -> ServiceError:
-        return ServiceError("unknown_pattern", self._store.patterns.missing(id).detail)
+
+def _kept(base: Row | None, remove: list[str]) -> list[Facts]:
+    """The id and the name of each pattern that stays, also of those that the base inherited."""
+    if base is None:
+        return []
+    facts = base["facts"]
+    held = [*(facts.get("base") or {}).get("kept", ()), *facts["patterns"]]
+    return [{"id": each["id"], "name": each["name"]} for each in held if each["name"] not in remove]
 
 
-def _requested(request: NewModel, patterns: list[Row]) -> Facts:
-    first = patterns[0]["facts"]
-    names = ", ".join(row["facts"]["name"] for row in patterns)
-    return {
+def _requested(request: NewModel, patterns: list[Row], base: Row | None) -> Facts:
+    first, kept = (base or patterns[0])["facts"], _kept(base, request.remove)
+    names = ", ".join(each["name"] for each in [*kept, *(row["facts"] for row in patterns)])
+    facts = {
         **request.model_dump(include={"kind", "driver", "seed", "tolerance"}),
         **{fact: first[fact] for fact in ("channels", "frame_rate", "has_skeleton")},
         "name": request.name or (names if len(names) <= NAME_LENGTH else f"{names[:60]}…"),
@@ -147,6 +173,16 @@ def _requested(request: NewModel, patterns: list[Row]) -> Facts:
         "settings": request.model_dump(mode="json", exclude_unset=True).get("settings") or {},
         "report": None,
     }
+    if base is None:
+        return facts
+    described = {
+        "id": base["id"],
+        "name": first["name"],
+        "checksum": base["checksum"],
+        "kept": kept,
+    }
+    kind = first["kind"] if request.kind == "diagonal" else request.kind  # The default gives way.
+    return facts | {"base": described, "remove": request.remove, "kind": kind}
 
 
 def _size(patterns: list[Row]) -> int:

@@ -59,13 +59,17 @@ _EVENT = {
         *CREATION_ERRORS,
         *("read_only_key", "unknown_pattern", "invalid_pattern", "invalid_settings"),
         *("invalid_file", "newer_format", "queue_full", "damaged_file"),
+        *("unknown_model", "model_not_ready"),
     ),
     openapi_extra=request_body("application/json", NewModel),
 )
 async def train_model(
     request: Request, context: ContextDep, key: IdempotencyKey = None
 ) -> ModelInfo:
-    """Queue a training. Only `patterns` is needed; the rest is derived from the data."""
+    """Queue a training. Only `patterns` is needed; the rest is derived from the data.
+
+    With `base`, the new model is that one, plus `patterns`, less the names in `remove`.
+    """
     body = await receive_json(request, context.config, NewModel)
     return await context.models.train(
         body, idempotency_of(key, body.model_dump(exclude_defaults=True))

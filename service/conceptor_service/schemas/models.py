@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from conceptor_service.schemas.base import Input, Name, Schema, Seed, Upload, examples
 from conceptors import Report, Settings, Skeleton, Steering
@@ -33,13 +33,21 @@ _GAITS = {
 
 
 class NewModel(Input):
-    model_config = examples({"patterns": _IDS, "name": "gaits"})
+    model_config = examples(
+        {"patterns": _IDS, "name": "gaits"},
+        {"base": _GAITS["id"], "patterns": _IDS[:1], "remove": ["run"]},
+    )
 
-    patterns: list[str] = Field(min_length=1, fail_fast=True)
+    patterns: list[str] = Field(default_factory=list, fail_fast=True)
     """The ids of the patterns to store. They need the same channels and different names."""
+    base: str | None = None
+    """The id of a model to begin with. Its patterns are kept as they are, and it is not changed."""
+    remove: list[Name] = Field(default_factory=list, fail_fast=True)
+    """The names of patterns of `base` to leave out."""
     name: Name | None = None
     """By default, the patterns' names."""
     kind: Kind = "diagonal"
+    """With `base`, the default is its kind."""
     driver: Driver = "auto"
     """`phase` suits clips and cycles, `self` long stationary signals; `auto` chooses for each
     pattern."""
@@ -49,6 +57,16 @@ class NewModel(Input):
     """The error to aim for."""
     settings: Settings | None = None
     """Whatever is left out is derived from the data."""
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.remove and self.base is None:
+            raise ValueError('"remove" names patterns of a "base"; give that too')
+        if not (self.patterns or self.remove):
+            raise ValueError(
+                'Give at least one id in "patterns", or with "base" a name in "remove"'
+            )
+        return self
 
 
 class ModelUpload(Input):
@@ -79,6 +97,8 @@ class ModelInfo(Schema):
     message: str
     """What the training is doing."""
     patterns: list[PatternReference]
+    base: str | None = None
+    """The id of the model that this one grew from. It may have been deleted since."""
     kind: Kind
     driver: Literal[Driver, "mixed"]
     """As asked for; once ready, the one that won. If that is `mixed`, the report has each

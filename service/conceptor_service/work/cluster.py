@@ -69,9 +69,9 @@ class Cluster:
 
     def _train(self, client: Client, training: Training, watch: Watch) -> Facts:
         key = f"training-{secrets.token_hex(12)}"
-        patterns = [path.read_bytes() for path in training.patterns]
+        contents = [(training.folder / each.file).read_bytes() for each in training.inputs]
         open_executor = partial(CandidateExecutor, self._scheduler, self._niceness)
-        job = pickle.dumps((replace(training, open_executor=open_executor), patterns))
+        job = pickle.dumps((replace(training, open_executor=open_executor), contents))
         future = client.submit(_run_training, job, self._niceness, key=key)
         self._progress[key] = 0, "Waiting for a Dask worker"
         try:
@@ -139,12 +139,11 @@ def _run_training(job: bytes, niceness: int) -> tuple[Facts, bytes]:
             worker.log_event(_TOPIC, {"key": key, "fraction": told[0], "message": told[1]})
 
     secede()  # This task mostly waits for its candidates, which need the slot.
-    training, patterns = pickle.loads(job)
+    training, contents = pickle.loads(job)
     with tempfile.TemporaryDirectory(dir=worker.local_directory) as folder:
-        paths = [Path(folder, f"{index}.h5") for index in range(len(patterns))]
-        for path, content in zip(paths, patterns, strict=True):
-            path.write_bytes(content)
-        training = replace(training, patterns=paths, target=Path(folder, "model.h5"))
+        for each, content in zip(training.inputs, contents, strict=True):
+            Path(folder, each.file).write_bytes(content)
+        training = replace(training, folder=Path(folder), target=Path(folder, "model.h5"))
         return train_in_worker(_workers(niceness), training, relay), training.target.read_bytes()
 
 

@@ -16,7 +16,14 @@ from conceptor_service.storage.queue import ALONE_AFTER, Claim
 from conceptor_service.storage.store import Store
 from conceptor_service.work.intake import Facts
 from conceptor_service.work.pool import WorkerDiedError
-from conceptor_service.work.training import Backend, Progress, Training, options_of
+from conceptor_service.work.training import (
+    Backend,
+    Progress,
+    Training,
+    inputs_of,
+    options_of,
+    verify,
+)
 
 # One death may be bad luck, such as another process's hunger for memory; three are the training's.
 MOST_CRASHES = 3
@@ -137,12 +144,13 @@ class Trainer:
         folder = self._store.training_folder(claim.id)
         for stale in folder.glob("*.draft"):  # See `_publish`.
             files.remove(stale)
-        patterns = [folder / f"{index}.h5" for index in range(len(claim.facts["patterns"]))]
-        for path, pattern in zip(patterns, claim.facts["patterns"], strict=True):
-            files.verify(path, pattern["checksum"], f'the pattern "{pattern["name"]}"')
+        inputs = inputs_of(claim.facts)
+        verify(folder, inputs)
         options = options_of(claim.facts, self._config)
         with self._store.scratch.workspace() as workspace:
-            training = Training(patterns, claim.facts["seed"], options, workspace / "model.h5")
+            training = Training(
+                folder, inputs, claim.facts["seed"], options, workspace / "model.h5"
+            )
             facts = self._backend(training, _Heartbeat(self._store, claim, self._stopping))
             self._publish(claim, claim.facts | facts, training.target)
 

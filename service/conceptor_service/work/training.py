@@ -7,25 +7,35 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from conceptor_service.config import Config
 from conceptor_service.storage import files
 from conceptor_service.work.intake import ANY_SIZE, Facts, write_model
 from conceptor_service.work.pool import WorkerPool
-from conceptors import Settings, check_training, load_pattern, train
+from conceptors import Settings, check_training, load_model, load_pattern, train
 
 # The least progress of a training at work. The queue tells by it which had only been waiting.
 _BEGUN = 0.001
+_BASE_FILE = "base.h5"
 
 Progress = tuple[float, str]
 # Told the progress ten times a second; stops the training by raising.
 Watch = Callable[[Progress], None]
 
 
+class Input(NamedTuple):
+    """A file that a training needs, under its name in the training's folder."""
+
+    file: str
+    checksum: str
+    label: str
+
+
 @dataclass(frozen=True)
 class Training:
-    patterns: list[Path]
+    folder: Path
+    inputs: list[Input]
     seed: int
     options: dict[str, Any]
     target: Path
@@ -49,16 +59,39 @@ def options_of(request: Facts, config: Config) -> dict[str, Any]:
         "driver": request["driver"],
         "tolerance": request["tolerance"],
         "settings": Settings.model_validate(request["settings"]),
+        "remove": request.get("remove", ()),
         "max_neurons": config.max_neurons,
         "max_bytes": config.max_training_bytes,
     }
 
 
-def check(patterns: list[tuple[Path, str, str]], options: dict[str, Any]) -> None:
-    """Raise what training would. Each pattern is its file, its checksum and its name."""
-    for path, checksum, name in patterns:
-        files.verify(path, checksum, f'the pattern "{name}"')
-    check_training([load_pattern(path, max_bytes=ANY_SIZE) for path, _, _ in patterns], **options)
+def inputs_of(request: Facts) -> list[Input]:
+    """The patterns to train, in order, and then any base."""
+    inputs = [
+        Input(f"{index}.h5", pattern["checksum"], f'the pattern "{pattern["name"]}"')
+        for index, pattern in enumerate(request["patterns"])
+    ]
+    if base := request.get("base"):
+        inputs.append(Input(_BASE_FILE, base["checksum"], f'the model "{base["name"]}"'))
+    return inputs
+
+
+def verify(folder: Path, inputs: list[Input]) -> None:
+    for file, checksum, label in inputs:
+        files.verify(folder / file, checksum, label)
+
+
+def check(folder: Path, inputs: list[Input], options: dict[str, Any]) -> None:
+    """Raise what training would."""
+    verify(folder, inputs)
+    check_training(**_load(folder, inputs), **options)
+
+
+def _load(folder: Path, inputs: list[Input]) -> dict[str, Any]:
+    paths = [folder / each.file for each in inputs]
+    has_base = paths[-1].name == _BASE_FILE
+    base = load_model(paths.pop(), max_bytes=ANY_SIZE) if has_base else None
+    return {"patterns": [load_pattern(path, max_bytes=ANY_SIZE) for path in paths], "base": base}
 
 
 def train_in_worker(workers: WorkerPool, training: Training, watch: Watch) -> Facts:
@@ -68,10 +101,10 @@ def train_in_worker(workers: WorkerPool, training: Training, watch: Watch) -> Fa
 
 def _train(training: Training) -> Facts:
     _write_progress(training.progress_file, 0, "Loading the patterns")
-    patterns = [load_pattern(path, max_bytes=ANY_SIZE) for path in training.patterns]
+    loaded = _load(training.folder, training.inputs)
     with (training.open_executor or nullcontext)() as executor:
         model = train(
-            patterns,
+            **loaded,
             seed=training.seed,
             progress=partial(_write_progress, training.progress_file),
             executor=executor,
