@@ -17,7 +17,7 @@ def test_a_take_is_sampled_at_the_files_rate_with_its_pre_rotation():
 
 
 def test_variable_picks_a_take():
-    data = fbx({"up": 90, "empty": None, "down": -90})
+    data = b"\xef\xbb\xbf" + fbx({"up": 90, "empty": None, "down": -90})
     assert formats.animations(data, name="crane") == ["up", "down"]
     assert_allclose(places(read(data, variable="down"))["tip"][-1], [0, -1, 0], atol=1e-6)
     with pytest.raises(FormatError, match=r'several animations.*"up", "down"'):

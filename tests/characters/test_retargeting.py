@@ -266,6 +266,13 @@ class TestOtherCreatures:
         assert differs(rig_in(clip.skeleton), rig_in(character.skeleton))
         assert_allclose(places(onto(character, clip))["tip"], places(clip)["tip"], atol=1e-5)
 
+    def test_a_creature_of_other_proportions_is_warned_of(self):
+        tall, rig = dog(), rig_in(read(dog().glb()).skeleton)
+        tall.tree["nodes"][3]["translation"] = [0, -0.4, 0]
+        same, other = (formats.read_character(own.glb(), name="dog") for own in (dog(), tall))
+        assert CharacterStage(same, rig, [], 30).warnings == ()
+        assert "feet may slide" in CharacterStage(other, rig, [], 30).warnings[0]
+
     def test_what_is_no_rig_is_no_character(self):
         with pytest.raises(FormatError, match="not a character"):
             formats.read_character(b"a,b\n1,2\n", name="table")

@@ -1,5 +1,6 @@
 """The skeleton and the takes of an FBX file, binary or text, read by ufbx in a child process."""
 
+import codecs
 import json
 import math
 import re
@@ -92,7 +93,7 @@ class FbxScene(Scene):
 
     def _ask(self, wanted: list[Any] | None) -> bytes:
         source = self.source
-        data = json.dumps(wanted).encode() + b"\n" + source.data
+        data = json.dumps(wanted).encode() + b"\n" + source.data.removeprefix(codecs.BOM_UTF8)
         return convert("fbx", self.kind, data, source.name, source.limits, instead="GLB")
 
 

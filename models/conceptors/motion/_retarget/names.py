@@ -33,7 +33,20 @@ _PARTS = (
     ("spine|chest|torso|abdomen|back|thorax|tail|root", ("trunk",)),
 )
 _HELPERS = frozenset(
-    ("ik", "fk", "pole", "target", "ctrl", "control", "mch", "org", "helper", "dummy", "socket")
+    (
+        "ik",
+        "fk",
+        "pole",
+        "target",
+        "ctrl",
+        "control",
+        "mch",
+        "org",
+        "helper",
+        "dummy",
+        "socket",
+        "heel",
+    )
 )
 _TIPS = frozenset(("end", "nub", "tip", "leaf"))
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
@@ -49,7 +62,7 @@ _JOINED_SIDE = re.compile(
 class Meaning(NamedTuple):
     side: str | None
     parts: tuple[str, ...]
-    # Whether it is one of the handles by which an animator poses the bones.
+    # Whether it is no bone, but a pivot or a handle by which an animator poses the bones.
     is_helper: bool
     # Whether it only marks where the last bone of a chain ends.
     is_tip: bool

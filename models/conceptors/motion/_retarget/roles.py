@@ -28,7 +28,7 @@ ROLES = (
 _STANDING = math.cos(math.radians(50))
 # Toes that are this far ahead of the ankles, in leg lengths, show which way a body faces.
 _CLEAR_TOES = 0.04
-# A ball of the foot or a knuckle is no nearer to its ankle or wrist than this, in leg lengths.
+# The ball of a foot is no nearer to its ankle than this, in leg lengths.
 _SHORTEST_BONE = 0.02
 _IN_PALM = re.compile("carpal|inhand", re.IGNORECASE)
 

@@ -8,6 +8,7 @@ from conceptors._arrays import Doubles
 from conceptors._core.stage import Chunk
 from conceptors._errors import PatternError, PlaybackError
 from conceptors.motion._retarget.character import Character, transfer_onto
+from conceptors.motion._retarget.same import SameTransfer, is_same_build
 from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
 from conceptors.motion._rig.skeleton import Skeleton
 
@@ -26,6 +27,11 @@ class CharacterStage:
             raise PlaybackError(str(error)) from None
         self.skeleton = Skeleton(self._transfer.rig)
         self.warnings: tuple[str, ...] = ()
+        if isinstance(self._transfer, SameTransfer) and not is_same_build(rig, self._transfer.rig):
+            self.warnings = (
+                f'"{character.name}" has the model\'s joints but other proportions, and is no '
+                "humanoid. It takes the angles as they are, so its feet may slide.",
+            )
 
     @property
     def state(self) -> Doubles:
