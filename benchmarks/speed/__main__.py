@@ -19,6 +19,7 @@ PARTS = {
     "latency": serving.first_frames,
     "paced": crowds.punctuality,
     "capacity": crowds.capacity,
+    "characters": crowds.characters,
     "start": serving.start_up,
 }
 

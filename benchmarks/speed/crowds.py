@@ -1,8 +1,11 @@
 """Many paced streams at once, on loopback: how late they are, and what each costs."""
 
 import asyncio
+import itertools
 import json
+import math
 import re
+import tempfile
 import threading
 import time
 from urllib.parse import urlsplit
@@ -13,6 +16,9 @@ from websockets.asyncio.client import connect
 
 from benchmarks.speed.serving import FRAME_RATE, served
 from benchmarks.speed.timing import against, note
+from conceptor_client import Client
+from conceptors import example_patterns, save_model, train
+from tests.servers import running_server
 
 SECONDS = 15
 _START = re.compile(rb'{"type":"frames","start":(\d+)')
@@ -45,6 +51,30 @@ async def _live(url, model, name):
             yield await socket.recv(decode=False)
 
 
+async def _driven(url, model, name):
+    """The messages of a figure that gets a new `move` ten times a second. Its feet are planted."""
+    query = "output=positions&contacts=true&digits=6"
+    address = f"ws{url.removeprefix('http')}/v1/models/{model.id}/live?{query}"
+    walk, run = (model.steering["gaits"][gait]["speed"] for gait in ("walk", "run"))
+
+    async def steer():
+        for tick in itertools.count(model.patterns.index(name) * 7):
+            speed = walk + (run - walk) * (1 + math.sin(tick / 9)) / 2
+            move = {"speed": speed, "turn": 15 * math.sin(tick / 7)}
+            await socket.send(json.dumps({"move": move}))
+            await asyncio.sleep(0.1)
+
+    async with connect(address, proxy=None, compression=None, close_timeout=1) as socket:
+        steering = asyncio.create_task(steer())
+        yield b""
+        end = time.perf_counter() + SECONDS
+        while time.perf_counter() < end:
+            message = await socket.recv(decode=False)
+            assert not message.startswith(b'{"type":"error"'), message
+            yield message
+        steering.cancel()
+
+
 def _crowd(server, model, count, lines):
     """The lateness of every chunk in seconds, the bytes received, and the server's peak memory."""
     late, received, peak = [], 0, 0
@@ -59,7 +89,7 @@ def _crowd(server, model, count, lines):
                 # A frame's time counts from the request, so a slow start makes every chunk late.
                 asked = time.perf_counter()
             elif start := _START.match(line):
-                late.append(time.perf_counter() - asked - int(start[1]) / FRAME_RATE)
+                late.append(time.perf_counter() - asked - int(start[1]) / model.frame_rate)
                 peak = max(peak, process.memory_info().rss) if index == 0 else peak
 
     async def everyone():
@@ -106,3 +136,25 @@ def capacity():
             f"a stream, {8 * received / count / SECONDS / 1e6:.2f} Mbit/s a stream, "
             f"99% within {np.quantile(late, 0.99) * 1e3:.0f} ms",
         )
+
+
+def characters(counts=(25, 50, 100)):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running_server(folder) as server,
+        Client(server.url) as api,
+    ):
+        save_model(train(example_patterns("steerable")), file := f"{folder}/figure.h5")
+        model = api.import_model(file)
+        model.generate(move={"speed": 0}, steps=100, output="positions")
+        process = psutil.Process(server.process.pid)
+        for count in counts:
+            before = sum(process.cpu_times()[:2])
+            late = _crowd(server, model, count, _driven)[0]
+            cores = (sum(process.cpu_times()[:2]) - before) / SECONDS
+            note(
+                f"{count} steered characters",
+                f"{cores:.2f} cores, {len(late) / count / SECONDS:.0f} chunks a second each, "
+                f"99% within {np.quantile(late, 0.99) * 1e3:.0f} ms",
+            )
+        against("per cent within 50 ms", 100 * np.mean(late <= 0.05), least=99)

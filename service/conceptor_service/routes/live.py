@@ -71,8 +71,7 @@ async def _play(socket: WebSocket, id: str, context: Context) -> None:
     await context.cast(options)
     if options.output == "positions":
         skeleton_of(starter.model, "invalid_playback")
-    with context.streams.open() as stream:
-        await LiveSession(socket, stream, starter, options, context.config, context.metrics).play()
+    await LiveSession(socket, context.streams, starter, options, context.config).play()
 
 
 def _close_code(status: int) -> int:

@@ -9,17 +9,19 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, shutting_down
-from conceptor_service.metrics import Metrics
 from conceptor_service.schemas.playback import Generate, LiveMessage, LiveQuery
 from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.playhead import Playhead, Starter
-from conceptor_service.streams.registry import Stream
+from conceptor_service.streams.registry import Streams
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
-# What has been sent cannot be steered, so this bounds how long a change takes to show.
-CHUNK_SECONDS = 0.02
+# What has been sent cannot be steered, so a chunk's length bounds how long a change takes to show.
+SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.085
+# A chunk costs much the same whatever its length, up to half a millisecond for a figure. So chunks
+# grow with the number of streams, to keep them all to this many a second.
+CHUNKS_A_SECOND = 500
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
 SERVICE_RESTART = 1012
@@ -30,18 +32,16 @@ class LiveSession:
     def __init__(
         self,
         socket: WebSocket,
-        stream: Stream,
+        streams: Streams,
         starter: Starter,
         options: LiveQuery,
         config: Config,
-        metrics: Metrics,
     ) -> None:
         self._socket = socket
-        self._stream = stream
+        self._streams = streams
         self._starter = starter
         self._options = options
         self._config = config
-        self._metrics = metrics
         # When this is full the socket is not read, which holds back a caller that floods it.
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue(1)
         self._playhead: Playhead | None = None
@@ -49,6 +49,10 @@ class LiveSession:
 
     async def play(self) -> None:
         """Returns when the caller hangs up or the server drains. Raises if the run diverges."""
+        with self._streams.open() as self._stream:
+            await self._play()
+
+    async def _play(self) -> None:
         listener = asyncio.create_task(self._listen())
         try:
             while not self._stream.stopped:
@@ -113,9 +117,11 @@ class LiveSession:
 
     async def _send_frames(self, playhead: Playhead) -> None:
         assert playhead.pace is not None
-        chunk = await playhead.cost.step(partial(playhead.read, playhead.frames_in(CHUNK_SECONDS)))
+        seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
+        count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
+        chunk = await playhead.cost.step(partial(playhead.read, count))
         behind = time.monotonic() - self._due
-        self._metrics.lateness.observe(behind)
+        self._streams.metrics.lateness.observe(behind)
         self._due += len(chunk.values) / playhead.pace + (
             behind if behind > MOST_BEHIND_SECONDS else 0
         )
