@@ -19,6 +19,8 @@ from conceptor_service.errors import ServiceError, StartupError
 KEEP_ALIVE_SECONDS = 75
 # What the kernel may queue for a stalled reader: about one chunk of JSON. See `_limit_unsent`.
 UNSENT_BYTES = 2**18
+# Loading the kernels from their cache takes less than this.
+QUIET_START_SECONDS = 5
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +86,7 @@ class Lifecycle(uvicorn.Server):
     async def _run_background(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                await self._context.start()
+                await self._start()
                 tasks.create_task(self._context.keep_up())
                 if self._demo:
                     await self._show_demo()
@@ -92,6 +94,14 @@ class Lifecycle(uvicorn.Server):
                 log.info("ready")
         except Exception as error:
             self.fault, self.should_exit = error, True
+
+    async def _start(self) -> None:
+        start = asyncio.create_task(self._context.start())
+        if not (await asyncio.wait([start], timeout=QUIET_START_SECONDS))[0]:
+            print("Compiling the kernels. The first start takes a minute or two.", flush=True)
+            await start
+            print("The kernels are ready.", flush=True)
+        await start
 
     async def _show_demo(self) -> None:
         context = self._context

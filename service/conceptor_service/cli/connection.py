@@ -45,6 +45,10 @@ class CommandError(Exception):
     """A command cannot go on. The message says why and what to do."""
 
 
+class UnknownNameError(CommandError):
+    """Nothing that is stored has the name."""
+
+
 @contextmanager
 def connected(url: str) -> Iterator[Client]:
     """A client. Warnings are printed, and an error ends the command with status 1."""
@@ -54,7 +58,14 @@ def connected(url: str) -> Iterator[Client]:
         try:
             # Reading a large upload is the longest that the service stays silent.
             with Client(url, timeout=300) as api:
-                yield api
+                try:
+                    yield api
+                except UnknownNameError as error:
+                    if api.is_ready():
+                        raise
+                    raise CommandError(
+                        f"{error} The service is not ready yet, so it may still come."
+                    ) from None
         except BrokenPipeError:
             raise
         except (ClientError, CommandError, OSError, ValueError) as error:
@@ -85,7 +96,7 @@ def find(name: str, items: Sequence[Item], what: str) -> Item:
 
         near = get_close_matches(name, [item.name for item in items], n=1)
         hint = f'Did you mean "{near[0]}"?' if near else "`conceptors list` shows what there is."
-        raise CommandError(f'There is no {what} "{name}". {hint}')
+        raise UnknownNameError(f'There is no {what} "{name}". {hint}')
     if len(found) > 1:
         terminal.remark(f'{len(found)} are called "{name}"; using the newest, {found[0].id}.')
     return found[0]

@@ -14,6 +14,7 @@ from conceptor_service.schemas.playback import LiveQuery
 from conceptor_service.schemas.records import Record
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.live import LiveSession
+from conceptor_service.streams.playhead import Starter
 from conceptor_service.web.problems import problem_response, reported
 
 router = APIRouter(tags=["playback"])
@@ -66,12 +67,16 @@ async def _play(socket: WebSocket, id: str, context: Context) -> None:
         options = LiveQuery.model_validate(dict(socket.query_params))
     except ValidationError as error:
         raise invalid_request(error) from None
-    starter = await context.starter(id)
-    # No message can mend a bad query, so it is refused before the first.
-    await context.cast(options)
-    if options.output == "positions":
-        skeleton_of(starter.model, "invalid_playback")
-    await LiveSession(socket, context.streams, starter, options, context.config).play()
+
+    async def load() -> Starter:
+        starter = await context.starter(id)
+        # No message can mend a bad query, so it is refused before the first.
+        await context.cast(options)
+        if options.output == "positions":
+            skeleton_of(starter.model, "invalid_playback")
+        return starter
+
+    await LiveSession(socket, context.streams, options, context.config).play(load)
 
 
 def _close_code(status: int) -> int:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -13,7 +14,7 @@ from conceptor_service.schemas.playback import Generate, LiveMessage, LiveQuery
 from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.playhead import Playhead, Starter
-from conceptor_service.streams.registry import Streams
+from conceptor_service.streams.registry import Stream, Streams
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
@@ -29,17 +30,14 @@ FIRST_MESSAGE_ONLY = ("state", "cue", "ending")
 
 
 class LiveSession:
+    _stream: Stream
+    _starter: Starter
+
     def __init__(
-        self,
-        socket: WebSocket,
-        streams: Streams,
-        starter: Starter,
-        options: LiveQuery,
-        config: Config,
+        self, socket: WebSocket, streams: Streams, options: LiveQuery, config: Config
     ) -> None:
         self._socket = socket
         self._streams = streams
-        self._starter = starter
         self._options = options
         self._config = config
         # When this is full the socket is not read, which holds back a caller that floods it.
@@ -47,14 +45,16 @@ class LiveSession:
         self._playhead: Playhead | None = None
         self._due = math.inf
 
-    async def play(self) -> None:
+    async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
         """Returns when the caller hangs up or the server drains. Raises if the run diverges."""
         with self._streams.open() as self._stream:
-            await self._play()
+            await self._play(load)
 
-    async def _play(self) -> None:
+    async def _play(self, load: Callable[[], Awaitable[Starter]]) -> None:
+        # At once, since loading may wait for the kernels, and an unread socket misses its pings.
         listener = asyncio.create_task(self._listen())
         try:
+            self._starter = await load()
             while not self._stream.stopped:
                 if not self._inbox.empty():
                     await self._handle(self._inbox.get_nowait())
