@@ -1,6 +1,7 @@
 """Store many temporal patterns in one recurrent network, and play, mix and morph them.
 
-The public interface is `__all__` here and in `conceptors.formats` and `conceptors.measures`.
+The public interface is `__all__` here and in `conceptors.formats`, `conceptors.measures` and
+`conceptors.motion`.
 """
 
 from conceptors._core.channel_types import ChannelType

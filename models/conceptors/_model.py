@@ -40,6 +40,7 @@ class Model:
 
     @property
     def skeleton(self) -> Skeleton | None:
+        """The skeleton that the channels move, or None for a model of tables."""
         codec = self._memory.codec
         return codec.skeleton if isinstance(codec, MotionCodec) else None
 

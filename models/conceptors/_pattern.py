@@ -75,6 +75,7 @@ class Pattern:
 
     @property
     def frames(self) -> int:
+        """The number of frames."""
         return len(self.values)
 
 

@@ -163,7 +163,6 @@ def _is_angle(series: Doubles, name: str, unit: str) -> bool:
     wraps = np.flatnonzero(np.abs(steps) > 1 - _FASTEST)
     if any(map(_OTHER_UNIT[unit].fullmatch, words_of(name))):
         return False
-        return False
     # Small degrees would pass for radians from 0 to 2π, so those must be seen to wrap.
     could_wrap = (start < 0 or unit == "degrees") and _nears_wrap(series, start, turn)
     if _names_a_bearing(name) and (len(wraps) or could_wrap):

@@ -50,6 +50,7 @@ class ChannelType(BaseModel):
 
     @property
     def is_quaternion(self) -> bool:
+        """Whether its channels are the four parts of one rotation."""
         return self.type in ("quaternion", "heading") and len(self.channels) == 4
 
 

@@ -71,6 +71,7 @@ class Mix:
 
 Term: TypeAlias = str | And | Or | Not | Aperture | Mix
 Selection: TypeAlias = Term | Mapping[str, float]
+"""What to play: a pattern's name, a dict of weights, or And, Or, Not, Aperture or Mix."""
 Weights: TypeAlias = dict[Term, float]
 
 

@@ -120,3 +120,4 @@ _OUTPUTS = (
     ),
 )
 OUTPUT_FORMATS: Mapping[str, OutputFormat] = MappingProxyType({row.name: row for row in _OUTPUTS})
+"""The formats that `write` knows, by name."""
