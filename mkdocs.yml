@@ -1,0 +1,92 @@
+# `make docs` builds the manual into site/ with Zensical, which reads MkDocs's configuration.
+site_name: conceptor-service
+strict: true
+
+# The site has the layout of the repository, so a link that works in one works in the other.
+docs_dir: .
+exclude_docs: |
+  /*
+  !/README.md
+  !/docs/
+  /docs/**/*.py
+  __pycache__/
+  !/examples/
+  /examples/__pycache__/
+  !/clients/
+  /clients/*
+  !/clients/typescript/
+  /clients/typescript/*
+  !/clients/typescript/stream.ts
+
+theme:
+  font: false  # The site loads nothing from other hosts.
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [models, clients/python]
+          options:
+            extensions:
+              - docs/reference/client_methods.py
+              - griffe_pydantic
+            docstring_style: null
+            filters: ["!^_", "!^model_config$"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: true
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_signature_annotations: true
+            show_source: false
+            signature_crossrefs: true
+
+nav:
+  - Home: README.md
+  - Tutorials:
+      - For an animator: docs/tutorials/animator.md
+      - For a roboticist: docs/tutorials/roboticist.md
+      - For a researcher: docs/tutorials/researcher.md
+      - Glossary: docs/glossary.md
+  - Interfaces:
+      - The library: docs/library.md
+      - Client and command line: docs/client.md
+      - HTTP API: docs/api.md
+      - The web page: docs/studio.md
+  - Your data:
+      - Input formats: docs/formats.md
+      - Tables with rotations and travel: docs/tables.md
+      - Skeletal motion: docs/motion.md
+      - Characters: docs/characters.md
+  - Playing:
+      - Loops, mixes and feet: docs/gaits.md
+      - Steering: docs/steering.md
+      - Point to point: docs/movements.md
+      - Recognition: docs/recognition.md
+  - The method:
+      - How it works: docs/method.md
+      - Chaos and the self driver: docs/dynamics.md
+      - The thesis, reproduced: docs/thesis.md
+      - Performance: docs/performance.md
+  - Running a service:
+      - Deployment: docs/deployment.md
+      - Sizing: docs/sizing.md
+  - Reference:
+      - conceptors: docs/reference/conceptors.md
+      - conceptors.formats: docs/reference/formats.md
+      - conceptors.measures: docs/reference/measures.md
+      - conceptors.motion: docs/reference/motion.md
+      - conceptor_client: docs/reference/client.md
+      - The model file: docs/model-file.md
+  - Contributing:
+      - Architecture: docs/architecture.md
