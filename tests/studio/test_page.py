@@ -1,6 +1,5 @@
 """The page in a real browser, against real servers."""
 
-import json
 import subprocess
 import sys
 
@@ -12,48 +11,17 @@ from conceptor_client import Client
 from tests.client.signals import as_csv, circle
 from tests.servers import running_server, wait_for
 from tests.shared_data import DATA, needs_data
+from tests.studio.pages import (
+    button,
+    downloaded,
+    expect_movement,
+    expect_sent,
+    file,
+    picture,
+    spy_on_sockets,
+)
 
 HOSTILE = """<img src=x onerror="document.title='ran'"> '$(touch ran)' `touch ran` \\ {0}/.."""
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def picture(page):
-    return page.locator(".stage canvas").evaluate("canvas => canvas.toDataURL()")
-
-
-def expect_movement(page, by_itself=False):
-    if not by_itself:
-        button(page, "Play").click()
-    seen = set()
-    wait_for(lambda: seen.add(picture(page)) or len(seen) > 3, 30, "the stage to move")
-
-
-def downloaded(page):
-    with page.expect_download() as waiting:
-        button(page, "Download").click()
-    return waiting.value
-
-
-def spy_on_sockets(page):
-    """What the page sends over its live sockets from now on."""
-    sent = []
-    page.on("websocket", lambda ws: ws.on("framesent", lambda text: sent.append(json.loads(text))))
-    return sent
-
-
-def expect_sent(page, sent, fields):
-    def was_sent():
-        page.wait_for_timeout(20)  # Playwright delivers events only while it is being called.
-        return any(fields.items() <= message.items() for message in sent)
-
-    wait_for(was_sent, 30, f"{fields} to be sent")
-
-
-def file(name, content):
-    return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
 
 
 def test_upload_train_play_morph_download(visit, server, demo_server, tmp_path):
@@ -208,7 +176,7 @@ def test_the_keyboard_steers_orbits_and_pauses(visit, demo_server):
         page.keyboard.press(key)
     expect(page.locator(".stage canvas")).to_be_focused()
     still = picture(page)
-    page.keyboard.press("ArrowLeft")
+    page.keyboard.press("j")
     assert picture(page) != still
     page.keyboard.press("0")
     assert picture(page) == still

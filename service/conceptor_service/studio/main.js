@@ -1,8 +1,9 @@
 // Puts the page together, and shows what the address's fragment names.
 
+import { startCharacterList } from "./library/characters.js";
 import { startModelList } from "./library/model-list.js";
 import { startPatternList } from "./library/pattern-list.js";
-import { models, patterns } from "./library/store.js";
+import { characters, isUnfinished, models, patterns } from "./library/store.js";
 import { startTrainForm } from "./library/train-form.js";
 import { startUploads } from "./library/uploads.js";
 import { modelView } from "./model-view.js";
@@ -19,8 +20,12 @@ function show() {
   const { kind, id } = route();
   const item = { model: models, pattern: patterns }[kind]?.get(id);
   if (!item) {
-    const ready = models.all().filter((model) => model.status === "ready");
-    const first = ready.find((model) => model.has_skeleton) ?? ready[0];
+    // A figure is the best thing to open on, even if it has still to finish its training.
+    const usable = models.all().filter((model) => model.status === "ready" || isUnfinished(model));
+    const first =
+      usable.find((model) => model.steering) ??
+      usable.find((model) => model.has_skeleton) ??
+      usable.find((model) => model.status === "ready");
     if (first) return location.replace(linkTo("model", first.id));
   }
   // A training's view follows its progress by itself.
@@ -40,6 +45,7 @@ async function load() {
   try {
     await models.load();
     await patterns.load();
+    await characters.load();
   } catch (error) {
     view.replaceChildren(
       h(
@@ -55,7 +61,9 @@ async function load() {
   for (const store of [models, patterns]) store.addEventListener("change", show);
   addEventListener("hashchange", show);
   // Coming back from a terminal, show what was made there. A failure can wait for the next action.
-  addEventListener("focus", () => Promise.allSettled([patterns.load(), models.load()]));
+  addEventListener("focus", () =>
+    Promise.allSettled([patterns, characters, models].map((store) => store.load())),
+  );
   show();
 }
 
@@ -72,6 +80,7 @@ startTheme();
 startKey();
 startModelList();
 startPatternList();
+startCharacterList();
 startTrainForm();
 startUploads();
 load();

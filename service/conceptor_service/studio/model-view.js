@@ -1,9 +1,10 @@
-// A model: its training while that lasts, and then its player, export and report.
+// A model: its training while that lasts, and then its player, export, timeline and report.
 
 import { exportCard } from "./export/export-card.js";
 import { models } from "./library/store.js";
 import { player } from "./play/player.js";
 import { reportSection } from "./report/report.js";
+import { timelineCard } from "./report/timeline.js";
 import { download, fileName, json, v1 } from "./shell/api.js";
 import { attempt, confirmDeletion } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
@@ -18,6 +19,7 @@ export function modelView(model, signal) {
     heading(model),
     element,
     exportCard(model, performance),
+    timelineCard(model, signal),
     reportSection(model, signal),
   );
 }
@@ -36,7 +38,7 @@ function heading(model) {
     ready && count(model.channels.length, "channel"),
     ready && rate(model.frame_rate),
     `${model.kind} conceptors`,
-    ready && `${model.driver} driver`,
+    ready && (model.driver === "mixed" ? "both drivers" : `${model.driver} driver`),
   );
   return h(
     "header",

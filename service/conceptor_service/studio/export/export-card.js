@@ -1,5 +1,7 @@
-// Downloads the mix or the morph, and shows the code that does the same.
+// Downloads the mix, the morph or the move, and shows the code that does the same.
 
+import { Courses } from "../drive/courses.js";
+import { WALKING } from "../drive/inputs.js";
 import { selection } from "../play/live.js";
 import { download, fileName, json, v1 } from "../shell/api.js";
 import { attempt, notify } from "../shell/dialogs.js";
@@ -8,10 +10,16 @@ import { apiKey } from "../shell/key.js";
 import { curl, python } from "./snippets.js";
 
 export function exportCard(model, performance) {
-  const subject = segmented("What to download", { mix: "Mix", morph: "Morph" }, () =>
+  const subjects = {
+    mix: "Mix",
+    ...(performance.names.length > 1 && { morph: "Morph" }),
+    ...(model.steering && { move: "Move" }),
+  };
+  const subject = segmented("What to download", subjects, () =>
     performance.set({ subject: subject.value }),
   );
-  subject.hidden = performance.names.length < 2;
+  subject.hidden = Object.keys(subjects).length < 2;
+  let character = null;
   let format = segmented("Format", { json: "JSON" }, update);
   const language = segmented("Language", { curl: "curl", python: "Python" }, update);
   const timed = model.frame_rate !== null;
@@ -27,14 +35,14 @@ export function exportCard(model, performance) {
   function job() {
     const amount = length.valueAsNumber > 0 ? length.valueAsNumber : Number(length.defaultValue);
     const total = timed ? performance.frames(amount) : Math.ceil(amount);
-    const { action, words, fields } = (subject.value === "mix" ? mixJob : morphJob)(
-      performance,
-      total,
-    );
+    const jobs = { mix: mixJob, morph: morphJob, move: moveJob };
+    const { action, words, fields } = jobs[subject.value](performance, total, model);
     const body = {
       ...fields,
       speed: performance.speed === 1 ? undefined : performance.speed,
       in_place: performance.inPlace || undefined,
+      feet: performance.planted ? undefined : "free",
+      character: performance.character ?? undefined,
       format: format.value,
     };
     return { modelId: model.id, action, body, file: fileName(words, format.value) };
@@ -42,6 +50,9 @@ export function exportCard(model, performance) {
 
   function update() {
     subject.value = performance.subject;
+    // Only a GLB file holds a character's meshes.
+    if (performance.character && performance.character !== character) format.value = "glb";
+    character = performance.character;
     code.textContent = { curl, python }[language.value](job(), Boolean(apiKey()));
     copy.textContent = "Copy";
   }
@@ -105,6 +116,12 @@ export function exportCard(model, performance) {
 function mixJob({ mix }, steps) {
   const words = mix.map(([name]) => name).join(" ");
   return { action: "generate", words, fields: { ...selection(mix), steps } };
+}
+
+/** The last move that went somewhere, held for the whole length. */
+function moveJob({ lastMove }, steps, { name, steering }) {
+  const move = lastMove ?? new Courses(steering).byStick({ x: 0, y: WALKING });
+  return { action: "generate", words: `${name} move`, fields: { move, steps } };
 }
 
 /** The change lies in the middle, with the source before it and the target after. */

@@ -1,13 +1,43 @@
-// What was dropped: the files in folders, what kind each is, and an AMC clip's skeleton.
+// Drops: where they land, the files in folders, what kind each is, and an AMC clip's skeleton.
+
+import { notify } from "../shell/dialogs.js";
+import { h } from "../shell/dom.js";
 
 const SIGNS = {
   model: /^.HDF\n/,
+  scene: /^(glTF|Kaydara FBX|\W*; FBX)/,
   asf: /^[ \t]*:(bonedata|root)\s*$/im,
   amc: /^\W*:FULLY-SPECIFIED|^[ \t]*\d+[ \t]*\n\s*root[ \t]+[-+.\d]/im,
 };
 
+/** Gives `take` the files that are chosen with `picker`, or dropped on `target`. */
+export function takeFiles(target, zone, picker, take) {
+  picker.addEventListener("change", () => {
+    take([...picker.files]);
+    picker.value = "";
+  });
+  for (const type of ["dragover", "dragleave", "drop"]) {
+    target.addEventListener(type, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      event.stopPropagation();
+      zone.classList.toggle("over", type === "dragover");
+      if (type !== "drop") return;
+      droppedFiles(event.dataTransfer).then(take, (error) => notify(error.message));
+    });
+  }
+}
+
+/** A place whose files go to `take`, and not to the list of patterns as all others do. */
+export function dropZone(title, take) {
+  const picker = h("input", { type: "file", class: "unseen", multiple: true });
+  const zone = h("label", { class: "drop slim" }, picker, h("strong", {}, title));
+  takeFiles(zone, zone, picker, take);
+  return zone;
+}
+
 /** The files of a drop, with those in a folder in place of the folder. */
-export async function droppedFiles(transfer) {
+async function droppedFiles(transfer) {
   // The items are gone after the first await.
   const items = [...transfer.items]
     .filter((item) => item.kind === "file")
@@ -30,8 +60,13 @@ async function filesIn(folder) {
   return Promise.all(wanted.map((entry) => new Promise((...settle) => entry.file(...settle))));
 }
 
-/** "model", "asf", "amc" or undefined, by content: CMU's files often end in .txt. */
+/**
+ * "model", "scene" (glTF or FBX), "zip", "asf", "amc" or undefined. It goes by content where it can,
+ * since CMU's files often end in .txt. The head of other JSON, or of a workbook, looks like a scene's.
+ */
 export async function kindOf(file) {
+  if (/\.gltf$/i.test(file.name)) return "scene";
+  if (/\.zip$/i.test(file.name)) return "zip";
   const head = await file
     .slice(0, 16384)
     .text()

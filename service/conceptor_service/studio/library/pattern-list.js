@@ -36,22 +36,19 @@ function row({ id, name, frames, channels, frame_rate, warnings }) {
     h("span", { class: "name", title: name }, name),
     h("small", {}, listed(count(frames, "frame"), `${channels.length} ch`, rate(frame_rate))),
   );
-  const element = h(
-    "li",
-    { class: "pattern-row" },
-    box,
-    link,
-    warnings.length > 0 &&
-      h(
-        "details",
-        { class: "warnings" },
-        h("summary", {}, count(warnings.length, "warning")),
-        warnings.map((warning) => h("p", {}, warning)),
-      ),
-  );
+  const element = h("li", { class: "pattern-row" }, box, link, warningList(warnings));
   const update = () => {
     box.checked = ticked.has(id);
     markIfOpen(link);
   };
   return Object.assign(element, { update });
 }
+
+export const warningList = (warnings) =>
+  warnings.length > 0 &&
+  h(
+    "details",
+    { class: "warnings" },
+    h("summary", {}, count(warnings.length, "warning")),
+    warnings.map((warning) => h("p", {}, warning)),
+  );

@@ -5,6 +5,7 @@ import { notify } from "../shell/dialogs.js";
 import { byId, h, select } from "../shell/dom.js";
 
 const NOT_OPTIONS = ["file", "skeleton", "name"];
+const EXAMPLES = { channel_types: "auto, none or JSON" };
 
 export function startReadOptions() {
   const form = byId("read-form");
@@ -54,5 +55,10 @@ function control(name, { type, enum: choices }) {
   if (choices || type === "boolean")
     return select({ name }, ["", ...(choices ?? ["true", "false"])]);
   if (type === "array") return h("input", { name, "data-list": "yes", placeholder: "a, b, c" });
-  return h("input", { name, type: type === "string" ? "text" : "number", step: "any" });
+  return h("input", {
+    name,
+    type: type === "string" ? "text" : "number",
+    step: "any",
+    placeholder: EXAMPLES[name],
+  });
 }

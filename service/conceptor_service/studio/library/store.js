@@ -1,4 +1,4 @@
-// What the page knows of the service's patterns and models, and which patterns are ticked.
+// What the page knows of the service's patterns, characters and models, and which patterns are ticked.
 
 import { everyPage, request, v1 } from "../shell/api.js";
 
@@ -51,6 +51,7 @@ class Store extends EventTarget {
 }
 
 export const models = new Store("models");
+export const characters = new Store("characters");
 export const patterns = new Store("patterns");
 
 /** Ids of patterns. Call `patterns.changed()` after changing it. */

@@ -4,55 +4,79 @@ import { json, v1 } from "../shell/api.js";
 import { notify } from "../shell/dialogs.js";
 import { byId, h } from "../shell/dom.js";
 import { linkTo } from "../shell/route.js";
-import { droppedFiles, kindOf, skeletonFor } from "./dropped.js";
+import { kindOf, skeletonFor, takeFiles } from "./dropped.js";
 import { readOptions, startReadOptions } from "./read-options.js";
-import { models, patterns, ticked } from "./store.js";
+import { characters, models, patterns, ticked } from "./store.js";
 
 const earlierSkeletons = [];
 let queue = Promise.resolve();
 
 export function startUploads() {
-  const [picker, zone] = [byId("files"), byId("drop")];
-  picker.addEventListener("change", () => {
-    take([...picker.files]);
-    picker.value = "";
-  });
-  const onFiles = (type, listener) =>
-    addEventListener(type, (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      zone.classList.toggle("over", type === "dragover");
-      listener?.(event.dataTransfer);
-    });
-  onFiles("dragover");
-  onFiles("dragleave");
-  onFiles("drop", (transfer) =>
-    droppedFiles(transfer).then(take, (error) => notify(error.message)),
+  const tick = ({ id }) => {
+    ticked.add(id);
+    patterns.changed();
+  };
+  takeFiles(window, byId("drop"), byId("files"), (files) =>
+    takeRecordings(files, byId("uploads"), tick),
   );
   startReadOptions();
 }
 
-async function take(files) {
+/** Stores each file as what it is. `list` shows the waiting, and `stored` hears of each pattern. */
+export async function takeRecordings(files, list, stored) {
   const kinds = await Promise.all(files.map(kindOf));
   const skeletons = files.filter((_, i) => kinds[i] === "asf");
   if (skeletons.length && !kinds.includes("amc")) {
     notify(`${skeletons[0].name} is a skeleton. It will go with AMC clips named after it.`, "warn");
   }
   earlierSkeletons.unshift(...skeletons);
+
+  const upload = async (file, fields) => {
+    const body = form([["file", file], ...fields, ...readOptions()]);
+    const pattern = await json(v1("patterns", "upload"), { body });
+    patterns.put(pattern);
+    stored(pattern);
+  };
+  const uploadScene = async (file, kind) => {
+    if (readOptions().some(([name]) => name === "variable")) return upload(file, []);
+    const body = form([["file", file]]);
+    const { animations } = await json(v1("patterns", "animations"), { body });
+    if (animations.length === 0 && kind === "scene") {
+      await uploadCharacter(file);
+      return notify(`${file.name} has no animation, so it was added as a character.`, "warn");
+    }
+    if (animations.length < 2) return upload(file, []);
+    // Two files may each have a "Walk", and the patterns of a model need different names.
+    const prefix = files.length > 1 ? file.name.replace(/[^.]*$/, "") : "";
+    for (const variable of animations) {
+      const fields = Object.entries({ variable, name: prefix + variable });
+      enqueue(list, `${file.name}: ${variable}`, () => upload(file, fields));
+    }
+  };
+  const send = (file, kind) => {
+    if (kind === "model") return importModel(file);
+    if (kind === "scene" || kind === "zip") return uploadScene(file, kind);
+    const skeleton = kind === "amc" && skeletonFor(file, skeletons, earlierSkeletons);
+    return upload(file, skeleton ? [["skeleton", skeleton]] : []);
+  };
   for (const [i, file] of files.entries()) {
-    if (kinds[i] === "model") enqueue(file, () => importModel(file));
-    else if (kinds[i] !== "asf") enqueue(file, () => uploadPattern(file, kinds[i], skeletons));
+    if (kinds[i] !== "asf") enqueue(list, file.name, () => send(file, kinds[i]));
   }
 }
 
-/** Shows the file as a row until it is stored, or with the reason why it was not. */
-function enqueue(file, send) {
-  const name = h("span", { class: "name", title: file.name }, file.name);
+export function takeCharacters(files) {
+  for (const file of files)
+    enqueue(byId("character-uploads"), file.name, () => uploadCharacter(file));
+}
+
+/** Shows a row in `list` until `send` is done, or with the reason why it failed. */
+function enqueue(list, title, send) {
+  const name = h("span", { class: "name", title }, title);
   const status = h("small", {}, "Waiting");
-  const row = byId("uploads").appendChild(h("li", { class: "upload-row" }, name, status));
+  const row = list.appendChild(h("li", { class: "upload-row" }, name, status));
   const again = () => {
     row.remove();
-    enqueue(file, send);
+    enqueue(list, title, send);
   };
   queue = queue.then(async () => {
     status.textContent = "Reading…";
@@ -74,16 +98,8 @@ function enqueue(file, send) {
   });
 }
 
-async function uploadPattern(file, kind, skeletons) {
-  const skeleton = kind === "amc" && skeletonFor(file, skeletons, earlierSkeletons);
-  const body = form([
-    ["file", file],
-    ...(skeleton ? [["skeleton", skeleton]] : []),
-    ...readOptions(),
-  ]);
-  const pattern = await json(v1("patterns", "upload"), { body });
-  ticked.add(pattern.id);
-  patterns.put(pattern);
+async function uploadCharacter(file) {
+  characters.put(await json(v1("characters"), { body: form([["file", file]]) }));
 }
 
 async function importModel(file) {

@@ -1,9 +1,10 @@
-// The panel beside the stage: a button and a slider for each pattern, the speed, and the morph.
+// The panel beside the stage: a button and a slider for each pattern, the options, and the morph.
 
+import { characters } from "../library/store.js";
 import { field, h, select } from "../shell/dom.js";
 import { number, percent } from "../shell/words.js";
 
-export function controls(model, performance) {
+export function controls(model, performance, signal) {
   const several = performance.names.length > 1;
   return h(
     "div",
@@ -18,7 +19,12 @@ export function controls(model, performance) {
         performance.names.map((name, index) => patternRow(performance, name, index, several)),
       ),
     ),
-    h("section", {}, speedRow(model, performance), model.has_skeleton && inPlace(performance)),
+    h(
+      "section",
+      {},
+      speedRow(model, performance),
+      model.has_skeleton && bodyOptions(performance, signal),
+    ),
     several && morphForm(performance),
   );
 }
@@ -53,7 +59,7 @@ function patternRow(performance, name, index, several) {
     (value) => performance.setWeight(index, value),
   );
   whenChanged(performance, () => {
-    const weight = performance.weights[index];
+    const weight = performance.move ? 0 : performance.weights[index];
     button.ariaPressed = weight === 1 ? "true" : weight > 0 ? "mixed" : "false";
     share.show(weight, percent(weight));
   });
@@ -63,11 +69,11 @@ function patternRow(performance, name, index, several) {
 function speedRow(model, performance) {
   // Only a phase driver has a tempo to change.
   const fixed = model.driver === "self";
-  const speed = slider(
-    { min: -2, max: 2, step: 0.1, "aria-label": "Speed", disabled: fixed },
-    (octaves) => performance.setSpeed(Number((2 ** octaves).toFixed(2))),
+  const speed = slider({ min: -2, max: 2, step: 0.1, "aria-label": "Speed" }, (octaves) =>
+    performance.setSpeed(Number((2 ** octaves).toFixed(2))),
   );
   whenChanged(performance, () => {
+    speed.parts[0].disabled = fixed || performance.move !== null;
     speed.show(Math.log2(performance.speed), `${number(performance.speed)}×`);
   });
   return h(
@@ -78,14 +84,41 @@ function speedRow(model, performance) {
   );
 }
 
-function inPlace(performance) {
-  const onchange = (event) => performance.set({ inPlace: event.target.checked });
-  return h(
-    "label",
-    { class: "check" },
-    h("input", { type: "checkbox", onchange }),
-    "Stay in place",
-  );
+function bodyOptions(performance, signal) {
+  const check = (label, option) => {
+    const onchange = () => performance.set({ [option]: box.checked });
+    const box = h("input", { type: "checkbox", onchange });
+    whenChanged(performance, () => (box.checked = performance[option]));
+    return h("label", { class: "check" }, box, label);
+  };
+  return [
+    h(
+      "div",
+      { class: "checks" },
+      check("Stay in place", "inPlace"),
+      performance.hasFeet && check("Plant the feet", "planted"),
+    ),
+    characterMenu(performance, signal),
+  ];
+}
+
+function characterMenu(performance, signal) {
+  const onchange = () => performance.set({ character: menu.value || null });
+  const menu = h("select", { "aria-label": "Character", onchange });
+  const row = h("div", { class: "slider-row cast" }, h("h2", {}, "Character"), menu);
+  const offer = () => {
+    if (performance.character && !characters.get(performance.character)) {
+      performance.set({ character: null });
+    }
+    const choices = [{ id: "", name: "Its own skeleton" }, ...characters.all()];
+    menu.replaceChildren(...choices.map(({ id, name }) => h("option", { value: id }, name)));
+    menu.value = performance.character ?? "";
+    row.hidden = choices.length === 1;
+  };
+  characters.addEventListener("change", offer, { signal });
+  whenChanged(performance, () => (menu.value = performance.character ?? ""));
+  offer();
+  return row;
 }
 
 function morphForm(performance) {

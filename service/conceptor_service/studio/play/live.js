@@ -15,8 +15,8 @@ export class LiveRun {
   #state;
 
   /**
-   * `listener` has header(record), frames(rows), remark(text, tone), refused(lastAccepted) and
-   * stopped(). `query()` gives the socket's query and `wanted()` a {mix, speed} to begin with.
+   * `listener` has header(record), frames(record), remark(text, tone), refused(lastAccepted) and
+   * stopped(). `query()` gives the socket's query and `wanted()` a {mix or move, speed} to begin with.
    */
   constructor(modelId, query, wanted, listener) {
     Object.assign(this, { modelId, query, wanted, listener });
@@ -30,7 +30,6 @@ export class LiveRun {
     url.protocol = url.protocol.replace("http", "ws");
     const socket = (this.#socket = new WebSocket(url, protocols()));
     socket.onopen = () => {
-      this.#next = null;
       this.#send(this.wanted(), { state: this.#state });
       this.#state = undefined;
     };
@@ -54,11 +53,15 @@ export class LiveRun {
     else socket.close();
   }
 
-  /** `change` has any of mix, speed and transition. */
+  /** `change` has any of mix or move, speed, transition and once. */
   steer(change) {
-    if (this.#socket?.readyState !== WebSocket.OPEN) return;
-    if (this.#sent) this.#next = { ...this.#next, ...change };
-    else this.#send(change);
+    if (this.#socket?.readyState !== WebSocket.OPEN) {
+      // The first message will say what is wanted by then, but a one-shot must be remembered.
+      if (change.once) this.#next = { once: change.once };
+    } else if (this.#sent) {
+      const outdated = (change.mix || change.move) && { mix: undefined, move: undefined };
+      this.#next = { ...this.#next, ...outdated, ...change };
+    } else this.#send(change);
   }
 
   #send({ mix, ...rest }, extra) {
@@ -67,7 +70,7 @@ export class LiveRun {
   }
 
   #receive(record) {
-    if (record.type === "frames") return this.listener.frames(record.values);
+    if (record.type === "frames") return this.listener.frames(record);
     if (record.type === "end") {
       this.#state = record.state;
       return;
@@ -80,8 +83,11 @@ export class LiveRun {
       }
       if (!this.#next) this.listener.refused(this.#accepted);
     } else {
-      if (record.type === "header") this.listener.header(record);
-      this.listener.remark(record.warnings.join(" "), record.type === "header" ? "aside" : "warn");
+      const first = record.type === "header";
+      if (first) this.listener.header(record);
+      // The page chose the numbers of a move, so it is no news that one was clamped.
+      const warnings = this.#sent.move && !first ? [] : record.warnings;
+      this.listener.remark(warnings.join(" "), first ? "aside" : "warn");
       this.#accepted = this.#sent;
       this.#failures = 0;
     }

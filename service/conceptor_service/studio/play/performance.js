@@ -1,4 +1,4 @@
-// What is being played: the mix, the speed and the morph. Controls change it; the rest follows.
+// What is being played: the mix or the move, the speed and the morph. Controls change it; the rest follows.
 
 const DEFAULT_RATE = 60; // What the service paces a model without a frame rate at.
 const MORPH_HOLD = 1.2;
@@ -7,7 +7,13 @@ const MORPH_HOLD = 1.2;
 export class Performance extends EventTarget {
   speed = 1;
   inPlace = false;
-  /** "mix" or "morph": what was touched last, and so what a download is of. */
+  planted = true;
+  /** The id of the character that the motion is put on. */
+  character = null;
+  /** The {speed, turn} that plays in place of the mix, and the last one that was no standstill. */
+  move = null;
+  lastMove = null;
+  /** "mix", "morph" or "move": what was touched last, and so what a download is of. */
   subject = "mix";
   morphing = false;
   #timer = null;
@@ -16,6 +22,10 @@ export class Performance extends EventTarget {
   constructor(model) {
     super();
     this.names = model.patterns.map((pattern) => pattern.name);
+    this.oneShots = model.report.patterns
+      .filter(({ role }) => role === "one-shot")
+      .map(({ name }) => name);
+    this.hasFeet = model.report.patterns.some(({ loop }) => Number.isFinite(loop?.skate));
     this.frameRate = model.frame_rate ?? DEFAULT_RATE;
     this.weights = this.names.map((_, i) => (i === 0 ? 1 : 0));
     this.#previous = Math.min(1, this.names.length - 1);
@@ -34,14 +44,29 @@ export class Performance extends EventTarget {
   }
 
   play(index) {
-    this.#leaveMorph();
+    this.#takeOver();
     this.#only(index);
     this.#changed({ mix: this.mix, transition: undefined });
   }
 
+  /** `wake` sends even the move that is playing, which ends a pause. */
+  drive(move, { wake = false } = {}) {
+    if (!wake && move.speed === this.move?.speed && move.turn === this.move?.turn) return;
+    this.#takeOver();
+    if (move.speed > 0) this.lastMove = move;
+    // The move says how fast to go, so a tempo would only falsify it.
+    const speed = this.speed === 1 ? undefined : 1;
+    Object.assign(this, { move, speed: 1, subject: this.lastMove ? "move" : "mix" });
+    this.#changed({ move, transition: undefined, ...(speed && { speed }) });
+  }
+
+  playOnce(index) {
+    if (index < this.oneShots.length) this.#changed({ once: this.oneShots[index] });
+  }
+
   /** Gives one pattern this share. The others keep their proportions within the rest. */
   setWeight(index, share) {
-    this.#leaveMorph();
+    this.#takeOver();
     let others = this.weights.map((weight, i) => (i === index ? 0 : weight));
     if (others.some((weight) => weight > 0)) this.#previous = others.indexOf(Math.max(...others));
     else {
@@ -60,22 +85,22 @@ export class Performance extends EventTarget {
     this.#changed({ speed });
   }
 
-  /** Sets `inPlace`, `subject` or `morph`. */
+  /** Sets `inPlace`, `planted`, `character`, `subject` or `morph`. */
   set(values) {
     Object.assign(this, values);
     this.#changed();
   }
 
   /** Goes back to what the service last accepted. */
-  restore({ mix, speed = 1 }) {
-    this.#leaveMorph();
+  restore({ mix = this.mix, move = null, speed = 1 }) {
+    this.#takeOver();
     const weights = new Map(mix);
-    this.set({ speed, weights: this.names.map((name) => weights.get(name) ?? 0) });
+    this.set({ speed, move, weights: this.names.map((name) => weights.get(name) ?? 0) });
   }
 
   playMorph() {
     const { source, target, seconds } = this.morph;
-    const there = this.weights[this.names.indexOf(source)] === 1;
+    const there = !this.move && this.weights[this.names.indexOf(source)] === 1;
     const after = (delay, action) => (this.#timer = setTimeout(action, 1000 * delay));
     this.play(this.names.indexOf(source));
     this.set({ subject: "morph", morphing: true });
@@ -92,9 +117,11 @@ export class Performance extends EventTarget {
     this.weights = this.names.map((_, i) => (i === index ? 1 : 0));
   }
 
-  #leaveMorph() {
+  /** Ends a morph or a move. */
+  #takeOver() {
     clearTimeout(this.#timer);
     this.morphing = false;
+    this.move = null;
     this.subject = "mix";
   }
 

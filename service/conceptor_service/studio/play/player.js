@@ -1,15 +1,21 @@
 // The stage and its controls, joined to a live run.
 
+import { driver } from "../drive/driver.js";
+import { characters } from "../library/store.js";
+import { turnInWords } from "../report/measures.js";
 import { figureScene } from "../scene/figure-scene.js";
 import { signalScene } from "../scene/signal-scene.js";
 import { json, v1 } from "../shell/api.js";
 import { keepDrawn } from "../shell/canvas.js";
+import { notify } from "../shell/dialogs.js";
 import { h } from "../shell/dom.js";
-import { percent } from "../shell/words.js";
+import { listed, number, percent } from "../shell/words.js";
 import { controls } from "./controls.js";
 import { LiveRun } from "./live.js";
 import { Performance } from "./performance.js";
 import { Playhead } from "./playhead.js";
+
+const ONCE_KEYS = ["z", "x", "c", "v"];
 
 export function player(model, signal) {
   const performance = new Performance(model);
@@ -17,19 +23,16 @@ export function player(model, signal) {
   const caption = h("p", { class: "caption" });
   const remark = h("p", { role: "status", hidden: true });
   const pause = h("button", { class: "pause" }, "Pause");
-  const stage = h(
-    "div",
-    { class: "stage" },
-    canvas,
-    caption,
-    remark,
-    h("div", { class: "stage-foot" }, pause),
-  );
+  const scene = model.has_skeleton
+    ? figureScene(canvas, { drivable: Boolean(model.steering) })
+    : signalScene(canvas, model);
+  const foot = h("div", { class: "stage-foot" }, pause, oneShots(performance), scene.footer);
+  const stage = h("div", { class: "stage" }, canvas, caption, remark, foot);
   const element = h(
     "section",
     { class: "card player", "aria-label": "Player" },
     stage,
-    controls(model, performance),
+    controls(model, performance, signal),
   );
 
   const say = (text, tone) => {
@@ -39,62 +42,110 @@ export function player(model, signal) {
   performance.addEventListener("change", showCaption);
   showCaption();
 
-  const build = async () =>
-    model.has_skeleton
-      ? figureScene(canvas, await json(v1("models", model.id, "skeleton"), { signal }))
-      : signalScene(canvas, model);
-  build().then(
-    (scene) => {
-      if (signal.aborted) return;
-      pause.after(scene.footer);
-      keepDrawn(canvas, scene.draw, signal);
-      const toggle = run(model, performance, scene, { pause, say }, signal);
-      element.addEventListener("keydown", (event) => onKey(event, performance, toggle));
-    },
-    (error) => say(error.message, "bad"),
-  );
+  const driving = model.steering && driver(model.steering, performance, scene, stage, signal);
+  if (driving) stage.append(driving.stick);
+  keepDrawn(canvas, scene.draw, signal);
+  const toggle = run(model, performance, scene, { pause, say, driving }, signal);
+  addEventListener("keydown", (event) => onKey(event, performance, toggle, element), { signal });
   return { element, performance };
 }
 
+function oneShots(performance) {
+  const button = (name, index) => {
+    const key = ONCE_KEYS[index]?.toUpperCase();
+    const onclick = () => performance.playOnce(index);
+    const label = `Perform ${name} once`;
+    return h(
+      "button",
+      { "aria-label": label, title: label, "aria-keyshortcuts": key, onclick },
+      name,
+      key && h("kbd", { class: "wide-only" }, key),
+    );
+  };
+  const { oneShots: names } = performance;
+  return names.length > 0 && h("div", { class: "one-shots" }, names.map(button));
+}
+
+/** The skeleton that a run will send, and the joints in it that stand for the model's. */
+async function castOf(model, character, signal) {
+  if (!model.has_skeleton) return {};
+  if (!character) return { skeleton: await json(v1("models", model.id, "skeleton"), { signal }) };
+  const matches = `${v1("models", model.id, "joint_map")}?${new URLSearchParams({ character })}`;
+  const { joint_map: map } = await json(matches, { signal });
+  const skeleton = await json(v1("characters", character, "skeleton"), { signal });
+  const head = characters.get(character)?.joint_map.head;
+  return { skeleton: { ...skeleton, head }, joints: new Map(Object.entries(map)) };
+}
+
 /** Plays until `signal` aborts. Returns the function that pauses and resumes. */
-function run(model, performance, scene, { pause, say }, signal) {
+function run(model, performance, scene, { pause, say, driving }, signal) {
   let playhead = null;
   let playing = false;
-  let inPlace = performance.inPlace;
+  let cast = null; // Null while it is being fetched.
   // Someone who asked for less motion gets the first pose, and the rest at a press of Play.
   let stillFirst = matchMedia("(prefers-reduced-motion: reduce)").matches;
 
+  const query = () => ({
+    output: model.has_skeleton ? "positions" : "channels",
+    in_place: performance.inPlace,
+    ...(performance.hasFeet && { contacts: true, feet: performance.planted ? "planted" : "free" }),
+    ...(performance.character && { character: performance.character }),
+  });
   const live = new LiveRun(
     model.id,
-    () => ({ output: model.has_skeleton ? "positions" : "channels", in_place: inPlace }),
+    query,
     () => ({
-      mix: performance.mix,
+      ...(performance.move ? { move: performance.move } : { mix: performance.mix }),
       speed: model.driver === "self" ? undefined : performance.speed,
     }),
     {
-      header: () => {
+      header: ({ feet }) => {
         playhead = new Playhead(performance.frameRate);
-        scene.restart();
+        const ankles = (feet ?? []).map((name) => cast.joints?.get(name) ?? name);
+        scene.restart(cast.skeleton, ankles);
       },
-      frames: (rows) => playhead.push(rows),
+      frames: ({ values, contacts }) =>
+        playhead.push(
+          contacts ? values.map((row, i) => row.concat(contacts[i].map(Number))) : values,
+        ),
       remark: say,
       refused: (accepted) => performance.restore(accepted),
       stopped: () => setPlaying(false),
     },
   );
-  const connect = () => (playing && !document.hidden ? live.start() : live.stop());
+  const connect = () => (playing && cast && !document.hidden ? live.start() : live.stop());
   const setPlaying = (value) => {
     playing = value;
     pause.textContent = playing ? "Pause" : "Play";
+    if (!playing) scene.dropGoal?.();
     connect();
   };
   const toggle = () => setPlaying(!playing);
+
+  async function recast() {
+    const { character } = performance;
+    [cast, playhead] = [null, null];
+    stillFirst ||= !playing;
+    setPlaying(true);
+    try {
+      const fetched = await castOf(model, character, signal);
+      if (signal.aborted || character !== performance.character) return;
+      cast = fetched;
+      connect();
+    } catch (error) {
+      if (signal.aborted || character !== performance.character) return;
+      if (!character) return say(error.message, "bad");
+      notify(error.message);
+      performance.set({ character: null });
+    }
+  }
 
   let before = 0;
   const tick = (now) => {
     if (signal.aborted) return;
     const seconds = Math.min((now - before) / 1000, 0.25);
     before = now;
+    driving?.update();
     const moment = playing && playhead?.advance(seconds);
     if (moment) {
       scene.advance(moment, seconds);
@@ -105,34 +156,46 @@ function run(model, performance, scene, { pause, say }, signal) {
     requestAnimationFrame(tick);
   };
 
+  let asked = query();
   performance.addEventListener("change", ({ detail }) => {
     if (signal.aborted) return;
-    if (inPlace !== performance.inPlace) {
-      inPlace = performance.inPlace;
-      connect();
-    } else if (detail && playing) live.steer(detail);
-    else if (detail) setPlaying(true);
+    const was = asked;
+    asked = query();
+    if (asked.character !== was.character) recast();
+    else if (JSON.stringify(asked) !== JSON.stringify(was)) connect();
+    if (!detail) return;
+    stillFirst = false;
+    if (!playing) setPlaying(true);
+    live.steer(detail);
   });
   pause.addEventListener("click", toggle);
   document.addEventListener("visibilitychange", connect, { signal });
   signal.addEventListener("abort", () => live.stop());
-  setPlaying(true);
+  playing = true;
+  recast();
   requestAnimationFrame(tick);
   return toggle;
 }
 
-function onKey(event, performance, toggle) {
-  const typing = event.target.matches("select, input[type=number]");
+/** Keys count with the focus in the player, or on nothing in particular. */
+function onKey(event, performance, toggle, player) {
+  const { key, target } = event;
+  if (!player.contains(target) && !target.matches("body, main, a")) return;
+  const typing = target.matches("select, input[type=number]");
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (/^[1-9]$/.test(event.key) && event.key <= performance.names.length) {
-    performance.play(event.key - 1);
-  } else if (event.key === " " && event.target.matches("canvas")) {
+  if (/^[1-9]$/.test(key) && key <= performance.names.length) {
+    performance.play(key - 1);
+  } else if (ONCE_KEYS.includes(key.toLowerCase()) && !event.repeat) {
+    performance.playOnce(ONCE_KEYS.indexOf(key.toLowerCase()));
+  } else if (key === " " && target.matches("canvas")) {
     event.preventDefault();
     toggle();
   }
 }
 
-function describe({ mix, morph, morphing }) {
+function describe({ mix, move, morph, morphing }) {
+  if (move?.speed === 0) return "standing";
+  if (move) return listed(`speed ${number(move.speed)}`, turnInWords(move.turn));
   if (morphing) return `${morph.source} → ${morph.target}`;
   if (mix.length === 1) return mix[0][0];
   return mix.map(([name, weight]) => `${percent(weight)} ${name}`).join(" + ");

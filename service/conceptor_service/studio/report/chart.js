@@ -51,7 +51,7 @@ function plot(canvas, { line, under, frameRate }) {
 }
 
 /** About `wanted` round numbers within a range. */
-function ticks([low, high], wanted) {
+export function ticks([low, high], wanted) {
   const rough = (high - low) / Math.max(wanted, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);

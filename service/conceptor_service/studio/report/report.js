@@ -1,12 +1,15 @@
 // A model's report: for each pattern the verdict, and a free run over its recording.
 
-import { json, v1 } from "../shell/api.js";
-import { h } from "../shell/dom.js";
 import { patterns } from "../library/store.js";
-import { count, listed, number } from "../shell/words.js";
+import { nameAfter, train } from "../library/training.js";
+import { json, v1 } from "../shell/api.js";
+import { attempt } from "../shell/dialogs.js";
+import { h } from "../shell/dom.js";
+import { count, listed } from "../shell/words.js";
 import { column, isAngle, liveliest, resampled, unwrapped } from "./channels.js";
 import { chart } from "./chart.js";
 import { heatMap } from "./heat-map.js";
+import { gaitTable, measures } from "./measures.js";
 
 /** A clip is shown whole; of what repeats or never ends, as much as can be told apart. */
 const shownFrames = ({ nature, frames, period }) =>
@@ -39,6 +42,7 @@ export function reportSection(model, signal) {
       ),
     ),
     report.warnings.filter(isGeneral).map((warning) => h("p", { class: "note warn" }, warning)),
+    model.steering && gaitTable(model.steering),
     h(
       "div",
       { class: "charts" },
@@ -79,9 +83,18 @@ function patternCard(model, pattern, signal) {
       "div",
       { class: "section-head" },
       h("h3", { class: "name", title: name }, name),
+      model.patterns.length > 1 && removeButton(model, name),
       h("span", { class: `verdict ${meets ? "meets" : "misses"}` }, meets ? "Meets" : "Misses"),
     ),
-    h("p", { class: "hint" }, listed(nature, count(frames, "frame"))),
+    h(
+      "p",
+      { class: "hint" },
+      listed(
+        pattern.role ?? nature,
+        count(frames, "frame"),
+        `${pattern.driver ?? model.driver} driver`,
+      ),
+    ),
     place,
     measures(pattern),
     pattern.advice && h("p", { class: "note warn" }, pattern.advice),
@@ -102,6 +115,17 @@ function patternCard(model, pattern, signal) {
   return { element, load, fail };
 }
 
+function removeButton(model, name) {
+  const remove = () =>
+    train({ base: model.id, remove: [name], name: nameAfter(model, "−", [name]) });
+  const title = "Makes a new model without it. This one stays.";
+  return h(
+    "button",
+    { class: "quiet", title, "aria-label": `Remove ${name}`, onclick: attempt(remove) },
+    "Remove",
+  );
+}
+
 function overlay(model, pattern, run, recording, channel) {
   const line = column(run.values, run.channels.indexOf(channel));
   const index = recording?.channels.indexOf(channel) ?? -1;
@@ -116,27 +140,4 @@ function overlay(model, pattern, run, recording, channel) {
     line.length,
   );
   return { line, under: wraps ? unwrapped(part, line[0]) : part, frameRate: run.frame_rate };
-}
-
-function measures({ nature, nrmse, joint_error, late_error, attractor_distance, jump }) {
-  const recalled = nature !== "stationary" && joint_error === null;
-  const shown = [
-    ["Joint error", joint_error, "Mean angle between generated and recorded joints", "°"],
-    ["Recall", recalled ? nrmse.mean : null, "NRMSE against the recording, mean over channels"],
-    ["Late error", late_error, "NRMSE at the end of a long run"],
-    [
-      "Attractor distance",
-      attractor_distance,
-      "How far a long run lies from the recorded attractor",
-    ],
-    ["Jump", jump, "The largest step between frames, over the recording’s"],
-  ].filter(([, value]) => value !== null);
-  const text = (value) => (value < 0.0001 ? "< 0.0001" : number(value, 2));
-  return h(
-    "dl",
-    { class: "measures" },
-    shown.map(([label, value, title, unit = ""]) =>
-      h("div", { title }, h("dt", {}, label), h("dd", {}, text(value) + unit)),
-    ),
-  );
 }

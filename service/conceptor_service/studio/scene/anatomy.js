@@ -1,5 +1,8 @@
 // What can be told of a skeleton from its hierarchy: its size, and whether it is built like us.
 
+// An animator's handles, which a game rig keeps beside its bones.
+const HANDLE = /IK|(^|[^a-z])(ik|[Cc]ontrol|[Cc]trl|CTRL|[Pp]ole|[Tt]arget)/;
+
 const distance = (a, b) => Math.hypot(...a.map((value, i) => value - b[i]));
 
 /**
@@ -12,6 +15,11 @@ export function measure(joints, pose) {
     node.parent = nodes[joints[node.index].parent];
     node.parent?.children.push(node);
     node.length = node.parent ? distance(pose[node.index], pose[node.parent.index]) : 0;
+  }
+  const isHandle = (node) => HANDLE.test(node.name) && node.children.every(isHandle);
+  for (const node of nodes.filter(isHandle)) {
+    node.length = 0;
+    if (node.parent) node.parent.children = node.parent.children.filter((child) => child !== node);
   }
   let span = 0;
   for (const node of nodes.toReversed()) {
@@ -28,12 +36,26 @@ export function measure(joints, pose) {
   return { nodes, height };
 }
 
+/** The joint that a body hangs from. Those above it may stay behind while it slides away. */
+export function bodyRoot(nodes, joints) {
+  const slides = ({ index }) => joints[index].channels.some((name) => /position$/i.test(name));
+  let root = nodes[0];
+  for (let node = root; node.children.length === 1;) {
+    [node] = node.children;
+    if (slides(node)) root = node;
+  }
+  return root;
+}
+
 export const descendants = (node) =>
   node.children.flatMap((child) => [child, ...descendants(child)]);
 
-/** {spine, hips, shoulders} for a head with two legs and two arms, pairs left first; else null. */
-export function asHuman(nodes) {
-  const head = nodes.find((node) => /head/i.test(node.name));
+/**
+ * {spine, hips, shoulders} for a head with two legs and two arms, pairs left first; else null.
+ * `headName` is that of the head, if the service has found it.
+ */
+export function asHuman(nodes, headName) {
+  const head = nodes.find(({ name }) => (headName ? name === headName : /head/i.test(name)));
   const line = [];
   for (let node = head; node; node = node.parent) line.unshift(node);
   const limbs = line.slice(0, -1).flatMap((node, level) =>

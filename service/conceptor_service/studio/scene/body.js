@@ -4,7 +4,7 @@
 // rings. A ring has a `radius` in heights, a centre `at`, and for a flat shape a vector `across`;
 // those two are weighted sums of joints, so they move with any pose.
 
-import { asHuman, descendants, measure } from "./anatomy.js";
+import { asHuman, bodyRoot, descendants, measure } from "./anatomy.js";
 
 const joint = (node, weight = 1) => [[node.index, weight]];
 const scaled = (sum, factor) => sum.map(([index, weight]) => [index, weight * factor]);
@@ -16,15 +16,20 @@ export const locate = (sum, pose) =>
     sum.reduce((total, [index, weight]) => total + weight * pose[index][axis], 0),
   );
 
-/** Also gives the `height` in the file's units, the `centre` to follow, and the `left` side. */
-export function buildBody(joints, pose) {
+/** Also gives the `height` in the file's units, the `centre` to follow, the `left` side and `nodes`. */
+export function buildBody({ joints, head }, pose) {
   const { nodes, height } = measure(joints, pose);
-  const human = asHuman(nodes);
+  const human = asHuman(nodes, head);
   if (!human) {
-    const parts = nodes.filter((node) => node.length > 0).flatMap((node) => rod(node, 0.6));
-    const centre = nodes.flatMap((node) => joint(node, 1 / nodes.length));
+    const root = bodyRoot(nodes, joints);
+    const above = (node) => descendants(node).includes(root);
+    const shown = nodes.filter((node) => !above(node));
+    const bones = shown.filter((node) => node !== root && node.length > 0);
+    const parts = bones.flatMap((node) => rod(node, 0.6));
+    const centre = shown.flatMap((node) => joint(node, 1 / shown.length));
     return {
       height,
+      nodes,
       centre,
       left: [],
       parts: parts.map((tube) => ({ tone: "left", tubes: [tube] })),
@@ -41,7 +46,16 @@ export function buildBody(joints, pose) {
     })),
   );
   const parts = [trunk(human), skull(spine), ...limbs];
-  return { height, centre: middle(hips), left: across(hips, 1), parts };
+  return { height, nodes, centre: middle(hips), left: across(hips, 1), parts };
+}
+
+/** The foot whose ankle is this joint: its farthest tip, and the tone that it is drawn in. */
+export function footOf({ nodes, parts }, ankle) {
+  let tip = nodes[ankle];
+  while (tip.reach > 0)
+    tip = tip.children.find((next) => next.length + next.reach >= 0.999 * tip.reach);
+  const holds = ({ tubes }) => tubes.flat().some(({ at }) => at[0][0] === ankle);
+  return { ankle, tip: tip.index, tone: parts.find(holds)?.tone ?? "left" };
 }
 
 const middle = ([left, right]) => blend(joint(left), joint(right), 0.5);

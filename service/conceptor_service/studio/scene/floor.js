@@ -53,3 +53,17 @@ export function drawTrail(context, view, trail) {
     );
   }
 }
+
+/** A ring around the point of the floor that the figure is sent to. */
+export function drawGoal(context, view, [x, , z]) {
+  const disc = (radius, style) => {
+    const rim = Array.from({ length: 32 }, (_, i) => (i * Math.PI) / 16);
+    context.beginPath();
+    const points = rim.map((a) => [x + radius * Math.cos(a), 0, z + radius * Math.sin(a)]);
+    for (const corner of view.polygon(points)) context.lineTo(corner.x, corner.y);
+    context.fillStyle = style;
+    context.fill();
+  };
+  disc(0.16, paint("accent", 0.25));
+  disc(0.04, paint("accent"));
+}

@@ -37,7 +37,9 @@ export function segmented(label, choices, onchange) {
   );
   return Object.defineProperty(element, "value", {
     get: () => radios.find((radio) => radio.checked).value,
-    set: (value) => (radios.find((radio) => radio.value === value).checked = true),
+    set: (value) => {
+      for (const radio of radios) if (radio.value === value) radio.checked = true;
+    },
   });
 }
 

@@ -1,0 +1,101 @@
+// The keyboard, a gamepad and the on-screen stick. Each is read as a stick: {x, y} from -1 to 1,
+// with x to the right and y ahead, or null while it is left alone.
+
+import { h } from "../shell/dom.js";
+
+/** How far ahead a stick is held for a walk. All the way is a run. */
+export const WALKING = 0.6;
+const DEAD_ZONE = 0.15; // A worn gamepad rests about this far off centre.
+const WAYS = {
+  ...{ KeyW: "ahead", KeyA: "left", KeyS: "back", KeyD: "right" },
+  ...{ ArrowUp: "ahead", ArrowLeft: "left", ArrowDown: "back", ArrowRight: "right" },
+};
+
+const pushed = (x, y) => (Math.hypot(x, y) > DEAD_ZONE ? { x, y } : null);
+
+/** Keys drive while most of `stage` is in sight, unless the focused control has a use for them. */
+export function keyboard(stage, changed, signal) {
+  const held = new Set();
+  let running = false;
+  let inSight = true;
+  const observer = new IntersectionObserver(
+    (entries) => (inSight = entries.at(-1).intersectionRatio > 0.7),
+    { threshold: 0.7 },
+  );
+  observer.observe(stage);
+  signal.addEventListener("abort", () => observer.disconnect());
+
+  const drives = ({ code, target, ctrlKey, metaKey, altKey }) => {
+    if (!WAYS[code] || !inSight || ctrlKey || metaKey || altKey) return false;
+    if (stage.contains(target)) return true;
+    if (code === "ArrowDown") return false; // It is still needed to scroll.
+    const ignoresLetters = "[type=checkbox], [type=radio], [type=range]";
+    if (!code.startsWith("Arrow") && target.matches(ignoresLetters)) return true;
+    return !target.closest("input, select, pre, dialog");
+  };
+  const onKey = (event) => {
+    running = event.shiftKey;
+    // macOS reports no key's release while Command is down.
+    if (event.metaKey) held.clear();
+    else if (event.type === "keyup") held.delete(event.code);
+    else if (drives(event)) {
+      event.preventDefault();
+      held.add(event.code);
+    }
+    changed();
+  };
+  for (const type of ["keydown", "keyup"]) addEventListener(type, onKey, { signal });
+  addEventListener("blur", () => held.clear(), { signal });
+
+  return () => {
+    const is = (way) => Number([...held].some((code) => WAYS[code] === way));
+    const y = is("back") ? -1 : is("ahead") * (running ? 1 : WALKING);
+    return held.size ? { x: is("right") - is("left"), y } : null;
+  };
+}
+
+/** The left stick of any gamepad. `pressed(index)` hears of its four face buttons. */
+export function gamepad(pressed) {
+  let wasDown = [];
+  return () => {
+    // A browser has no gamepads for a page on plain HTTP at another machine.
+    const pads = [...(navigator.getGamepads?.() ?? [])].filter(Boolean);
+    const down = [0, 1, 2, 3].map((index) => pads.some((pad) => pad.buttons[index]?.pressed));
+    const fresh = down.findIndex((is, index) => is && !wasDown[index]);
+    wasDown = down;
+    if (fresh >= 0) pressed(fresh);
+    return pads.map(({ axes: [x = 0, y = 0] }) => pushed(x, -y)).find(Boolean) ?? null;
+  };
+}
+
+/** A stick for a finger or the mouse. `show` moves its knob, so it mirrors the other inputs too. */
+export function touchStick() {
+  let held = null;
+  const onpointermove = (event) => {
+    if (!element.hasPointerCapture(event.pointerId)) return;
+    const { left, top, width } = element.getBoundingClientRect();
+    const [x, y] = [event.clientX - left, event.clientY - top].map((at) => (2 * at) / width - 1);
+    const beyond = Math.max(1, Math.hypot(x, y));
+    held = pushed(x / beyond, -y / beyond);
+  };
+  const onpointerdown = (event) => {
+    element.setPointerCapture(event.pointerId);
+    onpointermove(event);
+  };
+  const knob = h("i", {});
+  const element = h(
+    "div",
+    {
+      class: "stick",
+      title: "Drag to drive",
+      "aria-hidden": "true",
+      onpointerdown,
+      onpointermove,
+      onlostpointercapture: () => (held = null),
+    },
+    knob,
+  );
+  const show = (stick) =>
+    (knob.style.translate = stick ? `${60 * stick.x}% ${-60 * stick.y}%` : "");
+  return { element, read: () => held, show };
+}

@@ -1,0 +1,95 @@
+// Labels a recording with a model's patterns, and lays the labels out in time.
+
+import { dropZone } from "../library/dropped.js";
+import { patterns } from "../library/store.js";
+import { takeRecordings } from "../library/uploads.js";
+import { json, v1 } from "../shell/api.js";
+import { h } from "../shell/dom.js";
+import { number, percent } from "../shell/words.js";
+import { ticks } from "./chart.js";
+
+export function timelineCard(model, signal) {
+  const result = h("div", { class: "labels", "aria-live": "polite" });
+  const uploads = h("ul", { class: "rows" });
+  const menu = h("select", {
+    "aria-label": "Recording to label",
+    onchange: () => label(patterns.get(menu.value)),
+  });
+  let latest = null;
+
+  async function label(recording) {
+    latest = recording;
+    menu.value = recording?.id ?? "";
+    if (!recording) return result.replaceChildren();
+    result.replaceChildren(h("p", { class: "hint" }, "Listening…"));
+    const body = { recording: recording.id, track: true };
+    const parts = await json(v1("models", model.id, "recognize"), { body, signal }).then(
+      (found) => [
+        timeline(found.segments, recording),
+        ...found.warnings.map((warning) => h("p", { class: "note warn" }, warning)),
+      ],
+      (error) => [h("p", { class: "note bad" }, error.message)],
+    );
+    if (latest === recording) result.replaceChildren(...parts);
+  }
+
+  const offer = () => {
+    const choices = [{ id: "", name: "Or choose a stored pattern" }, ...patterns.all()];
+    menu.replaceChildren(
+      ...choices.map(({ id, name }) =>
+        h("option", { value: id, selected: id === latest?.id }, name),
+      ),
+    );
+  };
+  patterns.addEventListener("change", offer, { signal });
+  offer();
+  return h(
+    "section",
+    { class: "card listen", "aria-labelledby": "listen-title" },
+    h(
+      "div",
+      {},
+      h("h2", { id: "listen-title" }, "Label a recording"),
+      h("p", { class: "hint" }, "See which of this model’s patterns it holds, and when."),
+    ),
+    dropZone("Drop a recording, or browse", (files) => takeRecordings(files, uploads, label)),
+    menu,
+    uploads,
+    result,
+  );
+}
+
+/** A lane for each label, in the order in which they first appear, and last for what is unknown. */
+function timeline(segments, { frames, frame_rate: rate }) {
+  const total = segments.at(-1).stop;
+  const length = frames / (rate ?? 1);
+  const time = (value) => number(value, 4) + (rate ? " s" : "");
+  const placed = (element, start, stop) => {
+    element.style.left = `${100 * start}%`;
+    if (stop) element.style.width = `${100 * (stop - start)}%`;
+    return element;
+  };
+  const lane = (name) => {
+    const own = segments.filter(({ pattern }) => pattern === name);
+    const shares = own.map(({ start, stop }) => [start / total, stop / total]);
+    const bars = shares.map((ends) => {
+      const title = ends.map((share) => time(share * length)).join(" to ");
+      return placed(h("i", { role: "img", title }), ...ends);
+    });
+    return h(
+      "div",
+      { class: name === null ? "lane unknown" : "lane" },
+      h("span", { class: "name", title: name }, name ?? "Unknown"),
+      h("div", { class: "bars" }, bars),
+      h("span", { class: "readout" }, percent(shares.reduce((sum, [a, b]) => sum + b - a, 0))),
+    );
+  };
+  const names = [...new Set(segments.map(({ pattern }) => pattern))];
+  const marks = ticks([0, length], 4).map((at) => placed(h("span", {}, time(at)), at / length));
+  return h(
+    "div",
+    { class: "timeline" },
+    names.sort((a, b) => (a === null) - (b === null)).map(lane),
+    h("div", { class: "axis hint", "aria-hidden": "true" }, marks),
+  );
+}
