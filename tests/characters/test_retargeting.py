@@ -132,7 +132,9 @@ def test_a_bvh_is_a_character_with_or_without_frames(motions):
     body = Humanoid("biped")
     text = written(onto(character_of(body), motions["wave"]), "bvh")
     bare = text[: text.index(b"Frames")] + b"Frames: 0\nFrame Time: 0.0333\n"
-    for data in (text, bare):
+    with pytest.raises(FormatError, match="truncated"):
+        formats.read_character(text[: text.index(b"}") + 1], name="cut")
+    for data in (text, bare, text.partition(b"MOTION")[0]):
         result = onto(formats.read_character(data, name="bvh"), motions["walk"])
         assert limb_errors(motions["walk"], FIGURE, result, body.roles).max() < 3
         assert places(result)[body.roles["left_toes"]][:, 1].min() == pytest.approx(0.02, abs=0.015)

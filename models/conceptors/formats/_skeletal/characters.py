@@ -1,6 +1,7 @@
 """What a file holds besides one clip: a character, and a list of animations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,6 +82,9 @@ def _from_scene(scene: Scene) -> Character:
 
 
 def _from_bvh(source: Source) -> Character:
+    text = source.text.rstrip()
+    if text.endswith("}") and text.count("{") == text.count("}"):  # a hierarchy alone
+        source = replace(source, data=f"{text}\nMOTION\nFrames: 0\nFrame Time: 1\n".encode())
     rig, values, rate, warnings = parse_bvh(source)
     if len(values) >= MIN_FRAMES:
         clip = make_clip(source.name, rig, values, rate, [])

@@ -38,6 +38,7 @@ class Character:
 
     @property
     def joints(self) -> tuple[str, ...]:
+        """The names of its joints, parents first, without end sites."""
         return tuple(joint.name for joint in self._party.rig.joints if not joint.end_site)
 
     @cached_property
@@ -54,6 +55,7 @@ class Character:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What its reader changed or left out, and why it is no whole humanoid if it is not."""
         if not (lack := self._party.lack(self._roles)):
             return self._remarks
         return (
