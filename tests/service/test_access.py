@@ -5,7 +5,7 @@ import re
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from tests.service.calls import Api, accepted, refused, serving
+from tests.service.calls import Api, accepted, refused, serving, wave
 
 KEY, READ_KEY = "main-8c1f0b7d", "read-52ae9e43"
 FRIEND = "https://studio.example"
@@ -66,7 +66,11 @@ def test_the_read_key_can_only_read_and_generate(keyed, model):
         assert len(reader.frames(model, pattern="slow", steps=5)) == 5
         assert len(reader.frames(model, "morph", source="slow", target="quick", steps=5)) == 5
         assert reader.get(f"/v1/models/{model}/file").status_code == 200
-        for path in ("patterns", "patterns/upload", "models", "models/import", "models/a/cancel"):
+        cue = {"values": wave(40, 30).tolist()}
+        assert accepted(reader.post(f"/v1/models/{model}/recognize", json=cue))["pattern"] == "slow"
+        assert reader.everything("characters") == []
+        changes = "patterns", "patterns/upload", "characters", "models", "models/import"
+        for path in (*changes, "models/a/cancel"):
             refused(reader.post(f"/v1/{path}", json={}), 403, "read_only_key")
         refused(reader.delete(f"/v1/models/{model}"), 403, "read_only_key")
 
