@@ -1,4 +1,4 @@
-"""The one way in which the library compiles a function with Numba."""
+"""How the library compiles its functions with Numba."""
 
 import pickle
 import zlib
@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _CHECKSUM_BYTES = 4
@@ -17,6 +18,11 @@ _CHECKSUM_BYTES = 4
 def compiled(function: _F) -> _F:
     """Compile with exact floating point. The GIL is released, and the code is cached on disk."""
     return _compile(function)
+
+
+def inlined(function: _F) -> _F:
+    """A helper of `compiled` code. It gets no entry from Python, which halves its compilation."""
+    return cast(_F, register_jitable(function))
 
 
 def vectorised(function: _F) -> _F:

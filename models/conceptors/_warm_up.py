@@ -3,7 +3,7 @@
 import numpy as np
 
 from conceptors._core.conceptor import Conceptor
-from conceptors._core.kernel import unscale
+from conceptors._core.kernel import Ramp, add_scaled, unscale
 from conceptors._core.network import one_block
 from conceptors._core.stepping import run_freely, skip, steady
 from conceptors._recognition import warming
@@ -16,6 +16,8 @@ def warm_up() -> None:
     morph, state = steady(Conceptor.diagonal(np.ones(4))), np.zeros(4, np.float32)
     skip(network, morph, state, 1)
     outputs = run_freely(network, morph, state, 1)
-    unscale(outputs, np.zeros(0, np.int64), np.zeros(0), np.zeros(0), 1.0, outputs)
+    scaling, still = (np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), Ramp(1.0, 1.0)
+    unscale(outputs, *scaling, 1.0, outputs)
+    add_scaled(outputs, *scaling, still, still, 0, 0, outputs, outputs)
     _codec.warm_up()
     warming.warm_up()

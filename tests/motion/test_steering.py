@@ -256,3 +256,14 @@ def test_a_model_without_a_gait_says_why_it_cannot_move(takes):
         assert model.steering is None
         with pytest.raises(PlaybackError, match=cause):
             generate(model, move={"speed": 1})
+
+
+def test_steering_without_end_does_not_make_the_state_grow(takes):
+    model, sizes = train([takes["walk"], takes["run"], takes["leap"]]), []
+    assert model.steering.stands == "leap"
+    run = generate(model, move={"speed": 0})
+    for tick in range(150):
+        run.steer(move={"speed": (0.3, 1.5, 2.5)[tick % 3] * LEG})
+        run.read(6)
+        sizes.append(len(run.state()))
+    assert max(sizes[100:]) < 1.2 * max(sizes[:10])

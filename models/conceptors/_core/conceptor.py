@@ -60,12 +60,17 @@ def repack(
     """Values packed over the `source` blocks (last axis), packed over `target`; maybe no copy."""
     if tuple(source) == tuple(target):
         return values
-    sizes = np.diff(network.edges)
-    pieces = dict(zip(source, np.split(values, np.cumsum(sizes[list(source)]), -1), strict=False))
-    return np.concatenate(
-        [
-            pieces[b] if b in pieces else np.zeros((*values.shape[:-1], sizes[b]), np.float32)
-            for b in target
-        ],
-        axis=-1,
-    )
+    given, (wanted, size) = places_in(network, source)[0], places_in(network, target)
+    packed = np.zeros((*values.shape[:-1], size), np.result_type(values, np.float32))
+    for block in given.keys() & wanted.keys():
+        packed[..., wanted[block]] = values[..., given[block]]
+    return packed
+
+
+def places_in(network: Network, blocks: Sequence[int]) -> tuple[dict[int, slice], int]:
+    """Where each block lies in values that are packed over `blocks`, and the size of those."""
+    places, size = {}, 0
+    for block in blocks:
+        first, size = size, size + network.edges.item(block + 1) - network.edges.item(block)
+        places[block] = slice(first, size)
+    return places, size

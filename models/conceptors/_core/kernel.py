@@ -355,6 +355,32 @@ def play(
 
 
 @vectorised
+def add_scaled(
+    own: Doubles,
+    columns: Indices,
+    centre: Doubles,
+    spread: Doubles,
+    share: Ramp,
+    scale: Ramp,
+    position: int,
+    length: int,
+    outputs: Doubles,
+    added: Doubles,
+) -> None:
+    """Add one state's share of the outputs to them, and to `added` what `scale` adds to its rates.
+
+    `added` (steps, rates) is in the units of the encoded channels; see `Memory.rate_scaling`.
+    """
+    for step in range(len(own)):
+        t = _along(position + step, length)
+        for c in range(own.shape[1]):
+            outputs[step, c] += own[step, c]
+        for k in range(len(columns)):
+            rate = _at(share, t) * centre[k] + spread[k] * own[step, columns[k]]
+            added[step, k] += rate * (_at(scale, t) - 1)
+
+
+@vectorised
 def unscale(
     outputs: Doubles, columns: Indices, centre: Doubles, spread: Doubles, limit: float, out: Doubles
 ) -> int:

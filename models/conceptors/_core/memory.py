@@ -61,7 +61,7 @@ class Memory:
 
     def pattern_of(self, term: Term) -> StoredPattern:
         """An expression takes its start and its tempo from the first pattern that it names."""
-        return self.patterns[next(names_in(term))]
+        return self.patterns[term if isinstance(term, str) else next(names_in(term))]
 
     def braking(self, frames: float) -> int:
         """The frames in which a pass of so many comes to rest. Odd, to end on a whole one."""
@@ -71,6 +71,14 @@ class Memory:
     def conceptor_of(self, term: Term) -> Conceptor:
         stored = {name: self.patterns[name].conceptor for name in names_in(term)}
         return evaluate(term, self.network, stored)
+
+    @cached_property
+    def rate_scaling(self) -> tuple[Indices, Doubles, Doubles]:
+        """For each of the codec's rates: the output that gives it, its centre and its spread."""
+        scaling, rates = self.scaling, self.codec.rates
+        outputs = scaling.columns.searchsorted(rates).clip(max=len(scaling.columns) - 1)
+        spread = scaling.spread[outputs] * (scaling.columns[outputs] == rates)
+        return outputs, scaling.centre[rates], spread
 
     @cached_property
     def read_blocks(self) -> Indices:

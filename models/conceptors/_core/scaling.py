@@ -47,9 +47,3 @@ class Scaling:
         encoded = np.tile(self.centre, (len(outputs), 1))
         encoded[:, self.columns] += outputs * self.spread
         return encoded
-
-    def undo_share(self, outputs: Doubles, share: Doubles, channels: Indices) -> Doubles:
-        """Some encoded channels of outputs that are only a `share` (frames, 1) of the whole."""
-        places = np.searchsorted(self.columns, channels).clip(max=len(self.columns) - 1)
-        spread = self.spread[places] * (self.columns[places] == channels)
-        return share * self.centre[channels] + spread * outputs[:, places]

@@ -6,7 +6,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Floats, Singles
 from conceptors._core import kernel
-from conceptors._core.conceptor import Conceptor, repack
+from conceptors._core.conceptor import Conceptor, places_in, repack
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, singles
 
@@ -28,15 +28,17 @@ def mixture(
 
     This is the morph equation of De Jong (2021), sections 3.3.2 and 3.4.2.
     """
-    weights = np.zeros((2, np.diff(network.edges)[list(blocks)].sum()), np.float32)
-    bases, spectra = [], []
+    size = places_in(network, blocks)[1]
+    weights = np.zeros((2, size), np.float32)
+    bases, spectra = [np.empty((0, size), np.float32)], [np.empty((2, 0), np.float32)]
     for conceptor, ramp in parts:
         mu = np.array(ramp, np.float32)[:, None]
         weights += mu * repack(network, conceptor.weights, conceptor.blocks, blocks)
-        bases.append(repack(network, conceptor.basis, conceptor.blocks, blocks))
-        spectra.append(mu * conceptor.spectrum)
-    basis = bases[0] if len(bases) == 1 else np.vstack(bases)
-    return _plain_morph(blocks, weights, basis, np.hstack(spectra))
+        if len(conceptor.spectrum):
+            bases.append(repack(network, conceptor.basis, conceptor.blocks, blocks))
+            spectra.append(mu * conceptor.spectrum)
+    basis = bases[-1] if len(bases) <= 2 else np.vstack(bases)
+    return _plain_morph(blocks, weights, basis, np.concatenate(spectra, axis=1))
 
 
 def _plain_morph(

@@ -18,7 +18,7 @@ from conceptors._errors import DivergedError
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
 from conceptors._playback.mixing import Destination, Part, role_of, share_a_state
-from conceptors._playback.player import ONE, ZERO, Conceptors, Player, at
+from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
 MAX_FADING = 32
@@ -129,7 +129,8 @@ class Mixer:
             players.append(player)
         for player in old[: MAX_FADING + len(self.memory.patterns)]:
             player = replace(player, awaits=None)
-            player = _stopping(player, player.once or player.role.kind == "one-shot")
+            plays_once = player.role.kind == "one-shot" and player.tempo.start > 0
+            player = _stopping(player, player.once or plays_once)
             players.append(player.heading_for(Part(player.source, 0.0, player.tempo.start)))
         first, *others = players
         self.recalling &= not (others or self.controls) and first.target == self.players[0].target
@@ -160,7 +161,7 @@ class Mixer:
         if self.length:
             count = min(count, self.length - self.position)
             along = (self.position + np.arange(1, count + 1)) / self.length
-        encoded = self._encoded(count, along)
+        encoded = self._encoded(count)
         if self.inertia and not self.inertia.add_to(encoded, self.memory):
             self.inertia = None
         pace = np.full(count, at(self.speed, along) if self.length else self.speed.end)
@@ -175,7 +176,7 @@ class Mixer:
             self.speed, self.position, self.length = Ramp(self.speed.end, self.speed.end), 0, 0
         return chunk
 
-    def _encoded(self, count: int, along: Doubles | float) -> Doubles:
+    def _encoded(self, count: int) -> Doubles:
         scaling, rates = self.memory.scaling, self.memory.codec.rates
         outputs, added = np.zeros((count, len(scaling.columns))), None
         for player in self.players:
@@ -184,10 +185,10 @@ class Mixer:
             if scale == ONE:
                 self._play(player, outputs)
                 continue
-            outputs += (own := self._play(player, np.zeros_like(outputs)))
-            own = scaling.undo_share(own, np.reshape(at(player.share, along), (-1, 1)), rates)
-            own *= np.reshape(at(scale, along), (-1, 1)) - 1
-            added = own if added is None else added + own
+            own = self._play(player, np.zeros(outputs.shape))
+            added = np.zeros((count, len(rates))) if added is None else added
+            ramps, progress = (morph.share, Ramp(*map(float, scale))), (self.position, self.length)
+            kernel.add_scaled(own, *self.memory.rate_scaling, *ramps, *progress, outputs, added)
         encoded = np.empty((count, len(scaling.centre)))
         row = kernel.unscale(
             outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded
@@ -240,7 +241,7 @@ class Mixer:
         """End the transition where it has got to, and count the position from here."""
         along, travelled = self._along(), self._travelled(self.position)
         frozen = [player.frozen_at(along, travelled) for player in self.players]
-        self.players = [player for player in frozen if player.share.start]
+        self.players = [player for player in frozen if abs(player.share.start) > FAINTEST]
         self.controls = {n: Ramp(at(r, along), at(r, along)) for n, r in self.controls.items()}
         self.speed = Ramp(at(self.speed, along), at(self.speed, along))
         self.position = self.length = 0

@@ -38,7 +38,7 @@ def destination_of(
 ) -> Destination:
     """That of a selection, or of a move."""
     if (selection is None) == (move is None):
-        raise PlaybackError("Give one of a pattern, a mix and `move`.")
+        raise PlaybackError("Give one of a pattern, a mix and `move`, or a `cue`.")
     if move is None:
         assert selection is not None
         return resolve(memory, selection, method)

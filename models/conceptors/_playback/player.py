@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from conceptors._playback.mixing import Part, driver_of, role_of, rotation_of
 _LONGEST_TRIMMED = 100_000
 _EXPRESSIONS_KEPT = 64
 # What interrupted transitions leave behind fades, and is dropped below this weight.
-_FAINTEST = 1e-7
+FAINTEST = 1e-7
 
 ZERO, ONE = Ramp(0.0, 0.0), Ramp(1.0, 1.0)
 
@@ -82,16 +83,16 @@ class Player:
         blocks = conceptors.blocks(mix)
         return cls(conceptors, mix, mix, share, blocks, conceptors.start(mix, blocks))
 
-    @property
+    @cached_property
     def driver(self) -> Driver:
         return driver_of(self.conceptors.memory, self.target)
 
-    @property
+    @cached_property
     def stored(self) -> StoredPattern:
         """The first pattern of its mix."""
         return self.conceptors.memory.pattern_of(next(iter(self.target)))
 
-    @property
+    @cached_property
     def role(self) -> Role:
         """That of the one pattern that it plays, or of the first of a mix of strides."""
         memory, terms = self.conceptors.memory, self.source | self.target
@@ -109,7 +110,7 @@ class Player:
         source, mix = self.source, self.target
         if along < 1 and source != mix:
             mix = {t: (1 - along) * source.get(t, 0) + along * mix.get(t, 0) for t in source | mix}
-            mix = {term: weight for term, weight in mix.items() if abs(weight) > _FAINTEST}
+            mix = {term: weight for term, weight in mix.items() if abs(weight) > FAINTEST}
         share = (1 - along) * self.share.start + along * self.share.end
         tempo = self.tempo.end if along == 1 else at(self.tempo, along)
         return replace(

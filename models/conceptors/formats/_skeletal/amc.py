@@ -18,6 +18,7 @@ from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.asf import looks_like_asf, read_asf
 from conceptors.formats._skeletal.clip import make_clip
+from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
 from conceptors.formats._source import Source
 from conceptors.formats._text import decode
@@ -120,18 +121,17 @@ def write_amc(output: Output) -> Iterator[bytes]:
     if frame_rate not in (None, USUAL_RATE):
         header.append(f":SAMPLES-PER-SECOND {frame_rate:.12g}")
     header.append(":RADIANS\n" if rig.radians else ":DEGREES\n")
-    bones = (rig.joints[index] for index in rig.layout)
-    form = "%d\n" + "".join(
-        bone.name.replace("%", "%%") + " %.6f" * len(bone.channels) + "\n" for bone in bones
-    )
+    labels = [""]  # of the frame's number
+    for bone in (rig.joints[index] for index in rig.layout):
+        labels += [f"\n{bone.name} ", *[" "] * (len(bone.channels) - 1)]
 
-    def frames() -> Iterator[str]:
-        first = 1
+    def frames() -> Iterator[bytes]:
+        rows, first = RowWriter(labels, whole=1), 1
         for chunk in output.chunks:
-            yield "".join(form % (n, *row) for n, row in enumerate(chunk.tolist(), first))
+            yield rows(np.column_stack([first + np.arange(len(chunk)), chunk]))
             first += len(chunk)
 
-    return (text.encode() for text in chain(["\n".join(header)], frames()))
+    return chain(["\n".join(header).encode()], frames())
 
 
 def _bare(text: Text, frames: _Frames) -> tuple[Rig, list[str]]:

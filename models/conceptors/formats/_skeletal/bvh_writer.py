@@ -8,10 +8,11 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._output import Output
+from conceptors.formats._skeletal.decimals import RowWriter
+from conceptors.motion._edit import posing
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
-from conceptors.motion._rig.kinematics import local_rotation, local_translation
 from conceptors.motion._rig.skeleton import rig_in
-from conceptors.motion._rig.spelling import Speller, usual_rotations
+from conceptors.motion._rig.spelling import usual_rotations
 
 _DEEPEST_INDENT = 40
 
@@ -35,9 +36,8 @@ def write_bvh(output: Output) -> Iterator[bytes]:
         rig = _as_bvh(source)
         tables = _converted(source, rig, tables)
     timing = f"MOTION\nFrames: {frames}\nFrame Time: {_plain(1 / frame_rate)}\n"
-    row = " ".join(["%.6f"] * len(rig.channels)) + "\n"
-    rows = ("".join(row % tuple(frame) for frame in table.tolist()) for table in tables)
-    return (text.encode() for text in chain([_hierarchy(rig) + timing], rows))
+    rows = RowWriter(["", *[" "] * (len(rig.channels) - 1)])
+    return chain([(_hierarchy(rig) + timing).encode()], map(rows, tables))
 
 
 def _plain(number: float) -> str:
@@ -92,12 +92,8 @@ def _as_bvh(rig: Rig) -> Rig:
 
 
 def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
-    speller = Speller(rig)
-    for table in filter(len, tables):
-        values = np.empty((len(table), len(rig.channels)))
-        for index in rig.layout:
-            rotation = local_rotation(source, table, index)
-            values[:, rig.rotations[index].columns] = speller.angles(index, rotation)
-            if columns := rig.translations[index].columns:
-                values[:, columns] = local_translation(source, table, index)
-        yield values
+    given, wanted = (posing.tabulate(each, range(len(rig.joints))) for each in (source, rig))
+    last = np.zeros(len(rig.channels))
+    for table in tables:
+        poses = posing.local_poses(given, np.array(table, np.float64, order="C"))
+        yield posing.spelled(wanted, poses, last)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
+from conceptors._compiled import compiled
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._output import Output
@@ -16,10 +17,11 @@ from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, r
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._source import Source
+from conceptors.motion._edit import posing
 from conceptors.motion._retarget.character import glb_of
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
-from conceptors.motion._rig.kinematics import Poser, in_parents, to_quaternion
+from conceptors.motion._rig.kinematics import Poser, to_quaternion
 from conceptors.motion._rig.skeleton import rig_in
 
 ANIMATION_NAME = "conceptor"
@@ -85,15 +87,10 @@ class _Tracks:
         self._spool, self.frames, done = spool, frames, 0
         for keys in blocks:
             if not done:
-                self.first, last = keys[:, 0].copy(), keys[:, :1, 3:]
+                self.first, last = keys[:, 0].copy(), keys[:, 0, 3:].copy()
                 self.stray = np.zeros_like(self.first)
-            # q and −q are one rotation, but some players take the long way between them.
-            steps = np.concatenate([last, keys[..., 3:]], axis=1)
-            flips = np.where((steps[:, 1:] * steps[:, :-1]).sum(axis=-1) < 0, -1, 1)
-            keys[..., 3:] *= np.cumprod(flips, axis=1)[..., None]
-            last = keys[:, -1:, 3:]
-            self.stray = np.maximum(self.stray, np.abs(keys - self.first[:, None]).max(axis=1))
-            if np.abs(keys).max() > np.finfo(_KEY).max:
+            _follow(keys, last, self.first, self.stray)
+            if not (np.abs(self.first) + self.stray).max() <= np.finfo(_KEY).max:
                 raise FormatError(f"A position after frame {done} is too large for GLB.")
             for row, own in enumerate(keys.astype(_KEY)):
                 for _, part in _PATHS.values():
@@ -111,6 +108,25 @@ class _Tracks:
 
     def _start(self, row: int, part: slice) -> int:
         return _KEY.itemsize * self.frames * (7 * row + part.start)
+
+
+@compiled
+def _follow(keys: Doubles, last: Doubles, first: Doubles, stray: Doubles) -> None:
+    """Give each quaternion the sign of the `last`, and note how far keys `stray` from the `first`.
+
+    q and −q are one rotation, but some players take the long way between them.
+    """
+    for node in range(len(keys)):
+        for frame in range(keys.shape[1]):
+            agreement = 0.0
+            for part in range(4):
+                agreement += keys[node, frame, 3 + part] * last[node, part]
+            for part in range(4):
+                keys[node, frame, 3 + part] *= -1 if agreement < 0 else 1
+                last[node, part] = keys[node, frame, 3 + part]
+            for part in range(7):
+                off = abs(keys[node, frame, part] - first[node, part])
+                stray[node, part] = max(stray[node, part], off)
 
 
 def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: float) -> None:
@@ -145,13 +161,8 @@ def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: f
 
 
 def _figure_keyer(rig: Rig) -> Keyer:
-    poser = Poser(rig)
-
-    def keys(values: Doubles) -> Doubles:
-        places, turns = in_parents(rig, *poser.pose(values))
-        return np.concatenate([places, to_quaternion(turns)], axis=-1)
-
-    return keys
+    joints = posing.tabulate(rig, range(len(rig.joints)))
+    return lambda values: posing.local_poses(joints, np.array(values, np.float64, order="C"))
 
 
 def _character_keyer(scene: GltfScene, rig: Rig) -> Keyer:

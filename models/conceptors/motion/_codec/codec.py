@@ -28,7 +28,7 @@ from conceptors.motion._codec.review import review
 from conceptors.motion._codec.roles import find_role
 from conceptors.motion._codec.sharing import on_one_rig, rig_for
 from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positions, Travel
-from conceptors.motion._edit import ik, planting
+from conceptors.motion._edit import planting, posing
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
 from conceptors.motion._rig.anatomy import below
@@ -168,7 +168,7 @@ class MotionCodec(Codec):
         return review(self._plan, recording, seam, later)
 
     @cached_property
-    def _joints(self) -> ik.Joints:
+    def _joints(self) -> posing.Joints:
         return _table(Skeleton(self._plan.rig))
 
     @cached_property
@@ -178,9 +178,7 @@ class MotionCodec(Codec):
         for anchor in plan.anchors:
             columns, axes = plan.rig.translations[anchor.joint]
             rising[columns] = np.array(anchor.basis[2])[axes]
-        return planting.tabulate(
-            plan.rig, plan.feet.legs, plan.feet.floors, plan.leg_length, rising
-        )
+        return planting.tabulate(plan.rig, plan.feet.legs, plan.leg_length, rising)
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return steadied(loop, bridge)
@@ -225,6 +223,6 @@ class MotionCodec(Codec):
         return cls(checked(Plan, fields, "The model's encoding of motion"))
 
 
-def _table(skeleton: Skeleton) -> ik.Joints:
+def _table(skeleton: Skeleton) -> posing.Joints:
     rig = rig_in(skeleton)
-    return ik.tabulate(rig, range(len(rig.joints)))
+    return posing.tabulate(rig, range(len(rig.joints)))

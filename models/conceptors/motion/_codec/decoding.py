@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled
+from conceptors._compiled import compiled, inlined
 from conceptors.motion._codec.encoding import channel_weights
 from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, Plan
 from conceptors.motion._rig.euler import nearest_euler, nearest_turn
@@ -154,7 +154,7 @@ def decode(
     return values
 
 
-@compiled
+@inlined
 def _from_vector(x: float, y: float, z: float, out: Doubles) -> None:
     angle = math.sqrt(x * x + y * y + z * z)
     w, scale = math.cos(angle / 2), math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
@@ -166,7 +166,7 @@ def _from_vector(x: float, y: float, z: float, out: Doubles) -> None:
     out[1, 2], out[2, 1] = 2 * (y * z - w * x), 2 * (y * z + w * x)
 
 
-@compiled
+@inlined
 def _from_columns(six: Doubles, out: Doubles) -> None:
     """Gram-Schmidt. A blend of opposite rotations has no direction, and gives the centre."""
     ax, ay, az = _unit(six[0], six[1], six[2])
@@ -180,13 +180,13 @@ def _from_columns(six: Doubles, out: Doubles) -> None:
     out[0, 2], out[1, 2], out[2, 2] = cx, cy, cz
 
 
-@compiled
+@inlined
 def _unit(x: float, y: float, z: float) -> tuple[float, float, float]:
     length = math.sqrt(x * x + y * y + z * z)
     return (x / length, y / length, z / length) if length > 1e-9 else (0.0, 0.0, 0.0)
 
 
-@compiled
+@inlined
 def _multiply(left: Doubles, right: Doubles, out: Doubles) -> None:
     for i in range(3):
         for j in range(3):

@@ -8,7 +8,7 @@ from conceptors._arrays import Doubles, Indices, Mask
 from conceptors.motion._codec.heading import heading_of, unturned
 from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
 from conceptors.motion._edit.contacts import find_footing
-from conceptors.motion._edit.ik import positions_of
+from conceptors.motion._edit.posing import positions_of
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
@@ -72,7 +72,8 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         body = position[:, :2] / plan.leg_length
         footing = find_footing(markers, body, np.array(feet.floors), plan.frame_rate)
         belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
-        parts += [belt.real, belt.imag, np.full(len(values), footing.floor), footing.contacts]
+        floors = np.tile(footing.floors.ravel(), (len(values), 1))
+        parts += [belt.real, belt.imag, floors, footing.contacts]
     # Rounding makes a channel that is constant in theory constant in fact.
     return np.column_stack(parts).round(11)
 
@@ -91,9 +92,8 @@ def channel_weights(plan: Plan) -> Doubles:
         weights += [1.0] * 3 * (not ball.wide) + [np.sqrt(3 / 4)] * 6 * (ball.wide or ball.widened)
     weights += [1.0] * (sum(1 + hinge.wide for hinge in plan.hinges) + len(plan.sliders))
     if plan.feet:
-        weights += (
-            [_HORIZON * plan.frame_rate] * 2 + [1.0] + [_CONTACT_WEIGHT] * len(plan.feet.legs)
-        )
+        legs = len(plan.feet.legs)
+        weights += [_HORIZON * plan.frame_rate] * 2 + [1.0] * 2 * legs + [_CONTACT_WEIGHT] * legs
     return np.array(weights)
 
 

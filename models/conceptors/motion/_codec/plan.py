@@ -72,7 +72,8 @@ class Feet(Record):
     """The legs of a body, for which the network also learns how they stand on the floor.
 
     Its last channels are the *belt*: the step a frame that the feet make and the root does not,
-    as on a treadmill. Then come the clip's floor, above `floors`, and each foot's contact signal.
+    as on a treadmill. Then come the clip's own floor for each ankle and ball, which differs
+    from one recording to the next, and last each foot's contact signal.
     """
 
     legs: tuple[Leg, ...] = Field(min_length=2, max_length=64)
@@ -81,15 +82,15 @@ class Feet(Record):
 
     @property
     def width(self) -> int:
-        return 3 + len(self.legs)
+        return 2 + 3 * len(self.legs)
 
     @property
     def belt(self) -> slice:
-        return slice(-self.width, self.floor)
+        return slice(-self.width, 2 - self.width)
 
     @property
-    def floor(self) -> int:
-        return -len(self.legs) - 1
+    def floor(self) -> slice:
+        return slice(2 - self.width, -len(self.legs))
 
     @property
     def contacts(self) -> slice:

@@ -6,7 +6,7 @@ from conceptors._arrays import Doubles
 from conceptors._core.codec import Figure
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import Plan
-from conceptors.motion._edit import ik
+from conceptors.motion._edit import posing
 from conceptors.motion._edit.contacts import marker_floors, velocity
 from conceptors.motion._rig.conventions import clear_up_axis
 
@@ -24,7 +24,7 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
     up = clear_up_axis(plan.rig, recording)
     recorded, played = (
-        ik.positions_of(plan.rig, values, [plan.hips])[:, 0, plan.rig.up if up is None else up]
+        posing.positions_of(plan.rig, values, [plan.hips])[:, 0, plan.rig.up if up is None else up]
         for values in (recording, np.vstack([seam, later]))
     )
     drift = max(played.max() - recorded.max(), recorded.min() - played.min(), 0) / plan.leg_length

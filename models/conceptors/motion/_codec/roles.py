@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._core.role import Finding, Gait, Role
 from conceptors._signals.loops import Loop
 from conceptors.motion._codec.encoding import marker_positions, root_path
-from conceptors.motion._codec.plan import STEP, TURN, Feet, Plan
+from conceptors.motion._codec.plan import HEIGHT, STEP, STEP_X, STEP_Y, TURN, Feet, Plan
 from conceptors.motion._edit import strides
 from conceptors.motion._edit.contacts import cyclic_signals, floor_of, velocity
-from conceptors.motion._edit.ik import positions_of
+from conceptors.motion._edit.posing import positions_of
 from conceptors.motion._edit.strides import MOVING, Movement, Window
 
 # How lively a body is: its fastest joint's speed in leg lengths a second, over so many seconds.
@@ -26,6 +26,9 @@ _IDLE_RANGE = 0.2
 _UPRIGHT = 0.8
 # A clip opens in its stride if it moves in its first so many seconds, and lifts a foot.
 _OPENING_SECONDS = 0.4
+# A body slows down for a sharp turn. Its stride is quickened, by at most the second factor, to this
+# share of the clip's speed, so that the gait does not flag after its recording.
+_LEAST_SPEED, _MOST_HASTE = 0.94, 1.3
 
 
 def find_role(plan: Plan, values: Doubles, encoded: Doubles) -> Finding:
@@ -45,22 +48,30 @@ def find_role(plan: Plan, values: Doubles, encoded: Doubles) -> Finding:
     )
     if window := strides.find_stride(movement):
         frames = slice(window.start, window.start + window.length)
-        stride, first = _stride(plan, feet, encoded, window)
-        stride[:, feet.floor] = floor_of(markers[frames], np.array(feet.floors))
+        stride, first = _stride(plan, feet, encoded, window, movement.speeds)
+        # A captured floor may tilt, so the stride is set on that of the whole clip.
+        stride[:, HEIGHT] -= floor_of(markers[frames], encoded[0, feet.floor].reshape(-1, 2))
         role = Role(kind="gait", gait=_gait(plan, feet, stride), steps=True)
         return Finding(role, stride, first)
     return Finding(_other_role(plan, feet, values, movement))
 
 
-def _stride(plan: Plan, feet: Feet, encoded: Doubles, window: Window) -> tuple[Doubles, int]:
+def _stride(
+    plan: Plan, feet: Feet, encoded: Doubles, window: Window, speeds: Doubles
+) -> tuple[Doubles, int]:
     """The window as a cycle in the common phase, and the recording's frame nearest its start."""
+    frames = slice(window.start, window.start + window.length)
     cycle = strides.closed(encoded, window, plan.frame_rate)
-    down = encoded[window.start : window.start + window.length, feet.contacts] > 0
+    down = encoded[frames, feet.contacts] > 0
     cycle[:, feet.contacts] = cyclic_signals(down, plan.frame_rate)
     if not window.turning:
         cycle[:, TURN] -= cycle[:, TURN].mean()
     shift = strides.origin(cycle[:, feet.contacts]) * window.length
-    stride = Loop.through(cycle).at(shift + np.arange(window.length, dtype=np.float64))
+    haste = np.clip(_LEAST_SPEED * speeds.mean() / speeds[frames].mean(), 1, _MOST_HASTE)
+    length = max(int(window.length / haste), MIN_FRAMES)
+    stride = Loop.through(cycle).at(shift + np.arange(length) * (window.length / length))
+    stride[:, [TURN, STEP_X, STEP_Y]] *= window.length / length
+    stride[:, feet.belt] *= window.length / length
     still = np.ptp(encoded, axis=0) == 0
     stride[:, still] = encoded[0, still]
     return stride, window.start + round(shift) % window.length

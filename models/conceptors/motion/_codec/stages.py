@@ -7,7 +7,7 @@ from conceptors._core.codec import DECODING
 from conceptors._core.stage import BEND, CONTACTS, NO_STATE, TRAVEL, Chunk
 from conceptors.motion._codec import decoding
 from conceptors.motion._codec.plan import STEP, TURN, Feet, Plan
-from conceptors.motion._edit import ik, planting
+from conceptors.motion._edit import planting, posing
 
 # Inputs are cut off here, so that no product of them overflows.
 _LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
@@ -81,14 +81,14 @@ class Planting:
         moments = planting.moments(
             encoded[:, STEP],
             encoded[:, feet.belt],
-            encoded[:, feet.floor],
             chunk.extras[_HEADING],
             chunk.extras.get(BEND, NO_STATE),
             pace,
             self._frame_rate,
         )
         contacts = encoded[:, feet.contacts].copy()
-        planting.plant(self._body, self._each, moments, contacts, chunk.values, not chunk.recalled)
+        footing = moments, encoded[:, feet.floor].copy(), contacts
+        planting.plant(self._body, self._each, *footing, chunk.values, not chunk.recalled)
         encoded[:, feet.contacts] = contacts
 
 
@@ -115,11 +115,11 @@ class Positions:
 
     name, state = "positions", NO_STATE
 
-    def __init__(self, joints: ik.Joints) -> None:
+    def __init__(self, joints: posing.Joints) -> None:
         self._joints = joints
 
     def apply(self, chunk: Chunk) -> None:
-        chunk.values = ik.posed(self._joints, chunk.values).reshape(len(chunk.values), -1)
+        chunk.values = posing.posed(self._joints, chunk.values).reshape(len(chunk.values), -1)
 
 
 def _bounded(array: Floats, limit: float = _LARGEST_INPUT) -> Doubles:

@@ -39,7 +39,7 @@ _SLOWEST_BELT, _TRAVEL_ON_A_BELT = 0.25, 0.25
 class Footing(NamedTuple):
     """How one clip stands on the floor."""
 
-    floor: float  # its height above that of the model
+    floors: Doubles  # (feet, 2) the height of each marker when it is down
     belt: complex  # the travel a second that the feet make and the body does not
     contacts: Doubles  # (frames, feet) the contact signal in seconds: above 0 while a foot is down
 
@@ -56,8 +56,8 @@ def floor_of(markers: Doubles, floors: Doubles) -> float:
 
 def find_footing(markers: Doubles, body: Doubles, floors: Doubles, frame_rate: float) -> Footing:
     """`body` (frames, 2) is the root's place on the floor."""
-    floor = floor_of(markers, floors)
-    heights = markers[..., 2] - np.minimum(_lows(markers), floors + floor + _LOW)
+    floors = np.minimum(_lows(markers), floors + floor_of(markers, floors) + _LOW)
+    heights = markers[..., 2] - floors
     velocities = velocity(markers[..., 0] + 1j * markers[..., 1], frame_rate)
     travel = velocity(body[:, 0] + 1j * body[:, 1], frame_rate)
     belt = _belt(heights, velocities, travel)
@@ -68,7 +68,7 @@ def find_footing(markers: Doubles, body: Doubles, floors: Doubles, frame_rate: f
         _signal(_without_flicker(foot, ankle, frame_rate), frame_rate)
         for foot, ankle in zip(down.any(axis=2).T, heights[..., 0].T, strict=True)
     ]
-    return Footing(floor, belt, np.column_stack(signals))
+    return Footing(floors, belt, np.column_stack(signals))
 
 
 def cyclic_signals(down: Mask, frame_rate: float) -> Doubles:

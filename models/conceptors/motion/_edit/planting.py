@@ -2,7 +2,7 @@
 
 Each foot has an *offset* on the floor from where the animation has it. While the foot is down the
 offset takes up all that it would slide, and while it swings the offset dies away. Nothing looks
-ahead: the contact signals, which the network plays, tell what is coming. Lengths are in leg
+ahead: the contact signals, which the network plays, say when a foot is down. Lengths are in leg
 lengths, and times in seconds of the recording.
 """
 
@@ -14,9 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled
-from conceptors.motion._edit import ik
-from conceptors.motion._edit.ik import Vector
+from conceptors._compiled import compiled, inlined
+from conceptors.motion._edit import ik, posing
+from conceptors.motion._edit.vectors import (
+    Vector,
+    about,
+    minus,
+    plus,
+    row_of,
+    scaled,
+    unit_vector,
+)
 from conceptors.motion._rig.anatomy import Leg, above
 from conceptors.motion._rig.joints import Rig
 
@@ -24,26 +32,22 @@ from conceptors.motion._rig.joints import Rig
 # acceleration, over some 200 loops, mixes and transitions of public walks and runs.
 
 # The time in which a foot takes hold or lets go, and in which planting sets in after plain recall.
-_GRIP_SECONDS, _ONSET_SECONDS = 0.1, 0.03
-# It begins to let go this long before it lifts, since it is gathering speed by then.
-_FORESIGHT = 0.07
+_GRIP_SECONDS, _ONSET_SECONDS = 0.13, 0.03
 # The rate at which an offset dies away: a twentieth is left after the swing of a brisk walk.
 _RELEASE = 7.0
 # A foot pivots on its ball unless that is this much higher than the ankle, as at a heel strike.
-_HEEL_STRIKE = 0.04
+_HEEL_STRIKE = 0.02
 # A free foot clears the floor the more the faster it moves: by this much at the speed `_SWIFT`,
 # plus a share of the body's.
-_CLEARANCE, _SWIFT, _SWIFT_SHARE = 0.045, 2.0, 0.7
+_CLEARANCE, _SWIFT, _SWIFT_SHARE = 0.05, 1.4, 0.8
 # A foot that is down may hover this high. It is brought down by at most the second, since a foot
 # that is higher still stands on something.
-_HOVER, _MOST_LOWERING = 0.005, 0.06
+_HOVER, _MOST_LOWERING = 0.009, 0.06
 # Limits on a height set in over this range, so that they make no kink.
-_SOFTNESS = 0.015
+_SOFTNESS = 0.005
 # To keep a leg within reach, with this share of its offset to spare, the pelvis sinks: by at most
 # so much, and with this lag.
-_SLACK, _MOST_SINKING, _SINKING_SECONDS = 0.1, 0.04, 0.045
-# Until it has, the foot rises, by at most this much.
-_MOST_LIFTING = 0.05
+_SLACK, _MOST_SINKING, _SINKING_SECONDS = 0.075, 0.022, 0.04
 # A body that has come to a stand takes one more step, of so many seconds, for each foot that has
 # been down this long and is left this far from its place, or turned by this many radians.
 _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35, 0.4, 0.1, 0.4, 0.3
@@ -51,56 +55,42 @@ _STEP_HEIGHT = 0.05
 # Any body steps at this offset, and no offset grows beyond the second.
 _OVERSTRETCHED, _LARGEST_OFFSET = 0.45, 0.7
 
-_LEG = np.dtype(
-    [
-        *[("hip", "i8"), ("knee", "i8"), ("ankle", "i8"), ("ball", "i8")],
-        *[("axis", "f8", 3), ("floors", "f8", 2)],
-    ]
-)
+_LEG = np.dtype([("hip", "i8"), ("knee", "i8"), ("ankle", "i8"), ("ball", "i8"), ("axis", "f8", 3)])
 # What a foot keeps from frame to frame. Points on the floor are complex. `ankle` and `ball` are
 # where the animation last had them, `twist` is the offset's turn, `grip` goes from 0 (free) to 1
-# (held), `contact` is its last signal, `down` is the time since it landed, and `stepping` is what
-# is left of an added step. `onset` goes from 0 to 1 as planting sets in, and `seen` is 0 before the
-# first frame. The first foot also keeps how far the pelvis is `sinking` and has `sunk`.
+# (held), `down` is the time since it landed, and `stepping` is what is left of an added step.
+# `onset` goes from 0 to 1 as planting sets in, and `seen` is 0 before the first frame. The first
+# foot also keeps how far the pelvis is `sinking` and has `sunk`.
 FOOT = np.dtype(
     [
         *[("ankle", "c16"), ("ball", "c16"), ("offset", "c16"), ("twist", "f8"), ("grip", "f8")],
-        *[("contact", "f8"), ("down", "f8"), ("stepping", "f8"), ("onset", "f8"), ("seen", "f8")],
+        *[("down", "f8"), ("stepping", "f8"), ("onset", "f8"), ("seen", "f8")],
         *[("sinking", "f8"), ("sunk", "f8")],
     ]
 )
-# What the stage knows of each frame besides its values: the time to the frame before; the floor's
-# height; the travel to the next frame, and the turn from the last, that the feet do not make; and
-# the body's speed over the ground.
-MOMENT = np.dtype(
-    [("seconds", "f8"), ("floor", "f8"), ("belt", "c16"), ("bend", "f8"), ("speed", "f8")]
-)
+# What the stage knows of each frame besides its values: the time to the frame before; the travel to
+# the next frame, and the turn from the last, that the feet do not make; and the body's speed.
+MOMENT = np.dtype([("seconds", "f8"), ("belt", "c16"), ("bend", "f8"), ("speed", "f8")])
 
 
 class Body(NamedTuple):
-    joints: ik.Joints  # those that the feet hang from
+    joints: posing.Joints  # those that the feet hang from
     legs: NDArray[np.void]
     up: int
     leg_length: float
     rising: Doubles  # (channels,) what they change by when the whole body rises by one unit
 
 
-def tabulate(
-    rig: Rig, legs: Sequence[Leg], floors: Sequence[Sequence[float]], length: float, rising: Doubles
-) -> Body:
+def tabulate(rig: Rig, legs: Sequence[Leg], length: float, rising: Doubles) -> Body:
     used = sorted({index for leg in legs for index in above(rig, leg.ball)})
-    rows = [
-        (*map(used.index, (leg.hip, leg.knee, leg.ankle, leg.ball)), leg.axis, floor)
-        for leg, floor in zip(legs, floors, strict=True)
-    ]
-    return Body(ik.tabulate(rig, used), np.array(rows, _LEG), rig.up, length, rising)
+    rows = [(*map(used.index, (leg.hip, leg.knee, leg.ankle, leg.ball)), leg.axis) for leg in legs]
+    return Body(posing.tabulate(rig, used), np.array(rows, _LEG), rig.up, length, rising)
 
 
 @compiled
 def moments(
     steps: Doubles,
     belts: Doubles,
-    floors: Doubles,
     headings: Doubles,
     bends: Doubles,
     pace: Doubles,
@@ -110,7 +100,7 @@ def moments(
     result = np.empty(len(pace), MOMENT)
     for n in range(len(pace)):
         moment, belt = result[n], complex(belts[n, 0], belts[n, 1])
-        moment["seconds"], moment["floor"] = pace[n] / frame_rate, floors[n]
+        moment["seconds"] = pace[n] / frame_rate
         moment["belt"] = pace[n] * belt * _turned(headings[n])
         moment["bend"] = pace[n] * bends[n] if len(bends) else 0.0
         moment["speed"] = abs(complex(steps[n, 0], steps[n, 1]) + belt) * frame_rate
@@ -122,42 +112,42 @@ def plant(
     body: Body,
     feet: NDArray[np.void],
     moments: NDArray[np.void],
+    floors: Doubles,
     contacts: Doubles,
     values: Doubles,
     edits: bool,
 ) -> None:
     """Plant the feet of `values` (frames, channels) in place, or without `edits` only follow them.
 
-    `contacts` (frames, feet) has the contact signals, which are made negative for added steps.
+    `floors` has the height of each ankle and ball when it is down. `contacts` (frames, feet) has
+    the contact signals, which are made negative for added steps.
     """
     joints, legs, length, up = body.joints, body.legs, body.leg_length, body.up
     positions, rotations = np.empty((len(joints), 3)), np.empty((len(joints), 4))
     goals, scratch = np.empty((len(legs), 3)), np.empty((3, 3))
-    vertical, can_sink = ik.unit_vector(up), body.rising.any()
+    vertical, can_sink = unit_vector(up), body.rising.any()
     for n in range(0 if edits else len(values) - 1, len(values)):
         frame, moment, wanted = values[n], moments[n], 0.0
-        ik.pose(joints, frame, positions, rotations)
+        posing.pose(joints, frame, positions, rotations)
         steady = True  # whether all feet are down
         for f in range(len(legs)):
             steady = steady and contacts[n, f] > 0 and feet[f]["stepping"] <= 0
         for f in range(len(legs)):
             leg, foot = legs[f], feet[f]
-            ankle, ankle_height = _split(ik.row_of(positions, leg["ankle"]), up, length)
-            ball, ball_height = _split(ik.row_of(positions, leg["ball"]), up, length)
+            ankle, ankle_height = _split(row_of(positions, leg["ankle"]), up, length)
+            ball, ball_height = _split(row_of(positions, leg["ball"]), up, length)
             if not (edits and foot["seen"]):
                 _start(foot, ankle, ball, contacts[n, f], edits)
             if edits:
-                ankle_height -= leg["floors"][0] + moment["floor"]
-                ball_height -= leg["floors"][1] + moment["floor"]
+                ankle_height -= floors[n, 2 * f]
+                ball_height -= floors[n, 2 * f + 1]
                 steady = _keep_stepping(foot, moment, steady)
                 on_ball = _eased((ankle_height - ball_height) / _HEEL_STRIKE + 1)
                 hold = _hold(foot, moment, contacts[n, f], ankle, ball, on_ball)
                 height = min(ankle_height, ball_height)
                 rise = _rise(foot, moment, height, abs(ball - foot["ball"]), hold)
                 contacts[n, f] = -1.0 if foot["stepping"] > 0 else contacts[n, f]
-                hanging = ik.minus(
-                    ik.row_of(positions, leg["ankle"]), ik.row_of(positions, leg["hip"])
-                )
+                hanging = minus(row_of(positions, leg["ankle"]), row_of(positions, leg["hip"]))
                 spread, drop = _split(hanging, up, length)
                 spread += foot["offset"] + (_turned(foot["twist"]) - 1) * (ankle - ball)
                 drop += rise * _eased(foot["onset"])
@@ -165,9 +155,7 @@ def plant(
                 lowest = -math.sqrt(max(longest**2 - abs(spread) ** 2, 0.0))
                 slack = _SLACK * abs(foot["offset"])
                 wanted = max(wanted, hold * min(lowest - drop + slack, _MOST_SINKING))
-                # A foot that is out of reach keeps its place, and leaves the floor.
-                short = min(max(lowest - drop - feet[0]["sunk"], 0.0), _MOST_LIFTING)
-                goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop + short, up, length)
+                goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop, up, length)
             foot["ankle"], foot["ball"] = ankle - moment["belt"], ball - moment["belt"]
         if not edits:
             return
@@ -175,21 +163,21 @@ def plant(
         for column in range(len(frame) if sunk else 0):
             frame[column] -= sunk * body.rising[column]
         for f in range(len(legs)):
-            goal = ik.plus(ik.row_of(goals, f), ik.scaled(vertical, sunk))
-            twist = ik.about(vertical, feet[f]["twist"])
+            goal = plus(row_of(goals, f), scaled(vertical, sunk))
+            twist = about(vertical, feet[f]["twist"])
             ik.reach(legs[f], joints, positions, rotations, goal, twist, frame, scratch)
         _sink(feet[0], wanted * can_sink, moment["seconds"])
 
 
-@compiled
+@inlined
 def _start(foot: Any, ankle: complex, ball: complex, contact: float, at_once: bool) -> None:
     foot["ankle"], foot["ball"], foot["offset"], foot["twist"] = ankle, ball, 0j, 0.0
-    foot["contact"], foot["grip"], foot["down"] = contact, 1.0 * (contact > 0), 0.0
+    foot["grip"], foot["down"] = 1.0 * (contact > 0), 0.0
     foot["stepping"], foot["sinking"], foot["sunk"] = 0.0, 0.0, 0.0
     foot["onset"], foot["seen"] = 1.0 * at_once, 1.0
 
 
-@compiled
+@inlined
 def _sink(first: Any, wanted: float, seconds: float) -> None:
     """Two lags in a row lead the pelvis to where it is wanted, with no kink."""
     share = 1 - math.exp(-seconds / _SINKING_SECONDS)
@@ -197,7 +185,7 @@ def _sink(first: Any, wanted: float, seconds: float) -> None:
     first["sunk"] = min(max(first["sunk"] + share * (first["sinking"] - first["sunk"]), 0.0), 1.0)
 
 
-@compiled
+@inlined
 def _keep_stepping(foot: Any, moment: Any, steady: bool) -> bool:
     """Go on with an added step, or begin one. Returns whether all feet are still down."""
     foot["stepping"] = min(max(foot["stepping"] - moment["seconds"], 0.0), _STEP_SECONDS)
@@ -209,17 +197,15 @@ def _keep_stepping(foot: Any, moment: Any, steady: bool) -> bool:
     return steady
 
 
-@compiled
+@inlined
 def _hold(
     foot: Any, moment: Any, contact: float, ankle: complex, ball: complex, on_ball: float
 ) -> float:
     """Move the offset on by a frame. Returns how firmly the foot is held, from 0 to 1."""
     seconds = moment["seconds"]
     foot["onset"] = min(foot["onset"] + seconds / _ONSET_SECONDS, 1.0)
-    # A foot begins to let go before it lifts: when its signal, as it falls now, is about to end.
-    falling = max(foot["contact"] - contact, 0.0)
-    is_down = contact * seconds >= falling * _FORESIGHT and contact > 0 and foot["stepping"] <= 0
-    foot["contact"], foot["down"] = contact, foot["down"] + seconds if is_down else 0.0
+    is_down = contact > 0 and foot["stepping"] <= 0
+    foot["down"] = foot["down"] + seconds if is_down else 0.0
     grip = foot["grip"] + (seconds if is_down else -seconds) / _GRIP_SECONDS
     foot["grip"] = min(max(grip, 0.0), 1.0)
     hold = _eased(foot["grip"])
@@ -233,7 +219,7 @@ def _hold(
     return hold
 
 
-@compiled
+@inlined
 def _rise(foot: Any, moment: Any, height: float, moved: float, hold: float) -> float:
     """How far to raise a foot that has `moved` since the last frame, and is at `height`."""
     swift = (_SWIFT + _SWIFT_SHARE * moment["speed"]) * moment["seconds"]
@@ -243,30 +229,30 @@ def _rise(foot: Any, moment: Any, height: float, moved: float, hold: float) -> f
     return _soft_positive(lowest - height) - hold * lowering
 
 
-@compiled
+@inlined
 def _soft_positive(x: float) -> float:
     """max(x, 0) with its corner cut, so that it is 0 up to 0 and has no kink."""
     return x - _SOFTNESS / 2 if x > _SOFTNESS else max(x, 0.0) ** 2 / (2 * _SOFTNESS)
 
 
-@compiled
+@inlined
 def _eased(x: float) -> float:
     x = min(max(x, 0.0), 1.0)
     return x * x * (3 - 2 * x)
 
 
-@compiled
+@inlined
 def _turned(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
-@compiled
+@inlined
 def _split(point: Vector, up: int, length: float) -> tuple[complex, float]:
     """A point's place on the floor and its height, in leg lengths."""
     return complex(point[(up + 1) % 3], point[(up + 2) % 3]) / length, point[up] / length
 
 
-@compiled
+@inlined
 def _joined(place: complex, height: float, up: int, length: float) -> Vector:
     parts = (height * length, place.real * length, place.imag * length)
     return parts[-up % 3], parts[(1 - up) % 3], parts[(2 - up) % 3]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled
+from conceptors._compiled import compiled, inlined
 
 # Within 3° of gimbal lock the outer angles may whirl while the joint hardly moves. There they
 # are held to a calm pace, as far as a tolerance for the joint's rotation allows.
@@ -23,13 +23,13 @@ def to_euler(matrices: Doubles, axes: Sequence[int], previous: Doubles | None = 
     return _series(np.array(matrices, order="C"), axes[0], axes[1], start)
 
 
-@compiled
+@inlined
 def nearest_turn(angle: float, previous: float) -> float:
     """The angle plus the whole turns that bring it nearest to `previous`."""
     return angle + math.tau * np.rint((previous - angle) / math.tau)
 
 
-@compiled
+@inlined
 def nearest_euler(m: Doubles, i: int, j: int, previous: Angles, tolerance: float) -> Angles:
     """The (a, b, c) nearest to `previous` with m = Rᵢ(a) Rⱼ(b) Rₖ(c)."""
     k = 3 - i - j
