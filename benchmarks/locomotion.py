@@ -57,5 +57,5 @@ class Referee:
             "penetration over": found["penetration"] - worst["penetration"],
             "airborne over": found["airborne"] - worst["airborne"],
             "acceleration ratio": found["accel"] / worst["accel"],
-            "travel ratio": found["travel"] / min(measures["travel"] for measures in own),
+            "travel ratio": found["travel"] / max(min(m["travel"] for m in own), 1e-9),
         }

@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks.speed import crowds, serving, stepping, training
+from benchmarks.speed import crowds, serving, skeletons, stepping, training
 
 PARTS = {
     "same": stepping.on_the_same_weights,
@@ -16,6 +16,7 @@ PARTS = {
     "library": training.many_clips,
     "length": training.long_pattern,
     "stream": serving.one_stream,
+    "skeletons": skeletons.outputs,
     "latency": serving.first_frames,
     "paced": crowds.punctuality,
     "capacity": crowds.capacity,
