@@ -210,6 +210,7 @@ def test_a_pattern_is_replaced_by_removing_its_name(clip_model):
         ([newcomer()], {"base": None, "remove": ["clip0"]}, SettingsError, "`base`"),
         ([replace(newcomer(), name="clip1")], {}, PatternError, '"clip1" already'),
         ([newcomer(4)], {}, PatternError, 'has 4 channels but "the base" has 5'),
+        ([], {"remove": ["clip0"], "kind": "matrix"}, SettingsError, 'kind "diagonal"'),
         ([newcomer()], {"kind": "matrix"}, SettingsError, 'kind "diagonal"'),
         ([newcomer()], {"settings": Settings(frame_rate=9)}, SettingsError, "`frame_rate`"),
         ([newcomer()], {"settings": Settings(leak=0.5)}, SettingsError, "`leak`"),

@@ -43,6 +43,7 @@ def test_gaps_anywhere_are_bridged_and_count_as_time(clips, clip_model):
     rows = [[None if np.isnan(value) else value for value in row] for row in seen]
     found = recognize(clip_model, rows)
     assert (found.pattern, round(found.frame)) == ("clip2", 139)
+    assert recognize(clip_model, np.ma.masked_equal(np.nan_to_num(seen, nan=9), 9)) == found
 
 
 def test_a_long_cue_is_judged_by_its_end(clips, clip_model):

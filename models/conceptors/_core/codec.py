@@ -65,12 +65,15 @@ class Codec(Protocol):
     # (width,) the worth of each encoded channel in one common unit, or None if they share none.
     weights: Doubles | None
     may_be_stationary: bool  # whether a recording may be continued as a dynamical system
+    bends: bool = True  # whether `start_at` and `goal` may move its frames
     bridge_seconds: float  # the least time for the way from a clip's end back to its start
     transition_seconds: tuple[float, float] | None  # bounds on a default transition
     # The encoded channels that are changes to the next frame, and so scale with the tempo.
     rates: Indices = np.zeros(0, np.int64)
     # (width,) how much each encoded channel tells of the phase of a stride, if it finds strides.
     stride_weights: Doubles = np.zeros(0)
+    # The encoded channels that take a whole recording to tell, such as the contacts of feet.
+    inferred: Indices = np.zeros(0, np.int64)
     ground: Ground | None = None
 
     def encode(self, values: Doubles) -> Doubles:
@@ -99,7 +102,7 @@ class Codec(Protocol):
         raise PlaybackError("This model has no skeleton, and so no joints for `layers`.")
 
     def valid(self, values: Doubles) -> Doubles:
-        """Frames that were changed by adding to them, made valid again. Raises PlaybackError."""
+        """Frames that were changed by adding to them, made valid again."""
         return values
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:

@@ -58,6 +58,11 @@ class Bending:
             bending.state = state
         return bending
 
+    def hold(self, offset: Doubles) -> None:
+        """Begin with an offset, which stays until it is let go."""
+        for name in ("start", "end", "offset"):
+            self._record[name] = offset
+
     def let_go(self, frames: int) -> bool:
         """Let what offset there is fade, unless it is fading. Returns whether there is any."""
         if self._record["start"].any() or self._record["end"].any():

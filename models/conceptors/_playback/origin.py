@@ -99,9 +99,13 @@ class Origin:
         mixer.begin_at(cue.name, cue.frame if cue.state is None else 0, cue.speed)
         if cue.state is not None:
             mixer.players[0].state[:] = cue.state
-        mixer.recalling = False
+        mixer.recalling = cue.name == cue.pattern  # the rest of a first pass is the recording
         mixer.ease_from(Inertia(cue.offset, cue.velocity))
-        return mixer, Playhead(0, {DECODING: cue.carry})
+        stages = {DECODING: cue.carry}
+        if cue.remainder.any():
+            (bending := Bending(self._memory.codec)).hold(cue.remainder)
+            stages[Bending.name] = bending.state
+        return mixer, Playhead(0, stages)
 
 
 def checksum(*arguments: object, **later: object) -> int:

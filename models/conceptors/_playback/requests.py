@@ -215,11 +215,13 @@ def _bend(
 ) -> None:
     """Play a copy of the run ahead, and aim the bending at where that begins and ends."""
     memory = mixer.memory
+    if not memory.codec.bends:
+        raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
     bending = Bending.restored(memory.codec, playhead.stages.pop(Bending.name, None))
     if script.end is None or script.end * len(memory.codec.channels) > _MOST_BENT_VALUES:
         raise PlaybackError("`start_at` and `goal` need a speed at which the clip ends soon.")
     copy = tokens.decode(tokens.encode(mixer, playhead, playhead.stages), memory)
-    way = memory.codec.valid(Run(*copy, script, replace(options, output="channels")).read())
+    way = Run(*copy, script, replace(options, output="channels")).read()
     bending.aim(playhead.lead, way[playhead.lead :], start_at, goal)
     playhead.stages[Bending.name] = bending.state
 

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
+from conceptors._core.codec import Codec
 from conceptors._core.memory import Memory
 from conceptors._drivers.replay import decoded, play, state_before, unscaled
-from conceptors._recognition.cue import Observed, observe
+from conceptors._recognition.cue import FEWEST_FRAMES, Observed, observe
 from conceptors._recognition.evidence import noise_of
 from conceptors._recognition.locating import locate
 from conceptors._recognition.matching import Match
@@ -23,13 +24,12 @@ from conceptors._recognition.result import Recognition
 
 # Lines are fitted to so many of a channel's last values.
 _SPANS = (2, 4, 8, 16, 32, 64)
-# Estimates agree if they are within so many standard errors.
-_AGREEMENT = 3.0
-# The frames about the cue's last one that are encoded: a rate needs a frame on either side.
-_AROUND, _LAST = np.arange(-2.0, 3.0), 2
+# Estimates agree if they are within so many standard errors. Among hundreds of features, only a
+# larger departure is more than chance.
+_AGREEMENT, _DEPARTURE = 3.0, 7.0
 # A tempo this near to 1 is the stored one, measured with an error.
 _SAME_TEMPO, _NOTABLE_TEMPO = 1e-3, 0.05
-# A difference that is worth a warning, in the user's units.
+# A smaller difference, in the user's units, is the rounding of a file.
 _DUST = 1e-3
 
 
@@ -44,6 +44,7 @@ class Continuation:
     carry: Doubles
     offset: Doubles  # (encoded channels,) the cue's last frame less the pattern's
     velocity: Doubles  # (encoded channels,) by how much that grew in the last frame
+    remainder: Doubles  # (channels,) the difference in those that the codec holds constant
     warnings: tuple[str, ...]
 
 
@@ -67,27 +68,16 @@ def continuation(
 
     frames = location.frames[-_SPANS[-1] :]
     step = match.speed * observation.pace
-    times = np.arange(1.0 - len(frames), 1)
-    expected, carry = _placed(memory, course, frames, step)
-    level, slope = _difference(frames - expected, times)
-
-    # The pattern and the cue without its noise, about the moment at which the run takes over.
-    encoded = course.at(_AROUND * speed)
-    for rows, pace in ((course.at(times[:-1] * step), step), (encoded[:1], _AROUND[0] * speed)):
-        carry = decoded(memory, rows, pace, carry)[1]
-    around = decoded(memory, encoded, speed, carry)[0]
-    around = codec.respelled(around, np.tile(expected[-1], (len(around), 1)))
-    seen = around + level + np.outer(_AROUND, slope / observation.pace)
-    offsets = codec.encode(seen) - codec.encode(around)
-    offsets[:, codec.rates] /= speed or 1
-    carry = codec.start(seen, _LAST + 1)
-
-    first = decoded(memory, (encoded + offsets)[[_LAST + 1]], speed, carry)[0][0]
-    if (fixed := (first == around[_LAST + 1]) & (np.abs(level) > _DUST)).any():
-        warnings.append(
-            f"The cue differs in {fixed.sum()} channel(s) that this model never moves, "
-            f'"{codec.channels[fixed.argmax()]}" first. They leap to the stored values.'
-        )
+    expected = _placed(memory, course, frames, step)
+    smoothed = _smoothed(codec, frames, expected)
+    offsets = codec.encode(smoothed) - codec.encode(expected[-FEWEST_FRAMES:])
+    offsets[:, codec.rates] /= step
+    offsets[:, codec.inferred] = 0
+    # Decoding the cue's last frame again takes the carry on to the run's first.
+    last = course.at(np.zeros(1)) + offsets[-1]
+    again, carry = decoded(memory, last, speed, codec.start(smoothed, len(smoothed) - 1))
+    difference = smoothed[-1] - expected[-1]
+    fixed = (codec.respelled(again, expected[-1:])[0] == expected[-1]) & (abs(difference) > _DUST)
     return Continuation(
         recognition=location.recognition,
         pattern=label,
@@ -96,14 +86,15 @@ def continuation(
         speed=speed,
         state=course.state,
         carry=carry,
-        offset=offsets[_LAST],
-        velocity=offsets[_LAST] - offsets[_LAST - 1],
+        offset=offsets[-1],
+        velocity=(offsets[-1] - offsets[-2]) / observation.pace,
+        remainder=difference * fixed,
         warnings=tuple(warnings),
     )
 
 
 class _Course:
-    """What the network plays before and after the moment that a cue ends in."""
+    """What the network plays up to the moment that a cue ends in."""
 
     def __init__(self, memory: Memory, match: Match) -> None:
         self._memory, self._stored = memory, memory.patterns[match.turn.name]
@@ -111,12 +102,10 @@ class _Course:
         self.state: Singles | None = None
         if match.turn.outputs is not None:
             played = round(match.frame) + 1
-            past, self.state = match.driven or (
+            self._past, self.state = match.driven or (
                 np.roll(match.turn.outputs, -played, axis=0),
                 state_before(memory, self._stored, played),
             )
-            self._future = play(memory, self._stored, self.state.copy(), len(_AROUND))
-            self._past = past
 
     def at(self, times: Doubles) -> Doubles:
         """Encoded frames at evenly spaced times, which count from that moment."""
@@ -125,9 +114,8 @@ class _Course:
             pace = float(times[1] - times[0]) if len(times) > 1 else 1.0
             state = state_before(memory, stored, self._frame + times[0], pace)
             return unscaled(memory, stored, play(memory, stored, state, len(times), pace))
-        outputs = np.vstack([self._past, self._future])
-        known = np.arange(len(outputs)) + 1.0 - len(self._past)
-        rows = np.column_stack([np.interp(times, known, column) for column in outputs.T])
+        known = np.arange(1.0 - len(self._past), 1)
+        rows = np.column_stack([np.interp(times, known, column) for column in self._past.T])
         return unscaled(memory, stored, rows)
 
     def recorded_carry(self, time: float) -> Doubles:
@@ -140,10 +128,8 @@ class _Course:
         return decoded(memory, self.at(times), frame / count, stored.carry)[1]
 
 
-def _placed(
-    memory: Memory, course: _Course, frames: Doubles, step: float
-) -> tuple[Doubles, Doubles]:
-    """What the pattern shows in the cue's frames, in the cue's spelling, and the carry for that.
+def _placed(memory: Memory, course: _Course, frames: Doubles, step: float) -> Doubles:
+    """What the pattern shows in the cue's frames, in the cue's spelling.
 
     It stands where it was recorded, or where the cue begins, whichever fits better.
     """
@@ -154,7 +140,7 @@ def _placed(
     like = np.take_along_axis(frames, np.maximum.accumulate(rows), axis=0)
     recorded = codec.respelled(decoded(memory, encoded, step, carry)[0], like)
     if not len(carry):
-        return recorded, carry
+        return recorded
     first = np.take_along_axis(frames - recorded, np.isfinite(frames).argmax(axis=0)[None], axis=0)
     own = codec.start(recorded + np.nan_to_num(first))
     moved = codec.respelled(decoded(memory, encoded, step, own)[0], like)
@@ -162,10 +148,30 @@ def _placed(
     def misfit(values: Doubles) -> float:
         return float(np.log(np.nansum((frames - values) ** 2, axis=0) + _DUST**2).sum())
 
-    return (moved, own) if misfit(moved) < misfit(recorded) else (recorded, carry)
+    return min(recorded, moved, key=misfit)
 
 
-def _difference(residuals: Doubles, times: Doubles) -> tuple[Doubles, Doubles]:
+def _smoothed(codec: Codec, frames: Doubles, expected: Doubles) -> Doubles:
+    """The last frames of a cue without their noise, and with their gaps filled."""
+    residuals, times = frames - expected, np.arange(1.0 - len(frames), 1)
+    level, slope = _difference(residuals, times, noise_of(residuals))
+    if _departs(codec, frames, expected[-1] + level):
+        level, slope = _difference(residuals, times, np.zeros(len(level)))
+    return expected[-FEWEST_FRAMES:] + level + np.outer(times[-FEWEST_FRAMES:], slope)
+
+
+def _departs(codec: Codec, frames: Doubles, smoothed: Doubles) -> bool:
+    """Whether a smoothed last frame is further from the observed one than its noise explains.
+
+    Near gimbal lock, Euler angles whirl as if they were noise, but cannot be smoothed one by one.
+    """
+    found = codec.features(np.vstack([frames, smoothed]))
+    poses = found.values[:, np.isfinite(found.values[-2]) & ~found.spare[-2] & ~found.rates]
+    allowed = _DEPARTURE * np.sqrt(noise_of(poses[:-1])) + _DUST * np.abs(poses[-2])
+    return bool((np.abs(poses[-1] - poses[-2]) > allowed).any())
+
+
+def _difference(residuals: Doubles, times: Doubles, noise: Doubles) -> tuple[Doubles, Doubles]:
     """The level and the slope at time 0 of each column, which has noise and gaps.
 
     This is Lepski's method. Of lines through ever more of the last values, then their mean, then
@@ -188,7 +194,7 @@ def _difference(residuals: Doubles, times: Doubles) -> tuple[Doubles, Doubles]:
     estimates += [(mean, nothing, 1 / count), (nothing, nothing, nothing)]
 
     level, slope, _ = estimates[0]
-    noise, low, high = noise_of(residuals), nothing - np.inf, nothing + np.inf
+    low, high = nothing - np.inf, nothing + np.inf
     agreeing = np.ones(len(level), bool)
     for other_level, other_slope, variance in estimates:
         agreeing &= (low <= other_level) & (other_level <= high)

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,8 @@ def _table(values: ArrayLike, most: int) -> Doubles:
         if np.iscomplexobj(values):
             raise TypeError
         table = np.asarray(values, dtype=np.float64)
+        if isinstance(values, np.ma.MaskedArray):
+            table = np.where(np.ma.getmaskarray(values), np.nan, table)
     except (TypeError, ValueError, OverflowError):
         raise CueError(
             "The cue is not a table of real numbers. Give one row a frame, each with one number or "
@@ -140,7 +143,7 @@ def _columns(known: tuple[str, ...], names: Sequence[str] | None, width: int) ->
                 "Name the cue's `channels` to send only some."
             )
         return list(range(width))
-    names = [names] if isinstance(names, str) else list(names)
+    names = [names] if isinstance(names, str) else [str(name) for name in names]
     if len(names) != width:
         raise CueError(
             f"The cue has {len(names)} channel name(s) but {width} value(s) in a row. "
@@ -160,7 +163,7 @@ def _columns(known: tuple[str, ...], names: Sequence[str] | None, width: int) ->
 def _pace(model: float | None, cue: float | None) -> tuple[float, tuple[str, ...]]:
     if cue is None:
         return 1.0, ()
-    if not (math.isfinite(cue) and cue > 0):
+    if not (isinstance(cue, Real) and 0 < float(cue) < math.inf):
         raise CueError(f"The cue has frame rate {cue}; it must be above 0.")
     if model is None:
         return 1.0, ("The model has no frame rate, so the cue's was not used.",)

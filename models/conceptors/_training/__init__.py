@@ -54,6 +54,7 @@ def train(
     basis = Base.of(base, remove, patterns)
     tell = progress or (lambda fraction, message: None)
     if basis and not basis.patterns:
+        basis.checked_settings(kind, driver, settings)
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
@@ -89,6 +90,7 @@ def check_training(
     """Raise at once what `train` would raise for these patterns and settings."""
     basis = Base.of(base, remove, patterns)
     if basis and not basis.patterns:
+        basis.checked_settings(kind, driver, settings)
         return
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(

@@ -82,12 +82,9 @@ class Base:
         max_bytes: int,
     ) -> Request:
         """The request for the new patterns, within what the base has fixed and has left."""
-        model = self._model
-        if kind not in ("diagonal", model.kind):
-            raise SettingsError(f'The base is of kind "{model.kind}", not "{kind}".')
+        model, settings = self._model, self.checked_settings(kind, driver, settings)
         blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
         used = int(np.diff(model._memory.network.edges)[blocks].sum())
-        settings = self._settings(settings, driver)
         if used + (settings.neurons or FEWEST_NEURONS) > max_neurons:
             raise LimitError(
                 f"The base takes {used} of the {max_neurons} neurons that are allowed, which "
@@ -100,9 +97,11 @@ class Base:
         check_channels(model._memory, patterns)
         return request
 
-    def _settings(self, asked: Settings | None, driver: str) -> Settings:
+    def checked_settings(self, kind: Kind, driver: str, asked: Settings | None) -> Settings:
         """The caller's settings, with those that all of one network must share."""
         model = self._model
+        if kind not in ("diagonal", model.kind):
+            raise SettingsError(f'The base is of kind "{model.kind}", not "{kind}".')
         values = given(asked or Settings())
         rate = values.pop("frame_rate", model.frame_rate)
         if differs(rate, model.frame_rate) or (rate and not model.frame_rate):

@@ -74,7 +74,7 @@ class MotionCodec(Codec):
 
     kind = "motion"
     weights: Doubles
-    may_be_stationary = False
+    may_be_stationary = bends = False
     # A body needs about this long to get from one pose to another.
     bridge_seconds = 0.3
     transition_seconds: tuple[float, float] | None = (0.35, 1.25)
@@ -88,6 +88,7 @@ class MotionCodec(Codec):
         self.width = len(self.weights)
         self.carry_size = decoding.LAST_FRAME + len(self.channels)
         self.rates = encoding.rate_columns(plan)
+        self.inferred = np.arange(self.width - (plan.feet.width if plan.feet else 0), self.width)
         self.stride_weights = encoding.stride_weights(plan)
         self.ground = BodyOnGround.of(plan)
 
@@ -160,9 +161,6 @@ class MotionCodec(Codec):
                 raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
         moved = {index for name in joints for index in below(rig, known[name])}
         return encoding.joint_columns(self._plan, moved)
-
-    def valid(self, values: Doubles) -> Doubles:
-        raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
         return review(self._plan, recording, seam, later)
