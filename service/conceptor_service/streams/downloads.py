@@ -27,8 +27,6 @@ from conceptors import FormatError, Model, Pattern, formats
 
 # Large enough that the hop to a thread for each block costs little.
 BLOCK_BYTES = 2**18
-# Text formats are written by Python code, which is several times slower than orjson.
-TEXT_SLOWNESS = 4
 
 
 class FileDownload(Response):
@@ -87,7 +85,7 @@ def trajectory_pieces(playhead: Playhead, format: FormatInfo) -> Iterator[bytes]
     if format is JSON:
         return _trajectory_json(playhead)
     assert playhead.run.steps is not None
-    chunks = _chunks(playhead, playhead.chunk // (TEXT_SLOWNESS if format.text else 1))
+    chunks = _chunks(playhead, playhead.chunk)
     return formats.write(
         format.name,
         (chunk.values for chunk in chunks),

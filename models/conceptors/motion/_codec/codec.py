@@ -32,6 +32,7 @@ from conceptors.motion._edit import planting, posing
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
 from conceptors.motion._rig.anatomy import below
+from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation
 from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_in, rig_of
@@ -64,6 +65,7 @@ def warm_up() -> None:
     pipeline = codec.pipeline(Options(output="positions"), codec.start(values))
     for stage in (*pipeline.edits, *pipeline.views):
         stage.apply(chunk)
+    to_euler(np.eye(3)[None], (0, 1, 2))
 
 
 class MotionCodec(Codec):

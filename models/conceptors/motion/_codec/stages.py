@@ -79,10 +79,10 @@ class Planting:
     def apply(self, chunk: Chunk) -> None:
         feet, encoded, pace = self._feet, chunk.encoded, chunk.pace
         moments = planting.moments(
-            encoded[:, STEP],
-            encoded[:, feet.belt],
+            encoded[:, STEP].copy(),
+            encoded[:, feet.belt].copy(),
             chunk.extras[_HEADING],
-            chunk.extras.get(BEND, NO_STATE),
+            chunk.extras.get(BEND, np.zeros(len(pace))),
             pace,
             self._frame_rate,
         )

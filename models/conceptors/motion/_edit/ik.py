@@ -27,9 +27,9 @@ from conceptors.motion._edit.vectors import (
 
 # Near a straight knee the angle is an ever steeper function of the leg's length, and pops. So the
 # knee counts as bent by at least this many radians.
-_LEAST_BEND = 0.22
+_LEAST_BEND = 0.3
 # A knee straightens by at most this share of its bend.
-_MOST_STRAIGHTENING = 0.4
+_MOST_STRAIGHTENING = 0.38
 
 
 @inlined

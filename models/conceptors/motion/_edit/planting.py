@@ -31,23 +31,23 @@ from conceptors.motion._rig.joints import Rig
 # The numbers down to the added steps come from a search for the least skate, penetration and
 # acceleration, over some 200 loops, mixes and transitions of public walks and runs.
 
-# The time in which a foot takes hold or lets go, and in which planting sets in after plain recall.
-_GRIP_SECONDS, _ONSET_SECONDS = 0.13, 0.03
-# The rate at which an offset dies away: a twentieth is left after the swing of a brisk walk.
-_RELEASE = 7.0
+# The time in which a foot takes hold or lets go.
+_GRIP_SECONDS = 0.13
+# After plain recall, planting sets in within this time, or within this distance if that is sooner.
+_ONSET_SECONDS, _ONSET_DISTANCE = 0.3, 0.02
+# The rate at which an offset dies away: little is left after the swing of a brisk walk.
+_RELEASE = 8.5
 # A foot pivots on its ball unless that is this much higher than the ankle, as at a heel strike.
-_HEEL_STRIKE = 0.02
+_HEEL_STRIKE = 0.045
 # A free foot clears the floor the more the faster it moves: by this much at the speed `_SWIFT`,
-# plus a share of the body's.
-_CLEARANCE, _SWIFT, _SWIFT_SHARE = 0.05, 1.4, 0.8
-# A foot that is down may hover this high. It is brought down by at most the second, since a foot
-# that is higher still stands on something.
-_HOVER, _MOST_LOWERING = 0.009, 0.06
+# plus a share of the body's. That ends as its contact signal rises to `_LANDED`.
+_CLEARANCE, _SWIFT, _SWIFT_SHARE, _LANDED = 0.043, 0.9, 0.7, 0.125
+# A foot is brought down by at most this much, since one that is higher still stands on something.
+_MOST_LOWERING = 0.06
 # Limits on a height set in over this range, so that they make no kink.
-_SOFTNESS = 0.005
-# To keep a leg within reach, with this share of its offset to spare, the pelvis sinks: by at most
-# so much, and with this lag.
-_SLACK, _MOST_SINKING, _SINKING_SECONDS = 0.075, 0.022, 0.04
+_SOFTNESS = 0.004
+# To keep a leg within reach the pelvis sinks: by at most so much, and with this lag.
+_MOST_SINKING, _SINKING_SECONDS = 0.02, 0.02
 # A body that has come to a stand takes one more step, of so many seconds, for each foot that has
 # been down this long and is left this far from its place, or turned by this many radians.
 _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35, 0.4, 0.1, 0.4, 0.3
@@ -96,13 +96,13 @@ def moments(
     pace: Doubles,
     frame_rate: float,
 ) -> NDArray[np.void]:
-    """From rates a frame, in the heading's frame and at pace 1. `bends` may be empty."""
+    """From rates a frame, in the heading's frame and at pace 1."""
     result = np.empty(len(pace), MOMENT)
     for n in range(len(pace)):
         moment, belt = result[n], complex(belts[n, 0], belts[n, 1])
         moment["seconds"] = pace[n] / frame_rate
         moment["belt"] = pace[n] * belt * _turned(headings[n])
-        moment["bend"] = pace[n] * bends[n] if len(bends) else 0.0
+        moment["bend"] = pace[n] * bends[n]
         moment["speed"] = abs(complex(steps[n, 0], steps[n, 1]) + belt) * frame_rate
     return result
 
@@ -145,7 +145,7 @@ def plant(
                 on_ball = _eased((ankle_height - ball_height) / _HEEL_STRIKE + 1)
                 hold = _hold(foot, moment, contacts[n, f], ankle, ball, on_ball)
                 height = min(ankle_height, ball_height)
-                rise = _rise(foot, moment, height, abs(ball - foot["ball"]), hold)
+                rise = _rise(foot, moment, height, abs(ball - foot["ball"]), hold, contacts[n, f])
                 contacts[n, f] = -1.0 if foot["stepping"] > 0 else contacts[n, f]
                 hanging = minus(row_of(positions, leg["ankle"]), row_of(positions, leg["hip"]))
                 spread, drop = _split(hanging, up, length)
@@ -153,8 +153,7 @@ def plant(
                 drop += rise * _eased(foot["onset"])
                 longest = ik.longest_reach(leg, joints, positions, rotations) / length
                 lowest = -math.sqrt(max(longest**2 - abs(spread) ** 2, 0.0))
-                slack = _SLACK * abs(foot["offset"])
-                wanted = max(wanted, hold * min(lowest - drop + slack, _MOST_SINKING))
+                wanted = max(wanted, hold * min(lowest - drop, _MOST_SINKING))
                 goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop, up, length)
             foot["ankle"], foot["ball"] = ankle - moment["belt"], ball - moment["belt"]
         if not edits:
@@ -203,7 +202,8 @@ def _hold(
 ) -> float:
     """Move the offset on by a frame. Returns how firmly the foot is held, from 0 to 1."""
     seconds = moment["seconds"]
-    foot["onset"] = min(foot["onset"] + seconds / _ONSET_SECONDS, 1.0)
+    onset = seconds / _ONSET_SECONDS + seconds * moment["speed"] / _ONSET_DISTANCE
+    foot["onset"] = min(foot["onset"] + onset, 1.0)
     is_down = contact > 0 and foot["stepping"] <= 0
     foot["down"] = foot["down"] + seconds if is_down else 0.0
     grip = foot["grip"] + (seconds if is_down else -seconds) / _GRIP_SECONDS
@@ -220,12 +220,15 @@ def _hold(
 
 
 @inlined
-def _rise(foot: Any, moment: Any, height: float, moved: float, hold: float) -> float:
+def _rise(
+    foot: Any, moment: Any, height: float, moved: float, hold: float, contact: float
+) -> float:
     """How far to raise a foot that has `moved` since the last frame, and is at `height`."""
     swift = (_SWIFT + _SWIFT_SHARE * moment["speed"]) * moment["seconds"]
     lowest = _CLEARANCE * _eased(moved / (swift + 1e-300)) * (1 - hold)
+    lowest *= 1 - _eased(contact / _LANDED)
     lowest = max(lowest, _STEP_HEIGHT * math.sin(math.pi * foot["stepping"] / _STEP_SECONDS) ** 2)
-    lowering = min(_soft_positive(height - _HOVER), _MOST_LOWERING)
+    lowering = min(_soft_positive(height), _MOST_LOWERING)
     return _soft_positive(lowest - height) - hold * lowering
 
 
