@@ -14,7 +14,7 @@ const AIM = 1.3;
 const SURE_TURN = 0.75;
 const FAR = 4; // Seconds of walking. A goal beyond them is hurried to.
 const NEAR = 0.15; // Seconds of walking. The figure covers them as it comes to a stop.
-const ASIDE = 0.35; // As many more for a goal to the side, which no gait can turn tightly enough for.
+const PASSED = 0.5; // Likewise. No gait turns tightly enough to come back for a goal this close.
 const BRAKING = 0.9; // Seconds. It goes no faster than would reach the goal in them.
 
 const clamp = (value, [low, high]) => Math.min(Math.max(value, low), high);
@@ -47,8 +47,8 @@ export class Courses {
   /** Towards a goal `bearing` radians to the left, or null once it is reached. */
   toGoal(distance, bearing) {
     const seconds = distance / this.walk;
+    if (seconds < (Math.abs(bearing) < Math.PI / 2 ? NEAR : PASSED)) return null;
     const aside = Math.sin(Math.min(Math.abs(bearing), Math.PI / 2));
-    if (seconds < NEAR + ASIDE * aside ** 2) return null;
     // It slows down as it arrives, and for a goal that it would otherwise circle round.
     const speed = Math.min(
       clamp(seconds / FAR, [1, this.run / this.walk]) * this.walk,
@@ -60,7 +60,8 @@ export class Courses {
 
   /** In steps of a twentieth of the walk and of a degree, so that a trembling hand sends nothing. */
   #move(speed, turn) {
-    const stepped = (Math.round((20 * speed) / this.walk) * this.walk) / 20;
+    const step = this.walk / 20;
+    const stepped = speed > this.run - step / 2 ? this.run : Math.round(speed / step) * step;
     return {
       speed: clamp(Number(stepped.toPrecision(3)), this.speeds),
       turn: Math.round(clamp(turn, this.turns)) || 0,

@@ -8,7 +8,7 @@ const INTERVAL = 100;
 // A character's own units say nothing of the model's, so its height is taken as so many legs.
 const LEGS_IN_A_HEIGHT = 2.05;
 
-/** Returns the on-screen stick, and `update`, which is to be called at each refresh. */
+/** Returns the on-screen stick, `update` to call at each refresh, and `letGo` to call at a pause. */
 export function driver(steering, performance, scene, stage, signal) {
   const courses = new Courses(steering);
   const stick = touchStick();
@@ -52,5 +52,11 @@ export function driver(steering, performance, scene, stage, signal) {
     scene.dropGoal();
     active = false;
   });
-  return { stick: stick.element, update };
+  // The run will go on at rest. Asking for that now would end the pause.
+  const letGo = () => {
+    scene.dropGoal();
+    if (active) performance.set({ move: courses.rest });
+    active = false;
+  };
+  return { stick: stick.element, update, letGo };
 }

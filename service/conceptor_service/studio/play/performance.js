@@ -85,7 +85,7 @@ export class Performance extends EventTarget {
     this.#changed({ speed });
   }
 
-  /** Sets `inPlace`, `planted`, `character`, `subject` or `morph`. */
+  /** Sets `inPlace`, `planted`, `character`, `move`, `subject` or `morph`. */
   set(values) {
     Object.assign(this, values);
     this.#changed();

@@ -117,7 +117,7 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
   const setPlaying = (value) => {
     playing = value;
     pause.textContent = playing ? "Pause" : "Play";
-    if (!playing) scene.dropGoal?.();
+    if (!playing) driving?.letGo();
     connect();
   };
   const toggle = () => setPlaying(!playing);

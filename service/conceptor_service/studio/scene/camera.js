@@ -4,7 +4,7 @@ const NEAR = 0.15;
 const HOME = { azimuth: 0.95, elevation: 0.2, distance: 2.6 };
 // From behind, the driver's left is the figure's, and its footprints are in sight.
 const BEHIND = { azimuth: 2.5, elevation: 0.34, distance: 3.1 };
-const CHASE_RATE = 1.6; // In 1/s.
+const CHASE_RATE = 2; // In 1/s.
 const LONGEST_CLICK = 5; // Pixels. A pointer that moves further is dragging.
 const FARTHEST_CLICK = 12; // Heights. Near the horizon, a pixel spans many of them.
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
