@@ -1,22 +1,12 @@
 # `make docs` builds the manual into site/ with Zensical, which reads MkDocs's configuration.
 site_name: conceptor-service
 strict: true
+use_directory_urls: false  # So that site/index.html can be browsed without a server.
 
-# The site has the layout of the repository, so a link that works in one works in the other.
-docs_dir: .
-exclude_docs: |
-  /*
-  !/README.md
-  !/docs/
-  /docs/**/*.py
-  __pycache__/
-  !/examples/
-  /examples/__pycache__/
-  !/clients/
-  /clients/*
-  !/clients/typescript/
-  /clients/typescript/*
-  !/clients/typescript/stream.ts
+# `make docs` copies the pages here in the layout of the repository, so that their links work in both.
+# The repository itself will not do: Zensical hangs on a folder that holds a virtual environment.
+docs_dir: build/manual
+exclude_docs: docs/reference/*.py
 
 theme:
   font: false  # The site loads nothing from other hosts.
@@ -38,18 +28,20 @@ plugins:
             extensions:
               - docs/reference/client_methods.py
               - griffe_pydantic
+              - unpack_typeddict
             docstring_style: null
             filters: ["!^_", "!^model_config$"]
             inherited_members: true
-            members_order: source
+            members_order: [__all__, source]
             merge_init_into_class: true
             separate_signature: true
-            show_bases: true
             show_if_no_docstring: true
+            show_root_full_path: false
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
             signature_crossrefs: true
+            summary: {classes: true, functions: true}
 
 nav:
   - Home: README.md
