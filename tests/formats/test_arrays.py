@@ -215,3 +215,26 @@ def test_an_error_in_a_sheet_names_the_row_as_the_spreadsheet_does():
 
 def test_a_truncated_workbook_is_refused():
     assert "cut off" in refusal(xlsx(Data=ROWS)[:-200], error=FormatError)
+
+
+def test_arrays_of_several_takes_are_not_read_as_one_short_recording():
+    takes = np.arange(10 * 30 * 5).reshape(10, 30, 5) % 17
+    data = npz(state=takes[..., :3], action=takes[..., 3:])
+    assert "several arrays" in refusal(data)
+    assert "set take" in said(load(data, variable="state,action"))
+    for options in ({}, {"variable": "state,action"}):
+        assert np.array_equal(load(data, take=2, **options).values, takes[2])
+
+
+def test_arrays_with_a_row_for_each_channel_are_not_read_as_one_short_recording():
+    rows = np.arange(6 * 50).reshape(6, 50) % 17
+    assert "several arrays" in refusal(npz(walk=rows, run=rows[:, :40]))
+    data = npz(q=rows, dq=rows)
+    assert "frame_axis" in said(load(data, variable="q,dq"))
+    assert load(data, variable="q,dq", frame_axis=1).values.shape == (50, 12)
+
+
+def test_a_vector_beside_the_parts_of_a_recording_is_said_to_be_left_out():
+    values = np.arange(30 * 6).reshape(30, 6) % 17
+    data = npz(q=values[:, :3], p=values[:, 3:5], gripper=values[:, 5])
+    assert 'side by side, not "gripper"' in said(load(data))

@@ -46,8 +46,17 @@ def variables_table(
 
     together = _together(variables, series, matrices, options)
     if together:
-        key = together[0]
-        table = _side_by_side(variables, together, name, options, limits)
+        key, parts = together[0], {part: variables[part] for part in together}
+        if options.take is not None and all(array.ndim > 2 for array in parts.values()):
+            parts = {k: choose_array_take(array, name, options.take) for k, array in parts.items()}
+            options = options.model_copy(update={"take": None})
+        table = _side_by_side(variables, parts, name, options, limits)
+        if options.variable is None:
+            left = [other for other in signals if other not in parts]
+            passed = f", not {listed(left)}" if left else ""
+            table.warnings.append(
+                f"Read {listed(parts)} side by side{passed}. Set variable to choose among them."
+            )
         _add_clock(table, variables, key, name, options, limits)
     elif len(matrices) == 1:
         [key] = matrices
@@ -109,33 +118,43 @@ def _together(
         return list(series)
     shapes = {series[key].shape for key in matrices}
     # Arrays of one shape are likelier takes than parts.
-    if len(shapes) > 1 and len({shape[0] for shape in shapes}) == 1 and not options.frame_axis:
-        return matrices if min(shapes)[0] >= MIN_FRAMES else []
-    return []
+    if len(shapes) < 2 or len({shape[0] for shape in shapes}) > 1 or options.frame_axis:
+        return []
+    if options.take is not None and min(map(len, shapes)) > 2:
+        return matrices
+    shows_frames = options.frame_axis == 0 or any(map(_has_rows_of_frames, shapes))
+    return matrices if shows_frames and min(shapes)[0] >= MIN_FRAMES else []
+
+
+def _has_rows_of_frames(shape: tuple[int, ...]) -> bool:
+    """The first axis of a wider or a deeper array may well count channels or takes."""
+    return len(shape) < 3 and shape[0] == max(shape)
 
 
 def _side_by_side(
-    variables: Variables, keys: list[str], name: str, options: ReadOptions, limits: ReadLimits
+    variables: Variables, parts: Variables, name: str, options: ReadOptions, limits: ReadLimits
 ) -> Table:
     """Each channel is named after its array: "root_pos.0", "dof_pos.left_knee"."""
     tables: list[Table] = []
-    for key in keys:
-        array = variables[key]
+    for key, array in parts.items():
         axis = None if _is_vector(array) else options.frame_axis or 0
         table = array_table(array, name, options.model_copy(update={"frame_axis": axis}), limits)
         if tables and len(table.values) != len(tables[0].values):
             raise FormatError(
                 f'In "{name}", {quoted(key)} has {len(table.values):,} frames but '
-                f"{quoted(keys[0])} has {len(tables[0].values):,}. Arrays that are read together "
-                "need one length."
+                f"{quoted(next(iter(parts)))} has {len(tables[0].values):,}. Arrays that are read "
+                "together need one length. If each row is a channel, set frame_axis to 1."
             )
         own = _channel_names(table, variables, key) or [c.removeprefix("c") for c in table.names]
         table.names = [key] if len(own) == 1 else [f"{key}.{column}" for column in own]
         tables.append(table)
         limits.check_shape(name, len(table.values), sum(len(each.names) for each in tables))
     warnings = []
-    if options.variable is None:
-        warnings.append(f"Read {listed(keys)} side by side. Set variable to choose among them.")
+    if options.frame_axis is None and all(max(a.shape) > len(a) > 1 for a in parts.values()):
+        warnings.append(
+            f"The first axis of {_described(parts)} was read as the frames, although another is "
+            "longer. If it counts channels, set frame_axis; if it counts takes, set take."
+        )
     names = distinct([printable(column) for table in tables for column in table.names], warnings)
     return Table(np.hstack([table.values for table in tables]), names, warnings=warnings)
 
