@@ -186,7 +186,9 @@ def test_seconds_and_nanoseconds_are_one_clock(header, second):
     assert (pattern.values.shape, pattern.frame_rate) == ((20, 1), 8)
 
 
-@pytest.mark.parametrize(("base", "ending"), [(24, ""), (25, ""), (60, ".500")])
+@pytest.mark.parametrize(
+    ("base", "ending"), [(24, ""), (25, ""), (60, ".500"), (120, ""), (240, "")]
+)
 def test_a_timecode_gives_its_rate(base, ending):
     codes = [f"10:00:{i // base:02}:{i % base:02}{ending}" for i in range(7, 3 * base)]
     pattern = load(timed("Timecode", codes))

@@ -45,6 +45,8 @@ _SPLIT_STAMP = re.compile(r"(.*?)(n|nano_?)?(secs?|seconds)", re.IGNORECASE)
 _UNNAMED = re.compile(r"c\d+")
 # The frames in a second of timecode.
 _TIMECODE_BASES = (24, 25, 30, 48, 50, 60, 72, 90, 96, 100)
+# Beyond those, the last part is frames if it counts them one by one, and otherwise milliseconds.
+_FAST_TIMECODE_BASES = (120, 144, 150, 180, 200, 240, 250, 300, 360, 400, 480, 500)
 # Counters and clocks of 16 and 32 bits start again from 0, and a time of day does at midnight.
 _WRAPS = (2.0**16, 2.0**32)
 _DAY = 86400.0
@@ -283,7 +285,8 @@ def _timecode_seconds(table: Table, column: str) -> Doubles:
     frames = ((table.column(column) - seconds) * 1000).round(6)
     highest = np.nanmax(frames, initial=0)
     stated = round(table.frame_rate or 0)
-    base = next(base for base in (*_TIMECODE_BASES, 1000) if base > highest)
+    fast = _FAST_TIMECODE_BASES if np.count_nonzero(np.diff(frames) == 1) > len(frames) / 2 else ()
+    base = next(base for base in (*_TIMECODE_BASES, *fast, 1000) if base > highest)
     if np.nanmin(seconds, initial=np.inf) == np.nanmax(seconds, initial=0):
         base = stated if stated > highest else base
         table.warnings.append(
