@@ -129,6 +129,8 @@ def test_the_zero_pose_is_the_bind_pose_and_not_where_the_nodes_were_left():
         (np.arange(1, 13) / 24, 24, 13),
         (np.arange(121).astype(float) / 120, 120, 121),
         (np.round(np.arange(31) / 30, 3), 30, 31),
+        (np.round(np.arange(62) / 60, 3), 60, 62),
+        (np.round(np.arange(201) / 120, 3), 120, 201),
         ([0, 0.52, 1.04], 25, 27),
         ([0, 0.3141, 1.0007], 30, 32),
     ],

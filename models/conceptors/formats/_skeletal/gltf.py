@@ -25,6 +25,8 @@ _RATES = (30, 24, 25, 60, 50, 48, 120, 100, 90, 240, 30 / 1.001, 24 / 1.001, 60 
 _SLOWEST_RATE, _FASTEST_RATE = 10, 1000
 # Keys may miss a frame by this much of it: times are 32-bit, and often rounded to milliseconds.
 _ON_FRAME = 0.02
+# Rounding to milliseconds moves a key by this many seconds, and a step by up to this share.
+_HALF_MILLISECOND, _SAME_STEP = 5e-4, 0.35
 # Players start at time 0. An animation whose keys start later than this was cut from a timeline.
 _LATE_START = 0.25
 
@@ -151,7 +153,8 @@ class GltfScene(Scene):
         first, last = min(own[0] for own in keys), max(own[-1] for own in keys)
         start = float(first) if abs(first) > _LATE_START else 0.0
         rate = _frame_rate([own - start for own in keys])
-        return Timing(start, rate, max(math.ceil((last - start) * rate - _ON_FRAME), 0) + 1)
+        slack = max(_ON_FRAME, _HALF_MILLISECOND * rate)
+        return Timing(start, rate, max(math.ceil((last - start) * rate - slack), 0) + 1)
 
     def _sample(self, sampler: Sampler, path: str, times: Doubles) -> Doubles:
         keys, values = self._keys(sampler.input), self.file.numbers(sampler.output, PATHS[path])
@@ -177,6 +180,9 @@ def _frame_rate(keys: Sequence[Doubles]) -> float:
     """The rate at which the keys were sampled, or failing that one that resolves them."""
     every, steps = np.unique(np.concatenate(keys)), np.diff(max(keys, key=len))
     usual = float(np.median(steps)) if len(steps) > 1 else 0.0
+    # At 60 frames a second most rounded steps are 17 ms. Only their mean shows the rate.
+    if (alike := np.abs(steps - usual) < _SAME_STEP * usual).any():
+        usual = float(steps[alike].mean())
     own = 1 / usual if 1 / _FASTEST_RATE <= usual <= 1.01 / _SLOWEST_RATE else None
     for rate in (round(own), *_RATES) if own else _RATES:
         if np.abs(every * rate - np.rint(every * rate)).max() < _ON_FRAME:
