@@ -91,3 +91,10 @@ def test_it_stands_upright_on_a_character():
     at = places(read(written(read(amass(standing())), "glb", character)))
     assert_allclose(at[body.roles["left_foot"]][:, 1], 0.08, atol=0.01)
     assert_allclose(at[body.roles["left_hand"]][:, 1], 1.44, atol=0.05)
+
+
+def test_the_rate_may_have_another_name_or_come_from_the_caller():
+    assert read(amass(standing(), mocap_framerate=None, fps=30)).frame_rate == 30
+    for stated in (None, 0):
+        clip = read(amass(standing(), mocap_framerate=stated), frame_rate=25)
+        assert clip.frame_rate == 25 and "frame rate" not in " ".join(clip.warnings)

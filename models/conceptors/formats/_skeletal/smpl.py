@@ -16,6 +16,8 @@ from conceptors.motion._rig.kinematics import from_vector
 from conceptors.motion._rig.skeleton import Skeleton
 
 _RATE_KEYS = ("mocap_framerate", "mocap_frame_rate")
+# Other tools that write these parameters have their own names for it.
+_OTHER_RATE_KEYS = ("fps", "frame_rate", "framerate")
 _SIDES = {"left": 1, "right": -1}
 # Rows of (name, parent, offset in metres). A row with "*" stands for the left, then the right.
 _Row = tuple[str, str, tuple[float, float, float]]
@@ -92,7 +94,7 @@ def read_smpl(source: Source) -> Pattern:
     if "trans" not in arrays:
         warnings.append('The file has no "trans", so the pelvis stays at the origin.')
     travel = _numbers(name, "trans", arrays.get("trans", np.zeros((frames, 3))), (frames, 3))
-    rate = _frame_rate(name, arrays)
+    rate = source.options.frame_rate or _frame_rate(name, arrays)
     if rate is None:
         warnings.append('The file has no "mocap_framerate", so the frame rate is unknown.')
 
@@ -154,7 +156,7 @@ def _numbers(name: str, key: str, array: np.ndarray, shape: tuple[int, int]) -> 
 
 
 def _frame_rate(name: str, arrays: dict[str, np.ndarray]) -> float | None:
-    key = next((key for key in _RATE_KEYS if key in arrays), None)
+    key = next((key for key in (*_RATE_KEYS, *_OTHER_RATE_KEYS) if key in arrays), None)
     if key is None:
         return None
     given = arrays[key]
