@@ -81,9 +81,10 @@ def test_a_gap_across_a_wrap_is_filled_the_short_way(unit, turn, start):
     np.testing.assert_allclose(pattern.values[:, 0], true, atol=1e-6)
 
 
-def test_a_robots_joint_is_not_taken_to_wrap_by_its_name():
+@pytest.mark.parametrize("joint", ["hip_yaw_joint", "wrist_roll", "LShoulderRoll", "dof_pos.yaw"])
+def test_a_robots_joint_is_not_taken_to_wrap_by_its_name(joint):
     values = np.column_stack([2.9 * np.sin(TIME / 20)] * 2)
-    assert kinds(load(as_csv(values, ["hip_yaw_joint", "yaw"]))) == [("radians", "yaw")]
+    assert kinds(load(as_csv(values, [joint, "yaw"]))) == [("radians", "yaw")]
 
 
 @pytest.mark.parametrize("options", [{}, {"resample": 37}, {"resample": 240}, {"smoothing": 2}])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
-from conceptors._channels.names import OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
+from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
 from conceptors._channels.rotations import FULL_TURN, ROUNDING, range_start
 from conceptors._channels.travel import find_travel
 from conceptors._core.channel_types import Axis, ChannelType, FoundTypes
@@ -175,10 +175,12 @@ def _is_angle(series: Doubles, name: str, unit: str) -> bool:
 
 
 def _names_a_bearing(name: str) -> bool:
-    """A robot's joint is none, even "hip_yaw_joint": it has stops, and must go the long way."""
+    """A robot's joint is none, even "wrist_roll": it has stops, and must go the long way."""
     words = set(words_of(name)) - {"angle", "angles", "euler"}
     is_rate = re.search(r"/\s*s", name) or any(map(OTHER_QUANTITY.fullmatch, words))
-    return not is_rate and ("roll" in words or any(map(YAW.fullmatch, words)))
+    if is_rate or any(map(JOINT.fullmatch, words)):
+        return False
+    return "roll" in words or any(map(YAW.fullmatch, words))
 
 
 def _nears_wrap(series: Doubles, start: float, turn: float) -> bool:

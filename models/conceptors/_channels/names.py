@@ -18,6 +18,10 @@ POSITION = re.compile(r"p|t|xyz|q?pos(e|itions?)?|trans(l|lations?)?|loc(ations?
 ROTATION = re.compile(r"q|quat(ernions?|s)?|rot(ations?|s)?|ori(ent(ations?)?)?|att(itude)?")
 YAW = re.compile(r"yaw|heading|azimuth|bearing|theta|psi")
 ROOT = re.compile(r"root|base|pelvis|hips|trunk|torso|odom")
+# What a robot's joints are called after.
+JOINT = re.compile(
+    r"joints?|dof|motor|servo|actuator|shoulder|elbow|forearm|arm|wrist|hip|knee|ankle|waist|neck"
+)
 # What reaches, and so does not travel.
 HAND = re.compile(r"hand|wrist|ee|eef|tcp|tool\w*|gripper|effector|finger\w*|pen|stylus|tip|flange")
 OTHER_QUANTITY = re.compile(
