@@ -200,7 +200,7 @@ def test_an_error_far_down_names_its_line():
         ("1.5,2,3,4,5,6\n", ["1 row of 6", "frame_axis"]),
         ("", ["empty"]),
         (CLEAN.replace("hip", "h\0p"), ["control character", "line 1"]),
-        (bytes(range(256)), ["no known format"]),
+        (bytes(range(256)), ["no known format", "glTF, FBX"]),
         (CLEAN.encode("utf-16")[:-1], ["utf-16", "line 6", "cut off"]),
         (gzip.compress(CLEAN.encode())[:-12], ["cut off"]),
         (gzip.compress(gzip.compress(CLEAN.encode())), ["archive within an archive"]),

@@ -39,7 +39,7 @@ def describe_gaps(table: Table, start: int = 0, stop: int | None = None) -> list
     affected = [column for column, count in zip(table.names, counts, strict=True) if count]
     warnings = [
         f"Filled gaps by interpolation: {counted(int(counts.sum()), 'missing value')} "
-        f"({100 * missing.mean():.2g}% of all) in {listed(affected, 6)}. "
+        f"({float(f'{100 * missing.mean():.2g}'):g}% of all) in {listed(affected, 6)}. "
         f"The longest gap is {counted(longest, 'frame')}, in {quoted(table.names[worst])}."
     ]
     if sparse := [table.names[index] for index in np.flatnonzero(2 * counts > len(missing))]:

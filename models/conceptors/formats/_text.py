@@ -58,8 +58,8 @@ def _refuse_binary(opening: str, name: str) -> None:
     controls = [found.start() for found in _CONTROLS.finditer(opening)]
     if len(controls) > _BINARY_SHARE * len(opening):
         raise FormatError(
-            f'"{name}" is binary data in no known format. Use BVH, AMC, C3D, a text table, xlsx, '
-            "JSON, NPY, NPZ, MAT or Parquet."
+            f'"{name}" is binary data in no known format. Use BVH, AMC, glTF, FBX, C3D, a text '
+            "table, xlsx, JSON, NPY, NPZ, MAT or Parquet."
         )
     if controls:
         line = opening.count("\n", 0, controls[0]) + 1
