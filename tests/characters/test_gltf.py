@@ -278,3 +278,8 @@ def test_three_js_plays_a_rig_of_random_keys_as_we_read_it(viewer, tmp_path):
     clip = read(file.read_bytes())
     (played,) = viewer.play([(file, "random", np.arange(clip.frames) / clip.frame_rate)])
     assert viewer.worst_error(clip.skeleton, clip.values, played) < 0.001
+
+
+def test_a_comment_above_the_json_does_not_make_it_a_table():
+    clip = read(b"// exported by hand\n" + swinging().text())
+    assert_allclose(places(clip)["tip"], tip_at(90 * TIMES), atol=1e-6)

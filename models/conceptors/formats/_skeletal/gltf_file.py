@@ -32,7 +32,7 @@ COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 512
 # Far more than any character has, and few enough to go through in a second or two.
 _MOST_NODES = 50_000
 _ENDINGS = (".gltf", ".glb", ".vrm")
-_OBJECT = re.compile(r"\s*+\{")
+_OBJECT = re.compile(r"\s*+(?://.*+\s*+)*+\{")
 _ASSET = re.compile(r'"asset"\s*+:\s*+\{')
 # Keys that a table in JSON is unlikely to have beside "asset". A cut file may lack any of them.
 _KEYS = re.compile(
