@@ -45,3 +45,8 @@ def test_a_damaged_file_is_refused(data):
 def test_a_take_past_the_limit_is_not_sampled():
     with pytest.raises(LimitError, match="25 frames"):
         formats.read(fbx({"swing": 90}), name="crane", limits=formats.ReadLimits(max_frames=10))
+
+
+def test_text_is_decoded_as_that_of_any_other_format():
+    text = fbx({"swing": 90}).decode().replace("my arm", "flèche").replace("\n", "\r")
+    assert list(places(read(text.encode("utf-16")))) == ["base", "flèche", "tip", "tip_End"]

@@ -64,8 +64,8 @@ INPUT_FORMATS = (
     _refused(
         "only a Git LFS pointer. Fetch the file with git lfs pull.", b"version https://git-lfs"
     ),
-    InputFormat(fbx.is_fbx, fbx.read_fbx),
     # Rows from here on may look at the text, which takes time to decode.
+    InputFormat(fbx.is_fbx, fbx.read_fbx),
     InputFormat(gltf_file.is_gltf, gltf.read_gltf),
     InputFormat(openpose.is_openpose, openpose.read_openpose),
     InputFormat(_packed.is_zip, _packed.read_zip),

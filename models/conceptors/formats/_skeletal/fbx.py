@@ -1,6 +1,5 @@
 """The skeleton and the takes of an FBX file, binary or text, read by ufbx in a child process."""
 
-import codecs
 import json
 import math
 import re
@@ -18,16 +17,15 @@ from conceptors.motion._rig.conventions import starts_with_added_pose
 from conceptors.motion._rig.kinematics import from_quaternion
 from conceptors.motion._rig.skeleton import Skeleton
 
-_SIGNS = re.compile(
-    rb"Kaydara FBX|(?:\xef\xbb\xbf)?\s*+(?:; FBX|(?:;.*+\s*+)*+FBXHeaderExtension:)"
-)
+_MAGIC = b"Kaydara FBX"
+_OPENING = re.compile(r"\s*+(?:; FBX|(?:;.*+\s*+)*+FBXHeaderExtension:)")
 _USUAL_RATE = 30.0
 # A translation, a quaternion and a scale.
 _NUMBERS = 10
 
 
 def is_fbx(source: Source) -> bool:
-    return _SIGNS.match(source.data[:4096]) is not None
+    return source.data.startswith(_MAGIC) or _OPENING.match(source.text[:4096]) is not None
 
 
 class FbxScene(Scene):
@@ -93,7 +91,8 @@ class FbxScene(Scene):
 
     def _ask(self, wanted: list[Any] | None) -> bytes:
         source = self.source
-        data = json.dumps(wanted).encode() + b"\n" + source.data.removeprefix(codecs.BOM_UTF8)
+        file = source.data if source.data.startswith(_MAGIC) else source.text.encode()
+        data = json.dumps(wanted).encode() + b"\n" + file
         return convert("fbx", self.kind, data, source.name, source.limits, instead="GLB")
 
 
