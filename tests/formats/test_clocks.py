@@ -224,3 +224,14 @@ def test_a_guessed_clock_that_runs_backwards_stays_a_channel_and_says_so():
     pattern = load(lines([f"{1_700_000_000 + i - 3 * (i == 9)} 1.5" for i in range(30)]))
     assert pattern.channels == ("c0", "c1")
     assert 'set time_column to "c0"' in said(pattern)
+
+
+@pytest.mark.parametrize("stamp", ["/odom/header/stamp/", "msg.header.stamp."])
+@pytest.mark.parametrize("arrival", ["", "__time,"])
+def test_a_ros_stamp_below_the_name_of_its_topic_is_no_channel(stamp, arrival):
+    rows = [
+        f"{f'{i / 50},' if arrival else ''}{7 + i // 50},{i % 50 * 20_000_000},{i % 9 / 10}"
+        for i in range(120)
+    ]
+    pattern = load(lines(f"{arrival}{stamp}sec,{stamp}nanosec,x", rows))
+    assert (pattern.channels, pattern.frame_rate, pattern.warnings) == (("x",), 50, ())

@@ -42,6 +42,8 @@ _ROW_LABEL = re.compile(r"subframe|unnamed0|(field)?headerseq|seq")
 _MAYBE_ROW_LABEL = re.compile(r"index|idx|row|coords")
 
 _SPLIT_STAMP = re.compile(r"(.*?)(n|nano_?)?(secs?|seconds)", re.IGNORECASE)
+# The stamp of a ROS message below the name of its topic, as in "/odom/header/stamp/sec".
+_TOPIC_STAMP = re.compile(r".*[./_]header[./_]stamp([./_](n|nano)?secs?)?")
 _UNNAMED = re.compile(r"c\d+")
 # The frames in a second of timecode.
 _TIMECODE_BASES = (24, 25, 30, 48, 50, 60, 72, 90, 96, 100)
@@ -100,7 +102,7 @@ def role_of(name: str) -> Role | None:
     core = "".join(w for w in words if w not in _UNITS and not _FILLERS.fullmatch(w))
     if _TIME.fullmatch(core):
         return Role("time", True, seconds)
-    if _MAYBE_TIME.fullmatch(core or whole):
+    if _MAYBE_TIME.fullmatch(core or whole) or _TOPIC_STAMP.fullmatch(name):
         return Role("time", False, seconds)
     if re.fullmatch(r"X ?\[s\]", name):  # Delsys
         return Role("time", True, 1.0)
