@@ -35,6 +35,7 @@ plugins:
             members_order: [__all__, source]
             merge_init_into_class: true
             separate_signature: true
+            show_docstring_parameters: false
             show_if_no_docstring: true
             show_root_full_path: false
             show_root_toc_entry: false
