@@ -19,8 +19,6 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import thesis_data
 from conceptors import Pattern, generate, measures, train, warm_up
-from conceptors._core.stepping import run_freely, steady
-from conceptors._drivers.self.forecast import state_after
 
 SHARED = thesis_data.FOLDER.parents[1]
 TRAINING, LONG_RUN, WINDOW, SETTLING = 5000, 100_000, 10_000, 2000
@@ -89,20 +87,14 @@ def timed_training(patterns, **arguments):
 
 
 def ours(judge, system, model, seconds):
-    memory = model._memory
-    stored = memory.patterns[system.name]
-    assert memory.codec.kind == "plain"
+    report = model.report.patterns[0]
 
     def forecast(cue, steps):
-        if stored.driver != "self":
-            return None
-        frames = memory.scaling.apply(cue)
-        state = state_after(memory.network, stored.conceptor, stored.start, frames)
-        outputs = run_freely(memory.network, steady(stored.conceptor), state, steps)
-        return memory.scaling.undo(outputs)
+        looped = report.driver != "self"
+        return None if looped else generate(model, system.name, steps, cue=cue).read()
 
     run = generate(model, system.name, LONG_RUN + WINDOW).read()
-    return judged(judge, system, run, forecast, seconds, stored.report.meets_tolerance)
+    return judged(judge, system, run, forecast, seconds, report.meets_tolerance)
 
 
 def alone(judge, system, seed):

@@ -8,7 +8,6 @@ from scipy.ndimage import gaussian_filter1d
 from conceptors import (
     Pattern,
     Perturbation,
-    PlaybackError,
     Settings,
     SettingsError,
     check_training,
@@ -19,8 +18,6 @@ from conceptors import (
     save_model,
     train,
 )
-from conceptors._core.stepping import run_freely, steady
-from conceptors._drivers.self.forecast import state_after
 from conceptors._signals.attractors import Attractor, natural_lag
 from conceptors._signals.periods import find_loop, only_nearly_repeats
 from conceptors._signals.stationarity import is_stationary
@@ -59,14 +56,9 @@ def mixed(trio):
 
 def forecast_frames(model, name, future, spread):
     """The mean number of frames for which forecasts from cues of 60 frames stay right."""
-    memory, lengths = model._memory, []
-    stored = memory.patterns[name]
+    lengths = []
     for at in range(60, len(future) - 600, 300):
-        cue = memory.scaling.apply(future[at - 60 : at])
-        state = state_after(memory.network, stored.conceptor, stored.start, cue)
-        ahead = memory.scaling.undo(
-            run_freely(memory.network, steady(stored.conceptor), state, 600)
-        )
+        ahead = generate(model, name, 600, cue=future[at - 60 : at]).read()
         wrong = np.sqrt(np.mean(((ahead - future[at : at + 600]) / spread) ** 2, axis=1)) > 0.3
         lengths.append(np.argmax([*wrong, True]))
     return np.mean(lengths)
@@ -248,13 +240,6 @@ def test_two_turns_that_differ_by_more_than_noise_are_no_cycle():
         for values in (twice, twice + jitter, changed)
     ]
     assert verdicts == [False, False, True]
-
-
-def test_dense_weights_take_no_cue(sines):
-    memory = train(sines[:1], settings=Settings(preset="thesis-periodic"))._memory
-    stored = memory.patterns["quick"]
-    with pytest.raises(PlaybackError, match="cannot take a cue"):
-        state_after(memory.network, stored.conceptor, stored.start, np.zeros((5, 1)))
 
 
 @pytest.mark.parametrize(

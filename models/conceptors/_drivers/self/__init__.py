@@ -10,7 +10,7 @@ from conceptors._core.report import Nature, PatternReport
 from conceptors._core.settings import FEWEST_NEURONS, DriverName, Kind, Settings
 from conceptors._core.stepping import skip
 from conceptors._drivers.interface import TrainingPattern
-from conceptors._drivers.self import forecast, method, training
+from conceptors._drivers.self import method, training
 from conceptors._drivers.self.recipes import SelfRecipes
 from conceptors._drivers.self.schedule import schedule
 
@@ -22,7 +22,6 @@ class SelfDriver:
 
     load = staticmethod(training.load)
     morph = staticmethod(method.morph)
-    state_after = staticmethod(forecast.state_after)
 
     def recipes(self, kind: Kind, tolerance: float, given: Settings) -> SelfRecipes:
         return SelfRecipes(kind, given)

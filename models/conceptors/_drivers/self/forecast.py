@@ -7,7 +7,6 @@ from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
 from conceptors._core.stepping import run_freely, steady
 from conceptors._drivers.self.method import wash_out
-from conceptors._errors import PlaybackError
 
 # A forecast is over when its RMS error passes this share of the channels' standard deviations.
 _VALID_ERROR = 0.3
@@ -22,11 +21,6 @@ def state_after(network: Network, conceptor: Conceptor, start: Singles, cue: Dou
 
     `start` is the pattern's stored state, which stands for the time before the cue.
     """
-    if network.dense.size:
-        raise PlaybackError(
-            "Dense weights have replaced this network's input weights, so it cannot take a cue. "
-            'Train it with `weights` "factored".'
-        )
     state = start.copy()
     wash_out(network, conceptor, state, cue)
     return state

@@ -112,7 +112,8 @@ class SelfRecipes:
         """An exact fit has no neurons to spare, so only cycles share, unless N is given."""
         natures = {pattern.nature for pattern in group}
         if self._given.neurons:
-            return len(natures) == 1
+            # Delays that were asked for have been checked against all N neurons.
+            return len(natures) == 1 or bool(self._given.delays)
         return natures == {"cycle"} and len(group) <= _GROUP_CYCLES
 
     def fewest_attempts(self, group: Group) -> int:
