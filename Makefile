@@ -31,8 +31,12 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The manual as a site, in site/. A broken link fails it.
+# The manual as a site: open site/index.html. A broken link fails it.
 docs: .venv/docs.stamp
+	rm -rf build/manual
+	mkdir -p build/manual
+	tar -cf - --exclude __pycache__ README.md docs examples clients/typescript/stream.ts \
+		| tar -xf - -C build/manual
 	$(BIN)/zensical build --clean
 
 benchmark: .venv/benchmark.stamp

@@ -22,7 +22,7 @@ def compiled(function: _F) -> _F:
 
 def inlined(function: _F) -> _F:
     """A helper of `compiled` code. It gets no entry from Python, which halves its compilation."""
-    return cast(_F, register_jitable(function))
+    return register_jitable(function)
 
 
 def vectorised(function: _F) -> _F:

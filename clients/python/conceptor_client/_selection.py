@@ -55,6 +55,7 @@ class Mix:
 
 
 Selection: TypeAlias = str | Mapping[str, float] | And | Or | Not | Aperture | Mix
+"""What to play: a pattern's name, a dict of weights, or And, Or, Not, Aperture or Mix."""
 
 
 class Move(TypedDict):

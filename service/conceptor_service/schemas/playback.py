@@ -18,8 +18,8 @@ from conceptor_service.schemas.selections import Choice, Expression, MixOf, Weig
 
 # Under the library's 2**48, and exact in JavaScript's numbers.
 MOST_STEPS = 10**14
-# More than a body has limbs and fingers to give them.
-MOST_LAYERS = 32
+# The library's own limit, stated here so that a long list is refused before it is checked.
+MOST_LAYERS = 16
 SLOWEST, FASTEST = 0.25, 4
 
 Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
