@@ -85,7 +85,7 @@ class Model:
         """
         self._memory.check_names(selection)
         frames = max(self._memory.patterns[name].report.frames for name in names_in(selection))
-        passing = frames / (speed if speed and speed > 0 else 1)
+        passing = frames / (max(speed, 1e-9) if speed and speed > 0 else 1)
         braking = self._memory.braking(passing) // 2 + 2 if ending == "rest" else 0
         return max(1, round(passing)) + braking
 

@@ -138,3 +138,62 @@ def test_the_report_has_peak_velocity_and_acceleration_beside_the_recordings(rea
 def test_what_cannot_be_bent_is_refused_with_the_cause(model, arguments, cause):
     with pytest.raises(PlaybackError, match=cause):
         generate(model, "quick", **arguments)
+
+
+def test_a_pause_takes_effect_soon_without_a_transition(model):
+    run = generate(model, "slow", ending="hold")
+    run.read(100)
+    run.steer(speed=0)
+    paused = run.read(100)
+    assert not steps(paused[41:]).any()
+    assert paused[-1, 0] > 0.4 * EXTENT
+
+
+@pytest.mark.parametrize("ending", ["hold", "rest"])
+@pytest.mark.parametrize("later", [0, 30, 150])
+def test_a_movement_whose_speed_was_steered_resumes_exactly(model, ending, later):
+    request = {"ending": ending, "goal": [3, 4]}
+    run = generate(model, "quick", **request)
+    run.read(40)
+    run.steer(speed=0.6, transition=50)
+    run.read(later)
+    resumed = generate(model, "quick", 300, state=run.state(), **request).read()
+    assert_array_equal(resumed, run.read(300))
+    assert_allclose(resumed[-1], [3, 4], atol=0.05)
+
+
+@pytest.mark.parametrize("ending", ["stop", "hold", "rest"])
+@pytest.mark.parametrize("speed", [None, 1.5])
+def test_the_goal_can_change_in_flight(reaches, model, ending, speed):
+    run = generate(model, "quick", ending=ending, goal=[0, 5])
+    head = run.read(70)
+    request = {"ending": ending, "goal": [-2, 9], "speed": speed, "state": run.state()}
+    tail = generate(model, "quick", 150, **request).read()
+    assert_allclose(tail[-1], [-2, 9], atol=1e-9)
+    assert tail[:, 0].max() <= head[-1, 0]
+    assert measures.jump(np.vstack([head, tail]), reaches["quick"].values) < 1.5
+
+
+def test_a_token_pauses_a_movement_where_it_is(model):
+    run = generate(model, "quick", ending="rest", goal=[0, 5])
+    head = run.read(60)
+    paused = generate(model, "quick", 100, ending="rest", goal=[0, 5], speed=0, state=run.state())
+    assert 5 < paused.read()[-1, 0] < head[-1, 0]
+    onwards = generate(
+        model, "quick", 200, ending="rest", goal=[0, 5], speed=1, state=paused.state()
+    )
+    assert_allclose(onwards.read()[-1], [0, 5], atol=0.05)
+
+
+def test_a_bent_run_that_is_steered_on_loses_its_offset(reaches, model):
+    run = generate(model, "quick", ending="hold", goal=[-30, 60])
+    run.read(200)
+    run.steer("slow", transition=100)
+    assert_allclose(run.read(360)[100:], reaches["slow"].values, atol=0.2)
+
+
+def test_an_angle_that_wraps_has_its_true_peak_velocity():
+    yaw = (140 + 80 * minimum_jerk(101) + 180) % 360 - 180
+    (report,) = train([Pattern("turn", yaw[:, None], ["yaw"], 100)]).report.patterns
+    assert report.recorded_peak_velocity == pytest.approx(1.875 * 80, rel=0.01)
+    assert report.peak_acceleration < 1000

@@ -16,6 +16,7 @@ def skate(source, values):
     markers = joints(source, values, *FEET) / LEG
     heights = markers[..., 1] - np.array([7, 0, 7, 0]) / LEG
     low = np.maximum.reduce([heights[:-4], heights[2:-2], heights[4:]]) < 0.03
+    assert low.any(axis=1).mean() > 0.3, "A figure that floats does not skate either."
     speeds = (
         np.linalg.norm((markers[3:-1] - markers[1:-3])[..., ::2], axis=2) * source.frame_rate / 2
     )

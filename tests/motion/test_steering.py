@@ -152,7 +152,7 @@ def test_a_layer_moves_its_joints_at_their_own_tempo_and_leaves_the_rest(takes, 
     assert_allclose(waving[:, arm], takes["wave"].values[:, arm], atol=0.5)
     assert (
         hand_over_shoulder(body, waving).max()
-        > 0.9 * hand_over_shoulder(body, takes["wave"].values).max()
+        > 0.95 * hand_over_shoulder(body, takes["wave"].values).max()
     )
 
 
@@ -267,3 +267,28 @@ def test_steering_without_end_does_not_make_the_state_grow(takes):
         run.read(6)
         sizes.append(len(run.state()))
     assert max(sizes[100:]) < 1.2 * max(sizes[:10])
+
+
+@pytest.mark.parametrize("end", [[0, 0], [5, 0]])
+def test_a_small_closed_path_is_walked_and_can_be_walked_again(body, end):
+    path = {
+        "points": [[0, 0], [0, 150], [150, 150], [150, 0], end],
+        "speed": 130,
+        "among": ["walk"],
+    }
+    first = generate(body, path=path)
+    for run in (first, None):
+        track = floor_track(body, (run or generate(body, path=path, state=first.state())).read())
+        assert np.ptp(track, axis=0).min() > 150
+        assert np.linalg.norm(track[-1] - end) < 0.25 * LEG
+
+
+def test_a_one_shot_that_follows_itself_is_performed_again(body):
+    segments = [Segment("walk", 60), Segment("leap"), Segment("leap")]
+    assert leaps(body, sequence(body, segments).read()) == 2
+
+
+def test_a_bodys_settings_can_be_given_to_another_training(takes):
+    clips = [takes["walk"], takes["run"]]
+    settings = train(clips).settings
+    assert train(clips, settings=settings).settings == settings

@@ -69,6 +69,10 @@ class Bending:
             self.aim(frames, np.zeros((0, 0)), None, None)
         return bool(self._record["offset"].any())
 
+    def aim_anew(self, way: Doubles, goal: Doubles | None) -> None:
+        """Lead from the present offset to another goal, in the frames that are left."""
+        self.aim(0, way, way[0] + self._record["offset"][0], goal)
+
     def aim(self, lead: int, way: Doubles, start_at: Doubles | None, goal: Doubles | None) -> None:
         """Begin a request whose frames after the `lead` would, unbent, be `way`."""
         offset, self._record = self._record["offset"][0], np.zeros_like(self._record)

@@ -17,7 +17,7 @@ from conceptors._core.stage import Chunk
 from conceptors._errors import DivergedError
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
-from conceptors._playback.mixing import Destination, Part, role_of, share_a_state
+from conceptors._playback.mixing import Destination, Part, role_of, share_a_state, smooth_length
 from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
@@ -87,6 +87,13 @@ class Mixer:
 
     def is_heading_for(self, destination: Destination, speed: float) -> bool:
         return self.destination().plays_as(destination) and speed == self.speed.end
+
+    def frames_to(self, destination: Destination, speed: float, source: Weights) -> int:
+        """The length of a transition from `source`, if the caller gives none."""
+        pauses = bool(speed) != bool(self.speed.end) and self.destination().plays_as(destination)
+        if pauses:
+            return self.memory.braking(self.players[0].stored.report.frames)
+        return smooth_length(self.memory, source or destination.weights, destination)
 
     @property
     def has_finished(self) -> bool:
@@ -357,7 +364,11 @@ class Mixer:
 
     def frames_before(self, frame: float) -> int:
         """How many more frames the run can give without passing a frame of its clip."""
-        return self._frames_until(frame - self.players[0].frame)
+        distance, speed = frame - self.players[0].frame, self.speed.end
+        if (frames := self._frames_until(distance)) < _NEVER or not (self.length and speed):
+            return frames
+        beyond = (distance + _ROUNDING - self._travelled(self.length)) / speed
+        return self.length - self.position + int(min(beyond, _NEVER / 2))
 
     def _frames_until(self, distance: float) -> int:
         """How many more frames fit within a sum of speeds from position 0."""

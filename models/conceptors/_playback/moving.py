@@ -24,6 +24,10 @@ _SPACING, _MOST_STEPS = 0.1, 200_000
 _SPARE_TURN = 0.7
 # The tracer looks ahead by its tightest radius, but by no less than this.
 _LEAST_LOOK_AHEAD = 0.6
+# Its aim moves on by at most so many half steps in a step, so that it skips no loop of the path.
+_AIM_STEPS = 6
+# Slower than this, a figure would seem to stand.
+_SLOWEST = 0.01
 # A point that the trace passes further away than this was rounded off.
 _ROUNDED = 0.25
 # The course is set anew at this interval, with a transition twice as long. So it acts with a lag.
@@ -97,6 +101,9 @@ class PathFollower:
         self.tick = max(1, round(_TICK_SECONDS * self._rate))
         self.warnings = _speed_warnings(self._gaits, path["speed"])
         self._speed = self._gaits.course(path["speed"], 0).speed / self._ground.leg_length
+        if self._speed < _SLOWEST:
+            least = _SLOWEST * self._ground.leg_length
+            raise PlaybackError(f"A path needs a speed of at least {least:.3g}.")
         points = self._ground.on_floor(np.array(path["points"])) / self._ground.leg_length
         self._points = points[np.append(True, np.abs(np.diff(points)) > 1e-9)]
         if len(self._points) < 2:
@@ -188,13 +195,16 @@ def _traced(points: np.ndarray, place: complex, heading: float, radius: float) -
         )
     along = np.linspace(0, lengths[-1], math.ceil(2 * lengths[-1] / _SPACING) + 1)
     line, look_ahead = np.interp(along, lengths, points).tolist(), max(radius, _LEAST_LOOK_AHEAD)
-    trace, aim = [place], 0
+    trace, aim, reach = [place], 0, math.ceil(2 * look_ahead / _SPACING)
     while len(trace) < _MOST_STEPS:
-        while aim < len(line) - 1 and abs(line[aim] - place) < look_ahead:
+        furthest, reach = min(aim + reach, len(line) - 1), _AIM_STEPS
+        while aim < furthest and abs(line[aim] - place) < look_ahead:
             aim += 1
         seen = (line[aim] - place) * cmath.exp(-1j * heading)
         if aim == len(line) - 1 and abs(seen) < 1.5 * _SPACING:
-            return np.array([*trace, line[aim]] if abs(seen) > 1e-9 else [*trace[:-1], line[aim]])
+            if len(trace := trace[: None if abs(seen) > 1e-9 else -1]) == 0:
+                raise PlaybackError("The path is too small a loop to walk. Make it larger.")
+            return np.array([*trace, line[aim]])
         curvature = (
             2 * seen.imag / abs(seen) ** 2 if seen.real > 0 else math.copysign(9e9, seen.imag)
         )

@@ -17,9 +17,9 @@ from conceptors._playback.bending import Bending
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.layers import Wanted, fade_frames, faded_to
 from conceptors._playback.mixer import Mixer
-from conceptors._playback.mixing import Destination, smooth_length
+from conceptors._playback.mixing import Destination
 from conceptors._playback.player import Conceptors
-from conceptors._playback.tokens import Playhead
+from conceptors._playback.tokens import Halt, Playhead
 from conceptors._recognition.continuation import Continuation
 
 
@@ -46,6 +46,33 @@ class Origin:
             return self.token
         return None
 
+    def under_way(self, movement: int) -> Halt | None:
+        """The halt of the token's run, if that is this movement and has not ended."""
+        if not self.token or not (halt := self.token[1].halt) or halt.movement != movement:
+            return None
+        mixer, playhead = self.token
+        return halt if mixer.frames_before(halt.last) and not playhead.last.size else None
+
+    def go_on(
+        self, request: int, speed: float, transition: int | None, layers: Wanted
+    ) -> tuple[Mixer, Playhead]:
+        """The start of a new request that goes on with the movement that is `under_way`."""
+        assert self.token
+        mixer, before = self.token
+        halt = before.halt
+        assert halt
+        until = None if halt.hold_from is None else halt.hold_from - before.played
+        # Once it brakes, it is too late for another speed.
+        if speed != mixer.speed.end and (until is None or until >= halt.braking):
+            destination, until = mixer.destination(), None
+            if transition is None:
+                transition = mixer.frames_to(destination, speed, mixer.weights())
+            mixer.head_for(destination, transition, speed)
+        playhead = Playhead(request, before.stages, halt=halt._replace(hold_from=until))
+        fade = transition or fade_frames(self._memory)
+        playhead.layers = faded_to(before.layers, layers, mixer.conceptors, fade, paused=not speed)
+        return mixer, playhead
+
     def head_for(
         self,
         request: int,
@@ -70,7 +97,7 @@ class Origin:
             destination = mixer.destination()
         if transition is None:
             arrived = not afresh and mixer.is_heading_for(destination, speed)
-            transition = 0 if arrived else smooth_length(self._memory, mixer.weights(), destination)
+            transition = 0 if arrived else mixer.frames_to(destination, speed, mixer.weights())
         mixer.head_for(destination, transition, speed, afresh=afresh)
         playhead = Playhead(request, before.stages, lead=transition)
         playhead.after = before.after if returns else None

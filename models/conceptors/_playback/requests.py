@@ -2,51 +2,43 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from conceptors._arrays import Doubles
 from conceptors._core.codec import DECODING
 from conceptors._core.memory import Memory
 from conceptors._core.options import Feet, Options, Output, Start, check_choice
 from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
-from conceptors._playback import tokens
-from conceptors._playback.bending import Bending, frame_of
+from conceptors._playback.bending import frame_of
+from conceptors._playback.endings import Ending, bend_ahead, braking_and_hold
 from conceptors._playback.fields import Layer, Move, Path
 from conceptors._playback.footwork import transition_warnings
-from conceptors._playback.layers import wanted_layers
-from conceptors._playback.mixer import Mixer
+from conceptors._playback.layers import fade_frames, wanted_layers
 from conceptors._playback.mixing import (
     Destination,
     Method,
     check_speed,
-    driver_of,
     method_used,
     on_one_time,
     open_ends,
     resolve,
+    role_of,
     smooth_length,
     warnings_along,
 )
 from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.origin import Origin, checksum
-from conceptors._playback.run import Halt, Perturbation, Run, Script, Transition, check_counts
-from conceptors._playback.tokens import Playhead
+from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
+from conceptors._playback.tokens import Halt
 from conceptors._recognition.continuation import continuation
 from conceptors._recognition.cue import Observed
 from conceptors.motion import Character
 
-Ending = Literal["loop", "hold", "stop", "rest"]
-
 _LARGEST_PERTURBATION = 1e6
-# A movement is played once ahead to be bent, which takes this many values at most.
-_MOST_BENT_VALUES = 10**8
 
 
 @dataclass(frozen=True)
@@ -130,19 +122,34 @@ def generate(
     )
     timed, frames = on_one_time(memory, destination)
     destination = destination if ending == "loop" else timed
-    # A clip that is to end begins at its first frame, whatever was playing, unless it was cued.
-    from_cue = cued and selection == cued.pattern and (not origin.token or origin.resume(request))
-    afresh = ending != "loop" and not from_cue
-    resumed = origin.resume(request)
-    mixer, playhead = resumed or origin.head_for(
-        request, destination, speed, transition, wanted, afresh=afresh, cue=cued
-    )
-
+    resumed, movement = origin.resume(request), checksum(destination, ending)
+    if cued and origin.token and not resumed:
+        warnings.append("The run goes on from `state`, so the cue only chose the pattern.")
+    from_cue = cued and [*destination.weights] == [cued.pattern] and (resumed or not origin.token)
     first = 0.0
     if cued and from_cue:
         frames, first = memory.patterns[cued.name].report.frames, cued.frame
+    earlier = None if resumed else origin.under_way(movement)
+    if earlier:
+        mixer, playhead = origin.go_on(request, speed, transition, wanted)
+    else:
+        # A clip that is to end begins at its first frame, whatever was playing, unless it was cued.
+        afresh = ending != "loop" and not from_cue
+        mixer, playhead = resumed or origin.head_for(
+            request, destination, speed, transition, wanted, afresh=afresh, cue=cued
+        )
+    halt = playhead.halt or Halt(
+        frames - 1,
+        *braking_and_hold(memory, destination, ending, playhead.lead, speed, frames - 1 - first),
+        movement,
+        checksum(ends[1]),
+    )
+    if earlier and ending == "stop" and speed:
+        halt = halt._replace(hold_from=mixer.frames_before(halt.last))
+    if ending != "loop":
+        playhead.halt = halt._replace(goal=checksum(ends[1]))
+
     end = None if steps is None else playhead.played + steps
-    halt = _halt(memory, destination, ending, playhead.lead, speed, first, frames - 1)
     if ending == "stop" and halt.hold_from is not None:
         end = halt.hold_from if end is None else min(end, halt.hold_from)
     if ending == "loop" and (end is None or end > (halt.hold_from or 0)):
@@ -152,11 +159,12 @@ def generate(
         method=method_used(memory, [destination]),
         warnings=warnings,
         events=[perturbation] if perturbation else [],
-        halt=halt if ending in ("hold", "rest") else None,
+        holds=ending in ("hold", "rest"),
         recognition=cued.recognition if cued else None,
     )
-    if not resumed and any(frame is not None for frame in ends):
-        _bend(mixer, playhead, replace(script, end=halt.hold_from), options, *ends)
+    is_bent = any(frame is not None for frame in ends)
+    if earlier.goal != checksum(ends[1]) if earlier else is_bent and not resumed:
+        bend_ahead(mixer, playhead, script, options, *ends, anew=bool(earlier))
     return Run(mixer, playhead, script, options)
 
 
@@ -182,50 +190,6 @@ def _check_together(arguments: dict[str, object]) -> None:
         )
 
 
-def _halt(
-    memory: Memory,
-    destination: Destination,
-    ending: Ending,
-    lead: int,
-    speed: float,
-    first: float,
-    last: int,
-) -> Halt:
-    """Where a run that goes from the frame `first` of its clip to the `last` one comes to stand."""
-    passing, braking = max(last - first, 0) / speed if speed else math.inf, 0
-    if ending == "rest":
-        if not all(driver_of(memory, part.mix).has_clock for part in destination.parts):
-            raise PlaybackError(
-                'A self-driven pattern has one tempo, so it cannot brake. Use "hold".'
-            )
-        braking = memory.braking(passing)
-    if not speed:
-        return Halt(last, braking, None)
-    steady = max(math.floor(passing - max(braking - 1, 0) / 2 + 1e-9), 0) + 1
-    return Halt(last, braking, lead + steady + braking)
-
-
-def _bend(
-    mixer: Mixer,
-    playhead: Playhead,
-    script: Script,
-    options: Options,
-    start_at: Doubles | None,
-    goal: Doubles | None,
-) -> None:
-    """Play a copy of the run ahead, and aim the bending at where that begins and ends."""
-    memory = mixer.memory
-    if not memory.codec.bends:
-        raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
-    bending = Bending.restored(memory.codec, playhead.stages.pop(Bending.name, None))
-    if script.end is None or script.end * len(memory.codec.channels) > _MOST_BENT_VALUES:
-        raise PlaybackError("`start_at` and `goal` need a speed at which the clip ends soon.")
-    copy = tokens.decode(tokens.encode(mixer, playhead, playhead.stages), memory)
-    way = Run(*copy, script, replace(options, output="channels")).read()
-    bending.aim(playhead.lead, way[playhead.lead :], start_at, goal)
-    playhead.stages[Bending.name] = bending.state
-
-
 def _along(
     memory: Memory,
     path: Path,
@@ -239,8 +203,9 @@ def _along(
     request = checksum("path", follower.path, [*wanted.items()])
     resumed, destination = origin.resume(request), follower.setting_out()
     if resumed:
+        follower.resume(resumed[1].stages)
+    if resumed and resumed[1].played < follower.frames:
         mixer, playhead = resumed
-        follower.resume(playhead.stages)
     else:
         mixer, playhead = origin.head_for(request, destination, 1.0, transition, wanted)
         if origin.token:
@@ -357,11 +322,14 @@ class _Choreography:
             speed, frames = self.speeds[index], segment.transition
             if index:
                 source = course[index - 1]
-                if frames is None:
+                again = target.plays_as(source) and _is_a_one_shot(model._memory, target)
+                if frames is None and again:
+                    frames = fade_frames(model._memory)
+                elif frames is None:
                     same = target.plays_as(source) and speed == self.speeds[index - 1]
                     frames = 0 if same else smooth_length(model._memory, source.weights, target)
                 self.transitions.append(
-                    Transition(self.frames, target, frames, speed, self.layers[index])
+                    Transition(self.frames, target, frames, speed, self.layers[index], again)
                 )
                 self.frames += frames
                 self.warnings += transition_warnings(
@@ -380,3 +348,8 @@ class _Choreography:
         self.request = checksum(
             "sequence", *course, self.speeds, lengths, layers=layers if any(layers) else None
         )
+
+
+def _is_a_one_shot(memory: Memory, destination: Destination) -> bool:
+    term, *others = destination.weights
+    return not (others or destination.controls) and role_of(memory, term).kind == "one-shot"

@@ -28,7 +28,7 @@ from conceptors._playback.mixer import Diverged, Mixer
 from conceptors._playback.mixing import Destination, Method, Part, check_speed, smooth_length
 from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.player import Conceptors
-from conceptors._playback.tokens import Playhead
+from conceptors._playback.tokens import Halt, Playhead
 from conceptors._recognition.result import Recognition
 from conceptors.motion import Skeleton
 
@@ -56,15 +56,7 @@ class Transition:
     frames: int
     speed: float
     layers: Wanted
-
-
-@dataclass(frozen=True)
-class Halt:
-    """The end of a clip that does not loop: it stands from its frame `last` on."""
-
-    last: float
-    braking: int  # the frames in which it slows down
-    hold_from: int | None  # None while that is not known, as in a pause
+    again: bool = False  # whether a one-shot follows itself
 
 
 @dataclass(frozen=True)
@@ -75,7 +67,7 @@ class Script:
     method: Method
     warnings: Sequence[str]
     events: Sequence[Transition | Perturbation] = ()
-    halt: Halt | None = None
+    holds: bool = False  # whether the run stands at its halt, rather than end there
     follower: PathFollower | None = None
     recognition: Recognition | None = None
 
@@ -92,7 +84,7 @@ class Run:
     def __init__(self, mixer: Mixer, playhead: Playhead, script: Script, options: Options) -> None:
         self._mixer, self._playhead, self._script, self._options = mixer, playhead, script, options
         self._events = deque(event for event in script.events if event.step >= playhead.played)
-        self._halt, codec = script.halt, mixer.memory.codec
+        codec = mixer.memory.codec
         carry = playhead.stages.get(DECODING, NO_STATE)
         pipeline = codec.pipeline(options, carry, partial(_samples, mixer.memory))
         self._edits, self._views = list(pipeline.edits), pipeline.views
@@ -175,8 +167,7 @@ class Run:
             playhead.after = None
         frames, prompt = transition, fade_frames(memory)
         if frames is None:
-            source = mixer.weights(at_start=True) or destination.weights
-            frames = smooth_length(memory, source, destination)
+            frames = mixer.frames_to(destination, speed, mixer.weights(at_start=True))
             frames = min(frames, prompt) if action else frames  # it is expected at once
         warnings += transition_warnings(memory, mixer.weights(), destination.weights, frames)
         # A one-shot that is asked for after it has finished is played again.
@@ -186,6 +177,9 @@ class Run:
             and mixer.has_finished
             and mixer.destination().plays_as(wish)
         )
+        if wish or action:
+            for bending in (edit for edit in self._edits if isinstance(edit, Bending)):
+                bending.let_go(frames)
         if self._steer_the_halt(goes_on=bool(wish or action)):
             mixer.head_for(
                 destination, frames, speed, afresh=again or bool(action), once=again or bool(action)
@@ -194,20 +188,25 @@ class Run:
         playhead.request = 0
         return tuple(warnings)
 
+    @property
+    def _halt(self) -> Halt | None:
+        return self._playhead.halt if self._script.holds else None
+
     def _steer_the_halt(self, *, goes_on: bool) -> bool:
         """A run that goes on elsewhere does not halt. Returns whether to steer the mixer."""
         halt, playhead = self._halt, self._playhead
         if halt is None:
+            playhead.halt = None if goes_on else playhead.halt
             return True
         until = math.inf if halt.hold_from is None else halt.hold_from - playhead.played
         if goes_on:
             if until <= 0:
                 self._mixer.stand_still()
-            self._halt, playhead.last = None, NO_STATE
+            playhead.halt, playhead.last = None, NO_STATE
             return True
         if until < max(halt.braking, 1):  # too late for another speed
             return False
-        self._halt = Halt(halt.last, halt.braking, None)
+        playhead.halt = halt._replace(hold_from=None)
         return True
 
     def _fade_layers(self, wanted: Wanted | None, frames: int) -> None:
@@ -280,7 +279,7 @@ class Run:
             braking = max(halt.braking, 2)
             if left := mixer.frames_before(halt.last - mixer.speed.end * (braking - 1) / 2):
                 return left
-            self._halt = halt = Halt(halt.last, braking, played + braking)
+            self._playhead.halt = halt = halt._replace(braking=braking, hold_from=played + braking)
         assert halt.hold_from is not None
         if halt.braking and played == halt.hold_from - halt.braking:
             mixer.brake(halt.braking, halt.last)
@@ -289,7 +288,10 @@ class Run:
 
     def _apply(self, event: Transition | Perturbation) -> None:
         if isinstance(event, Transition):
-            self._mixer.head_for(event.destination, event.frames, event.speed)
+            again = event.again
+            self._mixer.head_for(
+                event.destination, event.frames, event.speed, afresh=again, once=again
+            )
             fade = event.frames or fade_frames(self._mixer.memory)
             self._fade_layers(event.layers, fade)
             return

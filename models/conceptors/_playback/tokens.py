@@ -6,7 +6,7 @@ import base64
 import binascii
 import zlib
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -38,6 +38,17 @@ _Frame = Annotated[float, Field(ge=-1e20, le=1e20)]
 _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
 
 
+class Halt(NamedTuple):
+    """The end of a clip that does not loop: it stands from its frame `last` on."""
+
+    last: Annotated[float, Field(ge=0, le=1e20)]
+    braking: _Count  # the frames in which it slows down
+    hold_from: Annotated[int, Field(ge=-(2**62), le=2**62)] | None  # None while that is not known
+    # Checksums, by which a later request that goes on with this movement knows it.
+    movement: int
+    goal: int
+
+
 @dataclass(eq=False)
 class Playhead:
     """How far a run has come in its request, and what it carries from frame to frame."""
@@ -50,6 +61,7 @@ class Playhead:
     last: Doubles = field(default_factory=lambda: np.zeros(0))  # the frame that is held, if any
     layers: list[Overlay] = field(default_factory=list)
     after: Destination | None = None  # where to return to, while a clip plays once
+    halt: Halt | None = None
 
 
 class _Strict(BaseModel):
@@ -94,6 +106,7 @@ class _DestinationHead(_Strict):
 class _Head(_MixerHead):
     layers: list[_LayerHead] = Field(default_factory=list, max_length=2 * MAX_LAYERS)
     after: _DestinationHead | None = None
+    halt: Halt | None = None
     model: int
     request: int
     played: _Count
@@ -124,6 +137,7 @@ def encode(mixer: Mixer, playhead: Playhead, stages: dict[str, Doubles]) -> str:
             parts=[(_listed(mix), share, tempo) for mix, share, tempo in after.parts],
             controls=after.controls,
         ),
+        halt=playhead.halt,
         model=mixer.memory.fingerprint,
         request=playhead.request,
         played=playhead.played,
@@ -221,6 +235,7 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> tuple[Mixer, Play
             Overlay(layer.pattern, layer.joints, columns, own, weight, *layer.fade)
         )
     playhead.after = _destination(head.after, memory) if head.after else None
+    playhead.halt = head.halt
     _require(not arrays.left)
     return mixer, playhead
 

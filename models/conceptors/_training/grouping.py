@@ -56,7 +56,7 @@ class Grouping:
                 groups.append([])
             groups[-1].append(pattern)
         most = max(1, (self._given.neurons or self.request.max_neurons) // _SMALLEST_GROUP)
-        count = self._given.groups or min(len(groups), most)
+        count = min(self._given.groups or min(len(groups), most), len(ordered))
         if count != len(groups):
             places = np.array_split(np.arange(len(ordered)), count)
             groups = [[ordered[place] for place in part] for part in places]

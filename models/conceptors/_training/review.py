@@ -52,8 +52,10 @@ def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> Patter
     if model.skeleton is None:
         per_second = model.frame_rate or 1.0
         for prefix, values in (("", first_pass), ("recorded_", recording)):
-            update[f"{prefix}peak_velocity"] = _peak(values, 1) * per_second
-            update[f"{prefix}peak_acceleration"] = _peak(values, 2) * per_second**2
+            steps = model._memory.codec.respelled(values[1:], values[:-1]) - values[:-1]
+            update[f"{prefix}peak_velocity"] = _peak(steps) * per_second
+            bends = model._memory.codec.respelled(values[:-2], values[1:-1]) - values[1:-1]
+            update[f"{prefix}peak_acceleration"] = _peak(steps[1:] + bends) * per_second**2
         return report.model_copy(update=update)
 
     bridge = round((report.period or 0) - report.frames)
@@ -71,7 +73,6 @@ def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> Patter
     return report.model_copy(update=update)
 
 
-def _peak(values: Doubles, order: int) -> float:
-    differences = np.abs(np.diff(values, order, axis=0))
-    size = differences.max(initial=0) or 1.0  # keeps the squares of huge values finite
+def _peak(differences: Doubles) -> float:
+    size = np.abs(differences).max(initial=0) or 1.0  # keeps the squares of huge values finite
     return float(min(size * np.linalg.norm(differences / size, axis=1).max(initial=0), 1e250))
