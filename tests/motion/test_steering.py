@@ -149,11 +149,8 @@ def test_a_layer_moves_its_joints_at_their_own_tempo_and_leaves_the_rest(takes, 
         [name.startswith(("RightArm", "RightForeArm", "RightHand")) for name in body.channels]
     )
     assert_array_equal(waving[:, ~arm], plain[:, ~arm])
-    assert_allclose(waving[:, arm], takes["wave"].values[:, arm], atol=0.5)
-    assert (
-        hand_over_shoulder(body, waving).max()
-        > 0.95 * hand_over_shoulder(body, takes["wave"].values).max()
-    )
+    recorded = takes["wave"].values
+    assert_allclose(hand_over_shoulder(body, waving), hand_over_shoulder(body, recorded), atol=0.4)
 
 
 def test_layers_fade_in_and_out(body):

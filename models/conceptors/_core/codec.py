@@ -97,6 +97,10 @@ class Codec(Protocol):
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         """The stages of a run. The one that holds the carry is named `DECODING`."""
 
+    def uprighting(self, joints: Sequence[str]) -> Callable[[Doubles, Doubles], None]:
+        """What corrects encoded frames in place, given the frames that these joints came from."""
+        return lambda layered, own: None
+
     def joint_channels(self, joints: Sequence[str]) -> Mask:
         """The encoded channels (width,) of some joints and all below them."""
         raise PlaybackError("This model has no skeleton, and so no joints for `layers`.")

@@ -90,7 +90,7 @@ class PatternReport(_Value):
     forecast_horizon: float | None = Field(
         default=None,
         description="For a stationary signal: the mean number of frames for which a forecast "
-        "stays within 0.3 standard deviations, from frames that the fit had not seen.",
+        "stays within 0.3 standard deviations, from cues in frames that the main fit left out.",
     )
     joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
     worst_joint_error: float | None = Field(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,12 +43,18 @@ class Overlay:
     def apply(self, chunk: Chunk) -> None:
         count, pieces = len(chunk.encoded), list[Doubles]()
         while left := count - sum(len(piece) for piece in pieces):
-            pieces.append(self.mixer.step(left).encoded[:, self.columns])
+            pieces.append(self.mixer.step(left).encoded)
+        own = np.vstack(pieces)
+        self._uprighting(layered := np.where(self.columns, own, chunk.encoded), own)
         along = np.minimum((self.position + np.arange(1, count + 1)) / max(self.length, 1), 1)
         below = chunk.encoded[:, self.columns]
         weight = at(self.weight, along**2 * (3 - 2 * along))[:, None]
-        chunk.encoded[:, self.columns] = below + weight * (np.vstack(pieces) - below)
+        chunk.encoded[:, self.columns] = below + weight * (layered[:, self.columns] - below)
         self.position = min(self.position + count, self.length)
+
+    @cached_property
+    def _uprighting(self) -> Callable[[Doubles, Doubles], None]:
+        return self.mixer.memory.codec.uprighting(self.joints)
 
     def weight_now(self) -> float:
         along = self.position / self.length if self.length else 1.0

@@ -157,7 +157,7 @@ class PathFollower:
             self.warnings.append(
                 f"The path has corners that are too sharp for this speed, the first at point "
                 f"{rounded[0] + 1}. They were rounded to a radius of "
-                f"{radius * self._ground.leg_length:.3g}."
+                f"{radius * self._ground.leg_length:.3g}. Clips that turn would allow less."
             )
 
     def destination(self, frame: int, carry: Doubles) -> Destination:

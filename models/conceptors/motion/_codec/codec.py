@@ -22,6 +22,7 @@ from conceptors.motion._codec import decoding, encoding, observing
 from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround
+from conceptors.motion._codec.layering import Uprighting
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
@@ -155,14 +156,19 @@ class MotionCodec(Codec):
         return Pipeline(edits, views, channels, warnings, names, skeleton)
 
     def joint_channels(self, joints: Sequence[str]) -> Mask:
+        return encoding.joint_columns(self._plan, self._moved(joints))
+
+    def uprighting(self, joints: Sequence[str]) -> Uprighting:
+        return Uprighting(self._plan, self._tables, self._moved(joints))
+
+    def _moved(self, joints: Sequence[str]) -> set[int]:
         rig = self._plan.rig
         known = {joint.name: index for index, joint in enumerate(rig.joints) if not joint.end_site}
         for name in joints:
             if name not in known:
                 near = ", ".join(f'"{x}"' for x in get_close_matches(name, known, 5, cutoff=0))
                 raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
-        moved = {index for name in joints for index in below(rig, known[name])}
-        return encoding.joint_columns(self._plan, moved)
+        return {index for name in joints for index in below(rig, known[name])}
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
         return review(self._plan, recording, seam, later)

@@ -154,6 +154,13 @@ def decode(
     return values
 
 
+def decode_apart(plan: Tables, encoded: Doubles) -> Doubles:
+    """The values of each frame by itself, at the origin, whatever came before it."""
+    carries, pace = np.zeros((len(encoded), LAST_FRAME + len(plan.constants))), np.zeros(1)
+    rows = zip(np.array(encoded, np.float64, order="C")[:, None], carries, strict=True)
+    return np.vstack([decode(plan, row, carry, pace, np.empty(1)) for row, carry in rows])
+
+
 @inlined
 def _from_vector(x: float, y: float, z: float, out: Doubles) -> None:
     angle = math.sqrt(x * x + y * y + z * z)

@@ -55,14 +55,7 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         beside = (point[:, 0] + 1j * point[:, 1] - floor) / facing
         parts += [beside.real, beside.imag, point[:, 2] / plan.leg_length]
     for ball in plan.balls:
-        rotations = off_centre(rig, ball, values, heading)
-        columns = [rotations[:, :, 0], rotations[:, :, 1]]
-        if ball.wide:
-            parts += columns
-        else:
-            parts += (
-                [np.zeros((len(values), 3)), *columns] if ball.widened else [to_vector(rotations)]
-            )
+        parts += ball_channels(ball, off_centre(rig, ball, values, heading))
     for hinge in plan.hinges:
         point = np.exp(1j * (values[:, hinge.column] * rig.radians_per_unit - hinge.centre))
         parts += [point.real, point.imag] if hinge.wide else [np.unwrap(np.angle(point))]
@@ -76,6 +69,14 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         parts += [belt.real, belt.imag, floors, footing.contacts]
     # Rounding makes a channel that is constant in theory constant in fact.
     return np.column_stack(parts).round(11)
+
+
+def ball_channels(ball: Ball, rotations: Doubles) -> list[Doubles]:
+    """The encoded channels of a ball, in threes, for its rotations Q (frames, 3, 3)."""
+    columns = [rotations[:, :, 0], rotations[:, :, 1]]
+    if ball.wide:
+        return columns
+    return [np.zeros((len(rotations), 3)), *columns] if ball.widened else [to_vector(rotations)]
 
 
 def off_centre(rig: Rig, ball: Ball, values: Doubles, heading: Doubles) -> Doubles:
