@@ -131,3 +131,11 @@ def test_what_glb_cannot_hold_is_refused_before_any_frame(motions, changes, caus
     given = {"frames": 9, "channels": walk.channels, "frame_rate": 60, "skeleton": walk.skeleton}
     with pytest.raises(FormatError, match=cause):
         formats.write("glb", [], **given | changes)
+
+
+@pytest.mark.parametrize("rate", [0, -1, np.nan, 1e-40, 1e60])
+def test_a_rate_that_key_times_cannot_hold_is_refused_at_once(rate):
+    clip = read(swinging().glb())
+    shape = {"frames": clip.frames, "channels": clip.channels, "skeleton": clip.skeleton}
+    with pytest.raises(FormatError, match="frame rate"):
+        formats.write("glb", [clip.values], **shape, frame_rate=rate)

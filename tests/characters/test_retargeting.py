@@ -346,3 +346,8 @@ class TestSharedModel:
             for build in ({}, {"squat": True}, {"arms_down": 45}, {"make": "vrm"})
         )
         assert [differs(plain, other) for other in (short, a_pose, renamed)] == [False, True, True]
+
+
+def test_a_joint_map_with_a_number_for_a_name_is_refused():
+    with pytest.raises(PatternError, match='names "3"'):
+        formats.read_character(Humanoid().gltf.glb(), name="body", joint_map={"head": 3})

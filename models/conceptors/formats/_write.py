@@ -56,7 +56,7 @@ def _onto(character: Character, output: Output) -> Output:
     skeleton, rate = output.skeleton, output.frame_rate
     if skeleton is not None and has_joints_of(character, rig_in(skeleton)):
         return replace(output, character=character)
-    if skeleton is None or output.channels != skeleton.channels or rate is None:
+    if skeleton is None or output.channels != skeleton.channels or not (rate and rate > 0):
         raise FormatError(
             f'To put motion on "{character.name}", give the joint channels of a skeleton, that '
             "skeleton and the frame rate."

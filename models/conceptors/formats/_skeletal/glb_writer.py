@@ -31,6 +31,8 @@ _PATHS = {"translation": ("VEC3", slice(0, 3)), "rotation": ("VEC4", slice(3, 7)
 # Beyond this many frames, their 32-bit times no longer keep apart.
 _MOST_FRAMES = 2**22
 _MOST_JOINTS = 2**16
+# Far beyond any recording's, and well within what those times can count.
+_SLOWEST_RATE, _FASTEST_RATE = 1e-9, 1e9
 _BLOCK_FRAMES, _PIECE_BYTES, _MOST_IN_MEMORY = 512, 2**20, 2**24
 # A track that changes by less than this share of its size stands still.
 _STILL = 1e-6
@@ -51,6 +53,8 @@ def write_glb(output: Output) -> Iterator[bytes]:
         )
     if output.frame_rate is None:
         raise FormatError("GLB needs a frame rate. Upload the clips again and give theirs.")
+    if not _SLOWEST_RATE <= output.frame_rate <= _FASTEST_RATE:
+        raise FormatError(f"GLB cannot hold a frame rate of {output.frame_rate:g}.")
     rig = rig_in(output.skeleton)
     if len(rig.joints) > _MOST_JOINTS:
         raise FormatError(f"GLB holds at most {_MOST_JOINTS:,} joints. Ask for BVH.")

@@ -40,7 +40,7 @@ class Party:
     def joint(self, name: str | None) -> int | None:
         if name is not None and name not in self.places:
             raise PatternError(
-                f'The joint map names "{name[:80]}", but {self.label} has no such joint. '
+                f'The joint map names "{name!s:.80}", but {self.label} has no such joint. '
                 f"Its joints are {_listed([j.name for j in self.rig.joints if not j.end_site])}."
             )
         return None if name is None else self.places[name]
@@ -75,7 +75,7 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
     for key in joint_map:
         if key not in ROLES and key not in source.places:
             raise PatternError(
-                f'The joint map has the key "{key[:80]}", which is neither a joint of '
+                f'The joint map has the key "{key!s:.80}", which is neither a joint of '
                 f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
             )
     namesakes = same_joints(source.rig, target.rig)
