@@ -142,3 +142,9 @@ def test_up_axis_overrules_the_judgement_of_a_skeleton():
     header += ["End Site", "{", "OFFSET 0 9 0", "}", "}", "MOTION", "Frames: 5", "Frame Time: 0.1"]
     clip = lines(header, [f"{index} 90 0 0 0 {index}" for index in range(5)])
     assert [load(clip, up_axis=up).skeleton.up_axis for up in (None, "z")] == ["y", "z"]
+
+
+def test_a_wrong_channel_type_is_named_by_its_place_alone():
+    with pytest.raises(ValidationError) as raised:
+        ReadOptions(channel_types='[{"type": "angle", "channels": ["yaw"]}]')
+    assert [error["loc"] for error in raised.value.errors()] == [("channel_types", 0, "type")]

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import orjson
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, WithJsonSchema, field_validator
 
 from conceptors._core.channel_types import Axis, ChannelType
 from conceptors._errors import LimitError
 
 _AS_TEXT = WithJsonSchema({"type": "string"})
+_TYPES = TypeAdapter(list[ChannelType])
 
 
 class ReadOptions(BaseModel):
@@ -95,11 +96,12 @@ class ReadOptions(BaseModel):
         """A form field or a flag can only be text."""
         if isinstance(given, list) and len(given) == 1 and isinstance(given[0], str):
             given = given[0] or None  # A form gives each field that may be a list as one.
-        if not isinstance(given, str) or given in ("auto", "none"):
-            return given
-        if not given.lstrip().startswith("["):
-            raise ValueError('give "auto", "none" or a JSON list of {"type", "channels"}')
-        return orjson.loads(given)
+        if isinstance(given, str) and given not in ("auto", "none"):
+            if not given.lstrip().startswith("["):
+                raise ValueError('give "auto", "none" or a JSON list of {"type", "channels"}')
+            given = orjson.loads(given)
+        # Checked here, a list's fault is not buried under those of the field's other forms.
+        return _TYPES.validate_python(given) if isinstance(given, list) else given
 
 
 @dataclass(frozen=True)
