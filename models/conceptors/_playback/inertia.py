@@ -47,5 +47,9 @@ class Inertia:
     def _at(self, ages: np.ndarray, memory: Memory) -> Doubles:
         seconds = ages[:, None] / (memory.frame_rate or USUAL_RATE)
         along = np.minimum(seconds / _PLACE_SECONDS, 1)
-        coasting = ages[:, None] * np.maximum(1 - seconds / _VELOCITY_SECONDS, 0) ** 2
-        return self.offset * (1 - along**2 * (3 - 2 * along)) + self.velocity * coasting
+        left, rates = np.maximum(1 - seconds / _VELOCITY_SECONDS, 0) ** 2, memory.codec.rates
+        offsets = self.offset * (1 - along**2 * (3 - 2 * along))
+        offsets += self.velocity * (ages[:, None] * left)
+        # A rate is a velocity already, and its change from one frame to the next is mostly jitter.
+        offsets[:, rates] = self.offset[rates] * left
+        return offsets
