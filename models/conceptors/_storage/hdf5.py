@@ -20,14 +20,16 @@ from conceptors._errors import ConceptorError, FormatError, LimitError, NewerFor
 FORMAT_VERSION = 2
 _MAX_LINKS = 500_000
 _CHUNK_BYTES = 2**20
-_FILTERS = {h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE}
+_FILTERS = {h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE}
 
 FilePath = str | os.PathLike[str]
 
 
 class Hdf5Writer:
-    def __init__(self, file: h5py.File) -> None:
+    def __init__(self, file: h5py.File, *, compress: bool) -> None:
         self._file = file
+        # Shuffling puts like bytes of all numbers together, so the zeros of rounded ones vanish.
+        self._filters = {"compression": "gzip", "shuffle": True} if compress else {}
 
     def array(self, name: str, values: NDArray[Any]) -> None:
         if values.size == 0:
@@ -36,7 +38,9 @@ class Hdf5Writer:
         # Chunks of one size, since the last one takes its full space however little it holds.
         rows = math.ceil(len(values) / math.ceil(values.nbytes / _CHUNK_BYTES))
         chunks = (rows, *values.shape[1:])
-        self._file.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
+        self._file.create_dataset(
+            name, data=values, chunks=chunks, fletcher32=True, **self._filters
+        )
 
     def rows(self, name: str, count: int, rows: Iterator[NDArray[np.float32]], width: int) -> None:
         """Rows that are mostly zeros, compressed one by one."""
@@ -59,7 +63,7 @@ def writing(path: FilePath, kind: str) -> Iterator[Hdf5Writer]:
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs["format"] = np.bytes_(f"conceptors-{kind}")
         file.attrs["format_version"] = FORMAT_VERSION
-        yield Hdf5Writer(file)
+        yield Hdf5Writer(file, compress=kind == "model")
     Path(path).write_bytes(image.getbuffer())
 
 
@@ -92,7 +96,7 @@ class Hdf5Reader:
         if any(
             properties.get_filter(i)[0] not in _FILTERS for i in range(properties.get_nfilters())
         ):
-            raise FormatError(f'"{name}" needs a filter other than gzip and fletcher32.')
+            raise FormatError(f'"{name}" needs a filter other than gzip, shuffle and fletcher32.')
         found = dataset.shape or ()
         if dataset.dtype.newbyteorder("=") != np.dtype(dtype):
             raise FormatError(f'"{name}" holds {dataset.dtype}, not {np.dtype(dtype)}.')

@@ -26,6 +26,7 @@ from conceptors._core.stepping import drive, mixture
 from conceptors._drivers.interface import Group, Ingredient, LoadedGroup, LoadedPattern, for_each
 from conceptors._drivers.phase import blocks
 from conceptors._drivers.phase.blocks import CLOCK_NEURONS, circle
+from conceptors._drivers.phase.rounding import rounded
 from conceptors._drivers.regression import BATCH_ROWS, Regression
 from conceptors._drivers.stage_one import stage_one
 from conceptors._signals.loops import Loop
@@ -59,6 +60,8 @@ def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGr
         shared, conceptors = _read_out_by_fft(rng, neurons, loops[0], recipe)
     else:
         shared, conceptors = _read_out(rng, neurons, loops, kind, recipe)
+    if len(loops) == 1 and not recipe.radius:
+        shared = rounded(shared, conceptors[0], loops[0])
 
     networks = [shared]
     loaded: list[LoadedPattern] = []
