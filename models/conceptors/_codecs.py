@@ -1,8 +1,10 @@
-"""The table of codecs: which one suits some patterns, and how a stored one is made again."""
+"""The table of codecs: which one suits some patterns, and how one is made again or extended."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._channels.codec import TypedCodec
@@ -10,10 +12,21 @@ from conceptors._channels.detection import BODY, describe, is_body, types_of
 from conceptors._channels.merging import common_types
 from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._core.codec import Codec, Fit
+from conceptors._core.extension import Extension
+from conceptors._core.memory import Memory
 from conceptors._core.plain import PlainCodec
+from conceptors._drivers.replay import decoded, play, unscaled
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
+from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
+
+_BASE = "the base"
+# A cycle that was learned as in the thesis opens with a transient of up to so many frames.
+_SETTLING = 200
+# A file may claim any length.
+_MOST_FRAMES = 50_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ def _fit_body(patterns: Sequence[Pattern]) -> Fit:
 
 def _fit_table(patterns: Sequence[Pattern]) -> Fit:
     """Whether any channel has a type shows only when all patterns are seen together."""
-    channels, recordings = patterns[0].channels, in_one_order(patterns)
+    channels, recordings = patterns[0].channels, _in_one_order(patterns)
     types, warnings = common_types(patterns, recordings)
     if any(map(is_body, patterns)):
         warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
@@ -90,11 +103,57 @@ def rewinding(codec: Codec, name: str, loop: Doubles, bridge: int) -> list[str]:
     return warn_of_rewinding(name, plain, loop[:, : len(plain)], bridge)
 
 
+def check_extension(memory: Memory, patterns: Sequence[Pattern]) -> None:
+    """Quickly refuse patterns whose channels clash. The first frames of each are enough."""
+    extend_codec(memory, [replace(p, values=p.values[:MIN_FRAMES]) for p in patterns])
+
+
+def extend_codec(memory: Memory, patterns: Sequence[Pattern]) -> Extension:
+    """A base's codec for more patterns. Refuses those that cannot share its channels."""
+    codec = memory.codec
+    if isinstance(codec, MotionCodec):
+        return extending.extend(
+            codec, replace(recalled(memory, memory.names[0]), name=_BASE), patterns
+        )
+    first = Pattern(_BASE, np.zeros((MIN_FRAMES, len(codec.channels))), codec.channels)
+    recordings = _in_one_order([first, *patterns])[1:]
+    known = codec.types if isinstance(codec, TypedCodec) else ()
+    typed, warnings = {channel for kind in known for channel in kind.channels}, []
+    for pattern in patterns:
+        found = [channel for kind in types_of(pattern) for channel in kind.channels]
+        if odd := [channel for channel in found if channel not in typed]:
+            warnings.append(
+                f'The base has no type for the channel "{odd[0]}", so "{pattern.name}" is learned '
+                "as plain numbers there, without regard to wraps, signs or travel."
+            )
+        elif pattern.skeleton:
+            warnings.append(
+                f'The base has no skeleton, so "{pattern.name}" is learned as plain numbers.'
+            )
+    if isinstance(codec, TypedCodec):
+        codec = codec.extended([pattern.name for pattern in patterns], recordings)
+    return Extension.unchanged(Fit(codec, recordings, warnings))
+
+
+def recalled(memory: Memory, name: str) -> Pattern:
+    """What the network plays of a pattern, in one pass."""
+    stored, codec = memory.patterns[name], memory.codec
+    report, state = stored.report, stored.start.copy()
+    if report.nature == "cycle" and not report.period:
+        play(memory, stored, state, _SETTLING)
+    outputs = play(memory, stored, state, min(max(report.frames, MIN_FRAMES), _MOST_FRAMES))
+    values, _ = decoded(memory, unscaled(memory, stored, outputs), 1.0, stored.carry)
+    skeleton = None
+    if isinstance(codec, MotionCodec) and codec.skeleton:  # The model's up axis is settled.
+        skeleton = Skeleton(rig_in(codec.skeleton).changed(up_stated=True))
+    return Pattern(name, values, codec.channels, memory.frame_rate, skeleton)
+
+
 def _kind_for(patterns: Sequence[Pattern]) -> _CodecKind:
     return next(kind for kind in _CODECS.values() if kind.suits(patterns))
 
 
-def in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:
+def _in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:
     """The values of all patterns, with their channels in the order of the first one's."""
     first, ordered = patterns[0], []
     for pattern in patterns:

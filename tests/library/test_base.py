@@ -192,6 +192,11 @@ def test_a_pattern_cannot_be_recovered_from_a_readout_that_it_shared():
     assert "unlearned" in model.report.warnings[-1]
 
 
+def test_unlearning_keeps_to_the_memory_limit(sine_model):
+    with pytest.raises(LimitError, match="Removing these patterns"):
+        check_training([], base=sine_model, remove=["quick"], max_bytes=1000)
+
+
 def test_a_pattern_is_replaced_by_removing_its_name(clip_model):
     new = replace(newcomer(), name="clip0")
     for remove in (["clip0"], clip_model.names):

@@ -83,6 +83,13 @@ def test_a_body_goes_on_from_where_it_stands_and_faces(figure_model, degrees):
     assert np.abs(frames[0] - truth[49]).max() < 20  # nor does an angle change its spelling
 
 
+def test_a_gait_that_is_to_stop_is_cued_in_its_recording_and_not_in_its_stride(figure_model):
+    later = generate(figure_model, "walk", 700, feet="free").read()[-40:]
+    run = generate(figure_model, cue=later, ending="stop")
+    left = figure_model.steps_of("walk") - 1 - run.recognition.frame
+    assert run.steps == pytest.approx(left, abs=1.5)
+
+
 def test_a_body_in_another_pose_eases_into_the_clip(figure_model):
     walk = example_patterns("figure")[0]
     seen = walk.values[20:50].copy()

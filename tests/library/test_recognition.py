@@ -9,7 +9,16 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from conceptors import Cue, CueError, Pattern, Stretch, example_patterns, recognize, train
+from conceptors import (
+    Cue,
+    CueError,
+    LimitError,
+    Pattern,
+    Stretch,
+    example_patterns,
+    recognize,
+    train,
+)
 from tests.library.cues import excerpt, moved, noisy
 from tests.library.signals import smooth_clips
 from tests.motion import clips as bodies
@@ -186,6 +195,15 @@ def test_a_bad_cue_is_refused_with_the_cause(clip_model, cue, cause):
 def test_channels_that_tell_nothing_are_refused(figure_model):
     with pytest.raises(CueError, match="tell nothing"):
         recognize(figure_model, np.arange(30.0), ["Hips.Xposition"])
+
+
+def test_a_model_that_claims_endless_patterns_is_not_stepped(clips, clip_model):
+    memory = clip_model._memory
+    stored = memory.patterns["clip0"]
+    endless = replace(stored, report=stored.report.model_copy(update={"period": 1e8}))
+    model = replace(clip_model, _memory=replace(memory, patterns={"clip0": endless}))
+    with pytest.raises(LimitError, match="100,000,000 frames"):
+        recognize(model, clips[0].values[:30])
 
 
 def test_threads_share_a_model_and_do_not_keep_it_alive(clips):

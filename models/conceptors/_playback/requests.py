@@ -107,7 +107,7 @@ def generate(
         among = None if selection is None else list(dict.fromkeys(names_in(selection)))
         for name in among or ():
             memory.check_names(name)
-        cued = continuation(memory, cue, among, options.speed)
+        cued = continuation(memory, cue, among, options.speed, strides=ending == "loop")
         speed, warnings = speed if origin.token else cued.speed, [*warnings, *cued.warnings]
         selection = cued.pattern if selection is None and move is None else selection
     destination = destination_of(memory, selection, move, method)

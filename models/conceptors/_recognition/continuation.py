@@ -49,11 +49,16 @@ class Continuation:
 
 
 def continuation(
-    memory: Memory, cue: Observed, among: Collection[str] | None, speed: float | None
+    memory: Memory,
+    cue: Observed,
+    among: Collection[str] | None,
+    speed: float | None,
+    *,
+    strides: bool = True,
 ) -> Continuation:
-    """`among` limits the patterns that are tried. Without `speed` the cue's tempo is kept."""
+    """`among` and `strides` limit what is tried. Without `speed` the cue's tempo is kept."""
     observation = observe(memory, cue)
-    location = locate(memory, observation, among)
+    location = locate(memory, observation, among, strides=strides)
     match, codec, warnings = location.match, memory.codec, list(observation.warnings)
     label, course = match.turn.label, _Course(memory, match)
     if location.recognition.pattern is None:

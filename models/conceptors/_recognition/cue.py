@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
+from conceptors._codecs import recalled
 from conceptors._core.memory import Memory
 from conceptors._errors import CueError, PatternError
 from conceptors._pattern import Pattern
-from conceptors._recalling import recalled
 from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec
 
@@ -143,7 +143,7 @@ def _columns(known: tuple[str, ...], names: Sequence[str] | None, width: int) ->
                 "Name the cue's `channels` to send only some."
             )
         return list(range(width))
-    names = [names] if isinstance(names, str) else [str(name) for name in names]
+    names = [str(name) for name in np.array(names, object).ravel()]
     if len(names) != width:
         raise CueError(
             f"The cue has {len(names)} channel name(s) but {width} value(s) in a row. "

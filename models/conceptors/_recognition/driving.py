@@ -28,7 +28,7 @@ _PRELUDE = 100
 # Over less, any smooth extrapolation would pass.
 _HORIZONS, _MOST_FORECASTS = 3, 6
 # Predictions of one frame count if they leave at most this share of the square error that plain
-# extrapolation leaves.
+# extrapolation leaves. Any network with a delay line comes near it, so that much means no fit.
 _SKILL = 0.1
 
 
@@ -121,7 +121,7 @@ class _Hearing:
             return np.inf
         weights, values = matcher.weights, matcher.evidence.values
         centre = np.sum(weights * values, axis=0) / weights.sum(axis=0)
-        return error / plain * float(np.sum(weights * (values - centre) ** 2))
+        return error / (_SKILL * plain) * float(np.sum(weights * (values - centre) ** 2))
 
     def _misfit(self, outputs: Doubles, signal: Doubles) -> float:
         """Of outputs that stand for the last frames of the cue."""

@@ -27,7 +27,7 @@ _LIMIT, _SYSTEM_LIMIT = 0.27, 0.05
 # A few features fit somewhere by chance. With this many the limit is halved.
 _FEW_FEATURES = 8
 # A gait's stride is a part of its recording over again, so it has to fit clearly better.
-_STRIDE_HANDICAP = 1.25
+_STRIDE_FACTOR, _STRIDE_COST = 1.25, 1e-4
 # Noise is excused up to this share of the variance, or noise itself would be known.
 _MOST_NOISE = 0.25
 
@@ -39,12 +39,15 @@ class Location:
     frames: Doubles  # the end of the cue, which was matched, in the model's channels
 
 
-def locate(memory: Memory, cue: Observation, among: Collection[str] | None = None) -> Location:
-    """`among` limits the patterns that are tried."""
+def locate(
+    memory: Memory, cue: Observation, among: Collection[str] | None = None, *, strides: bool = True
+) -> Location:
+    """`among` limits the patterns that are tried. Without `strides` a gait is its recording."""
     repertoire = repertoire_of(memory)
     frames, evidence = _ending(memory, repertoire, cue)
     matcher = Matcher(repertoire, evidence, cue.pace)
     turns = [turn for turn in repertoire.turns if among is None or turn.label in among]
+    turns = [turn for turn in turns if strides or turn.name == turn.label]
     matches = [driven(memory, matcher, m, frames, cue.pace) for m in matcher.matches(turns)]
     matches = sorted(map(_handicapped, matches), key=lambda match: match.misfit)
 
@@ -75,21 +78,22 @@ def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[D
 
 
 def _handicapped(match: Match) -> Match:
-    is_stride = match.turn.name != match.turn.label
-    return replace(match, misfit=_STRIDE_HANDICAP * match.misfit) if is_stride else match
+    if match.turn.name == match.turn.label:
+        return match
+    return replace(match, misfit=_STRIDE_FACTOR * match.misfit + _STRIDE_COST)
 
 
 def _limit(matcher: Matcher, match: Match, report: PatternReport) -> float:
     """The largest misfit of a known cue."""
     evidence, weights = matcher.evidence, matcher.weights
-    if match.turn.has_tempo:
+    if match.turn.has_tempo or not report.meets_tolerance:
         variance = matcher.repertoire.variance[evidence.features]
         share = len(variance) / (len(variance) + _FEW_FEATURES)
         allowed = share * _LIMIT * yardstick(evidence.values, variance)
     else:
         # Systems may differ in size by far, so each is judged by its own.
         variance = match.turn.variance[evidence.features]
-        allowed = (_SYSTEM_LIMIT if report.meets_tolerance else _LIMIT) * variance
+        allowed = _SYSTEM_LIMIT * variance
     noise = np.minimum(evidence.noise, _MOST_NOISE * variance)
     return max(float(np.sum(weights * (allowed + noise))), 1e-30)
 

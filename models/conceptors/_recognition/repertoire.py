@@ -16,6 +16,7 @@ from conceptors._arrays import Doubles, Indices, Mask, Singles
 from conceptors._core.memory import Memory, StoredPattern
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import decoded, play, state_before, unscaled
+from conceptors._errors import LimitError
 
 # A short cycle is also sampled between its frames, since a cue may fall anywhere.
 _FEWEST_SAMPLES = 64
@@ -28,6 +29,8 @@ _GRAIN, _COARSEST_GRAIN = 0.12, 8
 # A feature that varies less than this share of its size is constant but for rounding.
 _ROUNDING = 1e-9
 _LONGEST_LAG = 32
+# Frames times channels of all patterns. Stepping that many takes about 2 GB for a skeleton.
+_MOST_VALUES = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +111,12 @@ def _lag(series: Doubles) -> int:
 
 
 def _stepped(memory: Memory) -> Repertoire:
+    frames = sum(_sampling(stored)[0] for stored in memory.patterns.values())
+    if frames * max(memory.codec.width, len(memory.codec.channels)) > _MOST_VALUES:
+        raise LimitError(
+            f"The model's patterns have {frames:,} frames, too many to compare a cue with. "
+            "Remove some patterns."
+        )
     tables, paces, drivers = [], [], []
     for stored in memory.patterns.values():
         count, pace = _sampling(stored)

@@ -17,6 +17,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._compiled import vectorised
 from conceptors._core.codec import Codec
+from conceptors._errors import CueError
 from conceptors._recognition.cue import Observation
 from conceptors._recognition.evidence import Evidence, yardstick
 from conceptors._recognition.repertoire import Repertoire
@@ -36,6 +37,8 @@ _BEST_SHARE, _LIMIT_OVER_BEST, _STRICTEST, _LAXEST = 0.2, 6.0, 0.12, 0.7
 _ROWS_SAMPLED = 400
 # Rows that share an estimate of the noise, and the most misfits that are held at a time.
 _PIECE, _CELLS = 1024, 2**21
+# Products that one call may take, about half a minute's. A state's path costs as many as this more.
+_MOST_WORK, _STATE_WORK = 5 * 10**11, 200
 # A short cycle keeps its samples between frames.
 _FEWEST_STATES = 64
 
@@ -87,6 +90,12 @@ class _Tracker:
         states[count:] *= self._gain
         self._variance = np.concatenate([repertoire.variance, self._gain**2 * squares])
         self._states = np.vstack([states**2, states])
+        most = self.span * (_MOST_WORK // (states.shape[1] * (len(self._states) + _STATE_WORK)))
+        if len(cue.table) > most:
+            raise CueError(
+                f"The cue is too long: it has {len(cue.table):,} frames, and a model of this size "
+                f"tracks {most:,} at a time. Send it in parts."
+            )
 
     def limit_and_floor(self) -> tuple[float, float]:
         """The misfit at which a row is as likely unknown, and that below which all are alike."""

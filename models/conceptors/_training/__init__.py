@@ -48,13 +48,13 @@ def train(
     it did. `progress(fraction, message)` is called several times a second, and may raise to stop
     the training. Candidates run on `executor`, or else on threads.
 
-    With `base`, the model has that one's patterns but those named in `remove`, and then the new
-    ones. Only those are trained. The kind and the frame rate are the base's.
+    With `base`, the new model has the base's patterns, except those named in `remove`, followed by
+    `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's.
     """
     basis = Base.of(base, remove, patterns)
     tell = progress or (lambda fraction, message: None)
     if basis and not basis.patterns:
-        basis.checked_settings(kind, driver, settings)
+        basis.checked_settings(kind, driver, settings, max_bytes)
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
@@ -90,7 +90,7 @@ def check_training(
     """Raise at once what `train` would raise for these patterns and settings."""
     basis = Base.of(base, remove, patterns)
     if basis and not basis.patterns:
-        basis.checked_settings(kind, driver, settings)
+        basis.checked_settings(kind, driver, settings, max_bytes)
         return
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(

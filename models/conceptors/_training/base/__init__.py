@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._codecs import check_extension, extend_codec, recalled
 from conceptors._core.codec import Fit
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Kind, Settings, given
@@ -20,11 +21,9 @@ from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._model import Model
 from conceptors._pattern import Pattern
-from conceptors._recalling import recalled
 from conceptors._signals.cycles import Cycle
 from conceptors._training.base import rewiring
-from conceptors._training.base.channels import check_channels, extend
-from conceptors._training.base.forgetting import entangled, forget
+from conceptors._training.base.forgetting import bytes_needed, entangled, forget
 from conceptors._training.base.reports import reduced_model, united_model
 from conceptors._training.checks import Request, check_request, differs
 
@@ -56,6 +55,8 @@ class Base:
             if gone:
                 raise SettingsError("`remove` takes patterns out of a `base`. Give that as well.")
             return None
+        if not isinstance(model, Model):
+            raise SettingsError("`base` takes a Model, as `train` or `load_model` gives it.")
         for name in gone:
             model._memory.check_names(name)
         if not (patterns or gone):
@@ -82,7 +83,7 @@ class Base:
         max_bytes: int,
     ) -> Request:
         """The request for the new patterns, within what the base has fixed and has left."""
-        model, settings = self._model, self.checked_settings(kind, driver, settings)
+        model, settings = self._model, self.checked_settings(kind, driver, settings, max_bytes)
         blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
         used = int(np.diff(model._memory.network.edges)[blocks].sum())
         if used + (settings.neurons or FEWEST_NEURONS) > max_neurons:
@@ -94,14 +95,21 @@ class Base:
         request = check_request(
             patterns, model.kind, driver, seed, tolerance, settings, max_neurons - used, max_bytes
         )
-        check_channels(model._memory, patterns)
+        check_extension(model._memory, patterns)
         return request
 
-    def checked_settings(self, kind: Kind, driver: str, asked: Settings | None) -> Settings:
+    def checked_settings(
+        self, kind: Kind, driver: str, asked: Settings | None, max_bytes: int
+    ) -> Settings:
         """The caller's settings, with those that all of one network must share."""
         model = self._model
         if kind not in ("diagonal", model.kind):
             raise SettingsError(f'The base is of kind "{model.kind}", not "{kind}".')
+        if (needed := bytes_needed(model._memory, self._removed)) > max_bytes:
+            raise LimitError(
+                f"Removing these patterns would need about {needed / 2**20:,.0f} MiB of memory, "
+                f"above the limit of {max_bytes / 2**20:,.0f} MiB. Train the others anew instead."
+            )
         values = given(asked or Settings())
         rate = values.pop("frame_rate", model.frame_rate)
         if differs(rate, model.frame_rate) or (rate and not model.frame_rate):
@@ -115,7 +123,7 @@ class Base:
 
     def fit(self, patterns: Sequence[Pattern]) -> Fit:
         """The base's codec, extended for patterns of its frame rate."""
-        self._extension = extend(self._model._memory, patterns)
+        self._extension = extend_codec(self._model._memory, patterns)
         return self._extension.fit
 
     def cycles(self) -> list[Cycle]:

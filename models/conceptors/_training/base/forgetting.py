@@ -40,6 +40,8 @@ _SAMPLES_PER_GAIN = 40
 # Frames of a run without a clock. They are also run with noise on the driver, as in training, so
 # that the pattern still attracts.
 _FRAMES, _NOISES = 3000, (0.02, 0.2)
+# Float64 matrices of n² that are alive at once, and copies of a pattern's states.
+_MATRICES, _COPIES = 10, 4
 
 
 def entangled(memory: Memory, names: Collection[str]) -> list[str]:
@@ -50,6 +52,18 @@ def entangled(memory: Memory, names: Collection[str]) -> list[str]:
         if name in names and not len(heard_outputs(memory, stored))
     }
     return [n for n, p in memory.patterns.items() if n not in names and p.conceptor.blocks in dense]
+
+
+def bytes_needed(memory: Memory, names: Collection[str]) -> int:
+    """About the most memory that `forget` takes at a time."""
+    sides = [[p for n, p in memory.patterns.items() if (n in names) == gone] for gone in (0, 1)]
+    kept, removed = ({block for p in side for block in p.conceptor.blocks} for side in sides)
+    needs = [0]
+    for stored in memory.patterns.values():
+        if kept & removed & set(stored.conceptor.blocks):
+            neurons, rows = len(stored.start), math.prod(_runs(memory, stored))
+            needs.append(8 * neurons * (_MATRICES * neurons + _COPIES * rows))
+    return max(needs)
 
 
 def forget(memory: Memory, names: Sequence[str], tick: Callable[[], None]) -> Memory:
@@ -111,16 +125,25 @@ def _unlearned(weights: Singles, grams: Doubles, rng: Generator) -> Singles:
     return result
 
 
+def _runs(memory: Memory, stored: StoredPattern) -> tuple[int, int]:
+    """How many runs show a pattern's states, and the frames of each."""
+    report = stored.report
+    if DRIVERS[stored.driver].has_clock and report.period:
+        inputs = memory.network.input[:, memory.network.neurons_of(stored.conceptor.blocks)]
+        samples = _SAMPLES_PER_GAIN * float(np.abs(inputs).max())
+        return max(1, math.ceil(samples / report.period)), math.ceil(report.period)
+    open_ended = report.nature == "clip" and not report.period
+    return 1 + len(_NOISES), report.frames if open_ended else _FRAMES
+
+
 def _states(memory: Memory, stored: StoredPattern, rng: Generator) -> tuple[Singles, Singles]:
     """The states z and the activations r that a pattern passes through."""
-    network, morph, period = memory.network, morph_of(memory, stored), stored.report.period
-    if DRIVERS[stored.driver].has_clock and period:
-        gain = np.abs(network.input[:, network.neurons_of(stored.conceptor.blocks)]).max()
-        passes, frames = math.ceil(_SAMPLES_PER_GAIN * gain / period), math.ceil(period)
+    network, morph = memory.network, morph_of(memory, stored)
+    passes, frames = _runs(memory, stored)
+    if DRIVERS[stored.driver].has_clock:
         runs = [(state_before(memory, stored, k / passes), NOTHING) for k in range(passes)]
     else:
-        open_ended = stored.report.nature == "clip" and not period
-        frames, runs = stored.report.frames if open_ended else _FRAMES, []
+        runs = []
         signal = play(memory, stored, stored.start.copy(), frames)[:, heard_outputs(memory, stored)]
         for noise in (0, *_NOISES):
             noisy = signal + noise * signal.std(axis=0) * rng.standard_normal(signal.shape)

@@ -4,14 +4,12 @@ A joint that the earlier clips left still gets encoded channels, in which those 
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._core.codec import Fit
 from conceptors._core.extension import Extension
-from conceptors._pattern import Pattern
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.encoding import off_centre, root_path
@@ -22,12 +20,12 @@ from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation, to_vector
-from conceptors.motion._rig.skeleton import Skeleton
+from conceptors.motion._rig.skeleton import Clip
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotation
 
 
-def extend(codec: MotionCodec, own: Pattern, patterns: Sequence[Pattern]) -> Extension:
+def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Extension:
     """`own` is any clip that the codec has encoded."""
     old = codec._plan
     clips, warnings = on_the_rig_of(codec, own, patterns)
@@ -45,12 +43,10 @@ def extend(codec: MotionCodec, own: Pattern, patterns: Sequence[Pattern]) -> Ext
 
 
 def on_the_rig_of(
-    codec: MotionCodec, own: Pattern, patterns: Sequence[Pattern]
+    codec: MotionCodec, own: Clip, patterns: Sequence[Clip]
 ) -> tuple[list[Doubles], list[str]]:
     """Clips in the codec's channels, retargeted if need be, and warnings."""
     plan = codec._plan
-    if own.skeleton:  # The model's up axis is settled.
-        own = replace(own, skeleton=Skeleton(plan.rig.changed(up_stated=True)))
     shared = on_one_rig([own, *patterns], patterns[0].frame_rate or plan.frame_rate)
     warnings = [warning for warning in shared.warnings if not warning.startswith("The output has")]
     if lost := [channel for channel in shared.rig.channels if channel not in codec.channels]:
