@@ -218,7 +218,10 @@ def audit(load: Load) -> None:
     ready = {id: values for id, values in load.models.items() if values is not None}
     for id, model in models.items():
         status = "ready" if id in ready else "canceled"
-        require(model["status"] == status, f"{id} is {status}, but it is {model}")
+        require(
+            model["status"] == status,
+            f"{id} is {status}, but is {model['status']}: {model['error']}",
+        )
     for id, values in ready.items():
         require(
             np.allclose(load.play(id, len(values)), values, atol=0.1), f"{id} plays its pattern"

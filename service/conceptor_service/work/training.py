@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -13,11 +13,12 @@ from conceptor_service.config import Config
 from conceptor_service.storage import files
 from conceptor_service.work.intake import ANY_SIZE, Facts, write_model
 from conceptor_service.work.pool import WorkerPool
-from conceptors import Settings, check_training, load_model, load_pattern, train
+from conceptors import Settings, check_training, load_model, load_pattern, train, warm_up
 
 # The least progress of a training at work. The queue tells by it which had only been waiting.
 _BEGUN = 0.001
 _BASE_FILE = "base.h5"
+_load_kernels = cache(warm_up)
 
 Progress = tuple[float, str]
 # Told the progress ten times a second; stops the training by raising.
@@ -100,6 +101,9 @@ def train_in_worker(workers: WorkerPool, training: Training, watch: Watch) -> Fa
 
 
 def _train(training: Training) -> Facts:
+    # Before the first progress. Loading the kernels can take far longer than a small training, and
+    # a server that dies meanwhile says nothing about that training.
+    _load_kernels()
     _write_progress(training.progress_file, 0, "Loading the patterns")
     loaded = _load(training.folder, training.inputs)
     with (training.open_executor or nullcontext)() as executor:
