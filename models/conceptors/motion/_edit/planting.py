@@ -29,25 +29,25 @@ from conceptors.motion._rig.anatomy import Leg, above
 from conceptors.motion._rig.joints import Rig
 
 # The numbers down to the added steps come from a search for the least skate, penetration and
-# acceleration, over some 200 loops, mixes and transitions of public walks and runs.
+# acceleration, over some 300 loops, mixes and transitions of public walks and runs.
 
 # The time in which a foot takes hold or lets go.
 _GRIP_SECONDS = 0.13
 # After plain recall, planting sets in within this time, or within this distance if that is sooner.
-_ONSET_SECONDS, _ONSET_DISTANCE = 0.3, 0.02
+_ONSET_SECONDS, _ONSET_DISTANCE = 0.3, 0.01
 # The rate at which an offset dies away: little is left after the swing of a brisk walk.
-_RELEASE = 8.5
+_RELEASE = 6.5
 # A foot pivots on its ball unless that is this much higher than the ankle, as at a heel strike.
-_HEEL_STRIKE = 0.045
+_HEEL_STRIKE = 0.04
 # A free foot clears the floor the more the faster it moves: by this much at the speed `_SWIFT`,
 # plus a share of the body's. That ends as its contact signal rises to `_LANDED`.
-_CLEARANCE, _SWIFT, _SWIFT_SHARE, _LANDED = 0.043, 0.9, 0.7, 0.125
+_CLEARANCE, _SWIFT, _SWIFT_SHARE, _LANDED = 0.042, 1.1, 0.7, 0.15
 # A foot is brought down by at most this much, since one that is higher still stands on something.
-_MOST_LOWERING = 0.06
+_MOST_LOWERING = 0.055
 # Limits on a height set in over this range, so that they make no kink.
 _SOFTNESS = 0.004
 # To keep a leg within reach the pelvis sinks: by at most so much, and with this lag.
-_MOST_SINKING, _SINKING_SECONDS = 0.02, 0.02
+_MOST_SINKING, _SINKING_SECONDS = 0.02, 0.015
 # A body that has come to a stand takes one more step, of so many seconds, for each foot that has
 # been down this long and is left this far from its place, or turned by this many radians.
 _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35, 0.4, 0.1, 0.4, 0.3
