@@ -88,7 +88,8 @@ def _limit(matcher: Matcher, match: Match, report: PatternReport) -> float:
     evidence, weights = matcher.evidence, matcher.weights
     if match.turn.has_tempo or not report.meets_tolerance:
         variance = matcher.repertoire.variance[evidence.features]
-        share = len(variance) / (len(variance) + _FEW_FEATURES)
+        # A system that the network does not hold cannot be asked for a close fit.
+        share = len(variance) / (len(variance) + _FEW_FEATURES) if match.turn.has_tempo else 1.0
         allowed = share * _LIMIT * yardstick(evidence.values, variance)
     else:
         # Systems may differ in size by far, so each is judged by its own.
