@@ -32,6 +32,8 @@ _ADDED_STEP = 0.45
 # A steered figure answers sooner. It takes so many seconds, and more for a change of speed, which
 # it makes at this many leg lengths a second squared.
 _QUICKEST_MOVE, _SLOWEST_MOVE, _ACCELERATION = 0.35, 1.25, 5.0
+# An action may be broken off with a limb far from any other clip's pose, which takes this long.
+_BREAKING_OFF_SECONDS = 0.6
 # Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
 _LEAST_SHARE = 1e-3
 
@@ -210,6 +212,8 @@ def smooth_length(memory: Memory, source: Weights, destination: Destination) -> 
     shortest, longest = _SHORTEST_TRANSITION, _LONGEST_TRANSITION
     if (bounds := memory.codec.transition_seconds) and memory.frame_rate:
         shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in bounds)
+        if any(role_of(memory, term).kind in ("one-shot", "action") for term in source):
+            shortest = math.ceil(_BREAKING_OFF_SECONDS * memory.frame_rate)
     return math.ceil(min(max(distance / (_ADDED_STEP * step + 1e-12), shortest), longest))
 
 
