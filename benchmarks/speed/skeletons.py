@@ -39,7 +39,7 @@ def outputs():
             skeleton = next(performer.glob("*.asf"), None)
             files = sorted(path for path in performer.iterdir() if path.suffix in (".amc", ".bvh"))
             model = api.train([api.upload(x, skeleton=skeleton) for x in files], progress=False)
-            usual = {"pattern": next(iter(model.steering.gaits)), "steps": STEPS}
+            usual = {"pattern": next(iter(model.steering["gaits"])), "steps": STEPS}
             drain = partial(_drain, server.url, f"/v1/models/{model.id}/generate")
             requests = [usual, *(usual | fields for fields, _ in OUTPUTS.values())]
             rounds = [[best_seconds(partial(drain, x), 1) for x in requests] for _ in range(ROUNDS)]

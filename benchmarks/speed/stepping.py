@@ -1,7 +1,9 @@
 """Steps a second in this process, on one core."""
 
 import importlib.util
+import os
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +35,18 @@ def _model(neurons, driver="phase", **settings):
     )
 
 
+@contextmanager
+def _one_core():
+    """JAX has threads of its own, which only the affinity that they are born with holds back."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@_one_core()
 def on_the_same_weights():
     model = _model(NEURONS)
     runs = {"ours": our_loop(model), "batched NumPy": peers.batched_loop(model)}

@@ -201,8 +201,9 @@ def test_a_narrow_screen_needs_no_sideways_scrolling_in_either_theme(visit, demo
     assert page.evaluate(brightness) < 50
     button(page, "Light theme").click()
     assert page.evaluate(brightness) > 200
+    expect(page.get_by_role("heading", name="Models")).not_to_be_in_viewport()
     button(page, "Library").click()
-    expect(page.get_by_text("Drop files here")).to_be_in_viewport()
+    expect(page.get_by_role("heading", name="Models")).to_be_in_viewport()
 
 
 def test_the_api_docs_render_offline(visit, demo_server):
