@@ -80,9 +80,9 @@ def _knee(
     axis = rotated(rotation_of(rotations, joints[leg["knee"]]["parent"]), vector(leg["axis"]))
     along = dot(thigh, shin) - dot(thigh, axis) * dot(shin, axis)
     across = dot(axis, cross(thigh, shin))
-    bend = min(math.hypot(math.atan2(across, along), _LEAST_BEND), math.pi)
+    bend = min(math.sqrt(math.atan2(across, along) ** 2 + _LEAST_BEND**2), math.pi)
     whole = plus(thigh, shin)
-    return dot(whole, whole), 2 * math.hypot(along, across) + 1e-300, bend, axis
+    return dot(whole, whole), 2 * math.sqrt(along**2 + across**2) + 1e-300, bend, axis
 
 
 @inlined

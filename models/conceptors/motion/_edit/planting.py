@@ -103,7 +103,7 @@ def moments(
         moment["seconds"] = pace[n] / frame_rate
         moment["belt"] = pace[n] * belt * _turned(headings[n])
         moment["bend"] = pace[n] * bends[n]
-        moment["speed"] = abs(complex(steps[n, 0], steps[n, 1]) + belt) * frame_rate
+        moment["speed"] = _size(complex(steps[n, 0], steps[n, 1]) + belt) * frame_rate
     return result
 
 
@@ -145,14 +145,14 @@ def plant(
                 on_ball = _eased((ankle_height - ball_height) / _HEEL_STRIKE + 1)
                 hold = _hold(foot, moment, contacts[n, f], ankle, ball, on_ball)
                 height = min(ankle_height, ball_height)
-                rise = _rise(foot, moment, height, abs(ball - foot["ball"]), hold, contacts[n, f])
+                rise = _rise(foot, moment, height, _size(ball - foot["ball"]), hold, contacts[n, f])
                 contacts[n, f] = -1.0 if foot["stepping"] > 0 else contacts[n, f]
                 hanging = minus(row_of(positions, leg["ankle"]), row_of(positions, leg["hip"]))
                 spread, drop = _split(hanging, up, length)
                 spread += foot["offset"] + (_turned(foot["twist"]) - 1) * (ankle - ball)
                 drop += rise * _eased(foot["onset"])
                 longest = ik.longest_reach(leg, joints, positions, rotations) / length
-                lowest = -math.sqrt(max(longest**2 - abs(spread) ** 2, 0.0))
+                lowest = -math.sqrt(max(longest**2 - _size(spread) ** 2, 0.0))
                 wanted = max(wanted, hold * min(lowest - drop, _MOST_SINKING))
                 goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop, up, length)
             foot["ankle"], foot["ball"] = ankle - moment["belt"], ball - moment["belt"]
@@ -189,8 +189,8 @@ def _keep_stepping(foot: Any, moment: Any, steady: bool) -> bool:
     """Go on with an added step, or begin one. Returns whether all feet are still down."""
     foot["stepping"] = min(max(foot["stepping"] - moment["seconds"], 0.0), _STEP_SECONDS)
     stands = moment["speed"] < _STANDING_SPEED and foot["down"] > _SETTLING_SECONDS
-    astray = abs(foot["offset"]) > _MISPLACED or abs(foot["twist"]) > _MISTURNED
-    if steady and ((stands and astray) or abs(foot["offset"]) > _OVERSTRETCHED):
+    astray = _size(foot["offset"]) > _MISPLACED or abs(foot["twist"]) > _MISTURNED
+    if steady and ((stands and astray) or _size(foot["offset"]) > _OVERSTRETCHED):
         foot["stepping"] = _STEP_SECONDS
         return False
     return steady
@@ -245,8 +245,14 @@ def _eased(x: float) -> float:
 
 
 @inlined
+def _size(point: complex) -> float:
+    """`abs`, without its slow guard against an overflow, which bounded inputs cannot cause."""
+    return math.sqrt(point.real**2 + point.imag**2)
+
+
+@inlined
 def _turned(angle: float) -> complex:
-    return complex(math.cos(angle), math.sin(angle))
+    return complex(math.cos(angle), math.sin(angle)) if angle else 1 + 0j
 
 
 @inlined
