@@ -110,4 +110,5 @@ def _turn(
     for k in range(joint["count"]):
         along = dot((x, y, z), rotated(before, unit_vector(axes[k]))) * math.copysign(1.0, w)
         frame[columns[k]] += 2 * math.atan2(along, abs(w)) / unit
-        before = about(unit_vector(axes[k]), frame[columns[k]] * unit)
+        if k + 1 < joint["count"]:
+            before = about(unit_vector(axes[k]), frame[columns[k]] * unit)
