@@ -13,6 +13,7 @@ import pytest
 from PIL import Image
 
 from conceptor_client import Client
+from conceptor_client import Client
 from conceptors import Settings
 from tests.servers import server_environment
 
@@ -26,6 +27,17 @@ ARGUMENTS = {
     "drive.py": ["--url", "{url}"],
     "robot_loop.py": ["walk.bvh", "--seconds", "1"],
 }
+
+
+@pytest.fixture(scope="module")
+def demo_server(demo_server):
+    """Other tests share the server and find things by name, so the examples' things are deleted."""
+    with Client(demo_server.url) as api:
+        listings = (api.models, api.patterns, api.characters)
+        before = {item.id for listing in listings for item in listing()}
+        yield demo_server
+        for item in [item for listing in listings for item in listing() if item.id not in before]:
+            api.delete(item)
 
 
 def label(page):
