@@ -13,7 +13,6 @@ import pytest
 from PIL import Image
 
 from conceptor_client import Client
-from conceptor_client import Client
 from conceptors import Settings
 from tests.servers import server_environment
 
