@@ -1,10 +1,16 @@
 """How the library compiles its functions with Numba."""
 
+import hashlib
 import pickle
+import re
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from enum import Enum
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +19,8 @@ from numba.extending import register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _CHECKSUM_BYTES = 4
+# `from package.module import names`, which is how the library's modules import each other.
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def compiled(function: _F) -> _F:
@@ -32,8 +40,8 @@ def vectorised(function: _F) -> _F:
 
 def _compile(function: _F, **options: Any) -> _F:
     dispatcher = numba.njit(nogil=True, **options)(function)
-    # Numba raises this if no folder can be written. Each process then compiles for itself.
-    with suppress(RuntimeError):
+    # With no folder to write to, or no source to read, each process compiles for itself.
+    with suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(function)  # What `cache=True` does, with Numba's own class.
     return cast(_F, dispatcher)
 
@@ -46,7 +54,7 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        stamp = _stamp(sys.modules[function.__module__])
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -60,6 +68,33 @@ class _Cache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # It reads the index first, which may be damaged and read-only.
             super().save_overload(sig, data)
+
+
+@cache
+def _stamp(module: ModuleType) -> bytes:
+    """A digest of a module's source, and of the package's files that it imports from, at any depth.
+
+    Helpers and constants from other files are built into the machine code, while Numba's own stamp
+    covers only the function's file.
+    """
+    source = Path(module.__file__ or "").read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    package = module.__name__.partition(".")[0]
+    for origin, names in _IMPORT.findall(source):
+        if origin.partition(".")[0] != package:
+            continue
+        for name in re.findall(r"\w+", names):
+            value = vars(module).get(name)
+            if isinstance(value, ModuleType):
+                digest.update(_stamp(value))
+            elif name in vars(module) and not _is_python_only(value):
+                digest.update(_stamp(sys.modules[origin]))
+    return digest.digest()
+
+
+def _is_python_only(value: object) -> bool:
+    """Compiled code can use no class but a named tuple or an enum."""
+    return isinstance(value, type) and not issubclass(value, tuple | Enum)
 
 
 class _CheckedFiles(IndexDataCacheFile):

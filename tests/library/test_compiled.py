@@ -1,35 +1,78 @@
 """The cache of compiled code saves time, and never keeps the library from working."""
 
-import importlib.util
+import importlib
 import sys
 
 import pytest
 from numba.core import caching
 
-SOURCE = """
+SOURCES = {
+    "constants": "FACTOR = 2",
+    "helpers": """
+from conceptors._compiled import inlined
+from toy.constants import (
+    FACTOR,
+)
+
+@inlined
+def scale(x):
+    return FACTOR * x
+""",
+    "kernels": """
 from conceptors._compiled import compiled
+from toy import helpers
 
 @compiled
-def double(x):
-    return 2 * x
-"""
+def scaled(x):
+    return helpers.scale(x)
+""",
+    "__init__": "from toy import kernels, unrelated",
+    "unrelated": "",
+}
 
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    """Imports the module anew, as a process does. Says whether its code came from the cache."""
+    """Imports the package anew, as a process does. Says whether its code came from the cache."""
     monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "kernels.py").write_text(SOURCE)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "toy").mkdir()
+    for name, source in SOURCES.items():
+        (tmp_path / "toy" / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
 
-    def is_cached():
-        spec = importlib.util.spec_from_file_location("kernels", tmp_path / "kernels.py")
-        module = importlib.util.module_from_spec(spec)
-        monkeypatch.setitem(sys.modules, "kernels", module)
-        spec.loader.exec_module(module)
-        assert module.double(21) == 42
-        return bool(module.double.stats.cache_hits)
+    def is_cached(expected=42):
+        try:
+            scaled = importlib.import_module("toy.kernels").scaled
+            assert scaled(21) == expected
+        finally:
+            for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+                del sys.modules[name]
+        return bool(scaled.stats.cache_hits)
 
     return is_cached
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        ("kernels", "scale(x)", "scale(-x)", -42),
+        ("helpers", "*", "+", 23),
+        ("constants", "2", "3", 63),
+    ],
+)
+def test_an_edit_to_what_a_kernel_imports_compiles_it_again(
+    start, tmp_path, name, old, new, expected
+):
+    assert [start(), start()] == [False, True]
+    (tmp_path / "toy" / f"{name}.py").write_text(SOURCES[name].replace(old, new))
+    assert [start(expected), start(expected)] == [False, True]
+
+
+def test_an_edit_elsewhere_keeps_the_cache(start, tmp_path):
+    assert not start()
+    (tmp_path / "toy" / "unrelated.py").write_text("FACTOR = 3")
+    assert start()
 
 
 def flip_a_bit(content):
@@ -54,7 +97,7 @@ def test_a_damaged_cache_is_made_again(start, tmp_path, files, damage):
 
 
 def test_code_runs_where_no_folder_can_be_made(start, tmp_path, monkeypatch):
-    for name in ("cache", "__pycache__", "home"):
+    for name in ("cache", "toy/__pycache__", "home"):
         (tmp_path / name).touch()  # A file in a folder's place stops even root.
     for variable in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
