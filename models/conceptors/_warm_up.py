@@ -3,9 +3,10 @@
 import numpy as np
 
 from conceptors._core.conceptor import Conceptor
-from conceptors._core.kernel import Ramp, add_scaled, unscale
+from conceptors._core.kernel import Ramp, add_scaled
 from conceptors._core.network import one_block
 from conceptors._core.stepping import run_freely, skip, steady
+from conceptors._playback import unscaling
 from conceptors._recognition import warming
 from conceptors.motion._codec import codec as _codec
 
@@ -17,7 +18,7 @@ def warm_up() -> None:
     skip(network, morph, state, 1)
     outputs = run_freely(network, morph, state, 1)
     scaling, still = (np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), Ramp(1.0, 1.0)
-    unscale(outputs, *scaling, 1.0, outputs)
     add_scaled(outputs, *scaling, still, still, 0, 0, outputs, outputs)
+    unscaling.warm_up()
     _codec.warm_up()
     warming.warm_up()

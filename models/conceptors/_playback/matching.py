@@ -1,7 +1,6 @@
 """Motion matching: the phase of a stride that is most like two frames of some other motion."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +43,6 @@ def match(conceptors: Conceptors, mix: Weights, frames: Doubles, speed: float) -
 
 def in_step(player: Player, frames: Doubles, speed: float) -> Player:
     """A player of strides that stands at its start, moved on to follow the two frames."""
-    player = replace(player, state=player.state.copy())
+    player = player.but(state=player.state.copy())
     player.rewind(-1 - match(player.conceptors, player.target, frames, speed).frame)
     return player

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Indices
+from conceptors._arrays import Doubles
 from conceptors._core import kernel
 from conceptors._core.kernel import Ramp
 from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights
 from conceptors._core.stage import Chunk
-from conceptors._errors import DivergedError
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
 from conceptors._playback.mixing import Destination, Part, role_of, share_a_state, smooth_length
 from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at
+from conceptors._playback.unscaling import Constants, unscaled
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
 MAX_FADING = 32
-# The patterns have a standard deviation of 0.5 in the network's units.
-_DIVERGED = 1e7
 # A sum of speeds within this of a frame is at that frame.
 _ROUNDING = 1e-6
 _NEVER = 2**62
+_NONE = Constants()
 
 
 @dataclass(eq=False)
@@ -45,7 +44,7 @@ class Mixer:
     controls: dict[str, Ramp] = field(default_factory=dict)
     inertia: Inertia | None = None
     recalling: bool = False  # whether this is the first pass of one recording, and nothing else
-    _constants: tuple[list[Player], Indices, Doubles] | None = None
+    _constants: tuple[list[Player], Constants] | None = None
 
     @property
     def memory(self) -> Memory:
@@ -135,7 +134,7 @@ class Mixer:
                 player = _stopping(player, ends)
             players.append(player)
         for player in old[: MAX_FADING + len(self.memory.patterns)]:
-            player = replace(player, awaits=None)
+            player = player.but(awaits=None)
             plays_once = player.role.kind == "one-shot" and player.tempo.start > 0
             player = _stopping(player, player.once or plays_once)
             players.append(player.heading_for(Part(player.source, 0.0, player.tempo.start)))
@@ -151,12 +150,12 @@ class Mixer:
             tempo = player.tempo.start
             short = frame - player.frame - self.speed.end * (frames - 1) / 2
             trim = short * tempo * player.morph(self.speed).radians.end / frames
-            self.players[index] = replace(player, tempo=Ramp(tempo, 0.0), trim=trim)
+            self.players[index] = player.but(tempo=Ramp(tempo, 0.0), trim=trim)
 
     def stand_still(self) -> None:
         """Stop every player that can be stopped, where it is."""
         self._freeze()
-        self.players = [replace(p, tempo=ZERO) if p.driver.has_clock else p for p in self.players]
+        self.players = [p.but(tempo=ZERO) if p.driver.has_clock else p for p in self.players]
 
     def ease_from(self, inertia: Inertia) -> None:
         self.inertia = inertia.plus(self.inertia, self.memory)
@@ -164,17 +163,18 @@ class Mixer:
     def step(self, count: int) -> Chunk:
         """Up to `count` frames. It stops where the transition ends, or a player switches."""
         count = min(count, self.switch_due())
-        along: Doubles | float = 1.0
         if self.length:
             count = min(count, self.length - self.position)
-            along = (self.position + np.arange(1, count + 1)) / self.length
+            along = np.arange(self.position + 1.0, self.position + count + 1) / self.length
+            pace = at(self.speed, along)
+        else:
+            pace = np.full(count, self.speed.end)
+            along = np.ones(count if self.controls else 0)
         encoded = self._encoded(count)
         if self.inertia and not self.inertia.add_to(encoded, self.memory):
             self.inertia = None
-        pace = np.full(count, at(self.speed, along) if self.length else self.speed.end)
-        chunk = Chunk(encoded, pace, encoded, self.recalling)
-        for name, ramp in self.controls.items():
-            chunk.extras[name] = np.full(count, at(ramp, along))
+        extras = {name: at(ramp, along) for name, ramp in self.controls.items()}
+        chunk = Chunk(encoded, pace, encoded, self.recalling, extras)
         self.position += count
         if self.position == self.length:
             travelled = self._travelled(self.length)
@@ -184,7 +184,8 @@ class Mixer:
         return chunk
 
     def _encoded(self, count: int) -> Doubles:
-        scaling, rates = self.memory.scaling, self.memory.codec.rates
+        memory = self.memory
+        scaling, rates = memory.scaling, memory.codec.rates
         outputs, added = np.zeros((count, len(scaling.columns))), None
         for player in self.players:
             morph = player.morph(self.speed)
@@ -195,17 +196,9 @@ class Mixer:
             own = self._play(player, np.zeros(outputs.shape))
             added = np.zeros((count, len(rates))) if added is None else added
             ramps, progress = (morph.share, Ramp(*map(float, scale))), (self.position, self.length)
-            kernel.add_scaled(own, *self.memory.rate_scaling, *ramps, *progress, outputs, added)
-        encoded = np.empty((count, len(scaling.centre)))
-        row = kernel.unscale(
-            outputs, scaling.columns, scaling.centre, scaling.spread, _DIVERGED, encoded
-        )
-        if row >= 0:
-            raise Diverged(row)
-        if not self.length:
-            columns, values = self._constant_channels(without_rates=added is not None)
-            if len(columns):
-                encoded[:, columns] = values
+            kernel.add_scaled(own, *memory.rate_scaling, *ramps, *progress, outputs, added)
+        constants = _NONE if self.length else self._constants_now(without_rates=added is not None)
+        encoded = unscaled(outputs, scaling, constants)
         if added is not None:
             encoded[:, rates] += added
         return encoded
@@ -223,7 +216,7 @@ class Mixer:
             kernel.play(network, morph, self.position, self.length, player.state, read_blocks, out)
         return out
 
-    def _constant_channels(self, *, without_rates: bool) -> tuple[Indices, Doubles]:
+    def _constants_now(self, *, without_rates: bool) -> Constants:
         """Channels that are constant in every pattern being played, and their exact values."""
         if self._constants is None or self._constants[0] is not self.players:
             weights = self.weights()
@@ -233,8 +226,8 @@ class Mixer:
                 values[self.memory.codec.rates] = np.nan
             named = all(isinstance(term, str) for term in weights)
             columns = np.flatnonzero(np.isfinite(values) & named)
-            self._constants = (self.players, columns, values[columns])
-        return self._constants[1:]
+            self._constants = (self.players, Constants(columns, values[columns]))
+        return self._constants[1]
 
     def _travelled(self, position: int) -> float:
         """The sum of the speeds of so many frames from position 0."""
@@ -274,7 +267,7 @@ class Mixer:
             if in_first_pass:
                 player = self._switched(player, self._stride_after(player))
             nudged = destination.method == "nudge"
-            player = replace(player, awaits=None).heading_for(part, nudged=nudged)
+            player = player.but(awaits=None).heading_for(part, nudged=nudged)
             player.land_on_a_frame(self.length, self.speed)
             return player
         return None
@@ -304,7 +297,7 @@ class Mixer:
             return found
         player = self._rewound(part._replace(tempo=1.0), 0.0, -1)
         tempo = Ramp(part.tempo, part.tempo)
-        return replace(player, tempo=tempo, frame=-1 - lead_in, awaits=term, held=True)
+        return player.but(tempo=tempo, frame=-1 - lead_in, awaits=term, held=True)
 
     def _rewound(self, part: Part, share: float, lead_in: float) -> Player:
         """A new player whose share begins at `share`, and which is `lead_in` early at tempo 1."""
@@ -330,7 +323,7 @@ class Mixer:
         if player and player.role.kind == "gait":
             player = self._switched(player, self._stride_after(player))
         player = player or self._entering(old, part, 0, afresh=False, once=False)
-        player = replace(player, tempo=Ramp(player.tempo.start, 1.0))
+        player = player.but(tempo=Ramp(player.tempo.start, 1.0))
         # Where the phase will be as the transition ends, in frames of that stride.
         morph, along = player.morph(self.speed), np.linspace(0, 1, 33)
         turned = np.mean(at(morph.radians, along) * at(morph.speed, along)) * self.length
@@ -339,7 +332,7 @@ class Mixer:
         travelled = self._travelled(self.length)
         # It may also take over early, if that is nearer, but not in the first half.
         late -= found.period * (found.period - late < min(late, travelled / 2))
-        return replace(player, awaits=name, frame=-1 - travelled - late)
+        return player.but(awaits=name, frame=-1 - travelled - late)
 
     def switch_due(self) -> int:
         """Make the switches that are due. Returns the frames until the next."""
@@ -386,31 +379,27 @@ class Mixer:
         if player.awaits:
             part = Part({player.awaits: 1.0}, 1.0, player.tempo.end)
             successor = self._rewound(part, 1.0, -1 - player.frame - travelled)
-            return replace(successor, frame=player.frame, once=player.once)
+            return successor.but(frame=player.frame, once=player.once)
         if player.once:
-            return replace(player, held=True, trim=0.0)
+            return player.but(held=True, trim=0.0)
         return self._stride_after(player) if _hands_over(player) else None
 
     def _stride_after(self, gait: Player) -> Player:
         speed, stride = at(self.speed, self._along()), gait.role.stride
         assert stride
-        player = replace(Player.at_start(self.conceptors, {stride: 1.0}), tempo=gait.tempo)
+        player = Player.at_start(self.conceptors, {stride: 1.0}).but(tempo=gait.tempo)
         return in_step(player, self._recent(gait), speed * gait.tempo.start)
 
     def _switched(self, player: Player, successor: Player) -> Player:
         """The successor in the player's place, with the difference left to die away."""
         share = at(player.share, self._along())
         self.ease_from(Inertia.between(*(share * self._recent(p) for p in (player, successor))))
-        return replace(successor, share=player.share)
+        return successor.but(share=player.share)
 
     def _recent(self, player: Player) -> Doubles:
         """The last two frames of a player, as they would have been."""
         along = self._along()
         return player.frozen_at(along, 0).preview(at(self.speed, along), -2, 2)
-
-
-class Diverged(DivergedError):
-    """Raised with the row of a chunk, which the run turns into the number of a frame."""
 
 
 def _hands_over(player: Player) -> bool:
@@ -426,8 +415,8 @@ def _stopping(player: Player, once: bool) -> Player:
     """The player, set to stop at the end of the pass that it is in, or not to."""
     period = player.stored.report.period
     if once and not (player.once or player.awaits) and period and player.frame > 0:
-        return replace(player, once=True, frame=player.frame % period)
-    return player if once == player.once else replace(player, once=once)
+        return player.but(once=True, frame=player.frame % period)
+    return player if once == player.once else player.but(once=once)
 
 
 def _ramps(

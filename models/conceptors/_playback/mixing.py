@@ -26,6 +26,7 @@ Method = Literal["auto", "conceptor", "nudge", "blend"]
 
 SLOWEST, FASTEST = 0.25, 4.0
 MAX_EXPRESSIONS = 16
+NO_ROLE = Role()
 _SHORTEST_TRANSITION, _LONGEST_TRANSITION = 20, 600
 # A default transition adds at most this share of the patterns' largest step: a jump below 1.5.
 _ADDED_STEP = 0.45
@@ -141,7 +142,7 @@ def driver_of(memory: Memory, mix: Weights) -> Driver:
 
 
 def role_of(memory: Memory, term: Term) -> Role:
-    return memory.patterns[term].role if isinstance(term, str) else Role()
+    return memory.patterns[term].role if isinstance(term, str) else NO_ROLE
 
 
 def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,9 @@ from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import Term, Weights
 from conceptors._core.stepping import run_freely
+from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver, Ingredient
-from conceptors._playback.mixing import Part, driver_of, role_of, rotation_of
+from conceptors._playback.mixing import NO_ROLE, Part, role_of, rotation_of
 
 # Over a longer transition a trim is too small for a float32 phase to follow.
 _LONGEST_TRIMMED = 100_000
@@ -76,6 +76,9 @@ class Player:
     awaits: str | None = None  # the clip that takes its place when `frame` reaches 0
     once: bool = False  # whether it stops at the end of its clip
     held: bool = False  # whether it stands still, before or after its clip
+    stored: StoredPattern = field(init=False)  # the first pattern of its mix
+    driver: Driver = field(init=False)
+    role: Role = field(init=False)  # of its one pattern, or of the first of a mix of strides
     _morph: Morph | None = field(default=None, init=False, repr=False)
 
     @classmethod
@@ -83,21 +86,20 @@ class Player:
         blocks = conceptors.blocks(mix)
         return cls(conceptors, mix, mix, share, blocks, conceptors.start(mix, blocks))
 
-    @cached_property
-    def driver(self) -> Driver:
-        return driver_of(self.conceptors.memory, self.target)
-
-    @cached_property
-    def stored(self) -> StoredPattern:
-        """The first pattern of its mix."""
-        return self.conceptors.memory.pattern_of(next(iter(self.target)))
-
-    @cached_property
-    def role(self) -> Role:
-        """That of the one pattern that it plays, or of the first of a mix of strides."""
+    def __post_init__(self) -> None:
         memory, terms = self.conceptors.memory, self.source | self.target
+        self.stored = memory.pattern_of(next(iter(self.target)))
+        self.driver = DRIVERS[self.stored.driver]
         role = role_of(memory, next(iter(terms)))
-        return role if len(terms) == 1 or role.kind == "stride" else Role()
+        self.role = role if len(terms) == 1 or role.kind == "stride" else NO_ROLE
+
+    def but(self, **changes: Any) -> Player:
+        """A changed copy. A steer makes several, and `dataclasses.replace` is five times slower."""
+        changed = object.__new__(Player)
+        changed.__dict__ = {**self.__dict__, **changes, "_morph": None}
+        if changed.source is not self.source or changed.target is not self.target:
+            changed.__post_init__()
+        return changed
 
     @property
     def part(self) -> Part:
@@ -113,8 +115,7 @@ class Player:
             mix = {term: weight for term, weight in mix.items() if abs(weight) > FAINTEST}
         share = (1 - along) * self.share.start + along * self.share.end
         tempo = self.tempo.end if along == 1 else at(self.tempo, along)
-        return replace(
-            self,
+        return self.but(
             source=mix,
             target=mix,
             share=Ramp(share, share),
@@ -128,7 +129,7 @@ class Player:
         """This player, frozen, at the start of a transition."""
         blocks = tuple(sorted({*self.blocks, *self.conceptors.blocks(part.mix)}))
         share, tempo = Ramp(self.share.start, part.share), Ramp(self.tempo.start, part.tempo)
-        changed = replace(self, target=part.mix, share=share, tempo=tempo, nudged=nudged)
+        changed = self.but(target=part.mix, share=share, tempo=tempo, nudged=nudged)
         return changed._over(blocks)
 
     def settled(self, travelled: float) -> Player:
@@ -150,7 +151,8 @@ class Player:
             return self.tempo
         # A stride's rates are stored as if it took a second.
         per_second = (self.conceptors.memory.frame_rate or USUAL_RATE) / math.tau
-        return Ramp(*(t * r * per_second for t, r in zip(self.tempo, morph.radians, strict=True)))
+        tempo, radians = self.tempo, morph.radians
+        return Ramp(tempo.start * radians.start * per_second, tempo.end * radians.end * per_second)
 
     def rewind(self, frames: float) -> None:
         """Move the state back by `frames` along its loop."""
@@ -161,7 +163,7 @@ class Player:
     def preview(self, speed: float, first: int, count: int) -> Doubles:
         """Encoded frames of a copy of this frozen player, alone. The next one is number 0."""
         memory = self.conceptors.memory
-        copy = replace(self, share=ONE, state=self.state.copy())
+        copy = self.but(share=ONE, state=self.state.copy())
         morph = copy.morph(Ramp(speed, speed))
         copy.rewind(-first * morph.speed.end)
         encoded = memory.scaling.undo(run_freely(memory.network, morph, copy.state, count))
@@ -194,8 +196,10 @@ class Player:
         self.trim = -math.remainder(arrival, 2 * math.pi / period) / length
 
     def _over(self, blocks: tuple[int, ...]) -> Player:
+        if blocks == self.blocks:
+            return self
         state = repack(self.conceptors.memory.network, self.state, self.blocks, blocks)
-        return replace(self, blocks=blocks, state=state)
+        return self.but(blocks=blocks, state=state)
 
     def _built(self, speed: Ramp) -> Morph:
         memory, terms = self.conceptors.memory, list(self.source | self.target)

@@ -24,11 +24,12 @@ from conceptors._playback.bending import Bending
 from conceptors._playback.fields import Layer, Move
 from conceptors._playback.footwork import transition_warnings
 from conceptors._playback.layers import Wanted, fade_frames, faded_to, wanted_layers
-from conceptors._playback.mixer import Diverged, Mixer
+from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import Destination, Method, Part, check_speed, smooth_length
 from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import Halt, Playhead
+from conceptors._playback.unscaling import Diverged
 from conceptors._recognition.result import Recognition
 from conceptors.motion import Skeleton
 
@@ -107,11 +108,10 @@ class Run:
     def read(self, count: int | None = None) -> Doubles:
         """The next frames (count, channels): fewer at the end, and all the rest by default."""
         playhead, end = self._playhead, self._script.end
-        if count is None and end is None:
+        stop = end if count is None else playhead.played + count
+        if stop is None:
             raise PlaybackError("This run is endless. Say how many frames to read.")
-        stop = min(
-            s for s in (end, None if count is None else playhead.played + count) if s is not None
-        )
+        stop = stop if end is None else min(stop, end)
         chunks = []
         while playhead.played < stop:
             chunks.append(chunk := self._next(stop - playhead.played))
@@ -119,11 +119,8 @@ class Run:
                 view.apply(chunk)
             playhead.played += len(chunk.values)
         if self._options.contacts:
-            none = np.empty((0, len(self.feet)))
-            self.contacts = np.vstack([none, *(chunk.extras[CONTACTS] for chunk in chunks)]) > 0
-        if len(chunks) == 1:
-            return chunks[0].values
-        return np.vstack([np.empty((0, len(self.channels))), *(chunk.values for chunk in chunks)])
+            self.contacts = _joined([c.extras[CONTACTS] for c in chunks], len(self.feet)) > 0
+        return _joined([chunk.values for chunk in chunks], len(self.channels))
 
     def state(self) -> str:
         """A token from which `state=` continues exactly, after the frames read so far."""
@@ -178,8 +175,9 @@ class Run:
             and mixer.destination().plays_as(wish)
         )
         if wish or action:
-            for bending in (edit for edit in self._edits if isinstance(edit, Bending)):
-                bending.let_go(frames)
+            for edit in self._edits:
+                if isinstance(edit, Bending):
+                    edit.let_go(frames)
         if self._steer_the_halt(goes_on=bool(wish or action)):
             mixer.head_for(
                 destination, frames, speed, afresh=again or bool(action), once=again or bool(action)
@@ -211,6 +209,8 @@ class Run:
 
     def _fade_layers(self, wanted: Wanted | None, frames: int) -> None:
         mixer, playhead = self._mixer, self._playhead
+        if not (wanted or playhead.layers):
+            return
         if wanted is None:
             wanted = {(x.pattern, x.joints): x.weight.end for x in playhead.layers if x.weight.end}
         paused = not mixer.speed.end
@@ -304,6 +304,10 @@ def check_counts(**counts: int | None) -> None:
     for name, count in counts.items():
         if count is not None and not (isinstance(count, Integral) and 0 <= count <= _MOST_FRAMES):
             raise PlaybackError(f"`{name}` counts frames, from 0 to 2**48, and cannot be {count}.")
+
+
+def _joined(pieces: list[Doubles], width: int) -> Doubles:
+    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty((0, width)), *pieces])
 
 
 def _action(memory: Memory, name: str) -> Destination:

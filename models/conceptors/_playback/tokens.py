@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import binascii
 import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -267,7 +267,7 @@ def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
         _require(list(blocks) == saved.blocks and blocks[-1] < len(sizes))
         state, share = arrays.take("f4", sizes[saved.blocks].sum()), Ramp(*saved.shares)
         player = Player(conceptors, source, target, share, blocks, state, tempo=Ramp(*saved.tempo))
-        players.append(replace(player, **{name: getattr(saved, name) for name in _AS_THEY_ARE}))
+        players.append(player.but(**{name: getattr(saved, name) for name in _AS_THEY_ARE}))
         _require(saved.awaits is None or saved.awaits in memory.names)
     controls = {name: Ramp(*ends) for name, ends in head.controls.items()}
     mixer = Mixer(conceptors, players, Ramp(*head.speeds), head.position, head.length, controls)
