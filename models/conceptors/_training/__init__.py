@@ -14,7 +14,7 @@ from conceptors._pattern import Pattern
 from conceptors._training.assemble import assemble
 from conceptors._training.base import Base
 from conceptors._training.blas import ONE_THREAD
-from conceptors._training.checks import Request, check_request
+from conceptors._training.checks import Arguments, Request, check_request
 from conceptors._training.choice import Choice
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
@@ -52,17 +52,16 @@ def train(
     `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's.
     """
     basis = Base.of(base, remove, patterns)
+    asked = Arguments(kind, driver, seed, tolerance, settings, max_neurons, max_bytes)
     tell = progress or (lambda fraction, message: None)
     if basis and not basis.patterns:
-        basis.checked_settings(kind, driver, settings, max_bytes)
+        basis.checked_settings(asked)
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
         return model
     patterns = basis.patterns if basis else patterns
-    request = (basis.check_request if basis else check_request)(
-        patterns, kind, driver, seed, tolerance, settings, max_neurons, max_bytes
-    )
+    request = (basis.check_request if basis else check_request)(patterns, asked)
     with ONE_THREAD.for_training():
         data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"), basis)
         with _threads_unless(executor, request, data) as pool:
@@ -89,13 +88,12 @@ def check_training(
 ) -> None:
     """Raise at once what `train` would raise for these patterns and settings."""
     basis = Base.of(base, remove, patterns)
+    asked = Arguments(kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
     if basis and not basis.patterns:
-        basis.checked_settings(kind, driver, settings, max_bytes)
+        basis.checked_settings(asked)
         return
     patterns = basis.patterns if basis else patterns
-    request = (basis.check_request if basis else check_request)(
-        patterns, kind, driver, 0, tolerance, settings, max_neurons, max_bytes
-    )
+    request = (basis.check_request if basis else check_request)(patterns, asked)
     if request.driver and isinstance(request.settings.washout, int):
         # Whether a washout leaves enough depends on which patterns will be closed into loops.
         data = prepare(patterns, request, lambda: None, basis)

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,18 @@ _LARGEST_UNSCALED = 1e6
 _ROWS_PER_GAIN, _BYTES_PER_WEIGHT, _SMALLEST_BLOCK = 16, 40, 256
 
 
+class Arguments(NamedTuple):
+    """What the caller of `train` asked for, not yet checked."""
+
+    kind: Kind
+    driver: str
+    seed: int
+    tolerance: float | None
+    settings: Settings | None
+    max_neurons: int
+    max_bytes: int
+
+
 @dataclass(frozen=True)
 class Request:
     """A training request that has been checked, with its preset filled in."""
@@ -55,16 +68,8 @@ class Request:
     largest_block: int  # the most neurons that one regression can take within the memory limit
 
 
-def check_request(
-    patterns: Sequence[Pattern],
-    kind: Kind,
-    driver: str,
-    seed: int,
-    tolerance: float | None,
-    settings: Settings | None,
-    max_neurons: int,
-    max_bytes: int,
-) -> Request:
+def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:
+    kind, driver, seed, tolerance, settings, max_neurons, max_bytes = asked
     if kind not in ("diagonal", "matrix"):
         raise SettingsError(f'The kind is "diagonal" or "matrix", not "{kind}".')
     if not 0 <= seed < 2**63:

@@ -16,7 +16,7 @@ from conceptors._arrays import Doubles
 from conceptors._codecs import check_extension, extend_codec, recalled
 from conceptors._core.codec import Fit
 from conceptors._core.scaling import Scaling
-from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Kind, Settings, given
+from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Settings, given
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._model import Model
@@ -25,7 +25,7 @@ from conceptors._signals.cycles import Cycle
 from conceptors._training.base import rewiring
 from conceptors._training.base.forgetting import bytes_needed, entangled, forget
 from conceptors._training.base.reports import reduced_model, united_model
-from conceptors._training.checks import Request, check_request, differs
+from conceptors._training.checks import Arguments, Request, check_request, differs
 
 
 class Base:
@@ -71,38 +71,29 @@ class Base:
                 )
         return cls(model, gone, patterns)
 
-    def check_request(
-        self,
-        patterns: Sequence[Pattern],
-        kind: Kind,
-        driver: str,
-        seed: int,
-        tolerance: float | None,
-        settings: Settings | None,
-        max_neurons: int,
-        max_bytes: int,
-    ) -> Request:
+    def check_request(self, patterns: Sequence[Pattern], asked: Arguments) -> Request:
         """The request for the new patterns, within what the base has fixed and has left."""
-        model, settings = self._model, self.checked_settings(kind, driver, settings, max_bytes)
+        model, settings = self._model, self.checked_settings(asked)
         blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
         used = int(np.diff(model._memory.network.edges)[blocks].sum())
-        if used + (settings.neurons or FEWEST_NEURONS) > max_neurons:
+        if used + (settings.neurons or FEWEST_NEURONS) > asked.max_neurons:
             raise LimitError(
-                f"The base takes {used} of the {max_neurons} neurons that are allowed, which "
+                f"The base takes {used} of the {asked.max_neurons} neurons that are allowed, which "
                 "leaves too few. Remove some of its patterns."
             )
-        tolerance = model.report.tolerance if tolerance is None else tolerance
-        request = check_request(
-            patterns, model.kind, driver, seed, tolerance, settings, max_neurons - used, max_bytes
+        within = asked._replace(
+            kind=model.kind,
+            tolerance=model.report.tolerance if asked.tolerance is None else asked.tolerance,
+            settings=settings,
+            max_neurons=asked.max_neurons - used,
         )
+        request = check_request(patterns, within)
         check_extension(model._memory, patterns)
         return request
 
-    def checked_settings(
-        self, kind: Kind, driver: str, asked: Settings | None, max_bytes: int
-    ) -> Settings:
+    def checked_settings(self, asked: Arguments) -> Settings:
         """The caller's settings, with those that all of one network must share."""
-        model = self._model
+        model, kind, max_bytes = self._model, asked.kind, asked.max_bytes
         if kind not in ("diagonal", model.kind):
             raise SettingsError(f'The base is of kind "{model.kind}", not "{kind}".')
         if (needed := bytes_needed(model._memory, self._removed)) > max_bytes:
@@ -110,13 +101,13 @@ class Base:
                 f"Removing these patterns would need about {needed / 2**20:,.0f} MiB of memory, "
                 f"above the limit of {max_bytes / 2**20:,.0f} MiB. Train the others anew instead."
             )
-        values = given(asked or Settings())
+        values = given(asked.settings or Settings())
         rate = values.pop("frame_rate", model.frame_rate)
         if differs(rate, model.frame_rate) or (rate and not model.frame_rate):
             own = f"is {model.frame_rate:g}" if model.frame_rate else "has none"
             raise SettingsError(f"`frame_rate` is the base's, which {own}. Leave it out.")
         if self._kept:
-            values |= self._neuron_settings(values, driver)
+            values |= self._neuron_settings(values, asked.driver)
         if model.settings.cycles is True:
             values.setdefault("cycles", True)
         return Settings.model_validate(values | {"frame_rate": model.frame_rate})
