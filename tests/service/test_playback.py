@@ -230,6 +230,17 @@ def test_a_model_lists_the_formats_that_it_can_write(api, waves, walker):
         assert api.post(f"/v1/models/{walker}/generate", json={"format": name}).status_code == 200
 
 
+@pytest.mark.parametrize("ending", ["hold", "rest"])
+def test_a_whole_answer_after_a_state_holds_the_transition_and_the_whole_clip(api, ending):
+    time = np.linspace(0, 1, 120)
+    model = api.train([api.add_pattern("reach", np.column_stack([time, time**2]), frame_rate=60)])
+    state = api.records(model, steps=60)[-1]["state"]
+    body = {"ending": ending, "state": state, "transition": 50, "stream": False}
+    frames = np.array(accepted(api.post(f"/v1/models/{model}/generate", json=body))["values"])
+    np.testing.assert_allclose(frames[[50, -1]], [[0, 0], [1, 1]], atol=0.01)
+    assert (frames[-1] != frames[-3]).any()
+
+
 def test_a_movement_is_bent_to_a_start_and_a_goal_and_comes_to_rest(api):
     time = np.linspace(0, 1, 120)
     model = api.train([api.add_pattern("reach", np.column_stack([time, time**2]), frame_rate=60)])

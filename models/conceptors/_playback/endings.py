@@ -13,12 +13,10 @@ from conceptors._errors import PlaybackError
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
 from conceptors._playback.mixer import Mixer
-from conceptors._playback.mixing import (
-    Destination,
-    driver_of,
-)
+from conceptors._playback.mixing import Destination, driver_of
+from conceptors._playback.origin import checksum
 from conceptors._playback.run import Run, Script
-from conceptors._playback.tokens import Playhead
+from conceptors._playback.tokens import Halt, Playhead
 
 Ending = Literal["loop", "hold", "stop", "rest"]
 
@@ -26,7 +24,35 @@ Ending = Literal["loop", "hold", "stop", "rest"]
 _MOST_BENT_FRAMES, _MOST_BENT_VALUES = 10**6, 2 * 10**7
 
 
-def braking_and_hold(
+def set_halt(
+    mixer: Mixer,
+    playhead: Playhead,
+    destination: Destination,
+    ending: Ending,
+    span: tuple[float, float],
+    goal: Doubles | None,
+    *,
+    in_flight: bool,
+) -> int | None:
+    """Give the playhead its halt, unless it loops. Returns the frame at which its pass is over.
+
+    The pass leads from the first to the last frame of `span`. A run that is resumed, or that goes
+    on with a movement `in_flight`, has a halt already.
+    """
+    (first, last), speed, halt = span, mixer.speed.end, playhead.halt
+    if halt is None:
+        timing = _braking_and_hold(
+            mixer.memory, destination, ending, playhead.lead, speed, last - first
+        )
+        halt = Halt(last, *timing, movement=checksum(destination, ending), goal=0)
+    if in_flight and ending == "stop" and speed:
+        halt = halt._replace(hold_from=mixer.frames_before(halt.last))
+    if ending != "loop":
+        playhead.halt = halt._replace(goal=checksum(goal))
+    return halt.hold_from
+
+
+def _braking_and_hold(
     memory: Memory, destination: Destination, ending: Ending, lead: int, speed: float, left: float
 ) -> tuple[int, int | None]:
     """Those of the `Halt` of a run that has `left` frames of its clip to go after the `lead`."""
@@ -58,9 +84,7 @@ def bend_ahead(
     if not memory.codec.bends:
         raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
     bending = Bending.restored(memory.codec, playhead.stages.pop(Bending.name, None))
-    assert playhead.halt
-    last, braking, frames, *_ = playhead.halt
-    frames = mixer.frames_before(last) + braking + 2 if frames is None else frames
+    frames = playhead.stands_from(mixer)
     most = min(_MOST_BENT_FRAMES, _MOST_BENT_VALUES / len(memory.codec.channels))
     if not mixer.speed.end or frames > most:
         raise PlaybackError(

@@ -14,7 +14,7 @@ from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback.bending import frame_of
-from conceptors._playback.endings import Ending, bend_ahead, braking_and_hold
+from conceptors._playback.endings import Ending, bend_ahead, set_halt
 from conceptors._playback.fields import Layer, Move, Path
 from conceptors._playback.footwork import transition_warnings
 from conceptors._playback.layers import fade_frames, wanted_layers
@@ -33,7 +33,6 @@ from conceptors._playback.mixing import (
 from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.origin import Origin, checksum
 from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
-from conceptors._playback.tokens import Halt
 from conceptors._recognition.continuation import continuation
 from conceptors._recognition.cue import Observed
 from conceptors.motion import Character
@@ -122,14 +121,14 @@ def generate(
     )
     timed, frames = on_one_time(memory, destination)
     destination = destination if ending == "loop" else timed
-    resumed, movement = origin.resume(request), checksum(destination, ending)
+    resumed = origin.resume(request)
     if cued and origin.token and not resumed:
         warnings.append("The run goes on from `state`, so the cue only chose the pattern.")
     from_cue = cued and [*destination.weights] == [cued.pattern] and (resumed or not origin.token)
-    first = 0.0
+    span = (0.0, frames - 1)
     if cued and from_cue:
-        frames, first = memory.patterns[cued.name].report.frames, cued.frame
-    earlier = None if resumed else origin.under_way(movement)
+        span = (cued.frame, memory.patterns[cued.name].report.frames - 1)
+    earlier = None if resumed else origin.under_way(checksum(destination, ending))
     if earlier:
         mixer, playhead = origin.go_on(request, speed, transition, wanted)
     else:
@@ -138,21 +137,14 @@ def generate(
         mixer, playhead = resumed or origin.head_for(
             request, destination, speed, transition, wanted, afresh=afresh, cue=cued
         )
-    halt = playhead.halt or Halt(
-        frames - 1,
-        *braking_and_hold(memory, destination, ending, playhead.lead, speed, frames - 1 - first),
-        movement,
-        checksum(ends[1]),
+    halts_at = set_halt(
+        mixer, playhead, destination, ending, span, ends[1], in_flight=bool(earlier)
     )
-    if earlier and ending == "stop" and speed:
-        halt = halt._replace(hold_from=mixer.frames_before(halt.last))
-    if ending != "loop":
-        playhead.halt = halt._replace(goal=checksum(ends[1]))
 
     end = None if steps is None else playhead.played + steps
-    if ending == "stop" and halt.hold_from is not None:
-        end = halt.hold_from if end is None else min(end, halt.hold_from)
-    if ending == "loop" and (end is None or end > (halt.hold_from or 0)):
+    if ending == "stop" and halts_at is not None:
+        end = halts_at if end is None else min(end, halts_at)
+    if ending == "loop" and (end is None or end > (halts_at or 0)):
         warnings += open_ends(memory, destination)
     script = Script(
         end=end,

@@ -76,9 +76,10 @@ class Script:
 class Run:
     """Made by `generate`, `morph` or `sequence`. Iterate over it for chunks, or call `read`.
 
-    `steps` is how many frames it will give in all, or None if it is endless. `channels` names their
-    values, which are on `skeleton` if there is one. `method` says how it mixes, and `warnings` what
-    it could honour only in part. With `contacts=True`, `contacts` (frames, feet) says which of the
+    `steps` is how many frames it will give in all, or None if it is endless. With the ending "hold"
+    or "rest", `steps_to_rest` is how many it takes to come to stand. `channels` names their values,
+    which are on `skeleton` if there is one. `method` says how it mixes, and `warnings` what it
+    could honour only in part. With `contacts=True`, `contacts` (frames, feet) says which of the
     `feet` are down in the frames that were read last. `recognition` is that of a cue.
     """
 
@@ -98,6 +99,9 @@ class Run:
         self.skeleton: Skeleton | None = pipeline.skeleton
         self.contacts: Mask | None = None
         self.steps = None if script.end is None else max(script.end - playhead.played, 0)
+        self.steps_to_rest: int | None = None
+        if self._halt and mixer.speed.end:
+            self.steps_to_rest = max(playhead.stands_from(mixer) - playhead.played, 0)
         self.method, self.recognition = script.method, script.recognition
         self.warnings = tuple(dict.fromkeys([*script.warnings, *pipeline.warnings]))
 

@@ -63,6 +63,14 @@ class Playhead:
     after: Destination | None = None  # where to return to, while a clip plays once
     halt: Halt | None = None
 
+    def stands_from(self, mixer: Mixer) -> int:
+        """The frame from which a run with a halt stands, or one just after if that is not known."""
+        assert self.halt
+        last, braking, hold_from, *_ = self.halt
+        if hold_from is not None:
+            return hold_from
+        return self.played + mixer.frames_before(last) + braking + 2
+
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)

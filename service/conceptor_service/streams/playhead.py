@@ -134,12 +134,16 @@ class Starter:
         arguments = request.arguments()
         if request.cue is not None:
             arguments["cue"] = await self._stored.observed(request.cue)
+        begin = partial(self._begin, conceptors.generate, request, expressions=[request.played])
         is_endless = request.steps is None and request.ending != "stop"
-        if is_endless and request.is_whole and request.expression is not None:
-            arguments["steps"] = self.model.steps_of(
-                arguments["selection"], request.speed, request.ending
-            )
-        return await self._begin(conceptors.generate, request, arguments, [request.played])
+        if not (is_endless and request.is_whole and request.expression is not None):
+            return await begin(arguments)
+        steps = self.model.steps_of(arguments["selection"], request.speed, request.ending)
+        playhead = await begin(arguments | {"steps": steps})
+        # Only the run knows how long the transition from a token takes.
+        if request.state is not None and (needed := playhead.run.steps_to_rest or 0) > steps:
+            return await begin(arguments | {"steps": needed})
+        return playhead
 
     async def morph(self, request: Morph) -> Playhead:
         ends = [request.source, request.target]
