@@ -16,6 +16,10 @@ from conceptor_service.errors import ServiceError
 Frames = NDArray[np.float64]
 
 _LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+# For each number of decimal places, what a value is multiplied and divided by before it is rounded.
+# Whole powers of ten are exact and their inverses are not.
+_PLACES = np.arange(-sys.float_info.max_10_exp, sys.float_info.max_10_exp + 1)
+_UP, _DOWN = 10.0 ** np.maximum(_PLACES, 0), 10.0 ** np.maximum(-_PLACES, 0)
 
 
 class Chunk(NamedTuple):
@@ -83,10 +87,9 @@ def rounded(values: Frames, digits: int | None) -> Frames:
     """The doubles nearest to decimals of that many significant digits, which print that short."""
     if digits is None:
         return values
-    magnitude = np.log10(np.abs(values), where=values != 0, out=np.zeros_like(values))
-    places = np.minimum(digits - 1 - np.floor(magnitude), sys.float_info.max_10_exp)
-    # Whole powers of ten are exact and their inverses are not, so multiply or divide by those.
-    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    exponents = np.floor(np.log10(np.maximum(np.abs(values), sys.float_info.min)))
+    rows = (digits - 1 + sys.float_info.max_10_exp - exponents).astype(np.intp)
+    up, down = _UP.take(rows, mode="clip"), _DOWN.take(rows, mode="clip")
     return np.rint(values * up / down) * down / up
 
 

@@ -25,6 +25,8 @@ SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.085
 CHUNKS_A_SECOND = 500
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
+# A message that follows the last one sooner than this may be one of a flood.
+FLOOD_SECONDS = 0.01
 SERVICE_RESTART = 1012
 FIRST_MESSAGE_ONLY = ("state", "cue", "ending")
 
@@ -40,8 +42,9 @@ class LiveSession:
         self._streams = streams
         self._options = options
         self._config = config
-        # When this is full the socket is not read, which holds back a caller that floods it.
-        self._inbox: asyncio.Queue[bytes] = asyncio.Queue(1)
+        # The listener steers the run and the pacer reads it, each in a task of its own. This is
+        # held until an answer is sent, so the records leave in the order in which they were made.
+        self._turn = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = math.inf
 
@@ -54,14 +57,10 @@ class LiveSession:
         # At once, since loading may wait for the kernels, and an unread socket misses its pings.
         listener = asyncio.create_task(self._listen())
         try:
-            self._starter = await load()
-            while not self._stream.stopped:
-                if not self._inbox.empty():
-                    await self._handle(self._inbox.get_nowait())
-                # Timers are rounded to the millisecond, and so can be that much early.
-                if self._playhead and time.monotonic() + 0.001 >= self._due:
-                    await self._send_frames(self._playhead)
-                await self._stream.sleep(self._due - time.monotonic() if self._inbox.empty() else 0)
+            async with self._turn:
+                self._starter = await load()
+            await self._pace()
+            await self._turn.acquire()  # A steer that is under way belongs in the last token.
         finally:
             listener.cancel()
         if self._stream.hung_up:
@@ -71,10 +70,27 @@ class LiveSession:
         await self._send(JSON_LINES.record(self._playhead.end()))
         await self._socket.close(SERVICE_RESTART)
 
+    async def _pace(self) -> None:
+        while not self._stream.stopped:
+            # Timers are rounded to the millisecond, and so can be that much early.
+            if self._playhead and time.monotonic() + 0.001 >= self._due:
+                async with self._turn:
+                    await self._send_frames(self._playhead)
+            await self._stream.sleep(self._due - time.monotonic())
+
     async def _listen(self) -> None:
-        while (message := await self._socket.receive())["type"] == "websocket.receive":
-            await self._inbox.put(message.get("bytes") or (message.get("text") or "").encode())
-            self._stream.wake()
+        """The socket is not read while a message is handled, which holds back a flood of them."""
+        rested = 0.0
+        try:
+            while (message := await self._socket.receive())["type"] == "websocket.receive":
+                # Messages that are waiting arrive without a pause, in which others could run.
+                if time.monotonic() < rested:
+                    await asyncio.sleep(0)
+                async with self._turn:
+                    await self._handle(message.get("bytes") or (message.get("text") or "").encode())
+                rested = time.monotonic() + FLOOD_SECONDS
+        except WebSocketDisconnect:
+            pass
         self._stream.hang_up()
 
     async def _handle(self, text: bytes) -> None:
@@ -96,6 +112,7 @@ class LiveSession:
                 partial(playhead.run.steer, once=message.once)
             )
         self._playhead, self._due = playhead, time.monotonic()
+        self._stream.wake()
         return JSON_LINES.record(self._playhead.header())
 
     async def _steer(self, playhead: Playhead, message: LiveMessage) -> bytes:
