@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -27,8 +28,11 @@ MOST_BEND = 45.0
 _TEMPO_COST, _BEND_COST, _OTHER_TURN, _OTHER_SPEED = 0.15, 15.0, 30.0, 1.2
 # Makes the weights sum to 1 in a least-squares fit.
 _BINDING = 100.0
+_NO_COST = np.array([0, 0, 0, _BINDING])
 # A gait with less weight is not worth stepping.
 _FAINT = 0.02
+# A model keeps the gaits of so many different `among`.
+_CHOICES_KEPT = 32
 
 
 class Steering(BaseModel):
@@ -60,6 +64,22 @@ class Course(NamedTuple):
     direction: float  # radians from where the body faces to where it goes
 
 
+class _Stride(NamedTuple):
+    """One stride of a gait, in the terms in which gaits are mixed."""
+
+    speed: float
+    turn: float
+    cadence: float  # strides a second
+    way: complex  # that it travels, where the real axis is ahead
+    degrees: float  # that it turns
+
+    @classmethod
+    def of(cls, gait: Gait) -> _Stride:
+        seconds = gait.stride_seconds
+        way = cmath.rect(gait.speed * seconds, math.radians(gait.direction))
+        return cls(gait.speed, gait.turn, 1 / seconds, way, gait.turn * seconds)
+
+
 class Gaits:
     """The gaits of a model that go one way: ahead, if any do."""
 
@@ -68,33 +88,43 @@ class Gaits:
             memory.check_names(name)
         roles = {name: memory.patterns[name].role for name in among or memory.names}
         self.all = {name: role.gait for name, role in roles.items() if role.gait and role.stride}
-        if not self.all or (ground := memory.codec.ground) is None:
+        moving = {name: gait for name, gait in self.all.items() if gait.speed > 0}
+        if not moving or (ground := memory.codec.ground) is None:
             raise PlaybackError(f"There is no gait to steer by: {_why_not(memory, among)}.")
         self.ground = ground
-        way = min((gait.direction for gait in self.all.values()), key=abs)
-        gaits = {
-            name: gait
-            for name, gait in self.all.items()
-            if abs(math.remainder(gait.direction - way, 360)) < _SAME_WAY and gait.speed > 0
+        way = min((gait.direction for gait in moving.values()), key=abs)
+        self._strides = {
+            name: _Stride.of(gait)
+            for name, gait in moving.items()
+            if abs(math.remainder(gait.direction - way, 360)) < _SAME_WAY
         }
-        self._names = list(gaits)
-        table = [(g.speed, g.turn, g.stride_seconds, g.direction) for g in gaits.values()]
-        self._speeds, self._turns, self._seconds, directions = np.reshape(table, (-1, 4)).T
-        self._strides = self._speeds * self._seconds * np.exp(1j * np.radians(directions))
+        speeds, turns, *_ = zip(*self._strides.values(), strict=True)
+        self._slowest, self._fastest = min(speeds), max(speeds)
+        self._rightmost, self._leftmost = min(turns), max(turns)
         # An idle is best, then the pose that a clip begins in, then one that it ends in.
         standing = {n: r for n, r in roles.items() if r.stands_at is not None}
         ranks = {
             n: (r.kind != "idle", r.kind is None, r.stands_at != 0) for n, r in standing.items()
         }
         self.stands = min(ranks, key=ranks.__getitem__, default=None)
-        least = 0.0 if self.stands else _SLOWEST_WITHOUT_STANDING * self._speeds.min()
-        self.speed_range = float(least), float(_FASTEST * self._speeds.max())
+        least = 0.0 if self.stands else _SLOWEST_WITHOUT_STANDING * self._slowest
+        self.speed_range = least, _FASTEST * self._fastest
+
+    @classmethod
+    def of(cls, memory: Memory, among: Sequence[str] | None = None) -> Gaits:
+        """The same, kept with the model, since a figure is steered many times a second."""
+        known, names = _KNOWN.setdefault(memory, {}), tuple(dict.fromkeys(among or ()))
+        if (gaits := known.get(names)) is None:
+            if len(known) >= _CHOICES_KEPT:
+                known.clear()
+            gaits = known[names] = cls(memory, names)
+        return gaits
 
     def describe(self) -> Steering:
         return Steering(
             gaits=self.all,
             speed=self.speed_range,
-            turn=(self._turns.min() - MOST_BEND, self._turns.max() + MOST_BEND),
+            turn=(self._rightmost - MOST_BEND, self._leftmost + MOST_BEND),
             stands=self.stands,
             leg_length=self.ground.leg_length,
         )
@@ -103,32 +133,38 @@ class Gaits:
         speed = min(max(speed, self.speed_range[0]), self.speed_range[1])
         weights = self._weights(speed, turn)
         # A mix has the mean stride and the mean cadence of its gaits.
-        cadence, stride = weights @ (1 / self._seconds), weights @ self._strides
-        factor = speed / (abs(stride) * cadence)
+        cadence, way, degrees = 0.0, 0j, 0.0
+        for name, weight in weights.items():
+            stride = self._strides[name]
+            cadence += weight * stride.cadence
+            way += weight * stride.way
+            degrees += weight * stride.degrees
+        factor = speed / (abs(way) * cadence)
         tempo = max(factor, _SLOWEST) if self.stands else factor
-        own = factor * cadence * (weights @ (self._turns * self._seconds))
+        own = factor * cadence * degrees
         bend = min(max(turn - own, -MOST_BEND), MOST_BEND)
-        return Course(
-            speed=speed,
-            turn=turn if bend == turn - own else float(own + bend),
-            weights={name: float(w) for name, w in zip(self._names, weights, strict=True) if w},
-            share=float(factor / tempo),
-            tempo=float(tempo),
-            bend=float(bend),
-            direction=cmath.phase(stride),
-        )
+        reached = turn if bend == turn - own else own + bend
+        return Course(speed, reached, weights, factor / tempo, tempo, bend, cmath.phase(way))
 
-    def _weights(self, speed: float, turn: float) -> np.ndarray:
+    def _weights(self, speed: float, turn: float) -> dict[str, float]:
         """A few gaits near the request, whose mix leaves little to the tempo and to bending."""
         from scipy.optimize import nnls
 
-        faster = self._speeds / np.clip(speed, self._speeds.min(), self._speeds.max()) - 1
-        sharper = self._turns - np.clip(turn, self._turns.min(), self._turns.max())
-        unlike = np.abs(sharper) / _OTHER_TURN + (faster / _OTHER_SPEED) ** 2
-        rows = [faster / _TEMPO_COST, sharper / _BEND_COST, unlike, np.full(len(unlike), _BINDING)]
-        weights = nnls(np.array(rows), np.array([0, 0, 0, _BINDING]))[0]
-        weights[weights < _FAINT * weights.sum()] = 0
-        return weights / weights.sum()
+        speed = min(max(speed, self._slowest), self._fastest)
+        turn = min(max(turn, self._rightmost), self._leftmost)
+        costs: list[float] = []
+        for stride in self._strides.values():
+            faster, sharper = stride.speed / speed - 1, stride.turn - turn
+            unlike = abs(sharper) / _OTHER_TURN + (faster / _OTHER_SPEED) ** 2
+            costs += faster / _TEMPO_COST, sharper / _BEND_COST, unlike, _BINDING
+        fit = nnls(np.array(costs).reshape(-1, 4).T, _NO_COST)[0].tolist()
+        faint = _FAINT * sum(fit)
+        kept = {name: w for name, w in zip(self._strides, fit, strict=True) if w >= faint}
+        total = sum(kept.values())
+        return {name: weight / total for name, weight in kept.items()}
+
+
+_KNOWN = WeakKeyDictionary[Memory, dict[tuple[str, ...], Gaits]]()
 
 
 def _why_not(memory: Memory, among: Sequence[str] | None) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._core import kernel
-from conceptors._core.kernel import Ramp
+from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights
 from conceptors._core.stage import Chunk
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
 from conceptors._playback.mixing import Destination, Part, role_of, share_a_state, smooth_length
-from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at
+from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at, floats, held_at
 from conceptors._playback.unscaling import Constants, unscaled
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
@@ -56,10 +56,8 @@ class Mixer:
         if isinstance(term, str) and not (others or destination.controls):
             self.begin_at(term, 0, speed)
             return
-        self.speed, self.controls = (
-            Ramp(speed, speed),
-            _ramps({}, destination.controls, at_once=True),
-        )
+        self.speed = Ramp(speed, speed)
+        self.controls = {name: Ramp(value, value) for name, value in destination.controls.items()}
         self.players = [self._rewound(part, part.share, speed - 1) for part in destination.parts]
 
     def begin_at(self, name: str, frame: float, speed: float) -> None:
@@ -72,8 +70,14 @@ class Mixer:
         return tuple(player.part for player in self.players if player.share.end)
 
     def destination(self) -> Destination:
-        controls = {name: ramp.end for name, ramp in self.controls.items()}
-        return Destination(self.weights(), "auto", self.parts(), (), controls)
+        return Destination(self.weights(), "auto", self.parts(), (), self._final_controls())
+
+    def plays_as(self, destination: Destination) -> bool:
+        """Whether it is playing the destination, or on its way there, at whatever speed."""
+        return destination.is_played_by(self.parts(), self._final_controls())
+
+    def _final_controls(self) -> dict[str, float]:
+        return {name: ramp.end for name, ramp in self.controls.items()}
 
     def weights(self, *, at_start: bool = False) -> Weights:
         """How much of each term is in the output at the end of the transition, or at its start."""
@@ -85,11 +89,11 @@ class Mixer:
         return {term: weight for term, weight in total.items() if weight}
 
     def is_heading_for(self, destination: Destination, speed: float) -> bool:
-        return self.destination().plays_as(destination) and speed == self.speed.end
+        return self.plays_as(destination) and speed == self.speed.end
 
     def frames_to(self, destination: Destination, speed: float, source: Weights) -> int:
         """The length of a transition from `source`, if the caller gives none."""
-        pauses = bool(speed) != bool(self.speed.end) and self.destination().plays_as(destination)
+        pauses = bool(speed) != bool(self.speed.end) and self.plays_as(destination)
         if pauses:
             return self.memory.braking(self.players[0].stored.report.frames)
         return smooth_length(self.memory, source or destination.weights, destination)
@@ -114,7 +118,7 @@ class Mixer:
         frame as the transition ends; a new stride falls into step. With `once`, the one clip of the
         destination stops at its end, as a one-shot always does.
         """
-        same = not afresh and self.destination().plays_as(destination)
+        same = not afresh and self.plays_as(destination)
         if same and speed == self.speed.end:
             return
         self._freeze()
@@ -191,11 +195,11 @@ class Mixer:
             morph = player.morph(self.speed)
             scale = player.rate_scale(morph) if len(rates) else ONE
             if scale == ONE:
-                self._play(player, outputs)
+                self._play(player, morph, outputs)
                 continue
-            own = self._play(player, np.zeros(outputs.shape))
+            own = self._play(player, morph, np.zeros(outputs.shape))
             added = np.zeros((count, len(rates))) if added is None else added
-            ramps, progress = (morph.share, Ramp(*map(float, scale))), (self.position, self.length)
+            ramps, progress = (morph.share, floats(scale)), (self.position, self.length)
             kernel.add_scaled(own, *memory.rate_scaling, *ramps, *progress, outputs, added)
         constants = _NONE if self.length else self._constants_now(without_rates=added is not None)
         encoded = unscaled(outputs, scaling, constants)
@@ -203,10 +207,9 @@ class Mixer:
             encoded[:, rates] += added
         return encoded
 
-    def _play(self, player: Player, out: Doubles) -> Doubles:
+    def _play(self, player: Player, morph: Morph, out: Doubles) -> Doubles:
         """Add a player's share to `out`."""
         network, read_blocks = self.memory.network, self.memory.read_blocks
-        morph = player.morph(self.speed)
         if morph.speed == ZERO and not self.length:
             # Stepped on the spot, a float32 phase would creep.
             frame = np.zeros((1, out.shape[1]))
@@ -242,8 +245,8 @@ class Mixer:
         along, travelled = self._along(), self._travelled(self.position)
         frozen = [player.frozen_at(along, travelled) for player in self.players]
         self.players = [player for player in frozen if abs(player.share.start) > FAINTEST]
-        self.controls = {n: Ramp(at(r, along), at(r, along)) for n, r in self.controls.items()}
-        self.speed = Ramp(at(self.speed, along), at(self.speed, along))
+        self.controls = {name: held_at(ramp, along) for name, ramp in self.controls.items()}
+        self.speed = held_at(self.speed, along)
         self.position = self.length = 0
 
     def _going_on(
@@ -267,7 +270,8 @@ class Mixer:
             if in_first_pass:
                 player = self._switched(player, self._stride_after(player))
             nudged = destination.method == "nudge"
-            player = player.but(awaits=None).heading_for(part, nudged=nudged)
+            player = player.heading_for(part, nudged=nudged)
+            player.awaits = None
             player.land_on_a_frame(self.length, self.speed)
             return player
         return None
@@ -419,8 +423,5 @@ def _stopping(player: Player, once: bool) -> Player:
     return player if once == player.once else player.but(once=once)
 
 
-def _ramps(
-    now: dict[str, Ramp], ends: dict[str, float], *, at_once: bool = False
-) -> dict[str, Ramp]:
-    starts = ends if at_once else {name: ramp.start for name, ramp in now.items()}
-    return {name: Ramp(starts.get(name, 0.0), ends.get(name, 0.0)) for name in starts | ends}
+def _ramps(now: dict[str, Ramp], ends: dict[str, float]) -> dict[str, Ramp]:
+    return {name: Ramp(now.get(name, ZERO).start, ends.get(name, 0.0)) for name in now | ends}

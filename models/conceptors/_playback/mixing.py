@@ -58,9 +58,12 @@ class Destination:
     controls: dict[str, float] = field(default_factory=dict)  # for the stages, by name
 
     def plays_as(self, other: Destination) -> bool:
-        alike = len(self.parts) == len(other.parts) and all(p in self.parts for p in other.parts)
-        ours, theirs = ({n: v for n, v in d.controls.items() if v} for d in (self, other))
-        return alike and ours == theirs
+        return other.is_played_by(self.parts, self.controls)
+
+    def is_played_by(self, parts: Sequence[Part], controls: dict[str, float]) -> bool:
+        if len(parts) != len(self.parts) or not all(part in parts for part in self.parts):
+            return False
+        return all(controls.get(n, 0) == self.controls.get(n, 0) for n in controls | self.controls)
 
 
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
@@ -147,19 +150,18 @@ def role_of(memory: Memory, term: Term) -> Role:
 
 def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:
     """Whether the method mixes the conceptors of these terms, rather than blend their states."""
-    patterns = {term: memory.pattern_of(term) for term in terms}
-    sorts = {
-        (stored.driver, stored.role.hears, role_of(memory, term).kind == "stride")
-        for term, stored in patterns.items()
-    }
-    if method == "blend" or len(sorts) > 1:
+    if method == "blend":
         return False
-    return method != "auto" or all(
-        isinstance(term, str)
-        and stored.report.nature == "cycle"
-        and DRIVERS[stored.driver].mixes_cycles(memory.kind)
-        for term, stored in patterns.items()
-    )
+    sorts = set()
+    for term in terms:
+        stored, is_named = memory.pattern_of(term), isinstance(term, str)
+        if method == "auto" and not (is_named and stored.report.nature == "cycle"):
+            return False
+        role = stored.role
+        sorts.add((stored.driver, role.hears, is_named and role.kind == "stride"))
+    if method == "auto" and not all(DRIVERS[sort[0]].mixes_cycles(memory.kind) for sort in sorts):
+        return False
+    return len(sorts) <= 1
 
 
 def _mixing_warnings(memory: Memory, mix: Weights) -> list[str]:
@@ -203,9 +205,8 @@ def smooth_length(memory: Memory, source: Weights, destination: Destination) -> 
     """Frames for a transition that adds less than half to the patterns' largest step."""
     target = destination.weights
     if TRAVEL in destination.controls and (ground := memory.codec.ground):
-        gaits = [[(role_of(memory, t).gait, w) for t, w in mix.items()] for mix in (source, target)]
-        before, after = (sum(gait.speed * w for gait, w in end if gait) for end in gaits)
-        seconds = _QUICKEST_MOVE + abs(after - before) / ground.leg_length / _ACCELERATION
+        change = abs(_travel_speed(memory, target) - _travel_speed(memory, source))
+        seconds = _QUICKEST_MOVE + change / ground.leg_length / _ACCELERATION
         return math.ceil(min(seconds, _SLOWEST_MOVE) * (memory.frame_rate or USUAL_RATE))
     ends = [(memory.pattern_of(t), abs(w)) for mix in (source, target) for t, w in mix.items()]
     distance = sum(stored.largest_distance * weight for stored, weight in ends)
@@ -216,6 +217,10 @@ def smooth_length(memory: Memory, source: Weights, destination: Destination) -> 
         if any(role_of(memory, term).kind in ("one-shot", "action") for term in source):
             shortest = math.ceil(_BREAKING_OFF_SECONDS * memory.frame_rate)
     return math.ceil(min(max(distance / (_ADDED_STEP * step + 1e-12), shortest), longest))
+
+
+def _travel_speed(memory: Memory, mix: Weights) -> float:
+    return sum([gait.speed * w for term, w in mix.items() if (gait := role_of(memory, term).gait)])
 
 
 def warnings_along(

@@ -47,7 +47,7 @@ def destination_of(
         assert selection is not None
         return resolve(memory, selection, method)
     move = checked(Move, "move", move)
-    gaits, speed, turn = Gaits(memory, move.get("among")), move["speed"], move.get("turn") or 0.0
+    gaits, speed, turn = Gaits.of(memory, move.get("among")), move["speed"], move.get("turn") or 0.0
     course = gaits.course(speed, turn)
     warnings = _speed_warnings(gaits, speed)
     if course.turn != turn:
@@ -96,7 +96,7 @@ class PathFollower:
 
     def __init__(self, memory: Memory, path: Path) -> None:
         self.path = path = checked(Path, "path", path)
-        self._memory, self._gaits = memory, Gaits(memory, path.get("among"))
+        self._memory, self._gaits = memory, Gaits.of(memory, path.get("among"))
         self._ground, self._rate = self._gaits.ground, memory.frame_rate or USUAL_RATE
         self.tick = max(1, round(_TICK_SECONDS * self._rate))
         self.warnings = _speed_warnings(self._gaits, path["speed"])

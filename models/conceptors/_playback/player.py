@@ -45,9 +45,7 @@ class Conceptors:
         return self._expressions[term]
 
     def blocks(self, *mixes: Weights) -> tuple[int, ...]:
-        return tuple(
-            sorted({block for mix in mixes for term in mix for block in self[term].blocks})
-        )
+        return tuple(sorted({b for mix in mixes for term in mix for b in self[term].blocks}))
 
     def start(self, mix: Weights, blocks: tuple[int, ...]) -> Singles:
         """The mix of the stored start states, packed over `blocks`."""
@@ -111,8 +109,11 @@ class Player:
         """This player, held where it is at a fraction of its transition."""
         source, mix = self.source, self.target
         if along < 1 and source != mix:
-            mix = {t: (1 - along) * source.get(t, 0) + along * mix.get(t, 0) for t in source | mix}
-            mix = {term: weight for term, weight in mix.items() if abs(weight) > FAINTEST}
+            mix = {
+                t: weight
+                for t in source | mix
+                if abs(weight := (1 - along) * source.get(t, 0) + along * mix.get(t, 0)) > FAINTEST
+            }
         share = (1 - along) * self.share.start + along * self.share.end
         tempo = self.tempo.end if along == 1 else at(self.tempo, along)
         return self.but(
@@ -129,8 +130,7 @@ class Player:
         """This player, frozen, at the start of a transition."""
         blocks = tuple(sorted({*self.blocks, *self.conceptors.blocks(part.mix)}))
         share, tempo = Ramp(self.share.start, part.share), Ramp(self.tempo.start, part.tempo)
-        changed = self.but(target=part.mix, share=share, tempo=tempo, nudged=nudged)
-        return changed._over(blocks)
+        return self.but(target=part.mix, share=share, tempo=tempo, nudged=nudged)._over(blocks)
 
     def settled(self, travelled: float) -> Player:
         """This player after its transition, without the blocks that it has left."""
@@ -216,8 +216,8 @@ class Player:
         return morph._replace(
             # z ← (1 − μ) z + μ z(0) of the target (De Jong 2021, section 5.4.3).
             nudge=self.conceptors.start(self.target, self.blocks) if self.nudged else morph.nudge,
-            speed=Ramp(*map(float, speed)),
-            share=Ramp(*map(float, self.share)),
+            speed=floats(speed),
+            share=floats(self.share),
             trim=self.trim,
             normalise=self.driver.has_clock and not pure,
         )
@@ -226,3 +226,13 @@ class Player:
 def at(ramp: Ramp, along: Doubles | float) -> Any:
     """The value at fractions of a transition."""
     return ramp.start + along * (ramp.end - ramp.start)
+
+
+def held_at(ramp: Ramp, along: float) -> Ramp:
+    value = at(ramp, along)
+    return Ramp(value, value)
+
+
+def floats(ramp: Ramp) -> Ramp:
+    """With a whole number in it, a ramp would have the kernel compiled again."""
+    return Ramp(float(ramp.start), float(ramp.end))

@@ -176,7 +176,7 @@ class Run:
             not waits
             and wish is not None
             and mixer.has_finished
-            and mixer.destination().plays_as(wish)
+            and mixer.plays_as(wish)
         )
         if wish or action:
             for edit in self._edits:
@@ -264,7 +264,7 @@ class Run:
             if mixer.has_finished:
                 frames = smooth_length(mixer.memory, mixer.weights(), after)
                 mixer.head_for(
-                    after, frames, mixer.speed.end, afresh=mixer.destination().plays_as(after)
+                    after, frames, mixer.speed.end, afresh=mixer.plays_as(after)
                 )
                 playhead.after = None
         if follower is None:
