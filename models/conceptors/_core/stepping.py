@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Floats, Singles
+from conceptors._arrays import Doubles, Floats, Indices, Singles
 from conceptors._core import kernel
-from conceptors._core.conceptor import Conceptor, places_in, repack
+from conceptors._core.conceptor import Conceptor, repack, summed_weights
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, singles
 
 NOTHING = np.empty((0, 0), np.float32)
-_NO_NUDGE = np.empty(0, np.float32)
+_NO_NUDGE, _NO_RANK = np.empty(0, np.float32), np.empty((2, 0), np.float32)
 _ZERO, _ONE = Ramp(0.0, 0.0), Ramp(1.0, 1.0)
 
 
 def steady(conceptor: Conceptor) -> Morph:
     """One conceptor that stays in the loop."""
     weights, spectrum = np.stack([conceptor.weights] * 2), np.stack([conceptor.spectrum] * 2)
-    return _plain_morph(conceptor.blocks, weights, conceptor.basis, spectrum)
+    return _plain_morph(conceptor.block_numbers, weights, conceptor.basis, spectrum)
 
 
 def mixture(
@@ -28,24 +28,20 @@ def mixture(
 
     This is the morph equation of De Jong (2021), sections 3.3.2 and 3.4.2.
     """
-    size = places_in(network, blocks)[1]
-    weights = np.zeros((2, size), np.float32)
-    bases, spectra = [np.empty((0, size), np.float32)], [np.empty((2, 0), np.float32)]
-    for conceptor, ramp in parts:
-        mu = np.array(ramp, np.float32)[:, None]
-        weights += mu * repack(network, conceptor.weights, conceptor.blocks, blocks)
-        if len(conceptor.spectrum):
-            bases.append(repack(network, conceptor.basis, conceptor.blocks, blocks))
-            spectra.append(mu * conceptor.spectrum)
-    basis = bases[-1] if len(bases) <= 2 else np.vstack(bases)
-    return _plain_morph(blocks, weights, basis, np.concatenate(spectra, axis=1))
+    numbers = np.array(blocks, np.int64)
+    weights = summed_weights(network, parts, numbers)
+    matrices = [(conceptor, mu) for conceptor, mu in parts if len(conceptor.spectrum)]
+    if not matrices:
+        return _plain_morph(numbers, weights, np.empty((0, weights.shape[1]), np.float32), _NO_RANK)
+    bases = [repack(network, matrix.basis, matrix.blocks, blocks) for matrix, _ in matrices]
+    spectra = [np.array(mu, np.float32)[:, None] * matrix.spectrum for matrix, mu in matrices]
+    basis = bases[0] if len(bases) == 1 else np.vstack(bases)
+    return _plain_morph(numbers, weights, basis, np.concatenate(spectra, axis=1))
 
 
-def _plain_morph(
-    blocks: tuple[int, ...], weights: Singles, basis: Singles, spectrum: Singles
-) -> Morph:
+def _plain_morph(blocks: Indices, weights: Singles, basis: Singles, spectrum: Singles) -> Morph:
     return Morph(
-        blocks=np.array(blocks, np.int64),
+        blocks=blocks,
         weights=weights,
         basis=basis,
         spectrum=spectrum,

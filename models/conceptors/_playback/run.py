@@ -172,12 +172,7 @@ class Run:
             frames = min(frames, prompt) if action else frames  # it is expected at once
         warnings += transition_warnings(memory, mixer.weights(), destination.weights, frames)
         # A one-shot that is asked for after it has finished is played again.
-        again = (
-            not waits
-            and wish is not None
-            and mixer.has_finished
-            and mixer.plays_as(wish)
-        )
+        again = not waits and wish is not None and mixer.has_finished and mixer.plays_as(wish)
         if wish or action:
             for edit in self._edits:
                 if isinstance(edit, Bending):
@@ -263,9 +258,7 @@ class Run:
             mixer.switch_due()
             if mixer.has_finished:
                 frames = smooth_length(mixer.memory, mixer.weights(), after)
-                mixer.head_for(
-                    after, frames, mixer.speed.end, afresh=mixer.plays_as(after)
-                )
+                mixer.head_for(after, frames, mixer.speed.end, afresh=mixer.plays_as(after))
                 playhead.after = None
         if follower is None:
             return self._events[0].step - playhead.played if self._events else _MOST_FRAMES
