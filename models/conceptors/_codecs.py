@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._channels.codec import TypedCodec
+from conceptors._channels._codec.codec import TypedCodec
 from conceptors._channels.detection import BODY, describe, is_body, types_of
 from conceptors._channels.merging import common_types
 from conceptors._channels.rewinding import warn_of_rewinding

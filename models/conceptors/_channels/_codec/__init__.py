@@ -1,0 +1,1 @@
+"""Between the typed channels of a table and the channels that a network learns."""

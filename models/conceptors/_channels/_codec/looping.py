@@ -1,0 +1,64 @@
+"""Closing an encoded loop, so that its repeats neither drift nor swing round."""
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._channels._codec.decoding import get_rotations
+from conceptors._channels._codec.encoding import put_rotations, rotated, slight_turn
+from conceptors._channels._codec.plan import Layout
+from conceptors._channels.rotations import on_arc, unit, without_flips
+from conceptors._channels.travel import comes_back
+from conceptors._signals import loops
+
+# The share of a bridge in which a rotation gets up to speed, and again in which it slows down.
+_RAMP = 0.1
+
+
+def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
+    loop, share = loop.copy(), np.ones(len(loop))
+    if bridge:
+        _bridge_rotations(layout, loop, bridge)
+        share[:-bridge], share[-bridge:] = 0, np.hanning(bridge + 2)[1:-1]
+    if not len(layout.points):
+        return loop
+    share /= share.sum()
+    turns, recorded = loop[:, layout.turn.start], loop[: len(loop) - bridge, layout.turn.start]
+    if bridge:
+        # Velocities are too noisy to coast on, so the bridge only eases from one to the other.
+        last, first = loop[[-bridge - 2, 0], layout.travel]
+        loop[-bridge:, layout.travel] = last + np.outer(np.cumsum(share)[-bridge:], first - last)
+    if (excess := slight_turn(recorded)) is None:
+        turns += (recorded.mean() - turns.mean()) * len(turns) * share
+        return loop
+    turns -= (excess + turns.sum() - recorded.sum()) * share
+    heading = np.cumsum(turns) - turns
+    path = np.cumsum(rotated(loop[:, layout.step], heading), axis=0)
+    if comes_back(path[-1], float(np.linalg.norm(np.ptp(path, axis=0))), layout.plan.size):
+        loop[:, layout.step] -= rotated(share[:, None] * path[-1], -heading)
+    return loop
+
+
+def _bridge_rotations(layout: Layout, loop: Doubles, bridge: int) -> None:
+    """Lead each rotation back along its arc, at an even pace between two short ramps.
+
+    A straight line between the encodings of distant rotations would swing round all at once.
+    The bridge is as long as that line needs, and the even pace makes up for the longer arc.
+    """
+    angles, quaternions = get_rotations(layout, loop[[-bridge - 2, -bridge - 1, 0, 1]])
+    angles, quaternions = np.unwrap(angles, axis=0), without_flips(quaternions)
+    time = np.arange(bridge + 1) + 0.5
+    pace = np.minimum(np.minimum(time, time[::-1]), _RAMP * len(time))
+    along = (np.cumsum(pace) / pace.sum())[:-1, None]
+
+    def coasting(ends: Doubles) -> Doubles:
+        """What the bridge adds so as to leave and arrive at the clip's own velocities."""
+        still = np.zeros_like(ends[0])
+        moving = np.array([still, ends[3] - ends[2], ends[0] - ends[1], still])
+        return loops.bridge(moving.reshape(4, -1), bridge).reshape(bridge, *still.shape)
+
+    put_rotations(
+        layout,
+        loop[-bridge:],
+        angles[1] + along * (angles[2] - angles[1]) + coasting(angles),
+        unit(on_arc(quaternions[1], quaternions[2], along[..., None]) + coasting(quaternions)),
+    )
