@@ -5,7 +5,6 @@
 
 import json
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -14,6 +13,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import GenerateJsonSchema, NoDefault, models_json_schema
 from pydantic_core.core_schema import WithDefaultSchema
 
+from conceptor_service import VERSION
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
 from conceptor_service.routes import (
     characters,
@@ -71,7 +71,7 @@ def create_routes() -> FastAPI:
     """An application that can describe itself, but not yet answer."""
     app = FastAPIOffline(
         title="conceptor-service",
-        version=version("conceptor-service"),
+        version=VERSION,
         description=_DESCRIPTION,
         openapi_tags=_TAGS,
         # Relative to the document, so that it holds behind a proxy under any path.
