@@ -9,7 +9,7 @@ from conceptors._arrays import Doubles, Mask
 from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
 from conceptors._channels.rotations import FULL_TURN, ROUNDING, range_start
 from conceptors._channels.travel import find_travel
-from conceptors._core.channel_types import Axis, ChannelType, FoundTypes
+from conceptors._core.channel_types import Axis, ChannelType, FoundTypes, is_quaternion, with_up
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors.motion._rig.bare import bare_rig
@@ -72,7 +72,7 @@ def find_types(
         return FoundTypes([BODY])
     if not any(kind.type == "position" for kind in known):
         return FoundTypes(find_travel(values, channels, known, up))
-    return FoundTypes(kind.with_up(up) for kind in known)
+    return FoundTypes(with_up(kind, up) for kind in known)
 
 
 def find_rotations(
@@ -199,7 +199,7 @@ def describe(types: Sequence[ChannelType]) -> list[str]:
     found = []
     if BODY in types:
         found.append('the names, from "root.tx" on, are those of a body that travels and turns')
-    if quaternions := [kind.channels for kind in types if kind.is_quaternion]:
+    if quaternions := [kind.channels for kind in types if is_quaternion(kind)]:
         found.append(f"quaternions as x, y, z, w ({some(quaternions)})")
     for unit in FULL_TURN:
         if angles := [[c] for kind in types if kind.type == unit for c in kind.channels]:

@@ -7,7 +7,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._channels.detection import BODY, describe, find_rotations, has_unit_length, types_of
 from conceptors._channels.rotations import FULL_TURN
-from conceptors._core.channel_types import ChannelType, FoundTypes
+from conceptors._core.channel_types import ChannelType, FoundTypes, is_quaternion
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 
@@ -54,19 +54,19 @@ def _merged(
 
     def holds_in_all(kind: ChannelType) -> bool:
         columns = [place[channel] for channel in kind.channels]
-        return not kind.is_quaternion or all(has_unit_length(v[:, columns]) for v in recordings)
+        return not is_quaternion(kind) or all(has_unit_length(v[:, columns]) for v in recordings)
 
     best = max(range(len(each)), key=lambda index: evidence(each[index], recordings[index]))
     merged = [kind for kind in each[best] if kind != BODY]
     others = [kind for types in each for kind in types]
     if len(recordings) > 1:  # A quaternion that is constant in each pattern shows only among all.
-        others += [k for k in find_rotations(np.vstack(recordings), channels) if k.is_quaternion]
+        others += [k for k in find_rotations(np.vstack(recordings), channels) if is_quaternion(k)]
     for kind in others:
         taken = {channel for known in merged for channel in known.channels}
         free = tuple(channel for channel in kind.channels if channel not in taken)
         if kind.type in FULL_TURN and free:
             merged.append(kind.model_copy(update={"channels": free}))
-        elif kind.is_quaternion and len(free) == 4:
+        elif is_quaternion(kind) and len(free) == 4:
             merged.append(ChannelType(type="quaternion", channels=free))
     if not all(holds_in_all(kind) for kind in merged if kind.type == "heading"):
         merged = [kind for kind in merged if kind.type not in ("position", "heading")]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._core.channel_types import ChannelType
+from conceptors._core.channel_types import ChannelType, is_quaternion
 
 FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 # Printing may round an angle past the end of its range by this share of a turn, as 3.142 is.
@@ -33,7 +33,7 @@ class Rotations:
     @classmethod
     def among(cls, types: Sequence[ChannelType], channels: Sequence[str]) -> Rotations:
         place = {channel: column for column, channel in enumerate(channels)}
-        quaternions = [[place[c] for c in kind.channels] for kind in types if kind.is_quaternion]
+        quaternions = [[place[c] for c in kind.channels] for kind in types if is_quaternion(kind)]
         angles = {
             place[channel]: FULL_TURN[kind.type]
             for kind in types

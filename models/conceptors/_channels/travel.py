@@ -21,7 +21,7 @@ from conceptors._channels.names import (
     words_of,
 )
 from conceptors._channels.rotations import FULL_TURN, floor_axes, turned, unit
-from conceptors._core.channel_types import AXES, Axis, ChannelType
+from conceptors._core.channel_types import AXES, Axis, ChannelType, is_quaternion, with_up
 from conceptors.motion._codec.heading import heading_of, usual_stance
 
 # So many frames, spread over the table, are enough to judge it by.
@@ -65,7 +65,7 @@ def find_travel(
     quaternions = [
         _quaternion_vector([place[c] for c in kind.channels], vectors)
         for kind in rotations
-        if kind.is_quaternion
+        if is_quaternion(kind)
     ]
     typed = {place[channel] for kind in rotations for channel in kind.channels}
     points, poses = _points(values, vectors, quaternions, typed)
@@ -82,7 +82,7 @@ def find_travel(
     # Points in a plane are seen from the side, so only the first axis lies on the floor.
     axes = 3 if coordinates.shape[2] == 3 else 1
     types = [
-        _typed("position", p.columns[:axes], channels).with_up(AXES[vertical]) for p in travellers
+        with_up(_typed("position", p.columns[:axes], channels), AXES[vertical]) for p in travellers
     ]
     leaders = sorted((p for p in travellers if p in poses), key=lambda p: not p.mentions(ROOT))
     headings = [poses[point] for point in leaders]
@@ -90,7 +90,7 @@ def find_travel(
     for q in dict.fromkeys([*headings, *quaternions]):
         columns = _swapped(q.columns) if is_misread and q.is_numbered else q.columns
         types.append(_typed("heading" if q in headings else "quaternion", columns, channels))
-    return types + [kind for kind in rotations if not kind.is_quaternion]
+    return types + [kind for kind in rotations if not is_quaternion(kind)]
 
 
 def judge_up(points: Doubles) -> int:
@@ -271,7 +271,7 @@ def _vehicle(
         best = max(ahead, key=ahead.__getitem__)
         if ahead[best] > _AHEAD * np.abs(steps).sum():
             kinds = ["heading"] if channel in typed else ["heading", best]
-            position = _typed("position", point.columns, channels).with_up("z")
+            position = with_up(_typed("position", point.columns, channels), "z")
             return [position, *(_typed(kind, [column], channels) for kind in kinds)]
     return []
 

@@ -43,15 +43,16 @@ class ChannelType(BaseModel):
             raise ValueError("only a position of three channels has an up axis")
         return self
 
-    def with_up(self, up: Axis | None) -> Self:
-        """With this up axis, if one is given and this is a position that can have one."""
-        has_height = self.type == "position" and len(self.channels) == 3
-        return self.model_copy(update={"up": up}) if up and has_height else self
 
-    @property
-    def is_quaternion(self) -> bool:
-        """Whether its channels are the four parts of one rotation."""
-        return self.type in ("quaternion", "heading") and len(self.channels) == 4
+def with_up(kind: ChannelType, up: Axis | None) -> ChannelType:
+    """With this up axis, if one is given and this is a position that can have one."""
+    has_height = kind.type == "position" and len(kind.channels) == 3
+    return kind.model_copy(update={"up": up}) if up and has_height else kind
+
+
+def is_quaternion(kind: ChannelType) -> bool:
+    """Whether its channels are the four parts of one rotation."""
+    return kind.type in ("quaternion", "heading") and len(kind.channels) == 4
 
 
 class FoundTypes(tuple[ChannelType, ...]):
@@ -95,7 +96,7 @@ def _fault(types: Sequence[ChannelType], channels: Sequence[str]) -> str | None:
         shown = ", ".join(f'"{channel}"' for channel in channels[:12])
         return f'name "{unknown[0]}", which is not one of its channels. Those begin with {shown}.'
     # A heading of one channel only adds to what "degrees" or "radians" says of it.
-    yaws = [kind.channels[0] for kind in types if kind.type == "heading" and not kind.is_quaternion]
+    yaws = [k.channels[0] for k in types if k.type == "heading" and not is_quaternion(k)]
     uses = Counter(channel for kind in types for channel in kind.channels) - Counter(set(yaws))
     if twice := [channel for channel, count in uses.items() if count > 1]:
         return f'name "{twice[0]}" twice. Give each channel one type.'

@@ -14,7 +14,12 @@ from conceptors._channels.detection import (
     types_of,
 )
 from conceptors._channels.rotations import Rotations
-from conceptors._core.channel_types import ChannelType, ChannelTypes, checked_types
+from conceptors._core.channel_types import (
+    ChannelType,
+    ChannelTypes,
+    checked_types,
+    with_up,
+)
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import LARGEST_VALUE, Pattern
 from conceptors._resampling import resample, resampled_length, smooth
@@ -129,7 +134,7 @@ def _types(
         found = find_types(values, channels, known, options.up_axis)
         return found, describe(found)
     check_body(types, channels, name)
-    return tuple(kind.with_up(options.up_axis) for kind in types), []
+    return tuple(with_up(kind, options.up_axis) for kind in types), []
 
 
 def _chosen(name: str, names: Sequence[str], wanted: Sequence[str]) -> list[str]:
