@@ -1,3 +1,4 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -127,3 +128,27 @@ def test_a_refused_request_does_not_use_up_its_key(api):
 
     refused(create([1]), 422, "invalid_pattern")
     assert accepted(create(FOUR), 201) == accepted(create(FOUR), 201)
+
+
+@pytest.mark.parametrize(
+    ("types", "detail"),
+    [
+        ([{"type": "turns"}], "channel_types[0].type: Input should be 'quaternion', "),
+        ([{"type": "degrees"}], 'channel_types[0]: the type "degrees" takes 1 or more channels'),
+        (["degrees"], "channel_types[0] must be a JSON object."),
+        (
+            [{"type": "degrees", "channels": "c0"}],
+            "channel_types[0].channels: Input should be a valid list",
+        ),
+        ("degrees", "channel_types: "),
+        ({"type": "degrees"}, "channel_types: "),
+    ],
+)
+def test_wrong_channel_types_are_named_in_the_words_of_the_request(api, types, detail):
+    body = {"name": "a", "values": wave(9).tolist(), "channel_types": types}
+    form = {"channel_types": json.dumps(types)}
+    for response in (
+        api.post("/v1/patterns", json=body),
+        api.post("/v1/patterns/upload", data=form, files={"file": npy(wave(9))}),
+    ):
+        assert refused(response, 422, "invalid_request").startswith(detail)

@@ -1,5 +1,6 @@
 """What a caller can say about a file, and how large a file may turn out to be."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -97,9 +98,10 @@ class ReadOptions(BaseModel):
         if isinstance(given, list) and len(given) == 1 and isinstance(given[0], str):
             given = given[0] or None  # A form gives each field that may be a list as one.
         if isinstance(given, str) and given not in ("auto", "none"):
-            if not given.lstrip().startswith("["):
+            with suppress(orjson.JSONDecodeError):
+                given = orjson.loads(given)
+            if not isinstance(given, list):
                 raise ValueError('give "auto", "none" or a JSON list of {"type", "channels"}')
-            given = orjson.loads(given)
         # Checked here, a list's fault is not buried under those of the field's other forms.
         return _TYPES.validate_python(given) if isinstance(given, list) else given
 

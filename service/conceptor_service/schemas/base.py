@@ -96,11 +96,13 @@ def _sentence(error: ErrorDetails) -> str:
         return f'"{place}" is not a known field; /docs lists those that are.'
     if error["type"] == "missing":
         return f'"{place}" is required.'
-    if not place and error["type"] == "model_type":
-        return "The body must be a JSON object."
+    if error["type"] == "model_type":  # Pydantic's message names our class.
+        return f"{place or 'The body'} must be a JSON object."
     message = error["msg"].removeprefix("Value error, ").rstrip(".")
     if error["type"] == "string_pattern_mismatch":
         message = "It holds a character that is not allowed here"
+    elif error["type"] == "tuple_type":
+        message = "Input should be a valid list"
     if isinstance(error.get("input"), str | int | float):
         message += f"; got {error['input']!r:.60}"
     return f"{place}: {message}." if place else f"{message}."

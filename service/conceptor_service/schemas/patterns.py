@@ -30,6 +30,10 @@ def shape_of(values: Any) -> str:
     return "<rows>" if nested else "<flat>"
 
 
+def _form_of(types: Any) -> str:
+    return "<word>" if isinstance(types, str) else "<list>"
+
+
 class NewPattern(Input):
     model_config = examples({"name": "swing", **_SWING})
 
@@ -45,7 +49,11 @@ class NewPattern(Input):
     """A name for each column; c0, c1 and so on by default."""
     frame_rate: float | None = Field(default=None, gt=0)
     """Frames a second."""
-    channel_types: Literal["auto", "none"] | list[ChannelType] = "auto"
+    channel_types: Annotated[
+        Annotated[Literal["auto", "none"], Tag("<word>")]
+        | Annotated[list[ChannelType], Tag("<list>")],
+        Discriminator(_form_of),
+    ] = "auto"
     """The quaternions, wrapping angles and travelling positions. By default they are detected
     when a model is trained; `none` keeps every channel plain."""
 
