@@ -65,7 +65,8 @@ def model(item: Model) -> None:
     reports = item.report["patterns"]
     columns: dict[str, list[object]] = {
         "Pattern": [r["name"] for r in reports],
-        "Stored as": [r["role"] or r["nature"] for r in reports],
+        "Nature": [r["nature"] for r in reports],
+        "Role": [r["role"] for r in reports],
         "Driver": [r["driver"] if item.driver == "mixed" else None for r in reports],
         "Frames": [r["frames"] for r in reports],
         # Recall judges neither a skeleton nor a signal that is meant to part from its recording.
