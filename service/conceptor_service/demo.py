@@ -27,6 +27,7 @@ async def prepare_demo(context: Context) -> list[ModelInfo]:
     if figure and figure["status"] == READY and not figure["facts"].get("steering"):
         # The first release made this one. Programs may rely on its numbers, so it stays.
         wanted["steerable"] = "steerable"
+        print('The model "figure" is an earlier release\'s. To steer, use "steerable".', flush=True)
     for id, examples in wanted.items():
         row = await run_sync(context.store.models.find, id)
         if row and row["status"] in (FAILED, CANCELED):

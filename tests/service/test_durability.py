@@ -2,8 +2,10 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from conceptor_service.storage import files
 from tests.servers import server_environment
 from tests.service.calls import (
     accepted,
@@ -165,6 +168,25 @@ def test_a_data_directory_of_format_1_still_serves_and_finishes_its_training(tmp
         np.testing.assert_allclose(frames, expected["model.circle"], atol=1e-3)
         trained = api.reaches("interrupted", "ready")
         assert (trained["seed"], trained["settings"]["neurons"]) == (2, 64)
+
+
+def test_the_demo_keeps_the_first_releases_figure_and_adds_one_that_can_be_steered(tmp_path):
+    shutil.copy(FORMAT_1 / "catalog.sqlite3", tmp_path)
+    (tmp_path / "models").mkdir()
+    with closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as catalog, catalog:
+        catalog.execute("DELETE FROM models WHERE id != 'ready'")
+        checksum = files.checksum(FORMAT_1 / "figure.h5")
+        catalog.execute("UPDATE models SET id = 'figure', checksum = ?", [checksum])
+    shutil.copy(FORMAT_1 / "figure.h5", tmp_path / "models")
+    move = {"move": {"speed": 100}, "steps": 5}
+    with serving(tmp_path, "--demo") as api:
+        models = api.everything("models")
+        assert {model["id"] for model in models} == {"figure", "steerable", "periodic", "chaotic"}
+        assert api.get("/v1/models/figure/file").content == (FORMAT_1 / "figure.h5").read_bytes()
+        assert len(api.frames("steerable", **move)) == 5
+        assert 'use "steerable"' in api.server.output()
+    with serving(tmp_path, "--demo") as api:
+        assert api.everything("models") == models
 
 
 def test_a_backup_of_a_running_server_restores(tmp_path, api, waves, wave_ids):
