@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,9 @@ from conceptors._core.steering import Gaits, Steering
 from conceptors._errors import PlaybackError
 from conceptors.motion import Skeleton
 from conceptors.motion._codec.codec import MotionCodec
+
+# What recognition has come to keep for each model.
+TABLE_BYTES: WeakKeyDictionary[Memory, int] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,9 +48,13 @@ class Model:
         codec = self._memory.codec
         return codec.skeleton if isinstance(codec, MotionCodec) else None
 
-    @cached_property
+    @property
     def nbytes(self) -> int:
-        """The memory that the weights take."""
+        """The memory that the weights take, and the tables that the first cue adds to them."""
+        return self._weight_bytes + TABLE_BYTES.get(self._memory, 0)
+
+    @cached_property
+    def _weight_bytes(self) -> int:
         arrays: list[NDArray[Any]] = [
             array for array in self._memory.network if isinstance(array, np.ndarray)
         ]

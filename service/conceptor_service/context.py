@@ -97,6 +97,7 @@ class Context:
         """Runs until it is cancelled."""
         while True:
             await asyncio.sleep(UPKEEP_SECONDS)
+            self._cache.measure_again()
             try:
                 await self._cache.drop_deleted()
                 await run_sync(self.store.sweep)

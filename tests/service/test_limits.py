@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from conceptors import load_model
+from conceptors import load_model, recognize
 from tests.servers import wait_for
 from tests.service.calls import accepted, npy, refused, serving, wave
 
@@ -157,3 +157,15 @@ def test_the_cache_drops_what_was_used_longest_ago(tight, model_file, model_byte
     assert tight.metric("conceptors_cache_bytes") == 2 * model_bytes
     tight.delete(f"/v1/models/{b}")
     wait_for(lambda: tight.metric("conceptors_cache_bytes") == model_bytes, 20, "it to be freed")
+
+
+def test_the_cache_counts_the_tables_that_a_cue_adds(tmp_path, model_file, model_bytes):
+    (tmp_path / "model.h5").write_bytes(model_file)
+    heard = load_model(tmp_path / "model.h5")
+    recognize(heard, wave(40, 30))
+    assert heard.nbytes >= model_bytes + 2 * 2 * 64 * 4  # patterns, channels, samples, float32
+    with serving(tmp_path / "data", cache_bytes=2 * model_bytes) as api:
+        idle, cued = (api.add_model(model_file) for _ in range(2))
+        api.frames(idle, pattern="slow", steps=1)
+        accepted(api.post(f"/v1/models/{cued}/recognize", json={"values": wave(40, 30).tolist()}))
+        wait_for(lambda: api.metric("conceptors_cache_bytes") == heard.nbytes, 20, "the new size")

@@ -17,6 +17,7 @@ from conceptors._core.memory import Memory, StoredPattern
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import decoded, play, state_before, unscaled
 from conceptors._errors import LimitError
+from conceptors._model import TABLE_BYTES
 
 # A short cycle is also sampled between its frames, since a cue may fall anywhere.
 _FEWEST_SAMPLES = 64
@@ -66,6 +67,11 @@ class Repertoire:
     variance: Doubles  # (features,) over all patterns
     grain: int  # frames
 
+    @property
+    def nbytes(self) -> int:
+        fields = (value for owner in (self, *self.turns) for value in vars(owner).values())
+        return sum(value.nbytes for value in fields if isinstance(value, np.ndarray))
+
     def scaled(self, features: Doubles, pace: float = 1.0) -> Doubles:
         """A codec's features of frames that are `pace` apart, in the units of the samples."""
         values = features[:, self.columns] / np.where(self.rates, pace, 1)
@@ -87,6 +93,7 @@ def repertoire_of(memory: Memory) -> Repertoire:
     with slot.lock:
         if slot.repertoire is None:
             slot.repertoire = _stepped(memory)
+            TABLE_BYTES[memory] = slot.repertoire.nbytes
         return slot.repertoire
 
 

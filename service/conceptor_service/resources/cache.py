@@ -15,6 +15,7 @@ from anyio.to_thread import run_sync
 
 from conceptor_service.metrics import Metrics
 from conceptor_service.storage.catalog import Catalog, is_id
+from conceptors import Model
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -66,6 +67,13 @@ class Cache:
             for key in keys:
                 if key.id not in existing:
                     self._drop(key)
+
+    def measure_again(self) -> None:
+        """A model grows when it first hears a cue."""
+        for key, (value, size) in list(self._kept.items()):
+            if key in self._kept and isinstance(value, Model) and value.nbytes != size:
+                self._drop(key)
+                self._keep(key, value, value.nbytes)
 
     async def _fetch(self, key: _Key) -> Any:
         try:
