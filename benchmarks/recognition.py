@@ -201,7 +201,7 @@ def main():
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")
     if not DATA.is_dir():
-        sys.exit("This needs the public recordings in ../shared/data.")
+        sys.exit(f"This needs the public recordings in {DATA}.")
     conceptors.warm_up()
     passed = True
     for part in arguments.parts or PARTS:

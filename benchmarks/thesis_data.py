@@ -1,13 +1,13 @@
-"""The thesis's patterns, read in place from beside the checkout."""
+"""The thesis's patterns, read in place from the folder of public recordings."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from conceptors import Pattern, example_patterns
+from tests.shared_data import DATA
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "thesis"
+FOLDER = DATA / "thesis"
 _ORDERS = {
     "periodic": ["sine_8.83", "sine_9.83", "five_a", "five_b"],
     "chaotic": ["roessler", "lorenz", "mackey_glass", "henon"],
@@ -18,7 +18,7 @@ def paths(which):
     """The CSV files of "periodic", "chaotic" or "motion15", in the thesis's order."""
     if not (FOLDER / which).is_dir():
         sys.exit(
-            f"This needs the thesis's patterns as CSV files in ../shared/data/thesis/{which}. "
+            f"This needs the thesis's patterns as CSV files in {FOLDER / which}. "
             "They come from github.com/jorispdejong/DiagonalConceptors."
         )
     if which in _ORDERS:

@@ -27,7 +27,7 @@ def main():
     arguments = parser.parse_args()
     with_motions = (thesis_data.FOLDER / "motion15").is_dir()
     if not with_motions:
-        print("The motions are left out: ../shared/data/thesis/motion15 is not there.")
+        print(f"The motions are left out: {thesis_data.FOLDER} has no motion15.")
     pictures = PICTURES + MOTION_PICTURES * with_motions
     arguments.figures.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
