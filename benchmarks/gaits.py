@@ -38,7 +38,8 @@ class Baselines:
     def __init__(self, model, clips):
         self._codec = codec = model._memory.codec
         self._fade = round(CROSSFADE_SECONDS * model.frame_rate)
-        values = {clip.name: codec.conform(clip) for clip in clips}
+        shared = codec.fit(clips).recordings  # in the model's channels
+        values = {clip.name: frames for clip, frames in zip(clips, shared, strict=True)}
         self._starts = {name: codec.start(frames) for name, frames in values.items()}
         self._clips = {name: codec.encode(frames) for name, frames in values.items()}
         self._strides = {n: codec.find_role(values[n], e).stride for n, e in self._clips.items()}

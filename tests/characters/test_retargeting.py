@@ -10,7 +10,7 @@ from conceptors._core.stage import Chunk
 from conceptors.motion import Skeleton
 from conceptors.motion._retarget.clips import differs, retarget_clips
 from conceptors.motion._retarget.stage import CharacterStage
-from conceptors.motion._rig.kinematics import world_pose
+from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import rig_in
 from tests.characters.bodies import (
     ARM,

@@ -8,8 +8,9 @@ from conceptors._core.options import Options
 from conceptors._core.stage import Chunk
 from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import Pattern
-from conceptors.motion._codec.codec import MotionCodec, is_motion
+from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.stages import Decoding
+from conceptors.motion._rig.skeleton import rig_of
 from tests.motion.clips import (
     ASF,
     MOVES,
@@ -30,8 +31,7 @@ def stroll(name="stroll", order="ZXY", up="y", size=1, **motion):
     return read(bvh(body(order, size, up), values), name=name)
 
 
-def played(codec, clip, encoded=None, pace=1.0, **options):
-    values = codec.conform(clip)
+def played(codec, values, encoded=None, pace=1.0, **options):
     encoded = codec.encode(values) if encoded is None else encoded.copy()
     chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
     for stage in codec.pipeline(Options(feet="free", **options), codec.start(values)).edits:
@@ -80,7 +80,7 @@ def test_a_clip_decodes_to_itself_from_any_frame(order, flip):
     np.testing.assert_allclose(values[0], clip.values[30], atol=1e-6)
     expected = clip.skeleton.positions(clip.values[30:])
     np.testing.assert_allclose(clip.skeleton.positions(values), expected, atol=0.4)
-    assert codec.joint_error(values, clip.values[30:]) < 0.001
+    assert codec._errors(values, clip.values[30:]).mean() < 0.001
 
 
 def test_angles_run_on_through_a_wrap_on_the_clips_own_branch():
@@ -89,7 +89,9 @@ def test_angles_run_on_through_a_wrap_on_the_clips_own_branch():
     values[:, 12] = (np.arange(120) * 7 + 180) % 360 - 180  # a hinge that goes round
     clip = read(bvh(body("YXZ"), values))
     expected = np.unwrap(clip.values, period=360, axis=0)
-    np.testing.assert_allclose(played(MotionCodec.fit([clip]).codec, clip), expected, atol=1e-6)
+    np.testing.assert_allclose(
+        played(MotionCodec.fit([clip]).codec, clip.values), expected, atol=1e-6
+    )
 
 
 def test_small_errors_at_gimbal_lock_do_not_set_the_angles_whirling():
@@ -98,19 +100,19 @@ def test_small_errors_at_gimbal_lock_do_not_set_the_angles_whirling():
     clip = read(bvh(body(), values))
     codec = MotionCodec.fit([clip]).codec
     noisy = codec.encode(clip.values) + np.random.default_rng(0).normal(0, 5e-4, (120, codec.width))
-    decoded = played(codec, clip, noisy)
+    decoded = played(codec, clip.values, noisy)
     assert np.abs(np.diff(decoded[41:, 6:9], axis=0)).max() < 20
-    assert codec.joint_error(decoded, clip.values) < 0.1
+    assert codec._errors(decoded, clip.values).mean() < 0.1
 
 
 @pytest.mark.parametrize("clip", RIGS.values(), ids=RIGS)
 def test_a_looped_walk_keeps_walking_and_in_place_it_stays(clip):
     codec = MotionCodec.fit([clip]).codec
     looped = np.tile(codec.encode(clip.values), (3, 1))
-    path = hips(clip, played(codec, clip, looped))
+    path = hips(clip, played(codec, clip.values, looped))
     np.testing.assert_allclose(path[:120], hips(clip, clip.values), atol=1e-4)
     assert np.linalg.norm(path[-1] - path[0]) == pytest.approx(720, rel=0.01)
-    spread = np.ptp(hips(clip, played(codec, clip, looped, in_place=True)), axis=0)
+    spread = np.ptp(hips(clip, played(codec, clip.values, looped, in_place=True)), axis=0)
     np.testing.assert_allclose(
         spread, 2 * (np.array(list("xyz")) == clip.skeleton.up_axis), atol=0.01
     )
@@ -122,7 +124,7 @@ def test_a_blend_of_opposite_walks_neither_teleports_nor_spins(up):
     codec = MotionCodec.fit([there, back]).codec
     share = np.linspace(0, 1, 120)[:, None]
     blend = (1 - share) * codec.encode(there.values) + share * codec.encode(back.values)
-    np.testing.assert_allclose(played(codec, there, blend), there.values, atol=1e-3)
+    np.testing.assert_allclose(played(codec, there.values, blend), there.values, atol=1e-3)
 
 
 def test_somersaults_are_no_turns():
@@ -138,7 +140,7 @@ def test_a_second_figure_walks_along_with_the_first():
     other = body().replace("JOINT ", "JOINT B").replace("JOINT", "ROOT", 1)
     clip = read(bvh(body() + other, np.hstack([values, beside])))
     codec = MotionCodec.fit([clip]).codec
-    looped = played(codec, clip, np.tile(codec.encode(clip.values), (2, 1)))
+    looped = played(codec, clip.values, np.tile(codec.encode(clip.values), (2, 1)))
     np.testing.assert_allclose(np.linalg.norm(looped[:, 17:20] - looped[:, :3], axis=1), 100)
     np.testing.assert_allclose(looped[:, 20:23], looped[:, 3:6], atol=1e-5)
 
@@ -146,7 +148,7 @@ def test_a_second_figure_walks_along_with_the_first():
 def test_pace_scales_travel_and_turning():
     clip = stroll(order="YXZ", turn=1)
     codec = MotionCodec.fit([clip]).codec
-    values = played(codec, clip, codec.encode(clip.values)[::2], pace=2.0)
+    values = played(codec, clip.values, codec.encode(clip.values)[::2], pace=2.0)
     np.testing.assert_allclose(values, clip.values[::2], atol=3)
 
 
@@ -174,7 +176,9 @@ def test_other_bone_lengths_and_rotation_orders_share_the_first_clips_skeleton()
     assert codec.skeleton == first.skeleton
     assert "scaled by 0.4" in fit.warnings[0]
     expected = first.skeleton.positions(first.values)
-    np.testing.assert_allclose(first.skeleton.positions(played(codec, other)), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        first.skeleton.positions(played(codec, fit.recordings[1])), expected, atol=1e-3
+    )
 
 
 def test_the_skeleton_gains_the_channels_that_another_clip_needs():
@@ -182,18 +186,18 @@ def test_the_skeleton_gains_the_channels_that_another_clip_needs():
     codec = (fit := MotionCodec.fit([stroll(), supple])).codec
     assert len(codec.channels) == 21
     assert "LeftKnee.Yrotation" in fit.warnings[0]
-    for clip in (stroll(), supple):
+    for clip, values in zip((stroll(), supple), fit.recordings, strict=True):
         expected = clip.skeleton.positions(clip.values)
         np.testing.assert_allclose(
-            codec.skeleton.positions(played(codec, clip)), expected, atol=1e-4
+            codec.skeleton.positions(played(codec, values)), expected, atol=1e-4
         )
 
 
 def test_an_amc_clip_shares_a_model_with_its_own_bvh_export():
     clip = read(amc(swaying(50, 12)), ASF)
     export = read(written(clip, "bvh"), name="export")
-    codec = MotionCodec.fit([export, clip]).codec
-    np.testing.assert_allclose(played(codec, clip), export.values, atol=1e-4)
+    fit = MotionCodec.fit([export, clip])
+    np.testing.assert_allclose(played(fit.codec, fit.recordings[1]), export.values, atol=1e-4)
 
 
 def test_an_amc_clip_without_its_skeleton_neither_wraps_nor_slides_back():
@@ -201,15 +205,14 @@ def test_an_amc_clip_without_its_skeleton_neither_wraps_nor_slides_back():
     values[:, 11] = (values[:, 11] + 360) % 360 - 180
     clip = read(amc(values))
     codec = MotionCodec.fit([clip]).codec
-    looped = played(codec, clip, np.tile(codec.encode(clip.values), (3, 1)))
-    assert is_motion(clip)
+    looped = played(codec, clip.values, np.tile(codec.encode(clip.values), (3, 1)))
     assert codec.skeleton is None
     assert np.linalg.norm(looped[-1, :3] - looped[0, :3]) == pytest.approx(720, rel=0.01)
     assert np.ptp(looped[:, 11]) < 61
 
 
 def test_a_table_with_names_like_those_of_amc_bones_is_a_plain_signal():
-    assert not is_motion(Pattern("robot", swaying(9, 2), ["arm.dof1", "arm.dof2"]))
+    assert rig_of(Pattern("robot", swaying(9, 2), ["arm.dof1", "arm.dof2"])) is None
 
 
 @pytest.mark.parametrize(
@@ -228,7 +231,10 @@ def test_clips_with_other_joints_are_refused(other, message):
 def test_joint_error_is_the_mean_angle_in_degrees():
     clip = stroll()
     off = clip.values + np.eye(17)[12] * 12 + np.eye(17)[3] * 360
-    assert MotionCodec.fit([clip]).codec.joint_error(off, clip.values) == pytest.approx(12 / 6)
+    codec = MotionCodec.fit([clip]).codec
+    found = codec.recall(codec.encode(off), codec.encode(clip.values), codec.start(off), 0.02)
+    assert found["joint_error"].value == pytest.approx(12 / 6)
+    assert found["worst_joint_error"].value == pytest.approx(12)
 
 
 @pytest.mark.parametrize(("turn", "kept"), [(0.1, 0), (2, 60)])
@@ -246,7 +252,7 @@ def test_a_clip_that_nearly_stays_on_its_spot_gets_back_there_in_its_bridge():
     codec = MotionCodec.fit([clip]).codec
     encoded = codec.encode(clip.values)
     loop = codec.steady(np.vstack([encoded, np.linspace(encoded[-1], encoded[0], 20)]), bridge=20)
-    looped = played(codec, clip, np.tile(loop, (5, 1)))
+    looped = played(codec, clip.values, np.tile(loop, (5, 1)))
     np.testing.assert_allclose(looped[560:680], clip.values, atol=1e-6)
 
 
@@ -254,7 +260,9 @@ def test_a_stored_codec_decodes_alike_and_is_checked():
     clip = stroll(flip=6)
     codec = MotionCodec.fit([clip]).codec
     fields = json.loads(json.dumps(codec.to_dict()))
-    np.testing.assert_array_equal(played(MotionCodec.from_dict(fields), clip), played(codec, clip))
+    np.testing.assert_array_equal(
+        played(MotionCodec.from_dict(fields), clip.values), played(codec, clip.values)
+    )
     for change in (
         {"hinges": [{"column": 10**6, "centre": 0, "wide": False}]},
         {"balls": [fields["balls"][0] | {"joint": 3}]},

@@ -9,7 +9,8 @@ import pytest
 
 from conceptors._errors import FormatError, LimitError, PatternError
 from conceptors.motion import Skeleton
-from conceptors.motion._codec.codec import MotionCodec, is_motion
+from conceptors.motion._codec.codec import MotionCodec
+from conceptors.motion._rig.skeleton import rig_of
 from tests.motion.clips import ASF, amc, body, bvh, read, strolling, swaying, written
 
 CASES = int(os.environ.get("MOTION_FUZZ_CASES", "300"))
@@ -40,10 +41,9 @@ def use(clip):
     if clip.skeleton:
         assert Skeleton.from_dict(clip.skeleton.to_dict()) == clip.skeleton
         assert np.isfinite(clip.skeleton.positions(clip.values)).all()
-    if is_motion(clip):
-        codec = MotionCodec.fit([clip]).codec
-        values = codec.decode(codec.encode(clip.values), codec.start(clip.values))
-        assert codec.joint_error(values, clip.values) < 0.3
+    codec = MotionCodec.fit([clip]).codec
+    values = codec.decode(codec.encode(clip.values), codec.start(clip.values))
+    assert codec._errors(values, clip.values).mean() < 0.3
 
 
 @pytest.mark.parametrize("target", ["bvh", "amc", "bare amc", "asf"])
@@ -61,7 +61,7 @@ def test_a_mangled_file_gives_a_pattern_or_a_clear_error(target):
             outcomes.add("refused")
             continue
         outcomes.add("read")
-        if case % 4 == 0 and is_motion(clip):
+        if case % 4 == 0 and rig_of(clip):
             use(clip)
             if clip.frame_rate:
                 again = read(written(clip, "bvh" if target == "bvh" else "amc"), asf)

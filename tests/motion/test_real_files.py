@@ -67,8 +67,8 @@ def test_amc_as_bvh_keeps_every_joint_within_a_thousandth_of_body_height(row, tm
 
 def test_clips_of_two_subjects_share_the_first_ones_skeleton_and_keep_their_angles():
     walk, kick = load(DATA / "amc/02_walk.amc"), load(DATA / "amc/11_01.amc")
-    codec = MotionCodec.fit([walk, kick]).codec
-    conformed = codec.conform(kick)
+    fit = MotionCodec.fit([walk, kick])
+    codec, conformed = fit.codec, fit.recordings[1]
     values = codec.decode(codec.encode(conformed), codec.start(conformed))
     assert codec.skeleton == walk.skeleton
     np.testing.assert_allclose(values[:, 3:], kick.values[:, 3:], atol=1e-3)

@@ -59,3 +59,16 @@ def test_an_unsound_description_is_refused(change):
 def test_positions_need_one_value_a_channel():
     with pytest.raises(PatternError, match="17 a frame"):
         CLIP.skeleton.positions(np.zeros((3, 16)))
+
+
+def test_positions_do_not_depend_on_the_frames_around_them_or_on_the_arrays_layout():
+    whole = CLIP.skeleton.positions(CLIP.values)
+    parts = np.split(np.asfortranarray(CLIP.values), [0, 1, 4, 37])
+    np.testing.assert_array_equal(np.vstack([CLIP.skeleton.positions(x) for x in parts]), whole)
+
+
+def test_a_missing_angle_leaves_only_the_joints_below_it_unknown():
+    values = CLIP.values[:2].copy()
+    values[0, CLIP.channels.index("Spine.Xrotation")] = np.nan
+    unknown = np.isnan(CLIP.skeleton.positions(values)).any(axis=2)
+    assert np.argwhere(unknown).tolist() == [[0, 2], [0, 3]]

@@ -9,7 +9,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.decimals import RowWriter
-from conceptors.motion._edit import posing
+from conceptors.motion._rig import posing
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
 from conceptors.motion._rig.skeleton import rig_in
 from conceptors.motion._rig.spelling import usual_rotations
@@ -92,8 +92,5 @@ def _as_bvh(rig: Rig) -> Rig:
 
 
 def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
-    given, wanted = (posing.tabulate(each, range(len(rig.joints))) for each in (source, rig))
-    last = np.zeros(len(rig.channels))
-    for table in tables:
-        poses = posing.local_poses(given, np.array(table, np.float64, order="C"))
-        yield posing.spelled(wanted, poses, last)
+    poser, joints, last = posing.Poser(source), posing.tabulate(rig), np.zeros(len(rig.channels))
+    return (posing.spelled(joints, poser.local_poses(table), last) for table in tables)

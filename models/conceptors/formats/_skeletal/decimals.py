@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled
+from conceptors._compiled import compiled, inlined
 
-_DECIMALS = 6
-_SCALE = 10**_DECIMALS
+# Digits are looked up three at a time, so the decimals are two groups.
+_GROUP, _SCALE = np.uint64(1000), np.uint64(10**6)
+_DIGITS = np.frombuffer(b"".join(b"%03d" % group for group in range(_GROUP)), np.uint8)
 # Below this a double holds all of a number's digits, which take at most so many characters.
-_LARGEST, _WIDEST = 1e9, 18
-_MINUS, _POINT, _ZERO = b"-.0"
+_LARGEST, _WIDEST = 999_999_999.5, 18
+_MINUS, _POINT = b"-."
 
 
 class RowWriter:
@@ -44,24 +45,43 @@ def _spell(
     rows: Doubles, whole: int, labels: NDArray[np.uint8], ends: Indices, text: NDArray[np.uint8]
 ) -> int:
     """Returns how much of `text` it has filled."""
-    at, ten = 0, np.uint64(10)
+    at = 0
     for row in range(len(rows)):
         for column in range(len(ends) - 1):
-            for index in range(ends[column], ends[column + 1]):
-                text[at] = labels[index]
-                at += 1
+            # Most labels are one space, which is not worth the start of a loop.
+            start, stop = ends[column], ends[column + 1]
+            text[np.uint64(at)] = labels[np.uint64(start)]
+            for index in range(start + 1, stop):
+                text[at + index - start] = labels[index]
+            at += stop - start
             if column == rows.shape[1]:
                 break
-            value, decimals = rows[row, column], _DECIMALS * (column >= whole)
-            text[at] = _MINUS
+            value = rows[row, column]
+            text[np.uint64(at)] = _MINUS
             at += math.copysign(1, value) < 0
-            digits = np.uint64(np.rint(abs(value) * (_SCALE if decimals else 1)))
-            places, beyond = decimals + 1, np.uint64(10 * _SCALE if decimals else 10)
-            while digits >= beyond:
-                places, beyond = places + 1, beyond * ten
-            at += places + (decimals > 0)
-            text[at - 1 - decimals] = _POINT
-            for place in range(places):
-                text[at - 1 - place - (0 < decimals <= place)] = _ZERO + digits % ten
-                digits //= ten
+            digits = np.uint64(np.int64(np.rint(abs(value) * _SCALE)))
+            units, decimals = digits // _SCALE, digits % _SCALE
+            if units >= _SCALE:
+                at = _put(text, at, units // _SCALE, True)
+            if units >= _GROUP:
+                at = _put(text, at, units // _GROUP % _GROUP, units < _SCALE)
+            at = _put(text, at, units % _GROUP, units < _GROUP)
+            if column >= whole:
+                text[np.uint64(at)] = _POINT
+                at = _put(text, at + 1, decimals // _GROUP, False)
+                at = _put(text, at, decimals % _GROUP, False)
     return at
+
+
+@inlined
+def _put(text: NDArray[np.uint8], at: int, group: np.uint64, leads: bool | np.bool_) -> int:
+    """Write three digits, without the zeros before them if the group `leads`. Returns their end.
+
+    Three characters are copied in any case, since that takes no branch. Numba is faster with an
+    index that has no sign.
+    """
+    number = np.int64(group)
+    zeros = leads * ((number < 100) + (number < 10))
+    for k in range(3):
+        text[np.uint64(at + k)] = _DIGITS[np.uint64(3 * number + zeros + k)]
+    return int(at + 3 - zeros)

@@ -17,11 +17,11 @@ from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, r
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._source import Source
-from conceptors.motion._edit import posing
 from conceptors.motion._retarget.character import glb_of
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
-from conceptors.motion._rig.kinematics import Poser, to_quaternion
+from conceptors.motion._rig.kinematics import to_quaternion
+from conceptors.motion._rig.posing import Poser
 from conceptors.motion._rig.skeleton import rig_in
 
 ANIMATION_NAME = "conceptor"
@@ -71,7 +71,7 @@ def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
     glb = output.character and glb_of(output.character)
     scene = GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS)) if glb else None
     nodes = list(scene.armature.joints if scene else range(len(rig.joints)))
-    keyer = _character_keyer(scene, rig) if scene else _figure_keyer(rig)
+    keyer = _character_keyer(scene, rig) if scene else Poser(rig).local_poses
     is_small = 7 * _KEY.itemsize * len(nodes) * output.frames <= _MOST_IN_MEMORY
     with io.BytesIO() if is_small else tempfile.TemporaryFile() as spool:
         tracks = _Tracks(spool, output.frames, map(keyer, _blocks(output.chunks)))
@@ -162,11 +162,6 @@ def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: f
     taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
     name = taken.new(ANIMATION_NAME)
     builder.append("animations", {"name": name, "channels": channels, "samplers": samplers})
-
-
-def _figure_keyer(rig: Rig) -> Keyer:
-    joints = posing.tabulate(rig, range(len(rig.joints)))
-    return lambda values: posing.local_poses(joints, np.array(values, np.float64, order="C"))
 
 
 def _character_keyer(scene: GltfScene, rig: Rig) -> Keyer:

@@ -19,24 +19,22 @@ from conceptors._core.scaling import Scaling
 from conceptors._core.stage import Chunk, Pipeline, Stage
 from conceptors._errors import PlaybackError
 from conceptors.motion._codec import decoding, encoding, observing
-from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround
 from conceptors.motion._codec.layering import Uprighting
-from conceptors.motion._codec.plan import Plan
+from conceptors.motion._codec.plan import STEP, Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.roles import find_role
-from conceptors.motion._codec.sharing import on_one_rig, rig_for
+from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positions, Travel
-from conceptors.motion._edit import planting, posing
+from conceptors.motion._edit import planting
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
-from conceptors.motion._rig.anatomy import below
 from conceptors.motion._rig.euler import to_euler
-from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, checked
+from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.kinematics import angle_between, channel_rotation
-from conceptors.motion._rig.skeleton import Clip, Skeleton, rig_in, rig_of
+from conceptors.motion._rig.skeleton import Clip, Skeleton, poser_of
 
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
 _ROTATION_ERROR = 2.4
@@ -44,11 +42,6 @@ _DEGREES_PER_TOLERANCE = 50
 # A channel that sweeps less, in radians, is left out of the NRMSE, unless nothing sweeps ten times
 # as far.
 _VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
-
-
-def is_motion(clip: Clip) -> bool:
-    """Whether a clip has a skeleton, or is an AMC clip without one."""
-    return rig_of(clip) is not None
 
 
 def warm_up() -> None:
@@ -66,6 +59,7 @@ def warm_up() -> None:
     pipeline = codec.pipeline(Options(output="positions"), codec.start(values))
     for stage in (*pipeline.edits, *pipeline.views):
         stage.apply(chunk)
+    codec.uprighting(["Lhip"])(encoded, encoded)
     to_euler(np.eye(3)[None], (0, 1, 2))
 
 
@@ -102,11 +96,6 @@ class MotionCodec(Codec):
         rig, limb, values, warnings = on_one_rig(clips, rate)
         return Fit(cls(make_plan(rig, values, rate, limb)), values, warnings)
 
-    def conform(self, clip: Clip) -> Doubles:
-        """A clip of the same joints, in this codec's channels."""
-        plan = self._plan
-        return conformed(plan.rig, (plan.hips, plan.foot), rig_for(clip), clip.values)
-
     def encode(self, values: Doubles) -> Doubles:
         return encoding.encode(self._plan, values)
 
@@ -138,7 +127,7 @@ class MotionCodec(Codec):
         views: list[Stage] = []
         warnings = () if feet else check_without_feet(options)
         if feet and options.feet != "free":
-            edits.append(Planting(plan, feet, self._body))
+            edits.append(Planting(self._body))
         if feet and options.contacts:
             views.append(Contacts(feet))
         if options.character is not None:
@@ -150,7 +139,7 @@ class MotionCodec(Codec):
             )
             skeleton, warnings = stage.skeleton, (*warnings, *stage.warnings)
         if options.output == "positions":
-            views.append(Positions(self._joints if skeleton is self.skeleton else _table(skeleton)))
+            views.append(Positions(poser_of(skeleton)))
         channels = skeleton.channels if options.output == "channels" else skeleton.position_channels
         names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()
         return Pipeline(edits, views, channels, warnings, names, skeleton)
@@ -174,17 +163,17 @@ class MotionCodec(Codec):
         return review(self._plan, recording, seam, later)
 
     @cached_property
-    def _joints(self) -> posing.Joints:
-        return _table(Skeleton(self._plan.rig))
-
-    @cached_property
     def _body(self) -> planting.Body:
         plan, rising = self._plan, np.zeros(len(self.channels))
         assert plan.feet
         for anchor in plan.anchors:
             columns, axes = plan.rig.translations[anchor.joint]
             rising[columns] = np.array(anchor.basis[2])[axes]
-        return planting.tabulate(plan.rig, plan.feet.legs, plan.leg_length, rising)
+        parts = STEP, plan.feet.belt, plan.feet.floor, plan.feet.contacts
+        starts = planting.Columns(*(range(self.width)[part].start for part in parts))
+        return planting.tabulate(
+            plan.rig, plan.feet.legs, plan.leg_length, plan.frame_rate, rising, starts
+        )
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return steadied(loop, bridge)
@@ -208,11 +197,8 @@ class MotionCodec(Codec):
             "worst_joint_error": Figure("", float(errors.max())),
         }
 
-    def joint_error(self, values: Doubles, expected: Doubles) -> float:
-        """Degrees between joint rotations, the mean over joints and the frames that both have."""
-        return float(self._errors(values, expected).mean())
-
     def _errors(self, values: Doubles, expected: Doubles) -> Doubles:
+        """Degrees (joints, frames) between joint rotations, in the frames that both have."""
         rig, frames = self._plan.rig, min(len(values), len(expected))
         errors = [
             angle_between(*(channel_rotation(rig, v[:frames], index) for v in (values, expected)))
@@ -227,8 +213,3 @@ class MotionCodec(Codec):
     @classmethod
     def from_dict(cls, fields: object) -> MotionCodec:
         return cls(checked(Plan, fields, "The model's encoding of motion"))
-
-
-def _table(skeleton: Skeleton) -> posing.Joints:
-    rig = rig_in(skeleton)
-    return posing.tabulate(rig, range(len(rig.joints)))

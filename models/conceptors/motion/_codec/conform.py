@@ -14,8 +14,8 @@ from conceptors.motion._rig.kinematics import (
     from_vector,
     local_rotation,
     local_translation,
-    world_pose,
 )
+from conceptors.motion._rig.posing import world_pose
 
 # A position channel that strays less from the offset, plus this share of it, is only rounded.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3

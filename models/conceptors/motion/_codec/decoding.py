@@ -17,11 +17,26 @@ from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, Pl
 from conceptors.motion._rig.euler import nearest_euler, nearest_turn
 from conceptors.motion._rig.joints import ZERO
 from conceptors.motion._rig.kinematics import from_vector
+from conceptors.motion._rig.vectors import (
+    Matrix,
+    Vector,
+    as_matrix,
+    cross,
+    dot,
+    from_rotation_vector,
+    matrix,
+    scaled,
+    times,
+    transposed,
+    vector,
+)
 
 # Where the carry holds what.
 HEADING, FLOOR_X, FLOOR_Y, LAST_FRAME = range(4)
 # At gimbal lock, errors of this size in the network's output do not shake the angles.
 _LOCK_TOLERANCE = math.radians(0.25)
+# Inputs are cut off here, so that no product of them overflows.
+LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
 
 # `columns` has −1 for an axis without a channel. `turns` is whether a ball turns with the heading.
 _ANCHOR = np.dtype([("columns", "i8", 3), ("basis", "f8", (3, 3)), ("origin", "f8", 3)])
@@ -84,24 +99,35 @@ def tabulate(plan: Plan) -> Tables:
 
 @compiled
 def decode(
-    plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, headings: Doubles
-) -> Doubles:
-    """The values (frames, channels) of `encoded`. It fills `headings`, and advances `carry`."""
-    values = np.empty((len(encoded), len(plan.constants)))
-    frame, unit, leg = carry[LAST_FRAME:], plan.radians_per_unit, plan.leg_length
-    turn, first, second = np.empty((3, 3)), np.empty((3, 3)), np.empty((3, 3))
-    yaw = plan.yaw_column
+    plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, apart: bool
+) -> tuple[Doubles, Doubles]:
+    """The values (frames, channels) of `encoded`, and each frame's heading. It advances `carry`.
+
+    With `apart`, every frame begins from a carry of zeros, whatever came before it.
+
+    Stored models and tokens play the same bits as ever only while this keeps its order of
+    arithmetic, and takes its sines and arctangents from `math`.
+    """
+    constants, anchors, balls, hinges = plan.constants, plan.anchors, plan.balls, plan.hinges
+    values, headings = np.empty((len(encoded), len(constants))), np.empty(len(encoded))
+    frame, code = carry[LAST_FRAME:], np.empty(plan.width)
+    yaw, unit, leg = plan.yaw_column, plan.radians_per_unit, plan.leg_length
+    for k in range(len(carry)):
+        carry[k] = _bounded(carry[k], _LARGEST_CARRY)
     for n in range(len(encoded)):
-        code, heading = encoded[n], carry[HEADING]
-        headings[n] = heading
+        for k in range(len(carry) if apart else 0):
+            carry[k] = 0.0
+        for k in range(len(code)):
+            code[k] = _bounded(encoded[n, k], LARGEST_INPUT)
+        headings[n] = heading = carry[HEADING]
         cos, sin = math.cos(heading), math.sin(heading)
         slot = BODY
-        for row in range(len(plan.anchors)):
+        for row in range(len(anchors)):
             a, b, height = 0.0, 0.0, code[HEIGHT]
             if row > 0:
-                a, b, height = code[slot], code[slot + 1], code[slot + 2]
+                a, b, height = _three(code, slot)
                 slot += 3
-            anchor = plan.anchors[row]
+            anchor = anchors[row]
             basis, origin = anchor["basis"], anchor["origin"]
             x = carry[FLOOR_X] + leg * (cos * a - sin * b) - origin[0]
             y = carry[FLOOR_Y] + leg * (sin * a + cos * b) - origin[1]
@@ -111,91 +137,74 @@ def decode(
                 if column >= 0:
                     frame[column] = x * basis[0, axis] + y * basis[1, axis] + z * basis[2, axis]
 
-        for ball in plan.balls:
+        for row in range(len(balls)):
+            ball = balls[row]
             if ball["wide"]:
-                _from_columns(code[slot : slot + 6], turn)
+                turn = _from_columns(_three(code, slot), _three(code, slot + 3))
             else:
-                _from_vector(code[slot], code[slot + 1], code[slot + 2], turn)
+                turn = as_matrix(from_rotation_vector(_three(code, slot)))
             slot += 6 if ball["wide"] else 3
             if ball["widened"]:
-                _from_columns(code[slot : slot + 6], first)
-                _multiply(first, turn, second)
-                turn[:] = second
+                turn = times(_from_columns(_three(code, slot), _three(code, slot + 3)), turn)
                 slot += 6
-            _multiply(turn, ball["centre"], first)
+            turn = times(turn, matrix(ball["centre"]))
             if ball["turns"]:
-                up = ball["up"]
-                _from_vector(heading * up[0], heading * up[1], heading * up[2], turn)
-                _multiply(turn, first, second)
+                facing = from_rotation_vector(scaled(vector(ball["up"]), heading))
+                turn = times(as_matrix(facing), turn)
             columns, axes = ball["columns"], ball["axes"]
             last = (frame[columns[0]] * unit, frame[columns[1]] * unit, frame[columns[2]] * unit)
-            rotation = second if ball["turns"] else first
-            angles = nearest_euler(rotation, axes[0], axes[1], last, _LOCK_TOLERANCE)
+            angles = nearest_euler(turn, axes[0], axes[1], last, _LOCK_TOLERANCE, math.atan2)
             for axis in range(3):
                 frame[columns[axis]] = angles[axis] / unit
 
-        for hinge in plan.hinges:
+        for row in range(len(hinges)):
+            hinge = hinges[row]
             column = hinge["column"]
             angle = math.atan2(code[slot + 1], code[slot]) if hinge["wide"] else code[slot]
             slot += 2 if hinge["wide"] else 1
             frame[column] = nearest_turn(angle + hinge["centre"], frame[column] * unit) / unit
         if yaw >= 0:
             frame[yaw] = nearest_turn(heading * plan.yaw_sign, frame[yaw] * unit) / unit
-        for slider in plan.sliders:
-            frame[slider["column"]] = code[slot] * slider["unit"]
-            slot += 1
-        for column in range(len(frame)):
-            constant = plan.constants[column]
-            values[n, column] = frame[column] if math.isnan(constant) else constant
+        for row in range(len(plan.sliders)):
+            frame[plan.sliders[row]["column"]] = code[slot + row] * plan.sliders[row]["unit"]
+        for k in range(len(frame)):
+            values[n, k] = frame[k] if math.isnan(constants[k]) else constants[k]
 
-        carry[HEADING] += pace[n] * code[TURN]
-        carry[FLOOR_X] += pace[n] * leg * (cos * code[STEP_X] - sin * code[STEP_Y])
-        carry[FLOOR_Y] += pace[n] * leg * (sin * code[STEP_X] + cos * code[STEP_Y])
-    return values
+        step = _bounded(pace[n], LARGEST_INPUT)
+        carry[HEADING] += step * code[TURN]
+        carry[FLOOR_X] += step * leg * (cos * code[STEP_X] - sin * code[STEP_Y])
+        carry[FLOOR_Y] += step * leg * (sin * code[STEP_X] + cos * code[STEP_Y])
+    return values, headings
 
 
 def decode_apart(plan: Tables, encoded: Doubles) -> Doubles:
-    """The values of each frame by itself, at the origin, whatever came before it."""
-    carries, pace = np.zeros((len(encoded), LAST_FRAME + len(plan.constants))), np.zeros(1)
-    rows = zip(np.array(encoded, np.float64, order="C")[:, None], carries, strict=True)
-    return np.vstack([decode(plan, row, carry, pace, np.empty(1)) for row, carry in rows])
+    """The values of each frame by itself, at the origin."""
+    carry = np.zeros(LAST_FRAME + len(plan.constants))
+    return decode(plan, encoded, carry, np.zeros(len(encoded)), True)[0]
 
 
 @inlined
-def _from_vector(x: float, y: float, z: float, out: Doubles) -> None:
-    angle = math.sqrt(x * x + y * y + z * z)
-    w, scale = math.cos(angle / 2), math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
-    x, y, z = x * scale, y * scale, z * scale
-    out[0, 0], out[1, 1] = 1 - 2 * (y * y + z * z), 1 - 2 * (x * x + z * z)
-    out[2, 2] = 1 - 2 * (x * x + y * y)
-    out[0, 1], out[1, 0] = 2 * (x * y - w * z), 2 * (x * y + w * z)
-    out[0, 2], out[2, 0] = 2 * (x * z + w * y), 2 * (x * z - w * y)
-    out[1, 2], out[2, 1] = 2 * (y * z - w * x), 2 * (y * z + w * x)
+def _bounded(number: float, limit: float) -> float:
+    """NaN stays NaN."""
+    return limit if number > limit else -limit if number < -limit else number
 
 
 @inlined
-def _from_columns(six: Doubles, out: Doubles) -> None:
+def _three(code: Doubles, slot: int) -> Vector:
+    return code[slot], code[slot + 1], code[slot + 2]
+
+
+@inlined
+def _from_columns(first: Vector, second: Vector) -> Matrix:
     """Gram-Schmidt. A blend of opposite rotations has no direction, and gives the centre."""
-    ax, ay, az = _unit(six[0], six[1], six[2])
-    cx, cy, cz = _unit(
-        ay * six[5] - az * six[4], az * six[3] - ax * six[5], ax * six[4] - ay * six[3]
-    )
-    if cx == cy == cz == 0.0:
-        ax, ay, az, cz = 1.0, 0.0, 0.0, 1.0
-    out[0, 0], out[1, 0], out[2, 0] = ax, ay, az
-    out[0, 1], out[1, 1], out[2, 1] = cy * az - cz * ay, cz * ax - cx * az, cx * ay - cy * ax
-    out[0, 2], out[1, 2], out[2, 2] = cx, cy, cz
+    first = _unit(first)
+    third = _unit(cross(first, second))
+    if third[0] == third[1] == third[2] == 0.0:
+        first, third = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+    return transposed((first, cross(third, first), third))
 
 
 @inlined
-def _unit(x: float, y: float, z: float) -> tuple[float, float, float]:
-    length = math.sqrt(x * x + y * y + z * z)
-    return (x / length, y / length, z / length) if length > 1e-9 else (0.0, 0.0, 0.0)
-
-
-@inlined
-def _multiply(left: Doubles, right: Doubles, out: Doubles) -> None:
-    for i in range(3):
-        for j in range(3):
-            out[i, j] = left[i, 0] * right[0, j] + left[i, 1] * right[1, j]
-            out[i, j] += left[i, 2] * right[2, j]
+def _unit(v: Vector) -> Vector:
+    length = math.sqrt(dot(v, v))
+    return (v[0] / length, v[1] / length, v[2] / length) if length > 1e-9 else (0.0, 0.0, 0.0)

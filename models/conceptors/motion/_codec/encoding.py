@@ -8,7 +8,6 @@ from conceptors._arrays import Doubles, Indices, Mask
 from conceptors.motion._codec.heading import heading_of, unturned
 from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
 from conceptors.motion._edit.contacts import find_footing
-from conceptors.motion._edit.posing import positions_of
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
@@ -17,6 +16,7 @@ from conceptors.motion._rig.kinematics import (
     from_vector,
     to_vector,
 )
+from conceptors.motion._rig.posing import positions_of
 
 # A velocity counts as much as the distance that it covers in this many seconds.
 _HORIZON = 0.1

@@ -9,8 +9,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from conceptors.motion._rig.anatomy import Index, Leg, above
-from conceptors.motion._rig.joints import Length, Record, Rig, Triple
+from conceptors.motion._rig.anatomy import Index, Leg
+from conceptors.motion._rig.joints import Length, Record, Rig, Triple, above
 
 TURN, STEP_X, STEP_Y, HEIGHT, BODY = range(5)
 STEP = slice(STEP_X, STEP_Y + 1)

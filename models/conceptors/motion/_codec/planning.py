@@ -19,8 +19,8 @@ from conceptors.motion._rig.kinematics import (
     channel_translation,
     from_vector,
     sampled,
-    world_pose,
 )
+from conceptors.motion._rig.posing import world_pose
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
 DUST = 1e-5

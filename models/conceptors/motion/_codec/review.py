@@ -6,8 +6,8 @@ from conceptors._arrays import Doubles
 from conceptors._core.codec import Figure
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import Plan
-from conceptors.motion._edit import posing
 from conceptors.motion._edit.contacts import marker_floors, velocity
+from conceptors.motion._rig import posing
 from conceptors.motion._rig.conventions import clear_up_axis
 
 # A marker touches if it stays this near its floor for so many seconds on either side. Its speed

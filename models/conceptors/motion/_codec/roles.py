@@ -12,8 +12,8 @@ from conceptors.motion._codec.encoding import marker_positions, root_path
 from conceptors.motion._codec.plan import HEIGHT, STEP, STEP_X, STEP_Y, TURN, Feet, Plan
 from conceptors.motion._edit import strides
 from conceptors.motion._edit.contacts import cyclic_signals, floor_of, velocity
-from conceptors.motion._edit.posing import positions_of
 from conceptors.motion._edit.strides import MOVING, Movement, Window
+from conceptors.motion._rig.posing import positions_of
 
 # How lively a body is: its fastest joint's speed in leg lengths a second, over so many seconds.
 _LIVELINESS_SECONDS = 0.15

@@ -9,7 +9,8 @@ from conceptors._arrays import Doubles, Mask
 from conceptors.motion._codec.plan import Anchor, Yaw
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import from_euler, from_vector, world_pose
+from conceptors.motion._rig.kinematics import from_euler, from_vector
+from conceptors.motion._rig.posing import world_pose
 
 # Cosines to the up axis: of an axis that a heading can turn about, and of one that is a height.
 _VERTICAL, _NEARLY_VERTICAL = 0.99, 0.9

@@ -10,10 +10,10 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
 from conceptors.motion._retarget.clips import differs, retarget_clips
-from conceptors.motion._rig.anatomy import above, find_lowest_limb, limb_length, trunk
+from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
 from conceptors.motion._rig.conventions import clear_up_axis, judge_up_axis, up_evidence
-from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import world_pose
+from conceptors.motion._rig.joints import Rig, above
+from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import Clip, rig_of
 from conceptors.motion._rig.spelling import Speller
 
@@ -28,7 +28,7 @@ class Shared(NamedTuple):
     warnings: list[str]
 
 
-def rig_for(clip: Clip) -> Rig:
+def _rig_for(clip: Clip) -> Rig:
     if (rig := rig_of(clip)) is None:
         raise PatternError(
             f'"{clip.name}" has no skeleton, so it cannot share a model with motion clips.'
@@ -39,7 +39,7 @@ def rig_for(clip: Clip) -> Rig:
 def on_one_rig(clips: Sequence[Clip], frame_rate: float) -> Shared:
     """Clips of the first one's joints keep their angles. Other humanoids are retargeted."""
     first, warnings = clips[0], list[str]()
-    rigs, values = [rig_for(clip) for clip in clips], [clip.values for clip in clips]
+    rigs, values = [_rig_for(clip) for clip in clips], [clip.values for clip in clips]
     own, *others = kinds = _by_skeleton(rigs)
     for kind in kinds:
         up = _up_axis([clips[i] for i in kind], [rigs[i] for i in kind], warnings)

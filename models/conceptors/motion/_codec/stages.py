@@ -6,12 +6,9 @@ from conceptors._arrays import Doubles, Floats
 from conceptors._core.codec import DECODING
 from conceptors._core.stage import BEND, CONTACTS, NO_STATE, TRAVEL, Chunk
 from conceptors.motion._codec import decoding
-from conceptors.motion._codec.plan import STEP, TURN, Feet, Plan
-from conceptors.motion._edit import planting, posing
-
-# Inputs are cut off here, so that no product of them overflows.
-_LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
-
+from conceptors.motion._codec.plan import STEP, TURN, Feet
+from conceptors.motion._edit import planting
+from conceptors.motion._rig.posing import Poser
 
 _HEADING = "heading"
 
@@ -53,10 +50,9 @@ class Decoding:
         # The compiled decoder checks no index.
         assert encoded.shape == (len(pace), tables.width)
         assert self.state.shape == (decoding.LAST_FRAME + len(tables.constants),)
-        self.state = _bounded(self.state, _LARGEST_CARRY)
-        headings = np.empty(len(pace))
-        values = decoding.decode(tables, _bounded(encoded), self.state, _bounded(pace), headings)
-        return values, headings
+        self.state = np.array(self.state, np.float64)  # Whoever has the last one may keep it.
+        frames, paces = np.ascontiguousarray(encoded, float), np.ascontiguousarray(pace, float)
+        return decoding.decode(tables, frames, self.state, paces, False)
 
 
 class Planting:
@@ -64,9 +60,8 @@ class Planting:
 
     name = "feet"
 
-    def __init__(self, plan: Plan, feet: Feet, body: planting.Body) -> None:
-        self._feet, self._body, self._frame_rate = feet, body, plan.frame_rate
-        self._each = np.zeros(len(feet.legs), planting.FOOT)
+    def __init__(self, body: planting.Body) -> None:
+        self._body, self._each = body, np.zeros(len(body.legs), planting.FOOT)
 
     @property
     def state(self) -> Doubles:
@@ -74,22 +69,17 @@ class Planting:
 
     @state.setter
     def state(self, numbers: Doubles) -> None:
-        self._each = _bounded(numbers).view(planting.FOOT)
+        self._each = numbers.clip(-decoding.LARGEST_INPUT, decoding.LARGEST_INPUT).view(
+            planting.FOOT
+        )
 
     def apply(self, chunk: Chunk) -> None:
-        feet, encoded, pace = self._feet, chunk.encoded, chunk.pace
-        moments = planting.moments(
-            encoded[:, STEP].copy(),
-            encoded[:, feet.belt].copy(),
-            chunk.extras[_HEADING],
-            chunk.extras.get(BEND, np.zeros(len(pace))),
-            pace,
-            self._frame_rate,
+        pace, extras = chunk.pace, chunk.extras
+        bends = extras[BEND] if BEND in extras else np.zeros(len(pace))
+        course = pace, extras[_HEADING], bends
+        planting.plant(
+            self._body, self._each, chunk.encoded, *course, chunk.values, not chunk.recalled
         )
-        contacts = encoded[:, feet.contacts].copy()
-        footing = moments, encoded[:, feet.floor].copy(), contacts
-        planting.plant(self._body, self._each, *footing, chunk.values, not chunk.recalled)
-        encoded[:, feet.contacts] = contacts
 
 
 class Contacts:
@@ -101,13 +91,11 @@ class Contacts:
         self._columns, self.state = feet.contacts, np.zeros(len(feet.legs))
 
     def apply(self, chunk: Chunk) -> None:
-        signals = np.tile(self.state, (len(chunk.values), 1))
         if chunk.encoded.size:
             signals = chunk.encoded[:, self._columns]
-        self.state, chunk.extras[CONTACTS] = (
-            signals[-1].copy(),
-            np.greater(signals, 0).astype(float),
-        )
+        else:
+            signals = np.tile(self.state, (len(chunk.values), 1))
+        self.state, chunk.extras[CONTACTS] = signals[-1].copy(), (signals > 0).astype(float)
 
 
 class Positions:
@@ -115,13 +103,8 @@ class Positions:
 
     name, state = "positions", NO_STATE
 
-    def __init__(self, joints: posing.Joints) -> None:
-        self._joints = joints
+    def __init__(self, poser: Poser) -> None:
+        self._poser = poser
 
     def apply(self, chunk: Chunk) -> None:
-        chunk.values = posing.posed(self._joints, chunk.values).reshape(len(chunk.values), -1)
-
-
-def _bounded(array: Floats, limit: float = _LARGEST_INPUT) -> Doubles:
-    bounded = np.minimum(array, limit, dtype=np.float64, order="C")
-    return np.maximum(bounded, -limit, out=bounded)
+        chunk.values = self._poser.positions(chunk.values).reshape(len(chunk.values), -1)

@@ -15,18 +15,21 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
 from conceptors._compiled import compiled, inlined
-from conceptors.motion._edit import ik, posing
-from conceptors.motion._edit.vectors import (
+from conceptors.motion._edit import ik
+from conceptors.motion._rig import posing
+from conceptors.motion._rig.anatomy import Leg
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.vectors import (
+    UNTURNED,
     Vector,
     about,
-    minus,
     plus,
     row_of,
     scaled,
     unit_vector,
+    vector,
+    vector_at,
 )
-from conceptors.motion._rig.anatomy import Leg, above
-from conceptors.motion._rig.joints import Rig
 
 # The numbers down to the added steps come from a search for the least skate, penetration and
 # acceleration, over some 300 loops, mixes and transitions of public walks and runs.
@@ -68,9 +71,24 @@ FOOT = np.dtype(
         *[("sinking", "f8"), ("sunk", "f8")],
     ]
 )
-# What the stage knows of each frame besides its values: the time to the frame before; the travel to
-# the next frame, and the turn from the last, that the feet do not make; and the body's speed.
-MOMENT = np.dtype([("seconds", "f8"), ("belt", "c16"), ("bend", "f8"), ("speed", "f8")])
+
+
+class Moment(NamedTuple):
+    """What is known of a frame besides its values."""
+
+    seconds: float  # since the frame before
+    belt: complex  # the travel to the next frame that the feet make and the body does not
+    bend: float  # the turn from the last frame that the body makes and the feet do not
+    speed: float  # of the body
+
+
+class Columns(NamedTuple):
+    """Where each of these begins in an encoded frame."""
+
+    step: int  # two rates a frame, in the heading's frame and at pace 1
+    belt: int  # the same
+    floors: int  # the height of each ankle and ball when it is down
+    contacts: int  # each foot's signal
 
 
 class Body(NamedTuple):
@@ -78,94 +96,91 @@ class Body(NamedTuple):
     legs: NDArray[np.void]
     up: int
     leg_length: float
+    frame_rate: float
     rising: Doubles  # (channels,) what they change by when the whole body rises by one unit
+    columns: Columns
 
 
-def tabulate(rig: Rig, legs: Sequence[Leg], length: float, rising: Doubles) -> Body:
-    used = sorted({index for leg in legs for index in above(rig, leg.ball)})
+def tabulate(
+    rig: Rig, legs: Sequence[Leg], length: float, rate: float, rising: Doubles, columns: Columns
+) -> Body:
+    used = posing.carrying(rig, [leg.ball for leg in legs])
     rows = [(*map(used.index, (leg.hip, leg.knee, leg.ankle, leg.ball)), leg.axis) for leg in legs]
-    return Body(posing.tabulate(rig, used), np.array(rows, _LEG), rig.up, length, rising)
-
-
-@compiled
-def moments(
-    steps: Doubles,
-    belts: Doubles,
-    headings: Doubles,
-    bends: Doubles,
-    pace: Doubles,
-    frame_rate: float,
-) -> NDArray[np.void]:
-    """From rates a frame, in the heading's frame and at pace 1."""
-    result = np.empty(len(pace), MOMENT)
-    for n in range(len(pace)):
-        moment, belt = result[n], complex(belts[n, 0], belts[n, 1])
-        moment["seconds"] = pace[n] / frame_rate
-        moment["belt"] = pace[n] * belt * _turned(headings[n])
-        moment["bend"] = pace[n] * bends[n]
-        moment["speed"] = _size(complex(steps[n, 0], steps[n, 1]) + belt) * frame_rate
-    return result
+    joints = posing.tabulate(rig, used)
+    return Body(joints, np.array(rows, _LEG), rig.up, length, rate, rising, columns)
 
 
 @compiled
 def plant(
     body: Body,
     feet: NDArray[np.void],
-    moments: NDArray[np.void],
-    floors: Doubles,
-    contacts: Doubles,
+    encoded: Doubles,
+    pace: Doubles,
+    headings: Doubles,
+    bends: Doubles,
     values: Doubles,
     edits: bool,
 ) -> None:
     """Plant the feet of `values` (frames, channels) in place, or without `edits` only follow them.
 
-    `floors` has the height of each ankle and ball when it is down. `contacts` (frames, feet) has
-    the contact signals, which are made negative for added steps.
+    The contact signals in `encoded` are made negative for added steps.
     """
-    joints, legs, length, up = body.joints, body.legs, body.leg_length, body.up
-    positions, rotations = np.empty((len(joints), 3)), np.empty((len(joints), 4))
-    goals, scratch = np.empty((len(legs), 3)), np.empty((3, 3))
-    vertical, can_sink = unit_vector(up), body.rising.any()
-    for n in range(0 if edits else len(values) - 1, len(values)):
-        frame, moment, wanted = values[n], moments[n], 0.0
-        posing.pose(joints, frame, positions, rotations)
+    joints, legs, length, up, rising = body.joints, body.legs, body.leg_length, body.up, body.rising
+    floors, contacts = body.columns.floors, body.columns.contacts
+    first = 0 if edits else max(len(values) - 1, 0)
+    positions, rotations = posing.posed(joints, values[first:], edits)
+    goals, limbs = np.empty((len(legs), 3)), np.empty(len(legs), ik.LIMB)
+    vertical, lifted = unit_vector(up), np.flatnonzero(rising)
+    for m in range(len(positions)):
+        n, wanted = first + m, 0.0
+        moment = _moment(body.columns, body.frame_rate, encoded, n, pace[n], headings[n], bends[n])
         steady = True  # whether all feet are down
         for f in range(len(legs)):
-            steady = steady and contacts[n, f] > 0 and feet[f]["stepping"] <= 0
+            steady = steady and encoded[n, contacts + f] > 0 and feet[f]["stepping"] <= 0
         for f in range(len(legs)):
-            leg, foot = legs[f], feet[f]
-            ankle, ankle_height = _split(row_of(positions, leg["ankle"]), up, length)
-            ball, ball_height = _split(row_of(positions, leg["ball"]), up, length)
+            leg, foot, limb, contact = legs[f], feet[f], limbs[f], encoded[n, contacts + f]
+            ankle, ankle_height = _split(vector_at(positions, m, leg["ankle"]), up, length)
+            ball, ball_height = _split(vector_at(positions, m, leg["ball"]), up, length)
             if not (edits and foot["seen"]):
-                _start(foot, ankle, ball, contacts[n, f], edits)
+                _start(foot, ankle, ball, contact, edits)
             if edits:
-                ankle_height -= floors[n, 2 * f]
-                ball_height -= floors[n, 2 * f + 1]
+                ankle_height -= encoded[n, floors + 2 * f]
+                ball_height -= encoded[n, floors + 2 * f + 1]
                 steady = _keep_stepping(foot, moment, steady)
                 on_ball = _eased((ankle_height - ball_height) / _HEEL_STRIKE + 1)
-                hold = _hold(foot, moment, contacts[n, f], ankle, ball, on_ball)
+                hold = _hold(foot, moment, contact, ankle, ball, on_ball)
                 height = min(ankle_height, ball_height)
-                rise = _rise(foot, moment, height, _size(ball - foot["ball"]), hold, contacts[n, f])
-                contacts[n, f] = -1.0 if foot["stepping"] > 0 else contacts[n, f]
-                hanging = minus(row_of(positions, leg["ankle"]), row_of(positions, leg["hip"]))
-                spread, drop = _split(hanging, up, length)
+                rise = _rise(foot, moment, height, _size(ball - foot["ball"]), hold, contact)
+                encoded[n, contacts + f] = -1.0 if foot["stepping"] > 0 else contact
+                ik.measure(limb, leg, joints, positions, rotations, m)
+                spread, drop = _split(plus(vector(limb["thigh"]), vector(limb["shin"])), up, length)
                 spread += foot["offset"] + (_turned(foot["twist"]) - 1) * (ankle - ball)
                 drop += rise * _eased(foot["onset"])
-                longest = ik.longest_reach(leg, joints, positions, rotations) / length
+                longest = ik.longest_reach(limb) / length
                 lowest = -math.sqrt(max(longest**2 - _size(spread) ** 2, 0.0))
                 wanted = max(wanted, hold * min(lowest - drop, _MOST_SINKING))
                 goals[f, 0], goals[f, 1], goals[f, 2] = _joined(spread, drop, up, length)
-            foot["ankle"], foot["ball"] = ankle - moment["belt"], ball - moment["belt"]
+            foot["ankle"], foot["ball"] = ankle - moment.belt, ball - moment.belt
         if not edits:
-            return
+            break
         sunk = feet[0]["sunk"] * length
-        for column in range(len(frame) if sunk else 0):
-            frame[column] -= sunk * body.rising[column]
+        for k in range(len(lifted)):
+            values[n, lifted[k]] -= sunk * rising[lifted[k]]
         for f in range(len(legs)):
             goal = plus(row_of(goals, f), scaled(vertical, sunk))
-            twist = about(vertical, feet[f]["twist"])
-            ik.reach(legs[f], joints, positions, rotations, goal, twist, frame, scratch)
-        _sink(feet[0], wanted * can_sink, moment["seconds"])
+            twist = about(vertical, feet[f]["twist"]) if feet[f]["twist"] else UNTURNED
+            ik.reach(limbs[f], legs[f], joints, rotations, goal, twist, values, n)
+        _sink(feet[0], wanted * (len(lifted) > 0), moment.seconds)
+
+
+@inlined
+def _moment(
+    at: Columns, rate: float, encoded: Doubles, n: int, pace: float, heading: float, bend: float
+) -> Moment:
+    step = complex(encoded[n, at.step], encoded[n, at.step + 1])
+    belt = complex(encoded[n, at.belt], encoded[n, at.belt + 1])
+    carried = pace * belt * _turned(heading) if belt else 0j
+    return Moment(pace / rate, carried, pace * bend, _size(step + belt) * rate)
 
 
 @inlined
@@ -185,10 +200,10 @@ def _sink(first: Any, wanted: float, seconds: float) -> None:
 
 
 @inlined
-def _keep_stepping(foot: Any, moment: Any, steady: bool) -> bool:
+def _keep_stepping(foot: Any, moment: Moment, steady: bool) -> bool:
     """Go on with an added step, or begin one. Returns whether all feet are still down."""
-    foot["stepping"] = min(max(foot["stepping"] - moment["seconds"], 0.0), _STEP_SECONDS)
-    stands = moment["speed"] < _STANDING_SPEED and foot["down"] > _SETTLING_SECONDS
+    foot["stepping"] = min(max(foot["stepping"] - moment.seconds, 0.0), _STEP_SECONDS)
+    stands = moment.speed < _STANDING_SPEED and foot["down"] > _SETTLING_SECONDS
     astray = _size(foot["offset"]) > _MISPLACED or abs(foot["twist"]) > _MISTURNED
     if steady and ((stands and astray) or _size(foot["offset"]) > _OVERSTRETCHED):
         foot["stepping"] = _STEP_SECONDS
@@ -198,11 +213,11 @@ def _keep_stepping(foot: Any, moment: Any, steady: bool) -> bool:
 
 @inlined
 def _hold(
-    foot: Any, moment: Any, contact: float, ankle: complex, ball: complex, on_ball: float
+    foot: Any, moment: Moment, contact: float, ankle: complex, ball: complex, on_ball: float
 ) -> float:
     """Move the offset on by a frame. Returns how firmly the foot is held, from 0 to 1."""
-    seconds = moment["seconds"]
-    onset = seconds / _ONSET_SECONDS + seconds * moment["speed"] / _ONSET_DISTANCE
+    seconds = moment.seconds
+    onset = seconds / _ONSET_SECONDS + seconds * moment.speed / _ONSET_DISTANCE
     foot["onset"] = min(foot["onset"] + onset, 1.0)
     is_down = contact > 0 and foot["stepping"] <= 0
     foot["down"] = foot["down"] + seconds if is_down else 0.0
@@ -211,23 +226,25 @@ def _hold(
     hold = _eased(foot["grip"])
     kept = math.exp(-(1 - hold) * _RELEASE * seconds)
     before = _turned(foot["twist"]) * (foot["ankle"] - foot["ball"])
-    foot["twist"] = min(max(kept * foot["twist"] - hold * moment["bend"], -1.0), 1.0)
+    foot["twist"] = min(max(kept * foot["twist"] - hold * moment.bend, -1.0), 1.0)
     # The foot twists about its ball, so the ankle also slides by the change in the twist.
     swivel = _turned(foot["twist"]) * (ankle - ball) - before
     offset = kept * foot["offset"] - hold * (ball - foot["ball"] + (1 - on_ball) * swivel)
-    foot["offset"] = offset * (_LARGEST_OFFSET / max(abs(offset), _LARGEST_OFFSET))
+    foot["offset"] = offset * (_LARGEST_OFFSET / max(_size(offset), _LARGEST_OFFSET))
     return hold
 
 
 @inlined
 def _rise(
-    foot: Any, moment: Any, height: float, moved: float, hold: float, contact: float
+    foot: Any, moment: Moment, height: float, moved: float, hold: float, contact: float
 ) -> float:
     """How far to raise a foot that has `moved` since the last frame, and is at `height`."""
-    swift = (_SWIFT + _SWIFT_SHARE * moment["speed"]) * moment["seconds"]
+    swift = (_SWIFT + _SWIFT_SHARE * moment.speed) * moment.seconds
     lowest = _CLEARANCE * _eased(moved / (swift + 1e-300)) * (1 - hold)
     lowest *= 1 - _eased(contact / _LANDED)
-    lowest = max(lowest, _STEP_HEIGHT * math.sin(math.pi * foot["stepping"] / _STEP_SECONDS) ** 2)
+    if foot["stepping"]:
+        lift = math.sin(math.pi * foot["stepping"] / _STEP_SECONDS) ** 2
+        lowest = max(lowest, _STEP_HEIGHT * lift)
     lowering = min(_soft_positive(height), _MOST_LOWERING)
     return _soft_positive(lowest - height) - hold * lowering
 
@@ -258,10 +275,11 @@ def _turned(angle: float) -> complex:
 @inlined
 def _split(point: Vector, up: int, length: float) -> tuple[complex, float]:
     """A point's place on the floor and its height, in leg lengths."""
-    return complex(point[(up + 1) % 3], point[(up + 2) % 3]) / length, point[up] / length
+    x, y, z = scaled(point, 1 / length)
+    return (complex(y, z), x) if up == 0 else (complex(z, x), y) if up == 1 else (complex(x, y), z)
 
 
 @inlined
 def _joined(place: complex, height: float, up: int, length: float) -> Vector:
-    parts = (height * length, place.real * length, place.imag * length)
-    return parts[-up % 3], parts[(1 - up) % 3], parts[(2 - up) % 3]
+    a, b, h = scaled((place.real, place.imag, height), length)
+    return (h, a, b) if up == 0 else (b, h, a) if up == 1 else (a, b, h)

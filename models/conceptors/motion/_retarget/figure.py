@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import TO_Y_UP, Poser, in_parents, sampled, turned
+from conceptors.motion._rig.kinematics import TO_Y_UP, in_parents, sampled, turned
+from conceptors.motion._rig.posing import Poser
 
 UP = np.array([0.0, 1.0, 0.0])
 # Enough frames to find a floor and a usual posture, however many clips there are.

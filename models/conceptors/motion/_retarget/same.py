@@ -13,8 +13,8 @@ from conceptors.motion._rig.kinematics import (
     local_rotation,
     local_translation,
     turned,
-    world_pose,
 )
+from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.spelling import Speller, with_channels
 
 # Two skeletons are one if no bone differs by more than this share of the longest.

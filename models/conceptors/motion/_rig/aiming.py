@@ -47,6 +47,8 @@ def two_bone(
     The bones and the goal are vectors: hip to knee, knee to ankle, and hip to where the ankle
     should be. `bend` is the side on which a straight knee should come out. A limb that is too
     short points at the goal.
+
+    Planting has a solver of its own, and `_edit.ik` says why.
     """
     first, second, line = length(upper), length(lower), unit(upper + lower)
     bend, knee = unit(across(bend, line)), across(upper, line)

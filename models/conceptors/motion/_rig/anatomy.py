@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.joints import Record, Rig, Triple
-from conceptors.motion._rig.kinematics import from_vector, sampled, world_pose
+from conceptors.motion._rig.joints import Record, Rig, Triple, above, below
+from conceptors.motion._rig.kinematics import from_vector, sampled
+from conceptors.motion._rig.posing import world_pose
 
 Index = Annotated[int, Field(ge=0)]
 
@@ -69,23 +70,6 @@ def find_hips(rig: Rig) -> int:
     if len(chain) > 1 and len(rig.children[chain[-1]]) > 1:
         return chain[-1]
     return next((index for index in chain if len(rig.children[index]) > 1), chain[0])
-
-
-def below(rig: Rig, top: int) -> list[int]:
-    """A joint and all that hang from it, parents first."""
-    found = {top: None}
-    for index, joint in enumerate(rig.joints[top:], top):
-        if joint.parent in found:
-            found[index] = None
-    return list(found)
-
-
-def above(rig: Rig, index: int) -> list[int]:
-    """The joints from the root down to this one."""
-    chain = [index]
-    while (parent := rig.joints[chain[-1]].parent) is not None:
-        chain.append(parent)
-    return chain[::-1]
 
 
 def find_legs(rig: Rig, clips: Sequence[Doubles]) -> list[Leg]:

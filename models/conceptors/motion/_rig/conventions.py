@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.anatomy import below, find_hips
-from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.anatomy import find_hips
+from conceptors.motion._rig.joints import Rig, below
 from conceptors.motion._rig.kinematics import (
     angle_between,
     channel_rotation,
     channel_translation,
     rest_positions,
     sampled,
-    world_pose,
 )
+from conceptors.motion._rig.posing import world_pose
 
 _OPENING_FRAMES = 500
 # A joint that turns less in a frame stands still, and an angle below this is at zero (radians).

@@ -180,6 +180,23 @@ def animated(joints: Iterable[Joint]) -> list[int]:
     return [index for index, joint in enumerate(joints) if joint.channels]
 
 
+def below(rig: Rig, top: int) -> list[int]:
+    """A joint and all that hang from it, parents first."""
+    found = {top: None}
+    for index, joint in enumerate(rig.joints[top:], top):
+        if joint.parent in found:
+            found[index] = None
+    return list(found)
+
+
+def above(rig: Rig, index: int) -> list[int]:
+    """The joints from the root down to this one."""
+    chain = [index]
+    while (parent := rig.joints[chain[-1]].parent) is not None:
+        chain.append(parent)
+    return chain[::-1]
+
+
 def is_joint_name(name: str, family: Family) -> bool:
     """Whether a file of this family can hold the name and give it back."""
     return (_BVH_NAME if family == "bvh" else _BONE_NAME).fullmatch(name) is not None

@@ -13,9 +13,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, PatternError
 from conceptors.motion._rig.bare import bare_rig
 from conceptors.motion._rig.joints import Rig, checked
-from conceptors.motion._rig.kinematics import Poser
-
-_BLOCK_FRAMES = 128
+from conceptors.motion._rig.posing import Poser
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,11 +60,7 @@ class Skeleton:
                 f"The values have shape {frames.shape}; this skeleton needs one row of "
                 f"{len(self.channels)} a frame."
             )
-        positions = np.empty((len(frames), len(self._rig.joints), 3))
-        for start in range(0, len(frames), _BLOCK_FRAMES):
-            block = slice(start, start + _BLOCK_FRAMES)
-            positions[block] = self._poser.pose(frames[block])[0].swapaxes(0, 1)
-        return positions
+        return self._poser.positions(frames)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything about the skeleton, ready for JSON."""
@@ -102,6 +96,10 @@ class Clip(Protocol):
 
 def rig_in(skeleton: Skeleton) -> Rig:
     return skeleton._rig
+
+
+def poser_of(skeleton: Skeleton) -> Poser:
+    return skeleton._poser
 
 
 def rig_of(clip: Clip) -> Rig | None:

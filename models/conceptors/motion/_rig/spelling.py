@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
+from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, ZERO, Rig, animated
 from conceptors.motion._rig.kinematics import from_vector, turned
 
@@ -57,8 +58,6 @@ class Speller:
 
     def angles(self, index: int, rotation: Doubles) -> Doubles:
         """The values of `rig.rotations[index]`, all three, for a local rotation (frames, 3, 3)."""
-        from conceptors.motion._rig.euler import to_euler
-
         if index in self._axes:
             rotation = self._axes[index][0] @ rotation @ self._axes[index][1]
         angles = to_euler(rotation, self._rig.rotations[index].axes, self.previous[index])

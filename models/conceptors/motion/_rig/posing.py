@@ -1,0 +1,249 @@
+"""Forward kinematics: from a rig's channels to its joints' poses, and back.
+
+The compiled functions check no index, and take frames as C-ordered doubles.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conceptors._arrays import Doubles
+from conceptors._compiled import compiled, inlined
+from conceptors.motion._rig.euler import Angles, nearest_euler
+from conceptors.motion._rig.joints import ZERO, Rig, above
+from conceptors.motion._rig.kinematics import from_quaternion, from_vector
+from conceptors.motion._rig.trigonometry import arctan2, half_angle
+from conceptors.motion._rig.vectors import (
+    UNTURNED,
+    Quaternion,
+    Vector,
+    as_matrix,
+    dot,
+    from_rotation_vector,
+    inverse,
+    minus,
+    plus,
+    product,
+    quaternion,
+    rotated,
+    rotation_at,
+    row_of,
+    scaled,
+    then_about,
+    vector,
+    vector_at,
+)
+
+Joints = NDArray[np.void]
+
+# At gimbal lock, an error of so many radians is allowed for the sake of calm angles.
+_EULER_TOLERANCE = 1e-4
+
+# `parent` is a row, or −1. The first `shifts` of `moves` are position columns, each along a row of
+# `directions`. The first `count` of `turns` are rotation columns, about `axes`. A joint is `framed`
+# if `before` or `after` is a turn. Numba indexes faster with numbers that have no sign.
+_JOINT = np.dtype(
+    [
+        *[("parent", "i8"), ("in_world", "i8"), ("offset", "f8", 3)],
+        *[("shifts", "i8"), ("moves", "u8", 3), ("directions", "f8", (3, 3))],
+        *[("count", "i8"), ("turns", "u8", 3), ("axes", "i8", 3), ("radians", "f8")],
+        *[("framed", "i8"), ("before", "f8", 4), ("after", "f8", 4)],
+    ]
+)
+
+
+class Poser:
+    """Poses one rig again and again."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.joints, self._width = tabulate(rig), len(rig.channels)
+
+    def positions(self, values: Doubles) -> Doubles:
+        """World positions (frames, joints, 3)."""
+        return posed(self.joints, self._frames(values), False)[0]
+
+    def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
+        """World positions (joints, frames, 3) and rotations (joints, frames, 3, 3)."""
+        positions, rotations = posed(self.joints, self._frames(values), True)
+        return positions.swapaxes(0, 1), from_quaternion(rotations.swapaxes(0, 1))
+
+    def local_poses(self, values: Doubles) -> Doubles:
+        """Each joint's place and quaternion in its parent's frame: (joints, frames, 7)."""
+        return _local_poses(self.joints, self._frames(values))
+
+    def _frames(self, values: Doubles) -> Doubles:
+        assert values.shape[1:] == (self._width,)
+        # Numba would compile once more for an array that cannot be written to.
+        is_fit = values.dtype == np.float64 and values.flags.carray
+        return values if is_fit else np.array(values, np.float64, order="C")
+
+
+def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
+    return Poser(rig).pose(values)
+
+
+def positions_of(rig: Rig, values: Doubles, wanted: Sequence[int]) -> Doubles:
+    """World positions (frames, len(wanted), 3) of some joints. Only their ancestors are posed."""
+    used = carrying(rig, wanted)
+    positions, _ = posed(tabulate(rig, used), np.array(values, np.float64, order="C"), False)
+    return positions[:, np.searchsorted(used, wanted)]
+
+
+def carrying(rig: Rig, joints: Sequence[int]) -> list[int]:
+    """Some joints and all that they hang from, parents first."""
+    return sorted({index for joint in joints for index in above(rig, joint)})
+
+
+def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
+    """Rows for all joints, or for some in their order. The parent of each comes before it."""
+    indices = range(len(rig.joints)) if indices is None else indices
+    rows = {index: row for row, index in enumerate(indices)}
+    table = np.zeros(len(rows), _JOINT)
+    table["radians"], table["before"], table["after"] = rig.radians_per_unit, UNTURNED, UNTURNED
+    for row, index in zip(table, indices, strict=True):
+        joint = rig.joints[index]
+        row["parent"] = -1 if joint.parent is None else rows[joint.parent]
+        row["in_world"], row["offset"] = joint.placement == "world", joint.offset
+        if not joint.before == joint.after == ZERO:
+            row["framed"] = True
+            row["before"], row["after"] = map(from_rotation_vector, (joint.before, joint.after))
+        moves, turns = rig.translations[index], rig.rotations[index]
+        row["shifts"], row["count"] = shifts, count = len(moves.axes), len(turns.axes)
+        row["turns"][:count], row["axes"][:count] = turns
+        if shifts:
+            adds = joint.placement == "add"
+            directions = from_vector(joint.before).T if adds else np.eye(3)
+            row["moves"][:shifts], row["directions"][:shifts] = (
+                moves.columns,
+                directions[moves.axes],
+            )
+            row["offset"][moves.axes] *= adds
+    return table
+
+
+@compiled
+def posed(joints: Joints, values: Doubles, with_rotations: bool) -> tuple[Doubles, Doubles]:
+    """World positions (frames, joints, 3), and quaternions of all frames or only of the last."""
+    positions = np.empty((len(values), len(joints), 3))
+    rotations = np.empty((len(values) if with_rotations else 1, len(joints), 4))
+    sines, cosines = np.empty(3 * len(joints)), np.empty(3 * len(joints))
+    for n in range(len(values)):
+        _half_angles(joints, values, n, sines, cosines)
+        slot, m = 0, n if with_rotations else 0
+        for row in range(len(joints)):
+            joint = joints[row]
+            position, rotation = _place(joint, values, n), _rotation(joint, sines, cosines, slot)
+            slot += joint["count"]
+            if joint["parent"] >= 0:
+                parent = rotation_at(rotations, m, joint["parent"])
+                rotation = product(parent, rotation)
+                if not joint["in_world"]:
+                    start = vector_at(positions, n, joint["parent"])
+                    position = plus(start, rotated(parent, position))
+            for axis in range(3):
+                positions[n, row, axis] = position[axis]
+            for part in range(4):
+                rotations[m, row, part] = rotation[part]
+    return positions, rotations
+
+
+@compiled
+def _local_poses(joints: Joints, values: Doubles) -> Doubles:
+    result, any_in_world = np.empty((len(joints), len(values), 7)), False
+    for joint in joints:
+        any_in_world = any_in_world or joint["in_world"] != 0
+    positions, rotations = posed(joints, values if any_in_world else values[:0], any_in_world)
+    sines, cosines = np.empty(3 * len(joints)), np.empty(3 * len(joints))
+    for n in range(len(values)):
+        _half_angles(joints, values, n, sines, cosines)
+        slot = 0
+        for row in range(len(joints)):
+            joint = joints[row]
+            place, rotation = _place(joint, values, n), _rotation(joint, sines, cosines, slot)
+            slot += joint["count"]
+            if joint["in_world"] and joint["parent"] >= 0:
+                back = inverse(rotation_at(rotations, n, joint["parent"]))
+                place = rotated(back, minus(place, vector_at(positions, n, joint["parent"])))
+            for axis in range(3):
+                result[row, n, axis] = place[axis]
+            for part in range(4):
+                result[row, n, 3 + part] = rotation[part]
+    return result
+
+
+@compiled
+def spelled(joints: Joints, poses: Doubles, last: Doubles) -> Doubles:
+    """The inverse of `local_poses`, for BVH joints with three angles or none.
+
+    The angles go on from those of the frame `last`, which is kept up to date.
+    """
+    values = np.empty((poses.shape[1], len(last)))
+    for row in range(len(joints)):
+        joint = joints[row]
+        for k in range(joint["shifts"]):
+            for n in range(len(values)):
+                place = vector_at(poses, row, n)
+                values[n, joint["moves"][k]] = dot(place, row_of(joint["directions"], k))
+        if joint["count"] == 3:
+            a, b, c = joint["turns"][0], joint["turns"][1], joint["turns"][2]
+            angles = (last[a], last[b], last[c])
+            for n in range(len(values)):
+                q = (poses[row, n, 3], poses[row, n, 4], poses[row, n, 5], poses[row, n, 6])
+                angles = nearest_angles(joint, q, angles)
+                values[n, a], values[n, b], values[n, c] = angles
+            last[a], last[b], last[c] = angles
+    return values
+
+
+@inlined
+def around_channels(
+    joint: Any, row: int, rotations: Doubles, n: int
+) -> tuple[Quaternion, Quaternion]:
+    """A joint's world rotation in frame `n`, just before its channels turn it and just after."""
+    parent = rotation_at(rotations, n, joint["parent"]) if joint["parent"] >= 0 else UNTURNED
+    own = product(rotation_at(rotations, n, row), inverse(quaternion(joint["after"])))
+    return product(parent, quaternion(joint["before"])), own
+
+
+@inlined
+def nearest_angles(joint: Any, rotation: Quaternion, last: Angles) -> Angles:
+    """The values of a joint's three angles that give `rotation`, and are the nearest to `last`."""
+    i, j, unit = joint["axes"][0], joint["axes"][1], joint["radians"]
+    matrix = as_matrix(rotation)
+    return scaled(
+        nearest_euler(matrix, i, j, scaled(last, unit), _EULER_TOLERANCE, arctan2), 1 / unit
+    )
+
+
+@inlined
+def _half_angles(joints: Joints, values: Doubles, n: int, sines: Doubles, cosines: Doubles) -> None:
+    """Those of all rotation channels of frame `n`, in a loop of their own, which is vectorised."""
+    slot = 0
+    for row in range(len(joints)):
+        joint = joints[row]
+        for k in range(joint["count"]):
+            sines[np.uint64(slot + k)] = values[n, joint["turns"][k]]
+        slot += joint["count"]
+    turns = joints[0]["radians"] / math.tau
+    for k in range(slot):
+        sines[k], cosines[k] = half_angle(sines[k] * turns)
+
+
+@inlined
+def _place(joint: Any, values: Doubles, n: int) -> Vector:
+    place = vector(joint["offset"])
+    for k in range(joint["shifts"]):
+        place = plus(place, scaled(row_of(joint["directions"], k), values[n, joint["moves"][k]]))
+    return place
+
+
+@inlined
+def _rotation(joint: Any, sines: Doubles, cosines: Doubles, slot: int) -> Quaternion:
+    rotation = quaternion(joint["before"])
+    for k in range(joint["count"]):
+        at = np.uint64(slot + k)
+        rotation = then_about(rotation, joint["axes"][k], sines[at], cosines[at])
+    return product(rotation, quaternion(joint["after"])) if joint["framed"] else rotation
