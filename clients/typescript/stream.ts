@@ -4,7 +4,7 @@ import type { components } from "./api.js";
 
 type Schemas = components["schemas"];
 
-const url = process.env.CONCEPTORS_URL ?? "http://127.0.0.1:8000";
+const url = (process.env.CONCEPTORS_URL || "http://127.0.0.1:8000").replace(/\/+$/, "");
 const key = process.env.CONCEPTORS_API_KEY;
 
 async function* generate(model: string, request: Schemas["Generate"]) {
@@ -14,7 +14,9 @@ async function* generate(model: string, request: Schemas["Generate"]) {
     body: JSON.stringify(request),
   });
   if (!response.ok || !response.body) {
-    throw new Error(((await response.json()) as Schemas["Problem"]).detail);
+    // A proxy's own refusal is no problem document.
+    const problem = (await response.json().catch(() => null)) as Schemas["Problem"] | null;
+    throw new Error(problem?.detail ?? `The answer was HTTP ${response.status}.`);
   }
   let rest = "";
   for await (const text of response.body.pipeThrough(new TextDecoderStream())) {
@@ -23,6 +25,9 @@ async function* generate(model: string, request: Schemas["Generate"]) {
     for (const line of lines) {
       const record: Schemas["Record"] = JSON.parse(line);
       if (record.type === "error") throw new Error(record.detail);
+      if (record.type === "end" && record.reason === "shutdown") {
+        throw new Error(`The service stopped after ${record.steps} frames.`);
+      }
       yield record;
       if (record.type === "end") return;
     }
