@@ -174,3 +174,13 @@ def test_the_example_drives_the_figure_from_the_client(demo_server):
     assert turned[0] > walked[0] + 30  # It faced +z, so its left is +x.
     assert np.linalg.norm(ran - turned) > 1.5 * np.linalg.norm(turned - walked)
     assert np.linalg.norm(leapt - stopped) < 0.3 * np.linalg.norm(stopped - ran) + 30
+
+
+def test_walking_on_a_french_keyboard_performs_no_one_shot(visit, demo_server):
+    """The key in the place of W types a Z there."""
+    page, sent = figure_page(visit, demo_server)
+    page.dispatch_event("body", "keydown", {"code": "KeyW", "key": "z"})
+    expect_move(page, sent, WALK)
+    page.dispatch_event("body", "keyup", {"code": "KeyW", "key": "z"})
+    expect_move(page, sent, 0)
+    assert [message for message in sent if "once" in message] == []

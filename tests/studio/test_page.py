@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pybvh
+import pytest
 from playwright.sync_api import expect
 
 from conceptor_client import Client
@@ -126,9 +127,58 @@ def test_refusals_and_warnings_are_words_and_a_training_can_be_canceled(visit, s
     expect(page.locator("#models").get_by_role("link", name="takes")).to_have_count(0)
 
     with Client(server.url) as api:
-        api.create_pattern("made elsewhere", circle(7))
-    page.evaluate("dispatchEvent(new Event('focus'))")
-    expect(page.get_by_role("link", name="made elsewhere")).to_be_visible()
+        pattern = api.create_pattern("made elsewhere", circle(7))
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        expect(page.get_by_role("link", name="made elsewhere")).to_be_visible()
+        api.delete(pattern)
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        expect(page.get_by_role("link", name="made elsewhere")).to_have_count(0)
+
+
+def test_the_shares_of_many_patterns_sum_to_one(visit, demo_server):
+    page = visit(demo_server, "/#model/periodic")
+    expect(button(page, "Play")).to_be_visible()
+    sent = spy_on_sockets(page)
+    # Rounded one by one to thousandths, these shares would sum to 0.999.
+    for name, share in (("sine_9.83", "0.5"), ("five_a", "0.33"), ("five_b", "0.13")):
+        page.get_by_label(f"Share of {name}").fill(share)
+    wait_for(
+        lambda: page.wait_for_timeout(20) or len(sent and sent[-1].get("mix", ())) == 4, 30, "a mix"
+    )
+    assert sum(sent[-1]["mix"].values()) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_self_driven_pattern_plays_after_a_clip_was_sped_up(visit, server, demo_server):
+    with Client(demo_server.url) as demo, Client(server.url) as api:
+        chaos = demo.values(demo.model("chaotic").pattern_ids[3])[:1200]
+        parts = {"ring": circle(20), "henon": chaos}
+        model = api.train([api.create_pattern(name, values) for name, values in parts.items()])
+    assert model.driver == "mixed"
+    page = visit(server, f"/#model/{model.id}")
+    expect(button(page, "Play")).to_be_visible()
+    sent = spy_on_sockets(page)
+    page.get_by_label("Speed").fill("1")
+    expect_sent(page, sent, {"speed": 2})
+    button(page, "henon").click()
+    expect_sent(page, sent, {"pattern": "henon", "speed": 1})
+    expect(page.get_by_label("Speed")).to_be_disabled()
+    expect_movement(page, by_itself=True)
+    expect(page.locator(".stage .note.bad")).to_have_count(0)
+
+
+def test_the_report_charts_a_cycle_without_a_period_and_gives_a_tables_recall(visit, server):
+    yaw = {"channels": ["yaw"], "channel_types": [{"type": "radians", "channels": ["yaw"]}]}
+    with Client(server.url) as api:
+        sine = api.create_pattern("sine", np.sin(2 * np.pi * np.arange(1500) / 8.83))
+        thesis = api.train([sine], settings={"preset": "thesis-periodic"})
+        typed = api.train([api.create_pattern("swing", circle(20)[:, 0], **yaw)])
+    assert thesis.report["patterns"][0]["period"] is None
+    assert typed.report["patterns"][0]["joint_error"] is not None
+    for model in (thesis, typed):
+        page = visit(server, f"/#model/{model.id}")
+        page.locator(".charts").scroll_into_view_if_needed()
+        expect(page.locator(".chart canvas")).to_have_count(1)
+        expect(page.locator(".measures")).to_contain_text("Recall")
 
 
 @needs_data

@@ -60,7 +60,7 @@ async function load() {
   }
   for (const store of [models, patterns]) store.addEventListener("change", show);
   addEventListener("hashchange", show);
-  // Coming back from a terminal, show what was made there. A failure can wait for the next action.
+  // Coming back from a terminal, show what was done there. A failure can wait for the next action.
   addEventListener("focus", () =>
     Promise.allSettled([patterns, characters, models].map((store) => store.load())),
   );

@@ -6,7 +6,7 @@ import { player } from "./play/player.js";
 import { reportSection } from "./report/report.js";
 import { timelineCard } from "./report/timeline.js";
 import { download, fileName, json, v1 } from "./shell/api.js";
-import { attempt, confirmDeletion } from "./shell/dialogs.js";
+import { attempt, deleteButton } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
 import { count, listed, percent, rate } from "./shell/words.js";
 
@@ -27,11 +27,6 @@ export function modelView(model, signal) {
 function heading(model) {
   const ready = model.status === "ready";
   const save = () => download(v1("models", model.id, "file"), fileName(model.name, "h5"));
-  const remove = async () => {
-    if (await confirmDeletion(model.name, "The model is lost. Its patterns stay.")) {
-      await models.delete(model.id);
-    }
-  };
   const facts = listed(
     count(model.patterns.length, "pattern"),
     ready && count(model.settings.neurons, "neuron"),
@@ -45,7 +40,7 @@ function heading(model) {
     { class: "heading" },
     h("h1", { class: "name", title: model.name }, model.name),
     ready && h("button", { class: "quiet", onclick: attempt(save) }, "Save model"),
-    h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
+    deleteButton(models, model, "The model is lost. Its patterns stay."),
     h("p", { class: "hint" }, facts),
   );
 }

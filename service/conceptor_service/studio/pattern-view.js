@@ -4,17 +4,12 @@ import { patterns } from "./library/store.js";
 import { column, liveliest } from "./report/channels.js";
 import { chart } from "./report/chart.js";
 import { json, v1 } from "./shell/api.js";
-import { attempt, confirmDeletion } from "./shell/dialogs.js";
+import { deleteButton } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
 import { count, listed, number, rate } from "./shell/words.js";
 
 export function patternView(pattern, signal) {
   const { id, name, frames, channels, frame_rate: frameRate } = pattern;
-  const remove = async () => {
-    if (await confirmDeletion(name, "Models that were trained on it go on working.")) {
-      await patterns.delete(id);
-    }
-  };
   const facts = listed(
     count(frames, "frame"),
     frameRate && `${number(frames / frameRate)} s`,
@@ -41,7 +36,7 @@ export function patternView(pattern, signal) {
       "header",
       { class: "heading" },
       h("h1", {}, name),
-      h("button", { class: "quiet", onclick: attempt(remove) }, "Delete"),
+      deleteButton(patterns, pattern, "Models that were trained on it go on working."),
       h("p", { class: "hint" }, facts),
     ),
     pattern.warnings.map((warning) => h("p", { class: "note warn" }, warning)),

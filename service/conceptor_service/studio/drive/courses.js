@@ -1,5 +1,6 @@
 // From a stick, or a place to reach, to the `move` that a model is asked for.
 
+import { clamp } from "../shell/intervals.js";
 import { WALKING } from "./inputs.js";
 
 const EASY_WALK = 1.4; // Leg lengths a second.
@@ -16,8 +17,6 @@ const FAR = 4; // Seconds of walking. A goal beyond them is hurried to.
 const NEAR = 0.15; // Seconds of walking. The figure covers them as it comes to a stop.
 const PASSED = 0.5; // Likewise. No gait turns tightly enough to come back for a goal this close.
 const BRAKING = 0.9; // Seconds. It goes no faster than would reach the goal in them.
-
-const clamp = (value, [low, high]) => Math.min(Math.max(value, low), high);
 
 export class Courses {
   constructor({ gaits, speed, turn, leg_length: leg }) {

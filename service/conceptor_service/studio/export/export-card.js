@@ -39,7 +39,7 @@ export function exportCard(model, performance) {
     const { action, words, fields } = jobs[subject.value](performance, total, model);
     const body = {
       ...fields,
-      speed: performance.speed === 1 ? undefined : performance.speed,
+      speed: fields.move || performance.speed === 1 ? undefined : performance.speed,
       in_place: performance.inPlace || undefined,
       feet: performance.planted ? undefined : "free",
       character: performance.character ?? undefined,
@@ -86,8 +86,7 @@ export function exportCard(model, performance) {
     if (warnings.length) notify(warnings.join(" "), "warn");
   }
 
-  performance.addEventListener("change", update);
-  update();
+  performance.watch(update);
   offerFormats().catch((error) => notify(error.message, "warn"));
   return h(
     "section",

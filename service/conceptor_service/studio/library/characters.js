@@ -1,6 +1,6 @@
 // The list of characters, and the place to add one.
 
-import { attempt, confirmDeletion } from "../shell/dialogs.js";
+import { deleteButton } from "../shell/dialogs.js";
 import { byId, h, reconcile } from "../shell/dom.js";
 import { count } from "../shell/words.js";
 import { dropZone } from "./dropped.js";
@@ -15,12 +15,7 @@ export function startCharacterList() {
 }
 
 function row({ id, name, joints, warnings }) {
-  const remove = async () => {
-    if (await confirmDeletion(name, "Files that you have downloaded keep it.")) {
-      await characters.delete(id);
-    }
-  };
-  const element = h(
+  return h(
     "li",
     { class: "character-row" },
     h(
@@ -29,12 +24,7 @@ function row({ id, name, joints, warnings }) {
       h("span", { class: "name", title: name }, name),
       h("small", {}, count(joints.length, "joint")),
     ),
-    h(
-      "button",
-      { class: "quiet", "aria-label": `Delete ${name}`, onclick: attempt(remove) },
-      "Delete",
-    ),
+    deleteButton(characters, { id, name }, "Files that you have downloaded keep it."),
     warningList(warnings),
   );
-  return Object.assign(element, { update() {} });
 }

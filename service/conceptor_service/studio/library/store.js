@@ -20,11 +20,14 @@ class Store extends EventTarget {
     return [...this.#items.values()].reverse();
   }
 
-  /** Adds what is not known yet. What is known may be newer than the list, and stays. */
+  /** Takes the service's list. What the page has put or forgotten meanwhile is newer, and holds. */
   async load() {
-    for (const item of (await everyPage(v1(this.resource))).reverse()) {
-      if (!this.#items.has(item.id)) this.#items.set(item.id, item);
-    }
+    const before = new Map(this.#items);
+    const listed = await everyPage(v1(this.resource));
+    const items = new Map(listed.reverse().map((item) => [item.id, item]));
+    for (const id of before.keys()) if (!this.#items.has(id)) items.delete(id);
+    for (const [id, item] of this.#items) if (item !== before.get(id)) items.set(id, item);
+    this.#items = items;
     this.changed();
   }
 

@@ -1,7 +1,7 @@
 // The panel beside the stage: a button and a slider for each pattern, the options, and the morph.
 
 import { characters } from "../library/store.js";
-import { field, h, select } from "../shell/dom.js";
+import { field, h, optionsOf, select } from "../shell/dom.js";
 import { number, percent } from "../shell/words.js";
 
 export function controls(model, performance, signal) {
@@ -19,12 +19,7 @@ export function controls(model, performance, signal) {
         performance.names.map((name, index) => patternRow(performance, name, index, several)),
       ),
     ),
-    h(
-      "section",
-      {},
-      speedRow(model, performance),
-      model.has_skeleton && bodyOptions(performance, signal),
-    ),
+    h("section", {}, speedRow(performance), model.has_skeleton && bodyOptions(performance, signal)),
     several && morphForm(performance),
   );
 }
@@ -42,11 +37,6 @@ function slider(attributes, onchange) {
   return { parts: [input, readout], show };
 }
 
-function whenChanged(performance, update) {
-  performance.addEventListener("change", update);
-  update();
-}
-
 function patternRow(performance, name, index, several) {
   const title = index < 9 ? `${name} (key ${index + 1})` : name;
   const button = h(
@@ -58,7 +48,7 @@ function patternRow(performance, name, index, several) {
     { min: 0, max: 1, step: 0.01, "aria-label": `Share of ${name}`, disabled: !several },
     (value) => performance.setWeight(index, value),
   );
-  whenChanged(performance, () => {
+  performance.watch(() => {
     const weight = performance.move ? 0 : performance.weights[index];
     button.ariaPressed = weight === 1 ? "true" : weight > 0 ? "mixed" : "false";
     share.show(weight, percent(weight));
@@ -66,29 +56,24 @@ function patternRow(performance, name, index, several) {
   return h("div", { class: "slider-row" }, button, share.parts);
 }
 
-function speedRow(model, performance) {
-  // Only a phase driver has a tempo to change.
-  const fixed = model.driver === "self";
+function speedRow(performance) {
+  const hint = h("p", { class: "hint" }, "A self-driven pattern keeps its own tempo.");
   const speed = slider({ min: -2, max: 2, step: 0.1, "aria-label": "Speed" }, (octaves) =>
     performance.setSpeed(Number((2 ** octaves).toFixed(2))),
   );
-  whenChanged(performance, () => {
-    speed.parts[0].disabled = fixed || performance.move !== null;
+  performance.watch(() => {
+    speed.parts[0].disabled = !performance.hasTempo;
+    hint.hidden = !performance.playsSelfDriven;
     speed.show(Math.log2(performance.speed), `${number(performance.speed)}×`);
   });
-  return h(
-    "div",
-    {},
-    h("div", { class: "slider-row" }, h("h2", {}, "Speed"), speed.parts),
-    fixed && h("p", { class: "hint" }, "A self-driven model keeps its own tempo."),
-  );
+  return h("div", {}, h("div", { class: "slider-row" }, h("h2", {}, "Speed"), speed.parts), hint);
 }
 
 function bodyOptions(performance, signal) {
   const check = (label, option) => {
     const onchange = () => performance.set({ [option]: box.checked });
     const box = h("input", { type: "checkbox", onchange });
-    whenChanged(performance, () => (box.checked = performance[option]));
+    performance.watch(() => (box.checked = performance[option]));
     return h("label", { class: "check" }, box, label);
   };
   return [
@@ -110,13 +95,11 @@ function characterMenu(performance, signal) {
     if (performance.character && !characters.get(performance.character)) {
       performance.set({ character: null });
     }
-    const choices = [{ id: "", name: "Its own skeleton" }, ...characters.all()];
-    menu.replaceChildren(...choices.map(({ id, name }) => h("option", { value: id }, name)));
-    menu.value = performance.character ?? "";
-    row.hidden = choices.length === 1;
+    menu.replaceChildren(...optionsOf(characters.all(), "Its own skeleton", performance.character));
+    row.hidden = menu.length === 1;
   };
   characters.addEventListener("change", offer, { signal });
-  whenChanged(performance, () => (menu.value = performance.character ?? ""));
+  performance.watch(() => (menu.value = performance.character ?? ""));
   offer();
   return row;
 }

@@ -18,12 +18,16 @@ export class Performance extends EventTarget {
   morphing = false;
   #timer = null;
   #previous;
+  #selfDriven;
 
   constructor(model) {
     super();
     this.names = model.patterns.map((pattern) => pattern.name);
     this.oneShots = model.report.patterns
       .filter(({ role }) => role === "one-shot")
+      .map(({ name }) => name);
+    this.#selfDriven = model.report.patterns
+      .filter(({ driver }) => (driver ?? model.driver) === "self")
       .map(({ name }) => name);
     this.hasFeet = model.report.patterns.some(({ loop }) => Number.isFinite(loop?.skate));
     this.frameRate = model.frame_rate ?? DEFAULT_RATE;
@@ -32,11 +36,26 @@ export class Performance extends EventTarget {
     this.morph = { source: this.names[0], target: this.names[this.#previous], seconds: 2 };
   }
 
-  /** [name, weight] pairs that sum to 1. */
+  /** [name, weight] pairs in thousandths. The largest takes up the rounding, so they sum to 1. */
   get mix() {
-    return this.names
-      .map((name, i) => [name, Number(this.weights[i].toFixed(3))])
-      .filter(([, weight]) => weight > 0);
+    const parts = this.weights.map((weight) => Math.round(1000 * weight));
+    parts[parts.indexOf(Math.max(...parts))] += 1000 - parts.reduce((sum, part) => sum + part);
+    return this.names.map((name, i) => [name, parts[i] / 1000]).filter(([, weight]) => weight > 0);
+  }
+
+  get playsSelfDriven() {
+    return !this.move && this.mix.some(([name]) => this.#selfDriven.includes(name));
+  }
+
+  /** A move says itself how fast to go, and a self-driven pattern has only one tempo. */
+  get hasTempo() {
+    return !this.move && !this.playsSelfDriven;
+  }
+
+  /** Calls `update` now, and after each change. */
+  watch(update) {
+    this.addEventListener("change", update);
+    update();
   }
 
   frames(seconds) {
@@ -54,10 +73,8 @@ export class Performance extends EventTarget {
     if (!wake && move.speed === this.move?.speed && move.turn === this.move?.turn) return;
     this.#takeOver();
     if (move.speed > 0) this.lastMove = move;
-    // The move says how fast to go, so a tempo would only falsify it.
-    const speed = this.speed === 1 ? undefined : 1;
-    Object.assign(this, { move, speed: 1, subject: this.lastMove ? "move" : "mix" });
-    this.#changed({ move, transition: undefined, ...(speed && { speed }) });
+    Object.assign(this, { move, subject: this.lastMove ? "move" : "mix" });
+    this.#changed({ move, transition: undefined });
   }
 
   playOnce(index) {
@@ -126,6 +143,7 @@ export class Performance extends EventTarget {
   }
 
   #changed(detail) {
+    if (detail && !this.hasTempo && this.speed !== 1) this.speed = detail.speed = 1;
     this.dispatchEvent(new CustomEvent("change", { detail }));
   }
 }

@@ -38,9 +38,7 @@ export function player(model, signal) {
   const say = (text, tone) => {
     Object.assign(remark, { textContent: text, hidden: !text, className: `note ${tone}` });
   };
-  const showCaption = () => (caption.textContent = describe(performance));
-  performance.addEventListener("change", showCaption);
-  showCaption();
+  performance.watch(() => (caption.textContent = describe(performance)));
 
   const driving = model.steering && driver(model.steering, performance, scene, stage, signal);
   if (driving) stage.append(driving.stick);
@@ -80,7 +78,7 @@ async function castOf(model, character, signal) {
 /** Plays until `signal` aborts. Returns the function that pauses and resumes. */
 function run(model, performance, scene, { pause, say, driving }, signal) {
   let playhead = null;
-  let playing = false;
+  let playing = true;
   let cast = null; // Null while it is being fetched.
   // Someone who asked for less motion gets the first pose, and the rest at a press of Play.
   let stillFirst = matchMedia("(prefers-reduced-motion: reduce)").matches;
@@ -96,7 +94,7 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
     query,
     () => ({
       ...(performance.move ? { move: performance.move } : { mix: performance.mix }),
-      speed: model.driver === "self" ? undefined : performance.speed,
+      speed: performance.speed,
     }),
     {
       header: ({ feet }) => {
@@ -171,7 +169,6 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
   pause.addEventListener("click", toggle);
   document.addEventListener("visibilitychange", connect, { signal });
   signal.addEventListener("abort", () => live.stop());
-  playing = true;
   recast();
   requestAnimationFrame(tick);
   return toggle;
@@ -181,6 +178,8 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
 function onKey(event, performance, toggle, player) {
   const { key, target } = event;
   if (!player.contains(target) && !target.matches("body, main, a")) return;
+  // On a French keyboard, the key that drives ahead types a Z.
+  if (event.defaultPrevented) return;
   const typing = target.matches("select, input[type=number]");
   if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
   if (/^[1-9]$/.test(key) && key <= performance.names.length) {

@@ -1,5 +1,7 @@
 // Turns frames that arrive in bursts into one pose for each refresh of the screen.
 
+import { clamp } from "../shell/intervals.js";
+
 const LAG = 0.04; // Seconds kept in hand against jitter.
 const MOST_LAG = 0.5;
 
@@ -23,7 +25,7 @@ export class Playhead {
     if (last < 0) return null;
     const lag = (last - this.#position) / this.frameRate;
     // Drift gently towards the wanted lag, and skip only after a real stall.
-    const pace = Math.min(Math.max(1 + 3 * (lag - LAG), 0.8), 1.5);
+    const pace = clamp(1 + 3 * (lag - LAG), [0.8, 1.5]);
     const step = lag > MOST_LAG ? lag - LAG : seconds * pace;
     const position = Math.min(this.#position + step * this.frameRate, last);
     const passed = this.#frames.splice(0, Math.floor(position));

@@ -1,7 +1,8 @@
 // One channel over time, with a menu to choose the channel.
 
-import { extent, keepDrawn, polyline, prepare, scale } from "../shell/canvas.js";
+import { keepDrawn, polyline, prepare } from "../shell/canvas.js";
 import { h, select } from "../shell/dom.js";
+import { extent, scale, ticks } from "../shell/intervals.js";
 import { paint } from "../shell/theme.js";
 import { number } from "../shell/words.js";
 
@@ -48,13 +49,4 @@ function plot(canvas, { line, under, frameRate }) {
   }
   if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 6);
   polyline(context, line.length, x, (i) => y(line[i]), paint("accent"), 1.5);
-}
-
-/** About `wanted` round numbers within a range. */
-export function ticks([low, high], wanted) {
-  const rough = (high - low) / Math.max(wanted, 1);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }

@@ -6,9 +6,10 @@ import { number } from "../shell/words.js";
 const small = (value) => (value < 0.0001 ? "< 0.0001" : number(value, 2));
 
 /** Whatever the report has of this pattern. Older reports lack the newer figures. */
-export function measures(pattern) {
+export function measures(pattern, skeletal) {
   const { nature, joint_error: jointError, loop } = pattern;
-  const recalled = nature !== "stationary" && jointError === null;
+  // The NRMSE judges neither a skeleton nor a stationary signal.
+  const recalled = nature !== "stationary" && !skeletal;
   const rows = [
     ["Joint error", jointError, "Mean angle between generated and recorded joints", { unit: "°" }],
     [

@@ -12,8 +12,10 @@ import { heatMap } from "./heat-map.js";
 import { gaitTable, measures } from "./measures.js";
 
 /** A clip is shown whole; of what repeats or never ends, as much as can be told apart. */
-const shownFrames = ({ nature, frames, period }) =>
-  Math.min(frames, { clip: 20_000, cycle: Math.ceil(5 * period), stationary: 100 }[nature]);
+function shownFrames({ nature, frames, period }) {
+  if (nature === "clip") return Math.min(frames, 20_000);
+  return Math.min(frames, nature === "cycle" && period ? Math.ceil(5 * period) : 100);
+}
 
 export function reportSection(model, signal) {
   const { report } = model;
@@ -96,7 +98,7 @@ function patternCard(model, pattern, signal) {
       ),
     ),
     place,
-    measures(pattern),
+    measures(pattern, model.has_skeleton),
     pattern.advice && h("p", { class: "note warn" }, pattern.advice),
   );
   const load = async () => {

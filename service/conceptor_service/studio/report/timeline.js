@@ -4,9 +4,9 @@ import { dropZone } from "../library/dropped.js";
 import { patterns } from "../library/store.js";
 import { takeRecordings } from "../library/uploads.js";
 import { json, v1 } from "../shell/api.js";
-import { h } from "../shell/dom.js";
+import { h, optionsOf } from "../shell/dom.js";
+import { ticks } from "../shell/intervals.js";
 import { number, percent } from "../shell/words.js";
-import { ticks } from "./chart.js";
 
 export function timelineCard(model, signal) {
   const result = h("div", { class: "labels", "aria-live": "polite" });
@@ -34,12 +34,7 @@ export function timelineCard(model, signal) {
   }
 
   const offer = () => {
-    const choices = [{ id: "", name: "Or choose a stored pattern" }, ...patterns.all()];
-    menu.replaceChildren(
-      ...choices.map(({ id, name }) =>
-        h("option", { value: id, selected: id === latest?.id }, name),
-      ),
-    );
+    menu.replaceChildren(...optionsOf(patterns.all(), "Or choose a stored pattern", latest?.id));
   };
   patterns.addEventListener("change", offer, { signal });
   offer();

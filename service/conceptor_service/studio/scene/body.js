@@ -4,6 +4,7 @@
 // rings. A ring has a `radius` in heights, a centre `at`, and for a flat shape a vector `across`;
 // those two are weighted sums of joints, so they move with any pose.
 
+import { clamp } from "../shell/intervals.js";
 import { asHuman, bodyRoot, descendants, measure } from "./anatomy.js";
 
 const joint = (node, weight = 1) => [[node.index, weight]];
@@ -119,6 +120,6 @@ function skull(spine) {
     at: [...joint(head), ...scaled(towards, distance)],
     radius,
   });
-  const centre = Math.min(Math.max(0.5 * head.reach, 0.034), 0.058);
+  const centre = clamp(0.5 * head.reach, [0.034, 0.058]);
   return { tone: "middle", tubes: [[ring(centre - 0.02, 0.039), ring(centre + 0.014, 0.05)]] };
 }

@@ -1,5 +1,7 @@
 // An orbit camera. The scene has y up and is measured in heights of the figure.
 
+import { clamp } from "../shell/intervals.js";
+
 const NEAR = 0.15;
 const HOME = { azimuth: 0.95, elevation: 0.2, distance: 2.6 };
 // From behind, the driver's left is the figure's, and its footprints are in sight.
@@ -7,7 +9,6 @@ const BEHIND = { azimuth: 2.5, elevation: 0.34, distance: 3.1 };
 const CHASE_RATE = 2; // In 1/s.
 const LONGEST_CLICK = 5; // Pixels. A pointer that moves further is dragging.
 const FARTHEST_CLICK = 12; // Heights. Near the horizon, a pixel spans many of them.
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** The same angle, from -π to π. */
 export const wrapped = (angle) => Math.atan2(Math.sin(angle), Math.cos(angle));
@@ -31,8 +32,8 @@ export class Camera {
     const move = (turn, tilt, zoom = 1) => {
       this.#movedByHand = true;
       this.azimuth += turn;
-      this.elevation = clamp(this.elevation + tilt, 0.02, 1.45);
-      this.distance = clamp(this.distance * zoom, 1.2, 9);
+      this.elevation = clamp(this.elevation + tilt, [0.02, 1.45]);
+      this.distance = clamp(this.distance * zoom, [1.2, 9]);
       moved();
     };
     const home = () => {
@@ -59,7 +60,7 @@ export class Camera {
       // The wheel scrolls the page, unless the stage has been clicked or the gesture is a pinch.
       if (document.activeElement !== element && !event.ctrlKey) return;
       event.preventDefault();
-      move(0, 0, Math.exp(clamp(event.deltaY, -100, 100) / 600));
+      move(0, 0, Math.exp(clamp(event.deltaY, [-100, 100]) / 600));
     };
     element.addEventListener("wheel", onWheel, { passive: false });
     element.addEventListener("dblclick", home);
@@ -82,9 +83,11 @@ export class Camera {
       });
     }
     element.addEventListener("keydown", (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      // Shift may be down, for a run.
+      const action = keys[event.key] ?? keys[event.key.toLowerCase()];
+      if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
-      keys[event.key]();
+      action();
     });
   }
 

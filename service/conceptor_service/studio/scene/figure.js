@@ -1,5 +1,7 @@
 // Draws a body as shaded capsules, and its shadow on the floor.
 
+import { fillPolygon } from "../shell/canvas.js";
+import { clamp } from "../shell/intervals.js";
 import { between, color, css, paint } from "../shell/theme.js";
 import { locate } from "./body.js";
 
@@ -79,7 +81,7 @@ export function drawShadow(context, view, parts, { width, height }) {
   [shadowCanvas.width, shadowCanvas.height] = size;
   const small = shadowCanvas.getContext("2d");
   small.scale(SHADOW_SIZE, SHADOW_SIZE);
-  small.fillStyle = paint("shadow");
+  const shadow = paint("shadow");
   // The light moves with the camera, as it does on the figure: from the left, above and in front.
   const slant = [Math.sin(view.angle + 2.05), Math.cos(view.angle + 2.05)].map((v) => 0.62 * v);
   for (const ends of parts.flatMap((part) => part.tubes).flatMap((tube) => capsules(tube))) {
@@ -88,9 +90,7 @@ export function drawShadow(context, view, parts, { width, height }) {
       y: z + slant[1] * y,
       r: radius + 0.008,
     }));
-    small.beginPath();
-    for (const { x, y } of view.polygon(outline(a, b))) small.lineTo(x, y);
-    small.fill();
+    fillPolygon(small, view.polygon(outline(a, b)), shadow);
   }
   small.resetTransform();
   Object.assign(small, { filter: "blur(1px)", globalCompositeOperation: "copy" });
@@ -103,10 +103,7 @@ export function drawShadow(context, view, parts, { width, height }) {
 /** The direction from one circle to another, and the angle from it to their common tangents. */
 function tangents(a, b) {
   const apart = Math.hypot(b.x - a.x, b.y - a.y) || 1e-9;
-  return [
-    Math.atan2(b.y - a.y, b.x - a.x),
-    Math.acos(Math.min(Math.max((a.r - b.r) / apart, -1), 1)),
-  ];
+  return [Math.atan2(b.y - a.y, b.x - a.x), Math.acos(clamp((a.r - b.r) / apart, [-1, 1]))];
 }
 
 function capsule(context, a, b) {

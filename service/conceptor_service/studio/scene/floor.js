@@ -1,6 +1,6 @@
 // A chequered floor that fades with distance from the figure, and the trail left on it.
 
-import { polyline } from "../shell/canvas.js";
+import { fillPolygon, polyline } from "../shell/canvas.js";
 import { paint } from "../shell/theme.js";
 
 const TILE = 0.4;
@@ -25,12 +25,8 @@ export function drawFloor(context, view, [x, , z], { width, height }) {
         [i + 1, j + 1],
         [i, j + 1],
       ];
-      context.beginPath();
-      for (const corner of view.polygon(corners.map(([u, v]) => [u * TILE, 0, v * TILE]))) {
-        context.lineTo(corner.x, corner.y);
-      }
-      context.fillStyle = paint("tile", (1 - away) ** 1.6);
-      context.fill();
+      const points = corners.map(([u, v]) => [u * TILE, 0, v * TILE]);
+      fillPolygon(context, view.polygon(points), paint("tile", (1 - away) ** 1.6));
     }
   }
 }
@@ -58,11 +54,8 @@ export function drawTrail(context, view, trail) {
 export function drawGoal(context, view, [x, , z]) {
   const disc = (radius, style) => {
     const rim = Array.from({ length: 32 }, (_, i) => (i * Math.PI) / 16);
-    context.beginPath();
     const points = rim.map((a) => [x + radius * Math.cos(a), 0, z + radius * Math.sin(a)]);
-    for (const corner of view.polygon(points)) context.lineTo(corner.x, corner.y);
-    context.fillStyle = style;
-    context.fill();
+    fillPolygon(context, view.polygon(points), style);
   };
   disc(0.16, paint("accent", 0.25));
   disc(0.04, paint("accent"));

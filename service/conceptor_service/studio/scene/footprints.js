@@ -1,5 +1,7 @@
 // A print on the floor for each contact that the service reports.
 
+import { fillPolygon } from "../shell/canvas.js";
+import { clamp } from "../shell/intervals.js";
 import { paint } from "../shell/theme.js";
 
 const LIFE = 8; // Seconds in which a print fades.
@@ -51,20 +53,15 @@ export class Footprints {
     for (const print of this.#prints) {
       const freshness = 1 - (clock - print.clock) / LIFE;
       if (freshness <= 0) continue;
-      context.beginPath();
-      for (const { x, y } of view.polygon(outline(print))) context.lineTo(x, y);
-      context.fillStyle = paint(
-        `figure-${print.tone}`,
-        this.#down.includes(print) ? 0.85 : 0.55 * freshness,
-      );
-      context.fill();
+      const opacity = this.#down.includes(print) ? 0.85 : 0.55 * freshness;
+      fillPolygon(context, view.polygon(outline(print)), paint(`figure-${print.tone}`, opacity));
     }
   }
 }
 
 function outline({ from: [x, , z], to }) {
   const [ahead, across] = [to[2] - z, to[0] - x];
-  const size = Math.min(Math.max(Math.hypot(ahead, across), SIZES[0]), SIZES[1]);
+  const size = clamp(Math.hypot(ahead, across), SIZES);
   const angle = Math.atan2(across, ahead);
   const [sin, cos] = [size * Math.sin(angle), size * Math.cos(angle)];
   return SOLE.map(([along, aside]) => [

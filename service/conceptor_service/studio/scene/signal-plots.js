@@ -1,6 +1,6 @@
 // A scrolling trace and a phase portrait. A series is {name, values, range}, oldest value first.
 
-import { scale } from "../shell/canvas.js";
+import { scale } from "../shell/intervals.js";
 import { paint } from "../shell/theme.js";
 
 export function drawTrace(context, box, { name, values, range }, visible, index) {

@@ -1,7 +1,8 @@
 // The stage for signals: scrolling traces beside a phase portrait.
 
-import { extent, prepare } from "../shell/canvas.js";
+import { prepare } from "../shell/canvas.js";
 import { h, select } from "../shell/dom.js";
+import { clamp, extent } from "../shell/intervals.js";
 import { drawPortrait, drawTrace } from "./signal-plots.js";
 
 const HISTORY = 900;
@@ -13,7 +14,7 @@ export function signalScene(canvas, model) {
   const { channels } = model;
   // Enough frames for a few turns of the usual pattern.
   const periods = model.report.patterns.map(({ period }) => period ?? 40).sort((a, b) => a - b);
-  const visible = Math.round(Math.min(Math.max(3 * periods[periods.length >> 1], 90), 360));
+  const visible = Math.round(clamp(3 * periods[periods.length >> 1], [90, 360]));
   const ranges = new Map();
   let rows = [];
 

@@ -2,7 +2,7 @@
 
 import { apiKey, askForKey } from "./key.js";
 
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(message, code) {
     super(message);
     this.code = code;

@@ -27,25 +27,18 @@ export function keepDrawn(canvas, draw, signal) {
   theme.addEventListener("change", draw, { signal });
 }
 
-/** The least and the greatest value of all the series, never equal. */
-export function extent(...series) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const values of series) {
-    for (const value of values) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
-  return high - low > 1e-9 * Math.abs(high) ? [low, high] : [low - 1, high + 1];
-}
-
-/** The linear map from one interval onto another. */
-export const scale =
-  ([a, b], [c, d]) =>
-  (value) =>
-    c + ((value - a) / (b - a)) * (d - c);
-
 export function polyline(context, length, x, y, style, width) {
   context.beginPath();
   for (let i = 0; i < length; i++) context.lineTo(x(i), y(i));
   context.strokeStyle = style;
   context.lineWidth = width;
   context.stroke();
+}
+
+/** `corners` are {x, y} on the canvas. */
+export function fillPolygon(context, corners, style) {
+  context.beginPath();
+  for (const { x, y } of corners) context.lineTo(x, y);
+  context.fillStyle = style;
+  context.fill();
 }

@@ -11,10 +11,15 @@ export function ask(dialog) {
   });
 }
 
-export function confirmDeletion(name, consequence) {
-  byId("confirm-title").textContent = `Delete “${name}”?`;
-  byId("confirm-text").textContent = consequence;
-  return ask(byId("confirm-dialog"));
+/** Deletes an item from its store, once the user has read the consequence and agreed. */
+export function deleteButton(store, { id, name }, consequence) {
+  const remove = async () => {
+    byId("confirm-title").textContent = `Delete “${name}”?`;
+    byId("confirm-text").textContent = consequence;
+    if (await ask(byId("confirm-dialog"))) await store.delete(id);
+  };
+  const attributes = { class: "quiet", "aria-label": `Delete ${name}`, onclick: attempt(remove) };
+  return h("button", attributes, "Delete");
 }
 
 /** Shows a message until it is dismissed or another takes its place. */

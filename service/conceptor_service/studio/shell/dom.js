@@ -20,6 +20,12 @@ export function select(attributes, options, chosen = options[0]) {
   return h("select", attributes, options.map(option));
 }
 
+/** The options of a menu of stored things. The first is called `none`, and has the value "". */
+export const optionsOf = (items, none, chosenId) =>
+  [{ id: "", name: none }, ...items].map(({ id, name }) =>
+    h("option", { value: id, selected: id === chosenId }, name),
+  );
+
 export const field = (label, control) => h("label", { class: "field" }, label, control);
 
 let groups = 0;
@@ -43,7 +49,10 @@ export function segmented(label, choices, onchange) {
   });
 }
 
-/** Makes `list` show one row for each item, reusing rows so that focus survives an update. */
+/**
+ * Makes `list` show one row for each item, reusing rows so that focus survives an update. A row
+ * whose item can change has a method `update(item)`.
+ */
 export function reconcile(list, items, build) {
   const rows = new Map([...list.children].map((row) => [row.dataset.id, row]));
   const ids = new Set(items.map((item) => item.id));
@@ -52,7 +61,7 @@ export function reconcile(list, items, build) {
   for (const item of items) {
     const row = rows.get(item.id) ?? build(item);
     row.dataset.id = item.id;
-    row.update(item);
+    row.update?.(item);
     if (row === next) next = row.nextSibling;
     else list.insertBefore(row, next);
   }
