@@ -11,6 +11,7 @@ exclude_docs: docs/reference/*.py
 theme:
   font: false  # The site loads nothing from other hosts.
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [docs/site.css]
 
 markdown_extensions:
   - pymdownx.highlight
