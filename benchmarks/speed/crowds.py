@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 from websockets.asyncio.client import connect
 
+from benchmarks.locomotion import PERFORMERS, read_folder
 from benchmarks.speed.serving import FRAME_RATE, served
 from benchmarks.speed.timing import against, note
 from conceptor_client import Client
@@ -55,14 +56,17 @@ async def _driven(url, model, name):
     """The messages of a figure that gets a new `move` ten times a second. Its feet are planted."""
     query = "output=positions&contacts=true&digits=6"
     address = f"ws{url.removeprefix('http')}/v1/models/{model.id}/live?{query}"
-    walk, run = (model.steering["gaits"][gait]["speed"] for gait in ("walk", "run"))
+    speeds = [gait["speed"] for gait in model.steering["gaits"].values()]
+    walk, run = min(speeds), max(speeds)
 
     async def steer():
+        due = time.perf_counter()
         for tick in itertools.count(model.patterns.index(name) * 7):
             speed = walk + (run - walk) * (1 + math.sin(tick / 9)) / 2
             move = {"speed": speed, "turn": 15 * math.sin(tick / 7)}
             await socket.send(json.dumps({"move": move}))
-            await asyncio.sleep(0.1)
+            due += 0.1
+            await asyncio.sleep(due - time.perf_counter())
 
     async with connect(address, proxy=None, compression=None, close_timeout=1) as socket:
         steering = asyncio.create_task(steer())
@@ -138,23 +142,32 @@ def capacity():
         )
 
 
-def characters(counts=(25, 50, 100)):
+def characters():
+    """The demo's figure, and each of the real performers whose recordings are there."""
+    _steered("the demo's figure", example_patterns("steerable"), (50, 100))
+    for folder in PERFORMERS:
+        if folder.is_dir():
+            _steered(folder.name, read_folder(folder), (100,))
+
+
+def _steered(label, patterns, counts):
     with (
         tempfile.TemporaryDirectory() as folder,
         running_server(folder) as server,
         Client(server.url) as api,
     ):
-        save_model(train(example_patterns("steerable")), file := f"{folder}/figure.h5")
+        save_model(train(patterns), file := f"{folder}/figure.h5")
         model = api.import_model(file)
         model.generate(move={"speed": 0}, steps=100, output="positions")
         process = psutil.Process(server.process.pid)
         for count in counts:
             before = sum(process.cpu_times()[:2])
-            late = _crowd(server, model, count, _driven)[0]
+            late, received, _ = _crowd(server, model, count, _driven)
             cores = (sum(process.cpu_times()[:2]) - before) / SECONDS
             note(
-                f"{count} steered characters",
+                f"{label}, {count} steered",
                 f"{cores:.2f} cores, {len(late) / count / SECONDS:.0f} chunks a second each, "
+                f"{8 * received / count / SECONDS / 1e6:.2f} Mbit/s each, "
                 f"99% within {np.quantile(late, 0.99) * 1e3:.0f} ms",
             )
-        against("per cent within 50 ms", 100 * np.mean(late <= 0.05), least=99)
+        against(f"{label}: per cent within 50 ms", 100 * np.mean(late <= 0.05), least=99)

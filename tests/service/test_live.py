@@ -60,6 +60,24 @@ def test_bad_messages_get_errors_and_leave_the_run_as_it_was(api, waves):
     assert (frames == api.frames(waves, pattern="slow", steps=len(frames))).all()
 
 
+@pytest.mark.parametrize("kind", ["diagonal", "matrix"])  # Matrices are steered in a thread.
+def test_a_flood_of_messages_is_answered_in_order_with_the_frames(api, wave_ids, kind):
+    messages = [{"pattern": name, "transition": 9} for name in ("quick", "slow") * 200]
+    model = api.train(wave_ids, kind=kind)
+    with api.live(model) as socket:
+        live = Listener(socket)
+        live.ask({"pattern": "slow"})
+        for message in messages:
+            socket.send(json.dumps(message))
+        answered = frames = 0
+        while answered < len(messages):
+            record = live.hear()
+            assert record["start"] == frames
+            answered += record["type"] == "steered"
+            frames += len(record.get("values", ()))
+        live.hear_up_to(frames + 1)
+
+
 def test_a_session_goes_on_from_a_state_in_the_view_that_it_asks_for(api, walker):
     view = {"output": "positions", "in_place": True}
     state = api.records(walker, steps=30, **view)[-1]["state"]

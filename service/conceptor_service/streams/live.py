@@ -124,8 +124,10 @@ class LiveSession:
             raise ServiceError(
                 "invalid_request", 'Give "pattern", "mix", "move", "layers", "once" or "speed".'
             )
-        # What played before is heard for a while yet, so a run never gets lighter.
-        cost = playhead.cost | Cost.of(playhead.model, [message.played], None)
+        cost = playhead.cost
+        if played := message.played:
+            # What played before is heard for a while yet, so a run never gets lighter.
+            cost |= Cost.of(playhead.model, [played], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
         playhead.cost = cost
         return JSON_LINES.record(
