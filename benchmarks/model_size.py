@@ -1,6 +1,8 @@
-"""A model file's size, and how exactly joints are recalled: python -m benchmarks.model_size
+"""A model file's size, and how exactly joints are recalled.
 
-The exit status is 1 if a figure misses its target.
+    python -m benchmarks.model_size [FOLDER ...]
+
+Each folder holds the clips of one skeleton. The exit status is 1 if a figure misses its target.
 """
 
 import sys
@@ -38,15 +40,20 @@ def figures(library):
         recalled = generate(model, clip.name, clip.frames).read()
         apart = model.skeleton.positions(recalled) - model.skeleton.positions(clip.values)
         errors.append(np.linalg.norm(apart - apart[:, :1], axis=2).ravel())
-    error = np.quantile(np.concatenate(errors), 0.999) / model._memory.codec.ground.leg_length
-    yield at_most(f"{library}: joint error in legs, 99.9th percentile", error, 0.01)
+    error = max(np.quantile(x, 0.999) for x in errors) / model._memory.codec.ground.leg_length
+    yield at_most(f"{library}: worst clip's 99.9th percentile, in legs", error, 0.01)
+    reports = model.report.patterns
+    degrees = np.mean([report.joint_error for report in reports])
+    yield f"{library}: mean joint error in degrees", degrees, "", True
+    degrees = max(report.worst_joint_error for report in reports)
+    yield f"{library}: worst joint error in degrees", degrees, "", True
 
 
 def main():
-    if not DATA.is_dir():
-        sys.exit("This needs the public recordings in ../shared/data.")
+    if not (sys.argv[1:] or DATA.is_dir()):
+        sys.exit("This needs the public recordings; see CONCEPTORS_TEST_DATA.")
     passed = True
-    for library in LIBRARIES:
+    for library in sys.argv[1:] or LIBRARIES:
         for label, value, target, met in figures(library):
             print(f"{label:<62}{value:>10.3g}  {target}{'' if met else '  MISSED'}", flush=True)
             passed &= bool(met)

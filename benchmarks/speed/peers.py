@@ -25,7 +25,7 @@ def dense_loop(neurons, outputs):
     return lambda steps: dense_run(weights, bias, readout, conceptor, state, 0.15, steps)
 
 
-def batched_loop(model, xp=np, compile=lambda function: function):
+def batched_loop(model, jax=None):
     """A phase-driven pattern on our own weights, 512 frames at a time, in NumPy or JAX.
 
     It is given the phases, which our step has to compute by feedback.
@@ -33,16 +33,24 @@ def batched_loop(model, xp=np, compile=lambda function: function):
     memory = model._memory
     network, stored = memory.network, memory.patterns[model.names[0]]
     used = network.neurons_of(stored.conceptor.blocks)
-    inputs, bias = xp.asarray(network.input[:, used]), xp.asarray(network.bias[used])
+    inputs = np.vstack([network.input[:, used], network.bias[used]])
     weights = network.readout[:, used] * stored.conceptor.weights * memory.scaling.spread[:, None]
-    readout = xp.asarray(weights.T.astype(np.float32))
+    readout = weights.T.astype(np.float32, order="C")
     centre = memory.scaling.centre[memory.scaling.columns]
-    play = compile(lambda driver: xp.tanh(driver @ inputs + bias) @ readout)
+    room = np.empty((512, len(used)), np.float32)
+
+    def play(driver):
+        totals = np.matmul(driver, inputs, out=room[: len(driver)])
+        return np.tanh(totals, out=totals) @ readout
+
+    if jax:
+        play = jax.jit(lambda driver: jax.numpy.tanh(driver @ inputs) @ readout)
 
     def run(steps):
         for done in range(0, steps, 512):
             phases = 2 * np.pi / stored.report.period * np.arange(done, min(done + 512, steps))
-            driver = np.column_stack([np.cos(phases), np.sin(phases)]).astype(np.float32)
+            driver = np.ones((len(phases), 3), np.float32)
+            driver[:, 0], driver[:, 1] = np.cos(phases), np.sin(phases)
             frames = centre + np.asarray(play(driver))
         return frames
 

@@ -13,6 +13,7 @@ from benchmarks import thesis_data
 from benchmarks.speed import peers
 from benchmarks.speed.timing import against, note, rate, rates
 from conceptors import Settings, generate, save_model, train
+from conceptors._drivers.phase.blocks import CLOCK_NEURONS
 
 NEURONS, OUTPUTS = 1000, 59
 
@@ -28,7 +29,7 @@ def our_loop(model):
 
 
 def _model(neurons, driver="phase", **settings):
-    """One motion, so that its conceptor leaves no neuron out and all N are stepped."""
+    """One motion, so that its conceptor leaves none of the N neurons out."""
     motion = thesis_data.patterns("motion15")[:1]
     return train(
         motion, driver=driver, settings=Settings(neurons=neurons, candidates=1, **settings)
@@ -48,20 +49,26 @@ def _one_core():
 
 @_one_core()
 def on_the_same_weights():
-    model = _model(NEURONS)
+    """The target is for a ring of 1,000 neurons. The other two show where its gain ends."""
+    motions = thesis_data.patterns("motion15")
+    shared = train(motions[:2], settings=Settings(neurons=NEURONS + CLOCK_NEURONS, groups=1))
+    against("a ring of 1,000 neurons", _over_batches(_model(NEURONS)), least=4)
+    note("a ring of the default size", f"{_over_batches(_model(None)):.3g}")
+    note("a shared block of 1,000 neurons", f"{_over_batches(shared):.3g}")
+
+
+def _over_batches(model):
     runs = {"ours": our_loop(model), "batched NumPy": peers.batched_loop(model)}
     if importlib.util.find_spec("jax"):
-        import jax
-
-        runs["batched JAX"] = peers.batched_loop(model, jax.numpy, jax.jit)
+        runs["batched JAX"] = peers.batched_loop(model, importlib.import_module("jax"))
     ours = generate(model, model.names[0], 100).read()[:, model._memory.scaling.columns]
     for name, run in list(runs.items())[1:]:
         assert np.allclose(run(100), ours, atol=1e-2 * np.ptp(ours)), f"{name} plays something else"
     with threadpool_limits(1):
         found = rates(runs)
     for name, value in found.items():
-        note(name, f"{value:,.0f} steps/s")
-    against("over the best of them", found.pop("ours") / max(found.values()), least=4)
+        note(f"N = {model.settings.neurons}, {name}", f"{value:,.0f} steps/s")
+    return found.pop("ours") / max(found.values())
 
 
 def against_peers():
@@ -86,23 +93,15 @@ def against_peers():
 
 
 def machine_limits():
-    """The phase step is bound by arithmetic, the self step by reading its weights from cache."""
-    square = np.ones((NEURONS, NEURONS), np.float32)
-    tall = np.ones((20 * NEURONS, NEURONS), np.float32)
-    # As many bytes as a self step reads: input and feedback weights, and ten diagonals.
-    weights = np.ones((2 * OUTPUTS + 10, NEURONS), np.float32)
+    """The self step is bound by reading its weights from the cache."""
+    # As many bytes as it reads: input and feedback weights, and ten diagonals.
+    weights, state = np.ones((2 * OUTPUTS + 10, NEURONS), np.float32), np.ones(NEURONS, np.float32)
     runs = {
-        "products": lambda steps: tall[:steps] @ square,
-        "reading": lambda steps: [weights @ square[0] for _ in range(steps)],
-        **{driver: our_loop(_model(NEURONS, driver)) for driver in ("phase", "self")},
+        "reading": lambda steps: [weights @ state for _ in range(steps)],
+        "self": our_loop(_model(NEURONS, "self")),
     }
     with threadpool_limits(1):
         found = rates(runs)
-    peak = 2 * NEURONS**2 * found["products"]
-    # For each neuron: the readout, two feedback and two input weights, tanh, and the conceptor.
-    flops = NEURONS * (2 * OUTPUTS + 8 + 21 + 1) * found["phase"]
-    note("BLAS float32 matrix product", f"{peak / 1e9:.0f} GFLOP/s")
-    note("phase step", f"{flops / 1e9:.0f} GFLOP/s, {flops / peak:.0%} of that")
     note("BLAS reading a self step's weights once", f"{1e6 / found['reading']:.1f} µs")
     note("self step, readout included", f"{1e6 / found['self']:.1f} µs")
 
@@ -116,7 +115,7 @@ def growth():
             with tempfile.TemporaryDirectory() as folder:
                 save_model(model, Path(folder) / "model.h5")
                 sizes.append((Path(folder) / "model.h5").stat().st_size)
-            note(f"{driver}, N = {neurons:,}", f"{1e6 / found[neurons]:.1f} µs, {sizes[-1]:,} B")
+            note(f"{driver}, N = {neurons:,}", f"{1e6 / found[neurons]:.2f} µs, {sizes[-1]:,} B")
         slower = found[NEURONS] / found[10 * NEURONS]
         against(f"{driver}: growth of a step's cost", slower, most=12)
         against(f"{driver}: growth of the file", sizes[1] / sizes[0], most=12)

@@ -11,3 +11,9 @@ Mask = NDArray[np.bool_]
 
 # The shortest series: a cubic spline needs four points.
 MIN_FRAMES = 4
+
+
+def shortened(values: Floats, bits: int) -> Doubles:
+    """Numbers rounded to so many binary digits. The zeros after those compress to nothing."""
+    fractions, exponents = np.frexp(values.astype(np.float64))
+    return np.ldexp(np.rint(fractions * 2**bits), exponents - bits)

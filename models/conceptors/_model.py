@@ -61,7 +61,8 @@ class Model:
         for stored in self._memory.patterns.values():
             arrays += [stored.conceptor.weights, stored.conceptor.basis]
             arrays += [stored.start, stored.constants]
-        return sum(array.nbytes for array in arrays)
+        arrays += [ring.counts for ring in self._memory.rings.values()]
+        return sum(array.nbytes for array in arrays) + self._memory.stepper.nbytes
 
     def conception(self, selection: Selection) -> Doubles:
         """The conception vector (N,), or a matrix conceptor's N eigenvalues, largest first."""

@@ -19,6 +19,8 @@ _f32 = np.float32
 _TILE = 32
 # Neurons that are read out together, so that four rows of states stay in the first cache.
 _STRIP = 1088
+# Beyond this, tanh is ±1 within float32 rounding.
+SATURATED = 8.0
 
 
 class Ramp(NamedTuple):
@@ -47,15 +49,15 @@ class Morph(NamedTuple):
 
 
 @vectorised
-def _at(ramp: Ramp, along: float) -> float:
+def ramp_at(ramp: Ramp, along: float) -> float:
     return ramp.start + along * (ramp.end - ramp.start)
 
 
 @vectorised
-def _tanh(x: np.float32) -> np.float32:
+def tanh(x: np.float32) -> np.float32:
     """A minimax rational fit on [−8, 8], off by less than float32 rounding. It vectorises."""
-    x = _f32(8) if x > _f32(8) else x
-    x = _f32(-8) if x < _f32(-8) else x
+    x = _f32(SATURATED) if x > _f32(SATURATED) else x
+    x = _f32(-SATURATED) if x < _f32(-SATURATED) else x
     s = x * x
     p = (_f32(1.520885572e-08) * s + _f32(2.187948723e-05)) * s + _f32(3.570685574e-03)
     p = (p * s + _f32(1.344373251e-01)) * s + _f32(1)
@@ -149,21 +151,30 @@ def _bounds(network: Network, blocks: Indices) -> tuple[Singles, Singles]:
 
 
 @vectorised
-def _steer(u: Singles, radians: Ramp, speed: Ramp, t: float, trim: float, normalise: bool) -> None:
+def steer(
+    cos: np.float32,
+    sin: np.float32,
+    radians: Ramp,
+    speed: Ramp,
+    t: float,
+    trim: float,
+    normalise: bool,
+) -> tuple[np.float32, np.float32]:
     """Turn the phase driver by the part of a step that the speed adds."""
-    x, y = np.float64(u[0]), np.float64(u[1])  # the square of a faint u underflows in float32
+    x, y = np.float64(cos), np.float64(sin)  # the square of a faint one underflows in float32
     if normalise and (x != 0 or y != 0):
         length = math.sqrt(x * x + y * y)
         x, y = x / length, y / length
     if trim != 0 or speed.start != 1 or speed.end != 1:
-        angle = trim + _at(radians, t) * (_at(speed, t) - 1)
+        angle = trim + ramp_at(radians, t) * (ramp_at(speed, t) - 1)
         cosine, sine = math.cos(angle), math.sin(angle)
         x, y = cosine * x - sine * y, sine * x + cosine * y
-    u[0], u[1] = x, y
+    return _f32(x), _f32(y)
 
 
 @vectorised
-def _along(position: int, length: int) -> float:
+def fraction(position: int, length: int) -> float:
+    """How much of a transition is done after the step at `position`."""
     return 1.0 if position + 1 >= length else (position + 1) / length
 
 
@@ -200,7 +211,7 @@ def advance(
     steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
     steered = steered and len(u) >= 2
     for step in range(steps):
-        along = _along(position + step, length)
+        along = fraction(position + step, length)
         t = _f32(along)
         if given < len(u):
             for m in range(len(u)):
@@ -215,7 +226,7 @@ def advance(
         for m in range(given):
             u[m] = driver[step, m]
         if steered:
-            _steer(u, morph.radians, speed, along, morph.trim, morph.normalise)
+            u[0], u[1] = steer(u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise)
 
         at = 0
         for block in blocks:
@@ -227,7 +238,7 @@ def advance(
             at += size
         _project(dense, 0, state, r)
         for i in range(n):
-            r[i] = _tanh(r[i])
+            r[i] = tanh(r[i])
             selected[i] = ((_f32(1) - t) * low[i] + t * high[i]) * r[i]
         if rank:
             amounts[:] = 0
@@ -269,14 +280,14 @@ def _advance_by_phase(network: Network, morph: Morph, state: Singles, states: Si
             for i in range(size):
                 x, y = x + a[i] * z[i], y + b[i] * z[i]
             u[0], u[1], at = u[0] + x, u[1] + y, at + size
-        _steer(u, morph.radians, morph.speed, 1.0, morph.trim, morph.normalise)
+        u[0], u[1] = steer(u[0], u[1], morph.radians, morph.speed, 1.0, morph.trim, morph.normalise)
         x, y, at = u[0], u[1], 0
         for block in morph.blocks:
             first, size = edges[block], edges[block + 1] - edges[block]
             a, b, bias = network.input[0, first:], network.input[1, first:], network.bias[first:]
             c, z = weights[at:], states[step, at:]
             for i in range(size):
-                z[i] = c[i] * _tanh(bias[i] + x * a[i] + y * b[i])
+                z[i] = c[i] * tanh(bias[i] + x * a[i] + y * b[i])
             at += size
     last = states[len(states) - 1]
     for i in range(len(state)):
@@ -348,8 +359,8 @@ def play(
                 _read(network.readout, edges[block] + first, rows, at + first, width, sums)
             at += size
         for step in range(steps):
-            t = _along(position + done + step, length)
-            share = _at(morph.share, t)
+            t = fraction(position + done + step, length)
+            share = ramp_at(morph.share, t)
             for c in range(outputs):
                 out[done + step, c] += share * sums[step, c]
 
@@ -372,31 +383,9 @@ def add_scaled(
     `added` (steps, rates) is in the units of the encoded channels; see `Memory.rate_scaling`.
     """
     for step in range(len(own)):
-        t = _along(position + step, length)
+        t = fraction(position + step, length)
         for c in range(own.shape[1]):
             outputs[step, c] += own[step, c]
         for k in range(len(columns)):
-            rate = _at(share, t) * centre[k] + spread[k] * own[step, columns[k]]
-            added[step, k] += rate * (_at(scale, t) - 1)
-
-
-@vectorised
-def unscale(
-    outputs: Doubles, columns: Indices, centre: Doubles, spread: Doubles, limit: float, out: Doubles
-) -> int:
-    """`Scaling.undo` into `out`. Returns the first row that is not within ±`limit`, or −1."""
-    for step in range(len(outputs)):
-        given, frame, beyond = outputs[step], out[step], 0
-        for c in range(len(given)):
-            beyond += not abs(given[c]) < limit
-        if beyond:
-            return step
-        if len(columns) == len(centre):
-            for c in range(len(centre)):
-                frame[c] = centre[c] + spread[c] * given[c]
-        else:
-            for c in range(len(centre)):
-                frame[c] = centre[c]
-            for c in range(len(columns)):
-                frame[columns[c]] += spread[c] * given[c]
-    return -1
+            rate = ramp_at(share, t) * centre[k] + spread[k] * own[step, columns[k]]
+            added[step, k] += rate * (ramp_at(scale, t) - 1)

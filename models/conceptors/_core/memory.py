@@ -12,10 +12,12 @@ from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
 from conceptors._core.report import PatternReport
+from conceptors._core.ring import Ring, outside
 from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
+from conceptors._core.stepper import Stepper
 from conceptors._errors import UnknownPatternError
 
 _NAMES_LISTED = 20
@@ -36,6 +38,7 @@ class StoredPattern:
     carry: Doubles  # the codec's, at the first frame
     largest_step: float  # between two frames
     largest_distance: float  # of a frame from the centre of all patterns
+    ring: Ring | None = None  # its first block, if that is a ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +84,23 @@ class Memory:
         return outputs, scaling.centre[rates], spread
 
     @cached_property
-    def read_blocks(self) -> Indices:
-        return self.network.read_blocks()
+    def rings(self) -> dict[int, Ring]:
+        """By their blocks, in order."""
+        found = {p.conceptor.blocks[0]: p.ring for p in self.patterns.values() if p.ring}
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        return Stepper(self.network, ((p.conceptor, p.ring) for p in self.patterns.values()))
 
     @cached_property
     def fingerprint(self) -> int:
-        """Ties a state token to these weights."""
-        return zlib.crc32(self.network.readout.tobytes(), zlib.crc32(self.network.bias.tobytes()))
+        """Ties a state token to these weights.
+
+        A ring counts by what is stored of it, since its last digits depend on the processor.
+        """
+        readout = self.network.readout[:, outside(self.rings, self.network.edges)]
+        checksum = zlib.crc32(readout.tobytes(), zlib.crc32(self.network.bias.tobytes()))
+        for ring in self.rings.values():
+            checksum = zlib.crc32(ring.counts.tobytes(), checksum)
+        return checksum

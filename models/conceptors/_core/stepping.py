@@ -1,10 +1,10 @@
-"""Driven and free runs of the compiled kernel."""
+"""What the compiled kernel is given, and runs of it that read nothing out."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Floats, Indices, Singles
+from conceptors._arrays import Floats, Indices, Singles
 from conceptors._core import kernel
 from conceptors._core.conceptor import Conceptor, repack, summed_weights
 from conceptors._core.kernel import Morph, Ramp
@@ -74,10 +74,3 @@ def drive(
 def skip(network: Network, morph: Morph, state: Singles, steps: int) -> None:
     """Run freely without reading out."""
     kernel.advance(network, morph, 0, 0, state, steps, NOTHING, NOTHING, NOTHING)
-
-
-def run_freely(network: Network, morph: Morph, state: Singles, steps: int) -> Doubles:
-    """The outputs (steps, outputs) of a free run; `state` is advanced in place."""
-    out = np.zeros((steps, len(network.readout)))
-    kernel.play(network, morph, 0, 0, state, network.read_blocks(), out)
-    return out

@@ -17,6 +17,7 @@ from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network
 from conceptors._core.report import Nature, PatternReport
+from conceptors._core.ring import Ring
 from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
@@ -36,6 +37,7 @@ class TrainingPattern:
     nature: Nature
     loop: Loop | None  # None for a stationary signal
     metric: Metric
+    grain: Doubles  # (outputs,) the RMS error that rounding may add, or zeros
     scaling: Scaling
     codec: Codec
     carry: Doubles  # the codec's, at the first frame
@@ -53,6 +55,7 @@ class LoadedPattern:
     learned: range  # the pattern's frames that a run from `start` recalls
     period: float | None  # None if it was not learned as a loop
     horizon: float | None = None  # frames that it forecasts, if it is a stationary signal
+    ring: Ring | None = None  # its first block, if that is a ring
 
 
 @dataclass(frozen=True, eq=False)

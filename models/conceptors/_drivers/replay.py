@@ -3,7 +3,6 @@
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
-from conceptors._core import kernel
 from conceptors._core.codec import DECODING
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.memory import Memory, StoredPattern
@@ -21,9 +20,8 @@ def play(
     memory: Memory, stored: StoredPattern, state: Singles, count: int, pace: float = 1.0
 ) -> Doubles:
     """The outputs (count, outputs) of a free run; `state` is advanced in place."""
-    out = np.zeros((count, len(memory.network.readout)))
     morph = morph_of(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
-    kernel.play(memory.network, morph, 0, 0, state, memory.read_blocks, out)
+    out = memory.stepper.run(morph, state, count)
     return np.nan_to_num(out, nan=WILDEST).clip(-WILDEST, WILDEST)
 
 

@@ -209,14 +209,13 @@ class Mixer:
 
     def _play(self, player: Player, morph: Morph, out: Doubles) -> Doubles:
         """Add a player's share to `out`."""
-        network, read_blocks = self.memory.network, self.memory.read_blocks
         if morph.speed == ZERO and not self.length:
             # Stepped on the spot, a float32 phase would creep.
             frame = np.zeros((1, out.shape[1]))
-            kernel.play(network, morph, 0, 0, player.state.copy(), read_blocks, frame)
+            self.memory.stepper.play(morph, 0, 0, player.state.copy(), frame)
             out += frame
         else:
-            kernel.play(network, morph, self.position, self.length, player.state, read_blocks, out)
+            self.memory.stepper.play(morph, self.position, self.length, player.state, out)
         return out
 
     def _constants_now(self, *, without_rates: bool) -> Constants:

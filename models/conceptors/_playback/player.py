@@ -14,7 +14,6 @@ from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import Term, Weights
-from conceptors._core.stepping import run_freely
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver, Ingredient
 from conceptors._playback.mixing import NO_ROLE, Part, role_of, rotation_of
@@ -166,7 +165,7 @@ class Player:
         copy = self.but(share=ONE, state=self.state.copy())
         morph = copy.morph(Ramp(speed, speed))
         copy.rewind(-first * morph.speed.end)
-        encoded = memory.scaling.undo(run_freely(memory.network, morph, copy.state, count))
+        encoded = memory.scaling.undo(memory.stepper.run(morph, copy.state, count))
         encoded[:, memory.codec.rates] *= copy.rate_scale(morph).end
         return encoded
 

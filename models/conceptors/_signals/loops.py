@@ -54,9 +54,15 @@ class Loop:
 
     def bandwidth(self, weights: Doubles, error: float) -> int:
         """The fewest harmonics that leave Σ weights · (RMS error of a channel) within `error`."""
-        power = np.abs(self.harmonics[:0:-1]) ** 2 / 2
-        left_out = np.sqrt(np.cumsum(power, axis=0)) @ weights
-        return max(1, int(np.count_nonzero(left_out > error)))
+        return max(1, int(np.count_nonzero(self._left_out() @ weights > error)))
+
+    def bandwidth_of_each(self, weights: Doubles) -> int:
+        """The fewest harmonics that leave weight · RMS error within 1 in every channel."""
+        return int(np.count_nonzero((self._left_out() * weights).max(axis=1) > 1))
+
+    def _left_out(self) -> Doubles:
+        """The RMS error (K, channels) without the last harmonic, the last two, and so on."""
+        return np.sqrt(np.cumsum(np.abs(self.harmonics[:0:-1]) ** 2 / 2, axis=0))
 
     def _shifted_turn(self, offset: float) -> Doubles:
         turn = np.exp(2j * np.pi * offset / self.period * np.arange(len(self.harmonics)))

@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -29,7 +30,9 @@ class Hdf5Writer:
     def __init__(self, file: h5py.File, *, compress: bool) -> None:
         self._file = file
         # Shuffling puts like bytes of all numbers together, so the zeros of rounded ones vanish.
-        self._filters = {"compression": "gzip", "shuffle": True} if compress else {}
+        self._filters = (
+            {"compression": "gzip", "compression_opts": 6, "shuffle": True} if compress else {}
+        )
 
     def array(self, name: str, values: NDArray[Any]) -> None:
         if values.size == 0:
@@ -43,12 +46,13 @@ class Hdf5Writer:
         )
 
     def rows(self, name: str, count: int, rows: Iterator[NDArray[np.float32]], width: int) -> None:
-        """Rows that are mostly zeros, compressed one by one."""
+        """Rows that are mostly zeros, and too many to be held all at once."""
+        together = min(count, math.ceil(_CHUNK_BYTES / 8 / width))
         dataset = self._file.create_dataset(
-            name, (count, width), "f4", chunks=(1, width), compression="gzip", fletcher32=True
+            name, (count, width), "f4", chunks=(together, width), fletcher32=True, **self._filters
         )
-        for index, row in enumerate(rows):
-            dataset[index] = row
+        for first in range(0, count, together):
+            dataset[first : first + together] = list(islice(rows, together))
 
     def text(self, name: str, text: str) -> None:
         """As UTF-8 bytes, since checksums do not cover attributes or variable-length strings."""
@@ -86,6 +90,15 @@ class Hdf5Reader:
     def text(self, name: str) -> bytes:
         return self.array(name, "u1", None).tobytes()
 
+    def reserve(self, what: str, size: int) -> None:
+        """Count bytes that loading will take against the limit."""
+        self._left -= size
+        if self._left < 0:
+            raise LimitError(
+                f"With {what}, the file would take more than the limit of {self._max_bytes:,} "
+                "bytes to load."
+            )
+
     def _dataset(self, name: str, dtype: str, shape: tuple[int | None, ...]) -> h5py.Dataset:
         dataset = self._file.get(name)
         if not isinstance(dataset, h5py.Dataset):
@@ -100,13 +113,9 @@ class Hdf5Reader:
         found = dataset.shape or ()
         if dataset.dtype.newbyteorder("=") != np.dtype(dtype):
             raise FormatError(f'"{name}" holds {dataset.dtype}, not {np.dtype(dtype)}.')
-        size = max(math.prod(found), math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
-        self._left -= size
-        if self._left < 0 or max(found, default=0) > self._max_bytes:
-            raise LimitError(
-                f'With "{name}" of shape {found}, the file would take more than the limit of '
-                f"{self._max_bytes:,} bytes to load."
-            )
+        # An empty dataset may still claim a huge length, by which something else is sized.
+        numbers = max(math.prod(found), math.prod(dataset.chunks or ()), *found)
+        self.reserve(f'"{name}" of shape {found}', numbers * dataset.dtype.itemsize)
         if len(found) != len(shape) or any(
             s not in (None, f) for s, f in zip(shape, found, strict=True)
         ):

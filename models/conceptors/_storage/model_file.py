@@ -3,7 +3,9 @@
 The kernel checks no index, so loading checks every shape and index that reaches it.
 """
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,24 +18,17 @@ from conceptors._core.conceptor import Conceptor
 from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import NO_DIAGONAL, Network, singles, unbounded
 from conceptors._core.report import PatternReport, Report
+from conceptors._core.ring import Ring, outside
 from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
 from conceptors._model import Model
 from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Metadata, reading, writing
+from conceptors._storage.rings import RingEntry, entries_of, read_rings, write_rings
 
-_ARRAYS = (
-    "edges",
-    "shifts",
-    "diagonals",
-    "dense",
-    "input",
-    "feedback",
-    "bounds",
-    "bias",
-    "readout",
-)
+_WHOLE = ("edges", "shifts", "diagonals", "dense", "feedback", "bounds", "bias")
+_OUTSIDE_RINGS = ("input", "readout")
 _Size = Annotated[float, Field(ge=0, le=1e100)]
 
 
@@ -57,6 +52,7 @@ class _ModelMetadata(Metadata):
     leak: float = Field(gt=0, le=1)
     reads_activation: bool
     patterns: list[_Stored] = Field(min_length=1)
+    rings: list[RingEntry] = Field(default_factory=list)
     codec: str | None = None  # its kind
     encoding: dict[str, Any] = Field(default_factory=dict)
     motion: dict[str, Any] | None = Field(None, exclude=True)  # the two of them, in format 1
@@ -88,6 +84,7 @@ def save_model(model: Model, path: FilePath) -> None:
             )
             for name, m in memory.patterns.items()
         ],
+        rings=entries_of(memory.rings),
         codec=memory.codec.kind,
         encoding=memory.codec.to_dict(),
         settings=model.settings,
@@ -102,13 +99,20 @@ def save_model(model: Model, path: FilePath) -> None:
 
     with writing(path, "model") as writer:
         writer.text("metadata", metadata.model_dump_json(by_alias=True))
-        for name in _ARRAYS:
+        for name in _WHOLE:
             writer.array(f"network/{name}", getattr(network, name))
+        others = outside(memory.rings, network.edges)
+        for name in _OUTSIDE_RINGS:
+            writer.array(f"network/{name}", getattr(network, name)[:, others])
+        write_rings(writer, list(memory.rings.values()))
         for name in ("columns", "centre", "spread"):
             writer.array(f"scaling/{name}", getattr(memory.scaling, name))
         writer.array("scaling/constants", np.array([pattern.constants for pattern in patterns]))
         writer.array("carry", np.array([pattern.carry for pattern in patterns]))
-        tables = {"start_states": [pattern.start for pattern in patterns]}
+        starts = (
+            np.where(others[network.neurons_of(p.conceptor.blocks)], p.start, 0) for p in patterns
+        )
+        tables = {"start_states": list(starts)}
         if model.kind == "diagonal":
             tables["conception_vectors"] = [pattern.conceptor.weights for pattern in patterns]
         for name, rows in tables.items():
@@ -130,9 +134,10 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         codec = restore_codec(kind, about.motion or about.encoding, about.channels)
         _require(list(codec.channels) == about.channels, "the channels of its encoding")
         _require(len(set(about.channels)) == len(about.channels), "the channel names")
-        network = _network(reader, about)
+        network, rings = _network(reader, about)
         scaling = _scaling(reader, codec.width, network)
         patterns = _patterns(reader, about, network, codec)
+        patterns = _with_rings(patterns, network, rings)
     return Model(
         kind=about.kind,
         driver=about.driver,
@@ -150,7 +155,8 @@ def _require(holds: object, what: str) -> None:
         raise FormatError(f"The model file contradicts itself in {what}.")
 
 
-def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
+def _network(reader: Hdf5Reader, about: _ModelMetadata) -> tuple[Network, dict[int, Ring]]:
+    """The network, with zeros where `_with_rings` will put the weights of its rings."""
     bias = reader.array("network/bias", "f4", None)
     edges = reader.array("network/edges", "i8", None)
     neurons = len(bias)
@@ -162,7 +168,13 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
     dense = reader.array("network/dense", "f4", None, None)
     whole = dense.shape == (neurons, neurons) and len(edges) == 2
     _require(whole or dense.shape == (0, 0), "network/dense")
-    inputs = reader.array("network/input", "f4", None, neurons)
+    inputs, readout = (reader.array(f"network/{name}", "f4", None, None) for name in _OUTSIDE_RINGS)
+    rings = read_rings(reader, about.rings, edges, bias, len(readout))
+    others = outside(rings, edges)
+    _require(inputs.shape[1] == others.sum(), "network/input")
+    _require(readout.shape[1] == others.sum(), "network/readout")
+    plain = about.kind == "diagonal" and about.leak == 1 and not about.reads_activation
+    _require(plain or not rings, "its rings")
     clocked = any((stored.driver or about.driver) == "phase" for stored in about.patterns)
     _require(len(inputs) >= 2 or not clocked, "network/input")
     if about.codec is None:  # format 1
@@ -170,19 +182,27 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> Network:
     else:
         bounds = singles(reader.array("network/bounds", "f4", len(shifts), 2, len(inputs)))
     _require((bounds[:, 0] <= bounds[:, 1]).all(), "network/bounds")
-    return Network(
+    feedback = singles(reader.array("network/feedback", "f4", len(inputs), neurons))
+
+    def widened(weights: Singles) -> Singles:
+        wide = np.zeros((len(weights), neurons), np.float32)
+        wide[:, others] = weights
+        return singles(wide)
+
+    network = Network(
         edges=edges,
         shifts=shifts,
         diagonals=singles(reader.array("network/diagonals", "f4", shifts.shape[1], neurons)),
         dense=dense,
-        input=singles(inputs),
-        feedback=singles(reader.array("network/feedback", "f4", *inputs.shape)),
+        input=widened(inputs),
+        feedback=feedback,
         bounds=bounds,
         bias=singles(bias),
-        readout=singles(reader.array("network/readout", "f4", None, neurons)),
+        readout=widened(readout),
         leak=about.leak,
         reads_activation=about.reads_activation,
     )
+    return network, rings
 
 
 def _scaling(reader: Hdf5Reader, width: int, network: Network) -> Scaling:
@@ -236,6 +256,30 @@ def _patterns(
         )
     for name, pattern in patterns.items():
         _require(_has_a_sound_role(pattern, patterns, network), f'the role of "{name}"')
+    return patterns
+
+
+def _with_rings(
+    patterns: dict[str, StoredPattern], network: Network, rings: dict[int, Ring]
+) -> dict[str, StoredPattern]:
+    """The patterns with their rings, whose weights are written into the network."""
+    users = Counter(block for stored in patterns.values() for block in stored.conceptor.blocks)
+    _require(all(users[block] == 1 for block in rings), "the patterns of its rings")
+    patterns = dict(patterns)
+    for name, stored in patterns.items():
+        block, *others = stored.conceptor.blocks
+        _require(rings.keys().isdisjoint(others), f'the blocks of "{name}"')
+        if ring := rings.get(block):
+            clocked = stored.driver == "phase" and len(others) == 1
+            _require(clocked and not network.is_coupled([block, *others]), f'the ring of "{name}"')
+            assert stored.report.period
+            vector, neurons = stored.conceptor.weights[: ring.neurons], network.neurons_of([block])
+            with np.errstate(over="ignore"):
+                own = ring.block(vector)
+            _require(np.isfinite(own.readout).all(), f'the size of the weights of "{name}"')
+            network.input[:2, neurons], network.readout[:, neurons] = own.input, own.readout
+            stored.start[: ring.neurons] = ring.start(vector, stored.report.period)
+            patterns[name] = replace(stored, ring=ring)
     return patterns
 
 

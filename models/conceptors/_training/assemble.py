@@ -33,6 +33,7 @@ def assemble(
                 role=pattern.role,
                 conceptor=replace(loaded.conceptor, blocks=blocks),
                 start=loaded.start,
+                ring=loaded.ring,
                 constants=data.constants[index],
                 carry=pattern.carry,
                 largest_step=float(step_sizes(pattern.values, units).max()),

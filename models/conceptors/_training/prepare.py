@@ -82,6 +82,7 @@ def prepare(
         tick()
         cycle, values = cycles.get(index), scaling.apply(encoded)
         first = cycle.first_frame if cycle else 0
+        metric = codec.metric(encoded, scaling)
         pattern = TrainingPattern(
             index=index,
             source=sources[index],
@@ -91,7 +92,8 @@ def prepare(
             first_frame=first,
             nature="cycle" if cycle else "clip",
             loop=Loop.through(values) if cycle else None,
-            metric=codec.metric(encoded, scaling),
+            metric=metric,
+            grain=np.full(len(metric.judged), request.tolerance * metric.grain),
             scaling=scaling,
             codec=codec,
             carry=codec.start(fit.recordings[sources[index]], first),

@@ -14,7 +14,8 @@ from conceptors._arrays import Doubles
 from conceptors._core.codec import Figure
 from conceptors._core.network import Network
 from conceptors._core.report import Nrmse, PatternReport
-from conceptors._core.stepping import run_freely, skip, steady
+from conceptors._core.stepper import Stepper
+from conceptors._core.stepping import steady
 from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
 from conceptors._signals.attractors import Attractor, Distances
 from conceptors._signals.loops import step_sizes
@@ -61,17 +62,18 @@ def verify(
     """Recall the pattern, run on for long, and look again."""
     steps, tolerance, metric = driver.watched_steps, request.tolerance, pattern.metric
     morph, state = steady(loaded.conceptor), loaded.start.copy()
+    stepper = Stepper(network, [(loaded.conceptor, loaded.ring)])
     target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
     settling = _SETTLING if pattern.nature == "cycle" and not loaded.period else 0
     count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + _CYCLE_WINDOW)
-    opening = _bounded(run_freely(network, morph, state, count))
+    opening = _bounded(stepper.run(morph, state, count))
     recall = _nrmse(opening[: len(target)], target, pattern)
     early = late = None
     if pattern.loop and (loaded.period or pattern.nature == "cycle"):
         turn = _CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
-        skip(network, morph, state, max(steps - turn, turn))
-        ending = _bounded(run_freely(network, morph, state, turn))
+        stepper.skip(morph, state, max(steps - turn, turn))
+        ending = _bounded(stepper.run(morph, state, turn))
         early, late = (_aligned_error(x, pattern) for x in (opening[settling:][:turn], ending))
         count += max(steps, 2 * turn)
 
@@ -83,7 +85,7 @@ def verify(
     fields: dict[str, Any] = {"joint_error": None, "attractor_distance": None, "steps": count}
     fields |= {field: figure.value for field, figure in own.items()}
     if pattern.nature == "stationary":
-        figures, found = _dynamics(network, loaded, pattern, tolerance)
+        figures, found = _dynamics(stepper, loaded, pattern, tolerance)
         fields |= found
     else:
         # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
@@ -113,7 +115,7 @@ def verify(
 
 
 def _dynamics(
-    network: Network, loaded: LoadedPattern, pattern: TrainingPattern, tolerance: float
+    stepper: Stepper, loaded: LoadedPattern, pattern: TrainingPattern, tolerance: float
 ) -> tuple[list[Figure], dict[str, Any]]:
     """The figures that judge a stationary signal, and its fields of the report."""
     judged = pattern.metric.judged
@@ -125,7 +127,7 @@ def _dynamics(
     morph, state, steps = steady(loaded.conceptor), loaded.start.copy(), 0
     worst, novelty, overshoot = np.zeros(len(limits)), math.inf, 0.0
     for first in _ATTRACTOR_WINDOWS:
-        run = run_freely(network, morph, state, first + _ATTRACTOR_FRAMES - steps)
+        run = stepper.run(morph, state, first + _ATTRACTOR_FRAMES - steps)
         run, steps = _bounded(run[:, judged]), steps + len(run)
         worst = np.maximum(worst, attractor.distances(run[-_ATTRACTOR_FRAMES:]))
         novelty = min(novelty, attractor.novelty(run[-_ATTRACTOR_FRAMES:]))

@@ -5,9 +5,10 @@ each pattern, and the pattern is only read out. So the conceptor selects a patte
 depend on its shape.
 
 Each conceptor opens two blocks. A small block of low-gain neurons, the pattern's *clock*, is loaded
-to turn the phase on by one frame. A block of steep neurons, shared by a group of patterns, gives
-the readout its detail. One block could do both, but a loop through steep neurons drifts by frames
-over a long run, and may not return from a random state.
+to turn the phase on by one frame. A block of steep neurons gives the readout its detail. It is a
+*ring* if the pattern has it to itself, and is drawn at random if a group shares it. One block could
+do both, but a loop through steep neurons drifts by frames over a long run, and may not return from
+a random state.
 """
 
 import cmath
@@ -17,16 +18,24 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from conceptors._arrays import Doubles, Singles
+from conceptors._arrays import Doubles, Singles, shortened
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, join, singles
+from conceptors._core.ring import Ring, circle, ring_block
 from conceptors._core.settings import Kind, Settings
 from conceptors._core.stepping import drive, mixture
-from conceptors._drivers.interface import Group, Ingredient, LoadedGroup, LoadedPattern, for_each
+from conceptors._drivers.interface import (
+    Group,
+    Ingredient,
+    LoadedGroup,
+    LoadedPattern,
+    TrainingPattern,
+    for_each,
+)
 from conceptors._drivers.phase import blocks
-from conceptors._drivers.phase.blocks import CLOCK_NEURONS, circle
-from conceptors._drivers.phase.rounding import rounded
+from conceptors._drivers.phase.blocks import CLOCK_NEURONS
+from conceptors._drivers.phase.rings import fitted_ring
 from conceptors._drivers.regression import BATCH_ROWS, Regression
 from conceptors._drivers.stage_one import stage_one
 from conceptors._signals.loops import Loop
@@ -35,8 +44,6 @@ from conceptors._signals.loops import Loop
 WASHOUT = 40
 # Three neurons are the fewest that can hold a point on a circle.
 _SMALLEST_CLOCK = 3
-# Below this many neurons a regression is as quick as FFTs, and places them more freely.
-_FEWEST_FOR_FFT = 800
 # Directions that a matrix conceptor weighs less carry nothing that the readout needs.
 _MATRIX_FLOOR = 1e-3
 # A neuron's edge is about 1/gain radians wide, so this puts three samples on each.
@@ -45,6 +52,8 @@ _SAMPLES_PER_GAIN, _FEWEST_SAMPLES = 20, 32
 _ENERGY_SAMPLES = 64
 # Where the readout is divided by the conception weights, none may be near 0.
 _LOWEST_INITIAL = 0.3
+# Binary digits of a ring's conception weights. The readout makes up for their rounding.
+_CONCEPTION_BITS = 8
 _CLOCK_SAMPLES, _CLOCK_APERTURE = 128, 2
 
 
@@ -56,12 +65,14 @@ def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGr
     if size < _SMALLEST_CLOCK:  # too few neurons for a clock each
         size, sharing = recipe.neurons // 2, [loops]
     neurons = recipe.neurons - size * len(sharing)
-    if solves_by_fft(len(loops), kind, recipe.radius) and neurons > _FEWEST_FOR_FFT:
-        shared, conceptors = _read_out_by_fft(rng, neurons, loops[0], recipe)
+    ring = None
+    if gets_a_ring(len(loops), kind, recipe.radius):
+        ring, vector = _ring(rng, neurons, group[0], recipe)
+        shared, conceptors = ring.block(vector.weights), [vector]
+        starts = [ring.start(vector.weights, loops[0].period)]
     else:
         shared, conceptors = _read_out(rng, neurons, loops, kind, recipe)
-    if len(loops) == 1 and not recipe.radius:
-        shared = rounded(shared, conceptors[0], loops[0])
+        starts = [_start(shared, *pair) for pair in zip(conceptors, loops, strict=True)]
 
     networks = [shared]
     loaded: list[LoadedPattern] = []
@@ -70,9 +81,10 @@ def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGr
         networks.append(clock)
         for loop, vector in zip(members, vectors, strict=True):
             pattern, conceptor = group[len(loaded)], conceptors[len(loaded)]
-            start = np.concatenate([_start(shared, conceptor, loop), _start(clock, vector, loop)])
+            start = np.concatenate([starts[len(loaded)], _start(clock, vector, loop)])
             both = _with_clock(conceptor, vector, len(networks) - 1, kind)
-            loaded.append(LoadedPattern(both, start, range(len(pattern.values)), loop.period))
+            learned = range(len(pattern.values))
+            loaded.append(LoadedPattern(both, start, learned, loop.period, ring=ring))
     return LoadedGroup(join(networks), loaded, recipe)
 
 
@@ -123,19 +135,24 @@ def rotation(mix: Iterable[tuple[float, float | None]]) -> complex:
     return sum(weight * cmath.exp(2j * math.pi / period) for weight, period in mix if period)
 
 
-def solves_by_fft(patterns: int, kind: Kind, radius: float | None) -> bool:
-    """Whether a group's readout can be had without a regression, however many neurons it has."""
+def gets_a_ring(patterns: int, kind: Kind, radius: float | None) -> bool:
+    """Whether a group's block is a ring, which needs no regression however large it is."""
     return patterns == 1 and kind == "diagonal" and not radius
 
 
-def _read_out_by_fft(
-    rng: Generator, neurons: int, loop: Loop, recipe: Settings
-) -> tuple[Network, list[Conceptor]]:
-    assert recipe.gain and recipe.ridge is not None
-    block = blocks.ring_block(rng, neurons, recipe.gain, loop, recipe.ridge)
-    run = _driven(block, _initial(rng, neurons, recipe, _LOWEST_INITIAL), loop, _ENERGY_SAMPLES)
+def _ring(
+    rng: Generator, neurons: int, pattern: TrainingPattern, recipe: Settings
+) -> tuple[Ring, Conceptor]:
+    """The block of a lone pattern, and its conceptor from stage 1 (section 4.3)."""
+    assert recipe.gain and recipe.ridge is not None and pattern.loop
+    ring = fitted_ring(pattern, neurons, recipe.gain, recipe.ridge)
+    block, initial = (
+        ring_block(neurons, ring.gain, ring.bias),
+        _initial(rng, neurons, recipe, _LOWEST_INITIAL),
+    )
+    run = _driven(block, initial, pattern.loop, _ENERGY_SAMPLES)
     conceptor = stage_one((z for z, _ in run), "diagonal", for_each(recipe.aperture, 1)[0])
-    return block._replace(readout=block.readout / conceptor.weights.clip(1e-20)), [conceptor]
+    return ring, Conceptor.diagonal(shortened(conceptor.weights, _CONCEPTION_BITS))
 
 
 def _initial(rng: Generator, neurons: int, recipe: Settings, lowest: float) -> Conceptor:

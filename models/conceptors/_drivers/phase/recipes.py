@@ -9,13 +9,13 @@ import numpy as np
 from conceptors._core.settings import Kind, Settings
 from conceptors._drivers.interface import Group, TrainingPattern
 from conceptors._drivers.phase.blocks import CLOCK_NEURONS
-from conceptors._drivers.phase.method import solves_by_fft
+from conceptors._drivers.phase.method import gets_a_ring
 
 # A group's regression is cubic in its neurons and its step linear, so groups stay this small.
 _GROUP_NEURONS = 1600
-# One pattern may have more: up to a regression of half a minute, or where the readout follows
-# from FFTs, until the steepest neurons outdo the precision of a float32 phase.
-_PATTERN_NEURONS, _LONG_PATTERN_NEURONS = 8000, 60_000
+# One pattern may have more: up to a regression of half a minute, or on a ring, until its
+# neurons are so steep that they outdo the precision of a float32 phase.
+_PATTERN_NEURONS, _RING_NEURONS = 8000, 60_000
 # A harmonic has two coefficients; a third neuron makes up for placing them at random.
 _NEURONS_PER_HARMONIC = 3.0
 _FEWEST_HARMONICS = 8
@@ -23,9 +23,14 @@ _FEWEST_HARMONICS = 8
 _SPARE_PER_PATTERN, _SPARE = 8, 24
 # The share of the tolerance that harmonics left out may take. Cycles are cheap and run longest.
 _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
-# A small block is cheap, so it aims at this share of that error, as far as that takes no more than
-# so many times the harmonics, and no more than so many more.
-_FINER_ERROR, _FINER_WIDTH, _FINER_HARMONICS = 0.3, 1.4, 16
+# A pattern with its own block aims at this share of that error, and at no more than so many grains
+# in any output, as far as that takes no more than so many times the harmonics.
+_FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 2
+# A ring's neurons are evenly spaced, so it needs only a margin against aliasing. With more neurons
+# for each unit of gain, more of them are unsaturated at a time; with fewer, the output ripples.
+_RING_NEURONS_PER_HARMONIC, _RING_NEURONS_PER_GAIN = 2.4, 11
+# About the power of the float32 rounding in a ring's activations.
+_RING_RIDGE = 1e-12
 # Each further attempt allows less error, and has more neurons a harmonic and steeper ones.
 _ERROR_STEP, _NEURON_STEP, _GAIN_STEP, _RIDGE_STEP = 0.7, 1.15, 0.03, 0.02
 # Steep neurons put fine detail into every pattern of the group, which then has to be cancelled.
@@ -72,25 +77,28 @@ class PhaseRecipes:
 
     def neurons(self, group: Group, attempt: int) -> int:
         widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
-        harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()
-        shared = math.ceil(_NEURONS_PER_HARMONIC * _NEURON_STEP**attempt * harmonics)
-        shared += _SPARE_PER_PATTERN * len(group) + _SPARE
-        most = _PATTERN_NEURONS if self.needs_regression(group) else _LONG_PATTERN_NEURONS
+        if self.needs_regression(group):
+            harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()
+            spare, most = _SPARE_PER_PATTERN * len(group) + _SPARE, _PATTERN_NEURONS
+            needed = _NEURONS_PER_HARMONIC * harmonics
+        else:
+            needed, spare, most = _RING_NEURONS_PER_HARMONIC * widths[0], 0, _RING_NEURONS
+        shared = math.ceil(needed * _NEURON_STEP**attempt) + spare
         return min(shared + -shared % _ALIGNMENT + CLOCK_NEURONS * len(group), most)
 
     def needs_regression(self, group: Group) -> bool:
-        return not solves_by_fft(len(group), self._kind, self._given.radius)
+        return not gets_a_ring(len(group), self._kind, self._given.radius)
 
     def settings(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
-        width = max(self._bandwidth(pattern, attempt) for pattern in group)
-        afforded = (neurons - CLOCK_NEURONS * len(group)) / (_SCARCE_NEURONS * len(group))
-        aim = round(afforded * (_SCARCE_IN_GROUP if len(group) > 1 else _SCARCE_ALONE))
-        width = max(_SCARCEST_HARMONICS, min(width, aim))
-        ridge = _RIDGE * min(1, _RIDGE_HARMONICS / width) * _RIDGE_STEP ** min(attempt, 2)
+        if self.needs_regression(group):
+            gain, ridge = self._gain_and_ridge(group, attempt, neurons)
+        else:
+            size = min(max(neurons - CLOCK_NEURONS, neurons / 2), _RING_NEURONS)
+            gain, ridge = size / _RING_NEURONS_PER_GAIN, _RING_RIDGE
         return {
             "aperture": _APERTURES[self._kind],
             "radius": 0,
-            "gain": round(width * (_GAIN_PER_HARMONIC + _GAIN_STEP * attempt), 2),
+            "gain": round(gain, 2),
             "ridge": float(f"{ridge:.2g}"),
             "initial": "random",
         }
@@ -98,6 +106,15 @@ class PhaseRecipes:
     def repeats(self, recipe: Settings, used: Settings) -> bool:
         """Derived neurons that no longer grow have hit their cap."""
         return recipe == used if self._given.neurons else recipe.neurons == used.neurons
+
+    def _gain_and_ridge(self, group: Group, attempt: int, neurons: int) -> tuple[float, float]:
+        """For a random block."""
+        width = max(self._bandwidth(pattern, attempt) for pattern in group)
+        afforded = (neurons - CLOCK_NEURONS * len(group)) / (_SCARCE_NEURONS * len(group))
+        aim = round(afforded * (_SCARCE_IN_GROUP if len(group) > 1 else _SCARCE_ALONE))
+        width = max(_SCARCEST_HARMONICS, min(width, aim))
+        ridge = _RIDGE * min(1, _RIDGE_HARMONICS / width) * _RIDGE_STEP ** min(attempt, 2)
+        return width * (_GAIN_PER_HARMONIC + _GAIN_STEP * attempt), ridge
 
     def _shares_a_block(self, pattern: TrainingPattern) -> bool:
         """A given size is spent best on shared blocks, which need fewer spare neurons."""
@@ -109,9 +126,12 @@ class PhaseRecipes:
             assert pattern.loop
             error = self._tolerance * (_CYCLE_MARGIN if pattern.nature == "cycle" else _CLIP_MARGIN)
             width = pattern.loop.bandwidth(pattern.metric.weights, error * _ERROR_STEP**attempt)
-            if not self._shares_a_block(pattern):
+            if not self._shares_a_block(pattern) and gets_a_ring(1, self._kind, self._given.radius):
                 finer = _FINER_ERROR * error * _ERROR_STEP**attempt
                 ample = pattern.loop.bandwidth(pattern.metric.weights, finer)
-                width = min(ample, math.ceil(width * _FINER_WIDTH), width + _FINER_HARMONICS)
+                if pattern.grain.all():
+                    seen = pattern.metric.judged / (_GRAINS * pattern.grain)
+                    ample = max(ample, pattern.loop.bandwidth_of_each(seen))
+                width = min(ample, width * _FINER_WIDTH)
             self._bandwidths[pattern.index, attempt] = max(width, _FEWEST_HARMONICS)
         return self._bandwidths[pattern.index, attempt]

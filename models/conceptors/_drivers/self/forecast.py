@@ -5,7 +5,8 @@ import numpy as np
 from conceptors._arrays import Doubles, Mask, Singles
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
-from conceptors._core.stepping import run_freely, steady
+from conceptors._core.stepper import Stepper
+from conceptors._core.stepping import steady
 from conceptors._drivers.self.method import wash_out
 
 # A forecast is over when its RMS error passes this share of the channels' standard deviations.
@@ -40,12 +41,13 @@ def horizon(
     allowed = _VALID_ERROR * np.sqrt(judged.sum())
     deviation = frames[:, judged].std(axis=0).clip(np.finfo(np.float32).tiny)
     lengths, state, reached = [], start, 0
+    stepper = Stepper(network)
     for begin in np.linspace(held.start, held.stop, _FORECASTS, endpoint=False).astype(int):
         state, reached = state_after(network, conceptor, state, frames[reached:begin]), begin
         running, truth, valid = state.copy(), frames[begin : begin + _LONGEST_FORECAST], 0
         while valid < len(truth):
             piece = truth[valid : valid + _PIECE]
-            errors = (run_freely(network, morph, running, len(piece)) - piece)[:, judged]
+            errors = (stepper.run(morph, running, len(piece)) - piece)[:, judged]
             good = np.linalg.norm(errors / deviation, axis=1) < allowed
             valid += len(piece) if good.all() else int(good.argmin())
             if not good.all():

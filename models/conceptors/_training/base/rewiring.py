@@ -90,6 +90,7 @@ def rescaled(memory: Memory, extension: Extension, scaling: Scaling) -> Memory:
         patterns[name] = replace(
             stored,
             role=role,
+            ring=stored.ring and stored.ring.widened(len(readout), outputs, shrunk),
             constants=extension.widened(stored.constants),
             largest_step=stored.largest_step * unit,
             largest_distance=stored.largest_distance * unit,

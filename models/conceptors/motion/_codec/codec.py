@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask
+from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask, shortened
 from conceptors._core.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
 from conceptors._core.features import Features
 from conceptors._core.options import Options
@@ -22,6 +22,7 @@ from conceptors.motion._codec import decoding, encoding, observing
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround
 from conceptors.motion._codec.layering import Uprighting
+from conceptors.motion._codec.levers import levers
 from conceptors.motion._codec.plan import STEP, Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
@@ -42,6 +43,11 @@ _DEGREES_PER_TOLERANCE = 50
 # A channel that sweeps less, in radians, is left out of the NRMSE, unless nothing sweeps ten times
 # as far.
 _VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
+# At the usual tolerance of 0.02, rounding may turn a joint by 0.002 radians, which is 0.1°. Moving
+# a joint by some leg lengths counts as much as turning one by so many times as many radians.
+_GRAIN, _LEVER_WORTH = 0.1, 2.5
+# The frame before the first only picks among equal Euler angles, so these binary digits do.
+_LAST_FRAME_BITS = 11
 
 
 def warm_up() -> None:
@@ -101,7 +107,8 @@ class MotionCodec(Codec):
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         heading, position = encoding.root_path(self._plan, values)
-        return np.concatenate([[heading[frame]], position[frame, :2], values[frame]])
+        last = shortened(values[frame], _LAST_FRAME_BITS)
+        return np.concatenate([[heading[frame]], position[frame, :2], last])
 
     def features(self, values: Doubles) -> Features:
         return observing.features(self._plan, values)
@@ -185,7 +192,17 @@ class MotionCodec(Codec):
             visible &= scaling.columns < self.width - self._plan.feet.width
         units = scaling.spread * self.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / self.width
-        return Metric(moving_outputs(encoded, scaling) & visible, weights, units)
+        worth = np.hypot(self.weights, _LEVER_WORTH * self._levers(encoded))
+        grain = _GRAIN / (worth[scaling.columns] * scaling.spread)
+        return Metric(moving_outputs(encoded, scaling) & visible, weights, units, grain)
+
+    def _levers(self, encoded: Doubles) -> Doubles:
+        """In leg lengths. Without a skeleton, every joint is taken to swing half a leg."""
+        if (skeleton := self.skeleton) is None:
+            return self.weights / 2
+        carry = np.zeros(self.carry_size)
+        moved = levers(encoded, self.rates, lambda x: skeleton.positions(self.decode(x, carry)))
+        return moved / self._plan.leg_length
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float

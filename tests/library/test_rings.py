@@ -1,0 +1,159 @@
+"""A lone pattern's block is a ring, which has its own fit, kernel and place in the file."""
+
+import json
+import re
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from conceptors import (
+    FormatError,
+    LimitError,
+    Pattern,
+    Settings,
+    generate,
+    load_model,
+    morph,
+    save_model,
+    train,
+)
+from conceptors._core import ring_kernel
+from conceptors._core.kernel import Ramp
+from conceptors._core.stepper import Stepper
+from conceptors._core.stepping import steady
+from conceptors._drivers.interface import Ingredient
+from conceptors._drivers.phase import method
+from tests.library.signals import error, smooth_clips
+
+MANUAL = Path(__file__).parents[2] / "docs" / "model-file.md"
+
+
+def rough_clips(channels):
+    """The first has a ring that is nearly all saturated, and the second one that is not."""
+    rng = np.random.default_rng(2)
+    walk = rng.normal(size=(700, channels)).cumsum(axis=0)
+    return [Pattern("rough", walk), *smooth_clips(seed=3, lengths=[150], channels=channels)]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return train(rough_clips(83))
+
+
+@pytest.fixture
+def saved(model, tmp_path):
+    save_model(model, tmp_path / "model.h5")
+    return tmp_path / "model.h5"
+
+
+@pytest.mark.parametrize("radius", [1.0, 0.3])
+@pytest.mark.parametrize("length", [0, 200])
+def test_the_ring_kernel_gives_what_all_neurons_give(model, length, radius):
+    memory, stored = model._memory, list(model._memory.patterns.values())
+    assert [p.ring.gain > 30 for p in stored] == [True, False]
+    ramps = Ramp(1.0, 0.3), Ramp(0.0, 0.7)
+    mix = [
+        Ingredient(p.conceptor, mu, p.report.period) for p, mu in zip(stored, ramps, strict=True)
+    ]
+    mixed = method.morph(memory.network, mix, (0, 1, 2, 3))
+    mixed = mixed._replace(speed=Ramp(1.0, -2.5), share=Ramp(0.5, 2.0), normalise=radius == 1)
+    start = np.zeros(memory.network.neurons, np.float32)
+    start[memory.network.neurons_of(stored[0].conceptor.blocks)] = radius * stored[0].start
+
+    states, outputs = (start.copy(), start.copy()), np.zeros((2, 500, 83))
+    assert ring_kernel.play(memory.stepper._rings, mixed, 0, length, states[0], outputs[0])
+    Stepper(memory.network).play(mixed, 0, length, states[1], outputs[1])
+
+    assert_allclose(*outputs, atol=1e-3 * outputs.std())
+    assert_allclose(*states, atol=1e-2)
+
+
+def test_a_vector_that_is_no_multiple_of_the_rings_own_steps_all_neurons(model):
+    memory, stored = model._memory, model._memory.patterns["rough"]
+    changed = steady(stored.conceptor)
+    changed.weights[:, 5] = 0
+    runs = [
+        s.run(changed, stored.start.copy(), 50) for s in (memory.stepper, Stepper(memory.network))
+    ]
+    assert_array_equal(*runs)
+    assert not np.allclose(
+        runs[0], memory.stepper.run(steady(stored.conceptor), stored.start.copy(), 50)
+    )
+
+
+def test_the_bits_do_not_depend_on_how_a_run_is_cut(model):
+    def run():
+        return morph(model, "rough", "clip0", before=300, steps=900, after=300, speed=1.3)
+
+    pieces, sizes = run(), np.random.default_rng(0).integers(1, 20, 100)
+    cut = np.vstack([*(pieces.read(int(size)) for size in sizes), pieces.read()])
+    assert_array_equal(cut, run().read())
+
+
+def test_a_ring_of_many_thousand_neurons_keeps_its_precision():
+    frames = np.arange(20_000)[:, None]
+    clip = Pattern("chirp", 3 + np.sin((frames / [250, 400]) ** 2) + frames / 5000)
+    model = train([clip], driver="phase")
+    assert model.settings.neurons > 5000
+    assert error(generate(model, "chirp", 20_000).read(), clip.values) < 0.02
+
+
+@pytest.mark.parametrize("neurons", [8, 9, 23, 50, 51])
+def test_a_ring_of_any_size_holds_a_sine(neurons):
+    sine = Pattern("sine", 2 + np.sin(np.arange(400) * 2 * np.pi / 20))
+    model = train([sine], settings=Settings(neurons=neurons))
+    assert model.settings.neurons == neurons
+    assert error(generate(model, "sine", 40).read(), sine.values[:40]) < (
+        0.01 if neurons > 9 else 0.3
+    )
+
+
+def test_the_file_is_far_smaller_than_the_weights(model, saved):
+    assert saved.stat().st_size < model._memory.network.readout.nbytes / 2
+
+
+def test_the_manuals_numpy_example_steps_rings(model, saved):
+    code = re.search(r"```python\n(.*?)\nframes = play", MANUAL.read_text(), re.DOTALL)[1]
+    exec(code, names := {})
+    for name in model.names:
+        frames = generate(model, name, 100).read()
+        assert_allclose(names["play"](saved, name, 100), frames, atol=1e-3 * frames.std())
+
+
+def with_ring(**fields):
+    def change(text):
+        metadata = json.loads(text.tobytes())
+        metadata["rings"][-1] |= fields
+        return np.frombuffer(json.dumps(metadata).encode(), np.uint8)
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("rings/counts", lambda a: a[:-1]),
+        ("rings/scales", lambda a: a[:, :-1]),
+        ("rings/scales", lambda a: a * 0 + np.float32(1e38)),
+        ("network/bias", lambda a: a + np.arange(len(a), dtype="f4")),
+        ("network/input", lambda a: a[:1]),
+        ("network/readout", lambda a: a[:, :-1]),
+        *[("metadata", with_ring(block=block)) for block in (0, 1, 3, 4)],
+        ("metadata", with_ring(coefficients=10**30)),
+    ],
+)
+def test_a_ring_that_contradicts_the_rest_of_its_file_is_refused(saved, name, change):
+    with h5py.File(saved, "r+") as file:
+        values = change(file[name][()])
+        del file[name]
+        file[name] = values
+    with pytest.raises(FormatError):
+        load_model(saved)
+
+
+def test_the_weights_that_rings_stand_for_count_against_the_limit(model, saved):
+    with pytest.raises(LimitError, match="the weights of its rings"):
+        load_model(saved, max_bytes=2 * model._memory.network.readout.nbytes)
