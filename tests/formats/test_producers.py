@@ -141,9 +141,11 @@ def test_xsens_counter_wraps_and_a_lost_packet_is_a_gap():
 
 
 @pytest.mark.parametrize(("ticks", "rate"), [(16667, 60), (100, 100)])
-def test_xsens_fine_time_has_two_units(ticks, rate):
+@pytest.mark.parametrize("case", [str, str.lower])
+def test_xsens_fine_time_has_two_units(ticks, rate, case):
     rows = [f"{index}, {3_000_000_000 + ticks * index}, 1.5, " for index in range(9)]
-    pattern = load(lines("PacketCounter,SampleTimeFine,Euler_X,", rows))
+    pattern = load(lines(case("PacketCounter,SampleTimeFine,Euler_X,"), rows))
+    assert pattern.channels == (case("Euler_X"),)
     assert pattern.frame_rate == pytest.approx(rate, rel=1e-4)
 
 

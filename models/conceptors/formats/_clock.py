@@ -30,8 +30,8 @@ _FILLERS = re.compile(
     r"|device|sensor|ros|field|header|logging|recording|experiment|sample|frame"
 )
 _TIME = re.compile(
-    r"times?|timestamps?|stamp|datetime|timefine|uptime|zeit|zeitstempel|temps|tiempo|tijd|tid"
-    r"|czas|aika|время|时间|時間|시간"
+    r"times?|timestamps?|stamp|datetime|(sample)?timefine|uptime|zeit|zeitstempel|temps|tiempo"
+    r"|tijd|tid|czas|aika|время|时间|時間|시간"
 )
 _MAYBE_TIME = re.compile(r"t|ts|xvalue|date|datum|tempo|clock|elapsed|epoch|unix|utc")
 _FRAME = re.compile(r"(frame|packet)(s|no|nr|num|number|id|idx|index|count|counter)?")

@@ -34,8 +34,10 @@ def _usual_step(table: Table, column: str) -> float:
 
 
 def _xsens_fine_time(table: Table) -> None:
-    in_microseconds = _usual_step(table, "SampleTimeFine") > _XSENS_MICROSECOND_STEP
-    table.ticks["SampleTimeFine"] = 1e-6 if in_microseconds else 1e-4
+    for column in table.names:
+        if column.lower() == "sampletimefine":
+            in_microseconds = _usual_step(table, column) > _XSENS_MICROSECOND_STEP
+            table.ticks[column] = 1e-6 if in_microseconds else 1e-4
 
 
 def _rostopic_stamps(table: Table) -> None:
@@ -97,8 +99,10 @@ class _Producer(NamedTuple):
 
 
 _PRODUCERS = {
-    "Xsens": _Producer(("PacketCounter",), r"SampleTimeCoarse|Year|Month|Day|Second|UTC_\w+"),
-    "Xsens, with its fine clock": _Producer(("SampleTimeFine",), describe=_xsens_fine_time),
+    "Xsens": _Producer(
+        ("(?i)PacketCounter",), r"(?i)SampleTimeCoarse|Year|Month|Day|Second|UTC_\w+"
+    ),
+    "Xsens, with its fine clock": _Producer(("(?i)SampleTimeFine",), describe=_xsens_fine_time),
     "rostopic echo -p": _Producer(("field.*",), describe=_rostopic_stamps),
     "LeRobot": _Producer(
         ("(?i)episode.index", "(?i)frame.index"),

@@ -17,6 +17,10 @@ _MARKS = (
 # Python lists these as encodings, but no file is saved in them, and some take quadratic time.
 _NOT_FOR_FILES = {"punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
+# The Cyrillic and the Greek page, and a word in either: perhaps a capital, and then small letters.
+_ALPHABETS = ["cp1251", "cp1253"]
+_CASED_WORD = re.compile(rb"[\xc0-\xdf]?[\xdc-\xff]+")
+_IDEOGRAPH = re.compile("[\u4e00-\u9fff]")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n")
 
@@ -108,5 +112,11 @@ def _code_page(data: bytes, first: int) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+    # A few names are too little for the detector's statistics, which then lean towards Korean.
+    pages = _OTHER_SCRIPTS
+    if all(map(_CASED_WORD.fullmatch, re.findall(rb"[\x80-\xff]+", sample))):
+        pages = _ALPHABETS
+    elif _IDEOGRAPH.search(sample.decode("cp949", "ignore")):  # Korean names are in Hangul.
+        pages = [page for page in pages if page != "cp949"]
+    best = from_bytes(sample, cp_isolation=pages).best()
     return "cp1252" if best is None else best.encoding
