@@ -4,13 +4,16 @@ import inspect
 import json
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import conceptor_client
 from conceptor_client import _resources
+from conceptor_service.cli import app
 
 FOLDER = Path(__file__).parents[2] / "clients" / "python"
 
@@ -46,6 +49,11 @@ def test_its_own_wheel_holds_the_client_and_needs_httpx_and_numpy(tmp_path):
         "httpx",
         "numpy",
     ]
+
+
+def test_the_command_names_the_version_which_the_client_shares():
+    version = tomllib.loads((FOLDER / "pyproject.toml").read_text())["project"]["version"]
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"conceptor-service {version}\n"
 
 
 def test_without_websockets_only_live_is_missing(demo_server):
