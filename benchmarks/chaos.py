@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import thesis_data
 from conceptors import Pattern, generate, measures, train, warm_up
+from tests.shared_data import DATA
 
-SHARED = thesis_data.FOLDER.parents[1]
+JUDGE = DATA.parent / "tools" / "judge_chaos.py"
 TRAINING, LONG_RUN, WINDOW, SETTLING = 5000, 100_000, 10_000, 2000
 CUE, STARTS = 100, 20
 # A forecast is followed for 30 Lyapunov times, within these bounds.
@@ -48,11 +49,9 @@ class Result(NamedTuple):
 
 
 def judge_module():
-    if not (SHARED / "tools" / "judge_chaos.py").exists():
-        sys.exit(
-            "This needs ../shared/tools/judge_chaos.py and the series in ../shared/data/chaos."
-        )
-    sys.path.insert(0, str(SHARED / "tools"))
+    if not JUDGE.exists():
+        sys.exit(f"This needs {JUDGE} and the series in {DATA / 'chaos'}.")
+    sys.path.insert(0, str(JUDGE.parent))
     return importlib.import_module("judge_chaos")
 
 
@@ -227,7 +226,7 @@ def draw(results, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--data", type=Path, default=SHARED / "data" / "chaos")
+    parser.add_argument("--data", type=Path, default=DATA / "chaos")
     parser.add_argument("--only", nargs="+", help="names of systems, or of variants")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--motion-seeds", type=int, default=10)

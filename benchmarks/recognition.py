@@ -14,8 +14,8 @@ import numpy as np
 import conceptors
 from benchmarks import thesis_data
 from conceptors import Cue, Pattern, formats, generate, recognize, train
+from tests.shared_data import DATA
 
-DATA = thesis_data.FOLDER.parent
 CUE, NEXT, NOISE, TEMPOS = 30, 60, 0.1, (0.7, 1.4)
 # Converters leave 0.00005° of rounding in joints that never move. An NRMSE of that means nothing.
 DUST = 1e-3
