@@ -126,10 +126,11 @@ def test_a_missing_array_is_a_gap_and_a_short_one_is_refused():
 
 def test_parquet_as_lerobot_writes_it():
     frames = np.tile(np.arange(6), 2)
+    pose = pa.struct([("x", pa.float64()), ("chunk", pa.list_(pa.list_(pa.int64())))])
     data = as_parquet(
         **{"observation.state": pa.array(STATE.tolist(), pa.list_(pa.float32(), 2))},
         image=[{"bytes": b"png", "path": "a.png"}] * 12,
-        pose=[{"x": 1.5, "chunk": [[1, 2], [3, 4]]}] * 11 + [None],
+        pose=pa.array([{"x": 1.5, "chunk": [[1, 2], [3, 4]]}] * 11 + [None], pose),
         timestamp=(frames / 30).astype(np.float32),
         frame_index=frames,
         episode_index=np.arange(12) // 6,
