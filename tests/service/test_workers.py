@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 import anyio
@@ -81,6 +81,23 @@ def test_a_training_outlasts_its_server_blamelessly_and_no_worker_does(tmp_path)
         api.reaches(id, "ready")
         assert training_row(tmp_path, id) == ("ready", 0)
         wait_for(lambda: len(stored_files(tmp_path)) == 3, 10, "two patterns and a model alone")
+
+
+def test_a_training_that_takes_its_server_with_it_is_not_tried_for_ever(tmp_path):
+    """As when Kubernetes kills a container that is out of memory."""
+    id = None
+    for _ in range(5):
+        with serving(tmp_path) as api:
+            id = id or api.queue_long_training()
+            wait_for(lambda a=api, id=id: a.model(id)["progress"] > 0, 120, "progress")
+            workers = workers_of(api.server.process)
+            api.server.kill()
+            for worker in filter(is_alive, workers):
+                with suppress(psutil.NoSuchProcess):
+                    worker.kill()
+    with serving(tmp_path) as api:
+        assert "died 5 times" in api.reaches(id, "failed")["error"]["detail"]
+        api.train(api.add_waves())
 
 
 def test_a_task_that_crashes_or_hangs_is_refused_and_the_next_one_runs():
