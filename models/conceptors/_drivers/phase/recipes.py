@@ -25,7 +25,7 @@ _SPARE_PER_PATTERN, _SPARE = 8, 24
 _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
 # A pattern with its own block aims at this share of that error, and at no more than so many grains
 # in any output, as far as that takes no more than so many times the harmonics.
-_FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 2
+_FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 4
 # A ring's neurons are evenly spaced, so it needs only a margin against aliasing. With more neurons
 # for each unit of gain, more of them are unsaturated at a time; with fewer, the output ripples.
 _RING_NEURONS_PER_HARMONIC, _RING_NEURONS_PER_GAIN = 2.4, 11
