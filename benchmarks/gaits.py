@@ -2,8 +2,8 @@
 
     python -m benchmarks.gaits [--pictures DIR] [FOLDER ...]
 
-Each folder holds one performer's clips; by default they are those of ../shared/data/locomotion.
-Everything is measured on exported BVH by ../shared/tools/judge_motion.py.
+Each folder holds one performer's clips; by default they are the test recordings in `locomotion`.
+Everything is measured on exported BVH by tools/judge_motion.py, which lies beside the recordings.
 """
 
 import argparse

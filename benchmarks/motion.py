@@ -1,8 +1,8 @@
 """Motion from files to files: joint errors, the mix of two gaits, and pictures.
 
-    python benchmarks/motion.py [--seeds 3] [--pictures DIR]
+    python -m benchmarks.motion [--seeds 3] [--pictures DIR]
 
-It needs ../shared/data. Exported files are read back by pybvh.
+It needs the test recordings. Exported files are read back by pybvh.
 """
 
 import argparse
@@ -19,8 +19,8 @@ from scipy.spatial.transform import Rotation
 
 import conceptors
 from conceptors import Model, Pattern, Settings, formats
+from tests.shared_data import DATA
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SETS = {"bvh/one_skeleton/*.bvh": None, "amc/02_*.amc": "amc/02.asf"}
 GAITS = ["walking", "running"]
 HALF_MIX = dict.fromkeys(GAITS, 0.5)

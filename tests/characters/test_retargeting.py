@@ -220,10 +220,10 @@ class TestJointMap:
         with pytest.raises(PatternError, match=cause):
             character_of(Humanoid("unreal"), **joint_map).matches(motions["walk"].skeleton)
 
-    def test_a_copy_differs_in_its_fingerprint_only_if_its_map_does(self):
-        character = character_of(Humanoid())
-        assert pickle.loads(pickle.dumps(character)).fingerprint == character.fingerprint
-        assert character.with_joint_map({"head": None}).fingerprint != character.fingerprint
+    def test_a_pickled_copy_keeps_its_map(self):
+        character = character_of(Humanoid()).with_joint_map({"head": None})
+        assert "head" not in character.joint_map
+        assert pickle.loads(pickle.dumps(character)).joint_map == character.joint_map
 
 
 def dog():

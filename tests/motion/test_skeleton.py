@@ -59,6 +59,8 @@ def test_an_unsound_description_is_refused(change):
 def test_positions_need_one_value_a_channel():
     with pytest.raises(PatternError, match="17 a frame"):
         CLIP.skeleton.positions(np.zeros((3, 16)))
+    with pytest.raises(PatternError, match="rows of one length"):
+        CLIP.skeleton.positions([[0] * 17, [0] * 16])
 
 
 def test_positions_do_not_depend_on_the_frames_around_them_or_on_the_arrays_layout():

@@ -8,7 +8,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._rig.anatomy import limb_length, trunk
 from conceptors.motion._rig.euler import to_euler
-from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, Joint, Rig, animated
+from conceptors.motion._rig.joints import Joint, Rig
 from conceptors.motion._rig.kinematics import (
     channel_translation,
     from_vector,
@@ -16,6 +16,7 @@ from conceptors.motion._rig.kinematics import (
     local_translation,
 )
 from conceptors.motion._rig.posing import world_pose
+from conceptors.motion._rig.spelling import channel_kinds, with_kinds
 
 # A position channel that strays less from the offset, plus this share of it, is only rounded.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3
@@ -61,11 +62,9 @@ def _matching_joints(rig: Rig, other: Rig) -> dict[int, int]:
 
 def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
     """`rig`, with whatever channels it lacks to hold the motion `values` of `other`."""
-    kinds = BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
-    joints = list(rig.joints)
+    kinds, wanted = channel_kinds(rig), dict[int, list[str]]()
     for index, match in _matching_joints(rig, other).items():
-        joint, source = joints[index], other.joints[match]
-        needed: list[str] = []
+        source, needed = other.joints[match], wanted.setdefault(index, [])
         if values[:, other.rotations[match].columns].any() and not _fits(rig, index, other, match):
             needed += kinds[3:6]
         rest = (0.0 if source.placement == "add" else 1.0) * np.array(source.offset)
@@ -74,14 +73,7 @@ def widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
         needed += [kinds[axis] for axis in range(3) if shift[axis] > rounding]
         if rig.family == other.family:
             needed += [kind for kind in source.channels if kind in kinds[6:]]
-        if added := [kind for kind in kinds if kind in needed and kind not in joint.channels]:
-            moves = [kind for kind in added if kind in kinds[:3]]
-            channels = (*moves, *joint.channels, *added[len(moves) :])
-            joints[index] = joint.model_copy(update={"channels": channels})
-    layout = animated(joints)
-    if rig.family != "bvh":
-        layout = list(dict.fromkeys([*rig.layout, *layout]))
-    return rig.changed(joints=joints, layout=layout)
+    return with_kinds(rig, wanted)
 
 
 def conformed(rig: Rig, leg: tuple[int, int], other: Rig, values: Doubles) -> Doubles:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -63,13 +61,6 @@ class Character:
             f"This is not a whole humanoid: {lack}. It takes only the motion of its own skeleton, "
             "unless the joint map is corrected.",
         )
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """The same for two characters only if motion comes out the same on both."""
-        described = [self._party.rig.model_dump(mode="json"), sorted(self._overrides.items())]
-        stance = self._party.figure.frames.round(4) + 0.0
-        return hashlib.sha256(json.dumps(described).encode() + stance.tobytes()).hexdigest()[:16]
 
     def with_joint_map(self, overrides: Mapping[str, str | None]) -> Character:
         """A copy with parts of the map changed. Raises PatternError for a joint that it lacks.

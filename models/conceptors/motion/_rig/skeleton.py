@@ -54,7 +54,10 @@ class Skeleton:
 
     def positions(self, values: ArrayLike) -> Doubles:
         """World positions (frames, len(hierarchy), 3) for values (frames, channels)."""
-        frames = np.asarray(values, dtype=np.float64)
+        try:
+            frames = np.asarray(values, dtype=np.float64)
+        except ValueError:
+            raise PatternError("The values must be numbers, in rows of one length.") from None
         if frames.ndim != 2 or frames.shape[1] != len(self.channels):
             raise PatternError(
                 f"The values have shape {frames.shape}; this skeleton needs one row of "

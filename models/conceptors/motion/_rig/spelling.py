@@ -1,6 +1,7 @@
-"""The inverse of kinematics.py: from the joints' rotations and places to a rig's channels."""
+"""From the joints' rotations and places to a rig's channels, and the channels that this needs."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,19 +30,33 @@ def usual_rotations(up: int, bone: ArrayLike | None) -> tuple[str, ...]:
 
 def with_channels(rig: Rig, turning: Collection[int] = (), moving: Collection[int] = ()) -> Rig:
     """`rig`, where the `turning` joints have three angles and the `moving` three positions."""
-    kinds = BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
-    joints = list(rig.joints)
-    for index in {*turning, *moving}:
+    kinds, wanted = channel_kinds(rig), defaultdict[int, list[str]](list)
+    for joints, needed in ((moving, kinds[:3]), (turning, kinds[3:6])):
+        for index in joints:
+            wanted[index] += needed
+    return with_kinds(rig, wanted)
+
+
+def with_kinds(rig: Rig, wanted: Mapping[int, Collection[str]]) -> Rig:
+    """`rig` with more channels on some joints: positions before their own, and others after."""
+    kinds, joints = channel_kinds(rig), list(rig.joints)
+    for index, needed in wanted.items():
         own = joints[index].channels
-        moves = [kind for kind in kinds[:3] if index in moving and kind not in own]
-        turns = [kind for kind in kinds[3:6] if index in turning and kind not in own]
-        joints[index] = joints[index].model_copy(update={"channels": (*moves, *own, *turns)})
+        added = [kind for kind in kinds if kind in needed and kind not in own]
+        moves = [kind for kind in added if kind in kinds[:3]]
+        channels = (*moves, *own, *added[len(moves) :])
+        joints[index] = joints[index].model_copy(update={"channels": channels})
     if tuple(joints) == rig.joints:
         return rig
     layout = animated(joints)
     if rig.family != "bvh":
         layout = list(dict.fromkeys([*rig.layout, *layout]))
     return rig.changed(joints=joints, layout=layout)
+
+
+def channel_kinds(rig: Rig) -> tuple[str, ...]:
+    """The channels that a joint can be given: three positions, three angles, and then others."""
+    return BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
 
 
 class Speller:
