@@ -117,6 +117,13 @@ def test_a_long_file_is_the_same_from_any_chunks_and_its_quaternions_never_flip(
     assert np.abs(np.diff(keys.reshape(-1, 4), axis=0)).max() < 0.1
 
 
+def test_joints_that_stand_still_for_long_before_they_move_keep_every_key(motions):
+    walk = motions["walk"]
+    values = np.vstack([np.tile(walk.values[0], (1100, 1)), walk.values])
+    clip = Pattern("late", values, walk.channels, 60, walk.skeleton)
+    assert_allclose(places(read(written(clip)))["LeftHand"], places(clip)["LeftHand"], atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

@@ -85,7 +85,10 @@ def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
 
 
 class _Tracks:
-    """The keys of all nodes, sorted by node and path into a file."""
+    """The keys of all nodes, sorted by node and path into a file.
+
+    Most tracks never change, so one is written only from the block in which it first does.
+    """
 
     def __init__(self, spool: IO[bytes], frames: int, blocks: Iterable[Doubles]) -> None:
         self._spool, self.frames, done = spool, frames, 0
@@ -93,13 +96,17 @@ class _Tracks:
             if not done:
                 self.first, last = keys[:, 0].copy(), keys[:, 0, 3:].copy()
                 self.stray = np.zeros_like(self.first)
+            before = self.stray.copy()
             _follow(keys, last, self.first, self.stray)
             if not (np.abs(self.first) + self.stray).max() <= np.finfo(_KEY).max:
                 raise FormatError(f"A position after frame {done} is too large for GLB.")
-            for row, own in enumerate(keys.astype(_KEY)):
-                for _, part in _PATHS.values():
-                    spool.seek(self._start(row, part) + done * own[0, part].nbytes)
-                    spool.write(own[:, part].tobytes())
+            for _, part in _PATHS.values():
+                rows = np.flatnonzero(self.stray[:, part].any(axis=1))
+                for row in rows[~before[rows, part].any(axis=1)]:
+                    self._catch_up(row, part, done)
+                for row, own in zip(rows.tolist(), keys[rows, :, part].astype(_KEY), strict=True):
+                    spool.seek(self._start(row, part) + done * own[0].nbytes)
+                    spool.write(own.tobytes())
             done += keys.shape[1]
 
     def size(self, part: slice) -> int:
@@ -109,6 +116,12 @@ class _Tracks:
         self._spool.seek(self._start(row, part))
         for left in range(self.size(part), 0, -_PIECE_BYTES):
             yield self._spool.read(min(left, _PIECE_BYTES))
+
+    def _catch_up(self, row: int, part: slice, frames: int) -> None:
+        key = self.first[row, part].astype(_KEY).tobytes()
+        self._spool.seek(self._start(row, part))
+        for left in range(frames, 0, -_BLOCK_FRAMES):
+            self._spool.write(key * min(left, _BLOCK_FRAMES))
 
     def _start(self, row: int, part: slice) -> int:
         return _KEY.itemsize * self.frames * (7 * row + part.start)

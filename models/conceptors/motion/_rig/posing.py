@@ -53,6 +53,12 @@ _JOINT = np.dtype(
         *[("framed", "i8"), ("before", "f8", 4), ("after", "f8", 4)],
     ]
 )
+# One joint through a block of frames. The frames lie side by side, so that each loop over them is
+# vectorised; a block is long enough for that, and short enough to stay in the cache.
+_BLOCK = 32
+_TRACK = np.dtype(
+    [("place", "f8", (3, _BLOCK)), ("turn", "f8", (4, _BLOCK)), ("angle", "f8", _BLOCK)]
+)
 
 
 class Poser:
@@ -126,27 +132,23 @@ def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
 
 @compiled
 def posed(joints: Joints, values: Doubles, with_rotations: bool) -> tuple[Doubles, Doubles]:
-    """World positions (frames, joints, 3), and quaternions of all frames or only of the last."""
+    """World positions (frames, joints, 3), and quaternions (frames, joints, 4) or none."""
     positions = np.empty((len(values), len(joints), 3))
-    rotations = np.empty((len(values) if with_rotations else 1, len(joints), 4))
-    sines, cosines = np.empty(3 * len(joints)), np.empty(3 * len(joints))
-    for n in range(len(values)):
-        _half_angles(joints, values, n, sines, cosines)
-        slot, m = 0, n if with_rotations else 0
+    rotations = np.empty((len(values) * with_rotations, len(joints), 4))
+    tracks = np.empty(len(joints), _TRACK)
+    for first in range(0, len(values), _BLOCK):
+        count = min(len(values) - first, _BLOCK)
         for row in range(len(joints)):
-            joint = joints[row]
-            position, rotation = _place(joint, values, n), _rotation(joint, sines, cosines, slot)
-            slot += joint["count"]
+            joint, track = joints[row], tracks[row]
+            _read_channels(joint, values, first, count, track)
             if joint["parent"] >= 0:
-                parent = rotation_at(rotations, m, joint["parent"])
-                rotation = product(parent, rotation)
-                if not joint["in_world"]:
-                    start = vector_at(positions, n, joint["parent"])
-                    position = plus(start, rotated(parent, position))
-            for axis in range(3):
-                positions[n, row, axis] = position[axis]
-            for part in range(4):
-                rotations[m, row, part] = rotation[part]
+                _hang(track, tracks[joint["parent"]], joint["in_world"], count)
+            for n in range(count):
+                for axis in range(3):
+                    positions[np.uint64(first + n), row, axis] = track["place"][axis, n]
+            for n in range(count * with_rotations):
+                for part in range(4):
+                    rotations[np.uint64(first + n), row, part] = track["turn"][part, n]
     return positions, rotations
 
 
@@ -156,21 +158,21 @@ def _local_poses(joints: Joints, values: Doubles) -> Doubles:
     for joint in joints:
         any_in_world = any_in_world or joint["in_world"] != 0
     positions, rotations = posed(joints, values if any_in_world else values[:0], any_in_world)
-    sines, cosines = np.empty(3 * len(joints)), np.empty(3 * len(joints))
-    for n in range(len(values)):
-        _half_angles(joints, values, n, sines, cosines)
-        slot = 0
-        for row in range(len(joints)):
-            joint = joints[row]
-            place, rotation = _place(joint, values, n), _rotation(joint, sines, cosines, slot)
-            slot += joint["count"]
-            if joint["in_world"] and joint["parent"] >= 0:
-                back = inverse(rotation_at(rotations, n, joint["parent"]))
-                place = rotated(back, minus(place, vector_at(positions, n, joint["parent"])))
-            for axis in range(3):
-                result[row, n, axis] = place[axis]
-            for part in range(4):
-                result[row, n, 3 + part] = rotation[part]
+    tracks = np.empty(1, _TRACK)
+    for row in range(len(joints)):
+        joint, track = joints[row], tracks[0]
+        for first in range(0, len(values), _BLOCK):
+            count = min(len(values) - first, _BLOCK)
+            _read_channels(joint, values, first, count, track)
+            for n in range(count if joint["in_world"] and joint["parent"] >= 0 else 0):
+                back = inverse(rotation_at(rotations, first + n, joint["parent"]))
+                start = vector_at(positions, first + n, joint["parent"])
+                _set_place(track, n, rotated(back, minus(_place(track, n), start)))
+            for n in range(count):
+                for axis in range(3):
+                    result[row, np.uint64(first + n), axis] = track["place"][axis, n]
+                for part in range(4):
+                    result[row, np.uint64(first + n), 3 + part] = track["turn"][part, n]
     return result
 
 
@@ -219,31 +221,56 @@ def nearest_angles(joint: Any, rotation: Quaternion, last: Angles) -> Angles:
 
 
 @inlined
-def _half_angles(joints: Joints, values: Doubles, n: int, sines: Doubles, cosines: Doubles) -> None:
-    """Those of all rotation channels of frame `n`, in a loop of their own, which is vectorised."""
-    slot = 0
-    for row in range(len(joints)):
-        joint = joints[row]
-        for k in range(joint["count"]):
-            sines[np.uint64(slot + k)] = values[n, joint["turns"][k]]
-        slot += joint["count"]
-    turns = joints[0]["radians"] / math.tau
-    for k in range(slot):
-        sines[k], cosines[k] = half_angle(sines[k] * turns)
-
-
-@inlined
-def _place(joint: Any, values: Doubles, n: int) -> Vector:
-    place = vector(joint["offset"])
+def _read_channels(joint: Any, values: Doubles, first: int, count: int, track: Any) -> None:
+    """Fill `track` with a joint's own pose in `count` frames, as if it had no parent."""
+    offset, before = vector(joint["offset"]), quaternion(joint["before"])
+    for n in range(count):
+        _set_place(track, n, offset)
+        _set_turn(track, n, before)
     for k in range(joint["shifts"]):
-        place = plus(place, scaled(row_of(joint["directions"], k), values[n, joint["moves"][k]]))
-    return place
+        column, direction = joint["moves"][k], row_of(joint["directions"], k)
+        for n in range(count):
+            shift = scaled(direction, values[np.uint64(first + n), column])
+            _set_place(track, n, plus(_place(track, n), shift))
+    for k in range(joint["count"]):
+        column, axis, unit = joint["turns"][k], joint["axes"][k], joint["radians"] / math.tau
+        for n in range(count):
+            track["angle"][n] = values[np.uint64(first + n), column]
+        for n in range(count):
+            sine, cosine = half_angle(track["angle"][n] * unit)
+            _set_turn(track, n, then_about(_turn(track, n), axis, sine, cosine))
+    after = quaternion(joint["after"])
+    for n in range(count if joint["framed"] else 0):
+        _set_turn(track, n, product(_turn(track, n), after))
 
 
 @inlined
-def _rotation(joint: Any, sines: Doubles, cosines: Doubles, slot: int) -> Quaternion:
-    rotation = quaternion(joint["before"])
-    for k in range(joint["count"]):
-        at = np.uint64(slot + k)
-        rotation = then_about(rotation, joint["axes"][k], sines[at], cosines[at])
-    return product(rotation, quaternion(joint["after"])) if joint["framed"] else rotation
+def _hang(track: Any, parent: Any, in_world: bool, count: int) -> None:
+    for n in range(0 if in_world else count):
+        _set_place(track, n, plus(_place(parent, n), rotated(_turn(parent, n), _place(track, n))))
+    for n in range(count):
+        _set_turn(track, n, product(_turn(parent, n), _turn(track, n)))
+
+
+@inlined
+def _place(track: Any, n: int) -> Vector:
+    place = track["place"]
+    return place[0, n], place[1, n], place[2, n]
+
+
+@inlined
+def _turn(track: Any, n: int) -> Quaternion:
+    turn = track["turn"]
+    return turn[0, n], turn[1, n], turn[2, n], turn[3, n]
+
+
+@inlined
+def _set_place(track: Any, n: int, value: Vector) -> None:
+    place = track["place"]
+    place[0, n], place[1, n], place[2, n] = value
+
+
+@inlined
+def _set_turn(track: Any, n: int, value: Quaternion) -> None:
+    turn = track["turn"]
+    turn[0, n], turn[1, n], turn[2, n], turn[3, n] = value
