@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pybvh
 import pytest
+import typer
 from typer.testing import CliRunner
 
 from conceptor_service.cli import app
@@ -131,6 +132,13 @@ def test_errors_are_sentences(conceptors, odd_model, arguments, words):
 def test_a_missing_service_is_named(conceptors, closed_port):
     result = conceptors("list", status=1, url=f"http://127.0.0.1:{closed_port}")
     assert "conceptors serve" in result.stderr
+
+
+def test_the_address_may_come_from_the_environment(monkeypatch):
+    """It only parses, so that a failure sends nothing to the default address."""
+    monkeypatch.setenv("CONCEPTORS_URL", "http://elsewhere.example")
+    command = typer.main.get_command(app).commands["list"]
+    assert command.make_context("list", []).params["url"] == "http://elsewhere.example"
 
 
 def test_a_name_that_the_code_page_lacks_is_spelled_out(own_api, server):
