@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import importlib
 import logging
 from functools import partial
 from typing import TYPE_CHECKING
@@ -129,6 +130,8 @@ class Context:
 
 def _warm_up() -> None:
     warm_up()
+    # Steering imports it at its first use, which would stall every stream on the event loop.
+    importlib.import_module("scipy.optimize")
     # Streams are many and their products small. Workers are other processes, and keep all cores.
     threadpool_limits(1)
     # A full collection over everything that was imported would stall the streams for 100 ms.
