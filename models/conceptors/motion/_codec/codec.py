@@ -46,6 +46,9 @@ _VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
 # At the usual tolerance of 0.02, rounding may turn a joint by 0.002 radians, which is 0.1°. Moving
 # a joint by some leg lengths counts as much as turning one by so many times as many radians.
 _GRAIN, _LEVER_WORTH = 0.1, 2.5
+# A standing foot shows the speed of an error, not its size. So above this frame rate, a foot's place
+# counts in proportion to the rate.
+_STEADY_FOOT_RATE = 30
 # The frame before the first only picks among equal Euler angles, so these binary digits do.
 _LAST_FRAME_BITS = 11
 
@@ -200,9 +203,13 @@ class MotionCodec(Codec):
         """In leg lengths. Without a skeleton, every joint is taken to swing half a leg."""
         if (skeleton := self.skeleton) is None:
             return self.weights / 2
-        carry = np.zeros(self.carry_size)
-        moved = levers(encoded, self.rates, lambda x: skeleton.positions(self.decode(x, carry)))
-        return moved / self._plan.leg_length
+        plan, carry = self._plan, np.zeros(self.carry_size)
+        worth = np.full((len(plan.rig.joints), 1), 1 / plan.leg_length)
+        feet = [marker for leg in (plan.feet.legs if plan.feet else ()) for marker in leg.markers]
+        worth[feet] *= max(1, plan.frame_rate / _STEADY_FOOT_RATE)
+        return levers(
+            encoded, self.rates, lambda x: worth * skeleton.positions(self.decode(x, carry))
+        )
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
