@@ -46,8 +46,8 @@ _VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
 # At the usual tolerance of 0.02, rounding may turn a joint by 0.002 radians, which is 0.1°. Moving
 # a joint by some leg lengths counts as much as turning one by so many times as many radians.
 _GRAIN, _LEVER_WORTH = 0.1, 2.5
-# A standing foot shows the speed of an error, not its size. So above this frame rate, a foot's place
-# counts in proportion to the rate.
+# A standing foot shows the speed of an error, not its size. So above this frame rate, a foot's
+# place counts in proportion to the rate.
 _STEADY_FOOT_RATE = 30
 # The frame before the first only picks among equal Euler angles, so these binary digits do.
 _LAST_FRAME_BITS = 11
@@ -61,7 +61,7 @@ def warm_up() -> None:
             parent, turns = len(joints) - 1 if depth else 0, BVH_CHANNELS[3:6]
             joints.append(Joint(name=side + bone, parent=parent, offset=(0, -1, 0), channels=turns))
     rig = Rig(family="bvh", joints=tuple(joints), layout=tuple(range(len(joints))))
-    values = np.zeros((MIN_FRAMES, len(rig.channels)))
+    values = np.outer(np.arange(MIN_FRAMES), np.full(len(rig.channels), 0.01))  # all of them vary
     codec = MotionCodec(make_plan(rig, [values], USUAL_RATE, (0, 0)))
     encoded = codec.encode(values)
     chunk = Chunk(encoded, np.ones(len(encoded)), encoded)

@@ -19,7 +19,9 @@ from conceptors.motion._rig.kinematics import (
 from conceptors.motion._rig.posing import positions_of
 
 # A velocity counts as much as the distance that it covers in this many seconds.
-_HORIZON = 0.1
+HORIZON = 0.1
+# A small turn θ moves two columns of a matrix by θ √(4/3), on average.
+RADIANS_PER_COLUMNS = float(np.sqrt(3 / 4))
 # A contact that comes 20 ms early or late counts as much as a joint that is half a degree off.
 _CONTACT_WEIGHT = 0.5
 # To tell the phase, a contact signal is scaled to sweep as far as a hip does.
@@ -87,14 +89,14 @@ def off_centre(rig: Rig, ball: Ball, values: Doubles, heading: Doubles) -> Doubl
 
 def channel_weights(plan: Plan) -> Doubles:
     """How much one unit of each encoded channel matters, a radian of one joint being 1."""
-    weights = [_HORIZON * plan.frame_rate] * 3 + [1.0] * (1 + 3 * len(plan.followers))
+    weights = [HORIZON * plan.frame_rate] * 3 + [1.0] * (1 + 3 * len(plan.followers))
     for ball in plan.balls:
-        # A small turn θ moves two columns of a matrix by θ √(4/3), on average.
-        weights += [1.0] * 3 * (not ball.wide) + [np.sqrt(3 / 4)] * 6 * (ball.wide or ball.widened)
+        weights += [1.0] * 3 * (not ball.wide)
+        weights += [RADIANS_PER_COLUMNS] * 6 * (ball.wide or ball.widened)
     weights += [1.0] * (sum(1 + hinge.wide for hinge in plan.hinges) + len(plan.sliders))
     if plan.feet:
         legs = len(plan.feet.legs)
-        weights += [_HORIZON * plan.frame_rate] * 2 + [1.0] * 2 * legs + [_CONTACT_WEIGHT] * legs
+        weights += [HORIZON * plan.frame_rate] * 2 + [1.0] * 2 * legs + [_CONTACT_WEIGHT] * legs
     return np.array(weights)
 
 

@@ -69,6 +69,7 @@ def _correct(
     joints: posing.Joints, limbs: NDArray[np.void], up: int, rotations: Doubles, layered: Doubles
 ) -> None:
     """`rotations` are those of the `layered` frames, and then those of the layer's own."""
+    vertical = unit_vector(up)
     for limb in limbs:
         row, end = limb["row"], limb["slot"] + limb["width"]
         off_centre = inverse(from_rotation_vector(vector(limb["centre"])))
@@ -76,10 +77,7 @@ def _correct(
             leaning, _ = posing.around_channels(joints[row], row, rotations, n)
             axes, turned = posing.around_channels(joints[row], row, rotations, len(layered) + n)
             # Up, as the limb's parent sees it in the layer and as it does now.
-            was, now = (
-                rotated(inverse(axes), unit_vector(up)),
-                rotated(inverse(leaning), unit_vector(up)),
-            )
+            was, now = rotated(inverse(axes), vertical), rotated(inverse(leaning), vertical)
             axis = cross(was, now)
             sine = math.sqrt(dot(axis, axis))
             angle = math.atan2(sine, dot(was, now))

@@ -6,13 +6,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._core.features import Features, changes
+from conceptors.motion._codec.encoding import HORIZON, RADIANS_PER_COLUMNS
 from conceptors.motion._codec.plan import Anchor, Plan
 from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
 
-# A velocity counts as much as the distance that it covers in this many seconds.
-_HORIZON = 0.1
-# A small turn θ moves two columns of a matrix by θ √(4/3), on average.
-_COLUMNS_PER_RADIAN = math.sqrt(4 / 3)
 # A basis that mixes in less of a channel does not need it.
 _UNMIXED = 1e-6
 
@@ -42,7 +39,7 @@ def features(plan: Plan, values: Doubles) -> Features:
             poses += [np.linalg.norm(beside - floor, axis=1), height]
 
     whole, singly, complete = _joints(plan, [ball.joint for ball in balls], values)
-    moving = [_HORIZON * plan.frame_rate * rate for rate in rates]
+    moving = [HORIZON * plan.frame_rate * rate for rate in rates]
     table = np.column_stack([*moving, *poses, whole, singly])
     spare = np.zeros(table.shape, bool)
     spare[:, table.shape[1] - complete.shape[1] :] = complete
@@ -88,7 +85,7 @@ def _joints(plan: Plan, joints: list[int], values: Doubles) -> tuple[Doubles, Do
         cos_a * sin_c + sin_a * sin_b * cos_c,
         sin_a * sin_c - cos_a * sin_b * cos_c,
     ]
-    whole = np.stack([*first, sin_b, -sin_a * cos_b, cos_a * cos_b], axis=2) / _COLUMNS_PER_RADIAN
+    whole = np.stack([*first, sin_b, -sin_a * cos_b, cos_a * cos_b], axis=2) * RADIANS_PER_COLUMNS
     complete = np.isfinite(a + b + c)
     whole[~complete] = np.nan
     spare = np.repeat(complete, singly.shape[2], axis=1)

@@ -65,20 +65,20 @@ class Poser:
     """Poses one rig again and again."""
 
     def __init__(self, rig: Rig) -> None:
-        self.joints, self._width = tabulate(rig), len(rig.channels)
+        self._joints, self._width = tabulate(rig), len(rig.channels)
 
     def positions(self, values: Doubles) -> Doubles:
         """World positions (frames, joints, 3)."""
-        return posed(self.joints, self._frames(values), False)[0]
+        return posed(self._joints, self._frames(values), False)[0]
 
     def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
         """World positions (joints, frames, 3) and rotations (joints, frames, 3, 3)."""
-        positions, rotations = posed(self.joints, self._frames(values), True)
+        positions, rotations = posed(self._joints, self._frames(values), True)
         return positions.swapaxes(0, 1), from_quaternion(rotations.swapaxes(0, 1))
 
     def local_poses(self, values: Doubles) -> Doubles:
         """Each joint's place and quaternion in its parent's frame: (joints, frames, 7)."""
-        return _local_poses(self.joints, self._frames(values))
+        return _local_poses(self._joints, self._frames(values))
 
     def _frames(self, values: Doubles) -> Doubles:
         assert values.shape[1:] == (self._width,)
@@ -122,10 +122,8 @@ def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
         if shifts:
             adds = joint.placement == "add"
             directions = from_vector(joint.before).T if adds else np.eye(3)
-            row["moves"][:shifts], row["directions"][:shifts] = (
-                moves.columns,
-                directions[moves.axes],
-            )
+            row["moves"][:shifts] = moves.columns
+            row["directions"][:shifts] = directions[moves.axes]
             row["offset"][moves.axes] *= adds
     return table
 
