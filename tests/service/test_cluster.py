@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -286,6 +287,22 @@ def test_a_database_need_not_be_in_unicode(postgres, tmp_path, encoding, shown):
         assert store.queue.renew(store.queue.claim(), 0.5, "歩く")
         row = store.models.get("model")
         assert (row["facts"]["name"], row["message"]) == ("歩く", shown)
+
+
+def test_a_dump_of_the_catalog_restores(postgres, tmp_path):
+    """The commands of docs/deployment.md, as they stand there."""
+    manual = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text()
+    dump, restore = re.findall(r"`((?:pg_dump|psql) -f [^`]+)`", manual)
+    original, copy = postgres.create("original"), postgres.create("restored")
+    (tmp_path / "backup").mkdir()
+    with closing(Store(Config(data_dir=tmp_path, database_url=original))) as store:
+        enqueue(store, "saved", name="歩く")
+        for command, url in ((dump, original), (restore, copy)):
+            subprocess.run(command.replace("URL", url).split(), cwd=tmp_path, check=True)
+    with closing(Store(Config(data_dir=tmp_path, database_url=copy))) as store:
+        enqueue(store, "later")
+        assert store.models.get("saved")["facts"] == {"name": "歩く"}
+        assert [claim.id for claim in iter(store.queue.claim, None)] == ["saved", "later"]
 
 
 def test_a_training_and_a_stream_outlast_a_worker_and_a_replica(one, other, dask, model_file):

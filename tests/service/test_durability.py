@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+import conceptors
 from conceptor_service.storage import files
-from tests.servers import server_environment
+from tests.servers import serve_command, server_environment, wait_for
 from tests.service.calls import (
     accepted,
     frames_of,
@@ -100,33 +101,41 @@ def test_a_damaged_file_harms_only_its_own_resource(api, waves, model_file, spoi
     assert api.delete(f"/v1/patterns/{pattern}").status_code == 204
 
 
-def small_disk(folder):
-    """A prefix that gives a command, and nothing else, 6 MB at `folder`."""
-    script = 'mount -t tmpfs -o size=6m tmpfs "$0" && exec "$@"'
-    prefix = [
-        "unshare",
-        "--mount",
-        *([] if os.getuid() == 0 else ["-r"]),
-        "sh",
-        "-c",
-        script,
-        folder,
-    ]
+def with_mounts(script, folder):
+    """A prefix that runs a command after `script` has mounted something at "$0" for it alone."""
+    as_root = [] if sys.platform == "linux" and os.getuid() == 0 else ["-r"]
+    prefix = ["unshare", "--mount", *as_root, "sh", "-c", f'{script} && exec "$@"', folder]
     if (
         not shutil.which("unshare")
         or subprocess.run([*prefix, "true"], capture_output=True).returncode
     ):
-        pytest.skip("a private tmpfs cannot be mounted here")
+        pytest.skip("there are no private mounts here")
     return prefix
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's mount namespaces")
+def test_a_read_only_install_without_a_home_keeps_its_kernels_in_the_data_directory(tmp_path):
+    install = os.path.commonpath([conceptors.__file__, files.__file__])
+    prefix = with_mounts('mount --bind "$0" "$0" && mount -o remount,bind,ro "$0"', install)
+    env = server_environment({"HOME": install})
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+        env.pop(variable, None)
+    command = [*prefix, *serve_command(tmp_path)]
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert "Listening" in server.stdout.readline()
+            # The first kernel will do; all of them take a minute.
+            wait_for(lambda: any(tmp_path.glob("kernels/*/*.nbc")), 120, "a compiled kernel")
+        finally:
+            server.kill()
+
+
 def test_a_full_disk_fails_writes_alone_and_deleting_is_the_way_out(tmp_path, model_file):
     def upload(megabytes, dtype=float):
         values = np.random.default_rng(0).integers(100, size=int(megabytes * 2**17)).astype(dtype)
         return api.post("/v1/patterns/upload", files={"file": npy(values)})
 
-    with serving(tmp_path, prefix=small_disk(tmp_path)) as api:
+    small_disk = with_mounts('mount -t tmpfs -o size=6m tmpfs "$0"', tmp_path)
+    with serving(tmp_path, prefix=small_disk) as api:
         inside = Path(f"/proc/{api.server.process.pid}/root{tmp_path}")
         model, big = api.add_model(model_file), accepted(upload(1.5), 201)["id"]
         before = stored_files(inside)
