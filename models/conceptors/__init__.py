@@ -25,7 +25,7 @@ from conceptors._errors import (
 from conceptors._examples.signals import example_patterns
 from conceptors._model import Model
 from conceptors._pattern import Pattern
-from conceptors._playback.fields import Layer, Move, Path
+from conceptors._playback.fields import FloorPath, Layer, Move
 from conceptors._playback.requests import Segment, generate, morph, sequence
 from conceptors._playback.run import Perturbation, Run
 from conceptors._recognition import recognize
@@ -46,6 +46,7 @@ __all__ = [
     "Cue",
     "CueError",
     "DivergedError",
+    "FloorPath",
     "FormatError",
     "Layer",
     "LimitError",
@@ -55,7 +56,6 @@ __all__ = [
     "NewerFormatError",
     "Not",
     "Or",
-    "Path",
     "Pattern",
     "PatternError",
     "Perturbation",

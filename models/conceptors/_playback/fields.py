@@ -28,7 +28,7 @@ class Move(TypedDict):
 
 
 @with_config(_STRICT)
-class Path(TypedDict):
+class FloorPath(TypedDict):
     """`points` on the two floor axes, in the order x, y, z, to follow at `speed`."""
 
     points: Annotated[Sequence[tuple[_Amount, _Amount]], Field(min_length=2, max_length=100_000)]

@@ -15,7 +15,7 @@ from conceptors._core.selection import Selection, Weights
 from conceptors._core.stage import BEND, TRAVEL
 from conceptors._core.steering import Course, Gaits
 from conceptors._errors import PlaybackError, StateError
-from conceptors._playback.fields import Move, Path, checked
+from conceptors._playback.fields import FloorPath, Move, checked
 from conceptors._playback.mixing import Destination, Method, Part, resolve
 
 # Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
@@ -94,8 +94,8 @@ class PathFollower:
 
     name = "path"
 
-    def __init__(self, memory: Memory, path: Path) -> None:
-        self.path = path = checked(Path, "path", path)
+    def __init__(self, memory: Memory, path: FloorPath) -> None:
+        self.path = path = checked(FloorPath, "path", path)
         self._memory, self._gaits = memory, Gaits.of(memory, path.get("among"))
         self._ground, self._rate = self._gaits.ground, memory.frame_rate or USUAL_RATE
         self.tick = max(1, round(_TICK_SECONDS * self._rate))

@@ -15,7 +15,7 @@ from conceptors._errors import PlaybackError
 from conceptors._model import Model
 from conceptors._playback.bending import frame_of
 from conceptors._playback.endings import Ending, bend_ahead, set_halt
-from conceptors._playback.fields import Layer, Move, Path
+from conceptors._playback.fields import FloorPath, Layer, Move
 from conceptors._playback.footwork import transition_warnings
 from conceptors._playback.layers import fade_frames, wanted_layers
 from conceptors._playback.mixing import (
@@ -68,7 +68,7 @@ def generate(
     transition: int | None = None,
     perturbation: Perturbation | None = None,
     move: Move | None = None,
-    path: Path | None = None,
+    path: FloorPath | None = None,
     layers: Sequence[Layer] | None = None,
     start_at: ArrayLike | None = None,
     goal: ArrayLike | None = None,
@@ -184,7 +184,7 @@ def _check_together(arguments: dict[str, object]) -> None:
 
 def _along(
     memory: Memory,
-    path: Path,
+    path: FloorPath,
     steps: int | None,
     transition: int | None,
     layers: Sequence[Layer] | None,

@@ -167,7 +167,7 @@ class Generate(Playback, Action):
     """By default a stream has no end, and a file or object holds one pass of the pattern."""
     ending: Literal["loop", "hold", "stop", "rest"] = "loop"
     """What follows the last frame of a clip. `rest` brakes onto it, where `hold` stops dead."""
-    path: conceptors.Path | None = None
+    path: conceptors.FloorPath | None = None
     """In place of `pattern` or `mix`. The run begins on the first point and ends at the last."""
     start_at: Row | None = None
     """A frame to begin with. The movement is bent to meet it. `ending` must not be `loop`."""
