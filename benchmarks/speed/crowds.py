@@ -41,10 +41,15 @@ async def _paced(url, model, name):
     writer.close()
 
 
+def _connect(address):
+    # An overloaded server is slow to shake hands. That should count as a miss, not end the run.
+    return connect(address, proxy=None, compression=None, open_timeout=None, close_timeout=1)
+
+
 async def _live(url, model, name):
     """The messages of one live socket."""
     address = f"ws{url.removeprefix('http')}/v1/models/{model.id}/live"
-    async with connect(address, proxy=None, compression=None, close_timeout=1) as socket:
+    async with _connect(address) as socket:
         await socket.send(json.dumps({"pattern": name}))
         yield b""
         end = time.perf_counter() + SECONDS
@@ -68,7 +73,7 @@ async def _driven(url, model, name):
             due += 0.1
             await asyncio.sleep(due - time.perf_counter())
 
-    async with connect(address, proxy=None, compression=None, close_timeout=1) as socket:
+    async with _connect(address) as socket:
         steering = asyncio.create_task(steer())
         yield b""
         end = time.perf_counter() + SECONDS

@@ -8,7 +8,7 @@ from conceptors._core.network import join, one_block
 from conceptors._core.ring import Ring
 from conceptors._core.stepper import Stepper
 from conceptors._core.stepping import mixture
-from conceptors._playback import unscaling
+from conceptors._playback import ramps, unscaling
 from conceptors._recognition import warming
 from conceptors.motion._codec import codec as _codec
 
@@ -24,6 +24,7 @@ def warm_up() -> None:
         outputs = stepper.run(morph, state, 1)
     scaling = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
     add_scaled(outputs, *scaling, still, still, 0, 0, outputs, outputs)
+    ramps.sampled(still, 0, 0, 1)
     unscaling.warm_up()
     _codec.warm_up()
     warming.warm_up()

@@ -17,7 +17,8 @@ from conceptors._core.stage import Chunk
 from conceptors._errors import PlaybackError
 from conceptors._playback.fields import Layer, checked
 from conceptors._playback.mixer import Mixer
-from conceptors._playback.player import Conceptors, at
+from conceptors._playback.player import Conceptors
+from conceptors._playback.ramps import at
 
 # The most that can be asked for. As many again may be fading out.
 MAX_LAYERS = 16

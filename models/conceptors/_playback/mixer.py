@@ -17,7 +17,8 @@ from conceptors._core.stage import Chunk
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
 from conceptors._playback.mixing import Destination, Part, role_of, share_a_state, smooth_length
-from conceptors._playback.player import FAINTEST, ONE, ZERO, Conceptors, Player, at, floats, held_at
+from conceptors._playback.player import FAINTEST, Conceptors, Player
+from conceptors._playback.ramps import ONE, ZERO, at, floats, held_at, sampled
 from conceptors._playback.unscaling import Constants, unscaled
 
 # Transitions that interrupt each other leave players that are still fading. Only so many are kept.
@@ -169,16 +170,12 @@ class Mixer:
         count = min(count, self.switch_due())
         if self.length:
             count = min(count, self.length - self.position)
-            along = np.arange(self.position + 1.0, self.position + count + 1) / self.length
-            pace = at(self.speed, along)
-        else:
-            pace = np.full(count, self.speed.end)
-            along = np.ones(count if self.controls else 0)
         encoded = self._encoded(count)
         if self.inertia and not self.inertia.add_to(encoded, self.memory):
             self.inertia = None
-        extras = {name: at(ramp, along) for name, ramp in self.controls.items()}
-        chunk = Chunk(encoded, pace, encoded, self.recalling, extras)
+        frames = self.position, self.length, count
+        extras = {name: sampled(ramp, *frames) for name, ramp in self.controls.items()}
+        chunk = Chunk(encoded, sampled(self.speed, *frames), encoded, self.recalling, extras)
         self.position += count
         if self.position == self.length:
             travelled = self._travelled(self.length)

@@ -17,14 +17,13 @@ from conceptors._core.selection import Term, Weights
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver, Ingredient
 from conceptors._playback.mixing import NO_ROLE, Part, role_of, rotation_of
+from conceptors._playback.ramps import ONE, ZERO, at, floats
 
 # Over a longer transition a trim is too small for a float32 phase to follow.
 _LONGEST_TRIMMED = 100_000
 _EXPRESSIONS_KEPT = 64
 # What interrupted transitions leave behind fades, and is dropped below this weight.
 FAINTEST = 1e-7
-
-ZERO, ONE = Ramp(0.0, 0.0), Ramp(1.0, 1.0)
 
 
 class Conceptors:
@@ -220,18 +219,3 @@ class Player:
             trim=self.trim,
             normalise=self.driver.has_clock and not pure,
         )
-
-
-def at(ramp: Ramp, along: Doubles | float) -> Any:
-    """The value at fractions of a transition."""
-    return ramp.start + along * (ramp.end - ramp.start)
-
-
-def held_at(ramp: Ramp, along: float) -> Ramp:
-    value = at(ramp, along)
-    return Ramp(value, value)
-
-
-def floats(ramp: Ramp) -> Ramp:
-    """With a whole number in it, a ramp would have the kernel compiled again."""
-    return Ramp(float(ramp.start), float(ramp.end))

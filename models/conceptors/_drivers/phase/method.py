@@ -125,14 +125,15 @@ def _load_clock(
 
 def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) -> Morph:
     """z ← (Σ μⱼ Cⱼ) r (section 3.4.2). The clocks then share one phase, and vote on its step."""
-    ends = (rotation((part.mu[end], part.period) for part in mix) for end in (0, 1))
+    start = rotation([(part.mu.start, part.period) for part in mix])
+    end = rotation([(part.mu.end, part.period) for part in mix])
     mixed = mixture(network, [(part.conceptor, part.mu) for part in mix], used)
-    return mixed._replace(radians=Ramp(*map(cmath.phase, ends)))
+    return mixed._replace(radians=Ramp(cmath.phase(start), cmath.phase(end)))
 
 
 def rotation(mix: Iterable[tuple[float, float | None]]) -> complex:
     """What a step multiplies e^{iφ} by, under clocks that are given as (weight, period)."""
-    return sum(weight * cmath.exp(2j * math.pi / period) for weight, period in mix if period)
+    return sum([cmath.rect(weight, math.tau / period) for weight, period in mix if period])
 
 
 def gets_a_ring(patterns: int, kind: Kind, radius: float | None) -> bool:
