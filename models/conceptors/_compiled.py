@@ -30,7 +30,7 @@ def compiled(function: _F) -> _F:
 
 def inlined(function: _F) -> _F:
     """A helper of `compiled` code. It gets no entry from Python, which halves its compilation."""
-    return cast(_F, register_jitable(forceinline=True)(function))
+    return register_jitable(forceinline=True)(function)
 
 
 def vectorised(function: _F) -> _F:
