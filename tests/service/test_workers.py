@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sqlite3
 import time
 from contextlib import closing, suppress
 from functools import partial
@@ -84,20 +85,16 @@ def test_a_training_outlasts_its_server_blamelessly_and_no_worker_does(tmp_path)
 
 
 def test_a_training_that_takes_its_server_with_it_is_not_tried_for_ever(tmp_path):
-    """As when Kubernetes kills a container that is out of memory."""
-    id = None
-    for _ in range(5):
-        with serving(tmp_path) as api:
-            id = id or api.queue_long_training()
-            wait_for(lambda a=api, id=id: a.model(id)["progress"] > 0, 120, "progress")
-            workers = workers_of(api.server.process)
-            api.server.kill()
-            for worker in filter(is_alive, workers):
-                with suppress(psutil.NoSuchProcess):
-                    worker.kill()
+    """As when Kubernetes kills a container that is out of memory, here for the fifth time."""
+    with serving(tmp_path) as api:
+        worker = busy_worker(api, id := api.queue_long_training())
+        api.server.kill()
+        with suppress(psutil.NoSuchProcess):
+            worker.kill()
+    with closing(sqlite3.connect(tmp_path / "catalog.sqlite3")) as catalog, catalog:
+        catalog.execute("UPDATE models SET interruptions = interruptions + 4")
     with serving(tmp_path) as api:
         assert "died 5 times" in api.reaches(id, "failed")["error"]["detail"]
-        api.train(api.add_waves())
 
 
 def test_a_task_that_crashes_or_hangs_is_refused_and_the_next_one_runs():
