@@ -61,7 +61,7 @@ def warm_up() -> None:
             parent, turns = len(joints) - 1 if depth else 0, BVH_CHANNELS[3:6]
             joints.append(Joint(name=side + bone, parent=parent, offset=(0, -1, 0), channels=turns))
     rig = Rig(family="bvh", joints=tuple(joints), layout=tuple(range(len(joints))))
-    values = np.outer(np.arange(MIN_FRAMES), np.full(len(rig.channels), 0.01))  # all of them vary
+    values = np.linspace(np.zeros(len(rig.channels)), 0.03, MIN_FRAMES)  # so that all are learned
     codec = MotionCodec(make_plan(rig, [values], USUAL_RATE, (0, 0)))
     encoded = codec.encode(values)
     chunk = Chunk(encoded, np.ones(len(encoded)), encoded)
