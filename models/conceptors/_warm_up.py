@@ -15,7 +15,7 @@ from conceptors.motion._codec import codec as _codec
 
 def warm_up() -> None:
     """Compile the kernels, which takes some seconds once, or load them from Numba's cache."""
-    ring = Ring(2, 1.0, 0.0, np.zeros((1, 2, 1), np.int32), *np.ones((2, 1), np.float32))
+    ring = Ring(2, 1.0, 1.0, np.zeros((1, 2, 1), np.int32), *np.ones((3, 1), np.float32))
     conceptor, still = Conceptor.diagonal(np.ones(4), (0, 1)), Ramp(1.0, 1.0)
     network = join([ring.block(conceptor.weights[:2]), one_block(np.ones((2, 2)), np.zeros(2))])
     morph, state = mixture(network, [(conceptor, still)], (0, 1)), np.zeros(4, np.float32)

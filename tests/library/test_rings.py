@@ -111,6 +111,27 @@ def test_a_ring_of_any_size_holds_a_sine(neurons):
     )
 
 
+def test_a_faint_movement_far_from_the_centre_is_recalled():
+    """Two strolls of some metres, in degrees of latitude and longitude."""
+    stroll = 2e-4 * smooth_clips(seed=4, lengths=[300], channels=2)[0].values
+    towns = {"Berlin": (52.5, 13.4), "Paris": (48.9, 2.3)}
+    model = train([Pattern(name, place + stroll) for name, place in towns.items()])
+    for name, place in towns.items():
+        assert error(generate(model, name, 300).read(), place + stroll) < 0.01
+
+
+def test_with_fewer_groups_than_rings_the_small_patterns_share():
+    rough, smooth = rough_clips(1)
+    sines = [Pattern(f"sine{n}", np.sin(np.arange(400) / n)) for n in (3.1, 4.1)]
+    model = train([rough, smooth, *sines], driver="phase", settings=Settings(groups=2))
+    assert ["rough"] in [candidate.patterns for candidate in model.report.candidates]
+
+
+def test_a_large_ring_is_not_taken_for_a_large_regression():
+    (clip,), settings = smooth_clips(seed=4, lengths=[300], channels=2), Settings(neurons=20_000)
+    assert train([clip], driver="phase", settings=settings).report.meets_tolerance
+
+
 def test_the_file_is_far_smaller_than_the_weights(model, saved):
     assert saved.stat().st_size < model._memory.network.readout.nbytes / 2
 
@@ -139,6 +160,12 @@ def with_ring(**fields):
         ("rings/scales", lambda a: a[:, :-1]),
         ("rings/scales", lambda a: a * 0 + np.float32(1e38)),
         ("network/bias", lambda a: a + np.arange(len(a), dtype="f4")),
+        ("network/bias", lambda a: a * 0),
+        ("network/feedback", lambda a: a + np.float32(0.1)),
+        ("network/readout", lambda a: a + np.float32(0.1)),
+        ("network/bounds", lambda a: a.clip(-0.5, 0.5)),
+        ("conception_vectors", lambda a: a * (np.arange(a.shape[1]) > 0)),
+        ("rings/means", lambda a: a[:1]),
         ("network/input", lambda a: a[:1]),
         ("network/readout", lambda a: a[:, :-1]),
         *[("metadata", with_ring(block=block)) for block in (0, 1, 3, 4)],

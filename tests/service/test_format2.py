@@ -43,8 +43,11 @@ def test_what_is_stored_is_described_as_it_was(api, record):
 @pytest.mark.parametrize("record", [record for record in RECORDS if "request" in record])
 def test_models_and_tokens_play_what_they_did(api, record):
     frames = accepted(api.post(record["route"], json=record["request"]))["values"]
-    expected = record["answer"]["values"]
-    np.testing.assert_allclose(frames, expected, atol=1e-3 * np.std(expected))
+    expected = np.array(record["answer"]["values"])
+    assert np.shape(frames) == expected.shape
+    # The answers have six digits, and the last bits of a run depend on the processor.
+    allowed = 1e-3 * (1 + np.ptp(expected, axis=0)) + 2e-5 * np.abs(expected)
+    assert (np.abs(frames - expected) <= allowed).all()
 
 
 def test_the_stored_patterns_train_again(api):

@@ -1,9 +1,9 @@
 """The compiled step of clocks and rings, whose cost does not grow with a ring's neurons.
 
 At any phase, all of a ring but two short arcs is saturated at ±1. Summed by parts, an output
-Σ wⱼ rⱼ is Σ Sⱼ (rⱼ − rⱼ₊₁), where S holds the running sums of the weights. Two saturated neighbours
-do not differ, so only the arcs are computed. Nothing feeds back from a ring, so the rest of its
-state is filled in after the last step. As in `kernel`, no index is checked.
+Σ wⱼ rⱼ is Σ Sⱼ (rⱼ − rⱼ₊₁), where S holds the running sums of the weights, which end at 0. Two
+saturated neighbours do not differ, so only the arcs are computed. Nothing feeds back from a ring,
+so the rest of its state is filled in after the last step. As in `kernel`, no index is checked.
 """
 
 import math
@@ -38,7 +38,8 @@ class Rings(NamedTuple):
     bias: Singles
     vectors: Singles  # (N,) on each ring, the conception vector that its readout was made for
     rows: Indices  # (blocks,) where a ring's rows of `sums` begin, or CLOCK or OTHER
-    # These have a row for each neuron of each ring, which then goes on round for SEGMENT more.
+    means: Singles  # (blocks, outputs) what each ring's level adds
+    # These have a row for each neuron round each ring, and then go on for SEGMENT more.
     directions: Singles  # (2, rows) the input weights
     sums: Singles  # (rows, padded outputs) S, from the activations r
 
@@ -74,13 +75,8 @@ def _turn(
     drivers: Singles,
 ) -> None:
     """Step the clocks alone, and keep the driver u of each step in `drivers` (2, _TILE)."""
-    edges, rows, feedback, inputs, bias = (
-        rings.edges,
-        rings.rows,
-        rings.feedback,
-        rings.input,
-        rings.bias,
-    )
+    edges, rows, bias = rings.edges, rings.rows, rings.bias
+    feedback, inputs = rings.feedback, rings.input
     blocks, weights = morph.blocks, morph.weights
     for step in range(steps):
         along, at = fraction(position + step, length), 0
@@ -129,21 +125,18 @@ def _turns(x: np.float32, y: np.float32) -> np.float32:
 @vectorised
 def _read(rings: Rings, block: int, drivers: Singles, shares: Doubles, out: Doubles) -> None:
     """Add a ring's outputs under each driver, times its share."""
-    size, row = rings.edges[block + 1] - rings.edges[block], rings.rows[block]
+    size, row = rings.edges[block + 1] - rings.edges[block] - 1, rings.rows[block]
     cosines, sines, sums = rings.directions[0, row:], rings.directions[1, row:], rings.sums[row:]
-    bias, last = rings.bias[rings.edges[block]], sums[size - 1]
+    bias, means = rings.bias[rings.edges[block]], rings.means[block]
     near, width = _arcs(np.float64(cosines[0]), np.float64(bias), size)
-    changes, total = np.empty(SEGMENT, _f32), np.empty(len(last), _f32)
-    centres, closings = np.empty(_TILE), np.empty(_TILE, _f32)
+    changes, total = np.empty(SEGMENT, _f32), np.empty(sums.shape[1], _f32)
+    centres = np.empty(_TILE)
     for step in range(_TILE):
-        x, y = drivers[0, step], drivers[1, step]
-        centres[step] = _turns(x, y) * size
-        closings[step] = tanh(bias + x * cosines[0] + y * sines[0])
+        centres[step] = _turns(drivers[0, step], drivers[1, step]) * size
     for step in range(len(out)):
         x, y = drivers[0, step], drivers[1, step]
-        # The sum by parts ends with the sum of all weights, times the first neuron.
         for c in range(len(total)):
-            total[c] = closings[step] * last[c]
+            total[c] = 0
         begins, count, arcs = (0, 0), size, 1
         if width and abs(x * x + y * y - 1) < _SLACK:
             centre = centres[step] + size
@@ -161,7 +154,7 @@ def _read(rings: Rings, block: int, drivers: Singles, shares: Doubles, out: Doub
                 add_rows(sums, begin, changes, (min(left, SEGMENT) + 1) // 2, total)
                 begin, left = begin + SEGMENT, left - SEGMENT
         for c in range(out.shape[1]):
-            out[step, c] += shares[step] * total[c]
+            out[step, c] += shares[step] * (np.float64(total[c]) + means[c])
 
 
 @vectorised

@@ -45,16 +45,17 @@ class Stepper:
 def _tabulate(network: Network, found: list[tuple[Conceptor, Ring]]) -> Rings:
     rows, vectors = np.full(len(network.shifts), OTHER), np.zeros(network.neurons, np.float32)
     outputs, row = len(network.readout), 0
-    count = sum(ring.neurons + SEGMENT for _, ring in found)
+    count = sum(ring.neurons - 1 + SEGMENT for _, ring in found)
+    means = np.zeros((len(rows), outputs), np.float32)
     directions = np.zeros((2, count), np.float32)
     sums = singles(np.zeros((count, outputs + -outputs % LANES), np.float32))
     for conceptor, ring in found:
         block, clock = conceptor.blocks
         rows[block], rows[clock], neurons = row, CLOCK, network.neurons_of([block])
-        vectors[neurons] = conceptor.weights[: ring.neurons]
-        order = np.arange(ring.neurons + SEGMENT) % ring.neurons
+        vectors[neurons], means[block] = conceptor.weights[: ring.neurons], ring.means
+        order = np.arange(ring.neurons - 1 + SEGMENT) % (ring.neurons - 1)
         directions[:, row : row + len(order)] = network.input[:2, neurons[order]]
         sums[row : row + len(order), :outputs] = ring.weights().cumsum(axis=0)[order]
         row += len(order)
     weights = network.edges, network.input, network.feedback, network.bias
-    return Rings(*weights, vectors, rows, directions, sums)
+    return Rings(*weights, vectors, rows, means, directions, sums)

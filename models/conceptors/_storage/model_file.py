@@ -271,16 +271,34 @@ def _with_rings(
         _require(rings.keys().isdisjoint(others), f'the blocks of "{name}"')
         if ring := rings.get(block):
             clocked = stored.driver == "phase" and len(others) == 1
-            _require(clocked and not network.is_coupled([block, *others]), f'the ring of "{name}"')
+            _require(
+                clocked and _only_the_clock_feeds_back(network, block, others[0]),
+                f'the ring of "{name}"',
+            )
             assert stored.report.period
             vector, neurons = stored.conceptor.weights[: ring.neurons], network.neurons_of([block])
-            with np.errstate(over="ignore"):
+            with np.errstate(all="ignore"):
                 own = ring.block(vector)
-            _require(np.isfinite(own.readout).all(), f'the size of the weights of "{name}"')
+            _require(
+                vector.all() and np.isfinite(own.readout).all(),
+                f'the size of the weights of "{name}"',
+            )
             network.input[:2, neurons], network.readout[:, neurons] = own.input, own.readout
             stored.start[: ring.neurons] = ring.start(vector, stored.report.period)
             patterns[name] = replace(stored, ring=ring)
     return patterns
+
+
+def _only_the_clock_feeds_back(network: Network, ring: int, clock: int) -> bool:
+    """And only the ring is read out. The ring's kernel looks at no other weights."""
+    free = np.zeros_like(network.bounds[0])
+    free[:, :2] = unbounded(1, 2)[0]
+    return not (
+        network.is_coupled([ring, clock])
+        or network.feedback[:, network.neurons_of([ring])].any()
+        or network.readout[:, network.neurons_of([clock])].any()
+        or (network.bounds[[ring, clock]] != free).any()
+    )
 
 
 def _has_a_sound_role(

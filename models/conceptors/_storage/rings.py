@@ -9,7 +9,7 @@ from conceptors._errors import FormatError
 from conceptors._storage.hdf5 import Hdf5Reader, Hdf5Writer, Metadata
 
 # A ring's weights become a readout and running sums, by way of float64.
-_BYTES_PER_WEIGHT = 16
+_BYTES_PER_WEIGHT = 28
 
 
 class RingEntry(Metadata):
@@ -32,6 +32,7 @@ def write_rings(writer: Hdf5Writer, rings: list[Ring]) -> None:
         writer.array("rings/counts", (counts << 1) ^ (counts >> 31))
         writer.array("rings/steps", np.concatenate([ring.steps for ring in rings]))
         writer.array("rings/scales", np.array([ring.scales for ring in rings]))
+        writer.array("rings/means", np.array([ring.means for ring in rings]))
 
 
 def read_rings(
@@ -47,16 +48,16 @@ def read_rings(
     counts = (zigzag >> 1) ^ -(zigzag & 1)
     steps = reader.array("rings/steps", "f4", ends[-1])
     scales = reader.array("rings/scales", "f4", len(entries), outputs)
+    means = reader.array("rings/means", "f4", len(entries), outputs)
     reader.reserve(
         "the weights of its rings", _BYTES_PER_WEIGHT * outputs * int(np.diff(edges)[blocks].sum())
     )
     rings = {}
-    for entry, own, first, end in zip(entries, scales, ends, ends[1:], strict=False):
+    for index, entry in enumerate(entries):
         biases = bias[edges[entry.block] : edges[entry.block + 1]]
-        if np.ptp(biases):
-            raise FormatError("The model file contradicts itself in the biases of a ring.")
-        rows = slice(first, end)
-        rings[entry.block] = Ring(
-            len(biases), entry.gain, float(biases[0]), counts[rows], steps[rows], own
-        )
+        if np.ptp(biases) or 2 * entry.coefficients >= len(biases) - 1:
+            raise FormatError("The model file contradicts itself in the neurons of a ring.")
+        rows = slice(ends[index], ends[index + 1])
+        parts = counts[rows], steps[rows], scales[index], means[index]
+        rings[entry.block] = Ring(len(biases), entry.gain, float(biases[0]), *parts)
     return rings

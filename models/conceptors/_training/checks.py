@@ -23,6 +23,7 @@ from conceptors._core.settings import (
     Settings,
     given,
 )
+from conceptors._drivers.phase.method import gets_a_ring
 from conceptors._drivers.self.presets import with_preset
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._pattern import Pattern
@@ -91,7 +92,10 @@ def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:
     if tolerance is None:
         periodic_or_motion = settings.preset in ("thesis-periodic", "thesis-motion")
         tolerance = _THESIS_TOLERANCE if periodic_or_motion else DEFAULT_TOLERANCE
-    largest = _largest_block(settings, kind, width, lengths, max_neurons, max_bytes)
+    # Each pattern then has a block of its own. A skeleton's clip may bring a stride, which shares.
+    apart = (settings.groups or 1) >= len(patterns) and not any(p.skeleton for p in patterns)
+    rings = chosen == "phase" and apart and gets_a_ring(1, kind, settings.radius)
+    largest = _largest_block(settings, kind, rings, width, lengths, max_neurons, max_bytes)
     return Request(kind, chosen, seed, tolerance, settings, rate, max_neurons, largest)
 
 
@@ -214,6 +218,7 @@ def _check_lengths(settings: Settings, patterns: Sequence[Pattern], lengths: lis
 def _largest_block(
     settings: Settings,
     kind: Kind,
+    only_rings: bool,
     width: int,
     lengths: list[int],
     max_neurons: int,
@@ -231,7 +236,7 @@ def _largest_block(
     frames = 8 * _COPIES * width * (sum(lengths) + int(longest))
     # Float64 matrices of n² that are alive at once: the sums, their factor, and eigenvectors.
     matrices = 3 if kind == "diagonal" and settings.weights != "dense" else 8 + len(lengths) // 2
-    block = (settings.neurons or 0) // (settings.groups or 1)
+    block = 0 if only_rings else (settings.neurons or 0) // (settings.groups or 1)
     needed = frames + 8 * matrices * max(block, _SMALLEST_BLOCK) ** 2
     needed += _BYTES_PER_WEIGHT * width * (settings.neurons or 0)
     if needed > max_bytes:

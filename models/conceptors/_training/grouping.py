@@ -57,10 +57,29 @@ class Grouping:
             groups[-1].append(pattern)
         most = max(1, (self._given.neurons or self.request.max_neurons) // _SMALLEST_GROUP)
         count = min(self._given.groups or min(len(groups), most), len(ordered))
-        if count != len(groups):
+        if count < len(groups):
+            groups = self._merged(groups, count)
+        elif count > len(groups):
             places = np.array_split(np.arange(len(ordered)), count)
             groups = [[ordered[place] for place in part] for part in places]
         return [tuple(sorted(group, key=lambda pattern: pattern.index)) for group in groups]
+
+    def _merged(
+        self, groups: list[list[TrainingPattern]], count: int
+    ) -> list[list[TrainingPattern]]:
+        """Neighbours that need the fewest neurons join first, which keeps blocks alike in size."""
+
+        def together(first: int) -> int:
+            return self.recipes.neurons((*groups[first], *groups[first + 1]), 0)
+
+        sizes = [together(first) for first in range(len(groups) - 1)]
+        while len(groups) > count:
+            first = sizes.index(min(sizes))
+            groups[first] += groups.pop(first + 1)
+            del sizes[first]
+            for near in range(max(first - 1, 0), min(first + 1, len(sizes))):
+                sizes[near] = together(near)
+        return groups
 
     def _neurons(self, group: Group, attempt: int) -> int:
         """A given N, or the limit on N, is shared in proportion to what the groups need."""

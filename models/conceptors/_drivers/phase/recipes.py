@@ -23,8 +23,8 @@ _FEWEST_HARMONICS = 8
 _SPARE_PER_PATTERN, _SPARE = 8, 24
 # The share of the tolerance that harmonics left out may take. Cycles are cheap and run longest.
 _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
-# A pattern with its own block aims at this share of that error, and at no more than so many grains
-# in any output, as far as that takes no more than so many times the harmonics.
+# More neurons do not slow a ring. So it aims at this share of that error, and at no more than so
+# many grains in any output, as far as that takes no more than so many times the harmonics.
 _FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 4
 # A ring's neurons are evenly spaced, so it needs only a margin against aliasing. With more neurons
 # for each unit of gain, more of them are unsaturated at a time; with fewer, the output ripples.
@@ -76,13 +76,14 @@ class PhaseRecipes:
         return 1
 
     def neurons(self, group: Group, attempt: int) -> int:
-        widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
         if self.needs_regression(group):
+            widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
             harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()
             spare, most = _SPARE_PER_PATTERN * len(group) + _SPARE, _PATTERN_NEURONS
             needed = _NEURONS_PER_HARMONIC * harmonics
         else:
-            needed, spare, most = _RING_NEURONS_PER_HARMONIC * widths[0], 0, _RING_NEURONS
+            needed = _RING_NEURONS_PER_HARMONIC * self._ring_bandwidth(group[0], attempt)
+            spare, most = 0, _RING_NEURONS
         shared = math.ceil(needed * _NEURON_STEP**attempt) + spare
         return min(shared + -shared % _ALIGNMENT + CLOCK_NEURONS * len(group), most)
 
@@ -121,17 +122,22 @@ class PhaseRecipes:
         sized = bool(self._given.neurons) and (self._given.groups or 1) == 1
         return sized or (pattern.nature == "cycle" and not pattern.role.cut_from)
 
+    def _error(self, pattern: TrainingPattern, attempt: int) -> float:
+        """What the harmonics that are left out may amount to."""
+        margin = _CYCLE_MARGIN if pattern.nature == "cycle" else _CLIP_MARGIN
+        return self._tolerance * margin * _ERROR_STEP**attempt
+
     def _bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
         if (pattern.index, attempt) not in self._bandwidths:
             assert pattern.loop
-            error = self._tolerance * (_CYCLE_MARGIN if pattern.nature == "cycle" else _CLIP_MARGIN)
-            width = pattern.loop.bandwidth(pattern.metric.weights, error * _ERROR_STEP**attempt)
-            if not self._shares_a_block(pattern) and gets_a_ring(1, self._kind, self._given.radius):
-                finer = _FINER_ERROR * error * _ERROR_STEP**attempt
-                ample = pattern.loop.bandwidth(pattern.metric.weights, finer)
-                if pattern.grain.all():
-                    seen = pattern.metric.judged / (_GRAINS * pattern.grain)
-                    ample = max(ample, pattern.loop.bandwidth_of_each(seen))
-                width = min(ample, width * _FINER_WIDTH)
+            width = pattern.loop.bandwidth(pattern.metric.weights, self._error(pattern, attempt))
             self._bandwidths[pattern.index, attempt] = max(width, _FEWEST_HARMONICS)
         return self._bandwidths[pattern.index, attempt]
+
+    def _ring_bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
+        assert pattern.loop
+        loop, metric, width = pattern.loop, pattern.metric, self._bandwidth(pattern, attempt)
+        ample = loop.bandwidth(metric.weights, _FINER_ERROR * self._error(pattern, attempt))
+        if pattern.grain.all():
+            ample = max(ample, loop.bandwidth_of_each(metric.judged / (_GRAINS * pattern.grain)))
+        return min(max(ample, width), _FINER_WIDTH * width)

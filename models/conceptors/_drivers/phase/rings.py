@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, shortened
+from conceptors._core.network import singles
 from conceptors._core.ring import Ring
 from conceptors._drivers.interface import TrainingPattern
 
@@ -20,7 +21,7 @@ _JITTER = 0.25
 # A cycle is cheap and is played longest, so it is rounded this much more finely.
 _FINER_CYCLE = 3
 # An error in the mean of a rate adds up without end, so means are rounded this much more finely.
-_FINER_MEAN = 1024
+_FINER_MEAN = 64
 # Binary digits of a step and of a scale, and the most of a count.
 _STEP_BITS, _COUNT_BITS = 3, 29
 
@@ -28,37 +29,38 @@ _STEP_BITS, _COUNT_BITS = 3, 29
 def fitted_ring(pattern: TrainingPattern, neurons: int, gain: float, ridge: float) -> Ring:
     """Ridge regression, which on a ring is one division for each harmonic."""
     assert pattern.loop
-    harmonics = pattern.loop.harmonics[: (neurons + 1) // 2]
-    wanted = np.vstack([harmonics[:1].real, harmonics[1:] / 2])  # of e^{ikφ} alone
+    size = neurons - 1  # without the level
+    wanted = pattern.loop.harmonics[1 : (size + 1) // 2] / 2  # of e^{ikφ} alone
     power = np.abs(wanted) ** 2
 
     def fit(bias: float) -> tuple[Doubles, Doubles]:
         """Each coefficient's effect on its own harmonic, and the power of all its effects."""
-        own, everywhere = (part[: len(wanted)] for part in _responses(neurons, gain, bias))
-        return own, everywhere + ridge / neurons + np.finfo(float).tiny
+        own, everywhere = (part[1 : len(wanted) + 1] for part in _responses(size, gain, bias))
+        return own, everywhere + ridge / size + np.finfo(float).tiny
 
     def lost(bias: float) -> Doubles:
         own, total = fit(bias)
         return 2 * (1 - own**2 / total).clip(0) @ power
 
     # With its two edges a whole number of neurons apart, a neuron is deaf to no harmonic.
-    biases = gain * np.append(_OFFSETS, math.sin(math.pi / neurons * (1 - neurons % 2 / 2)))
+    biases = gain * np.append(_OFFSETS, math.sin(math.pi / size * (1 - size % 2 / 2)))
     bias = float(np.float32(min(biases, key=lambda b: lost(b) @ pattern.metric.weights**2)))
     own, total = fit(bias)
-    left_out = (np.abs(pattern.loop.harmonics[len(wanted) :]) ** 2).sum(axis=0) / 2
+    left_out = (np.abs(pattern.loop.harmonics[len(wanted) + 1 :]) ** 2).sum(axis=0) / 2
     allowed = np.maximum(_SHARE * np.sqrt(lost(bias) + left_out), _grain(pattern, len(wanted)))
     # The errors of a rate add up like a random walk.
     allowed[np.isin(pattern.scaling.columns, pattern.codec.rates)] /= math.sqrt(pattern.loop.period)
 
     steps = shortened(total.clip(1e-30) ** -0.5, _STEP_BITS)
-    steps[0] /= _FINER_MEAN
     spectrum = wanted * (own / total / steps)[:, None]
     # Rounding to whole multiples of s leaves a power of s² / 3 in each harmonic.
     scales = allowed * math.sqrt(3 / len(wanted))
     scales = np.maximum(scales, np.abs(spectrum).max(axis=0) / 2**_COUNT_BITS + 1e-30)
     scales = shortened(scales, _STEP_BITS)
     counts = np.rint(np.stack([spectrum.real, spectrum.imag], axis=1) / scales).astype(np.int32)
-    return Ring(neurons, gain, bias, counts, steps.astype(np.float32), scales.astype(np.float32))
+    unit = shortened(allowed.clip(1e-30), 1) / _FINER_MEAN
+    means = np.rint(pattern.loop.harmonics[0].real / unit) * unit
+    return Ring(neurons, gain, bias, counts, *map(singles, (steps, scales, means)))
 
 
 def _responses(neurons: int, gain: float, bias: float) -> tuple[Doubles, Doubles]:
