@@ -19,8 +19,10 @@ _SEAM_BEND, _USUAL_BEND = 1.5, 0.9
 _PEAK_SPEED, _BRISK, _CLIP_OVER_BRIDGE, _SLOWEST = 1.5, 0.95, 3, 1e-3
 # With the coasting at its ends, a bridge may step this many times as far as the clip does.
 _LARGEST_STEP = 1.15
-# The velocity at either end of a clip dies away within this many frames of its bridge.
-_COASTING = 24
+# The velocity at either end of a clip dies away within this many frames of its bridge. A channel
+# that never brakes so hard gets longer, since a sharp bend would show in the clip beside it. But it
+# gets at most this share of the clip's length, so as not to overshoot far.
+_COASTING, _LONGEST_COASTING = 24, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +108,17 @@ def bridge(clip: Doubles, length: int) -> Doubles:
     after = np.arange(1.0, length + 1)[:, None]
     before = length + 1 - after
     along = after / (length + 1)
-    coasting = min(length + 1, _COASTING)
+    hardest = np.abs(np.diff(clip, 2, axis=0)).max(axis=0).clip(1e-200)
 
-    def coast(frames: Doubles) -> Doubles:
-        return frames * (1 - frames / coasting).clip(0) ** 2
+    def coast(velocity: Doubles, frames: Doubles) -> Doubles:
+        # This curve brakes hardest at first, by four times the velocity over its length.
+        gentle = np.minimum(4 * np.abs(velocity) / hardest, _LONGEST_COASTING * len(clip))
+        coasting = np.minimum(np.maximum(gentle, _COASTING), length + 1)
+        return velocity * frames * (1 - frames / coasting).clip(0) ** 2
 
     return (
         clip[-1]
         + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
-        + (clip[-1] - clip[-2]) * coast(after)
-        - (clip[1] - clip[0]) * coast(before)
+        + coast(clip[-1] - clip[-2], after)
+        - coast(clip[1] - clip[0], before)
     )
