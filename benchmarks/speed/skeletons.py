@@ -11,7 +11,7 @@ from benchmarks.speed.timing import against, best_seconds, note
 from conceptor_client import Client
 from tests.servers import running_server
 
-STEPS, ROUNDS = 20_000, 5
+STEPS, ROUNDS = 20_000, 12
 OUTPUTS = {
     "positions": ({"output": "positions"}, 0.7),
     "BVH": ({"format": "bvh"}, 0.5),
