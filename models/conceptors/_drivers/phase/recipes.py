@@ -26,6 +26,8 @@ _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
 # More neurons do not slow a ring. So it aims at this share of that error, and at no more than so
 # many grains in any output, as far as that takes no more than so many times the harmonics.
 _FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 4
+# A random block for one clip is small and cheap, so it does the same with so many harmonics more.
+_FINER_HARMONICS = 16
 # A ring's neurons are evenly spaced, so it needs only a margin against aliasing. With more neurons
 # for each unit of gain, more of them are unsaturated at a time; with fewer, the output ripples.
 _RING_NEURONS_PER_HARMONIC, _RING_NEURONS_PER_GAIN = 2.4, 11
@@ -77,12 +79,12 @@ class PhaseRecipes:
 
     def neurons(self, group: Group, attempt: int) -> int:
         if self.needs_regression(group):
-            widths = np.array([self._bandwidth(pattern, attempt) for pattern in group])
+            widths = np.array(self._random_bandwidths(group, attempt))
             harmonics = np.maximum(widths, _LEAST_SHARE * widths.max()).sum()
             spare, most = _SPARE_PER_PATTERN * len(group) + _SPARE, _PATTERN_NEURONS
             needed = _NEURONS_PER_HARMONIC * harmonics
         else:
-            needed = _RING_NEURONS_PER_HARMONIC * self._ring_bandwidth(group[0], attempt)
+            needed = _RING_NEURONS_PER_HARMONIC * self._ample_bandwidth(group[0], attempt)
             spare, most = 0, _RING_NEURONS
         shared = math.ceil(needed * _NEURON_STEP**attempt) + spare
         return min(shared + -shared % _ALIGNMENT + CLOCK_NEURONS * len(group), most)
@@ -110,7 +112,7 @@ class PhaseRecipes:
 
     def _gain_and_ridge(self, group: Group, attempt: int, neurons: int) -> tuple[float, float]:
         """For a random block."""
-        width = max(self._bandwidth(pattern, attempt) for pattern in group)
+        width = max(self._random_bandwidths(group, attempt))
         afforded = (neurons - CLOCK_NEURONS * len(group)) / (_SCARCE_NEURONS * len(group))
         aim = round(afforded * (_SCARCE_IN_GROUP if len(group) > 1 else _SCARCE_ALONE))
         width = max(_SCARCEST_HARMONICS, min(width, aim))
@@ -134,7 +136,14 @@ class PhaseRecipes:
             self._bandwidths[pattern.index, attempt] = max(width, _FEWEST_HARMONICS)
         return self._bandwidths[pattern.index, attempt]
 
-    def _ring_bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
+    def _random_bandwidths(self, group: Group, attempt: int) -> list[int]:
+        """The harmonics of each pattern in a random block."""
+        widths = [self._bandwidth(pattern, attempt) for pattern in group]
+        if len(group) > 1 or self._shares_a_block(group[0]):
+            return widths
+        return [min(self._ample_bandwidth(group[0], attempt), widths[0] + _FINER_HARMONICS)]
+
+    def _ample_bandwidth(self, pattern: TrainingPattern, attempt: int) -> int:
         assert pattern.loop
         loop, metric, width = pattern.loop, pattern.metric, self._bandwidth(pattern, attempt)
         ample = loop.bandwidth(metric.weights, _FINER_ERROR * self._error(pattern, attempt))
