@@ -30,14 +30,6 @@ class Chunk(NamedTuple):
     contacts: NDArray[np.bool_] | None = None
     state: str | None = None
 
-    def split(self, frames: int) -> Iterator["Chunk"]:
-        """Chunks of at most so many frames. The state goes with the last."""
-        for first in range(0, len(self.values), frames):
-            part = slice(first, first + frames)
-            contacts = None if self.contacts is None else self.contacts[part]
-            state = self.state if part.stop >= len(self.values) else None
-            yield Chunk(self.start + first, self.values[part], contacts, state)
-
 
 class JsonLines:
     media_type = "application/jsonl"

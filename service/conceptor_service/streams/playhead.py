@@ -23,9 +23,6 @@ C = TypeVar("C", bound=Action)
 # A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
 CHUNK_VALUES = 16_384
 CHUNK_WEIGHT_BYTES = 2**30
-# Between two kernels a stepper needs the GIL, which the encoder holds for a whole chunk. So the two
-# work side by side only if the stepper takes several chunks' values at once.
-BATCH_VALUES = 4 * CHUNK_VALUES
 # For models without a frame rate: that of most screens.
 DEFAULT_PACE = 60.0
 
@@ -70,11 +67,8 @@ class Playhead:
 
     @property
     def chunk(self) -> int:
-        return self._frames_within(CHUNK_VALUES)
-
-    @property
-    def batch(self) -> int:
-        return self._frames_within(BATCH_VALUES)
+        most = CHUNK_VALUES // len(self.channels), CHUNK_WEIGHT_BYTES // self.cost.step_bytes
+        return max(1, min(most))
 
     @property
     def is_finished(self) -> bool:
@@ -118,9 +112,6 @@ class Playhead:
         if self.model.frame_rate is not None:
             headers["Conceptors-Frame-Rate"] = repr(self.model.frame_rate)
         return headers
-
-    def _frames_within(self, values: int) -> int:
-        return max(1, min(values // len(self.channels), CHUNK_WEIGHT_BYTES // self.cost.step_bytes))
 
 
 class Stored(Protocol):

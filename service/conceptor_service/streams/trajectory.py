@@ -61,17 +61,16 @@ class TrajectoryStream(Response):
         playhead = self._playhead
 
         def step() -> Chunk | None:
-            return None if playhead.is_finished or stream.stopped else self._step(playhead.batch)
+            return None if playhead.is_finished or stream.stopped else self._step(playhead.chunk)
 
         if not playhead.is_finished:
             await self._write(await self._encode_next(min(FIRST_FRAMES, playhead.chunk)))
         if playhead.is_finished:
             return
-        batches = ReadAhead(step)
-        while batch := await batches.take():
-            for chunk in batch.split(playhead.chunk):
-                await self._streams.take_turn()
-                await self._write(self._encoding.frames(chunk))
+        chunks = ReadAhead(step)
+        while chunk := await chunks.take():
+            await self._streams.take_turn()
+            await self._write(self._encoding.frames(chunk))
 
     async def _send_paced(self, stream: Stream) -> None:
         """Each chunk leaves at the time of its first frame."""
