@@ -42,7 +42,7 @@ async def _paced(url, model, name):
 
 
 def _connect(address):
-    # An overloaded server is slow to shake hands. That should count as a miss, not end the run.
+    # An overloaded server is slow to shake hands. That should not end the run.
     return connect(address, proxy=None, compression=None, open_timeout=None, close_timeout=1)
 
 

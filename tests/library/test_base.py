@@ -152,8 +152,9 @@ def test_removing_a_clip_leaves_no_trace_of_it(clips, clip_model, tmp_path):
 
 def test_a_pattern_cannot_be_recovered_from_a_readout_that_it_shared():
     """One likeness is a matter of chance, since the noise is seeded by the readout's last bits."""
-    means = np.mean([likenesses_after_removal(seed) for seed in range(2, 7)], axis=0)
-    assert (means < 0.3).all()
+    found = np.array([likenesses_after_removal(seed) for seed in range(2, 7)])
+    assert (found.mean(axis=0) < 0.3).all()
+    assert found.max() < 0.45
 
 
 def likenesses_after_removal(seed):

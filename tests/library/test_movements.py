@@ -117,11 +117,16 @@ def test_a_held_run_can_be_steered_on(reaches, model, ending):
     assert_allclose(onwards[200:], reaches["slow"].values, atol=0.2)
 
 
-def test_a_gentle_movement_that_begins_in_flight_is_recalled_without_a_jolt():
+@pytest.mark.parametrize(
+    ("types", "most"), [("auto", 1.25), ([{"type": "radians", "channels": ["a", "b"]}], 1.5)]
+)
+def test_a_gentle_movement_that_begins_in_flight_is_recalled_without_a_jolt(types, most):
+    """The bridge of a rotation has short ramps, which bend it more sharply."""
     t = np.linspace(0.3, 22, 1000)
-    model = train([Pattern("loops", np.column_stack([np.cos(t) + t / 5, np.sin(1.13 * t)]))])
+    values = np.column_stack([np.cos(t) + t / 5, np.sin(1.13 * t)]) / 2
+    model = train([Pattern("loops", values, ["a", "b"], channel_types=types)])
     report = model.report.patterns[0]
-    assert report.peak_acceleration < 1.25 * report.recorded_peak_acceleration
+    assert report.peak_acceleration < most * report.recorded_peak_acceleration
 
 
 def test_the_report_has_peak_velocity_and_acceleration_beside_the_recordings(reaches, model):

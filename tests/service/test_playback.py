@@ -241,6 +241,16 @@ def test_a_whole_answer_after_a_state_holds_the_transition_and_the_whole_clip(ap
     assert (frames[-1] != frames[-3]).any()
 
 
+def test_a_whole_answer_after_a_cue_reaches_the_end_of_a_mix(api):
+    time = np.linspace(0, 1, 120)
+    reaches = {"low": np.c_[time, time**2], "high": np.c_[time, time**3 + time]}
+    model = api.train([api.add_pattern(name, x, frame_rate=60) for name, x in reaches.items()])
+    body = {"mix": {"low": 0.5, "high": 0.5}, "ending": "hold", "transition": 50, "stream": False}
+    body["cue"] = {"values": reaches["low"][30:60].tolist()}
+    frames = accepted(api.post(f"/v1/models/{model}/generate", json=body))["values"]
+    np.testing.assert_allclose(frames[-1], [1, 1.5], atol=0.01)
+
+
 def test_a_movement_is_bent_to_a_start_and_a_goal_and_comes_to_rest(api):
     time = np.linspace(0, 1, 120)
     model = api.train([api.add_pattern("reach", np.column_stack([time, time**2]), frame_rate=60)])

@@ -105,20 +105,20 @@ def bridge_length(clip: Doubles, units: Doubles, shortest: int = 0) -> int:
 
 def bridge(clip: Doubles, length: int) -> Doubles:
     """Frames (length, channels) that join the clip's ends in position and in velocity."""
-    after = np.arange(1.0, length + 1)[:, None]
-    before = length + 1 - after
-    along = after / (length + 1)
+    along = np.arange(1.0, length + 1)[:, None] / (length + 1)
+    easing = clip[-1] + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
+    return easing + coasting(clip, clip[-1] - clip[-2], clip[1] - clip[0], length)
+
+
+def coasting(clip: Doubles, leaving: Doubles, arriving: Doubles, length: int) -> Doubles:
+    """What a clip's bridge (length, channels) adds, to leave and to arrive at these velocities."""
     hardest = np.abs(np.diff(clip, 2, axis=0)).max(axis=0).clip(1e-200)
+    after = np.arange(1.0, length + 1)[:, None]
 
     def coast(velocity: Doubles, frames: Doubles) -> Doubles:
         # This curve brakes hardest at first, by four times the velocity over its length.
         gentle = np.minimum(4 * np.abs(velocity) / hardest, _LONGEST_COASTING * len(clip))
-        coasting = np.minimum(np.maximum(gentle, _COASTING), length + 1)
-        return velocity * frames * (1 - frames / coasting).clip(0) ** 2
+        lasts = np.minimum(np.maximum(gentle, _COASTING), length + 1)
+        return velocity * frames * (1 - frames / lasts).clip(0) ** 2
 
-    return (
-        clip[-1]
-        + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
-        + coast(clip[-1] - clip[-2], after)
-        - coast(clip[1] - clip[0], before)
-    )
+    return coast(leaving, after) - coast(arriving, after[::-1])

@@ -140,8 +140,9 @@ class Starter:
             return await begin(arguments)
         steps = self.model.steps_of(arguments["selection"], request.speed, request.ending)
         playhead = await begin(arguments | {"steps": steps})
-        # Only the run knows how long the transition from a token takes.
-        if request.state is not None and (needed := playhead.run.steps_to_rest or 0) > steps:
+        # Only the run knows how long the transition from a token or a cue takes.
+        goes_on = request.state is not None or request.cue is not None
+        if goes_on and (needed := playhead.run.steps_to_rest or 0) > steps:
             return await begin(arguments | {"steps": needed})
         return playhead
 

@@ -50,15 +50,18 @@ def _bridge_rotations(layout: Layout, loop: Doubles, bridge: int) -> None:
     pace = np.minimum(np.minimum(time, time[::-1]), _RAMP * len(time))
     along = (np.cumsum(pace) / pace.sum())[:-1, None]
 
-    def coasting(ends: Doubles) -> Doubles:
-        """What the bridge adds so as to leave and arrive at the clip's own velocities."""
-        still = np.zeros_like(ends[0])
-        moving = np.array([still, ends[3] - ends[2], ends[0] - ends[1], still])
-        return loops.bridge(moving.reshape(4, -1), bridge).reshape(bridge, *still.shape)
+    all_angles, all_quaternions = get_rotations(layout, loop[:-bridge])
 
+    def coasting(clip: Doubles, ends: Doubles) -> Doubles:
+        leaving, arriving = (ends[1] - ends[0]).ravel(), (ends[3] - ends[2]).ravel()
+        added = loops.coasting(clip.reshape(len(clip), -1), leaving, arriving, bridge)
+        return added.reshape(bridge, *ends.shape[1:])
+
+    turning = coasting(np.unwrap(all_angles, axis=0), angles)
+    swinging = coasting(without_flips(all_quaternions), quaternions)
     put_rotations(
         layout,
         loop[-bridge:],
-        angles[1] + along * (angles[2] - angles[1]) + coasting(angles),
-        unit(on_arc(quaternions[1], quaternions[2], along[..., None]) + coasting(quaternions)),
+        angles[1] + along * (angles[2] - angles[1]) + turning,
+        unit(on_arc(quaternions[1], quaternions[2], along[..., None]) + swinging),
     )
