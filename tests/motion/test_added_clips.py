@@ -52,10 +52,11 @@ def test_a_new_gait_mixes_with_an_old_one_as_if_they_were_trained_together(figur
     model, whole = train([run], base=walking), train([figures["walk"], figures["wave"], run])
     for name in walking.names:
         assert np.abs(played(model, name) - played(walking, name)).max() < 1e-9
-    ours, theirs = (
-        played(m, {"walk": 0.5, "run": 0.5}, output="positions") for m in (model, whole)
-    )
-    assert np.abs(ours - theirs).max() < 0.01 * np.ptp(theirs[0])
+    # A contact that begins a frame sooner moves a planted foot, so most frames must agree, not all.
+    for feet, summary in (("free", np.max), ("planted", np.median)):
+        mix = {"walk": 0.5, "run": 0.5}
+        ours, theirs = (played(m, mix, output="positions", feet=feet) for m in (model, whole))
+        assert summary(np.abs(ours - theirs).max(axis=1)) < 0.001 * np.ptp(theirs[0])
 
 
 def test_a_removed_gait_takes_its_stride_with_it(walking, tmp_path):
