@@ -18,6 +18,7 @@ from conceptors import (
     save_model,
     save_pattern,
 )
+from tests.library.damage import rewrite_dataset
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format1"
 
@@ -123,10 +124,7 @@ def test_a_flipped_byte_never_reads_as_another_number(tmp_path):
     ],
 )
 def test_shapes_and_indices_are_checked_before_the_kernel_sees_them(saved, name, change):
-    with h5py.File(saved, "r+") as file:
-        values = change(file[name][()])
-        del file[name]
-        file[name] = values
+    rewrite_dataset(saved, name, change)
     with pytest.raises(FormatError):
         load_model(saved)
 

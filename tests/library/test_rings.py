@@ -4,7 +4,6 @@ import json
 import re
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -26,6 +25,7 @@ from conceptors._core.stepper import Stepper
 from conceptors._core.stepping import steady
 from conceptors._drivers.interface import Ingredient
 from conceptors._drivers.phase import method
+from tests.library.damage import rewrite_dataset
 from tests.library.signals import error, smooth_clips
 
 MANUAL = Path(__file__).parents[2] / "docs" / "model-file.md"
@@ -173,10 +173,7 @@ def with_ring(**fields):
     ],
 )
 def test_a_ring_that_contradicts_the_rest_of_its_file_is_refused(saved, name, change):
-    with h5py.File(saved, "r+") as file:
-        values = change(file[name][()])
-        del file[name]
-        file[name] = values
+    rewrite_dataset(saved, name, change)
     with pytest.raises(FormatError):
         load_model(saved)
 

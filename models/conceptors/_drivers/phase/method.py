@@ -147,10 +147,8 @@ def _ring(
     """The block of a lone pattern, and its conceptor from stage 1 (section 4.3)."""
     assert recipe.gain and recipe.ridge is not None and pattern.loop
     ring = fitted_ring(pattern, neurons, recipe.gain, recipe.ridge)
-    block, initial = (
-        ring_block(neurons, ring.gain, ring.bias),
-        _initial(rng, neurons, recipe, _LOWEST_INITIAL),
-    )
+    block = ring_block(neurons, ring.gain, ring.bias)
+    initial = _initial(rng, neurons, recipe, _LOWEST_INITIAL)
     run = _driven(block, initial, pattern.loop, _ENERGY_SAMPLES)
     conceptor = stage_one((z for z, _ in run), "diagonal", for_each(recipe.aperture, 1)[0])
     return ring, Conceptor.diagonal(shortened(conceptor.weights, _CONCEPTION_BITS))

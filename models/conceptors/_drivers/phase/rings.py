@@ -38,16 +38,18 @@ def fitted_ring(pattern: TrainingPattern, neurons: int, gain: float, ridge: floa
         own, everywhere = (part[1 : len(wanted) + 1] for part in _responses(size, gain, bias))
         return own, everywhere + ridge / size + np.finfo(float).tiny
 
-    def lost(bias: float) -> Doubles:
-        own, total = fit(bias)
+    def lost(own: Doubles, total: Doubles) -> Doubles:
+        """The mean square error of each output, in the harmonics that the ring has."""
         return 2 * (1 - own**2 / total).clip(0) @ power
 
     # With its two edges a whole number of neurons apart, a neuron is deaf to no harmonic.
     biases = gain * np.append(_OFFSETS, math.sin(math.pi / size * (1 - size % 2 / 2)))
-    bias = float(np.float32(min(biases, key=lambda b: lost(b) @ pattern.metric.weights**2)))
+    bias = float(np.float32(min(biases, key=lambda b: lost(*fit(b)) @ pattern.metric.weights**2)))
     own, total = fit(bias)
     left_out = (np.abs(pattern.loop.harmonics[len(wanted) + 1 :]) ** 2).sum(axis=0) / 2
-    allowed = np.maximum(_SHARE * np.sqrt(lost(bias) + left_out), _grain(pattern, len(wanted)))
+    allowed = np.maximum(
+        _SHARE * np.sqrt(lost(own, total) + left_out), _grain(pattern, len(wanted))
+    )
     # The errors of a rate add up like a random walk.
     allowed[np.isin(pattern.scaling.columns, pattern.codec.rates)] /= math.sqrt(pattern.loop.period)
 
