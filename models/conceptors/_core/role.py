@@ -31,6 +31,18 @@ class Gait(_Value):
     in_place: bool = Field(description="It was made on the spot, so its feet give the speed.")
 
 
+# The way of moving that `move` uses unless `among` selects another.
+PLAIN = "plain"
+
+
+class Span(_Value):
+    """The frames from `start` up to `stop` show locomotion in one style, standing included."""
+
+    start: int = Field(ge=0, le=2**40)
+    stop: int = Field(ge=1, le=2**40)
+    style: str = PLAIN
+
+
 class Role(_Value):
     """A codec that understands its patterns gives them roles. Without one a pattern just loops.
 
@@ -41,16 +53,22 @@ class Role(_Value):
     - A `one-shot` ends at rest, and stays so after a transition has led into it.
     - An `idle` stands about, and an `action` is any other clip. All three wait at their first
       frame while a transition leads into them.
+    - A `take` is a long, uncut recording, which plays as an action does. Its *parts* are gaits,
+      idles and actions that were cut from it, and are stored as patterns of their own.
     - A `clip` is one that its codec has nothing to say of. Models of format 1 have no roles.
     """
 
-    kind: Literal["gait", "stride", "one-shot", "idle", "action", "clip"] | None = None
+    kind: Literal["gait", "stride", "one-shot", "idle", "action", "take", "clip"] | None = None
     stride: str | None = None  # of a gait: the name under which it is stored
     cut_from: str | None = None  # of a stride: the name of its gait
     gait: Gait | None = None  # of both
     stands_at: int | None = Field(default=None, ge=0, le=2**40)  # a frame in which it stands still
     opens_in_stride: bool = False  # a clip that is no gait, but begins like one
     steps: bool = False  # whether a foot leaves the floor
+    take: str | None = None  # of a part: the name of its take
+    style: str = PLAIN  # of a gait or an idle: "crouch", for one
+    # The frames that motion matching may play, in order. T-poses, glitches and actions are in none.
+    spans: tuple[Span, ...] = ()
     # Of a self-driven pattern: the outputs that drive it, if later patterns have added others.
     hears: tuple[int, ...] | None = None
 
