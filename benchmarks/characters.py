@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from conceptors import Pattern, formats
-from conceptors._core.stage import Chunk
+from conceptors._memory.stage import Chunk
 from conceptors.motion import Character
 from conceptors.motion._retarget.stage import CharacterStage
 from conceptors.motion._rig.skeleton import rig_in

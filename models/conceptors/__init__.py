@@ -4,11 +4,8 @@ The public interface is `__all__` here and in `conceptors.formats`, `conceptors.
 `conceptors.motion`.
 """
 
-from conceptors._core.channel_types import ChannelType
-from conceptors._core.report import Report
 from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
 from conceptors._core.settings import Settings
-from conceptors._core.steering import Steering
 from conceptors._errors import (
     ConceptorError,
     CueError,
@@ -23,6 +20,9 @@ from conceptors._errors import (
     UnknownPatternError,
 )
 from conceptors._examples.signals import example_patterns
+from conceptors._locomotion.control.gaits import Steering
+from conceptors._memory.channel_types import ChannelType
+from conceptors._memory.report import Report
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._playback.fields import FloorPath, Layer, Move

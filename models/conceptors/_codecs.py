@@ -11,12 +11,12 @@ from conceptors._channels._codec.codec import TypedCodec
 from conceptors._channels.detection import BODY, describe, is_body, types_of
 from conceptors._channels.merging import common_types
 from conceptors._channels.rewinding import warn_of_rewinding
-from conceptors._core.codec import Codec, Fit
-from conceptors._core.extension import Extension
-from conceptors._core.memory import Memory
-from conceptors._core.plain import PlainCodec
 from conceptors._drivers.replay import decoded, play, unscaled
 from conceptors._errors import FormatError, PatternError
+from conceptors._memory.codec import Codec, Fit
+from conceptors._memory.extension import Extension
+from conceptors._memory.memory import Memory
+from conceptors._memory.plain import PlainCodec
 from conceptors._pattern import Pattern
 from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec

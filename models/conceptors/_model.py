@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._core.memory import Memory
-from conceptors._core.report import Report
 from conceptors._core.selection import Mix, Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind, Settings
-from conceptors._core.steering import Gaits, Steering
 from conceptors._errors import PlaybackError
+from conceptors._locomotion.control.gaits import Gaits, Steering
+from conceptors._memory.memory import Memory
+from conceptors._memory.report import Report
 from conceptors.motion import Skeleton
 from conceptors.motion._codec.codec import MotionCodec
 

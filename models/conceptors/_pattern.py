@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._core.channel_types import ChannelTypes, FoundTypes, GivenTypes, checked_types
 from conceptors._errors import PatternError
+from conceptors._memory.channel_types import ChannelTypes, FoundTypes, GivenTypes, checked_types
 from conceptors.motion import Skeleton
 
 # Squares of larger values overflow in the variance.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
-from conceptors._core.report import Nrmse
 from conceptors._errors import PatternError
+from conceptors._memory.report import Nrmse
 
 __all__ = ["align", "attractor_distance", "jump", "nrmse", "stability"]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from conceptors import FormatError, Pattern, PatternError, PlaybackError, formats
-from conceptors._core.stage import Chunk
+from conceptors._memory.stage import Chunk
 from conceptors.motion import Skeleton
 from conceptors.motion._retarget.clips import differs, retarget_clips
 from conceptors.motion._retarget.stage import CharacterStage

@@ -4,9 +4,9 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from conceptors._core.options import Options
-from conceptors._core.stage import Chunk
 from conceptors._errors import FormatError, PatternError
+from conceptors._memory.options import Options
+from conceptors._memory.stage import Chunk
 from conceptors._pattern import Pattern
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.stages import Decoding

@@ -9,8 +9,8 @@ from conceptors._arrays import Doubles, Mask
 from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
 from conceptors._channels.rotations import FULL_TURN, ROUNDING, range_start
 from conceptors._channels.travel import find_travel
-from conceptors._core.channel_types import Axis, ChannelType, FoundTypes, is_quaternion, with_up
 from conceptors._errors import PatternError
+from conceptors._memory.channel_types import Axis, ChannelType, FoundTypes, is_quaternion, with_up
 from conceptors._pattern import Pattern
 from conceptors.motion._rig.bare import bare_rig
 

@@ -7,8 +7,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._channels.detection import BODY, describe, find_rotations, has_unit_length, types_of
 from conceptors._channels.rotations import FULL_TURN
-from conceptors._core.channel_types import ChannelType, FoundTypes, is_quaternion
 from conceptors._errors import PatternError
+from conceptors._memory.channel_types import ChannelType, FoundTypes, is_quaternion
 from conceptors._pattern import Pattern
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._core.channel_types import ChannelType, is_quaternion
+from conceptors._memory.channel_types import ChannelType, is_quaternion
 
 FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 # Printing may round an angle past the end of its range by this share of a turn, as 3.142 is.

@@ -21,7 +21,7 @@ from conceptors._channels.names import (
     words_of,
 )
 from conceptors._channels.rotations import FULL_TURN, floor_axes, turned, unit
-from conceptors._core.channel_types import AXES, Axis, ChannelType, is_quaternion, with_up
+from conceptors._memory.channel_types import AXES, Axis, ChannelType, is_quaternion, with_up
 from conceptors.motion._codec.heading import heading_of, usual_stance
 
 # So many frames, spread over the table, are enough to judge it by.

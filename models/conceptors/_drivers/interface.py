@@ -12,15 +12,15 @@ from typing import Any, NamedTuple, Protocol
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._core.codec import Codec, Metric
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network
-from conceptors._core.report import Nature, PatternReport
 from conceptors._core.ring import Ring
-from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._memory.codec import Codec, Metric
+from conceptors._memory.report import Nature, PatternReport
+from conceptors._memory.role import Role
 from conceptors._signals.loops import Loop
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
-from conceptors._core.codec import DECODING
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.memory import Memory, StoredPattern
-from conceptors._core.options import Options
-from conceptors._core.role import USUAL_RATE
-from conceptors._core.stage import Chunk
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Ingredient
+from conceptors._memory.codec import DECODING
+from conceptors._memory.memory import Memory, StoredPattern
+from conceptors._memory.options import Options
+from conceptors._memory.role import USUAL_RATE
+from conceptors._memory.stage import Chunk
 
 # Outputs beyond this many deviations come from a pattern that was not held.
 WILDEST = 1e3

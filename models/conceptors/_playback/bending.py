@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import Codec
-from conceptors._core.stage import Chunk
 from conceptors._errors import PlaybackError
+from conceptors._memory.codec import Codec
+from conceptors._memory.stage import Chunk
 
 _LARGEST = 1e100
 

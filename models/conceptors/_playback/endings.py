@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Literal
 
 from conceptors._arrays import Doubles
-from conceptors._core.memory import Memory
-from conceptors._core.options import Options
 from conceptors._errors import PlaybackError
+from conceptors._memory.memory import Memory
+from conceptors._memory.options import Options
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
 from conceptors._playback.mixer import Mixer

@@ -3,9 +3,9 @@
 import math
 from itertools import combinations
 
-from conceptors._core.memory import Memory
-from conceptors._core.role import Gait, Role
 from conceptors._core.selection import Weights
+from conceptors._memory.memory import Memory
+from conceptors._memory.role import Gait, Role
 
 # A clip with less weight hardly shows in a mix.
 _FAINT = 0.1

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.memory import Memory
-from conceptors._core.role import USUAL_RATE
+from conceptors._memory.memory import Memory
+from conceptors._memory.role import USUAL_RATE
 
 # The seconds in which a difference in place, and one in velocity, is made good. The first is slow
 # enough to start a walk from standing; the second is quick, or the motion would overshoot.

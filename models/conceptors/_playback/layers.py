@@ -11,10 +11,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._core.kernel import Ramp
-from conceptors._core.memory import Memory
-from conceptors._core.role import USUAL_RATE
-from conceptors._core.stage import Chunk
 from conceptors._errors import PlaybackError
+from conceptors._memory.memory import Memory
+from conceptors._memory.role import USUAL_RATE
+from conceptors._memory.stage import Chunk
 from conceptors._playback.fields import Layer, checked
 from conceptors._playback.mixer import Mixer
 from conceptors._playback.player import Conceptors

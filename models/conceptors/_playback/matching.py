@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.role import USUAL_RATE
 from conceptors._core.selection import Weights
+from conceptors._memory.role import USUAL_RATE
 from conceptors._playback.mixing import rotation_of
 from conceptors._playback.player import Conceptors, Player
 

@@ -11,9 +11,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._core import kernel
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights
-from conceptors._core.stage import Chunk
+from conceptors._memory.memory import Memory
+from conceptors._memory.stage import Chunk
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.matching import in_step, match
 from conceptors._playback.mixing import Destination, Part, role_of, share_a_state, smooth_length

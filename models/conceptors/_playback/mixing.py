@@ -11,15 +11,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from conceptors._core.memory import Memory
-from conceptors._core.options import check_choice
-from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, names_in, weights_of
-from conceptors._core.stage import TRAVEL
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver
 from conceptors._drivers.phase.method import rotation
 from conceptors._errors import PlaybackError
+from conceptors._memory.memory import Memory
+from conceptors._memory.options import check_choice
+from conceptors._memory.role import USUAL_RATE, Role
+from conceptors._memory.stage import TRAVEL
 from conceptors._playback.footwork import gait_warnings
 
 Method = Literal["auto", "conceptor", "nudge", "blend"]

@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.memory import Memory
-from conceptors._core.role import USUAL_RATE
 from conceptors._core.selection import Selection, Weights
-from conceptors._core.stage import BEND, TRAVEL
-from conceptors._core.steering import Course, Gaits
 from conceptors._errors import PlaybackError, StateError
+from conceptors._locomotion.control.gaits import Course, Gaits
+from conceptors._memory.memory import Memory
+from conceptors._memory.role import USUAL_RATE
+from conceptors._memory.stage import BEND, TRAVEL
 from conceptors._playback.fields import FloorPath, Move, checked
 from conceptors._playback.mixing import Destination, Method, Part, resolve
 

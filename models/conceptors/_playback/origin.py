@@ -8,10 +8,10 @@ import zlib
 
 import numpy as np
 
-from conceptors._core.codec import DECODING
-from conceptors._core.memory import Memory
-from conceptors._core.options import Options
 from conceptors._core.selection import to_json
+from conceptors._memory.codec import DECODING
+from conceptors._memory.memory import Memory
+from conceptors._memory.options import Options
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
 from conceptors._playback.inertia import Inertia

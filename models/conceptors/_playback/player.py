@@ -11,11 +11,11 @@ import numpy as np
 from conceptors._arrays import Doubles, Singles
 from conceptors._core.conceptor import Conceptor, repack
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.memory import Memory, StoredPattern
-from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.selection import Term, Weights
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver, Ingredient
+from conceptors._memory.memory import Memory, StoredPattern
+from conceptors._memory.role import USUAL_RATE, Role
 from conceptors._playback.mixing import NO_ROLE, Part, role_of, rotation_of
 from conceptors._playback.ramps import ONE, ZERO, at, floats
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from conceptors._core.codec import DECODING
-from conceptors._core.memory import Memory
-from conceptors._core.options import Feet, Options, Output, Start, check_choice
 from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
+from conceptors._memory.codec import DECODING
+from conceptors._memory.memory import Memory
+from conceptors._memory.options import Feet, Options, Output, Start, check_choice
 from conceptors._model import Model
 from conceptors._playback.bending import frame_of
 from conceptors._playback.endings import Ending, bend_ahead, set_halt

@@ -13,12 +13,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
-from conceptors._core.codec import DECODING
-from conceptors._core.memory import Memory
-from conceptors._core.options import Options
 from conceptors._core.selection import Selection
-from conceptors._core.stage import CONTACTS, NO_STATE, Chunk, Stage
 from conceptors._errors import DivergedError, PlaybackError
+from conceptors._memory.codec import DECODING
+from conceptors._memory.memory import Memory
+from conceptors._memory.options import Options
+from conceptors._memory.stage import CONTACTS, NO_STATE, Chunk, Stage
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
 from conceptors._playback.fields import Layer, Move

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import DECODING
 from conceptors._core.kernel import Ramp
-from conceptors._core.memory import Memory
 from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
+from conceptors._memory.codec import DECODING
+from conceptors._memory.memory import Memory
 from conceptors._playback.inertia import Inertia
 from conceptors._playback.layers import MAX_LAYERS, Overlay
 from conceptors._playback.mixer import MAX_FADING, Mixer

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._core.codec import Codec
-from conceptors._core.memory import Memory
 from conceptors._drivers.replay import decoded, play, state_before, unscaled
+from conceptors._memory.codec import Codec
+from conceptors._memory.memory import Memory
 from conceptors._recognition.cue import FEWEST_FRAMES, Observed, observe
 from conceptors._recognition.evidence import noise_of
 from conceptors._recognition.locating import locate

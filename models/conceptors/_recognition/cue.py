@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._codecs import recalled
-from conceptors._core.memory import Memory
 from conceptors._errors import CueError, PatternError
+from conceptors._memory.memory import Memory
 from conceptors._pattern import Pattern
 from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._core.memory import Memory
 from conceptors._core.stepping import drive
 from conceptors._drivers.replay import WILDEST, decoded, heard_outputs, play, unscaled
+from conceptors._memory.memory import Memory
 from conceptors._recognition.matching import Match, Matcher, interpolated
 
 # Analogs in a blend: a few times the dimension of a usual attractor.

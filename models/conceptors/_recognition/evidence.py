@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._core.codec import Codec
+from conceptors._memory.codec import Codec
 from conceptors._recognition.repertoire import Repertoire
 
 # The share of the yardstick that is the patterns' variance. The rest is the frame's own.

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.memory import Memory
-from conceptors._core.report import PatternReport
 from conceptors._errors import CueError
+from conceptors._memory.memory import Memory
+from conceptors._memory.report import PatternReport
 from conceptors._recognition.cue import FEWEST_FRAMES, MOST_FRAMES, Observation
 from conceptors._recognition.driving import driven
 from conceptors._recognition.evidence import Evidence, yardstick

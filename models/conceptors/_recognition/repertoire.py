@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask, Singles
-from conceptors._core.memory import Memory, StoredPattern
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import decoded, play, state_before, unscaled
 from conceptors._errors import LimitError
+from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._model import TABLE_BYTES
 
 # A short cycle is also sampled between its frames, since a cue may fall anywhere.

@@ -16,8 +16,8 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._compiled import vectorised
-from conceptors._core.codec import Codec
 from conceptors._errors import CueError
+from conceptors._memory.codec import Codec
 from conceptors._recognition.cue import Observation
 from conceptors._recognition.evidence import Evidence, yardstick
 from conceptors._recognition.repertoire import Repertoire

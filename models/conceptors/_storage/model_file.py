@@ -13,16 +13,16 @@ from pydantic import Field
 
 from conceptors._arrays import Singles
 from conceptors._codecs import restore_codec
-from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
-from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import NO_DIAGONAL, Network, singles, unbounded
-from conceptors._core.report import PatternReport, Report
 from conceptors._core.ring import Ring, outside
-from conceptors._core.role import Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
+from conceptors._memory.codec import Codec
+from conceptors._memory.memory import Memory, StoredPattern
+from conceptors._memory.report import PatternReport, Report
+from conceptors._memory.role import Role
 from conceptors._model import Model
 from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Metadata, reading, writing
 from conceptors._storage.rings import RingEntry, entries_of, read_rings, write_rings

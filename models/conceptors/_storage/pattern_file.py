@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from conceptors._core.channel_types import ChannelType, FoundTypes
 from conceptors._errors import FormatError, PatternError
+from conceptors._memory.channel_types import ChannelType, FoundTypes
 from conceptors._pattern import Pattern
 from conceptors._storage.hdf5 import FilePath, Metadata, reading, writing
 from conceptors.motion import Skeleton

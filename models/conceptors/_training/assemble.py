@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import join
-from conceptors._core.report import Candidate, Report
 from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._memory.memory import Memory, StoredPattern
+from conceptors._memory.report import Candidate, Report
 from conceptors._model import Model
 from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request

@@ -9,11 +9,11 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._codecs import fit_codec, rewinding
-from conceptors._core.codec import Codec
-from conceptors._core.role import USUAL_RATE, Finding, Role
 from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
+from conceptors._memory.codec import Codec
+from conceptors._memory.role import USUAL_RATE, Finding, Role
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
 from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_cycle

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import Figure
-from conceptors._core.memory import StoredPattern
-from conceptors._core.report import LoopReport, PatternReport
-from conceptors._core.role import USUAL_RATE
 from conceptors._errors import DivergedError
+from conceptors._memory.codec import Figure
+from conceptors._memory.memory import StoredPattern
+from conceptors._memory.report import LoopReport, PatternReport
+from conceptors._memory.role import USUAL_RATE
 from conceptors._model import Model
 from conceptors._playback.mixing import FASTEST
 from conceptors._playback.requests import generate

@@ -14,13 +14,13 @@ from conceptors._channels.detection import (
     types_of,
 )
 from conceptors._channels.rotations import Rotations
-from conceptors._core.channel_types import (
+from conceptors._errors import FormatError, PatternError
+from conceptors._memory.channel_types import (
     ChannelType,
     ChannelTypes,
     checked_types,
     with_up,
 )
-from conceptors._errors import FormatError, PatternError
 from conceptors._pattern import LARGEST_VALUE, Pattern
 from conceptors._resampling import resample, resampled_length, smooth
 from conceptors.formats._clock import find_clock

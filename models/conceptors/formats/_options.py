@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, WithJsonSchema, field_validator
 
-from conceptors._core.channel_types import Axis, ChannelType
 from conceptors._errors import LimitError
+from conceptors._memory.channel_types import Axis, ChannelType
 
 _AS_TEXT = WithJsonSchema({"type": "string"})
 _TYPES = TypeAdapter(list[ChannelType])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._channels.detection import has_unit_length
-from conceptors._core.channel_types import Axis, ChannelType
+from conceptors._memory.channel_types import Axis, ChannelType
 from conceptors.formats._clock import rate_of_period
 from conceptors.formats._table import Table
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._core.channel_types import ChannelType
+from conceptors._memory.channel_types import ChannelType
 
 _LONGEST_NAME = 1000
 

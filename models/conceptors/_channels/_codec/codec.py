@@ -14,14 +14,14 @@ from conceptors._channels._codec.plan import Layout, Plan
 from conceptors._channels._codec.planning import make_plan
 from conceptors._channels.detection import has_unit_length
 from conceptors._channels.rotations import unit, wrapped
-from conceptors._core.channel_types import ChannelType, checked_types
-from conceptors._core.codec import Codec, Figure, Metric, Recall
-from conceptors._core.features import Features
-from conceptors._core.options import Options
-from conceptors._core.plain import check_without_skeleton
 from conceptors._core.scaling import Scaling
-from conceptors._core.stage import Pipeline
 from conceptors._errors import FormatError, PatternError
+from conceptors._memory.channel_types import ChannelType, checked_types
+from conceptors._memory.codec import Codec, Figure, Metric, Recall
+from conceptors._memory.features import Features
+from conceptors._memory.options import Options
+from conceptors._memory.plain import check_without_skeleton
+from conceptors._memory.stage import Pipeline
 from conceptors.motion._rig.joints import checked
 
 

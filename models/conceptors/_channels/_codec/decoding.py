@@ -8,8 +8,8 @@ from conceptors._arrays import Doubles
 from conceptors._channels._codec.encoding import path, rotated, with_heading
 from conceptors._channels._codec.plan import Layout
 from conceptors._channels.rotations import PRODUCTS, from_products, unit, without_flips, wrapped
-from conceptors._core.codec import DECODING
-from conceptors._core.stage import Chunk
+from conceptors._memory.codec import DECODING
+from conceptors._memory.stage import Chunk
 
 # The carry: the heading, the centre on the floor, and then the last frame's rotations.
 _HEADING, _CENTRE, _LAST = 0, slice(1, 3), 3

@@ -8,7 +8,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
 from conceptors._channels.rotations import floor_axes, to_products, unit
-from conceptors._core.features import Features, changes
+from conceptors._memory.features import Features, changes
 
 
 def features(layout: Layout, values: Doubles) -> Features:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._channels.rotations import PRODUCTS, Rotations, floor_axes
-from conceptors._core.channel_types import ChannelType
+from conceptors._memory.channel_types import ChannelType
 from conceptors.motion._rig.joints import Record
 
 

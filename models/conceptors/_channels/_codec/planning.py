@@ -11,7 +11,7 @@ from conceptors._channels._codec.plan import Layout, Plan
 from conceptors._channels._codec.weighing import common_weights
 from conceptors._channels.rotations import range_start
 from conceptors._channels.travel import judge_up, stance_of
-from conceptors._core.channel_types import ChannelType
+from conceptors._memory.channel_types import ChannelType
 
 # The points of a cloud count by how little they swing. One that swings by less than this share of
 # the cloud's size is on the trunk. A few rounds over a sample of the frames settle the weights.

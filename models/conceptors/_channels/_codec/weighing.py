@@ -7,8 +7,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.decoding import decode
 from conceptors._channels._codec.plan import Layout
-from conceptors._core.codec import Metric, moving_outputs
 from conceptors._core.scaling import Scaling
+from conceptors._memory.codec import Metric, moving_outputs
 
 # A channel that varies by less than this share of the largest of its kind, or of the speed for a
 # step, is too faint to be judged. So is a turn below this many radians a frame.

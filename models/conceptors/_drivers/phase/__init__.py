@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from conceptors._arrays import Singles
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network
-from conceptors._core.report import Nature, PatternReport
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._core.stepping import skip
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._drivers.phase import method
 from conceptors._drivers.phase.recipes import PhaseRecipes
+from conceptors._memory.report import Nature, PatternReport
 
 # Ratios of periods that one shared phase warps too much. Cycles have no tempo of their own to lose.
 _MOST_WARP_OF_CYCLES, _MOST_WARP_OF_CLIPS = 3, 1.25

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from conceptors._arrays import Singles
 from conceptors._core.kernel import Morph
 from conceptors._core.network import Network
-from conceptors._core.report import Nature, PatternReport
 from conceptors._core.settings import FEWEST_NEURONS, DriverName, Kind, Settings
 from conceptors._core.stepping import skip
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._drivers.self import method, training
 from conceptors._drivers.self.recipes import SelfRecipes
 from conceptors._drivers.self.schedule import schedule
+from conceptors._memory.report import Nature, PatternReport
 
 
 class SelfDriver:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from conceptors._core.report import Nature
 from conceptors._core.settings import LONGEST_SPAN, MOST_LAG, Kind, Settings
 from conceptors._drivers.interface import Group, TrainingPattern
 from conceptors._drivers.self.inputs import line_width
+from conceptors._memory.report import Nature
 from conceptors._signals.attractors import natural_lag
 
 

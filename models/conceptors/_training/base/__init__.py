@@ -14,11 +14,11 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._codecs import check_extension, extend_codec, recalled
-from conceptors._core.codec import Fit
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Settings, given
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import LimitError, PatternError, SettingsError
+from conceptors._memory.codec import Fit
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._signals.cycles import Cycle

@@ -26,11 +26,11 @@ from numpy.random import Generator
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._core import kernel
 from conceptors._core.conceptor import repack
-from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import singles
 from conceptors._core.stepping import NOTHING
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import heard_outputs, morph_of, play, state_before
+from conceptors._memory.memory import Memory, StoredPattern
 
 # With these, the best linear estimate of a removed clip is no better than chance, and the others
 # move by about a fifth of their recall error. A larger weight moves them more and hides no more.

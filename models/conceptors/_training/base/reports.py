@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from conceptors import measures
-from conceptors._core.memory import Memory
-from conceptors._core.report import Candidate, Report
 from conceptors._core.settings import PER_PATTERN, Settings, given
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import play, unscaled
+from conceptors._memory.memory import Memory
+from conceptors._memory.report import Candidate, Report
 from conceptors._model import Model
 
 # Frames over which a pattern's change is measured. Without a clock, a cycle's period changes a

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.extension import Extension
-from conceptors._core.memory import Memory, StoredPattern
 from conceptors._core.network import NO_DIAGONAL, Network, join, singles
 from conceptors._core.scaling import Scaling
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import heard_outputs
+from conceptors._memory.extension import Extension
+from conceptors._memory.memory import Memory, StoredPattern
 
 # A spread grows by at most 2 to this power, which keeps float32 weights finite.
 _MOST_DOUBLINGS = 100

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask, shortened
-from conceptors._core.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
-from conceptors._core.features import Features
-from conceptors._core.options import Options
-from conceptors._core.plain import check_without_feet, check_without_skeleton
-from conceptors._core.role import USUAL_RATE, Finding
 from conceptors._core.scaling import Scaling
-from conceptors._core.stage import Chunk, Pipeline, Stage
 from conceptors._errors import PlaybackError
+from conceptors._memory.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
+from conceptors._memory.features import Features
+from conceptors._memory.options import Options
+from conceptors._memory.plain import check_without_feet, check_without_skeleton
+from conceptors._memory.role import USUAL_RATE, Finding
+from conceptors._memory.stage import Chunk, Pipeline, Stage
 from conceptors.motion._codec import decoding, encoding, observing
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
+from conceptors._locomotion.analysis.contacts import find_footing
 from conceptors.motion._codec.heading import heading_of, unturned
 from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
-from conceptors.motion._edit.contacts import find_footing
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (

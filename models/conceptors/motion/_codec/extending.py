@@ -8,8 +8,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
-from conceptors._core.codec import Fit
-from conceptors._core.extension import Extension
+from conceptors._memory.codec import Fit
+from conceptors._memory.extension import Extension
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.encoding import off_centre, root_path

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
+from conceptors._locomotion.analysis.contacts import marker_floors
 from conceptors.motion._codec.encoding import marker_positions, root_path
 from conceptors.motion._codec.heading import heading_of, unturned, usual_stance
 from conceptors.motion._codec.plan import Ball, Feet, Hinge, Plan, Slider
 from conceptors.motion._codec.root import Root
-from conceptors.motion._edit.contacts import marker_floors
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import (

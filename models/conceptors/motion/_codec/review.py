@@ -3,10 +3,10 @@
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import Figure
+from conceptors._locomotion.analysis.contacts import marker_floors, velocity
+from conceptors._memory.codec import Figure
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import Plan
-from conceptors.motion._edit.contacts import marker_floors, velocity
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.conventions import clear_up_axis
 

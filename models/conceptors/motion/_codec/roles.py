@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._core.role import Finding, Gait, Role
+from conceptors._locomotion.analysis import strides
+from conceptors._locomotion.analysis.contacts import cyclic_signals, floor_of, velocity
+from conceptors._locomotion.analysis.strides import MOVING, Movement, Window
+from conceptors._memory.role import Finding, Gait, Role
 from conceptors._signals.loops import Loop
 from conceptors.motion._codec.encoding import marker_positions, root_path
 from conceptors.motion._codec.plan import HEIGHT, STEP, STEP_X, STEP_Y, TURN, Feet, Plan
-from conceptors.motion._edit import strides
-from conceptors.motion._edit.contacts import cyclic_signals, floor_of, velocity
-from conceptors.motion._edit.strides import MOVING, Movement, Window
 from conceptors.motion._rig.posing import positions_of
 
 # How lively a body is: its fastest joint's speed in leg lengths a second, over so many seconds.

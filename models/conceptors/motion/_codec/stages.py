@@ -3,8 +3,8 @@
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats
-from conceptors._core.codec import DECODING
-from conceptors._core.stage import BEND, CONTACTS, NO_STATE, TRAVEL, Chunk
+from conceptors._memory.codec import DECODING
+from conceptors._memory.stage import BEND, CONTACTS, NO_STATE, TRAVEL, Chunk
 from conceptors.motion._codec import decoding
 from conceptors.motion._codec.plan import STEP, TURN, Feet
 from conceptors.motion._edit import planting

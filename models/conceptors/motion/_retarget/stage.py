@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.stage import Chunk
 from conceptors._errors import PatternError, PlaybackError
+from conceptors._memory.stage import Chunk
 from conceptors.motion._retarget.character import Character, transfer_onto
 from conceptors.motion._retarget.same import SameTransfer, is_same_build
 from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors.motion._edit.contacts import velocity
+from conceptors._locomotion.analysis.contacts import velocity
 
 # From a small animal's gallop to a slow sneak.
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.2, 3.0

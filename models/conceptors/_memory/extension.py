@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._core.codec import Fit
+from conceptors._memory.codec import Fit
 
 
 @dataclass(frozen=True, eq=False)

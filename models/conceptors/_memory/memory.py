@@ -8,17 +8,17 @@ from functools import cached_property
 
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._core.algebra import evaluate
-from conceptors._core.codec import Codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
-from conceptors._core.report import PatternReport
 from conceptors._core.ring import Ring, outside
-from conceptors._core.role import USUAL_RATE, Role
 from conceptors._core.scaling import Scaling
 from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
 from conceptors._core.stepper import Stepper
 from conceptors._errors import UnknownPatternError
+from conceptors._memory.codec import Codec
+from conceptors._memory.report import PatternReport
+from conceptors._memory.role import USUAL_RATE, Role
 
 _NAMES_LISTED = 20
 # Braking takes so many seconds, but at most this share of the clip.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.codec import Codec, Figure, Metric, Recall, moving_outputs
-from conceptors._core.options import Options
 from conceptors._core.scaling import Scaling
-from conceptors._core.stage import Pipeline
 from conceptors._errors import PlaybackError
+from conceptors._memory.codec import Codec, Figure, Metric, Recall, moving_outputs
+from conceptors._memory.options import Options
+from conceptors._memory.stage import Pipeline
 
 
 class PlainCodec(Codec):

@@ -11,9 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from conceptors._core.memory import Memory
-from conceptors._core.role import Gait
 from conceptors._errors import PlaybackError
+from conceptors._memory.memory import Memory
+from conceptors._memory.role import Gait
 
 # Gaits that go within this many degrees of one way can be mixed to steer.
 _SAME_WAY = 50

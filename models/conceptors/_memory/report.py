@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from conceptors._core.role import Gait
 from conceptors._core.settings import DriverName, Settings
+from conceptors._memory.role import Gait
 
 Nature = Literal["clip", "cycle", "stationary"]
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._core.features import Features
-from conceptors._core.options import Options
-from conceptors._core.role import Finding
 from conceptors._core.scaling import Scaling
-from conceptors._core.stage import Pipeline
 from conceptors._errors import PlaybackError
+from conceptors._memory.features import Features
+from conceptors._memory.options import Options
+from conceptors._memory.role import Finding
+from conceptors._memory.stage import Pipeline
 
 
 class Metric(NamedTuple):

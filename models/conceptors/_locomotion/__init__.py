@@ -1,0 +1,1 @@
+"""All that is known of walking. It sees feet and root motion as arrays, and never a skeleton."""

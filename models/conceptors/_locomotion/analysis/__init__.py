@@ -1,0 +1,1 @@
+"""What training finds in recordings: contacts, strides, roles and the parts of a take."""

@@ -1,0 +1,1 @@
+"""What a model keeps of its patterns, and the codec through which it sees their channels."""
