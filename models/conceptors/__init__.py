@@ -34,6 +34,7 @@ from conceptors._recognition.result import Recognition, Stretch
 from conceptors._storage.model_file import load_model, save_model
 from conceptors._storage.pattern_file import load_pattern, save_pattern
 from conceptors._training import check_training, train
+from conceptors._training.target import training_target
 from conceptors._warm_up import warm_up
 from conceptors.motion import Character, Skeleton
 
@@ -83,5 +84,6 @@ __all__ = [
     "save_pattern",
     "sequence",
     "train",
+    "training_target",
     "warm_up",
 ]

@@ -1,6 +1,6 @@
 """The table of codecs: which one suits some patterns, and how one is made again or extended."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from conceptors._memory.plain import PlainCodec
 from conceptors._pattern import Pattern
 from conceptors.motion._codec import extending
 from conceptors.motion._codec.codec import MotionCodec
+from conceptors.motion._retarget.clips import differs
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 _BASE = "the base"
@@ -133,6 +134,22 @@ def extend_codec(memory: Memory, patterns: Sequence[Pattern]) -> Extension:
     if isinstance(codec, TypedCodec):
         codec = codec.extended([pattern.name for pattern in patterns], recordings)
     return Extension.unchanged(Fit(codec, recordings, warnings))
+
+
+def retargeted(memory: Memory, pattern: Pattern, together: Iterable[Pattern]) -> Pattern:
+    """A pattern of another skeleton, put on the model's as it was in training with `together`.
+
+    Each skeleton is measured on all of its clips, so the result depends on the others. They are
+    not read for a pattern that needs no retargeting, which is returned as it is.
+    """
+    own = memory.codec.skeleton if isinstance(memory.codec, MotionCodec) else None
+    if not (own and pattern.skeleton and differs(rig_in(own), rig_in(pattern.skeleton))):
+        return pattern
+    batch = list(({other.name: other for other in together} | {pattern.name: pattern}).values())
+    fit = fit_codec(batch) if batch[0].name == memory.names[0] else extend_codec(memory, batch).fit
+    assert isinstance(fit.codec, MotionCodec)
+    values = fit.recordings[batch.index(pattern)]
+    return Pattern(pattern.name, values, fit.codec.channels, pattern.frame_rate, fit.codec.skeleton)
 
 
 def recalled(memory: Memory, name: str) -> Pattern:

@@ -67,6 +67,7 @@ class GenerateOptions(Options, total=False):
     transition: int | None
     perturbation: Perturbation | None
     cue: Observed | None
+    changes: Sequence[Mapping[str, Any]]
 
 
 class MorphOptions(Options, total=False):

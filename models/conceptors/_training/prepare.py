@@ -53,7 +53,7 @@ def prepare(
 ) -> TrainingSet:
     """`tick` is called now and then, and may raise."""
     warnings: list[str] = []
-    patterns = [_at_rate(pattern, request.frame_rate, warnings) for pattern in patterns]
+    patterns = [at_rate(pattern, request.frame_rate, warnings) for pattern in patterns]
     fit = base.fit(patterns) if base else fit_codec(patterns)
     codec, warnings = fit.codec, warnings + fit.warnings
     series = [codec.encode(values) for values in fit.recordings]
@@ -106,7 +106,7 @@ def prepare(
     return _bridged(data, stationary_too=False)
 
 
-def _at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Pattern:
+def at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Pattern:
     if rate is None or pattern.frame_rate == rate:
         return pattern
     if differs(pattern.frame_rate, rate):

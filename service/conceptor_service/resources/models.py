@@ -23,6 +23,9 @@ from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptors import Model, load_model
 
+# The recordings of an imported model are looked for among so many of the newest patterns.
+_NAMESAKES = 2000
+
 
 class Models(Resources[ModelInfo]):
     _schema = ModelInfo
@@ -78,6 +81,20 @@ class Models(Resources[ModelInfo]):
         """The model's name and its open file."""
         with self.catalog.holding(id) as row:
             return row["facts"]["name"], self._whole_file(row).open("rb")
+
+    def trained_with(self, id: str, name: str) -> dict[str, str]:
+        """By name, the ids of the patterns that were trained along with `name` and still exist.
+
+        An imported model knows no ids, so the newest patterns of the same names stand in.
+        """
+        facts, patterns = self.catalog.get(id)["facts"], self._store.patterns
+        is_new = any(each["name"] == name for each in facts["patterns"])
+        batch = facts["patterns"] if is_new else (facts.get("base") or {}).get("kept", [])
+        rows = [] if all(each["id"] for each in batch) else patterns.page(_NAMESAKES, None)[0]
+        newest = {row["facts"]["name"]: row["id"] for row in reversed(rows)}
+        ids = {each["name"]: each["id"] or newest.get(each["name"], "") for each in batch}
+        existing = patterns.existing(list(ids.values()))
+        return {name: id for name, id in ids.items() if id in existing}
 
     def _whole_file(self, row: Row) -> Path:
         if row["status"] != READY:

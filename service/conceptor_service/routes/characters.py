@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Annotated
 
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Request, Response
 
 from conceptor_service.routes.common import (
@@ -19,10 +20,11 @@ from conceptor_service.schemas.models import SkeletonInfo
 from conceptor_service.streams.downloads import FileDownload, attachment
 from conceptor_service.web.uploads import receive_form
 from conceptor_service.work import intake
+from conceptors.formats import write_character
 
 router = APIRouter(prefix="/v1/characters", tags=["characters"])
 
-_BYTES = "application/octet-stream"
+_BYTES, _GLB = "application/octet-stream", "model/gltf-binary"
 
 
 @router.post(
@@ -77,6 +79,25 @@ def download_character(id: Id, context: ContextDep) -> Response:
     """Download a character."""
     facts, file = context.characters.open(id)
     return FileDownload(context.streams, file, _BYTES, attachment(facts["name"], facts["ending"]))
+
+
+@router.get(
+    "/{id}/glb",
+    response_class=Response,
+    responses={
+        200: {
+            "description": "A GLB file without animations.",
+            "content": {_GLB: {"schema": {"type": "string", "format": "binary"}}},
+        },
+        204: {"description": "The character is only a skeleton."},
+        **errors("not_found", "damaged_file"),
+    },
+)
+async def get_character_glb(id: Id, context: ContextDep) -> Response:
+    """Give its meshes in the zero pose of its skeleton, with each joint's node named as the joint
+    is. `output: "pose"` moves them."""
+    glb = await run_sync(write_character, await context.character(id))
+    return Response(glb, media_type=_GLB) if glb else Response(status_code=204)
 
 
 @router.delete(

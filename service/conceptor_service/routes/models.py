@@ -1,5 +1,6 @@
 """/v1/models: training, looking inside, export and import."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
@@ -28,13 +29,22 @@ from conceptor_service.schemas.models import (
     ModelUpload,
     NewModel,
     SkeletonInfo,
+    TargetQuery,
 )
-from conceptor_service.streams.downloads import FileDownload, attachment, formats_of
+from conceptor_service.schemas.patterns import PatternValues
+from conceptor_service.streams.downloads import (
+    FileDownload,
+    attachment,
+    formats_of,
+    pattern_pieces,
+    render,
+)
+from conceptor_service.streams.encodings import Frames
 from conceptor_service.streams.events import ProgressEvents
 from conceptor_service.web.bodies import receive_json
 from conceptor_service.web.uploads import idempotency_of, receive_form
 from conceptor_service.work import intake
-from conceptors import UnknownPatternError, generate
+from conceptors import PatternError, UnknownPatternError, generate, training_target
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -168,6 +178,38 @@ async def get_conceptor(
     except UnknownPatternError as error:
         raise ServiceError("not_found", str(error)) from None
     return Conception(pattern=pattern, kind=model.kind, values=values.tolist())
+
+
+@router.get(
+    "/{id}/target",
+    response_model=PatternValues,
+    responses={
+        204: {"description": "The recording is not stored here."},
+        **errors(
+            *LOADING_ERRORS, "invalid_request", "unknown_pattern", "too_many_streams", "disk_full"
+        ),
+    },
+)
+async def get_target(
+    id: Id, query: Annotated[TargetQuery, Query()], request: Request, context: ContextDep
+) -> Response:
+    """Give a pattern's recording as the model was asked to learn it: at the model's rate, on its
+    skeleton, and in the numbers that a run with free feet should have."""
+    model, load = await context.model(id), context.patterns.load
+
+    def target() -> Frames | None:
+        model.steps_of(name := query.pattern)  # This refuses a name that the model lacks.
+        if name in (ids := context.models.trained_with(id, name)):
+            with suppress(PatternError):  # An imported model's namesake may be another recording.
+                together = map(load, ids.values())
+                return training_target(model, name, load(ids[name]), query.steps, together)
+        return None
+
+    async with context.patterns.few_loaded:
+        if (values := await run_sync(target)) is None:
+            return Response(status_code=204)
+        pieces = pattern_pieces(values, model, query.digits)
+        return await render(context.streams, request.receive, pieces, "application/json", {})
 
 
 @router.get("/{id}/skeleton", responses=errors(*LOADING_ERRORS))

@@ -1,4 +1,4 @@
-"""Health and metrics."""
+"""Health, metrics, and the check of a key."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,14 +6,15 @@ from typing import TypeVar
 
 from anyio import move_on_after
 from anyio.to_thread import run_sync
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from conceptor_service.errors import ServiceError
 from conceptor_service.routes.common import ContextDep, errors
-from conceptor_service.schemas.base import Health
+from conceptor_service.schemas.base import Health, Permission
 from conceptor_service.storage.tables import STATUSES
+from conceptor_service.web.access import may_write
 
 router = APIRouter(tags=["operations"])
 
@@ -39,6 +40,12 @@ async def check_readiness(context: ContextDep) -> Health:
     """Say whether the kernels are compiled and the catalog and the store can be used."""
     await _briefly(context.check_ready)
     return Health()
+
+
+@router.get("/v1/access", responses=errors())
+async def check_key(request: Request, context: ContextDep) -> Permission:
+    """Say what the request's key may do. A wrong one gets 401, as everywhere."""
+    return Permission(read_only=not may_write(request.scope, context.keys))
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors())

@@ -109,7 +109,8 @@ async def get_pattern_values(
 ) -> Response:
     """Give a pattern's frames, as they were read."""
     async with context.patterns.few_loaded:
-        pieces = pattern_pieces(await run_sync(context.patterns.load, id), rounding.digits)
+        pattern = await run_sync(context.patterns.load, id)
+        pieces = pattern_pieces(pattern.values, pattern, rounding.digits)
         return await render(context.streams, request.receive, pieces, "application/json", {})
 
 

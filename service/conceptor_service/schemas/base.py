@@ -58,6 +58,11 @@ class Health(Schema):
     status: Literal["ok"] = "ok"
 
 
+class Permission(Schema):
+    read_only: bool
+    """Whether the key can only read and generate."""
+
+
 class Problem(Schema):
     """An RFC 9457 problem document."""
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from conceptor_service.schemas.base import Input, Name, Schema, Seed, Upload, examples
+from conceptor_service.schemas.base import Input, Name, Rounding, Schema, Seed, Upload, examples
 from conceptors import Report, Settings, Skeleton, Steering
 
 Kind = Literal["diagonal", "matrix"]
@@ -133,6 +133,13 @@ class Conception(Schema):
     kind: Kind
     values: list[float]
     """The conception vector, a weight for each neuron; or a matrix conceptor's spectrum."""
+
+
+class TargetQuery(Rounding):
+    pattern: str
+    """The name of one of the model's patterns."""
+    steps: int | None = Field(default=None, ge=1)
+    """The most frames to give. By default, one pass."""
 
 
 class Joint(Schema):

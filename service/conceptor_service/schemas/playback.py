@@ -4,6 +4,7 @@ Each field but those of `Delivery` goes to the library as the keyword argument o
 new option needs nothing in the service but its field here.
 """
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -151,6 +152,14 @@ class Action(Choice):
         return MixOf.model_construct(mix=[main, *layers])
 
 
+class Change(Input):
+    """What a live caller would send, and the `start` that it would be answered with."""
+
+    start: StepsOrZero
+    move: conceptors.Move | None = None
+    once: str | None = None
+
+
 class Generate(Playback, Action):
     model_config = examples(
         {"pattern": "walk", "steps": 600},
@@ -179,6 +188,16 @@ class Generate(Playback, Action):
     cue: Cue | None = None
     """Go on from these observed frames, at their tempo unless `speed` is given. Without `pattern`,
     the one that they show is played."""
+    changes: list[Change] = Field(default_factory=list, fail_fast=True)
+    """Steers the run on its way, to make a file of a live drive. In the order of their frames."""
+
+    @model_validator(mode="after")
+    def _can_be_changed(self) -> Self:
+        if self.changes and not self.is_whole:
+            raise ValueError('"changes" needs a "format", or "stream": false')
+        if any(a.start > b.start for a, b in pairwise(self.changes)):
+            raise ValueError('Give "changes" in the order of their "start"')
+        return self
 
     @property
     def is_chosen(self) -> bool:

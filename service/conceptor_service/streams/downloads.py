@@ -109,11 +109,11 @@ def formats_of(model: Model) -> list[FormatInfo]:
     return [format for format in FORMATS.values() if format is JSON or can_hold(format.name)]
 
 
-def pattern_pieces(pattern: Pattern, digits: int | None) -> Iterator[bytes]:
-    count = max(1, CHUNK_VALUES // len(pattern.channels))
-    starts = range(0, pattern.frames, count)
-    chunks = (rounded(pattern.values[start : start + count], digits) for start in starts)
-    yield orjson.dumps({"channels": pattern.channels, "frame_rate": pattern.frame_rate})[:-1]
+def pattern_pieces(values: Frames, of: Pattern | Model, digits: int | None) -> Iterator[bytes]:
+    """Frames as JSON, with the channels and the frame rate of their pattern or model."""
+    count = max(1, CHUNK_VALUES // len(of.channels))
+    chunks = (rounded(values[at : at + count], digits) for at in range(0, len(values), count))
+    yield orjson.dumps({"channels": of.channels, "frame_rate": of.frame_rate})[:-1]
     yield from json_rows("values", chunks)
     yield b"}"
 
@@ -129,8 +129,12 @@ def attachment(name: str, extension: str) -> dict[str, str]:
 
 
 def _chunks(playhead: Playhead, count: int) -> Iterator[Chunk]:
+    for change in playhead.changes:
+        while not playhead.is_finished and (left := change.start - playhead.position) > 0:
+            yield playhead.read(min(count, left))
+        playhead.run.steer(move=change.move, once=change.once)
     while not playhead.is_finished:
-        yield playhead.read(max(1, count))
+        yield playhead.read(count)
 
 
 def _trajectory_json(playhead: Playhead) -> Iterator[bytes]:

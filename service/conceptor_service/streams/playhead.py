@@ -62,6 +62,7 @@ class Playhead:
                 f"The model has no frame rate, so it is paced at {DEFAULT_PACE:g} frames a second. "
                 "Upload patterns with a frame_rate to set one."
             )
+        self.changes = request.changes if isinstance(request, Generate) else []
         self.position = 0
         self._on_read = on_read
 
@@ -132,6 +133,7 @@ class Starter:
     async def generate(self, request: Generate) -> Playhead:
         request = self._with_selection(request)
         arguments = request.arguments()
+        del arguments["changes"]
         if request.cue is not None:
             arguments["cue"] = await self._stored.observed(request.cue)
         begin = partial(self._begin, conceptors.generate, request, expressions=[request.played])

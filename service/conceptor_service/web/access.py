@@ -115,10 +115,14 @@ class Access:
             )
 
 
+def may_write(scope: Scope, keys: Keys | None) -> bool:
+    return keys is None or compare_digest(_offered_key(scope), keys.full.encode())
+
+
 def _check_key(scope: Scope, keys: Keys) -> None:
-    offered = _offered_key(scope)
-    if compare_digest(offered, keys.full.encode()):
+    if may_write(scope, keys):
         return
+    offered = _offered_key(scope)
     if keys.read is None or not compare_digest(offered, keys.read.encode()):
         fault = "The API key is wrong." if offered else "This server needs an API key."
         raise ServiceError("unauthorized", f'{fault} Send it as "Authorization: Bearer KEY".')
