@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._core.settings import DriverName, Settings
-from conceptors._memory.role import Gait
+from conceptors._memory.role import Gait, LeftOut
 
 Nature = Literal["clip", "cycle", "stationary"]
 
@@ -43,6 +43,15 @@ class LoopReport(_Value):
         default=None, description="The greatest depth of a foot in the floor, in leg lengths."
     )
     recorded_penetration: float | None = None
+
+
+class PartReport(_Value):
+    """A pattern that was cut from a take: its frames from `start` up to `stop`."""
+
+    name: str
+    role: Literal["gait", "one-shot", "idle", "action"] | None
+    start: int = Field(ge=0)
+    stop: int = Field(ge=0)
 
 
 class PatternReport(_Value):
@@ -96,8 +105,20 @@ class PatternReport(_Value):
     worst_joint_error: float | None = Field(
         default=None, description="The largest such angle, of any joint in any frame."
     )
-    role: Literal["gait", "one-shot", "idle", "action"] | None = Field(
+    role: Literal["gait", "one-shot", "idle", "action", "take"] | None = Field(
         default=None, description="What a clip of a body with legs was found to be."
+    )
+    style: str | None = Field(
+        default=None, description='How a gait or an idle moves, if not plainly: "crouch", for one.'
+    )
+    take: str | None = Field(default=None, description="Of a part: the take that it was cut from.")
+    parts: list[PartReport] | None = Field(
+        default=None, description="Of a take: what was found in it. Each is a pattern of the model."
+    )
+    left_out: list[LeftOut] | None = None
+    used: float | None = Field(
+        default=None,
+        description="Of a take: the share of its frames that steering may play, or a part holds.",
     )
     gait: Gait | None = None
     loop: LoopReport | None = None
@@ -138,3 +159,7 @@ class Report(_Value):
     patterns: list[PatternReport]
     candidates: list[Candidate]
     warnings: list[str]
+    missing: list[str] = Field(
+        default_factory=list,
+        description='What steering lacks in a model with takes, such as "no backward walk".',
+    )

@@ -43,6 +43,14 @@ class Span(_Value):
     style: str = PLAIN
 
 
+class LeftOut(_Value):
+    """Frames of a take that are of no use, from `start` up to `stop`."""
+
+    reason: str = Field(description='"T-pose", "glitch", or "other level" of the floor.')
+    start: int = Field(ge=0)
+    stop: int = Field(ge=0)
+
+
 class Role(_Value):
     """A codec that understands its patterns gives them roles. Without one a pattern just loops.
 
@@ -79,3 +87,16 @@ class Finding(NamedTuple):
     role: Role = Role()
     stride: Doubles | None = None  # (frames, width) of a gait, leading into its own first frame
     first_frame: int = 0  # the frame of the recording that the stride begins with
+    # Only of a take: the role that it has if it is cut up, and what was found in it.
+    take: Role | None = None
+    parts: tuple["Part", ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+
+
+class Part(NamedTuple):
+    """Frames of a take that are worth a pattern of their own."""
+
+    name: str  # such as "walk-left"
+    start: int
+    stop: int
+    finding: Finding

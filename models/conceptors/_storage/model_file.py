@@ -306,7 +306,8 @@ def _has_a_sound_role(
 ) -> bool:
     role = pattern.role
     stride, gait = (patterns.get(name or "") for name in (role.stride, role.cut_from))
-    heard = role.hears or ()
+    heard, take = role.hears or (), patterns.get(role.take or "")
+    edges = [edge for span in role.spans for edge in (span.start, span.stop)]
     return all(
         [
             role.kind is None or pattern.driver == "phase",
@@ -315,6 +316,9 @@ def _has_a_sound_role(
             (role.kind in ("gait", "stride")) == (role.gait is not None),
             role.stride is None or (stride and stride.role.cut_from == pattern.report.name),
             role.cut_from is None or (gait and gait.role.stride == pattern.report.name),
+            role.take is None or (take and take.role.kind == "take" and role.kind != "take"),
+            all(span.start < span.stop <= pattern.report.frames for span in role.spans),
+            edges == sorted(edges),
             (role.stands_at or 0) < pattern.report.frames,
             len(heard) <= len(network.input),
             all(0 <= output < len(network.readout) for output in heard),

@@ -18,6 +18,7 @@ from conceptors._training.checks import Arguments, Request, check_request
 from conceptors._training.choice import Choice
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
+from conceptors._training.takes import with_parts
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30
@@ -59,7 +60,7 @@ def train(
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
-        return model
+        return with_parts(model)
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(patterns, asked)
     with ONE_THREAD.for_training():
@@ -71,7 +72,7 @@ def train(
         if basis:
             model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     tell(1.0, "trained")
-    return model
+    return with_parts(model)
 
 
 def check_training(

@@ -163,8 +163,9 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
                 'Set `scaling` to "shared".'
             )
     groups = settings.groups or 1
-    # A gait brings its stride along, which the settings of a trained model count too.
-    if groups > len(patterns) + sum(pattern.skeleton is not None for pattern in patterns):
+    # A gait brings its stride along and a take its parts, which the settings of a trained model
+    # count too. Each of them takes some frames.
+    if groups > len(patterns) + sum(p.frames // MIN_FRAMES for p in patterns if p.skeleton):
         raise SettingsError(f"{len(patterns)} patterns cannot fill {groups} groups. Ask for fewer.")
     if settings.neurons and settings.neurons < FEWEST_NEURONS * groups:
         raise SettingsError(f"{groups} groups need at least {FEWEST_NEURONS * groups} neurons.")

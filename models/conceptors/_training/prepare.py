@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
 from conceptors._memory.codec import Codec
-from conceptors._memory.role import USUAL_RATE, Finding, Role
+from conceptors._memory.role import USUAL_RATE, Finding, LeftOut, Role
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
 from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_cycle
@@ -42,6 +43,7 @@ class TrainingSet:
     constants: list[Doubles]  # for each pattern, the encoded channels that never move, else NaN
     warnings: list[str]
     recordings: list[Doubles]  # the caller's patterns, in the codec's channels
+    left_out: list[tuple[LeftOut, ...]]  # of each of those
 
     def as_clips(self) -> TrainingSet:
         """With every stationary signal closed into a loop, for the phase driver."""
@@ -56,52 +58,45 @@ def prepare(
     patterns = [at_rate(pattern, request.frame_rate, warnings) for pattern in patterns]
     fit = base.fit(patterns) if base else fit_codec(patterns)
     codec, warnings = fit.codec, warnings + fit.warnings
-    series = [codec.encode(values) for values in fit.recordings]
-    findings = [codec.find_role(*pair) for pair in zip(fit.recordings, series, strict=True)]
+    series, findings = [], []
+    for values in fit.recordings:
+        tick()
+        series.append(codec.encode(values))
+        findings.append(codec.find_role(values, series[-1]))
     cycles = _cut_cycles(patterns, series, findings, codec, request, warnings, base)
-    series = [cycles[i].values if i in cycles else values for i, values in enumerate(series)]
-    # Roles need clocks, which the self driver does not have.
-    roles = [Role() if request.driver == "self" else finding.role for finding in findings]
-    names, sources = [pattern.name for pattern in patterns], list(range(len(patterns)))
-    for source, (finding, role) in enumerate(zip(findings, list(roles), strict=True)):
-        if role.kind == "gait" and finding.stride is not None:
-            name = f"{names[source]} (stride)"
-            while name in names:
-                name += "'"
-            stride = finding.stride.copy()
-            stride[:, codec.rates] *= len(stride) / (request.frame_rate or USUAL_RATE)
-            cycles[len(series)] = Cycle(stride, finding.first_frame)
-            roles[source] = role.model_copy(update={"stride": name})
-            roles.append(Role(kind="stride", cut_from=names[source], gait=role.gait, steps=True))
-            series, names, sources = [*series, stride], [*names, name], [*sources, source]
+    pieces = _pieces(patterns, series, findings, cycles, request, base.names if base else ())
+    for piece in pieces:
+        if piece.role.kind == "stride":
+            piece.encoded[:, codec.rates] *= len(piece.encoded) / (request.frame_rate or USUAL_RATE)
+    series = [piece.encoded for piece in pieces]
     rescale = request.settings.scaling != "none"
     scaling = base.scaling(series) if base else Scaling.fit(series, rescale=rescale)
 
     prepared = []
-    for index, encoded in enumerate(series):
+    for index, piece in enumerate(pieces):
         tick()
-        cycle, values = cycles.get(index), scaling.apply(encoded)
-        first = cycle.first_frame if cycle else 0
-        metric = codec.metric(encoded, scaling)
+        values, metric = scaling.apply(piece.encoded), codec.metric(piece.encoded, scaling)
         pattern = TrainingPattern(
             index=index,
-            source=sources[index],
-            role=roles[index],
-            name=names[index],
+            source=piece.source,
+            role=piece.role,
+            name=piece.name,
             values=values,
-            first_frame=first,
-            nature="cycle" if cycle else "clip",
-            loop=Loop.through(values) if cycle else None,
+            first_frame=piece.first_frame,
+            nature="cycle" if piece.is_cycle else "clip",
+            loop=Loop.through(values) if piece.is_cycle else None,
             metric=metric,
             grain=np.full(len(metric.judged), request.tolerance * metric.grain),
             scaling=scaling,
             codec=codec,
-            carry=codec.start(fit.recordings[sources[index]], first),
+            carry=codec.start(fit.recordings[piece.source], piece.first_frame),
         )
-        prepared.append(_with_role(pattern if cycle else _classified(pattern, request), request))
+        pattern = pattern if piece.is_cycle else _classified(pattern, request)
+        prepared.append(_with_role(pattern, request))
     constants = [np.where(np.ptp(values, axis=0) == 0, values[0], np.nan) for values in series]
+    left_out = [finding.left_out for finding in findings]
     data = TrainingSet(
-        prepared, request.frame_rate, scaling, codec, constants, warnings, fit.recordings
+        prepared, request.frame_rate, scaling, codec, constants, warnings, fit.recordings, left_out
     )
     return _bridged(data, stationary_too=False)
 
@@ -118,6 +113,62 @@ def at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Patter
     if pattern.frame_rate is None:
         warnings.append(f'"{pattern.name}" has no frame rate and is taken to have {rate:g}.')
     return replace(pattern, frame_rate=rate)
+
+
+class _Piece(NamedTuple):
+    """Frames that the network is to learn: a caller's pattern, or something cut from one."""
+
+    name: str
+    source: int  # the place of the caller's pattern
+    role: Role
+    encoded: Doubles
+    first_frame: int = 0
+    is_cycle: bool = False
+
+
+def _pieces(
+    patterns: Sequence[Pattern],
+    series: list[Doubles],
+    findings: list[Finding],
+    cycles: dict[int, Cycle],
+    request: Request,
+    taken: Sequence[str],
+) -> list[_Piece]:
+    """The caller's patterns, then the parts of takes, and then the strides of all gaits."""
+    names = {*taken, *(pattern.name for pattern in patterns)}
+    whole, parts, strides = list[_Piece](), list[_Piece](), list[_Piece]()
+
+    def free(name: str) -> str:
+        while name in names:
+            name += "'"
+        names.add(name)
+        return name
+
+    def with_stride(piece: _Piece, finding: Finding, start: int = 0) -> _Piece:
+        if piece.role.kind != "gait" or finding.stride is None:
+            return piece
+        name, own = free(f"{piece.name} (stride)"), piece.role
+        role = Role(kind="stride", cut_from=piece.name, gait=own.gait, steps=True, style=own.style)
+        first = start + finding.first_frame
+        strides.append(_Piece(name, piece.source, role, finding.stride.copy(), first, True))
+        return piece._replace(role=own.model_copy(update={"stride": name}))
+
+    for source, (pattern, finding) in enumerate(zip(patterns, findings, strict=True)):
+        # Roles need clocks, which the self driver does not have.
+        role = Role() if request.driver == "self" else finding.role
+        piece = _Piece(pattern.name, source, role, series[source])
+        if cycle := cycles.get(source):
+            role = role.model_copy(update={"spans": ()})
+            piece = _Piece(pattern.name, source, role, cycle.values, cycle.first_frame, True)
+        elif finding.take and request.driver != "self":
+            piece = piece._replace(role=finding.take)
+            for name, start, stop, found in finding.parts:
+                role = found.role.model_copy(update={"take": pattern.name})
+                frames = series[source][start:stop]
+                part = _Piece(free(f"{pattern.name}.{name}"), source, role, frames, start)
+                parts.append(with_stride(part, found, start))
+        whole.append(with_stride(piece, finding))
+    return whole + parts + strides
 
 
 def _cut_cycles(

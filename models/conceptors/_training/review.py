@@ -11,7 +11,7 @@ from conceptors._errors import DivergedError
 from conceptors._memory.codec import Figure
 from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
-from conceptors._memory.role import USUAL_RATE
+from conceptors._memory.role import PLAIN, USUAL_RATE
 from conceptors._model import Model
 from conceptors._playback.mixing import FASTEST
 from conceptors._playback.requests import generate
@@ -30,10 +30,15 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
         if stored.driver != "phase" or stored.role.cut_from:
             continue
         tick()
+        recording = data.recordings[pattern.source]
+        if stored.role.take:
+            recording = recording[pattern.first_frame :][: len(pattern.values)]
         try:
-            report = _reviewed(model, stored, data.recordings[pattern.source])
+            report = _reviewed(model, stored, recording)
         except DivergedError:
             continue  # it has missed its tolerance already
+        if stored.role.kind == "take":
+            report = report.model_copy(update={"left_out": list(data.left_out[pattern.source])})
         if report.advice and report.advice != stored.report.advice:
             warnings = [w for w in warnings if w != stored.report.advice] + [report.advice]
         patterns[pattern.name] = replace(stored, report=report)
@@ -46,9 +51,13 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
 
 def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> PatternReport:
     report, role, rate = stored.report, stored.role, model.frame_rate or USUAL_RATE
+    update: dict[str, Any] = {"gait": role.gait, "role": None if role.kind == "clip" else role.kind}
+    update |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
+    # Neither a take nor an action that was cut from one is meant to loop.
+    if role.kind == "take" or (role.take and role.kind not in ("gait", "idle")):
+        return report.model_copy(update=update)
     run = generate(model, report.name)
     first_pass = run.read(report.frames)
-    update: dict[str, Any] = {"gait": role.gait, "role": None if role.kind == "clip" else role.kind}
     if model.skeleton is None:
         per_second = model.frame_rate or 1.0
         for prefix, values in (("", first_pass), ("recorded_", recording)):

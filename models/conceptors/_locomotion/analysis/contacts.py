@@ -34,12 +34,15 @@ _ROUNDING_SECONDS = 0.02
 # The floor moves like a treadmill's belt if the supporting foot slides one way at this speed, and
 # the body travels at less than this share of it.
 _SLOWEST_BELT, _TRAVEL_ON_A_BELT = 0.25, 0.25
+# A recording of so many seconds may stand on several levels, such as the floor and a box. A level
+# counts if feet rest on it for the second time, and the floor moves to it in about the third.
+_SECONDS_FOR_LEVELS, _SECONDS_ON_A_LEVEL, _LEVEL_CHANGE_SECONDS = 10.0, 0.2, 0.06
 
 
 class Footing(NamedTuple):
     """How one clip stands on the floor."""
 
-    floors: Doubles  # (feet, 2) the height of each marker when it is down
+    floors: Doubles  # (frames, feet, 2) the height of each marker when it is down
     belt: complex  # the travel a second that the feet make and the body does not
     contacts: Doubles  # (frames, feet) the contact signal in seconds: above 0 while a foot is down
 
@@ -56,10 +59,12 @@ def floor_of(markers: Doubles, floors: Doubles) -> float:
 
 def find_footing(markers: Doubles, body: Doubles, floors: Doubles, frame_rate: float) -> Footing:
     """`body` (frames, 2) is the root's place on the floor."""
-    floors = np.minimum(_lows(markers), floors + floor_of(markers, floors) + _LOW)
-    heights = markers[..., 2] - floors
     velocities = velocity(markers[..., 0] + 1j * markers[..., 1], frame_rate)
     travel = velocity(body[:, 0] + 1j * body[:, 1], frame_rate)
+    levels = _levels(markers, floors, np.abs(travel), frame_rate)[:, None, None]
+    level = markers - levels[..., None] * [0, 0, 1]
+    floors = np.minimum(_lows(level), floors + floor_of(level, floors) + _LOW) + levels
+    heights = markers[..., 2] - floors
     belt = _belt(heights, velocities, travel)
     speeds, pace = np.abs(velocities + belt), np.abs(travel + belt)[:, None, None]
     down = (heights < _LOW) & (speeds < _SLOW + _SLOW_SHARE * pace)
@@ -88,6 +93,23 @@ def velocity(series: np.ndarray, frame_rate: float) -> np.ndarray:
 
 def _lows(markers: Doubles) -> Doubles:
     return np.quantile(markers[..., 2], _FLOOR_QUANTILE, axis=0)
+
+
+def _levels(markers: Doubles, floors: Doubles, pace: Doubles, frame_rate: float) -> Doubles:
+    """How far the ground of each frame is above that which the recording mostly stands on."""
+    from scipy.ndimage import gaussian_filter1d, median_filter
+
+    heights = (markers[..., 2] - floors).reshape(len(markers), -1)
+    frames, lowest = np.arange(len(markers)), heights.argmin(axis=1)
+    motion = velocity(markers, frame_rate).reshape(len(markers), -1, 3)[frames, lowest]
+    resting = frames[np.linalg.norm(motion, axis=1) < _SLOW + _SLOW_SHARE * pace]
+    if len(markers) < _SECONDS_FOR_LEVELS * frame_rate or not len(resting):
+        return np.zeros(len(markers))
+    window = 2 * round(_SECONDS_ON_A_LEVEL * frame_rate) + 1
+    levels = median_filter(heights.min(axis=1)[resting], window, mode="mirror")
+    levels -= np.median(levels)
+    levels = np.interp(frames, resting, levels * (np.abs(levels) > _LOW))
+    return gaussian_filter1d(levels, _LEVEL_CHANGE_SECONDS * frame_rate, mode="nearest")
 
 
 def _belt(heights: Doubles, velocities: np.ndarray, travel: np.ndarray) -> complex:

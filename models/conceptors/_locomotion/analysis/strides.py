@@ -1,13 +1,13 @@
 """Whether a clip is a gait, and the stride that it goes on with. Lengths are in leg lengths."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._locomotion.analysis.contacts import velocity
+from conceptors._locomotion.analysis.movement import MOVING, Movement, running_sums, window_means
 
 # From a small animal's gallop to a slow sneak.
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.2, 3.0
@@ -22,8 +22,6 @@ _POOR_MISMATCH, _WORST_MISMATCH = 0.25, 0.5
 _LOOP_MISMATCH, _SAME_POSE = 0.05, 1e-4
 # The strides of one gait differ in length by less than this share.
 _LIKE_LENGTH = 0.25
-# Slower than this, a body is not on its way anywhere.
-MOVING = 0.25
 # Each end of a stride has at least this share of its mean speed, or it is a start or a stop.
 _STEADY = 0.5
 # Strides fill this share of the time in which a gait moves.
@@ -45,21 +43,6 @@ _ODD_SPEED, _ODD_TURN = 8.0, 0.2
 _SEAM_SECONDS = 0.08
 
 
-@dataclass(frozen=True, eq=False)
-class Movement:
-    """A clip as its feet show it. Directions on the floor are complex numbers."""
-
-    frame_rate: float
-    feet: Doubles  # (frames, any) the markers relative to the root and its heading
-    contacts: Doubles  # (frames, feet) the contact signals
-    steps: np.ndarray  # (frames,) the travel to the next frame, in the heading's frame
-    turns: Doubles  # (frames,) radians to the next frame
-
-    @property
-    def speeds(self) -> Doubles:
-        return np.abs(self.steps) * self.frame_rate
-
-
 class Window(NamedTuple):
     """The frames of a stride: that at `start + length` is like that at `start`."""
 
@@ -68,23 +51,38 @@ class Window(NamedTuple):
     turning: bool
 
 
+class Repeats(NamedTuple):
+    """For each frame that begins a stride: that frame, the best length, and its mismatch."""
+
+    starts: Indices
+    lengths: Indices
+    mismatches: Doubles
+
+    def only(self, mask: Mask) -> "Repeats":
+        return Repeats(self.starts[mask], self.lengths[mask], self.mismatches[mask])
+
+
 def find_stride(movement: Movement) -> Window | None:
     """The stride that repeats best and is typical of the clip, or None if that is no gait."""
     # Each foot lands once in a stride, but twice in a skip, or where a keyframed foot slips.
     for landings in (1, 2):
-        starts, lengths, mismatches = _repeats(movement, landings)
+        starts, lengths, mismatches = _of_usual_length(find_repeats(movement, landings))
         if len(starts) and _is_a_gait(movement, starts, lengths):
             window = _typical(movement, starts, lengths, mismatches)
-            feet = movement.feet[window.start : window.start + window.length]
-            power = (np.abs(np.fft.rfft(feet, axis=0)[1:]) ** 2).sum(axis=1)
-            if landings == 1 or power.argmax() == 0:  # or else it is two strides
+            if landings == 1 or is_one_stride(movement, window.start, window.length):
                 return window
     return None
 
 
+def is_one_stride(movement: Movement, start: int, length: int) -> bool:
+    """Whether the feet swing to and fro once in these frames, however often they land."""
+    spectrum = np.fft.rfft(movement.markers[start : start + length], axis=0)[1:]
+    return bool((np.abs(spectrum) ** 2).sum(axis=(1, 2, 3)).argmax() == 0)
+
+
 def _typical(movement: Movement, starts: Indices, lengths: Indices, mismatches: Doubles) -> Window:
     turns, speeds = (
-        _window_means(series, starts, lengths)
+        window_means(series, starts, lengths)
         for series in (movement.turns * movement.frame_rate, movement.speeds)
     )
     usual = max(np.median(speeds), movement.speeds[movement.speeds > MOVING].mean())
@@ -104,16 +102,16 @@ def _typical(movement: Movement, starts: Indices, lengths: Indices, mismatches: 
     return Window(int(starts[best]), int(lengths[best]), turning)
 
 
-def _repeats(movement: Movement, most_landings: int) -> tuple[Indices, Indices, Doubles]:
-    """For each frame that begins a stride: that frame, the best length, and its mismatch."""
-    rate, frames = movement.frame_rate, len(movement.feet)
-    feet = extended(movement.feet)
+def find_repeats(movement: Movement, most_landings: int) -> Repeats:
+    """The strides in which each foot lands, and at most so many times."""
+    rate, frames = movement.frame_rate, len(movement)
+    feet = extended(movement.markers.reshape(frames, -1))
     poses = np.hstack([feet, _LOOK_AHEAD * velocity(feet, rate)])
-    down = np.vstack([movement.contacts, movement.contacts[-1:]]) > 0
-    landings = _running(down[1:] & ~down[:-1])
-    sums, squares = _running(poses), _running((poses**2).sum(axis=1))
+    down = np.vstack([movement.down, movement.down[-1:]])
+    landings = running_sums(down[1:] & ~down[:-1])
+    sums, squares = running_sums(poses), running_sums((poses**2).sum(axis=1))
     speeds = np.append(movement.speeds, movement.speeds[-1])
-    distances = _running(movement.steps * rate)
+    distances = running_sums(movement.steps * rate)
     best, lengths = np.full(frames, _WORST_MISMATCH), np.zeros(frames, np.int64)
     shortest, longest = max(4, round(_SHORTEST_STRIDE * rate)), round(_LONGEST_STRIDE * rate)
     for length in range(shortest, min(longest, frames) + 1):
@@ -137,10 +135,14 @@ def _repeats(movement: Movement, most_landings: int) -> tuple[Indices, Indices, 
     whole = (np.arange(frames) + lengths < frames - 1) | (best < _LOOP_MISMATCH)
     whole[0] |= best[0] < _POOR_MISMATCH
     starts = np.flatnonzero(whole & (lengths > 0))
-    if len(starts):
-        closest = starts[best[starts] <= np.median(best[starts])]
-        starts = starts[np.abs(lengths[starts] / np.median(lengths[closest]) - 1) < _LIKE_LENGTH]
-    return starts, lengths[starts], best[starts]
+    return Repeats(starts, lengths[starts], best[starts])
+
+
+def _of_usual_length(found: Repeats) -> Repeats:
+    if not len(found.starts):
+        return found
+    usual = np.median(found.lengths[found.mismatches <= np.median(found.mismatches)])
+    return found.only(np.abs(found.lengths / usual - 1) < _LIKE_LENGTH)
 
 
 def _is_a_gait(movement: Movement, starts: Indices, lengths: Indices) -> bool:
@@ -186,12 +188,3 @@ def origin(contacts: Doubles) -> float:
     first, second = np.exp(1j * math.tau * footfalls(contacts)[:2])
     alternate = (first * second.conjugate()).real < 0
     return float(np.angle(first - second if alternate else first + second) / math.tau % 1)
-
-
-def _running(series: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.zeros((1, *series.shape[1:])), np.cumsum(series, axis=0)])
-
-
-def _window_means(series: Doubles, starts: Indices, lengths: Indices) -> Doubles:
-    sums = _running(series)
-    return (sums[starts + lengths] - sums[starts]) / lengths

@@ -42,6 +42,7 @@ class Base:
         gone, stored = {*remove, *again}, memory.patterns
         self._removed = [name for name, p in stored.items() if (p.role.cut_from or name) in gone]
         self._kept = [p for name, p in stored.items() if name not in self._removed]
+        self.names = [name for name in model.names if name not in gone]
         self.patterns = [recalled(memory, name) for name in again]
         self.patterns += [self._without_a_rate(pattern) for pattern in patterns]
 
@@ -59,6 +60,7 @@ class Base:
             raise SettingsError("`base` takes a Model, as `train` or `load_model` gives it.")
         for name in gone:
             model._memory.check_names(name)
+        gone |= dict.fromkeys(n for n, p in model._memory.patterns.items() if p.role.take in gone)
         if not (patterns or gone):
             raise PatternError("Give patterns to add to the base, or names to `remove` from it.")
         if not patterns and len(gone) == len(model.names):

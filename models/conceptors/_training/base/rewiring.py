@@ -111,9 +111,14 @@ def joined(old: Memory, new: Memory) -> Memory:
         name: _on_blocks(stored, [first + block for block in stored.conceptor.blocks])
         for name, stored in new.patterns.items()
     }
-    ordered = sorted(patterns.items(), key=lambda item: bool(item[1].role.cut_from))
+    ordered = sorted(patterns.items(), key=lambda item: _rank(item[1]))
     network = join([_as_diagonals(old.network), _as_diagonals(new.network)])
     return replace(new, network=network, patterns=dict(ordered))
+
+
+def _rank(stored: StoredPattern) -> tuple[bool, bool]:
+    """The caller's patterns come first, then the parts of takes, and then the hidden ones."""
+    return bool(stored.role.cut_from), bool(stored.role.take)
 
 
 def _as_diagonals(network: Network) -> Network:

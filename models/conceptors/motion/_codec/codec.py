@@ -12,6 +12,7 @@ import numpy as np
 from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask, shortened
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
+from conceptors._locomotion.analysis.takes import survey
 from conceptors._memory.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
 from conceptors._memory.features import Features
 from conceptors._memory.options import Options
@@ -23,10 +24,10 @@ from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround
 from conceptors.motion._codec.layering import Uprighting
 from conceptors.motion._codec.levers import levers
+from conceptors.motion._codec.movement import movement_of
 from conceptors.motion._codec.plan import STEP, Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
-from conceptors.motion._codec.roles import find_role
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positions, Travel
 from conceptors.motion._edit import planting
@@ -124,7 +125,8 @@ class MotionCodec(Codec):
         return Decoding(self._tables, carry).decode(encoded, np.ones(len(encoded)))[0]
 
     def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
-        return find_role(self._plan, values, encoded)
+        feet = self._plan.feet
+        return survey(movement_of(self._plan, feet, values, encoded)) if feet else Finding()
 
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton

@@ -67,7 +67,7 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         body = position[:, :2] / plan.leg_length
         footing = find_footing(markers, body, np.array(feet.floors), plan.frame_rate)
         belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
-        floors = np.tile(footing.floors.ravel(), (len(values), 1))
+        floors = footing.floors.reshape(len(values), -1)
         parts += [belt.real, belt.imag, floors, footing.contacts]
     # Rounding makes a channel that is constant in theory constant in fact.
     return np.column_stack(parts).round(11)

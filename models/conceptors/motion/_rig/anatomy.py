@@ -29,6 +29,8 @@ _ALIKE = 0.1
 _SHORTEST_BONE, _LONGEST_FOOT, _LEAST_DROP = 0.25, 0.9, 0.5
 # A leg is at least this share of the body's size, which leaves out toes and fingers.
 _SHORTEST_LEG = 0.12
+# So many joints show all that a body does, but for its fingers and its face.
+_OUTLINE_JOINTS = 32
 
 
 class Leg(Record):
@@ -84,7 +86,9 @@ def find_legs(rig: Rig, clips: Sequence[Doubles]) -> list[Leg]:
     for end in (index for index in body if not rig.children[index]):
         chain = [index for index in above(rig, end) if index > hips]
         if leg := _leg_in(rig, chain, positions, rotations, _SHORTEST_LEG * size):
-            legs.setdefault(leg.knee, leg)
+            # A twist joint that hangs from the knee makes a shorter leg than the foot does.
+            known = legs.setdefault(leg.knee, leg)
+            legs[leg.knee] = leg if leg.length > known.length * (1 + _STRAIGHT) else known
     if not legs:
         return []
     # Helper joints may rest on the floor for ever, so the lowest point is sought among the limbs.
@@ -145,6 +149,17 @@ def _knee_axis(
         nearest = own[np.argmax(np.abs(own @ axis))]
         return nearest * math.copysign(1, nearest @ axis)
     return axis / np.linalg.norm(axis)
+
+
+def outline(rig: Rig, values: Doubles) -> list[int]:
+    """Joints from all over the body. Each is the furthest from those that were chosen before."""
+    body = below(rig, find_hips(rig))
+    positions = world_pose(rig, sampled(values, _FEWEST_SAMPLES))[0][body]
+    chosen, gaps = [0], np.full(len(body), np.inf)
+    while len(chosen) < min(_OUTLINE_JOINTS, len(body)):
+        gaps = np.minimum(gaps, np.linalg.norm(positions - positions[chosen[-1]], axis=2).mean(1))
+        chosen.append(int(gaps.argmax()))
+    return sorted({body[place] for place in chosen})
 
 
 def find_lowest_limb(rig: Rig, values: Doubles) -> tuple[int, int]:

@@ -1,0 +1,116 @@
+"""The gaits in a take: one typical stride for each style, footfall, speed, turn and direction."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices
+from conceptors._locomotion.analysis.labels import STYLES, Label
+from conceptors._locomotion.analysis.movement import Movement, runs, window_means
+from conceptors._locomotion.analysis.roles import gait_with
+from conceptors._locomotion.analysis.strides import Repeats, Window, find_repeats
+from conceptors._memory.role import Part
+
+# A stride can be repeated if its ends match this well, and if the speeds in its halves differ by
+# less than this share. A walk that is cut badly reaches 0.25.
+_MISMATCH, _SPEED_CHANGE = 0.15, 0.2
+# Degrees a second: a stride that turns by less than the first is straightened. A turning gait
+# turns by more than the second. Beyond the third it is a pivot, which nobody keeps up.
+_STRAIGHT, _TURNING, _PIVOT = 20.0, 30.0, 150.0
+# A gait's tempo can make good this factor in speed. Beyond it, a slow or fast one is worth having.
+_OTHER_SPEED = 1.2
+# A kind of stride is no accident if it can begin anywhere within this many seconds in all.
+_LEAST_EVIDENCE = 0.2
+# In a walk, each foot is down for more than this share of the time.
+_WALKING_DUTY = 0.52
+# Two legs step together if they are both down or both up in this share of the time.
+_TOGETHER = 0.75
+# What is as unwelcome as the worst mismatch: a speed that is off the typical one by this share, and
+# a turn and a direction that are off by so many degrees.
+_ODD_SPEED, _ODD_TURN, _ODD_DIRECTION = 0.25, 30.0, 25.0
+# The ways to go, in steps of 45° to the left.
+_DIRECTIONS = (
+    *("", "diagonal-left", "sideways-left", "backward-left"),
+    *("backward", "backward-right", "sideways-right", "diagonal-right"),
+)
+
+
+def find_gaits(movement: Movement, labels: Indices) -> Iterator[tuple[Label, Part]]:
+    for style in STYLES:
+        if (labels == style).any():
+            found = find_repeats(movement, 2 if style is Label.SKIP else 1)
+            found = found.only(found.starts + found.lengths < len(movement))
+            pure = window_means(labels == style, found.starts, found.lengths + 1) == 1
+            if len((steady := _steady(movement, found.only(pure))).starts):
+                yield from ((style, part) for part in _typical(movement, steady, style))
+
+
+def _steady(movement: Movement, found: Repeats) -> Repeats:
+    starts, half = found.starts, found.lengths // 2
+    early, late = (window_means(movement.speeds, first, half) for first in (starts, starts + half))
+    even = np.abs(late - early) < _SPEED_CHANGE * (late + early) / 2
+    return found.only(even & (found.mismatches < _MISMATCH))
+
+
+def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]:
+    """The best stride of each kind."""
+    starts, lengths, mismatches = found
+    travel = window_means(movement.steps, starts, lengths) * np.exp(-1j * movement.ahead)
+    turns = np.degrees(window_means(movement.turns, starts, lengths)) * movement.frame_rate
+    speeds, directions = np.log(np.abs(travel)), np.degrees(np.angle(travel))
+    sectors = np.rint(directions / 45).astype(int)
+    askew = directions - 45 * sectors
+    sides = np.sign(turns) * (np.abs(turns) > _TURNING)
+    usable = (np.abs(turns) < _STRAIGHT) | ((sides != 0) & (sectors == 0))
+    usable &= np.abs(turns) < _PIVOT
+    families = np.full(len(starts), "skip") if style is Label.SKIP else _footfalls(movement, found)
+
+    kinds: dict[str, list[int]] = defaultdict(list)
+    for family in np.unique(families[usable]):
+        own = usable & (families == family)
+        straight = own & (sides == 0) & (sectors == 0)
+        usual = np.median(speeds[straight if straight.any() else own])
+        tempos = np.trunc((speeds - usual) / math.log(_OTHER_SPEED)).clip(-1, 1) * straight
+        for i in np.flatnonzero(own).tolist():
+            tempo, side = ("", "fast", "slow")[int(tempos[i])], ("", "left", "right")[int(sides[i])]
+            words = (tempo, family, _DIRECTIONS[sectors[i]], side)
+            kinds["-".join(filter(None, words))].append(i)
+
+    for name, members in kinds.items():
+        if len(members) < movement.frames_in(_LEAST_EVIDENCE):
+            continue
+        turning = bool(sides[members[0]])
+        cost = mismatches[members] / _MISMATCH + (askew[members] / _ODD_DIRECTION) ** 2
+        cost += ((speeds[members] - np.median(speeds[members])) / _ODD_SPEED) ** 2
+        cost += ((turns[members] - turning * np.median(turns[members])) / _ODD_TURN) ** 2
+        best = members[int(cost.argmin())]
+        window = Window(int(starts[best]), int(lengths[best]), turning)
+        yield _part(movement, name, window, starts[members])
+
+
+def _part(movement: Movement, name: str, window: Window, alike: Indices) -> Part:
+    """The stride with up to one more on either side, as far as those that begin there are alike."""
+    start, length, _ = window
+    near = np.isin(np.arange(start - length, start + length + 1), alike)
+    run = next(run for run in runs(near) if length in run)
+    first, stop = start - length + run.start, start + run.stop
+    finding = gait_with(movement.cut(first, stop), window._replace(start=start - first))
+    return Part(name, first, stop, finding)
+
+
+def _footfalls(movement: Movement, found: Repeats) -> np.ndarray:
+    """The name of each stride's gait, from how long its feet are down, and which go together."""
+    down, starts, lengths = movement.down, found.starts, found.lengths
+    walks = window_means(movement.support, starts, lengths) > _WALKING_DUTY
+    if down.shape[1] != 4:
+        return np.where(walks, "walk", "run")
+    feet = movement.markers[:, :, 0, :2].mean(axis=0) @ [1, 1j] * np.exp(-1j * movement.ahead)
+    hind, fore = (pair[np.argsort(feet.imag[pair])] for pair in np.argsort(feet.real).reshape(2, 2))
+
+    def together(partners: Indices) -> Doubles:
+        return window_means((down[:, hind] == down[:, partners]).mean(axis=1), starts, lengths)
+
+    trots, paces = together(fore[::-1]) > _TOGETHER, together(fore) > _TOGETHER
+    return np.select([trots, paces, walks], ["trot", "pace", "walk"], "gallop")
