@@ -113,6 +113,19 @@ class Steering(TypedDict):
     leg_length: float
 
 
+class Part(TypedDict):
+    name: str
+    role: str | None
+    start: int
+    stop: int
+
+
+class LeftOut(TypedDict):
+    reason: str
+    start: int
+    stop: int
+
+
 class PatternReport(TypedDict):
     name: str
     driver: str | None
@@ -131,7 +144,12 @@ class PatternReport(TypedDict):
     forecast_horizon: float | None
     joint_error: float | None
     worst_joint_error: float | None
-    role: Literal["gait", "one-shot", "idle", "action"] | None
+    role: Literal["gait", "one-shot", "idle", "action", "take"] | None
+    style: str | None
+    take: str | None
+    parts: list[Part] | None
+    left_out: list[LeftOut] | None
+    used: float | None
     gait: Gait | None
     loop: dict[str, float | None] | None
     peak_velocity: float | None
@@ -148,6 +166,7 @@ class Report(TypedDict):
     meets_tolerance: bool
     tolerance: float
     warnings: list[str]
+    missing: list[str]
     candidates: list[dict[str, Any]]
     patterns: list[PatternReport]
 

@@ -105,7 +105,9 @@ class Models(Resources[ModelInfo]):
         facts = row["facts"]
         if base := facts.get("base"):
             facts = facts | {"base": base["id"], "patterns": base["kept"] + facts["patterns"]}
-        return ModelInfo.model_validate({**row, **facts})
+        reports = (facts.get("report") or {}).get("patterns", ())
+        parts = [{"id": None, "name": each["name"]} for each in reports if each.get("take")]
+        return ModelInfo.model_validate({**row, **facts, "patterns": facts["patterns"] + parts})
 
     def _base(self, id: str | None) -> Row | None:
         if id is None:

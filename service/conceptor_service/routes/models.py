@@ -199,10 +199,11 @@ async def get_target(
 
     def target() -> Frames | None:
         model.steps_of(name := query.pattern)  # This refuses a name that the model lacks.
-        if name in (ids := context.models.trained_with(id, name)):
+        source = next(each.take or name for each in model.report.patterns if each.name == name)
+        if source in (ids := context.models.trained_with(id, source)):
             with suppress(PatternError):  # An imported model's namesake may be another recording.
                 together = map(load, ids.values())
-                return training_target(model, name, load(ids[name]), query.steps, together)
+                return training_target(model, name, load(ids[source]), query.steps, together)
         return None
 
     async with context.patterns.few_loaded:

@@ -97,6 +97,7 @@ class ModelInfo(Schema):
     message: str
     """What the training is doing."""
     patterns: list[PatternReference]
+    """Once it is ready, the parts that were found in takes follow. They have no ids."""
     base: str | None = None
     """The id of the model that this one grew from. It may have been deleted since."""
     kind: Kind

@@ -177,10 +177,10 @@ class Starter:
         return Playhead(self.model, run, request, character, cost, self._on_read)
 
     def _with_selection(self, choice: C) -> C:
-        """A model of one pattern needs no name."""
+        """A model of one recording needs no name."""
         if choice.is_chosen:
             return choice
-        if len(self.model.names) == 1:
+        if sum(pattern.take is None for pattern in self.model.report.patterns) == 1:
             return choice.model_copy(update={"pattern": self.model.names[0]})
         names = ", ".join(f'"{name}"' for name in self.model.names[:20])
         raise ServiceError("invalid_request", f'Give "pattern" or "mix". The model has {names}.')

@@ -130,15 +130,16 @@ def read_model(
 ) -> Facts:
     """The model is written afresh, so the server itself only ever opens files of our making."""
     model = load_model(file, max_bytes=limits.max_bytes)
+    names = [pattern.name for pattern in model.report.patterns if pattern.take is None]
     for what, count, limit in (
         ("neurons", model.settings.neurons or 0, max_neurons),
-        ("patterns", len(model.names), max_patterns),
+        ("patterns", len(names), max_patterns),
         ("channels", len(model.channels), limits.max_channels),
     ):
         if count > limit:
             remedy = "Import a smaller model, or raise the limit."
             raise past_limit(f"The model has {count:,} {what}", limit, f"max_{what}", remedy)
-    patterns = [{"id": None, "name": pattern} for pattern in model.names]
+    patterns = [{"id": None, "name": pattern} for pattern in names]
     return {"name": name, "patterns": patterns, **write_model(model, target)}
 
 
