@@ -70,21 +70,18 @@ def test_a_character_without_its_picture_is_refused():
         character(gltf.glb())
 
 
-def test_compressed_meshes_are_carried_along_unread(motions):
+def test_draco_meshes_are_carried_along_unread(motions):
     gltf = Humanoid().gltf
-    fallback = {"byteLength": 64, "extensions": {"EXT_meshopt_compression": {"fallback": True}}}
-    packed = {"EXT_meshopt_compression": {"buffer": 2, "byteOffset": 4, "byteLength": 4}}
-    view = gltf.add("bufferViews", {"buffer": 1, "byteLength": 64, "extensions": packed})
-    gltf.tree["buffers"] = [
-        {"byteLength": len(gltf.binary)},
-        fallback,
-        {"byteLength": 8, "uri": "data:,....mesh"},
-    ]
-    tree, binary = unpacked(written(motions["walk"], "glb", character(gltf.glb())))
-    own = tree["bufferViews"][view]
-    moved = own["extensions"]["EXT_meshopt_compression"]
-    assert tree["buffers"][own["buffer"]] == fallback
-    assert moved["buffer"] == 0 and binary[moved["byteOffset"] :].startswith(b"mesh")
+    (part,) = gltf.tree["meshes"][0]["primitives"]
+    view = gltf.view(b"DRACO mesh")
+    part["extensions"] = {"KHR_draco_mesh_compression": {"bufferView": view, "attributes": {}}}
+    gltf.tree["extensionsRequired"] = list(part["extensions"])
+    for index in part["attributes"].values():
+        del gltf.tree["accessors"][index]["bufferView"]
+    packed = character(gltf.glb())
+    tree, binary = unpacked(written(motions["walk"], "glb", packed))
+    assert packed.warnings == () and tree["meshes"] == gltf.tree["meshes"]
+    assert binary[tree["bufferViews"][view]["byteOffset"] :].startswith(b"DRACO mesh")
 
 
 def test_the_plain_figure_stands_on_y_whatever_was_up(motions):

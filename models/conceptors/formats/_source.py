@@ -47,6 +47,12 @@ class Source:
             and not member.rpartition("/")[2].startswith(".")
         ]
 
+    @cached_property
+    def size(self) -> int:
+        """The bytes that are really there, with a zip unpacked."""
+        members = self.archive.infolist() if self.archive else ()
+        return len(self.data) + sum(member.file_size for member in members)
+
     def member(self, member: str) -> bytes:
         assert self.archive is not None
         return read_member(self.archive, member, self.name)

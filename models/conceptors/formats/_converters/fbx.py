@@ -61,15 +61,18 @@ def describe(scene: Any) -> dict[str, Any]:
 def describe_take(stack: Any, places: dict[int, int]) -> dict[str, Any]:
     """The take's own span of time, and that of the keys of each node that it animates."""
     spans: dict[int, list[float]] = {}
+    keys = 0  # of the curve that has the most
     for layer in each(stack.layers):
         for animated in each(layer.anim_props):
             node = places.get(keep(animated.element).element_id)
             if node is not None and animated.prop_name in TRANSFORM:
                 for curve in filter(None, each(keep(animated.anim_value).curves)):
-                    if len(keep(curve.keyframes)):
+                    if count := len(keep(curve.keyframes)):
+                        keys = max(keys, count)
                         spans.setdefault(node, []).extend([curve.min_time, curve.max_time])
     keyed = {node: [min(times), max(times)] for node, times in spans.items()}
-    return {"name": stack.name, "span": [stack.time_begin, stack.time_end], "keyed": keyed}
+    span = [stack.time_begin, stack.time_end]
+    return {"name": stack.name, "span": span, "keyed": keyed, "keys": keys}
 
 
 def sample(scene: Any, take: int, start: float, rate: float, frames: int, nodes: list[int]) -> None:

@@ -16,17 +16,21 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors.formats._skeletal.rehanging import Bone, Tree, rehung
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable, quoted
 from conceptors.motion._retarget.names import meaning
+from conceptors.motion._rig.aiming import unit
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
-from conceptors.motion._rig.kinematics import rest_positions, turned
+from conceptors.motion._rig.kinematics import rest_positions, to_vector, turned
 from conceptors.motion._rig.spelling import POSITIONS, Speller, usual_rotations, with_channels
 
 # A joint that strays less than this from its offset, in skeleton sizes, gets no position channels.
 _STRAY = 2e-5
 # The bind pose is the rest pose if this share of its bones are as long as the nodes say.
 _SAME_BONES = 0.7
+# How Rigify marks the bones that deform the mesh. It tells them even in a file without the mesh.
+_DEFORMS = re.compile(r"(^|[:|])DEF[-_]")
 _UNFIT_FOR_NAMES = re.compile(r"[\x00-\x1f\s{}]+")
 
 
@@ -79,6 +83,8 @@ class Node:
     is_bone: bool  # a skin lists it, or the file calls it a bone
     is_animated: bool  # by any of the file's animations
     is_thing: bool  # it is a mesh, a camera or a light
+    role: str | None = None  # in a humanoid, if the file states it
+    skin: Doubles | None = None  # the middle of the mesh that it moves, if that is known
 
 
 class Armature:
@@ -97,14 +103,34 @@ class Armature:
         needed = _with_ancestors(nodes, order, chosen)
         self._order = [index for index in order if index in needed]
         self.rest = {index: nodes[index].default for index in self._order}
-        for bound in reversed(list(skins)):
-            self.rest.update(_bind_pose(nodes, bound))
+        for bound in reversed(skins := list(skins)):
+            self.rest |= {i: own for i, own in _bind_pose(nodes, bound).items() if i in needed}
         self._mirrors = {i: np.where(self.rest[i].scale[0] < 0, -1.0, 1.0) for i in self._order}
         self._at_rest = dict(self._walk(self.rest.__getitem__))
         self._check_finite(*(part for placed in self._at_rest.values() for part in placed))
+        # For each node that is a joint, its parent in the rig. That may not be the node's parent.
+        self.parents = self._hang([index for index in self._order if index in chosen], up)
+        joints = _depth_first(self.parents)
+        others = _with_ancestors(nodes, order, set(joints)) - set(joints)
+        others = _with_ancestors(nodes, order, others)
+        # Each node comes after its parent in the file, and each joint after its parent in the rig.
+        self._order = list(dict.fromkeys([*filter(others.__contains__, order), *joints]))
+        # The nodes that were joints before the bones were rehung, by name.
+        self.controls = {_joint_name(nodes[index].name) for index in chosen - set(joints)}
         # For each node that is a joint, its place in the rig.
         self.joints: dict[int, int] = {}
-        self.rig = self._make_rig([index for index in self._order if index in chosen], up)
+        is_posed = not skins and not any(nodes[index].role for index in joints)
+        self.rig = self._make_rig(joints, up, is_posed)
+
+    @property
+    def skin(self) -> dict[int, Doubles]:
+        """For each of the rig's joints that moves a part of a mesh, the way to that part."""
+        centres = ((index, self._nodes[index].skin) for index in self.joints)
+        return {
+            self.joints[index]: self._at_rest[index].linear[0] @ centre
+            for index, centre in centres
+            if centre is not None and self._nodes[index].is_bone
+        }
 
     def clip(self, animate: Callable[[int], Transform], frames: int) -> tuple[Rig, Doubles]:
         """The channels for an animation, which gives each node's transform.
@@ -115,12 +141,12 @@ class Armature:
         least = _STRAY * np.ptp(rest_positions(self.rig), axis=0).max()
         speller, series, moved = Speller(self.rig), {}, {}
         above: dict[int | None, tuple[Doubles, Doubles]] = {}
-        waiting = Counter(self._nodes[index].parent for index in self.joints)
+        waiting = Counter(self.parents.values())
         for index, placed in self._walk(animate):
             if index not in self.joints:
                 continue
             self._check_finite(*placed)
-            joint, parent = self.joints[index], self._nodes[index].parent
+            joint, parent = self.joints[index], self.parents[index]
             place, rotation = placed.position, placed.axes @ self._at_rest[index].axes[0].T
             if waiting[index]:
                 above[index] = place, rotation
@@ -146,17 +172,17 @@ class Armature:
         found: dict[int, Transform] = {}
         placed: dict[int | None, _Placed] = {None: _WORLD}
         for index in self._order:
-            parent, local = placed[self._nodes[index].parent], self.rest[index]
+            parent, local = placed[self._nodes[index].parent], self._nodes[index].default
             if (joint := self.joints.get(index)) is not None:
                 axes = rotations[joint] @ self._at_rest[index].axes * self._mirrors[index]
                 reach = positions[joint] - parent.position
                 found[index] = local = Transform(
                     turned(_inverse(parent.linear), reach),
                     parent.axes.swapaxes(1, 2) @ axes,
-                    local.scale,
+                    self.rest[index].scale,
                 )
             placed[index] = parent.child(local, self._mirrors[index])
-        return found
+        return {index: found[index] for index in self.joints}
 
     def _walk(self, local: Callable[[int], Transform]) -> Iterator[tuple[int, _Placed]]:
         """Each node in the world. A long clip is large, so it is kept only for its children."""
@@ -171,12 +197,28 @@ class Armature:
                 placed[index] = here
             yield index, here
 
-    def _make_rig(self, chosen: list[int], up: int) -> Rig:
+    def _hang(self, chosen: list[int], up: int) -> Tree:
+        nodes, places = self._nodes, {i: self._at_rest[i].position[0] for i in chosen}
+        tree = {i: nodes[i].parent if nodes[i].parent in places else None for i in chosen}
+        if any(nodes[index].role for index in chosen):
+            return tree
+        # Blender, where such rigs come from, has each bone along its y.
+        bones = {
+            index: Bone(nodes[index].name, unit(self._at_rest[index].linear[0, :, 1]))
+            for index in chosen
+            if (nodes[index].is_bone and nodes[index].skin is not None)
+            or _DEFORMS.search(nodes[index].name)
+        }
+        return rehung(tree, places, bones, up)
+
+    def _make_rig(self, chosen: list[int], up: int, is_posed: bool) -> Rig:
         given = [_joint_name(self._nodes[index].name) or f"node_{index}" for index in chosen]
         names, joints = UniqueNames(given), list[dict[str, object]]()
-        first_child = {self._nodes[index].parent: index for index in reversed(chosen)}
-        for index, name in zip(chosen, map(names.keep, given), strict=True):
-            above, place = self._nodes[index].parent, self._at_rest[index].position[0]
+        first_child = {self.parents[index]: index for index in reversed(chosen)}
+        axes = np.array([self._at_rest[index].axes[0] for index in chosen])
+        axes = to_vector(axes * np.sign(np.linalg.det(axes))[:, None, None]).round(8).tolist()
+        for index, name, own in zip(chosen, map(names.keep, given), axes, strict=True):
+            above, place = self.parents[index], self._at_rest[index].position[0]
             parent = None if above is None else self.joints.get(above)
             self.joints[index] = len(joints)
             if above is None or parent is None:
@@ -186,11 +228,13 @@ class Armature:
                 below = self._at_rest[first_child.get(index, above)].position[0]
                 channels = usual_rotations(up, below - place)
             joints.append({"name": name, "parent": parent, "offset": offset, "channels": channels})
+            joints[-1] |= {"axes": own, "role": self._nodes[index].role}
             if index not in first_child:
                 end = {"name": names.new(f"{name}_End"), "parent": len(joints) - 1}
                 joints.append(end | {"offset": self._tip(index, name), "end_site": True})
         fields = {"family": "bvh", "joints": joints, "layout": list(self.joints.values()), "up": up}
-        return checked(Rig, fields | {"up_stated": True}, f'The skeleton of "{self._name}"')
+        fields |= {"up_stated": True, "posed": is_posed}
+        return checked(Rig, fields, f'The skeleton of "{self._name}"')
 
     def _tip(self, index: int, name: str) -> Sequence[float]:
         """Where a last bone ends, which these formats do not say.
@@ -221,15 +265,19 @@ def _joint_name(text: str) -> str:
     return _UNFIT_FOR_NAMES.sub("_", printable(text[:200]).strip())
 
 
-def _parents_first(name: str, nodes: Sequence[Node]) -> list[int]:
-    """The nodes in depth-first order."""
+def _depth_first(tree: Tree) -> list[int]:
     children: dict[int | None, list[int]] = {}
-    for index, node in enumerate(nodes):
-        children.setdefault(node.parent, []).append(index)
+    for index, parent in tree.items():
+        children.setdefault(parent, []).append(index)
     order, stack = [], children.get(None, [])[::-1]
     while stack:
         order.append(stack.pop())
         stack += children.get(order[-1], [])[::-1]
+    return order
+
+
+def _parents_first(name: str, nodes: Sequence[Node]) -> list[int]:
+    order = _depth_first({index: node.parent for index, node in enumerate(nodes)})
     if len(order) < len(nodes):
         lost = min(set(range(len(nodes))) - set(order))
         raise FormatError(

@@ -52,7 +52,9 @@ def read_character(
     with np.errstate(all="ignore"):
         source = _unpacked(Source(data, name, ReadOptions(), limits))
         if scene := _scene(source):
-            character = _from_scene(scene)
+            character, controls = _from_scene(scene), scene.armature.controls
+            # A map from an earlier release may name the controls of a rig, which move no skin.
+            joint_map = {k: own for k, own in (joint_map or {}).items() if own not in controls}
         elif is_bvh(source):
             character = _from_bvh(source)
         else:
@@ -78,7 +80,8 @@ def _from_scene(scene: Scene) -> Character:
             "Only the skeleton of an FBX file is used, so GLB shows it as a plain figure. "
             "To keep the meshes, export the character as GLB."
         )
-    return make_character(scene.source.name, rig, [at_rest], glb, warnings)
+    warnings, skin = [*scene.source.warnings, *warnings], scene.armature.skin
+    return make_character(scene.source.name, rig, [at_rest], glb, warnings, skin=skin)
 
 
 def _from_bvh(source: Source) -> Character:

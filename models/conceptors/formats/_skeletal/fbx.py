@@ -55,7 +55,8 @@ class FbxScene(Scene):
 
     def _skins(self) -> list[dict[int, Doubles]]:
         bound = self._scene["bound"].items()
-        return [{int(node): np.vstack([np.transpose(own), [0, 0, 0, 1]]) for node, own in bound}]
+        skin = {int(node): np.vstack([np.transpose(own), [0, 0, 0, 1]]) for node, own in bound}
+        return [skin] if skin else []
 
     def _targets(self, animation: int) -> list[int]:
         return list(map(int, self._scene["takes"][animation]["keyed"]))
@@ -65,8 +66,9 @@ class FbxScene(Scene):
 
     def _pattern(self, animation: int) -> Pattern:
         source, warnings = self.source, []
-        (start, frames), nodes = self._span(animation), list(self.armature.joints)
-        source.limits.check_shape(source.name, frames, len(self.armature.rig.channels))
+        (start, frames), nodes = self._span(animation), list(self.armature.rest)
+        keys = self._scene["takes"][animation]["keys"]
+        self._check_length(frames, keys, start + (frames - 1) / self._rate)
         source.limits.check_bytes(source.name, 8 * _NUMBERS * frames * len(nodes))
         series = np.frombuffer(self._ask([animation, start, self._rate, frames, nodes]))
         tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))
@@ -83,7 +85,7 @@ class FbxScene(Scene):
     def _span(self, animation: int) -> tuple[float, int]:
         """The first time and the number of frames: the part of the take that has keys."""
         take = self._scene["takes"][animation]
-        keyed = [span for node, span in take["keyed"].items() if int(node) in self.armature.joints]
+        keyed = [span for node, span in take["keyed"].items() if int(node) in self.armature.rest]
         first, last, (begin, end) = np.min(keyed), np.max(keyed), take["span"]
         if max(first, begin) < min(last, end):
             first, last = max(first, begin), min(last, end)

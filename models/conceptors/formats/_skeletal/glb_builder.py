@@ -67,7 +67,7 @@ class GlbBuilder:
         """The whole file."""
         if not self._size:
             self.store([bytes(4)], 4)
-        self.tree["buffers"] = [{"byteLength": self._size}, *self.tree.get("buffers", [])[1:]]
+        self.tree["buffers"] = [{"byteLength": self._size}]
         text = json.dumps(self.tree, separators=(",", ":"), allow_nan=False).encode()
         text += b" " * (-len(text) % 4)
         if (total := 28 + len(text) + self._size) > LARGEST_FILE:
@@ -79,25 +79,23 @@ class GlbBuilder:
 
 
 def repacked(file: GltfFile) -> GlbBuilder:
-    """All of a glTF file, with its buffers and pictures in one buffer. It changes `file.json`."""
+    """All of a glTF file in one buffer, without meshopt compression. It changes `file.json`."""
     document, builder = file.document, GlbBuilder(file.json)
-    # For each buffer, its new number and where it starts there. One that only stands in for
-    # compressed data has no bytes, and stays a buffer of its own.
-    moved, kept = {}, list[Any]([{}])
-    for index, buffer in enumerate(document.buffers):
-        if buffer.uri is None and not buffer.extensions.keys().isdisjoint(MESHOPT):
-            moved[index] = len(kept), 0
-            kept.append(file.json["buffers"][index])
+    views = list(zip(document.buffer_views, file.json.get("bufferViews", []), strict=True))
+    # Where each buffer starts in the new one. Those that only stand in for compressed views go.
+    starts = {
+        index: builder.store([bytes(file.buffer(index))], document.buffers[index].byte_length)
+        for index in sorted({view.buffer for view, _ in views if view.extensions.packed is None})
+    }
+    for index, (view, raw) in enumerate(views):
+        if view.extensions.packed is None:
+            start = starts[view.buffer] + view.byte_offset
         else:
-            moved[index] = 0, builder.store([bytes(file.buffer(index))], buffer.byte_length)
-    file.json["buffers"] = kept
-    for view, raw in zip(document.buffer_views, file.json.get("bufferViews", []), strict=True):
-        packed = [
-            (view.extensions[n], raw["extensions"][n]) for n in MESHOPT if n in view.extensions
-        ]
-        for place, fields in ((view, raw), *packed):
-            number, start = moved[place.buffer or 0]
-            fields["buffer"], fields["byteOffset"] = number, start + place.byte_offset
+            start = builder.store([bytes(file.view(index))], view.byte_length)
+            _drop_meshopt(raw, "extensions")
+        raw["buffer"], raw["byteOffset"] = 0, start
+    _drop_meshopt(file.json, "extensionsUsed")
+    _drop_meshopt(file.json, "extensionsRequired")
     for image, raw in zip(document.images, file.json.get("images", []), strict=True):
         if image.uri is not None:
             data = file.resource(raw.pop("uri"))
@@ -105,6 +103,15 @@ def repacked(file: GltfFile) -> GlbBuilder:
             raw["mimeType"] = _image_type(file, image.uri, data)
             raw["bufferView"] = builder.view([data], len(data))
     return builder
+
+
+def _drop_meshopt(tree: dict[str, Any], key: str) -> None:
+    """From a list or an object of extensions, which glTF does not allow to be empty."""
+    match tree.pop(key, None):
+        case list(names) if kept := [name for name in names if name not in MESHOPT]:
+            tree[key] = kept
+        case dict(fields) if left := {k: own for k, own in fields.items() if k not in MESHOPT}:
+            tree[key] = left
 
 
 def _image_type(file: GltfFile, uri: str, data: bytes) -> str:

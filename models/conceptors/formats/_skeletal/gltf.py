@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,12 +11,13 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._pattern import Pattern
-from conceptors.formats._skeletal import gltf_file
+from conceptors.formats._skeletal import gltf_file, vrm
 from conceptors.formats._skeletal.armature import Node, Transform
-from conceptors.formats._skeletal.gltf_file import GltfFile, Sampler
+from conceptors.formats._skeletal.gltf_file import GltfFile, Sampler, Target
+from conceptors.formats._skeletal.gltf_skins import bind_matrices, skin_centres
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
-from conceptors.formats._table import quoted
+from conceptors.formats._table import listed, quoted
 from conceptors.motion._rig.kinematics import from_quaternion
 from conceptors.motion._rig.skeleton import Skeleton
 
@@ -29,12 +31,17 @@ _ON_FRAME = 0.02
 _HALF_MILLISECOND, _SAME_STEP = 5e-4, 0.35
 # Players start at time 0. An animation whose keys start later than this was cut from a timeline.
 _LATE_START = 0.25
+# Extensions that are read, or that bear only on how meshes look.
+_KNOWN = re.compile(
+    r"(KHR|EXT|MSFT)_(materials?_|textures?_|lights?_|mesh|draco_|animation_pointer$|xmp)|VRMC?(_|$)"
+)
 
 
 class Timing(NamedTuple):
     start: float
     rate: float
     frames: int
+    keys: int
 
 
 class GltfScene(Scene):
@@ -42,11 +49,27 @@ class GltfScene(Scene):
 
     def __init__(self, source: Source) -> None:
         self.file = GltfFile(source)
-        self._animations = self.file.document.animations
-        super().__init__(source, self._read_nodes(), [a.name or "" for a in self._animations], up=1)
+        document = self.file.document
+        nodes, titles = self._read_nodes(), [own.name or "" for own in document.animations]
+        self._channels = [
+            [(c.target, self.file.item(own.samplers, c.sampler, "sampler")) for c in own.channels]
+            for own in document.animations
+        ]
+        is_whole = _are_parts(self._channels)
+        super().__init__(source, nodes, [*titles, "all"] if is_whole else titles, up=1)
+        if is_whole:
+            self._whole = len(titles)
+            self._channels.append([channel for own in self._channels for channel in own])
+        if unknown := [own for own in document.extensions_required or () if not _KNOWN.match(own)]:
+            source.warnings.append(
+                f"The file requires {listed(unknown)}, which this reader does not know. If that "
+                "bears on the skeleton or its motion, the result is wrong: export it without."
+            )
 
     def _skins(self) -> Iterator[dict[int, Doubles]]:
-        return map(self._bound, self.file.document.skins)
+        skins = self.file.document.skins
+        shown = (skin for skin in skins if any(self.nodes[index].is_bone for index in skin.joints))
+        return (bind_matrices(self.file, skin) for skin in shown)
 
     def _targets(self, animation: int) -> list[int]:
         return [node for node, _ in self._tracks(animation)]
@@ -55,8 +78,10 @@ class GltfScene(Scene):
         return self._timing(animation).frames
 
     def _pattern(self, animation: int) -> Pattern:
-        tracks, (start, rate, frames) = self._tracks(animation), self._timing(animation)
-        self.source.limits.check_shape(self.file.name, frames, len(self.armature.rig.channels))
+        tracks, (start, rate, frames, keys) = self._tracks(animation), self._timing(animation)
+        self._check_length(frames, keys, start + (frames - 1) / rate)
+        if any(own.interpolation == "CUBICSPLINE" for own in tracks.values()):
+            rate, frames = self._follow_curves(rate, frames)
         warnings = []
         # Rounded as the keys are, so that a frame falls exactly on its key.
         times = (start + np.arange(frames) / rate).astype(np.float32).astype(np.float64)
@@ -84,11 +109,39 @@ class GltfScene(Scene):
                 f"The animation scales {len(stretched)} node(s), {quoted(stretched[0])} first. "
                 "The joints keep their places, but the scale itself is left out."
             )
-        if any(
-            channel.target.path == "weights" for channel in self._animations[animation].channels
-        ):
+        paths = {target.path for target, _ in self._channels[animation]}
+        if "weights" in paths:
             warnings.append("Morph targets are animated too, and are left out.")
+        if paths - {"weights", *PATHS}:
+            warnings.append("Properties other than the joints' are animated too, and are left out.")
+        if animation == self._whole:
+            warnings.append(
+                f"Each of the file's {animation} animations moves a single node, so they were read "
+                "as one clip. Set variable to read one alone."
+            )
         return Pattern(self.file.name, values, rig.channels, rate, Skeleton(rig), warnings)
+
+    def _follow_curves(self, rate: float, frames: int) -> tuple[float, int]:
+        """The rate and the frames for cubic curves, whose keys alone do not show their shape.
+
+        They are sampled at the rate that the caller wants in the end. The options that count the
+        file's frames are converted to match.
+        """
+        options, changes = self.source.options, dict[str, float]()
+        given = options.frame_rate or rate
+        slow = math.ceil(_RATES[0] / rate) if rate < min(_RATES) else 1
+        ratio = options.resample / given if options.resample else slow
+        frames = math.floor(min((frames - 1) * ratio, 1e18) + 1e-6) + 1
+        self.source.limits.check_shape(self.file.name, frames, len(self.armature.rig.channels))
+        if options.start:
+            changes["start"] = math.ceil(options.start * ratio - 1e-6)
+        if options.stop:
+            changes["stop"] = math.floor((options.stop - 1) * ratio + 1e-6) + 1
+        if options.smoothing:
+            changes["smoothing"] = options.smoothing * ratio
+        changes["frame_rate"] = options.resample or given * ratio
+        self.source.options = options.model_copy(update=changes)
+        return rate * ratio, frames
 
     def _read_nodes(self) -> list[Node]:
         file, nodes = self.file, self.file.document.nodes
@@ -97,48 +150,40 @@ class GltfScene(Scene):
             for child in node.children:
                 if parents.setdefault(child, index) != index:
                     raise file.damaged(f"node {child} has two parents, or the nodes form a cycle")
+        human = vrm.human_bones(file.document.extensions or {}, len(nodes))
         bones = {index for skin in file.document.skins for index in skin.joints}
+        bones.update(human.values())
         animated = {
             channel.target.node
             for animation in file.document.animations
             for channel in animation.channels
             if channel.target.path in PATHS and channel.target.node is not None
         }
+        hidden = _in_other_scenes(file.document, bones or animated)
+        roles, skin = vrm.roles_of(human), skin_centres(file, hidden)
         rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
         return [
             Node(
                 name=node.name or "",
                 parent=parents.get(index),
                 default=_default(node, rotations[index]),
-                is_bone=index in bones,
-                is_animated=index in animated and node.camera is None,
+                is_bone=index in bones and index not in hidden,
+                is_animated=index in animated and node.camera is None and index not in hidden,
                 is_thing=node.mesh is not None or node.camera is not None,
+                role=roles.get(index),
+                skin=skin.get(index),
             )
             for index, node in enumerate(nodes)
         ]
 
-    def _bound(self, skin: gltf_file.Skin) -> dict[int, Doubles]:
-        if skin.inverse_bind_matrices is None:
-            return {}
-        inverses = self.file.numbers(skin.inverse_bind_matrices, "MAT4")
-        if len(inverses) < len(skin.joints):
-            raise self.file.damaged("a skin has fewer bind matrices than joints")
-        self.file.spend(2**10 * len(skin.joints))  # Any number of skins can share the matrices.
-        matrices = np.linalg.pinv(inverses[: len(skin.joints)].reshape(-1, 4, 4).swapaxes(1, 2))
-        return dict(zip(skin.joints, matrices, strict=True))
-
     def _tracks(self, animation: int) -> dict[tuple[int, str], Sampler]:
         """The samplers of the joints, by node and path."""
-        channels, samplers = (
-            self._animations[animation].channels,
-            self._animations[animation].samplers,
-        )
         return {
-            (target.node, target.path): self.file.item(samplers, own.sampler, "sampler")
-            for own in channels
-            if (target := own.target).path in PATHS
+            (target.node, target.path): sampler
+            for target, sampler in self._channels[animation]
+            if target.path in PATHS
             and target.node is not None
-            and target.node in self.armature.joints
+            and target.node in self.armature.rest
         }
 
     def _keys(self, index: int) -> Doubles:
@@ -154,7 +199,8 @@ class GltfScene(Scene):
         start = float(first) if abs(first) > _LATE_START else 0.0
         rate = _frame_rate([own - start for own in keys])
         slack = max(_ON_FRAME, _HALF_MILLISECOND * rate)
-        return Timing(start, rate, max(math.ceil((last - start) * rate - slack), 0) + 1)
+        frames = max(math.ceil((last - start) * rate - slack), 0) + 1
+        return Timing(start, rate, frames, max(map(len, keys)))
 
     def _sample(self, sampler: Sampler, path: str, times: Doubles) -> Doubles:
         keys, values = self._keys(sampler.input), self.file.numbers(sampler.output, PATHS[path])
@@ -168,6 +214,35 @@ class GltfScene(Scene):
 
 def read_gltf(source: Source) -> Pattern:
     return GltfScene(source).read()
+
+
+def _are_parts(animations: Sequence[Sequence[tuple[Target, Sampler]]]) -> bool:
+    """Some exporters write an animation for each node, or each track, to be played together."""
+    moved = [{(own.node, own.path) for own, _ in each if own.path in PATHS} for each in animations]
+    tracks = [track for own in moved for track in own]
+    is_single = all(len({node for node, _ in own}) <= 1 for own in moved)
+    return is_single and sum(map(bool, moved)) > 1 and len(tracks) == len(set(tracks))
+
+
+def _in_other_scenes(document: gltf_file.Document, wanted: set[int]) -> set[int]:
+    """The nodes outside the default scene, or if that has none of `wanted` the first that has."""
+    if len(document.scenes) < 2:
+        return set()
+
+    def below(scenes: Sequence[gltf_file.Roots], seen: set[int]) -> set[int]:
+        found, waiting = set[int](), [node for scene in scenes for node in scene.nodes]
+        while waiting:
+            if (node := waiting.pop()) not in found and node not in seen:
+                found.add(node)
+                waiting += document.nodes[node].children
+        return found
+
+    barren = set[int]()
+    for scene in (*document.scenes[document.scene or 0 :][:1], *document.scenes):
+        if wanted & (shown := below([scene], barren)):
+            return below(document.scenes, shown | barren)
+        barren |= shown
+    return set()
 
 
 def _default(node: gltf_file.Node, rotation: Doubles) -> Transform:

@@ -15,12 +15,13 @@ from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import unquote, unquote_to_bytes
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic.alias_generators import to_camel
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._arrays.json import parse_json
+from conceptors.formats._skeletal import meshopt
 from conceptors.formats._source import Source
 from conceptors.formats._table import listed, quoted
 
@@ -31,7 +32,8 @@ COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 512
 
 # Far more than any character has, and few enough to go through in a second or two.
 _MOST_NODES = 50_000
-_ENDINGS = (".gltf", ".glb", ".vrm")
+_ENDINGS = (".gltf", ".glb", ".vrm", ".vrma")
+_POINTER = re.compile(r"/nodes/([0-9]{1,9})/(translation|rotation|scale|weights)")
 _OBJECT = re.compile(r"\s*+(?://.*+\s*+)*+\{")
 _ASSET = re.compile(r'"asset"\s*+:\s*+\{')
 # Keys that a table in JSON is unlikely to have beside "asset". A cut file may lack any of them.
@@ -55,17 +57,27 @@ class Buffer(_Part):
 
 
 class InBuffer(_Part):
-    """Where a view's bytes start, or those that an extension unpacks it from."""
-
-    buffer: Index | None = None
+    buffer: Index
     byte_offset: Index = 0
+    byte_length: Index
+
+
+class Packed(InBuffer):
+    """Where the bytes of a view are, as meshopt has compressed them."""
+
+    byte_stride: int = Field(ge=1, le=256)
+    count: Index
+    mode: str
+    filter: str = "NONE"
+
+
+class ViewExtensions(_Part):
+    packed: Packed | None = Field(default=None, validation_alias=AliasChoices(*MESHOPT))
 
 
 class BufferView(InBuffer):
-    buffer: Index
-    byte_length: Index
     byte_stride: int = Field(default=0, ge=0, le=252)
-    extensions: dict[str, InBuffer] = {}
+    extensions: ViewExtensions = ViewExtensions()
 
 
 class Stored(_Part):
@@ -116,6 +128,16 @@ class Target(_Part):
     path: str
     node: Index | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_pointer(cls, given: object) -> object:
+        """KHR_animation_pointer can name a node's property in another way."""
+        match given:
+            case {"extensions": {"KHR_animation_pointer": {"pointer": str(pointer)}}}:
+                if found := _POINTER.fullmatch(pointer):
+                    return {"node": int(found[1]), "path": found[2]}
+        return given
+
 
 class Channel(_Part):
     sampler: Index
@@ -158,6 +180,9 @@ class Document(_Part):
     images: list[Image] = []
     meshes: list[Mesh] = []
     scenes: list[Roots] = []
+    scene: Index | None = None
+    extensions: dict[str, Any] | None = None
+    extensions_required: list[str] | None = None
 
 
 def is_gltf(source: Source) -> bool:
@@ -173,6 +198,7 @@ class GltfFile:
         self.name, self._source, self._folder = source.name, source, ""
         self._binary: memoryview | None = None
         self._buffers: dict[int, memoryview] = {}
+        self._unpacked: dict[int, memoryview] = {}
         self._arrays: dict[tuple[int, str], Doubles] = {}
         self._spent = 0
         data = source.data
@@ -211,6 +237,14 @@ class GltfFile:
             self._arrays[index, kind] = self._decode(index, kind)
         return self._arrays[index, kind]
 
+    def excerpt(self, index: int, kind: str, most: int) -> Doubles:
+        """At most so many of an accessor's values, evenly spread, as they are stored."""
+        accessor = self._accessor(index, kind)
+        values = self._stored(index, accessor, accessor.count, WIDTHS[kind])
+        values = values[:: -(-accessor.count // most)]
+        self.spend(values.size)
+        return _as_numbers(values, accessor)
+
     def buffer(self, index: int) -> memoryview:
         if index not in self._buffers:
             buffer = self.document.buffers[index]
@@ -230,13 +264,20 @@ class GltfFile:
         return self._buffers[index]
 
     def view(self, index: int) -> memoryview:
+        """A buffer view's bytes, unpacked if they are compressed."""
         view = self.document.buffer_views[index]
-        if compression := next((name for name in MESHOPT if name in view.extensions), None):
-            raise FormatError(
-                f'The skeleton or animation in "{self.name}" is compressed with {compression}, '
-                "which is not read. Export it without that compression."
-            )
-        return self.buffer(view.buffer)[view.byte_offset : view.byte_offset + view.byte_length]
+        place = view.extensions.packed or view
+        data = self.buffer(place.buffer)[place.byte_offset :][: place.byte_length]
+        if isinstance(place, Packed) and index not in self._unpacked:
+            self.spend(view.byte_length)
+            if place.count * place.byte_stride != view.byte_length:
+                raise self.damaged(f"buffer view {index} has another size when it is unpacked")
+            try:
+                layout = place.count, place.byte_stride, place.mode, place.filter
+                self._unpacked[index] = memoryview(meshopt.unpack(bytes(data), *layout))
+            except (ValueError, LookupError):
+                raise self.damaged(f"the meshopt data of buffer view {index} is damaged") from None
+        return self._unpacked.get(index, data)
 
     def resource(self, uri: str) -> bytes:
         """What a URI holds itself, or the member of the zip that it names."""
@@ -323,16 +364,16 @@ class GltfFile:
             (document.accessors, "accessor", [i for p in parts for i in p.attributes.values()]),
             (document.accessors, "accessor", [part.indices for part in parts]),
             (views, "buffer view", [image.buffer_view for image in document.images]),
-            (document.buffers, "buffer", [c.buffer for v in views for c in v.extensions.values()]),
         ]
         for items, noun, indices in references:
             for number in indices:
                 if number is not None:
                     self.item(items, number, noun)
         for index, view in enumerate(views):
-            buffer = self.item(document.buffers, view.buffer, "buffer")
-            if view.byte_offset + view.byte_length > buffer.byte_length:
-                raise self.damaged(f"buffer view {index} reaches past the end of its buffer")
+            for place in filter(None, (view, view.extensions.packed)):
+                buffer = self.item(document.buffers, place.buffer, "buffer")
+                if place.byte_offset + place.byte_length > buffer.byte_length:
+                    raise self.damaged(f"buffer view {index} reaches past the end of its buffer")
         for index, accessor in enumerate(document.accessors):
             if accessor.type not in WIDTHS:
                 raise self.damaged(f"accessor {index} has an unknown type")
@@ -352,13 +393,20 @@ class GltfFile:
             raise self.damaged(f"accessor {index} reaches past the end of its buffer view")
         return stride, size
 
-    def _decode(self, index: int, kind: str) -> Doubles:
+    def _accessor(self, index: int, kind: str) -> Accessor:
         accessor = self.item(self.document.accessors, index, "accessor")
         if accessor.type != kind or accessor.count == 0:
             raise self.damaged(f"accessor {index} should hold one {kind} or more")
+        return accessor
+
+    def _decode(self, index: int, kind: str) -> Doubles:
+        accessor = self._accessor(index, kind)
         count, width = accessor.count, WIDTHS[kind]
+        # Without a view, an accessor is all zeros, and its count is backed by nothing.
+        if accessor.buffer_view is None and count > self._source.size:
+            raise self.damaged(f"accessor {index} declares {count:,} values, and stores none")
         self.spend(8 * count * width)
-        values = self._stored(index, accessor, count, width)
+        values = np.array(self._stored(index, accessor, count, width), np.float64)
         if sparse := accessor.sparse:
             if sparse.count > count:
                 raise self.damaged(f"accessor {index} replaces more values than it has")
@@ -367,20 +415,24 @@ class GltfFile:
                 raise self.damaged(f"accessor {index} has a sparse index out of range")
             typed = sparse.values.model_copy(update={"component_type": accessor.component_type})
             values[rows.astype(np.int64)] = self._stored(index, typed, sparse.count, width)
-        component = np.dtype(COMPONENTS[accessor.component_type])
-        if accessor.normalized and component.kind != "f":
-            values = np.maximum(values / np.iinfo(component).max, -1.0)
+        values = _as_numbers(values, accessor)
         if not np.isfinite(values).all():
             raise self.damaged(f"accessor {index} holds a number that is not finite")
         return values
 
-    def _stored(self, index: int, stored: Stored, count: int, width: int) -> Doubles:
+    def _stored(self, index: int, stored: Stored, count: int, width: int) -> np.ndarray:
         strides = self._strides(index, stored, count, width)
         if stored.buffer_view is None or count == 0:
-            return np.zeros((count, width))
+            return np.broadcast_to(0.0, (count, width))
         data, component = self.view(stored.buffer_view), COMPONENTS[stored.component_type]
-        numbers = np.ndarray((count, width), component, data, stored.byte_offset, strides)
-        return numbers.astype(np.float64)
+        return np.ndarray((count, width), component, data, stored.byte_offset, strides)
+
+
+def _as_numbers(values: np.ndarray, accessor: Accessor) -> Doubles:
+    component = np.dtype(COMPONENTS[accessor.component_type])
+    if accessor.normalized and component.kind != "f":
+        return np.maximum(values / np.iinfo(component).max, -1.0)
+    return np.asarray(values, np.float64)
 
 
 def _scenes_in(source: Source) -> list[str]:

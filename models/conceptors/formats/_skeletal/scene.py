@@ -5,12 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import FormatError
+from conceptors._errors import FormatError, LimitError
 from conceptors._pattern import Pattern
 from conceptors.formats._skeletal.armature import Armature, Node
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable
 from conceptors.motion._rig.joints import UniqueNames
+
+# Keys stand for the frames between them, so a few bytes can ask for any number of frames. A clip
+# may have this many frames, and so many more for each key.
+_FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
+# It may take this many bytes, and so many more for each of the file's, as if that were a zip.
+_FREE_BYTES, _BYTES_PER_BYTE = 2**25, 1000
 
 
 class Scene(ABC):
@@ -20,6 +26,8 @@ class Scene(ABC):
 
     def __init__(self, source: Source, nodes: list[Node], titles: Sequence[str], up: int) -> None:
         self.source, self.nodes, self._titles, self._up = source, nodes, titles, up
+        # The animation that joins all the others, where they are the parts of one motion.
+        self._whole: int | None = None
 
     @cached_property
     def armature(self) -> Armature:
@@ -32,7 +40,11 @@ class Scene(ABC):
 
     def animations(self) -> dict[str, int]:
         """Those that are more than a single pose, by names that are neither empty nor alike."""
-        return {name: own for name, own in self._named.items() if self._frames(own) >= MIN_FRAMES}
+        return {
+            name: own
+            for name, own in self._named.items()
+            if self._whole in (None, own) and self._frames(own) >= MIN_FRAMES
+        }
 
     def read(self) -> Pattern:
         """The only animation, or the one that `variable` names."""
@@ -45,11 +57,22 @@ class Scene(ABC):
         offered = self._named if is_named else self.animations() or self._named
         return self._pattern(offered[self.source.choose(offered, "animation")])
 
+    def _check_length(self, frames: int, keys: int, last: float) -> None:
+        """Refuse a clip that is too large, before any frame is made. `last` is its end in time."""
+        name, channels = self.source.name, len(self.armature.rig.channels)
+        room = _FREE_BYTES + _BYTES_PER_BYTE * self.source.size
+        if frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys or 8 * frames * channels > room:
+            raise LimitError(
+                f'"{name}" has a key at {last:,.0f} s, which would make {frames:,} frames out of '
+                f"{keys:,} keys. Delete that key if it is a stray one, or export a shorter part."
+            )
+        self.source.limits.check_shape(name, frames, channels)
+
     @cached_property
     def _named(self) -> dict[str, int]:
         """Those that move a joint. Mixamo adds an empty one to many files."""
         stems = [printable(own).strip() or f"animation_{i}" for i, own in enumerate(self._titles)]
-        names, joints = UniqueNames(stems), self.armature.joints.keys()
+        names, joints = UniqueNames(stems), self.armature.rest.keys()
         every = enumerate(map(names.keep, stems))
         return {name: own for own, name in every if not joints.isdisjoint(self._targets(own))}
 

@@ -10,6 +10,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
 from conceptors.motion._retarget.clips import differs, retarget_clips
+from conceptors.motion._retarget.same import is_same_build
 from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
 from conceptors.motion._rig.conventions import clear_up_axis, judge_up_axis, up_evidence
 from conceptors.motion._rig.joints import Rig, above
@@ -62,11 +63,11 @@ def on_one_rig(clips: Sequence[Clip], frame_rate: float) -> Shared:
                 except PatternError as clash:
                     raise PatternError(f"{clash} {cause}") from None
                 continue  # no humanoid, so the angles are all that can be kept
+            if not is_same_build(rigs[index], rigs[0]):
+                onto = f'was retargeted onto the skeleton of "{first.name}".'
+                warnings += [f'"{clips[i].name}" {onto}' for i in like]
             for i, frames in zip(like, moved, strict=True):
                 rigs[i], values[i] = rig, frames
-                warnings.append(
-                    f'"{clips[i].name}" was retargeted onto the skeleton of "{first.name}".'
-                )
 
     rig, limb = rigs[0], find_lowest_limb(rigs[0], first.values)
     for clip, other, frames in zip(clips, rigs, values, strict=True):

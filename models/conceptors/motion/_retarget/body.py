@@ -15,7 +15,8 @@ from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._rig.aiming import across, cross, dot, length, unit
-from conceptors.motion._rig.kinematics import turned
+from conceptors.motion._rig.joints import ZERO
+from conceptors.motion._rig.kinematics import from_vector, turned
 
 # Lengths here are in leg lengths.
 # A zero pose is a T-pose or A-pose if its left and right mirror each other within this.
@@ -23,6 +24,8 @@ _MIRRORED = 0.12
 _STRAIGHT_LEGS = math.cos(math.radians(35))
 # A joint's own axis is taken for the body's if it is within this angle of it.
 _SAME_AXIS = math.cos(math.radians(22))
+# In a trunk that is bent, it is taken for that of the joint before it within this angle.
+_NEXT_AXIS = math.cos(math.radians(42))
 # An elbow or knee that is bent this far shows where its hinge is.
 _BENT = math.sin(math.radians(20))
 # Joints above the hips that stay this near to them are part of the pelvis.
@@ -82,6 +85,8 @@ class Body:
         self.frames = np.array(
             [_squared(axes, own) if has_axes else axes for own in self.rotations]
         )
+        if figure.rig.posed and not rests:
+            self._straighten_trunk()
         for side in SIDES:
             self._measure_limb([roles[f"{side}_{part}"] for part in ARM], axes[:, 2], rests)
             self._measure_limb([roles[f"{side}_{part}"] for part in LEG], -axes[:, 2], rests)
@@ -123,6 +128,22 @@ class Body:
         hips, shoulders = self.positions[self.legs[:, 0]], self.positions[self.arms[:, 0]]
         return _frame(hips[0] - hips[1], shoulders.mean(axis=0) - hips.mean(axis=0))
 
+    def _straighten_trunk(self) -> None:
+        """Where the pose of reference is a crouch, the nodes' own axes show how the trunk is bent.
+
+        Each joint from the pelvis to the head takes those of its axes that are nearest to the frame
+        of the joint before it. The hips and the spine's first joints give the first frame.
+        """
+        spine, joints = self.chain("spine", "chest"), self.figure.rig.joints
+        hips, way = self.positions[self.legs[:, 0]], [self.roles["hips"], *spine][:3]
+        frame = _frame(hips[0] - hips[1], self.positions[way[-1]] - hips.mean(axis=0))
+        for joint in (way[0], *spine, *self.chain("neck", "head")):
+            own = self.rotations[joint] @ from_vector(joints[joint].axes or ZERO)
+            self.frames[joint] = frame = _squared(frame, own, _NEXT_AXIS)
+        for side in SIDES:
+            if (shoulder := self.roles.get(f"{side}_shoulder")) is not None:
+                self.frames[shoulder] = self.frames[(way + spine)[-1]]
+
     def _is_at_ease(self) -> bool:
         axes, hips = self._trunk_axes(), self.positions[self.legs[:, 0]]
         limbs = (self.positions[np.hstack([self.legs, self.arms])] - hips.mean(axis=0)) @ axes
@@ -141,7 +162,8 @@ class Body:
     def _measure_foot(self, side: str, rests: bool) -> Doubles:
         """Set a foot's frame by how it stands on the floor, which a zero pose need not show."""
         foot, toes = self.roles[f"{side}_foot"], self.roles.get(f"{side}_toes")
-        left, up, ahead = self.axes.T
+        is_upright = rests or not self.figure.rig.posed
+        left, up, ahead = (self.axes if is_upright else _frame(across(self.axes[:, 0], UP), UP)).T
         ups = UP @ (self.figure.rotations[foot] @ self.rotations[foot].T)
         heights, slack = self.figure.positions[foot, :, 1], _LOW_ANKLE * self.leg_length
         flat = [
@@ -182,9 +204,9 @@ def _frame(first: Doubles, second: Doubles) -> Doubles:
     return np.stack([first, second, cross(first, second)], axis=-1)
 
 
-def _squared(axes: Doubles, own: Doubles) -> Doubles:
+def _squared(axes: Doubles, own: Doubles, near: float = _SAME_AXIS) -> Doubles:
     """`axes`, moved onto the nearest axes of a joint with the rotation `own`, if those are near."""
     local = own.T @ axes
-    if np.abs(local).max(axis=0).min() < _SAME_AXIS:
+    if np.abs(local).max(axis=0).min() < near:
         return axes
-    return own @ np.rint(local)
+    return own @ (np.sign(local) * (np.abs(local) >= near))

@@ -15,6 +15,8 @@ from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
 from conceptors.motion._retarget.matching import MismatchError, Party, Transfer, match, overridden
 from conceptors.motion._retarget.roles import Roles
+from conceptors.motion._retarget.same import same_zero_pose
+from conceptors.motion._retarget.trial import faults
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
@@ -30,6 +32,8 @@ class Character:
     _glb: bytes | None = None
     _remarks: tuple[str, ...] = ()
     _overrides: Mapping[str, str | None] = field(default_factory=dict)
+    # For each joint that moves a part of a mesh, the way to the middle of that part.
+    _skin: Mapping[int, Doubles] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f'<Character "{self.name}" of {len(self.joints)} joints>'
@@ -51,11 +55,11 @@ class Character:
         """The joint for each role that it has, such as "hips" or "left_upper_leg"."""
         return {role: self._party.rig.joints[joint].name for role, joint in self._roles.items()}
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """What its reader changed or left out, and why it is no whole humanoid if it is not."""
+        """What its reader changed or left out, and what will go wrong when it takes motion."""
         if not (lack := self._party.lack(self._roles)):
-            return self._remarks
+            return (*self._remarks, *faults(Body(self._party.figure, self._roles), self._skin))
         return (
             *self._remarks,
             f"This is not a whole humanoid: {lack}. It takes only the motion of its own skeleton, "
@@ -93,9 +97,15 @@ class Character:
 
 
 def make_character(
-    name: str, rig: Rig, clips: Sequence[Doubles], glb: bytes | None, warnings: Sequence[str]
+    name: str,
+    rig: Rig,
+    clips: Sequence[Doubles],
+    glb: bytes | None,
+    warnings: Sequence[str],
+    *,
+    skin: Mapping[int, Doubles] | None = None,
 ) -> Character:
-    return Character(name, Party(f'"{name}"', rig, clips), glb, tuple(warnings))
+    return Character(name, Party(f'"{name}"', rig, clips), glb, tuple(warnings), _skin=skin or {})
 
 
 def glb_of(character: Character) -> bytes | None:
@@ -116,8 +126,4 @@ def transfer_onto(
 
 def has_joints_of(character: Character, rig: Rig) -> bool:
     """Whether frames of `rig` are on the character already."""
-    own, other = (
-        (one.up, [(j.name, j.parent, j.offset) for j in one.joints])
-        for one in (character._party.rig, rig)
-    )
-    return own == other
+    return rig.up == character._party.rig.up and same_zero_pose(rig, character._party.rig)

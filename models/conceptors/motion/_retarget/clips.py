@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from conceptors._arrays import Doubles
 from conceptors.motion._retarget.matching import Party, match
-from conceptors.motion._retarget.same import bones, same_joints
+from conceptors.motion._retarget.same import bones, same_joints, same_zero_pose
 from conceptors.motion._rig.aiming import dot, length
 from conceptors.motion._rig.joints import Rig
 
@@ -18,6 +18,8 @@ _LONG = 0.5
 
 def differs(rig: Rig, other: Rig) -> bool:
     """Whether the same angles would not give the same pose: other joints, or another zero pose."""
+    if rig.posed or other.posed:
+        return not same_zero_pose(rig, other)
     pairs = same_joints(rig, other)
     if pairs is None or same_joints(other, rig) is None:
         return True

@@ -14,7 +14,7 @@ from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
-from conceptors.motion._retarget.same import SameTransfer, is_same_build, same_joints
+from conceptors.motion._retarget.same import SameTransfer, fit_joints
 from conceptors.motion._rig.aiming import length
 from conceptors.motion._rig.joints import Rig
 
@@ -78,21 +78,20 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
                 f'The joint map has the key "{key!s:.80}", which is neither a joint of '
                 f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
             )
-    namesakes = same_joints(source.rig, target.rig)
-    if namesakes is None or not is_same_build(source.rig, target.rig):
+    fit = fit_joints(source.rig, target.rig)
+    if fit is None or not fit.is_exact:
         theirs, ours, pairs = _resolve(source, target, joint_map)
         lacks = [lack for lack in (source.lack(theirs), target.lack(ours)) if lack]
         if not lacks:
             bodies = Body(source.figure, theirs), Body(target.figure, ours)
             return HumanoidTransfer(*bodies, pairs, frame_rate)
-        if namesakes is None:
+        if fit is None:
             raise MismatchError(
                 f"The motion of {source.label} cannot be put on {target.label}: "
                 f"{'; and '.join(lacks)}. Different skeletons must both be humanoids."
             )
-    still = dict(zip(target.rig.channels, target.figure.frames[0], strict=True))
-    matches = _changed(source, target, namesakes, joint_map)
-    return SameTransfer(source.rig, target.rig, namesakes, matches, still)
+    matches = _changed(source, target, fit.namesakes, joint_map)
+    return SameTransfer(source.rig, target.rig, fit, matches, target.figure.frames[0])
 
 
 def _changed(

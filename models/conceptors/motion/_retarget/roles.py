@@ -26,6 +26,8 @@ ROLES = (
 
 # A body stands on two legs if its trunk is within this angle of their line. A fox's is at 90°.
 _STANDING = math.cos(math.radians(50))
+# A hand that is this far above the ankles, in leg lengths, is not stood on.
+_RAISED = 0.3
 # Toes that are this far ahead of the ankles, in leg lengths, show which way a body faces.
 _CLEAR_TOES = 0.04
 # The ball of a foot is no nearer to its ankle than this, in leg lengths.
@@ -45,14 +47,17 @@ class RoleFinder:
         self._rest = figure.assembled(figure.rest_turns())[0][:, None]
         legs, arms = limbs.find()
         self._size = next((pair.limbs[0].length for pair in (legs, arms) if pair), 1.0)
-        self.on_all_fours = bool(legs and arms and not self._stands(legs, arms))
-        self._limbs = self._sided(legs, None if self.on_all_fours else arms)
+        self._stated = {joint.role: i for i, joint in enumerate(self._joints) if joint.role}
+        self.on_all_fours = bool(legs and arms and not (self._stated or self._stands(legs, arms)))
+        self._limbs = self._sided(legs, None if self.on_all_fours else arms) | self._stated
 
     def roles(self, overrides: Mapping[str, int | None]) -> Roles:
-        """The map, in which whatever is not overridden follows from the limbs that are."""
+        """The map, in which whatever is neither overridden nor stated follows from the limbs."""
         found: Roles = {}
 
         def settle(role: str, joint: int | None) -> None:
+            # A joint that the file gives one role is not guessed to have another.
+            joint = self._stated.get(role, None if joint in self._stated.values() else joint)
             if role in overrides:
                 joint = overrides[role]
             elif joint in overrides.values() or joint in found.values():
@@ -89,7 +94,12 @@ class RoleFinder:
             trunk = _middle(positions, arms, 0) - hips
             if np.median(dot(unit(trunk), unit(hips - feet))) > _STANDING:
                 return True
-        return False
+        # A clip without a skin may show nothing but a crouch. Its hands still keep off the floor.
+        hands, feet = (
+            self._figure.positions[[own.joints[2] for own in p.limbs]] for p in (arms, legs)
+        )
+        clearance = hands[..., 1].max(axis=0) - feet[..., 1].min(axis=0)
+        return self._figure.rig.posed and bool(np.quantile(clearance, 0.75) > _RAISED * self._size)
 
     def _sided(self, legs: Pair | None, arms: Pair | None) -> Roles:
         """Which limb is the left. Toes outvote names, which a mirrored file has swapped."""
@@ -158,7 +168,7 @@ class RoleFinder:
         # The neck may part from the spine a joint below the arms.
         for top in lineage(self._parents, chest)[:2]:
             for joint in self._below(top, limbs):
-                if self._names[joint].parts == ("head",):
+                if self._names[joint].parts == ("head",) and self._names[joint].side is None:
                     return joint
         # Without a name: on the way to the highest joint, the first fork, or the second joint.
         positions = self._figure.positions
@@ -170,6 +180,9 @@ class RoleFinder:
             return None
         line = lineage(self._parents, max(above, key=above.__getitem__))
         line = [j for j in line[: line.index(chest)][::-1] if not self._joints[j].end_site]
+        # Rigify counts the neck and the head among the bones of the spine.
+        if spine := [j for j in line if self._names[j][1:] == (("trunk",), False, False)][1:]:
+            return spine[-1]
         forks = [joint for joint in line if len(self._children[joint]) > 1]
         return next(iter(forks or line[1:2] or line), None)
 

@@ -1,5 +1,8 @@
 """The motion of a skeleton on one with the same joints, humanoid or not."""
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 
 from conceptors._arrays import Doubles
@@ -9,9 +12,10 @@ from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
     TO_Y_UP,
-    in_parents,
+    from_vector,
     local_rotation,
     local_translation,
+    rest_positions,
     turned,
 )
 from conceptors.motion._rig.posing import world_pose
@@ -19,6 +23,26 @@ from conceptors.motion._rig.spelling import Speller, with_channels
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002
+# Two exports of one armature share at least this much of their joints, and of those the bones.
+_MOST = 0.8
+
+
+class Fit(NamedTuple):
+    """How a source skeleton lies on a target. All keys are joints of the source."""
+
+    namesakes: dict[int, int]
+    # The joint in whose frame its namesake is placed: as a rule its parent. None is the world.
+    above: dict[int, int | None]
+    # The turn from the target's zero pose to the source's.
+    changes: dict[int | None, Doubles]
+    scale: float
+    # The joints whose places are copied, and how much further from its parent each then lies.
+    moving: list[int]
+    growth: dict[int, Doubles]
+    # Whether the bones are the same too.
+    is_exact: bool
+    # The frame that the target's other joints must keep, if it matters.
+    still: Doubles | None
 
 
 def same_joints(source: Rig, target: Rig) -> dict[int, int] | None:
@@ -34,12 +58,25 @@ def same_joints(source: Rig, target: Rig) -> dict[int, int] | None:
     return found
 
 
+def same_zero_pose(rig: Rig, other: Rig) -> bool:
+    """Whether the two differ in nothing but their channels. Older files store no axes."""
+    return len(rig.joints) == len(other.joints) and all(
+        (one.name, one.parent, one.offset) == (two.name, two.parent, two.offset)
+        and (one.axes == two.axes or None in (one.axes, two.axes))
+        for one, two in zip(rig.joints, other.joints, strict=True)
+    )
+
+
 def is_same_build(source: Rig, target: Rig) -> bool:
     """Whether the two have the same joints and, but for their units, the same bones."""
-    if (pairs := same_joints(source, target)) is None:
-        return False
-    theirs, ours = bones(source, target, pairs)
-    return bool(np.abs(_scale(theirs, ours) * theirs - ours).max() <= _SAME * length(ours).max())
+    return (fit := fit_joints(source, target)) is not None and fit.is_exact
+
+
+def fit_joints(source: Rig, target: Rig) -> Fit | None:
+    """How one skeleton's joints stand for another's, if they are the same joints."""
+    pairs = same_joints(source, target)
+    fit = None if same_zero_pose(source, target) else _fit_nodes(source, target)
+    return fit if fit or pairs is None else _fit_bones(source, target, pairs)
 
 
 def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Doubles]:
@@ -53,47 +90,100 @@ def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Dou
     return theirs, ours
 
 
+def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> Fit:
+    """For two trees that are alike. A joint's longest bone shows how its zero pose is turned."""
+    theirs, ours = bones(source, target, pairs)
+    scale, growth = _scale(theirs, ours), {}
+    changes: dict[int | None, Doubles] = {None: TO_Y_UP[source.up].T @ TO_Y_UP[target.up]}
+    rows = {index: row for row, index in enumerate(pairs)}
+    for index, row in rows.items():
+        parent = source.joints[index].parent
+        change = np.eye(3) if parent is None else changes[parent]
+        if below := [rows[child] for child in source.children[index] if child in rows]:
+            longest = below[int(length(ours[below]).argmax())]
+            change = swing(change @ ours[longest], theirs[longest]) @ change
+        changes[index] = change
+        growth[index] = ours[row] - scale * theirs[row] @ changes[parent]
+    above = {index: source.joints[index].parent for index in pairs}
+    moving = [index for index in pairs if source.translations[index].axes]
+    is_exact = bool(np.abs(scale * theirs - ours).max() <= _SAME * length(ours).max())
+    return Fit(pairs, above, changes, scale, moving, growth, is_exact, None)
+
+
+def _fit_nodes(source: Rig, target: Rig) -> Fit | None:
+    """For two exports of one armature, in which a joint takes the world pose of its namesake.
+
+    A clip without a skin has some frame for its zero pose, and may have a few nodes more or fewer.
+    Its nodes' axes tell how that pose is turned. A rig whose bones were rehung has another tree.
+    """
+    places = {joint.name: index for index, joint in enumerate(source.joints) if not joint.end_site}
+    ours = [index for index, joint in enumerate(target.joints) if not joint.end_site]
+    followed = {j: places[name] for j in ours if (name := target.joints[j].name) in places}
+    if len(followed) < max(_MOST * min(len(places), len(ours)), 2):
+        return None
+    # For each of our joints, the nearest one above it that has a namesake.
+    hooks: dict[int | None, int | None] = {None: None}
+    for joint in ours:
+        parent = target.joints[joint].parent
+        hooks[joint] = parent if parent in followed else hooks[parent]
+    above = {i: None if (hook := hooks[j]) is None else followed[hook] for j, i in followed.items()}
+    rehung = {index for index in above if above[index] != source.joints[index].parent}
+
+    changes: dict[int | None, Doubles] = {None: TO_Y_UP[source.up].T @ TO_Y_UP[target.up]}
+    axes = [(source.joints[i].axes, target.joints[j].axes) for j, i in followed.items()]
+    if (source.posed or target.posed) and not any(None in pair for pair in axes):
+        first, second = (from_vector(np.array(own)) for own in zip(*axes, strict=True))
+        changes |= dict(zip(above, first @ second.swapaxes(1, 2), strict=True))
+    elif rehung and len(followed) == len(ours):
+        changes |= dict.fromkeys(above, changes[None])
+    else:
+        return None
+
+    there, here = rest_positions(source), rest_positions(target)
+    spans = {
+        i: ((there[i] - there[followed[hook]]) @ changes[above[i]], here[j] - here[hook])
+        for j, i in followed.items()
+        if (hook := hooks[j]) is not None
+    }
+    if not (sized := [pair for pair in spans.values() if pair[0].any() and pair[1].any()]):
+        return None
+    sizes = np.linalg.norm(sized, axis=2)
+    scale, slack = float(np.median(sizes[:, 1] / sizes[:, 0])), _SAME * sizes[:, 1].max()
+    strays = {i for i, (one, two) in spans.items() if np.abs(scale * one - two).max() > slack}
+    moving = rehung | {index for index in above if source.translations[index].axes}
+    # Hips and IK handles hang from the root, and a clip may hold them anywhere.
+    loose = {index for index in spans if not there[above[index]].any()}
+    if len(strays) > (1 - _MOST) * len(spans) or strays - moving - loose:
+        return None
+    growth = {
+        i: here[hooks[j] or 0] - here[target.joints[j].parent or 0] for j, i in followed.items()
+    }
+    pairs = {index: joint for joint, index in followed.items()}
+    return Fit(
+        pairs, above, changes, scale, sorted(moving | strays), growth, True, rest_frame(target)[0]
+    )
+
+
 class SameTransfer:
     """Copies each joint's motion. On the same bones that is exact, in any units.
 
-    `namesakes` is from `same_joints`, and `matches` the same with the caller's changes. `still`
-    has the values, by channel, that the target keeps where nothing drives it.
+    `matches` is `fit.namesakes` with the caller's changes. `still` is a frame of the target, whose
+    values it keeps where nothing drives it.
     """
 
     def __init__(
-        self,
-        source: Rig,
-        target: Rig,
-        namesakes: dict[int, int],
-        matches: dict[int, int],
-        still: dict[str, float],
+        self, source: Rig, target: Rig, fit: Fit, matches: dict[int, int], still: Doubles
     ) -> None:
         self._source, self.matches = source, matches
-        kept = [index for index in namesakes if matches.get(index) == namesakes[index]]
-        self._moving = [index for index in kept if source.translations[index].axes]
+        self._above, self._changes = fit.above, fit.changes
+        self._scale, self._growth = fit.scale, fit.growth
+        self._moving = [i for i in fit.moving if matches.get(i) == fit.namesakes[i]]
         self.rig = with_channels(target, list(matches.values()), [matches[i] for i in self._moving])
-        self._is_copy = (
-            matches == namesakes and self.rig.changed(up_stated=source.up_stated) == source
-        )
+        self._is_copy = matches == fit.namesakes and _spelled_alike(source, self.rig)
         self._speller = Speller(self.rig)
+        kept = dict(zip(target.channels, still if fit.still is None else fit.still, strict=True))
         at_rest = zip(self.rig.channels, rest_frame(self.rig)[0], strict=True)
-        self._still = np.array([[still.get(channel, value) for channel, value in at_rest]])
-        theirs, ours = bones(source, target, namesakes)
-        self._scale = _scale(theirs, ours)
-        # For each joint, the turn from our zero pose to theirs, which its longest bone shows; and
-        # how much further it is from its parent on ours.
-        self._changes: dict[int | None, Doubles] = {None: TO_Y_UP[source.up].T @ TO_Y_UP[target.up]}
-        self._growth: dict[int, Doubles] = {}
-        rows = {index: row for row, index in enumerate(namesakes)}
-        for index, row in rows.items():
-            parent = source.joints[index].parent
-            change = np.eye(3) if parent is None else self._changes[parent]
-            below = [rows[child] for child in source.children[index] if child in rows]
-            if below:
-                longest = below[int(length(ours[below]).argmax())]
-                change = swing(change @ ours[longest], theirs[longest]) @ change
-            self._changes[index] = change
-            self._growth[index] = ours[row] - self._scale * theirs[row] @ self._changes[parent]
+        self._still = np.array([[kept.get(channel, value) for channel, value in at_rest]])
 
     @property
     def state(self) -> Doubles:
@@ -111,24 +201,45 @@ class SameTransfer:
         source, rig, result = self._source, self.rig, np.repeat(self._still, len(values), axis=0)
         if not len(values):
             return result
+        world = cache(lambda: world_pose(source, values))
         for index, joint in self.matches.items():
-            back = self._changes[source.joints[index].parent].T
-            local = back @ local_rotation(source, values, index) @ self._changes[index]
+            own, in_world = source.joints[index], rig.joints[joint].placement == "world"
+            above = self._above[index]
+            if above == own.parent:
+                rotation = local_rotation(source, values, index)
+            else:
+                rotation = _seen_from(above, index, *world())[1]
+            local = self._changes[above].T @ rotation @ self._changes[index]
             result[:, rig.rotations[joint].columns] = self._speller.angles(joint, local)
             if index in self._moving:
-                place = self._place(values, index, rig.joints[joint].placement == "world")
+                above = None if in_world else above
+                if above == (None if own.placement == "world" else own.parent):
+                    place = local_translation(source, values, index)
+                else:
+                    place = _seen_from(above, index, *world())[0]
+                place = self._scale * turned(self._changes[above].T, place)
+                place = place if in_world else place + self._growth[index]
                 result[:, rig.translations[joint].columns] = self._speller.shifts(joint, place)
         return result
 
-    def _place(self, values: Doubles, index: int, in_world: bool) -> Doubles:
-        joint, parent = self._source.joints[index], self._source.joints[index].parent
-        if parent is None or in_world == (joint.placement == "world"):
-            place = local_translation(self._source, values, index)
-        else:
-            pose = world_pose(self._source, values)
-            place = (pose if in_world else in_parents(self._source, *pose))[0][index]
-        place = self._scale * turned(self._changes[None if in_world else parent].T, place)
-        return place if in_world else place + self._growth[index]
+
+def _seen_from(
+    above: int | None, joint: int, positions: Doubles, rotations: Doubles
+) -> tuple[Doubles, Doubles]:
+    """A joint's place and rotation in the frame of another, or of the world."""
+    if above is None:
+        return positions[joint], rotations[joint]
+    back = rotations[above].swapaxes(1, 2)
+    return turned(back, positions[joint] - positions[above]), back @ rotations[joint]
+
+
+def _spelled_alike(rig: Rig, other: Rig) -> bool:
+    """Whether the same values are the same pose on both."""
+    first, second = (
+        (own.up, own.radians, own.channels, [(j.placement, j.before, j.after) for j in own.joints])
+        for own in (rig, other)
+    )
+    return first == second and same_zero_pose(rig, other)
 
 
 def _scale(theirs: Doubles, ours: Doubles) -> float:

@@ -62,6 +62,10 @@ class Joint(Record):
     placement: Literal["replace", "add", "world"] = "replace"
     before: Triple = ZERO
     after: Triple = ZERO
+    # The axes of its glTF or FBX node in the zero pose, as a rotation vector in the world.
+    axes: Triple | None = None
+    # The part of a humanoid that the file says it is, such as "left_upper_leg".
+    role: str | None = Field(default=None, max_length=40)
 
 
 class Columns(NamedTuple):
@@ -81,6 +85,8 @@ class Rig(Record):
     # Whether the file or the caller said which axis is up, so that it is not judged again.
     up_stated: bool = False
     radians: bool = False
+    # Whether the file had no skin, so that the zero pose may be any frame of an animation.
+    posed: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
