@@ -49,10 +49,12 @@ class Config(BaseSettings):
     lease_seconds: float = Field(default=10, ge=1)
     drain_seconds: PositiveFloat = 8
     read_seconds: PositiveFloat = 60
+    live_timeout_seconds: PositiveFloat = 30
     cache_bytes: int = Field(default=GIB, ge=0)
 
     max_body_bytes: PositiveInt = 256 * MIB
     max_request_bytes: PositiveInt = 8 * MIB
+    max_waiting_bytes: PositiveInt = 256 * MIB
     max_decoded_bytes: PositiveInt = GIB
     max_frames: PositiveInt = 10_000_000
     max_channels: PositiveInt = 10_000
@@ -87,12 +89,13 @@ class Config(BaseSettings):
     def within(self, memory: int | None) -> "Config":
         """These settings, with the defaults lowered so that all fits in a limit of `memory`.
 
-        Trainings share half of it. The cache and a decoded upload get an eighth each, and the rest
-        is for the code and for the copies that reading makes.
+        Trainings share half of it. The cache and a decoded upload get an eighth each, waiting
+        requests a sixteenth, and the rest is for the code and for the copies that reading makes.
         """
         if memory is None:
             return self
         shares = {"cache_bytes": memory // 8, "max_decoded_bytes": memory // 8}
+        shares["max_waiting_bytes"] = memory // 16
         if not self.dask_scheduler and self.trainings_at_once:
             trainings = self.training_workers or min(
                 self.trainings_at_once, max(1, memory // 2 // TRAINING_BYTES)

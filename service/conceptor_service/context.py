@@ -4,13 +4,15 @@ import asyncio
 import gc
 import importlib
 import logging
+from collections.abc import Callable, Collection
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+from anyio import CapacityLimiter
 from anyio.to_thread import run_sync
 from threadpoolctl import threadpool_limits
 
-import conceptors
+from conceptor_service import machine
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, StartupError, missing_as, shutting_down
 from conceptor_service.metrics import Metrics
@@ -21,6 +23,7 @@ from conceptor_service.resources.patterns import Patterns
 from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.recognition import Cue
 from conceptor_service.storage.store import Store
+from conceptor_service.storage.tables import READY, STATUSES
 from conceptor_service.streams.playhead import Starter
 from conceptor_service.streams.registry import Streams
 from conceptor_service.web.access import find_keys
@@ -29,13 +32,16 @@ from conceptor_service.work.pool import WorkerPool
 from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
 from conceptor_service.work.training import Backend, train_in_worker
-from conceptors import Character, Model, Pattern, warm_up
+from conceptors import Character, Model, warm_up
 
 if TYPE_CHECKING:
     from conceptor_service.work.cluster import Cluster
 
+T = TypeVar("T")
+
 # How soon another replica's deletion or death is noticed.
 UPKEEP_SECONDS = 1
+DEMO_POLL_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -57,12 +63,18 @@ class Context:
         self.models = Models(self.store, self.reading, self._trainer, config, self.metrics)
         self.characters = Characters(self.store, self.reading)
         self._cache = Cache(config.cache_bytes, self.metrics)
+        # Tracking can take many seconds, so it has threads of its own and holds up no short cue.
+        threads = max(2, machine.cores() // 2)
+        self._recognizers, self._trackers = CapacityLimiter(threads), CapacityLimiter(threads)
+        # The ids of the demo's models, until they are trained.
+        self.promised: Collection[str] = ()
         # What /readyz waits for, in words; None once there is nothing.
         self.starting: str | None = "compiling its kernels"
         self._warm = asyncio.Event()
 
     async def model(self, id: str) -> Model:
         await self._warm.wait()
+        await self.wait_for_demo(id, [READY])
         return await self._cache.get(self.models, id)
 
     async def starter(self, id: str) -> Starter:
@@ -81,12 +93,27 @@ class Context:
             return character
         return await run_sync(character.with_joint_map, casting.joint_map)
 
-    async def observed(self, cue: Cue) -> conceptors.Cue | Pattern:
-        if cue.recording is None:
-            return cue.to_library()
-        with missing_as("unknown_pattern"):
-            async with self.patterns.few_loaded:
-                return await run_sync(self.patterns.load, cue.recording)
+    async def with_cue(self, cue: Cue, work: Callable[..., T], *, is_long: bool = False) -> T:
+        """Call `work(cue=…)` in a thread. A recording takes no memory until its turn has come."""
+
+        def run() -> T:
+            if cue.recording is None:
+                return work(cue=cue.to_library())
+            with missing_as("unknown_pattern"):
+                recording = self.patterns.load(cue.recording)
+            return work(cue=recording)
+
+        return await run_sync(run, limiter=self._trackers if is_long else self._recognizers)
+
+    async def wait_for_demo(self, id: str, statuses: Collection[str] = STATUSES) -> None:
+        """If `id` is a demo model that is still to come, wait until it has one of the statuses."""
+        while id in self.promised:
+            row = await run_sync(self.store.models.find, id)
+            if row and row["status"] in statuses:
+                return
+            if self.streams.draining:
+                raise shutting_down()
+            await asyncio.sleep(DEMO_POLL_SECONDS)
 
     async def start(self) -> None:
         self._trainer.start()

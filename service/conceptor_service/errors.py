@@ -40,6 +40,7 @@ PROBLEM_TYPES = {
     "upgrade_required": ProblemType(426, "The route is a WebSocket"),
     "queue_full": ProblemType(429, "Too many trainings are waiting"),
     "too_many_streams": ProblemType(429, "Too many streams are open"),
+    "too_much_waiting": ProblemType(429, "The requests that are waiting take too much memory"),
     "damaged_file": ProblemType(500, "A stored file is damaged or missing"),
     "worker_crashed": ProblemType(500, "A worker process died"),
     "internal_error": ProblemType(500, "The server has a fault"),

@@ -8,12 +8,14 @@ from contextlib import closing, suppress
 from types import FrameType
 
 import uvicorn
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from conceptor_service.app import create_app
 from conceptor_service.config import Config, url_of
 from conceptor_service.context import Context
-from conceptor_service.demo import curl_line, prepare_demo
+from conceptor_service.demo import MODELS, curl_line, prepare_demo
 from conceptor_service.errors import ServiceError, StartupError
+from conceptor_service.routes.live import TRY_AGAIN_LATER
 
 # Longer than a load balancer keeps an idle connection, which is usually a minute.
 KEEP_ALIVE_SECONDS = 75
@@ -35,6 +37,18 @@ def run(config: Config, listener: socket.socket, demo: bool) -> None:
         raise server.fault
 
 
+class ImpatientWebSocket(WebSocketsSansIOProtocol):
+    """Drops a socket that leaves a ping unanswered, as one does whose reader has stopped.
+
+    uvicorn would first wait to send what it has queued, which that reader never takes.
+    """
+
+    def keepalive_timeout(self) -> None:
+        self.conn.fail(TRY_AGAIN_LATER, "The socket was not read. Resume from the last state.")
+        super().keepalive_timeout()
+        self.transport.abort()
+
+
 class Lifecycle(uvicorn.Server):
     """`fault` is set if the server had to stop because it could not get ready."""
 
@@ -49,6 +63,9 @@ class Lifecycle(uvicorn.Server):
                 server_header=False,
                 timeout_keep_alive=KEEP_ALIVE_SECONDS,
                 timeout_graceful_shutdown=max(1, int(config.drain_seconds / 2)),
+                ws=ImpatientWebSocket,
+                ws_ping_interval=config.live_timeout_seconds / 3,
+                ws_ping_timeout=config.live_timeout_seconds * 2 / 3,
                 ws_max_size=config.max_request_bytes,
                 ws_per_message_deflate=False,
             )
@@ -56,6 +73,7 @@ class Lifecycle(uvicorn.Server):
         self.fault: Exception | None = None
         self._context = context
         self._demo = demo
+        context.promised = MODELS.keys() if demo else ()
         self._port = listener.getsockname()[1]
         _limit_unsent(listener, UNSENT_BYTES)
 
@@ -90,7 +108,7 @@ class Lifecycle(uvicorn.Server):
                 tasks.create_task(self._context.keep_up())
                 if self._demo:
                     await self._show_demo()
-                self._context.starting = None
+                self._context.starting, self._context.promised = None, ()
                 log.info("ready")
         except Exception as error:
             self.fault, self.should_exit = error, True

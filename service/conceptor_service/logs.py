@@ -1,10 +1,9 @@
 """One JSON object a line on stderr."""
 
+import json
 import logging
 from contextvars import ContextVar
 from datetime import UTC, datetime
-
-import orjson
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
@@ -14,7 +13,7 @@ class JsonFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         entry = {
-            "time": datetime.fromtimestamp(record.created, UTC),
+            "time": datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
             "level": record.levelname.lower(),
             "message": record.getMessage(),
             **getattr(record, "fields", {}),
@@ -23,7 +22,8 @@ class JsonFormatter(logging.Formatter):
             entry["request_id"] = current
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
-        return orjson.dumps(entry, option=orjson.OPT_UTC_Z).decode()
+        # All in ASCII, so that no character of a caller's can act on a terminal.
+        return json.dumps(entry, separators=(",", ":"), default=str)
 
 
 def configure_logging(level: str) -> None:

@@ -100,6 +100,11 @@ def test_a_files_name_cannot_command_the_terminal(conceptors, tmp_path):
     assert "\x1b" not in printed
 
 
+def test_a_stored_name_cannot_turn_a_table_round(conceptors, own_api):
+    own_api.create_pattern("ab\u202ecd\u2066\x9b", [1, 2, 3, 4])
+    assert "ab\\u202ecd\\u2066\\x9b" in conceptors("list").stdout
+
+
 def test_export_import_and_delete(conceptors, own_api, odd_model, tmp_path):
     conceptors("export", odd_model.id, "-o", tmp_path / "twin.h5")
     for _ in range(2):

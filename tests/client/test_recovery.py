@@ -185,8 +185,12 @@ def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, line, ending,
         site.server.process.wait()
         site.start()
         walked, morphed = (future.result() for future in read)
-        assert cut_off.exception().code == {"kill": "incomplete", "terminate": "shutdown"}[ending]
-        if ending == "terminate":
+        if ending == "kill":
+            with live:
+                wait_for(lambda: live.position > 3 * third, what="the live run to go on")
+            cut_off.result()
+        else:
+            assert cut_off.exception().code == "shutdown"
             with model.live("run", state=live.state) as resumed_live:
                 played.append(next(resumed_live))
         assert np.array_equal(np.concatenate(played), model.generate("run", sum(map(len, played))))

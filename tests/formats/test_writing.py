@@ -14,7 +14,8 @@ from tests.formats.reading import load
 AWKWARD = ["=1+1", "+a", "-a", "@a", "\t=a", " =a", "a;=1", "a\n=1", "'a", "a'", "'", "", " ", '"']
 AWKWARD += ["time", "Frame#", "t", "1", "1.5", "nan", "true", "#a", "//", "[1]", '{"', "a,b", "a:"]
 AWKWARD += ["2024-01-01", "mm", "rate 100", "sep=;", "HIERARCHY", "MARKER_NAMES", "ROOT {", ":root"]
-LETTERS = st.characters(exclude_categories=["Cs", "Cc"])
+BREAKS_AND_TURNS = "\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+LETTERS = st.characters(exclude_categories=["Cs", "Cc"], exclude_characters=BREAKS_AND_TURNS)
 NAMES = st.sampled_from(AWKWARD) | st.text(LETTERS) | st.text("'\",;=\t\n a1.#-", max_size=6)
 NUMBERS = st.floats(-1e150, 1e150) | st.integers(-3, 3).map(float)
 
@@ -45,6 +46,11 @@ def test_no_name_becomes_a_formula_whatever_the_spreadsheets_separator(separator
     text = written("csv", np.ones((4, len(AWKWARD))), AWKWARD).decode()
     cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
     assert [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))] == []
+
+
+@pytest.mark.parametrize("character", "\x1b\x7f\x85\x9b" + BREAKS_AND_TURNS)
+def test_no_name_in_a_csv_can_command_a_terminal_or_turn_its_line_round(character):
+    assert written("csv", np.ones((4, 1)), [f"a{character}b"]).startswith(b"a b\n")
 
 
 def test_other_readers_understand_the_files():

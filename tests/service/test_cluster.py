@@ -257,6 +257,40 @@ def test_a_replica_that_freezes_with_its_locks_holds_up_no_other(postgres, tmp_p
             frozen.kill()
 
 
+FREEZE_WHILE_WAITING = """
+import os, signal, threading, time
+from conceptor_service.config import Config
+from conceptor_service.storage.store import Store
+
+def write():
+    with store.database.writing(exclusive=True):
+        pass
+
+store = Store(Config())
+with store.database.writing(exclusive=True):
+    for _ in range(4):
+        threading.Thread(target=write).start()
+    time.sleep(1)
+    os.kill(os.getpid(), signal.SIGSTOP)
+"""
+
+
+def test_the_waiting_writes_of_a_frozen_replica_hold_up_no_other(postgres, tmp_path):
+    url = postgres.create("queued")
+    env = server_environment({"CONCEPTORS_DATABASE_URL": url, "CONCEPTORS_DATA_DIR": tmp_path})
+    with (
+        closing(Store(Config(data_dir=tmp_path, database_url=url))) as healthy,
+        subprocess.Popen([sys.executable, "-c", FREEZE_WHILE_WAITING], env=env) as frozen,
+    ):
+        try:
+            wait_for(lambda: psutil.Process(frozen.pid).status() == "stopped", what="the freeze")
+            with healthy.database.writing(exclusive=True) as connection:
+                healthy.patterns.add(connection, "meanwhile", None, facts={}, checksum="")
+            assert healthy.patterns.find("meanwhile")
+        finally:
+            frozen.kill()
+
+
 def test_a_hung_database_stalls_no_probe_request_or_shutdown(postgres, tmp_path):
     url = postgres.create("hung")
     with serving(tmp_path, database_url=url, drain_seconds=1) as api, postgres.hung():

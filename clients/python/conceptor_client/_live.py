@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal, Unpack
 
 from conceptor_client._blocking import blocking
-from conceptor_client._errors import ServiceError, StreamError, warn
+from conceptor_client._errors import ClientError, ServiceError, StreamError, TransportError, warn
 from conceptor_client._playback import Output, OutputOptions, request_fields
 from conceptor_client._recognition import Observed
-from conceptor_client._records import parse_record
+from conceptor_client._records import PER_FRAME, parse_record
 from conceptor_client._resources import Array, Mask, ModelInfo, route
+from conceptor_client._retry import Backoff
 from conceptor_client._selection import (
     Layer,
     Method,
@@ -24,11 +26,18 @@ from conceptor_client._selection import (
 )
 from conceptor_client._stream import AsyncChunks, Chunks
 
+# Refusals that pass, each with the seconds that HTTP's Retry-After would give.
+_PASSING = dict.fromkeys(
+    ("too_many_streams", "too_much_waiting", "not_ready", "shutting_down", "catalog_unavailable"),
+    1.0,
+)
+
 
 class LiveFeed:
     """Sorts a socket's records into frames, for the reader, and answers, for who steered.
 
     Either of them may be the one that receives, so they can be one thread or task, or two.
+    If the socket breaks, a new one goes on from the last token, with no gap and no repeat.
     """
 
     def __init__(self, model: ModelInfo, query: dict[str, str], first: dict[str, Any]) -> None:
@@ -40,27 +49,32 @@ class LiveFeed:
         self.state: str | None = None
         self._session = model._session
         self._socket = Socket(model._session, route("models", model.id, "live"), query)
-        self._first = first
-        self._receiving = Lock(blocks=model._session.blocks)
-        self._sending = Lock(blocks=model._session.blocks)
+        self._receiving, self._steering, self._sending = (
+            Lock(blocks=model._session.blocks) for _ in range(3)
+        )
         self._frames: deque[dict[str, Any]] = deque()
         self._answer: dict[str, Any] = {}
-        self._unanswered = 0
+        # The messages that await an answer, and those that were accepted after the last token.
+        self._unanswered: deque[str] = deque()
+        self._unsaved: list[str] = []
+        # The message that opens a socket, and the number of the frame with which it then begins.
+        self._opening, self._opens_at = first, 0
+        self._received = 0
+        self._offset = 0  # The number of this socket's first frame.
+        self._backoff = Backoff(model._session.retries)
         self._closed = False
 
     async def start(self) -> dict[str, Any]:
         if self.header is not None:
             return self.header
-        async with self._sending.take():
+        async with self._steering.take():
             if self.header is None:
-                message = to_json(self._first)
-                await self._session.retrying(self._socket.open)
                 try:
-                    await self._socket.send(message)
-                    self.header = _accepted(parse_record(await self._socket.receive()))
+                    self.header = await self._session.retrying(self._connect)
                 except BaseException:
                     await self.close()
                     raise
+                warn(self.header["warnings"])
             return self.header
 
     async def next(self) -> Array | None:
@@ -79,44 +93,110 @@ class LiveFeed:
             return None
         record = self._frames.popleft()
         self.position += len(record["values"])
-        self.contacts = record.get("contacts")
+        self.contacts, self.state = record.get("contacts"), record.get("state")
         return record["values"]
 
     async def steer(self, message: dict[str, Any]) -> int:
         await self.start()
-        async with self._sending.take():
+        async with self._steering.take():
             text = to_json(message)
-            # Counted, because a steer that was interrupted leaves its answer still to come.
-            self._unanswered += 1
-            await self._socket.send(text)
+            async with self._sending.take():
+                # Listed, because a steer that was interrupted leaves its answer still to come.
+                self._unanswered.append(text)
+                with suppress(TransportError):  # Receiving finds the break, and sends it again.
+                    await self._socket.send(text)
             while self._unanswered:
                 async with self._receiving.take():
                     if self._unanswered:
                         await self._receive()
-            return _accepted(self._answer)["start"]
+            warn(_accepted(self._answer)["warnings"])
+            return self._answer["start"]
 
     async def close(self) -> None:
         self._closed = True
         await self._socket.close()
 
+    async def _connect(self) -> dict[str, Any]:
+        message = to_json(self._opening)
+        await self._socket.close()
+        await self._socket.open()
+        with suppress(TransportError):  # A server that refused at once has still said why.
+            await self._socket.send(message)
+        return _accepted(parse_record(await self._socket.receive()))
+
     async def _receive(self) -> None:
-        record = parse_record(await self._socket.receive())
+        try:
+            self._sort(parse_record(await self._socket.receive()))
+        except TransportError as error:
+            if error.code != "broken":
+                raise
+            async with self._sending.take():
+                await self._resume(error)
+
+    async def _resume(self, error: ClientError) -> None:
+        while not self._closed:
+            try:
+                await self._session.recover(error, self._backoff)
+            except ClientError:
+                break
+            self._unanswered.extendleft(reversed(self._unsaved))
+            self._unsaved.clear()
+            try:
+                await self._connect()
+                self._offset = replayed = self._opens_at
+                # The frames since the token come again, and no change may begin among them.
+                while replayed < self._received:
+                    record = parse_record(await self._socket.receive())
+                    replayed += len(record.get("values", ()))
+                    self._sort(_accepted(record))
+                for text in list(self._unanswered):
+                    await self._socket.send(text)
+            except ClientError as again:
+                error = again
+            else:
+                if not self._closed:
+                    return
+        await self._socket.close()
+        detail = f"The live run stopped after {self._received} frames and was not resumed."
+        raise StreamError(f"{detail} {error.detail}", "incomplete") from error
+
+    def _sort(self, record: dict[str, Any]) -> None:
         if record["type"] == "frames":
-            self._frames.append(record)
+            self._keep(record)
         elif record["type"] in ("steered", "error") and self._unanswered:
+            if record["type"] == "steered":
+                record["start"] += self._offset
+                self._unsaved.append(self._unanswered[0])
             self._answer = record
-            self._unanswered -= 1
+            self._unanswered.popleft()
         elif record["type"] == "error":
             raise StreamError(record["detail"], record["code"])
         elif record["type"] == "end":
             self.state = record["state"]
             raise StreamError("The service shut down. Continue from `state`.", "shutdown")
 
+    def _keep(self, record: dict[str, Any]) -> None:
+        """Queue those of a record's frames that are new, and note its token."""
+        start = self._offset + record["start"]
+        repeated, stop = self._received - start, start + len(record["values"])
+        if stop <= self._received:
+            return
+        for name in record.keys() & PER_FRAME:
+            record[name] = record[name][repeated:]
+        self._frames.append(record)
+        self._received = stop
+        if "state" in record:
+            self._opening, self._opens_at = {"resume": record["state"]}, stop
+            self._unsaved.clear()
+            if not self._unanswered:
+                self._backoff.reset()
+
 
 def _accepted(record: dict[str, Any]) -> dict[str, Any]:
     if record["type"] == "error":
-        raise ServiceError(record["detail"], record["code"])
-    warn(record["warnings"])
+        error = ServiceError(record["detail"], record["code"])
+        error.retry_after = _PASSING.get(error.code)
+        raise error
     return record
 
 
@@ -137,6 +217,7 @@ def live(
 ) -> LiveFeed:
     """Start an endless run, paced at the model's frame rate, that `steer` can change."""
     query = as_text(request_fields({"output": output, "in_place": in_place, **options}))
+    query["checkpoints"] = "true"
     first = selected(selection) | given(speed=speed, method=method, state=state, ending=ending)
     first |= request_fields({"cue": cue, "move": move, "layers": layers})
     return LiveFeed(model, query, first)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from conceptor_client._session import Answer
 
 NPY_STREAM = "application/vnd.conceptors.npy-stream"
+# The fields of a frames record that have a row for each frame, and the type of their items.
+PER_FRAME = {"values": float, "contacts": bool}
 
 
 class Records:
@@ -71,8 +73,6 @@ def parse_record(text: str | bytes) -> dict[str, Any]:
     record = json.loads(text)
     if not isinstance(record, dict) or "type" not in record:
         raise ValueError("a record has no type.")
-    if "values" in record:
-        record["values"] = np.array(record["values"], dtype=np.float64)
-    if "contacts" in record:
-        record["contacts"] = np.array(record["contacts"], dtype=bool)
+    for name in record.keys() & PER_FRAME:
+        record[name] = np.array(record[name], dtype=PER_FRAME[name])
     return record

@@ -18,6 +18,9 @@ except ImportError as missing:
         'Live steering needs websockets. Install it with: pip install "conceptor-client[live]"'
     ) from missing
 
+# The close codes after which a new socket would fare no better: a refusal, and too big a message.
+_REFUSALS = (1008, 1009)
+
 
 class Lock:
     """A lock for threads or for tasks."""
@@ -96,6 +99,9 @@ def _translated() -> Iterator[None]:
     try:
         yield
     except ConnectionClosed as error:
-        raise StreamError(f"The live run was cut off ({error}).", "incomplete") from error
+        detail = f"The live run was cut off ({error})."
+        if error.rcvd and error.rcvd.code in _REFUSALS:
+            raise StreamError(detail, "incomplete") from error
+        raise TransportError(detail, "broken") from error
     except TimeoutError as error:
         raise TransportError("The live run fell silent.", "timeout") from error

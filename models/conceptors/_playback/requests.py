@@ -87,7 +87,7 @@ def generate(
     After its last frame a clip loops, holds that frame, stops, or comes to rest on it. One that
     does not loop can be bent to `start_at` one frame and end at the frame `goal`. With a `cue` the
     run goes on from observed frames, and with `state` from a token; if either was playing something
-    else, the first `transition` frames lead over.
+    else, the first `transition` frames lead over. A `state` alone goes on with what it was doing.
     """
     options, memory = Options.among(locals()), model._memory
     check_counts(steps=steps, transition=transition)
@@ -101,6 +101,11 @@ def generate(
         return _along(memory, path, steps, transition, layers, options)
 
     origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
+    if origin.token and all(x is None for x in (selection, move, cue, layers, options.speed)):
+        mixer, playhead = origin.token
+        end = None if steps is None else playhead.played + steps
+        script = Script(end, method_used(memory, [mixer.destination()]), (), holds=True)
+        return Run(mixer, playhead, script, options)
     speed, warnings, cued = origin.speed, origin.warnings, None
     if cue is not None:
         among = None if selection is None else list(dict.fromkeys(names_in(selection)))

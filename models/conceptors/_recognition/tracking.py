@@ -8,7 +8,7 @@ cheapest, so a label also draws on the frames after it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -42,6 +42,8 @@ _MOST_WORK, _STATE_WORK = 5 * 10**11, 200
 # A short cycle keeps its samples between frames.
 _FEWEST_STATES = 64
 
+_Progress = Callable[[float, str], None] | None
+
 
 class _Rows(NamedTuple):
     """Rows of a recording. The misfit of a state y is offsets + factors @ (y², y)."""
@@ -51,11 +53,13 @@ class _Rows(NamedTuple):
     yardsticks: Doubles  # (rows,) 0 where nothing was observed
 
 
-def track(repertoire: Repertoire, codec: Codec, cue: Observation) -> list[Stretch]:
+def track(
+    repertoire: Repertoire, codec: Codec, cue: Observation, progress: _Progress = None
+) -> list[Stretch]:
     tracker = _Tracker(repertoire, codec, cue)
     limit, floor = tracker.limit_and_floor()
     labels = [*(turn.label for turn in repertoire.turns), None]
-    turns = np.repeat(tracker.path(limit, floor), tracker.span)[: len(cue.table)]
+    turns = np.repeat(tracker.path(limit, floor, progress), tracker.span)[: len(cue.table)]
     stretches, start = [], 0
     for label, frames in groupby(labels[turn] for turn in turns):
         stretches.append(Stretch(label, start, start := start + len(list(frames))))
@@ -107,7 +111,7 @@ class _Tracker:
         limit = min(max(_LIMIT_OVER_BEST * best, _STRICTEST), _LAXEST)
         return limit, min(max(best, _FLOOR**2), _FLOOR)
 
-    def path(self, limit: float, floor: float) -> Indices:
+    def path(self, limit: float, floor: float, progress: _Progress) -> Indices:
         """The turn of each row; one more than the last stands for unknown.
 
         Each state keeps only the row at which its path last jumped. A jump leaves from the best
@@ -122,6 +126,8 @@ class _Tracker:
                 viterbi(costs, unknown, self._edges, self._advances, first, totals, entered)
             )
             first += len(costs)
+            if progress:
+                progress(min(first * self.span / len(self._cue.table), 1), "Tracking")
         states, jumps = np.vstack(ends).T
         turns, stop = np.empty(first, np.int64), first
         while stop:

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 
 def plain(text: object) -> str:
     """`text` with its control characters spelled out, and those that the code page lacks."""
-    shown = "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text)
-    )
+    shown = "".join(ascii(c)[1:-1] if _is_control(c) else c for c in str(text))
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
@@ -94,6 +92,12 @@ def waiting(text: str) -> Iterator[None]:
 
     with _console(stderr=True).status(Text(plain(text))):
         yield
+
+
+def _is_control(character: str) -> bool:
+    """Also those that break a line or turn its direction. Scripts and emoji need the joiners."""
+    category = unicodedata.category(character)
+    return category in ("Cc", "Cs", "Cf", "Zl", "Zp") and character not in "\u200c\u200d"
 
 
 def _cell(value: object) -> str:

@@ -30,7 +30,10 @@ IdempotencyKey = Annotated[
     ),
 ]
 
-BODY_ERRORS = ("body_too_large", "invalid_request", "limit_exceeded", "out_of_memory")
+BODY_ERRORS = (
+    *("body_too_large", "invalid_request", "limit_exceeded"),
+    *("out_of_memory", "too_much_waiting"),
+)
 CREATION_ERRORS = (*BODY_ERRORS, "idempotency_key_reused", "disk_full")
 LOADING_ERRORS = ("not_found", "model_not_ready", "newer_format", "damaged_file")
 _EVERYWHERE = (

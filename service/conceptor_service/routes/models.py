@@ -32,6 +32,7 @@ from conceptor_service.schemas.models import (
     TargetQuery,
 )
 from conceptor_service.schemas.patterns import PatternValues
+from conceptor_service.storage.tables import READY
 from conceptor_service.streams.downloads import (
     FileDownload,
     attachment,
@@ -111,9 +112,10 @@ def list_models(paging: Annotated[Paging, Query()], context: ContextDep) -> Mode
 
 
 @router.get("/{id}", responses=errors("not_found"))
-def get_model(id: Id, context: ContextDep) -> ModelInfo:
+async def get_model(id: Id, context: ContextDep) -> ModelInfo:
     """Describe a model: its status and, once it is ready, its settings and report."""
-    return context.models.get(id)
+    await context.wait_for_demo(id)
+    return await run_sync(context.models.get, id)
 
 
 @router.delete("/{id}", status_code=204, responses=_CHANGE)
@@ -147,6 +149,7 @@ def cancel_training(id: Id, context: ContextDep) -> ModelInfo:
 async def follow_training(id: Id, context: ContextDep) -> Response:
     """Follow a training. The stream ends after the status ready, failed or canceled. If it ends
     sooner, the model was deleted or the server is stopping: ask for the model."""
+    await context.wait_for_demo(id)
     return ProgressEvents(context.streams, partial(context.models.get, id))
 
 
@@ -161,9 +164,10 @@ async def follow_training(id: Id, context: ContextDep) -> Response:
         **errors(*LOADING_ERRORS, "too_many_streams"),
     },
 )
-def export_model(id: Id, context: ContextDep) -> Response:
+async def export_model(id: Id, context: ContextDep) -> Response:
     """Download a model."""
-    name, file = context.models.export(id)
+    await context.wait_for_demo(id, [READY])
+    name, file = await run_sync(context.models.export, id)
     return FileDownload(context.streams, file, HDF5, attachment(name, "h5"))
 
 
@@ -210,7 +214,7 @@ async def get_target(
         if (values := await run_sync(target)) is None:
             return Response(status_code=204)
         pieces = pattern_pieces(values, model, query.digits)
-        return await render(context.streams, request.receive, pieces, "application/json", {})
+        return await render(context.streams, pieces, "application/json", {})
 
 
 @router.get("/{id}/skeleton", responses=errors(*LOADING_ERRORS))

@@ -105,13 +105,13 @@ def get_pattern(id: Id, context: ContextDep) -> PatternInfo:
     ),
 )
 async def get_pattern_values(
-    id: Id, rounding: Annotated[Rounding, Query()], request: Request, context: ContextDep
+    id: Id, rounding: Annotated[Rounding, Query()], context: ContextDep
 ) -> Response:
     """Give a pattern's frames, as they were read."""
     async with context.patterns.few_loaded:
         pattern = await run_sync(context.patterns.load, id)
         pieces = pattern_pieces(pattern.values, pattern, rounding.digits)
-        return await render(context.streams, request.receive, pieces, "application/json", {})
+        return await render(context.streams, pieces, "application/json", {})
 
 
 @router.delete(

@@ -111,4 +111,4 @@ async def _play(
     )
     format = FORMATS[body.format or JSON.name]
     pieces = trajectory_pieces(playhead, format)
-    return await render(context.streams, request.receive, pieces, format.media_type, headers)
+    return await render(context.streams, pieces, format.media_type, headers)

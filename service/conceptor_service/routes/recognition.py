@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from anyio.from_thread import check_cancelled
 from fastapi import APIRouter, Request
 
 import conceptors
@@ -14,7 +15,6 @@ from conceptor_service.routes.common import (
     request_body,
 )
 from conceptor_service.schemas.recognition import Recognition, Recognize
-from conceptor_service.streams.cost import RECOGNIZERS, in_thread
 from conceptor_service.web.bodies import receive_json
 
 router = APIRouter(tags=["recognition"])
@@ -31,7 +31,11 @@ async def recognize(id: Id, request: Request, context: ContextDep) -> Recognitio
     """Name the pattern that some observed frames show, or say that the model knows none."""
     body = await receive_json(request, context.config, Recognize)
     with context.streams.open():  # This bounds how many may wait for a thread.
-        model, cue = await context.model(id), await context.observed(body)
-        work = partial(conceptors.recognize, model, cue, track=body.track)
-        found = await in_thread(work, RECOGNIZERS)
+        work = partial(
+            conceptors.recognize,
+            await context.model(id),
+            track=body.track,
+            progress=lambda fraction, message: check_cancelled(),
+        )
+        found = await context.with_cue(body, work, is_long=body.track)
     return Recognition.model_validate(found, from_attributes=True)

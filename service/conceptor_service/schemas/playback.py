@@ -69,6 +69,9 @@ class OutputOptions(Casting):
 class LiveQuery(Rounding, OutputOptions):
     """What holds for the whole of a live run."""
 
+    checkpoints: bool = False
+    """Put a `state` in a frames record after each change and about once a second."""
+
 
 class Delivery(Rounding):
     """How the frames travel, which the library has no part in."""
@@ -271,3 +274,11 @@ class LiveMessage(Action):
     """Only in the first message: go on from this token."""
     cue: Cue | None = None
     """Only in the first message: go on from these observed frames."""
+    resume: str | None = None
+    """As the whole first message: go on exactly with whatever this token's run was doing."""
+
+    @model_validator(mode="after")
+    def _resumes_alone(self) -> Self:
+        if self.resume is not None and self.model_fields_set != {"resume"}:
+            raise ValueError('"resume" changes nothing, so it stands alone. Or give "state"')
+        return self

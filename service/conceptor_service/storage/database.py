@@ -24,6 +24,8 @@ RESERVE_BYTES = 2**19
 _ADVISORY_LOCK = 0x636F6E63
 # A commit waits for the disk, which can take this long behind the writing of a large upload.
 _SQLITE_SECONDS = 30
+# Twice the time after which PostgreSQL takes its lock from a frozen replica.
+_LOCK_SECONDS, _LOCK_POLL_SECONDS = 8, 0.01
 # All connections are busy for this long only if the database is in trouble.
 _POOL_SECONDS = 5
 
@@ -56,11 +58,13 @@ class Database:
     @contextmanager
     def writing(self, *, exclusive: bool = False) -> Iterator[sa.Connection]:
         """One durable transaction. Those that are `exclusive` take turns, across replicas."""
-        with self._sqlite_turn() if self.is_sqlite else nullcontext(), self.reading() as connection:
+        turn = self._turn() if self.is_sqlite or exclusive else nullcontext()
+        with turn, self.reading() as connection:
             if self.is_sqlite:
+                self._keep_reserve()
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif exclusive:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
+                _take_lock(connection)
             yield connection
             connection.commit()
 
@@ -92,12 +96,13 @@ class Database:
         return time.monotonic() > self._last_moment
 
     @contextmanager
-    def _sqlite_turn(self) -> Iterator[None]:
-        """SQLite's own wait for its one writer's place polls, and so is slow and unfair."""
-        if not self._one_writer.acquire(timeout=_SQLITE_SECONDS):
+    def _turn(self) -> Iterator[None]:
+        """This server's writers queue here, since the wait for the database's lock is not fair."""
+        if not self._one_writer.acquire(
+            timeout=_SQLITE_SECONDS if self.is_sqlite else _LOCK_SECONDS
+        ):
             raise _unavailable("Another transaction does not end.")
         try:
-            self._keep_reserve()
             yield
         finally:
             self._one_writer.release()
@@ -110,6 +115,16 @@ class Database:
                 self._reserve.unlink()
             elif free > 4 * RESERVE_BYTES and not self._reserve.exists():
                 self._reserve.write_bytes(bytes(RESERVE_BYTES))
+
+
+def _take_lock(connection: sa.Connection) -> None:
+    """Ask until the lock is free. A replica that froze in PostgreSQL's queue would be handed the
+    lock, once for each of its waiting writes, and hold up all others each time."""
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while not connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_ADVISORY_LOCK))):
+        if time.monotonic() > deadline:
+            raise _unavailable("Another replica's transaction does not end.")
+        time.sleep(_LOCK_POLL_SECONDS)
 
 
 def _engine(url: str | None, data_dir: Path, out_of_time: Callable[[], bool]) -> sa.Engine:

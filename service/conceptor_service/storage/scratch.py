@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from anyio import CancelScope
 from anyio.to_thread import run_sync
 
 from conceptor_service.storage.files import remove
@@ -54,7 +55,8 @@ class Scratch:
         try:
             yield folder
         finally:
-            await run_sync(remove, folder)
+            with CancelScope(shield=True):
+                await run_sync(remove, folder)
 
     def abandoned(self) -> Iterator[Path]:
         for entry in self._root.iterdir():

@@ -24,12 +24,10 @@ LIGHT_TOKEN = 2**18
 
 # For a chunk's worth of work at a time, since all streams share them.
 STEPPERS = ThreadPoolExecutor(max(2, machine.cores()), "stepper")
-# Recognition can take seconds. With threads of its own, it never has a chunk wait for one.
-RECOGNIZERS = ThreadPoolExecutor(max(2, machine.cores() // 2), "recognizer")
 
 
-async def in_thread(work: Callable[[], T], pool: ThreadPoolExecutor = STEPPERS) -> T:
-    return await asyncio.get_running_loop().run_in_executor(pool, work)
+async def in_thread(work: Callable[[], T]) -> T:
+    return await asyncio.get_running_loop().run_in_executor(STEPPERS, work)
 
 
 @dataclass(frozen=True)

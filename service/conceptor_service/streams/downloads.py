@@ -13,8 +13,8 @@ from typing import IO, Any
 from urllib.parse import quote
 
 import orjson
+from anyio import CancelScope
 from anyio.to_thread import run_sync
-from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
@@ -43,26 +43,23 @@ class FileDownload(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
-            with self._streams.open(receive) as stream:
+            with self._streams.open():
                 await send(
                     {"type": "http.response.start", "status": 200, "headers": self.raw_headers}
                 )
                 more = True
-                while more and not stream.hung_up:
+                while more:
                     block = await run_sync(self._file.read, BLOCK_BYTES)
                     self._left -= len(block)
                     more = bool(block) and self._left > 0
                     await send({"type": "http.response.body", "body": block, "more_body": more})
         finally:
-            await run_sync(self._file.close)  # This deletes a temporary file, which can be slow.
+            with CancelScope(shield=True):
+                await run_sync(self._file.close)  # Deleting a temporary file can be slow.
 
 
 async def render(
-    streams: Streams,
-    receive: Receive,
-    pieces: Iterator[bytes],
-    media_type: str,
-    headers: dict[str, str],
+    streams: Streams, pieces: Iterator[bytes], media_type: str, headers: dict[str, str]
 ) -> FileDownload:
     """A piece for each hop to a thread, so that the GIL comes back to the event loop often."""
 
@@ -71,11 +68,10 @@ async def render(
         file.write(piece or b"")
         return piece is not None
 
-    with ExitStack() as unless_sent, streams.open(receive) as stream:
+    with ExitStack() as unless_sent, streams.open():
         file = unless_sent.enter_context(tempfile.SpooledTemporaryFile(4 * BLOCK_BYTES))
         while await in_thread(write_one):
-            if stream.hung_up:
-                raise ClientDisconnect
+            pass
         download = FileDownload(streams, file, media_type, headers)
         unless_sent.pop_all()
     return download

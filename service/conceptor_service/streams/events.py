@@ -34,7 +34,7 @@ class ProgressEvents(Response):
             await send({"type": "http.response.body", "body": text.encode(), "more_body": more})
 
         model, told, quiet_until = await run_sync(self._look), None, 0.0
-        with self._streams.open(receive) as stream:
+        with self._streams.open() as stream:
             await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
             while True:
                 if model != told or time.monotonic() > quiet_until:

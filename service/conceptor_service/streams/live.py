@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -15,6 +16,7 @@ from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.playhead import Playhead, Starter
 from conceptor_service.streams.registry import Stream, Streams
+from conceptor_service.streams.trajectory import CHECKPOINT_SECONDS
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
@@ -25,10 +27,8 @@ SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.085
 CHUNKS_A_SECOND = 500
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
-# A message that follows the last one sooner than this may be one of a flood.
-FLOOD_SECONDS = 0.01
 SERVICE_RESTART = 1012
-FIRST_MESSAGE_ONLY = ("state", "cue", "ending")
+FIRST_MESSAGE_ONLY = ("state", "cue", "ending", "resume")
 
 
 class LiveSession:
@@ -47,9 +47,10 @@ class LiveSession:
         self._turn = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = math.inf
+        self._next_checkpoint = 0.0
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
-        """Returns when the caller hangs up or the server drains. Raises if the run diverges."""
+        """Returns when the server drains. Raises if the run diverges."""
         with self._streams.open() as self._stream:
             await self._play(load)
 
@@ -63,8 +64,6 @@ class LiveSession:
             await self._turn.acquire()  # A steer that is under way belongs in the last token.
         finally:
             listener.cancel()
-        if self._stream.hung_up:
-            return
         if self._playhead is None:
             raise shutting_down()
         await self._send(JSON_LINES.record(self._playhead.end()))
@@ -80,22 +79,15 @@ class LiveSession:
 
     async def _listen(self) -> None:
         """The socket is not read while a message is handled, which holds back a flood of them."""
-        rested = 0.0
-        try:
-            while (message := await self._socket.receive())["type"] == "websocket.receive":
-                # Messages that are waiting arrive without a pause, in which others could run.
-                if time.monotonic() < rested:
-                    await asyncio.sleep(0)
-                async with self._turn:
+        while True:
+            message = await self._socket.receive()
+            async with self._turn:
+                with suppress(WebSocketDisconnect):  # `Attendance` is about to end the session.
                     await self._handle(message.get("bytes") or (message.get("text") or "").encode())
-                rested = time.monotonic() + FLOOD_SECONDS
-        except WebSocketDisconnect:
-            pass
-        self._stream.hang_up()
 
     async def _handle(self, text: bytes) -> None:
         try:
-            message = await parse(text, self._config, LiveMessage)
+            message = await parse(self._socket, text, self._config, LiveMessage)
             answer = await (
                 self._steer(self._playhead, message) if self._playhead else self._begin(message)
             )
@@ -105,8 +97,12 @@ class LiveSession:
 
     async def _begin(self, message: LiveMessage) -> bytes:
         given = {name: value for name, value in message if value is not None and name != "once"}
-        request = Generate.model_construct(**given, **dict(self._options), realtime=True)
-        playhead = await self._starter.generate(request)
+        begin = self._starter.generate
+        if message.resume is not None:
+            given, begin = {"state": message.resume}, self._starter.resume
+        playhead = await begin(
+            Generate.model_construct(**given, **dict(self._options), realtime=True)
+        )
         if message.once is not None:
             playhead.warnings += await playhead.cost.set_up(
                 partial(playhead.run.steer, once=message.once)
@@ -129,7 +125,8 @@ class LiveSession:
             # What played before is heard for a while yet, so a run never gets lighter.
             cost |= Cost.of(playhead.model, [played], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
-        playhead.cost = cost
+        # No frame can be made again from a token of before the change.
+        playhead.cost, self._next_checkpoint = cost, 0.0
         return JSON_LINES.record(
             {"type": "steered", "start": playhead.position, "warnings": warnings}
         )
@@ -139,6 +136,9 @@ class LiveSession:
         seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
         chunk = await playhead.cost.step(partial(playhead.read, count))
+        if self._options.checkpoints and time.monotonic() >= self._next_checkpoint:
+            self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
+            chunk = chunk._replace(state=await playhead.cost.step(playhead.run.state))
         behind = time.monotonic() - self._due
         self._streams.metrics.lateness.observe(behind)
         self._due += len(chunk.values) / playhead.pace + (

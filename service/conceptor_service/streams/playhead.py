@@ -14,9 +14,9 @@ from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.playback import Action, Generate, Morph, Playback, Sequence
 from conceptor_service.schemas.recognition import Cue
 from conceptor_service.schemas.selections import Expression
-from conceptor_service.streams.cost import RECOGNIZERS, Cost, in_thread
+from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import Chunk, rounded
-from conceptors import Character, Model, Pattern, Run
+from conceptors import Character, Model, Run
 
 C = TypeVar("C", bound=Action)
 
@@ -119,7 +119,7 @@ class Stored(Protocol):
     """Where the things are found that a request names by their ids."""
 
     async def cast(self, casting: Casting) -> Character | None: ...
-    async def observed(self, cue: Cue) -> conceptors.Cue | Pattern: ...
+    async def with_cue(self, cue: Cue, work: Callable[..., Run]) -> Run: ...
 
 
 class Starter:
@@ -133,9 +133,6 @@ class Starter:
     async def generate(self, request: Generate) -> Playhead:
         request = self._with_selection(request)
         arguments = request.arguments()
-        del arguments["changes"]
-        if request.cue is not None:
-            arguments["cue"] = await self._stored.observed(request.cue)
         begin = partial(self._begin, conceptors.generate, request, expressions=[request.played])
         is_endless = request.steps is None and request.ending != "stop"
         if not (is_endless and request.is_whole and request.expression is not None):
@@ -147,6 +144,10 @@ class Starter:
         if goes_on and (needed := playhead.run.steps_to_rest or 0) > steps:
             return await begin(arguments | {"steps": needed})
         return playhead
+
+    async def resume(self, request: Generate) -> Playhead:
+        """Go on with whatever the run of the request's `state` was doing."""
+        return await self._begin(conceptors.generate, request, request.arguments(), [""])
 
     async def morph(self, request: Morph) -> Playhead:
         ends = [request.source, request.target]
@@ -165,11 +166,12 @@ class Starter:
         arguments: dict[str, Any],
         expressions: list[Expression],
     ) -> Playhead:
+        arguments.pop("changes", None)  # The playhead makes them, between its reads.
         cost = Cost.of(self.model, expressions, request.state)
         character = arguments["character"] = await self._stored.cast(request)
         begin = partial(play, self.model, **arguments)
-        if arguments.get("cue") is not None:
-            run = await in_thread(begin, RECOGNIZERS)
+        if isinstance(request, Generate) and request.cue is not None:
+            run = await self._stored.with_cue(request.cue, begin)
         elif any(arguments.get(name) for name in SLOW_TO_BEGIN):
             run = await run_sync(begin)
         else:

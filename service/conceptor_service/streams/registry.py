@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from starlette.types import Receive
-
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.metrics import Metrics
 
@@ -19,16 +17,11 @@ class Stream:
     def __init__(self, on_late: Callable[[], None]) -> None:
         self._on_late = on_late
         self.stopped = False
-        self.hung_up = False
         self._sleeper: asyncio.Future[None] | None = None
 
     def stop(self) -> None:
         self.stopped = True
         self.wake()
-
-    def hang_up(self) -> None:
-        self.hung_up = True
-        self.stop()
 
     def wake(self) -> None:
         if self._sleeper is not None and not self._sleeper.done():
@@ -66,8 +59,7 @@ class Streams:
         return len(self._open)
 
     @contextmanager
-    def open(self, receive: Receive | None = None) -> Iterator[Stream]:
-        """`receive` is an HTTP request's, and is watched for the caller's hanging up."""
+    def open(self) -> Iterator[Stream]:
         if self.draining:
             raise shutting_down()
         if self.count >= self._limit:
@@ -78,13 +70,10 @@ class Streams:
             )
         stream = Stream(self._note_lateness)
         self._open.add(stream)
-        watcher = asyncio.create_task(_watch(receive, stream)) if receive else None
         try:
             yield stream
         finally:
             self._open.discard(stream)
-            if watcher:
-                watcher.cancel()
 
     async def take_turn(self) -> None:
         """Unpaced streams wait here before each chunk, so that paced ones keep their time: one
@@ -105,9 +94,3 @@ class Streams:
             if not self._open:
                 break
             await asyncio.sleep(_DRAIN_POLL_SECONDS)
-
-
-async def _watch(receive: Receive, stream: Stream) -> None:
-    while (await receive())["type"] != "http.disconnect":
-        pass
-    stream.hang_up()

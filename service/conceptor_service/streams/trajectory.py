@@ -42,11 +42,9 @@ class TrajectoryStream(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._send = send
-        with self._streams.open(receive) as stream:
+        with self._streams.open() as stream:
             try:
                 await (self._send_paced if self._playhead.pace else self._send_unpaced)(stream)
-                if stream.hung_up:
-                    return
                 complete = self._playhead.is_finished
                 last = self._encoding.record(self._playhead.end())
             except Exception as error:

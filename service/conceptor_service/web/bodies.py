@@ -8,11 +8,13 @@ import orjson
 from anyio.to_thread import run_sync
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
+from starlette.requests import HTTPConnection
 from starlette.types import Message
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
+from conceptor_service.web.attendance import hold
 
 S = TypeVar("S", bound=BaseModel)
 
@@ -20,8 +22,11 @@ S = TypeVar("S", bound=BaseModel)
 # and so only its rows count.
 MOST_ITEMS = 50_000
 _CUE_NUMBERS = re.compile(rb'"values"\s*:\s*\[[-+.\deEnul,\s\[\]]*')
-# Up to this, parsing is over sooner than a thread would wake.
+# Up to this, parsing is over sooner than a thread would wake. Such a body is too small to count
+# among the waiting bytes, and so large requests never crowd it out.
 SMALL_BYTES = 2**14
+# A Python float, and its places in the parsed list and in the checked one.
+PARSED_ITEM_BYTES = 40
 
 
 def limited(request: Request, limit: int, setting: str) -> Request:
@@ -53,12 +58,18 @@ async def receive_json(request: Request, config: Config, schema: type[S]) -> S:
     limit = min(
         (config.max_request_bytes, "max_request_bytes"), (config.max_body_bytes, "max_body_bytes")
     )
-    return await parse(await limited(request, *limit).body(), config, schema)
+    body = bytearray()
+    async for block in limited(request, *limit).stream():
+        body += block
+        if len(body) > SMALL_BYTES:
+            hold(request, len(block))
+    return await parse(request, bytes(body), config, schema)
 
 
-async def parse(text: bytes, config: Config, schema: type[S]) -> S:
+async def parse(connection: HTTPConnection, text: bytes, config: Config, schema: type[S]) -> S:
     if len(text) <= SMALL_BYTES:
         return _parse(text, config, schema)
+    hold(connection, len(text) + PARSED_ITEM_BYTES * text.count(b","))
     return await run_sync(_parse, text, config, schema)
 
 

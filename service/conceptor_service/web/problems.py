@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from conceptor_service.errors import ServiceError, explain
@@ -16,8 +16,6 @@ from conceptors import ConceptorError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SECONDS = {"queue_full": 5}
-# Nobody receives it; this is nginx's number for the log.
-CLIENT_CLOSED_REQUEST = 499
 
 log = logging.getLogger(__name__)
 
@@ -43,13 +41,11 @@ def problem_response(error: ServiceError, headers: Mapping[str, str] | None = No
 
 def answer_errors(app: FastAPI) -> None:
     expected = (ServiceError, ConceptorError, OSError, MemoryError)
-    for kind in (*expected, RequestValidationError, HTTPException, ClientDisconnect):
+    for kind in (*expected, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _answer)
 
 
 async def _answer(request: HTTPConnection, error: Exception) -> Response:
-    if isinstance(error, ClientDisconnect):
-        return Response(status_code=CLIENT_CLOSED_REQUEST)
     if isinstance(error, RequestValidationError):
         # FastAPI begins each location with "body", "query" or "header".
         found: list[Any] = [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()]

@@ -16,6 +16,8 @@ from conceptor_service.web.problems import problem_response, reported
 _PLAIN_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _FIRST_MESSAGES = {"http.response.start", "websocket.accept", "websocket.http.response.start"}
+# nginx's status for a caller who hung up before the answer. It is only logged.
+_ABANDONED = 499
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ class Telemetry:
             if not status:
                 await problem_response(cause)(scope, receive, send_with_id)
         finally:
-            self._record(scope, status, answered - began, time.perf_counter() - began)
+            self._record(scope, status or _ABANDONED, answered - began, time.perf_counter() - began)
 
     def _record(self, scope: Scope, status: int, to_first_byte: float, seconds: float) -> None:
         method = scope.get("method", "GET")

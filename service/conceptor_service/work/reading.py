@@ -2,22 +2,27 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import anyio
+from anyio.from_thread import check_cancelled
 
 from conceptor_service.config import MIB, Config
 from conceptor_service.errors import ServiceError, shutting_down
 from conceptor_service.storage import files
 from conceptor_service.work import intake
+from conceptor_service.work.deadline import Deadline
 from conceptor_service.work.pool import WorkerDiedError, WorkerPool
 
 T = TypeVar("T")
 
 # Several times what the slowest text reader takes, so that only a hang reaches the deadline.
 SECONDS_A_MIB = 2
+# A new worker takes about this long to start, so an abandoned task gets as long to end by itself.
+GRACE_SECONDS = 2
 
 
 class ReadingPool:
@@ -40,25 +45,33 @@ class ReadingPool:
         self._closed = True
 
     def _run(self, task: Callable[[], T], size: int) -> T:
-        seconds = self._seconds + SECONDS_A_MIB * size / MIB
-        deadline = time.monotonic() + seconds
+        deadline = Deadline(self._seconds + SECONDS_A_MIB * size / MIB)
+        end_of_grace = time.monotonic() + GRACE_SECONDS
 
         def watch() -> None:
             if self._closed:
                 raise shutting_down()
-            if time.monotonic() > deadline:
+            if time.monotonic() > end_of_grace:
+                check_cancelled()
+            if deadline.has_passed():
                 raise ServiceError(
                     "invalid_file",
-                    f"Reading was stopped after {seconds:.0f} s (CONCEPTORS_READ_SECONDS). "
-                    "The file may be damaged; export it again, or in smaller parts.",
+                    f"Reading was stopped after {deadline.seconds:.0f} s of work "
+                    "(CONCEPTORS_READ_SECONDS). The file may be damaged; export it again, or in "
+                    "smaller parts.",
                 )
 
+        def attempt() -> T:
+            try:
+                return self._workers.run(partial(deadline.run, task), watch)
+            finally:
+                deadline.clear()
+
+        # One death may not be the input's fault: the system kills processes when memory is short.
+        with suppress(WorkerDiedError):
+            return attempt()
         try:
-            return self._workers.run(task, watch)
-        except WorkerDiedError:
-            pass  # Perhaps not the input's fault: the system kills processes when memory is short.
-        try:
-            return self._workers.run(task, watch)
+            return attempt()
         except WorkerDiedError as error:
             raise ServiceError(
                 "invalid_file",

@@ -17,6 +17,8 @@ from conceptors.formats._options import ReadLimits
 _REFUSED, _TOO_LARGE = 3, 4
 # Room for the interpreter and its libraries, in address space.
 _BASE_MEMORY = 2**30
+# The limit is on a converter's processor time. On a busy machine it may take this many times that.
+_PATIENCE = 10
 
 _BOOTSTRAP = f"""
 import runpy, sys
@@ -46,7 +48,7 @@ def convert(
     script = Path(__file__).with_name(f"{converter}.py")
     memory = _BASE_MEMORY + 2 * (limits.max_bytes + len(data))
     seconds = 60 + len(data) // 2**19
-    arguments = [str(script), str(memory), str(2 * seconds), str(limits.max_bytes)]
+    arguments = [str(script), str(memory), str(seconds), str(limits.max_bytes)]
     environment = os.environ | {
         # Arrow's own allocators reserve more address space than the limit allows.
         "ARROW_DEFAULT_MEMORY_POOL": "system",
@@ -60,13 +62,13 @@ def convert(
             [sys.executable, "-P", "-c", _BOOTSTRAP, *arguments],
             input=data,
             capture_output=True,
-            timeout=seconds,
+            timeout=_PATIENCE * seconds,
             env=environment,
             check=False,
         )
     except subprocess.TimeoutExpired:
         raise FormatError(
-            f'"{name}" is {kind} that could not be read in {seconds} s; it is probably damaged. '
+            f'"{name}" is {kind} that could not be read in time; it is probably damaged. '
             f"Save it again, or export it as {instead}."
         ) from None
     if child.returncode == 0:
@@ -77,7 +79,7 @@ def convert(
             "Export a shorter part or fewer channels."
         )
     said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-    cause = said if child.returncode == _REFUSED else "its reader crashed"
+    cause = said if child.returncode == _REFUSED else "its reader crashed or hung"
     raise FormatError(
         f'"{name}" is {kind} that cannot be read ({cause}). It may be cut off or damaged: save it '
         f"again, or export it as {instead}."

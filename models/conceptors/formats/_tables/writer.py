@@ -20,7 +20,8 @@ _NEEDS_QUOTES = re.compile(r'[,;|"\t\n]')
 # A spreadsheet set to another separator starts a new cell in the middle of a name.
 _INNER_FORMULA = re.compile(r"""(?<=[;\t\n])(?=[-=+@'" ])""")
 _INNER_GUARD = re.compile(r"""(?<=[;\t\n])'(?=[-=+@'" ])""")
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+# What acts on a terminal, breaks a line, turns the direction of the text after it, or is no text.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # A file that begins so would be taken for another format.
 _SIGNATURE = re.compile(
     r"HIERARCHY|ROOT\b[^{]*\{|glTF|Kaydara|version http|sep=|DataType=", re.IGNORECASE
