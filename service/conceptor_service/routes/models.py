@@ -195,7 +195,7 @@ async def get_conceptor(
     },
 )
 async def get_target(
-    id: Id, query: Annotated[TargetQuery, Query()], request: Request, context: ContextDep
+    id: Id, query: Annotated[TargetQuery, Query()], context: ContextDep
 ) -> Response:
     """Give a pattern's recording as the model was asked to learn it: at the model's rate, on its
     skeleton, and in the numbers that a run with free feet should have."""
