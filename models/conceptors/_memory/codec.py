@@ -95,6 +95,10 @@ class Codec(Protocol):
         """What a recording is to playback."""
         return Finding()
 
+    def mirror_image(self, encoded: Doubles) -> Doubles | None:
+        """The values (frames, channels) with left and right changed over, if they are alike."""
+        return None
+
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         """The stages of a run. The one that holds the carry is named `DECODING`."""
 

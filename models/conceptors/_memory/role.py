@@ -64,11 +64,14 @@ class Role(_Value):
     - A `take` is a long, uncut recording, which plays as an action does. Its *parts* are gaits,
       idles and actions that were cut from it, and are stored as patterns of their own.
     - A `clip` is one that its codec has nothing to say of. Models of format 1 have no roles.
+
+    A stride or an action may be `mirrored`. Callers never see it, and only steering plays it.
     """
 
     kind: Literal["gait", "stride", "one-shot", "idle", "action", "take", "clip"] | None = None
     stride: str | None = None  # of a gait: the name under which it is stored
-    cut_from: str | None = None  # of a stride: the name of its gait
+    cut_from: str | None = None  # of a stride or a mirror image: the pattern that it was made of
+    mirrored: bool = False
     gait: Gait | None = None  # of both
     stands_at: int | None = Field(default=None, ge=0, le=2**40)  # a frame in which it stands still
     opens_in_stride: bool = False  # a clip that is no gait, but begins like one

@@ -118,14 +118,16 @@ def _lag(series: Doubles) -> int:
 
 
 def _stepped(memory: Memory) -> Repertoire:
-    frames = sum(_sampling(stored)[0] for stored in memory.patterns.values())
+    # A mirror image would be mistaken for the pattern that it was made of.
+    patterns = {name: p for name, p in memory.patterns.items() if not p.role.mirrored}
+    frames = sum(_sampling(stored)[0] for stored in patterns.values())
     if frames * max(memory.codec.width, len(memory.codec.channels)) > _MOST_VALUES:
         raise LimitError(
             f"The model's patterns have {frames:,} frames, too many to compare a cue with. "
             "Remove some patterns."
         )
     tables, paces, drivers = [], [], []
-    for stored in memory.patterns.values():
+    for stored in patterns.values():
         count, pace = _sampling(stored)
         outputs = play(memory, stored, state_before(memory, stored, 0, pace), count, pace)
         values, _ = decoded(memory, unscaled(memory, stored, outputs), pace, stored.carry)
@@ -147,7 +149,7 @@ def _stepped(memory: Memory) -> Repertoire:
 
     samples = np.empty((len(columns), sum(map(len, tables))), np.float32)
     turns, steps, first = [], [], 0
-    for name, table, pace, driver in zip(memory.patterns, tables, paces, drivers, strict=True):
+    for name, table, pace, driver in zip(patterns, tables, paces, drivers, strict=True):
         stored = memory.patterns[name]
         table, rows = (table[:, columns] - centre) / unit, slice(first, first + len(table))
         samples[:, rows], first = table.T, rows.stop

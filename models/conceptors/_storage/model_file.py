@@ -312,10 +312,11 @@ def _has_a_sound_role(
         [
             role.kind is None or pattern.driver == "phase",
             (role.kind == "gait") == (role.stride is not None),
-            (role.kind == "stride") == (role.cut_from is not None),
+            (role.kind == "stride" or role.mirrored) == (role.cut_from is not None),
             (role.kind in ("gait", "stride")) == (role.gait is not None),
             role.stride is None or (stride and stride.role.cut_from == pattern.report.name),
-            role.cut_from is None or (gait and gait.role.stride == pattern.report.name),
+            role.cut_from is None or (gait and not gait.role.cut_from),
+            role.mirrored or not gait or gait.role.stride == pattern.report.name,
             role.take is None or (take and take.role.kind == "take" and role.kind != "take"),
             all(span.start < span.stop <= pattern.report.frames for span in role.spans),
             edges == sorted(edges),

@@ -13,6 +13,7 @@ from conceptors._codecs import fit_codec, rewinding
 from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
+from conceptors._locomotion.control.gaits import is_one_sided, likeness
 from conceptors._memory.codec import Codec
 from conceptors._memory.role import USUAL_RATE, Finding, LeftOut, Role
 from conceptors._pattern import Pattern
@@ -32,6 +33,9 @@ _CYCLE_ERROR, _LAXEST_TOLERANCE = 0.8, 0.1
 _UNEXPLAINED = 0.05
 # A cycle that is less than this share of its clip may not be the part that the caller wanted.
 _MOSTLY_CUT = 0.2
+# A gait's mirror image is found in so many of its strides. A recording gets one if at least this
+# share of it is locomotion.
+_MIRRORED_STRIDES, _WORTH_MIRRORING = 4, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,9 @@ def prepare(
         findings.append(codec.find_role(values, series[-1]))
     cycles = _cut_cycles(patterns, series, findings, codec, request, warnings, base)
     pieces = _pieces(patterns, series, findings, cycles, request, base.names if base else ())
+    # Neurons that the caller has counted out are not spent on mirror images.
+    if not request.settings.neurons and request.kind == "diagonal":
+        pieces += _mirror_images(pieces, codec, tick)
     for piece in pieces:
         if piece.role.kind == "stride":
             piece.encoded[:, codec.rates] *= len(piece.encoded) / (request.frame_rate or USUAL_RATE)
@@ -169,6 +176,35 @@ def _pieces(
                 parts.append(with_stride(part, found, start))
         whole.append(with_stride(piece, finding))
     return whole + parts + strides
+
+
+def _mirror_images(pieces: list[_Piece], codec: Codec, tick: Callable[[], None]) -> list[_Piece]:
+    """Hidden patterns for steering: of recorded changes of course, and of one-sided gaits."""
+    images, names = [], {piece.name for piece in pieces}
+    known = {(p.role.style, likeness(p.role.gait)) for p in pieces if p.role.gait}
+    for piece in pieces:
+        tick()
+        own, name = piece.role, f"{piece.name} (mirrored)"
+        while name in names:
+            name += "'"
+        hidden = {"cut_from": own.cut_from or piece.name, "mirrored": True}
+        if own.kind == "stride" and own.gait and is_one_sided(own.gait):
+            values = codec.mirror_image(np.tile(piece.encoded, (_MIRRORED_STRIDES, 1)))
+            found = Finding() if values is None else codec.find_role(values, codec.encode(values))
+            gait = found.role.gait
+            if gait and found.stride is not None and (own.style, likeness(gait)) not in known:
+                known.add((own.style, likeness(gait)))
+                role = own.model_copy(update=hidden | {"gait": gait})
+                images.append(piece._replace(name=name, role=role, encoded=found.stride))
+        elif own.spans and own.steps and own.kind != "gait":
+            usable = sum(span.stop - span.start for span in own.spans) / len(piece.encoded)
+            if (
+                usable >= _WORTH_MIRRORING
+                and (values := codec.mirror_image(piece.encoded)) is not None
+            ):
+                role = Role(kind="action", steps=True, spans=own.spans).model_copy(update=hidden)
+                images.append(piece._replace(name=name, role=role, encoded=codec.encode(values)))
+    return images
 
 
 def _cut_cycles(

@@ -143,8 +143,9 @@ def _strides_renamed(memory: Memory, other: Memory) -> Memory:
                 free += "'"
             report = stored.report.model_copy(update={"name": free})
             patterns[free] = replace(patterns.pop(name), report=report)
-            role = patterns[gait].role.model_copy(update={"stride": free})
-            patterns[gait] = replace(patterns[gait], role=role)
+            if not stored.role.mirrored:
+                role = patterns[gait].role.model_copy(update={"stride": free})
+                patterns[gait] = replace(patterns[gait], role=role)
     return replace(memory, patterns=patterns)
 
 

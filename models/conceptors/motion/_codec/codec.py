@@ -35,7 +35,8 @@ from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
 from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
-from conceptors.motion._rig.kinematics import angle_between, channel_rotation
+from conceptors.motion._rig.kinematics import angle_between, channel_rotation, sampled
+from conceptors.motion._rig.mirror import mirror_image
 from conceptors.motion._rig.skeleton import Clip, Skeleton, poser_of
 
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
@@ -127,6 +128,14 @@ class MotionCodec(Codec):
     def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
         feet = self._plan.feet
         return survey(movement_of(self._plan, feet, values, encoded)) if feet else Finding()
+
+    def mirror_image(self, encoded: Doubles) -> Doubles | None:
+        plan, unturned = self._plan, sampled(encoded).copy()
+        if not (plan.feet and self.ground):
+            return None
+        unturned[:, self.rates] = 0
+        frames = (self.decode(x, np.zeros(self.carry_size)) for x in (encoded, unturned))
+        return mirror_image(plan.rig, *frames, [x.ankle for x in plan.feet.legs], plan.leg_length)
 
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton
