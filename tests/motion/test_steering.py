@@ -83,7 +83,13 @@ def test_among_limits_the_gaits_and_a_straight_walk_is_bent(body):
     ).read()
     assert turn(body, values) == pytest.approx(25, abs=0.5)
     assert skate(body, values) < 0.1
-    assert "no clip that stands" in generate(body, move={"speed": 0, "among": ["walk"]}).warnings[0]
+
+
+def test_among_does_not_take_standing_away(takes, body):
+    run = generate(body, steps=120, move={"speed": 0, "among": ["walk"]})
+    assert run.warnings == ()
+    assert speed(body, run.read()) < 0.03 * LEG
+    assert "no clip that stands" in generate(train([takes["walk"]]), move={"speed": 0}).warnings[0]
 
 
 def test_a_gait_that_was_made_in_place_gets_its_speed_from_its_feet(takes):

@@ -134,8 +134,9 @@ class MotionCodec(Codec):
         if not (plan.feet and self.ground):
             return None
         unturned[:, self.rates] = 0
-        frames = (self.decode(x, np.zeros(self.carry_size)) for x in (encoded, unturned))
-        return mirror_image(plan.rig, *frames, [x.ankle for x in plan.feet.legs], plan.leg_length)
+        values, still = (self.decode(x, np.zeros(self.carry_size)) for x in (encoded, unturned))
+        ankles = [leg.ankle for leg in plan.feet.legs]
+        return mirror_image(plan.rig, values, still, ankles, plan.leg_length)
 
     def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
         plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton

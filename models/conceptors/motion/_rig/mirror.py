@@ -71,6 +71,10 @@ def _twins(rig: Rig) -> dict[int, int]:
         for twin in (indices[other] for other in names if other in indices):
             if rig.joints[twin].parent == above:
                 twins.setdefault(index, twin)
+        # Where the names are spelled differently, an only child can have no other twin.
+        only = [rig.children[j] for j in (parent, above) if j is not None and j >= 0]
+        if [len(children) for children in only] == [1, 1]:
+            twins.setdefault(index, only[1][0])
     return twins
 
 
