@@ -78,7 +78,11 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
             words = (tempo, family, _DIRECTIONS[sectors[i]], side)
             kinds["-".join(filter(None, words))].append(i)
 
-    for name, members in kinds.items():
+    # Strides near the border between two kinds would give the same gait twice, so the rarer kind
+    # must have some that begin elsewhere. Going straight comes first, however rare it is.
+    free = np.ones(len(starts), bool)
+    for name in sorted(kinds, key=lambda name: (name.count("-"), -len(kinds[name]))):
+        members = [i for i in kinds[name] if free[i]]
         if len(members) < movement.frames_in(_LEAST_EVIDENCE):
             continue
         turning = bool(sides[members[0]])
@@ -86,6 +90,7 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
         cost += ((speeds[members] - np.median(speeds[members])) / _ODD_SPEED) ** 2
         cost += ((turns[members] - turning * np.median(turns[members])) / _ODD_TURN) ** 2
         best = members[int(cost.argmin())]
+        free &= np.abs(starts - starts[best]) > lengths[best]
         window = Window(int(starts[best]), int(lengths[best]), turning)
         yield _part(movement, name, window, starts[members])
 

@@ -8,7 +8,8 @@ from enum import IntEnum
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._locomotion.analysis.movement import MOVING, Movement, runs
+from conceptors._locomotion.analysis.movement import Movement, runs
+from conceptors._locomotion.analysis.roles import standing_still
 
 
 class Label(IntEnum):
@@ -72,7 +73,7 @@ def label_frames(movement: Movement) -> Indices:
     found[Label.ACTION] = np.any([_lasting(movement, x, _LONGEST_SWING) for x in aloft.T], axis=0)
     if movement.on_two_legs:
         found[Label.ACTION] |= _gestures(movement, labels, pace)
-        found[Label.T_POSE] = _t_poses(movement, pace)
+        found[Label.T_POSE] = _t_poses(movement)
     # An event is all that happens without a pause, such as a crouch, a jump and its landing.
     events = _widened(movement, np.any(list(found.values()), axis=0), _WIND_UP)
     for event in runs(~_lasting(movement, ~events, _SHORTEST_LOCOMOTION) & events.any()):
@@ -131,12 +132,12 @@ def _gestures(movement: Movement, styles: Indices, pace: Doubles) -> Mask:
     return strays > size * _GESTURE + _SWING_WITH_SPEED * pace
 
 
-def _t_poses(movement: Movement, pace: Doubles) -> Mask:
+def _t_poses(movement: Movement) -> Mask:
     poses, frames = movement.poses / _head(movement)[1], np.arange(len(movement))
     hands = np.array([poses[frames, (side * poses[..., 1]).argmax(axis=1)] for side in (1, -1)])
     out, up = np.abs(hands[..., 1]).min(axis=0), hands[..., 2].min(axis=0)
-    stands = (movement.support == 1) & (pace < MOVING)
-    return _with_some(out > _ARMS_LEAVING, stands & (out > _ARMS_OUT) & (up > _ARMS_UP))
+    held = standing_still(movement) & (out > _ARMS_OUT) & (up > _ARMS_UP)
+    return _with_some(out > _ARMS_LEAVING, held)
 
 
 def _glitches(movement: Movement) -> Mask:
