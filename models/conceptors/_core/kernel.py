@@ -46,6 +46,7 @@ class Morph(NamedTuple):
     share: Ramp  # of the output
     trim: float  # radians that each step turns the phase driver further
     normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
+    notch: float = 0.0  # at speed 1, the phase is rounded to a multiple of so many radians
 
 
 @vectorised
@@ -159,6 +160,7 @@ def steer(
     t: float,
     trim: float,
     normalise: bool,
+    notch: float,
 ) -> tuple[np.float32, np.float32]:
     """Turn the phase driver by the part of a step that the speed adds."""
     x, y = np.float64(cos), np.float64(sin)  # the square of a faint one underflows in float32
@@ -169,6 +171,10 @@ def steer(
         angle = trim + ramp_at(radians, t) * (ramp_at(speed, t) - 1)
         cosine, sine = math.cos(angle), math.sin(angle)
         x, y = cosine * x - sine * y, sine * x + cosine * y
+    elif notch:
+        angle = math.atan2(y, x)
+        angle = notch * math.floor(angle / notch + 0.5) - angle
+        x, y = x - angle * y, y + angle * x
     return _f32(x), _f32(y)
 
 
@@ -209,7 +215,7 @@ def advance(
     leak = _f32(network.leak)
     keep = _f32(1) - leak
     steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
-    steered = steered and len(u) >= 2
+    steered = (steered or morph.notch != 0) and len(u) >= 2
     for step in range(steps):
         along = fraction(position + step, length)
         t = _f32(along)
@@ -226,7 +232,9 @@ def advance(
         for m in range(given):
             u[m] = driver[step, m]
         if steered:
-            u[0], u[1] = steer(u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise)
+            u[0], u[1] = steer(
+                u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise, morph.notch
+            )
 
         at = 0
         for block in blocks:
@@ -280,7 +288,9 @@ def _advance_by_phase(network: Network, morph: Morph, state: Singles, states: Si
             for i in range(size):
                 x, y = x + a[i] * z[i], y + b[i] * z[i]
             u[0], u[1], at = u[0] + x, u[1] + y, at + size
-        u[0], u[1] = steer(u[0], u[1], morph.radians, morph.speed, 1.0, morph.trim, morph.normalise)
+        u[0], u[1] = steer(
+            u[0], u[1], morph.radians, morph.speed, 1.0, morph.trim, morph.normalise, morph.notch
+        )
         x, y, at = u[0], u[1], 0
         for block in morph.blocks:
             first, size = edges[block], edges[block + 1] - edges[block]

@@ -89,7 +89,9 @@ def _turn(
                     x += feedback[0, np.uint64(first + i)] * z
                     y += feedback[1, np.uint64(first + i)] * z
             at += size
-        x, y = steer(x, y, morph.radians, morph.speed, along, morph.trim, morph.normalise)
+        x, y = steer(
+            x, y, morph.radians, morph.speed, along, morph.trim, morph.normalise, morph.notch
+        )
         drivers[0, step], drivers[1, step], at, t = x, y, 0, _f32(along)
         for block in blocks:
             first, size = edges[block], edges[block + 1] - edges[block]

@@ -11,10 +11,11 @@ import numpy as np
 
 from conceptors import measures
 from conceptors._arrays import Doubles
+from conceptors._core.kernel import Ramp
 from conceptors._core.network import Network
 from conceptors._core.stepper import Stepper
 from conceptors._core.stepping import steady
-from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
+from conceptors._drivers.interface import Driver, Ingredient, LoadedPattern, TrainingPattern
 from conceptors._memory.codec import Figure
 from conceptors._memory.report import Nrmse, PatternReport
 from conceptors._signals.attractors import Attractor, Distances
@@ -61,7 +62,8 @@ def verify(
 ) -> Verdict:
     """Recall the pattern, run on for long, and look again."""
     steps, tolerance, metric = driver.watched_steps, request.tolerance, pattern.metric
-    morph, state = steady(loaded.conceptor), loaded.start.copy()
+    alone = [Ingredient(loaded.conceptor, Ramp(1.0, 1.0), loaded.period)]
+    morph, state = driver.morph(network, alone, loaded.conceptor.blocks), loaded.start.copy()
     stepper = Stepper(network, [(loaded.conceptor, loaded.ring)])
     target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.

@@ -55,6 +55,10 @@ _LOWEST_INITIAL = 0.3
 # Binary digits of a ring's conception weights. The readout makes up for their rounding.
 _CONCEPTION_BITS = 8
 _CLOCK_SAMPLES, _CLOCK_APERTURE = 128, 2
+# A float32 clock errs by some 1e-7 radians a step, which in a long turn adds up to whole frames.
+# So with a period of more frames than the first of these, the phase is rounded onto notches that
+# divide a frame evenly. They are at least the second apart, in radians, far beyond that error.
+_LONG_PERIOD, _NOTCH = 8192, 2e-6
 
 
 def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
@@ -128,7 +132,10 @@ def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) ->
     start = rotation([(part.mu.start, part.period) for part in mix])
     end = rotation([(part.mu.end, part.period) for part in mix])
     mixed = mixture(network, [(part.conceptor, part.mu) for part in mix], used)
-    return mixed._replace(radians=Ramp(cmath.phase(start), cmath.phase(end)))
+    step = cmath.phase(end)
+    is_long = start == end and _NOTCH <= step < math.tau / _LONG_PERIOD
+    notch = step / math.floor(step / _NOTCH) if is_long else 0.0
+    return mixed._replace(radians=Ramp(cmath.phase(start), step), notch=notch)
 
 
 def rotation(mix: Iterable[tuple[float, float | None]]) -> complex:

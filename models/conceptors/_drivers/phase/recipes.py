@@ -15,7 +15,7 @@ from conceptors._drivers.phase.method import gets_a_ring
 _GROUP_NEURONS = 1600
 # One pattern may have more: up to a regression of half a minute, or on a ring, until its
 # neurons are so steep that they outdo the precision of a float32 phase.
-_PATTERN_NEURONS, _RING_NEURONS = 8000, 60_000
+_PATTERN_NEURONS, _RING_NEURONS = 8000, 200_000
 # A harmonic has two coefficients; a third neuron makes up for placing them at random.
 _NEURONS_PER_HARMONIC = 3.0
 _FEWEST_HARMONICS = 8
