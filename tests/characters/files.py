@@ -168,6 +168,10 @@ def fbx(takes, up=1, pre_rotation=(0, 0, 0)):
                 f'"OP",{node},2, "Lcl Rotation"',
                 f'"OP",{curve},{node}, "d|Z"',
             ]
+    return fbx_text(objects, links, up)
+
+
+def fbx_text(objects, links, up):
     settings = {
         "UpAxis": up,
         "UpAxisSign": 1,

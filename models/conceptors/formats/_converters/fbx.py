@@ -1,9 +1,11 @@
 """An FBX file through ufbx. A line of JSON before the file says what is wanted.
 
-`null` asks for the scene, as JSON. `[take, start, rate, frames, nodes]` asks for the transforms of
-those nodes, as 8-byte numbers: for each node and frame a translation, a quaternion and a scale.
+`"scene"` asks for the nodes and takes, and `"meshes"` for the meshes and materials, both as JSON.
+`[take, start, rate, frames, nodes]` asks for the transforms of those nodes, as 8-byte numbers: for
+each node and frame a translation, a quaternion and a scale.
 """
 
+import base64
 import json
 import os
 import sys
@@ -38,6 +40,7 @@ def describe(scene: Any) -> dict[str, Any]:
     things = (ufbx.ElementType.MESH, ufbx.ElementType.CAMERA, ufbx.ElementType.LIGHT)
     return {
         "up": int(keep(settings.axes).up),
+        "unit": settings.unit_meters,
         "rate": settings.frames_per_second,
         "nodes": [
             {
@@ -75,6 +78,66 @@ def describe_take(stack: Any, places: dict[int, int]) -> dict[str, Any]:
     return {"name": stack.name, "span": span, "keyed": keyed, "keys": keys}
 
 
+def describe_meshes(scene: Any) -> dict[str, Any]:
+    nodes = each(scene.nodes)
+    # A group of levels of detail holds one mesh several times over, with the finest first.
+    groups = [node for node in nodes if node.attrib_type == ufbx.ElementType.LOD_GROUP]
+    coarse = {child.typed_id for group in groups for child in each(group.children)[1:]}
+    shown = [node for node in nodes if node.visible and node.typed_id not in coarse]
+    return {
+        "meshes": [describe_mesh(node) for node in shown if keep(node.mesh) is not None],
+        "materials": [describe_material(material) for material in each(scene.materials)],
+        "pictures": {
+            texture.filename: base64.b64encode(texture.content).decode()
+            for texture in each(scene.textures)
+            if texture.content
+        },
+    }
+
+
+def describe_mesh(node: Any) -> dict[str, Any]:
+    """A corner is one point of one face. Each matrix takes the points into its node's space."""
+    mesh = node.mesh
+
+    def attribute(own: Any) -> dict[str, Any] | None:
+        return {"values": each(own.values), "indices": each(own.indices)} if own.exists else None
+
+    return {
+        "name": node.name,
+        "node": node.typed_id,
+        "matrix": node.geometry_to_node,
+        "points": each(mesh.vertices),
+        "corners": each(mesh.vertex_indices),
+        "faces": [(face.index_begin, face.num_indices) for face in each(mesh.faces)],
+        "face_slots": each(mesh.face_material),
+        "materials": [material.typed_id for material in each(node.materials)],
+        "normals": attribute(keep(mesh.vertex_normal)),
+        "uvs": attribute(keep(mesh.vertex_uv)),
+        "colors": attribute(keep(mesh.vertex_color)),
+        "clusters": [
+            {
+                "node": cluster.bone_node.typed_id,
+                "matrix": cluster.geometry_to_bone,
+                "points": each(cluster.vertices),
+                "weights": each(cluster.weights),
+            }
+            for skin in each(mesh.skin_deformers)[:1]
+            for cluster in each(skin.clusters)
+            if cluster.bone_node is not None
+        ],
+    }
+
+
+def describe_material(material: Any) -> dict[str, Any]:
+    base = keep(keep(material.pbr).base_color)
+    files = each(base.texture.file_textures) if keep(base.texture) is not None else []
+    return {
+        "name": material.name,
+        "color": base.value_vec4[:3] if base.has_value else (1, 1, 1),
+        "picture": files[0].filename if files else None,
+    }
+
+
 def sample(scene: Any, take: int, start: float, rate: float, frames: int, nodes: list[int]) -> None:
     animation, every = keep(each(scene.anim_stacks)[take].anim), each(scene.nodes)
     for node in nodes:
@@ -92,15 +155,18 @@ def main(max_bytes: int) -> None:
             keep(sys.stdin.buffer.read()),
             file_format=ufbx.FileFormat.FBX,
             load_external_files=False,
-            ignore_geometry=True,
-            ignore_embedded=True,
+            ignore_geometry=wanted != "meshes",
+            ignore_embedded=wanted != "meshes",
+            generate_missing_normals=True,
             # FBX has three ways to inherit scale. This turns them all into the plain one.
             inherit_mode_handling=ufbx.InheritModeHandling.COMPENSATE,
         )
     except ufbx.OutOfMemoryError:
         raise MemoryError from None
-    if wanted is None:
+    if wanted == "scene":
         sys.stdout.write(json.dumps(describe(keep(scene))))
+    elif wanted == "meshes":
+        sys.stdout.write(json.dumps(describe_meshes(keep(scene))))
     else:
         sample(keep(scene), *wanted)
     sys.stdout.flush()

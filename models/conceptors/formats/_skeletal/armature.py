@@ -97,7 +97,7 @@ class Armature:
         self, source: Source, nodes: Sequence[Node], skins: Iterable[Mapping[int, Doubles]], up: int
     ) -> None:
         self._name, self._nodes = source.name, nodes
-        order = _parents_first(source.name, nodes)
+        self.every_node = order = _parents_first(source.name, nodes)
         chosen = _choose_joints(nodes, order)
         source.limits.check_shape(source.name, 1, 3 * len(chosen))
         needed = _with_ancestors(nodes, order, chosen)

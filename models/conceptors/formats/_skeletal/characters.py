@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
-from conceptors._errors import FormatError, PatternError
+from conceptors._errors import ConceptorError, FormatError, PatternError
 from conceptors.formats import _packed
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.fbx import FbxScene, is_fbx
+from conceptors.formats._skeletal.fbx_meshes import FbxMeshes
 from conceptors.formats._skeletal.glb_builder import repacked
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.gltf_file import is_gltf
@@ -42,7 +43,7 @@ def read_character(
     joint_map: Mapping[str, str | None] | None = None,
     limits: ReadLimits = _USUAL_LIMITS,
 ) -> Character:
-    """Read a rig from GLB, glTF, a zip that holds a glTF with its files, BVH or FBX.
+    """Read a rig from GLB, glTF, FBX or BVH, or from a zip with a glTF or FBX and its files.
 
     `joint_map` is as for `Character.with_joint_map`.
     Raises FormatError, PatternError or LimitError.
@@ -50,24 +51,28 @@ def read_character(
     if not name.strip():
         raise PatternError("A character needs a name that is not blank.")
     with np.errstate(all="ignore"):
-        source = _unpacked(Source(data, name, ReadOptions(), limits))
+        upload = Source(data, name, ReadOptions(), limits)
+        source = _unpacked(upload)
+        zipped = [member for member in source.members if member.lower().endswith(".fbx")]
+        if len(zipped) == 1 and not is_gltf(source):  # beside its pictures
+            source = replace(source, data=source.member(zipped[0]))
         if scene := _scene(source):
-            character, controls = _from_scene(scene), scene.armature.controls
+            character, controls = _from_scene(scene, upload), scene.armature.controls
             # A map from an earlier release may name the controls of a rig, which move no skin.
             joint_map = {k: own for k, own in (joint_map or {}).items() if own not in controls}
         elif is_bvh(source):
             character = _from_bvh(source)
         else:
             raise FormatError(
-                f'"{name}" is not a character. Give a rigged GLB, a glTF (in a zip with its '
-                "other files, if it has any), a BVH or an FBX file."
+                f'"{name}" is not a character. Give a rigged GLB, a BVH file, or a glTF or FBX '
+                "file, in a zip with its other files if it has any."
             )
     return character.with_joint_map(joint_map or {})
 
 
-def _from_scene(scene: Scene) -> Character:
+def _from_scene(scene: Scene, upload: Source) -> Character:
     rig, at_rest = scene.armature.clip(scene.armature.rest.__getitem__, 1)
-    glb, warnings = None, []
+    glb, warnings, unit = None, list[str](), 1.0
     if isinstance(scene, GltfScene):
         try:
             glb = b"".join(repacked(scene.file).pieces())
@@ -75,13 +80,16 @@ def _from_scene(scene: Scene) -> Character:
             raise
         except (ValueError, RecursionError):
             raise scene.file.damaged("its JSON holds NaN, or is nested too deeply") from None
-    else:
-        warnings.append(
-            "Only the skeleton of an FBX file is used, so GLB shows it as a plain figure. "
-            "To keep the meshes, export the character as GLB."
-        )
+    elif isinstance(scene, FbxScene):
+        unit = scene.unit
+        try:
+            glb, warnings = FbxMeshes(scene, upload).glb()
+        except (ConceptorError, ValueError, IndexError) as error:
+            warnings = [f"The meshes could not be read: {error}"]
+        if glb is None:
+            warnings.append("Only the skeleton is used, so GLB shows it as a plain figure.")
     warnings, skin = [*scene.source.warnings, *warnings], scene.armature.skin
-    return make_character(scene.source.name, rig, [at_rest], glb, warnings, skin=skin)
+    return make_character(scene.source.name, rig, [at_rest], glb, warnings, skin=skin, unit=unit)
 
 
 def _from_bvh(source: Source) -> Character:

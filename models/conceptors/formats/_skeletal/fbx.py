@@ -33,7 +33,9 @@ class FbxScene(Scene):
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._scene = scene = json.loads(self._ask(None))
+        self._scene = scene = json.loads(self._ask("scene"))
+        # In metres. FBX counts in centimetres unless it says otherwise.
+        self.unit: float = scene["unit"] if 1e-9 <= scene["unit"] <= 1e9 else 0.01
         self._rate = scene["rate"] if 1 <= scene["rate"] <= 10_000 else _USUAL_RATE
         animated = {int(node) for take in scene["takes"] for node in take["keyed"]}
         bound = set(map(int, scene["bound"]))
@@ -53,9 +55,14 @@ class FbxScene(Scene):
         up = {0: 0, 4: 2}.get(scene["up"], 1)
         super().__init__(source, nodes, [take["name"] for take in scene["takes"]], up)
 
+    def meshes(self) -> dict[str, Any]:
+        """As the converter's `describe_meshes` gives them."""
+        text = self._ask("meshes")
+        self.source.limits.check_bytes(self.source.name, len(text))
+        return json.loads(text)
+
     def _skins(self) -> list[dict[int, Doubles]]:
-        bound = self._scene["bound"].items()
-        skin = {int(node): np.vstack([np.transpose(own), [0, 0, 0, 1]]) for node, own in bound}
+        skin = {int(node): affine(own) for node, own in self._scene["bound"].items()}
         return [skin] if skin else []
 
     def _targets(self, animation: int) -> list[int]:
@@ -91,7 +98,7 @@ class FbxScene(Scene):
             first, last = max(first, begin), min(last, end)
         return float(first), math.floor((last - first) * self._rate + 0.5) + 1
 
-    def _ask(self, wanted: list[Any] | None) -> bytes:
+    def _ask(self, wanted: list[Any] | str) -> bytes:
         source = self.source
         file = source.data if source.data.startswith(_MAGIC) else source.text.encode()
         data = json.dumps(wanted).encode() + b"\n" + file
@@ -100,6 +107,11 @@ class FbxScene(Scene):
 
 def read_fbx(source: Source) -> Pattern:
     return FbxScene(source).read()
+
+
+def affine(columns: list[list[float]]) -> Doubles:
+    """The 4 × 4 matrix for the four columns that ufbx gives."""
+    return np.vstack([np.transpose(columns), [0, 0, 0, 1]])
 
 
 def _transform(numbers: Doubles) -> Transform:

@@ -3,11 +3,14 @@
 import json
 import struct
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.gltf_file import (
     BINARY_CHUNK,
     COMPONENTS,
@@ -17,8 +20,11 @@ from conceptors.formats._skeletal.gltf_file import (
     GltfFile,
 )
 from conceptors.formats._table import quoted
+from conceptors.motion._rig.kinematics import to_quaternion
 
 LARGEST_FILE = 2**32 - 1
+# The targets of buffer views.
+VERTICES, INDICES = 34962, 34963
 _COMPONENT_TYPES = {np.dtype(kind): number for number, kind in COMPONENTS.items()}
 # By the bytes at 0 and at 8 that mark them.
 _IMAGE_TYPES = {
@@ -63,6 +69,24 @@ class GlbBuilder:
         stored = self.view([values.tobytes()], values.nbytes, **view)
         return self.accessor(stored, values.dtype, len(values), kind, **fields if bounds else {})
 
+    def place(self, index: int, local: Transform) -> None:
+        """Set a node's transform, in parts: glTF allows no matrix on a node that is animated."""
+        node = self.tree["nodes"][index]
+        node.pop("matrix", None)
+        node["translation"], node["scale"] = local.translation[0].tolist(), local.scale[0].tolist()
+        node["rotation"] = to_quaternion(local.rotation[0]).tolist()
+
+    def skin(self, joints: list[int], inverse_binds: Doubles) -> int:
+        return self.append(
+            "skins", {"joints": joints, "inverseBindMatrices": self.matrices(inverse_binds)}
+        )
+
+    def matrices(self, affine: Doubles) -> int:
+        """An accessor for matrices (count, 4, 4). glTF stores them by columns."""
+        stored = affine.astype("<f4")
+        stored[:, 3] = 0, 0, 0, 1
+        return self.array(stored.mT.reshape(-1, 16), "MAT4")
+
     def pieces(self) -> Iterator[bytes]:
         """The whole file."""
         if not self._size:
@@ -76,6 +100,11 @@ class GlbBuilder:
         yield struct.pack("<I4s", self._size, BINARY_CHUNK)
         for pieces in self._pieces:
             yield from filter(None, pieces)
+
+
+def rigid(matrix: Doubles) -> Transform:
+    """The translation and the rotation of a 4 × 4 matrix."""
+    return Transform.of(matrix)._replace(scale=np.ones((1, 3)))
 
 
 def repacked(file: GltfFile) -> GlbBuilder:
@@ -100,7 +129,10 @@ def repacked(file: GltfFile) -> GlbBuilder:
         if image.uri is not None:
             data = file.resource(raw.pop("uri"))
             file.spend(len(data))
-            raw["mimeType"] = _image_type(file, image.uri, data)
+            if (kind := image_type(data)) is None:
+                name = quoted(image.uri[:40])
+                raise file.damaged(f"the picture {name} is in no format that glTF can hold")
+            raw["mimeType"] = kind
             raw["bufferView"] = builder.view([data], len(data))
     return builder
 
@@ -114,8 +146,49 @@ def _drop_meshopt(tree: dict[str, Any], key: str) -> None:
             tree[key] = left
 
 
-def _image_type(file: GltfFile, uri: str, data: bytes) -> str:
+def without_animations(file: GltfFile) -> GlbBuilder:
+    """A file that was repacked, less its animations and their keys. It changes `file.json`."""
+    tree, builder = file.json, GlbBuilder(file.json)
+    tree.pop("animations", None)
+    accessors, views = tree.pop("accessors", []), tree.pop("bufferViews", [])
+
+    @cache
+    def kept_accessor(index: int) -> int:
+        return builder.append("accessors", file.item(accessors, index, "accessor"))
+
+    @cache
+    def kept_view(index: int) -> int:
+        fields = file.item(views, index, "buffer view")
+        layout = {key: fields[key] for key in ("byteStride", "target") if key in fields}
+        return builder.view([data := bytes(file.view(index))], len(data), **layout)
+
+    for owner, key in list(_numbers_in(tree)):
+        if key in ("indices", "inverseBindMatrices"):
+            owner[key] = kept_accessor(owner[key])
+    parts = [part for mesh in tree.get("meshes", []) for part in mesh.get("primitives", [])]
+    copies = [n.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}) for n in tree["nodes"]]
+    for part in (*parts, *copies):
+        for attributes in (part.get("attributes", {}), *part.get("targets", [])):
+            attributes.update({name: kept_accessor(index) for name, index in attributes.items()})
+    for owner, key in list(_numbers_in(tree)):
+        if key == "bufferView":
+            owner[key] = kept_view(owner[key])
+    return builder
+
+
+def _numbers_in(tree: Any) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each object and key that hold a whole number, but for those in the user's own `extras`."""
+    waiting = [tree]
+    while waiting:
+        if isinstance(owner := waiting.pop(), list):
+            waiting += owner
+        elif isinstance(owner, dict):
+            waiting += [value for key, value in owner.items() if key != "extras"]
+            yield from ((owner, key) for key, value in owner.items() if isinstance(value, int))
+
+
+def image_type(data: bytes) -> str | None:
     for (start, later), media_type in _IMAGE_TYPES.items():
         if data.startswith(start) and data.startswith(later, 8):
             return media_type
-    raise file.damaged(f"the picture {quoted(uri[:40])} is in no format that glTF can hold")
+    return None

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.formats._skeletal.glb_builder import GlbBuilder
+from conceptors.formats._skeletal.glb_builder import VERTICES, GlbBuilder
 from conceptors.motion._rig.aiming import cross, length, unit
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import TO_Y_UP, to_quaternion
@@ -17,7 +17,6 @@ _WAIST, _GIRTH, _THINNEST, _THICKEST = 0.2, 0.12, 0.03, 0.1
 _FACES = np.array(
     [face for a, b in ((2, 3), (3, 4), (4, 5), (5, 2)) for face in ((0, b, a), (1, a, b))]
 )
-_VERTICES = 34962  # a buffer view's target
 _MATERIAL = {"baseColorFactor": [0.25, 0.45, 0.8, 1], "metallicFactor": 0, "roughnessFactor": 0.8}
 
 
@@ -63,15 +62,14 @@ def figure(rig: Rig, first: Doubles, loose: Collection[int]) -> GlbBuilder:
     joints[:, 0] = np.repeat([*(joint for joint, _ in bones), *range(count)], _FACES.size)
     weights[:, 0] = 1
     attributes = {
-        "POSITION": builder.array(vertices, "VEC3", bounds=True, target=_VERTICES),
-        "JOINTS_0": builder.array(joints, "VEC4", target=_VERTICES),
-        "WEIGHTS_0": builder.array(weights, "VEC4", target=_VERTICES),
+        "POSITION": builder.array(vertices, "VEC3", bounds=True, target=VERTICES),
+        "JOINTS_0": builder.array(joints, "VEC4", target=VERTICES),
+        "WEIGHTS_0": builder.array(weights, "VEC4", target=VERTICES),
     }
     builder.append("meshes", {"primitives": [{"attributes": attributes, "material": 0}]})
-    unbind = np.tile(np.eye(4, dtype="<f4"), (count, 1, 1))  # glTF stores by columns
-    unbind[:, :3, :3], unbind[:, 3, :3] = TO_Y_UP[rig.up], -places
-    matrices = builder.array(unbind.reshape(count, 16), "MAT4")
-    builder.append("skins", {"joints": list(range(count)), "inverseBindMatrices": matrices})
+    unbind = np.tile(np.eye(4), (count, 1, 1))
+    unbind[:, :3, :3], unbind[:, :3, 3] = TO_Y_UP[rig.up].T, -places
+    builder.skin(list(range(count)), unbind)
     return builder
 
 

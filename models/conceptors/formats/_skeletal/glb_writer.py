@@ -3,10 +3,10 @@
 import io
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import IO
+from functools import cache
+from typing import IO, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._compiled import compiled
@@ -16,11 +16,12 @@ from conceptors.formats._output import Output
 from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, repacked
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
+from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.formats._source import Source
-from conceptors.motion._retarget.character import glb_of
+from conceptors.motion._retarget.character import Character, glb_of, unit_of
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
-from conceptors.motion._rig.kinematics import to_quaternion
+from conceptors.motion._rig.kinematics import TO_Y_UP, to_quaternion
 from conceptors.motion._rig.posing import Poser
 from conceptors.motion._rig.skeleton import rig_in
 
@@ -68,23 +69,46 @@ def write_glb(output: Output) -> Iterator[bytes]:
 
 def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
     """glTF stores each joint's keys together, so nothing can be sent before the last frame."""
-    glb = output.character and glb_of(output.character)
-    scene = GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS)) if glb else None
+    character = output.character
+    scene = opened(glb) if character and (glb := glb_of(character)) else None
     nodes = list(scene.armature.joints if scene else range(len(rig.joints)))
-    keyer = _character_keyer(scene, rig) if scene else Poser(rig).local_poses
+    keyer = (
+        _character_keyer(character, scene, rig) if character and scene else Poser(rig).local_poses
+    )
     is_small = 7 * _KEY.itemsize * len(nodes) * output.frames <= _MOST_IN_MEMORY
     with io.BytesIO() if is_small else tempfile.TemporaryFile() as spool:
-        tracks = _Tracks(spool, output.frames, map(keyer, _blocks(output.chunks)))
+        tracks = Tracks(spool, output.frames, map(keyer, _blocks(output.chunks)))
         if scene:
             builder = repacked(scene.file)
-            _spell_out_matrices(builder, scene, nodes)
+            for index in nodes:
+                if "matrix" in builder.tree["nodes"][index]:
+                    builder.place(index, scene.nodes[index].default)
         else:
             builder = figure(rig, tracks.first, _loose(rig, tracks))
-        _animate(builder, nodes, tracks, frame_rate)
+        unit = character and unit_of(character)
+        _stand_up(builder, unit or 1.0, rig.up if scene else 1)
+        taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
+        animate(builder, nodes, tracks, frame_rate, name=taken.new(ANIMATION_NAME))
         yield from builder.pieces()
 
 
-class _Tracks:
+def opened(glb: bytes) -> GltfScene:
+    """A character's file, or one that was made here."""
+    return GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS))
+
+
+def _stand_up(builder: GlbBuilder, unit: float, up: int) -> None:
+    """Hang the bones of an FBX file from a node that turns them into metres with y up."""
+    if (unit, up) != (1, 1):
+        nodes, (scene,) = builder.tree["nodes"], builder.tree["scenes"]
+        meshes = [index for index in scene["nodes"] if "skin" in nodes[index]]
+        bones = [index for index in scene["nodes"] if index not in meshes]
+        upright = {"rotation": to_quaternion(TO_Y_UP[up]).tolist(), "scale": [unit] * 3}
+        top = builder.append("nodes", {"name": "Metres", "children": bones} | upright)
+        scene["nodes"] = [top, *meshes]
+
+
+class Tracks:
     """The keys of all nodes, sorted by node and path into a file.
 
     Most tracks never change, so one is written only from the block in which it first does.
@@ -146,19 +170,23 @@ def _follow(keys: Doubles, last: Doubles, first: Doubles, stray: Doubles) -> Non
                 stray[node, part] = max(stray[node, part], off)
 
 
-def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: float) -> None:
+def animate(
+    builder: GlbBuilder, nodes: Sequence[int], tracks: Tracks, rate: float, **fields: Any
+) -> None:
+    """Add an animation, with `fields` such as its name. Each node has a row in the `tracks`."""
     times = (np.arange(tracks.frames)[:, None] / rate).astype(_KEY)
     ends = np.unique(times[[0, -1]], axis=0)
     every, both = (builder.array(keys, "SCALAR", bounds=True) for keys in (times, ends))
     channels, samplers = [], list[dict[str, int]]()
 
-    def held(value: ArrayLike, kind: str) -> dict[str, int]:
+    @cache
+    def held(value: tuple[float, ...], kind: str) -> dict[str, int]:
         keys = np.tile(np.asarray(value, _KEY), (len(ends), 1))
         return {"input": both, "output": builder.array(keys, kind)}
 
     # What stands still gets keys too. Blender would leave it as the last animation had it.
     for row, node in enumerate(nodes):
-        keyed = {"scale": held(builder.tree["nodes"][node].get("scale", (1, 1, 1)), "VEC3")}
+        keyed = {"scale": held(tuple(builder.tree["nodes"][node].get("scale", (1, 1, 1))), "VEC3")}
         for path, (kind, part) in _PATHS.items():
             first = tracks.first[row, part]
             if tracks.stray[row, part].max() > _STILL * np.abs(first).max():
@@ -168,21 +196,21 @@ def _animate(builder: GlbBuilder, nodes: Sequence[int], tracks: _Tracks, rate: f
                     "output": builder.accessor(view, _KEY, len(times), kind),
                 }
             else:
-                keyed[path] = held(first, kind)
+                keyed[path] = held(tuple(first), kind)
         for path, sampler in keyed.items():
             channels.append({"sampler": len(samplers), "target": {"node": node, "path": path}})
             samplers.append(sampler)
-    taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
-    name = taken.new(ANIMATION_NAME)
-    builder.append("animations", {"name": name, "channels": channels, "samplers": samplers})
+    builder.append("animations", fields | {"channels": channels, "samplers": samplers})
 
 
-def _character_keyer(scene: GltfScene, rig: Rig) -> Keyer:
+def _character_keyer(character: Character, scene: GltfScene, rig: Rig) -> Keyer:
     """`rig` is the character's own, but for its channels."""
-    poser = Poser(rig)
+    poser, helpers = Poser(rig), HelperBones(character, scene.armature, rig, np.eye(3))
 
     def keys(values: Doubles) -> Doubles:
-        transforms = scene.armature.transforms(*poser.pose(values)).values()
+        pose = poser.pose(values)
+        helpers.carry(*pose)
+        transforms = scene.armature.transforms(*pose).values()
         places = np.array([own.translation for own in transforms])
         turns = np.array([own.rotation for own in transforms])
         return np.concatenate([places, to_quaternion(turns)], axis=-1)
@@ -190,19 +218,7 @@ def _character_keyer(scene: GltfScene, rig: Rig) -> Keyer:
     return keys
 
 
-def _spell_out_matrices(builder: GlbBuilder, scene: GltfScene, nodes: Sequence[int]) -> None:
-    """glTF allows no matrix on a node that is animated."""
-    for index in nodes:
-        node, default = builder.tree["nodes"][index], scene.nodes[index].default
-        if node.pop("matrix", None) is not None:
-            node["translation"], node["scale"] = (
-                default.translation[0].tolist(),
-                default.scale[0].tolist(),
-            )
-            node["rotation"] = to_quaternion(default.rotation[0]).tolist()
-
-
-def _loose(rig: Rig, tracks: _Tracks) -> set[int]:
+def _loose(rig: Rig, tracks: Tracks) -> set[int]:
     strays = tracks.stray[:, :3].max(axis=1) > _LOOSE * np.abs(tracks.first[:, :3]).max(axis=1)
     travellers = {index for index in trunk(rig) if rig.translations[index].axes}
     placed = {index for index, joint in enumerate(rig.joints) if joint.parent in (None, 0)}

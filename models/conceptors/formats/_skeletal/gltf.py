@@ -161,6 +161,8 @@ class GltfScene(Scene):
         }
         hidden = _in_other_scenes(file.document, bones or animated)
         roles, skin = vrm.roles_of(human), skin_centres(file, hidden)
+        if file.json["asset"].get("generator") == gltf_file.FROM_FBX:
+            skin = {}  # Its bones must hang together as they did when it was read as FBX.
         rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
         return [
             Node(

@@ -28,9 +28,11 @@ class Character:
     name: str
     # Its rig, and the frames that show how it stands.
     _party: Party
-    # The whole of it as one GLB file, if it came as glTF.
+    # The whole of it as one GLB file, if it came as glTF or has meshes.
     _glb: bytes | None = None
     _remarks: tuple[str, ...] = ()
+    # Its unit of length in metres, if its file says.
+    _unit: float | None = None
     _overrides: Mapping[str, str | None] = field(default_factory=dict)
     # For each joint that moves a part of a mesh, the way to the middle of that part.
     _skin: Mapping[int, Doubles] = field(default_factory=dict)
@@ -104,12 +106,19 @@ def make_character(
     warnings: Sequence[str],
     *,
     skin: Mapping[int, Doubles] | None = None,
+    unit: float | None = None,
 ) -> Character:
-    return Character(name, Party(f'"{name}"', rig, clips), glb, tuple(warnings), _skin=skin or {})
+    return Character(
+        name, Party(f'"{name}"', rig, clips), glb, tuple(warnings), unit, _skin=skin or {}
+    )
 
 
 def glb_of(character: Character) -> bytes | None:
     return character._glb
+
+
+def unit_of(character: Character) -> float | None:
+    return character._unit
 
 
 def transfer_onto(
