@@ -65,6 +65,7 @@ nav:
   - Playing:
       - Loops, mixes and feet: docs/gaits.md
       - Steering: docs/steering.md
+      - Baking for a game: docs/baking.md
       - Point to point: docs/movements.md
       - Recognition: docs/recognition.md
   - The method:

@@ -4,6 +4,7 @@ The public interface is `__all__` here and in `conceptors.formats`, `conceptors.
 `conceptors.motion`.
 """
 
+from conceptors._baking import bake
 from conceptors._core.selection import And, Aperture, Mix, Not, Or, Selection
 from conceptors._core.settings import Settings
 from conceptors._errors import (
@@ -73,6 +74,7 @@ __all__ = [
     "Steering",
     "Stretch",
     "UnknownPatternError",
+    "bake",
     "check_training",
     "example_patterns",
     "generate",

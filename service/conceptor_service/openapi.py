@@ -16,6 +16,7 @@ from pydantic_core.core_schema import WithDefaultSchema
 from conceptor_service import VERSION
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
 from conceptor_service.routes import (
+    baking,
     characters,
     live,
     models,
@@ -26,7 +27,7 @@ from conceptor_service.routes import (
 )
 from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
-from conceptor_service.schemas.characters import CharacterPage, CharacterUpload
+from conceptor_service.schemas.characters import Bake, CharacterPage, CharacterUpload
 from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
 from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternPage, PatternUpload
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
@@ -53,7 +54,7 @@ _TAGS = [
 # Those that no handler's signature mentions, since the handlers read or write them by themselves.
 _UNMENTIONED = (
     *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
-    *(CharacterUpload, FileUpload, Recognize, Record, Trajectory, Problem),
+    *(Bake, CharacterUpload, FileUpload, Recognize, Record, Trajectory, Problem),
 )
 # Those whose examples hold a null, which FastAPI would drop.
 _WITH_NULLS = (CharacterPage, ModelPage, PatternPage, Recognition, SkeletonInfo)
@@ -84,7 +85,7 @@ def create_routes() -> FastAPI:
         redirect_slashes=False,
     )
     # Routes are tried in this order, so the ones that are timed come first.
-    for module in (playback, recognition, operations, patterns, characters, models, live):
+    for module in (playback, recognition, operations, patterns, characters, models, live, baking):
         app.include_router(module.router)
     serve_studio(app)
     app.add_route("/docs", _docs_page, include_in_schema=False)

@@ -20,6 +20,7 @@ class Model(ModelInfo):
     generate = blocking(_playback.generate)
     morph = blocking(_playback.morph)
     sequence = blocking(_playback.sequence)
+    bake = blocking(_playback.bake)
     stream = returning(Stream, _playback.stream)
     stream_morph = returning(Stream, _playback.stream_morph)
     stream_sequence = returning(Stream, _playback.stream_sequence)
@@ -40,6 +41,7 @@ class AsyncModel(ModelInfo):
     generate = _playback.generate
     morph = _playback.morph
     sequence = _playback.sequence
+    bake = _playback.bake
     stream = returning(AsyncStream, _playback.stream)
     stream_morph = returning(AsyncStream, _playback.stream_morph)
     stream_sequence = returning(AsyncStream, _playback.stream_sequence)

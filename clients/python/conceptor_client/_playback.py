@@ -167,6 +167,25 @@ async def sequence(
     return await _deliver(stream_sequence(model, segments, **options), to, format)
 
 
+async def bake(
+    model: ModelInfo,
+    to: Location,
+    *,
+    character: Character | str | None = None,
+    joint_map: JointMap | None = None,
+    patterns: Sequence[str] | None = None,
+    in_place: bool = False,
+    unit: float | None = None,
+) -> Path:
+    """Write one GLB file for a game, with an animation for each gait, idle and action.
+
+    It is in metres. Travel and turning are on a root bone, or are left out with `in_place`.
+    """
+    body = request_fields({"character": character, "joint_map": joint_map})
+    body |= given(patterns=patterns, in_place=in_place, unit=unit)
+    return await download(model._session, "POST", route("models", model.id, "bake"), to, body=body)
+
+
 def request_fields(options: Mapping[str, Any]) -> dict[str, Any]:
     """Options as the wire has them."""
     fields = given(**options)

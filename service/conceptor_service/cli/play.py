@@ -1,4 +1,4 @@
-"""`conceptors generate`, `morph` and `live`."""
+"""`conceptors generate`, `morph`, `live` and `bake`."""
 
 import csv
 import inspect
@@ -44,6 +44,10 @@ Format = Annotated[
     str | None,
     typer.Option(help="Any that the service writes, such as bvh, if the ending does not tell."),
 ]
+Rig = Annotated[
+    str | None,
+    typer.Option(metavar="FILE|NAME", help="Put the motion on this rig, or on a stored one."),
+]
 Seconds = Annotated[float | None, typer.Option(help="The length as a time.")]
 
 
@@ -69,10 +73,7 @@ def _shared_options(
         bool,
         typer.Option("--contacts", help="Add which feet are down, to a JSON file or to live rows."),
     ] = False,
-    character: Annotated[
-        str | None,
-        typer.Option(metavar="FILE|NAME", help="Put the motion on this rig, or on a stored one."),
-    ] = None,
+    character: Rig = None,
     joint: Joints = None,
     digits: Annotated[
         int | None, typer.Option(help="Round to this many significant digits.")
@@ -238,6 +239,32 @@ def _message(line: str, method: Callable[..., Any], *also: str) -> dict[str, Any
 def _as_text(name: str) -> str:
     """A spreadsheet would run a heading that begins like a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
+def bake(
+    model: ModelName,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", dir_okay=False, help="The GLB file to write.")
+    ],
+    patterns: Annotated[
+        list[str] | None, typer.Argument(help="Patterns or takes; by default all of them.")
+    ] = None,
+    character: Rig = None,
+    joint: Joints = None,
+    in_place: Annotated[
+        bool, typer.Option("--in-place", help="Leave travel and turning out of the root bone.")
+    ] = False,
+    unit: Annotated[
+        float | None, typer.Option(help="Metres in one unit of length, if they are misjudged.")
+    ] = None,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Write one GLB file for a game, with an animation for each gait, idle and action."""
+    with connected(url) as api:
+        found = trained(find(model, api.models(), "model"))
+        options: dict[str, Any] = {"patterns": patterns or None, "in_place": in_place, "unit": unit}
+        with _character(api, character) as rig, _destination(out, "glb") as file:
+            found.bake(file["to"], character=rig, joint_map=joint_map_of(joint), **options)
 
 
 @contextmanager

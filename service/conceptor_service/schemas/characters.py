@@ -32,7 +32,7 @@ JointMap = Annotated[dict[Name, Name | None], BeforeValidator(_from_text)]
 
 class CharacterUpload(Input):
     file: Upload
-    """A rigged GLB, glTF, FBX or BVH file, or a zip of a glTF and the files that it refers to."""
+    """A rigged GLB, glTF, FBX or BVH file, or a zip of one and the files that it refers to."""
     name: Name | None = None
     """By default, the file's name less its end."""
     joint_map: JointMap | None = None
@@ -77,6 +77,18 @@ class Casting(Input):
     def arguments(self) -> dict[str, Any]:
         """The joint map reaches the library inside the character."""
         return {name: value for name, value in super().arguments().items() if name != "joint_map"}
+
+
+class Bake(Casting):
+    model_config = examples({"character": _KNIGHT["id"], "patterns": ["walk", "run"]})
+
+    patterns: Annotated[list[str], Field(min_length=1, fail_fast=True)] | None = None
+    """By default, every gait, idle and action. A take's name stands for its parts."""
+    in_place: bool = False
+    """Leave travel and turning out of the root bone."""
+    unit: float | None = Field(default=None, ge=1e-9, le=1e9)
+    """The length in metres of one unit of the character, or of the skeleton without one. By
+    default it is read from the character's file, or judged by the size of the body."""
 
 
 class MatchesQuery(Casting):

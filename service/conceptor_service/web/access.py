@@ -23,7 +23,7 @@ from conceptor_service.web.problems import problem_response
 DOCS_ASSETS = "/docs/assets"
 OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico"}
 _OPEN_FOLDERS = ("/studio/", f"{DOCS_ASSETS}/")
-_READING_POSTS = re.compile(r"/v1/models/[^/]+/(generate|morph|sequence|recognize)")
+_READING_POSTS = re.compile(r"/v1/models/[^/]+/(generate|morph|sequence|recognize|bake)")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::\d+)?")
 
 

@@ -1,0 +1,185 @@
+"""A GLB file as game engines want it: in metres, with no scale on a bone, under one root bone.
+
+A character's own file may have none of this. So each joint's node is set anew to its place in the
+rest pose, and what hangs from it or is bound to it takes over its scale.
+"""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors.formats._skeletal.armature import Transform
+from conceptors.formats._skeletal.glb_builder import rigid, without_animations
+from conceptors.formats._skeletal.glb_figure import figure
+from conceptors.formats._skeletal.glb_writer import Tracks, animate, opened
+from conceptors.formats._skeletal.gltf import GltfScene
+from conceptors.formats._skeletal.helper_bones import HelperBones
+from conceptors.motion._retarget.character import Character, glb_of
+from conceptors.motion._rig.joints import Rig, UniqueNames, above
+from conceptors.motion._rig.kinematics import TO_Y_UP, in_parents, to_quaternion, turned
+
+# Positions (joints, frames, 3) and rotations (joints, frames, 3, 3), or those of the root alone.
+Pose = tuple[Doubles, Doubles]
+
+# A joint that the hips hang from marks the floor if it is below this share of their height.
+_LOW = 0.3
+# Such a joint can serve as the root bone if it is within this many metres of the origin.
+_AT_ORIGIN = 1e-3
+
+
+class GameFile:
+    """Poses are those of `rig` in the world, in metres with y up and the floor at 0.
+
+    `sample` is any such pose in which the body stands, and `unit` one of the rig's, in metres.
+    """
+
+    def __init__(
+        self, character: Character | None, rig: Rig, hips: int, sample: Pose, unit: float
+    ) -> None:
+        self._rig, self._unit, self._helpers = rig, unit, None
+        heights = sample[0][:, :, 1].mean(axis=1)
+        self._grounded = [j for j in above(rig, hips)[:-1] if heights[j] < _LOW * heights[hips]]
+        into_metres = np.eye(4)
+        if character and (glb := glb_of(character)):
+            scene, into_metres[:3, :3] = opened(glb), unit * TO_Y_UP[rig.up]
+            self._helpers = HelperBones(character, scene.armature, rig, into_metres[:3, :3])
+            nodes, rest = list(scene.armature.joints), scene.armature.rest
+            joints = list(scene.armature.joints.values())
+        else:
+            scene, rest = opened(self._plain_figure(hips, sample)), {}
+            nodes = joints = list(range(len(rig.joints)))
+        self._builder = without_animations(scene.file)
+        self._nodes = self._builder.tree["nodes"]
+        self._node_of = dict(zip(joints, nodes, strict=True))
+
+        # Each node in the rest pose: as the file has it, and as it will be if it is a joint.
+        world: dict[int | None, Doubles] = {None: into_metres}
+        for index in scene.armature.every_node:
+            node = scene.nodes[index]
+            world[index] = world[node.parent] @ rest.get(index, node.default).matrix()
+        self._rest = np.tile(np.eye(4), (len(rig.joints), 1, 1))
+        for joint, index in self._node_of.items():
+            self._rest[joint] = rigid(world[index]).matrix()
+        scales = {i: np.linalg.solve(self._rest[j], world[i]) for j, i in self._node_of.items()}
+
+        self._root = self._find_root()
+        self._rehang(scene, world, scales)
+        self._rebind(scene, world, scales)
+
+    def name_of(self, joint: int) -> str:
+        """Its node's name. An end site has no node in a character, so its parent stands in."""
+        joint = [own for own in above(self._rig, joint) if own in self._node_of][-1]
+        return self._nodes[self._node_of[joint]].setdefault("name", self._rig.joints[joint].name)
+
+    def local(self, pose: Pose, root: Pose) -> Pose:
+        """The transforms of the joints' nodes, below a root bone that moves as `root` does."""
+        positions, rotations = pose[0].copy(), pose[1].copy()
+        if self._helpers:
+            self._helpers.carry(positions, rotations, root)
+        positions, rotations = turned(root[1].mT, positions - root[0]), root[1].mT @ rotations
+        positions[self._grounded] = self._rest[self._grounded, None, :3, 3]
+        rotations[self._grounded] = np.eye(3)
+        return in_parents(self._rig, positions, rotations @ self._rest[:, None, :3, :3])
+
+    def add(self, name: str, extras: dict[str, Any], rate: float, local: Pose, root: Pose) -> None:
+        """Add an animation. `local` is from the method of that name."""
+        keys = {node: (local[0][j], local[1][j]) for j, node in self._node_of.items()}
+        _, axes = keys.get(self._root, (None, np.eye(3)))
+        keys[self._root] = root[0], root[1] @ axes
+        rows = np.array([np.hstack([place, to_quaternion(turn)]) for place, turn in keys.values()])
+        tracks = Tracks(io.BytesIO(), rows.shape[1], [rows])
+        animate(self._builder, list(keys), tracks, rate, name=name, extras=extras)
+
+    def finish(self, warnings: list[str]) -> bytes:
+        root = self._nodes[self._root].setdefault("name", "root")
+        extras = {"root": root, "unit": self._unit, "warnings": warnings}
+        self._builder.tree["scenes"][0]["extras"] = extras
+        return b"".join(self._builder.pieces())
+
+    def _plain_figure(self, hips: int, sample: Pose) -> bytes:
+        """In the zero pose, with the hips above the origin."""
+        rig = self._rig.changed(up=1)
+        pose = np.zeros((len(rig.joints), 7))
+        pose[:, :3], pose[:, 6] = in_parents(rig, *sample)[0][:, 0], 1
+        pose[above(rig, hips), :3] = 0
+        pose[hips, 1] = sample[0][hips, :, 1].mean()
+        return b"".join(figure(rig, pose, above(rig, hips)).pieces())
+
+    def _find_root(self) -> int:
+        """The node of the root bone: the character's own if it has one, or else a new one."""
+        is_alone = all(joint.parent is not None for joint in self._rig.joints[1:])
+        if is_alone and 0 in self._grounded and np.abs(self._rest[0, :3, 3]).max() < _AT_ORIGIN:
+            return self._node_of[0]
+        taken = UniqueNames(str(node.get("name")) for node in self._nodes)
+        return self._builder.append("nodes", {"name": taken.new("root")})
+
+    def _rehang(
+        self, scene: GltfScene, world: dict[int | None, Doubles], scales: dict[int, Doubles]
+    ) -> None:
+        """Give each node its new parent and transform. Joints hang together as in the rig."""
+        builder, nodes, rig = self._builder, self._nodes, self._rig
+        parents: dict[int, int | None] = {self._root: None}
+        for joint, index in self._node_of.items():
+            parent = rig.joints[joint].parent
+            parents.setdefault(index, self._root if parent is None else self._node_of[parent])
+            back = np.eye(4) if parent is None else np.linalg.inv(self._rest[parent])
+            builder.place(index, rigid(back @ self._rest[joint]))
+            if "mesh" in nodes[index]:  # A rigid part that is a joint itself.
+                part = {
+                    key: nodes[index].pop(key) for key in ("mesh", "skin") if key in nodes[index]
+                }
+                parents[builder.append("nodes", part)] = None if "skin" in part else index
+                builder.place(
+                    len(nodes) - 1, Transform.of(np.eye(4) if "skin" in part else scales[index])
+                )
+        # Bones that are no joints, such as a rig's controls, must share a root with the others.
+        has_bones = {
+            index for index, node in enumerate(scene.nodes) if node.is_bone
+        } - scales.keys()
+        for index in reversed(scene.armature.every_node):
+            parent = scene.nodes[index].parent
+            if index in scales:
+                continue
+            if index in has_bones and parent is not None:
+                has_bones.add(parent)
+            parents[index] = parent
+            if "skin" in nodes[index] and "children" not in nodes[index]:
+                parents[index] = None  # Its bones alone place a skinned mesh.
+                builder.place(index, Transform.of(np.eye(4)))
+            elif parent in scales:
+                builder.place(
+                    index, Transform.of(scales[parent] @ scene.nodes[index].default.matrix())
+                )
+            elif parent is None:
+                parents[index] = self._root if index in has_bones else None
+                builder.place(index, Transform.of(world[index]))
+        tops: list[int] = []
+        for node in nodes:
+            node.pop("children", None)
+        for index, parent in sorted(parents.items()):
+            (tops if parent is None else nodes[parent].setdefault("children", [])).append(index)
+        builder.tree |= {"scene": 0, "scenes": [{"nodes": tops}]}
+
+    def _rebind(
+        self, scene: GltfScene, world: dict[int | None, Doubles], scales: dict[int, Doubles]
+    ) -> None:
+        """Keep each skin where it was on its bones, and make the root one of them."""
+        for given, skin in zip(
+            scene.file.document.skins, self._builder.tree.get("skins", []), strict=True
+        ):
+            joints = skin["joints"]
+            unbind = np.tile(np.eye(4), (len(joints), 1, 1))
+            if given.inverse_bind_matrices is not None:
+                stored = scene.file.numbers(given.inverse_bind_matrices, "MAT4")
+                unbind = stored[: len(joints)].reshape(-1, 4, 4).mT
+            matrices = [
+                scales.get(i, np.eye(4)) @ own for i, own in zip(joints, unbind, strict=True)
+            ]
+            if joints and self._root not in joints:
+                root = self._rest[0] if self._root in scales else np.eye(4)
+                matrices.append(np.linalg.solve(root, world[joints[0]] @ unbind[0]))
+                joints.append(self._root)
+            skin["skeleton"] = self._root
+            skin["inverseBindMatrices"] = self._builder.matrices(np.reshape(matrices, (-1, 4, 4)))
