@@ -30,8 +30,10 @@ from conceptors._playback.fields import FloorPath, Layer, Move
 from conceptors._playback.requests import Segment, generate, morph, sequence
 from conceptors._playback.run import Perturbation, Run
 from conceptors._recognition import recognize
+from conceptors._recognition.classifier import Classifier
 from conceptors._recognition.cue import Cue
 from conceptors._recognition.result import Recognition, Stretch
+from conceptors._states import states
 from conceptors._storage.model_file import load_model, save_model
 from conceptors._storage.pattern_file import load_pattern, save_pattern
 from conceptors._training import check_training, train
@@ -44,6 +46,7 @@ __all__ = [
     "Aperture",
     "ChannelType",
     "Character",
+    "Classifier",
     "ConceptorError",
     "Cue",
     "CueError",
@@ -85,6 +88,7 @@ __all__ = [
     "save_model",
     "save_pattern",
     "sequence",
+    "states",
     "train",
     "training_target",
     "warm_up",

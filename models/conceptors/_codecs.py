@@ -152,6 +152,13 @@ def retargeted(memory: Memory, pattern: Pattern, together: Iterable[Pattern]) ->
     return Pattern(pattern.name, values, fit.codec.channels, pattern.frame_rate, fit.codec.skeleton)
 
 
+def in_channels_of(codec: Codec, first: Pattern, pattern: Pattern) -> Doubles:
+    """A pattern's values for a codec that was fitted to `first`, retargeted if need be."""
+    if isinstance(codec, MotionCodec) and is_body(pattern):
+        return extending.on_the_rig_of(codec, first, [pattern])[0][0]
+    return _in_one_order([first, pattern])[1]
+
+
 def recalled(memory: Memory, name: str) -> Pattern:
     """What the network plays of a pattern, in one pass."""
     stored, codec = memory.patterns[name], memory.codec

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from conceptors._core.selection import Mix, Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.gaits import Gaits, Steering
+from conceptors._memory.matrices import matrices
 from conceptors._memory.memory import Memory
 from conceptors._memory.report import Report
 from conceptors.motion import Skeleton
@@ -77,6 +79,23 @@ class Model:
         values[: len(conceptor.spectrum)] += conceptor.spectrum
         return np.sort(values)[::-1]
 
+    def weights(self, *names: str) -> dict[str, NDArray[Any]]:
+        """The network as plain arrays: all of it, or the N `neurons` that some patterns use.
+
+        For the pattern in place j of `names`, or else of the model's, z begins as start[j], and
+
+            r = tanh(W z + W_in clip(A z, low[j], high[j]) + b)
+            z ← (1 − leak) z + leak C[j] r
+            y = W_out z + offset
+
+        C[j] is a vector or a matrix. W is empty where it would be all zeros. With
+        `reads_activation`, y is read from r. A channel that is constant in a pattern has its value
+        in constants[j], and any other has NaN. For a skeleton or typed channels y is encoded.
+        """
+        for name in names:
+            self._memory.check_names(name)
+        return matrices(self._memory, names or self.names)
+
     @cached_property
     def steering(self) -> Steering | None:
         """The gaits, and the speeds and turns that they reach. None if it cannot be steered."""
@@ -103,3 +122,7 @@ class Model:
             f"<Model of {len(self.names)} patterns: {self.kind} conceptors, "
             f"{self.driver} driver, {self.settings.neurons} neurons>"
         )
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{self.report._repr_html_()}"

@@ -201,6 +201,20 @@ def test_the_segments_of_a_file_are_printed(conceptors, own_api, odd_model, tmp_
     assert shown["segments"][-1]["stop"] == len(shown["labels"])
 
 
+def test_labels_make_a_model_name_classes(conceptors, own_api, odd_model, tmp_path):
+    labels = "--label", f"{ODD_NAME}=slow", "--label", "oth*=quick"
+    conceptors("train", "--base", odd_model.id, "--name", "classes", *labels)
+    model = next(model for model in own_api.models() if model.name == "classes")
+    assert [report["label"] for report in model.report["patterns"]] == ["slow", "quick"]
+    found = model.recognize([*circle(20), *circle(14)], track=True)
+    assert [segment.pattern for segment in found.segments] == ["slow", "quick"]
+    assert len(found.misfits) == len(found.labels) and set(found.label_scores) == {"slow", "quick"}
+    assert model.recognize(circle(20)[:30]).label == "slow"
+    assert 'class is "quick"' in conceptors("recognize", model.id, "other", "--no-track").stdout
+    refused = conceptors("train", "--base", model.id, "--label", "none*=a", status=1)
+    assert "not one of the patterns" in refused.output
+
+
 def test_a_file_is_continued(conceptors, odd_model, tmp_path):
     np.savetxt(tmp_path / "seen.csv", circle(14)[:33], delimiter=",", header="$x^$,y", comments="")
     printed = conceptors("generate", odd_model.id, "--cue", tmp_path / "seen.csv", "--steps", 9)

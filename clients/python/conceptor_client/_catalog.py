@@ -165,6 +165,7 @@ async def train(
     *,
     base: ModelInfo | str | None = None,
     remove: Iterable[str] = (),
+    labels: Mapping[str, str] | None = None,
     name: str | None = None,
     kind: Literal["diagonal", "matrix"] | None = None,
     driver: Literal["auto", "self", "phase"] | None = None,
@@ -178,13 +179,14 @@ async def train(
     """Store patterns, given as themselves or by id, in one network. No setting is needed.
 
     With `base`, the result is a new model: that one, plus `patterns`, less the names in `remove`.
+    `labels` gives patterns a class, by their names, which `recognize` then tells as well.
     Waits as `Model.wait` does, with `timeout` and `progress`, unless `wait` is false.
     """
     listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
     body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
     body |= given(patterns=[id_of(item) for item in listed], settings=settings)
     removed = [remove] if isinstance(remove, str) else list(remove)
-    body |= given(base=base and id_of(base), remove=removed or None)
+    body |= given(base=base and id_of(base), remove=removed or None, labels=labels)
     queued = _model(api, await api._session.create(route("models"), body=body))
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 

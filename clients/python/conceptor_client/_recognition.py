@@ -31,7 +31,7 @@ Observed: TypeAlias = "Cue | Pattern | Mapping[str, Any] | ArrayLike"
 
 
 class Stretch(NamedTuple):
-    """Frames `start` up to, but without, `stop` show one pattern, or with None something else."""
+    """Frames `start` up to, but without, `stop` show one pattern or class, or with None neither."""
 
     pattern: str | None
     start: int
@@ -43,7 +43,8 @@ class Recognition:
     """The pattern that some frames end in, or None if the model knows nothing like it.
 
     `frame` is the place of the last frame in that pattern, and `speed` the tempo. `scores` has
-    every pattern, best first, from 0 to 1. `labels` and `segments` come with `track`.
+    every pattern, best first, from 0 to 1. `labels`, `segments` and `misfits` come with `track`.
+    A model with labels also gives `label` and `label_scores`, and tracks classes.
     """
 
     pattern: str | None
@@ -52,14 +53,19 @@ class Recognition:
     scores: Mapping[str, float] = field(repr=False)
     labels: tuple[str | None, ...] | None = field(default=None, repr=False)
     segments: tuple[Stretch, ...] | None = field(default=None, repr=False)
+    label: str | None = None
+    label_scores: Mapping[str, float] | None = field(default=None, repr=False)
+    misfits: tuple[float | None, ...] | None = field(default=None, repr=False)
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any]) -> Self:
         found = data["pattern"], data["frame"], data["speed"], data["scores"]
+        classes: dict[str, Any] = {name: data.get(name) for name in ("label", "label_scores")}
         if data["labels"] is None:
-            return cls(*found)
+            return cls(*found, **classes)
         segments = (Stretch(s["pattern"], s["start"], s["stop"]) for s in data["segments"])
-        return cls(*found, tuple(data["labels"]), tuple(segments))
+        misfits = tuple(data.get("misfits") or ())
+        return cls(*found, tuple(data["labels"]), tuple(segments), **classes, misfits=misfits)
 
 
 async def recognize(

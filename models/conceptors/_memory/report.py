@@ -1,5 +1,6 @@
 """What free runs of a trained network showed."""
 
+from html import escape
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -58,6 +59,7 @@ class PatternReport(_Value):
     """One pattern, run freely from its stored start."""
 
     name: str
+    label: str | None = Field(default=None, description="The class that it is an example of.")
     driver: DriverName | None = Field(
         default=None, description="What drives this pattern. Older reports leave it to the model."
     )
@@ -163,3 +165,33 @@ class Report(_Value):
         default_factory=list,
         description='What steering lacks in a model with takes, such as "no backward walk".',
     )
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: a row for each pattern, and the warnings."""
+        rows = [_summary(pattern) for pattern in self.patterns]
+        heads = [head for head in rows[0] if any(row[head] is not None for row in rows)]
+
+        def line(tag: str, cells: list[object]) -> str:
+            texts = ("" if c is None else f"{c:.3g}" if isinstance(c, float) else c for c in cells)
+            return "<tr>" + "".join(f"<{tag}>{escape(str(t))}</{tag}>" for t in texts) + "</tr>"
+
+        body = "".join(line("td", [row[head] for head in heads]) for row in rows)
+        warnings = "".join(f"<p>{escape(warning)}</p>" for warning in self.warnings)
+        return f"<table>{line('th', [*heads])}{body}</table>{warnings}"
+
+
+def _summary(report: PatternReport) -> dict[str, object]:
+    """Recall judges neither a skeleton nor a signal that is meant to part from its recording."""
+    recalls = report.nature != "stationary" and report.joint_error is None
+    return {
+        "Pattern": report.name,
+        "Label": report.label,
+        "Nature": report.nature,
+        "Driver": report.driver,
+        "Frames": report.frames,
+        "NRMSE": report.nrmse.mean if recalls else None,
+        "Joint error (°)": report.joint_error,
+        "Attractor distance": report.attractor_distance,
+        "Forecast (frames)": report.forecast_horizon and round(report.forecast_horizon),
+        "Verdict": "meets" if report.meets_tolerance else "misses",
+    }

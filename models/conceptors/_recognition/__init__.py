@@ -1,16 +1,31 @@
 """Recognition: which pattern some observed frames show, where in it, and at what tempo."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from conceptors._errors import CueError
+from conceptors._memory.memory import Memory
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._recognition import tracking
-from conceptors._recognition.cue import MOST_FRAMES, MOST_TRACKED, Cue, Observed, observe
-from conceptors._recognition.locating import locate
+from conceptors._recognition.cue import (
+    MOST_FRAMES,
+    MOST_TRACKED,
+    Cue,
+    Observation,
+    Observed,
+    observe,
+)
+from conceptors._recognition.labels import Labels, labels_of
+from conceptors._recognition.locating import Location, locate
 from conceptors._recognition.repertoire import repertoire_of
 from conceptors._recognition.result import Recognition
+
+# A cue is of no class if the nearest pattern is about as far from it as the centre of them all.
+_STRANGEST = 1.0
 
 
 def recognize(
@@ -33,9 +48,31 @@ def recognize(
         cue = Cue(cue, channels)
     memory = model._memory
     observation = observe(memory, cue, MOST_TRACKED if track else MOST_FRAMES)
-    found = locate(memory, observation).recognition
+    location, classes = locate(memory, observation), labels_of(memory)
+    found = _classified(memory, classes, observation, location) if classes else location.recognition
     if not track:
         return found
-    segments = tracking.track(repertoire_of(memory), memory.codec, observation, progress)
-    labels = (segment.pattern for segment in segments for _ in range(segment.start, segment.stop))
-    return replace(found, labels=tuple(labels), segments=tuple(segments))
+    tracker = tracking.Tracker(repertoire_of(memory), memory.codec, observation, classes)
+    segments, misfits = tracker.track(progress)
+    return replace(
+        found,
+        labels=tuple(part.pattern for part in segments for _ in range(part.start, part.stop)),
+        segments=tuple(segments),
+        misfits=tuple(None if math.isnan(misfit) else misfit for misfit in misfits.tolist()),
+    )
+
+
+def _classified(memory: Memory, classes: Labels, cue: Observation, end: Location) -> Recognition:
+    """A cue is one example. One that is far longer than any pattern is judged by its end."""
+    from scipy.special import softmax
+
+    longest = max(stored.report.frames for stored in memory.patterns.values())
+    is_whole = len(cue.table) <= min(2 * longest / cue.pace, MOST_FRAMES)
+    frames = cue.frames(0, len(cue.table)) if is_whole else end.frames
+    found = memory.codec.features(frames)
+    rows = repertoire_of(memory).scaled(np.where(found.spare, np.nan, found.values), cue.pace)
+    chances = softmax(classes.scores(rows, cue.pace)[0]).tolist()
+    ranked = sorted(zip(classes.classes, chances, strict=True), key=lambda pair: -pair[1])
+    is_known = end.recognition.pattern or end.strangeness <= _STRANGEST
+    scores = {label: chance for label, chance in ranked if label}
+    return replace(end.recognition, label=ranked[0][0] if is_known else None, label_scores=scores)

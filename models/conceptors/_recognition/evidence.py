@@ -56,3 +56,10 @@ def noise_of(series: Doubles) -> Doubles:
         between = (after * values[:-2] + before * values[2:]) / (before + after)
         bends[: len(between), column] = 2 * (between - values[1:-1])
     return np.nansum(bends**2, axis=0) / (6 * np.isfinite(bends).sum(axis=0).clip(1))
+
+
+def without_gaps(series: Doubles) -> Doubles:
+    """Each column with straight lines across its gaps. It needs one value at least."""
+    times = np.arange(len(series))
+    pairs = zip(series.T, np.isfinite(series.T), strict=True)
+    return np.column_stack([np.interp(times, times[seen], values[seen]) for values, seen in pairs])

@@ -37,6 +37,7 @@ class Location:
     recognition: Recognition
     match: Match  # the best, even if it is too poor to be known
     frames: Doubles  # the end of the cue, which was matched, in the model's channels
+    strangeness: float  # the best misfit over the yardstick
 
 
 def locate(
@@ -55,11 +56,13 @@ def locate(
     limit = _limit(matcher, best, memory.patterns[best.turn.name].report)
     for match in matches:
         scores.setdefault(match.turn.label, limit / (limit + match.misfit))
-    if best.misfit > limit:
-        return Location(Recognition(None, None, None, scores, warnings=cue.warnings), best, frames)
-    place = _place(memory, best)
-    found = Recognition(best.turn.label, place, best.speed, scores, warnings=cue.warnings)
-    return Location(found, best, frames)
+    found = Recognition(None, None, None, scores, warnings=cue.warnings)
+    if best.misfit <= limit:
+        found = replace(
+            found, pattern=best.turn.label, frame=_place(memory, best), speed=best.speed
+        )
+    usual = yardstick(evidence.values, repertoire.variance[evidence.features])
+    return Location(found, best, frames, best.misfit / np.sum(matcher.weights * usual))
 
 
 def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[Doubles, Evidence]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -18,17 +19,18 @@ from conceptors._drivers.replay import decoded, play, state_before, unscaled
 from conceptors._errors import LimitError
 from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._model import TABLE_BYTES
+from conceptors._recognition.classes.logic import Classes
 
 # A short cycle is also sampled between its frames, since a cue may fall anywhere.
 _FEWEST_SAMPLES = 64
 # A network without a clock is run for this long: a hundred turns or so of a chaotic attractor.
 _STATIONARY_FRAMES, _CYCLE_FRAMES = 4000, 400
 # A cue further out is as unlike the patterns, and its squares would overflow float32.
-_FARTHEST = 1e6
+FARTHEST = 1e6
 # The *grain* is the time in which the features move by this share of their standard deviation.
 _GRAIN, _COARSEST_GRAIN = 0.12, 8
 # A feature that varies less than this share of its size is constant but for rounding.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _LONGEST_LAG = 32
 # Frames times channels of all patterns. Stepping that many takes about 2 GB for a skeleton.
 _MOST_VALUES = 50_000_000
@@ -66,17 +68,21 @@ class Repertoire:
     rates: Mask
     variance: Doubles  # (features,) over all patterns
     grain: int  # frames
+    # The conceptors of the model's classes, for the sorts of cue that came last.
+    classes: dict[Hashable, Classes] = field(default_factory=dict)
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def nbytes(self) -> int:
         fields = (value for owner in (self, *self.turns) for value in vars(owner).values())
-        return sum(value.nbytes for value in fields if isinstance(value, np.ndarray))
+        arrays = sum(value.nbytes for value in fields if isinstance(value, np.ndarray))
+        return arrays + sum(classes.nbytes for classes in self.classes.values())
 
     def scaled(self, features: Doubles, pace: float = 1.0) -> Doubles:
         """A codec's features of frames that are `pace` apart, in the units of the samples."""
         values = features[:, self.columns] / np.where(self.rates, pace, 1)
         with np.errstate(over="ignore"):
-            return ((values - self.centre) / self.unit).clip(-_FARTHEST, _FARTHEST)
+            return ((values - self.centre) / self.unit).clip(-FARTHEST, FARTHEST)
 
 
 @dataclass
@@ -139,7 +145,7 @@ def _stepped(memory: Memory) -> Repertoire:
     # Dividing by the range first keeps the squares of tiny or huge values within bounds.
     centre = np.mean([table.mean(axis=0) for table in tables], axis=0)
     size = np.max([np.abs(table - centre).max(axis=0) for table in tables], axis=0)
-    columns = np.flatnonzero(size > _ROUNDING * np.abs(centre))
+    columns = np.flatnonzero(size > ROUNDING * np.abs(centre))
     centre, size = centre[columns], size[columns]
     squares = [np.mean(((table[:, columns] - centre) / size) ** 2, axis=0) for table in tables]
     deviation = size * np.sqrt(np.mean(squares, axis=0))

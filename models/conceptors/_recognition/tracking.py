@@ -2,7 +2,8 @@
 
 Its states are the repertoire's samples and one more for *unknown*. A path moves along a turn at
 any tempo up to twice the stored one, or pays to jump anywhere. Viterbi's algorithm finds the
-cheapest, so a label also draws on the frames after it.
+cheapest, so a label also draws on the frames after it. If the patterns have classes, a state also
+pays for the evidence against its class in the frames around.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from conceptors._errors import CueError
 from conceptors._memory.codec import Codec
 from conceptors._recognition.cue import Observation
 from conceptors._recognition.evidence import Evidence, yardstick
+from conceptors._recognition.labels import Labels
 from conceptors._recognition.repertoire import Repertoire
 from conceptors._recognition.result import Stretch
 
@@ -35,6 +37,9 @@ _TRUST = 0.5
 # little more about a frame than the centre of all patterns does.
 _BEST_SHARE, _LIMIT_OVER_BEST, _STRICTEST, _LAXEST = 0.2, 6.0, 0.12, 0.7
 _ROWS_SAMPLED = 400
+# A class stands for any performance of it, so the upper bound is then higher. Its evidence comes
+# from windows of so many rows, and counts with this weight.
+_LAXEST_OF_CLASS, _CLASS_WINDOW, _CLASS_WEIGHT = 1.2, 8, 0.4
 # Rows that share an estimate of the noise, and the most misfits that are held at a time.
 _PIECE, _CELLS = 1024, 2**21
 # Products that one call may take, about half a minute's. A state's path costs as many as this more.
@@ -51,30 +56,20 @@ class _Rows(NamedTuple):
     factors: Singles  # (rows, 2 × features)
     offsets: Singles  # (rows,)
     yardsticks: Doubles  # (rows,) 0 where nothing was observed
+    doubts: Singles | None  # (rows, turns) the cost of each turn's class
 
 
-def track(
-    repertoire: Repertoire, codec: Codec, cue: Observation, progress: _Progress = None
-) -> list[Stretch]:
-    tracker = _Tracker(repertoire, codec, cue)
-    limit, floor = tracker.limit_and_floor()
-    labels = [*(turn.label for turn in repertoire.turns), None]
-    turns = np.repeat(tracker.path(limit, floor, progress), tracker.span)[: len(cue.table)]
-    stretches, start = [], 0
-    for label, frames in groupby(labels[turn] for turn in turns):
-        stretches.append(Stretch(label, start, start := start + len(list(frames))))
-    return stretches
-
-
-class _Tracker:
+class Tracker:
     """Works on *rows*: means of as many frames as make one grain.
 
     Each feature is joined by its change from the row before to the row after, which tells apart
     movements that pass through the same poses.
     """
 
-    def __init__(self, repertoire: Repertoire, codec: Codec, cue: Observation) -> None:
-        self._repertoire, self._codec, self._cue = repertoire, codec, cue
+    def __init__(
+        self, repertoire: Repertoire, codec: Codec, cue: Observation, classes: Labels | None
+    ) -> None:
+        self._repertoire, self._codec, self._cue, self._classes = repertoire, codec, cue, classes
         self.span = max(1, min(round(repertoire.grain / cue.pace), len(cue.table) // 2))
         step = self.span * cue.pace
         tables, advances = [], []
@@ -101,26 +96,41 @@ class _Tracker:
                 f"tracks {most:,} at a time. Send it in parts."
             )
 
-    def limit_and_floor(self) -> tuple[float, float]:
+    def track(self, progress: _Progress) -> tuple[list[Stretch], Doubles]:
+        """The stretches, and each frame's misfit, which is NaN in a gap."""
+        classes, table, names = self._classes, self._cue.table, self._repertoire.turns
+        labels = [classes.of[turn.label] if classes else turn.label for turn in names]
+        turns, misfits = self._path(*self._limit_and_floor(), progress)
+        rows, stretches, start = np.arange(len(table)) // self.span, [], 0
+        for label, frames in groupby(np.array([*labels, None], object)[turns[rows]]):
+            stretches.append(Stretch(label, start, start := start + len(list(frames))))
+        return stretches, np.where(np.isnan(table).all(axis=1), np.nan, misfits[rows])
+
+    def _limit_and_floor(self) -> tuple[float, float]:
         """The misfit at which a row is as likely unknown, and that below which all are alike."""
         ratios = []
         for rows in self._rows(every=1 + len(self._cue.table) // self.span // _ROWS_SAMPLED):
             seen = rows.yardsticks > 0
             ratios += list(self._misfits(rows).min(axis=1)[seen] / rows.yardsticks[seen])
         best = float(np.quantile(ratios, _BEST_SHARE)) if ratios else 1.0
-        limit = min(max(_LIMIT_OVER_BEST * best, _STRICTEST), _LAXEST)
+        laxest = _LAXEST_OF_CLASS if self._classes else _LAXEST
+        limit = min(max(_LIMIT_OVER_BEST * best, _STRICTEST), laxest)
         return limit, min(max(best, _FLOOR**2), _FLOOR)
 
-    def path(self, limit: float, floor: float, progress: _Progress) -> Indices:
-        """The turn of each row; one more than the last stands for unknown.
+    def _path(self, limit: float, floor: float, progress: _Progress) -> tuple[Indices, Doubles]:
+        """The turn of each row, where one more than the last is unknown; and its least misfit.
 
         Each state keeps only the row at which its path last jumped. A jump leaves from the best
         state of the row before, so those of all rows are enough to trace the path back.
         """
         totals = np.zeros(self._edges[-1] + 1, np.float32)
-        entered, ends, first = np.zeros(len(totals), np.int64), [], 0
-        for rows in self._rows():
-            costs = 2 * np.log(self._misfits(rows) + np.float32(floor))
+        entered, ends, least, first = np.zeros(len(totals), np.int64), [], [], 0
+        for rows in self._rows(classes=self._classes):
+            misfits = self._misfits(rows)
+            least.append(np.where(rows.yardsticks > 0, np.sqrt(misfits.min(axis=1)), np.nan))
+            costs = 2 * np.log(misfits + np.float32(floor))
+            if rows.doubts is not None:
+                costs += np.repeat(rows.doubts, np.diff(self._edges), axis=1)
             unknown = 2 * np.log(limit * rows.yardsticks + floor)
             ends.append(
                 viterbi(costs, unknown, self._edges, self._advances, first, totals, entered)
@@ -134,27 +144,42 @@ class _Tracker:
             start = jumps[stop - 1]
             turns[start:stop] = np.searchsorted(self._edges, states[stop - 1], "right") - 1
             stop = start
-        return turns
+        return turns, np.concatenate(least)
+
+    def _doubts(self, classes: Labels, values: Doubles) -> Singles:
+        """The cost (rows, turns) of each turn's class, above that of the best class."""
+        turns, means = self._repertoire.turns, values[:, : len(self._repertoire.variance)]
+        scores = classes.scores(means, self.span * self._cue.pace, _CLASS_WINDOW)
+        doubts = dict(zip(classes.classes, scores.max(axis=1) - scores.T, strict=True))
+        never = np.full(len(means), np.inf)
+        costs = [_CLASS_WEIGHT * doubts.get(classes.of[turn.label], never) for turn in turns]
+        return np.column_stack(costs).astype(np.float32)
 
     def _misfits(self, rows: _Rows) -> Singles:
         misfits = rows.factors @ self._states
         misfits += rows.offsets[:, None]
         return np.maximum(misfits, 0, out=misfits)
 
-    def _rows(self, every: int = 1) -> Iterator[_Rows]:
+    def _rows(self, every: int = 1, classes: Labels | None = None) -> Iterator[_Rows]:
         frames, batch = len(self._cue.table), max(1, _CELLS // self._states.shape[1])
         # Pieces are whole rows, and the last takes the remainder, so that none is too short.
         size = _PIECE * self.span
         starts = range(0, max(1, frames - size // 2), size)
         for start, stop in zip(starts, [*starts[1:], frames], strict=True):
             values, weights = (x[::every] for x in self._piece(start, stop))
+            doubts = self._doubts(classes, np.where(weights, values, np.nan)) if classes else None
             weights /= (weights @ self._variance).clip(1e-30)[:, None]
             factors = np.hstack([weights, -2 * weights * values]).astype(np.float32)
             offsets = np.sum(weights * values**2, axis=1).astype(np.float32)
             yardsticks = np.sum(weights * yardstick(values, self._variance), axis=1)
             for first in range(0, len(values), batch):
                 some = slice(first, first + batch)
-                yield _Rows(factors[some], offsets[some], yardsticks[some])
+                yield _Rows(
+                    factors[some],
+                    offsets[some],
+                    yardsticks[some],
+                    None if doubts is None else doubts[some],
+                )
 
     def _piece(self, start: int, stop: int) -> tuple[Doubles, Doubles]:
         """The values and the weights (rows, features and their changes) of some frames."""

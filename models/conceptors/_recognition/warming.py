@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conceptors._recognition.classes.views import Examples, Neurons
 from conceptors._recognition.matching import interpolated, sum_lines
 from conceptors._recognition.tracking import viterbi
 
@@ -14,3 +15,5 @@ def warm_up() -> None:
         interpolated(ring, index, one)
     totals, entered = np.zeros(3, np.float32), np.zeros(3, np.int64)
     viterbi(table, np.ones(2), np.array([0, 2]), one, 0, totals, entered)
+    examples = Examples.of([table])
+    Neurons.drawn(examples, np.random.default_rng(0)).views(examples)

@@ -1,6 +1,6 @@
 """Training: checks → preparation → candidates, chosen by free runs → a model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Literal
@@ -9,6 +9,7 @@ import loky
 
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._drivers import DRIVERS
+from conceptors._errors import PatternError
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._training.assemble import assemble
@@ -16,6 +17,7 @@ from conceptors._training.base import Base
 from conceptors._training.blas import ONE_THREAD
 from conceptors._training.checks import Arguments, Request, check_request
 from conceptors._training.choice import Choice
+from conceptors._training.labelling import check_labels, labelled
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
 from conceptors._training.takes import with_parts
@@ -33,6 +35,7 @@ def train(
     *,
     base: Model | None = None,
     remove: Sequence[str] = (),
+    labels: Mapping[str, str] | None = None,
     kind: Kind = "diagonal",
     driver: DriverName | Literal["auto"] = "auto",
     seed: int = 0,
@@ -51,8 +54,10 @@ def train(
 
     With `base`, the new model has the base's patterns, except those named in `remove`, followed by
     `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's.
+
+    `labels` gives patterns a class, by their names, which `recognize` then tells as well.
     """
-    basis = Base.of(base, remove, patterns)
+    basis = _checked_base(patterns, base, remove, labels)
     asked = Arguments(kind, driver, seed, tolerance, settings, max_neurons, max_bytes)
     tell = progress or (lambda fraction, message: None)
     if basis and not basis.patterns:
@@ -60,7 +65,7 @@ def train(
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
-        return with_parts(model)
+        return labelled(with_parts(model), labels)
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(patterns, asked)
     with ONE_THREAD.for_training():
@@ -72,7 +77,7 @@ def train(
         if basis:
             model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     tell(1.0, "trained")
-    return with_parts(model)
+    return labelled(with_parts(model), labels)
 
 
 def check_training(
@@ -80,6 +85,7 @@ def check_training(
     *,
     base: Model | None = None,
     remove: Sequence[str] = (),
+    labels: Mapping[str, str] | None = None,
     kind: Kind = "diagonal",
     driver: DriverName | Literal["auto"] = "auto",
     tolerance: float | None = None,
@@ -88,7 +94,7 @@ def check_training(
     max_bytes: int = _MAX_BYTES,
 ) -> None:
     """Raise at once what `train` would raise for these patterns and settings."""
-    basis = Base.of(base, remove, patterns)
+    basis = _checked_base(patterns, base, remove, labels)
     asked = Arguments(kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
     if basis and not basis.patterns:
         basis.checked_settings(asked)
@@ -99,6 +105,20 @@ def check_training(
         # Whether a washout leaves enough depends on which patterns will be closed into loops.
         data = prepare(patterns, request, lambda: None, basis)
         DRIVERS[request.driver].check(data.patterns, request.kind, request.settings)
+
+
+def _checked_base(
+    patterns: Sequence[Pattern],
+    base: Model | None,
+    remove: Sequence[str],
+    labels: Mapping[str, str] | None,
+) -> Base | None:
+    basis = Base.of(base, remove, patterns)
+    if basis and not (patterns or remove or labels):
+        raise PatternError("Give patterns to add to the base, names to `remove`, or `labels`.")
+    trained = basis.patterns if basis else patterns
+    check_labels(labels, {*(pattern.name for pattern in trained), *(basis.names if basis else ())})
+    return basis
 
 
 @contextmanager

@@ -65,6 +65,7 @@ def model(item: Model) -> None:
     reports = item.report["patterns"]
     columns: dict[str, list[object]] = {
         "Pattern": [r["name"] for r in reports],
+        "Label": [r.get("label") for r in reports],
         "Nature": [r["nature"] for r in reports],
         "Role": [r["role"] for r in reports],
         "Driver": [r["driver"] if item.driver == "mixed" else None for r in reports],

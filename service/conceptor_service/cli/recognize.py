@@ -53,10 +53,17 @@ def _show_segments(result: Recognition, rate: float | None) -> None:
         [name or "(unknown)", start, stop, rate and f"{start / rate:.2f} to {stop / rate:.2f}"]
         for name, start, stop in result.segments or ()
     ]
-    terminal.table(["Pattern", "Start", "Stop", "Seconds"], rows)
+    terminal.table(
+        ["Class" if result.label_scores else "Pattern", "Start", "Stop", "Seconds"], rows
+    )
 
 
 def _show_match(result: Recognition) -> None:
+    if result.label_scores:
+        terminal.say(f'Its class is "{result.label}".' if result.label else "It is of no class.")
+        best = list(result.label_scores.items())[:_SCORES_SHOWN]
+        terminal.table(["Class", "Probability"], ([name, f"{p:.2f}"] for name, p in best))
+        return
     if result.pattern is None:
         terminal.say("The model knows nothing like it.")
     else:

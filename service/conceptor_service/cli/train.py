@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -41,6 +42,10 @@ def train(
         list[str] | None,
         typer.Option(metavar="PATTERN", help="Leave out this pattern of --base; repeat it."),
     ] = None,
+    label: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN=CLASS", help="A class; * in PATTERN is any text. Repeat it."),
+    ] = None,
     name: Annotated[
         str | None, typer.Option(help="The model's name; for one folder, the folder's.")
     ] = None,
@@ -74,7 +79,7 @@ def train(
     No setting is needed. If a file or the request is refused, nothing stays stored.
     """
     sources = sources or []
-    if not (sources or remove):
+    if not (sources or remove or (base and label)):
         raise typer.BadParameter("Name files, folders or patterns, or give --base and --remove.")
     with connected(url) as api:
         parent = trained(find(base, api.models(), "model")) if base else None
@@ -92,11 +97,16 @@ def train(
             uploaded.extend(upload_clips(api, clips, options))
             if len(uploaded) < len(clips):
                 raise CommandError("Nothing was trained. Mend or leave out the refused files.")
+            names = [pattern.name for pattern in uploaded + stored]
+            names += (
+                [kept for kept in parent.patterns if kept not in (remove or ())] if parent else []
+            )
             model = api.train(
                 uploaded + stored,
                 name=name,
                 base=parent,
                 remove=remove or (),
+                labels=_labels(assignments(label, "--label"), names) or None,
                 kind=kind,
                 driver=driver,
                 seed=seed,
@@ -120,6 +130,15 @@ def train(
 def _stored(api: Client, names: Sequence[str]) -> list[Pattern]:
     patterns = api.patterns() if names else []
     return [find(name, patterns, "file, folder or stored pattern") for name in names]
+
+
+def _labels(classes: dict[str, str], names: Sequence[str]) -> dict[str, str]:
+    """The class of each name that a key matches. A key without a match is left for the service."""
+    labels: dict[str, str] = {}
+    for key, label in classes.items():
+        matches = [] if key in names else [name for name in names if fnmatchcase(name, key)]
+        labels |= dict.fromkeys(matches or [key], label)
+    return labels
 
 
 def _value(text: str) -> Any:

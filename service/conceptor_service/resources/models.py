@@ -182,7 +182,7 @@ def _requested(request: NewModel, patterns: list[Row], base: Row | None) -> Fact
     first, kept = (base or patterns[0])["facts"], _kept(base, request.remove)
     names = ", ".join(each["name"] for each in [*kept, *(row["facts"] for row in patterns)])
     facts = {
-        **request.model_dump(include={"kind", "driver", "seed", "tolerance"}),
+        **request.model_dump(include={"kind", "driver", "seed", "tolerance", "labels"}),
         **{fact: first[fact] for fact in ("channels", "frame_rate", "has_skeleton")},
         "name": request.name or (names if len(names) <= NAME_LENGTH else f"{names[:60]}…"),
         "patterns": [

@@ -44,6 +44,8 @@ class NewModel(Input):
     """The id of a model to begin with. Its patterns are kept as they are, and it is not changed."""
     remove: list[Name] = Field(default_factory=list, fail_fast=True)
     """The names of patterns of `base` to leave out."""
+    labels: dict[Name, Name] | None = None
+    """The class of each pattern, by its name, for `recognize`. It may name those of `base` too."""
     name: Name | None = None
     """By default, the patterns' names."""
     kind: Kind = "diagonal"
@@ -62,9 +64,9 @@ class NewModel(Input):
     def _changes_something(self) -> Self:
         if self.remove and self.base is None:
             raise ValueError('"remove" names patterns of a "base"; give that too')
-        if not (self.patterns or self.remove):
+        if not (self.patterns or self.remove or (self.base and self.labels)):
             raise ValueError(
-                'Give at least one id in "patterns", or with "base" a name in "remove"'
+                'Give at least one id in "patterns", or with "base" a name in "remove" or "labels"'
             )
         return self
 

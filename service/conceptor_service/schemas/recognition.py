@@ -66,8 +66,11 @@ class Recognition(Schema):
             "frame": 41.5,
             "speed": 1.1,
             "scores": {"walk": 0.97, "run": 0.12},
+            "label": None,
+            "label_scores": None,
             "labels": None,
             "segments": None,
+            "misfits": None,
             "warnings": [],
         }
     )
@@ -80,8 +83,15 @@ class Recognition(Schema):
     """The tempo; 1 is the stored one."""
     scores: dict[str, float]
     """For every pattern, best first, from 0 to 1. The best is known if it has 0.5."""
+    label: str | None
+    """The class of the frames, in a model with labels; null if they are of none."""
+    label_scores: dict[str, float] | None
+    """In a model with labels: the probability of each class, best first."""
     labels: list[str | None] | None
-    """With `track`, the pattern of each frame."""
+    """With `track`, the pattern of each frame, or in a model with labels its class."""
     segments: list[Stretch] | None
     """With `track`, the runs of one label."""
+    misfits: list[float | None] | None
+    """With `track`, each frame's distance from the nearest frame of any pattern, in the patterns'
+    standard deviations. Null in a gap."""
     warnings: list[str]

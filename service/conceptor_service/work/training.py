@@ -61,6 +61,7 @@ def options_of(request: Facts, config: Config) -> dict[str, Any]:
         "tolerance": request["tolerance"],
         "settings": Settings.model_validate(request["settings"]),
         "remove": request.get("remove", ()),
+        "labels": request.get("labels"),
         "max_neurons": config.max_neurons,
         "max_bytes": config.max_training_bytes,
     }

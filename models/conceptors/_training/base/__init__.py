@@ -61,8 +61,6 @@ class Base:
         for name in gone:
             model._memory.check_names(name)
         gone |= dict.fromkeys(n for n, p in model._memory.patterns.items() if p.role.take in gone)
-        if not (patterns or gone):
-            raise PatternError("Give patterns to add to the base, or names to `remove` from it.")
         if not patterns and len(gone) == len(model.names):
             raise SettingsError("`remove` names every pattern of the base. A model needs one.")
         for pattern in patterns:

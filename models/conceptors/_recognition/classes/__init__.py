@@ -1,0 +1,1 @@
+"""Classes of examples: `views` describes an example, and `logic` scores it for each class."""
