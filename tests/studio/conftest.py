@@ -24,7 +24,8 @@ def browser():
 def visit(browser):
     """Opens a page. The test fails if it logs an error or asks another host for anything.
 
-    The browser itself logs every refused request: `refusals` are the statuses that are expected.
+    The browser itself logs every refused request: `refusals` are the statuses or the
+    network errors that are expected.
     """
     pages, faults = [], []
 
@@ -33,9 +34,10 @@ def visit(browser):
         usual = {"viewport": {"width": 1060, "height": 640}, "reduced_motion": "reduce"}
         page = browser.new_page(**usual | context)
         pages.append(page)
+        words = [f"status of {each}" if isinstance(each, int) else each for each in refusals]
 
         def on_console(message):
-            expected = any(f"status of {status}" in message.text for status in refusals)
+            expected = any(word in message.text for word in words)
             if message.type in ("error", "warning") and not expected:
                 faults.append(message.text)
 

@@ -4,6 +4,8 @@ import json
 
 from tests.servers import wait_for
 
+SMALL = {"width": 390, "height": 700}
+
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)

@@ -10,10 +10,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.servers import wait_for
-from tests.studio.pages import button, downloaded, expect_sent, spy_on_sockets
+from tests.studio.pages import SMALL, button, downloaded, expect_sent, spy_on_sockets
 
 WALK, RUN = 123.75, 300  # The figure's own, in centimetres a second.
-SMALL = {"width": 390, "height": 700}
 
 
 def figure_page(visit, server):

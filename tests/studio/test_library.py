@@ -13,7 +13,7 @@ from tests.studio.pages import button, downloaded, expect_movement, file
 
 
 def test_each_animation_of_a_dropped_file_becomes_a_pattern(visit, server):
-    gltf = swinging("hoist").animate("slew", (1, "rotation", [0, 1], about("y", [0, 40])))
+    gltf = swinging("hoist").animate("slew", (2, "rotation", [0, 1], about("y", [0, 40])))
     page = visit(server)
     ticked = page.locator(".pattern-row:has(:checked) .name")
     page.locator("#files").set_input_files([file("crane", gltf.glb())])

@@ -53,7 +53,7 @@ async function load() {
         { class: "welcome" },
         h("h1", {}, "The library did not load"),
         h("p", { role: "alert" }, error.message),
-        h("button", { class: "primary", onclick: load }, "Try again"),
+        h("button", { class: "primary", onclick: load }, error.remedy?.label ?? "Try again"),
       ),
     );
     return;

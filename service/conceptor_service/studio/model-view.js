@@ -1,11 +1,12 @@
 // A model: its training while that lasts, and then its player, export, timeline and report.
 
 import { exportCard } from "./export/export-card.js";
+import { modelFileName } from "./library/dropped.js";
 import { models } from "./library/store.js";
 import { player } from "./play/player.js";
 import { reportSection } from "./report/report.js";
 import { timelineCard } from "./report/timeline.js";
-import { download, fileName, json, v1 } from "./shell/api.js";
+import { download, json, v1 } from "./shell/api.js";
 import { attempt, deleteButton } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
 import { count, listed, percent, rate } from "./shell/words.js";
@@ -18,7 +19,7 @@ export function modelView(model, signal) {
     {},
     heading(model),
     element,
-    exportCard(model, performance),
+    exportCard(model, performance, signal),
     timelineCard(model, signal),
     reportSection(model, signal),
   );
@@ -26,7 +27,7 @@ export function modelView(model, signal) {
 
 function heading(model) {
   const ready = model.status === "ready";
-  const save = () => download(v1("models", model.id, "file"), fileName(model.name, "h5"));
+  const save = () => download(v1("models", model.id, "file"), modelFileName(model.name));
   const facts = listed(
     count(model.patterns.length, "pattern"),
     ready && count(model.settings.neurons, "neuron"),
@@ -74,5 +75,6 @@ function unready(model, signal) {
   };
   models.addEventListener("change", update, { signal });
   update();
-  return card("Training", share, bar, message, h("button", { onclick: attempt(cancel) }, "Cancel"));
+  const button = h("button", { class: "writes", onclick: attempt(cancel) }, "Cancel");
+  return card("Training", share, bar, message, button);
 }

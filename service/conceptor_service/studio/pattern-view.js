@@ -3,7 +3,7 @@
 import { patterns } from "./library/store.js";
 import { column, liveliest } from "./report/channels.js";
 import { chart } from "./report/chart.js";
-import { json, v1 } from "./shell/api.js";
+import { load, v1 } from "./shell/api.js";
 import { deleteButton } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
 import { count, listed, number, rate } from "./shell/words.js";
@@ -18,7 +18,7 @@ export function patternView(pattern, signal) {
     pattern.has_skeleton && "with a skeleton",
   );
   const charts = h("div", { class: "charts" }, h("p", { class: "hint" }, "Loading…"));
-  json(v1("patterns", id, "values"), { signal }).then(
+  load(v1("patterns", id, "values"), signal).then(
     ({ values }) => {
       const curves = (channel) => ({ frameRate, line: column(values, channels.indexOf(channel)) });
       const card = (channel) =>

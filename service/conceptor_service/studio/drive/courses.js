@@ -18,6 +18,8 @@ const NEAR = 0.15; // Seconds of walking. The figure covers them as it comes to 
 const PASSED = 0.5; // Likewise. No gait turns tightly enough to come back for a goal this close.
 const BRAKING = 0.9; // Seconds. It goes no faster than would reach the goal in them.
 
+export const speedOf = (move) => move.speed;
+
 export class Courses {
   constructor({ gaits, speed, turn, leg_length: leg }) {
     const speeds = Object.values(gaits).map((gait) => clamp(gait.speed, speed));

@@ -1,19 +1,19 @@
-// Downloads the mix, the morph or the move, and shows the code that does the same.
+// Downloads the mix, the morph, the drive or the baked animations, and shows the code that does the same.
 
-import { Courses } from "../drive/courses.js";
-import { WALKING } from "../drive/inputs.js";
 import { selection } from "../play/live.js";
-import { download, fileName, json, v1 } from "../shell/api.js";
+import { download, fileName, load, v1 } from "../shell/api.js";
 import { attempt, notify } from "../shell/dialogs.js";
 import { field, h, segmented } from "../shell/dom.js";
 import { apiKey } from "../shell/key.js";
+import { number } from "../shell/words.js";
 import { curl, python } from "./snippets.js";
 
-export function exportCard(model, performance) {
+export function exportCard(model, performance, signal) {
   const subjects = {
     mix: "Mix",
     ...(performance.names.length > 1 && { morph: "Morph" }),
     ...(model.steering && { move: "Move" }),
+    ...(model.has_skeleton && { bake: "Bake" }),
   };
   const subject = segmented("What to download", subjects, () =>
     performance.set({ subject: subject.value }),
@@ -29,23 +29,29 @@ export function exportCard(model, performance) {
     oninput: update,
     ...(timed ? { min: 0.1, step: "any", value: 10 } : { min: 1, value: 600 }),
   });
+  const lengthField = field(timed ? "Seconds" : "Frames", length);
+  const remark = h("p", { class: "hint", role: "status" });
+  const button = h("button", { class: "primary" }, "Download");
   const code = h("code", {});
   const copy = h("button", { class: "quiet", type: "button", onclick: copyCode }, "Copy");
 
   function job() {
     const amount = length.valueAsNumber > 0 ? length.valueAsNumber : Number(length.defaultValue);
     const total = timed ? performance.frames(amount) : Math.ceil(amount);
-    const jobs = { mix: mixJob, morph: morphJob, move: moveJob };
-    const { action, words, fields } = jobs[subject.value](performance, total, model);
-    const body = {
-      ...fields,
-      speed: fields.move || performance.speed === 1 ? undefined : performance.speed,
-      in_place: performance.inPlace || undefined,
+    const jobs = { mix: mixJob, morph: morphJob, move: driveJob, bake: bakeJob };
+    const { action, words, fields, said } = jobs[subject.value](performance, total, model);
+    const played = action !== "bake" && {
+      speed: fields.changes || performance.speed === 1 ? undefined : performance.speed,
       feet: performance.planted ? undefined : "free",
-      character: performance.character ?? undefined,
       format: format.value,
     };
-    return { modelId: model.id, action, body, file: fileName(words, format.value) };
+    const body = {
+      ...fields,
+      ...played,
+      in_place: performance.inPlace || undefined,
+      character: performance.character ?? undefined,
+    };
+    return { modelId: model.id, action, body, file: fileName(words, body.format ?? "glb"), said };
   }
 
   function update() {
@@ -53,13 +59,19 @@ export function exportCard(model, performance) {
     // Only a GLB file holds a character's meshes.
     if (performance.character && performance.character !== character) format.value = "glb";
     character = performance.character;
-    code.textContent = { curl, python }[language.value](job(), Boolean(apiKey()));
+    const planned = job();
+    format.hidden = subject.value === "bake";
+    lengthField.hidden = length.disabled = ["move", "bake"].includes(subject.value);
+    button.disabled = planned.body.steps === 0;
+    remark.textContent = planned.said ?? "";
+    const snippet = { curl, python }[language.value](planned, Boolean(apiKey()));
+    code.textContent = button.disabled ? "" : snippet;
     copy.textContent = "Copy";
   }
 
   /** The service says what this model can write. What holds a skeleton comes first, JSON last. */
   async function offerFormats() {
-    const { items } = await json(v1("models", model.id, "formats"));
+    const { items } = await load(v1("models", model.id, "formats"), signal);
     const rank = ({ name, joint_channels }) => (joint_channels ? 0 : name === "json" ? 2 : 1);
     const names = items.sort((a, b) => rank(a) - rank(b)).map(({ name }) => name);
     const labels = Object.fromEntries(names.map((name) => [name, name.toUpperCase()]));
@@ -87,7 +99,7 @@ export function exportCard(model, performance) {
   }
 
   performance.watch(update);
-  offerFormats().catch((error) => notify(error.message, "warn"));
+  offerFormats().catch((error) => signal.aborted || notify(error.message, "warn", error.remedy));
   return h(
     "section",
     { class: "card export", "aria-labelledby": "export-title" },
@@ -96,12 +108,8 @@ export function exportCard(model, performance) {
       { onsubmit: attempt(save) },
       h("h2", { id: "export-title" }, "Take it with you"),
       h("div", { class: "actions" }, subject, format),
-      h(
-        "div",
-        { class: "actions" },
-        field(timed ? "Seconds" : "Frames", length),
-        h("button", { class: "primary" }, "Download"),
-      ),
+      remark,
+      h("div", { class: "actions" }, lengthField, button),
     ),
     h(
       "div",
@@ -117,10 +125,17 @@ function mixJob({ mix }, steps) {
   return { action: "generate", words, fields: { ...selection(mix), steps } };
 }
 
-/** The last move that went somewhere, held for the whole length. */
-function moveJob({ lastMove }, steps, { name, steering }) {
-  const move = lastMove ?? new Courses(steering).byStick({ x: 0, y: WALKING });
-  return { action: "generate", words: `${name} move`, fields: { move, steps } };
+function driveJob({ recorder: { changes, steps }, frameRate }, _, { name }) {
+  const said = steps
+    ? `Your last drive, of ${number(steps / frameRate)} s.`
+    : "Drive the figure first.";
+  const fields = { move: { speed: 0 }, changes, steps };
+  return { action: "generate", words: `${name} move`, fields, said };
+}
+
+function bakeJob(_performance, _total, { name }) {
+  const said = "One GLB file for a game engine, with an animation for each gait, idle and action.";
+  return { action: "bake", words: name, fields: {}, said };
 }
 
 /** The change lies in the middle, with the source before it and the target after. */
@@ -130,5 +145,6 @@ function morphJob(performance, total) {
   const rest = Math.max(0, total - steps);
   const before = Math.floor(rest / 2);
   const fields = { source, target, before, steps, after: rest - before };
-  return { action: "morph", words: `${source} to ${target}`, fields };
+  const said = steps > total ? `The morph takes ${number(seconds)} s, so the file is as long.` : "";
+  return { action: "morph", words: `${source} to ${target}`, fields, said };
 }

@@ -4,6 +4,8 @@ import { address, v1 } from "../shell/api.js";
 
 const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
+const given = (fields) => Object.entries(fields).filter(([, value]) => value !== undefined);
+
 /** `job` is {modelId, action, body, file}. The key itself is never shown. */
 export function curl({ modelId, action, body, file }, needsKey) {
   return [
@@ -19,7 +21,7 @@ export function curl({ modelId, action, body, file }, needsKey) {
 export function python({ modelId, action, body, file }, needsKey) {
   const { pattern, mix, source, target, format, ...options } = body;
   const positional = [pattern, mix, source, target].filter((value) => value !== undefined);
-  const named = Object.entries({ ...options, to: file }).filter(([, value]) => value !== undefined);
+  const named = given({ ...options, to: file });
   const call = [
     ...positional.map(literal),
     ...named.map(([name, value]) => `${name}=${literal(value)}`),
@@ -37,7 +39,7 @@ export function python({ modelId, action, body, file }, needsKey) {
 function literal(value) {
   if (value === true) return "True";
   if (typeof value !== "object") return JSON.stringify(value);
-  return `{${Object.entries(value)
-    .map((pair) => pair.map(literal).join(": "))
-    .join(", ")}}`;
+  if (Array.isArray(value)) return `[${value.map(literal).join(", ")}]`;
+  const pairs = given(value).map((pair) => pair.map(literal).join(": "));
+  return `{${pairs.join(", ")}}`;
 }

@@ -31,7 +31,7 @@ export function takeFiles(target, zone, picker, take) {
 /** A place whose files go to `take`, and not to the list of patterns as all others do. */
 export function dropZone(title, take) {
   const picker = h("input", { type: "file", class: "unseen", multiple: true });
-  const zone = h("label", { class: "drop slim" }, picker, h("strong", {}, title));
+  const zone = h("label", { class: "drop slim writes" }, picker, h("strong", {}, title));
   takeFiles(zone, zone, picker, take);
   return zone;
 }
@@ -42,23 +42,40 @@ async function droppedFiles(transfer) {
   const items = [...transfer.items]
     .filter((item) => item.kind === "file")
     .map((item) => ({ entry: item.webkitGetAsEntry(), file: item.getAsFile() }));
-  const files = [];
-  for (const { entry, file } of items) {
-    files.push(...(entry?.isDirectory ? await filesIn(entry) : [file]));
-  }
+  const found = items.map(({ entry, file }) => (entry?.isDirectory ? filesIn(entry) : file));
+  const files = (await Promise.all(found)).flat();
+  if (files.length === 0) throw new Error("That folder holds no files.");
   return files;
 }
 
-async function filesIn(folder) {
-  const reader = folder.createReader();
+/** A file, or all that lie in a folder and its subfolders, less the hidden ones. */
+async function filesIn(entry) {
+  if (entry.isFile) {
+    const file = await new Promise((...settle) => entry.file(...settle));
+    return [Object.assign(file, { folder: entry.fullPath.slice(1, -entry.name.length) })];
+  }
+  const reader = entry.createReader();
   const batch = () => new Promise((...settle) => reader.readEntries(...settle));
   const entries = [];
   for (let read = await batch(); read.length; read = await batch()) entries.push(...read);
   const wanted = entries
-    .filter((entry) => entry.isFile && !entry.name.startsWith("."))
+    .filter(({ name }) => !name.startsWith("."))
     .sort((a, b) => a.name.localeCompare(b.name));
-  return Promise.all(wanted.map((entry) => new Promise((...settle) => entry.file(...settle))));
+  return (await Promise.all(wanted.map(filesIn))).flat();
 }
+
+export const pathOf = (file) => (file.folder ?? "") + file.name;
+
+/** A model's name travels as that of its file, with what a file name cannot hold escaped. */
+export function modelFileName(name) {
+  const escape = (sign) => `%${sign.charCodeAt(0).toString(16)}`;
+  return `${name.replace(/^[. ]|[. )]$|["%*/:<>?\\|~]/g, escape)}.h5`;
+}
+
+export const modelName = (file) =>
+  file.name
+    .replace(/( \(\d+\))?\.[^.]*$/, "") // A browser numbers a download whose name is taken.
+    .replace(/%([2-7][0-9a-f])/g, (_, code) => String.fromCharCode(parseInt(code, 16)));
 
 /**
  * "model", "scene" (glTF or FBX), "zip", "asf", "amc" or undefined. It goes by content where it can,
@@ -75,8 +92,10 @@ export async function kindOf(file) {
   return Object.keys(SIGNS).find((kind) => SIGNS[kind].test(text));
 }
 
-/** The skeleton whose name begins the clip's, or else the only one that came with it. */
-export function skeletonFor(clip, together, earlier) {
+/** The skeleton whose name begins the clip's, or else the only one in its folder or its drop. */
+export function skeletonFor(clip, dropped, earlier) {
+  const beside = dropped.filter(({ folder }) => folder === clip.folder);
+  const together = beside.length ? beside : dropped;
   const name = stem(clip);
   const begins = (asf) =>
     name.startsWith(stem(asf)) && !/[\p{L}\p{N}]/u.test(name.charAt(stem(asf).length));
@@ -88,4 +107,4 @@ export function skeletonFor(clip, together, earlier) {
   return together[0];
 }
 
-const stem = (file) => file.name.toLowerCase().replace(/([._](asf|amc|txt))+$/, "");
+export const stem = ({ name }) => name.toLowerCase().replace(/([._](asf|amc|txt))+$|\.\w+$/, "");

@@ -16,21 +16,34 @@ export function startReadOptions() {
       notify(error.message);
     }
   });
-  // Options stay in force while the form is folded away, so its heading says so.
-  form.addEventListener("input", () => {
-    const set = new Set(readOptions().map(([name]) => name)).size;
-    byId("read-options").firstElementChild.textContent =
-      `Reading options${set ? ` (${set} set)` : ""}`;
-  });
+  form.addEventListener("input", showCount);
 }
 
-/** The options that are filled in, as [name, value] form fields. */
-export function readOptions() {
-  return [...byId("read-form").elements].flatMap(({ name, value, dataset }) =>
-    (dataset.list ? value.split(",") : [value])
-      .map((part) => [name, part.trim()])
-      .filter(([, part]) => part),
-  );
+export function openReadOptions() {
+  byId("read-options").open = true;
+  byId("read-options").scrollIntoView({ block: "start" });
+}
+
+/** The options that are filled in, by name. They are for one drop, so this clears the form. */
+export function takeReadOptions() {
+  const options = Object.fromEntries(filledIn());
+  byId("read-form").reset();
+  showCount();
+  return options;
+}
+
+function filledIn() {
+  const trimmed = ({ value, dataset }) =>
+    dataset.list ? value.split(",").map((part) => part.trim()) : value.trim();
+  const inputs = [...byId("read-form").elements].filter(({ value }) => value.trim());
+  return inputs.map((input) => [input.name, trimmed(input)]);
+}
+
+/** Options wait for their drop while the form is folded away too, so its heading says so. */
+function showCount() {
+  const set = filledIn().length;
+  byId("read-options").firstElementChild.textContent =
+    `Reading options${set ? ` (${set} set for the next drop)` : ""}`;
 }
 
 function fields(api) {

@@ -60,4 +60,13 @@ export const patterns = new Store("patterns");
 /** Ids of patterns. Call `patterns.changed()` after changing it. */
 export const ticked = new Set();
 
+/** Ticks patterns. A model's patterns need different names, so each unticks its namesakes. */
+export function tick(...chosen) {
+  for (const { id, name } of chosen) {
+    for (const other of ticked) if (patterns.get(other)?.name === name) ticked.delete(other);
+    ticked.add(id);
+  }
+  patterns.changed();
+}
+
 export const isUnfinished = (model) => ["queued", "training"].includes(model.status);

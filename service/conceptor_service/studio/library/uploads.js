@@ -1,29 +1,27 @@
-// Takes files from the picker or a drop anywhere on the page, and uploads them in turn.
+// Takes files from the picker or a drop anywhere on the page, and stores each as what it is.
 
 import { json, v1 } from "../shell/api.js";
 import { notify } from "../shell/dialogs.js";
-import { byId, h } from "../shell/dom.js";
+import { byId } from "../shell/dom.js";
 import { linkTo } from "../shell/route.js";
-import { kindOf, skeletonFor, takeFiles } from "./dropped.js";
-import { readOptions, startReadOptions } from "./read-options.js";
-import { characters, models, patterns, ticked } from "./store.js";
+import { kindOf, modelName, pathOf, skeletonFor, stem, takeFiles } from "./dropped.js";
+import { enqueue, startQueue } from "./queue.js";
+import { startReadOptions, takeReadOptions } from "./read-options.js";
+import { characters, models, patterns, tick } from "./store.js";
 
 const earlierSkeletons = [];
-let queue = Promise.resolve();
 
 export function startUploads() {
-  const tick = ({ id }) => {
-    ticked.add(id);
-    patterns.changed();
-  };
   takeFiles(window, byId("drop"), byId("files"), (files) =>
     takeRecordings(files, byId("uploads"), tick),
   );
   startReadOptions();
+  startQueue();
 }
 
-/** Stores each file as what it is. `list` shows the waiting, and `stored` hears of each pattern. */
+/** `list` shows the files that wait, and `stored` hears of each pattern. */
 export async function takeRecordings(files, list, stored) {
+  const options = takeReadOptions();
   const kinds = await Promise.all(files.map(kindOf));
   const skeletons = files.filter((_, i) => kinds[i] === "asf");
   if (skeletons.length && !kinds.includes("amc")) {
@@ -31,85 +29,63 @@ export async function takeRecordings(files, list, stored) {
   }
   earlierSkeletons.unshift(...skeletons);
 
+  // The patterns of a model need different names, and two folders may each have a "walk.bvh".
+  const clips = files.filter((_, i) => kinds[i] !== "asf");
+  const hasNamesake = (file) => clips.some((other) => other !== file && stem(other) === stem(file));
   const upload = async (file, fields) => {
-    const body = form([["file", file], ...fields, ...readOptions()]);
+    const body = form({ file, name: hasNamesake(file) ? pathOf(file) : "", ...fields });
     const pattern = await json(v1("patterns", "upload"), { body });
     patterns.put(pattern);
     stored(pattern);
   };
-  const uploadScene = async (file, kind) => {
-    if (readOptions().some(([name]) => name === "variable")) return upload(file, []);
-    const body = form([["file", file]]);
-    const { animations } = await json(v1("patterns", "animations"), { body });
+  const uploadScene = async (file, kind, fields) => {
+    if (fields.variable) return upload(file, fields);
+    const { animations } = await json(v1("patterns", "animations"), { body: form({ file }) });
     if (animations.length === 0 && kind === "scene") {
-      await uploadCharacter(file);
+      await uploadCharacter({ file });
       return notify(`${file.name} has no animation, so it was added as a character.`, "warn");
     }
-    if (animations.length < 2) return upload(file, []);
-    // Two files may each have a "Walk", and the patterns of a model need different names.
-    const prefix = files.length > 1 ? file.name.replace(/[^.]*$/, "") : "";
+    if (animations.length < 2) return upload(file, fields);
+    const source = hasNamesake(file) ? pathOf(file) : file.name;
+    const prefix = files.length > 1 ? source.replace(/[^.]*$/, "") : "";
     for (const variable of animations) {
-      const fields = Object.entries({ variable, name: prefix + variable });
-      enqueue(list, `${file.name}: ${variable}`, () => upload(file, fields));
+      const send = (given) => upload(file, { ...given, variable, name: prefix + variable });
+      enqueue(list, `${pathOf(file)}: ${variable}`, send, fields);
     }
   };
-  const send = (file, kind) => {
+  const send = (file, kind, fields) => {
     if (kind === "model") return importModel(file);
-    if (kind === "scene" || kind === "zip") return uploadScene(file, kind);
+    if (kind === "scene" || kind === "zip") return uploadScene(file, kind, fields);
     const skeleton = kind === "amc" && skeletonFor(file, skeletons, earlierSkeletons);
-    return upload(file, skeleton ? [["skeleton", skeleton]] : []);
+    return upload(file, skeleton ? { skeleton, ...fields } : fields);
   };
   for (const [i, file] of files.entries()) {
-    if (kinds[i] !== "asf") enqueue(list, file.name, () => send(file, kinds[i]));
+    if (kinds[i] === "asf") continue;
+    enqueue(list, pathOf(file), (fields) => send(file, kinds[i], fields), options);
   }
 }
 
 export function takeCharacters(files) {
-  for (const file of files)
-    enqueue(byId("character-uploads"), file.name, () => uploadCharacter(file));
+  for (const file of files) {
+    enqueue(byId("character-uploads"), pathOf(file), () => uploadCharacter({ file }));
+  }
 }
 
-/** Shows a row in `list` until `send` is done, or with the reason why it failed. */
-function enqueue(list, title, send) {
-  const name = h("span", { class: "name", title }, title);
-  const status = h("small", {}, "Waiting");
-  const row = list.appendChild(h("li", { class: "upload-row" }, name, status));
-  const again = () => {
-    row.remove();
-    enqueue(list, title, send);
-  };
-  queue = queue.then(async () => {
-    status.textContent = "Reading…";
-    try {
-      await send();
-      row.remove();
-    } catch (error) {
-      row.classList.add("refused");
-      status.replaceWith(
-        h("p", {}, error.message),
-        h(
-          "div",
-          { class: "actions" },
-          h("button", { class: "quiet", onclick: again }, "Try again"),
-          h("button", { class: "quiet", onclick: () => row.remove() }, "Dismiss"),
-        ),
-      );
-    }
-  });
-}
-
-async function uploadCharacter(file) {
-  characters.put(await json(v1("characters"), { body: form([["file", file]]) }));
+export async function uploadCharacter(fields) {
+  characters.put(await json(v1("characters"), { body: form(fields) }));
 }
 
 async function importModel(file) {
-  const model = await json(v1("models", "import"), { body: form([["file", file]]) });
+  const model = await json(v1("models", "import"), { body: form({ file, name: modelName(file) }) });
   models.put(model);
   location.hash = linkTo("model", model.id);
 }
 
+/** A field whose value is a list is repeated. The service takes an empty one as left out. */
 function form(fields) {
   const data = new FormData();
-  for (const [name, value] of fields) data.append(name, value);
+  for (const [name, values] of Object.entries(fields)) {
+    for (const value of [values].flat()) data.append(name, value);
+  }
   return data;
 }

@@ -4,8 +4,11 @@ import { characters } from "../library/store.js";
 import { field, h, optionsOf, select } from "../shell/dom.js";
 import { number, percent } from "../shell/words.js";
 
-export function controls(model, performance, signal) {
+const LONGEST_BESIDE_A_SLIDER = 14; // Characters. A longer name needs a line of its own.
+
+export function controls(model, performance, canvas, signal) {
   const several = performance.names.length > 1;
+  const long = performance.names.some((name) => name.length > LONGEST_BESIDE_A_SLIDER);
   return h(
     "div",
     { class: "panel" },
@@ -15,11 +18,16 @@ export function controls(model, performance, signal) {
       h("h2", {}, "Mix"),
       h(
         "div",
-        { class: "mixer-rows" },
+        { class: long ? "mixer-rows long" : "mixer-rows" },
         performance.names.map((name, index) => patternRow(performance, name, index, several)),
       ),
     ),
-    h("section", {}, speedRow(performance), model.has_skeleton && bodyOptions(performance, signal)),
+    h(
+      "section",
+      {},
+      speedRow(performance),
+      model.has_skeleton && bodyOptions(performance, canvas, signal),
+    ),
     several && morphForm(performance),
   );
 }
@@ -49,7 +57,7 @@ function patternRow(performance, name, index, several) {
     (value) => performance.setWeight(index, value),
   );
   performance.watch(() => {
-    const weight = performance.move ? 0 : performance.weights[index];
+    const weight = performance.move ? 0 : performance.shares[index];
     button.ariaPressed = weight === 1 ? "true" : weight > 0 ? "mixed" : "false";
     share.show(weight, percent(weight));
   });
@@ -69,7 +77,7 @@ function speedRow(performance) {
   return h("div", {}, h("div", { class: "slider-row" }, h("h2", {}, "Speed"), speed.parts), hint);
 }
 
-function bodyOptions(performance, signal) {
+function bodyOptions(performance, canvas, signal) {
   const check = (label, option) => {
     const onchange = () => performance.set({ [option]: box.checked });
     const box = h("input", { type: "checkbox", onchange });
@@ -83,12 +91,15 @@ function bodyOptions(performance, signal) {
       check("Stay in place", "inPlace"),
       performance.hasFeet && check("Plant the feet", "planted"),
     ),
-    characterMenu(performance, signal),
+    characterMenu(performance, canvas, signal),
   ];
 }
 
-function characterMenu(performance, signal) {
-  const onchange = () => performance.set({ character: menu.value || null });
+function characterMenu(performance, canvas, signal) {
+  const onchange = () => {
+    performance.set({ character: menu.value || null });
+    canvas.focus(); // In the menu, the keys that drive would choose another character.
+  };
   const menu = h("select", { "aria-label": "Character", onchange });
   const row = h("div", { class: "slider-row cast" }, h("h2", {}, "Character"), menu);
   const offer = () => {

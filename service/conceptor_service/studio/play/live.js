@@ -1,45 +1,55 @@
 // The live WebSocket: keeps a run going, and steers it to what is wanted now.
 
-import { address, v1 } from "../shell/api.js";
+import { address, v1, withQuery } from "../shell/api.js";
 import { apiKey } from "../shell/key.js";
+import { backOff, Problem } from "../shell/problems.js";
 
-const REFUSED = 1008;
+// Close codes after which another try is of no use: done, refused, and a message too large.
+const FINAL = [1000, 1008, 1009];
+// Seconds without a record, after which the service is taken to hang.
+const SILENCE = 6;
 
 export class LiveRun {
   #socket = null;
   #timer = null;
-  #sent = null; // What the one unanswered message asked for.
+  #sent = null; // The one unanswered message, and all that was wanted when it left.
   #next = null; // The latest wish since then. A dragged slider makes many, and only the last counts.
   #accepted = null;
   #failures = 0;
-  #state;
+  #checkpoint = null; // The newest token, the address that it came from, and the frame after it.
+  #firstFrame = 0; // Of this socket, counted from the start of the run that it goes on with.
+  #frameRate = 1;
 
   /**
-   * `listener` has header(record), frames(record), remark(text, tone), refused(lastAccepted) and
-   * stopped(). `query()` gives the socket's query and `wanted()` a {mix or move, speed} to begin with.
+   * `listener` has header(record, resumed), frames(record, nextFrame), accepted(message, frame),
+   * refused(lastAccepted), remark(text, tone) and stopped(). `query()` gives the socket's query
+   * and `wanted()` a {mix or move, speed} to begin with.
    */
   constructor(modelId, query, wanted, listener) {
     Object.assign(this, { modelId, query, wanted, listener });
   }
 
+  /** Goes on from the last checkpoint, unless the query has changed since. */
   start() {
     this.stop();
-    const url = address(
-      `${v1("models", this.modelId, "live")}?${new URLSearchParams(this.query())}`,
-    );
+    const query = { ...this.query(), checkpoints: true };
+    const url = address(withQuery(v1("models", this.modelId, "live"), query));
     url.protocol = url.protocol.replace("http", "ws");
     const socket = (this.#socket = new WebSocket(url, protocols()));
-    socket.onopen = () => {
-      this.#send(this.wanted(), { state: this.#state });
-      this.#state = undefined;
+    if (this.#checkpoint?.url !== socket.url) this.#checkpoint = null;
+    this.#firstFrame = this.#checkpoint?.frame ?? 0;
+    let reason = "The connection to the service was lost.";
+    socket.onopen = () => this.#send({ ...this.wanted(), state: this.#checkpoint?.state });
+    socket.onmessage = ({ data }) => {
+      this.#watch();
+      const record = JSON.parse(data);
+      const problem = record.type === "error" && new Problem(record);
+      if (!problem) this.#receive(record);
+      else if (problem.willPass && !this.#accepted) reason = "The service is busy or starting.";
+      else this.#refused(problem);
     };
-    socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
-    socket.onclose = ({ code }) => {
-      this.stop();
-      if (code === REFUSED || code === 1000) return this.listener.stopped();
-      this.listener.remark("The connection to the service was lost. Trying again…", "bad");
-      this.#timer = setTimeout(() => this.start(), Math.min(500 * 2 ** this.#failures++, 5000));
-    };
+    socket.onclose = ({ code }) => (FINAL.includes(code) ? this.#giveUp() : this.#retry(reason));
+    this.#watch();
   }
 
   stop() {
@@ -64,36 +74,63 @@ export class LiveRun {
     } else this.#send(change);
   }
 
-  #send({ mix, ...rest }, extra) {
-    this.#sent = this.wanted();
-    this.#socket.send(JSON.stringify({ ...(mix && selection(mix)), ...rest, ...extra }));
+  /** A service that hangs closes nothing. One that is only slow to start gets longer each time. */
+  #watch() {
+    clearTimeout(this.#timer);
+    const seconds = SILENCE * (1 + this.#failures) + 1 / this.#frameRate;
+    this.#timer = setTimeout(() => this.#retry("The service does not answer."), 1000 * seconds);
   }
 
-  #receive(record) {
-    if (record.type === "frames") return this.listener.frames(record);
-    if (record.type === "end") {
-      this.#state = record.state;
-      return;
-    }
-    if (record.type === "error") {
-      this.listener.remark(record.detail, "bad");
-      if (!this.#sent || !this.#accepted) {
-        this.stop();
-        return this.listener.stopped();
-      }
-      if (!this.#next) this.listener.refused(this.#accepted);
-    } else {
-      const first = record.type === "header";
-      if (first) this.listener.header(record);
-      // The page chose the numbers of a move, so it is no news that one was clamped.
-      const warnings = this.#sent.move && !first ? [] : record.warnings;
-      this.listener.remark(warnings.join(" "), first ? "aside" : "warn");
-      this.#accepted = this.#sent;
-      this.#failures = 0;
-    }
+  #retry(reason) {
+    this.stop();
+    this.listener.remark(`${reason} Trying again…`, "bad");
+    this.#timer = setTimeout(() => this.start(), backOff(this.#failures++));
+  }
+
+  #giveUp() {
+    this.stop();
+    this.#checkpoint = null;
+    this.listener.stopped();
+  }
+
+  #send(message) {
+    const { mix, ...rest } = message;
+    this.#sent = { message, wanted: this.wanted() };
+    this.#socket.send(JSON.stringify({ ...(mix && selection(mix)), ...rest }));
+  }
+
+  #sendNext() {
     const next = this.#next;
     this.#sent = this.#next = null;
     if (next) this.#send(next);
+  }
+
+  #receive(record) {
+    const { type, start = 0, state } = record;
+    const frame = this.#firstFrame + (type === "end" ? record.steps : start);
+    const nextFrame = frame + (record.values?.length ?? 0);
+    if (state) this.#checkpoint = { state, url: this.#socket.url, frame: nextFrame };
+    if (type === "frames") this.listener.frames(record, nextFrame);
+    if (type !== "header" && type !== "steered") return;
+    const { message, wanted } = this.#sent;
+    const first = type === "header";
+    if (first) {
+      this.#frameRate = record.frame_rate ?? 1;
+      this.listener.header(record, Boolean(message.state));
+    }
+    // The page chose the speed of a move, so it is no news that it was clamped.
+    const isNews = first || !wanted.move || wanted.move.facing;
+    this.listener.remark(isNews ? record.warnings.join(" ") : "", first ? "aside" : "warn");
+    this.listener.accepted(message, frame);
+    [this.#accepted, this.#failures] = [wanted, 0];
+    this.#sendNext();
+  }
+
+  #refused({ message }) {
+    this.listener.remark(message, "bad");
+    if (!this.#sent || !this.#accepted) return this.#giveUp();
+    if (!this.#next) this.listener.refused(this.#accepted);
+    this.#sendNext();
   }
 }
 

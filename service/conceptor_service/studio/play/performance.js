@@ -1,5 +1,8 @@
 // What is being played: the mix or the move, the speed and the morph. Controls change it; the rest follows.
 
+import { Recorder } from "../drive/recorder.js";
+import { apportioned } from "../shell/words.js";
+
 const DEFAULT_RATE = 60; // What the service paces a model without a frame rate at.
 const MORPH_HOLD = 1.2;
 
@@ -10,13 +13,13 @@ export class Performance extends EventTarget {
   planted = true;
   /** The id of the character that the motion is put on. */
   character = null;
-  /** The {speed, turn} that plays in place of the mix, and the last one that was no standstill. */
+  /** The {speed, turn} that plays in place of the mix. */
   move = null;
-  lastMove = null;
   /** "mix", "morph" or "move": what was touched last, and so what a download is of. */
   subject = "mix";
   morphing = false;
   #timer = null;
+  #weights;
   #previous;
   #selfDriven;
 
@@ -30,17 +33,26 @@ export class Performance extends EventTarget {
       .filter(({ driver }) => (driver ?? model.driver) === "self")
       .map(({ name }) => name);
     this.hasFeet = model.report.patterns.some(({ loop }) => Number.isFinite(loop?.skate));
+    this.recorder = new Recorder(model);
     this.frameRate = model.frame_rate ?? DEFAULT_RATE;
     this.weights = this.names.map((_, i) => (i === 0 ? 1 : 0));
     this.#previous = Math.min(1, this.names.length - 1);
     this.morph = { source: this.names[0], target: this.names[this.#previous], seconds: 2 };
   }
 
-  /** [name, weight] pairs in thousandths. The largest takes up the rounding, so they sum to 1. */
+  get weights() {
+    return this.#weights;
+  }
+
+  /** Also sets the `shares`: the weights in whole percents, as they are shown and played. */
+  set weights(weights) {
+    this.#weights = weights;
+    this.shares = apportioned(weights, 100).map((part) => part / 100);
+  }
+
+  /** [name, share] pairs. */
   get mix() {
-    const parts = this.weights.map((weight) => Math.round(1000 * weight));
-    parts[parts.indexOf(Math.max(...parts))] += 1000 - parts.reduce((sum, part) => sum + part);
-    return this.names.map((name, i) => [name, parts[i] / 1000]).filter(([, weight]) => weight > 0);
+    return this.names.map((name, i) => [name, this.shares[i]]).filter(([, weight]) => weight > 0);
   }
 
   get playsSelfDriven() {
@@ -72,8 +84,7 @@ export class Performance extends EventTarget {
   drive(move, { wake = false } = {}) {
     if (!wake && move.speed === this.move?.speed && move.turn === this.move?.turn) return;
     this.#takeOver();
-    if (move.speed > 0) this.lastMove = move;
-    Object.assign(this, { move, subject: this.lastMove ? "move" : "mix" });
+    Object.assign(this, { move, subject: "move" });
     this.#changed({ move, transition: undefined });
   }
 
@@ -126,6 +137,12 @@ export class Performance extends EventTarget {
       this.#changed({ mix: this.mix, transition: this.frames(seconds) });
       after(seconds, () => this.set({ morphing: false }));
     });
+  }
+
+  /** A pause ends a morph where it is, since its next step would set the run going again. */
+  stopMorph() {
+    clearTimeout(this.#timer);
+    this.set({ morphing: false });
   }
 
   #only(index) {

@@ -5,7 +5,7 @@ import { characters } from "../library/store.js";
 import { turnInWords } from "../report/measures.js";
 import { figureScene } from "../scene/figure-scene.js";
 import { signalScene } from "../scene/signal-scene.js";
-import { json, v1 } from "../shell/api.js";
+import { load, v1, withQuery } from "../shell/api.js";
 import { keepDrawn } from "../shell/canvas.js";
 import { notify } from "../shell/dialogs.js";
 import { h } from "../shell/dom.js";
@@ -32,7 +32,7 @@ export function player(model, signal) {
     "section",
     { class: "card player", "aria-label": "Player" },
     stage,
-    controls(model, performance, signal),
+    controls(model, performance, canvas, signal),
   );
 
   const say = (text, tone) => {
@@ -67,10 +67,10 @@ function oneShots(performance) {
 /** The skeleton that a run will send, and the joints in it that stand for the model's. */
 async function castOf(model, character, signal) {
   if (!model.has_skeleton) return {};
-  if (!character) return { skeleton: await json(v1("models", model.id, "skeleton"), { signal }) };
-  const matches = `${v1("models", model.id, "joint_map")}?${new URLSearchParams({ character })}`;
-  const { joint_map: map } = await json(matches, { signal });
-  const skeleton = await json(v1("characters", character, "skeleton"), { signal });
+  if (!character) return { skeleton: await load(v1("models", model.id, "skeleton"), signal) };
+  const matches = withQuery(v1("models", model.id, "joint_map"), { character });
+  const { joint_map: map } = await load(matches, signal);
+  const skeleton = await load(v1("characters", character, "skeleton"), signal);
   const head = characters.get(character)?.joint_map.head;
   return { skeleton: { ...skeleton, head }, joints: new Map(Object.entries(map)) };
 }
@@ -97,15 +97,22 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
       speed: performance.speed,
     }),
     {
-      header: ({ feet }) => {
+      header: ({ feet }, resumed) => {
+        if (!resumed) performance.recorder.end();
         playhead = new Playhead(performance.frameRate);
         const ankles = (feet ?? []).map((name) => cast.joints?.get(name) ?? name);
         scene.restart(cast.skeleton, ankles);
       },
-      frames: ({ values, contacts }) =>
+      frames: ({ values, contacts }, nextFrame) => {
         playhead.push(
           contacts ? values.map((row, i) => row.concat(contacts[i].map(Number))) : values,
-        ),
+        );
+        performance.recorder.reach(nextFrame);
+      },
+      accepted: (message, frame) => {
+        performance.recorder.note(message, frame);
+        performance.set({});
+      },
       remark: say,
       refused: (accepted) => performance.restore(accepted),
       stopped: () => setPlaying(false),
@@ -115,10 +122,16 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
   const setPlaying = (value) => {
     playing = value;
     pause.textContent = playing ? "Pause" : "Play";
-    if (!playing) driving?.letGo();
+    if (!playing) {
+      driving?.letGo();
+      performance.stopMorph();
+    }
     connect();
   };
-  const toggle = () => setPlaying(!playing);
+  const toggle = () => {
+    setPlaying(!playing);
+    if (playing && !cast) recast();
+  };
 
   async function recast() {
     const { character } = performance;
@@ -132,8 +145,8 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
       connect();
     } catch (error) {
       if (signal.aborted || character !== performance.character) return;
-      if (!character) return say(error.message, "bad");
-      notify(error.message);
+      notify(error.message, "bad", error.remedy);
+      if (!character) return setPlaying(false);
       performance.set({ character: null });
     }
   }

@@ -1,6 +1,6 @@
 // The conception vectors: a row for each pattern, a column for each neuron.
 
-import { json, v1 } from "../shell/api.js";
+import { load, v1 } from "../shell/api.js";
 import { keepDrawn, prepare } from "../shell/canvas.js";
 import { h, segmented } from "../shell/dom.js";
 import { between, color, css } from "../shell/theme.js";
@@ -22,9 +22,9 @@ export function heatMap(model, signal) {
       ? "How much of each neuron a pattern lets through."
       : "The singular values of each pattern’s conceptor matrix.",
   );
-  const load = async () => {
+  const fill = async () => {
     for (const name of names) {
-      vectors.push((await json(v1("models", model.id, "conceptors", name), { signal })).values);
+      vectors.push((await load(v1("models", model.id, "conceptors", name), signal)).values);
     }
     keepDrawn(canvas, draw, signal);
   };
@@ -49,7 +49,7 @@ export function heatMap(model, signal) {
     ),
     h("div", { class: "heat-key hint" }, "0", h("i", {}), "1"),
   );
-  return { element, load, fail: (error) => caption.replaceChildren(error.message) };
+  return { element, fill, fail: (error) => caption.replaceChildren(error.message) };
 }
 
 /** Grouped, neurons are ordered by the pattern that uses them most, and then by how much. */

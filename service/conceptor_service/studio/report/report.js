@@ -1,19 +1,18 @@
-// A model's report: for each pattern the verdict, and a free run over its recording.
+// A model's report: for each pattern the verdict, and a free run over what it was to learn.
 
-import { patterns } from "../library/store.js";
 import { nameAfter, train } from "../library/training.js";
-import { json, v1 } from "../shell/api.js";
+import { load, v1, withQuery } from "../shell/api.js";
 import { attempt } from "../shell/dialogs.js";
 import { h } from "../shell/dom.js";
 import { count, listed } from "../shell/words.js";
-import { column, isAngle, liveliest, resampled, unwrapped } from "./channels.js";
+import { column, liveliest } from "./channels.js";
 import { chart } from "./chart.js";
 import { heatMap } from "./heat-map.js";
 import { gaitTable, measures } from "./measures.js";
 
-/** A clip is shown whole; of what repeats or never ends, as much as can be told apart. */
+/** As much as can be told apart in a chart. That is all of a clip, unless it is a long take. */
 function shownFrames({ nature, frames, period }) {
-  if (nature === "clip") return Math.min(frames, 20_000);
+  if (nature === "clip") return Math.min(frames, 3000);
   return Math.min(frames, nature === "cycle" && period ? Math.ceil(5 * period) : 100);
 }
 
@@ -62,7 +61,7 @@ function loadWhenSeen(parts, signal) {
       observer.unobserve(target);
       const part = parts.find(({ element }) => element === target);
       queue = queue
-        .then(part.load)
+        .then(part.fill)
         .catch(part.fail)
         .then(() => (target.ariaBusy = "false"));
     }
@@ -101,20 +100,31 @@ function patternCard(model, pattern, signal) {
     measures(pattern, model.has_skeleton),
     pattern.advice && h("p", { class: "note warn" }, pattern.advice),
   );
-  const load = async () => {
-    const body = { pattern: name, steps: shownFrames(pattern), stream: false };
-    const run = await json(v1("models", model.id, "generate"), { body, signal });
-    const stored = patterns.get(model.patterns.find((entry) => entry.name === name).id);
-    const recording = stored && (await json(v1("patterns", stored.id, "values"), { signal }));
-    const curves = (channel) => overlay(model, pattern, run, recording, channel);
+  const fill = async () => {
+    // The report judges the network itself, and planting would move the legs off the recording.
+    const query = { pattern: name, steps: shownFrames(pattern), digits: 6 };
+    const body = { ...query, stream: false, feet: model.has_skeleton ? "free" : undefined };
+    const run = await load(v1("models", model.id, "generate"), signal, body);
+    const target = await load(withQuery(v1("models", model.id, "target"), query), signal);
+    const curves = (channel) => ({
+      line: column(run.values, run.channels.indexOf(channel)),
+      under: target && column(target.values, run.channels.indexOf(channel)),
+      frameRate: run.frame_rate,
+    });
     const [first] = liveliest(run.channels, run.values, model.has_skeleton);
+    const isImported = model.patterns.some(
+      (entry) => entry.name === (pattern.take ?? name) && !entry.id,
+    );
+    const remark = target
+      ? isImported && "Drawn over the newest stored pattern of this name."
+      : "The recording is not on this service.";
     place.replaceWith(
       chart(name, run.channels, first, curves, signal),
-      ...(stored ? [] : [h("p", { class: "hint" }, "The recording is not on this service.")]),
+      remark ? h("p", { class: "hint" }, remark) : "",
     );
   };
   const fail = (error) => place.replaceChildren(h("p", { class: "note bad" }, error.message));
-  return { element, load, fail };
+  return { element, fill, fail };
 }
 
 function removeButton(model, name) {
@@ -123,23 +133,7 @@ function removeButton(model, name) {
   const title = "Makes a new model without it. This one stays.";
   return h(
     "button",
-    { class: "quiet", title, "aria-label": `Remove ${name}`, onclick: attempt(remove) },
+    { class: "quiet writes", title, "aria-label": `Remove ${name}`, onclick: attempt(remove) },
     "Remove",
   );
-}
-
-function overlay(model, pattern, run, recording, channel) {
-  const line = column(run.values, run.channels.indexOf(channel));
-  const index = recording?.channels.indexOf(channel) ?? -1;
-  if (index < 0) return { line, frameRate: run.frame_rate };
-  const stride = recording.frame_rate && run.frame_rate ? recording.frame_rate / run.frame_rate : 1;
-  const wraps = model.has_skeleton && isAngle(channel);
-  const whole = column(recording.values, index);
-  const part = resampled(
-    wraps ? unwrapped(whole) : whole,
-    pattern.first_frame * stride,
-    stride,
-    line.length,
-  );
-  return { line, under: wraps ? unwrapped(part, line[0]) : part, frameRate: run.frame_rate };
 }

@@ -1,15 +1,16 @@
 // The service's public HTTP API. Addresses are relative, so the page works under a path prefix.
 
+import { byId } from "./dom.js";
 import { apiKey, askForKey } from "./key.js";
+import { backOff, Problem } from "./problems.js";
 
-class ApiError extends Error {
-  constructor(message, code) {
-    super(message);
-    this.code = code;
-  }
-}
+// Milliseconds. A request may well take longer, but the check of the service's health never does.
+const SLOW = 3000;
+let checking = false;
 
 export const address = (path) => new URL(path, document.baseURI);
+
+export const withQuery = (path, query) => `${path}?${new URLSearchParams(query)}`;
 
 /** A path under v1/, with each part escaped. */
 export const v1 = (...parts) => `v1/${parts.map(encodeURIComponent).join("/")}`;
@@ -24,10 +25,7 @@ export async function request(path, { body, method = body ? "POST" : "GET", sign
       ...(isJson && { "Content-Type": "application/json" }),
     };
     const options = { method, headers, signal, body: isJson ? JSON.stringify(body) : body };
-    const response = await fetch(address(path), options).catch((error) => {
-      if (error.name === "AbortError") throw error;
-      throw new ApiError("The service does not answer. Check that it is running.", "unreachable");
-    });
+    const response = await watched(fetch(address(path), options));
     if (response.ok) return response;
     const problem = await response.json().catch(() => ({}));
     if (response.status === 401) {
@@ -36,15 +34,57 @@ export async function request(path, { body, method = body ? "POST" : "GET", sign
         : "The key was set with CONCEPTORS_API_KEY, or printed when the service first started.";
       if (apiKey() !== key || (await askForKey(reason))) continue;
     }
-    const fallback =
+    // An answer that is no problem document comes from a proxy.
+    const code = response.status >= 502 ? "unreachable" : undefined;
+    const detail =
       response.status === 413
         ? "A proxy in front of the service refused a file this large. Raise the proxy's limit."
         : `The answer was HTTP ${response.status}.`;
-    throw new ApiError(problem.detail ?? fallback, problem.code);
+    throw new Problem({ code, detail, ...problem });
   }
 }
 
-export const json = async (path, options) => (await request(path, options)).json();
+/** Says so while the service hangs. The request is left to go on, since it may yet be answered. */
+async function watched(fetching) {
+  const timer = setInterval(checkHealth, SLOW);
+  try {
+    const response = await fetching;
+    byId("outage").hidden = true;
+    return response;
+  } catch (error) {
+    throw error.name === "AbortError" ? error : new Problem({ code: "unreachable" });
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+async function checkHealth() {
+  if (checking) return;
+  checking = true;
+  const timer = setTimeout(() => (byId("outage").hidden = false), SLOW);
+  byId("outage").hidden = Boolean(await fetch(address("healthz")).catch(() => null));
+  clearTimeout(timer);
+  checking = false;
+}
+
+/** The answer's JSON, or null if it has no content. */
+export async function json(path, options) {
+  const response = await request(path, options);
+  return response.status === 204 ? null : response.json();
+}
+
+/** What a view needs: it waits for a service that is away or busy, until `signal` aborts. */
+export async function load(path, signal, body, read = json) {
+  for (let failures = 0; ; failures++) {
+    try {
+      return await read(path, { body, signal });
+    } catch (error) {
+      if (!error.willPass) throw error;
+      if (error.code === "unreachable") byId("outage").hidden = false;
+    }
+    await new Promise((resolve) => setTimeout(resolve, backOff(failures)));
+  }
+}
 
 export async function everyPage(path) {
   const items = [];
@@ -73,7 +113,7 @@ export async function* events(path, signal) {
 export async function download(path, name, options) {
   const response = await request(path, options);
   const blob = await response.blob().catch(() => {
-    throw new ApiError("The download broke off, so nothing was saved. Try again.", "incomplete");
+    throw new Error("The download broke off, so nothing was saved. Try again.");
   });
   const link = Object.assign(document.createElement("a"), { download: name });
   link.href = URL.createObjectURL(blob);

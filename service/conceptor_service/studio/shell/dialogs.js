@@ -18,19 +18,28 @@ export function deleteButton(store, { id, name }, consequence) {
     byId("confirm-text").textContent = consequence;
     if (await ask(byId("confirm-dialog"))) await store.delete(id);
   };
-  const attributes = { class: "quiet", "aria-label": `Delete ${name}`, onclick: attempt(remove) };
+  const attributes = {
+    class: "quiet writes",
+    "aria-label": `Delete ${name}`,
+    onclick: attempt(remove),
+  };
   return h("button", attributes, "Delete");
 }
 
-/** Shows a message until it is dismissed or another takes its place. */
-export function notify(text, tone = "bad") {
+/** The button for a {label, action}, if there is one. */
+export const remedyButton = (remedy) =>
+  remedy && h("button", { class: "quiet", onclick: () => remedy.action() }, remedy.label);
+
+/** Shows a message until it is dismissed or another takes its place. Returns its element. */
+export function notify(text, tone = "bad", remedy = null) {
   const notice = h(
     "div",
     { class: `note ${tone}`, role: "alert" },
     h("span", {}, text),
-    h("button", { class: "quiet", onclick: () => notice.remove() }, "Dismiss"),
+    [remedy, { label: "Dismiss", action: () => notice.remove() }].map(remedyButton),
   );
   byId("notices").replaceChildren(notice);
+  return notice;
 }
 
 /** A listener that runs `action` once at a time, and puts its failure into words. */
@@ -44,7 +53,7 @@ export function attempt(action) {
     try {
       await action();
     } catch (error) {
-      if (error.name !== "AbortError") notify(error.message);
+      if (error.name !== "AbortError") notify(error.message, "bad", error.remedy);
     } finally {
       control.ariaBusy = null;
     }
