@@ -11,9 +11,9 @@ from conceptors._channels._codec.codec import TypedCodec
 from conceptors._channels.detection import BODY, describe, is_body, types_of
 from conceptors._channels.merging import common_types
 from conceptors._channels.rewinding import warn_of_rewinding
-from conceptors._drivers.replay import decoded, play, unscaled
+from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import FormatError, PatternError
-from conceptors._memory.codec import Codec, Fit
+from conceptors._memory.codec import Codec, Fit, decoded
 from conceptors._memory.extension import Extension
 from conceptors._memory.memory import Memory
 from conceptors._memory.plain import PlainCodec
@@ -166,7 +166,7 @@ def recalled(memory: Memory, name: str) -> Pattern:
     if report.nature == "cycle" and not report.period:
         play(memory, stored, state, _SETTLING)
     outputs = play(memory, stored, state, min(max(report.frames, MIN_FRAMES), _MOST_FRAMES))
-    values, _ = decoded(memory, unscaled(memory, stored, outputs), 1.0, stored.carry)
+    values, _ = decoded(memory.codec, unscaled(memory, stored, outputs), 1.0, stored.carry)
     skeleton = None
     if isinstance(codec, MotionCodec) and codec.skeleton:  # The model's up axis is settled.
         skeleton = Skeleton(rig_in(codec.skeleton).changed(up_stated=True))

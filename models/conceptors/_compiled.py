@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import re
 import sys
-import zlib
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
@@ -14,11 +14,12 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_CHECKSUM_BYTES = 4
+_SEAL_BYTES = hashlib.sha256().digest_size
 # `from package.module import names`, which is how the library's modules import each other.
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -49,25 +50,54 @@ def _compile(function: _F, **options: Any) -> _F:
 class _Cache(FunctionCache):
     """A cache that can only save time: what cannot be read is compiled, and written if it can be.
 
-    Numba's own raises on a damaged file or a full disk, and would run damaged machine code.
+    Numba's own raises on a damaged file or a full disk, runs damaged machine code, and keeps a
+    kernel whose helpers in other files have changed, as they do in an upgrade.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = _stamp(sys.modules[function.__module__])
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        stamp = _stamp(sys.modules[function.__module__]) + numba.__version__.encode()
+        self._cache_file: Any = _SealedFiles(Path(self.cache_path, self._impl.filename_base), stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        with suppress(Exception):  # Unpickling can raise anything.
             return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # It reads the index first, which may be damaged and read-only.
+        with suppress(OSError):
             super().save_overload(sig, data)
+
+
+class _SealedFiles:
+    """One file for each signature and processor, sealed by a digest of the source and of itself.
+
+    There is no index that could point at the machine code of another release.
+    """
+
+    def __init__(self, stem: Path, stamp: bytes) -> None:
+        self._stem, self._stamp = stem, stamp
+
+    def load(self, key: object) -> Any:
+        stored = self._path(key).read_bytes()
+        seal, content = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+        return pickle.loads(content) if seal == self._seal(key, content) else None
+
+    def save(self, key: object, data: object) -> None:
+        content, path = dumps(data), self._path(key)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        try:
+            draft.write_bytes(self._seal(key, content) + content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        signature, processor, _ = key
+        name = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()[:16]
+        return self._stem.with_name(f"{self._stem.name}.{name}.nbc")
+
+    def _seal(self, key: object, content: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + repr(key).encode() + content).digest()
 
 
 @cache
@@ -95,19 +125,3 @@ def _stamp(module: ModuleType) -> bytes:
 def _is_python_only(value: object) -> bool:
     """Compiled code can use no class but a named tuple or an enum."""
     return isinstance(value, type) and not issubclass(value, tuple | Enum)
-
-
-class _CheckedFiles(IndexDataCacheFile):
-    def _save_data(self, name: str, data: Any) -> None:
-        content = self._dump(data)
-        with self._open_for_write(self._data_path(name)) as file:
-            file.write(content + _checksum(content))
-
-    def _load_data(self, name: str) -> Any:
-        stored = Path(self._data_path(name)).read_bytes()
-        content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
-        return pickle.loads(content) if checksum == _checksum(content) else None
-
-
-def _checksum(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)

@@ -9,10 +9,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels.detection import is_body, types_of
-from conceptors._channels.rotations import Rotations, without_flips
+from conceptors._channels.rotations import Rotations
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
-from conceptors.motion._rig.euler import to_euler
+from conceptors._rotations import to_euler, without_flips
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import rig_of

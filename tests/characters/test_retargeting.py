@@ -288,7 +288,7 @@ class TestStage:
         character = character_of(Humanoid(squat=True, spine=4, loose_feet=True))
         stage = CharacterStage(character, rig_in(walk.skeleton), [walk.values], walk.frame_rate)
         if state is not None:
-            stage.state = state
+            stage.restore(state)
         chunks = np.split(walk.values[start : start + sum(sizes)], np.cumsum(sizes)[:-1])
         chunks = [Chunk(values, np.ones(len(values)), values) for values in chunks]
         for chunk in chunks:

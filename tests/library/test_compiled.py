@@ -1,7 +1,9 @@
 """The cache of compiled code saves time, and never keeps the library from working."""
 
+import errno
 import importlib
 import sys
+from pathlib import Path
 
 import pytest
 from numba.core import caching
@@ -69,6 +71,22 @@ def test_an_edit_to_what_a_kernel_imports_compiles_it_again(
     assert [start(expected), start(expected)] == [False, True]
 
 
+def test_an_upgrade_on_a_full_disk_never_runs_the_old_code(start, tmp_path, monkeypatch):
+    assert not start()
+    (tmp_path / "toy" / "constants.py").write_text("FACTOR = 3")
+    with monkeypatch.context() as full:
+        write = Path.write_bytes
+
+        def write_half(path, content):
+            write(path, content[: len(content) // 2])
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+        full.setattr(Path, "write_bytes", write_half)
+        assert [start(63), start(63)] == [False, False]
+    assert not list((tmp_path / "cache").rglob("*.tmp"))
+    assert [start(63), start(63)] == [False, True]
+
+
 def test_an_edit_elsewhere_keeps_the_cache(start, tmp_path):
     assert not start()
     (tmp_path / "toy" / "unrelated.py").write_text("FACTOR = 3")
@@ -85,8 +103,8 @@ def flip_a_bit(content):
     [
         ("*.nbc", flip_a_bit),
         ("*.nbc", lambda content: b""),
-        ("*.nbi", lambda content: content[:40]),
-        ("*.nbi", lambda content: bytes(len(content))),
+        ("*.nbc", lambda content: content[:40]),
+        ("*.nbc", lambda content: bytes(len(content))),
     ],
 )
 def test_a_damaged_cache_is_made_again(start, tmp_path, files, damage):

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from conceptors import (
+    Aperture,
     FormatError,
     LimitError,
     Pattern,
@@ -19,9 +20,8 @@ from conceptors import (
     save_model,
     train,
 )
-from conceptors._core import ring_kernel
+from conceptors._core import phase_kernel
 from conceptors._core.kernel import Ramp
-from conceptors._core.stepper import Stepper
 from conceptors._core.stepping import steady
 from conceptors._drivers.interface import Ingredient
 from conceptors._drivers.phase import method
@@ -59,29 +59,39 @@ def test_the_ring_kernel_gives_what_all_neurons_give(model, length, radius):
         Ingredient(p.conceptor, mu, p.report.period) for p, mu in zip(stored, ramps, strict=True)
     ]
     mixed = method.morph(memory.network, mix, (0, 1, 2, 3))
-    mixed = mixed._replace(speed=Ramp(1.0, -2.5), share=Ramp(0.5, 2.0), normalise=radius == 1)
+    mixed = mixed._replace(speed=Ramp(1.0, -2.5), normalise=True)
     start = np.zeros(memory.network.neurons, np.float32)
     start[memory.network.neurons_of(stored[0].conceptor.blocks)] = radius * stored[0].start
 
-    states, outputs = (start.copy(), start.copy()), np.zeros((2, 500, 83))
-    assert ring_kernel.play(memory.stepper._rings, mixed, 0, length, states[0], outputs[0])
-    Stepper(memory.network).play(mixed, 0, length, states[1], outputs[1])
+    stepper, outputs = memory.stepper, np.zeros((2, 500, 83))
+    driver = stepper.driver_of(start, range(4))
+    rows = np.array([0, *ramps[0], 1, *ramps[1]])
+    pace, room = (1.0, -2.5), stepper.room()
+    phase_kernel.play(stepper.tables, rows, pace, 0.0, 0, length, driver, room, outputs[0])
+    stepper.play(mixed, 0, length, start, outputs[1])
 
     assert_allclose(*outputs, atol=1e-3 * outputs.std())
-    assert_allclose(*states, atol=1e-2)
+    assert_allclose(driver, stepper.driver_of(start, range(4)), atol=1e-2)
+
+
+@pytest.mark.parametrize("radius", [1.0, 0.3])
+def test_a_lone_ring_gives_what_all_neurons_give_from_off_the_circle_too(model, radius):
+    stepper, stored = model._memory.stepper, model._memory.patterns["rough"]
+    assert stored.conceptor in stepper.rows
+    ours = stepper.recall(stored.conceptor, radius * stored.start, 500)
+    every = stepper.run(steady(stored.conceptor), radius * stored.start, 500)
+    assert_allclose(ours, every, atol=1e-3 * every.std())
 
 
 def test_a_vector_that_is_no_multiple_of_the_rings_own_steps_all_neurons(model):
-    memory, stored = model._memory, model._memory.patterns["rough"]
-    changed = steady(stored.conceptor)
-    changed.weights[:, 5] = 0
-    runs = [
-        s.run(changed, stored.start.copy(), 50) for s in (memory.stepper, Stepper(memory.network))
-    ]
-    assert_array_equal(*runs)
-    assert not np.allclose(
-        runs[0], memory.stepper.run(steady(stored.conceptor), stored.start.copy(), 50)
+    memory, term = model._memory, Aperture("rough", 0.5)
+    start = memory.patterns["rough"].start.copy()
+    every = memory.stepper.run(
+        steady(memory.conceptor_of(term))._replace(normalise=True), start, 50
     )
+    played = generate(model, term, 50).read()
+    assert_allclose(played, memory.scaling.undo(every), atol=1e-3 * played.std())
+    assert not np.allclose(played, generate(model, "rough", 50).read())
 
 
 def test_the_bits_do_not_depend_on_how_a_run_is_cut(model):

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from conceptors._errors import FormatError, PatternError
-from conceptors._memory.options import Options
+from conceptors._memory.codec import decoded
+from conceptors._memory.options import DEFAULTS
 from conceptors._memory.stage import Chunk
 from conceptors._pattern import Pattern
 from conceptors.motion._codec.codec import MotionCodec
-from conceptors.motion._codec.stages import Decoding
 from conceptors.motion._rig.skeleton import rig_of
 from tests.motion.clips import (
     ASF,
@@ -33,8 +33,8 @@ def stroll(name="stroll", order="ZXY", up="y", size=1, **motion):
 
 def played(codec, values, encoded=None, pace=1.0, **options):
     encoded = codec.encode(values) if encoded is None else encoded.copy()
-    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
-    for stage in codec.pipeline(Options(feet="free", **options), codec.start(values)).edits:
+    chunk = Chunk.at_pace(encoded, pace)
+    for stage in codec.pipeline({**DEFAULTS, "feet": "free", **options}, codec.start(values)).edits:
         stage.apply(chunk)
     return chunk.values
 
@@ -159,13 +159,13 @@ def test_chunks_make_no_difference_constants_are_exact_and_any_input_is_safe():
     codec, rng = MotionCodec.fit([clip]).codec, np.random.default_rng(0)
     encoded = rng.normal(size=(60, codec.width)) * 10.0 ** rng.choice([-300, 0, 0, 307], (60, 1))
     start, pace = codec.start(clip.values), rng.uniform(0.25, 4, 60)
-    at_once, in_parts = (Decoding(codec._tables, start) for _ in range(2))
-    whole = at_once.decode(encoded, pace)[0]
-    parts = [
-        in_parts.decode(encoded[c], pace[c])[0] for c in np.split(np.arange(60), [1, 1, 3, 40])
-    ]
+    whole, carried = decoded(codec, encoded, pace, start)
+    parts, carry = [], start
+    for frames in np.split(np.arange(60), [1, 1, 3, 40]):
+        part, carry = decoded(codec, encoded[frames], pace[frames], carry)
+        parts.append(part)
     np.testing.assert_array_equal(np.vstack(parts), whole)
-    np.testing.assert_array_equal(in_parts.state, at_once.state)
+    np.testing.assert_array_equal(carry, carried)
     assert np.isfinite(whole).all()
     assert (whole[:, [7, 12]] == [0.1, -33.3]).all()
 

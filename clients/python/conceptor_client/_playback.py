@@ -27,7 +27,7 @@ from conceptor_client._selection import (
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-Output: TypeAlias = Literal["channels", "positions"]
+Output: TypeAlias = Literal["channels", "positions", "pose"]
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {"character": id_of, "cue": cue_fields}
 
 

@@ -15,10 +15,10 @@ from conceptors._baking.root_motion import RootPath, facing, following, in_space
 from conceptors._memory.report import PatternReport
 from conceptors._model import Model
 from conceptors._playback.requests import generate
+from conceptors._rotations import TO_Y_UP, from_vector, to_vector, turned
 from conceptors.motion import Character
 from conceptors.motion._rig.anatomy import find_hips
 from conceptors.motion._rig.joints import above, below
-from conceptors.motion._rig.kinematics import TO_Y_UP, from_vector, to_vector, turned
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import rig_in
 

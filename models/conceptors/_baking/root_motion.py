@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.kinematics import from_vector
+from conceptors._rotations import from_vector
 
 Points = NDArray[np.complex128]
 

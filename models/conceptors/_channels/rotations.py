@@ -9,17 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
+from conceptors._compiled import compiled
 from conceptors._memory.channel_types import ChannelType, is_quaternion
+from conceptors._rotations import SHORTEST_QUATERNION, Quaternion, normalised, versor, without_flips
 
 FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 # Printing may round an angle past the end of its range by this share of a turn, as 3.142 is.
 ROUNDING = 1e-3
-# A quaternion this short is no rotation: trackers write zeros where they have lost a body.
-_SHORTEST = 1e-6
-# One this near to length 1 is only rounded, and is left as it was written.
+# A quaternion this near to length 1 is only rounded, and is left as it was written.
 _UNIT_SLACK = 1e-3
 _ROWS, _COLUMNS = np.triu_indices(4)
 PRODUCTS = len(_ROWS)
+# Once all other eigenvalues sum to less than the first, the square has them below rounding. Two
+# that differ at all are told apart within the second.
+_SETTLED, _MOST_SQUARINGS = 1e-8, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Rotations:
         scaled = 0
         for columns in self.quaternions:
             length = np.linalg.norm(values[:, columns], axis=1)
-            length[~(length > _SHORTEST)] = np.nan
+            length[~(length > SHORTEST_QUATERNION)] = np.nan
             rows = np.flatnonzero(~(np.abs(length - 1) <= _UNIT_SLACK))
             values[np.ix_(rows, columns)] /= length[rows, None]
             scaled += int(np.isfinite(length[rows]).sum())
@@ -67,12 +70,12 @@ class Rotations:
         smooth = values.copy()
         for columns in self.quaternions:
             rows = np.ix_(np.isfinite(values[:, columns]).all(axis=1), columns)
-            smooth[rows] = without_flips(unit(values[rows]))
+            smooth[rows] = without_flips(normalised(values[rows]))
         for column, turn in zip(self.angles, self.turns, strict=True):
             known = np.isfinite(values[:, column])
             smooth[known, column] = np.unwrap(values[known, column], period=turn)
         result = apply(smooth)
-        result[:, self.quaternions] = unit(result[:, self.quaternions])
+        result[:, self.quaternions] = normalised(result[:, self.quaternions])
         for column, turn in zip(self.angles, self.turns, strict=True):
             result[:, column] = wrapped(
                 result[:, column], range_start(values[:, column], turn), turn
@@ -96,53 +99,50 @@ def wrapped(angles: Doubles, start: float | None, turn: float) -> Doubles:
     return np.where(is_inside, angles, (angles - start) % turn + start)
 
 
-def unit(quaternions: Doubles) -> Doubles:
-    """(..., 4) at length 1. One without a length becomes no rotation."""
-    length = np.linalg.norm(quaternions, axis=-1, keepdims=True)
-    return np.where(length <= _SHORTEST, [0, 0, 0, 1], quaternions / np.maximum(length, _SHORTEST))
-
-
-def without_flips(quaternions: Doubles) -> Doubles:
-    """(frames, ..., 4), each as q or −q, whichever is nearer to the frame before."""
-    flips = (quaternions[1:] * quaternions[:-1]).sum(axis=-1, keepdims=True) < 0
-    signs = np.cumprod(np.where(flips, -1.0, 1.0), axis=0)
-    return np.concatenate([quaternions[:1], quaternions[1:] * signs])
-
-
-def on_arc(first: Doubles, second: Doubles, along: Doubles) -> Doubles:
-    """Spherical interpolation between unit quaternions (..., 4), at an even pace."""
-    arc = np.arccos((first * second).sum(axis=-1, keepdims=True).clip(-1, 1)) / np.pi
-    rest = 1 - along
-    return unit(first * rest * np.sinc(rest * arc) + second * along * np.sinc(along * arc))
-
-
 def to_products(quaternions: Doubles) -> Doubles:
     """The ten distinct entries of q qᵀ, which are the same for q and −q."""
     return quaternions[..., _ROWS] * quaternions[..., _COLUMNS]
 
 
 def from_products(products: Doubles) -> Doubles:
-    """The unit quaternion, of either sign, whose products are nearest.
+    """`nearest_quaternion` for products (..., 10)."""
+    rows = np.array(products, order="C").reshape(-1, PRODUCTS)
+    _nearest_quaternions(rows, quaternions := np.empty((len(rows), 4)))
+    return quaternions.reshape(*products.shape[:-1], 4)
+
+
+@compiled
+def _nearest_quaternions(products: Doubles, out: Doubles) -> None:
+    for n in range(len(out)):
+        out[n, 0], out[n, 1], out[n, 2], out[n, 3] = nearest_quaternion(products[n])
+
+
+@compiled
+def nearest_quaternion(products: Doubles) -> Quaternion:
+    """The unit quaternion, of either sign, whose products are nearest to the first ten numbers.
 
     It is the leading eigenvector. For a mix of products that is the mean rotation of Markley,
-    Cheng, Crassidis and Oshman (2007), which lies on the short way between two rotations.
+    Cheng, Crassidis and Oshman (2007), which lies on the short way between two rotations. A matrix
+    without negative eigenvalues, squared again and again, tends to a multiple of q qᵀ.
     """
-    matrices = np.zeros((*products.shape[:-1], 4, 4))
-    matrices[..., _ROWS, _COLUMNS] = products
-    return np.linalg.eigh(matrices, UPLO="U")[1][..., -1]
-
-
-def turned(quaternions: Doubles, angles: Doubles, up: int) -> Doubles:
-    """Quaternions (frames, n, 4) turned by `angles` (frames,) about the world's axis `up`."""
-    first, second = floor_axes(up)
-    cos, sin = np.cos(angles / 2)[:, None], np.sin(angles / 2)[:, None]
-    result = np.empty_like(quaternions)
-    for a, b in ((first, second), (3, up)):
-        result[..., a] = cos * quaternions[..., a] - sin * quaternions[..., b]
-        result[..., b] = sin * quaternions[..., a] + cos * quaternions[..., b]
-    return result
-
-
-def floor_axes(up: int) -> tuple[int, int]:
-    """The other two axes, in the order in which a left turn leads from one to the other."""
-    return (up + 1) % 3, (up + 2) % 3
+    both, size = np.empty((2, 4, 4)), 1e-300
+    matrix, square = both[0], both[1]
+    for k in range(PRODUCTS):
+        size += abs(products[k])
+    for k in range(PRODUCTS):
+        row, column = _ROWS[k], _COLUMNS[k]
+        matrix[row, column] = matrix[column, row] = products[k] / size + (row == column)
+    for _ in range(_MOST_SQUARINGS):
+        trace = matrix[0, 0] + matrix[1, 1] + matrix[2, 2] + matrix[3, 3]
+        for row in range(4):
+            for column in range(4):
+                square[row, column] = 0.0
+                for k in range(4):
+                    square[row, column] += matrix[row, k] * matrix[k, column] / (trace * trace)
+        matrix, square = square, matrix
+        if matrix[0, 0] + matrix[1, 1] + matrix[2, 2] + matrix[3, 3] > 1 - _SETTLED:
+            break
+    best = 3
+    for row in range(3):
+        best = row if matrix[row, row] > matrix[best, best] else best
+    return versor(matrix[best, 0], matrix[best, 1], matrix[best, 2], matrix[best, 3])

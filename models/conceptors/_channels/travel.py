@@ -20,9 +20,10 @@ from conceptors._channels.names import (
     find_vectors,
     words_of,
 )
-from conceptors._channels.rotations import FULL_TURN, floor_axes, turned, unit
+from conceptors._channels.rotations import FULL_TURN
+from conceptors._locomotion.root_motion import heading_of, usual_stance
 from conceptors._memory.channel_types import AXES, Axis, ChannelType, is_quaternion, with_up
-from conceptors.motion._codec.heading import heading_of, usual_stance
+from conceptors._rotations import floor_axes, normalised, yawed
 
 # So many frames, spread over the table, are enough to judge it by.
 _SAMPLE = 2000
@@ -121,14 +122,14 @@ def stance_of(quaternions: Doubles, up: int) -> Doubles:
     """The rotation vector that stands a body upright as it mostly is in these frames."""
     from scipy.spatial.transform import Rotation
 
-    return usual_stance(Rotation.from_quat(unit(quaternions)).as_matrix(), np.eye(3)[up])
+    return usual_stance(Rotation.from_quat(normalised(quaternions)).as_matrix(), np.eye(3)[up])
 
 
 def quaternion_heading(quaternions: Doubles, stance: Doubles, up: int) -> Doubles:
     """A continuous angle about `up`, which also holds through a somersault."""
     from scipy.spatial.transform import Rotation
 
-    upright = Rotation.from_quat(unit(quaternions)) * Rotation.from_rotvec(stance).inv()
+    upright = Rotation.from_quat(normalised(quaternions)) * Rotation.from_rotvec(stance).inv()
     return heading_of(upright.as_matrix(), np.eye(3)[up])
 
 
@@ -288,7 +289,7 @@ def _is_misread(values: Doubles, point: Vector, quaternion: Vector, up: int) -> 
 def _misfit(path: Doubles, quaternions: Doubles, up: int) -> float:
     """Low if, with the heading taken out, the body keeps its tilt and its direction of travel."""
     heading = quaternion_heading(quaternions, stance_of(quaternions, up), up)
-    rest = turned(unit(quaternions)[:, None], -heading, up)[:, 0]
+    rest = yawed(normalised(quaternions)[:, None], -heading, up)[:, 0]
     tilting = 1 - np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1]
     steps = np.diff(path[:, floor_axes(up)] @ [1, 1j]) * np.exp(-1j * heading[:-1])
     return float(tilting + 1 - np.abs(steps.sum()) / (np.abs(steps).sum() or 1))

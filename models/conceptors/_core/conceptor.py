@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats, Indices, Singles
-from conceptors._compiled import compiled
 from conceptors._core.network import Network, singles
 
 
@@ -73,18 +72,6 @@ def repack(
     return packed
 
 
-def summed_weights(
-    network: Network, parts: Sequence[tuple[Conceptor, tuple[float, float]]], blocks: Indices
-) -> Singles:
-    """Σ μⱼ weightsⱼ (2, n) over `blocks`, for two values of each μⱼ. A live steer asks for it."""
-    edges = network.edges
-    total = np.zeros((2, _neurons_in(edges, blocks)), np.float32)
-    for conceptor, (first, second) in parts:
-        own = conceptor.block_numbers
-        _add(edges, own, conceptor.weights, float(first), float(second), blocks, total)
-    return total
-
-
 def places_in(network: Network, blocks: Sequence[int]) -> tuple[dict[int, slice], int]:
     """Where each block lies in values that are packed over `blocks`, and the size of those."""
     places, size = {}, 0
@@ -92,36 +79,3 @@ def places_in(network: Network, blocks: Sequence[int]) -> tuple[dict[int, slice]
         first, size = size, size + network.edges.item(block + 1) - network.edges.item(block)
         places[block] = slice(first, size)
     return places, size
-
-
-@compiled
-def _neurons_in(edges: Indices, blocks: Indices) -> int:
-    neurons = 0
-    for block in blocks:
-        neurons += edges[block + 1] - edges[block]
-    return neurons
-
-
-@compiled
-def _add(
-    edges: Indices,
-    own: Indices,
-    weights: Singles,
-    first: float,
-    second: float,
-    blocks: Indices,
-    total: Singles,
-) -> None:
-    """Add two multiples of weights, which are packed over `own`, to the two rows of `total`."""
-    given = 0
-    for block in own:
-        size, place = edges[block + 1] - edges[block], 0
-        for other in blocks:
-            if other == block:
-                source = weights[given : given + size]
-                low, high = total[0, place:], total[1, place:]
-                for i in range(size):
-                    low[i] += np.float32(first) * source[i]
-                    high[i] += np.float32(second) * source[i]
-            place += edges[other + 1] - edges[other]
-        given += size

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
-from conceptors._compiled import vectorised
-from conceptors._core.network import NO_DIAGONAL, UNBOUNDED, Network
+from conceptors._compiled import inlined, vectorised
+from conceptors._core.network import NO_DIAGONAL, Network
 
 _f32 = np.float32
 # Frames that are read out together, so that the readout's weights are loaded once for them all.
@@ -21,6 +21,10 @@ _TILE = 32
 _STRIP = 1088
 # Beyond this, tanh is ±1 within float32 rounding.
 SATURATED = 8.0
+# A float32 clock errs by some 1e-7 radians a step, which in a long turn adds up to whole frames.
+# So with a period of more frames than the first of these, the phase is rounded onto notches that
+# divide a frame evenly. They are at least the second apart, in radians, far beyond that error.
+_LONG_PERIOD, _NOTCH = 8192, 2e-6
 
 
 class Ramp(NamedTuple):
@@ -43,13 +47,11 @@ class Morph(NamedTuple):
     nudge: Singles  # (n,) the state to pull towards during the transition, or (0,)
     radians: Ramp  # by which a step turns the phase at speed 1
     speed: Ramp
-    share: Ramp  # of the output
     trim: float  # radians that each step turns the phase driver further
     normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
-    notch: float = 0.0  # at speed 1, the phase is rounded to a multiple of so many radians
 
 
-@vectorised
+@inlined
 def ramp_at(ramp: Ramp, along: float) -> float:
     return ramp.start + along * (ramp.end - ramp.start)
 
@@ -127,7 +129,7 @@ def _couple(
             out[i] += diagonal[i] * shifted[i]
 
 
-@vectorised
+@inlined
 def _is_coupled(shifts: Indices, block: int) -> bool:
     return shifts.shape[1] > 0 and shifts[block, 0] != NO_DIAGONAL
 
@@ -151,7 +153,7 @@ def _bounds(network: Network, blocks: Indices) -> tuple[Singles, Singles]:
     return low[:channels], high[:channels]
 
 
-@vectorised
+@inlined
 def steer(
     cos: np.float32,
     sin: np.float32,
@@ -160,7 +162,6 @@ def steer(
     t: float,
     trim: float,
     normalise: bool,
-    notch: float,
 ) -> tuple[np.float32, np.float32]:
     """Turn the phase driver by the part of a step that the speed adds."""
     x, y = np.float64(cos), np.float64(sin)  # the square of a faint one underflows in float32
@@ -171,14 +172,14 @@ def steer(
         angle = trim + ramp_at(radians, t) * (ramp_at(speed, t) - 1)
         cosine, sine = math.cos(angle), math.sin(angle)
         x, y = cosine * x - sine * y, sine * x + cosine * y
-    elif notch:
-        angle = math.atan2(y, x)
+    elif radians.start == radians.end and _NOTCH <= radians.end < math.tau / _LONG_PERIOD:
+        angle, notch = math.atan2(y, x), radians.end / math.floor(radians.end / _NOTCH)
         angle = notch * math.floor(angle / notch + 0.5) - angle
         x, y = x - angle * y, y + angle * x
     return _f32(x), _f32(y)
 
 
-@vectorised
+@inlined
 def fraction(position: int, length: int) -> float:
     """How much of a transition is done after the step at `position`."""
     return 1.0 if position + 1 >= length else (position + 1) / length
@@ -215,7 +216,7 @@ def advance(
     leak = _f32(network.leak)
     keep = _f32(1) - leak
     steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
-    steered = (steered or morph.notch != 0) and len(u) >= 2
+    steered = steered and len(u) >= 2
     for step in range(steps):
         along = fraction(position + step, length)
         t = _f32(along)
@@ -232,9 +233,7 @@ def advance(
         for m in range(given):
             u[m] = driver[step, m]
         if steered:
-            u[0], u[1] = steer(
-                u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise, morph.notch
-            )
+            u[0], u[1] = steer(u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise)
 
         at = 0
         for block in blocks:
@@ -271,41 +270,9 @@ def advance(
 
 
 @vectorised
-def _advance_by_phase(network: Network, morph: Morph, state: Singles, states: Singles) -> None:
-    """`advance` for the usual case, in one pass over the neurons a step.
-
-    It takes a phase-driven network without W*, under a conception vector that holds still.
-    """
-    edges, weights = network.edges, morph.weights[1]
-    u = np.empty(2, _f32)
-    for step in range(len(states)):
-        before, at = states[step - 1] if step else state, 0
-        u[0] = u[1] = 0
-        for block in morph.blocks:
-            first, size = edges[block], edges[block + 1] - edges[block]
-            a, b, z = network.feedback[0, first:], network.feedback[1, first:], before[at:]
-            x = y = _f32(0)
-            for i in range(size):
-                x, y = x + a[i] * z[i], y + b[i] * z[i]
-            u[0], u[1], at = u[0] + x, u[1] + y, at + size
-        u[0], u[1] = steer(
-            u[0], u[1], morph.radians, morph.speed, 1.0, morph.trim, morph.normalise, morph.notch
-        )
-        x, y, at = u[0], u[1], 0
-        for block in morph.blocks:
-            first, size = edges[block], edges[block + 1] - edges[block]
-            a, b, bias = network.input[0, first:], network.input[1, first:], network.bias[first:]
-            c, z = weights[at:], states[step, at:]
-            for i in range(size):
-                z[i] = c[i] * tanh(bias[i] + x * a[i] + y * b[i])
-            at += size
-    last = states[len(states) - 1]
-    for i in range(len(state)):
-        state[i] = last[i]
-
-
-@vectorised
-def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
+def read_tile(
+    readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles
+) -> None:
     """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
 
     Twelve sums share seven loads, which keeps the multiply-add units busy on 16 registers.
@@ -338,7 +305,7 @@ def play(
     read_blocks: Indices,
     out: Doubles,
 ) -> None:
-    """Run freely, adding the morph's share of each output to `out` (steps, outputs).
+    """Run freely, and write the outputs to `out` (steps, outputs).
 
     `read_blocks` is 1 for the blocks that have readout weights.
     """
@@ -347,55 +314,17 @@ def play(
     sums = np.empty((_TILE, outputs + 2), _f32)
     nothing = np.empty((0, 0), _f32)
     states, activations = (nothing, tile) if network.reads_activation else (tile, nothing)
-    extras = network.dense.size + len(morph.basis) + len(morph.nudge) + length
-    for block in morph.blocks:
-        extras += _is_coupled(network.shifts, block)
-    _, most = _bounds(network, morph.blocks)
-    usual = len(most) == 2 and most[0] >= _f32(UNBOUNDED) and extras == 0
-    usual = usual and network.leak == 1 and len(states) > 0
     for done in range(0, len(out), _TILE):
         steps = min(_TILE, len(out) - done)
-        if usual:
-            _advance_by_phase(network, morph, state, tile[:steps])
-        else:
-            at = position + done
-            advance(network, morph, at, length, state, steps, nothing, states, activations)
+        advance(network, morph, position + done, length, state, steps, nothing, states, activations)
         sums[:] = 0
         rows, at = tile[: (steps + 3) // 4 * 4], 0
         for block in morph.blocks:
             size = edges[block + 1] - edges[block]
             for first in range(0, size * read_blocks[block], _STRIP):
                 width = min(_STRIP, size - first)
-                _read(network.readout, edges[block] + first, rows, at + first, width, sums)
+                read_tile(network.readout, edges[block] + first, rows, at + first, width, sums)
             at += size
         for step in range(steps):
-            t = fraction(position + done + step, length)
-            share = ramp_at(morph.share, t)
             for c in range(outputs):
-                out[done + step, c] += share * sums[step, c]
-
-
-@vectorised
-def add_scaled(
-    own: Doubles,
-    columns: Indices,
-    centre: Doubles,
-    spread: Doubles,
-    share: Ramp,
-    scale: Ramp,
-    position: int,
-    length: int,
-    outputs: Doubles,
-    added: Doubles,
-) -> None:
-    """Add one state's share of the outputs to them, and to `added` what `scale` adds to its rates.
-
-    `added` (steps, rates) is in the units of the encoded channels; see `Memory.rate_scaling`.
-    """
-    for step in range(len(own)):
-        t = fraction(position + step, length)
-        for c in range(own.shape[1]):
-            outputs[step, c] += own[step, c]
-        for k in range(len(columns)):
-            rate = ramp_at(share, t) * centre[k] + spread[k] * own[step, columns[k]]
-            added[step, k] += rate * (ramp_at(scale, t) - 1)
+                out[done + step, c] = sums[step, c]

@@ -1,61 +1,131 @@
 """Free runs of one network, each by the kernel that suits it."""
 
-from collections.abc import Iterable
+import cmath
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._core import kernel, ring_kernel
+from conceptors._core import kernel, phase_kernel
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph
-from conceptors._core.network import Network, singles
+from conceptors._core.network import UNBOUNDED, Network, singles
+from conceptors._core.phase_kernel import NEURON_ROWS, PATTERN, SEGMENT, Tables
 from conceptors._core.ring import Ring
-from conceptors._core.ring_kernel import CLOCK, OTHER, SEGMENT, Rings
-from conceptors._core.stepping import skip
-from conceptors._core.vector_sums import LANES
+from conceptors._core.stepping import skip, steady
+
+# A phase-driven pattern: its conceptor, the frames of its turn, and its ring if it has one.
+Phased = tuple[Conceptor, float | None, Ring | None]
+# Rows of the readout are padded to a multiple of this, which fills whole vector registers.
+_LANES = 16
 
 
 class Stepper:
-    """`rings` come with their patterns' conceptors, whose blocks are the ring and its clock."""
+    """Those of the `phased` patterns that the phase kernel can play have `rows` in its tables."""
 
-    def __init__(self, network: Network, rings: Iterable[tuple[Conceptor, Ring | None]] = ()):
+    def __init__(self, network: Network, phased: Sequence[Phased] = ()) -> None:
         self._network, self._read_blocks = network, network.read_blocks()
-        found = [(conceptor, ring) for conceptor, ring in rings if ring]
-        self._rings = _tabulate(network, found) if found else None
-        self.nbytes = self._rings.sums.nbytes + self._rings.vectors.nbytes if self._rings else 0
+        phased = [pattern for pattern in phased if pattern[1] and self._has_no_memory(pattern[0])]
+        self.rows = {conceptor: row for row, (conceptor, *_) in enumerate(phased)}
+        self.tables = _tabulate(network, phased)
+        self.nbytes = sum(table.nbytes for table in self.tables)
 
     def play(self, morph: Morph, position: int, length: int, state: Singles, out: Doubles) -> None:
-        """From `position` in a transition of `length` steps, add the morph's share to `out`."""
-        if not (self._rings and ring_kernel.play(self._rings, morph, position, length, state, out)):
-            kernel.play(self._network, morph, position, length, state, self._read_blocks, out)
+        """Step all neurons, from `position` in a transition of `length` steps, and fill `out`."""
+        kernel.play(self._network, morph, position, length, state, self._read_blocks, out)
 
     def run(self, morph: Morph, state: Singles, steps: int) -> Doubles:
         """The outputs (steps, outputs) of a free run; `state` is advanced in place."""
-        out = np.zeros((steps, len(self._network.readout)))
-        self.play(morph, 0, 0, state, out)
+        self.play(morph, 0, 0, state, out := np.empty((steps, len(self._network.readout))))
         return out
 
-    def skip(self, morph: Morph, state: Singles, steps: int) -> None:
-        """Run freely without reading out."""
-        nothing = np.empty((steps, 0))
-        if not (self._rings and ring_kernel.play(self._rings, morph, 0, 0, state, nothing)):
-            skip(self._network, morph, state, steps)
+    def recall(
+        self,
+        conceptor: Conceptor,
+        state: Singles,
+        steps: int,
+        speed: float = 1.0,
+        reads: bool = True,
+    ) -> Doubles:
+        """`run` under one conceptor. Only one that has a row can have another speed."""
+        out = np.empty((steps, len(self._network.readout) * reads))
+        if conceptor in self.rows:
+            mix, pace = np.array([self.rows[conceptor], 1.0, 1.0]), (float(speed), float(speed))
+            driver = self.driver_of(state, conceptor.blocks)
+            phase_kernel.play(self.tables, mix, pace, 0.0, 0, 0, driver, self.room(), out)
+            state[:] = self.state_of(driver, conceptor.blocks)
+        elif reads:
+            self.play(steady(conceptor), 0, 0, state, out)
+        else:
+            skip(self._network, steady(conceptor), state, steps)
+        return out
+
+    def room(self) -> Singles:
+        """Space for the phase kernel to work in."""
+        return np.empty(SEGMENT + self.tables.readout.shape[1], np.float32)
+
+    def driver_of(self, state: Singles, blocks: Sequence[int]) -> Singles:
+        """The driver (cos φ, sin φ) that a state, which is packed over `blocks`, feeds back."""
+        return (self._feedback(blocks) * state).sum(axis=1).astype(np.float32)
+
+    def state_of(self, driver: Singles, blocks: Sequence[int]) -> Singles:
+        """The least state that feeds back this driver."""
+        feedback = self._feedback(blocks)
+        return (np.linalg.pinv(feedback @ feedback.T) @ driver @ feedback).astype(np.float32)
+
+    def _feedback(self, blocks: Sequence[int]) -> Doubles:
+        edges, feedback = self._network.edges, self._network.feedback
+        return np.hstack([feedback[:2, edges[b] : edges[b + 1]] for b in blocks], dtype=float)
+
+    def _has_no_memory(self, conceptor: Conceptor) -> bool:
+        """Whether it opens only a block that is read out and a clock, and no W* or leak."""
+        network, blocks = self._network, conceptor.blocks
+        if len(blocks) != 2 or len(conceptor.spectrum) or len(network.input) < 2:
+            return False
+        low, high = network.bounds_of(blocks)
+        is_plain = network.leak == 1 and not (network.dense.size or network.reads_activation)
+        is_free = (np.minimum(-low, high)[:2] >= np.float32(UNBOUNDED)).all()
+        others = network.is_coupled(blocks), low[2:].any(), high[2:].any()
+        crossed = self._feedback(blocks[:1]).any(), self._read_blocks[blocks[1]]
+        return bool(is_plain and is_free and not any((*others, *crossed)))
 
 
-def _tabulate(network: Network, found: list[tuple[Conceptor, Ring]]) -> Rings:
-    rows, vectors = np.full(len(network.shifts), OTHER), np.zeros(network.neurons, np.float32)
-    outputs, row = len(network.readout), 0
-    count = sum(ring.neurons - 1 + SEGMENT for _, ring in found)
-    means = np.zeros((len(rows), outputs), np.float32)
-    directions = np.zeros((2, count), np.float32)
-    sums = singles(np.zeros((count, outputs + -outputs % LANES), np.float32))
-    for conceptor, ring in found:
+def _tabulate(network: Network, phased: Sequence[Phased]) -> Tables:
+    """Each block is laid out once, with SEGMENT more neurons: those that follow round a ring."""
+    rings = {conceptor.blocks[0]: ring for conceptor, _, ring in phased}
+    sizes, columns, rows, neurons = np.diff(network.edges), {}, {}, [np.zeros(0, np.int64)]
+    column = row = 0
+    for block in dict.fromkeys(block for conceptor, *_ in phased for block in conceptor.blocks):
+        sizes[block] -= rings.get(block) is not None  # A ring's level has no place on the circle.
+        neurons.append(network.edges[block] + np.arange(sizes[block] + SEGMENT) % sizes[block])
+        columns[block], column = column, column + len(neurons[-1])
+        if block in rings:
+            rows[block], row = row, row + len(neurons[-1]) + 1
+
+    outputs = len(network.readout)
+    readout = singles(np.zeros((row, outputs + -outputs % _LANES), np.float32))
+    for block, ring in rings.items():
+        order = np.arange(sizes[block] + SEGMENT) % sizes[block]
+        own = readout[rows[block] :, :outputs]
+        if ring:
+            own[: len(order)], own[len(order)] = ring.weights().cumsum(axis=0)[order], ring.means
+        else:
+            own[: len(order)] = network.readout[:, network.edges[block] + order].T
+
+    patterns, vectors, place = np.zeros(len(phased), PATTERN), [], 0
+    for pattern, (conceptor, period, ring) in zip(patterns, phased, strict=True):
         block, clock = conceptor.blocks
-        rows[block], rows[clock], neurons = row, CLOCK, network.neurons_of([block])
-        vectors[neurons], means[block] = conceptor.weights[: ring.neurons], ring.means
-        order = np.arange(ring.neurons - 1 + SEGMENT) % (ring.neurons - 1)
-        directions[:, row : row + len(order)] = network.input[:2, neurons[order]]
-        sums[row : row + len(order), :outputs] = ring.weights().cumsum(axis=0)[order]
-        row += len(order)
-    weights = network.edges, network.input, network.feedback, network.bias
-    return Rings(*weights, vectors, rows, means, directions, sums)
+        vectors.append(conceptor.weights[-sizes[clock] :] if ring else conceptor.weights)
+        pattern["rotation"], pattern["row"] = cmath.rect(1, math.tau / (period or 1)), rows[block]
+        pattern["block"], place = (columns[block], sizes[block], place), place + len(vectors[-1])
+        pattern["clock"] = columns[clock], sizes[clock], place - sizes[clock]
+        if ring:
+            near, arc = phase_kernel.arcs(ring.gain, ring.bias, sizes[block])
+            pattern["is_ring"], pattern["near"], pattern["arc"] = True, near, arc
+    order, weights = np.concatenate(neurons), np.zeros((NEURON_ROWS, column), np.float32)
+    if phased:
+        weights[:] = *network.input[:2, order], network.bias[order], *network.feedback[:2, order]
+    return Tables(
+        patterns, weights, singles(np.concatenate([*vectors, np.zeros(SEGMENT)])), readout
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from conceptors._arrays import Floats, Indices, Singles
 from conceptors._core import kernel
-from conceptors._core.conceptor import Conceptor, repack, summed_weights
+from conceptors._core.conceptor import Conceptor, repack
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, singles
 
@@ -29,7 +29,10 @@ def mixture(
     This is the morph equation of De Jong (2021), sections 3.3.2 and 3.4.2.
     """
     numbers = np.array(blocks, np.int64)
-    weights = summed_weights(network, parts, numbers)
+    weights = np.zeros((2, int(np.diff(network.edges)[numbers].sum())), np.float32)
+    for conceptor, mu in parts:
+        own = repack(network, conceptor.weights, conceptor.blocks, blocks)
+        weights += np.array(mu, np.float32)[:, None] * own
     matrices = [(conceptor, mu) for conceptor, mu in parts if len(conceptor.spectrum)]
     if not matrices:
         return _plain_morph(numbers, weights, np.empty((0, weights.shape[1]), np.float32), _NO_RANK)
@@ -48,7 +51,6 @@ def _plain_morph(blocks: Indices, weights: Singles, basis: Singles, spectrum: Si
         nudge=_NO_NUDGE,
         radians=_ZERO,
         speed=_ONE,
-        share=_ONE,
         trim=0.0,
         normalise=False,
     )

@@ -6,11 +6,8 @@ from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Ingredient
-from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory, StoredPattern
-from conceptors._memory.options import Options
 from conceptors._memory.role import USUAL_RATE
-from conceptors._memory.stage import Chunk
 
 # Outputs beyond this many deviations come from a pattern that was not held.
 WILDEST = 1e3
@@ -20,31 +17,24 @@ def play(
     memory: Memory, stored: StoredPattern, state: Singles, count: int, pace: float = 1.0
 ) -> Doubles:
     """The outputs (count, outputs) of a free run; `state` is advanced in place."""
-    morph = morph_of(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
-    out = memory.stepper.run(morph, state, count)
+    if stored.conceptor in memory.stepper.rows:
+        out = memory.stepper.recall(stored.conceptor, state, count, pace)
+    else:
+        morph = morph_of(memory, stored)._replace(speed=Ramp(float(pace), float(pace)))
+        out = memory.stepper.run(morph, state, count)
     return np.nan_to_num(out, nan=WILDEST).clip(-WILDEST, WILDEST)
 
 
 def state_before(memory: Memory, stored: StoredPattern, frame: float, pace: float = 1.0) -> Singles:
     """The state from which a step of `pace` frames gives this frame of the pattern's turn."""
-    state, driver = stored.start.copy(), DRIVERS[stored.driver]
+    state, driver, frames = stored.start.copy(), DRIVERS[stored.driver], pace - 1 - frame
     if not driver.has_clock:
         play(memory, stored, state, max(0, round(frame)))
-    elif frames := pace - 1 - frame:
+    elif frames and stored.conceptor in memory.stepper.rows:
+        play(memory, stored, state, 1, -frames)
+    elif frames:
         driver.rewind(memory.network, morph_of(memory, stored), state, frames)
     return state
-
-
-def decoded(
-    memory: Memory, encoded: Doubles, pace: float | Doubles, carry: Doubles
-) -> tuple[Doubles, Doubles]:
-    """Encoded frames in the user's channels, without the edits of playback, and the next carry."""
-    chunk = Chunk(encoded, np.full(len(encoded), pace), encoded)
-    for stage in memory.codec.pipeline(Options(), carry.copy()).edits:
-        if stage.name == DECODING:
-            stage.apply(chunk)
-            carry = stage.state
-    return chunk.values, carry
 
 
 def unscaled(memory: Memory, stored: StoredPattern, outputs: Doubles) -> Doubles:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Indices, Mask
+from conceptors._arrays import Doubles, Floats, Indices, Mask
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
 from conceptors._memory.features import Features
-from conceptors._memory.options import Options
+from conceptors._memory.options import DEFAULTS, Options
 from conceptors._memory.role import Finding
-from conceptors._memory.stage import Pipeline
+from conceptors._memory.stage import Chunk, Pipeline
 
 
 class Metric(NamedTuple):
@@ -99,8 +99,13 @@ class Codec(Protocol):
         """The values (frames, channels) with left and right changed over, if they are alike."""
         return None
 
-    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
-        """The stages of a run. The one that holds the carry is named `DECODING`."""
+    def pipeline(
+        self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
+    ) -> Pipeline:
+        """The stages of a run. The first edit, if there is any, holds the carry as `DECODING`.
+
+        With `spells`, the edits end in the model's own channels, whatever the views make of them.
+        """
 
     def uprighting(self, joints: Sequence[str]) -> Callable[[Doubles, Doubles], None]:
         """What corrects encoded frames in place, given the frames that these joints came from."""
@@ -138,6 +143,17 @@ class Codec(Protocol):
 
 
 DECODING = "decoding"
+
+
+def decoded(
+    codec: Codec, encoded: Floats, pace: float | Doubles, carry: Doubles
+) -> tuple[Doubles, Doubles]:
+    """Encoded frames in the user's channels, without the edits of playback, and the next carry."""
+    chunk = Chunk.at_pace(encoded, pace)
+    stages = codec.pipeline({**DEFAULTS, "feet": "free"}, carry).edits
+    for stage in stages:
+        stage.apply(chunk)
+    return chunk.values, stages[0].state if stages else carry
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,8 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._core.algebra import evaluate
 from conceptors._core.conceptor import Conceptor
@@ -68,7 +70,7 @@ class Memory:
 
     def braking(self, frames: float) -> int:
         """The frames in which a pass of so many comes to rest. Odd, to end on a whole one."""
-        most = min(_BRAKING_SECONDS * (self.frame_rate or USUAL_RATE), _BRAKING_SHARE * frames)
+        most = min(_BRAKING_SECONDS * self.frames_a_second, _BRAKING_SHARE * frames)
         return max(2 * int(most / 2) + 1, 3)
 
     def conceptor_of(self, term: Term) -> Conceptor:
@@ -76,12 +78,28 @@ class Memory:
         return evaluate(term, self.network, stored)
 
     @cached_property
-    def rate_scaling(self) -> tuple[Indices, Doubles, Doubles]:
-        """For each of the codec's rates: the output that gives it, its centre and its spread."""
-        scaling, rates = self.scaling, self.codec.rates
-        outputs = scaling.columns.searchsorted(rates).clip(max=len(scaling.columns) - 1)
-        spread = scaling.spread[outputs] * (scaling.columns[outputs] == rates)
-        return outputs, scaling.centre[rates], spread
+    def frames_a_second(self) -> float:
+        """The frame rate, or the usual one if the model has none."""
+        return float(self.frame_rate or USUAL_RATE)
+
+    @cached_property
+    def rates(self) -> Indices:
+        """For each of the codec's rates (rates, 2): its channel, and its output or else −1."""
+        outputs = {channel: output for output, channel in enumerate(self.scaling.columns.tolist())}
+        pairs = [(channel, outputs.get(channel, -1)) for channel in self.codec.rates.tolist()]
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    @cached_property
+    def rows(self) -> dict[Term, int]:
+        """The patterns that the phase kernel can play, and their rows in its tables."""
+        rows = self.stepper.rows
+        return {name: rows[p.conceptor] for name, p in self.patterns.items() if p.conceptor in rows}
+
+    @cached_property
+    def start_drivers(self) -> dict[Term, Singles]:
+        """The driver that the start state of each of those feeds back."""
+        stored = {name: self.pattern_of(name) for name in self.rows}
+        return {n: self.stepper.driver_of(p.start, p.conceptor.blocks) for n, p in stored.items()}
 
     @cached_property
     def rings(self) -> dict[int, Ring]:
@@ -91,7 +109,8 @@ class Memory:
 
     @cached_property
     def stepper(self) -> Stepper:
-        return Stepper(self.network, ((p.conceptor, p.ring) for p in self.patterns.values()))
+        phased = (stored for stored in self.patterns.values() if stored.driver == "phase")
+        return Stepper(self.network, [(p.conceptor, p.report.period, p.ring) for p in phased])
 
     @cached_property
     def fingerprint(self) -> int:

@@ -1,53 +1,62 @@
-"""The options that all kinds of playback share."""
+"""The options that all kinds of playback share. This is the one place that declares them."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args, get_origin
 
 from conceptors._errors import PlaybackError
 
-Start = Literal["stored", "zero", "random"]
 Feet = Literal["planted", "free"]
-Output = Literal["channels", "positions"]
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 
-@dataclass(frozen=True)
-class Options:
-    """They travel whole from a request to the code that acts on them. The manual explains each."""
+class Options(TypedDict, total=False):
+    """Each has its type and its default. They travel whole to the code that acts on them."""
 
-    speed: float | None = None
-    state: str | None = None
-    start: Start = "stored"
-    seed: int = 0
-    in_place: bool = False
-    output: Output = "channels"
-    feet: Feet | None = None
-    contacts: bool = False
-    character: Any = None  # a `Character`, which only the codec of a skeleton looks into
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Options:
-        """The options among the arguments of a public function."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
-
-    def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            check_choice(name, getattr(self, name), choices)
-        if self.feet is not None:
-            check_choice("choice of feet", self.feet, Feet)
-        if self.seed < 0:
-            raise PlaybackError(f"The seed must be 0 or more, not {self.seed}.")
+    speed: Annotated[float | None, None]
+    state: Annotated[str | None, None]
+    start: Annotated[Literal["stored", "zero", "random"], "stored"]
+    seed: Annotated[int, 0]
+    in_place: Annotated[bool, False]
+    output: Annotated[Literal["channels", "positions", "pose"], "channels"]
+    feet: Annotated[Feet | None, None]
+    contacts: Annotated[bool, False]
+    character: Annotated[Any, None]  # a `Character`, which only the codec of a skeleton looks into
 
 
-_CHOICES = {
-    name: hint for name, hint in get_type_hints(Options).items() if get_origin(hint) is Literal
-}
+_DECLARED = {name: get_args(hint) for name, hint in Options.__annotations__.items()}
+DEFAULTS = cast(Options, {name: default for name, (_, default) in _DECLARED.items()})
+
+
+def with_options(function: _F) -> _F:
+    """Make each option a keyword of a function that ends in `**options`, checked and filled in."""
+
+    @wraps(function)
+    def checking(*arguments: Any, **given: Any) -> Any:
+        if unknown := given.keys() - signature.parameters.keys():
+            raise TypeError(f"{function.__name__}() got an unexpected keyword {min(unknown)!r}")
+        given = {**DEFAULTS, **given}
+        for name, (kind, _) in _DECLARED.items():
+            if get_origin(kind) is Literal:
+                check_choice(name, given[name], kind)
+        if given["feet"] is not None:
+            check_choice("choice of feet", given["feet"], Feet)
+        if given["seed"] < 0:
+            raise PlaybackError(f"The seed must be 0 or more, not {given['seed']}.")
+        return function(*arguments, **given)
+
+    *own, _ = (signature := inspect.signature(function)).parameters.values()
+    keywords = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, (kind, default) in _DECLARED.items()
+    )
+    vars(checking)["__signature__"] = signature = signature.replace(parameters=[*own, *keywords])
+    return cast(_F, checking)
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:
     """Refuse a value that the `Literal` type `choices` does not list."""
-    if value not in get_args(choices):
-        *others, last = (f'"{choice}"' for choice in get_args(choices))
+    if value not in choices.__args__:
+        *others, last = (f'"{choice}"' for choice in choices.__args__)
         raise PlaybackError(f'The {name} is {", ".join(others)} or {last}, not "{value}".')

@@ -32,7 +32,9 @@ class PlainCodec(Codec):
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         return np.zeros(0)
 
-    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
+    def pipeline(
+        self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
+    ) -> Pipeline:
         return Pipeline((), (), self.channels, check_without_skeleton(options))
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
@@ -55,8 +57,12 @@ class PlainCodec(Codec):
 
 def check_without_skeleton(options: Options) -> tuple[str, ...]:
     """Refuse the options that need a skeleton. Returns warnings for those that are passed over."""
-    if options.output != "channels" or options.character is not None:
-        lacking = "joint positions" if options.character is None else "motion for a character"
+    if options["output"] != "channels" or options["character"] is not None:
+        lacking = (
+            f"joint {options['output']}"
+            if options["character"] is None
+            else "motion for a character"
+        )
         raise PlaybackError(
             f"This model has no skeleton, and so no {lacking}. That takes patterns from BVH, glTF "
             "or FBX files, or from AMC files with their ASF."
@@ -70,6 +76,6 @@ def check_without_feet(options: Options) -> tuple[str, ...]:
         "This model knows no contacts: it has no skeleton with two legs or more, or it was trained "
         "by an earlier release and must be trained again."
     )
-    if options.contacts:
+    if options["contacts"]:
         raise PlaybackError(why)
-    return (f"The feet are not planted. {why}",) if options.feet == "planted" else ()
+    return (f"The feet are not planted. {why}",) if options["feet"] == "planted" else ()

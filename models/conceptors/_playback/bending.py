@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from conceptors._arrays import Doubles
 from conceptors._errors import PlaybackError
 from conceptors._memory.codec import Codec
-from conceptors._memory.stage import Chunk
+from conceptors._memory.stage import Chunk, Stage
 
 _LARGEST = 1e100
 
@@ -29,34 +29,22 @@ def frame_of(codec: Codec, name: str, given: ArrayLike | None) -> Doubles | None
     return frame
 
 
-class Bending:
+class Bending(Stage):
     """The offset follows the distance travelled, so the movement rests where the recording does.
 
     During the `lead`, a transition from some earlier run, it eases over from that run's offset.
     """
 
-    name = "bending"
+    name, largest = "bending", _LARGEST
 
-    def __init__(self, codec: Codec) -> None:
+    def __init__(self, codec: Codec, saved: Doubles | None = None) -> None:
         self._codec, frame = codec, (np.float64, len(codec.channels))
         frames = [(name, *frame) for name in ("before", "start", "end", "offset", "last")]
         numbers = [(name, np.float64) for name in ("travelled", "length", "played", "lead")]
         self._record = np.zeros(1, frames + numbers)
-
-    @property
-    def state(self) -> Doubles:
-        return self._record.view(np.float64)
-
-    @state.setter
-    def state(self, numbers: Doubles) -> None:
-        self._record = numbers.clip(-_LARGEST, _LARGEST).view(self._record.dtype)
-
-    @classmethod
-    def restored(cls, codec: Codec, state: Doubles | None) -> Bending:
-        bending = cls(codec)
-        if state is not None and len(state) == len(bending.state):
-            bending.state = state
-        return bending
+        self.state = self._record.view(np.float64)
+        if saved is not None:
+            self.restore(saved)
 
     def hold(self, offset: Doubles) -> None:
         """Begin with an offset, which stays until it is let go."""
@@ -75,7 +63,7 @@ class Bending:
 
     def aim(self, lead: int, way: Doubles, start_at: Doubles | None, goal: Doubles | None) -> None:
         """Begin a request whose frames after the `lead` would, unbent, be `way`."""
-        offset, self._record = self._record["offset"][0], np.zeros_like(self._record)
+        offset, self.state[:] = self._record["offset"][0].copy(), 0
         (record,) = self._record
         record["before"], record["offset"], record["lead"] = offset, offset, lead
         record["length"] = self._distances(0.0, way[:1], way)[-1] if len(way) else 0

@@ -1,6 +1,6 @@
 """The arguments of playback that have fields of their own. They are plain dicts, as in JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, NotRequired, TypeVar
 
@@ -47,16 +47,17 @@ class Layer(TypedDict):
 
 def checked(kind: type[_T], name: str, value: Any) -> _T:
     """The argument `name`, or a PlaybackError that says what is wrong with it."""
-    if isinstance(value, dict):  # NumPy arrays are welcome
-        value = {key: x.tolist() if hasattr(x, "tolist") else x for key, x in value.items()}
     try:
-        return _adapter(kind).validate_python(value)  # type: ignore[arg-type]
+        return _validator(kind)(value)  # type: ignore[arg-type]
     except ValidationError as error:
+        if isinstance(value, dict) and any(hasattr(x, "tolist") for x in value.values()):
+            plain = {key: x.tolist() if hasattr(x, "tolist") else x for key, x in value.items()}
+            return checked(kind, name, plain)  # NumPy arrays are welcome.
         first = error.errors()[0]
         place = ".".join([name, *map(str, first["loc"])])
         raise PlaybackError(f"`{place}` is not valid: {first['msg']}.") from None
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+def _validator(kind: Any) -> Callable[[Any], Any]:
+    return TypeAdapter(kind).validator.validate_python

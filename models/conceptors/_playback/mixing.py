@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -16,54 +16,67 @@ from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver
 from conceptors._drivers.phase.method import rotation
 from conceptors._errors import PlaybackError
+from conceptors._locomotion.control.footwork import gait_warnings, move_frames
 from conceptors._memory.memory import Memory
 from conceptors._memory.options import check_choice
-from conceptors._memory.role import USUAL_RATE, Role
-from conceptors._memory.stage import TRAVEL
-from conceptors._playback.footwork import gait_warnings
+from conceptors._memory.role import Role
+from conceptors._memory.stage import Controls
 
 Method = Literal["auto", "conceptor", "nudge", "blend"]
 
 SLOWEST, FASTEST = 0.25, 4.0
 MAX_EXPRESSIONS = 16
-NO_ROLE = Role()
+NO_ROLE, UNSTEERED = Role(), Controls()
+# The weights of a move are worked out anew for each request, and may then differ by this much.
+_ROUNDING = 1e-12
 _SHORTEST_TRANSITION, _LONGEST_TRANSITION = 20, 600
 # A default transition adds at most this share of the patterns' largest step: a jump below 1.5.
 _ADDED_STEP = 0.45
-# A steered figure answers sooner. It takes so many seconds, and more for a change of speed, which
-# it makes at this many leg lengths a second squared.
-_QUICKEST_MOVE, _SLOWEST_MOVE, _ACCELERATION = 0.35, 1.25, 5.0
 # An action may be broken off with a limb far from any other clip's pose, which takes this long.
 _BREAKING_OFF_SECONDS = 0.6
 # Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
 _LEAST_SHARE = 1e-3
 
 
-class Part(NamedTuple):
-    """What one state plays."""
+class Voice(NamedTuple):
+    """What one player is asked to play."""
 
     mix: Weights  # of conceptors, summing to 1
     share: float  # of the output
     tempo: float = 1.0  # as a multiple of the run's speed; at 0 the clip stands, if it can
 
+    def is_like(self, other: Voice) -> bool:
+        if abs(self.share - other.share) + abs(self.tempo - other.tempo) > _ROUNDING:
+            return False
+        if self.mix.keys() != other.mix.keys():
+            return False
+        return all(abs(weight - other.mix[term]) <= _ROUNDING for term, weight in self.mix.items())
 
-@dataclass(frozen=True)
+
+@dataclass(slots=True)
 class Destination:
     """Where a transition leads."""
 
     weights: Weights
     method: Method
-    parts: tuple[Part, ...]
+    voices: tuple[Voice, ...]
     warnings: tuple[str, ...]
-    controls: dict[str, float] = field(default_factory=dict)  # for the stages, by name
+    controls: Controls = UNSTEERED
+
+    @property
+    def is_steered(self) -> bool:
+        return bool(self.controls.travel)
 
     def plays_as(self, other: Destination) -> bool:
-        return other.is_played_by(self.parts, self.controls)
+        return self.has_controls(other.controls) and self.has(other.voices)
 
-    def is_played_by(self, parts: Sequence[Part], controls: dict[str, float]) -> bool:
-        if len(parts) != len(self.parts) or not all(part in parts for part in self.parts):
-            return False
-        return all(controls.get(n, 0) == self.controls.get(n, 0) for n in controls | self.controls)
+    def has_controls(self, controls: Controls) -> bool:
+        return math.dist(self.controls, controls) <= _ROUNDING
+
+    def has(self, voices: Sequence[Voice]) -> bool:
+        return len(voices) == len(self.voices) and all(
+            any(map(voice.is_like, voices)) for voice in self.voices
+        )
 
 
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
@@ -89,13 +102,13 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
             group[term] = weight
         elif share_a_state(memory, [term], method):
             groups.append({term: weight})
-    parts, alone = [], dict(played)
+    voices, alone = [], dict(played)
     for group in groups:
         if abs(share := sum(group.values())) >= _LEAST_SHARE:
             mix = {term: alone.pop(term) / share for term in group}
-            parts.append(Part(mix, 1.0 if len(group) == len(weights) else share))
+            voices.append(Voice(mix, 1.0 if len(group) == len(weights) else share))
             warnings += _mixing_warnings(memory, mix)
-    parts += [Part({term: 1.0}, weight) for term, weight in alone.items()]
+    voices += [Voice({term: 1.0}, weight) for term, weight in alone.items()]
     warnings += gait_warnings(memory, weights, method)
     if expressions:
         warnings.append(
@@ -105,19 +118,19 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
     for term in weights:
         if isinstance(term, str) and (advice := memory.patterns[term].report.advice):
             warnings.append(advice)
-    return Destination(weights, method, tuple(parts), tuple(warnings))
+    return Destination(weights, method, tuple(voices), tuple(warnings))
 
 
 def on_one_time(memory: Memory, destination: Destination) -> tuple[Destination, int]:
     """A mix of clips that is to end, with tempos that make them end together; and its frames."""
     lengths = [memory.pattern_of(term).report.frames - 1 for term in destination.weights]
     clips = all(role_of(memory, t).kind not in (None, "gait") for t in destination.weights)
-    if not (clips and destination.method == "auto" and len(destination.parts) > 1):
+    if not (clips and destination.method == "auto" and len(destination.voices) > 1):
         return destination, max(lengths) + 1
     length = round(np.average(lengths, weights=np.abs([*destination.weights.values()])))
-    pairs = zip(destination.parts, lengths, strict=True)
+    pairs = zip(destination.voices, lengths, strict=True)
     return replace(
-        destination, parts=tuple(p._replace(tempo=n / length) for p, n in pairs)
+        destination, voices=tuple(p._replace(tempo=n / length) for p, n in pairs)
     ), length + 1
 
 
@@ -184,14 +197,14 @@ def check_speed(memory: Memory, destination: Destination, speed: float) -> list[
         )
     if speed == 1:
         return []
-    if not all(driver_of(memory, mix).has_clock for mix, *_ in destination.parts):
+    if not all(driver_of(memory, mix).has_clock for mix, *_ in destination.voices):
         raise PlaybackError(
             'A self-driven model has one tempo. Leave `speed` out, or train with driver "phase".'
         )
     if not all(isinstance(term, str) for term in destination.weights):
         raise PlaybackError("An expression has no known tempo to change. Leave `speed` out.")
     warnings = []
-    steps = [abs(cmath.phase(rotation_of(memory, mix))) for mix, *_ in destination.parts]
+    steps = [abs(cmath.phase(rotation_of(memory, mix))) for mix, *_ in destination.voices]
     if speed * max(steps) > math.pi:
         warnings.append(f"At speed {speed:g} a turn has fewer than two frames, so it will alias.")
     network = memory.network
@@ -204,23 +217,17 @@ def check_speed(memory: Memory, destination: Destination, speed: float) -> list[
 def smooth_length(memory: Memory, source: Weights, destination: Destination) -> int:
     """Frames for a transition that adds less than half to the patterns' largest step."""
     target = destination.weights
-    if TRAVEL in destination.controls and (ground := memory.codec.ground):
-        change = abs(_travel_speed(memory, target) - _travel_speed(memory, source))
-        seconds = _QUICKEST_MOVE + change / ground.leg_length / _ACCELERATION
-        return math.ceil(min(seconds, _SLOWEST_MOVE) * (memory.frame_rate or USUAL_RATE))
+    if destination.is_steered and memory.codec.ground:
+        return move_frames(memory, source, target)
     ends = [(memory.pattern_of(t), abs(w)) for mix in (source, target) for t, w in mix.items()]
     distance = sum(stored.largest_distance * weight for stored, weight in ends)
     step = max(stored.largest_step for stored, _ in ends)
     shortest, longest = _SHORTEST_TRANSITION, _LONGEST_TRANSITION
     if (bounds := memory.codec.transition_seconds) and memory.frame_rate:
         shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in bounds)
-        if any(role_of(memory, term).kind in ("one-shot", "action") for term in source):
+        if any(role_of(memory, term).kind in ("one-shot", "action", "take") for term in source):
             shortest = math.ceil(_BREAKING_OFF_SECONDS * memory.frame_rate)
     return math.ceil(min(max(distance / (_ADDED_STEP * step + 1e-12), shortest), longest))
-
-
-def _travel_speed(memory: Memory, mix: Weights) -> float:
-    return sum([gait.speed * w for term, w in mix.items() if (gait := role_of(memory, term).gait)])
 
 
 def warnings_along(
@@ -247,7 +254,7 @@ def method_used(memory: Memory, course: Sequence[Destination]) -> Method:
     asked = {destination.method for destination in course}
     if "nudge" in asked and len(course) > 1:
         return "nudge"
-    if "blend" in asked or any(len(destination.parts) > 1 for destination in course):
+    if "blend" in asked or any(len(destination.voices) > 1 for destination in course):
         return "blend"
     for source, target in pairwise(course):
         terms = _terms(source, target)
@@ -257,7 +264,7 @@ def method_used(memory: Memory, course: Sequence[Destination]) -> Method:
 
 
 def _terms(*destinations: Destination) -> Weights:
-    return {t: w for end in destinations for part in end.parts for t, w in part.mix.items()}
+    return {t: w for end in destinations for voice in end.voices for t, w in voice.mix.items()}
 
 
 def open_ends(memory: Memory, destination: Destination) -> list[str]:

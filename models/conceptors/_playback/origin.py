@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,64 +15,52 @@ from conceptors._memory.memory import Memory
 from conceptors._memory.options import Options
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
-from conceptors._playback.inertia import Inertia
+from conceptors._playback.blending import Inertia
 from conceptors._playback.layers import Wanted, fade_frames, faded_to
-from conceptors._playback.mixer import Mixer
+from conceptors._playback.mixer import Entry, Mixer
 from conceptors._playback.mixing import Destination
 from conceptors._playback.player import Conceptors
-from conceptors._playback.tokens import Halt, Playhead
+from conceptors._playback.tokens import RunState
 from conceptors._recognition.continuation import Continuation
 
 
 class Origin:
     def __init__(self, memory: Memory, options: Options) -> None:
-        self._memory, self._options = memory, options
-        self.token = None if options.state is None else tokens.decode(options.state, memory)
-        self.speed = self.sequence_speed = 1.0
-        self.lead, self.warnings = 0, []
-        if self.token:
-            mixer, playhead = self.token
-            self.speed, self.sequence_speed = mixer.speed.end, playhead.speed
-            self.lead = playhead.lead
-        elif options.start != "stored":
-            self.warnings.append(
-                f"From a {options.start} state, the first frames are not yet the pattern."
-            )
-        if options.speed is not None:
-            self.speed = self.sequence_speed = float(options.speed)
+        self._memory, self._options, text = memory, options, options["state"]
+        self.token = token = None if text is None else tokens.decode(text, memory)
+        self.speed, self.sequence_speed = (
+            (token.mixer.speed.end, token.speed) if token else (1.0, 1.0)
+        )
+        if options["speed"] is not None:
+            self.speed = self.sequence_speed = float(options["speed"])
+        self.lead, self.warnings = token.lead if token else 0, list[str]()
+        if not token and (start := options["start"]) != "stored":
+            self.warnings.append(f"From a {start} state, the first frames are not yet the pattern.")
 
-    def resume(self, request: int, end: float = math.inf) -> tuple[Mixer, Playhead] | None:
+    def resume(self, request: int, end: float = math.inf) -> RunState | None:
         """The token as it is, if it was taken within this same request, before its `end`."""
-        if self.token and self.token[1].request == request and self.token[1].played < end:
-            return self.token
-        return None
-
-    def under_way(self, movement: int) -> Halt | None:
-        """The halt of the token's run, if that is this movement and has not ended."""
-        if not self.token or not (halt := self.token[1].halt) or halt.movement != movement:
-            return None
-        mixer, playhead = self.token
-        return halt if mixer.frames_before(halt.last) and not playhead.last.size else None
+        token = self.token
+        return token if token and token.request == request and token.played < end else None
 
     def go_on(
-        self, request: int, speed: float, transition: int | None, layers: Wanted
-    ) -> tuple[Mixer, Playhead]:
-        """The start of a new request that goes on with the movement that is `under_way`."""
-        assert self.token
-        mixer, before = self.token
-        halt = before.halt
-        assert halt
-        until = None if halt.hold_from is None else halt.hold_from - before.played
+        self, request: int, movement: int, speed: float, transition: int | None, layers: Wanted
+    ) -> RunState | None:
+        """The start of a new request, if the token's run is this movement and has not ended."""
+        before = self.token
+        if not (before and (halt := before.halt) and halt.movement == movement):
+            return None
+        mixer, until = before.mixer, halt.until(before.played)
+        if before.last.size or not mixer.frames_before(halt.last):
+            return None
         # Once it brakes, it is too late for another speed.
-        if speed != mixer.speed.end and (until is None or until >= halt.braking):
-            destination, until = mixer.destination(), None
+        if speed != mixer.speed.end and until >= halt.braking:
+            destination, until = mixer.destination(), math.inf
             if transition is None:
                 transition = mixer.frames_to(destination, speed, mixer.weights())
             mixer.head_for(destination, transition, speed)
-        playhead = Playhead(request, before.stages, halt=halt._replace(hold_from=until))
-        fade = transition or fade_frames(self._memory)
-        playhead.layers = faded_to(before.layers, layers, mixer.conceptors, fade, paused=not speed)
-        return mixer, playhead
+        halt = replace(halt, hold_from=int(until) if until < math.inf else None)
+        fading = faded_to(before.layers, layers, mixer, transition or fade_frames(self._memory))
+        return RunState(mixer, request, before.stages, layers=fading, halt=halt)
 
     def head_for(
         self,
@@ -80,59 +69,53 @@ class Origin:
         speed: float,
         transition: int | None,
         layers: Wanted,
-        *,
-        afresh: bool = False,
+        entry: Entry = Entry.GO_ON,
         cue: Continuation | None = None,
-    ) -> tuple[Mixer, Playhead]:
+    ) -> RunState:
         """The start of a new request, on the way to its first destination."""
-        earlier = self.token or (cue and self._after(cue))
-        if not earlier:
-            mixer, playhead = self._fresh(request, destination, speed)
-            playhead.layers = faded_to([], layers, mixer.conceptors, 0, paused=not speed)
-            return mixer, playhead
-        mixer, before = earlier
+        if not (before := self.token or (cue and self._after(cue))):
+            state = self._fresh(request, destination, speed)
+            state.layers = faded_to([], layers, state.mixer, 0)
+            return state
+        mixer, after, goes_on = before.mixer, None, entry is Entry.GO_ON
         # A clip that is playing once is let finish, if the run would return to the same anyway.
-        returns = bool(before.after and not afresh and before.after.plays_as(destination))
-        if returns:
-            destination = mixer.destination()
+        if before.after and goes_on and before.after.plays_as(destination):
+            destination, after = mixer.destination(), before.after
         if transition is None:
-            arrived = not afresh and mixer.is_heading_for(destination, speed)
+            arrived = goes_on and mixer.plays_as(destination) and speed == mixer.speed.end
             transition = 0 if arrived else mixer.frames_to(destination, speed, mixer.weights())
-        mixer.head_for(destination, transition, speed, afresh=afresh)
-        playhead = Playhead(request, before.stages, lead=transition)
-        playhead.after = before.after if returns else None
+        mixer.head_for(destination, transition, speed, entry)
+        state = RunState(mixer, request, before.stages, lead=transition, after=after)
         fade = transition or fade_frames(self._memory)
-        playhead.layers = faded_to(before.layers, layers, mixer.conceptors, fade, paused=not speed)
-        if Bending.name in playhead.stages:
-            bending = Bending.restored(self._memory.codec, playhead.stages.pop(Bending.name))
+        state.layers = faded_to(before.layers, layers, mixer, fade)
+        if Bending.name in state.stages:
+            bending = Bending(self._memory.codec, state.stages.pop(Bending.name))
             if bending.let_go(fade):
-                playhead.stages[Bending.name] = bending.state
-        return mixer, playhead
+                state.stages[Bending.name] = bending.state
+        return state
 
-    def _fresh(
-        self, request: int, destination: Destination, speed: float
-    ) -> tuple[Mixer, Playhead]:
-        mixer, start = Mixer(Conceptors(self._memory)), self._options.start
-        mixer.begin(destination, speed)
-        if start != "stored":
-            mixer.recalling, rng = False, np.random.default_rng(self._options.seed)
+    def _fresh(self, request: int, destination: Destination, speed: float) -> RunState:
+        mixer = Mixer.before(Conceptors(self._memory), destination, speed)
+        if (start := self._options["start"]) != "stored":
+            mixer.recalling, rng = False, np.random.default_rng(self._options["seed"])
             for player in mixer.players:
-                player.state[:] = rng.uniform(-1, 1, len(player.state)) * (start == "random")
+                noise = rng.uniform(-1, 1, player.neuron_count()) * (start == "random")
+                player.disturb(noise, keep=False)
         heaviest = max(destination.weights, key=lambda term: destination.weights[term])
-        return mixer, Playhead(request, {DECODING: self._memory.pattern_of(heaviest).carry})
+        return RunState(mixer, request, {DECODING: self._memory.pattern_of(heaviest).carry})
 
-    def _after(self, cue: Continuation) -> tuple[Mixer, Playhead]:
-        mixer = Mixer(Conceptors(self._memory))
-        mixer.begin_at(cue.name, cue.frame if cue.state is None else 0, cue.speed)
+    def _after(self, cue: Continuation) -> RunState:
+        frame = cue.frame if cue.state is None else 0
+        mixer = Mixer.before_frame(Conceptors(self._memory), cue.name, frame, cue.speed)
         if cue.state is not None:
-            mixer.players[0].state[:] = cue.state
+            mixer.players[0].disturb(cue.state.astype(float), keep=False)
         mixer.recalling = cue.name == cue.pattern  # the rest of a first pass is the recording
-        mixer.ease_from(Inertia(cue.offset, cue.velocity))
+        mixer.ease_from(Inertia(*np.array([cue.offset, cue.velocity], float)))
         stages = {DECODING: cue.carry}
         if cue.remainder.any():
             (bending := Bending(self._memory.codec)).hold(cue.remainder)
             stages[Bending.name] = bending.state
-        return mixer, Playhead(0, stages)
+        return RunState(mixer, 0, stages)
 
 
 def checksum(*arguments: object, **later: object) -> int:
@@ -144,8 +127,9 @@ def checksum(*arguments: object, **later: object) -> int:
     def plain(value: object) -> object:
         if isinstance(value, Destination):
             terms = sorted(json.dumps([to_json(t), w]) for t, w in value.weights.items())
-            steered = [part.tempo for part in value.parts], value.controls
-            return [value.method, terms, *(steered if value.controls else ())]
+            controls = {"travel": value.controls.travel, "bend": value.controls.bend}
+            steered = [voice.tempo for voice in value.voices], controls
+            return [value.method, terms, *(steered if value.is_steered else ())]
         return value.tolist() if isinstance(value, np.ndarray) else repr(value)
 
     given = [pair for pair in later.items() if pair[1] is not None]

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from copy import copy
+from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
+from conceptors._core import phase_kernel
 from conceptors._core.conceptor import Conceptor, repack
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.selection import Term, Weights
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.interface import Driver, Ingredient
-from conceptors._memory.memory import Memory, StoredPattern
-from conceptors._memory.role import USUAL_RATE, Role
-from conceptors._playback.mixing import NO_ROLE, Part, role_of, rotation_of
-from conceptors._playback.ramps import ONE, ZERO, at, floats
+from conceptors._drivers.interface import Ingredient
+from conceptors._memory.memory import Memory
+from conceptors._playback.mixing import NO_ROLE, Voice, rotation_of
 
 # Over a longer transition a trim is too small for a float32 phase to follow.
 _LONGEST_TRIMMED = 100_000
@@ -26,11 +26,35 @@ _EXPRESSIONS_KEPT = 64
 FAINTEST = 1e-7
 
 
+class Mode(StrEnum):
+    """What a player is doing. `mixer` lists the changes from one to another."""
+
+    LOOPING = "looping"
+    ONCE = "once"  # it plays to the end of its clip
+    STOPPED = "stopped"  # it stands still for good
+    WAITING = "waiting"  # it stands at the first frame of its clip, until that is due
+    STANDING_IN = "standing in"  # it plays a stride, until a clip that opens like it is due
+
+
+@dataclass(slots=True)
+class Fader:
+    """A value that moves evenly from the start of a transition to its end."""
+
+    start: float
+    end: float
+
+    def at(self, along: float) -> float:
+        return self.end if along == 1 else self.start + along * (self.end - self.start)
+
+    def hold(self, along: float) -> None:
+        self.start = self.end = self.at(along)
+
+
 class Conceptors:
     """The conceptors of the terms that a run has met; an expression is evaluated once."""
 
     def __init__(self, memory: Memory) -> None:
-        self.memory = memory
+        self.memory, self.room = memory, memory.stepper.room()
         self._expressions: dict[Term, Conceptor] = {}
 
     def __getitem__(self, term: Term) -> Conceptor:
@@ -43,68 +67,73 @@ class Conceptors:
         return self._expressions[term]
 
     def blocks(self, *mixes: Weights) -> tuple[int, ...]:
+        """Those that the mixes open. It raises for an expression that cannot be evaluated."""
         return tuple(sorted({b for mix in mixes for term in mix for b in self[term].blocks}))
 
     def start(self, mix: Weights, blocks: tuple[int, ...]) -> Singles:
-        """The mix of the stored start states, packed over `blocks`."""
-        patterns = [(self.memory.pattern_of(term), weight) for term, weight in mix.items()]
-        network = self.memory.network
-        return sum(  # type: ignore[return-value]
-            np.float32(weight) * repack(network, stored.start, stored.conceptor.blocks, blocks)
-            for stored, weight in patterns
-        )
+        """The mix of the stored start states, packed over `blocks`, or without any its driver."""
+        total, memory = np.zeros(1, np.float32), self.memory
+        for term, weight in mix.items():
+            stored = memory.pattern_of(term)
+            if blocks:
+                own = repack(memory.network, stored.start, stored.conceptor.blocks, blocks)
+            total = total + np.float32(weight) * (own if blocks else memory.start_drivers[term])
+        return total
 
 
-@dataclass(eq=False)
 class Player:
-    """In a transition it goes from the mix `source` to `target`. Otherwise the two are one."""
+    """In a transition it goes from the mix `source` to `target`. Otherwise the two are one.
 
-    conceptors: Conceptors
-    source: Weights
-    target: Weights
-    share: Ramp  # of the output
-    blocks: tuple[int, ...]
-    state: Singles  # packed over `blocks`
-    nudged: bool = False
-    trim: float = 0.0
-    tempo: Ramp = ONE  # its own speed, as a multiple of the run's
-    frame: float = 0.0  # of its clip, or of `awaits`, when the mixer's position was 0
-    awaits: str | None = None  # the clip that takes its place when `frame` reaches 0
-    once: bool = False  # whether it stops at the end of its clip
-    held: bool = False  # whether it stands still, before or after its clip
-    stored: StoredPattern = field(init=False)  # the first pattern of its mix
-    driver: Driver = field(init=False)
-    role: Role = field(init=False)  # of its one pattern, or of the first of a mix of strides
-    _morph: Morph | None = field(default=None, init=False, repr=False)
+    Its `state` has the neurons of its `blocks`. While the phase kernel can play all its terms, it
+    has no blocks, and the state is the driver alone.
+    """
 
-    @classmethod
-    def at_start(cls, conceptors: Conceptors, mix: Weights, share: Ramp = ONE) -> Player:
-        blocks = conceptors.blocks(mix)
-        return cls(conceptors, mix, mix, share, blocks, conceptors.start(mix, blocks))
+    def __init__(self, conceptors: Conceptors, mix: Weights, share: Fader, tempo: Fader) -> None:
+        self.conceptors, self.memory = conceptors, conceptors.memory
+        self.share, self.tempo = share, tempo  # of the output; as a multiple of the run's speed
+        self.mode, self.frame = Mode.LOOPING, 0.0  # of its clip, when the mixer's position was 0
+        # The clip that takes its place when `frame` reaches 0, and the mode in which that begins.
+        self.awaits: str | None = None
+        self.then = Mode.LOOPING
+        self.nudged, self.trim = False, 0.0  # radians by which each step is turned further
+        self.blocks = () if mix.keys() <= self.memory.rows.keys() else conceptors.blocks(mix)
+        self.state = conceptors.start(mix, self.blocks)
+        self.set_mixes(mix, mix)
 
-    def __post_init__(self) -> None:
-        memory, terms = self.conceptors.memory, self.source | self.target
-        self.stored = memory.pattern_of(next(iter(self.target)))
-        self.driver = DRIVERS[self.stored.driver]
-        role = role_of(memory, next(iter(terms)))
+    def set_mixes(self, source: Weights, target: Weights) -> None:
+        """Change what it plays, and bring the state into the form that this needs."""
+        memory, terms = self.memory, source | target
+        self.source, self.target = source, target
+        # The same mix as each of the two kernels takes it, made when it is first played.
+        self._rows: Doubles | None = None
+        self._mix: Morph | None = None
+        first = next(iter(terms))
+        self.stored = memory.pattern_of(next(iter(target)))
+        role = memory.patterns[first].role if isinstance(first, str) else NO_ROLE
+        # That of its one pattern, or of the first of a mix of strides.
         self.role = role if len(terms) == 1 or role.kind == "stride" else NO_ROLE
-
-    def but(self, **changes: Any) -> Player:
-        """A changed copy. A steer makes several, and `dataclasses.replace` is five times slower."""
-        changed = object.__new__(Player)
-        changed.__dict__ = {**self.__dict__, **changes, "_morph": None}
-        if changed.source is not self.source or changed.target is not self.target:
-            changed.__post_init__()
-        return changed
+        if self.nudged or not terms.keys() <= memory.rows.keys():
+            blocks = self.conceptors.blocks(terms)
+            self.state, self.blocks = self._neurons(blocks), blocks
+        elif self.blocks:
+            self.state, self.blocks = memory.stepper.driver_of(self.state, self.blocks), ()
 
     @property
-    def part(self) -> Part:
+    def has_clock(self) -> bool:
+        return DRIVERS[self.stored.driver].has_clock
+
+    @property
+    def stands(self) -> bool:
+        return self.mode is Mode.STOPPED or self.mode is Mode.WAITING
+
+    @property
+    def asked(self) -> Weights:
         """What it was asked to play: a stride for a gait, and a clip for its stand-in."""
         name = self.awaits or self.role.stride
-        return Part({name: 1.0} if name else self.target, self.share.end, self.tempo.end)
+        return {name: 1.0} if name else self.target
 
-    def frozen_at(self, along: float, travelled: float) -> Player:
-        """This player, held where it is at a fraction of its transition."""
+    def freeze(self, along: float, travelled: float) -> None:
+        """Hold it where it is at a fraction of its transition, after so many frames at speed 1."""
         source, mix = self.source, self.target
         if along < 1 and source != mix:
             mix = {
@@ -112,80 +141,102 @@ class Player:
                 for t in source | mix
                 if abs(weight := (1 - along) * source.get(t, 0) + along * mix.get(t, 0)) > FAINTEST
             }
-        share = (1 - along) * self.share.start + along * self.share.end
-        tempo = self.tempo.end if along == 1 else at(self.tempo, along)
-        return self.but(
-            source=mix,
-            target=mix,
-            share=Ramp(share, share),
-            tempo=Ramp(tempo, tempo),
-            nudged=False,
-            trim=0.0,
-            frame=self.frame + travelled * bool(self.awaits or not self.held),
-        )
+        self.share.hold(along)
+        self.tempo.hold(along)
+        self.frame += travelled * (self.mode is not Mode.STOPPED)
+        self.nudged, self.trim = False, 0.0
+        self.set_mixes(mix, mix)
 
-    def heading_for(self, part: Part, *, nudged: bool = False) -> Player:
-        """This player, frozen, at the start of a transition."""
-        blocks = tuple(sorted({*self.blocks, *self.conceptors.blocks(part.mix)}))
-        share, tempo = Ramp(self.share.start, part.share), Ramp(self.tempo.start, part.tempo)
-        return self.but(target=part.mix, share=share, tempo=tempo, nudged=nudged)._over(blocks)
+    def head_for(self, voice: Voice, *, nudged: bool = False) -> None:
+        """Begin a transition, from where it was frozen."""
+        self.share.end, self.tempo.end, self.nudged = voice.share, voice.tempo, nudged
+        self.set_mixes(self.source, voice.mix)
 
-    def settled(self, travelled: float) -> Player:
-        """This player after its transition, without the blocks that it has left."""
-        return self.frozen_at(1.0, travelled)._over(self.conceptors.blocks(self.target))
+    def wait_for(self, clip: str, mode: Mode, frame: float) -> None:
+        self.mode, self.awaits, self.then, self.frame = mode, clip, Mode.LOOPING, frame
 
-    def morph(self, speed: Ramp) -> Morph:
-        """Built once: a player is replaced whenever its transition or the speed changes."""
-        if self._morph is None:
-            tempo = ZERO if self.held else self.tempo
-            self._morph = self._built(Ramp(speed.start * tempo.start, speed.end * tempo.end))
-        return self._morph
+    def give_up_waiting(self) -> None:
+        if self.awaits:
+            self.mode = Mode.STOPPED if self.mode is Mode.WAITING else self.then
+            self.awaits = None
 
-    def rate_scale(self, morph: Morph) -> Ramp:
-        """What its rates are multiplied by, beside the run's speed."""
-        if self.held:
-            return ZERO
+    def set_once(self, once: bool) -> None:
+        """Have it stop at the end of the pass that it is in or waits for, or have it loop."""
+        mode = Mode.ONCE if once else Mode.LOOPING
+        if self.awaits:
+            self.then = mode
+        elif self.mode is not mode and self.mode is not Mode.STOPPED:
+            if once and (period := self.stored.report.period) and self.frame > 0:
+                self.frame %= period
+            self.mode = mode
+
+    def play(self, speed: Fader, position: int, length: int, out: Doubles) -> tuple[float, float]:
+        """Write its outputs. Returns what its rates are multiplied by, at both ends."""
+        start, end = (0.0, 0.0) if self.stands else (self.tempo.start, self.tempo.end)
+        pace = speed.start * start, speed.end * end
+        if length or pace != (0, 0):
+            low, high = self._step(pace, position, length, self.state, out)
+        else:  # Stepped on the spot, a float32 phase would creep.
+            low, high = self._step(pace, 0, 0, self.state.copy(), out[:1])
+            out[1:] = out[:1]
         if self.role.kind != "stride":
-            return self.tempo
+            return start, end
         # A stride's rates are stored as if it took a second.
-        per_second = (self.conceptors.memory.frame_rate or USUAL_RATE) / math.tau
-        tempo, radians = self.tempo, morph.radians
-        return Ramp(tempo.start * radians.start * per_second, tempo.end * radians.end * per_second)
+        per_second = self.memory.frames_a_second / math.tau
+        return start * low * per_second, end * high * per_second
 
     def rewind(self, frames: float) -> None:
         """Move the state back by `frames` along its loop."""
-        if frames:
-            network = self.conceptors.memory.network
-            self.driver.rewind(network, self._built(ONE), self.state, frames)
+        if frames and self.blocks:
+            driver = DRIVERS[self.stored.driver]
+            driver.rewind(self.memory.network, self._morph(), self.state, frames)
+        elif frames:
+            self._step((-float(frames), -float(frames)), 0, 0, self.state, np.empty((1, 0)))
 
-    def preview(self, speed: float, first: int, count: int) -> Doubles:
-        """Encoded frames of a copy of this frozen player, alone. The next one is number 0."""
-        memory = self.conceptors.memory
-        copy = self.but(share=ONE, state=self.state.copy())
-        morph = copy.morph(Ramp(speed, speed))
-        copy.rewind(-first * morph.speed.end)
-        encoded = memory.scaling.undo(memory.stepper.run(morph, copy.state, count))
-        encoded[:, memory.codec.rates] *= copy.rate_scale(morph).end
+    def copy(self) -> Player:
+        twin = copy(self)
+        twin.share = Fader(self.share.start, self.share.end)
+        twin.tempo, twin.state = Fader(self.tempo.start, self.tempo.end), self.state.copy()
+        return twin
+
+    def preview(self, along: float, speed: float, first: int, count: int) -> Doubles:
+        """Its encoded frames, if it were frozen and played alone. The next one is number 0."""
+        twin, outputs = self.copy(), np.empty((count, len(self.memory.scaling.columns)))
+        twin.freeze(along, 0)
+        twin.rewind(-first * speed * twin.tempo.end * (not twin.stands))
+        _, factor = twin.play(Fader(float(speed), float(speed)), 0, 1, outputs)
+        encoded = self.memory.scaling.undo(outputs)
+        encoded[:, self.memory.codec.rates] *= factor
         return encoded
 
     def phase(self) -> float:
         """That of the next frame at speed 1, in radians."""
-        network = self.conceptors.memory.network
-        x, y = network.feedback[:2, network.neurons_of(self.blocks)] @ self.state
+        x, y = self.memory.stepper.driver_of(self.state, self.blocks) if self.blocks else self.state
         return math.atan2(y, x)
 
-    def land_on_a_frame(self, length: int, speed: Ramp) -> None:
+    def disturb(self, noise: Doubles, keep: bool) -> None:
+        """Add to each neuron of its conceptors, or replace it unless its state is to be kept."""
+        if not self.blocks:
+            blocks = self.conceptors.blocks(self.source, self.target)
+            noise = self.memory.stepper.driver_of(noise.astype(np.float32), blocks).astype(float)
+        self.state[:] = self.state + noise if keep else noise
+
+    def neuron_count(self) -> int:
+        blocks = self.conceptors.blocks(self.source, self.target)
+        return int(np.diff(self.memory.network.edges)[list(blocks)].sum())
+
+    def land_on_a_frame(self, length: int, speed: Fader) -> None:
         """Trim the phase along a transition, by half a frame at most, to end on a recorded frame.
 
         A short cycle that is sampled between its frames looks like another pattern.
         """
-        memory, period = self.conceptors.memory, self.stored.report.period
-        plain = len(self.target) == 1 and self.tempo == ONE and not (self.nudged or self.held)
-        if not (self.driver.has_clock and plain and speed.end == 1 and self.role.kind != "stride"):
+        if self.role.kind == "stride" or len(self.target) > 1 or self.nudged or self.stands:
             return
-        if not (period and period.is_integer() and length <= _LONGEST_TRIMMED):
+        period, paces = self.stored.report.period, (self.tempo.start, self.tempo.end, speed.end)
+        is_whole = period and period.is_integer() and length <= _LONGEST_TRIMMED
+        if not (period and is_whole and self.has_clock and paces == (1, 1, 1)):
             return
-        low, high = rotation_of(memory, self.source), rotation_of(memory, self.target)
+        low, high = rotation_of(self.memory, self.source), rotation_of(self.memory, self.target)
         along = np.arange(1, length + 1) / length
         radians = np.angle(low) + along * (np.angle(high) - np.angle(low))
         added = radians * (speed.start + along * (speed.end - speed.start) - 1)
@@ -193,29 +244,46 @@ class Player:
         arrival = self.phase() + added.sum() + turned.sum()
         self.trim = -math.remainder(arrival, 2 * math.pi / period) / length
 
-    def _over(self, blocks: tuple[int, ...]) -> Player:
-        if blocks == self.blocks:
-            return self
-        state = repack(self.conceptors.memory.network, self.state, self.blocks, blocks)
-        return self.but(blocks=blocks, state=state)
+    def _neurons(self, blocks: tuple[int, ...]) -> Singles:
+        """The state, packed over `blocks`."""
+        if self.blocks:
+            return repack(self.memory.network, self.state, self.blocks, blocks)
+        return self.memory.stepper.state_of(self.state, blocks)
 
-    def _built(self, speed: Ramp) -> Morph:
-        memory, terms = self.conceptors.memory, list(self.source | self.target)
-        mix = [
-            Ingredient(
-                self.conceptors[term],
-                Ramp(self.source.get(term, 0), self.target.get(term, 0)),
-                memory.pattern_of(term).report.period,
-            )
-            for term in terms
-        ]
-        morph = self.driver.morph(memory.network, mix, self.blocks)
-        pure = len(terms) == 1 and isinstance(terms[0], str) and not self.nudged
-        return morph._replace(
-            # z ← (1 − μ) z + μ z(0) of the target (De Jong 2021, section 5.4.3).
-            nudge=self.conceptors.start(self.target, self.blocks) if self.nudged else morph.nudge,
-            speed=floats(speed),
-            share=floats(self.share),
-            trim=self.trim,
-            normalise=self.driver.has_clock and not pure,
+    def _step(
+        self, pace: tuple[float, float], position: int, length: int, state: Singles, out: Doubles
+    ) -> tuple[float, float]:
+        """Returns the radians of a step at speed 1, at both ends of the transition."""
+        stepper = self.memory.stepper
+        if self.blocks:
+            morph = self._morph()._replace(speed=Ramp(*pace), trim=self.trim)
+            stepper.play(morph, position, length, state, out)
+            return morph.radians
+        if (mix := self._rows) is None:
+            rows, source, target = self.memory.rows, self.source, self.target
+            numbers: list[float] = []
+            for term in source | target:
+                numbers += rows[term], source.get(term, 0.0), target.get(term, 0.0)
+            mix = self._rows = np.array(numbers, np.float64)
+        room = self.conceptors.room
+        return phase_kernel.play(
+            stepper.tables, mix, pace, self.trim, position, length, state, room, out
         )
+
+    def _morph(self) -> Morph:
+        if self._mix is None:
+            memory, terms = self.memory, list(self.source | self.target)
+            mix = [
+                Ingredient(
+                    self.conceptors[term],
+                    Ramp(self.source.get(term, 0), self.target.get(term, 0)),
+                    memory.pattern_of(term).report.period,
+                )
+                for term in terms
+            ]
+            morph = DRIVERS[self.stored.driver].morph(memory.network, mix, self.blocks)
+            if self.nudged:  # z ← (1 − μ) z + μ z(0) of the target (De Jong 2021, section 5.4.3).
+                morph = morph._replace(nudge=self.conceptors.start(self.target, self.blocks))
+            is_pure = len(terms) == 1 and isinstance(terms[0], str) and not self.nudged
+            self._mix = morph._replace(normalise=self.has_clock and not is_pure)
+        return self._mix

@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from conceptors._arrays import Doubles
 from conceptors._core.selection import Mix, Selection, names_in
 from conceptors._errors import PlaybackError
+from conceptors._locomotion.control.footwork import transition_warnings
+from conceptors._locomotion.control.paths import PathFollower
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
-from conceptors._memory.options import Feet, Options, Output, Start, check_choice
+from conceptors._memory.options import DEFAULTS, Options, check_choice, with_options
 from conceptors._model import Model
-from conceptors._playback.bending import frame_of
-from conceptors._playback.endings import Ending, bend_ahead, set_halt
-from conceptors._playback.fields import FloorPath, Layer, Move
-from conceptors._playback.footwork import transition_warnings
+from conceptors._playback import tokens
+from conceptors._playback.bending import Bending, frame_of
+from conceptors._playback.fields import FloorPath, Layer, Move, checked
+from conceptors._playback.halting import Ending, Halt
 from conceptors._playback.layers import fade_frames, wanted_layers
+from conceptors._playback.mixer import Entry
 from conceptors._playback.mixing import (
     Destination,
     Method,
@@ -30,13 +36,15 @@ from conceptors._playback.mixing import (
     smooth_length,
     warnings_along,
 )
-from conceptors._playback.moving import PathFollower, destination_of
 from conceptors._playback.origin import Origin, checksum
+from conceptors._playback.pilots import PathPilot, destination_of, steered
 from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
+from conceptors._playback.tokens import RunState
 from conceptors._recognition.continuation import continuation
 from conceptors._recognition.cue import Observed
-from conceptors.motion import Character
 
+# A movement is played once ahead to be bent, which takes so many frames and values at most.
+_MOST_BENT_FRAMES, _MOST_BENT_VALUES = 10**6, 2 * 10**7
 _LARGEST_PERTURBATION = 1e6
 
 
@@ -57,12 +65,12 @@ class Segment:
     layers: Sequence[Layer] | None = None
 
 
+@with_options
 def generate(
     model: Model,
     selection: Selection | None = None,
     steps: int | None = None,
     *,
-    speed: float | None = None,
     ending: Ending = "loop",
     method: Method = "auto",
     transition: int | None = None,
@@ -73,26 +81,23 @@ def generate(
     start_at: ArrayLike | None = None,
     goal: ArrayLike | None = None,
     cue: Observed | None = None,
-    state: str | None = None,
-    start: Start = "stored",
-    seed: int = 0,
-    in_place: bool = False,
-    output: Output = "channels",
-    feet: Feet | None = None,
-    contacts: bool = False,
-    character: Character | None = None,
+    **options: Unpack[Options],
 ) -> Run:
     """Play a pattern, a mix, an expression, a `move` or a `path`, for `steps` frames or to its end.
 
     After its last frame a clip loops, holds that frame, stops, or comes to rest on it. One that
     does not loop can be bent to `start_at` one frame and end at the frame `goal`. With a `cue` the
     run goes on from observed frames, and with `state` from a token; if either was playing something
-    else, the first `transition` frames lead over. A `state` alone goes on with what it was doing.
+    else, the first `transition` frames lead over. A token alone goes on with whatever it was doing,
+    and a model of one pattern needs no name.
     """
-    options, memory = Options.among(locals()), model._memory
+    memory = model._memory
     check_counts(steps=steps, transition=transition)
     check_choice("ending", ending, Ending)
-    _check_together(locals())
+    _check_together(
+        **options, selection=selection, ending=ending, perturbation=perturbation, move=move,
+        path=path, start_at=start_at, goal=goal, cue=cue,
+    )  # fmt: skip
     if perturbation and not (
         perturbation.step >= 0 and 0 <= perturbation.size <= _LARGEST_PERTURBATION
     ):
@@ -101,19 +106,18 @@ def generate(
         return _along(memory, path, steps, transition, layers, options)
 
     origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
-    if origin.token and all(x is None for x in (selection, move, cue, layers, options.speed)):
-        mixer, playhead = origin.token
-        end = None if steps is None else playhead.played + steps
-        script = Script(end, method_used(memory, [mixer.destination()]), (), holds=True)
-        return Run(mixer, playhead, script, options)
     speed, warnings, cued = origin.speed, origin.warnings, None
     if cue is not None:
         among = None if selection is None else list(dict.fromkeys(names_in(selection)))
         for name in among or ():
             memory.check_names(name)
-        cued = continuation(memory, cue, among, options.speed, strides=ending == "loop")
+        cued = continuation(memory, cue, among, options["speed"], strides=ending == "loop")
         speed, warnings = speed if origin.token else cued.speed, [*warnings, *cued.warnings]
         selection = cued.pattern if selection is None and move is None else selection
+    elif selection is None and move is None:
+        if origin.token and ending == "loop" and not (layers or perturbation):
+            return _as_it_was(origin.token, steps, transition, options)
+        selection = memory.names[0] if len(memory.names) == 1 else None
     destination = destination_of(memory, selection, move, method)
     ends = frame_of(memory.codec, "start_at", start_at), frame_of(memory.codec, "goal", goal)
     warnings = [*destination.warnings, *check_speed(memory, destination, speed), *warnings]
@@ -130,23 +134,26 @@ def generate(
     if cued and origin.token and not resumed:
         warnings.append("The run goes on from `state`, so the cue only chose the pattern.")
     from_cue = cued and [*destination.weights] == [cued.pattern] and (resumed or not origin.token)
-    span = (0.0, frames - 1)
+    first, last, movement = 0.0, frames - 1, checksum(destination, ending)
     if cued and from_cue:
-        span = (cued.frame, memory.patterns[cued.name].report.frames - 1)
-    earlier = None if resumed else origin.under_way(checksum(destination, ending))
-    if earlier:
-        mixer, playhead = origin.go_on(request, speed, transition, wanted)
-    else:
-        # A clip that is to end begins at its first frame, whatever was playing, unless it was cued.
-        afresh = ending != "loop" and not from_cue
-        mixer, playhead = resumed or origin.head_for(
-            request, destination, speed, transition, wanted, afresh=afresh, cue=cued
-        )
-    halts_at = set_halt(
-        mixer, playhead, destination, ending, span, ends[1], in_flight=bool(earlier)
+        first, last = cued.frame, memory.patterns[cued.name].report.frames - 1
+    in_flight = None if resumed else origin.go_on(request, movement, speed, transition, wanted)
+    # A clip that is to end begins at its first frame, whatever was playing, unless it was cued.
+    entry = Entry.AFRESH if ending != "loop" and not from_cue else Entry.GO_ON
+    state = (
+        resumed
+        or in_flight
+        or origin.head_for(request, destination, speed, transition, wanted, entry, cued)
     )
+    halt = state.halt or Halt.planned(state.mixer, ending, state.lead, first, last, movement)
+    if in_flight and ending == "stop" and speed:
+        halt.hold_from = state.mixer.frames_before(halt.last)
+    is_bent = any(frame is not None for frame in ends) and not resumed
+    bends, halts_at = halt.goal != checksum(ends[1]) if in_flight else is_bent, halt.hold_from
+    if ending != "loop":
+        state.halt, halt.goal = halt, checksum(ends[1])
 
-    end = None if steps is None else playhead.played + steps
+    end = None if steps is None else state.played + steps
     if ending == "stop" and halts_at is not None:
         end = halts_at if end is None else min(end, halts_at)
     if ending == "loop" and (end is None or end > (halts_at or 0)):
@@ -159,10 +166,9 @@ def generate(
         holds=ending in ("hold", "rest"),
         recognition=cued.recognition if cued else None,
     )
-    is_bent = any(frame is not None for frame in ends)
-    if earlier.goal != checksum(ends[1]) if earlier else is_bent and not resumed:
-        bend_ahead(mixer, playhead, script, options, *ends, anew=bool(earlier))
-    return Run(mixer, playhead, script, options)
+    if bends:
+        _bend(state, script, options, *ends, in_flight=bool(in_flight))
+    return Run(state, script, options)
 
 
 # Arguments of `generate` that make no sense beside others.
@@ -171,12 +177,12 @@ _EXCLUDED = {
     "move": ("ending",),
     "cue": ("start", "start_at"),
 }
-_DEFAULTS = {"ending": "loop", "start": "stored", "in_place": False}
 
 
-def _check_together(arguments: dict[str, object]) -> None:
+def _check_together(**arguments: object) -> None:
+    usual = {**DEFAULTS, "ending": "loop"}
     given = {name for name, value in arguments.items() if value is not None}
-    given -= {name for name, usual in _DEFAULTS.items() if arguments[name] == usual}
+    given -= {name for name in given & usual.keys() if arguments[name] == usual[name]}
     for name, others in _EXCLUDED.items():
         if name in given and (clash := next((x for x in others if x in given), None)):
             other = "a pattern or a mix" if clash == "selection" else f"this `{clash}`"
@@ -185,6 +191,45 @@ def _check_together(arguments: dict[str, object]) -> None:
         raise PlaybackError(
             '`start_at` and `goal` need a run that ends. Set `ending` to "stop", "hold" or "rest".'
         )
+
+
+def _as_it_was(state: RunState, steps: int | None, transition: int | None, options: Options) -> Run:
+    """The run that a token was taken from, which only a new speed changes."""
+    end, holds = None if steps is None else state.played + steps, state.halt is not None
+    method = method_used(state.mixer.memory, [state.mixer.destination()])
+    run = Run(state, Script(end, method, (), holds=holds), options)
+    if options["speed"] not in (None, state.mixer.speed.end):
+        run.warnings += run.steer(speed=options["speed"], transition=transition)
+    return run
+
+
+def _bend(
+    state: RunState,
+    script: Script,
+    options: Options,
+    start_at: Doubles | None,
+    goal: Doubles | None,
+    in_flight: bool,
+) -> None:
+    """Play a copy of the run ahead, and aim the bending at where that begins and ends."""
+    memory = state.mixer.memory
+    if not memory.codec.bends:
+        raise PlaybackError("`start_at` and `goal` bend tables. Lead a skeleton along a `path`.")
+    assert state.halt
+    bending = Bending(memory.codec, state.stages.pop(Bending.name, None))
+    frames = state.halt.stands_from(state.mixer, state.played)
+    most = min(_MOST_BENT_FRAMES, _MOST_BENT_VALUES / len(memory.codec.channels))
+    if not state.mixer.speed.end or frames > most:
+        raise PlaybackError(
+            "`start_at` and `goal` need a speed and a transition at which the clip ends soon."
+        )
+    copy = tokens.decode(tokens.encode(state), memory)
+    way = Run(copy, replace(script, end=frames), {**options, "output": "channels"}).read()
+    if in_flight:
+        bending.aim_anew(way, goal)
+    else:
+        bending.aim(state.lead, way[state.lead :], start_at, goal)
+    state.stages[Bending.name] = bending.state
 
 
 def _along(
@@ -196,24 +241,24 @@ def _along(
     options: Options,
 ) -> Run:
     origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
-    follower = PathFollower(memory, path)
-    request = checksum("path", follower.path, [*wanted.items()])
-    resumed, destination = origin.resume(request), follower.setting_out()
-    if resumed:
-        follower.resume(resumed[1].stages)
-    if resumed and resumed[1].played < follower.frames:
-        mixer, playhead = resumed
-    else:
-        mixer, playhead = origin.head_for(request, destination, 1.0, transition, wanted)
+    path = checked(FloorPath, "path", path)
+    follower = PathFollower(memory, np.array(path["points"]), path["speed"], path.get("among"))
+    request = checksum("path", path, [*wanted.items()])
+    if state := origin.resume(request):
+        follower.resume(state.stages.get(PathPilot.name))
+    if not (state and state.played < follower.frames):
+        destination = steered(memory, follower.gaits, follower.setting_out())
+        state = origin.head_for(request, destination, 1.0, transition, wanted)
         if origin.token:
-            follower.join(playhead.stages[DECODING])
+            follower.join(state.stages[DECODING])
         else:
-            playhead.stages[DECODING] = follower.start(playhead.stages[DECODING])
-    end = follower.frames if steps is None else min(follower.frames, playhead.played + steps)
-    script = Script(end, "conceptor", [*origin.warnings, *follower.warnings], follower=follower)
-    return Run(mixer, playhead, script, options)
+            state.stages[DECODING] = follower.start(state.stages[DECODING])
+    end = follower.frames if steps is None else min(follower.frames, state.played + steps)
+    warnings = [*origin.warnings, *follower.warnings]
+    return Run(state, Script(end, "conceptor", warnings, pilot=PathPilot(follower)), options)
 
 
+@with_options
 def morph(
     model: Model,
     source: Selection,
@@ -225,22 +270,14 @@ def morph(
     mu_start: float = 0.0,
     mu_end: float = 1.0,
     method: Method = "auto",
-    speed: float | None = None,
-    state: str | None = None,
-    start: Start = "stored",
-    seed: int = 0,
-    in_place: bool = False,
-    output: Output = "channels",
-    feet: Feet | None = None,
-    contacts: bool = False,
-    character: Character | None = None,
+    **options: Unpack[Options],
 ) -> Run:
     """Play (1 − μ) · source + μ · target while μ holds, moves evenly to `mu_end`, and holds again.
 
     That gives `before + steps + after` frames. A clip that is the target reaches its first frame
     as μ arrives. A token taken midway gives the remaining frames.
     """
-    options, memory = Options.among(locals()), model._memory
+    memory = model._memory
     check_counts(before=before, steps=steps, after=after)
     mixes = [Mix((source, 1 - mu), (target, mu)) for mu in (mu_start, mu_end)]
     first = resolve(memory, mixes[0], "conceptor" if method == "nudge" else method)
@@ -249,35 +286,25 @@ def morph(
     speed, total = origin.speed, before + steps + after
     warnings = [*origin.warnings, *warnings_along(memory, [first, second], [speed, speed])]
     request = checksum("morph", first, second, before, steps, after, speed)
-    mixer, playhead = origin.resume(request, total) or origin.head_for(
-        request, first, speed, None, {}
-    )
-    mixer.conceptors.blocks(second.weights)  # an expression may still be refused
+    state = origin.resume(request, total) or origin.head_for(request, first, speed, None, {})
+    state.mixer.conceptors.blocks(second.weights)  # an expression may still be refused
     warnings += transition_warnings(memory, first.weights, second.weights, steps)
     events = [Transition(before, second, steps, speed, {})]
     script = Script(total, method_used(memory, [first, second]), warnings, events)
-    return Run(mixer, playhead, script, options)
+    return Run(state, script, options)
 
 
+@with_options
 def sequence(
     model: Model,
     segments: Sequence[Segment],
-    *,
-    speed: float | None = None,
-    state: str | None = None,
-    start: Start = "stored",
-    seed: int = 0,
-    in_place: bool = False,
-    output: Output = "channels",
-    feet: Feet | None = None,
-    contacts: bool = False,
-    character: Character | None = None,
+    **options: Unpack[Options],
 ) -> Run:
     """Play a choreography. The first segment has a transition only when it follows a `state`.
 
     A token taken midway gives the remaining frames.
     """
-    options, memory = Options.among(locals()), model._memory
+    memory = model._memory
     if not segments:
         raise PlaybackError("A sequence needs at least one segment.")
     for segment in segments:
@@ -289,14 +316,14 @@ def sequence(
     if not (resumed := origin.resume(plan.request, plan.frames + origin.lead)):
         plan = _Choreography(model, segments, course, origin.speed)
     warnings = [*origin.warnings, *warnings_along(memory, course, plan.speeds), *plan.warnings]
-    mixer, playhead = resumed or origin.head_for(
+    state = resumed or origin.head_for(
         plan.request, course[0], plan.speeds[0], segments[0].transition, plan.layers[0]
     )
-    playhead.speed = plan.usual_speed
-    mixer.conceptors.blocks(*(destination.weights for destination in course))
-    events = [replace(event, step=playhead.lead + event.step) for event in plan.transitions]
-    script = Script(playhead.lead + plan.frames, method_used(memory, course), warnings, events)
-    return Run(mixer, playhead, script, options)
+    state.speed = plan.usual_speed
+    state.mixer.conceptors.blocks(*(destination.weights for destination in course))
+    events = [replace(event, step=state.lead + event.step) for event in plan.transitions]
+    script = Script(state.lead + plan.frames, method_used(memory, course), warnings, events)
+    return Run(state, script, options)
 
 
 class _Choreography:
@@ -325,8 +352,9 @@ class _Choreography:
                 elif frames is None:
                     same = target.plays_as(source) and speed == self.speeds[index - 1]
                     frames = 0 if same else smooth_length(model._memory, source.weights, target)
+                entry = Entry.ONCE if again else Entry.GO_ON
                 self.transitions.append(
-                    Transition(self.frames, target, frames, speed, self.layers[index], again)
+                    Transition(self.frames, target, frames, speed, self.layers[index], entry)
                 )
                 self.frames += frames
                 self.warnings += transition_warnings(
@@ -349,4 +377,4 @@ class _Choreography:
 
 def _is_a_one_shot(memory: Memory, destination: Destination) -> bool:
     term, *others = destination.weights
-    return not (others or destination.controls) and role_of(memory, term).kind == "one-shot"
+    return not (others or destination.is_steered) and role_of(memory, term).kind == "one-shot"

@@ -1,31 +1,32 @@
-"""State tokens: all that a run needs to go on exactly, as text. They come back untrusted."""
+"""The state of a run, and the token that holds all of it as text. Tokens come back untrusted."""
 
 from __future__ import annotations
 
 import base64
 import binascii
+import json
 import zlib
-from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from dataclasses import astuple, dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._arrays import Doubles
-from conceptors._core.kernel import Ramp
 from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
-from conceptors._playback.inertia import Inertia
+from conceptors._memory.stage import NO_STATE, Controls
+from conceptors._playback.blending import Inertia
+from conceptors._playback.halting import Halt
 from conceptors._playback.layers import MAX_LAYERS, Overlay
 from conceptors._playback.mixer import MAX_FADING, Mixer
-from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, Destination, Part, share_a_state
-from conceptors._playback.player import Conceptors, Player
+from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, Destination, Voice, share_a_state
+from conceptors._playback.player import Conceptors, Fader, Mode, Player
 
-# Version 1 has none of the fields that have a default. Its one stage is the decoding.
-_VERSION = 2
-_AS_THEY_ARE = ("nudged", "trim", "frame", "awaits", "once", "held")
+_VERSION = 3
+_AS_THEY_ARE = ("nudged", "trim", "frame", "mode", "awaits", "then")
 # Larger numbers in an offset could overflow.
 _LARGEST_OFFSET = 1e200
 
@@ -36,40 +37,24 @@ _Tempo = Annotated[float, Field(ge=0, le=1e9)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Frame = Annotated[float, Field(ge=-1e20, le=1e20)]
 _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
-
-
-class Halt(NamedTuple):
-    """The end of a clip that does not loop: it stands from its frame `last` on."""
-
-    last: Annotated[float, Field(ge=0, le=1e20)]
-    braking: _Count  # the frames in which it slows down
-    hold_from: Annotated[int, Field(ge=-(2**62), le=2**62)] | None  # None while that is not known
-    # Checksums, by which a later request that goes on with this movement knows it.
-    movement: int
-    goal: int
+_Controls = Annotated[tuple[_Amount, ...], Field(max_length=len(Controls._fields))]
+_HoldFrom = Annotated[int, Field(ge=-(2**62), le=2**62)] | None
 
 
 @dataclass(eq=False)
-class Playhead:
-    """How far a run has come in its request, and what it carries from frame to frame."""
+class RunState:
+    """How far a run has come in its request, and all that it carries from frame to frame."""
 
+    mixer: Mixer
     request: int  # a checksum of the request's arguments
-    stages: dict[str, Doubles]  # the state of each stage when the run began
+    stages: dict[str, Doubles]  # the state of each stage, and of a pilot
     played: int = 0
     lead: int = 0  # frames of the transition that the request began with
     speed: float = 1.0  # of the segments of a sequence that have none of their own
-    last: Doubles = field(default_factory=lambda: np.zeros(0))  # the frame that is held, if any
+    last: Doubles = field(default_factory=NO_STATE.copy)  # the frame that is held, if any
     layers: list[Overlay] = field(default_factory=list)
     after: Destination | None = None  # where to return to, while a clip plays once
     halt: Halt | None = None
-
-    def stands_from(self, mixer: Mixer) -> int:
-        """The frame from which a run with a halt stands, or one just after if that is not known."""
-        assert self.halt
-        last, braking, hold_from, *_ = self.halt
-        if hold_from is not None:
-            return hold_from
-        return self.played + mixer.frames_before(last) + braking + 2
 
 
 class _Strict(BaseModel):
@@ -80,21 +65,21 @@ class _PlayerHead(_Strict):
     mixes: tuple[_Mix, _Mix]
     shares: tuple[_Amount, _Amount]
     blocks: list[_Count]
-    nudged: bool
-    trim: _Amount
+    nudged: bool = False
+    trim: _Amount = 0.0
     tempo: tuple[_Tempo, _Tempo] = (1.0, 1.0)
     frame: _Frame = 0.0
+    mode: Mode = Mode.LOOPING
     awaits: str | None = None
-    once: bool = False
-    held: bool = False
+    then: Mode = Mode.LOOPING
 
 
 class _MixerHead(_Strict):
     position: _Count
     length: _Count
     speeds: tuple[_Speed, _Speed]
-    players: list[_PlayerHead] = Field(min_length=1, alias="voices")
-    controls: dict[str, tuple[_Amount, _Amount]] = Field(default_factory=dict, max_length=8)
+    players: list[_PlayerHead] = Field(min_length=1)
+    controls: tuple[_Controls, _Controls] = (Controls(), Controls())
     inertia: _Count | None = None  # its age
     recalling: bool = False
 
@@ -107,54 +92,53 @@ class _LayerHead(_MixerHead):
 
 
 class _DestinationHead(_Strict):
-    parts: list[tuple[_Mix, _Amount, _Tempo]] = Field(min_length=1)
-    controls: dict[str, _Amount] = Field(max_length=8)
+    voices: list[tuple[_Mix, _Amount, _Tempo]] = Field(min_length=1)
+    controls: _Controls
 
 
 class _Head(_MixerHead):
     layers: list[_LayerHead] = Field(default_factory=list, max_length=2 * MAX_LAYERS)
     after: _DestinationHead | None = None
-    halt: Halt | None = None
+    halt: tuple[Annotated[_Frame, Field(ge=0)], _Count, _HoldFrom, int, int] | None = None
     model: int
     request: int
     played: _Count
     lead: _Count
     holds: bool
     speed: _Speed = 1.0
-    stages: dict[str, _Count] | None = None  # the size of each one's state
+    stages: dict[str, _Count] | None = None  # the size of each state; by default only the carry
 
 
-def encode(mixer: Mixer, playhead: Playhead, stages: dict[str, Doubles]) -> str:
+def encode(state: RunState) -> str:
     """Base 64 of a checksum, a version, a line of JSON, then the arrays in little-endian order."""
-    arrays = [array.astype("<f8") for array in (*stages.values(), playhead.last)]
-    after = playhead.after
+    arrays, after = [x.astype("<f8") for x in (*state.stages.values(), state.last)], state.after
     head = _Head(
-        **_described(mixer, arrays),
+        **_described(state.mixer, arrays),
         layers=[
             _LayerHead(
                 **_described(layer.mixer, arrays),
                 pattern=layer.pattern,
                 joints=layer.joints,
-                weight=layer.weight,
+                weight=astuple(layer.weight),
                 fade=(layer.position, layer.length),
             )
-            for layer in playhead.layers
+            for layer in state.layers
         ],
         after=after
         and _DestinationHead(
-            parts=[(_listed(mix), share, tempo) for mix, share, tempo in after.parts],
+            voices=[(_listed(mix), share, tempo) for mix, share, tempo in after.voices],
             controls=after.controls,
         ),
-        halt=playhead.halt,
-        model=mixer.memory.fingerprint,
-        request=playhead.request,
-        played=playhead.played,
-        lead=playhead.lead,
-        holds=bool(playhead.last.size),
-        speed=playhead.speed,
-        stages={name: len(state) for name, state in stages.items()},
+        halt=state.halt and astuple(state.halt),
+        model=state.mixer.memory.fingerprint,
+        request=state.request,
+        played=state.played,
+        lead=state.lead,
+        holds=bool(state.last.size),
+        speed=state.speed,
+        stages={name: len(numbers) for name, numbers in state.stages.items()},
     )
-    text = head.model_dump_json(by_alias=True, exclude_defaults=True).encode()
+    text = head.model_dump_json(exclude_defaults=True).encode()
     body = b"".join([bytes([_VERSION]), text, b"\n", *map(bytes, arrays)])
     return base64.urlsafe_b64encode(zlib.crc32(body).to_bytes(4) + body).decode()
 
@@ -167,25 +151,25 @@ def _described(mixer: Mixer, arrays: list[Any]) -> dict[str, Any]:
     players = [
         _PlayerHead(
             mixes=(_listed(player.source), _listed(player.target)),
-            shares=player.share,
+            shares=(player.share.start, player.share.end),
+            tempo=(player.tempo.start, player.tempo.end),
             blocks=list(player.blocks),
             **{name: getattr(player, name) for name in _AS_THEY_ARE},
-            tempo=player.tempo,
         )
         for player in mixer.players
     ]
     return {
         "position": mixer.position,
         "length": mixer.length,
-        "speeds": mixer.speed,
-        "voices": players,
-        "controls": mixer.controls,
+        "speeds": (mixer.speed.start, mixer.speed.end),
+        "players": players,
+        "controls": (mixer.controls, mixer.final_controls),
         "inertia": inertia and inertia.age,
         "recalling": mixer.recalling,
     }
 
 
-def decode(token: str, memory: Memory) -> tuple[Mixer, Playhead]:
+def decode(token: str, memory: Memory) -> RunState:
     try:
         raw = base64.b64decode(token, altchars=b"-_", validate=True)
     except (binascii.Error, ValueError):
@@ -197,12 +181,32 @@ def decode(token: str, memory: Memory) -> tuple[Mixer, Playhead]:
         raise StateError(f"The state token has version {version}, from a later release.")
     text, _, arrays = body[1:].partition(b"\n")
     try:
-        head = _Head.model_validate_json(text)
+        head = _Head.model_validate_json(text if version == _VERSION else _upgraded(text))
         if head.model == memory.fingerprint:
             return _restored(head, _Arrays(arrays), memory)
-    except (ValueError, TypeError, OverflowError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise StateError("The state token does not describe a run of this model.") from None
     raise StateError("The state token belongs to another model. Send it to the one it came from.")
+
+
+def _upgraded(text: bytes) -> str:
+    """The head of a token of version 1 or 2, which has flags for modes and names for controls."""
+    head = json.loads(text)
+    for mixer in (head, *head.get("layers", ())):
+        mixer["players"], named = mixer.pop("voices"), mixer.get("controls", {})
+        ramps = [named.get(name, (0, 0)) for name in ("bend", "travel")]
+        mixer["controls"] = list(zip(*ramps, strict=True))
+        for player in mixer["players"]:
+            once, held = player.pop("once", False), player.pop("held", False)
+            player["mode"] = player["then"] = Mode.ONCE if once else Mode.LOOPING
+            if player.get("awaits"):
+                player["mode"] = Mode.WAITING if held else Mode.STANDING_IN
+            elif held:
+                player["mode"] = Mode.STOPPED
+    if after := head.get("after"):
+        controls = [after["controls"].get(name, 0) for name in ("bend", "travel")]
+        head["after"] = {"voices": after["parts"], "controls": controls}
+    return json.dumps(head)
 
 
 def _listed(mix: Weights) -> list[tuple[Any, float]]:
@@ -227,38 +231,35 @@ def _require(holds: object) -> None:
         raise ValueError
 
 
-def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> tuple[Mixer, Playhead]:
-    """Raises ValueError for anything that the kernel could not step safely."""
+def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> RunState:
+    """Raises ValueError for anything that the kernels could not step safely."""
     codec = memory.codec
     sizes = {DECODING: codec.carry_size} if head.stages is None else head.stages
     _require(sizes.get(DECODING, 0) == codec.carry_size)
     stages = {name: arrays.take("f8", size) for name, size in sizes.items()}
     last = arrays.take("f8", head.holds * len(codec.channels))
     mixer = _mixer(head, arrays, memory)
-    playhead = Playhead(head.request, stages, head.played, head.lead, head.speed, last)
+    state = RunState(mixer, head.request, stages, head.played, head.lead, head.speed, last)
     for layer in head.layers:
-        own, columns = _mixer(layer, arrays, memory), codec.joint_channels(layer.joints)
-        weight = Ramp(*layer.weight)
-        playhead.layers.append(
-            Overlay(layer.pattern, layer.joints, columns, own, weight, *layer.fade)
-        )
-    playhead.after = _destination(head.after, memory) if head.after else None
-    playhead.halt = head.halt
+        own, weight = _mixer(layer, arrays, memory), Fader(*layer.weight)
+        state.layers.append(Overlay(layer.pattern, layer.joints, own, weight, *layer.fade))
+    state.after = _destination(head.after, memory) if head.after else None
+    state.halt = Halt(*head.halt) if head.halt else None
     _require(not arrays.left)
-    return mixer, playhead
+    return state
 
 
 def _destination(head: _DestinationHead, memory: Memory) -> Destination:
-    parts = tuple(Part({from_json(t): w for t, w in mix}, *rest) for mix, *rest in head.parts)
-    _check_terms([part.mix for part in parts], len(parts), memory)
-    weights = {term: share * weight for mix, share, _ in parts for term, weight in mix.items()}
-    _require(all(part.share for part in parts) and any(weights.values()))
-    return Destination(weights, "auto", parts, (), head.controls)
+    voices = tuple(Voice({from_json(t): w for t, w in mix}, *rest) for mix, *rest in head.voices)
+    _check_terms([voice.mix for voice in voices], memory)
+    weights = {term: share * weight for mix, share, _ in voices for term, weight in mix.items()}
+    _require(all(voice.share for voice in voices) and any(weights.values()))
+    return Destination(weights, "auto", voices, (), Controls(*head.controls))
 
 
-def _check_terms(mixes: list[Weights], states: int, memory: Memory) -> None:
+def _check_terms(mixes: list[Weights], memory: Memory) -> None:
     terms = {term for mix in mixes for term in mix}
-    _require(states <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
+    _require(len(mixes) <= 2 * len(memory.patterns) + MAX_FADING + MAX_EXPRESSIONS)
     _require(sum(not isinstance(term, str) for term in terms) <= MAX_FADING + MAX_EXPRESSIONS)
     _require(all(name in memory.patterns for term in terms for name in names_in(term)))
     _require(all(share_a_state(memory, mix, "conceptor") for mix in mixes))
@@ -266,23 +267,30 @@ def _check_terms(mixes: list[Weights], states: int, memory: Memory) -> None:
 
 def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
     mixes = [[{from_json(t): w for t, w in mix} for mix in player.mixes] for player in head.players]
-    _check_terms([source | target for source, target in mixes], len(mixes), memory)
+    _check_terms([source | target for source, target in mixes], memory)
     _require(head.position < head.length or not head.length)
 
-    conceptors, players, sizes = Conceptors(memory), [], np.diff(memory.network.edges)
+    mixer, sizes = Mixer(Conceptors(memory), 0), np.diff(memory.network.edges)
     for saved, (source, target) in zip(head.players, mixes, strict=True):
-        blocks = tuple(sorted({*saved.blocks, *conceptors.blocks(source, target)}))
-        _require(list(blocks) == saved.blocks and blocks[-1] < len(sizes))
-        state, share = arrays.take("f4", sizes[saved.blocks].sum()), Ramp(*saved.shares)
-        player = Player(conceptors, source, target, share, blocks, state, tempo=Ramp(*saved.tempo))
-        players.append(player.but(**{name: getattr(saved, name) for name in _AS_THEY_ARE}))
-        _require(saved.awaits is None or saved.awaits in memory.names)
-    controls = {name: Ramp(*ends) for name, ends in head.controls.items()}
-    mixer = Mixer(conceptors, players, Ramp(*head.speeds), head.position, head.length, controls)
+        player = Player(mixer.conceptors, target, Fader(*saved.shares), Fader(*saved.tempo))
+        vars(player).update({name: getattr(saved, name) for name in _AS_THEY_ARE})
+        is_waiting = saved.mode in (Mode.WAITING, Mode.STANDING_IN)
+        _require(saved.awaits in memory.names if is_waiting else saved.awaits is None)
+        _require(saved.then in (Mode.LOOPING, Mode.ONCE))
+        if blocks := tuple(saved.blocks):
+            _require(blocks == tuple(sorted({*blocks, *mixer.conceptors.blocks(source, target)})))
+        else:
+            _require((source | target).keys() <= memory.rows.keys())
+        player.blocks = blocks
+        player.state = arrays.take("f4", sizes[saved.blocks].sum() if blocks else 2)
+        player.set_mixes(source, target)
+        mixer.players.append(player)
+    mixer.speed, mixer.position, mixer.length = Fader(*head.speeds), head.position, head.length
+    mixer.controls, mixer.final_controls = (Controls(*controls) for controls in head.controls)
     mixer.recalling = head.recalling
     if head.inertia is not None:
         offset, velocity = arrays.take("f8", 2 * memory.codec.width).reshape(2, -1)
         _require(np.abs([offset, velocity]).max() < _LARGEST_OFFSET)
         mixer.inertia = Inertia(offset, velocity, head.inertia)
-    _require(mixer.weights())
+    _require(any(mixer.weights().values()))
     return mixer

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._drivers.replay import decoded, play, state_before, unscaled
-from conceptors._memory.codec import Codec
+from conceptors._drivers.replay import play, state_before, unscaled
+from conceptors._memory.codec import Codec, decoded
 from conceptors._memory.memory import Memory
 from conceptors._recognition.cue import FEWEST_FRAMES, Observed, observe
 from conceptors._recognition.evidence import noise_of
@@ -80,7 +80,7 @@ def continuation(
     offsets[:, codec.inferred] = 0
     # Decoding the cue's last frame again takes the carry on to the run's first.
     last = course.at(np.zeros(1)) + offsets[-1]
-    again, carry = decoded(memory, last, speed, codec.start(smoothed, len(smoothed) - 1))
+    again, carry = decoded(memory.codec, last, speed, codec.start(smoothed, len(smoothed) - 1))
     difference = smoothed[-1] - expected[-1]
     fixed = (codec.respelled(again, expected[-1:])[0] == expected[-1]) & (abs(difference) > _DUST)
     return Continuation(
@@ -130,7 +130,7 @@ class _Course:
             return stored.carry
         count = max(1, math.ceil(abs(frame)))
         times = np.arange(count) * frame / count - self._frame
-        return decoded(memory, self.at(times), frame / count, stored.carry)[1]
+        return decoded(memory.codec, self.at(times), frame / count, stored.carry)[1]
 
 
 def _placed(memory: Memory, course: _Course, frames: Doubles, step: float) -> Doubles:
@@ -143,12 +143,12 @@ def _placed(memory: Memory, course: _Course, frames: Doubles, step: float) -> Do
     # A gap takes the spelling of the value before it.
     rows = np.where(np.isfinite(frames), np.arange(len(frames))[:, None], 0)
     like = np.take_along_axis(frames, np.maximum.accumulate(rows), axis=0)
-    recorded = codec.respelled(decoded(memory, encoded, step, carry)[0], like)
+    recorded = codec.respelled(decoded(memory.codec, encoded, step, carry)[0], like)
     if not len(carry):
         return recorded
     first = np.take_along_axis(frames - recorded, np.isfinite(frames).argmax(axis=0)[None], axis=0)
     own = codec.start(recorded + np.nan_to_num(first))
-    moved = codec.respelled(decoded(memory, encoded, step, own)[0], like)
+    moved = codec.respelled(decoded(memory.codec, encoded, step, own)[0], like)
 
     def misfit(values: Doubles) -> float:
         return float(np.log(np.nansum((frames - values) ** 2, axis=0) + _DUST**2).sum())

@@ -13,7 +13,8 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Singles
 from conceptors._core.stepping import drive
-from conceptors._drivers.replay import WILDEST, decoded, heard_outputs, play, unscaled
+from conceptors._drivers.replay import WILDEST, heard_outputs, play, unscaled
+from conceptors._memory.codec import decoded
 from conceptors._memory.memory import Memory
 from conceptors._recognition.matching import Match, Matcher, interpolated
 
@@ -136,4 +137,4 @@ class _Hearing:
 
     def _decoded(self, outputs: Doubles) -> Doubles:
         memory, stored = self._memory, self._stored
-        return decoded(memory, unscaled(memory, stored, outputs), 1.0, stored.carry)[0]
+        return decoded(memory.codec, unscaled(memory, stored, outputs), 1.0, stored.carry)[0]

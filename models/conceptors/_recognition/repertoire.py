@@ -15,8 +15,9 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask, Singles
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.replay import decoded, play, state_before, unscaled
+from conceptors._drivers.replay import play, state_before, unscaled
 from conceptors._errors import LimitError
+from conceptors._memory.codec import decoded
 from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._model import TABLE_BYTES
 from conceptors._recognition.classes.logic import Classes
@@ -136,7 +137,7 @@ def _stepped(memory: Memory) -> Repertoire:
     for stored in patterns.values():
         count, pace = _sampling(stored)
         outputs = play(memory, stored, state_before(memory, stored, 0, pace), count, pace)
-        values, _ = decoded(memory, unscaled(memory, stored, outputs), pace, stored.carry)
+        values, _ = decoded(memory.codec, unscaled(memory, stored, outputs), pace, stored.carry)
         features = memory.codec.features(values)
         tables.append(features.values / np.where(features.rates, pace, 1))
         paces.append(pace)

@@ -6,7 +6,6 @@ may cut it to one cycle, and one rotation can be spelled with different numbers.
 
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,8 +13,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._codecs import retargeted
 from conceptors._core.settings import Settings
-from conceptors._drivers.replay import decoded
 from conceptors._errors import PatternError
+from conceptors._memory.codec import decoded
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._playback.requests import generate
@@ -65,4 +64,4 @@ def _cycle(model: Model, pattern: str, recordings: list[Pattern]) -> Doubles:
     cut, constants = data.patterns[0], data.constants[0]
     encoded = np.where(np.isnan(constants), data.scaling.undo(cut.values), constants)
     encoded = np.roll(encoded, cut.first_frame - stored.report.first_frame, axis=0)
-    return decoded(replace(model._memory, codec=data.codec), encoded, 1.0, stored.carry)[0]
+    return decoded(data.codec, encoded, 1.0, stored.carry)[0]

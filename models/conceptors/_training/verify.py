@@ -11,11 +11,10 @@ import numpy as np
 
 from conceptors import measures
 from conceptors._arrays import Doubles
-from conceptors._core.kernel import Ramp
 from conceptors._core.network import Network
 from conceptors._core.stepper import Stepper
 from conceptors._core.stepping import steady
-from conceptors._drivers.interface import Driver, Ingredient, LoadedPattern, TrainingPattern
+from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
 from conceptors._memory.codec import Figure
 from conceptors._memory.report import Nrmse, PatternReport
 from conceptors._signals.attractors import Attractor, Distances
@@ -62,20 +61,19 @@ def verify(
 ) -> Verdict:
     """Recall the pattern, run on for long, and look again."""
     steps, tolerance, metric = driver.watched_steps, request.tolerance, pattern.metric
-    alone = [Ingredient(loaded.conceptor, Ramp(1.0, 1.0), loaded.period)]
-    morph, state = driver.morph(network, alone, loaded.conceptor.blocks), loaded.start.copy()
-    stepper = Stepper(network, [(loaded.conceptor, loaded.ring)])
+    conceptor, state = loaded.conceptor, loaded.start.copy()
+    stepper = Stepper(network, [(conceptor, loaded.period, loaded.ring)] * driver.has_clock)
     target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
     settling = _SETTLING if pattern.nature == "cycle" and not loaded.period else 0
     count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + _CYCLE_WINDOW)
-    opening = _bounded(stepper.run(morph, state, count))
+    opening = _bounded(stepper.recall(conceptor, state, count))
     recall = _nrmse(opening[: len(target)], target, pattern)
     early = late = None
     if pattern.loop and (loaded.period or pattern.nature == "cycle"):
         turn = _CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
-        stepper.skip(morph, state, max(steps - turn, turn))
-        ending = _bounded(stepper.run(morph, state, turn))
+        stepper.recall(conceptor, state, max(steps - turn, turn), reads=False)
+        ending = _bounded(stepper.recall(conceptor, state, turn))
         early, late = (_aligned_error(x, pattern) for x in (opening[settling:][:turn], ending))
         count += max(steps, 2 * turn)
 

@@ -72,7 +72,7 @@ async def _play(socket: WebSocket, id: str, context: Context) -> None:
         starter = await context.starter(id)
         # No message can mend a bad query, so it is refused before the first.
         await context.cast(options)
-        if options.output == "positions":
+        if options.output != "channels":
             skeleton_of(starter.model, "invalid_playback")
         return starter
 

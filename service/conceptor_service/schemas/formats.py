@@ -16,7 +16,7 @@ class FormatInfo(Schema):
     description: str
     text: bool
     joint_channels: bool
-    """It holds a skeleton's own channels, and so cannot hold `output: "positions"`."""
+    """It holds a skeleton's own channels, and so cannot hold another `output`."""
 
 
 JSON = FormatInfo(

@@ -56,8 +56,9 @@ Method = Annotated[
 class OutputOptions(Casting):
     """What the frames hold."""
 
-    output: Literal["channels", "positions"] = "channels"
-    """The model's own channels, or for a skeleton the joints' world positions."""
+    output: Literal["channels", "positions", "pose"] = "channels"
+    """The model's own channels, or for a skeleton the joints' world `positions`, or its `pose`: the
+    root's place and each joint's local quaternion."""
     in_place: bool = False
     """Keep a skeleton's root from travelling."""
     feet: Literal["planted", "free"] | None = None
@@ -109,9 +110,11 @@ class Playback(Delivery, OutputOptions):
             raise ValueError('"realtime" paces a stream; drop it, or "format" and "stream"')
         if self.contacts and self.format not in (None, JSON.name):
             raise ValueError(f'{self.format} has no place for "contacts"; use a stream or json')
-        if self.output == "positions" and self.format and FORMATS[self.format].joint_channels:
+        if self.output != "channels" and self.format and FORMATS[self.format].joint_channels:
             others = ", ".join(name for name, row in FORMATS.items() if not row.joint_channels)
-            raise ValueError(f"{self.format} holds joint angles; for positions use one of {others}")
+            raise ValueError(
+                f"{self.format} holds joint angles; for {self.output} use one of {others}"
+            )
         return self
 
 

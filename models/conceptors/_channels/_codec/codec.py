@@ -13,7 +13,7 @@ from conceptors._channels._codec import decoding, encoding, looping, observing, 
 from conceptors._channels._codec.plan import Layout, Plan
 from conceptors._channels._codec.planning import make_plan
 from conceptors._channels.detection import has_unit_length
-from conceptors._channels.rotations import unit, wrapped
+from conceptors._channels.rotations import wrapped
 from conceptors._core.scaling import Scaling
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.channel_types import ChannelType, checked_types
@@ -22,7 +22,15 @@ from conceptors._memory.features import Features
 from conceptors._memory.options import Options
 from conceptors._memory.plain import check_without_skeleton
 from conceptors._memory.stage import Pipeline
+from conceptors._rotations import normalised
 from conceptors.motion._rig.joints import checked
+
+
+def warm_up() -> None:
+    """Compile or load the kernels, on one quaternion."""
+    types = (ChannelType(type="quaternion", channels=tuple("xyzw")),)
+    layout = Layout("xyzw", Plan(types=types))
+    decoding.decode(layout, np.zeros((1, layout.width)), np.zeros(decoding.carry_size(layout)))
 
 
 class TypedCodec(Codec):
@@ -92,13 +100,15 @@ class TypedCodec(Codec):
     def respelled(self, values: Doubles, like: Doubles) -> Doubles:
         return observing.respelled(self._layout, values, like)
 
-    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
-        stage = decoding.Decoding(self._layout, carry, options.in_place)
+    def pipeline(
+        self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
+    ) -> Pipeline:
+        stage = decoding.Decoding(self._layout, carry, options["in_place"])
         return Pipeline([stage], (), self.channels, check_without_skeleton(options))
 
     def valid(self, values: Doubles) -> Doubles:
         result, (quaternions, angles, turns) = values.copy(), astuple(self._layout.rotations)
-        result[:, quaternions] = unit(values[:, quaternions])
+        result[:, quaternions] = normalised(values[:, quaternions])
         for column, start, turn in zip(angles, self._layout.plan.range_starts, turns, strict=True):
             result[:, column] = wrapped(values[:, column], start, turn)
         return result

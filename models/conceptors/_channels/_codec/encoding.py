@@ -6,8 +6,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import to_products, turned, unit
+from conceptors._channels.rotations import to_products
 from conceptors._channels.travel import quaternion_heading
+from conceptors._locomotion.root_motion import turns_and_steps
+from conceptors._rotations import normalised, yawed
 
 # Rounding to so many digits makes a channel that is constant in theory constant in fact.
 _DIGITS = 11
@@ -28,15 +30,18 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
     encoded[:, layout.as_is] = values[:, layout.plain]
     angles = values[:, rotations.angles] * (math.tau / rotations.turns)
     angles -= heading[:, None] * layout.turning_angles
-    quaternions = with_heading(layout, unit(values[:, rotations.quaternions]), -heading)
+    quaternions = with_heading(layout, normalised(values[:, rotations.quaternions]), -heading)
     put_rotations(layout, encoded, angles, quaternions)
     if len(layout.points):
         offsets = rotated(values[:, layout.floor] - centre[:, None], -heading[:, None])
-        steps = rotated(np.diff(centre, axis=0), -heading[:-1])
+        has_plane = centre.shape[1] > 1  # Travel along one axis never turns.
+        turns, steps = turns_and_steps(heading, as_complex(centre))
+        steps = steps if has_plane else steps * np.exp(1j * heading)
+        steps = np.column_stack([steps.real, steps.imag])[:, : centre.shape[1]]
         scale = np.abs(values[:, layout.floor]).max() or 1.0
         encoded[:, layout.offsets] = _rounded(offsets.reshape(len(values), -1), scale)
-        encoded[:-1, layout.step] = _rounded(steps, scale)
-        encoded[:-1, layout.turn] = _rounded(np.diff(heading)[:, None])
+        encoded[:, layout.step] = _rounded(steps, scale)
+        encoded[:, layout.turn] = _rounded(turns[:, None])
         _go_on(layout, encoded)
     return encoded
 
@@ -63,7 +68,7 @@ def path(layout: Layout, values: Doubles) -> tuple[Doubles, Doubles]:
 
 def with_heading(layout: Layout, quaternions: Doubles, heading: Doubles) -> Doubles:
     turning = layout.turning_quaternions
-    quaternions[:, turning] = turned(quaternions[:, turning], heading, layout.plan.up)
+    quaternions[:, turning] = yawed(quaternions[:, turning], heading, layout.plan.up)
     return quaternions
 
 

@@ -6,8 +6,8 @@ from conceptors._arrays import Doubles
 from conceptors._channels._codec.decoding import get_rotations
 from conceptors._channels._codec.encoding import put_rotations, rotated, slight_turn
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import on_arc, unit, without_flips
 from conceptors._channels.travel import comes_back
+from conceptors._rotations import normalised, slerp, without_flips
 from conceptors._signals import loops
 
 # The share of a bridge in which a rotation gets up to speed, and again in which it slows down.
@@ -63,5 +63,5 @@ def _bridge_rotations(layout: Layout, loop: Doubles, bridge: int) -> None:
         layout,
         loop[-bridge:],
         angles[1] + along * (angles[2] - angles[1]) + turning,
-        unit(on_arc(quaternions[1], quaternions[2], along[..., None]) + swinging),
+        normalised(slerp(quaternions[1], quaternions[2], along[..., None]) + swinging),
     )

@@ -7,15 +7,16 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import floor_axes, to_products, unit
+from conceptors._channels.rotations import to_products
 from conceptors._memory.features import Features, changes
+from conceptors._rotations import floor_axes, normalised
 
 
 def features(layout: Layout, values: Doubles) -> Features:
     """Without the place on the floor and the heading. A gap spoils only what needs it."""
     rotations, weights, turning = layout.rotations, layout.weights, layout.turning_quaternions
     angles = values[:, rotations.angles] * (math.tau / rotations.turns)
-    quaternions = unit(values[:, rotations.quaternions])
+    quaternions = normalised(values[:, rotations.quaternions])
     free, (first, second) = angles[:, ~layout.turning_angles], floor_axes(layout.plan.up)
     a, b, c, w = (quaternions[:, turning, axis] for axis in (first, second, layout.plan.up, 3))
     # These three are the same at any heading, and tell how the body is tilted.

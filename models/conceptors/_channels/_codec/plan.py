@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from conceptors._channels.rotations import PRODUCTS, Rotations, floor_axes
+from conceptors._channels.rotations import PRODUCTS, Rotations
 from conceptors._memory.channel_types import ChannelType
+from conceptors._rotations import floor_axes
 from conceptors.motion._rig.joints import Record
 
 

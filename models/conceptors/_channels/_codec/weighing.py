@@ -41,8 +41,8 @@ def rotation_error(
     layout: Layout, generated: Doubles, recorded: Doubles, carry: Doubles
 ) -> float | None:
     """The mean over all rotations, in degrees, if there are any."""
-    rotations, pace = layout.rotations, np.ones(len(recorded))
-    ours, theirs = (decode(layout, frames, carry, pace)[0] for frames in (generated, recorded))
+    rotations = layout.rotations
+    ours, theirs = (decode(layout, frames, carry) for frames in (generated, recorded))
     turns = (ours - theirs)[:, rotations.angles] / rotations.turns
     cosines = (ours[:, rotations.quaternions] * theirs[:, rotations.quaternions]).sum(axis=-1)
     errors = np.hstack(

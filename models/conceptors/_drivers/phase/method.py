@@ -55,10 +55,6 @@ _LOWEST_INITIAL = 0.3
 # Binary digits of a ring's conception weights. The readout makes up for their rounding.
 _CONCEPTION_BITS = 8
 _CLOCK_SAMPLES, _CLOCK_APERTURE = 128, 2
-# A float32 clock errs by some 1e-7 radians a step, which in a long turn adds up to whole frames.
-# So with a period of more frames than the first of these, the phase is rounded onto notches that
-# divide a frame evenly. They are at least the second apart, in radians, far beyond that error.
-_LONG_PERIOD, _NOTCH = 8192, 2e-6
 
 
 def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
@@ -132,10 +128,7 @@ def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) ->
     start = rotation([(part.mu.start, part.period) for part in mix])
     end = rotation([(part.mu.end, part.period) for part in mix])
     mixed = mixture(network, [(part.conceptor, part.mu) for part in mix], used)
-    step = cmath.phase(end)
-    is_long = start == end and _NOTCH <= step < math.tau / _LONG_PERIOD
-    notch = step / math.floor(step / _NOTCH) if is_long else 0.0
-    return mixed._replace(radians=Ramp(cmath.phase(start), step), notch=notch)
+    return mixed._replace(radians=Ramp(cmath.phase(start), cmath.phase(end)))
 
 
 def rotation(mix: Iterable[tuple[float, float | None]]) -> complex:
@@ -190,14 +183,23 @@ def _driven(
         state = _start(block, conceptor, loop, frames[0])
         for first in range(0, len(frames), BATCH_ROWS):
             rows = slice(first, first + BATCH_ROWS)
-            yield drive(block, conceptor, state, driver[rows]), targets[rows]
+            yield _drive(block, conceptor, state, driver[rows]), targets[rows]
+
+
+def _drive(block: Network, conceptor: Conceptor, state: Singles, driver: Doubles) -> Singles:
+    """As `drive`. Without W* or a matrix it is one product, and no kernel has to be compiled."""
+    if block.diagonals.size or len(conceptor.spectrum):
+        return drive(block, conceptor, state, driver)
+    states = conceptor.weights * np.tanh(driver.astype(np.float32) @ block.input + block.bias)
+    state[:] = states[-1]
+    return states
 
 
 def _start(block: Network, conceptor: Conceptor, loop: Loop, frame: float = 0) -> Singles:
     """The driven state just before a frame."""
     state = np.zeros(block.neurons, np.float32)
     before = np.arange(-WASHOUT if block.diagonals.size else -1, 0) + frame
-    drive(block, conceptor, state, circle(2 * np.pi / loop.period * before))
+    _drive(block, conceptor, state, circle(2 * np.pi / loop.period * before))
     return state
 
 

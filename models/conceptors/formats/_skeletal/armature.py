@@ -16,13 +16,13 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors._rotations import to_vector, turned, unit
 from conceptors.formats._skeletal.rehanging import Bone, Tree, rehung
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable, quoted
 from conceptors.motion._retarget.names import meaning
-from conceptors.motion._rig.aiming import unit
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
-from conceptors.motion._rig.kinematics import rest_positions, to_vector, turned
+from conceptors.motion._rig.kinematics import rest_positions
 from conceptors.motion._rig.spelling import POSITIONS, Speller, usual_rotations, with_channels
 
 # A joint that strays less than this from its offset, in skeleton sizes, gets no position channels.

@@ -11,10 +11,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import LimitError
+from conceptors._rotations import from_euler, to_vector
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
 from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
-from conceptors.motion._rig.kinematics import from_euler, to_vector
 
 _Statement = tuple[int, list[str]]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors._rotations import CONVERSION_TOLERANCE
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.motion._rig import posing
@@ -93,4 +94,9 @@ def _as_bvh(rig: Rig) -> Rig:
 
 def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
     poser, joints, last = posing.Poser(source), posing.tabulate(rig), np.zeros(len(rig.channels))
-    return (posing.spelled(joints, poser.local_poses(table), last) for table in tables)
+    for table in tables:
+        values = np.empty((len(table), len(last)))
+        posing.spell(
+            joints, poser.in_parents(poser.read(table)), CONVERSION_TOLERANCE, last, values
+        )
+        yield values

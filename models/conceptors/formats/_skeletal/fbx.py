@@ -9,12 +9,12 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._pattern import Pattern
+from conceptors._rotations import from_quaternion
 from conceptors.formats._converters import convert
 from conceptors.formats._skeletal.armature import Node, Transform
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
 from conceptors.motion._rig.conventions import starts_with_added_pose
-from conceptors.motion._rig.kinematics import from_quaternion
 from conceptors.motion._rig.skeleton import Skeleton
 
 _MAGIC = b"Kaydara FBX"

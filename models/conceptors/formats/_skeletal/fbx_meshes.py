@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import TO_Y_UP, turned
 from conceptors.formats._skeletal.fbx import FbxScene, affine
 from conceptors.formats._skeletal.glb_builder import (
     INDICES,
@@ -25,7 +26,6 @@ from conceptors.formats._skeletal.glb_builder import (
 from conceptors.formats._skeletal.gltf_file import FROM_FBX
 from conceptors.formats._source import Source
 from conceptors.formats._table import listed
-from conceptors.motion._rig.kinematics import TO_Y_UP, turned
 
 # Engines take this many bones for a vertex.
 _MOST_BONES = 4

@@ -10,6 +10,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
+from conceptors._rotations import to_quaternion
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.gltf_file import (
     BINARY_CHUNK,
@@ -20,7 +21,6 @@ from conceptors.formats._skeletal.gltf_file import (
     GltfFile,
 )
 from conceptors.formats._table import quoted
-from conceptors.motion._rig.kinematics import to_quaternion
 
 LARGEST_FILE = 2**32 - 1
 # The targets of buffer views.

@@ -5,10 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import TO_Y_UP, length, to_quaternion, unit
 from conceptors.formats._skeletal.glb_builder import VERTICES, GlbBuilder
-from conceptors.motion._rig.aiming import cross, length, unit
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import TO_Y_UP, to_quaternion
 
 # A spindle is widest this far along, and that wide for its length; but between these widths, in
 # lengths of the longest bone. A joint is a bead of the least width.
@@ -75,7 +74,7 @@ def figure(rig: Rig, first: Doubles, loose: Collection[int]) -> GlbBuilder:
 
 def _spindle(start: Doubles, bone: Doubles, waist: float, longest: float) -> Doubles:
     radius = np.clip(_GIRTH * length(bone), _THINNEST * longest, _THICKEST * longest)
-    side = radius * unit(cross(bone, np.eye(3)[np.abs(bone).argmin()]))
-    other = cross(unit(bone), side)
+    side = radius * unit(np.cross(bone, np.eye(3)[np.abs(bone).argmin()]))
+    other = np.cross(unit(bone), side)
     around = waist * bone + np.array([side, other, -side, -other])
     return start + np.vstack([np.zeros(3), bone, around])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import TO_Y_UP, to_quaternion, turned
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.glb_builder import rigid, without_animations
 from conceptors.formats._skeletal.glb_figure import figure
@@ -18,7 +19,7 @@ from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.motion._retarget.character import Character, glb_of
 from conceptors.motion._rig.joints import Rig, UniqueNames, above
-from conceptors.motion._rig.kinematics import TO_Y_UP, in_parents, to_quaternion, turned
+from conceptors.motion._rig.kinematics import in_parents
 
 # Positions (joints, frames, 3) and rotations (joints, frames, 3, 3), or those of the root alone.
 Pose = tuple[Doubles, Doubles]

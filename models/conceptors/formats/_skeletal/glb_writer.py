@@ -11,6 +11,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._compiled import compiled
 from conceptors._errors import FormatError
+from conceptors._rotations import TO_Y_UP, to_quaternion
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, repacked
@@ -21,7 +22,6 @@ from conceptors.formats._source import Source
 from conceptors.motion._retarget.character import Character, glb_of, unit_of
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
-from conceptors.motion._rig.kinematics import TO_Y_UP, to_quaternion
 from conceptors.motion._rig.posing import Poser
 from conceptors.motion._rig.skeleton import rig_in
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._pattern import Pattern
+from conceptors._rotations import from_quaternion
 from conceptors.formats._skeletal import gltf_file, vrm
 from conceptors.formats._skeletal.armature import Node, Transform
 from conceptors.formats._skeletal.gltf_file import GltfFile, Sampler, Target
@@ -18,7 +19,6 @@ from conceptors.formats._skeletal.gltf_skins import bind_matrices, skin_centres
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
 from conceptors.formats._table import listed, quoted
-from conceptors.motion._rig.kinematics import from_quaternion
 from conceptors.motion._rig.skeleton import Skeleton
 
 PATHS = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}

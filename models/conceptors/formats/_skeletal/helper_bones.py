@@ -7,10 +7,10 @@ of inverse kinematics, so each has to stay with the limb on which it lies in the
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import turned
 from conceptors.formats._skeletal.armature import Armature
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._rig.joints import Rig, above
-from conceptors.motion._rig.kinematics import turned
 from conceptors.motion._rig.posing import world_pose
 
 # A bone this near to the root, as a share of the way to the hips, marks the floor and not a limb.

@@ -9,10 +9,10 @@ import numpy as np
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
+from conceptors._rotations import from_vector
 from conceptors.formats._arrays.npy import npz_arrays
 from conceptors.formats._skeletal.armature import Armature, Node, Transform
 from conceptors.formats._source import Source
-from conceptors.motion._rig.kinematics import from_vector
 from conceptors.motion._rig.skeleton import Skeleton
 
 _RATE_KEYS = ("mocap_framerate", "mocap_frame_rate")

@@ -13,31 +13,32 @@ from conceptors._arrays import MIN_FRAMES, Doubles, Floats, Mask, shortened
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.analysis.takes import survey
-from conceptors._memory.codec import Codec, Figure, Fit, Metric, Recall, moving_outputs
+from conceptors._locomotion.root_motion import ROOT_SIZE
+from conceptors._memory.codec import Codec, Figure, Fit, Metric, Recall, decoded, moving_outputs
 from conceptors._memory.features import Features
-from conceptors._memory.options import Options
+from conceptors._memory.options import DEFAULTS, Options
 from conceptors._memory.plain import check_without_feet, check_without_skeleton
 from conceptors._memory.role import USUAL_RATE, Finding
 from conceptors._memory.stage import Chunk, Pipeline, Stage
-from conceptors.motion._codec import decoding, encoding, observing
+from conceptors._rotations import angle_between, to_euler
+from conceptors.motion._codec import encoding, observing, planting
+from conceptors.motion._codec.decoding import Decoder, Decoding, Spelling
 from conceptors.motion._codec.drift import steadied
 from conceptors.motion._codec.ground import BodyOnGround
 from conceptors.motion._codec.layering import Uprighting
 from conceptors.motion._codec.levers import levers
 from conceptors.motion._codec.movement import movement_of
-from conceptors.motion._codec.plan import STEP, Plan
+from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
-from conceptors.motion._codec.stages import Contacts, Decoding, Planting, Positions, Travel
-from conceptors.motion._edit import planting
+from conceptors.motion._codec.views import Contacts, Pose, Positions
 from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.stage import CharacterStage
-from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
-from conceptors.motion._rig.kinematics import angle_between, channel_rotation, sampled
+from conceptors.motion._rig.kinematics import channel_rotation, sampled
 from conceptors.motion._rig.mirror import mirror_image
-from conceptors.motion._rig.skeleton import Clip, Skeleton, poser_of
+from conceptors.motion._rig.skeleton import Clip, Skeleton
 
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
 _ROTATION_ERROR = 2.4
@@ -66,10 +67,11 @@ def warm_up() -> None:
     values = np.linspace(np.zeros(len(rig.channels)), 0.03, MIN_FRAMES)  # so that all are learned
     codec = MotionCodec(make_plan(rig, [values], USUAL_RATE, (0, 0)))
     encoded = codec.encode(values)
-    chunk = Chunk(encoded, np.ones(len(encoded)), encoded)
-    pipeline = codec.pipeline(Options(output="positions"), codec.start(values))
-    for stage in (*pipeline.edits, *pipeline.views):
-        stage.apply(chunk)
+    for output in ("channels", "pose"):
+        chunk = Chunk.at_pace(encoded, 1.0)
+        pipeline = codec.pipeline({**DEFAULTS, "output": output}, codec.start(values))
+        for stage in (*pipeline.edits, *pipeline.views):
+            stage.apply(chunk)
     codec.uprighting(["Lhip"])(encoded, encoded)
     to_euler(np.eye(3)[None], (0, 1, 2))
 
@@ -89,12 +91,12 @@ class MotionCodec(Codec):
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._tables = decoding.tabulate(plan)
+        self._decoder = Decoder(plan)
         self.skeleton = None if plan.rig.family == "bare" else Skeleton(plan.rig)
         self.channels = plan.rig.channels
         self.weights = encoding.channel_weights(plan)
         self.width = len(self.weights)
-        self.carry_size = decoding.LAST_FRAME + len(self.channels)
+        self.carry_size = ROOT_SIZE + len(self.channels)
         self.rates = encoding.rate_columns(plan)
         self.inferred = np.arange(self.width - (plan.feet.width if plan.feet else 0), self.width)
         self.stride_weights = encoding.stride_weights(plan)
@@ -123,7 +125,7 @@ class MotionCodec(Codec):
 
     def decode(self, encoded: Floats, carry: Doubles) -> Doubles:
         """The values (frames, channels) of encoded frames at their own pace, with no edits."""
-        return Decoding(self._tables, carry).decode(encoded, np.ones(len(encoded)))[0]
+        return decoded(self, encoded, 1.0, carry)[0]
 
     def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
         feet = self._plan.feet
@@ -138,31 +140,34 @@ class MotionCodec(Codec):
         ankles = [leg.ankle for leg in plan.feet.legs]
         return mirror_image(plan.rig, values, still, ankles, plan.leg_length)
 
-    def pipeline(self, options: Options, carry: Doubles, recall: Recall | None = None) -> Pipeline:
+    def pipeline(
+        self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
+    ) -> Pipeline:
         plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton
-        edits: list[Stage] = [
-            Travel(feet, in_place=options.in_place),
-            Decoding(self._tables, carry),
-        ]
+        decoding = Decoding(self._decoder, carry, options["in_place"])
+        spelling, character = Spelling(self._decoder, decoding), options["character"]
         if skeleton is None:
-            return Pipeline(edits, (), self.channels, check_without_skeleton(options))
+            warnings = check_without_skeleton(options)
+            return Pipeline([decoding, spelling], (), self.channels, warnings)
+        edits: list[Stage] = [decoding]
         views: list[Stage] = []
         warnings = () if feet else check_without_feet(options)
-        if feet and options.feet != "free":
-            edits.append(Planting(self._body))
-        if feet and options.contacts:
-            views.append(Contacts(feet))
-        if options.character is not None:
-            if not isinstance(options.character, Character):
+        if feet and options["feet"] != "free":
+            edits.append(planting.Planting(self._legs))
+        if spells or character is not None or options["output"] == "channels":
+            edits.append(spelling)
+        if feet and options["contacts"]:
+            views.append(Contacts(len(feet.legs)))
+        if character is not None:
+            if not isinstance(character, Character):
                 raise PlaybackError("`character` takes a Character, as `read_character` gives it.")
             assert recall
-            views.append(
-                stage := CharacterStage(options.character, plan.rig, recall(), plan.frame_rate)
-            )
+            views.append(stage := CharacterStage(character, plan.rig, recall(), plan.frame_rate))
             skeleton, warnings = stage.skeleton, (*warnings, *stage.warnings)
-        if options.output == "positions":
-            views.append(Positions(poser_of(skeleton)))
-        channels = skeleton.channels if options.output == "channels" else skeleton.position_channels
+        channels = skeleton.channels
+        if options["output"] != "channels":
+            view = Pose(skeleton) if options["output"] == "pose" else Positions(skeleton)
+            views, channels = [*views, view], view.channels
         names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()
         return Pipeline(edits, views, channels, warnings, names, skeleton)
 
@@ -170,7 +175,7 @@ class MotionCodec(Codec):
         return encoding.joint_columns(self._plan, self._moved(joints))
 
     def uprighting(self, joints: Sequence[str]) -> Uprighting:
-        return Uprighting(self._plan, self._tables, self._moved(joints))
+        return Uprighting(self._plan, self._decoder, self._moved(joints))
 
     def _moved(self, joints: Sequence[str]) -> set[int]:
         rig = self._plan.rig
@@ -185,17 +190,8 @@ class MotionCodec(Codec):
         return review(self._plan, recording, seam, later)
 
     @cached_property
-    def _body(self) -> planting.Body:
-        plan, rising = self._plan, np.zeros(len(self.channels))
-        assert plan.feet
-        for anchor in plan.anchors:
-            columns, axes = plan.rig.translations[anchor.joint]
-            rising[columns] = np.array(anchor.basis[2])[axes]
-        parts = STEP, plan.feet.belt, plan.feet.floor, plan.feet.contacts
-        starts = planting.Columns(*(range(self.width)[part].start for part in parts))
-        return planting.tabulate(
-            plan.rig, plan.feet.legs, plan.leg_length, plan.frame_rate, rising, starts
-        )
+    def _legs(self) -> planting.Legs:
+        return planting.tabulate(self._plan, self._decoder.poser.joints)
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return steadied(loop, bridge)
@@ -213,14 +209,14 @@ class MotionCodec(Codec):
 
     def _levers(self, encoded: Doubles) -> Doubles:
         """In leg lengths. Without a skeleton, every joint is taken to swing half a leg."""
-        if (skeleton := self.skeleton) is None:
+        if self.skeleton is None:
             return self.weights / 2
-        plan, carry = self._plan, np.zeros(self.carry_size)
+        plan, poser = self._plan, self._decoder.poser
         worth = np.full((len(plan.rig.joints), 1), 1 / plan.leg_length)
         feet = [marker for leg in (plan.feet.legs if plan.feet else ()) for marker in leg.markers]
         worth[feet] *= max(1, plan.frame_rate / _STEADY_FOOT_RATE)
         return levers(
-            encoded, self.rates, lambda x: worth * skeleton.positions(self.decode(x, carry))
+            encoded, self.rates, lambda x: worth * poser.in_world(self._decoder.pose_of(x))[..., :3]
         )
 
     def recall(

@@ -6,15 +6,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
+from conceptors._rotations import from_vector, to_euler
 from conceptors.motion._rig.anatomy import limb_length, trunk
-from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import Joint, Rig
-from conceptors.motion._rig.kinematics import (
-    channel_translation,
-    from_vector,
-    local_rotation,
-    local_translation,
-)
+from conceptors.motion._rig.kinematics import channel_translation, local_rotation, local_translation
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.spelling import channel_kinds, with_kinds
 

@@ -1,210 +1,250 @@
-"""From a network's smooth channels back to a skeleton's own, one frame after another.
+"""From a network's smooth channels to a skeleton's pose, and from that to its own channels.
 
 The carry holds the heading, the place on the floor, and the frame before, which settles the
 branch and the whole turns of every angle.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles
-from conceptors._compiled import compiled, inlined
-from conceptors.motion._codec.encoding import channel_weights
-from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, Plan
-from conceptors.motion._rig.euler import nearest_euler, nearest_turn
-from conceptors.motion._rig.joints import ZERO
-from conceptors.motion._rig.kinematics import from_vector
-from conceptors.motion._rig.vectors import (
-    Matrix,
-    Vector,
-    as_matrix,
-    cross,
-    dot,
+from conceptors._arrays import Doubles, Indices
+from conceptors._compiled import compiled
+from conceptors._locomotion.root_motion import (
+    FLOOR_X,
+    FLOOR_Y,
+    HEADING,
+    ROOT_SIZE,
+    advance,
+    direction,
+)
+from conceptors._memory.codec import DECODING
+from conceptors._memory.stage import BEND, PACE, STRETCH, TRAVEL, VEER, Chunk, Stage
+from conceptors._rotations import (
+    about,
+    dot3,
+    from_columns,
     from_rotation_vector,
-    matrix,
-    scaled,
-    times,
-    transposed,
+    nearest_turn,
+    plus,
+    product,
+    quaternion,
     vector,
 )
+from conceptors.motion._codec.encoding import channel_weights
+from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, Plan
+from conceptors.motion._rig import posing
+from conceptors.motion._rig.joints import ZERO
+from conceptors.motion._rig.posing import place_at, put, read_joint
 
-# Where the carry holds what.
-HEADING, FLOOR_X, FLOOR_Y, LAST_FRAME = range(4)
 # At gimbal lock, errors of this size in the network's output do not shake the angles.
 _LOCK_TOLERANCE = math.radians(0.25)
 # Inputs are cut off here, so that no product of them overflows.
-LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
+_LARGEST_INPUT, _LARGEST_CARRY = 1e30, 1e140
 
-# `columns` has −1 for an axis without a channel. `turns` is whether a ball turns with the heading.
-_ANCHOR = np.dtype([("columns", "i8", 3), ("basis", "f8", (3, 3)), ("origin", "f8", 3)])
-_BALL = np.dtype(
+# How a channel that is no part of a ball follows from the encoded channels from `slot` on.
+_TRAVELLER, _FOLLOWER, _HINGE, _WIDE_HINGE, _YAW, _SLIDER = range(6)
+# An angle is `factor` times its source plus `centre`, and a slider `factor` times its source. A
+# position is the joint's place in the world, less `origin`, along `axis`.
+_CHANNEL = np.dtype(
     [
-        *[("columns", "i8", 3), ("axes", "i8", 3), ("wide", "i8"), ("turns", "i8")],
-        *[("centre", "f8", (3, 3)), ("up", "f8", 3), ("widened", "i8")],
+        *[("column", "i8"), ("kind", "i8"), ("slot", "i8"), ("factor", "f8"), ("centre", "f8")],
+        *[("axis", "f8", 3), ("origin", "f8", 3)],
     ]
 )
-_HINGE = np.dtype([("column", "i8"), ("wide", "i8"), ("centre", "f8")])
-_SLIDER = np.dtype([("column", "i8"), ("unit", "f8")])
+# `up` is the axis about which a ball turns with the heading, or zeros.
+_BALL = np.dtype(
+    [("row", "i8"), ("slot", "i8"), ("width", "i8"), ("centre", "f8", 4), ("up", "f8", 3)]
+)
 
 
 class Tables(NamedTuple):
-    """A plan as arrays of records, which the compiled decoder can take."""
+    """A plan as arrays, which the compiled decoder can take."""
 
-    width: int
-    constants: Doubles  # NaN where a channel varies
-    anchors: NDArray[np.void]  # the traveller first
+    joints: posing.Joints  # without the angles of the balls
+    constants: Doubles  # (channels,) with 0 where a channel varies
+    still: Doubles  # (joints, 7) the pose that they spell
+    varying: Indices  # the joints that have one of `channels`
+    channels: NDArray[np.void]
     balls: NDArray[np.void]
-    hinges: NDArray[np.void]
-    sliders: NDArray[np.void]
-    yaw_column: int
-    yaw_sign: float
+    belt: int  # the slot of the two channels of in-place travel, or 0
     leg_length: float
-    radians_per_unit: float
 
 
-def tabulate(plan: Plan) -> Tables:
-    rig, anchors = plan.rig, []
-    for anchor in plan.anchors:
-        columns, moves = np.full(3, -1), rig.translations[anchor.joint]
-        columns[moves.axes] = moves.columns
-        anchors.append((columns, anchor.basis, anchor.origin))
-    balls = [
-        (
-            *rig.rotations[b.joint],
-            b.wide,
-            bool(b.up),
-            from_vector(b.centre),
-            b.up or ZERO,
-            b.widened,
+class Decoder:
+    """All that decoding needs of a plan. It never changes, so all runs of a model share it."""
+
+    def __init__(self, plan: Plan) -> None:
+        rig, self.width = plan.rig, len(channel_weights(plan))
+        self.poser, rows = posing.Poser(rig), range(len(rig.joints))
+        channels, slot = _placed_channels(plan), BODY + 3 * len(plan.followers)
+        balls = []
+        for ball in plan.balls:
+            usual = from_rotation_vector(ball.centre)
+            balls.append((ball.joint, slot, ball.width, usual, ball.up or ZERO))
+            slot += ball.width
+        for hinge in plan.hinges:
+            kind, centre = _HINGE + hinge.wide, math.remainder(hinge.centre, math.tau)
+            channels.append((hinge.column, kind, slot, 1.0, centre, ZERO, ZERO))
+            slot += 1 + hinge.wide
+        if plan.yaw:
+            channels.append((plan.yaw.column, _YAW, 0, plan.yaw.sign, 0.0, ZERO, ZERO))
+        for index, slider in enumerate(plan.sliders):
+            channels.append((slider.column, _SLIDER, slot + index, slider.unit, 0.0, ZERO, ZERO))
+
+        free, owners = {ball.joint for ball in plan.balls}, rig.owners
+        constants = np.array([value or 0.0 for value in plan.constants], float)
+        self.tables = Tables(
+            joints=posing.spelling_only(self.poser.joints, set(rows) - free, rows),
+            constants=constants,
+            still=self.poser.read(constants[None])[0],
+            varying=np.array(sorted({owners[column] for column, *_ in channels}), np.int64),
+            channels=np.array(channels, _CHANNEL),
+            balls=np.array(balls, _BALL),
+            belt=self.width - plan.feet.width if plan.feet else 0,
+            leg_length=plan.leg_length,
         )
-        for b in plan.balls
-    ]
-    hinges = [(h.column, h.wide, math.remainder(h.centre, math.tau)) for h in plan.hinges]
-    return Tables(
-        width=len(channel_weights(plan)),
-        constants=np.array([np.nan if value is None else value for value in plan.constants]),
-        anchors=np.array(anchors, _ANCHOR),
-        balls=np.array(balls, _BALL),
-        hinges=np.array(hinges, _HINGE),
-        sliders=np.array([(slider.column, slider.unit) for slider in plan.sliders], _SLIDER),
-        yaw_column=plan.yaw.column if plan.yaw else -1,
-        yaw_sign=float(plan.yaw.sign) if plan.yaw else 0.0,
-        leg_length=plan.leg_length,
-        radians_per_unit=rig.radians_per_unit,
-    )
+        # What is left to spell: the balls, and after planting also the legs and the body's height.
+        legs = {j for x in (plan.feet.legs if plan.feet else ()) for j in (x.hip, x.knee, x.ankle)}
+        self.unplanted = posing.spelling_only(self.poser.joints, free, ())
+        self.planted = posing.spelling_only(
+            self.poser.joints, free | legs, [anchor.joint for anchor in plan.anchors]
+        )
+        self.planted["follows"] = np.isin(rows, list(free))
+
+    def pose_of(self, encoded: Doubles) -> Doubles:
+        """Each frame by itself, at the origin."""
+        Decoding(self, None).apply(chunk := Chunk.at_pace(encoded, 0.0))
+        assert chunk.pose is not None
+        return chunk.pose
+
+
+def _placed_channels(plan: Plan) -> list[tuple[Any, ...]]:
+    """The rows for the position channels that put a joint somewhere in the world."""
+    rows = []
+    for index, anchor in enumerate(plan.anchors):
+        kind, slot = _FOLLOWER if index else _TRAVELLER, BODY + 3 * (index - 1)
+        for column, axis in zip(*plan.rig.translations[anchor.joint], strict=True):
+            if plan.constants[column] is None:
+                along = [row[axis] for row in anchor.basis]
+                rows.append((column, kind, slot, 0.0, 0.0, along, anchor.origin))
+    return rows
+
+
+class Decoding(Stage):
+    """Gives a chunk its pose. It holds the carry, which begins as zeros if there is none."""
+
+    name, largest = DECODING, _LARGEST_CARRY
+
+    def __init__(self, decoder: Decoder, carry: Doubles | None, in_place: bool = False) -> None:
+        self._decoder, self._in_place = decoder, bool(in_place)
+        self.state = np.zeros(ROOT_SIZE + len(decoder.tables.constants))
+        if carry is not None:
+            self.restore(carry)
+
+    def apply(self, chunk: Chunk) -> None:
+        tables, encoded = self._decoder.tables, chunk.encoded
+        count = len(encoded)
+        assert encoded.shape[1] == self._decoder.width  # The compiled decoder checks no index.
+        chunk.values = values = np.empty((count, len(tables.constants)))
+        chunk.pose = pose = np.empty((count, len(tables.joints), 7))
+        chunk.headings = headings = np.empty(count)
+        decode(tables, self.state, encoded, chunk.controls, self._in_place, values, pose, headings)
+
+
+class Spelling(Stage):
+    """The edge at which a pose becomes the skeleton's own channels."""
+
+    name = "spelling"
+
+    def __init__(self, decoder: Decoder, decoding: Decoding) -> None:
+        self._decoder, self._last = decoder, decoding.state[ROOT_SIZE:]
+
+    def apply(self, chunk: Chunk) -> None:
+        assert chunk.pose is not None
+        joints = self._decoder.planted if chunk.planted else self._decoder.unplanted
+        posing.spell(joints, chunk.pose, _LOCK_TOLERANCE, self._last, chunk.values)
+        chunk.pose = None
 
 
 @compiled
 def decode(
-    plan: Tables, encoded: Doubles, carry: Doubles, pace: Doubles, apart: bool
-) -> tuple[Doubles, Doubles]:
-    """The values (frames, channels) of `encoded`, and each frame's heading. It advances `carry`.
+    tables: Tables,
+    carry: Doubles,
+    encoded: Doubles,
+    controls: Doubles,
+    in_place: bool,
+    values: Doubles,
+    pose: Doubles,
+    headings: Doubles,
+) -> None:
+    """Fill in the pose, the heading, and the channels that belong to no ball. `carry` goes on.
 
-    With `apart`, every frame begins from a carry of zeros, whatever came before it.
-
-    Stored models and tokens play the same bits as ever only while this keeps its order of
-    arithmetic, and takes its sines and arctangents from `math`.
+    The root motion in `encoded` is left as the controls have changed it.
     """
-    constants, anchors, balls, hinges = plan.constants, plan.anchors, plan.balls, plan.hinges
-    values, headings = np.empty((len(encoded), len(constants))), np.empty(len(encoded))
-    frame, code = carry[LAST_FRAME:], np.empty(plan.width)
-    yaw, unit, leg = plan.yaw_column, plan.radians_per_unit, plan.leg_length
-    for k in range(len(carry)):
-        carry[k] = _bounded(carry[k], _LARGEST_CARRY)
+    joints, leg, belt = tables.joints, tables.leg_length, tables.belt
     for n in range(len(encoded)):
-        for k in range(len(carry) if apart else 0):
-            carry[k] = 0.0
+        code = encoded[n]
         for k in range(len(code)):
-            code[k] = _bounded(encoded[n, k], LARGEST_INPUT)
+            if abs(code[k]) > _LARGEST_INPUT:
+                code[k] = math.copysign(_LARGEST_INPUT, code[k])
+
+        # What the feet walk and the root does not travel is on the belt, as on a treadmill.
+        step, walked = complex(code[STEP_X], code[STEP_Y]), complex(code[belt], code[belt + 1])
+        walked = walked if belt else 0j
+        step, walked = step + controls[n, TRAVEL] * walked, (1 - controls[n, TRAVEL]) * walked
+        step *= complex(1 + controls[n, STRETCH], controls[n, VEER])
+        if in_place:
+            step, walked = 0j, walked + step
+        code[STEP_X], code[STEP_Y] = step.real, step.imag
+        if belt:
+            code[belt], code[belt + 1] = walked.real, walked.imag
+
+        # Positions, hinges and sliders go straight into their channels.
         headings[n] = heading = carry[HEADING]
-        cos, sin = math.cos(heading), math.sin(heading)
-        slot = BODY
-        for row in range(len(anchors)):
-            a, b, height = 0.0, 0.0, code[HEIGHT]
-            if row > 0:
-                a, b, height = _three(code, slot)
-                slot += 3
-            anchor = anchors[row]
-            basis, origin = anchor["basis"], anchor["origin"]
-            x = carry[FLOOR_X] + leg * (cos * a - sin * b) - origin[0]
-            y = carry[FLOOR_Y] + leg * (sin * a + cos * b) - origin[1]
-            z = leg * height - origin[2]
-            for axis in range(3):
-                column = anchor["columns"][axis]
-                if column >= 0:
-                    frame[column] = x * basis[0, axis] + y * basis[1, axis] + z * basis[2, axis]
-
-        for row in range(len(balls)):
-            ball = balls[row]
-            if ball["wide"]:
-                turn = _from_columns(_three(code, slot), _three(code, slot + 3))
+        for k in range(values.shape[1]):
+            values[n, k] = tables.constants[k]
+        for channel in tables.channels:
+            column, kind, slot = channel["column"], channel["kind"], channel["slot"]
+            if kind <= _FOLLOWER:
+                beside, height = 0j, code[HEIGHT]
+                if kind == _FOLLOWER:
+                    beside = leg * complex(code[slot], code[slot + 1]) * direction(heading)
+                    height = code[slot + 2]
+                place = carry[FLOOR_X] + beside.real, carry[FLOOR_Y] + beside.imag, leg * height
+                value = dot3(plus(place, vector(channel["origin"]), -1.0), vector(channel["axis"]))
+            elif kind == _SLIDER:
+                value = code[slot] * channel["factor"]
             else:
-                turn = as_matrix(from_rotation_vector(_three(code, slot)))
-            slot += 6 if ball["wide"] else 3
-            if ball["widened"]:
-                turn = times(_from_columns(_three(code, slot), _three(code, slot + 3)), turn)
-                slot += 6
-            turn = times(turn, matrix(ball["centre"]))
-            if ball["turns"]:
-                facing = from_rotation_vector(scaled(vector(ball["up"]), heading))
-                turn = times(as_matrix(facing), turn)
-            columns, axes = ball["columns"], ball["axes"]
-            last = (frame[columns[0]] * unit, frame[columns[1]] * unit, frame[columns[2]] * unit)
-            angles = nearest_euler(turn, axes[0], axes[1], last, _LOCK_TOLERANCE, math.atan2)
-            for axis in range(3):
-                frame[columns[axis]] = angles[axis] / unit
+                angle = heading if kind == _YAW else code[slot]
+                if kind == _WIDE_HINGE:
+                    angle = math.atan2(code[slot + 1], code[slot])
+                angle, unit = angle * channel["factor"] + channel["centre"], joints[0]["radians"]
+                value = nearest_turn(angle, carry[ROOT_SIZE + column] * unit) / unit
+                carry[ROOT_SIZE + column] = value
+            values[n, column] = value
 
-        for row in range(len(hinges)):
-            hinge = hinges[row]
-            column = hinge["column"]
-            angle = math.atan2(code[slot + 1], code[slot]) if hinge["wide"] else code[slot]
-            slot += 2 if hinge["wide"] else 1
-            frame[column] = nearest_turn(angle + hinge["centre"], frame[column] * unit) / unit
-        if yaw >= 0:
-            frame[yaw] = nearest_turn(heading * plan.yaw_sign, frame[yaw] * unit) / unit
-        for row in range(len(plan.sliders)):
-            frame[plan.sliders[row]["column"]] = code[slot + row] * plan.sliders[row]["unit"]
-        for k in range(len(frame)):
-            values[n, k] = frame[k] if math.isnan(constants[k]) else constants[k]
+        # The pose follows from those channels, and from the balls' own encoding.
+        for row in range(len(joints)):
+            for k in range(7):
+                pose[n, row, k] = tables.still[row, k]
+        for row in tables.varying:
+            place, turn = read_joint(joints[row], values, n)
+            put(pose, n, row, place, turn)
+        for ball in tables.balls:
+            row, slot, turn = ball["row"], ball["slot"], quaternion(ball["centre"])
+            if ball["width"] != 6:
+                turn = product(from_rotation_vector(vector(code[slot:])), turn)
+            if ball["width"] != 3:
+                last = slot + ball["width"] - 3
+                turn = product(from_columns(vector(code[last - 3 :]), vector(code[last:])), turn)
+            up, joint = vector(ball["up"]), joints[row]
+            if up[0] or up[1] or up[2]:
+                turn = product(about(up, heading), turn)
+            turn = product(product(quaternion(joint["before"]), turn), quaternion(joint["after"]))
+            put(pose, n, row, place_at(pose, n, row), turn)
 
-        step = _bounded(pace[n], LARGEST_INPUT)
-        carry[HEADING] += step * code[TURN]
-        carry[FLOOR_X] += step * leg * (cos * code[STEP_X] - sin * code[STEP_Y])
-        carry[FLOOR_Y] += step * leg * (sin * code[STEP_X] + cos * code[STEP_Y])
-    return values, headings
-
-
-def decode_apart(plan: Tables, encoded: Doubles) -> Doubles:
-    """The values of each frame by itself, at the origin."""
-    carry = np.zeros(LAST_FRAME + len(plan.constants))
-    return decode(plan, encoded, carry, np.zeros(len(encoded)), True)[0]
-
-
-@inlined
-def _bounded(number: float, limit: float) -> float:
-    """NaN stays NaN."""
-    return limit if number > limit else -limit if number < -limit else number
-
-
-@inlined
-def _three(code: Doubles, slot: int) -> Vector:
-    return code[slot], code[slot + 1], code[slot + 2]
-
-
-@inlined
-def _from_columns(first: Vector, second: Vector) -> Matrix:
-    """Gram-Schmidt. A blend of opposite rotations has no direction, and gives the centre."""
-    first = _unit(first)
-    third = _unit(cross(first, second))
-    if third[0] == third[1] == third[2] == 0.0:
-        first, third = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
-    return transposed((first, cross(third, first), third))
-
-
-@inlined
-def _unit(v: Vector) -> Vector:
-    length = math.sqrt(dot(v, v))
-    return (v[0] / length, v[1] / length, v[2] / length) if length > 1e-9 else (0.0, 0.0, 0.0)
+        pace = controls[n, PACE]
+        advance(carry, pace * (code[TURN] + controls[n, BEND]), pace * leg * step)

@@ -6,16 +6,12 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._locomotion.analysis.contacts import find_footing
-from conceptors.motion._codec.heading import heading_of, unturned
+from conceptors._locomotion.root_motion import heading_of, turns_and_steps, unturned
+from conceptors._rotations import from_vector, to_vector
 from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import (
-    channel_rotation,
-    channel_translation,
-    from_vector,
-    to_vector,
-)
+from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
 from conceptors.motion._rig.posing import positions_of
 
 # A velocity counts as much as the distance that it covers in this many seconds.
@@ -46,12 +42,10 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
     """Frames (frames, width) in the order that `Plan` describes."""
     rig = plan.rig
     heading, position = root_path(plan, values)
-    # Points on the floor are complex numbers, so that a turn is a product.
     facing = np.exp(1j * heading) * plan.leg_length
     floor = position[:, 0] + 1j * position[:, 1]
-    step = _steps(floor) / facing
-    step[-1] = step[-2]
-    parts = [_steps(heading), step.real, step.imag, position[:, 2] / plan.leg_length]
+    turns, steps = turns_and_steps(heading, floor / plan.leg_length)
+    parts = [turns, steps.real, steps.imag, position[:, 2] / plan.leg_length]
     for follower in plan.followers:
         point = _located(plan, follower, values)
         beside = (point[:, 0] + 1j * point[:, 1] - floor) / facing
@@ -108,8 +102,7 @@ def rate_columns(plan: Plan) -> Indices:
 
 def joint_columns(plan: Plan, joints: Collection[int]) -> Mask:
     """The encoded channels (width,) of some joints, without the root's travel and height."""
-    rig = plan.rig
-    owners = [index for index in rig.layout for _ in rig.joints[index].channels]
+    owners = plan.rig.owners
     of = [-1] * BODY + [follower.joint for follower in plan.followers for _ in range(3)]
     of += [ball.joint for ball in plan.balls for _ in range(ball.width)]
     of += [owners[hinge.column] for hinge in plan.hinges for _ in range(1 + hinge.wide)]
@@ -137,9 +130,3 @@ def marker_positions(rig: Rig, legs: Sequence[Leg], values: Doubles) -> Doubles:
 def _located(plan: Plan, anchor: Anchor, values: Doubles) -> Doubles:
     translation = channel_translation(plan.rig, values, anchor.joint)
     return translation @ np.array(anchor.basis).T + anchor.origin
-
-
-def _steps(series: Doubles) -> Doubles:
-    """The change to the next frame; the last frame goes on as the one before it."""
-    steps = np.diff(series)
-    return np.append(steps, steps[-1])

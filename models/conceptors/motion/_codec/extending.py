@@ -10,6 +10,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Mask
 from conceptors._memory.codec import Fit
 from conceptors._memory.extension import Extension
+from conceptors._rotations import angle_between, to_euler, to_vector
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.encoding import off_centre, root_path
@@ -17,9 +18,8 @@ from conceptors.motion._codec.plan import BODY, Ball, Hinge, Plan, Slider
 from conceptors.motion._codec.planning import DUST, WIDE, channel_units
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._rig.anatomy import trunk
-from conceptors.motion._rig.euler import to_euler
 from conceptors.motion._rig.joints import checked
-from conceptors.motion._rig.kinematics import angle_between, channel_rotation, to_vector
+from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import Clip
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotation

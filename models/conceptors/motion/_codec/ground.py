@@ -3,7 +3,7 @@
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._codec.decoding import FLOOR_X, FLOOR_Y, HEADING
+from conceptors._locomotion.root_motion import FLOOR_X, FLOOR_Y, HEADING
 from conceptors.motion._codec.plan import Plan
 
 

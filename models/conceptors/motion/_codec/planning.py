@@ -7,19 +7,14 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors
+from conceptors._locomotion.root_motion import heading_of, unturned, usual_stance
+from conceptors._rotations import angle_between, from_vector
 from conceptors.motion._codec.encoding import marker_positions, root_path
-from conceptors.motion._codec.heading import heading_of, unturned, usual_stance
 from conceptors.motion._codec.plan import Ball, Feet, Hinge, Plan, Slider
 from conceptors.motion._codec.root import Root
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.joints import Rig, checked
-from conceptors.motion._rig.kinematics import (
-    angle_between,
-    channel_rotation,
-    channel_translation,
-    from_vector,
-    sampled,
-)
+from conceptors.motion._rig.kinematics import channel_rotation, channel_translation, sampled
 from conceptors.motion._rig.posing import world_pose
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.

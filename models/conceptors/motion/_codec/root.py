@@ -6,10 +6,10 @@ The joint whose rotation holds the heading is the *turner*.
 import numpy as np
 
 from conceptors._arrays import Doubles, Mask
+from conceptors._rotations import from_euler, from_vector
 from conceptors.motion._codec.plan import Anchor, Yaw
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import from_euler, from_vector
 from conceptors.motion._rig.posing import world_pose
 
 # Cosines to the up axis: of an axis that a heading can turn about, and of one that is a height.

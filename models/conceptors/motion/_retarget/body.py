@@ -10,13 +10,12 @@ import math
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import across, dot, from_vector, length, turned, unit
 from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import Roles
-from conceptors.motion._rig.aiming import across, cross, dot, length, unit
 from conceptors.motion._rig.joints import ZERO
-from conceptors.motion._rig.kinematics import from_vector, turned
 
 # Lengths here are in leg lengths.
 # A zero pose is a T-pose or A-pose if its left and right mirror each other within this.
@@ -153,7 +152,7 @@ class Body:
     def _measure_limb(self, limb: list[int], flexing: Doubles, rests: bool) -> None:
         """`flexing` is the way in which the lower bone goes when the limb bends."""
         upper, lower = unit(np.diff(self.positions[limb], axis=0))
-        hinge, bent = cross(upper, flexing), cross(upper, lower)
+        hinge, bent = np.cross(upper, flexing), np.cross(upper, lower)
         # A modeller may have bent an arm sideways; a performer cannot.
         if length(bent) > _BENT and (not rests or dot(unit(bent), unit(hinge)) > 0.5):
             hinge = bent
@@ -177,7 +176,7 @@ class Body:
         ball = np.zeros(3) if toes is None else self.positions[toes] - self.positions[foot]
         level = across(ball, up)
         if dot(unit(level), ahead) > _FORWARD and length(level) > _SHORTEST_FOOT * self.leg_length:
-            left = cross(up, ball)
+            left = np.cross(up, ball)
         self.frames[foot] = _frame(across(left, up), up)
         if toes is None and not self.figure.rig.joints[foot].end_site:
             return np.array([0, 0, USUAL_FOOT * self.leg_length])
@@ -201,7 +200,7 @@ def _frame(first: Doubles, second: Doubles) -> Doubles:
     if length(across(unit(second), first)) < 1e-6:
         second = np.eye(3)[np.abs(first).argmin()]
     second = unit(across(second, first))
-    return np.stack([first, second, cross(first, second)], axis=-1)
+    return np.stack([first, second, np.cross(first, second)], axis=-1)
 
 
 def _squared(axes: Doubles, own: Doubles, near: float = _SAME_AXIS) -> Doubles:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import dot, length
 from conceptors.motion._retarget.matching import Party, match
 from conceptors.motion._retarget.same import bones, same_joints, same_zero_pose
-from conceptors.motion._rig.aiming import dot, length
 from conceptors.motion._rig.joints import Rig
 
 # Performers on one rig differ in the directions of their long bones by less than this. A T-pose

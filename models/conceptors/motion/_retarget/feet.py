@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import dot, length, swing, turned, unit
 from conceptors.motion._retarget.body import USUAL_FOOT, Body
 from conceptors.motion._retarget.figure import UP
-from conceptors.motion._rig.aiming import dot, length, swing, unit
-from conceptors.motion._rig.kinematics import turned
 
 # Lengths are in leg lengths, and times in seconds. Heights are those of the sole above the floor.
 # A long foot keeps at least this share of the source's tilt, and gets it all back at this height.

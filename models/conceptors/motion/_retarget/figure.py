@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
+from conceptors._rotations import TO_Y_UP, turned
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import TO_Y_UP, in_parents, sampled, turned
+from conceptors.motion._rig.kinematics import in_parents, sampled
 from conceptors.motion._rig.posing import Poser
 
 UP = np.array([0.0, 1.0, 0.0])

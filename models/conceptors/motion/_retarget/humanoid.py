@@ -9,14 +9,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import TO_Y_UP, across, swing, turned, unit
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import Feet
 from conceptors.motion._retarget.figure import UP, lineage
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._rig.aiming import across, cross, swing, two_bone, unit
+from conceptors.motion._rig.aiming import two_bone
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import TO_Y_UP, turned
 from conceptors.motion._rig.spelling import Speller, with_channels
 
 _BLOCK_FRAMES = 256
@@ -198,4 +198,4 @@ def _between(first: Doubles, second: Doubles, share: Doubles) -> Doubles:
     mean = first + share * (second - first)
     x = unit(mean[..., 0])
     y = unit(across(mean[..., 1], x))
-    return np.stack([x, y, cross(x, y)], axis=-1)
+    return np.stack([x, y, np.cross(x, y)], axis=-1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
+from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.figure import Figure, lineage
 from conceptors.motion._retarget.humanoid import HumanoidTransfer
@@ -15,7 +16,6 @@ from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import SameTransfer, fit_joints
-from conceptors.motion._rig.aiming import length
 from conceptors.motion._rig.joints import Rig
 
 Transfer = HumanoidTransfer | SameTransfer

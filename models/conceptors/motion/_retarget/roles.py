@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import across, dot, length, unit
 from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
 from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
 from conceptors.motion._retarget.names import FINGERS, SIDES
-from conceptors.motion._rig.aiming import across, cross, dot, length, unit
 
 Roles = dict[str, int]
 
@@ -129,7 +129,7 @@ class RoleFinder:
             toes = self._toes(ankle)
             up = unit(positions[knee if toes else hip] - positions[ankle])
             reach = across(positions[toes or knee] - positions[ankle], up)
-            ahead.append(dot(reach, cross(left, up)) / self._size)
+            ahead.append(dot(reach, np.cross(left, up)) / self._size)
         return float(np.median(ahead))
 
     def _hub(self, found: Roles, part: str) -> int | None:

@@ -6,17 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import TO_Y_UP, from_vector, length, swing, turned
 from conceptors.motion._retarget.figure import rest_frame
-from conceptors.motion._rig.aiming import length, swing
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import (
-    TO_Y_UP,
-    from_vector,
     local_rotation,
     local_translation,
     rest_positions,
-    turned,
 )
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.spelling import Speller, with_channels

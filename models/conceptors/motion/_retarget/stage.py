@@ -2,21 +2,19 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError, PlaybackError
-from conceptors._memory.stage import Chunk
+from conceptors._memory.stage import Chunk, Stage
 from conceptors.motion._retarget.character import Character, transfer_onto
 from conceptors.motion._retarget.same import SameTransfer, is_same_build
 from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
 from conceptors.motion._rig.skeleton import Skeleton
 
 
-class CharacterStage:
+class CharacterStage(Stage):
     """`samples` are frames of the model, the same for every run, which show how its rig stands."""
 
-    name = "character"
+    name, largest = "character", LARGEST_LENGTH
 
     def __init__(
         self, character: Character, rig: Rig, samples: Sequence[Doubles], frame_rate: float
@@ -32,15 +30,9 @@ class CharacterStage:
                 f'"{character.name}" has the model\'s joints but other proportions, and is no '
                 "humanoid. It takes the angles as they are, so its feet may slide.",
             )
-
-    @property
-    def state(self) -> Doubles:
-        return self._transfer.state
-
-    @state.setter
-    def state(self, numbers: Doubles) -> None:
-        # A token may hold any finite numbers, and their squares must stay finite too.
-        self._transfer.state = np.clip(numbers, -LARGEST_LENGTH, LARGEST_LENGTH)
+        self.state = self._transfer.state
 
     def apply(self, chunk: Chunk) -> None:
+        self._transfer.state = self.state
         chunk.values = self._transfer.apply(chunk.values)
+        self.state[:] = self._transfer.state

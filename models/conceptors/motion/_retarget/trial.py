@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import from_vector, turned
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.figure import lineage
-from conceptors.motion._rig.kinematics import from_vector, turned
 
 # The turn of each role in the test pose, in radians about the body's left, up and ahead.
 _BENDS = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.kinematics import from_quaternion, turned
+from conceptors._rotations import from_quaternion, turned
 
 # A knee is taken to stand at least this far, in limb lengths, to the side that it bends to.
 _LEAST_BEND = 0.01

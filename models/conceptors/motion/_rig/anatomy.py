@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import from_vector
 from conceptors.motion._rig.joints import Record, Rig, Triple, above, below
-from conceptors.motion._rig.kinematics import from_vector, sampled
+from conceptors.motion._rig.kinematics import sampled
 from conceptors.motion._rig.posing import world_pose
 
 Index = Annotated[int, Field(ge=0)]

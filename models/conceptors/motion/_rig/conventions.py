@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._rotations import angle_between
 from conceptors.motion._rig.anatomy import find_hips
 from conceptors.motion._rig.joints import Rig, below
 from conceptors.motion._rig.kinematics import (
-    angle_between,
     channel_rotation,
     channel_translation,
     rest_positions,

@@ -115,6 +115,11 @@ class Rig(Record):
         return tuple(f"{joint.name}.{kind}" for joint in joints for kind in joint.channels)
 
     @cached_property
+    def owners(self) -> list[int]:
+        """The joint of each channel."""
+        return [index for index in self.layout for _ in self.joints[index].channels]
+
+    @cached_property
     def rotations(self) -> list[Columns]:
         """Each joint's rotation channels, in the order in which their matrices multiply."""
         if self.family == "bvh":

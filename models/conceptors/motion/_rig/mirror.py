@@ -9,14 +9,9 @@ import re
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.euler import to_euler
+from conceptors._rotations import from_vector, to_euler
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import (
-    from_vector,
-    local_rotation,
-    local_translation,
-    sampled,
-)
+from conceptors.motion._rig.kinematics import local_rotation, local_translation, sampled
 from conceptors.motion._rig.posing import positions_of
 from conceptors.motion._rig.spelling import Speller
 

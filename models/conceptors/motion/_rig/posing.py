@@ -1,10 +1,11 @@
-"""Forward kinematics: from a rig's channels to its joints' poses, and back.
+"""Poses, and the ways between them, a rig's channels and the world.
 
-The compiled functions check no index, and take frames as C-ordered doubles.
+A *pose* is an array (frames, joints, 7). It has each joint's place and then its quaternion, in its
+parent's frame. The place of a joint that the rig puts in world space is in the world. The compiled
+functions check no index, and take arrays of C-ordered doubles.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,79 +13,126 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
 from conceptors._compiled import compiled, inlined
-from conceptors.motion._rig.euler import Angles, nearest_euler
-from conceptors.motion._rig.joints import ZERO, Rig, above
-from conceptors.motion._rig.kinematics import from_quaternion, from_vector
-from conceptors.motion._rig.trigonometry import arctan2, half_angle
-from conceptors.motion._rig.vectors import (
+from conceptors._rotations import (
     UNTURNED,
     Quaternion,
     Vector,
-    as_matrix,
-    dot,
+    about,
+    dot3,
+    from_quaternion,
     from_rotation_vector,
+    from_vector,
     inverse,
-    minus,
+    nearest_euler,
     plus,
     product,
     quaternion,
+    reordered,
     rotated,
-    rotation_at,
-    row_of,
-    scaled,
-    then_about,
+    turned,
+    unit_vector,
     vector,
-    vector_at,
 )
+from conceptors.motion._rig.joints import ZERO, Rig, above
 
 Joints = NDArray[np.void]
 
-# At gimbal lock, an error of so many radians is allowed for the sake of calm angles.
-_EULER_TOLERANCE = 1e-4
+NO_COLUMN = -1
+# A long recording is posed in blocks of so many frames, which stay in the processor's cache.
+_BLOCK = 256
 
-# `parent` is a row, or −1. The first `shifts` of `moves` are position columns, each along a row of
-# `directions`. The first `count` of `turns` are rotation columns, about `axes`. A joint is `framed`
-# if `before` or `after` is a turn. Numba indexes faster with numbers that have no sign.
+# `parent` is a row, or −1. A joint's place is `offset`, plus each of the columns `moves` along one
+# of the `directions`. Its rotation is `before`, the columns `turns` about `axes`, and `after`.
+# A joint with fewer channels than three has NO_COLUMN for the others. The angles of a joint that
+# `follows` are spelled nearest to the frame before, and otherwise nearest to those that are there.
 _JOINT = np.dtype(
     [
         *[("parent", "i8"), ("in_world", "i8"), ("offset", "f8", 3)],
-        *[("shifts", "i8"), ("moves", "u8", 3), ("directions", "f8", (3, 3))],
-        *[("count", "i8"), ("turns", "u8", 3), ("axes", "i8", 3), ("radians", "f8")],
-        *[("framed", "i8"), ("before", "f8", 4), ("after", "f8", 4)],
+        *[("moves", "i8", 3), ("directions", "f8", (3, 3))],
+        *[("turns", "i8", 3), ("axes", "i8", 3), ("radians", "f8"), ("follows", "i8")],
+        *[("before", "f8", 4), ("after", "f8", 4)],
     ]
 )
-# One joint through a block of frames. The frames lie side by side, so that each loop over them is
-# vectorised; a block is long enough for that, and short enough to stay in the cache.
-_BLOCK = 32
-_TRACK = np.dtype(
-    [("place", "f8", (3, _BLOCK)), ("turn", "f8", (4, _BLOCK)), ("angle", "f8", _BLOCK)]
-)
+
+
+def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
+    """Rows for all joints, or for some in their order. The parent of each comes before it."""
+    indices = range(len(rig.joints)) if indices is None else indices
+    rows = {index: row for row, index in enumerate(indices)}
+    table = np.zeros(len(rows), _JOINT)
+    table["radians"], table["follows"] = rig.radians_per_unit, True
+    table["moves"], table["turns"] = NO_COLUMN, NO_COLUMN
+    for row, index in zip(table, indices, strict=True):
+        joint = rig.joints[index]
+        row["parent"] = -1 if joint.parent is None else rows[joint.parent]
+        row["in_world"], row["offset"] = joint.placement == "world", joint.offset
+        row["before"], row["after"] = map(from_rotation_vector, (joint.before, joint.after))
+        columns, axes = rig.rotations[index]
+        order = [*axes, *(axis for axis in range(3) if axis not in axes)]
+        if len(axes) == 2:  # With the missing angle in the middle, there is no gimbal lock.
+            order[1:] = order[:0:-1]
+        row["axes"], row["turns"][[order.index(axis) for axis in axes]] = order, columns
+        columns, axes = rig.translations[index]
+        is_framed = joint.placement == "add" and joint.before != ZERO
+        row["directions"] = from_vector(joint.before).T if is_framed else np.eye(3)
+        row["moves"][axes] = columns
+        row["offset"][axes] *= joint.placement == "add"
+    return table
+
+
+def spelling_only(joints: Joints, turning: Collection[int], moving: Collection[int]) -> Joints:
+    """A table with which `spell` writes only some joints' angles, and some joints' positions."""
+    table, rows = joints.copy(), np.arange(len(joints))
+    table["turns"][~np.isin(rows, list(turning))] = NO_COLUMN
+    table["moves"][~np.isin(rows, list(moving))] = NO_COLUMN
+    return table
 
 
 class Poser:
-    """Poses one rig again and again."""
+    """Poses one rig, or some joints of it with all that they hang from, again and again."""
 
-    def __init__(self, rig: Rig) -> None:
-        self._joints, self._width = tabulate(rig), len(rig.channels)
+    def __init__(self, rig: Rig, wanted: Sequence[int] | None = None) -> None:
+        self.used = None if wanted is None else carrying(rig, wanted)
+        self.joints, self._width = tabulate(rig, self.used), len(rig.channels)
+        self._loose = np.flatnonzero(self.joints["in_world"] & (self.joints["parent"] >= 0))
+
+    def read(self, values: Doubles) -> Doubles:
+        """The pose that frames (frames, channels) spell."""
+        assert values.shape[1:] == (self._width,)
+        pose = np.empty((len(values), len(self.joints), 7))
+        _read(self.joints, np.require(values, np.float64, ["C", "W"]), pose)
+        return pose
+
+    def in_world(self, pose: Doubles) -> Doubles:
+        """The same array, with each joint's place and quaternion in the world."""
+        world = np.empty_like(pose)
+        _hang_all(self.joints, pose, world)
+        return world
+
+    def in_parents(self, pose: Doubles) -> Doubles:
+        """The pose, with the joints in world space in their parents' frames too."""
+        if len(rows := self._loose):
+            parents, pose = self.in_world(pose)[:, self.joints["parent"][rows]], pose.copy()
+            back = from_quaternion(parents[..., 3:]).swapaxes(2, 3)
+            pose[:, rows, :3] = turned(back, pose[:, rows, :3] - parents[..., :3])
+        return pose
 
     def positions(self, values: Doubles) -> Doubles:
         """World positions (frames, joints, 3)."""
-        return posed(self._joints, self._frames(values), False)[0]
+        positions = np.empty((len(values), len(self.joints), 3))
+        for first in range(0, len(values), _BLOCK):
+            frames = slice(first, first + _BLOCK)
+            positions[frames] = self.in_world(self.read(values[frames]))[..., :3]
+        return positions
 
     def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
-        """World positions (joints, frames, 3) and rotations (joints, frames, 3, 3)."""
-        positions, rotations = posed(self._joints, self._frames(values), True)
-        return positions.swapaxes(0, 1), from_quaternion(rotations.swapaxes(0, 1))
+        """World positions (joints, frames, 3) and rotation matrices (joints, frames, 3, 3)."""
+        world = self.in_world(self.read(values)).swapaxes(0, 1)
+        return world[..., :3], from_quaternion(world[..., 3:])
 
     def local_poses(self, values: Doubles) -> Doubles:
         """Each joint's place and quaternion in its parent's frame: (joints, frames, 7)."""
-        return _local_poses(self._joints, self._frames(values))
-
-    def _frames(self, values: Doubles) -> Doubles:
-        assert values.shape[1:] == (self._width,)
-        # Numba would compile once more for an array that cannot be written to.
-        is_fit = values.dtype == np.float64 and values.flags.carray
-        return values if is_fit else np.array(values, np.float64, order="C")
+        return np.ascontiguousarray(self.in_parents(self.read(values)).swapaxes(0, 1))
 
 
 def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
@@ -93,9 +141,8 @@ def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
 
 def positions_of(rig: Rig, values: Doubles, wanted: Sequence[int]) -> Doubles:
     """World positions (frames, len(wanted), 3) of some joints. Only their ancestors are posed."""
-    used = carrying(rig, wanted)
-    positions, _ = posed(tabulate(rig, used), np.array(values, np.float64, order="C"), False)
-    return positions[:, np.searchsorted(used, wanted)]
+    poser = Poser(rig, wanted)
+    return poser.positions(values)[:, np.searchsorted(poser.used or [], wanted)]
 
 
 def carrying(rig: Rig, joints: Sequence[int]) -> list[int]:
@@ -103,172 +150,95 @@ def carrying(rig: Rig, joints: Sequence[int]) -> list[int]:
     return sorted({index for joint in joints for index in above(rig, joint)})
 
 
-def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
-    """Rows for all joints, or for some in their order. The parent of each comes before it."""
-    indices = range(len(rig.joints)) if indices is None else indices
-    rows = {index: row for row, index in enumerate(indices)}
-    table = np.zeros(len(rows), _JOINT)
-    table["radians"], table["before"], table["after"] = rig.radians_per_unit, UNTURNED, UNTURNED
-    for row, index in zip(table, indices, strict=True):
-        joint = rig.joints[index]
-        row["parent"] = -1 if joint.parent is None else rows[joint.parent]
-        row["in_world"], row["offset"] = joint.placement == "world", joint.offset
-        if not joint.before == joint.after == ZERO:
-            row["framed"] = True
-            row["before"], row["after"] = map(from_rotation_vector, (joint.before, joint.after))
-        moves, turns = rig.translations[index], rig.rotations[index]
-        row["shifts"], row["count"] = shifts, count = len(moves.axes), len(turns.axes)
-        row["turns"][:count], row["axes"][:count] = turns
-        if shifts:
-            adds = joint.placement == "add"
-            directions = from_vector(joint.before).T if adds else np.eye(3)
-            row["moves"][:shifts] = moves.columns
-            row["directions"][:shifts] = directions[moves.axes]
-            row["offset"][moves.axes] *= adds
-    return table
+@inlined
+def place_at(pose: Doubles, n: int, row: int) -> Vector:
+    return pose[n, row, 0], pose[n, row, 1], pose[n, row, 2]
+
+
+@inlined
+def turn_at(pose: Doubles, n: int, row: int) -> Quaternion:
+    """The row −1, which is the parent of a root, has no rotation."""
+    if row < 0:
+        return UNTURNED
+    return pose[n, row, 3], pose[n, row, 4], pose[n, row, 5], pose[n, row, 6]
+
+
+@inlined
+def put(pose: Doubles, n: int, row: int, place: Vector, turn: Quaternion) -> None:
+    pose[n, row, 0], pose[n, row, 1], pose[n, row, 2] = place
+    pose[n, row, 3], pose[n, row, 4], pose[n, row, 5], pose[n, row, 6] = turn
+
+
+@inlined
+def read_joint(joint: Any, values: Doubles, n: int) -> tuple[Vector, Quaternion]:
+    """The place and the rotation that a joint's channels spell in frame `n`."""
+    place, turn = vector(joint["offset"]), quaternion(joint["before"])
+    for k in range(3):
+        if joint["moves"][k] != NO_COLUMN:
+            place = plus(place, vector(joint["directions"][k]), values[n, joint["moves"][k]])
+        if joint["turns"][k] != NO_COLUMN:
+            angle = values[n, joint["turns"][k]] * joint["radians"]
+            turn = product(turn, about(unit_vector(joint["axes"][k]), angle))
+    return place, product(turn, quaternion(joint["after"]))
+
+
+@inlined
+def hang(joint: Any, row: int, pose: Doubles, n: int, world: Doubles, m: int) -> None:
+    """Put a joint of frame `n` of a pose into frame `m` of the `world`, which has its parent."""
+    place, parent = place_at(pose, n, row), turn_at(world, m, joint["parent"])
+    if joint["parent"] >= 0 and not joint["in_world"]:
+        place = plus(place_at(world, m, joint["parent"]), rotated(parent, place), 1.0)
+    put(world, m, row, place, product(parent, turn_at(pose, n, row)))
+
+
+@inlined
+def unframed(joint: Any, turn: Quaternion) -> Quaternion:
+    """The part of a joint's rotation that its channels spell."""
+    inner = product(turn, inverse(quaternion(joint["after"])))
+    return product(inverse(quaternion(joint["before"])), inner)
 
 
 @compiled
-def posed(joints: Joints, values: Doubles, with_rotations: bool) -> tuple[Doubles, Doubles]:
-    """World positions (frames, joints, 3), and quaternions (frames, joints, 4) or none."""
-    positions = np.empty((len(values), len(joints), 3))
-    rotations = np.empty((len(values) * with_rotations, len(joints), 4))
-    tracks = np.empty(len(joints), _TRACK)
-    for first in range(0, len(values), _BLOCK):
-        count = min(len(values) - first, _BLOCK)
+def _read(joints: Joints, values: Doubles, pose: Doubles) -> None:
+    for n in range(len(values)):
         for row in range(len(joints)):
-            joint, track = joints[row], tracks[row]
-            _read_channels(joint, values, first, count, track)
-            if joint["parent"] >= 0:
-                _hang(track, tracks[joint["parent"]], joint["in_world"], count)
-            for n in range(count):
-                for axis in range(3):
-                    positions[np.uint64(first + n), row, axis] = track["place"][axis, n]
-            for n in range(count * with_rotations):
-                for part in range(4):
-                    rotations[np.uint64(first + n), row, part] = track["turn"][part, n]
-    return positions, rotations
+            place, turn = read_joint(joints[row], values, n)
+            put(pose, n, row, place, turn)
 
 
 @compiled
-def _local_poses(joints: Joints, values: Doubles) -> Doubles:
-    result, any_in_world = np.empty((len(joints), len(values), 7)), False
-    for joint in joints:
-        any_in_world = any_in_world or joint["in_world"] != 0
-    positions, rotations = posed(joints, values if any_in_world else values[:0], any_in_world)
-    tracks = np.empty(1, _TRACK)
-    for row in range(len(joints)):
-        joint, track = joints[row], tracks[0]
-        for first in range(0, len(values), _BLOCK):
-            count = min(len(values) - first, _BLOCK)
-            _read_channels(joint, values, first, count, track)
-            for n in range(count if joint["in_world"] and joint["parent"] >= 0 else 0):
-                back = inverse(rotation_at(rotations, first + n, joint["parent"]))
-                start = vector_at(positions, first + n, joint["parent"])
-                _set_place(track, n, rotated(back, minus(_place(track, n), start)))
-            for n in range(count):
-                for axis in range(3):
-                    result[row, np.uint64(first + n), axis] = track["place"][axis, n]
-                for part in range(4):
-                    result[row, np.uint64(first + n), 3 + part] = track["turn"][part, n]
-    return result
+def _hang_all(joints: Joints, pose: Doubles, world: Doubles) -> None:
+    for n in range(len(pose)):
+        for row in range(len(joints)):
+            hang(joints[row], row, pose, n, world, n)
 
 
 @compiled
-def spelled(joints: Joints, poses: Doubles, last: Doubles) -> Doubles:
-    """The inverse of `local_poses`, for BVH joints with three angles or none.
+def spell(joints: Joints, pose: Doubles, tolerance: float, last: Doubles, values: Doubles) -> None:
+    """Write the channels of a pose into `values`. Those that the table lacks stay as they are.
 
-    The angles go on from those of the frame `last`, which is kept up to date.
+    The angles go on from those of the frame `last`, which is kept up to date. At gimbal lock, a
+    rotation may be off by `tolerance` radians for the sake of calm angles.
     """
-    values = np.empty((poses.shape[1], len(last)))
-    for row in range(len(joints)):
-        joint = joints[row]
-        for k in range(joint["shifts"]):
-            for n in range(len(values)):
-                place = vector_at(poses, row, n)
-                values[n, joint["moves"][k]] = dot(place, row_of(joint["directions"], k))
-        if joint["count"] == 3:
-            a, b, c = joint["turns"][0], joint["turns"][1], joint["turns"][2]
-            angles = (last[a], last[b], last[c])
-            for n in range(len(values)):
-                q = (poses[row, n, 3], poses[row, n, 4], poses[row, n, 5], poses[row, n, 6])
-                angles = nearest_angles(joint, q, angles)
-                values[n, a], values[n, b], values[n, c] = angles
-            last[a], last[b], last[c] = angles
-    return values
-
-
-@inlined
-def around_channels(
-    joint: Any, row: int, rotations: Doubles, n: int
-) -> tuple[Quaternion, Quaternion]:
-    """A joint's world rotation in frame `n`, just before its channels turn it and just after."""
-    parent = rotation_at(rotations, n, joint["parent"]) if joint["parent"] >= 0 else UNTURNED
-    own = product(rotation_at(rotations, n, row), inverse(quaternion(joint["after"])))
-    return product(parent, quaternion(joint["before"])), own
-
-
-@inlined
-def nearest_angles(joint: Any, rotation: Quaternion, last: Angles) -> Angles:
-    """The values of a joint's three angles that give `rotation`, and are the nearest to `last`."""
-    i, j, unit = joint["axes"][0], joint["axes"][1], joint["radians"]
-    matrix = as_matrix(rotation)
-    return scaled(
-        nearest_euler(matrix, i, j, scaled(last, unit), _EULER_TOLERANCE, arctan2), 1 / unit
-    )
-
-
-@inlined
-def _read_channels(joint: Any, values: Doubles, first: int, count: int, track: Any) -> None:
-    """Fill `track` with a joint's own pose in `count` frames, as if it had no parent."""
-    offset, before = vector(joint["offset"]), quaternion(joint["before"])
-    for n in range(count):
-        _set_place(track, n, offset)
-        _set_turn(track, n, before)
-    for k in range(joint["shifts"]):
-        column, direction = joint["moves"][k], row_of(joint["directions"], k)
-        for n in range(count):
-            shift = scaled(direction, values[np.uint64(first + n), column])
-            _set_place(track, n, plus(_place(track, n), shift))
-    for k in range(joint["count"]):
-        column, axis, unit = joint["turns"][k], joint["axes"][k], joint["radians"] / math.tau
-        for n in range(count):
-            track["angle"][n] = values[np.uint64(first + n), column]
-        for n in range(count):
-            sine, cosine = half_angle(track["angle"][n] * unit)
-            _set_turn(track, n, then_about(_turn(track, n), axis, sine, cosine))
-    after = quaternion(joint["after"])
-    for n in range(count if joint["framed"] else 0):
-        _set_turn(track, n, product(_turn(track, n), after))
-
-
-@inlined
-def _hang(track: Any, parent: Any, in_world: bool, count: int) -> None:
-    for n in range(0 if in_world else count):
-        _set_place(track, n, plus(_place(parent, n), rotated(_turn(parent, n), _place(track, n))))
-    for n in range(count):
-        _set_turn(track, n, product(_turn(parent, n), _turn(track, n)))
-
-
-@inlined
-def _place(track: Any, n: int) -> Vector:
-    place = track["place"]
-    return place[0, n], place[1, n], place[2, n]
-
-
-@inlined
-def _turn(track: Any, n: int) -> Quaternion:
-    turn = track["turn"]
-    return turn[0, n], turn[1, n], turn[2, n], turn[3, n]
-
-
-@inlined
-def _set_place(track: Any, n: int, value: Vector) -> None:
-    place = track["place"]
-    place[0, n], place[1, n], place[2, n] = value
-
-
-@inlined
-def _set_turn(track: Any, n: int, value: Quaternion) -> None:
-    turn = track["turn"]
-    turn[0, n], turn[1, n], turn[2, n], turn[3, n] = value
+    for n in range(len(pose)):
+        for row in range(len(joints)):
+            joint = joints[row]
+            moves, turns, unit = joint["moves"], joint["turns"], joint["radians"]
+            shift = plus(place_at(pose, n, row), vector(joint["offset"]), -1.0)
+            for k in range(3):
+                if moves[k] != NO_COLUMN:
+                    values[n, moves[k]] = dot3(shift, vector(joint["directions"][k]))
+            if turns[0] == NO_COLUMN:
+                continue
+            near = last if joint["follows"] else values[n]
+            previous = (
+                near[turns[0]] * unit,
+                near[turns[1]] * unit if turns[1] != NO_COLUMN else 0.0,
+                near[turns[2]] * unit if turns[2] != NO_COLUMN else 0.0,
+            )
+            i, j = joint["axes"][0], joint["axes"][1]
+            matrix = reordered(unframed(joint, turn_at(pose, n, row)), i, j)
+            angles = nearest_euler(matrix, i, j, previous, tolerance)
+            for k in range(3):
+                if turns[k] != NO_COLUMN:
+                    values[n, turns[k]] = near[turns[k]] = angles[k] / unit

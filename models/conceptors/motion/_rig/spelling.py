@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.euler import to_euler
+from conceptors._rotations import from_vector, to_euler, turned
 from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, ZERO, Rig, animated
-from conceptors.motion._rig.kinematics import from_vector, turned
 
 POSITIONS = BVH_CHANNELS[:3]
 

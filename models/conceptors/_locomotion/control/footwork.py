@@ -1,8 +1,12 @@
-"""Warnings for the mixes and transitions in which the feet cannot be made to agree."""
+"""Keeping feet in step through mixes and transitions, and warnings for where that cannot be."""
 
 import math
 from itertools import combinations
+from typing import NamedTuple
 
+import numpy as np
+
+from conceptors._arrays import Doubles
 from conceptors._core.selection import Weights
 from conceptors._memory.memory import Memory
 from conceptors._memory.role import Gait, Role
@@ -14,6 +18,53 @@ _FAINT = 0.1
 _OTHER_FOOTFALL, _OTHER_CADENCE, _OTHER_DIRECTION = 0.2, 2.2, 120
 # No body changes its movement in fewer seconds.
 _ABRUPT = 0.15
+# A steered figure changes course in so many seconds at least and at most. It takes longer for a
+# change of speed, which it makes at this many leg lengths a second squared.
+_QUICKEST_MOVE, _SLOWEST_MOVE, _ACCELERATION = 0.35, 1.25, 5.0
+# The phases of a stride that are compared. A parabola then finds the best one between them.
+PHASES = 48
+# A velocity counts as much as the way that it makes in this many seconds.
+_LOOK_AHEAD = 0.1
+
+
+class Match(NamedTuple):
+    cost: float
+    frame: float  # of the stride, at the second of the two frames
+    period: float
+
+
+def nearest_phase(
+    memory: Memory, stride: Doubles, period: float, frames: Doubles, speed: float
+) -> Match:
+    """Where a stride is most like two `frames` of another motion, which are `speed` frames apart.
+
+    Both are encoded. `stride` has PHASES even steps through its `period`, on from the frame −1.
+    """
+    spacing, horizon = period / PHASES, _LOOK_AHEAD * memory.frames_a_second
+    slopes = (np.roll(stride, -1, axis=0) - np.roll(stride, 1, axis=0)) / (2 * spacing)
+    slope = (frames[1] - frames[0]) / speed if speed else 0 * frames[0]
+    squares = (stride - frames.mean(axis=0)) ** 2 + (horizon * (slopes - slope)) ** 2
+    costs = (squares * memory.codec.stride_weights**2).sum(axis=1)
+    best = int(np.argmin(costs))
+    left, middle, right = costs[best - 1], costs[best], costs[(best + 1) % PHASES]
+    between = (left - right) / (2 * bend) if (bend := left - 2 * middle + right) > 0 else 0.0
+    return Match(middle, (best + between + 1) * spacing - 1 + speed / 2, period)
+
+
+def move_frames(memory: Memory, source: Weights, target: Weights) -> int:
+    """The length of the transition in which a steered figure goes from one mix to another."""
+    assert memory.codec.ground
+    change = abs(_speed_of(memory, target) - _speed_of(memory, source))
+    seconds = _QUICKEST_MOVE + change / memory.codec.ground.leg_length / _ACCELERATION
+    return math.ceil(min(seconds, _SLOWEST_MOVE) * memory.frames_a_second)
+
+
+def _speed_of(memory: Memory, mix: Weights) -> float:
+    speed = 0.0
+    for term, weight in mix.items():
+        if isinstance(term, str) and (gait := memory.patterns[term].role.gait):
+            speed += gait.speed * weight
+    return speed
 
 
 def gait_warnings(memory: Memory, weights: Weights, method: str) -> list[str]:

@@ -1,22 +1,18 @@
-"""`move` and `path`: from where the figure should go to what the mixer should play."""
+"""Following a path: the course that keeps a figure on it, and on schedule."""
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.selection import Selection, Weights
 from conceptors._errors import PlaybackError, StateError
 from conceptors._locomotion.control.gaits import Course, Gaits
 from conceptors._memory.memory import Memory
-from conceptors._memory.role import USUAL_RATE
-from conceptors._memory.stage import BEND, TRAVEL
-from conceptors._playback.fields import FloorPath, Move, checked
-from conceptors._playback.mixing import Destination, Method, Part, resolve
 
 # Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
 _SPACING, _MOST_STEPS = 0.1, 200_000
@@ -37,28 +33,7 @@ _TICK_SECONDS, _LAG_SECONDS = 0.1, 0.15
 _CORRECTION, _MOST_HURRY = 1.5, 0.1
 
 
-def destination_of(
-    memory: Memory, selection: Selection | None, move: Move | None, method: Method
-) -> Destination:
-    """That of a selection, or of a move."""
-    if (selection is None) == (move is None):
-        raise PlaybackError("Give one of a pattern, a mix and `move`, or a `cue`.")
-    if move is None:
-        assert selection is not None
-        return resolve(memory, selection, method)
-    move = checked(Move, "move", move)
-    gaits, speed, turn = Gaits.of(memory, move.get("among")), move["speed"], move.get("turn") or 0.0
-    course = gaits.course(speed, turn)
-    warnings = _speed_warnings(gaits, speed)
-    if course.turn != turn:
-        warnings.append(
-            f"At this speed the gaits cannot turn by {turn:.4g}° a second. The turn was clamped to "
-            f"{course.turn:.4g}°."
-        )
-    return _destination(memory, gaits, course, warnings)
-
-
-def _speed_warnings(gaits: Gaits, speed: float) -> list[str]:
+def speed_warnings(gaits: Gaits, speed: float) -> list[str]:
     least, most = gaits.speed_range
     if least <= speed <= most:
         return []
@@ -69,76 +44,56 @@ def _speed_warnings(gaits: Gaits, speed: float) -> list[str]:
     ]
 
 
-def _destination(memory: Memory, gaits: Gaits, course: Course, warnings: list[str]) -> Destination:
-    weights: Weights = {}
-    parts = []
-    if course.share:
-        weights = {name: course.share * weight for name, weight in course.weights.items()}
-        strides: Weights = {
-            memory.patterns[name].role.stride or name: w for name, w in course.weights.items()
-        }
-        parts.append(Part(strides, course.share, course.tempo))
-    if course.share < 1 and gaits.stands:
-        weights[gaits.stands] = 1 - course.share
-        idles = memory.patterns[gaits.stands].role.kind == "idle"
-        parts.append(Part({gaits.stands: 1.0}, 1 - course.share, 1.0 if idles else 0.0))
-    bend = math.radians(course.bend) / (memory.frame_rate or USUAL_RATE)
-    return Destination(weights, "auto", tuple(parts), tuple(warnings), {TRAVEL: 1.0, BEND: bend})
-
-
 class PathFollower:
     """Keeps the figure on a trace of the path, and on schedule, so that its frames are known.
 
     The trace is where a vehicle with the figure's turning circle goes as it pursues the path.
     """
 
-    name = "path"
-
-    def __init__(self, memory: Memory, path: FloorPath) -> None:
-        self.path = path = checked(FloorPath, "path", path)
-        self._memory, self._gaits = memory, Gaits.of(memory, path.get("among"))
-        self._ground, self._rate = self._gaits.ground, memory.frame_rate or USUAL_RATE
+    def __init__(
+        self, memory: Memory, corners: Doubles, speed: float, among: Sequence[str] | None
+    ) -> None:
+        self.gaits = Gaits.of(memory, among)
+        self._ground, self._rate = self.gaits.ground, memory.frames_a_second
         self.tick = max(1, round(_TICK_SECONDS * self._rate))
-        self.warnings = _speed_warnings(self._gaits, path["speed"])
-        self._speed = self._gaits.course(path["speed"], 0).speed / self._ground.leg_length
+        self.warnings = speed_warnings(self.gaits, speed)
+        self._speed = self.gaits.course(speed, 0).speed / self._ground.leg_length
         if self._speed < _SLOWEST:
             least = _SLOWEST * self._ground.leg_length
             raise PlaybackError(f"A path needs a speed of at least {least:.3g}.")
-        points = self._ground.on_floor(np.array(path["points"])) / self._ground.leg_length
+        points = self._ground.on_floor(corners) / self._ground.leg_length
         self._points = points[np.append(True, np.abs(np.diff(points)) > 1e-9)]
         if len(self._points) < 2:
             raise PlaybackError("The points of `path` all lie on one spot.")
 
-    def setting_out(self) -> Destination:
-        course = self._gaits.course(self._speed * self._ground.leg_length, 0)
-        return _destination(self._memory, self._gaits, course, [])
+    def setting_out(self) -> Course:
+        return self.gaits.course(self._speed * self._ground.leg_length, 0)
 
     def start(self, carry: Doubles) -> Doubles:
         """The carry that puts the figure on the first point, facing along the path."""
         first, second = self._points[:2]
         self._trace_from(np.array([first.real, first.imag, cmath.phase(second - first)]))
-        facing = self.state[2] - self._ahead(0).direction
+        facing = self.origin[2] - self._ahead(0).direction
         return self._ground.placed(carry, first * self._ground.leg_length, facing)
 
     def join(self, carry: Doubles) -> None:
         """Lead from where the figure is to the path."""
         point, facing = self._ground.whereabouts(carry)
         point /= self._ground.leg_length
-        way = facing + self._gaits.course(self._speed * self._ground.leg_length, 0).direction
+        way = facing + self.setting_out().direction
         self._trace_from(np.array([point.real, point.imag, way]))
 
-    def resume(self, states: dict[str, Doubles]) -> None:
-        state = states.get(self.name, np.zeros(0))
-        if len(state) != 3:
+    def resume(self, origin: Doubles | None) -> None:
+        if origin is None or len(origin) != 3:
             raise StateError("The state token does not describe a run along this path.")
-        self._trace_from(state)
+        self._trace_from(origin)
 
-    def _trace_from(self, state: Doubles) -> None:
-        """`state` is the point and the direction that the figure sets out from."""
-        self.state, speed = state, self._speed * self._ground.leg_length
-        sharpest = min(abs(self._gaits.course(speed, turn).turn) for turn in (-1e6, 1e6))
+    def _trace_from(self, origin: Doubles) -> None:
+        """`origin` is the point and the direction that the figure sets out from."""
+        self.origin, speed = origin, self._speed * self._ground.leg_length
+        sharpest = min(abs(self.gaits.course(speed, turn).turn) for turn in (-1e6, 1e6))
         radius = self._speed / math.radians(_SPARE_TURN * max(sharpest, 1))
-        self._trace = _traced(self._points, complex(*state[:2]), state[2], radius)
+        self._trace = _traced(self._points, complex(*origin[:2]), origin[2], radius)
         steps = np.diff(self._trace)
         self._distances = np.append(0, np.cumsum(np.abs(steps)))
         self._headings = np.unwrap(np.angle(np.append(steps, steps[-1])))
@@ -160,7 +115,7 @@ class PathFollower:
                 f"{radius * self._ground.leg_length:.3g}. Clips that turn would allow less."
             )
 
-    def destination(self, frame: int, carry: Doubles) -> Destination:
+    def course(self, frame: int, carry: Doubles) -> Course:
         """What to head for before a frame, given the carry that it will be decoded with."""
         due = self._distances[-1] * frame / max(self.frames - 1, 1)
         point, facing = self._ground.whereabouts(carry)
@@ -173,7 +128,7 @@ class PathFollower:
         askew = math.remainder(facing + course.direction - heading, math.tau)
         aside = math.atan(_CORRECTION * deviation.imag / (2 * self._speed))
         bend = course.bend - math.degrees(2 * _CORRECTION * (askew + aside))
-        return _destination(self._memory, self._gaits, course._replace(bend=bend), [])
+        return course._replace(bend=bend)
 
     def _ahead(self, distance: float, hurry: float = 0.0) -> Course:
         """The course that the trace takes about a distance along it."""
@@ -182,7 +137,7 @@ class PathFollower:
             [distance - span, distance + span], self._distances, self._headings
         )
         turn = math.degrees(after - before) / (2 * _TICK_SECONDS)
-        return self._gaits.course((1 + hurry) * self._speed * self._ground.leg_length, turn)
+        return self.gaits.course((1 + hurry) * self._speed * self._ground.leg_length, turn)
 
 
 def _traced(points: np.ndarray, place: complex, heading: float, radius: float) -> np.ndarray:

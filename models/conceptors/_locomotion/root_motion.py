@@ -1,13 +1,43 @@
-"""The direction that a body faces, also while it lies down or turns head over heels."""
+"""Root motion: a body's way over the floor as a turn and a step a frame, and back again.
+
+Skeletons and tables that travel are both learned in this form, since it is the same wherever a
+body stands and whichever way it faces. Points on the floor are complex numbers, so that a turn is a
+product. A step is seen from the *heading*, the angle by which the body has turned to the left.
+"""
 
 import math
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.motion._rig.kinematics import from_vector, to_vector
+from conceptors._compiled import inlined
+from conceptors._rotations import from_vector, to_vector
 
+# The carry of a decoder begins with the heading and the place on the floor.
+HEADING, FLOOR_X, FLOOR_Y, ROOT_SIZE = range(4)
+
+# A body that leans further than this has no clear twist about the vertical.
 _UPRIGHT = math.cos(math.radians(60))
+
+
+def turns_and_steps(heading: Doubles, place: np.ndarray) -> tuple[Doubles, np.ndarray]:
+    """From each frame to the next. The last frame goes on as the one before it."""
+    turns, steps = np.diff(heading), np.diff(place) * np.exp(-1j * heading[:-1])
+    return np.append(turns, turns[-1:]), np.append(steps, steps[-1:])
+
+
+@inlined
+def advance(carry: Doubles, turn: float, step: complex) -> None:
+    """Move the heading and the place in a decoder's carry on to the next frame."""
+    way = step * direction(carry[HEADING])
+    carry[HEADING] += turn
+    carry[FLOOR_X] += way.real
+    carry[FLOOR_Y] += way.imag
+
+
+@inlined
+def direction(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
 
 
 def usual_stance(rotations: Doubles, up: Doubles) -> Doubles:

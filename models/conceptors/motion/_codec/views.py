@@ -1,0 +1,59 @@
+"""The last stages of a skeleton's playback, which give what the caller asked to see of it."""
+
+import numpy as np
+
+from conceptors._memory.stage import Chunk, Stage
+from conceptors._rotations import UNTURNED, keep_signs
+from conceptors.motion._rig.skeleton import Skeleton, poser_of, rig_in
+
+
+class Contacts(Stage):
+    """Tells which feet are down. While a run holds its last frame, they stay so."""
+
+    name = "contacts"
+
+    def __init__(self, feet: int) -> None:
+        self.state = np.zeros(feet)
+
+    def apply(self, chunk: Chunk) -> None:
+        if chunk.encoded.size:
+            signals = chunk.encoded[:, -len(self.state) :]
+        else:
+            signals = np.tile(self.state, (len(chunk.values), 1))
+        self.state[:], chunk.contacts = signals[-1], signals > 0
+
+
+class Positions(Stage):
+    """Gives x, y and z of each joint in the world."""
+
+    name = "positions"
+
+    def __init__(self, skeleton: Skeleton) -> None:
+        self._poser, self.channels = poser_of(skeleton), skeleton.position_channels
+
+    def apply(self, chunk: Chunk) -> None:
+        pose = self._poser.read(chunk.values) if chunk.pose is None else chunk.pose
+        chunk.values = self._poser.in_world(pose)[..., :3].reshape(len(pose), -1)
+
+
+class Pose(Stage):
+    """Gives the root's place, each joint's quaternion, and the place of any other that moves."""
+
+    name = "pose"
+
+    def __init__(self, skeleton: Skeleton) -> None:
+        self._poser, rig = poser_of(skeleton), rig_in(skeleton)
+        turning = [row for row, joint in enumerate(rig.joints) if not joint.end_site]
+        moving = [row for row in turning[1:] if rig.translations[row].axes]
+        parts = [(0, k) for k in range(3)] + [(row, k) for row in turning for k in range(3, 7)]
+        parts += [(row, k) for row in moving for k in range(3)]
+        names = "x", "y", "z", "qx", "qy", "qz", "qw"
+        self.channels = tuple(f"{rig.joints[row].name}.{names[k]}" for row, k in parts)
+        self._columns = np.array([7 * row + k for row, k in parts])
+        self._quaternions = 3 + np.arange(4 * len(turning)).reshape(-1, 4)
+        self.state = np.tile(UNTURNED, len(turning))  # the quaternions of the frame before
+
+    def apply(self, chunk: Chunk) -> None:
+        pose = self._poser.read(chunk.values) if chunk.pose is None else chunk.pose
+        chunk.values = self._poser.in_parents(pose).reshape(len(pose), -1).take(self._columns, 1)
+        keep_signs(chunk.values, self._quaternions, self.state)

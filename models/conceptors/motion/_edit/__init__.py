@@ -1,1 +1,0 @@
-"""What is read from a motion and done to it: contacts, strides, and planted feet."""
