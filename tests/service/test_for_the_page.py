@@ -81,11 +81,13 @@ def test_an_imported_model_finds_its_recordings_by_name(api):
 
 def test_a_character_s_glb_is_at_rest_and_has_the_names_of_its_joints(api, walk):
     posed = Humanoid("biped", posed=True, matrices=True)
+    posed.gltf.tree["nodes"][-1]["name"] = "Head"  # The mesh.
     info = api.post("/v1/characters", files={"file": posed.gltf.glb()}).json()
     tree, _ = unpacked(api.get(f"/v1/characters/{info['id']}/glb").content)
     assert [node["name"] for node in tree["nodes"] if "Bip01" in node["name"]] == [
         name for name in posed.roles.values() if "Bip01" in name
     ]
+    assert [("mesh" in node) for node in tree["nodes"] if node.get("name") == "Head"] == [False]
     assert not any("matrix" in node for node in tree["nodes"])
     assert tree["meshes"] == posed.gltf.tree["meshes"]
     bare = api.post("/v1/characters", files={"file": written(walk, "bvh")}).json()

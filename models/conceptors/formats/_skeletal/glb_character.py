@@ -14,6 +14,10 @@ def write_character(character: Character) -> bytes | None:
         return None
     scene = opened(glb)
     builder, armature = without_animations(scene.file), scene.armature
+    taken = {joint.name for joint in armature.rig.joints}
+    for node in builder.tree["nodes"]:
+        if node.get("name") in taken:  # Such as a mesh "Head" beside the bone "Head".
+            del node["name"]
     for index, joint in armature.joints.items():
         builder.place(index, armature.rest[index])
         builder.tree["nodes"][index]["name"] = armature.rig.joints[joint].name
