@@ -47,7 +47,9 @@ def locate(
     repertoire = repertoire_of(memory)
     frames, evidence = _ending(memory, repertoire, cue)
     matcher = Matcher(repertoire, evidence, cue.pace)
-    turns = [turn for turn in repertoire.turns if among is None or turn.label in among]
+    # A take holds all that its parts do, so a part is tried only if it is asked for.
+    among = among or {name for name, stored in memory.patterns.items() if not stored.role.take}
+    turns = [turn for turn in repertoire.turns if turn.label in among]
     turns = [turn for turn in turns if strides or turn.name == turn.label]
     matches = [driven(memory, matcher, m, frames, cue.pace) for m in matcher.matches(turns)]
     matches = sorted(map(_handicapped, matches), key=lambda match: match.misfit)

@@ -10,26 +10,26 @@ from conceptors._arrays import Doubles, Indices
 from conceptors._locomotion.analysis.labels import STYLES, Label
 from conceptors._locomotion.analysis.movement import Movement, runs, window_means
 from conceptors._locomotion.analysis.roles import gait_with
-from conceptors._locomotion.analysis.strides import Repeats, Window, find_repeats
+from conceptors._locomotion.analysis.strides import Repeats, Window, find_repeats, footfalls
 from conceptors._memory.role import Part
 
 # A stride can be repeated if its ends match this well, and if the speeds in its halves differ by
 # less than this share. A walk that is cut badly reaches 0.25.
 _MISMATCH, _SPEED_CHANGE = 0.15, 0.2
-# Degrees a second: a stride that turns by less than the first is straightened. A turning gait
-# turns by more than the second. Beyond the third it is a pivot, which nobody keeps up.
-_STRAIGHT, _TURNING, _PIVOT = 20.0, 30.0, 150.0
+# Degrees a second: a stride that turns by less than the first is straightened. Beyond the second
+# it is a pivot, which nobody keeps up.
+_TURNING, _PIVOT = 28.0, 150.0
 # A gait's tempo can make good this factor in speed. Beyond it, a slow or fast one is worth having.
 _OTHER_SPEED = 1.2
 # A kind of stride is no accident if it can begin anywhere within this many seconds in all.
 _LEAST_EVIDENCE = 0.2
 # In a walk, each foot is down for more than this share of the time.
 _WALKING_DUTY = 0.52
-# Two legs step together if they are both down or both up in this share of the time.
-_TOGETHER = 0.75
+# Two of four legs step together, or take turns, if they do so within this share of a stride.
+_IN_TIME = 0.14
 # What is as unwelcome as the worst mismatch: a speed that is off the typical one by this share, and
 # a turn and a direction that are off by so many degrees.
-_ODD_SPEED, _ODD_TURN, _ODD_DIRECTION = 0.25, 30.0, 25.0
+_ODD_SPEED, _ODD_TURN, _ODD_DIRECTION = 0.25, 20.0, 25.0
 # The ways to go, in steps of 45° to the left.
 _DIRECTIONS = (
     *("", "diagonal-left", "sideways-left", "backward-left"),
@@ -63,9 +63,8 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
     sectors = np.rint(directions / 45).astype(int)
     askew = directions - 45 * sectors
     sides = np.sign(turns) * (np.abs(turns) > _TURNING)
-    usable = (np.abs(turns) < _STRAIGHT) | ((sides != 0) & (sectors == 0))
-    usable &= np.abs(turns) < _PIVOT
-    families = np.full(len(starts), "skip") if style is Label.SKIP else _footfalls(movement, found)
+    usable = np.abs(turns) < np.where(sectors == 0, _PIVOT, _TURNING)
+    families = np.array(["skip"] * len(starts) if style is Label.SKIP else _families(movement, found))
 
     kinds: dict[str, list[int]] = defaultdict(list)
     for family in np.unique(families[usable]):
@@ -105,17 +104,21 @@ def _part(movement: Movement, name: str, window: Window, alike: Indices) -> Part
     return Part(name, first, stop, finding)
 
 
-def _footfalls(movement: Movement, found: Repeats) -> np.ndarray:
+def _families(movement: Movement, found: Repeats) -> list[str]:
     """The name of each stride's gait, from how long its feet are down, and which go together."""
-    down, starts, lengths = movement.down, found.starts, found.lengths
-    walks = window_means(movement.support, starts, lengths) > _WALKING_DUTY
-    if down.shape[1] != 4:
-        return np.where(walks, "walk", "run")
+    starts, lengths, _ = found
+    if movement.down.shape[1] != 4:
+        duties = window_means(movement.support, starts, lengths)
+        return ["walk" if duty > _WALKING_DUTY else "run" for duty in duties]
     feet = movement.markers[:, :, 0, :2].mean(axis=0) @ [1, 1j] * np.exp(-1j * movement.ahead)
     hind, fore = (pair[np.argsort(feet.imag[pair])] for pair in np.argsort(feet.real).reshape(2, 2))
+    signs = movement.down - 0.5
+    phases = np.array([footfalls(signs[a : a + n]) for a, n in zip(*found[:2], strict=True)])
 
-    def together(partners: Indices) -> Doubles:
-        return window_means((down[:, hind] == down[:, partners]).mean(axis=1), starts, lengths)
+    def apart(first: Indices, second: Indices) -> Doubles:
+        """From 0 for legs that step together, to a half for those that take turns."""
+        return np.abs((phases[:, first] - phases[:, second] + 0.5) % 1 - 0.5).mean(axis=1)
 
-    trots, paces = together(fore[::-1]) > _TOGETHER, together(fore) > _TOGETHER
-    return np.select([trots, paces, walks], ["trot", "pace", "walk"], "gallop")
+    across, along = apart(*np.array([hind, fore]).T), apart(hind, fore)
+    kinds = [across < 0.5 - _IN_TIME, along > 0.5 - _IN_TIME, along < _IN_TIME]
+    return np.select(kinds, ["gallop", "trot", "pace"], "walk").tolist()

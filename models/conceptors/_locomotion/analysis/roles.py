@@ -90,7 +90,9 @@ def liveliness(movement: Movement) -> Doubles:
 
 def standing_still(movement: Movement) -> Mask:
     """The frames in which all feet are down and no joint moves much, in whatever posture."""
-    return (movement.support == 1) & (liveliness(movement) < _STILL)
+    # An animal that stands still wags its tail, so only its body counts.
+    lively = liveliness(movement) if movement.on_two_legs else movement.speeds
+    return (movement.support == 1) & (lively < _STILL)
 
 
 def other_role(movement: Movement, posing: Mask) -> Role:

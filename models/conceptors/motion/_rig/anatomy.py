@@ -26,8 +26,10 @@ _STRAIGHT = 1e-4
 # Legs come in pairs, whose lengths differ by less than this share. A tail has no twin.
 _ALIKE = 0.1
 # Over the length of thigh and shin: the shorter of the two at least, the foot below them at most,
-# and how far the ankle hangs below the hip in the most upright quarter of the frames.
+# and how far the ankle hangs below the hip in the most upright frames.
 _SHORTEST_BONE, _LONGEST_FOOT, _LEAST_DROP = 0.25, 0.9, 0.5
+# Those frames begin at the first of these quantiles, or for a dog that mostly sits at the second.
+_OFTEN_UPRIGHT, _SELDOM_UPRIGHT = 0.75, 0.95
 # A leg is at least this share of the body's size, which leaves out toes and fingers.
 _SHORTEST_LEG = 0.12
 # So many joints show all that a body does, but for its fingers and its face.
@@ -123,9 +125,10 @@ def _leg_in(
         forks = sum(_has_joints(rig, child) for child in rig.children[hip]) > 1
         if turns and not forks and length > shortest and min(thigh, shin) > _SHORTEST_BONE * length:
             foot = np.linalg.norm(positions[chain[-1]] - positions[ankle], axis=1).mean()
-            drop = np.quantile((positions[hip] - positions[ankle])[:, rig.up], 0.75)
-            if foot < _LONGEST_FOOT * length and drop > _LEAST_DROP * length:
-                fitting.append((round(min(thigh, shin) / shortest, 6), -ankle, hip, knee))
+            drops = (positions[hip] - positions[ankle])[:, rig.up] / length
+            often, seldom = np.quantile(drops, [_OFTEN_UPRIGHT, _SELDOM_UPRIGHT]) > _LEAST_DROP
+            if foot < _LONGEST_FOOT * length and seldom:
+                fitting.append((often, round(min(thigh, shin) / shortest, 6), -ankle, hip, knee))
     if not fitting:
         return None
     *_, ankle, hip, knee = max(fitting)
