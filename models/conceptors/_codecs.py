@@ -86,7 +86,12 @@ def check_channels(patterns: Sequence[Pattern]) -> int:
     """Quickly refuse patterns whose channels clash. Returns a bound on the encoded width."""
     # The first frames of each are enough for that.
     fit_codec([replace(p, values=p.values[:MIN_FRAMES], frame_rate=None) for p in patterns])
-    return len(patterns[0].channels) * _kind_for(patterns).expansion
+    kind = _kind_for(patterns)
+    if kind is not _CODECS[MotionCodec.kind]:
+        return len(patterns[0].channels) * kind.expansion
+    # A raw take has hundreds of channels that never move. Those are copied, but not encoded.
+    moving = max(int(np.count_nonzero(np.ptp(p.values, axis=0))) for p in patterns)
+    return moving * kind.expansion + (len(patterns[0].channels) - moving) // 2
 
 
 def restore_codec(kind: str, fields: dict[str, Any], channels: Sequence[str]) -> Codec:

@@ -101,5 +101,5 @@ class Part(NamedTuple):
 
     name: str  # such as "walk-left"
     start: int
-    stop: int
+    encoded: Doubles  # (frames, width)
     finding: Finding

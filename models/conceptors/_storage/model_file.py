@@ -29,6 +29,9 @@ from conceptors._storage.rings import RingEntry, entries_of, read_rings, write_r
 
 _WHOLE = ("edges", "shifts", "diagonals", "dense", "feedback", "bounds", "bias")
 _OUTSIDE_RINGS = ("input", "readout")
+# A table with a row of all neurons for each pattern grows with the square of a model's size.
+# Beyond so many numbers it is packed: a row has only the neurons of its pattern's blocks.
+_LARGEST_TABLE = 2**22
 _Size = Annotated[float, Field(ge=0, le=1e100)]
 
 
@@ -53,6 +56,7 @@ class _ModelMetadata(Metadata):
     reads_activation: bool
     patterns: list[_Stored] = Field(min_length=1)
     rings: list[RingEntry] = Field(default_factory=list)
+    packed: bool = False  # see _LARGEST_TABLE
     codec: str | None = None  # its kind
     encoding: dict[str, Any] = Field(default_factory=dict)
     motion: dict[str, Any] | None = Field(None, exclude=True)  # the two of them, in format 1
@@ -85,6 +89,7 @@ def save_model(model: Model, path: FilePath) -> None:
             for name, m in memory.patterns.items()
         ],
         rings=entries_of(memory.rings),
+        packed=len(patterns) * network.neurons > _LARGEST_TABLE,
         codec=memory.codec.kind,
         encoding=memory.codec.to_dict(),
         settings=model.settings,
@@ -116,7 +121,10 @@ def save_model(model: Model, path: FilePath) -> None:
         if model.kind == "diagonal":
             tables["conception_vectors"] = [pattern.conceptor.weights for pattern in patterns]
         for name, rows in tables.items():
-            writer.rows(name, len(rows), unpacked(rows), network.neurons)
+            if metadata.packed:
+                writer.array(name, np.concatenate(rows, dtype=np.float32))
+            else:
+                writer.rows(name, len(rows), unpacked(rows), network.neurons)
         for index, pattern in enumerate(patterns if model.kind == "matrix" else []):
             writer.array(f"conceptors/{index}/basis", pattern.conceptor.basis)
             writer.array(f"conceptors/{index}/spectrum", pattern.conceptor.spectrum)
@@ -224,8 +232,9 @@ def _patterns(
     constants = reader.array("scaling/constants", "f8", count, codec.width, nan=True)
     _require(not (np.abs(constants) > 1e200).any(), "the size of its constants")
     carry = reader.array("carry", "f8", count, codec.carry_size)
-    starts = reader.rows("start_states", count, network.neurons)
-    vectors = reader.rows("conception_vectors", count, network.neurons)
+    starts, vectors = (
+        _rows(reader, name, about, network) for name in ("start_states", "conception_vectors")
+    )
     patterns = {}
     for index, stored in enumerate(about.patterns):
         blocks, driver = tuple(stored.blocks), stored.driver or about.driver
@@ -235,7 +244,7 @@ def _patterns(
         _require(within and blocks == tuple(sorted(set(blocks))), f'the blocks of "{stored.name}"')
         neurons = network.neurons_of(blocks)
         if about.kind == "diagonal":
-            conceptor = Conceptor.diagonal(next(vectors)[neurons], blocks)
+            conceptor = Conceptor.diagonal(next(vectors), blocks)
         else:
             basis = reader.array(f"conceptors/{index}/basis", "f4", None, len(neurons))
             spectrum = reader.array(f"conceptors/{index}/spectrum", "f4", len(basis))
@@ -248,7 +257,7 @@ def _patterns(
             role=stored.role,
             report=reports[index],
             conceptor=conceptor,
-            start=singles(next(starts)[neurons]),
+            start=singles(next(starts)),
             constants=constants[index],
             carry=carry[index],
             largest_step=stored.largest_step,
@@ -257,6 +266,21 @@ def _patterns(
     for name, pattern in patterns.items():
         _require(_has_a_sound_role(pattern, patterns, network), f'the role of "{name}"')
     return patterns
+
+
+def _rows(
+    reader: Hdf5Reader, name: str, about: _ModelMetadata, network: Network
+) -> Iterator[Singles]:
+    """Each pattern's row of a table, on the neurons of its blocks, which must be sound."""
+    own = (network.neurons_of(stored.blocks) for stored in about.patterns)
+    if not about.packed:
+        rows = reader.rows(name, len(about.patterns), network.neurons)
+        yield from (row[neurons] for row, neurons in zip(rows, own, strict=True))
+        return
+    table, first = reader.array(name, "f4", None), 0
+    for neurons in own:
+        _require(first + len(neurons) <= len(table), name)
+        yield table[first : (first := first + len(neurons))].copy()
 
 
 def _with_rings(

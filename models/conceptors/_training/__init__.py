@@ -20,7 +20,7 @@ from conceptors._training.choice import Choice
 from conceptors._training.labelling import check_labels, labelled
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
-from conceptors._training.takes import with_parts
+from conceptors._training.takes import poor_parts, with_parts
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30
@@ -74,6 +74,8 @@ def train(
             choice = Choice(request, pool, tell)
             model = assemble(data, choice.run(data), choice.tried, request)
         model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
+        if poor := poor_parts(model):
+            model = Base(model, poor, ()).reduced(lambda: tell(_REVIEWING, "removing poor parts"))
         if basis:
             model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     tell(1.0, "trained")

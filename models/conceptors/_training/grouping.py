@@ -12,6 +12,9 @@ from conceptors._training.checks import Request
 
 # A block with fewer neurons holds too little to be worth its own group.
 _SMALLEST_GROUP = 64
+# Where the limit leaves too few neurons, blocks of more than this give way first. They hold long
+# recordings, which then lose their finest detail, while a stride has no neuron to spare.
+_LARGE_GROUP = 1000
 
 
 class Grouping:
@@ -31,7 +34,10 @@ class Grouping:
         # Whether the patterns of a group that fails may get a block each.
         self.may_split = not (self._one_block or self._given.groups or self._given.neurons)
         self.groups = self._grouped(patterns)
-        self._needs = np.cumsum([0] + [self.recipes.neurons(group, 0) for group in self.groups])
+        needs = [self.recipes.neurons(group, 0) for group in self.groups]
+        self._needs = np.cumsum([0, *needs])
+        small = sum(need for need in needs if need <= _LARGE_GROUP)
+        self._spared = small if 2 * small < request.max_neurons < self.neurons_needed else 0
 
     @property
     def neurons_needed(self) -> int:
@@ -89,7 +95,12 @@ class Grouping:
             spare = self._given.neurons - FEWEST_NEURONS * len(self.groups)
             shares = np.diff(spare * self._needs // self._needs[-1])
             return FEWEST_NEURONS + int(shares[self.groups.index(group)])
-        allowed = self.request.max_neurons * self.recipes.neurons(group, 0) // self.neurons_needed
+        allowed = self.recipes.neurons(group, 0)
+        if not self._spared or allowed > _LARGE_GROUP:
+            room, wanted = (
+                n - self._spared for n in (self.request.max_neurons, self.neurons_needed)
+            )
+            allowed = room * allowed // wanted
         if self.recipes.needs_regression(group):
             allowed = min(allowed, self.request.largest_block)
         return max(FEWEST_NEURONS, min(self.recipes.neurons(group, attempt), allowed))

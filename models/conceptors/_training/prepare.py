@@ -169,9 +169,8 @@ def _pieces(
             piece = _Piece(pattern.name, source, role, cycle.values, cycle.first_frame, True)
         elif finding.take and request.driver != "self":
             piece = piece._replace(role=finding.take)
-            for name, start, stop, found in finding.parts:
+            for name, start, frames, found in finding.parts:
                 role = found.role.model_copy(update={"take": pattern.name})
-                frames = series[source][start:stop]
                 part = _Piece(free(f"{pattern.name}.{name}"), source, role, frames, start)
                 parts.append(with_stride(part, found, start))
         whole.append(with_stride(piece, finding))

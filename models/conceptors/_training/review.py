@@ -20,6 +20,11 @@ from conceptors._training.verify import faults
 
 # Seconds after the first pass: those that show the seam and a few strides, and the long run.
 _SEAM_SECONDS, _LONG_SECONDS = 3, 60
+_POOR_CLIP = (
+    "If the up axis is wrong, give `up_axis`; otherwise try a range of frames that begins and ends "
+    "alike."
+)
+_POOR_PART = "Add a take that keeps this up for longer, or `remove` the part."
 
 
 def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model:
@@ -74,10 +79,8 @@ def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> Patter
     figures: dict[str, Figure] = model._memory.codec.review(recording, seam, later)
     update["loop"] = LoopReport(**{name: figure.value for name, figure in figures.items()})
     if missed := faults(figures.values()):
-        advice = (
-            f'"{report.name}" does not loop well: {missed}. If the up axis is wrong, give '
-            "`up_axis`; otherwise try a range of frames that begins and ends alike."
-        )
+        remedy = _POOR_PART if role.take else _POOR_CLIP
+        advice = f'"{report.name}" does not loop well: {missed}. {remedy}'
         update |= {"meets_tolerance": False, "advice": f"{report.advice or ''} {advice}".strip()}
     return report.model_copy(update=update)
 

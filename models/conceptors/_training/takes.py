@@ -1,12 +1,21 @@
-"""What the report says of takes: their parts, how much of them is used, and what is missing."""
+"""The parts of takes in a trained model: which to keep, and what the report says of them."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from conceptors._errors import PlaybackError
 from conceptors._locomotion.analysis.missing import missing
+from conceptors._locomotion.control.gaits import Gaits
+from conceptors._memory.memory import Memory
 from conceptors._memory.report import PartReport
+from conceptors._memory.role import Role
 from conceptors._model import Model
+
+# One gait can stand in for another that is within this factor of its speed, and within so many
+# degrees of its direction and of its turn a second.
+_LIKE_SPEED, _LIKE_ANGLE = 1.3, 45.0
 
 
 def with_parts(model: Model) -> Model:
@@ -29,7 +38,41 @@ def with_parts(model: Model) -> Model:
         patterns[name] = replace(stored, report=report)
     update = {
         "patterns": [patterns[name].report for name in model.names],
-        "missing": missing([stored.role for stored in patterns.values()]),
+        "missing": _missing(model._memory),
     }
     memory = replace(model._memory, patterns=patterns)
     return replace(model, report=model.report.model_copy(update=update), _memory=memory)
+
+
+def _missing(memory: Memory) -> list[str]:
+    """For `move` without `among`."""
+    stands = any(stored.role.stands_at is not None for stored in memory.patterns.values())
+    try:
+        gaits = Gaits(memory)
+    except PlaybackError:
+        return ["cannot stand"] * (not stands) + ["no gait"]
+    return ["cannot stand"] * (not stands) + missing(gaits.moving.values(), gaits.ground.leg_length)
+
+
+def poor_parts(model: Model) -> list[str]:
+    """The parts that missed the tolerance, and that other patterns can stand in for."""
+    stored = {name: model._memory.patterns[name] for name in model.names}
+    good = [pattern.role for pattern in stored.values() if pattern.report.meets_tolerance]
+    return [
+        name
+        for name, pattern in stored.items()
+        if pattern.role.take
+        and not pattern.report.meets_tolerance
+        and any(_stands_in(role, pattern.role) for role in good)
+    ]
+
+
+def _stands_in(good: Role, poor: Role) -> bool:
+    if (good.kind, good.style) != (poor.kind, poor.style):
+        return False
+    if not (good.gait and poor.gait):
+        return good.kind == "idle"
+    aside = abs(math.remainder(good.gait.direction - poor.gait.direction, 360))
+    speeds = sorted([good.gait.speed, poor.gait.speed])
+    angle = max(aside, abs(good.gait.turn - poor.gait.turn))
+    return angle < _LIKE_ANGLE and speeds[1] < _LIKE_SPEED * speeds[0]

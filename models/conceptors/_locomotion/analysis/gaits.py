@@ -64,7 +64,9 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
     askew = directions - 45 * sectors
     sides = np.sign(turns) * (np.abs(turns) > _TURNING)
     usable = np.abs(turns) < np.where(sectors == 0, _PIVOT, _TURNING)
-    families = np.array(["skip"] * len(starts) if style is Label.SKIP else _families(movement, found))
+    families = np.array(
+        ["skip"] * len(starts) if style is Label.SKIP else _families(movement, found)
+    )
 
     kinds: dict[str, list[int]] = defaultdict(list)
     for family in np.unique(families[usable]):
@@ -100,8 +102,8 @@ def _part(movement: Movement, name: str, window: Window, alike: Indices) -> Part
     near = np.isin(np.arange(start - length, start + length + 1), alike)
     run = next(run for run in runs(near) if length in run)
     first, stop = start - length + run.start, start + run.stop
-    finding = gait_with(movement.cut(first, stop), window._replace(start=start - first))
-    return Part(name, first, stop, finding)
+    cut = movement.cut(first, stop)
+    return Part(name, first, cut.encoded, gait_with(cut, window._replace(start=start - first)))
 
 
 def _families(movement: Movement, found: Repeats) -> list[str]:
@@ -112,7 +114,7 @@ def _families(movement: Movement, found: Repeats) -> list[str]:
         return ["walk" if duty > _WALKING_DUTY else "run" for duty in duties]
     feet = movement.markers[:, :, 0, :2].mean(axis=0) @ [1, 1j] * np.exp(-1j * movement.ahead)
     hind, fore = (pair[np.argsort(feet.imag[pair])] for pair in np.argsort(feet.real).reshape(2, 2))
-    signs = movement.down - 0.5
+    signs = np.where(movement.down, 1.0, -1.0)
     phases = np.array([footfalls(signs[a : a + n]) for a, n in zip(*found[:2], strict=True)])
 
     def apart(first: Indices, second: Indices) -> Doubles:

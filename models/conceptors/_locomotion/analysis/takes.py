@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Indices, Mask
+from conceptors._locomotion.analysis.contacts import marker_floors
 from conceptors._locomotion.analysis.gaits import find_gaits
 from conceptors._locomotion.analysis.labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.movement import Movement, runs
@@ -55,10 +56,11 @@ def survey(movement: Movement) -> Finding:
         stands_at = stands[len(stands) // 2] if stands else None
         take = Role(kind="take", steps=True, spans=spans, stands_at=stands_at)
         return whole._replace(take=take, parts=tuple(parts), left_out=left_out)
-    style = Label(int(np.bincount(labels).argmax()))
+    is_gait = whole.role.kind == "gait"
+    style = Label(int(labels[whole.first_frame] if is_gait else np.bincount(labels).argmax()))
     update: dict[str, object] = {"style": style.word} if style in STYLES else {}
     # The standing before a kick or a dance belongs to that, and is no way to stand about.
-    if whole.role.kind == "gait" or (whole.role.steps and np.isin(labels, STYLES).all()):
+    if is_gait or (whole.role.steps and np.isin(labels, STYLES).all()):
         update["spans"] = spans
     return whole._replace(role=whole.role.model_copy(update=update))
 
@@ -94,7 +96,7 @@ def _parts(movement: Movement, labels: Indices) -> list[Part]:
         role = part.finding.role.model_copy(update={"style": style.word})
         name += f"-{counts[name]}" * (counts[name] > 1)
         parts.append(part._replace(name=name, finding=part.finding._replace(role=role)))
-    return [part for part in parts if part.stop - part.start >= MIN_FRAMES]
+    return [part for part in parts if len(part.encoded) >= MIN_FRAMES]
 
 
 def _idle(movement: Movement, standing: list[range]) -> Iterator[Part]:
@@ -109,7 +111,11 @@ def _idle(movement: Movement, standing: list[range]) -> Iterator[Part]:
             options.append((cost, run.start + grid * int(seams.argmin()), length))
     if options:
         _, start, length = min(options)
-        yield Part("idle", start, start + length, Finding(Role(kind="idle", stands_at=0)))
+        # A captured floor is uneven, and the feet must stay at the height at which they stand here.
+        cut = movement.cut(start, start + length)
+        encoded = cut.encoded.copy()
+        encoded[:, cut.columns.floor] = marker_floors([cut.markers]).ravel()
+        yield Part("idle", start, encoded, Finding(Role(kind="idle", stands_at=0)))
 
 
 def _turns(movement: Movement, standing: list[range], within: Mask) -> Iterator[Part]:
@@ -125,7 +131,8 @@ def _turns(movement: Movement, standing: list[range], within: Mask) -> Iterator[
         turns = [(abs(sign * x - _USUAL_TURN), *at) for x, *at in options if sign * x > _LEAST_TURN]
         if turns:
             _, start, stop = min(turns)
-            yield Part(f"turn-{side}", start, stop, Finding(Role(kind="one-shot", steps=True)))
+            role = Role(kind="one-shot", steps=True)
+            yield Part(f"turn-{side}", start, movement.encoded[start:stop], Finding(role))
 
 
 def _actions(movement: Movement, labels: Indices) -> Iterator[Part]:
@@ -143,4 +150,4 @@ def _actions(movement: Movement, labels: Indices) -> Iterator[Part]:
                 run = whole[group[len(group) // 2]]
                 # A guard or a squat before an action is no pose to stand about in.
                 role = other_role(movement.cut(run.start, run.stop), np.ones(len(run), bool))
-                yield Part(label.word, run.start, run.stop, Finding(role))
+                yield Part(label.word, run.start, movement.encoded[run], Finding(role))

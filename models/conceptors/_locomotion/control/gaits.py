@@ -141,7 +141,7 @@ class Gaits:
         self._listed = {
             name: role.gait for name, role in every.items() if role.stride and role.gait
         }
-        moving = _moving(roles)
+        self.moving = moving = _moving(roles)
         if not moving or (ground := memory.codec.ground) is None:
             raise PlaybackError(f"There is no gait to steer by: {_why_not(memory, among)}.")
         self.ground = ground
