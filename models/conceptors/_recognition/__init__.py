@@ -52,7 +52,12 @@ def recognize(
     found = _classified(memory, classes, observation, location) if classes else location.recognition
     if not track:
         return found
-    tracker = tracking.Tracker(repertoire_of(memory), memory.codec, observation, classes)
+    # A take holds all that its parts do, so a part is tracked only if it has a class.
+    spare = {n for n, p in memory.patterns.items() if p.role.take and not p.report.label}
+    turns = [turn for turn in repertoire_of(memory).turns if turn.label not in spare]
+    tracker = tracking.Tracker(
+        replace(repertoire_of(memory), turns=turns), memory.codec, observation, classes
+    )
     segments, misfits = tracker.track(progress)
     return replace(
         found,

@@ -36,6 +36,8 @@ _MOSTLY_CUT = 0.2
 # A gait's mirror image is found in so many of its strides. A recording gets one if at least this
 # share of it is locomotion.
 _MIRRORED_STRIDES, _WORTH_MIRRORING = 4, 0.5
+# About the neurons that a second of motion takes. Mirror images get only those that are left over.
+_NEURONS_A_SECOND = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def prepare(
     pieces = _pieces(patterns, series, findings, cycles, request, base.names if base else ())
     # Neurons that the caller has counted out are not spent on mirror images.
     if not request.settings.neurons and request.kind == "diagonal":
-        pieces += _mirror_images(pieces, codec, tick)
+        pieces += _mirror_images(pieces, codec, request, tick)
     for piece in pieces:
         if piece.role.kind == "stride":
             piece.encoded[:, codec.rates] *= len(piece.encoded) / (request.frame_rate or USUAL_RATE)
@@ -177,10 +179,14 @@ def _pieces(
     return whole + parts + strides
 
 
-def _mirror_images(pieces: list[_Piece], codec: Codec, tick: Callable[[], None]) -> list[_Piece]:
+def _mirror_images(
+    pieces: list[_Piece], codec: Codec, request: Request, tick: Callable[[], None]
+) -> list[_Piece]:
     """Hidden patterns for steering: of recorded changes of course, and of one-sided gaits."""
     images, names = [], {piece.name for piece in pieces}
     known = {(p.role.style, likeness(p.role.gait)) for p in pieces if p.role.gait}
+    room = request.max_neurons / _NEURONS_A_SECOND * (request.frame_rate or USUAL_RATE)
+    room -= sum(len(piece.encoded) for piece in pieces)
     for piece in pieces:
         tick()
         own, name = piece.role, f"{piece.name} (mirrored)"
@@ -195,7 +201,7 @@ def _mirror_images(pieces: list[_Piece], codec: Codec, tick: Callable[[], None])
                 known.add((own.style, likeness(gait)))
                 role = own.model_copy(update=hidden | {"gait": gait})
                 images.append(piece._replace(name=name, role=role, encoded=found.stride))
-        elif own.spans and own.steps and own.kind != "gait":
+        elif own.spans and own.steps and own.kind != "gait" and len(piece.encoded) < room:
             usable = sum(span.stop - span.start for span in own.spans) / len(piece.encoded)
             if (
                 usable >= _WORTH_MIRRORING
@@ -203,6 +209,7 @@ def _mirror_images(pieces: list[_Piece], codec: Codec, tick: Callable[[], None])
             ):
                 role = Role(kind="action", steps=True, spans=own.spans).model_copy(update=hidden)
                 images.append(piece._replace(name=name, role=role, encoded=codec.encode(values)))
+                room -= len(values)
     return images
 
 

@@ -1,6 +1,7 @@
 """Patterns, characters and models as text."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from conceptor_client import Character, Model, Pattern
 from conceptor_service.cli.terminal import say, table
@@ -15,6 +16,8 @@ _MEASURES = (
     ("Mean joint error", "joint_error", "{:.2f}°"),
     ("Worst", "worst_joint_error", "{:.1f}°"),
 )
+# The characters in a take's timeline.
+_TIMELINE = 30
 
 
 def patterns(items: Sequence[Pattern]) -> None:
@@ -62,7 +65,7 @@ def model(item: Model) -> None:
     if item.report is None:
         return
     say("")
-    reports = item.report["patterns"]
+    reports = [report for report in item.report["patterns"] if not report.get("take")]
     columns: dict[str, list[object]] = {
         "Pattern": [r["name"] for r in reports],
         "Label": [r.get("label") for r in reports],
@@ -78,6 +81,7 @@ def model(item: Model) -> None:
             for r in reports
         ],
         **{head: [_measure(r.get(key), form) for r in reports] for head, key, form in _MEASURES},
+        "Used": [_measure(r.get("used"), "{:.0%}") for r in reports],
         "Skate (recorded)": [_skate(r["loop"]) for r in reports],
         "Verdict": ["meets" if r["meets_tolerance"] else "misses" for r in reports],
     }
@@ -87,17 +91,46 @@ def model(item: Model) -> None:
     rate = f" at {item.frame_rate:g} frames a second" if item.frame_rate else ""
     say(f"Channels: {len(item.channels)}{rate}.")
     say(f"Conceptors: {item.kind}. Driver: {item.driver}. Seed: {item.seed}.")
+    for report in reports:
+        if report["role"] == "take":
+            _take(item, report)
     if item.steering is not None:
         (slowest, fastest), (right, left) = item.steering["speed"], item.steering["turn"]
         say("")
-        table(
-            ["Gait", "Speed", "Turn"],
-            (
-                [n, f"{g['speed']:.4g}", f"{g['turn']:+.0f}°/s"]
-                for n, g in item.steering["gaits"].items()
-            ),
-        )
+        if clips := [[r["name"], *_pace(r)] for r in reports if r["gait"]]:
+            table(["Gait", "Speed", "Turn"], clips)
         say(f"Speeds: {slowest:.4g} to {fastest:.4g}. Turns: {right:+.0f}°/s to {left:+.0f}°/s.")
+    if missing := item.report.get("missing"):
+        say(f"Missing: {', '.join(missing)}.")
+
+
+def _take(item: Model, take: Mapping[str, Any]) -> None:
+    """A row for each part and for each reason to leave frames out, on the take's timeline."""
+    assert item.report
+    reports = {report["name"]: report for report in item.report["patterns"]}
+
+    def when(stretches: list[Mapping[str, Any]]) -> list[str]:
+        cells, scale = ["."] * _TIMELINE, _TIMELINE / take["frames"]
+        for each in stretches:
+            for cell in range(int(each["start"] * scale), int((each["stop"] - 1) * scale) + 1):
+                cells[cell] = "#"
+        first = [stretches[0][end] / (item.frame_rate or 1) for end in ("start", "stop")]
+        return ["".join(cells), "{:.1f} to {:.1f}".format(*first) + ", ..." * (len(stretches) > 1)]
+
+    rows = [
+        [part["name"], part["role"], *when([part]), *_pace(reports[part["name"]])]
+        for part in take["parts"]
+    ]
+    for reason in dict.fromkeys(each["reason"] for each in take["left_out"]):
+        stretches = [each for each in take["left_out"] if each["reason"] == reason]
+        rows.append([f"({reason})", "left out", *when(stretches), None, None])
+    say("")
+    table([f"Parts of {take['name']}", "Role", "Timeline", "Seconds", "Speed", "Turn"], rows)
+
+
+def _pace(report: Mapping[str, Any]) -> list[str | None]:
+    gait = report["gait"]
+    return [f"{gait['speed']:.4g}", f"{gait['turn']:+.0f}°/s"] if gait else [None, None]
 
 
 def details(item: Model) -> None:

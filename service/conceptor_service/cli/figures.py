@@ -97,7 +97,7 @@ def _compare(
         frames = min(frames, round(_TURNS * report["period"]))
     generated = model.generate(name, frames)
     time = (report["first_frame"] + np.arange(frames)) / rate
-    recorded = _recording(api, model, name, time)
+    recorded = _recording(api, model, report.get("take") or name, time)
     channels = channels or _liveliest(model.channels, generated, len(row), model.has_skeleton)
     for axes, channel in zip(row, channels, strict=True):
         curve = generated[:, model.channels.index(channel)]

@@ -5,7 +5,7 @@ import { modelFileName } from "./library/dropped.js";
 import { models } from "./library/store.js";
 import { player } from "./play/player.js";
 import { reportSection } from "./report/report.js";
-import { timelineCard } from "./report/timeline.js";
+import { takesCard, timelineCard } from "./report/timeline.js";
 import { download, json, v1 } from "./shell/api.js";
 import { attempt, deleteButton } from "./shell/dialogs.js";
 import { h } from "./shell/dom.js";
@@ -20,6 +20,7 @@ export function modelView(model, signal) {
     heading(model),
     element,
     exportCard(model, performance, signal),
+    takesCard(model),
     timelineCard(model, signal),
     reportSection(model, signal),
   );

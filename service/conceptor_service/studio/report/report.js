@@ -23,7 +23,9 @@ export function reportSection(model, signal) {
     ? `${missed} of ${report.patterns.length} missed the tolerance. The model is usable all the same.`
     : "Every pattern meets the tolerance, measured on free runs of the network.";
   const isGeneral = (warning) => !report.patterns.some(({ advice }) => advice === warning);
-  const cards = report.patterns.map((pattern) => patternCard(model, pattern, signal));
+  // The parts of takes have a timeline of their own, and a card only if they missed.
+  const shown = report.patterns.filter((pattern) => !(pattern.take && pattern.meets_tolerance));
+  const cards = shown.map((pattern) => patternCard(model, pattern, signal));
   const map = heatMap(model, signal);
   loadWhenSeen([...cards, map], signal);
   return h(

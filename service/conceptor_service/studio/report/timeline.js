@@ -1,4 +1,4 @@
-// Labels a recording with a model's patterns, and lays the labels out in time.
+// Timelines: the parts that were found in takes, and a recording labelled with a model's patterns.
 
 import { dropZone } from "../library/dropped.js";
 import { patterns } from "../library/store.js";
@@ -6,7 +6,38 @@ import { takeRecordings } from "../library/uploads.js";
 import { json, v1 } from "../shell/api.js";
 import { h, optionsOf } from "../shell/dom.js";
 import { ticks } from "../shell/intervals.js";
-import { number, percent } from "../shell/words.js";
+import { count, listed, number, percent } from "../shell/words.js";
+
+/** With more takes than this, each shows its timeline only when it is opened. */
+const OPEN_TAKES = 3;
+
+/** Null for a model without takes. */
+export function takesCard({ report, frame_rate }) {
+  const takes = report.patterns.filter(({ role }) => role === "take");
+  if (!takes.length) return null;
+  const entry = ({ name, frames, parts, left_out: leftOut, used }) => {
+    const segments = [
+      ...parts.map((part) => ({ ...part, pattern: part.name.slice(name.length + 1) })),
+      ...leftOut.map((each) => ({ ...each, pattern: `Left out: ${each.reason}`, muted: true })),
+    ];
+    const facts = listed(count(parts.length, "part"), `${percent(used)} used`);
+    return h(
+      "details",
+      { open: takes.length <= OPEN_TAKES },
+      h("summary", {}, h("b", {}, name), " ", h("span", { class: "hint" }, facts)),
+      timeline(segments, { frames, frame_rate }, frames),
+    );
+  };
+  return h(
+    "section",
+    { class: "card takes", "aria-labelledby": "takes-title" },
+    h("h2", { id: "takes-title" }, "Parts of the takes"),
+    h("p", { class: "hint" }, "Each part is a pattern. Steering also plays what lies between."),
+    report.missing.length > 0 &&
+      h("p", { class: "note warn" }, `Missing: ${report.missing.join(", ")}.`),
+    takes.map(entry),
+  );
+}
 
 export function timelineCard(model, signal) {
   const result = h("div", { class: "labels", "aria-live": "polite" });
@@ -55,8 +86,7 @@ export function timelineCard(model, signal) {
 }
 
 /** A lane for each label, in the order in which they first appear, and last for what is unknown. */
-function timeline(segments, { frames, frame_rate: rate }) {
-  const total = segments.at(-1).stop;
+function timeline(segments, { frames, frame_rate: rate }, total = segments.at(-1).stop) {
   const length = frames / (rate ?? 1);
   const time = (value) => number(value, 4) + (rate ? " s" : "");
   const placed = (element, start, stop) => {
@@ -73,7 +103,7 @@ function timeline(segments, { frames, frame_rate: rate }) {
     });
     return h(
       "div",
-      { class: name === null ? "lane unknown" : "lane" },
+      { class: name === null || own[0].muted ? "lane unknown" : "lane" },
       h("span", { class: "name", title: name }, name ?? "Unknown"),
       h("div", { class: "bars" }, bars),
       h("span", { class: "readout" }, percent(shares.reduce((sum, [a, b]) => sum + b - a, 0))),
