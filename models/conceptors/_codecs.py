@@ -18,7 +18,7 @@ from conceptors._memory.extension import Extension
 from conceptors._memory.memory import Memory
 from conceptors._memory.plain import PlainCodec
 from conceptors._pattern import Pattern
-from conceptors.motion._codec import extending
+from conceptors.motion._codec import extending, observing
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._retarget.clips import differs
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
@@ -162,6 +162,14 @@ def in_channels_of(codec: Codec, first: Pattern, pattern: Pattern) -> Doubles:
     if isinstance(codec, MotionCodec) and is_body(pattern):
         return extending.on_the_rig_of(codec, first, [pattern])[0][0]
     return _in_one_order([first, pattern])[1]
+
+
+def spelled_like(codec: Codec, values: Doubles, like: Doubles) -> Doubles:
+    """Frames in the numbers that differ from `like` only where their meaning does."""
+    values = codec.respelled(values, like)
+    return (
+        observing.unlocked(codec._plan, values, like) if isinstance(codec, MotionCodec) else values
+    )
 
 
 def recalled(memory: Memory, name: str) -> Pattern:

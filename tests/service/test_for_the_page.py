@@ -38,6 +38,23 @@ def test_the_target_spells_rotations_as_the_output_does(walk):
     assert error < 0.01 < 0.3 < raw
 
 
+def test_the_target_has_no_spike_where_a_turn_passes_gimbal_lock(walk):
+    values = walk.values.copy()
+    turns = [i for i, name in enumerate(walk.channels) if name.startswith("Hips.")][3:]
+    order = "".join(walk.channels[i][5] for i in turns)
+    rng = np.random.default_rng(0)
+    angles = rng.normal(0, 0.1, (walk.frames, 3)) + np.outer(np.arange(walk.frames) + 60, [0, 1, 0])
+    tremor = Rotation.from_rotvec(rng.normal(0, 0.001, (walk.frames, 3)))
+    values[:, turns] = (Rotation.from_euler(order, angles, True) * tremor).as_euler(order, True)
+    turning = Pattern("walk", values, walk.channels, walk.frame_rate, walk.skeleton)
+    model = conceptors.train([turning])
+    target = training_target(model, "walk", turning)[:, turns]
+    played = conceptors.generate(model, "walk", walk.frames, feet="free").read()[:, turns]
+    assert np.abs(played - target).max() < 5
+    ours, recorded = (Rotation.from_euler(order, x, True) for x in (target, values[:, turns]))
+    assert np.degrees((ours * recorded.inv()).magnitude()).max() < 1
+
+
 def test_the_target_of_a_cut_clip_is_its_closed_cycle():
     drift = np.linspace(0, 1, 200)[:, None]
     clips = [Pattern(f"of {n}", np.roll(wave(n), n // 3, axis=0) + drift) for n in (40, 25)]

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._codecs import retargeted
+from conceptors._codecs import retargeted, spelled_like
 from conceptors._core.settings import Settings
 from conceptors._errors import PatternError
 from conceptors._memory.codec import decoded
@@ -52,7 +52,7 @@ def training_target(
         raise PatternError(f'"{pattern}" was not learned from "{recording.name}": lengths differ.')
     values = values[:steps]
     played = generate(model, pattern, len(values), feet="free" if model.skeleton else None).read()
-    return memory.codec.respelled(values, played)
+    return spelled_like(memory.codec, values, played)
 
 
 def _cycle(model: Model, pattern: str, recordings: list[Pattern]) -> Doubles:

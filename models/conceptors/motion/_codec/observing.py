@@ -12,6 +12,8 @@ from conceptors.motion._rig.kinematics import channel_rotation, channel_translat
 
 # A basis that mixes in less of a channel does not need it.
 _UNMIXED = 1e-6
+# The cosine of a middle angle that is near enough to gimbal lock to magnify errors tenfold.
+_LOCKED = 0.1
 
 
 def features(plan: Plan, values: Doubles) -> Features:
@@ -62,6 +64,24 @@ def respelled(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
                 values[:, columns] * (1, -1, 1) + turn / 2, like[:, columns]
             )
             values[:, columns] = np.where(other_miss < miss, other, values[:, columns])
+    return values
+
+
+def unlocked(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
+    """The same poses within a degree, with angles at gimbal lock shared out as in `like`.
+
+    There a joint's first and last angles turn about one axis, so only their sum has a meaning.
+    """
+    rig, values = plan.rig, values.copy()
+    for columns, axes in (turns for turns in rig.rotations if len(turns.columns) == 3):
+        first, middle, last = columns
+        tilt, shift = values[:, middle] * rig.radians_per_unit, like[:, first] - values[:, first]
+        harm = np.abs(shift * rig.radians_per_unit * np.cos(tilt))
+        shift *= (np.abs(np.cos(tilt)) < _LOCKED) & (harm < math.radians(1))
+        values[:, first] += shift
+        values[:, last] -= (
+            shift * np.sign(np.sin(tilt)) * (1 if (axes[1] - axes[0]) % 3 == 1 else -1)
+        )
     return values
 
 
