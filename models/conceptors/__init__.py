@@ -23,6 +23,7 @@ from conceptors._errors import (
 from conceptors._examples.signals import example_patterns
 from conceptors._locomotion.control.gaits import Steering
 from conceptors._memory.channel_types import ChannelType
+from conceptors._memory.limits import Limit
 from conceptors._memory.report import Report
 from conceptors._model import Model
 from conceptors._pattern import Pattern
@@ -54,6 +55,7 @@ __all__ = [
     "FloorPath",
     "FormatError",
     "Layer",
+    "Limit",
     "LimitError",
     "Mix",
     "Model",

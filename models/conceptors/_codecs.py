@@ -10,7 +10,6 @@ from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._channels._codec.codec import TypedCodec
 from conceptors._channels.detection import BODY, describe, is_body, types_of
 from conceptors._channels.merging import common_types
-from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.codec import Codec, Fit, decoded
@@ -99,14 +98,6 @@ def restore_codec(kind: str, fields: dict[str, Any], channels: Sequence[str]) ->
     if kind not in _CODECS:
         raise FormatError(f'The model file has an unknown codec, "{kind}".')
     return _CODECS[kind].restore(fields, channels)
-
-
-def rewinding(codec: Codec, name: str, loop: Doubles, bridge: int) -> list[str]:
-    """Warnings on the plain channels of an encoded clip that `bridge` frames have closed."""
-    if not isinstance(codec, TypedCodec | PlainCodec):
-        return []
-    plain = codec.plain_channels if isinstance(codec, TypedCodec) else codec.channels
-    return warn_of_rewinding(name, plain, loop[:, : len(plain)], bridge)
 
 
 def check_extension(memory: Memory, patterns: Sequence[Pattern]) -> None:

@@ -17,6 +17,7 @@ from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.gaits import Gaits, Steering
 from conceptors._memory.matrices import matrices
+from conceptors._memory.limits import Limit
 from conceptors._memory.memory import Memory
 from conceptors._memory.report import Report
 from conceptors.motion import Skeleton
@@ -49,6 +50,11 @@ class Model:
         """The skeleton that the channels move, or None for a model of tables."""
         codec = self._memory.codec
         return codec.skeleton if isinstance(codec, MotionCodec) else None
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        """The limits that its frames keep within, by channel."""
+        return dict(self._memory.limits)
 
     @property
     def nbytes(self) -> int:

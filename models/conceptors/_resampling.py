@@ -13,6 +13,7 @@ from conceptors._channels.rotations import Rotations
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors._rotations import to_euler, without_flips
+from conceptors._signals.loops import SLACK
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import rig_of
@@ -26,6 +27,9 @@ _ALIASING_RATIO = 1.05
 _LOBES, _CUTOFF, _KAISER = 8, 0.85, 6
 # A narrower Gaussian changes nothing, and beyond four deviations it is 0.
 _LEAST_SIGMA, _SIGMAS = 0.1, 4
+# A channel is smooth if its differences of this order stay below this share of its range, as those
+# of a sine do that has nine frames or more in a period. Noise, steps and stops are far above it.
+_SMOOTH_ORDER, _SMOOTH = 16, 2e-3
 # A spline takes several times the memory of its data.
 _CHANNELS_AT_ONCE = 16
 
@@ -43,22 +47,29 @@ def resampled_length(pattern: Pattern, frame_rate: float) -> int:
 
 
 def resample(pattern: Pattern, frame_rate: float) -> Pattern:
-    """The pattern at another rate, by cubic spline. What a lower rate cannot hold is removed."""
+    """The pattern at another rate, by cubic spline. What a lower rate cannot hold is removed.
+
+    The channels of a table keep within their range.
+    """
     frames = resampled_length(pattern, frame_rate)
     assert pattern.frame_rate is not None
     if math.isclose(pattern.frame_rate, frame_rate, rel_tol=1e-9):
         return replace(pattern, frame_rate=frame_rate)
-    ratio = pattern.frame_rate / frame_rate
+    ratio, has_skeleton = pattern.frame_rate / frame_rate, is_body(pattern)
     if frames == 1:  # too short, as Pattern will say
         return replace(pattern, values=pattern.values[:1])
 
     def convert(series: Doubles) -> Doubles:
+        bounds = (-np.inf, np.inf) if has_skeleton else _bounds(series)
         if ratio > _ALIASING_RATIO:
             taps = np.arange(-math.ceil(_LOBES * ratio), math.ceil(_LOBES * ratio) + 1)
             series = _convolved(
                 series, np.sinc(_CUTOFF * taps / ratio) * np.kaiser(len(taps), _KAISER)
             )
-        return _spline(series, ratio, frames)
+        rows = np.arange(len(series), dtype=np.float64)
+        return interpolated(
+            rows, series.clip(*bounds), ratio * np.arange(frames, dtype=np.float64), bounds
+        )
 
     return _filtered(pattern, convert, frame_rate=frame_rate)
 
@@ -131,7 +142,27 @@ def _convolved(series: Doubles, window: Doubles) -> Doubles:
     return series[0] + oaconvolve(padded, (window / window.sum())[:, None], "valid", axes=0)
 
 
-def _spline(series: Doubles, ratio: float, frames: int) -> Doubles:
-    from scipy.interpolate import make_interp_spline
+def _bounds(series: Doubles) -> tuple[Doubles, Doubles]:
+    """The range of each channel. A smooth one is free, since its true peaks lie between frames."""
+    low, high = series.min(axis=0), series.max(axis=0)
+    roughness = np.abs(np.diff(series, _SMOOTH_ORDER, axis=0)).max(axis=0, initial=0)
+    is_smooth = (roughness < _SMOOTH * (high - low)) & (len(series) > 2 * _SMOOTH_ORDER)
+    slack = np.where(is_smooth, np.inf, SLACK * (high - low))
+    return low - slack, high + slack
 
-    return make_interp_spline(np.arange(len(series)), series, k=3)(np.arange(frames) * ratio)
+
+def interpolated(
+    times: Doubles, series: Doubles, wanted: Doubles, bounds: tuple[Any, Any] | None = None
+) -> Doubles:
+    """A cubic spline through the series, made flatter where it would leave the `bounds`.
+
+    Those are the series' own range by default. A cubic stays between its four Bézier points, of
+    which the inner two lie a third of a step along the tangents.
+    """
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    low, high = bounds or _bounds(series)
+    slopes, thirds = CubicSpline(times, series)(times, 1), np.diff(times)[:, None] / 3
+    slopes[:-1] = slopes[:-1].clip((low - series[:-1]) / thirds, (high - series[:-1]) / thirds)
+    slopes[1:] = slopes[1:].clip((series[1:] - high) / thirds, (series[1:] - low) / thirds)
+    return CubicHermiteSpline(times, series, slopes)(wanted)

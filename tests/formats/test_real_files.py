@@ -80,7 +80,7 @@ def test_the_thesis_patterns_are_read_as_they_are():
         ("humanoid3d_backflip.txt", (29, 43), 16, "c1", {"position", "heading", "quaternion"}),
         ("dog_spin.txt", (46, 19), 60, "c0", {"position", "heading"}),
         ("walk1.trc", (364, 84), 150, "R.ASIS.X", {"position"}),
-        ("data_xsens.txt", (953, 13), 50, "Acc_X", {"quaternion"}),
+        ("data_xsens.txt", (953, 13), 50, "Acc_X", {"quaternion", "velocity"}),
         ("xsens_dot.csv", (352, 8), 60, "Quat_W", {"quaternion"}),
         ("WinterTableA1.txt", (106, 16), 69.9, "RIB CAGE.X", {"position"}),
         ("swing_6D.tsv", (904, 48), 256, "Upper Leg IMU.X", {"degrees"}),

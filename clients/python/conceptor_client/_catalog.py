@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal
 
 from conceptor_client import _lifecycle
 from conceptor_client._errors import NotFoundError, ServiceError, TransportError, warn
-from conceptor_client._files import Upload, form_part
+from conceptor_client._files import Location, Upload, form_part, limits_in
 from conceptor_client._lifecycle import M, Progress
 from conceptor_client._resources import (
     Array,
@@ -172,6 +172,7 @@ async def train(
     seed: int | None = None,
     tolerance: float | None = None,
     settings: Mapping[str, Any] | None = None,
+    limits: Mapping[str, Mapping[str, float | None]] | Location | None = None,
     wait: bool = True,
     timeout: float | None = None,
     progress: Progress = None,
@@ -180,11 +181,13 @@ async def train(
 
     With `base`, the result is a new model: that one, plus `patterns`, less the names in `remove`.
     `labels` gives patterns a class, by their names, which `recognize` then tells as well.
+    `limits` has the min, max and velocity of channels, or is the path of a URDF or JSON file.
     Waits as `Model.wait` does, with `timeout` and `progress`, unless `wait` is false.
     """
     listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
     body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
     body |= given(patterns=[id_of(item) for item in listed], settings=settings)
+    body |= given(limits=limits if isinstance(limits, Mapping | None) else limits_in(limits))
     removed = [remove] if isinstance(remove, str) else list(remove)
     body |= given(base=base and id_of(base), remove=removed or None, labels=labels)
     queued = _model(api, await api._session.create(route("models"), body=body))

@@ -40,6 +40,13 @@ def form_part(source: Upload) -> Iterator[tuple[str, bytes | BinaryIO]]:
         yield _sendable(Path(str(getattr(source, "name", "unnamed"))).name), source.read()
 
 
+def limits_in(file: Location) -> Any:
+    """The object in a JSON file, or else the text, which the service reads as a URDF."""
+    data = Path(file).read_bytes()
+    text = data.decode(json.detect_encoding(data), "replace")
+    return json.loads(text) if text.lstrip().startswith("{") else text
+
+
 def _sendable(name: str) -> str:
     """File names may hold bytes that are not UTF-8."""
     return name.encode(errors="replace").decode()

@@ -20,7 +20,16 @@ Axis: TypeAlias = Literal["x", "y", "z"]
 
 
 class ChannelType(TypedDict, total=False):
-    type: Literal["quaternion", "degrees", "radians", "position", "heading", "body"]
+    type: Literal[
+        "quaternion",
+        "degrees",
+        "radians",
+        "position",
+        "heading",
+        "body",
+        "velocity",
+        "acceleration",
+    ]
     channels: Sequence[str]
     up: Axis | None
 
@@ -214,6 +223,8 @@ class ModelInfo:
     steering: Steering | None = None
     # The id of the model that this one grew from.
     base: str | None = None
+    # The min, max and velocity that playback keeps within, by channel.
+    limits: Mapping[str, Mapping[str, float | None]] | None = None
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
@@ -232,6 +243,7 @@ class ModelInfo:
             frame_rate=data["frame_rate"],
             has_skeleton=data["has_skeleton"],
             settings=data["settings"],
+            limits=data.get("limits"),
             report=data["report"],
             error=data["error"],
             created_at=datetime.fromisoformat(data["created_at"]),

@@ -7,10 +7,18 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
+from conceptors._channels.rates import find_rates
 from conceptors._channels.rotations import FULL_TURN, ROUNDING, range_start
 from conceptors._channels.travel import find_travel
 from conceptors._errors import PatternError
-from conceptors._memory.channel_types import Axis, ChannelType, FoundTypes, is_quaternion, with_up
+from conceptors._memory.channel_types import (
+    RATE_ORDERS,
+    Axis,
+    ChannelType,
+    FoundTypes,
+    is_quaternion,
+    with_up,
+)
 from conceptors._pattern import Pattern
 from conceptors.motion._rig.bare import bare_rig
 
@@ -39,7 +47,7 @@ def types_of(pattern: Pattern) -> tuple[ChannelType, ...]:
         return FoundTypes()
     if pattern.channel_types == "auto":
         rotations = find_rotations(pattern.values, pattern.channels)
-        return find_types(pattern.values, pattern.channels, rotations)
+        return find_types(pattern.values, pattern.channels, pattern.frame_rate, rotations)
     check_body(pattern.channel_types, pattern.channels, pattern.name)
     return pattern.channel_types
 
@@ -65,14 +73,20 @@ def names_a_body(channels: Sequence[str]) -> bool:
 
 
 def find_types(
-    values: Doubles, channels: Sequence[str], known: Sequence[ChannelType], up: Axis | None = None
+    values: Doubles,
+    channels: Sequence[str],
+    frame_rate: float | None,
+    known: Sequence[ChannelType],
+    up: Axis | None = None,
 ) -> FoundTypes:
     """All types of a table without gaps. `known` are its rotations, and any that a producer has."""
     if names_a_body(channels):
         return FoundTypes([BODY])
-    if not any(kind.type == "position" for kind in known):
-        return FoundTypes(find_travel(values, channels, known, up))
-    return FoundTypes(with_up(kind, up) for kind in known)
+    if any(kind.type == "position" for kind in known):
+        found = [with_up(kind, up) for kind in known]
+    else:
+        found = find_travel(values, channels, known, up)
+    return FoundTypes([*found, *find_rates(values, channels, frame_rate, found)])
 
 
 def find_rotations(
@@ -209,6 +223,8 @@ def describe(types: Sequence[ChannelType]) -> list[str]:
         found.append(f"positions that travel{up} ({some([kind.channels for kind in points])})")
     if headings := [kind.channels for kind in types if kind.type == "heading"]:
         found.append(f"their heading ({some(headings[:1])})")
+    if rates := [[c] for kind in types if kind.type in RATE_ORDERS for c in kind.channels]:
+        found.append(f"rates that follow the speed ({some(rates)})")
     return [
         f"Found channels that are more than plain numbers: {', '.join(found)}. If that is wrong, "
         'list the right ones in channel_types, or set it to "none".'

@@ -8,7 +8,7 @@ from conceptors._arrays import Doubles
 from conceptors._channels.detection import BODY, describe, find_rotations, has_unit_length, types_of
 from conceptors._channels.rotations import FULL_TURN
 from conceptors._errors import PatternError
-from conceptors._memory.channel_types import ChannelType, FoundTypes, is_quaternion
+from conceptors._memory.channel_types import RATE_ORDERS, ChannelType, FoundTypes, is_quaternion
 from conceptors._pattern import Pattern
 
 
@@ -64,7 +64,7 @@ def _merged(
     for kind in others:
         taken = {channel for known in merged for channel in known.channels}
         free = tuple(channel for channel in kind.channels if channel not in taken)
-        if kind.type in FULL_TURN and free:
+        if kind.type in FULL_TURN | RATE_ORDERS and free:
             merged.append(kind.model_copy(update={"channels": free}))
         elif is_quaternion(kind) and len(free) == 4:
             merged.append(ChannelType(type="quaternion", channels=free))

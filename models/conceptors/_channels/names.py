@@ -24,9 +24,11 @@ JOINT = re.compile(
 )
 # What reaches, and so does not travel.
 HAND = re.compile(r"hand|wrist|ee|eef|tcp|tool\w*|gripper|effector|finger\w*|pen|stylus|tip|flange")
+VELOCITY = re.compile(r"q?vel|veloc\w*|twist|gyr\w*|omega|dq|qd")
+RATE = re.compile(rf"{VELOCITY.pattern}|q?acc\w*|speed|rates?|v[xyz]?|ddq|qdd|\w?d?dot")
 OTHER_QUANTITY = re.compile(
     r"acc\w*|gyr\w*|mag|magnet\w*|vel|veloc\w*|speed|rates?|twist|forces?|moments?|torques?|grf|cop"
-    r"|angles?|angular|euler|power|error|joint"
+    r"|angles?|angular|euler|power|error|joint|dofs?"
 )
 
 

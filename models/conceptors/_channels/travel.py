@@ -70,8 +70,12 @@ def find_travel(
     ]
     typed = {place[channel] for kind in rotations for channel in kind.channels}
     points, poses = _points(values, vectors, quaternions, typed)
-    travellers = _travelling_cloud(values, points, bool(poses)) or _lone_point(
-        values, points, poses
+    # Joint angles may be named like points, so those that are sure to be points get a second try.
+    sure = [point for point in points if point in poses or point.mentions(POSITION)]
+    travellers = (
+        _travelling_cloud(values, points, bool(poses))
+        or _travelling_cloud(values, sure, bool(poses))
+        or _lone_point(values, points, poses)
     )
     if len(travellers) == 1 and travellers[0] not in poses:
         return [*_vehicle(values, channels, travellers[0], rotations), *rotations]
@@ -249,6 +253,7 @@ def _travelling_cloud(values: Doubles, points: list[Vector], has_pose: bool) -> 
 
 
 def _is_path(point: Doubles) -> bool:
+    point = point[np.diff(point, axis=0, prepend=np.inf).any(axis=1)]  # Some files repeat frames.
     steps, bends = (np.linalg.norm(np.diff(point, order, axis=0)) for order in (1, 2))
     return bool(bends <= _ROUGHEST * steps)
 

@@ -4,12 +4,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
+from conceptors._arrays import Indices
 from conceptors._errors import PatternError
 
 Axis = Literal["x", "y", "z"]
 AXES: tuple[Axis, ...] = ("x", "y", "z")
+# The types of rates, each with the power of the speed that it grows by.
+RATE_ORDERS = {"velocity": 1, "acceleration": 2}
 
 _COUNTS = {"quaternion": (4,), "position": (1, 2, 3), "heading": (1, 4), "body": (0,)}
 
@@ -19,10 +23,19 @@ class ChannelType(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    type: Literal["quaternion", "degrees", "radians", "position", "heading", "body"] = Field(
+    type: Literal[
+        "quaternion",
+        "degrees",
+        "radians",
+        "position",
+        "heading",
+        "body",
+        "velocity",
+        "acceleration",
+    ] = Field(
         description="A unit quaternion; angles that wrap, in degrees or radians; a point that "
-        "travels; a quaternion or an angle that turns with the travel; or all channels as those of "
-        "an AMC clip."
+        "travels; a quaternion or an angle that turns with the travel; all channels as those of "
+        "an AMC clip; or rates of change, which follow the speed."
     )
     channels: tuple[str, ...] = Field(
         default=(),
@@ -53,6 +66,12 @@ def with_up(kind: ChannelType, up: Axis | None) -> ChannelType:
 def is_quaternion(kind: ChannelType) -> bool:
     """Whether its channels are the four parts of one rotation."""
     return kind.type in ("quaternion", "heading") and len(kind.channels) == 4
+
+
+def rate_orders(types: Sequence[ChannelType], channels: Sequence[str]) -> Indices:
+    """For each channel, 1 if it is a velocity, 2 if it is an acceleration, and otherwise 0."""
+    orders = {channel: RATE_ORDERS.get(kind.type, 0) for kind in types for channel in kind.channels}
+    return np.array([orders.get(channel, 0) for channel in channels], np.int64)
 
 
 class FoundTypes(tuple[ChannelType, ...]):

@@ -11,6 +11,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Floats, Indices, Mask
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
+from conceptors._memory.channel_types import ChannelType
 from conceptors._memory.features import Features
 from conceptors._memory.options import DEFAULTS, Options
 from conceptors._memory.role import Finding
@@ -63,6 +64,9 @@ class Codec(Protocol):
     channels: tuple[str, ...]  # the user's
     width: int  # the number of encoded channels
     carry_size: int
+    # The channels of a table that are learned as they are. They are the first encoded ones.
+    plain_channels: tuple[str, ...] = ()
+    types: tuple[ChannelType, ...] = ()  # of a table's channels
     # (width,) the worth of each encoded channel in one common unit, or None if they share none.
     weights: Doubles | None
     may_be_stationary: bool  # whether a recording may be continued as a dynamical system

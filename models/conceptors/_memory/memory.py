@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from conceptors._core.settings import DriverName, Kind
 from conceptors._core.stepper import Stepper
 from conceptors._errors import UnknownPatternError
 from conceptors._memory.codec import Codec
+from conceptors._memory.limits import Limit
 from conceptors._memory.report import PatternReport
 from conceptors._memory.role import USUAL_RATE, Role
 
@@ -51,6 +52,7 @@ class Memory:
     scaling: Scaling
     codec: Codec
     patterns: dict[str, StoredPattern]  # the caller's, then the cycles that were cut from them
+    limits: dict[str, Limit] = field(default_factory=dict)  # by channel
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ class PlainCodec(Codec):
 
     def __init__(self, channels: Sequence[str]) -> None:
         self.channels, self.width = tuple(channels), len(channels)
+        self.plain_channels = self.channels
 
     def encode(self, values: Doubles) -> Doubles:
         return values

@@ -95,8 +95,8 @@ class PatternReport(_Value):
     )
     overshoot: float | None = Field(
         default=None,
-        description="For a stationary signal: how far the whole run left a channel's recorded "
-        "range, as a share of that range.",
+        description="Without a skeleton: how far the run left a plain channel's recorded range, "
+        "as a share of that range. A clip's bridge is included.",
     )
     forecast_horizon: float | None = Field(
         default=None,

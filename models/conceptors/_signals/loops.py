@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Mask
 
 # A shorter bridge bends so sharply that it costs more harmonics than the clip.
 _SHORTEST_BRIDGE = 12
@@ -23,6 +23,14 @@ _LARGEST_STEP = 1.15
 # that never brakes so hard gets longer, since a sharp bend would show in the clip beside it. But it
 # gets at most this share of the clip's length, so as not to overshoot far.
 _COASTING, _LONGEST_COASTING = 24, 0.1
+# Coasting that would leave the range is shortened by this factor, again and again.
+_SHORTENING = 0.85
+# A bridge may pass a table's range by the first of these shares of it. A clip that ends on its
+# extreme while it moves would have to stop dead, and the network would ring on both sides of that.
+# So it gets up to the second share, to brake at most so many times as hard as it does elsewhere.
+SLACK, _MOST_SLACK, _BRAKING = 0.002, 0.008, 4
+# A bridge begins at the clip's own speed, and may always go this many times as fast as that.
+_END_MARGIN = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,43 +90,80 @@ def step_sizes(values: Doubles, units: Doubles) -> Doubles:
     return np.linalg.norm(np.diff(values, axis=0) * units, axis=1)
 
 
-def bridge_length(clip: Doubles, units: Doubles, shortest: int = 0) -> int:
-    """Frames that lead from a clip's last frame to its first, no faster than the clip moves."""
+def bridge_length(
+    clip: Doubles, units: Doubles, shortest: int, ranged: Mask, largest_steps: Doubles
+) -> int:
+    """Frames that lead from a clip's last frame to its first, no faster than the clip moves.
+
+    No channel passes its `largest_steps` either, unless the clip does so at its ends.
+    """
     steps = step_sizes(clip, units)
     if steps.max() == 0:
         return 0
     seam = np.vstack([clip[-2:], clip[:2]])
+    at_ends = np.abs(np.diff(seam, axis=0)[::2]).max(axis=0)
+    largest_steps = np.maximum(largest_steps, _END_MARGIN * at_ends)
+
+    def is_slow_enough(frames: Doubles) -> bool:
+        way = np.vstack([clip[-1], frames, clip[0]])
+        each = np.abs(np.diff(way, axis=0)) <= largest_steps
+        return bool(each.all() and step_sizes(way, units).max() <= _LARGEST_STEP * steps.max())
+
     bends = step_sizes(np.diff(clip, axis=0), units)
     gap = step_sizes(seam, units)[1]
     seam_bend = step_sizes(np.diff(seam, axis=0), units).max()
-    if gap <= steps.max() and seam_bend <= _SEAM_BEND * np.quantile(bends, _USUAL_BEND):
+    closes = gap <= steps.max() and seam_bend <= _SEAM_BEND * np.quantile(bends, _USUAL_BEND)
+    if closes and is_slow_enough(clip[:0]):
         return 0
     brisk = float(np.quantile(steps, _BRISK))
     brisk = max(brisk, _CLIP_OVER_BRIDGE * gap / len(clip), _SLOWEST * steps.max())
     length = max(_SHORTEST_BRIDGE, shortest, math.ceil(_PEAK_SPEED * gap / min(brisk, steps.max())))
-    while step_sizes(np.vstack([clip[-1], bridge(clip, length), clip[0]]), units).max() > (
-        _LARGEST_STEP * steps.max()
-    ):
+    while not is_slow_enough(bridge(clip, length, ranged)):
         length += length // 4
     return length
 
 
-def bridge(clip: Doubles, length: int) -> Doubles:
-    """Frames (length, channels) that join the clip's ends in position and in velocity."""
+def bridge(clip: Doubles, length: int, ranged: Mask) -> Doubles:
+    """Frames (length, channels) that join the clip's ends in position and in velocity.
+
+    The `ranged` channels brake as hard as they must, to keep within the clip's range.
+    """
     along = np.arange(1.0, length + 1)[:, None] / (length + 1)
     easing = clip[-1] + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
-    return easing + coasting(clip, clip[-1] - clip[-2], clip[1] - clip[0], length)
+    leaving, arriving = clip[-1] - clip[-2], clip[1] - clip[0]
+    low, high, outward = clip.min(axis=0), clip.max(axis=0), np.array([leaving, -arriving])
+    stops = clip[[-1, 0]] + outward * np.abs(outward) / (2 * _BRAKING * _hardest_bend(clip))
+    needed = np.array([low - stops.min(axis=0), stops.max(axis=0) - high])
+    slack = np.where(ranged, needed.clip(SLACK * (high - low), _MOST_SLACK * (high - low)), np.inf)
+    room = low - slack[0] - easing, high + slack[1] - easing
+    return easing + coasting(clip, leaving, arriving, length, room)
 
 
-def coasting(clip: Doubles, leaving: Doubles, arriving: Doubles, length: int) -> Doubles:
-    """What a clip's bridge (length, channels) adds, to leave and to arrive at these velocities."""
-    hardest = np.abs(np.diff(clip, 2, axis=0)).max(axis=0).clip(1e-200)
+def _hardest_bend(clip: Doubles) -> Doubles:
+    return np.abs(np.diff(clip, 2, axis=0)).max(axis=0).clip(1e-200)
+
+
+def coasting(
+    clip: Doubles,
+    leaving: Doubles,
+    arriving: Doubles,
+    length: int,
+    room: tuple[Doubles | float, Doubles | float] = (-np.inf, np.inf),
+) -> Doubles:
+    """What a clip's bridge (length, channels) adds, to leave and to arrive at these velocities.
+
+    It adds no less and no more than there is `room` for.
+    """
     after = np.arange(1.0, length + 1)[:, None]
-
-    def coast(velocity: Doubles, frames: Doubles) -> Doubles:
-        # This curve brakes hardest at first, by four times the velocity over its length.
-        gentle = np.minimum(4 * np.abs(velocity) / hardest, _LONGEST_COASTING * len(clip))
-        lasts = np.minimum(np.maximum(gentle, _COASTING), length + 1)
-        return velocity * frames * (1 - frames / lasts).clip(0) ** 2
-
-    return coast(leaving, after) - coast(arriving, after[::-1])
+    # The first axis of these arrays counts the two ends.
+    frames, velocity = np.stack([after, after[::-1]]), np.stack([leaving, -arriving])[:, None]
+    # This curve brakes hardest at first, by four times the velocity over its length.
+    gentle = np.minimum(4 * np.abs(velocity) / _hardest_bend(clip), _LONGEST_COASTING * len(clip))
+    lasts = np.minimum(np.maximum(gentle, _COASTING), length + 1)
+    while True:
+        each = velocity * frames * (1 - frames / lasts).clip(0) ** 2
+        added = each.sum(axis=0)
+        goes_too_far = (np.sign(added - added.clip(*room)) * each > 0).any(axis=1, keepdims=True)
+        if not goes_too_far.any():
+            return added
+        lasts = np.where(goes_too_far, _SHORTENING * lasts, lasts)

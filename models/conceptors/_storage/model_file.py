@@ -20,6 +20,7 @@ from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
 from conceptors._memory.codec import Codec
+from conceptors._memory.limits import Limit
 from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._memory.report import PatternReport, Report
 from conceptors._memory.role import Role
@@ -60,6 +61,7 @@ class _ModelMetadata(Metadata):
     codec: str | None = None  # its kind
     encoding: dict[str, Any] = Field(default_factory=dict)
     motion: dict[str, Any] | None = Field(None, exclude=True)  # the two of them, in format 1
+    limits: dict[str, Limit] = Field(default_factory=dict)
     settings: Settings
     report: Report
 
@@ -92,6 +94,7 @@ def save_model(model: Model, path: FilePath) -> None:
         packed=len(patterns) * network.neurons > _LARGEST_TABLE,
         codec=memory.codec.kind,
         encoding=memory.codec.to_dict(),
+        limits=memory.limits,
         settings=model.settings,
         report=model.report,
     )
@@ -142,6 +145,7 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         codec = restore_codec(kind, about.motion or about.encoding, about.channels)
         _require(list(codec.channels) == about.channels, "the channels of its encoding")
         _require(len(set(about.channels)) == len(about.channels), "the channel names")
+        _require(about.limits.keys() <= set(about.channels), "its limits")
         network, rings = _network(reader, about)
         scaling = _scaling(reader, codec.width, network)
         patterns = _patterns(reader, about, network, codec)
@@ -154,7 +158,9 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         frame_rate=about.frame_rate,
         settings=about.settings,
         report=about.report,
-        _memory=Memory(network, about.kind, about.frame_rate, scaling, codec, patterns),
+        _memory=Memory(
+            network, about.kind, about.frame_rate, scaling, codec, patterns, about.limits
+        ),
     )
 
 

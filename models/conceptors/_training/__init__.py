@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
 
 import loky
@@ -18,6 +19,7 @@ from conceptors._training.blas import ONE_THREAD
 from conceptors._training.checks import Arguments, Request, check_request
 from conceptors._training.choice import Choice
 from conceptors._training.labelling import check_labels, labelled
+from conceptors._training.limits import GivenLimits, checked_limits, with_limits
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
 from conceptors._training.takes import poor_parts, with_parts
@@ -41,6 +43,7 @@ def train(
     seed: int = 0,
     tolerance: float | None = None,
     settings: Settings | None = None,
+    limits: GivenLimits = None,
     max_neurons: int = _MAX_NEURONS,
     max_bytes: int = _MAX_BYTES,
     progress: Progress | None = None,
@@ -52,6 +55,8 @@ def train(
     it did. `progress(fraction, message)` is called several times a second, and may raise to stop
     the training. Candidates run on `executor`, or else on threads.
 
+    `limits` gives channels a `Limit`, or a dict of its fields, which all playback then keeps to.
+
     With `base`, the new model has the base's patterns, except those named in `remove`, followed by
     `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's.
 
@@ -62,12 +67,14 @@ def train(
     tell = progress or (lambda fraction, message: None)
     if basis and not basis.patterns:
         basis.checked_settings(asked)
+        kept = checked_limits(limits, (), base)
         with ONE_THREAD.for_training():
             model = basis.reduced(lambda: tell(0.5, "removing patterns"))
         tell(1.0, "trained")
-        return labelled(with_parts(model), labels)
+        return labelled(with_parts(with_limits(model, kept, {}, base)), labels)
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(patterns, asked)
+    request = replace(request, limits=checked_limits(limits, patterns, base, request.frame_rate))
     with ONE_THREAD.for_training():
         data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"), basis)
         with _threads_unless(executor, request, data) as pool:
@@ -78,8 +85,9 @@ def train(
             model = Base(model, poor, ()).reduced(lambda: tell(_REVIEWING, "removing poor parts"))
         if basis:
             model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
+    recordings = {p.name: values for p, values in zip(patterns, data.recordings, strict=True)}
     tell(1.0, "trained")
-    return labelled(with_parts(model), labels)
+    return labelled(with_parts(with_limits(model, request.limits, recordings, base)), labels)
 
 
 def check_training(
@@ -92,6 +100,7 @@ def check_training(
     driver: DriverName | Literal["auto"] = "auto",
     tolerance: float | None = None,
     settings: Settings | None = None,
+    limits: GivenLimits = None,
     max_neurons: int = _MAX_NEURONS,
     max_bytes: int = _MAX_BYTES,
 ) -> None:
@@ -100,9 +109,11 @@ def check_training(
     asked = Arguments(kind, driver, 0, tolerance, settings, max_neurons, max_bytes)
     if basis and not basis.patterns:
         basis.checked_settings(asked)
+        checked_limits(limits, (), base)
         return
     patterns = basis.patterns if basis else patterns
     request = (basis.check_request if basis else check_request)(patterns, asked)
+    request = replace(request, limits=checked_limits(limits, patterns, base, request.frame_rate))
     if request.driver and isinstance(request.settings.washout, int):
         # Whether a washout leaves enough depends on which patterns will be closed into loops.
         data = prepare(patterns, request, lambda: None, basis)

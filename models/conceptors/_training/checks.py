@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from conceptors._core.settings import (
 from conceptors._drivers.phase.method import gets_a_ring
 from conceptors._drivers.self.presets import with_preset
 from conceptors._errors import LimitError, PatternError, SettingsError
+from conceptors._memory.limits import Limit
 from conceptors._pattern import Pattern
 from conceptors._resampling import resampled_length
 
@@ -67,6 +68,7 @@ class Request:
     frame_rate: float | None
     max_neurons: int
     largest_block: int  # the most neurons that one regression can take within the memory limit
+    limits: dict[str, Limit] = field(default_factory=dict)
 
 
 def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:

@@ -9,20 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._codecs import fit_codec, rewinding
+from conceptors._codecs import fit_codec
 from conceptors._core.scaling import Scaling
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
 from conceptors._locomotion.control.gaits import is_one_sided, likeness
 from conceptors._memory.codec import Codec
+from conceptors._memory.limits import Limit
 from conceptors._memory.role import USUAL_RATE, Finding, LeftOut, Role
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
 from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_cycle
-from conceptors._signals.loops import Loop, bridge, bridge_length
+from conceptors._signals.loops import Loop
 from conceptors._signals.periods import find_loop, only_nearly_repeats
 from conceptors._signals.stationarity import is_stationary
 from conceptors._training.base import Base
+from conceptors._training.bridges import bridged
 from conceptors._training.checks import Request, differs
 
 # The share of the tolerance that a cycle may be off from the recording that it stands for.
@@ -50,6 +52,7 @@ class TrainingSet:
     warnings: list[str]
     recordings: list[Doubles]  # the caller's patterns, in the codec's channels
     left_out: list[tuple[LeftOut, ...]]  # of each of those
+    limits: dict[str, Limit]
 
     def as_clips(self) -> TrainingSet:
         """With every stationary signal closed into a loop, for the phase driver."""
@@ -105,7 +108,15 @@ def prepare(
     constants = [np.where(np.ptp(values, axis=0) == 0, values[0], np.nan) for values in series]
     left_out = [finding.left_out for finding in findings]
     data = TrainingSet(
-        prepared, request.frame_rate, scaling, codec, constants, warnings, fit.recordings, left_out
+        prepared,
+        request.frame_rate,
+        scaling,
+        codec,
+        constants,
+        warnings,
+        fit.recordings,
+        left_out,
+        request.limits,
     )
     return _bridged(data, stationary_too=False)
 
@@ -291,23 +302,6 @@ def _explains(loop: Loop, pattern: TrainingPattern) -> bool:
 
 
 def _bridged(data: TrainingSet, *, stationary_too: bool) -> TrainingSet:
-    """With each clip closed into a loop by a *bridge*: added frames from its end to its start."""
-    shortest = round(data.codec.bridge_seconds * (data.frame_rate or 0))
     clips = [p for p in data.patterns if p.loop is None and (stationary_too or p.nature == "clip")]
-    # Clips of one length get one period, so that they stay in step when they are mixed.
-    lengths: dict[int, int] = {}
-    for clip in clips:
-        frames = len(clip.values)
-        needed = bridge_length(clip.values, clip.metric.units, min(shortest, frames))
-        lengths[frames] = max(needed, lengths.get(frames, 0))
-    closed, warnings = list(data.patterns), list(data.warnings)
-    for clip in clips:
-        turn = np.vstack([clip.values, bridge(clip.values, lengths[len(clip.values)])])
-        if added := len(turn) - len(clip.values):
-            encoded = data.scaling.undo(turn)
-            if clip.nature == "clip":
-                warnings += rewinding(data.codec, clip.name, encoded, added)
-            if (steadied := data.codec.steady(encoded, added)) is not encoded:
-                turn = data.scaling.apply(steadied)
-        closed[clip.index] = replace(clip, nature="clip", loop=Loop.through(turn))
-    return replace(data, patterns=closed, warnings=warnings)
+    closed = {clip.index: clip for clip in bridged(clips, data.frame_rate, data.limits)}
+    return replace(data, patterns=[closed.get(p.index, p) for p in data.patterns])

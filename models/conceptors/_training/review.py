@@ -1,13 +1,16 @@
 """The last check of a model: play it as a caller would, and measure what that caller would see."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._errors import DivergedError
+from conceptors._memory.channel_types import rate_orders
 from conceptors._memory.codec import Figure
 from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
@@ -20,6 +23,8 @@ from conceptors._training.verify import faults
 
 # Seconds after the first pass: those that show the seam and a few strides, and the long run.
 _SEAM_SECONDS, _LONG_SECONDS = 3, 60
+# A range below this share of the largest one, or of the channel's own value, is only rounding.
+_DUST = 1e-9
 _POOR_CLIP = (
     "If the up axis is wrong, give `up_axis`; otherwise try a range of frames that begins and ends "
     "alike."
@@ -29,9 +34,9 @@ _POOR_PART = "Add a take that keeps this up for longer, or `remove` the part."
 
 def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model:
     """The model, with what its clips look like in playback added to its report."""
-    patterns, warnings = dict(model._memory.patterns), list(model.report.warnings)
+    reports, warnings = [], list[str]()
     for pattern in data.patterns:
-        stored = patterns[pattern.name]
+        stored = model._memory.patterns[pattern.name]
         if stored.driver != "phase" or stored.role.cut_from:
             continue
         tick()
@@ -39,14 +44,28 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
         if stored.role.take:
             recording = recording[pattern.first_frame :][: len(pattern.values)]
         try:
-            report = _reviewed(model, stored, recording)
+            report = _reviewed(model, stored, recording, warnings)
         except DivergedError:
             continue  # it has missed its tolerance already
         if stored.role.kind == "take":
             report = report.model_copy(update={"left_out": list(data.left_out[pattern.source])})
+        reports.append(report)
+    return revised(model, reports, warnings)
+
+
+def failed(report: PatternReport, advice: str) -> PatternReport:
+    advice = f"{report.advice or ''} {advice}".strip()
+    return report.model_copy(update={"meets_tolerance": False, "advice": advice})
+
+
+def revised(model: Model, changed: Sequence[PatternReport], told: Sequence[str] = ()) -> Model:
+    """The model with new reports for some patterns, and with further warnings."""
+    patterns, warnings = dict(model._memory.patterns), [*model.report.warnings, *told]
+    for report in changed:
+        stored = patterns[report.name]
         if report.advice and report.advice != stored.report.advice:
             warnings = [w for w in warnings if w != stored.report.advice] + [report.advice]
-        patterns[pattern.name] = replace(stored, report=report)
+        patterns[report.name] = replace(stored, report=report)
     reports = [patterns[name].report for name in model.names]
     meets = model.report.meets_tolerance and all(report.meets_tolerance for report in reports)
     update = {"patterns": reports, "warnings": warnings, "meets_tolerance": meets}
@@ -54,7 +73,9 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
     return replace(model, report=model.report.model_copy(update=update), _memory=memory)
 
 
-def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> PatternReport:
+def _reviewed(
+    model: Model, stored: StoredPattern, recording: Doubles, warnings: list[str]
+) -> PatternReport:
     report, role, rate = stored.report, stored.role, model.frame_rate or USUAL_RATE
     update: dict[str, Any] = {"gait": role.gait, "role": None if role.kind == "clip" else role.kind}
     update |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
@@ -64,13 +85,9 @@ def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> Patter
     run = generate(model, report.name)
     first_pass = run.read(report.frames)
     if model.skeleton is None:
-        per_second = model.frame_rate or 1.0
-        for prefix, values in (("", first_pass), ("recorded_", recording)):
-            steps = model._memory.codec.respelled(values[1:], values[:-1]) - values[:-1]
-            update[f"{prefix}peak_velocity"] = _peak(steps) * per_second
-            bends = model._memory.codec.respelled(values[:-2], values[1:-1]) - values[1:-1]
-            update[f"{prefix}peak_acceleration"] = _peak(steps[1:] + bends) * per_second**2
-        return report.model_copy(update=update)
+        onward = run.read(max(math.ceil(report.period or 0) - report.frames, 0) + 1)
+        report = report.model_copy(update=update)
+        return _of_a_table(model, report, recording, np.vstack([first_pass, onward]), warnings)
 
     bridge = round((report.period or 0) - report.frames)
     seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
@@ -80,9 +97,41 @@ def _reviewed(model: Model, stored: StoredPattern, recording: Doubles) -> Patter
     update["loop"] = LoopReport(**{name: figure.value for name, figure in figures.items()})
     if missed := faults(figures.values()):
         remedy = _POOR_PART if role.take else _POOR_CLIP
-        advice = f'"{report.name}" does not loop well: {missed}. {remedy}'
-        update |= {"meets_tolerance": False, "advice": f"{report.advice or ''} {advice}".strip()}
+        report = failed(report, f'"{report.name}" does not loop well: {missed}. {remedy}')
     return report.model_copy(update=update)
+
+
+def _of_a_table(
+    model: Model, report: PatternReport, recording: Doubles, turn: Doubles, warnings: list[str]
+) -> PatternReport:
+    """`turn` has the first pass, any bridge, and the first frame of the next pass."""
+    codec, per_second, update = model._memory.codec, model.frame_rate or 1.0, {}
+    for prefix, values in (("", turn[: report.frames]), ("recorded_", recording)):
+        steps = codec.respelled(values[1:], values[:-1]) - values[:-1]
+        bends = codec.respelled(values[:-2], values[1:-1]) - values[1:-1]
+        update[f"{prefix}peak_velocity"] = _peak(steps) * per_second
+        update[f"{prefix}peak_acceleration"] = _peak(steps[1:] + bends) * per_second**2
+    size = np.ptp(recording, axis=0)
+    moves = size > _DUST * np.maximum(size.max(), np.abs(recording[0]))
+    beyond = np.maximum(turn - recording.max(axis=0), recording.min(axis=0) - turn).clip(0)
+    beyond /= np.where(moves & np.isin(model.channels, codec.plain_channels), size, np.inf)
+    report = report.model_copy(update=update | {"overshoot": float(beyond.max())})
+    if report.nature == "cycle":
+        return report
+    recall_error = np.abs(turn[: report.frames] - recording).max(axis=0) / np.where(moves, size, 1)
+    if (excess := beyond.max(axis=0) - recall_error).max() > model.report.tolerance:
+        worst = int(excess.argmax())
+        report = failed(
+            report,
+            f'The loop of "{report.name}" takes "{model.channels[worst]}" beyond its recorded '
+            f"range, by {beyond[:, worst].max():.1%} of that. Try frames that end at rest.",
+        )
+    points = {c for kind in codec.types if kind.type == "position" for c in kind.channels}
+    moves &= np.isin(model.channels, [*codec.plain_channels, *points])
+    if (moves := moves & (rate_orders(codec.types, model.channels) == 0)).any():
+        names, way_back = np.array(model.channels, object)[moves], turn[report.frames - 1 :, moves]
+        warnings += warn_of_rewinding(report.name, [*names], recording[:, moves], way_back)
+    return report
 
 
 def _peak(differences: Doubles) -> float:

@@ -5,6 +5,7 @@ from conceptors.formats._read import read
 from conceptors.formats._registry import OUTPUT_FORMATS
 from conceptors.formats._skeletal.characters import animations, read_character
 from conceptors.formats._skeletal.glb_character import write_character
+from conceptors.formats._urdf import read_limits
 from conceptors.formats._write import write
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "animations",
     "read",
     "read_character",
+    "read_limits",
     "write",
     "write_character",
 ]

@@ -74,7 +74,7 @@ def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimi
         fill_gaps(table, rotations)
     rate = options.frame_rate or table.frame_rate
     values, warnings = table.values[start:stop], table.warnings + gaps
-    types, told = _types(values, table.names, name, options, known)
+    types, told = _types(values, table.names, rate, name, options, known)
     pattern = Pattern(name, values, table.names, rate, None, warnings + told, types)
     return _filtered(pattern, options, limits)
 
@@ -108,7 +108,8 @@ def finish_clip(
             "and cannot be written as BVH."
         )
     values = clip.values[:, [clip.channels.index(channel) for channel in channels]]
-    types, told = _types(values, channels, name, options, find_rotations(values, channels))
+    known = find_rotations(values, channels)
+    types, told = _types(values, channels, clip.frame_rate, name, options, known)
     return Pattern(name, values, channels, clip.frame_rate, None, warnings + told, types)
 
 
@@ -124,6 +125,7 @@ def _known_types(table: Table, stated: ChannelTypes) -> Sequence[ChannelType]:
 def _types(
     values: Doubles,
     channels: Sequence[str],
+    frame_rate: float | None,
     name: str,
     options: ReadOptions,
     known: Sequence[ChannelType],
@@ -131,7 +133,7 @@ def _types(
     """The types that the caller states, or else those that are found, and warnings."""
     types = checked_types(options.channel_types, channels, name)
     if types == "auto":
-        found = find_types(values, channels, known, options.up_axis)
+        found = find_types(values, channels, frame_rate, known, options.up_axis)
         return found, describe(found)
     check_body(types, channels, name)
     return tuple(with_up(kind, options.up_axis) for kind in types), []

@@ -1,5 +1,6 @@
 """The table of formats. A new format, in or out, is one module and one row here."""
 
+import re
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple, NoReturn
@@ -32,11 +33,34 @@ class InputFormat(NamedTuple):
     read: Callable[[Source], Pattern | Table | Variables | Source]
 
 
-def _refused(what: str, *signatures: bytes) -> InputFormat:
+# A line of YAML: an item, a key with or without its value, a comment, or the start of a document.
+_YAML_LINE = re.compile(r"""\s*+(?:- ++)*+(?:["']?([\w./ -]+)["']?:(?: |$)|#|---|%YAML|$)|\s*+- """)
+# The share of such lines at either end of a text that makes it YAML, and the characters looked at.
+_MOSTLY, _LOOKED_AT = 0.8, 4000
+
+
+def _is_yaml(source: Source) -> bool:
+    """A mere list of rows is not claimed, since it reads as a table."""
+    text = source.text
+    lines = [
+        _YAML_LINE.match(x) for x in f"{text[:_LOOKED_AT]}\n{text[-_LOOKED_AT:]}".split("\n") if x
+    ]
+    keys = {line[1] for line in lines if line and line[1]}
+    return len(keys) > 1 and sum(map(bool, lines)) >= _MOSTLY * len(lines)
+
+
+def _is_urdf(source: Source) -> bool:
+    opening = source.data[:_LOOKED_AT].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return opening.startswith(b"<") and re.search(rb"<robot[\s>]", opening) is not None
+
+
+def _refused(
+    what: str, *signatures: bytes, claims: Callable[[Source], bool] | None = None
+) -> InputFormat:
     def refuse(source: Source) -> NoReturn:
         raise FormatError(f'"{source.name}" is {what}')
 
-    return InputFormat(lambda source: source.data.startswith(signatures), refuse)
+    return InputFormat(claims or (lambda source: source.data.startswith(signatures)), refuse)
 
 
 # The first row that claims a file reads it, so the particular stands above the general.
@@ -58,6 +82,11 @@ INPUT_FORMATS = (
     ),
     _refused("a ROS bag, which is not read. Export one topic as CSV.", b"#ROSBAG", b"\x89MCAP"),
     _refused(
+        "a URDF file, which describes a robot and holds no motion. Upload a recording, and give "
+        "this file as the limits of its training.",
+        claims=_is_urdf,
+    ),
+    _refused(
         "XML or a web page, which is not read. Export the recording as BVH, C3D or CSV.",
         *(b"<?xml", b"<!DOCTYPE", b"<!doctype", b"<html"),
     ),
@@ -74,6 +103,11 @@ INPUT_FORMATS = (
     InputFormat(bvh.is_bvh, bvh.read_bvh),
     InputFormat(amc.is_asf, amc.refuse_asf),
     InputFormat(amc.is_amc, amc.read_amc),
+    _refused(
+        "YAML, which is not read. Convert a JointTrajectory to JSON, as `yq -o json` does, or "
+        "export its topic as CSV. Limits of joints go to a training, by channel or as a URDF file.",
+        claims=_is_yaml,
+    ),
     InputFormat(lambda source: True, reader.read_text_table),
 )
 

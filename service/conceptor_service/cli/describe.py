@@ -13,6 +13,7 @@ _MEASURES = (
     ("Distribution", "distribution_distance", "{:.2f}"),
     ("Spectrum", "spectrum_distance", "{:.2f}"),
     ("Forecast", "forecast_horizon", "{:.0f} frames"),
+    ("Overshoot", "overshoot", "{:.1%}"),
     ("Mean joint error", "joint_error", "{:.2f}°"),
     ("Worst", "worst_joint_error", "{:.1f}°"),
 )
@@ -90,6 +91,8 @@ def model(item: Model) -> None:
     say("")
     rate = f" at {item.frame_rate:g} frames a second" if item.frame_rate else ""
     say(f"Channels: {len(item.channels)}{rate}.")
+    if item.limits:
+        say(f"Channels with limits: {len(item.limits)}.")
     say(f"Conceptors: {item.kind}. Driver: {item.driver}. Seed: {item.seed}.")
     for report in reports:
         if report["role"] == "take":

@@ -67,6 +67,12 @@ def train(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A setting, such as neurons=2000."),
     ] = None,
+    limits: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="A URDF file, or JSON with limits by channel."
+        ),
+    ] = None,
     skeleton: SkeletonFile = None,
     up_axis: UpAxis = None,
     channel_types: ChannelTypes = None,
@@ -112,6 +118,7 @@ def train(
                 seed=seed,
                 tolerance=tolerance,
                 settings=settings or None,
+                limits=limits,
                 wait=False,
             )
         except (CommandError, ServiceError, ValueError):

@@ -18,10 +18,10 @@ from conceptor_service.storage.catalog import Idempotency, Row, new_id
 from conceptor_service.storage.store import Store
 from conceptor_service.storage.tables import QUEUED, READY, UNFINISHED
 from conceptor_service.work import training
-from conceptor_service.work.intake import ANY_SIZE, Facts
+from conceptor_service.work.intake import ANY_SIZE, Facts, limits_as_json
 from conceptor_service.work.reading import ReadingPool
 from conceptor_service.work.trainer import Trainer
-from conceptors import Model, load_model
+from conceptors import Model, formats, load_model
 
 # The recordings of an imported model are looked for among so many of the newest patterns.
 _NAMESAKES = 2000
@@ -48,6 +48,10 @@ class Models(Resources[ModelInfo]):
         base = await run_sync(self._base, request.base)
         patterns = await run_sync(self._admit, request.patterns, len(_kept(base, request.remove)))
         facts = _requested(request, patterns, base)
+        if isinstance(limits := request.limits, str):
+            read = partial(formats.read_limits, limits, facts["channels"])
+            limits = await self._reading.run(read, len(limits))
+        facts["limits"] = None if limits is None else limits_as_json(limits)
         inputs = training.inputs_of(facts)
         async with self._store.scratch.async_workspace() as workspace:
             folder = workspace / "inputs"

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from conceptor_service.schemas.base import Input, Name, Rounding, Schema, Seed, Upload, examples
-from conceptors import Report, Settings, Skeleton, Steering
+from conceptors import Limit, Report, Settings, Skeleton, Steering
 
 Kind = Literal["diagonal", "matrix"]
 Driver = Literal["auto", "self", "phase"]
@@ -59,6 +59,8 @@ class NewModel(Input):
     """The error to aim for."""
     settings: Settings | None = None
     """Whatever is left out is derived from the data."""
+    limits: dict[str, Limit] | str | None = None
+    """What playback keeps within: by channel, or as a URDF file's text. By default a base's."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -112,6 +114,8 @@ class ModelInfo(Schema):
     has_skeleton: bool
     steering: Steering | None = None
     """The gaits, and what `move` and `path` can reach. Null until ready, or if there are none."""
+    limits: dict[str, Limit] | None = None
+    """What playback keeps within, by channel."""
     settings: Settings
     """As asked for; once ready, as used. `neurons` is N."""
     report: Report | None

@@ -6,7 +6,7 @@ Each returns the facts that the catalog keeps about the result.
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,16 @@ from conceptor_service.errors import ServiceError, not_json, past_limit
 from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.characters import JointMap
 from conceptor_service.schemas.patterns import NewPattern
-from conceptors import Character, Model, Pattern, formats, load_model, save_model, save_pattern
+from conceptors import (
+    Character,
+    Limit,
+    Model,
+    Pattern,
+    formats,
+    load_model,
+    save_model,
+    save_pattern,
+)
 from conceptors.formats import ReadLimits, ReadOptions
 
 # Stored files were within the limits when they came in, and stay usable if those are lowered.
@@ -53,6 +62,10 @@ def write_pattern(pattern: Pattern, target: Path) -> Facts:
     }
 
 
+def limits_as_json(limits: Mapping[str, Limit]) -> Facts:
+    return {channel: limit.model_dump() for channel, limit in limits.items()}
+
+
 def write_model(model: Model, target: Path) -> Facts:
     save_model(model, target)
     steering = model.steering
@@ -64,6 +77,7 @@ def write_model(model: Model, target: Path) -> Facts:
         "frame_rate": model.frame_rate,
         "has_skeleton": model.skeleton is not None,
         "steering": steering and steering.model_dump(mode="json"),
+        "limits": limits_as_json(model.limits),
         "settings": model.settings.model_dump(mode="json"),
         "report": model.report.model_dump(mode="json"),
     }

@@ -60,6 +60,7 @@ def options_of(request: Facts, config: Config) -> dict[str, Any]:
         "driver": request["driver"],
         "tolerance": request["tolerance"],
         "settings": Settings.model_validate(request["settings"]),
+        "limits": request.get("limits"),
         "remove": request.get("remove", ()),
         "labels": request.get("labels"),
         "max_neurons": config.max_neurons,

@@ -46,7 +46,6 @@ class TypedCodec(Codec):
         self.carry_size = decoding.carry_size(layout)
         self.rates = np.arange(self.width)[layout.travel]
         self.may_be_stationary = not len(layout.points)
-        # The names of the first encoded channels.
         self.plain_channels = tuple(self.channels[column] for column in layout.plain)
 
     @classmethod

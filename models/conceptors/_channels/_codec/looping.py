@@ -1,10 +1,12 @@
 """Closing an encoded loop, so that its repeats neither drift nor swing round."""
 
+import math
+
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.decoding import get_rotations
-from conceptors._channels._codec.encoding import put_rotations, rotated, slight_turn
+from conceptors._channels._codec.encoding import as_complex, put_rotations, rotated, slight_turn
 from conceptors._channels._codec.plan import Layout
 from conceptors._channels.travel import comes_back
 from conceptors._rotations import normalised, slerp, without_flips
@@ -12,6 +14,9 @@ from conceptors._signals import loops
 
 # The share of a bridge in which a rotation gets up to speed, and again in which it slows down.
 _RAMP = 0.1
+# A path is straight if it bends by less than this share of what the body turns, or of a radian.
+# Each half of it must be this share of the body's size long, to have a direction.
+_STRAIGHT, _LEAST_WAY = 0.5, 0.2
 
 
 def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
@@ -25,9 +30,13 @@ def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
     turns, recorded = loop[:, layout.turn.start], loop[: len(loop) - bridge, layout.turn.start]
     if bridge:
         # Velocities are too noisy to coast on, so the bridge only eases from one to the other.
-        last, first = loop[[-bridge - 2, 0], layout.travel]
+        # Each is the mean of two steps, since some files hold every frame twice.
+        last, first = loop[[[-bridge - 3, -bridge - 2], [0, 1]], layout.travel].mean(axis=1)
         loop[-bridge:, layout.travel] = last + np.outer(np.cumsum(share)[-bridge:], first - last)
-    if (excess := slight_turn(recorded)) is None:
+    excess = slight_turn(recorded)
+    if excess is None and _goes_straight(layout, loop[: len(recorded)]):
+        excess = math.remainder(recorded.sum(), math.tau)
+    if excess is None:
         turns += (recorded.mean() - turns.mean()) * len(turns) * share
         return loop
     turns -= (excess + turns.sum() - recorded.sum()) * share
@@ -36,6 +45,16 @@ def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
     if comes_back(path[-1], float(np.linalg.norm(np.ptp(path, axis=0))), layout.plan.size):
         loop[:, layout.step] -= rotated(share[:, None] * path[-1], -heading)
     return loop
+
+
+def _goes_straight(layout: Layout, clip: Doubles) -> bool:
+    """Whether a body that ends facing another way has kept its course, as in half a stride."""
+    turns = clip[:, layout.turn.start]
+    steps = as_complex(rotated(clip[:, layout.step], np.cumsum(turns) - turns))
+    first, second = (half.sum() for half in np.array_split(steps, 2))
+    # The halves of an arc differ in direction by half of its turn.
+    is_unbent = abs(np.angle(second * first.conjugate())) < _STRAIGHT * min(abs(turns.sum()), 1) / 2
+    return bool(is_unbent and min(abs(first), abs(second)) > _LEAST_WAY * layout.plan.size)
 
 
 def _bridge_rotations(layout: Layout, loop: Doubles, bridge: int) -> None:

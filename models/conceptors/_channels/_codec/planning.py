@@ -16,6 +16,8 @@ from conceptors._memory.channel_types import ChannelType
 # The points of a cloud count by how little they swing. One that swings by less than this share of
 # the cloud's size is on the trunk. A few rounds over a sample of the frames settle the weights.
 _RIGID, _ROUNDS, _SHAPE_FRAMES = 0.01, 4, 500
+# The quantiles between which the speed of a point usually stays.
+_USUAL_SPEEDS = (0.1, 0.9)
 
 
 def make_plan(
@@ -47,13 +49,17 @@ def _fit_body(layout: Layout, values: Doubles) -> dict[str, Any]:
     # Other channels may be tied to the axes of the room, and would not turn with the points.
     others = np.delete(values, layout.points.ravel(), axis=1)
     has_shape = len(layout.points) >= 3 and cloud.shape[2] > 1 and not np.ptp(others, axis=0).any()
-    shares = np.full(len(layout.points), 1 / len(layout.points))
-    shape = points[0] - points[0].mean()
+    # The trunk keeps the most even speed. By rigidity alone the fit could settle on the two knees,
+    # whose line swings far at every step.
+    slow, fast = np.quantile(np.abs(np.diff(points, axis=0)), _USUAL_SPEEDS, axis=0)
+    evenness = (fast.max() / (fast - slow + _RIGID * fast.max() + 1e-300)) ** 2 + 1e-300
+    shares = evenness / evenness.sum()
+    shape = points[0] - points[0] @ shares
     for _ in range(_ROUNDS):
         offsets = points - (points @ shares)[:, None]
         if cloud.shape[2] > 1:
             offsets *= np.exp(-1j * np.angle(offsets @ (shares * shape.conj())))[:, None]
-        shape, shares = offsets.mean(axis=0), 1 / (offsets.var(axis=0) + _RIGID**2)
+        shape, shares = offsets.mean(axis=0), evenness / (offsets.var(axis=0) + _RIGID**2)
         shares /= shares.sum()
     fields: dict[str, Any] = {"size": float(size), "shares": tuple(shares.tolist())}
     if len(layout.leader) == 4:

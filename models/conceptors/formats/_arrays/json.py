@@ -9,9 +9,10 @@ import numpy as np
 import orjson
 
 from conceptors._errors import FormatError, LimitError
+from conceptors.formats._arrays.joint_trajectory import find_trajectory, read_trajectory
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
-from conceptors.formats._table import counted, printable, quoted
+from conceptors.formats._table import Table, counted, printable, quoted
 from conceptors.formats._tables.cells import parse_number, parse_stamp
 
 _MOST_DEPTH = 32
@@ -31,8 +32,10 @@ def parse_json(source: Source) -> Any:
     return _parse(text, name)
 
 
-def read_json(source: Source) -> dict[str, np.ndarray]:
+def read_json(source: Source) -> Table | dict[str, np.ndarray]:
     document, name, limits = parse_json(source), source.name, source.limits
+    if source.options.variable is None and (message := find_trajectory(document)):
+        return read_trajectory(message, source)
     if isinstance(document, list) and _is_trajectory(document):
         document = _trajectory(document, name)
     if isinstance(document, list) and not (document and isinstance(document[0], dict)):

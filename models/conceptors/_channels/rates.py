@@ -1,0 +1,67 @@
+"""Find the channels that are the velocities or the accelerations of others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conceptors._arrays import Doubles, Indices
+from conceptors._channels.names import RATE, VELOCITY, words_of
+from conceptors._memory.channel_types import ChannelType
+
+# How well a channel must correlate with the change of another, if its name calls it a rate, and if
+# not. Without such a name it must also be that change a second, to within this share.
+NAMED_FIT, _UNNAMED_FIT, _GAIN_SLACK = 0.8, 0.97, 0.15
+# Fewer frames could fit by chance. Each channel is tried against each, so the table is cut to size.
+_FEWEST_FRAMES, _MOST_FRAMES, _MOST_CHANNELS = 16, 2000, 1500
+
+
+def find_rates(
+    values: Doubles,
+    channels: Sequence[str],
+    frame_rate: float | None,
+    others: Sequence[ChannelType],
+) -> list[ChannelType]:
+    """`others` are the table's other types."""
+    if len(values) < _FEWEST_FRAMES or len(channels) > _MOST_CHANNELS:
+        return []
+    taken = {channel for kind in others for channel in kind.channels}
+    free = np.array([channel not in taken for channel in channels])
+    is_rate, is_velocity = (
+        np.array([any(map(kind.fullmatch, words_of(channel))) for channel in channels])
+        for kind in (RATE, VELOCITY)
+    )
+    if not (frame_rate or is_rate.any()):
+        return []
+    source, fit, gain = best_sources(values)
+    per_second = np.abs(gain / (frame_rate or np.inf) - 1) < _GAIN_SLACK
+    # Of sin t and cos t, each is the rate of the other, but for a sign. They may well be a circle.
+    bends = np.diff(values[:_MOST_FRAMES], 2, axis=0) * (frame_rate or 0) ** 2
+    inner = values[:_MOST_FRAMES][1:-1]
+    is_circle = (inner + bends).std(axis=0) < _GAIN_SLACK * inner.std(axis=0)
+    found = free & np.where(
+        is_rate, fit > NAMED_FIT, (fit > _UNNAMED_FIT) & per_second & ~is_circle
+    )
+    # Beside one proven rate or a moving body, a name is enough: a gyroscope's has no such source.
+    velocities = found | (free & is_velocity & (found.any() or bool(others)))
+    accelerations = found & velocities[source]
+    kinds = {"velocity": velocities & ~accelerations, "acceleration": accelerations}
+    return [
+        ChannelType.model_validate(
+            {"type": kind, "channels": np.array(channels, object)[these].tolist()}
+        )
+        for kind, these in kinds.items()
+        if these.any()
+    ]
+
+
+def best_sources(values: Doubles) -> tuple[Indices, Doubles, Doubles]:
+    """For each channel: the one whose change it is most like, their correlation and their ratio."""
+    values = values[:_MOST_FRAMES]
+    # Both are smoothed alike, so that neither noise nor a difference taken backwards hides a rate.
+    rates = (values[:-2] + 2 * values[1:-1] + values[2:]) / 4
+    changes = (values[2:] - values[:-2]) / 2
+    sizes = [np.maximum(series.std(axis=0), 1e-150) for series in (rates, changes)]
+    fits = ((rates - rates.mean(0)) / sizes[0]).T @ ((changes - changes.mean(0)) / sizes[1])
+    np.fill_diagonal(fits, 0)
+    source = fits.argmax(axis=1)
+    return source, fits.max(axis=1) / len(rates), sizes[0] / sizes[1][source]
