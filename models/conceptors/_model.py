@@ -16,8 +16,8 @@ from conceptors._core.selection import Mix, Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.gaits import Gaits, Steering
-from conceptors._memory.matrices import matrices
 from conceptors._memory.limits import Limit
+from conceptors._memory.matrices import matrices
 from conceptors._memory.memory import Memory
 from conceptors._memory.report import Report
 from conceptors.motion import Skeleton
