@@ -179,6 +179,11 @@ def dot3(a: Vector, b: Vector) -> float:
 
 
 @inlined
+def size3(a: Vector) -> float:
+    return math.sqrt(dot3(a, a))
+
+
+@inlined
 def cross3(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 

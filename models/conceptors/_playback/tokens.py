@@ -183,7 +183,10 @@ def decode(token: str, memory: Memory) -> RunState:
     try:
         head = _Head.model_validate_json(text if version == _VERSION else _upgraded(text))
         if head.model == memory.fingerprint:
-            return _restored(head, _Arrays(arrays), memory)
+            state = _restored(head, _Arrays(arrays), memory)
+            if version < 3 and "character" in state.stages:
+                state.stages["character"] = _upgraded_character(state.stages["character"])
+            return state
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise StateError("The state token does not describe a run of this model.") from None
     raise StateError("The state token belongs to another model. Send it to the one it came from.")
@@ -207,6 +210,12 @@ def _upgraded(text: bytes) -> str:
         controls = [after["controls"].get(name, 0) for name in ("bend", "travel")]
         head["after"] = {"voices": after["parts"], "controls": controls}
     return json.dumps(head)
+
+
+def _upgraded_character(saved: Doubles) -> Doubles:
+    """Version 2 has a character's angles in radians. If it has feet, 25 numbers come first."""
+    feet = 25 * (len(saved) % 3 == 1)
+    return np.append(saved[:feet], np.degrees(saved[feet:].clip(-1e12, 1e12)))
 
 
 def _listed(mix: Weights) -> list[tuple[Any, float]]:

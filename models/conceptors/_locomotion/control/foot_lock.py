@@ -2,9 +2,10 @@
 
 Each foot has an *offset* on the floor from where the animation has it. While the foot is down the
 offset takes up all that it would slide, and while it swings the offset dies away. Nothing looks
-ahead: a contact signal says when a foot is down. The lock only says where each foot should be, and
-whoever calls it bends the legs. Lengths are in leg lengths, times are in seconds of the recording,
-and points on the floor are complex numbers.
+ahead. On the model's own body, `lock` holds a foot to the floor while its contact signal says so.
+On a character, `follow` holds it to the foot of that body. Both only say where a foot should be,
+and whoever calls them bends the legs. Lengths are in leg lengths, times are in seconds of the
+recording, and points on the floor are complex numbers.
 """
 
 import math
@@ -43,6 +44,12 @@ _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35
 _STEP_HEIGHT = 0.05
 # Any body steps at this offset, and no offset grows beyond the second.
 _OVERSTRETCHED, _LARGEST_OFFSET = 0.45, 0.7
+
+# A foot that follows another leaves out this share of any slip that is slower than the body.
+_SLIP_TAKEN = 0.8
+# It gives up its offset over this distance, but hardly while it is slower than this: the little
+# that a planted foot moves is noise. One that never steps gives it up over this time.
+_SWING, _CREEP, _PATIENCE = 0.25, 1.5, 20.0
 
 # What a foot keeps from frame to frame. `ankle` and `toe` are where they would be by now if they
 # had not slid. `twist` is the offset's turn, `grip` goes from 0 (free) to 1 (held), `down` is the
@@ -115,7 +122,7 @@ def lock(foot: Any, moment: Moment, now: Placing) -> tuple[complex, float, float
     foot["twist"] = min(max(kept * foot["twist"] - grip * moment.bend, -1.0), 1.0)
     heel = direction(foot["twist"]) * (now.ankle - now.toe)
     on_heel = 1 - _eased((now.ankle_height - now.toe_height) / _HEEL_STRIKE + 1)
-    offset = kept * foot["offset"] - grip * (slid + on_heel * (heel - before))
+    offset = _taken_up(foot["offset"], kept, grip, slid + heel - before, slid, on_heel)
     foot["offset"] = offset * (_LARGEST_OFFSET / max(size(offset), _LARGEST_OFFSET))
 
     # A foot that is held comes down to the floor, and one that swings clears it.
@@ -126,6 +133,33 @@ def lock(foot: Any, moment: Moment, now: Placing) -> tuple[complex, float, float
     height, lowest = min(now.ankle_height, now.toe_height), max(lowest, _STEP_HEIGHT * lift * lift)
     rise = _soft_positive(lowest - height) - grip * min(_soft_positive(height), _MOST_LOWERING)
     return foot["offset"] + heel - (now.ankle - now.toe), rise * _eased(foot["onset"]), grip
+
+
+@inlined
+def follow(
+    offset: complex, moves: np.ndarray, on_heel: float, standing: float, seconds: float, leg: float
+) -> complex:
+    """The next offset of a foot that is to move as another does. Here a `leg` may have any length.
+
+    `moves` are those since the frame before: of the other's ankle and toe, of how far ours are
+    behind them, and of the body. `standing` is 1 if the other is on the floor, and 0 in the air.
+    """
+    moved, body = moves[1] + on_heel * (moves[0] - moves[1]), size(moves[4])
+    # A foot that keeps pace with the body glides, and one that outruns it is on a treadmill.
+    slip = _SLIP_TAKEN * standing * max(1 - size(moved) * size(moved) / (body * body + 1e-30), 0.0)
+    speed = size(moved) / seconds / leg
+    fading = speed / _SWING * speed * speed / (speed * speed + _CREEP * _CREEP) + 1 / _PATIENCE
+    kept = math.exp(-fading * seconds)
+    ankle, toe = slip * moves[0] - moves[2], slip * moves[1] - moves[3]
+    return _taken_up(offset, kept, kept, ankle, toe, on_heel)
+
+
+@inlined
+def _taken_up(
+    offset: complex, kept: float, grip: float, ankle: complex, toe: complex, on_heel: float
+) -> complex:
+    """What is kept of an offset, less the slide of the point that the foot pivots on."""
+    return kept * offset - grip * (toe + on_heel * (ankle - toe))
 
 
 @inlined

@@ -32,9 +32,7 @@ from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
-from conceptors.motion._codec.views import Contacts, Pose, Positions
-from conceptors.motion._retarget.character import Character
-from conceptors.motion._retarget.stage import CharacterStage
+from conceptors.motion._codec.views import CharacterStage, Contacts, Pose, Positions
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.kinematics import channel_rotation, sampled
 from conceptors.motion._rig.mirror import mirror_image
@@ -154,18 +152,18 @@ class MotionCodec(Codec):
         warnings = () if feet else check_without_feet(options)
         if feet and options["feet"] != "free":
             edits.append(planting.Planting(self._legs))
-        if spells or character is not None or options["output"] == "channels":
-            edits.append(spelling)
         if feet and options["contacts"]:
             views.append(Contacts(len(feet.legs)))
+        shows_channels = shows_own = options["output"] == "channels"
         if character is not None:
-            if not isinstance(character, Character):
-                raise PlaybackError("`character` takes a Character, as `read_character` gives it.")
             assert recall
-            views.append(stage := CharacterStage(character, plan.rig, recall(), plan.frame_rate))
+            stage = CharacterStage(character, plan.rig, recall(), plan.frame_rate, shows_channels)
+            views, shows_own = [*views, stage], shows_channels and stage.is_copy
             skeleton, warnings = stage.skeleton, (*warnings, *stage.warnings)
+        if spells or shows_own:
+            edits.append(spelling)
         channels = skeleton.channels
-        if options["output"] != "channels":
+        if not shows_channels:
             view = Pose(skeleton) if options["output"] == "pose" else Positions(skeleton)
             views, channels = [*views, view], view.channels
         names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()

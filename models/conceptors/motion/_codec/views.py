@@ -1,9 +1,16 @@
 """The last stages of a skeleton's playback, which give what the caller asked to see of it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from conceptors._arrays import Doubles
+from conceptors._errors import PatternError, PlaybackError
 from conceptors._memory.stage import Chunk, Stage
 from conceptors._rotations import UNTURNED, keep_signs
+from conceptors.motion._retarget.character import Character, transfer_onto
+from conceptors.motion._retarget.same import SameTransfer, is_same_build
+from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
 from conceptors.motion._rig.skeleton import Skeleton, poser_of, rig_in
 
 
@@ -21,6 +28,45 @@ class Contacts(Stage):
         else:
             signals = np.tile(self.state, (len(chunk.values), 1))
         self.state[:], chunk.contacts = signals[-1], signals > 0
+
+
+class CharacterStage(Stage):
+    """Puts the frames on a character, as its channels if it `spells` and otherwise as a pose.
+
+    `samples` are frames of the model, the same for every run, which show how its rig stands.
+    """
+
+    name, largest = "character", LARGEST_LENGTH
+
+    def __init__(
+        self,
+        character: Character,
+        rig: Rig,
+        samples: Sequence[Doubles],
+        rate: float,
+        spells: bool = True,
+    ) -> None:
+        if not isinstance(character, Character):
+            raise PlaybackError("`character` takes a Character, as `read_character` gives it.")
+        try:
+            self._transfer = transfer = transfer_onto(character, rig, samples, rate)
+        except PatternError as error:
+            raise PlaybackError(str(error)) from None
+        self.skeleton, self.state, self._spells = Skeleton(transfer.rig), transfer.state, spells
+        self.is_copy, self.warnings = transfer.is_copy, tuple[str, ...]()
+        if isinstance(transfer, SameTransfer) and not is_same_build(rig, transfer.rig):
+            self.warnings = (
+                f'"{character.name}" has the model\'s joints but other proportions, and is no '
+                "humanoid. It takes the angles as they are, so its feet may slide.",
+            )
+
+    def apply(self, chunk: Chunk) -> None:
+        transfer = self._transfer
+        if not transfer.is_copy:
+            source = transfer.source.read(chunk.values) if chunk.pose is None else chunk.pose
+            chunk.pose = transfer.pose(source)
+            if self._spells:
+                chunk.values, chunk.pose = transfer.spelled(chunk.pose), None
 
 
 class Positions(Stage):

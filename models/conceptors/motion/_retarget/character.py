@@ -13,9 +13,10 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
-from conceptors.motion._retarget.matching import MismatchError, Party, Transfer, match, overridden
+from conceptors.motion._retarget.matching import MismatchError, Party, match, overridden
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._retarget.same import same_zero_pose
+from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._retarget.trial import faults
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton, rig_in

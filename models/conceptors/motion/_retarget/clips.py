@@ -43,8 +43,8 @@ def retarget_clips(
     """
     parties = Party(f'"{names[0]}"', source, clips), Party(f'"{names[1]}"', target, target_clips)
     transfer = match(*parties, {}, frame_rate)
-    fresh, results = transfer.state, []
+    results = []
     for clip in clips:
-        transfer.state = fresh
+        transfer.state[:] = 0
         results.append(transfer.apply(clip))
     return transfer.rig, results

@@ -1,33 +1,49 @@
-"""Keeping the feet planted when a pose goes onto other legs.
+"""Standing a pose on other legs. Everything is seen with y up, and nothing checks an index.
 
 With each bone pointing as in the source, feet of another size on hips of another width would slide
-and sink. So each ankle is moved to where its foot follows the source's, in proportion, and the
-pelvis gives way so that the knees stay bent as they were. No contact is ever labelled: every rule
-fades smoothly with height and speed, and none looks ahead, so a live stream is not delayed.
+and sink. So the foot lock holds each foot to the source's, brought to our size, each ankle is put
+at the height at which its sole is as high as the source's, and the pelvis gives way so that the
+knees stay bent as they were. Nothing looks ahead, so a live stream is not delayed.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles
-from conceptors._rotations import dot, length, swing, turned, unit
+from conceptors._arrays import Doubles, Indices
+from conceptors._compiled import inlined
+from conceptors._locomotion.control import foot_lock
+from conceptors._rotations import (
+    Vector,
+    arc,
+    cross3,
+    dot3,
+    length,
+    plus,
+    product,
+    quaternion,
+    rotated,
+    size3,
+    to_quaternion,
+    vector,
+)
 from conceptors.motion._retarget.body import USUAL_FOOT, Body
-from conceptors.motion._retarget.figure import UP
+from conceptors.motion._rig.ik import knee_of, two_bone
+from conceptors.motion._rig.joints import ZERO
+from conceptors.motion._rig.posing import place_at, put, turn_at
 
 # Lengths are in leg lengths, and times in seconds. Heights are those of the sole above the floor.
 # A long foot keeps at least this share of the source's tilt, and gets it all back at this height.
 _LEAST_TILT, _FREE_TILT = 0.3, 0.7
 # Wide hips are levelled while they lean by less than this sine, so that a cartwheel stays one.
 _LEAN = 0.4
-# As the heel rises by this much, the foot goes from turning about its ankle to about its ball.
+# Below this height a foot stands.
+_STANDING = 0.05
+# As the heel rises by this much, the foot goes from turning about its ankle to about its toe.
 _ROLL = 0.002
-# Below this height a foot stands, and loses this share of any slip that is slower than the body.
-_STANDING, _GRIP = 0.05, 0.8
-# A foot gives up its correction over this distance, but hardly while it is slower than this: the
-# little that a planted foot moves is noise. One that never steps gives it up over this time.
-_SWING, _CREEP, _PATIENCE = 0.25, 1.5, 20.0
-# The pelvis follows this share of the feet's corrections. All of it would make its pace uneven.
+# The pelvis follows this share of the feet's shifts. All of it would make its pace uneven.
 _FOLLOW = 0.5
 # The say that goes to leaving the pelvis at its height, where a standing foot's say is 1.
 _INERTIA = 0.05
@@ -35,107 +51,187 @@ _INERTIA = 0.05
 _STRETCH = 0.8
 # Above this height a foot hangs from its leg. It may then sink, but no lower than the next.
 _AIRBORNE, _CLEAR = 0.15, 0.08
-_FLOOR_AXES = [0, 2]
+# A knee is taken to stand at least this far to the side that it bends to.
+_LEAST_BEND = 0.01
+_UP = (0.0, 1.0, 0.0)
+
+# `theirs` is the source's hip and ankle. `ours` is the hip, knee and ankle, and `rows` the turns of
+# the thigh, the shin, the foot and the toes (or −1). The rest is in the pose of reference: the
+# foot's frame, where the knee points, and from the ankle to the toe in that frame on both bodies.
+_LEG = np.dtype(
+    [
+        *[("theirs", "i8", 2), ("ours", "i8", 3), ("rows", "i8", 4), ("sole", "f8", 4)],
+        *[("knee", "f8", 3), ("toe", "f8", 3), ("their_toe", "f8", 3)],
+    ]
+)
+# The state has points on the floor (6, feet): the offset, and then the five places of which the
+# foot lock is told the moves. One more number is 1 once a run has begun.
+STATE_SIZE = 6 * 2 * 2 + 1
 
 
-class Step(NamedTuple):
-    """The source's feet (2, frames, ...), left first, brought to the target's size and floor."""
-
-    ankles: Doubles
-    balls: Doubles
-    heels: Doubles  # how far each ankle is raised by the tilt of its foot; below 0, toes up
-    soles: Doubles  # the height that each ankle would have, were its foot flat
-    clearance: Doubles  # of the soles above the floor, in leg lengths
-
-
-class Feet:
-    # Pairs of numbers on the floor, for each foot: its correction; the last places of the source's
-    # ankle and ball, and how far ours were from them; that of the hips. Then 1 if a run has begun.
-    STATE_SIZE = 6 * 2 * 2 + 1
-
-    def __init__(self, source: Body, target: Body, frame_rate: float) -> None:
-        self._source, self._target, self._rate = source, target, frame_rate
-        self._size = target.leg_length
-        self._scale = target.leg_length / source.leg_length
-        feet = max(self._scale * length(source.balls).mean(), USUAL_FOOT * self._size)
-        self._tilt = max(feet / max(length(target.balls).mean(), feet), _LEAST_TILT)
-        hips = self._scale * source.hip_width
-        self._lean = hips / max(target.hip_width, hips, 1e-30)
-        self.state = np.zeros(self.STATE_SIZE)
-
-    def levelling(self, left: Doubles) -> Doubles:
-        """The turn after which wide hips, whose left is `left`, differ in height as narrow ones."""
-        rise = left[..., 1:2]
-        return swing(left, left - (1 - self._lean) * _fading(rise, _LEAN) * rise * UP)
-
-    def step(self, ankles: Doubles, feet: Doubles) -> Step:
-        """`ankles` are the source's, at our size and on our floor; `feet` their frames."""
-        heels = self._scale * self._source.heel_lift(feet)
-        soles = ankles[..., 1] - np.maximum(heels, 0)
-        balls = ankles + self._scale * turned(feet, self._source.balls[:, None])
-        clearance = np.maximum(soles - self._target.floor, 0) / self._size
-        return Step(ankles, balls, heels, soles, clearance)
-
-    def flattening(self, step: Step, ups: Doubles) -> Doubles:
-        """The turns after which long feet or toes, whose tops face `ups`, lift as short ones."""
-        upright = np.clip(0.5 + 1.5 * ups[..., 1:2], 0, 1)  # A kneeling foot is left alone.
-        share = (1 - self._tilt) * upright * _fading(step.clearance, _FREE_TILT)[..., None]
-        return swing(ups, ups + share * (UP - ups))
-
-    def place(self, step: Step, feet: Doubles, legs: Doubles) -> tuple[Doubles, Doubles]:
-        """Where the ankles (2, frames, 3) should be, and how far (frames, 3) to move the pelvis.
-
-        `feet` are the frames of our feet, and `legs` (2, 3, frames, 3) our hips, knees and ankles
-        as the source's angles put them.
-        """
-        ankles = legs[:, 2]
-        balls = ankles + turned(feet, self._target.balls[:, None])
-        goals, shift = ankles.copy(), np.zeros_like(ankles[0])
-        corrections = self._corrections(step, ankles, balls, legs[:, 0])
-        goals[..., _FLOOR_AXES] += corrections
-        goals[..., 1] = step.soles + np.maximum(self._target.heel_lift(feet), 0)
-        shift[:, _FLOOR_AXES] = _FOLLOW * (corrections[0] + corrections[1]) / 2
-        shift[:, 1] = self._lift(step, legs + shift, goals)
-        hanging = (1 - _fading(step.clearance, _AIRBORNE)) * (ankles + shift - goals)[..., 1]
-        room = self._size * np.maximum(step.clearance - _CLEAR, 0) / 2
-        goals[..., 1] += np.maximum(hanging, -room)
-        return goals, shift
-
-    def _corrections(self, step: Step, ankles: Doubles, balls: Doubles, hips: Doubles) -> Doubles:
-        """The shifts along the floor that make the pivot of each foot move as the source's does."""
-        body = (hips + hips[::-1]) / 2
-        now = np.stack([step.ankles, step.balls, step.ankles - ankles, step.balls - balls, body])
-        now, saved = now[..., _FLOOR_AXES], self.state[:-1].reshape(6, 2, 1, 2)
-        moves = np.diff(now, axis=2, prepend=saved[1:] if self.state[-1] else now[:, :, :1])
-        on_ball = np.clip(0.5 + step.heels / (_ROLL * self._size), 0, 1)[..., None]
-        moved, missed = (1 - on_ball) * moves[0:4:2] + on_ball * moves[1:4:2]
-        # A foot that keeps pace with the body glides, and one that outruns it is on a treadmill.
-        slips = np.maximum(1 - dot(moved, moved) / (dot(moves[4], moves[4]) + 1e-30), 0)
-        missed -= _GRIP * slips * _fading(step.clearance, _STANDING)[..., None] * moved
-        speed = length(moved) * self._rate / self._size
-        fading = speed / _SWING * speed**2 / (speed**2 + _CREEP**2) + 1 / _PATIENCE
-        kept = np.exp(-fading / self._rate)
-        shifts, shift = np.empty_like(missed), saved[0, :, 0]
-        for frame in range(shifts.shape[1]):
-            shifts[:, frame] = shift = kept[:, frame] * (shift + missed[:, frame])
-        self.state = np.concatenate([shift.ravel(), now[:, :, -1].ravel(), [1.0]])
-        return shifts
-
-    def _lift(self, step: Step, legs: Doubles, goals: Doubles) -> Doubles:
-        """The least-squares rise that leaves each standing leg as long as it was, within reach."""
-        hips, knees, ankles = legs.swapaxes(0, 1)
-        reach, span = hips - goals, length(hips - ankles)
-        steep, spare = unit(reach)[..., 1], (span - length(reach))[..., 0]
-        say = 1 / (1 + (step.clearance / _STANDING) ** 2)
-        lift = (say * steep * spare).sum(axis=0) / ((say * steep**2).sum(axis=0) + _INERTIA)
-        longest = span + _STRETCH * (length(hips - knees) + length(knees - ankles) - span)
-        aside = dot(reach[..., _FLOOR_AXES], reach[..., _FLOOR_AXES])
-        highest = np.sqrt(np.maximum(longest**2 - aside, 0))[..., 0] - reach[..., 1]
-        # Lowering the pelvis helps a leg that points down, and not one that lies or kicks.
-        helps = _fading(step.clearance, _AIRBORNE) * np.clip(4 * steep - 2, 0, 1)
-        return lift - (helps * np.maximum(lift - highest, 0)).max(axis=0)
+class Stance(NamedTuple):
+    legs: NDArray[np.void]
+    waist: Indices  # the turns of the pelvis and of the hips
+    left: Vector  # in the pose of reference
+    lean: float  # the share of the source's that wide hips keep
+    tilt: float  # the same for long feet
+    floor: float
+    leg_length: float
+    frame_rate: float
 
 
-def _fading(values: Doubles, width: float) -> Doubles:
+def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: float) -> Stance:
+    """`rows` has the turn of each of the target's joints."""
+    scale, legs = target.leg_length / source.leg_length, np.zeros(2, _LEG)
+    legs["theirs"], legs["ours"] = source.legs[:, ::2], target.legs
+    toes = [rows[target.roles[f"{side}_toes"]] if has_toes else -1 for side in ("left", "right")]
+    legs["rows"] = np.column_stack([rows[target.legs], toes])
+    legs["sole"] = to_quaternion(target.frames[target.legs[:, 2]])
+    legs["knee"] = target.frames[target.legs[:, 0], :, 2]
+    legs["toe"], legs["their_toe"] = target.balls, scale * source.balls
+    feet = max(scale * length(source.balls).mean(), USUAL_FOOT * target.leg_length)
+    hips = scale * source.hip_width
+    return Stance(
+        legs=legs,
+        waist=np.unique(rows[[target.pelvis, target.roles["hips"]]]),
+        left=vector(target.axes[:, 0]),
+        lean=hips / max(target.hip_width, hips, 1e-30),
+        tilt=float(max(feet / max(length(target.balls).mean(), feet), _LEAST_TILT)),
+        floor=target.floor,
+        leg_length=target.leg_length,
+        frame_rate=float(rate),
+    )
+
+
+@inlined
+def turn_by(turns: Doubles, row: int, turn: Any) -> None:
+    put(turns, 0, row, ZERO, product(turn, turn_at(turns, 0, row)))
+
+
+@inlined
+def level(stance: Stance, given: Doubles, turns: Doubles, soles: Doubles) -> None:
+    """Turn wide hips and long feet, so that they lift no higher than the source's.
+
+    `given` has the source's joints at our size and on our floor. `soles` (2, 6) gets, for each of
+    its feet, the toe, how far the tilt raises the ankle, and the sole's height and clearance.
+    """
+    left = rotated(turn_at(turns, 0, stance.waist[0]), stance.left)
+    levelling = arc(left, plus(left, _UP, (stance.lean - 1) * _fading(left[1], _LEAN) * left[1]))
+    for row in stance.waist:
+        turn_by(turns, row, levelling)
+    for side in range(2):
+        leg = stance.legs[side]
+        ankle, sole = place_at(given, 0, leg["theirs"][1]), quaternion(leg["sole"])
+        toe = rotated(product(turn_at(turns, 0, leg["rows"][2]), sole), vector(leg["their_toe"]))
+        heel = leg["their_toe"][1] - toe[1]
+        height = ankle[1] - max(heel, 0.0)
+        clearance = max(height - stance.floor, 0.0) / stance.leg_length
+        soles[side, 0], soles[side, 1], soles[side, 2] = plus(ankle, toe, 1.0)
+        soles[side, 3], soles[side, 4], soles[side, 5] = heel, height, clearance
+        for row in leg["rows"][2:]:
+            if row >= 0:
+                top = rotated(product(turn_at(turns, 0, row), sole), _UP)
+                upright = min(max(0.5 + 1.5 * top[1], 0.0), 1.0)  # A kneeling foot is left alone.
+                share = (1 - stance.tilt) * upright * _fading(clearance, _FREE_TILT)
+                turn_by(turns, row, arc(top, plus(top, plus(_UP, top, -1.0), share)))
+
+
+@inlined
+def stand(
+    stance: Stance,
+    points: np.ndarray,
+    has_begun: bool,
+    given: Doubles,
+    soles: Doubles,
+    placed: Doubles,
+    turns: Doubles,
+) -> Vector:
+    """Bend the legs, whose joints the `turns` have `placed`. Returns how far to move the pelvis.
+
+    The toes in `soles` are overwritten with the goals of our ankles.
+    """
+    size, shift = stance.leg_length, ZERO
+    for side in range(2):  # Our hips are to be centred on the source's.
+        leg = stance.legs[side]
+        apart = plus(
+            place_at(given, 0, leg["theirs"][0]), place_at(placed, 0, leg["ours"][0]), -1.0
+        )
+        shift = plus(shift, apart, 0.5)
+    centred, moves = shift, np.empty(5, np.complex128)
+    hips = plus(
+        place_at(given, 0, stance.legs[0]["theirs"][0]),
+        place_at(given, 0, stance.legs[1]["theirs"][0]),
+        1.0,
+    )
+
+    for side in range(2):
+        leg, theirs = stance.legs[side], place_at(given, 0, stance.legs[side]["theirs"][1])
+        ankle = plus(place_at(placed, 0, leg["ours"][2]), centred, 1.0)
+        frame = product(turn_at(turns, 0, leg["rows"][2]), quaternion(leg["sole"]))
+        toe, their_toe = rotated(frame, vector(leg["toe"])), vector(soles[side])
+        behind = plus(theirs, ankle, -1.0), plus(their_toe, plus(ankle, toe, 1.0), -1.0)
+        for k, place in enumerate((theirs, their_toe, behind[0], behind[1], plus(ZERO, hips, 0.5))):
+            point = complex(place[0], place[2])
+            moves[k], points[1 + k, side] = (point - points[1 + k, side]) * has_begun, point
+        on_heel = 1 - min(max(0.5 + soles[side, 3] / (_ROLL * size), 0.0), 1.0)
+        standing, seconds = _fading(soles[side, 5], _STANDING), 1 / stance.frame_rate
+        offset = foot_lock.follow(points[0, side], moves, on_heel, standing, seconds, size)
+        points[0, side] = offset
+        soles[side, 0], soles[side, 2] = ankle[0] + offset.real, ankle[2] + offset.imag
+        soles[side, 1] = soles[side, 4] + max(leg["toe"][1] - toe[1], 0.0)
+        shift = plus(shift, (offset.real, 0.0, offset.imag), _FOLLOW / 2)
+
+    # The pelvis rises by the least squares that leave each standing leg as long as it was.
+    wanted, says, lowering = 0.0, _INERTIA, 0.0
+    for second in range(2):
+        for side in range(2):
+            hip, thigh, shin = _bones(stance.legs[side], placed)
+            reach, span = (
+                plus(plus(hip, shift, 1.0), vector(soles[side]), -1.0),
+                size3(plus(thigh, shin, 1.0)),
+            )
+            steep, clearance = reach[1] / max(size3(reach), 1e-30), soles[side, 5]
+            if not second:
+                say = 1 / (1 + clearance * clearance / (_STANDING * _STANDING))
+                wanted, says = (
+                    wanted + say * steep * (span - size3(reach)),
+                    says + say * steep * steep,
+                )
+                continue
+            # Lowering it again helps a leg that points down, and not one that lies or kicks.
+            longest = span + _STRETCH * (size3(thigh) + size3(shin) - span)
+            aside = reach[0] * reach[0] + reach[2] * reach[2]
+            highest = math.sqrt(max(longest * longest - aside, 0.0)) - reach[1]
+            helps = _fading(clearance, _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
+            lowering = max(lowering, helps * (wanted / says - highest))
+    shift = plus(shift, _UP, wanted / says - lowering)
+
+    for side in range(2):
+        leg, clearance = stance.legs[side], soles[side, 5]
+        hip, thigh, shin = _bones(leg, placed)
+        goal, whole = plus(vector(soles[side]), plus(hip, shift, 1.0), -1.0), plus(thigh, shin, 1.0)
+        hanging = (1 - _fading(clearance, _AIRBORNE)) * (whole[1] - goal[1])
+        goal = plus(goal, _UP, max(hanging, -size * max(clearance - _CLEAR, 0.0) / 2))
+        # A knee that is all but straight bends to the side that it faces.
+        faces = rotated(turn_at(turns, 0, leg["rows"][0]), vector(leg["knee"]))
+        axis, usual = cross3(thigh, shin), cross3(faces, whole)
+        usual = plus(ZERO, usual, 1 / max(size3(usual), 1e-30))
+        axis = plus(axis, usual, max(_LEAST_BEND * size * size3(whole) - dot3(axis, usual), 0.0))
+        axis = plus(ZERO, axis, 1 / max(size3(axis), 1e-30))
+        upper, lower = two_bone(thigh, shin, axis, knee_of(thigh, shin, axis, 0.0), goal, 0.0)
+        turn_by(turns, leg["rows"][0], upper)
+        turn_by(turns, leg["rows"][1], lower)
+    return shift
+
+
+@inlined
+def _bones(leg: Any, placed: Doubles) -> tuple[Vector, Vector, Vector]:
+    """The hip, the thigh and the shin."""
+    hip, knee = place_at(placed, 0, leg["ours"][0]), place_at(placed, 0, leg["ours"][1])
+    return hip, plus(knee, hip, -1.0), plus(place_at(placed, 0, leg["ours"][2]), knee, -1.0)
+
+
+@inlined
+def _fading(value: float, width: float) -> float:
     """From 1 at 0, smoothly to a third at `width` and on to nothing."""
-    return np.exp(-((values / width) ** 2))
+    return math.exp(-value * value / (width * width))

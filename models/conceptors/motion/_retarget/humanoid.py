@@ -4,172 +4,228 @@ A joint's `turn` here is how far it has turned in the world since the pose of re
 that nothing drives turns with its parent.
 """
 
+import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles
-from conceptors._rotations import TO_Y_UP, across, swing, turned, unit
+from conceptors._arrays import Doubles, Indices
+from conceptors._compiled import compiled, inlined
+from conceptors._rotations import (
+    TO_Y_UP,
+    UNTURNED,
+    Quaternion,
+    arc,
+    inverse,
+    plus,
+    product,
+    quaternion,
+    rotated,
+    to_quaternion,
+    vector,
+    versor,
+)
+from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.feet import Feet
-from conceptors.motion._retarget.figure import UP, lineage
+from conceptors.motion._retarget.feet import Stance, turn_by
+from conceptors.motion._retarget.figure import lineage
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._rig.aiming import two_bone
-from conceptors.motion._rig.joints import Rig
+from conceptors.motion._retarget.transfer import Transfer
+from conceptors.motion._rig.joints import ZERO, Rig
+from conceptors.motion._rig.posing import place_at, put, turn_at
 from conceptors.motion._rig.spelling import Speller, with_channels
 
-_BLOCK_FRAMES = 256
+_UP = (0.0, 1.0, 0.0)
+# A turn lies a `share` of the way between the world rotations of two joints of the source, each
+# times its change.
+_LINK = np.dtype([("joints", "i8", 2), ("changes", "f8", (2, 4)), ("share", "f8")])
+# A limb's bone, which is aimed from one joint of the source to another.
+_BONE = np.dtype([("row", "i8"), ("ends", "i8", 2), ("bone", "f8", 3)])
+# A joint of the target. `row` is its turn, or −1 for none. It hangs from `hook` in the body, at
+# `bone`, and from `parent` in the rig. `rest` is its world rotation in the pose of reference, and
+# `follows` says along which axes it goes with the pelvis.
+_JOINT = np.dtype(
+    [
+        *[("row", "i8"), ("hook", "i8"), ("parent", "i8"), ("bone", "f8", 3), ("rest", "f8", 4)],
+        *[("follows", "f8", 3), ("turns", "i8"), ("moves", "i8"), ("in_world", "i8")],
+    ]
+)
 
 
-class HumanoidTransfer:
+class _Tables(NamedTuple):
+    links: NDArray[np.void]
+    bones: NDArray[np.void]
+    joints: NDArray[np.void]
+    order: Indices  # of the joints, each after its hook
+    pelvis: int  # its turn
+    their_up: Quaternion  # the turn that makes each rig's up axis y
+    our_up: Quaternion
+    scale: float
+    floors: tuple[float, float]  # the source's and ours
+
+
+class HumanoidTransfer(Transfer):
     def __init__(self, source: Body, target: Body, pairs: Pairs, rate: float) -> None:
-        self._source, self._target = source, target
-        self._scale = target.leg_length / source.leg_length
-        self._feet = Feet(source, target, rate)
-        self.rig = rig_for(target, pairs)
-        self._speller = Speller(self.rig)
-        self._still = self._reference_frame()
-
-        links = find_links(source, target, pairs)
-        # For each source joint, the one that follows it most.
+        rig, links = rig_for(target, pairs), find_links(source, target, pairs)
         self.matches = {own.joints[int(own.share > 0.5)]: joint for joint, own in links.items()}
         shared = (
             role for role in target.roles if role in source.roles and target.roles[role] in links
         )
         self.matches |= {source.roles[role]: target.roles[role] for role in shared}
-        self._followed = np.array([own.joints for own in links.values()]).T
-        shares = np.array([own.share for own in links.values()])
-        self._blended = np.flatnonzero(shares)
-        self._shares = shares[self._blended, None, None, None]
-        # What takes a source joint's world rotation to the turn of the joint that follows it.
-        changes = np.array([own.changes for own in links.values()]).swapaxes(0, 1)
-        self._changes = (source.rotations[self._followed].swapaxes(2, 3) @ changes)[:, :, None]
 
-        # For each joint, the row of its turn: those of the links, the carrier's, and no turn.
-        rows = {joint: row for row, joint in enumerate(links)}
-        if target.steers and target.carrier is not None:
-            rows[target.carrier] = -2
-        lines = (lineage(target.parents, joint) for joint in range(len(target.parents)))
-        self._rows = np.array([next((rows[j] for j in line if j in rows), -1) for line in lines])
-        # The rows of the left and right feet, and of the toes if both are driven.
-        ends = ([target.roles.get(f"{side}_{part}") for side in SIDES] for part in ("foot", "toes"))
-        self._foot_parts = [self._rows[np.array(two)] for two in ends if links.keys() >= set(two)]
-        self._turning = [joint for joint in sorted(rows) if not self.rig.joints[joint].end_site]
-        self._moving = _moving_joints(target)
+        # A root that steers has a turn of its own, after those of the links.
+        steering = [target.carrier] if target.steers and target.carrier is not None else []
+        turned = {joint: row for row, joint in enumerate([*links, *steering])}
+        lines = [lineage(target.parents, joint) for joint in range(len(rig.joints))]
+        rows = np.array([next((turned[j] for j in line if j in turned), -1) for line in lines])
+        turning = [joint for joint in sorted(turned) if not rig.joints[joint].end_site]
+        moving, still = _moving_joints(target), _reference_frame(rig, target)
+        super().__init__(source.figure.rig, rig, still, turning, moving, feet.STATE_SIZE)
 
-    @property
-    def state(self) -> Doubles:
-        return np.concatenate([self._feet.state, self._speller.previous[self._turning].ravel()])
-
-    @state.setter
-    def state(self, numbers: Doubles) -> None:
-        self._feet.state = numbers[: Feet.STATE_SIZE].copy()
-        self._speller.previous[self._turning] = numbers[Feet.STATE_SIZE :].reshape(-1, 3)
-
-    def apply(self, values: Doubles) -> Doubles:
-        """The next frames, in the channels of `rig`."""
-        result = np.repeat(self._still, len(values), axis=0)
-        for start in range(0, len(values), _BLOCK_FRAMES):
-            block = slice(start, start + _BLOCK_FRAMES)
-            self._spell(*self._pose(values[block]), result[block])
-        return result
-
-    def _pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
-        """The turns (rows, frames, 3, 3), and the place (frames, 3) of the pelvis."""
-        source, target, rows = self._source, self._target, self._rows
-        positions, rotations = source.figure.pose(values)
-        turns = np.empty((self._followed.shape[1] + 2, len(values), 3, 3))
-        turns[:-2], turns[-2:] = rotations[self._followed[0]] @ self._changes[0], np.eye(3)
-        others = rotations[self._followed[1, self._blended]] @ self._changes[1, self._blended]
-        turns[self._blended] = _between(turns[self._blended], others, self._shares)
-
-        # A bone with twist joints or position channels in it does not quite follow its joint.
+        joints = np.zeros(len(lines), _JOINT)
+        for index, (joint, line) in enumerate(zip(rig.joints, lines, strict=True)):
+            hook, parent = (-1 if j is None else j for j in (target.parents[index], joint.parent))
+            bone = target.positions[index] - target.positions[hook] * (hook >= 0)
+            rises, travels = target.pelvis in line, target.pelvis in line or target.carrier in line
+            kinds = index in turning, index in moving, joint.placement == "world"
+            joints[index] = (
+                rows[index],
+                hook,
+                parent,
+                bone,
+                UNTURNED,
+                (travels, rises, travels),
+                *kinds,
+            )
+        joints["rest"] = to_quaternion(target.rotations)
+        table, bones = np.zeros(len(links), _LINK), np.zeros(8, _BONE)
+        table["joints"], table["share"], changes = zip(*links.values(), strict=True)
+        table["changes"] = to_quaternion(source.rotations[table["joints"]].swapaxes(2, 3) @ changes)
         theirs, ours = (np.vstack([body.legs, body.arms]) for body in (source, target))
-        bones, limbs = np.diff(target.positions[ours], axis=1)[:, :, None], rows[ours[:, :2]]
-        aims = np.diff(positions[theirs], axis=1)
-        turns[limbs] = swing(turned(turns[limbs], bones), aims) @ turns[limbs]
+        bones["row"], bones["ends"] = (
+            rows[ours[:, :2]].ravel(),
+            theirs[:, [0, 1, 1, 2]].reshape(8, 2),
+        )
+        bones["bone"] = np.diff(target.positions[ours], axis=1).reshape(8, 3)
+        self._tables = _Tables(
+            links=table,
+            bones=bones,
+            joints=joints,
+            order=np.argsort([len(line) for line in lines], kind="stable"),
+            pelvis=int(rows[target.pelvis]),
+            their_up=quaternion(to_quaternion(TO_Y_UP[source.figure.rig.up])),
+            our_up=quaternion(to_quaternion(TO_Y_UP[rig.up])),
+            scale=target.leg_length / source.leg_length,
+            floors=(source.floor, target.floor),
+        )
+        has_toes = all(target.roles.get(f"{side}_toes") in links for side in SIDES)
+        self._stance = feet.tabulate(source, target, rows, has_toes, rate)
+        self._points = self.state[: feet.STATE_SIZE - 1].view(complex).reshape(-1, 2)
 
-        given = self._scale * (positions[source.legs] - source.floor * UP) + target.floor * UP
-        pelvis = self._stand(turns, given)
-        if target.steers:
-            hips = turns[rows[target.pelvis]]
-            turns[-2] = swing(hips[..., 1], np.broadcast_to(UP, pelvis.shape)) @ hips
-        return turns, pelvis
+    def _follow(self, world: Doubles, pose: Doubles) -> None:
+        has_begun = bool(self.state[feet.STATE_SIZE - 1])
+        _retarget(self._tables, self._stance, self._points, has_begun, world, pose)
+        self.state[feet.STATE_SIZE - 1] = has_begun or len(world) > 0
 
-    def _stand(self, turns: Doubles, given: Doubles) -> Doubles:
-        """Turn the legs to stand as the source's `given` joints do, and place the pelvis."""
-        target, rows, feet = self._target, self._rows, self._feet
-        waist = np.unique(rows[[target.pelvis, target.roles["hips"]]])
-        turns[waist] = feet.levelling(turned(turns[waist[0]], target.axes[:, 0])) @ turns[waist]
-        thighs, ankles = target.legs[:, 0], target.legs[:, 2]
-        soles = target.frames[ankles, None]
-        step = feet.step(given[:, 2], turns[rows[ankles]] @ soles)
-        for part in self._foot_parts:
-            turns[part] = feet.flattening(step, turned(turns[part], soles[..., 1])) @ turns[part]
 
-        hips = np.stack([self._reach(turns, target.pelvis, joint) for joint in thighs])
-        pelvis = (given[0, 0] + given[1, 0] - hips[0] - hips[1]) / 2
-        limbs = rows[target.legs[:, :2]]
-        bones = turned(turns[limbs], np.diff(target.positions[target.legs], axis=1)[:, :, None])
-        legs = np.cumsum(np.concatenate([(pelvis + hips)[:, None], bones], axis=1), axis=1)
-        goals, shift = feet.place(step, turns[rows[ankles]] @ soles, legs)
-        knees = turned(turns[limbs[:, 0]], target.frames[thighs, None, :, 2])
-        bends = two_bone(bones[:, 0], bones[:, 1], goals - legs[:, 0] - shift, knees)
-        turns[limbs] = np.stack(bends, axis=1) @ turns[limbs]
-        return pelvis + shift
+@compiled
+def _retarget(
+    tables: _Tables,
+    stance: Stance,
+    points: np.ndarray,
+    has_begun: bool,
+    world: Doubles,
+    pose: Doubles,
+) -> None:
+    joints, steering, soles = tables.joints, len(tables.links), np.empty((2, 6))
+    given, placed = np.empty((1, world.shape[1], 7)), np.empty((1, len(joints), 7))
+    turns = np.empty((1, steering + 1, 7))
+    for n in range(len(world)):
+        # The source, with y up, at our size and on our floor.
+        floor = (0.0, tables.floors[1] - tables.scale * tables.floors[0], 0.0)
+        for j in range(world.shape[1]):
+            place = plus(floor, rotated(tables.their_up, place_at(world, n, j)), tables.scale)
+            put(given, 0, j, place, product(tables.their_up, turn_at(world, n, j)))
 
-    def _reach(self, turns: Doubles, top: int | None, joint: int) -> Doubles:
-        """The way (frames, 3) from a joint `top` to one that hangs from it."""
-        target, way = self._target, np.zeros((turns.shape[1], 3))
-        while joint != top and (parent := target.parents[joint]) is not None:
-            bone = target.positions[joint] - target.positions[parent]
-            way, joint = way + turned(turns[self._rows[parent]], bone), parent
-        return way
+        for row in range(steering):
+            link = tables.links[row]
+            a, b, c, d = product(
+                turn_at(given, 0, link["joints"][0]), quaternion(link["changes"][0])
+            )
+            x, y, z, w = product(
+                turn_at(given, 0, link["joints"][1]), quaternion(link["changes"][1])
+            )
+            own, other = (
+                1 - link["share"],
+                math.copysign(link["share"], a * x + b * y + c * z + d * w),
+            )
+            mean = versor(
+                own * a + other * x, own * b + other * y, own * c + other * z, own * d + other * w
+            )
+            put(turns, 0, row, ZERO, mean)
+        put(turns, 0, steering, ZERO, UNTURNED)
+        # A bone with twist joints or position channels in it does not quite follow its joint.
+        for bone in tables.bones:
+            aim = plus(
+                place_at(given, 0, bone["ends"][1]), place_at(given, 0, bone["ends"][0]), -1.0
+            )
+            now = rotated(turn_at(turns, 0, bone["row"]), vector(bone["bone"]))
+            turn_by(turns, bone["row"], arc(now, aim))
 
-    def _place(self, turns: Doubles, pelvis: Doubles, joint: int) -> Doubles:
-        """Where a joint is (frames, 3): with the pelvis, on the floor below it, or where it was."""
-        target, line = self._target, lineage(self._target.parents, joint)
-        if target.pelvis in line:
-            return pelvis + self._reach(turns, target.pelvis, joint)
-        if target.carrier is None or target.carrier not in line:
-            return np.broadcast_to(target.positions[joint], pelvis.shape)
-        carrier = pelvis - self._reach(turns, target.carrier, target.pelvis)
-        carrier[:, 1] = target.positions[target.carrier, 1]
-        return carrier + self._reach(turns, target.carrier, joint)
+        feet.level(stance, given, turns, soles)
+        hips = turn_at(turns, 0, tables.pelvis)
+        put(turns, 0, steering, ZERO, product(arc(rotated(hips, _UP), _UP), hips))
+        _assemble(tables, turns, placed)
+        shift = feet.stand(stance, points, has_begun or n > 0, given, soles, placed, turns)
+        _assemble(tables, turns, placed)
 
-    def _spell(self, turns: Doubles, pelvis: Doubles, values: Doubles) -> None:
-        rig, reference = self.rig, self._target.rotations[:, None]
-        rotations = turns[self._rows] @ reference
+        for j in range(len(joints)):
+            for axis in range(3):
+                placed[0, j, axis] += joints[j]["follows"][axis] * shift[axis]
+        for j in range(len(joints)):
+            joint, place, turn = joints[j], place_at(pose, n, j), turn_at(pose, n, j)
+            parent = joint["parent"]
+            back = inverse(turn_at(placed, 0, parent) if parent >= 0 else tables.our_up)
+            if joint["turns"]:
+                turn = product(back, turn_at(placed, 0, j))
+            if joint["moves"] and (joint["in_world"] or parent < 0):
+                place = rotated(inverse(tables.our_up), place_at(placed, 0, j))
+            elif joint["moves"]:
+                place = rotated(
+                    back, plus(place_at(placed, 0, j), place_at(placed, 0, parent), -1.0)
+                )
+            put(pose, n, j, place, turn)
 
-        def back(parent: int | None) -> Doubles:
-            """From the world into a joint's frame."""
-            return TO_Y_UP[rig.up].T if parent is None else rotations[parent].swapaxes(1, 2)
 
-        for joint in self._turning:
-            local = back(rig.joints[joint].parent) @ rotations[joint]
-            values[:, rig.rotations[joint].columns] = self._speller.angles(joint, local)
-        for joint in self._moving:
-            own, place = rig.joints[joint], self._place(turns, pelvis, joint)
-            parent = None if own.placement == "world" else own.parent
-            if parent is not None:
-                place = place - self._place(turns, pelvis, parent)
-            shifts = self._speller.shifts(joint, turned(back(parent), place))
-            values[:, rig.translations[joint].columns] = shifts
+@inlined
+def _assemble(tables: _Tables, turns: Doubles, placed: Doubles) -> None:
+    """Put each joint where the turns take it from the pose of reference, and turn it."""
+    for j in tables.order:
+        joint = tables.joints[j]
+        hook, place = joint["hook"], vector(joint["bone"])
+        if hook >= 0:
+            above = tables.joints[hook]
+            place = rotated(turn_at(turns, 0, above["row"]), place)
+            place = plus(place_at(placed, 0, hook), place, 1.0)
+        turn = product(turn_at(turns, 0, joint["row"]), quaternion(joint["rest"]))
+        put(placed, 0, j, place, turn)
 
-    def _reference_frame(self) -> Doubles:
-        """The values (1, channels) of the pose of reference, which undriven joints keep."""
-        rig, figure, speller = self.rig, self._target.figure, Speller(self.rig)
-        known = dict(zip(figure.rig.channels, np.median(figure.frames, axis=0), strict=True))
-        values = np.array([[known.get(channel, 0.0) for channel in rig.channels]])
-        for index, joint in enumerate(rig.joints):
-            local = self._target.turns[index]
-            local = TO_Y_UP[rig.up].T @ local if joint.parent is None else local
-            if len(columns := rig.rotations[index].columns) == 3:
-                values[:, columns] = speller.angles(index, local[None])
-            elif np.allclose(local, np.eye(3)):
-                values[:, columns] = 0.0
-        return values
+
+def _reference_frame(rig: Rig, body: Body) -> Doubles:
+    """The values (1, channels) of the pose of reference, which undriven joints keep."""
+    figure, speller = body.figure, Speller(rig)
+    known = dict(zip(figure.rig.channels, np.median(figure.frames, axis=0), strict=True))
+    values = np.array([[known.get(channel, 0.0) for channel in rig.channels]])
+    for index, joint in enumerate(rig.joints):
+        local = TO_Y_UP[rig.up].T @ body.turns[index] if joint.parent is None else body.turns[index]
+        if len(columns := rig.rotations[index].columns) == 3:
+            values[:, columns] = speller.angles(index, local[None])
+        elif np.allclose(local, np.eye(3)):
+            values[:, columns] = 0.0
+    return values
 
 
 def rig_for(body: Body, extra: Iterable[int] = ()) -> Rig:
@@ -191,11 +247,3 @@ def _moving_joints(body: Body) -> list[int]:
         or joint.parent != body.parents[index]
         or joint.placement == "world"
     ]
-
-
-def _between(first: Doubles, second: Doubles, share: Doubles) -> Doubles:
-    """A rotation between two near ones: their weighted mean, made square again."""
-    mean = first + share * (second - first)
-    x = unit(mean[..., 0])
-    y = unit(across(mean[..., 1], x))
-    return np.stack([x, y, np.cross(x, y)], axis=-1)

@@ -16,9 +16,9 @@ from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import SameTransfer, fit_joints
+from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.joints import Rig
 
-Transfer = HumanoidTransfer | SameTransfer
 JointMap = Mapping[str, str | None]
 
 

@@ -1,27 +1,47 @@
 """The motion of a skeleton on one with the same joints, humanoid or not."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import TO_Y_UP, from_vector, length, swing, turned
+from conceptors._compiled import compiled
+from conceptors._rotations import (
+    TO_Y_UP,
+    from_vector,
+    inverse,
+    length,
+    plus,
+    product,
+    quaternion,
+    rotated,
+    swing,
+    to_quaternion,
+    vector,
+)
 from conceptors.motion._retarget.figure import rest_frame
+from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.anatomy import trunk
-from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.joints import ZERO, Rig
 from conceptors.motion._rig.kinematics import (
-    local_rotation,
-    local_translation,
     rest_positions,
 )
-from conceptors.motion._rig.posing import world_pose
-from conceptors.motion._rig.spelling import Speller, with_channels
+from conceptors.motion._rig.posing import place_at, put, turn_at
+from conceptors.motion._rig.spelling import with_channels
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002
 # Two exports of one armature share at least this much of their joints, and of those the bones.
 _MOST = 0.8
+# A joint and its `source`. Its rotation, and then its place, is measured from the source's joint
+# `above`, or from the world at −1. The other fields are as in a `Fit`.
+_ROW = np.dtype(
+    [
+        *[("source", "i8"), ("joint", "i8"), ("moves", "i8"), ("above", "i8", 2)],
+        *[("changes", "f8", (2, 4)), ("change", "f8", 4), ("growth", "f8", 3)],
+    ]
+)
 
 
 class Fit(NamedTuple):
@@ -161,7 +181,7 @@ def _fit_nodes(source: Rig, target: Rig) -> Fit | None:
     )
 
 
-class SameTransfer:
+class SameTransfer(Transfer):
     """Copies each joint's motion. On the same bones that is exact, in any units.
 
     `matches` is `fit.namesakes` with the caller's changes. `still` is a frame of the target, whose
@@ -171,63 +191,45 @@ class SameTransfer:
     def __init__(
         self, source: Rig, target: Rig, fit: Fit, matches: dict[int, int], still: Doubles
     ) -> None:
-        self._source, self.matches = source, matches
-        self._above, self._changes = fit.above, fit.changes
-        self._scale, self._growth = fit.scale, fit.growth
-        self._moving = [i for i in fit.moving if matches.get(i) == fit.namesakes[i]]
-        self.rig = with_channels(target, list(matches.values()), [matches[i] for i in self._moving])
-        self._is_copy = matches == fit.namesakes and _spelled_alike(source, self.rig)
-        self._speller = Speller(self.rig)
+        moving = [index for index in fit.moving if matches.get(index) == fit.namesakes[index]]
+        turning, placed = list(matches.values()), [matches[index] for index in moving]
+        rig, self.matches, self._scale = with_channels(target, turning, placed), matches, fit.scale
         kept = dict(zip(target.channels, still if fit.still is None else fit.still, strict=True))
-        at_rest = zip(self.rig.channels, rest_frame(self.rig)[0], strict=True)
-        self._still = np.array([[kept.get(channel, value) for channel, value in at_rest]])
+        at_rest = zip(rig.channels, rest_frame(rig)[0], strict=True)
+        frame = np.array([[kept.get(channel, value) for channel, value in at_rest]])
+        self.is_copy = matches == fit.namesakes and _spelled_alike(source, rig)
+        super().__init__(source, rig, frame, [] if self.is_copy else turning, placed)
 
-    @property
-    def state(self) -> Doubles:
-        return self._speller.previous[[] if self._is_copy else list(self.matches.values())].ravel()
+        changes = dict(
+            zip(fit.changes, to_quaternion(np.array([*fit.changes.values()])), strict=True)
+        )
+        self._rows = np.zeros(len(matches), _ROW)
+        for row, (index, joint) in enumerate(matches.items()):
+            in_world, above = rig.joints[joint].placement == "world", fit.above[index]
+            frames = above, None if in_world else above
+            rows, backs = [-1 if j is None else j for j in frames], [changes[j] for j in frames]
+            growth = fit.growth[index] * (not in_world)
+            self._rows[row] = index, joint, index in moving, rows, backs, changes[index], growth
 
-    @state.setter
-    def state(self, numbers: Doubles) -> None:
-        if not self._is_copy:
-            self._speller.previous[list(self.matches.values())] = numbers.reshape(-1, 3)
-
-    def apply(self, values: Doubles) -> Doubles:
-        """The next frames, in the channels of `rig`."""
-        if self._is_copy:
-            return values
-        source, rig, result = self._source, self.rig, np.repeat(self._still, len(values), axis=0)
-        if not len(values):
-            return result
-        world = cache(lambda: world_pose(source, values))
-        for index, joint in self.matches.items():
-            own, in_world = source.joints[index], rig.joints[joint].placement == "world"
-            above = self._above[index]
-            if above == own.parent:
-                rotation = local_rotation(source, values, index)
-            else:
-                rotation = _seen_from(above, index, *world())[1]
-            local = self._changes[above].T @ rotation @ self._changes[index]
-            result[:, rig.rotations[joint].columns] = self._speller.angles(joint, local)
-            if index in self._moving:
-                above = None if in_world else above
-                if above == (None if own.placement == "world" else own.parent):
-                    place = local_translation(source, values, index)
-                else:
-                    place = _seen_from(above, index, *world())[0]
-                place = self._scale * turned(self._changes[above].T, place)
-                place = place if in_world else place + self._growth[index]
-                result[:, rig.translations[joint].columns] = self._speller.shifts(joint, place)
-        return result
+    def _follow(self, world: Doubles, pose: Doubles) -> None:
+        _copy(self._rows, self._scale, world, pose)
 
 
-def _seen_from(
-    above: int | None, joint: int, positions: Doubles, rotations: Doubles
-) -> tuple[Doubles, Doubles]:
-    """A joint's place and rotation in the frame of another, or of the world."""
-    if above is None:
-        return positions[joint], rotations[joint]
-    back = rotations[above].swapaxes(1, 2)
-    return turned(back, positions[joint] - positions[above]), back @ rotations[joint]
+@compiled
+def _copy(rows: NDArray[np.void], scale: float, world: Doubles, pose: Doubles) -> None:
+    for n in range(len(world)):
+        for row in rows:
+            above, place = row["above"], place_at(pose, n, row["joint"])
+            back = inverse(product(turn_at(world, n, above[0]), quaternion(row["changes"][0])))
+            turn = product(turn_at(world, n, row["source"]), quaternion(row["change"]))
+            if row["moves"]:
+                origin = place_at(world, n, above[1]) if above[1] >= 0 else ZERO
+                frame = product(turn_at(world, n, above[1]), quaternion(row["changes"][1]))
+                place = rotated(
+                    inverse(frame), plus(place_at(world, n, row["source"]), origin, -1.0)
+                )
+                place = plus(vector(row["growth"]), place, scale)
+            put(pose, n, row["joint"], place, product(back, turn))
 
 
 def _spelled_alike(rig: Rig, other: Rig) -> bool:
