@@ -30,7 +30,17 @@ _WALK_TURN, _RUN_TURN = 80.0, 70.0
 # Centimetres by which the steerable gaits carry their hips lower, so that a leg on the outside of
 # a curve still reaches the floor.
 _CROUCH = 1.5
+# Centimetres from the middle to each hip, and by which a foot is lifted in the shortest steps.
+_HIP_SPAN, _SHORT_STEP_LIFT = 9.0, 6.0
 _GRAVITY = 981.0
+# Where a foot lands, ahead of the hips, and the share of a stride for which it stays there.
+_WALK_LANDING, _WALK_STANCE, _RUN_LANDING, _RUN_STANCE = 31.0, 0.6, 22.0, 0.33
+# Changes of course, as {second: (share of the gait's speed, degrees that the figure faces)}.
+_DASH = {0.3: (0, 0), 0.95: (1, 0), 1.6: (1, 0), 2.25: (0, 0)}
+_PIVOT = {0.3: (0, 0), 0.85: (1, 0), 1.0: (1, 0), 1.45: (0, 90), 1.95: (1, 180), 2.5: (0, 180)}
+_TURNS = {0.3: (0, 0), 0.9: (0, 90), 2.0: (0, 90), 3.0: (0, -90)}
+# Frames of a walking stride in them. A body takes shorter, quicker steps to change its course.
+_QUICK_STRIDE = 52
 
 
 def demo_motions() -> list[Pattern]:
@@ -55,11 +65,18 @@ def demo_motions() -> list[Pattern]:
 def steerable_motions() -> list[Pattern]:
     """All that a game character needs: those four, standing, four turns and two one-shots.
 
+    Five more clips start, stop, pivot and turn on the spot.
+
     Its gaits are not rounded off, so a foot that is down stays exactly where it is.
     """
     skeleton = Skeleton(_rig())
     walk = partial(_along_a_curve, _walk, 64, _WALK_STRIDE)
     run = partial(_along_a_curve, _run, 44, _RUN_STRIDE)
+    quick = _QUICK_STRIDE, _WALK_STRIDE * _QUICK_STRIDE / 64
+    walking = partial(
+        _changing_course, _walk, *quick, _WALK_LANDING * _QUICK_STRIDE / 64, _WALK_STANCE
+    )
+    running = partial(_changing_course, _run, 44, _RUN_STRIDE, _RUN_LANDING, _RUN_STANCE)
     motions = {
         "walk": walk(0),
         "run": run(0),
@@ -72,6 +89,11 @@ def steerable_motions() -> list[Pattern]:
         "run_right": run(-_RUN_TURN),
         "leap": _leap(np.linspace(0, 1, 110)),
         "kick": _kick(np.linspace(0, 1, 90)),
+        "walk_stop": walking(_DASH),
+        "run_stop": running(_DASH),
+        "walk_pivot": walking(_PIVOT),
+        "run_pivot": running(_PIVOT),
+        "turn_around": walking(_TURNS),
     }
     return [
         Pattern(name, _frames(skeleton, curves), skeleton.channels, FRAME_RATE, skeleton)
@@ -104,7 +126,11 @@ def _rig() -> Rig:
         arm = {"Arm": (18 * sign, -2, 0), "ForeArm": (0, -29, 0), "Hand": (0, -26, 0)}
         chain(2, side, arm, (0, -14, 0))
     for side, sign in _SIDES:
-        leg = {"UpLeg": (9 * sign, -_HIP_DROP, 0), "Leg": (0, -_THIGH, 0), "Foot": (0, -_SHIN, 0)}
+        leg = {
+            "UpLeg": (_HIP_SPAN * sign, -_HIP_DROP, 0),
+            "Leg": (0, -_THIGH, 0),
+            "Foot": (0, -_SHIN, 0),
+        }
         chain(0, side, leg, (0, -_ANKLE, _TOE))
     return Rig(family="bvh", joints=tuple(joints), layout=tuple(animated(joints)))
 
@@ -116,7 +142,8 @@ def _walk(phase: Doubles, leg: Leg) -> Curves:
         own = (phase + (sign < 0) / 2) % 1
         pitch = _keyed(own, {0: -18, 0.1: 0, 0.36: 0, 0.5: 17, 0.66: 58, 0.82: 10, 0.94: -15})
         lift = _keyed(own, {0: 0, 0.6: 0, 0.78: 2.5, 0.93: 1.5})
-        curves |= leg(side, height, _stepping(own, _WALK_STRIDE, 0.6, 31), lift, pitch)
+        ahead = _stepping(own, _WALK_STRIDE, _WALK_STANCE, _WALK_LANDING)
+        curves |= leg(side, height, ahead, lift, pitch)
         curves |= _arm(side, sign, -2 - 18 * _cos(own - 0.02), 24 - 13 * _cos(own - 0.06))
     return curves
 
@@ -128,7 +155,8 @@ def _run(phase: Doubles, leg: Leg) -> Curves:
         own = (phase + (sign < 0) / 2) % 1
         pitch = _keyed(own, {0: -6, 0.06: 0, 0.16: 3, 0.34: 55, 0.55: 105, 0.76: 35, 0.92: -8})
         lift = _keyed(own, {0: 0, 0.33: 0, 0.45: 11, 0.6: 25, 0.75: 21, 0.9: 8})
-        curves |= leg(side, height, _stepping(own, _RUN_STRIDE, 0.33, 22), lift, pitch)
+        ahead = _stepping(own, _RUN_STRIDE, _RUN_STANCE, _RUN_LANDING)
+        curves |= leg(side, height, ahead, lift, pitch)
         curves |= _arm(side, sign, -6 - 36 * _cos(own + 0.12), 88 - 16 * _cos(own + 0.1))
     return curves
 
@@ -235,6 +263,64 @@ def _along_a_curve(
     }
 
 
+def _changing_course(
+    gait: Callable[[Doubles, Leg], Curves],
+    period: int,
+    stride: float,
+    landing: float,
+    stance: float,
+    keys: Mapping[float, tuple[float, float]],
+) -> Curves:
+    """From standing to standing, along a course whose speed and facing go through `keys`.
+
+    Each foot lands where the hips will pass over it, so a slow course makes short steps.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    frames = np.arange(round(max(keys) * FRAME_RATE) + period)
+    first, *_, last = keys.values()
+    through = PchipInterpolator([0, *keys, len(frames) / FRAME_RATE], [first, *keys.values(), last])
+    effort, facing = through(frames / FRAME_RATE).T
+    heading = np.radians(facing)
+    place = np.cumsum(effort * stride / period * np.exp(1j * heading))
+    # The figure sets off with its left foot in the middle of its stance.
+    middle = landing / stride
+    strides = (frames - min(keys) * FRAME_RATE) / period + middle
+    gaits = {}
+
+    def noted(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles) -> Curves:
+        gaits[side] = lift, pitch
+        return {}
+
+    moving, still = gait(strides % 1, noted), _stand(0.0 * frames)
+    curves = still | {n: still[n] + effort * (curve - still[n]) for n, curve in moving.items()}
+    turning = np.abs(np.gradient(facing)) * FRAME_RATE / _RUN_TURN
+    height = np.asarray(curves["Hips.Yposition"]) - _CROUCH * np.tanh(2 * effort + turning)
+    for side, sign in _SIDES:
+        own = strides + (sign < 0) / 2
+        step = np.floor(own - middle)
+        # The frames at which the hips are over the footprints before and after this step.
+        ends = np.interp([step + middle, step + middle + 1], own, frames)
+        yaws = np.interp(ends, frames, heading)
+        prints = np.interp(ends, frames, place) + _HIP_SPAN * 1j * sign * np.exp(1j * yaws)
+        swing = np.clip((own - step - stance) / (1 - stance), 0, 1)
+        along, size = swing**2 * (3 - 2 * swing), np.abs(prints[1] - prints[0]) / stride
+        sole = (prints[0] + along * (prints[1] - prints[0]) - place) * np.exp(-1j * heading)
+        yaw = yaws[0] + along * (yaws[1] - yaws[0]) - heading
+        lift, pitch = (np.minimum(size, 1) * curve for curve in gaits[side])
+        lift += _SHORT_STEP_LIFT * np.sin(np.pi * swing) * np.tanh(40 * size) * (1 - size).clip(0.2)
+        curves |= _leg_turned(side, height, sole, yaw, lift, pitch)
+    speeding = np.gradient(effort) * stride / period * FRAME_RATE**2
+    return curves | {
+        "Hips.Xposition": place.imag,
+        "Hips.Yposition": height,
+        "Hips.Zposition": place.real,
+        "Hips.Yrotation": facing,
+        "Spine.Xrotation": curves["Spine.Xrotation"]
+        + np.degrees(np.arctan(speeding / _GRAVITY)) / 3,
+    }
+
+
 def _arc(length: Doubles, curvature: float) -> np.ndarray:
     """Where an arc that sets off ahead ends, as ahead + i · left."""
     half = curvature * length / 2
@@ -272,14 +358,22 @@ def _leg(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubl
 def _leg_on_a_curve(
     curvature: float, side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles
 ) -> Curves:
-    """As `_leg`, with `ahead` measured along an arc. The leg's plane turns with the foot."""
+    """As `_leg`, with `ahead` measured along an arc."""
+    yaw = curvature * ahead
+    sole = _arc(ahead, curvature) + 1j * _HIP_SPAN * dict(_SIDES)[side] * np.exp(1j * yaw)
+    return _leg_turned(side, height - _CROUCH, sole, yaw, lift, pitch)
+
+
+def _leg_turned(
+    side: str, height: Doubles, sole: np.ndarray, yaw: Doubles, lift: Doubles, pitch: Doubles
+) -> Curves:
+    """As `_leg`, for a sole at ahead + i · left. The leg's plane turns by `yaw` with the foot."""
     from scipy.spatial.transform import Rotation
 
-    hip, yaw = 9j * dict(_SIDES)[side], curvature * ahead
-    ankle = _ankle(0 * ahead, lift, pitch)
+    ankle = _ankle(0 * yaw, lift, pitch)
     # From the hip to the ankle, along the foot and to its left.
-    level = (_arc(ahead, curvature) - hip) * np.exp(-1j * yaw) + hip + ankle.real
-    down = height - _CROUCH - _HIP_DROP - ankle.imag
+    level = (sole - 1j * _HIP_SPAN * dict(_SIDES)[side]) * np.exp(-1j * yaw) + ankle.real
+    down = height - _HIP_DROP - ankle.imag
     thigh, knee = _bend(level.real - 1j * np.hypot(down, level.imag))
     slant = np.arctan2(level.imag, down)
     upper = Rotation.from_euler("YZX", np.column_stack([yaw, slant, -thigh]))

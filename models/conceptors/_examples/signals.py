@@ -17,7 +17,7 @@ _Point = tuple[float, float, float]
 
 
 def example_patterns(which: Literal["periodic", "chaotic", "figure", "steerable"]) -> list[Pattern]:
-    """Patterns that can share a model: four of each kind, and eleven of the steerable figure."""
+    """Patterns that can share a model: four of each kind, and sixteen of the steerable figure."""
     if which == "steerable":
         return steerable_motions()
     if which == "figure":
