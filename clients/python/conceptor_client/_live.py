@@ -233,17 +233,19 @@ async def _steer(
     move: Move | None = None,
     layers: Sequence[Layer] | None = None,
     once: str | None = None,
+    cancel: bool = False,
 ) -> int:
     """Change to `selection` or `move` over `transition` frames. What is left out stays.
 
     The pattern `once` is played one time, after which the run returns to what it was doing.
-    `layers` replaces the layers, and [] fades them out.
+    `cancel` breaks it off. `layers` replaces the layers, and [] fades them out.
 
     Returns the number of the first frame that is affected. A refusal raises `ServiceError`, and
     the run goes on as it was.
     """
     message = selected(selection) | given(transition=transition, speed=speed, method=method)
-    return await self._feed.steer(message | given(move=move, layers=layers, once=once))
+    message |= given(move=move, layers=layers, once=once, cancel=cancel or None)
+    return await self._feed.steer(message)
 
 
 class Live(Chunks):

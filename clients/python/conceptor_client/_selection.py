@@ -59,12 +59,15 @@ Selection: TypeAlias = str | Mapping[str, float] | And | Or | Not | Aperture | M
 
 
 class Move(TypedDict):
-    """`speed` in the skeleton's length units a second, and `turn` in degrees a second to the left.
+    """A `velocity` and a `facing` on the floor's axes, or else a `speed` and a `turn`.
 
-    `among` limits the patterns that are used.
+    Lengths are the skeleton's, and `turn` is in degrees a second to the left. `among` limits the
+    patterns that are used.
     """
 
-    speed: float
+    velocity: NotRequired[Sequence[float] | None]
+    facing: NotRequired[Sequence[float] | None]
+    speed: NotRequired[float | None]
     turn: NotRequired[float | None]
     among: NotRequired[Sequence[str] | None]
 

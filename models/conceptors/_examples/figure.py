@@ -277,7 +277,7 @@ def _changing_course(
     """
     from scipy.interpolate import PchipInterpolator
 
-    frames = np.arange(round(max(keys) * FRAME_RATE) + period)
+    frames = np.arange(round(max(keys) * FRAME_RATE) + period, dtype=float)
     first, *_, last = keys.values()
     through = PchipInterpolator([0, *keys, len(frames) / FRAME_RATE], [first, *keys.values(), last])
     effort, facing = through(frames / FRAME_RATE).T
@@ -292,7 +292,7 @@ def _changing_course(
         gaits[side] = lift, pitch
         return {}
 
-    moving, still = gait(strides % 1, noted), _stand(0.0 * frames)
+    moving, still = gait(strides % 1, noted), _stand(np.zeros(len(frames)))
     curves = still | {n: still[n] + effort * (curve - still[n]) for n, curve in moving.items()}
     turning = np.abs(np.gradient(facing)) * FRAME_RATE / _RUN_TURN
     height = np.asarray(curves["Hips.Yposition"]) - _CROUCH * np.tanh(2 * effort + turning)

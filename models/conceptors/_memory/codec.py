@@ -48,6 +48,18 @@ class Ground(Protocol):
 
     def placed(self, carry: Doubles, point: complex, facing: float) -> Doubles: ...
 
+    def feet(self, encoded: Doubles) -> Doubles:
+        """Each ankle (frames, feet, 3) from the root, in leg lengths, whichever way it faces."""
+
+    def contacts(self, encoded: Doubles) -> Doubles:
+        """Each foot's signal (frames, feet), which is above 0 while it is down."""
+
+    def turns(self, encoded: Doubles) -> Doubles:
+        """The radians to the next frame."""
+
+    def steps(self, encoded: Doubles) -> np.ndarray:
+        """The leg lengths that it would walk to the next frame, where the real axis is ahead."""
+
 
 # Gives some frames of each pattern as the model plays it, for a stage that learns from them.
 Recall = Callable[[], list[Doubles]]

@@ -17,12 +17,15 @@ _T = TypeVar("_T")
 
 @with_config(_STRICT)
 class Move(TypedDict):
-    """`speed` in the skeleton's length units a second, and `turn` in degrees a second to the left.
+    """A `velocity` and a `facing` on the two floor axes, or else a `speed` and a `turn`.
 
-    `among` limits the patterns that are used.
+    Lengths are the skeleton's, and `turn` is in degrees a second to the left. Without `facing` the
+    figure faces where it goes. `among` limits the patterns that are used.
     """
 
-    speed: _Amount
+    velocity: NotRequired[tuple[_Amount, _Amount] | None]
+    facing: NotRequired[tuple[_Amount, _Amount] | None]
+    speed: NotRequired[_Amount | None]
     turn: NotRequired[_Amount | None]
     among: NotRequired[_Names | None]
 

@@ -194,6 +194,12 @@ class Mixer:
         """Change them at once, without a transition."""
         self.controls = self.final_controls = controls
 
+    def set_tempo(self, tempo: float) -> None:
+        """Change that of the first player at once. It must be playing one clip."""
+        player, travelled = self.players[0], self._travelled(self.position)
+        player.frame = self.frame_of(player) / tempo - travelled
+        player.tempo = Fader(tempo, tempo)
+
     def brake(self, frames: int, frame: float) -> None:
         """Slow down evenly in `frames`, to stand still when the run has come to `frame`."""
         self._freeze()

@@ -17,6 +17,7 @@ from conceptors._drivers.interface import Driver
 from conceptors._drivers.phase.method import rotation
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.footwork import gait_warnings, move_frames
+from conceptors._locomotion.control.matching import Order
 from conceptors._memory.memory import Memory
 from conceptors._memory.options import check_choice
 from conceptors._memory.role import Role
@@ -62,6 +63,7 @@ class Destination:
     voices: tuple[Voice, ...]
     warnings: tuple[str, ...]
     controls: Controls = UNSTEERED
+    order: Order | None = None  # of a move that a pilot is to carry out
 
     @property
     def is_steered(self) -> bool:

@@ -19,6 +19,7 @@ from conceptors._playback.blending import Inertia
 from conceptors._playback.layers import Wanted, fade_frames, faded_to
 from conceptors._playback.mixer import Entry, Mixer
 from conceptors._playback.mixing import Destination
+from conceptors._playback.pilots import MovePilot, matcher_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import RunState
 from conceptors._recognition.continuation import Continuation
@@ -80,12 +81,18 @@ class Origin:
         mixer, after, goes_on = before.mixer, None, entry is Entry.GO_ON
         # A clip that is playing once is let finish, if the run would return to the same anyway.
         if before.after and goes_on and before.after.plays_as(destination):
-            destination, after = mixer.destination(), before.after
+            destination, after = mixer.destination(), destination
+        is_same = (
+            before.pilot.order == destination.order if before.pilot else mixer.plays_as(destination)
+        )
+        is_timed = transition is not None and not is_same
         if transition is None:
-            arrived = goes_on and mixer.plays_as(destination) and speed == mixer.speed.end
+            arrived = goes_on and is_same and speed == mixer.speed.end
             transition = 0 if arrived else mixer.frames_to(destination, speed, mixer.weights())
-        mixer.head_for(destination, transition, speed, entry)
         state = RunState(mixer, request, before.stages, lead=transition, after=after)
+        if before.pilot:  # The frames of the new request count from 0.
+            state.pilot = replace(before.pilot, due=max(before.pilot.due - before.played, 0))
+        state.head_for(destination, transition, speed, entry, is_timed)
         fade = transition or fade_frames(self._memory)
         state.layers = faded_to(before.layers, layers, mixer, fade)
         if Bending.name in state.stages:
@@ -102,7 +109,14 @@ class Origin:
                 noise = rng.uniform(-1, 1, player.neuron_count()) * (start == "random")
                 player.disturb(noise, keep=False)
         heaviest = max(destination.weights, key=lambda term: destination.weights[term])
-        return RunState(mixer, request, {DECODING: self._memory.pattern_of(heaviest).carry})
+        carry, pilot = self._memory.pattern_of(heaviest).carry, None
+        if order := destination.order:
+            pilot = MovePilot(matcher_of(self._memory, order.among), order)
+            pilot.rest_until(0)
+            if (facing := order.wish.facing) is not None:
+                ground = pilot.matcher.gaits.ground
+                carry = ground.placed(carry, ground.whereabouts(carry)[0], facing)
+        return RunState(mixer, request, {DECODING: carry}, pilot=pilot)
 
     def _after(self, cue: Continuation) -> RunState:
         frame = cue.frame if cue.state is None else 0
@@ -129,7 +143,8 @@ def checksum(*arguments: object, **later: object) -> int:
             terms = sorted(json.dumps([to_json(t), w]) for t, w in value.weights.items())
             controls = {"travel": value.controls.travel, "bend": value.controls.bend}
             steered = [voice.tempo for voice in value.voices], controls
-            return [value.method, terms, *(steered if value.is_steered else ())]
+            order = [value.order] if value.order else []
+            return [value.method, terms, *(steered if value.is_steered else ()), *order]
         return value.tolist() if isinstance(value, np.ndarray) else repr(value)
 
     given = [pair for pair in later.items() if pair[1] is not None]

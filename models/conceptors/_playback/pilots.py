@@ -2,46 +2,168 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._core.selection import Selection, Weights
 from conceptors._errors import PlaybackError
-from conceptors._locomotion.control.gaits import Course, Gaits
+from conceptors._locomotion.control.features import poses
+from conceptors._locomotion.control.gaits import MOST_BEND, Course, Gaits
+from conceptors._locomotion.control.matching import TICK_SECONDS, Matcher, Order, Situation, Wish
 from conceptors._locomotion.control.paths import PathFollower, speed_warnings
 from conceptors._memory.memory import Memory
 from conceptors._memory.stage import Controls
 from conceptors._playback.fields import Move, checked
-from conceptors._playback.mixer import Mixer
+from conceptors._playback.mixer import NEVER, Mixer
 from conceptors._playback.mixing import Destination, Method, Voice, resolve
+from conceptors._playback.player import Conceptors
+
+# A pilot acts at once on a change of this many leg lengths a second, radians or radians a second.
+# Smaller ones wait for its next tick, since a stick sends them with every frame.
+_SUDDEN = 0.3
+# A model keeps the matchers of so many different `among`.
+_MATCHERS_KEPT = 8
+_MATCHERS = WeakKeyDictionary[Memory, dict[tuple[str, ...], Matcher]]()
 
 
-class Pilot(Protocol):
-    """Steers a mixer while its run plays. A token saves `state` under `name`."""
+@dataclass(eq=False)
+class MovePilot:
+    """Carries out an order by motion matching. A token saves all but the matcher."""
 
-    name: str
-    state: Doubles
+    matcher: Matcher
+    order: Order
+    velocity: complex = 0j  # that the mix was last asked for
+    due: int = 0  # the number of the frame before which it acts next
+    is_matching: bool = False  # whether a recording of its choice is playing
+
+    def take_over(self, mixer: Mixer) -> None:
+        """Go on from the velocity of whatever is playing."""
+        steps = self.matcher.gaits.ground.steps(mixer.recent())
+        self.velocity = complex(steps.mean()) * mixer.memory.frames_a_second
+
+    def obey(self, order: Order, mixer: Mixer, played: int) -> None:
+        if order == self.order:
+            return
+        if order.among != self.order.among:
+            self.matcher = matcher_of(mixer.memory, order.among)
+        old, new = self.order.wish, order.wish
+        angles = (
+            (new.facing or 0) - (old.facing or 0),
+            (new.direction or 0) - (old.direction or 0),
+        )
+        changes = (
+            new.speed - old.speed,
+            new.turn - old.turn,
+            *(math.remainder(a, math.tau) for a in angles),
+        )
+        is_sudden = math.hypot(*changes) > _SUDDEN or order.among != self.order.among
+        self.order, self.due = order, min(self.due, played + (0 if is_sudden else _tick(mixer)))
+
+    def rest_until(self, played: int) -> None:
+        """Leave the mixer alone: it is on its way to the mix that the order comes to."""
+        self.velocity, self.due, self.is_matching = (
+            self.matcher.goal(self.order.wish),
+            played,
+            False,
+        )
 
     def act(self, mixer: Mixer, played: int, carry: Doubles) -> int:
-        """Called before the frame number `played`. Returns the most frames until the next call.
+        """Call it before each chunk. It returns the frames until it must be called again."""
+        if not mixer.speed.end:
+            return NEVER
+        if played < self.due:
+            return self.due - played
+        now, rate, tick = self._situation(mixer, carry), mixer.memory.frames_a_second, _tick(mixer)
+        choice = self.matcher.choose(now, self.order.wish)
+        controls = Controls(choice.bend / rate, 1.0, choice.stretch.real - 1, choice.stretch.imag)
+        if choice.course:
+            mix = steered(mixer.memory, self.matcher.gaits, choice.course)
+            mix.controls = mixer.final_controls
+            if now.sway is None:
+                mixer.cut_to(mix)
+            else:
+                mixer.head_for(mix, 2 * tick, mixer.speed.end)
+        elif choice.frame:
+            name, frame = choice.frame
+            voice = Voice({name: 1.0}, 1.0, choice.tempo)
+            mixer.cut_to(Destination(voice.mix, "auto", (voice,), ()), frame + choice.tempo)
+        else:
+            mixer.set_tempo(choice.tempo)
+        mixer.set_controls(controls)
+        self.velocity, self.due, self.is_matching = (
+            choice.velocity,
+            played + tick,
+            not choice.course,
+        )
+        return tick
 
-        It may be called sooner, and must then do nothing. `carry` says where the figure is.
-        """
+    def _situation(self, mixer: Mixer, carry: Doubles) -> Situation:
+        ground, first, rate = (
+            self.matcher.gaits.ground,
+            mixer.players[0],
+            mixer.memory.frames_a_second,
+        )
+
+        def pose() -> Doubles:
+            return poses(ground, mixer.recent(), rate, mixer.speed.end)[0]
+
+        now = Situation(ground.whereabouts(carry)[1], self.velocity, pose)
+        if self.is_matching:
+            return now._replace(frame=(first.stored.report.name, mixer.frame_of(first)))
+        if not mixer.final_controls.travel:
+            return now
+        sway = self.matcher.strides.sway(first.source, first.phase()) if first.has_clock else 0.0
+        return now._replace(sway=first.share.start * sway)
 
 
 class PathPilot:
+    """Keeps a figure on a path. A token saves `state` under `name`.
+
+    It tells a `MovePilot` where to go, or for a model of format 2 mixes the gaits itself.
+    """
+
     name = "path"
 
-    def __init__(self, follower: PathFollower) -> None:
-        self._follower, self.state = follower, follower.origin
+    def __init__(self, follower: PathFollower, mover: MovePilot | None) -> None:
+        self._follower, self._mover, self.state = follower, mover, follower.origin
 
     def act(self, mixer: Mixer, played: int, carry: Doubles) -> int:
         follower, tick = self._follower, self._follower.tick
+        if mover := self._mover:
+            if played >= mover.due:
+                mover.order = mover.order._replace(wish=follower.wish(played, carry))
+            return NEVER
         if played % tick == 0:
             destination = steered(mixer.memory, follower.gaits, follower.course(played, carry))
             mixer.head_for(destination, 2 * tick, 1.0)
         return tick - played % tick
+
+
+def _tick(mixer: Mixer) -> int:
+    return max(1, round(TICK_SECONDS * mixer.memory.frames_a_second / (mixer.speed.end or 1)))
+
+
+def matcher_of(memory: Memory, among: tuple[str, ...]) -> Matcher:
+    known = _MATCHERS.setdefault(memory, {})
+    if (matcher := known.get(among)) is None:
+        if len(known) >= _MATCHERS_KEPT:
+            known.clear()
+        matcher = known[among] = Matcher(memory, Gaits.of(memory, among), partial(_played, memory))
+    return matcher
+
+
+def _played(memory: Memory, name: str, frame: float, count: int, step: float) -> Doubles:
+    mixer, chunks = Mixer.before_frame(Conceptors(memory), name, frame, step), list[Doubles]()
+    mixer.recalling = False
+    while left := count - sum(map(len, chunks)):
+        chunks.append(mixer.step(left).encoded)
+    return np.vstack(chunks)
 
 
 def destination_of(
@@ -53,18 +175,87 @@ def destination_of(
     if move is None:
         assert selection is not None
         return resolve(memory, selection, method)
+    order, warnings = order_of(memory, move)
+    return replace(ordered(memory, order), warnings=warnings)
+
+
+def ordered(memory: Memory, order: Order) -> Destination:
+    """The mix that an order comes to. Without recorded frames or a facing, it needs no pilot."""
+    gaits, wish = Gaits.of(memory, order.among), order.wish
+    speed = wish.speed * gaits.ground.leg_length
+    destination = steered(
+        memory, gaits, gaits.course(speed, math.degrees(wish.turn), wish.direction)
+    )
+    destination.order = order if gaits.has_spans or wish.direction is not None else None
+    return destination
+
+
+def order_of(memory: Memory, move: Move) -> tuple[Order, tuple[str, ...]]:
+    """What a figure can do of a move, and warnings about the rest."""
     move = checked(Move, "move", move)
-    gaits, speed, turn = Gaits.of(memory, move.get("among")), move["speed"], move.get("turn") or 0.0
-    course, warnings = gaits.course(speed, turn), speed_warnings(gaits, speed)
-    if course.turn != turn:
+    among = tuple(dict.fromkeys(move.get("among") or ()))
+    speed, turn, velocity, facing = (
+        move.get("speed"),
+        move.get("turn"),
+        move.get("velocity"),
+        move.get("facing"),
+    )
+    if velocity is not None or facing is not None:
+        if speed is not None or turn is not None:
+            raise PlaybackError(
+                "`move` takes `velocity` and `facing`, or `speed` and `turn`, not both."
+            )
+        wish, warnings = _by_velocity(
+            matcher_of(memory, among), velocity or (0, 0), facing or (0, 0)
+        )
+    elif speed is None:
+        raise PlaybackError("`move.speed` is not valid: give it, or else `move.velocity`.")
+    else:
+        wish, warnings = _by_speed(Gaits.of(memory, among), speed, turn or 0.0)
+    return Order(wish, among), tuple(warnings)
+
+
+def _by_speed(gaits: Gaits, speed: float, turn: float) -> tuple[Wish, list[str]]:
+    warnings, (rightmost, leftmost) = speed_warnings(gaits, speed), gaits.turn_range
+    speed = min(max(speed, gaits.speed_range[0]), gaits.speed_range[1])
+    # Bending alone reaches a slight turn, which spares working out the mix for every request.
+    is_slight = abs(turn) <= MOST_BEND and rightmost <= 0 <= leftmost
+    if not is_slight and (reached := gaits.course(speed, turn).turn) != turn:
         warnings.append(
             f"At this speed the gaits cannot turn by {turn:.4g}° a second. The turn was clamped to "
-            f"{course.turn:.4g}°."
+            f"{reached:.4g}°."
         )
-    return steered(memory, gaits, course, *warnings)
+        turn = reached
+    if gaits.aside:
+        warnings.append(
+            f'"{gaits.aside[0]}" goes another way than the other gaits in `among`, so `speed` does '
+            "not use it. Give `velocity` and `facing` instead."
+        )
+    return Wish(speed / gaits.ground.leg_length, math.radians(turn)), warnings
 
 
-def steered(memory: Memory, gaits: Gaits, course: Course, *warnings: str) -> Destination:
+def _by_velocity(matcher: Matcher, *pairs: tuple[float, float]) -> tuple[Wish, list[str]]:
+    gaits = matcher.gaits
+    velocity, facing = gaits.ground.on_floor(np.array(pairs, float)).tolist()
+    asked = cmath.phase(velocity / facing) if velocity and facing else 0.0
+    (direction, most), speed, warnings = matcher.reach(asked), abs(velocity), []
+    if velocity and facing and direction != asked:
+        warnings.append(
+            f"The model has no gait that goes {abs(math.degrees(asked)):.0f}° from where it faces. "
+            f"The figure goes as asked, and faces {abs(math.degrees(direction)):.0f}° from that."
+        )
+    least = gaits.speed_range[0]
+    if not least <= speed <= most:
+        warnings += speed_warnings(gaits, speed, most)
+    angle = (
+        cmath.phase(velocity) - direction if velocity else cmath.phase(facing) if facing else None
+    )
+    return Wish(
+        min(max(speed, least), most) / gaits.ground.leg_length, 0.0, direction, angle
+    ), warnings
+
+
+def steered(memory: Memory, gaits: Gaits, course: Course) -> Destination:
     """The mix of strides, and of standing, that takes a course."""
     weights: Weights = {}
     strides: Weights = {}
@@ -81,4 +272,4 @@ def steered(memory: Memory, gaits: Gaits, course: Course, *warnings: str) -> Des
         idles = memory.patterns[gaits.stands].role.kind == "idle"
         voices.append(Voice({gaits.stands: 1.0}, 1 - share, 1.0 if idles else 0.0))
     controls = Controls(math.radians(course.bend) / memory.frames_a_second, 1.0)
-    return Destination(weights, "auto", tuple(voices), warnings, controls)
+    return Destination(weights, "auto", tuple(voices), (), controls)

@@ -37,7 +37,7 @@ from conceptors._playback.mixing import (
     warnings_along,
 )
 from conceptors._playback.origin import Origin, checksum
-from conceptors._playback.pilots import PathPilot, destination_of, steered
+from conceptors._playback.pilots import PathPilot, destination_of
 from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
 from conceptors._playback.tokens import RunState
 from conceptors._recognition.continuation import continuation
@@ -247,15 +247,20 @@ def _along(
     if state := origin.resume(request):
         follower.resume(state.stages.get(PathPilot.name))
     if not (state and state.played < follower.frames):
-        destination = steered(memory, follower.gaits, follower.setting_out())
-        state = origin.head_for(request, destination, 1.0, transition, wanted)
+        move: Move = {"speed": path["speed"], "among": path.get("among")}
+        destination = destination_of(memory, None, move, "auto")
+        state = origin.head_for(
+            request, destination, 1.0, None if destination.order else transition, wanted
+        )
         if origin.token:
             follower.join(state.stages[DECODING])
         else:
             state.stages[DECODING] = follower.start(state.stages[DECODING])
     end = follower.frames if steps is None else min(follower.frames, state.played + steps)
     warnings = [*origin.warnings, *follower.warnings]
-    return Run(state, Script(end, "conceptor", warnings, pilot=PathPilot(follower)), options)
+    return Run(
+        state, Script(end, "conceptor", warnings, pilot=PathPilot(follower, state.pilot)), options
+    )
 
 
 @with_options
@@ -354,12 +359,21 @@ class _Choreography:
                     frames = 0 if same else smooth_length(model._memory, source.weights, target)
                 entry = Entry.ONCE if again else Entry.GO_ON
                 self.transitions.append(
-                    Transition(self.frames, target, frames, speed, self.layers[index], entry)
+                    Transition(
+                        self.frames,
+                        target,
+                        frames,
+                        speed,
+                        self.layers[index],
+                        entry,
+                        segment.transition is not None,
+                    )
                 )
                 self.frames += frames
-                self.warnings += transition_warnings(
-                    model._memory, source.weights, target.weights, frames
-                )
+                if segment.transition is not None or not target.order:
+                    self.warnings += transition_warnings(
+                        model._memory, source.weights, target.weights, frames
+                    )
             steps = segment.steps
             if steps is None:
                 if segment.selection is None:

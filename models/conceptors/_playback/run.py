@@ -29,7 +29,7 @@ from conceptors._playback.fields import Layer, Move
 from conceptors._playback.layers import Wanted, fade_frames, faded_to, wanted_layers
 from conceptors._playback.mixer import NEVER, Diverged, Entry, Mixer
 from conceptors._playback.mixing import Destination, Method, Voice, check_speed, smooth_length
-from conceptors._playback.pilots import Pilot, destination_of
+from conceptors._playback.pilots import PathPilot, destination_of, order_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import RunState
 from conceptors._recognition.result import Recognition
@@ -60,6 +60,7 @@ class Transition:
     speed: float
     layers: Wanted
     entry: Entry = Entry.GO_ON
+    is_timed: bool = True  # whether the caller has given the frames
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Script:
     warnings: Sequence[str]
     events: Sequence[Transition | Perturbation] = ()
     holds: bool = False  # whether the run stands at its halt, rather than end there
-    pilot: Pilot | None = None
+    pilot: PathPilot | None = None
     recognition: Recognition | None = None
 
 
@@ -152,23 +153,34 @@ class Run:
         move: Move | None = None,
         layers: Sequence[Layer] | None = None,
         once: str | None = None,
+        cancel: bool = False,
     ) -> tuple[str, ...]:
         """Change course from the next frame on; what is left out stays. Returns any warnings.
 
         The pattern `once` is played one time, after which the run returns to what it was doing, or
-        to the `move` that was given meanwhile. `layers` replaces the layers, and [] fades them out.
+        to the `move` that was given meanwhile. `cancel` breaks it off. `layers` replaces the
+        layers, and [] fades them out.
         """
         state, mixer, memory = self._state, self._mixer, self._mixer.memory
         if self._events or self._pilot:
             raise PlaybackError("A morph, a sequence or a path cannot be steered on its way.")
-        if transition is not None:
-            check_counts(transition=transition)
+        others = selection, transition, speed, layers, once
+        if state.pilot and move is not None and others == (None,) * len(others):
+            # A stick sends this with every frame, and the pilot has only to be told.
+            order, clamped = order_of(memory, move)
+            if order.wish.direction is not None or state.pilot.matcher.gaits.has_spans:
+                state.pilot.obey(order, mixer, state.played)
+                state.request = 0
+                return clamped
+        check_counts(transition=transition)
         is_chosen = selection is not None or move is not None
         wish = destination_of(memory, selection, move, method) if is_chosen else None
+        is_cancelled = cancel and state.after is not None
+        wish = wish or (state.after if is_cancelled else None)
         action = None if once is None else _action(memory, once)
-        waits = action is not None or (move is not None and state.after is not None)
+        waits = action is not None or (move is not None and state.after is not None and not cancel)
         destination = action or (None if waits else wish) or mixer.destination()
-        after = (wish or state.after or mixer.destination()) if waits else None
+        after = (wish or state.after or state.destination()) if waits else None
         speed = mixer.speed.end if speed is None else speed
         warnings = [*(wish.warnings if wish else ()), *check_speed(memory, destination, speed)]
         if after:
@@ -184,7 +196,8 @@ class Run:
             frames = mixer.frames_to(destination, speed, mixer.weights(at_start=True))
             frames = min(frames, fade_frames(memory)) if action else frames  # It is wanted at once.
         # From one move to the next, the gaits and the time are the model's own choice.
-        if transition is not None or not (destination.is_steered and mixer.final_controls.travel):
+        is_own = destination.order or (destination.is_steered and mixer.final_controls.travel)
+        if transition is not None or not is_own:
             warnings += transition_warnings(memory, mixer.weights(), destination.weights, frames)
         # A one-shot that is asked for after it has finished is played again.
         again = selection is not None and mixer.has_finished and mixer.plays_as(destination)
@@ -192,9 +205,12 @@ class Run:
         if goes_on and self._bending:
             self._bending.let_go(frames)
         if state.halt is None or self._steer_the_halt(goes_on):
-            mixer.head_for(
-                destination, frames, speed, Entry.ONCE if action or again else Entry.GO_ON
-            )
+            entry = Entry.AFRESH if is_cancelled and mixer.plays_as(destination) else Entry.GO_ON
+            entry = Entry.ONCE if action or again else entry
+            if goes_on:
+                state.head_for(destination, frames, speed, entry, transition is not None)
+            else:
+                mixer.head_for(destination, frames, speed)
         if wanted or state.layers:
             self._fade_layers(wanted, fade_frames(memory) if transition is None else transition)
         state.request = 0
@@ -259,17 +275,20 @@ class Run:
             if mixer.has_finished:
                 frames = smooth_length(mixer.memory, mixer.weights(), after)
                 entry = Entry.AFRESH if mixer.plays_as(after) else Entry.GO_ON
-                mixer.head_for(after, frames, mixer.speed.end, entry)
+                state.head_for(after, frames, mixer.speed.end, entry)
                 state.after = None
         frames = events[0].step - state.played if events else NEVER
-        if self._pilot:
-            return min(frames, self._pilot.act(mixer, state.played, state.stages[DECODING]))
+        for pilot in (self._pilot, state.pilot):
+            if pilot:
+                frames = min(frames, pilot.act(mixer, state.played, state.stages[DECODING]))
         return frames
 
     def _apply(self, event: Transition | Perturbation) -> None:
         mixer = self._mixer
         if isinstance(event, Transition):
-            mixer.head_for(event.destination, event.frames, event.speed, event.entry)
+            self._state.head_for(
+                event.destination, event.frames, event.speed, event.entry, event.is_timed
+            )
             self._fade_layers(event.layers, event.frames or fade_frames(mixer.memory))
             return
         rng = np.random.default_rng([self._options["seed"], event.step])

@@ -15,14 +15,16 @@ from pydantic import BaseModel, ConfigDict, Field
 from conceptors._arrays import Doubles
 from conceptors._core.selection import Weights, from_json, names_in, to_json
 from conceptors._errors import StateError
+from conceptors._locomotion.control.matching import Order, Wish
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
 from conceptors._memory.stage import NO_STATE, Controls
 from conceptors._playback.blending import Inertia
 from conceptors._playback.halting import Halt
 from conceptors._playback.layers import MAX_LAYERS, Overlay
-from conceptors._playback.mixer import MAX_FADING, Mixer
+from conceptors._playback.mixer import MAX_FADING, Entry, Mixer
 from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, Destination, Voice, share_a_state
+from conceptors._playback.pilots import MovePilot, matcher_of, ordered
 from conceptors._playback.player import Conceptors, Fader, Mode, Player
 
 _VERSION = 3
@@ -38,6 +40,8 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 _Frame = Annotated[float, Field(ge=-1e20, le=1e20)]
 _Mix = Annotated[list[tuple[Any, _Amount]], Field(min_length=1)]
 _Controls = Annotated[tuple[_Amount, ...], Field(max_length=len(Controls._fields))]
+# The first four fields of a wish, and `among`.
+_Order = tuple[tuple[_Tempo, _Amount, _Amount | None, _Amount | None], tuple[str, ...]]
 _HoldFrom = Annotated[int, Field(ge=-(2**62), le=2**62)] | None
 
 
@@ -55,6 +59,44 @@ class RunState:
     layers: list[Overlay] = field(default_factory=list)
     after: Destination | None = None  # where to return to, while a clip plays once
     halt: Halt | None = None
+    pilot: MovePilot | None = None
+
+    def destination(self) -> Destination:
+        """What it was last asked to play."""
+        pilot, mixer = self.pilot, self.mixer
+        return ordered(mixer.memory, pilot.order) if pilot else mixer.destination()
+
+    def head_for(
+        self,
+        destination: Destination,
+        frames: int,
+        speed: float,
+        entry: Entry = Entry.GO_ON,
+        is_timed: bool = False,
+    ) -> None:
+        """Start a transition, or hand a move to the pilot, which finds its own way there.
+
+        But a speed and a turn are blended into, if the caller has given the `frames`.
+        """
+        mixer, order = self.mixer, destination.order
+        if order is None:
+            self.pilot = None
+            mixer.head_for(destination, frames, speed, entry)
+            return
+        blends = (is_timed and order.wish.direction is None) or not all(
+            p.has_clock for p in mixer.players
+        )
+        if self.pilot:
+            self.pilot.obey(order, mixer, self.played)
+        else:
+            self.pilot = MovePilot(matcher_of(mixer.memory, order.among), order, due=self.played)
+            if not blends:
+                self.pilot.take_over(mixer)
+        if blends:
+            mixer.head_for(destination, frames, speed)
+            self.pilot.rest_until(self.played + frames)
+        elif speed != mixer.speed.end:
+            mixer.head_for(mixer.destination(), frames, speed)
 
 
 class _Strict(BaseModel):
@@ -94,12 +136,14 @@ class _LayerHead(_MixerHead):
 class _DestinationHead(_Strict):
     voices: list[tuple[_Mix, _Amount, _Tempo]] = Field(min_length=1)
     controls: _Controls
+    order: _Order | None = None
 
 
 class _Head(_MixerHead):
     layers: list[_LayerHead] = Field(default_factory=list, max_length=2 * MAX_LAYERS)
     after: _DestinationHead | None = None
     halt: tuple[Annotated[_Frame, Field(ge=0)], _Count, _HoldFrom, int, int] | None = None
+    pilot: tuple[_Order, _Amount, _Amount, _Count, bool] | None = None
     model: int
     request: int
     played: _Count
@@ -112,6 +156,7 @@ class _Head(_MixerHead):
 def encode(state: RunState) -> str:
     """Base 64 of a checksum, a version, a line of JSON, then the arrays in little-endian order."""
     arrays, after = [x.astype("<f8") for x in (*state.stages.values(), state.last)], state.after
+    pilot = state.pilot
     head = _Head(
         **_described(state.mixer, arrays),
         layers=[
@@ -128,6 +173,15 @@ def encode(state: RunState) -> str:
         and _DestinationHead(
             voices=[(_listed(mix), share, tempo) for mix, share, tempo in after.voices],
             controls=after.controls,
+            order=after.order and _saved(after.order),
+        ),
+        pilot=pilot
+        and (
+            _saved(pilot.order),
+            pilot.velocity.real,
+            pilot.velocity.imag,
+            pilot.due,
+            pilot.is_matching,
         ),
         halt=state.halt and astuple(state.halt),
         model=state.mixer.memory.fingerprint,
@@ -141,6 +195,15 @@ def encode(state: RunState) -> str:
     text = head.model_dump_json(exclude_defaults=True).encode()
     body = b"".join([bytes([_VERSION]), text, b"\n", *map(bytes, arrays)])
     return base64.urlsafe_b64encode(zlib.crc32(body).to_bytes(4) + body).decode()
+
+
+def _saved(order: Order) -> Any:
+    return order.wish[:4], order.among
+
+
+def _order(saved: Any, memory: Memory) -> Order:
+    matcher_of(memory, saved[1])  # It raises if there is nothing to steer by.
+    return Order(Wish(*saved[0]), saved[1])
 
 
 def _described(mixer: Mixer, arrays: list[Any]) -> dict[str, Any]:
@@ -254,6 +317,11 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> RunState:
         state.layers.append(Overlay(layer.pattern, layer.joints, own, weight, *layer.fade))
     state.after = _destination(head.after, memory) if head.after else None
     state.halt = Halt(*head.halt) if head.halt else None
+    if head.pilot:
+        saved, ahead, left, due, is_matching = head.pilot
+        order = _order(saved, memory)
+        matcher = matcher_of(memory, order.among)
+        state.pilot = MovePilot(matcher, order, complex(ahead, left), due, is_matching)
     _require(not arrays.left)
     return state
 
@@ -263,7 +331,8 @@ def _destination(head: _DestinationHead, memory: Memory) -> Destination:
     _check_terms([voice.mix for voice in voices], memory)
     weights = {term: share * weight for mix, share, _ in voices for term, weight in mix.items()}
     _require(all(voice.share for voice in voices) and any(weights.values()))
-    return Destination(weights, "auto", voices, (), Controls(*head.controls))
+    order = _order(head.order, memory) if head.order else None
+    return Destination(weights, "auto", voices, (), Controls(*head.controls), order)
 
 
 def _check_terms(mixes: list[Weights], memory: Memory) -> None:

@@ -109,6 +109,13 @@ def generate(
     turn: Annotated[
         float | None, typer.Option(help="With --move: degrees a second; left is positive.")
     ] = None,
+    velocity: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="In place of PATTERN: go at this velocity on the floor."),
+    ] = None,
+    facing: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Face this way, and not that of --velocity.")
+    ] = None,
     path: Annotated[
         str | None,
         typer.Option(
@@ -117,7 +124,7 @@ def generate(
     ] = None,
     among: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATTERN", help="With --move: use only these clips; repeat it."),
+        typer.Option(metavar="PATTERN", help="When moving: use only these clips; repeat it."),
     ] = None,
     layer: Annotated[
         list[str] | None,
@@ -150,17 +157,22 @@ def generate(
     """Play a pattern, a mix, a move or a path into a file."""
     with _playing(model, **shared) as (api, found, options):
         weights = _weights(mix)
-        chosen = sum(choice is not None for choice in (pattern, weights or None, move))
+        chosen = sum(
+            choice is not None for choice in (pattern, weights or None, move, velocity or facing)
+        )
         if chosen > 1 or not (chosen or cue):
             names = ", ".join(f'"{name}"' for name in found.patterns)
-            raise CommandError(f"Give either one pattern, --mix or --move. The model has {names}.")
+            raise CommandError(
+                f"Give either one pattern, --mix, --move or --velocity. The model has {names}."
+            )
         if steps is not None and seconds is not None:
             raise CommandError("Give either --steps or --seconds.")
         if seconds is not None:
             steps = _frames_in(seconds, found)
         if steps is None and not (pattern or weights or path) and ending != "stop":
             raise CommandError("This has no length of its own. Give --steps or --seconds.")
-        options |= _travel(move, turn, path, among) | {"layers": _layers(layer), "ending": ending}
+        options |= _travel(move, turn, path, among, velocity=velocity, facing=facing)
+        options |= {"layers": _layers(layer), "ending": ending}
         options["start_at"] = start_at and _numbers(start_at, "--start-at")
         options["goal"] = goal and _numbers(goal, "--goal")
         with (
@@ -311,9 +323,16 @@ def _weights(mix: Sequence[str] | None) -> dict[str, float]:
 
 
 def _travel(
-    speed: float | None, turn: float | None, path: str | None, among: list[str] | None
+    speed: float | None,
+    turn: float | None,
+    path: str | None,
+    among: list[str] | None,
+    **pairs: str | None,
 ) -> dict[str, Any]:
     """The `move` or the `path` that the flags ask for."""
+    if any(pairs.values()) and turn is None and path is None:
+        move = {name: _numbers(text, f"--{name}") for name, text in pairs.items() if text}
+        return {"move": move | {"among": among or None}}
     if speed is None:
         if turn is not None or path is not None or among:
             raise CommandError("--turn, --path and --among need a speed. Give it with --move.")

@@ -164,6 +164,7 @@ class Change(Input):
     start: StepsOrZero
     move: conceptors.Move | None = None
     once: str | None = None
+    cancel: bool = False
 
 
 class Generate(Playback, Action):
@@ -263,6 +264,7 @@ class LiveMessage(Action):
         {"pattern": "run", "transition": 30},
         {"speed": 2},
         {"move": {"speed": 150, "turn": -20}},
+        {"move": {"velocity": [0, 150], "facing": [1, 0]}},
         {"once": "jump"},
     )
 
@@ -271,6 +273,8 @@ class LiveMessage(Action):
     method: Method = "auto"
     once: str | None = None
     """A pattern to play one time, after which the run returns to what it was doing."""
+    cancel: bool = False
+    """Break off the pattern that is playing once, if there is one."""
     ending: Literal["loop", "hold", "rest"] | None = None
     """Only in the first message. A run that has come to stand can be steered on."""
     state: str | None = None

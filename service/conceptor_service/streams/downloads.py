@@ -128,7 +128,7 @@ def _chunks(playhead: Playhead, count: int) -> Iterator[Chunk]:
     for change in playhead.changes:
         while not playhead.is_finished and (left := change.start - playhead.position) > 0:
             yield playhead.read(min(count, left))
-        playhead.run.steer(move=change.move, once=change.once)
+        playhead.run.steer(move=change.move, once=change.once, cancel=change.cancel)
     while not playhead.is_finished:
         yield playhead.read(count)
 

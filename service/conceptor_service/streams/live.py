@@ -96,7 +96,8 @@ class LiveSession:
         await self._send(answer)
 
     async def _begin(self, message: LiveMessage) -> bytes:
-        given = {name: value for name, value in message if value is not None and name != "once"}
+        given = {name: value for name, value in message if value is not None}
+        given = {name: given[name] for name in given.keys() - {"once", "cancel"}}
         begin = self._starter.generate
         if message.resume is not None:
             given, begin = {"state": message.resume}, self._starter.resume
@@ -116,9 +117,11 @@ class LiveSession:
         for name in FIRST_MESSAGE_ONLY:
             if arguments.pop(name) is not None:
                 raise ServiceError("invalid_request", f'Only the first message can have "{name}".')
-        if not message.is_chosen and (message.speed, message.layers, message.once) == (None,) * 3:
+        is_empty = (message.speed, message.layers, message.once) == (None,) * 3
+        if is_empty and not (message.is_chosen or message.cancel):
             raise ServiceError(
-                "invalid_request", 'Give "pattern", "mix", "move", "layers", "once" or "speed".'
+                "invalid_request",
+                'Give "pattern", "mix", "move", "layers", "once", "cancel" or "speed".',
             )
         cost = playhead.cost
         if played := message.played:

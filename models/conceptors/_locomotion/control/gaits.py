@@ -33,6 +33,10 @@ _LIKE_SPEED, _LIKE_ANGLE = 1.08, 15
 _SLOWEST, _FASTEST, _SLOWEST_WITHOUT_STANDING = 0.75, 1.3, 0.5
 # A gait can be bent by this many degrees a second before the legs look twisted.
 MOST_BEND = 45.0
+# Its steps can be turned against the body by this many radians before the feet seem to slip.
+MOST_VEER = 0.2
+# The reach of the gaits is kept for directions that lie this many radians apart.
+_SECTOR = math.radians(5)
 # What is equally unwelcome in a mix: this share of its speed left to the tempo, this many degrees a
 # second left to bending, gaits that turn by this many more or less than is wanted, and gaits whose
 # speed is off by this share.
@@ -145,6 +149,7 @@ class Gaits:
         if not moving or (ground := memory.codec.ground) is None:
             raise PlaybackError(f"There is no gait to steer by: {_why_not(memory, among)}.")
         self.ground = ground
+        self.strides = {name: roles[name].stride or name for name in moving}
         self._strides = {name: _Stride.of(gait) for name, gait in moving.items()}
         self.has_spans = any(role.spans for role in every.values())
         styles = {name: roles[name].style for name in moving}
@@ -156,6 +161,8 @@ class Gaits:
         self.stands = _standing(memory, roles, set(styles.values()))
         least = 0.0 if self.stands else _SLOWEST_WITHOUT_STANDING * self._ahead.slowest
         self.speed_range = least, _FASTEST * self._ahead.fastest
+        self.turn_range = self._ahead.rightmost, self._ahead.leftmost
+        self._reaches: dict[int, tuple[float, float]] = {}
 
     @classmethod
     def of(cls, memory: Memory, among: Sequence[str] | None = None) -> Gaits:
@@ -171,22 +178,20 @@ class Gaits:
         return Steering(
             gaits=self._listed,
             speed=self.speed_range,
-            turn=(self._ahead.rightmost - MOST_BEND, self._ahead.leftmost + MOST_BEND),
+            turn=(self.turn_range[0] - MOST_BEND, self.turn_range[1] + MOST_BEND),
             stands=self.stands,
             leg_length=self.ground.leg_length,
         )
 
     def course(self, speed: float, turn: float, direction: float | None = None) -> Course:
-        """The mix for a request. Without a direction, in radians, it goes most nearly ahead."""
+        """The mix for a request. It goes ahead, or in a direction within `reach`, in radians."""
+        speed = max(speed, self.speed_range[0])
         if direction is None:
-            speed = min(max(speed, self.speed_range[0]), self.speed_range[1])
+            speed = min(speed, self.speed_range[1])
             weights = self._ahead.weights(speed, turn)
-            cadence, travel, degrees = self._mean(weights)
         else:
             weights = self._between_ways(speed, turn, direction)
-            cadence, travel, degrees = self._mean(weights)
-            least = 0.0 if self.stands else _SLOWEST_WITHOUT_STANDING * abs(travel) * cadence
-            speed = min(max(speed, least), _FASTEST * abs(travel) * cadence)
+        cadence, travel, degrees = self._mean(weights)
         factor = speed / (abs(travel) * cadence)
         tempo = max(factor, _SLOWEST) if self.stands else factor
         own = factor * cadence * degrees
@@ -197,9 +202,14 @@ class Gaits:
             speed, reached, weights, factor / tempo, tempo, bend, direction, tempo * cadence
         )
 
-    def velocity_of(self, course: Course) -> complex:
-        """In leg lengths a second, where the real axis is ahead."""
-        return cmath.rect(course.speed / self.ground.leg_length, course.direction)
+    def reach(self, direction: float) -> tuple[float, float]:
+        """The nearest direction that the figure can go in, and its greatest speed there."""
+        if (sector := round(direction / _SECTOR)) not in self._reaches:
+            cadence, travel, _ = self._mean(self._between_ways(math.inf, 0, sector * _SECTOR))
+            self._reaches[sector] = cmath.phase(travel), _FASTEST * abs(travel) * cadence
+        nearest, speed = self._reaches[sector]
+        is_near = abs(math.remainder(direction - nearest, math.tau)) <= 2 * MOST_VEER
+        return direction if is_near else nearest, speed
 
     def _mean(self, weights: dict[str, float]) -> _Stride:
         """A mix has the mean stride and the mean cadence of its gaits."""

@@ -11,7 +11,9 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PlaybackError, StateError
+from conceptors._locomotion.control.features import TIMES
 from conceptors._locomotion.control.gaits import Course, Gaits
+from conceptors._locomotion.control.matching import Wish
 from conceptors._memory.memory import Memory
 
 # Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
@@ -31,10 +33,13 @@ _TICK_SECONDS, _LAG_SECONDS = 0.1, 0.15
 # The rate, in 1/s, at which a deviation is taken back. It is well below that of a stride, whose
 # sway would otherwise be fought. The speed changes by at most this share to keep to the schedule.
 _CORRECTION, _MOST_HURRY = 1.5, 0.1
+# Recorded starts and pivots lose more time, so with them it changes by up to this share.
+_MOST_CATCHING_UP = 0.3
 
 
-def speed_warnings(gaits: Gaits, speed: float) -> list[str]:
-    least, most = gaits.speed_range
+def speed_warnings(gaits: Gaits, speed: float, most: float | None = None) -> list[str]:
+    """`most` is the greatest speed in another direction than ahead."""
+    least, most = gaits.speed_range[0], most or gaits.speed_range[1]
     if least <= speed <= most:
         return []
     lacking = "" if gaits.stands or speed > most else " There is no clip that stands."
@@ -58,6 +63,7 @@ class PathFollower:
         self.tick = max(1, round(_TICK_SECONDS * self._rate))
         self.warnings = speed_warnings(self.gaits, speed)
         self._speed = self.gaits.course(speed, 0).speed / self._ground.leg_length
+        self._direction = self.gaits.reach(0)[0]
         if self._speed < _SLOWEST:
             least = _SLOWEST * self._ground.leg_length
             raise PlaybackError(f"A path needs a speed of at least {least:.3g}.")
@@ -116,12 +122,9 @@ class PathFollower:
             )
 
     def course(self, frame: int, carry: Doubles) -> Course:
-        """What to head for before a frame, given the carry that it will be decoded with."""
-        due = self._distances[-1] * frame / max(self.frames - 1, 1)
-        point, facing = self._ground.whereabouts(carry)
-        heading = float(np.interp(due, self._distances, self._headings))
-        wanted = complex(np.interp(due, self._distances, self._trace))
-        deviation = (point / self._ground.leg_length - wanted) * cmath.exp(-1j * heading)
+        """The mix to head for before a frame, given the carry that it will be decoded with."""
+        due, heading, deviation = self._deviation(frame, carry)
+        facing = self._ground.whereabouts(carry)[1]
         hurry = min(max(-_CORRECTION * deviation.real / self._speed, -_MOST_HURRY), _MOST_HURRY)
         course = self._ahead(due + _LAG_SECONDS * self._speed, hurry)
         # Critically damped, and by bending alone, so that the sway does not shake the weights.
@@ -129,6 +132,28 @@ class PathFollower:
         aside = math.atan(_CORRECTION * deviation.imag / (2 * self._speed))
         bend = course.bend - math.degrees(2 * _CORRECTION * (askew + aside))
         return course._replace(bend=bend)
+
+    def wish(self, frame: int, carry: Doubles) -> Wish:
+        """The same for motion matching, which also looks at how the trace goes on."""
+        due, heading, deviation = self._deviation(frame, carry)
+        hurry = min(
+            max(-_CORRECTION * deviation.real / self._speed, -_MOST_CATCHING_UP), _MOST_CATCHING_UP
+        )
+        aside = math.atan(_CORRECTION * deviation.imag / self._speed)
+        # It steers for the place that it has come to, even if that is behind its time.
+        distances = due + deviation.real + self._speed * np.array(TIMES)
+        heading, *later = np.interp(distances, self._distances, self._headings).tolist()
+        turned = [0.0, *(angle - heading for angle in later)]
+        direction, facing = self._direction, heading - aside - self._direction
+        return Wish((1 + hurry) * self._speed, turned[2] / TIMES[2], direction, facing, turned)
+
+    def _deviation(self, frame: int, carry: Doubles) -> tuple[float, float, complex]:
+        """How far along the figure is due, the heading there, and its place as seen from there."""
+        due = self._distances[-1] * frame / max(self.frames - 1, 1)
+        heading = float(np.interp(due, self._distances, self._headings))
+        wanted = complex(np.interp(due, self._distances, self._trace))
+        point = self._ground.whereabouts(carry)[0] / self._ground.leg_length
+        return due, heading, (point - wanted) * cmath.exp(-1j * heading)
 
     def _ahead(self, distance: float, hurry: float = 0.0) -> Course:
         """The course that the trace takes about a distance along it."""

@@ -98,7 +98,7 @@ class MotionCodec(Codec):
         self.rates = encoding.rate_columns(plan)
         self.inferred = np.arange(self.width - (plan.feet.width if plan.feet else 0), self.width)
         self.stride_weights = encoding.stride_weights(plan)
-        self.ground = BodyOnGround.of(plan)
+        self.ground = BodyOnGround.of(plan, self._decoder)
 
     @classmethod
     def fit(cls, clips: Sequence[Clip]) -> Fit:

@@ -1,0 +1,198 @@
+"""What motion matching compares, worked out from the network's own output when it is first needed.
+
+A *pose* is where the feet are and how they and the root move. A *trajectory* is the velocity and
+the facing at some times ahead, without the sway of the steps. Both are seen from where the body
+faces in that frame. Lengths are in leg lengths, and a velocity is complex: ahead + i · left.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conceptors._arrays import Doubles
+from conceptors._core.selection import Term, Weights
+from conceptors._locomotion.control.gaits import Gaits
+from conceptors._memory.codec import Ground
+from conceptors._memory.memory import Memory
+
+# Gives encoded frames of a pattern: `count` of them, from a frame on, and `step` frames apart.
+Play = Callable[[str, float, int, float], Doubles]
+
+# The seconds ahead at which a trajectory is known. The first is the present, and is not compared.
+TIMES = (0.0, 0.15, 0.4, 0.7, 1.0)
+# The weights come from a search for a quick response with few strange poses, on public takes. A
+# foot's place, its velocity, the root's velocity, and a contact signal in seconds:
+_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _CONTACT = 2.8, 0.22, 0.55, 3.5
+# The velocity and the facing in radians, at each of the later times:
+_VELOCITY, _FACING = (0.8, 0.72, 0.72, 0.36), (0.94, 0.85, 0.85, 0.43)
+# The widths, in seconds, of the Gaussians that take the sway out of the velocity and the facing.
+_VELOCITY_SWAY, _FACING_SWAY = 0.12, 0.15
+# So many frames a second can be cut to, and a cut needs so many seconds left of its span.
+_ROWS_A_SECOND, _LEAST_LEFT = 30, 0.5
+# The search may return a frame that is this share further off than the best. That makes it up to
+# three times as quick, and it nearly always finds the best all the same.
+_SLACK = 0.3
+_PHASES, _BLOCK = 32, 2048
+
+
+class Trajectory(NamedTuple):
+    """At each of the TIMES. The fields are lists, or arrays (times, rows) for many at once."""
+
+    velocities: Sequence[complex] | np.ndarray
+    facings: Sequence[float] | np.ndarray
+
+    def features(self) -> list[float]:
+        numbers: list[float] = []
+        later = zip(self.velocities[1:], self.facings[1:], _VELOCITY, _FACING, strict=True)
+        for velocity, facing, weight, facing_weight in later:
+            numbers += weight * velocity.real, weight * velocity.imag, facing_weight * facing
+        return numbers
+
+
+def poses(ground: Ground, encoded: Doubles, rate: float, step: float = 1.0) -> Doubles:
+    """Those of all frames but the first: (frames − 1, features), with the velocities last.
+
+    The frames are `step` apart, in a recording of `rate` frames a second.
+    """
+    feet = ground.feet(encoded).reshape(len(encoded), -1)
+    steps = ground.steps(encoded[1:])[:, None] * (_ROOT_VELOCITY * rate)
+    moved = (feet[1:] - feet[:-1]) * (_FOOT_VELOCITY * rate / step)
+    contacts = _CONTACT * ground.contacts(encoded[1:])
+    return np.concatenate([_FOOT * feet[1:], contacts, moved, steps.real, steps.imag], axis=1)
+
+
+class Strides:
+    """The poses of each stride at even phases, from which those of any mix follow."""
+
+    def __init__(self, memory: Memory, gaits: Gaits, play: Play) -> None:
+        ground, rate = gaits.ground, memory.frames_a_second
+        self._poses: dict[str, Doubles] = {}
+        self._sways: dict[Term, list[float]] = {}
+        for name, stride in gaits.strides.items():
+            period = memory.patterns[stride].report.period or 1.0
+            encoded = play(stride, -period / _PHASES, _PHASES + 1, period / _PHASES)
+            self._poses[name] = table = poses(ground, encoded, rate, period / _PHASES)
+            # The velocities are kept as if the stride took a second.
+            self._moving = slice(-3 * ground.contacts(encoded).shape[1] - 2, None)
+            table[:, self._moving] *= period / rate
+            turns = ground.turns(encoded[:-1]) * period / _PHASES
+            sway = np.cumsum(turns - turns.mean())
+            self._sways[stride] = (sway - sway.mean()).tolist()
+        self._standing = np.zeros(table.shape[1])
+        if gaits.stands:
+            frame = memory.patterns[gaits.stands].role.stands_at or 0
+            self._standing = poses(ground, play(gaits.stands, frame, 1, 1)[[0, 0]], 0.0)[0]
+
+    def nearest(
+        self, pose: Doubles, weights: dict[str, float], share: float, cadence: float
+    ) -> float:
+        """The squared distance of a pose from the nearest one of a mix of gaits and standing."""
+        table = sum(share * weight * self._poses[name] for name, weight in weights.items())
+        assert isinstance(table, np.ndarray)
+        table[:, self._moving] *= cadence
+        table += (1 - share) * self._standing - pose
+        return float(np.einsum("pf,pf->p", table, table).min())
+
+    def sway(self, mix: Weights, phase: float) -> float:
+        """The radians by which the hips have swung to the left, at a phase of a mix of strides."""
+        index = round(phase / math.tau * _PHASES) % _PHASES
+        return sum(w * self._sways[term][index] for term, w in mix.items() if term in self._sways)
+
+
+class Recordings:
+    """One row for each frame that can be cut to or played. It stands for the moment after it."""
+
+    def __init__(self, memory: Memory, gaits: Gaits, play: Play) -> None:
+        from scipy.spatial import cKDTree
+
+        rate, self._stride = (
+            memory.frames_a_second,
+            max(1, round(memory.frames_a_second / _ROWS_A_SECOND)),
+        )
+        # For each pattern, the first row, the first frame and the last frame of each span.
+        self._spans: dict[str, list[tuple[int, int, int]]] = {}
+        self._sources: list[tuple[int, str, int]] = []
+        tables, rows = [], 0
+        for name, spans in gaits.spans.items():
+            for span in spans:
+                if span.stop - span.start > _LEAST_LEFT * rate + 2:
+                    tables.append(
+                        self._described(gaits.ground, play, name, span.start, span.stop, rate)
+                    )
+                    self._spans.setdefault(name, []).append((rows, span.start + 1, span.stop - 1))
+                    self._sources.append((rows, name, span.start + 1))
+                    rows += len(tables[-1][0])
+        self._rate, self._tree, self.fastest = rate, None, 0.0
+        if not tables:
+            return
+        pose, self._velocities, self._facings, left = map(np.concatenate, zip(*tables, strict=True))
+        self.fastest = float(self._velocities.real.min(axis=1).max())  # ahead, for a whole second
+        self._open = np.flatnonzero(left >= _LEAST_LEFT)
+        trajectories = Trajectory(self._velocities[self._open].T, self._facings[self._open].T)
+        features = np.column_stack([pose[self._open], *trajectories.features()])
+        # A k-d tree splits along the axes, so they are turned to those of the greatest variance.
+        centred = features - features.mean(axis=0)
+        self._axes = np.linalg.eigh(centred.T @ centred)[1]
+        self._tree = cKDTree(features @ self._axes, leafsize=32, balanced_tree=False)
+
+    def _described(
+        self, ground: Ground, play: Play, name: str, start: int, stop: int, rate: float
+    ) -> tuple[np.ndarray, ...]:
+        """For the rows of a span: pose, velocities, facings, and the seconds that are left."""
+        from scipy.ndimage import gaussian_filter1d
+
+        parts = []
+        for first in range(start, stop - 1, _BLOCK):
+            encoded = play(name, first, min(_BLOCK + 1, stop - first), 1.0)
+            parts.append(
+                (poses(ground, encoded, rate), ground.turns(encoded[1:]), ground.steps(encoded[1:]))
+            )
+        pose, turns, steps = map(np.concatenate, zip(*parts, strict=True))
+        headings = np.cumsum(turns)  # after each frame
+        velocities = steps * np.exp(1j * (headings - turns)) * rate
+        velocities = gaussian_filter1d(velocities, _VELOCITY_SWAY * rate, mode="nearest")
+        facings = gaussian_filter1d(headings, _FACING_SWAY * rate, mode="nearest")
+        frames = np.arange(0, len(pose), self._stride)
+        later = np.minimum(
+            frames[:, None] + np.rint(np.array(TIMES) * rate).astype(int), len(pose) - 1
+        )
+        now = headings[frames, None]
+        seen = (velocities[later] * np.exp(-1j * now)).astype(np.complex64)
+        return (
+            pose[frames],
+            seen,
+            (facings[later] - now).astype(np.float32),
+            (len(pose) - frames) / rate,
+        )
+
+    def row_of(self, name: str, frame: float) -> tuple[int, float] | None:
+        """The row of a pattern's frame and the seconds left of its span, if it is in one."""
+        for row, first, last in self._spans.get(name, ()):
+            if first - 1 <= frame <= last:
+                return row + int(max(frame - first + 0.5, 0) / self._stride), (
+                    last - frame
+                ) / self._rate
+        return None
+
+    def frame_of(self, row: int) -> tuple[str, int]:
+        first_row, name, first = self._sources[bisect_left(self._sources, (row + 1,)) - 1]
+        return name, first + (row - first_row) * self._stride
+
+    def trajectory(self, row: int) -> Trajectory:
+        return Trajectory(self._velocities[row].tolist(), self._facings[row].tolist())
+
+    def nearest(self, pose: Doubles, trajectory: list[float], most: float) -> int | None:
+        """The row whose squared distance from the features is least, if that is below `most`."""
+        if self._tree is None:
+            return None
+        query = np.concatenate([pose, trajectory]) @ self._axes
+        distance, index = self._tree.query(query, eps=_SLACK, distance_upper_bound=math.sqrt(most))
+        return int(self._open[index]) if distance < math.inf else None
+
+    def __bool__(self) -> bool:
+        return self._tree is not None
