@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._locomotion.analysis.movement import Movement, runs
+from conceptors._locomotion.analysis.movement import MOVING, Movement, runs
 from conceptors._locomotion.analysis.roles import standing_still
 
 
@@ -35,6 +35,8 @@ STYLES = (Label.PLAIN, Label.SKIP, Label.CROUCH, Label.LOW)
 # A body's stature is the height of its head over that which it has upright. It crouches below the
 # first of these, less the second for each leg length a second, since runners lean and sink too.
 _CROUCHED, _SINKING_WITH_SPEED = 0.89, 0.02
+# A body whose head is low while it stands on legs as straight as this is bending over.
+_STRAIGHT_LEGS = 0.88
 # It is low below this stature, or on four legs if a hip stays below this share of its leg's length.
 _LOW, _LOW_ON_FOUR = 0.6, 0.4
 # A posture is a style if it is held this long. Going into it and out of it takes the second time.
@@ -72,7 +74,9 @@ def label_frames(movement: Movement) -> Indices:
     found = {Label.JUMP: jumps, Label.OTHER_LEVEL: levels}
     found[Label.ACTION] = np.any([_lasting(movement, x, _LONGEST_SWING) for x in aloft.T], axis=0)
     if movement.on_two_legs:
-        found[Label.ACTION] |= _gestures(movement, labels, pace)
+        straight = movement.straightness.min(axis=1) > _STRAIGHT_LEGS
+        bows = (labels >= Label.CROUCH) & straight & (pace < MOVING)
+        found[Label.ACTION] |= _gestures(movement, labels, pace) | _lasting(movement, bows, _HELD / 2)
         found[Label.T_POSE] = _t_poses(movement)
     # An event is all that happens without a pause, such as a crouch, a jump and its landing.
     events = _widened(movement, np.any(list(found.values()), axis=0), _WIND_UP)
