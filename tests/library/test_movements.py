@@ -144,7 +144,7 @@ def test_the_report_has_peak_velocity_and_acceleration_beside_the_recordings(rea
         ({"goal": [0, 0, 0], "ending": "stop"}, "each of the 2 channels"),
         ({"start_at": [0, np.nan], "ending": "stop"}, "a finite number"),
         ({"goal": [1, 1], "ending": "hold", "speed": 0}, "at which the clip ends"),
-        ({"speed": 0.1}, "or 0 to pause"),
+        ({"speed": -0.1}, "from 0 to 100"),
     ],
 )
 def test_what_cannot_be_bent_is_refused_with_the_cause(model, arguments, cause):

@@ -167,7 +167,7 @@ def test_steering_at_any_moment_stays_smooth_and_bounded_in_size(fixture, reques
 def test_a_refused_steer_changes_nothing(clip_model):
     run = generate(clip_model, "clip0")
     with pytest.raises(PlaybackError):
-        run.steer("clip1", speed=9)
+        run.steer("clip1", speed=999)
     assert_array_equal(run.read(50), generate(clip_model, "clip0", 50).read())
 
 
@@ -193,8 +193,8 @@ def test_what_a_model_cannot_honour_is_refused(sine_model, chaos_model):
         generate(sine_model, {"quick": 1, "fast": 0})
     with pytest.raises(PlaybackError, match="sum to 0"):
         generate(sine_model, {"quick": 1, "slow": -1})
-    with pytest.raises(PlaybackError, match=r"from 0\.25 to 4"):
-        generate(sine_model, "quick", speed=5)
+    with pytest.raises(PlaybackError, match=r"from 0 to 100"):
+        generate(sine_model, "quick", speed=-1)
     with pytest.raises(PlaybackError, match="one tempo"):
         generate(chaos_model, "lorenz", speed=2)
     with pytest.raises(PlaybackError, match="endless"):

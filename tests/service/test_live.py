@@ -53,7 +53,7 @@ def test_bad_messages_get_errors_and_leave_the_run_as_it_was(api, waves):
         assert live.ask({"speed": 2})["code"] == "invalid_request"
         assert live.ask({"pattern": "slow"})["type"] == "header"
         assert live.ask({"pattern": "trot"})["code"] == "unknown_pattern"
-        for message in ("{", "[]", {}, {"speed": 99}, {"pattern": "slow", "state": "AA"}):
+        for message in ("{", "[]", {}, {"speed": 999}, {"pattern": "slow", "state": "AA"}):
             assert live.ask(message)["code"] == "invalid_request"
         frames = live.hear_up_to(len(frames_of(live.records)) + 6)
         assert live.ask({"speed": 2})["type"] == "steered"

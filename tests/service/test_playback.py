@@ -138,7 +138,7 @@ def test_a_whole_answer_without_steps_is_one_pass(api, waves, play):
         ({"pattern": {"not": {"and": ["slow", 3]}}}, "invalid_request", "pattern.not.and[1]"),
         ({"pattern": "slow", "steps": -1}, "invalid_request", "steps"),
         ({"pattern": "slow", "step": 1}, "invalid_request", '"step"'),
-        ({"pattern": "slow", "speed": 9}, "invalid_request", "speed"),
+        ({"pattern": "slow", "speed": 999}, "invalid_request", "speed"),
         ({"pattern": "slow", "state": "AAAA"}, "invalid_state", "token"),
         ({"pattern": "slow", "output": "positions"}, "invalid_playback", "skeleton"),
         ({"pattern": "slow", "format": "bvh"}, "invalid_file", "csv"),

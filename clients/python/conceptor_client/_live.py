@@ -11,8 +11,8 @@ from conceptor_client._blocking import blocking
 from conceptor_client._errors import ClientError, ServiceError, StreamError, TransportError, warn
 from conceptor_client._playback import Output, OutputOptions, request_fields
 from conceptor_client._recognition import Observed
-from conceptor_client._records import PER_FRAME, parse_record
-from conceptor_client._resources import Array, Mask, ModelInfo, route
+from conceptor_client._records import parse_record, without_first
+from conceptor_client._resources import Array, ModelInfo, route
 from conceptor_client._retry import Backoff
 from conceptor_client._selection import (
     Layer,
@@ -45,7 +45,7 @@ class LiveFeed:
 
         self.header: dict[str, Any] | None = None
         self.position = 0
-        self.contacts: Mask | None = None
+        self.record: dict[str, Any] = {}
         self.state: str | None = None
         self._session = model._session
         self._socket = Socket(model._session, route("models", model.id, "live"), query)
@@ -93,7 +93,7 @@ class LiveFeed:
             return None
         record = self._frames.popleft()
         self.position += len(record["values"])
-        self.contacts, self.state = record.get("contacts"), record.get("state")
+        self.record, self.state = record, record.get("state")
         return record["values"]
 
     async def steer(self, message: dict[str, Any]) -> int:
@@ -181,9 +181,7 @@ class LiveFeed:
         repeated, stop = self._received - start, start + len(record["values"])
         if stop <= self._received:
             return
-        for name in record.keys() & PER_FRAME:
-            record[name] = record[name][repeated:]
-        self._frames.append(record)
+        self._frames.append(without_first(repeated, record))
         self._received = stop
         if "state" in record:
             self._opening, self._opens_at = {"resume": record["state"]}, stop

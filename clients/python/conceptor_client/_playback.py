@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Output: TypeAlias = Literal["channels", "positions", "pose"]
+_BESIDE_FRAMES = ("contacts", "derivatives")
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {"character": id_of, "cue": cue_fields}
 
 
@@ -41,6 +42,7 @@ class OutputOptions(TypedDict, total=False):
 
     feet: Literal["planted", "free"] | None
     contacts: bool
+    derivatives: int
     character: Character | str | None
     joint_map: JointMap | None
     digits: int | None
@@ -128,7 +130,12 @@ async def generate(
     of its ending or in `format`, and the result is its path.
     """
     feed = stream(model, selection, steps, **options)
-    if steps is None and to is None and format is None and not options.get("contacts"):
+    if (
+        steps is None
+        and to is None
+        and format is None
+        and not any(map(options.get, _BESIDE_FRAMES))
+    ):
         import numpy as np
 
         # Such a stream would have no end; the service knows how long one pass is.
@@ -203,8 +210,8 @@ async def _deliver(feed: ResumableFeed, to: Location | None, format: str | None)
     if to is None:
         if format is not None:
             raise ValueError("`format` is the format of a file. Name the file with `to`.")
-        if feed.body.get("contacts"):
-            raise ValueError("An array has no place for `contacts`. Use a stream, which has them.")
+        for name in filter(feed.body.get, _BESIDE_FRAMES):
+            raise ValueError(f"An array has no place for `{name}`. Use a stream, which has them.")
         return await feed.read()
     body = {**feed.body, "format": format or Path(to).suffix.lower().removeprefix(".")}
     try:

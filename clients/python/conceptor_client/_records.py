@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 NPY_STREAM = "application/vnd.conceptors.npy-stream"
 # The fields of a frames record that have a row for each frame, and the type of their items.
-PER_FRAME = {"values": float, "contacts": bool}
+PER_FRAME = {"values": float, "velocities": float, "accelerations": float, "contacts": bool}
 
 
 class Records:
@@ -76,3 +76,8 @@ def parse_record(text: str | bytes) -> dict[str, Any]:
     for name in record.keys() & PER_FRAME:
         record[name] = np.array(record[name], dtype=PER_FRAME[name])
     return record
+
+
+def without_first(count: int, record: dict[str, Any]) -> dict[str, Any]:
+    """A frames record without so many frames at its start."""
+    return record | {name: record[name][count:] for name in record.keys() & PER_FRAME}

@@ -10,11 +10,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from conceptor_client._errors import ClientError, StreamError, TransportError, warn
-from conceptor_client._records import NPY_STREAM, Records
+from conceptor_client._records import NPY_STREAM, PER_FRAME, Records, without_first
 from conceptor_client._retry import Backoff
 
 if TYPE_CHECKING:
-    from conceptor_client._resources import Array, Mask
+    from conceptor_client._resources import Array
     from conceptor_client._session import Session
 
 
@@ -25,7 +25,7 @@ class ResumableFeed:
         self.body = body
         self.header: dict[str, Any] | None = None
         self.position = 0  # Frames handed to the caller.
-        self.contacts: Mask | None = None
+        self.record: dict[str, Any] = {}
         self._token: str | None = None
         self._token_position = 0
         self._received = 0  # Where the current connection stands in the whole trajectory.
@@ -75,13 +75,13 @@ class ResumableFeed:
             await self.close()
             raise ValueError("This run never ends. Give `steps`, or loop over it.")
         frames = np.empty((header["steps"] - self.position, len(header["channels"])))
-        filled, contacts = 0, []
+        filled, others = 0, []
         while (chunk := await self.next()) is not None:
             frames[filled : filled + len(chunk)] = chunk
             filled += len(chunk)
-            if self.contacts is not None:
-                contacts.append(self.contacts)
-        self.contacts = np.concatenate(contacts) if contacts else None
+            others.append(self.record | {"values": None})
+        for name in (self.record.keys() & PER_FRAME) - {"values"} if others else ():
+            self.record[name] = np.concatenate([record[name] for record in others])
         return frames[:filled]
 
     async def close(self) -> None:
@@ -118,8 +118,8 @@ class ResumableFeed:
             repeated = self.position - self._received
             self._received += len(record["values"])
             if self._received > self.position:
-                frames, self.position = record["values"][repeated:], self._received
-                self.contacts = record["contacts"][repeated:] if "contacts" in record else None
+                self.record, self.position = without_first(repeated, record), self._received
+                frames = self.record["values"]
                 self._backoff.reset()
         if record.get("state"):
             self._token, self._token_position = record["state"], self._received

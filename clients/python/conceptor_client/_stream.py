@@ -16,7 +16,7 @@ class Feed(Protocol):
 
     header: dict[str, Any] | None
     position: int
-    contacts: Mask | None
+    record: dict[str, Any]  # that of the frames that were handed out last
 
     @property
     def state(self) -> str | None: ...
@@ -71,7 +71,22 @@ class _Described:
     @property
     def contacts(self) -> Mask | None:
         """With `contacts=True`, which feet are down in the frames read last: (frames, feet)."""
-        return self._feed.contacts
+        return self._feed.record.get("contacts")
+
+    @property
+    def velocities(self) -> Array | None:
+        """With `derivatives` 1 or 2, the change a second of the frames read last."""
+        return self._feed.record.get("velocities")
+
+    @property
+    def accelerations(self) -> Array | None:
+        """With `derivatives=2`, the change a second of their velocities."""
+        return self._feed.record.get("accelerations")
+
+    @property
+    def phase(self) -> float | None:
+        """How far the frame read last is into its turn, from 0 to 1, if the pattern has turns."""
+        return self._feed.record.get("phase")
 
     @property
     def position(self) -> int:

@@ -87,6 +87,8 @@ class Codec(Protocol):
     transition_seconds: tuple[float, float] | None  # bounds on a default transition
     # The encoded channels that are changes to the next frame, and so scale with the tempo.
     rates: Indices = np.zeros(0, np.int64)
+    # The user's channels that are velocities or accelerations, and so are 0 while a run stands.
+    rate_channels: Indices = np.zeros(0, np.int64)
     # (width,) how much each encoded channel tells of the phase of a stride, if it finds strides.
     stride_weights: Doubles = np.zeros(0)
     # The encoded channels that take a whole recording to tell, such as the contacts of feet.

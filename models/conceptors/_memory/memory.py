@@ -19,7 +19,7 @@ from conceptors._core.settings import DriverName, Kind
 from conceptors._core.stepper import Stepper
 from conceptors._errors import UnknownPatternError
 from conceptors._memory.codec import Codec
-from conceptors._memory.limits import Limit
+from conceptors._memory.limits import Extent, Limit
 from conceptors._memory.report import PatternReport
 from conceptors._memory.role import USUAL_RATE, Role
 
@@ -83,6 +83,11 @@ class Memory:
     def frames_a_second(self) -> float:
         """The frame rate, or the usual one if the model has none."""
         return float(self.frame_rate or USUAL_RATE)
+
+    @cached_property
+    def allowed(self) -> Extent:
+        """The limits, as arrays over all channels."""
+        return Extent.allowed(self.limits, self.codec.channels, self.frame_rate)
 
     @cached_property
     def rates(self) -> Indices:

@@ -1,6 +1,7 @@
 """The options that all kinds of playback share. This is the one place that declares them."""
 
 import inspect
+import json
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args, get_origin
@@ -22,6 +23,7 @@ class Options(TypedDict, total=False):
     output: Annotated[Literal["channels", "positions", "pose"], "channels"]
     feet: Annotated[Feet | None, None]
     contacts: Annotated[bool, False]
+    derivatives: Annotated[Literal[0, 1, 2], 0]
     character: Annotated[Any, None]  # a `Character`, which only the codec of a skeleton looks into
 
 
@@ -58,5 +60,5 @@ def with_options(function: _F) -> _F:
 def check_choice(name: str, value: object, choices: Any) -> None:
     """Refuse a value that the `Literal` type `choices` does not list."""
     if value not in choices.__args__:
-        *others, last = (f'"{choice}"' for choice in choices.__args__)
+        *others, last = map(json.dumps, choices.__args__)
         raise PlaybackError(f'The {name} is {", ".join(others)} or {last}, not "{value}".')

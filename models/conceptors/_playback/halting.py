@@ -29,7 +29,7 @@ class Halt:
     ) -> Halt:
         """For a run that plays its clip from `first` to `last`, after a transition of `lead`."""
         speed, braking = mixer.speed.end, 0
-        passing = max(last - first, 0) / speed if speed else math.inf
+        passing = min(max(last - first, 0) / speed, NEVER / 4) if speed else math.inf
         if ending == "rest":
             if not all(player.has_clock for player in mixer.players if player.share.end):
                 raise PlaybackError(

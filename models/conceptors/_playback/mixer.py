@@ -18,8 +18,10 @@ time is up, and inertialization hides the difference. These are all the changes 
 
 from __future__ import annotations
 
+import cmath
 import math
 from bisect import bisect_right
+from copy import copy
 from enum import Enum, auto
 
 import numpy as np
@@ -30,6 +32,7 @@ from conceptors._errors import DivergedError
 from conceptors._locomotion.control.footwork import PHASES, Match, nearest_phase
 from conceptors._memory.stage import CONTROL_COLUMNS, NO_STATE, Chunk, Controls
 from conceptors._playback.blending import Inertia, blend
+from conceptors._playback.limiting import lengthened
 from conceptors._playback.mixing import (
     UNSTEERED,
     Destination,
@@ -173,6 +176,52 @@ class Mixer:
             is_plain = len(players) == 1 and self.controls == self.final_controls == UNSTEERED
             self.recalling = is_plain and players[0].target == recalled
         self.players = players
+
+    def change_speed(self, speed: float, frames: int) -> None:
+        """Change it within `frames`, or within a blend that is under way, which is not hurried."""
+        left = self.length - self.position if self.is_blending else 0
+        self.head_for(self.destination(), max(frames, left), speed)
+        if frames <= 1:
+            self.speed.start = self.speed.end
+            for player in self.players:  # Landing on a frame in one step would be a jolt.
+                player.trim *= bool(left)
+
+    @property
+    def is_blending(self) -> bool:
+        return any(p.share.start != p.share.end or p.source != p.target for p in self.players)
+
+    def within_limits(
+        self, destination: Destination, frames: int, speed: float, afresh: bool
+    ) -> tuple[int, list[str]]:
+        """The frames that a transition from here needs for the model's limits, and warnings."""
+        if not self.memory.limits:
+            return frames, []
+        along, weights, voices = self._along(), Weights(), []
+        for p in self.players:
+            ends = {t: (p.source.get(t, 0), p.target.get(t, 0)) for t in p.source | p.target}
+            mix = {term: Fader(*pair).at(along) for term, pair in ends.items()}
+            voices.append(Voice(mix, share := p.share.at(along), p.tempo.at(along)))
+            weights |= {term: weights.get(term, 0) + share * w for term, w in mix.items()}
+        now, fastest = (
+            Destination(weights, "auto", tuple(voices), ()),
+            max(speed, self.speed.at(along)),
+        )
+        return lengthened(self.memory, now, destination, fastest, frames, afresh=afresh)
+
+    def phase(self) -> float | None:
+        """That of the loudest player in the last frame, from 0 to 1, if it has a clock."""
+        along = self._along()
+        player = max(self.players, key=lambda player: abs(player.share.at(along)))
+        if not (player.has_clock and player.stored.report.period):
+            return None
+        ends = (cmath.phase(rotation_of(self.memory, x)) for x in (player.source, player.target))
+        return (player.phase() - Fader(*ends).at(along)) / math.tau % 1
+
+    def copy(self) -> Mixer:
+        twin = copy(self)
+        twin.players, twin.inertia = [p.copy() for p in self.players], copy(self.inertia)
+        twin.speed = Fader(self.speed.start, self.speed.end)
+        return twin
 
     def cut_to(self, destination: Destination, frame: float = 0.0) -> None:
         """Switch at once, to this frame of a clip, or to the phase of a stride that fits best."""

@@ -25,7 +25,8 @@ from conceptors._memory.stage import Controls
 
 Method = Literal["auto", "conceptor", "nudge", "blend"]
 
-SLOWEST, FASTEST = 0.25, 4.0
+# Far beyond any use, and low enough that no count of frames overflows.
+FASTEST = 100.0
 MAX_EXPRESSIONS = 16
 NO_ROLE, UNSTEERED = Role(), Controls()
 # The weights of a move are worked out anew for each request, and may then differ by this much.
@@ -193,10 +194,8 @@ def rotation_of(memory: Memory, mix: Weights) -> complex:
 
 def check_speed(memory: Memory, destination: Destination, speed: float) -> list[str]:
     """Refuse a speed that the model cannot honour; warn of one that it honours in part."""
-    if speed and not SLOWEST <= speed <= FASTEST:
-        raise PlaybackError(
-            f"The speed must be from {SLOWEST:g} to {FASTEST:g}, or 0 to pause, not {speed:g}."
-        )
+    if not 0 <= speed <= FASTEST:
+        raise PlaybackError(f"The speed must be from 0 to {FASTEST:g}, not {speed:g}.")
     if speed == 1:
         return []
     if not all(driver_of(memory, mix).has_clock for mix, *_ in destination.voices):

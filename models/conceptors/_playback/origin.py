@@ -86,9 +86,12 @@ class Origin:
             before.pilot.order == destination.order if before.pilot else mixer.plays_as(destination)
         )
         is_timed = transition is not None and not is_same
+        arrived, is_given = goes_on and is_same and speed == mixer.speed.end, transition is not None
         if transition is None:
-            arrived = goes_on and is_same and speed == mixer.speed.end
             transition = 0 if arrived else mixer.frames_to(destination, speed, mixer.weights())
+        if not arrived:
+            transition, told = mixer.within_limits(destination, transition, speed, not goes_on)
+            self.warnings += told if is_given else []
         state = RunState(mixer, request, before.stages, lead=transition, after=after)
         if before.pilot:  # The frames of the new request count from 0.
             state.pilot = replace(before.pilot, due=max(before.pilot.due - before.played, 0))

@@ -17,12 +17,13 @@ from conceptors._locomotion.control.paths import PathFollower
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
 from conceptors._memory.options import DEFAULTS, Options, check_choice, with_options
+from conceptors._memory.stage import NO_STATE, Chunk
 from conceptors._model import Model
-from conceptors._playback import tokens
 from conceptors._playback.bending import Bending, frame_of
 from conceptors._playback.fields import FloorPath, Layer, Move, checked
 from conceptors._playback.halting import Ending, Halt
 from conceptors._playback.layers import fade_frames, wanted_layers
+from conceptors._playback.limiting import check_bent, lengthened, slowed
 from conceptors._playback.mixer import Entry
 from conceptors._playback.mixing import (
     Destination,
@@ -121,6 +122,8 @@ def generate(
     destination = destination_of(memory, selection, move, method)
     ends = frame_of(memory.codec, "start_at", start_at), frame_of(memory.codec, "goal", goal)
     warnings = [*destination.warnings, *check_speed(memory, destination, speed), *warnings]
+    timed, frames = on_one_time(memory, destination)
+    speed, told = slowed(memory, destination if ending == "loop" else timed, speed)
     request = checksum(
         *("generate", destination, speed, ending, perturbation),
         layers=[*wanted.items()] or None,
@@ -128,7 +131,6 @@ def generate(
         goal=ends[1],
         cue=cued and (cued.name, cued.frame),
     )
-    timed, frames = on_one_time(memory, destination)
     destination = destination if ending == "loop" else timed
     resumed = origin.resume(request)
     if cued and origin.token and not resumed:
@@ -161,7 +163,7 @@ def generate(
     script = Script(
         end=end,
         method=method_used(memory, [destination]),
-        warnings=warnings,
+        warnings=[*warnings, *told, *origin.warnings],
         events=[perturbation] if perturbation else [],
         holds=ending in ("hold", "rest"),
         recognition=cued.recognition if cued else None,
@@ -223,12 +225,18 @@ def _bend(
         raise PlaybackError(
             "`start_at` and `goal` need a speed and a transition at which the clip ends soon."
         )
-    copy = tokens.decode(tokens.encode(state), memory)
-    way = Run(copy, replace(script, end=frames), {**options, "output": "channels"}).read()
+    ahead = state.copy()
+    ahead.stages = {DECODING: state.stages.get(DECODING, NO_STATE).copy()}
+    way = Run(
+        ahead, replace(script, end=frames), {**DEFAULTS, "in_place": options["in_place"]}
+    ).read()
     if in_flight:
         bending.aim_anew(way, goal)
     else:
         bending.aim(state.lead, way[state.lead :], start_at, goal)
+    if memory.limits:
+        Bending(memory.codec, bending.state).apply(bent := Chunk.at_pace(way, 1.0))
+        check_bent(memory, bent.values)
     state.stages[Bending.name] = bending.state
 
 
@@ -288,11 +296,14 @@ def morph(
     first = resolve(memory, mixes[0], "conceptor" if method == "nudge" else method)
     second = resolve(memory, mixes[1], method)
     origin = Origin(memory, options)
-    speed, total = origin.speed, before + steps + after
-    warnings = [*origin.warnings, *warnings_along(memory, [first, second], [speed, speed])]
+    warnings = warnings_along(memory, [first, second], [origin.speed] * 2)
+    speed, told = min(slowed(memory, end, origin.speed) for end in (first, second))
+    steps, longer = lengthened(memory, first, second, speed, steps)
+    total = before + steps + after
     request = checksum("morph", first, second, before, steps, after, speed)
     state = origin.resume(request, total) or origin.head_for(request, first, speed, None, {})
     state.mixer.conceptors.blocks(second.weights)  # an expression may still be refused
+    warnings = [*origin.warnings, *warnings, *told, *longer]
     warnings += transition_warnings(memory, first.weights, second.weights, steps)
     events = [Transition(before, second, steps, speed, {})]
     script = Script(total, method_used(memory, [first, second]), warnings, events)
@@ -320,13 +331,14 @@ def sequence(
     plan = _Choreography(model, segments, course, origin.sequence_speed)
     if not (resumed := origin.resume(plan.request, plan.frames + origin.lead)):
         plan = _Choreography(model, segments, course, origin.speed)
-    warnings = [*origin.warnings, *warnings_along(memory, course, plan.speeds), *plan.warnings]
+    warnings = [*warnings_along(memory, course, plan.speeds), *plan.warnings]
     state = resumed or origin.head_for(
         plan.request, course[0], plan.speeds[0], segments[0].transition, plan.layers[0]
     )
     state.speed = plan.usual_speed
     state.mixer.conceptors.blocks(*(destination.weights for destination in course))
     events = [replace(event, step=state.lead + event.step) for event in plan.transitions]
+    warnings = [*origin.warnings, *warnings]
     script = Script(state.lead + plan.frames, method_used(memory, course), warnings, events)
     return Run(state, script, options)
 
@@ -348,7 +360,9 @@ class _Choreography:
         self.warnings: list[str] = []
         self.frames, lengths = 0, []
         for index, (segment, target) in enumerate(zip(segments, course, strict=True)):
-            speed, frames = self.speeds[index], segment.transition
+            speed, told = slowed(model._memory, target, self.speeds[index])
+            self.speeds[index], frames = speed, segment.transition
+            self.warnings += told
             if index:
                 source = course[index - 1]
                 again = target.plays_as(source) and _is_a_one_shot(model._memory, target)
@@ -357,6 +371,11 @@ class _Choreography:
                 elif frames is None:
                     same = target.plays_as(source) and speed == self.speeds[index - 1]
                     frames = 0 if same else smooth_length(model._memory, source.weights, target)
+                fastest = max(speed, self.speeds[index - 1])
+                frames, told = lengthened(
+                    model._memory, source, target, fastest, frames, afresh=again
+                )
+                self.warnings += [] if segment.transition is None else told
                 entry = Entry.ONCE if again else Entry.GO_ON
                 self.transitions.append(
                     Transition(

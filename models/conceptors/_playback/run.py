@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,8 +26,10 @@ from conceptors._memory.options import Options
 from conceptors._memory.stage import NO_STATE, PACE, Chunk
 from conceptors._playback import tokens
 from conceptors._playback.bending import Bending
+from conceptors._playback.derivatives import Derivatives
 from conceptors._playback.fields import Layer, Move
 from conceptors._playback.layers import Wanted, fade_frames, faded_to, wanted_layers
+from conceptors._playback.limiting import Guard, slowed
 from conceptors._playback.mixer import NEVER, Diverged, Entry, Mixer
 from conceptors._playback.mixing import Destination, Method, Voice, check_speed, smooth_length
 from conceptors._playback.pilots import PathPilot, destination_of, order_of
@@ -83,7 +86,8 @@ class Run:
     or "rest", `steps_to_rest` is how many it takes to come to stand. `channels` names their values,
     which are on `skeleton` if there is one. `method` says how it mixes, and `warnings` what it
     could honour only in part. With `contacts=True`, `contacts` (frames, feet) says which of the
-    `feet` are down in the frames that were read last. `recognition` is that of a cue.
+    `feet` are down in the frames that were read last. Likewise `derivatives=1` gives their
+    `velocities`, and 2 their `accelerations` too. `recognition` is that of a cue.
     """
 
     def __init__(self, state: RunState, script: Script, options: Options) -> None:
@@ -95,12 +99,18 @@ class Run:
         pipeline = memory.codec.pipeline(options, carry, samples, spells=bends or script.holds)
         self._bending = Bending(memory.codec) if bends else None
         self._edits = [*pipeline.edits, *filter(None, [self._bending])]
-        self._views = pipeline.views
+        self._views = [*pipeline.views, *([Guard(memory)] if memory.limits else [])]
         # From here on, the run's state shares each stage's array.
         state.stages = {x.name: x.state for x in (*self._edits, *self._views) if len(x.state)}
         for stage in (*self._edits, *self._views):
             stage.restore(saved.get(stage.name, NO_STATE))
+        self._derivatives = None
+        if options["derivatives"]:
+            self._derivatives = own = Derivatives(memory, options, len(pipeline.channels), saved)
+            state.stages[own.name] = own.state
 
+        self.velocities: Doubles | None = None
+        self.accelerations: Doubles | None = None
         self.channels, self.feet = pipeline.channels, pipeline.feet
         self.skeleton: Skeleton | None = pipeline.skeleton
         self.contacts: Mask | None = None
@@ -122,8 +132,25 @@ class Run:
         stop = end if count is None else state.played + count
         if stop is None:
             raise PlaybackError("This run is endless. Say how many frames to read.")
-        stop = stop if end is None else min(stop, end)
-        values, contacts = [], []
+        frames, contacts = self._frames(stop if end is None else min(stop, end))
+        if self._options["contacts"]:
+            self.contacts = np.concatenate([np.empty((0, len(self.feet)), bool), *contacts])
+        if self._derivatives:
+            self.velocities, accelerations = self._derivatives.of(frames, self._ahead)
+            self.accelerations = accelerations if self._options["derivatives"] > 1 else None
+        return frames
+
+    @property
+    def phase(self) -> float | None:
+        """How far the frame that was read last is into its turn, from 0 to 1.
+
+        In a mix it is that of the heaviest part. A self-driven pattern has none.
+        """
+        return self._mixer.phase()
+
+    def _frames(self, stop: int) -> tuple[Doubles, list[Any]]:
+        """The frames up to the number `stop`, and the contacts of each chunk of them."""
+        state, values, contacts = self._state, [], []
         while state.played < stop:
             chunk = self._next(stop - state.played)
             for view in self._views:
@@ -131,11 +158,25 @@ class Run:
             state.played += len(chunk.values)
             values.append(chunk.values)
             contacts.append(chunk.contacts)
-        if self._options["contacts"]:
-            self.contacts = np.concatenate([np.empty((0, len(self.feet)), bool), *contacts])
         if len(values) == 1:
-            return values[0]
-        return np.concatenate([np.empty((0, len(self.channels))), *values])
+            return values[0], contacts
+        return np.concatenate([np.empty((0, len(self.channels))), *values]), contacts
+
+    def _ahead(self, count: int) -> Doubles:
+        """The frames that would come next. They are played on a copy, so the run stays as it is."""
+        state, events = self._state, self._events
+        saved = [(numbers, numbers.copy()) for numbers in state.stages.values()]
+        pilot = dict(vars(state.pilot)) if state.pilot else {}
+        self._state, self._events = state.copy(), events.copy()
+        self._mixer = self._state.mixer
+        try:
+            return self._frames(state.played + count)[0]
+        finally:
+            self._state, self._mixer, self._events = state, state.mixer, events
+            for numbers, before in saved:
+                numbers[:] = before
+            if state.pilot:
+                vars(state.pilot).update(pilot)
 
     def state(self) -> str:
         """A token from which `state=` continues exactly, after the frames read so far."""
@@ -185,6 +226,9 @@ class Run:
         warnings = [*(wish.warnings if wish else ()), *check_speed(memory, destination, speed)]
         if after:
             check_speed(memory, after, speed)
+        for each in filter(None, (destination, after)) if memory.limits else ():
+            speed, told = slowed(memory, each, speed)
+            warnings += told
         if wish and not wish.weights.keys() <= memory.patterns.keys():
             mixer.conceptors.blocks(wish.weights)  # An expression may still be refused.
         wanted = None if layers is None else wanted_layers(memory, layers)
@@ -202,6 +246,9 @@ class Run:
         # A one-shot that is asked for after it has finished is played again.
         again = selection is not None and mixer.has_finished and mixer.plays_as(destination)
         goes_on = bool(wish or action)
+        if memory.limits and (goes_on or transition is None):
+            frames, told = mixer.within_limits(destination, frames, speed, bool(action or again))
+            warnings += [] if transition is None else told
         if goes_on and self._bending:
             self._bending.let_go(frames)
         if state.halt is None or self._steer_the_halt(goes_on):
@@ -209,8 +256,10 @@ class Run:
             entry = Entry.ONCE if action or again else entry
             if goes_on:
                 state.head_for(destination, frames, speed, entry, transition is not None)
-            else:
+            elif transition is None:
                 mixer.head_for(destination, frames, speed)
+            elif speed != mixer.speed.end:
+                mixer.change_speed(speed, frames)
         if wanted or state.layers:
             self._fade_layers(wanted, fade_frames(memory) if transition is None else transition)
         state.request = 0
@@ -261,6 +310,7 @@ class Run:
             edit.apply(chunk)
         if halt and halt.until(state.played) == len(chunk.values):
             state.last = chunk.values[-1].copy()
+            state.last[mixer.memory.codec.rate_channels] = 0
         return chunk
 
     def _command(self) -> int:
@@ -275,6 +325,7 @@ class Run:
             if mixer.has_finished:
                 frames = smooth_length(mixer.memory, mixer.weights(), after)
                 entry = Entry.AFRESH if mixer.plays_as(after) else Entry.GO_ON
+                frames, _ = mixer.within_limits(after, frames, mixer.speed.end, afresh=True)
                 state.head_for(after, frames, mixer.speed.end, entry)
                 state.after = None
         frames = events[0].step - state.played if events else NEVER

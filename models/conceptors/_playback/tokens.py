@@ -6,7 +6,8 @@ import base64
 import binascii
 import json
 import zlib
-from dataclasses import astuple, dataclass, field
+from copy import copy
+from dataclasses import astuple, dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -97,6 +98,15 @@ class RunState:
             self.pilot.rest_until(self.played + frames)
         elif speed != mixer.speed.end:
             mixer.head_for(mixer.destination(), frames, speed)
+
+    def copy(self) -> RunState:
+        """One that can be played on without this one. They share the pilot and the stages' arrays."""
+        layers = [copy(layer) for layer in self.layers]
+        for layer in layers:
+            layer.mixer = layer.mixer.copy()
+        return replace(
+            self, mixer=self.mixer.copy(), layers=layers, halt=self.halt and replace(self.halt)
+        )
 
 
 class _Strict(BaseModel):

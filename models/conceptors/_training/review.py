@@ -16,13 +16,13 @@ from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
 from conceptors._memory.role import PLAIN, USUAL_RATE
 from conceptors._model import Model
-from conceptors._playback.mixing import FASTEST
 from conceptors._playback.requests import generate
 from conceptors._training.prepare import TrainingSet
 from conceptors._training.verify import faults
 
-# Seconds after the first pass: those that show the seam and a few strides, and the long run.
-_SEAM_SECONDS, _LONG_SECONDS = 3, 60
+# Seconds after the first pass: those that show the seam and a few strides, and the long run,
+# which is hurried through at this speed.
+_SEAM_SECONDS, _LONG_SECONDS, _LONG_SPEED = 3, 60, 4.0
 # A range below this share of the largest one, or of the channel's own value, is only rounding.
 _DUST = 1e-9
 _POOR_CLIP = (
@@ -91,8 +91,8 @@ def _reviewed(
 
     bridge = round((report.period or 0) - report.frames)
     seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
-    run.steer(speed=FASTEST)
-    later = run.read(round(_LONG_SECONDS * rate / FASTEST))
+    run.steer(speed=_LONG_SPEED)
+    later = run.read(round(_LONG_SECONDS * rate / _LONG_SPEED))
     figures: dict[str, Figure] = model._memory.codec.review(recording, seam, later)
     update["loop"] = LoopReport(**{name: figure.value for name, figure in figures.items()})
     if missed := faults(figures.values()):

@@ -4,7 +4,6 @@ import csv
 import inspect
 import json
 import math
-import operator
 import re
 import shutil
 import sys
@@ -12,6 +11,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -53,7 +53,7 @@ Seconds = Annotated[float | None, typer.Option(help="The length as a time.")]
 
 def _shared_options(
     speed: Annotated[
-        float | None, typer.Option(help="The tempo, from 0.25 to 4; 0 pauses.")
+        float | None, typer.Option(help="The tempo, as a multiple of the recorded one.")
     ] = None,
     method: Annotated[
         Literal["auto", "conceptor", "nudge", "blend"],
@@ -73,6 +73,9 @@ def _shared_options(
         bool,
         typer.Option("--contacts", help="Add which feet are down, to a JSON file or to live rows."),
     ] = False,
+    derivatives: Annotated[
+        int, typer.Option(min=0, max=2, help="Add columns: 1 for velocities, 2 accelerations too.")
+    ] = 0,
     character: Rig = None,
     joint: Joints = None,
     digits: Annotated[
@@ -216,14 +219,14 @@ def live(model: ModelName, seconds: Seconds = None, **shared: Any) -> None:
         with found.live(**first) as run:
             threading.Thread(target=_steer, args=(run, messages), daemon=True).start()
             rows = csv.writer(sys.stdout, lineterminator="\n")
-            rows.writerow(map(_as_text, (*run.channels, *(f"{foot}.contact" for foot in run.feet))))
+            endings = ("", ".velocity", ".acceleration")[: 1 + options["derivatives"]]
+            names = [name + ending for ending in endings for name in run.channels]
+            rows.writerow(map(_as_text, (*names, *(f"{foot}.contact" for foot in run.feet))))
             while left > 0:
-                frames = next(run).tolist()
-                contacts = (
-                    [[]] * len(frames) if run.contacts is None else (run.contacts * 1).tolist()
-                )
-                count = int(min(left, len(frames)))
-                rows.writerows(map(operator.add, frames[:count], contacts))
+                parts = next(run), run.velocities, run.accelerations, run.contacts
+                blocks = [(part * 1).tolist() for part in parts if part is not None]
+                count = int(min(left, len(blocks[0])))
+                rows.writerows(chain(*row) for row in islice(zip(*blocks, strict=True), count))
                 sys.stdout.flush()
                 left -= count
 

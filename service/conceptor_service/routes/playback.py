@@ -99,7 +99,7 @@ async def _play(
         return TrajectoryStream(context.streams, playhead, encoding, checkpoints=body.checkpoints)
     if playhead.run.steps is None:
         raise ServiceError("invalid_request", 'This run has no end of its own. Give "steps".')
-    if (size := playhead.run.steps * len(playhead.channels)) > (
+    if (size := playhead.run.steps * len(playhead.columns)) > (
         limit := context.config.max_answer_values
     ):
         remedy = 'Ask for fewer steps, or for a stream: leave out "format" and "stream".'

@@ -7,7 +7,7 @@ new option needs nothing in the service but its field here.
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 import conceptors
 from conceptor_service.schemas.base import Input, Rounding, Seed, examples
@@ -21,23 +21,16 @@ from conceptor_service.schemas.selections import Choice, Expression, MixOf, Weig
 MOST_STEPS = 10**14
 # The library's own limit, stated here so that a long list is refused before it is checked.
 MOST_LAYERS = 16
-SLOWEST, FASTEST = 0.25, 4
+FASTEST = 100
 
 Steps = Annotated[int, Field(ge=1, le=MOST_STEPS)]
 StepsOrZero = Annotated[int, Field(ge=0, le=MOST_STEPS)]
 
 
-def _not_crawling(speed: float) -> float:
-    if 0 < speed < SLOWEST:
-        raise ValueError(f"Input should be 0, or from {SLOWEST} up")
-    return speed
-
-
 Speed = Annotated[
-    Annotated[float, Field(ge=0, le=FASTEST), AfterValidator(_not_crawling)] | None,
+    Annotated[float, Field(ge=0, le=FASTEST)] | None,
     Field(
-        description=f"The tempo of phase-driven patterns, from {SLOWEST} to {FASTEST}; 0 pauses. "
-        "By default 1, or that of `state`."
+        description="The tempo of phase-driven patterns; 0 pauses. By default 1, or the `state`'s."
     ),
 ]
 Transition = Annotated[
@@ -65,6 +58,8 @@ class OutputOptions(Casting):
     """Whether a foot on the floor is kept from sliding. It is, if the model knows its contacts."""
     contacts: bool = False
     """Say with each frame which feet are on the floor."""
+    derivatives: int = Field(default=0, ge=0, le=2)
+    """1 gives the `velocities` of each frame as well, and 2 its `accelerations` too."""
 
 
 class LiveQuery(Rounding, OutputOptions):
@@ -110,6 +105,8 @@ class Playback(Delivery, OutputOptions):
             raise ValueError('"realtime" paces a stream; drop it, or "format" and "stream"')
         if self.contacts and self.format not in (None, JSON.name):
             raise ValueError(f'{self.format} has no place for "contacts"; use a stream or json')
+        if self.derivatives and self.format and FORMATS[self.format].joint_channels:
+            raise ValueError(f'{self.format} has no place for "derivatives"; use csv, npy or json')
         if self.output != "channels" and self.format and FORMATS[self.format].joint_channels:
             others = ", ".join(name for name, row in FORMATS.items() if not row.joint_channels)
             raise ValueError(

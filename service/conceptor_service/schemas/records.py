@@ -47,6 +47,11 @@ class FramesRecord(Schema):
     """A row for each frame. In the NPY stream, `bytes` stands in its place."""
     contacts: list[list[bool]] | None = None
     """With `contacts`, a row for each frame: which of the header's `feet` are on the floor."""
+    velocities: list[list[float]] | None = None
+    """With `derivatives`, the change of each value a second, or a frame if there is no rate."""
+    accelerations: list[list[float]] | None = None
+    phase: float | None = None
+    """How far the last frame here is into its turn, from 0 to 1, if the pattern has turns."""
     state: str | None = None
     """With `checkpoints`, now and then: resumes after the last frame here."""
 
@@ -111,3 +116,5 @@ class Trajectory(PatternValues):
     feet: list[str] | None = None
     contacts: list[list[bool]] | None = None
     """With `contacts`, a row for each frame: which of the `feet` are on the floor."""
+    velocities: list[list[float]] | None = None
+    accelerations: list[list[float]] | None = None

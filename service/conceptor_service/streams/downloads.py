@@ -7,11 +7,13 @@ length is known, and a slow reader holds no more memory than a fast one.
 import os
 import re
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, Any
 from urllib.parse import quote
 
+import numpy as np
 import orjson
 from anyio import CancelScope
 from anyio.to_thread import run_sync
@@ -84,9 +86,9 @@ def trajectory_pieces(playhead: Playhead, format: FormatInfo) -> Iterator[bytes]
     chunks = _chunks(playhead, playhead.chunk)
     return formats.write(
         format.name,
-        (chunk.values for chunk in chunks),
+        (np.hstack([chunk.values, *chunk.rows.values()]) for chunk in chunks),
         frames=playhead.run.steps,
-        channels=playhead.channels,
+        channels=playhead.columns,
         frame_rate=playhead.model.frame_rate,
         skeleton=playhead.run.skeleton,
         character=playhead.character,
@@ -136,16 +138,16 @@ def _chunks(playhead: Playhead, count: int) -> Iterator[Chunk]:
 def _trajectory_json(playhead: Playhead) -> Iterator[bytes]:
     header = playhead.header()
     del header["type"], header["steps"]
-    contacts = []
+    others = defaultdict[str, list[Any]](list)
 
     def values() -> Iterator[Frames]:
         for chunk in _chunks(playhead, playhead.chunk):
-            if chunk.contacts is not None:
-                contacts.append(chunk.contacts)
+            for name, rows in chunk.rows.items():
+                others[name].append(rows)
             yield chunk.values
 
     yield orjson.dumps(header)[:-1]
     yield from json_rows("values", values())
-    if "feet" in header:
-        yield from json_rows("contacts", contacts)
+    for name, blocks in others.items():
+        yield from json_rows(name, blocks)
     yield b',"state":%b}' % orjson.dumps(playhead.run.state())

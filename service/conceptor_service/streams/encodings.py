@@ -15,6 +15,8 @@ from conceptor_service.errors import ServiceError
 
 Frames = NDArray[np.float64]
 
+# The network keeps its phase in single precision.
+_PHASE_PLACES = 8
 _LINE = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
 # For each number of decimal places, what a value is multiplied and divided by before it is rounded.
 # Whole powers of ten are exact and their inverses are not.
@@ -27,7 +29,8 @@ class Chunk(NamedTuple):
 
     start: int
     values: Frames
-    contacts: NDArray[np.bool_] | None = None
+    rows: dict[str, NDArray[Any]]  # the further fields that have a row for each frame
+    phase: float | None
     state: str | None = None
 
 
@@ -102,9 +105,9 @@ def json_rows(name: str, blocks: Iterable[NDArray[Any]]) -> Iterator[bytes]:
 
 
 def _frames(chunk: Chunk, **payload: Any) -> dict[str, Any]:
-    record = {"type": "frames", "start": chunk.start, **payload}
-    if chunk.contacts is not None:
-        record["contacts"] = chunk.contacts
+    record = {"type": "frames", "start": chunk.start, **payload, **chunk.rows}
+    if chunk.phase is not None:
+        record["phase"] = round(chunk.phase, _PHASE_PLACES)
     if chunk.state is not None:
         record["state"] = chunk.state
     return record

@@ -54,6 +54,9 @@ class Playhead:
         self.model = model
         self.run = run
         self.channels = run.channels
+        # Those of a file, which has each derivative as further columns.
+        endings = ("", ".velocity", ".acceleration")[: 1 + request.derivatives]
+        self.columns = tuple(name + ending for ending in endings for name in run.channels)
         self._request = request
         self.pace = (model.frame_rate or DEFAULT_PACE) if request.realtime else None
         self.warnings = list(run.warnings)
@@ -68,7 +71,7 @@ class Playhead:
 
     @property
     def chunk(self) -> int:
-        most = CHUNK_VALUES // len(self.channels), CHUNK_WEIGHT_BYTES // self.cost.step_bytes
+        most = CHUNK_VALUES // len(self.columns), CHUNK_WEIGHT_BYTES // self.cost.step_bytes
         return max(1, min(most))
 
     @property
@@ -82,7 +85,14 @@ class Playhead:
         start, values = self.position, np.ascontiguousarray(self.run.read(count), dtype=np.float64)
         self.position += len(values)
         self._on_read(len(values))
-        return Chunk(start, rounded(values, self._request.digits), self.run.contacts)
+        run, digits = self.run, self._request.digits
+        rates = {"velocities": run.velocities, "accelerations": run.accelerations}
+        rows: dict[str, Any] = {
+            name: rounded(x, digits) for name, x in rates.items() if x is not None
+        }
+        if run.contacts is not None:
+            rows["contacts"] = run.contacts
+        return Chunk(start, rounded(values, digits), rows, run.phase)
 
     def header(self) -> dict[str, Any]:
         header: dict[str, Any] = {

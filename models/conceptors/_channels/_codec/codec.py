@@ -44,7 +44,9 @@ class TypedCodec(Codec):
         self.channels, self.types = layout.channels, layout.plan.types
         self.width, self.weights = layout.width, layout.weights
         self.carry_size = decoding.carry_size(layout)
-        self.rates = np.arange(self.width)[layout.travel]
+        self.rate_channels = np.flatnonzero(layout.orders)
+        recorded = np.flatnonzero(layout.orders[layout.plain])
+        self.rates = np.append(recorded, np.arange(self.width)[layout.travel])
         self.may_be_stationary = not len(layout.points)
         self.plain_channels = tuple(self.channels[column] for column in layout.plain)
 

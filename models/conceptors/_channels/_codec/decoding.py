@@ -75,6 +75,7 @@ class Decoding(Stage):
     def __init__(self, layout: Layout, carry: Doubles, in_place: bool) -> None:
         self.state, self._in_place = carry.clip(-_LARGEST, _LARGEST), bool(in_place)
         self._widths, rotations = (layout.width, len(layout.channels)), layout.rotations
+        self._orders = layout.orders if layout.orders.any() else None
         self._columns = _Columns(
             layout.plain,
             np.ascontiguousarray(layout.floor),
@@ -89,6 +90,8 @@ class Decoding(Stage):
         assert chunk.encoded.shape[1] == self._widths[0]  # The compiled decoder checks no index.
         chunk.values = values = np.empty((len(chunk.encoded), self._widths[1]))
         _decode(self._columns, self.state, chunk.encoded, chunk.controls, self._in_place, values)
+        if self._orders is not None:
+            values *= chunk.controls[:, PACE, None] ** self._orders
 
 
 @compiled

@@ -1,7 +1,6 @@
 """Observed frames of typed channels, which may have gaps: their features and their spelling."""
 
 import math
-from dataclasses import astuple
 
 import numpy as np
 
@@ -41,8 +40,11 @@ def features(layout: Layout, values: Doubles) -> Features:
 
 
 def respelled(layout: Layout, values: Doubles, like: Doubles) -> Doubles:
-    result, (quaternions, angles, turns) = values.copy(), astuple(layout.rotations)
-    result[:, angles] += turns * np.nan_to_num(np.rint((like - values)[:, angles] / turns))
-    opposite = np.nansum((values * like)[:, quaternions], axis=2, keepdims=True) < 0
-    result[:, quaternions] *= np.where(opposite, -1, 1)
+    result, rotations = values.copy(), layout.rotations
+    if len(angles := rotations.angles):
+        turns = np.rint((like - values)[:, angles] / rotations.turns)
+        result[:, angles] += rotations.turns * np.nan_to_num(turns)
+    if len(quaternions := rotations.quaternions):
+        opposite = np.nansum((values * like)[:, quaternions], axis=2, keepdims=True) < 0
+        result[:, quaternions] *= np.where(opposite, -1, 1)
     return result

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._channels.rotations import PRODUCTS, Rotations
-from conceptors._memory.channel_types import ChannelType
+from conceptors._memory.channel_types import ChannelType, rate_orders
 from conceptors._rotations import floor_axes
 from conceptors.motion._rig.joints import Record
 
@@ -58,6 +58,8 @@ class Layout:
         self.turning_quaternions = np.isin(rotations.quaternions[:, 0], turning)
         typed = np.concatenate([self.floor, rotations.angles, rotations.quaternions], axis=None)
         self.plain = np.setdiff1d(np.arange(len(channels)), typed)
+        # For each channel, the power of the pace that it is played with.
+        self.orders = rate_orders(plan.types, channels)
 
         widths = [len(self.plain), self.floor.size, self.floor.shape[1], int(bool(points))]
         widths += [2 * len(rotations.angles), PRODUCTS * len(rotations.quaternions)]
