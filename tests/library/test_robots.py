@@ -9,6 +9,7 @@ from conceptors import (
     Perturbation,
     PlaybackError,
     Segment,
+    example_patterns,
     generate,
     morph,
     sequence,
@@ -49,6 +50,11 @@ def free(patterns):
 @pytest.fixture(scope="module")
 def limited(patterns):
     return train(patterns, limits=LIMITS)
+
+
+@pytest.fixture(scope="module")
+def figure():
+    return train(example_patterns("figure"))
 
 
 def assert_within_limits(frames, share=1.0):
@@ -207,3 +213,19 @@ def test_a_table_that_travels_is_left_as_it_was_by_looking_ahead():
     model = train([walker(turn=0.8)])
     run = generate(model, derivatives=2)
     assert_array_equal([run.read(1)[0] for _ in range(150)], generate(model, steps=150).read())
+
+
+@pytest.mark.parametrize(
+    "doing",
+    [
+        {"move": {"velocity": [90, 90]}, "layers": [{"pattern": "wave", "joints": ["RightArm"]}]},
+        {"path": {"points": [[0, 0], [0, 90], [90, 200]], "speed": 120}, "output": "positions"},
+    ],
+)
+def test_a_steered_figure_is_left_as_it_was_by_looking_ahead(figure, doing):
+    run, frames, velocities = generate(figure, derivatives=1, **doing), [], []
+    for _ in range(70):
+        frames.append(run.read(1)[0])
+        velocities.append(run.velocities[0])
+    assert_array_equal(frames, generate(figure, steps=70, **doing).read())
+    assert_allclose(velocities[1:-1], np.gradient(frames, axis=0)[1:-1] * 60, atol=1e-6)

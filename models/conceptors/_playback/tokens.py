@@ -100,7 +100,7 @@ class RunState:
             mixer.head_for(mixer.destination(), frames, speed)
 
     def copy(self) -> RunState:
-        """One that can be played on without this one. They share the pilot and the stages' arrays."""
+        """One that can be played on by itself. The two share the pilot and the stages' arrays."""
         layers = [copy(layer) for layer in self.layers]
         for layer in layers:
             layer.mixer = layer.mixer.copy()
