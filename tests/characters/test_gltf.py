@@ -283,3 +283,75 @@ def test_three_js_plays_a_rig_of_random_keys_as_we_read_it(viewer, tmp_path):
 def test_a_comment_above_the_json_does_not_make_it_a_table():
     clip = read(b"// exported by hand\n" + swinging().text())
     assert_allclose(places(clip)["tip"], tip_at(90 * TIMES), atol=1e-6)
+
+
+def one_for_each(*names):
+    gltf = crane()
+    for node, name in enumerate(names, 1):
+        gltf.animate(name, (node, "rotation", [0, 1], about("z", [0, 45])))
+    return gltf.glb()
+
+
+@pytest.mark.parametrize("names", [("", ""), ("baseAction", "armAction"), ("anim_0", "anim_1")])
+def test_an_animation_for_each_joint_is_one_clip_unless_one_is_picked(names):
+    data = one_for_each(*names)
+    assert formats.animations(data, name="crane") == ["all"]
+    assert_allclose(places(read(data))["tip"][-1], [-(0.5**0.5), 2 + 0.5**0.5, 0], atol=1e-6)
+    assert "read as one clip" in read(data).warnings[0]
+    alone = read(data, variable=names[1] or "animation_1")
+    assert_allclose(places(alone)["tip"], tip_at(45 * TIMES), atol=1e-6)
+
+
+def test_two_animations_with_names_of_their_own_stay_two():
+    assert formats.animations(one_for_each("slew", "hoist"), name="crane") == ["slew", "hoist"]
+
+
+def test_a_pointer_to_a_joint_is_followed_and_any_other_is_reported():
+    gltf = swinging()
+    (channel,) = channels = gltf.tree["animations"][0]["channels"]
+    channels[:] = [
+        channel | {"target": {"path": "pointer", "extensions": {"KHR_animation_pointer": own}}}
+        for own in ({"pointer": "/nodes/2/rotation"}, {"pointer": "/materials/0/emissiveFactor"})
+    ]
+    gltf.tree["extensionsRequired"] = ["KHR_animation_pointer"]
+    clip = read(gltf.glb())
+    assert_allclose(places(clip)["tip"], tip_at(90 * TIMES), atol=1e-6)
+    assert len(clip.warnings) == 1 and "other than the joints'" in clip.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "times"),
+    [
+        ({}, TIMES),
+        ({"resample": 60}, np.arange(61) / 60),
+        ({"resample": 25}, np.arange(26) / 25),
+        ({"resample": 60, "start": 2, "stop": 6}, np.arange(12, 31) / 60),
+        ({"resample": 60, "frame_rate": 20}, TIMES),
+    ],
+)
+def test_a_cubic_curve_is_sampled_between_its_keys(options, times):
+    keys, points = np.arange(11) / 10, np.zeros((11, 3))
+    slopes = np.outer((-1) ** np.arange(11), [10, 0, 0])
+    values = np.stack([slopes, points, slopes], axis=1).reshape(-1, 3)
+    gltf = crane().animate("a", (1, "translation", keys, values, "CUBICSPLINE"))
+    clip = read(gltf.glb(), **options)
+    assert clip.frame_rate == options.get("resample", 30)
+    expected = CubicHermiteSpline(keys, points, slopes)(times)
+    assert_allclose(places(clip)["base"], expected, atol=1e-5)
+
+
+def test_a_required_extension_that_is_unknown_is_named():
+    data = changed(["extensionsRequired"], ["KHR_texture_transform", "ACME_packed_keys"])
+    for warnings in (read(data).warnings, formats.read_character(data, name="crane").warnings):
+        assert 'requires "ACME_packed_keys", which' in warnings[0]
+
+
+@pytest.mark.parametrize(("scene", "joint"), [(None, "base"), (1, "other"), (2, "base")])
+def test_only_the_default_scene_counts_unless_it_has_no_skeleton(scene, joint):
+    gltf = swinging()
+    other, lamp = (gltf.add("nodes", {"name": name}) for name in ("other", "lamp"))
+    gltf.add("skins", {"joints": [other]})
+    gltf.tree["scenes"] += [{"nodes": [other]}, {"nodes": [lamp]}]
+    gltf.tree |= {} if scene is None else {"scene": scene}
+    joints = formats.read_character(gltf.glb(), name="two").joints
+    assert {"base", "other"}.intersection(joints) == {joint}

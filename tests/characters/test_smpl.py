@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from conceptors import FormatError, formats
 from tests.characters.bodies import Humanoid
 from tests.characters.files import npz, places, read, written
+from tests.shared_data import DATA, needs_data
 
 FRAMES = 10
-TRAVEL = np.outer(np.arange(FRAMES), [0.1, 0, 0]) + np.array([0, 0, 0.93])
+TRAVEL = np.outer(np.arange(FRAMES), [0.1, 0, 0]) + np.array([0, 0, 0.92])
 
 
 def standing(width=156):
@@ -28,7 +30,8 @@ def test_each_model_stands_on_the_floor_with_a_warning_about_its_proportions(wid
     clip = read(amass(standing(width)))
     at = places(clip)
     assert (clip.frame_rate, clip.skeleton.up_axis, len(clip.channels)) == (120, "z", width + 3)
-    assert_allclose(at["pelvis"], TRAVEL)
+    origin_to_pelvis = [0, -0.35, 0.01] if model == "SMPL-X" else [0, -0.23, 0.03]
+    assert_allclose(at["pelvis"], TRAVEL + origin_to_pelvis)
     assert 0 <= at["left_foot"][0, 2] + 0.01 < 0.05 and 1.4 < at["head"][0, 2] < 1.7
     assert f"{model} parameters" in clip.warnings[0] and "proportions" in clip.warnings[0]
 
@@ -98,3 +101,93 @@ def test_the_rate_may_have_another_name_or_come_from_the_caller():
     for stated in (None, 0):
         clip = read(amass(standing(), mocap_framerate=stated), frame_rate=25)
         assert clip.frame_rate == 25 and "frame rate" not in " ".join(clip.warnings)
+
+
+POSES = np.random.default_rng(0).normal(0, 0.1, (FRAMES, 55, 3))
+FLAT, ABOVE = POSES.reshape(FRAMES, -1), np.tile([0, 1.3, 0], (FRAMES, 1))
+LAYOUTS = {
+    ".smpl": {
+        "smplVersion": 2,
+        "frameRate": 30,
+        "bodyTranslation": ABOVE,
+        "bodyPose": POSES[:, :22],
+        "headPose": POSES[:, 22:25],
+        "leftHandPose": POSES[:, 25:40],
+        "rightHandPose": POSES[:, 40:],
+    },
+    "GVHMR": {"global_orient": FLAT[:, :3], "body_pose": FLAT[:, 3:66], "transl": ABOVE},
+    "GVHMR, flattened": {
+        "smpl_params_global.global_orient": FLAT[:, :3],
+        "smpl_params_global.body_pose": FLAT[:, 3:66],
+        "smpl_params_global.transl": ABOVE,
+        "smpl_params_incam.transl": -ABOVE,
+    },
+    "matrices": {
+        "global_orient": Rotation.from_rotvec(POSES[:, :1]).as_matrix(),
+        "body_pose": Rotation.from_rotvec(POSES[:, 1:22]).as_matrix(),
+        "transl": ABOVE,
+        "left_hand_pose": np.zeros((FRAMES, 12)),
+    },
+    "parts": {
+        "root_orient": FLAT[:, :3],
+        "pose_body": FLAT[:, 3:66],
+        "pose_jaw": FLAT[:, 66:69],
+        "pose_hand": FLAT[:, 75:],
+        "trans": ABOVE,
+    },
+    "66": {"poses": FLAT[:, :66], "trans": ABOVE, "surface_model_type": "smplx"},
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_body(layout):
+    clip, whole = (
+        read(npz(betas=np.zeros(10), **LAYOUTS[layout])),
+        read(npz(poses=FLAT, trans=ABOVE)),
+    )
+    assert clip.skeleton.up_axis == "y"
+    joints = [
+        "left_foot",
+        "right_wrist",
+        "head",
+        *["right_thumb3"] * (layout in (".smpl", "parts")),
+    ]
+    for joint in joints:
+        assert_allclose(places(clip)[joint], places(whole)[joint], atol=1e-6)
+    assert_allclose(places(clip)["pelvis"][0], [0, 0.95, 0.01])
+
+
+@pytest.mark.parametrize("options", [{}, {"up_axis": "y"}])
+def test_a_body_in_a_cameras_axes_is_turned_upright(options):
+    poses = np.zeros((FRAMES, 72))
+    poses[:, 0] = np.pi
+    clip = read(amass(poses, trans=np.tile([0, 0.3, 4], (FRAMES, 1))), **options)
+    at = places(clip)
+    assert clip.skeleton.up_axis == "y" and "turned by 180°" in clip.warnings[1]
+    assert_allclose((at["head"] - at["pelvis"])[:, 1], 0.59)
+
+
+def test_a_shape_without_a_pose_is_no_table():
+    with pytest.raises(FormatError, match="holds no motion"):
+        read(npz(gender="male", betas=np.zeros(16)))
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("file", "frames", "rate", "is_on_floor"),
+    [
+        ("avatar.smpl", 601, 120, True),
+        ("apose_to_handsFront_smplx.npz", 34, None, True),
+        ("gvhmr_keys.npz", 152, 30, False),
+        ("smpl_camera.npz", 152, 30, False),
+    ],
+)
+def test_real_files_stand_along_y(file, frames, rate, is_on_floor):
+    clip = read((DATA / "failing" / file).read_bytes())
+    at = places(clip)
+    assert (clip.frames, clip.frame_rate, clip.skeleton.up_axis) == (frames, rate, "y")
+    assert (at["head"] - at["pelvis"])[:, 1].mean() == pytest.approx(0.58, abs=0.04)
+    if is_on_floor:
+        assert np.minimum(at["left_foot"], at["right_foot"])[:, 1].mean() == pytest.approx(
+            0, abs=0.1
+        )

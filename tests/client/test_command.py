@@ -55,6 +55,18 @@ def test_two_commands_lead_from_a_folder_to_a_morphed_bvh(conceptors, figure, tm
     assert pybvh.read_bvh_file(tmp_path / "out.bvh").frame_count == 130
 
 
+def test_a_folders_files_that_hold_no_motion_are_passed_over(conceptors, own_api, tmp_path):
+    poses = 0.3 * np.sin(np.arange(40)[:, None] / 4 + np.arange(72))
+    np.savez(tmp_path / "sway_poses.npz", poses=poses, trans=poses[:, :3], mocap_framerate=30)
+    np.savez(tmp_path / "t_poses.npz", poses=poses[:1], trans=poses[:1, :3], mocap_framerate=30)
+    np.savez(tmp_path / "shape.npz", gender="male", betas=np.ones(16))
+    np.savez(tmp_path / "neutral_stagei.npz", gender="neutral", betas=np.ones(16), markers=poses)
+    said = conceptors("train", tmp_path, "--name", "subject").stderr
+    assert said.count("Passing over") == 3 and "Error" not in said
+    assert [own.name for own in own_api.patterns()[:1]] == ["sway_poses"]
+    assert "holds no motion" in conceptors("upload", tmp_path / "shape.npz", status=1).stderr
+
+
 @needs_data
 def test_amc_clips_find_their_asf_whatever_the_endings(conceptors, own_api, tmp_path):
     for name in ("02.asf", "11.asf", "02_walk.amc"):

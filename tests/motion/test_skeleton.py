@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from conceptors._errors import FormatError, PatternError
+from conceptors.formats import ReadOptions
 from conceptors.motion import Skeleton
-from tests.motion.clips import ASF, amc, body, bvh, read, strolling, swaying
+from tests.motion.clips import ASF, MOVES, amc, body, bvh, joint, read, strolling, swaying, turns
 
 CLIP = read(bvh(body(), strolling()))
 
@@ -74,3 +75,20 @@ def test_a_missing_angle_leaves_only_the_joints_below_it_unknown():
     values[0, CLIP.channels.index("Spine.Xrotation")] = np.nan
     unknown = np.isnan(CLIP.skeleton.positions(values)).any(axis=2)
     assert np.argwhere(unknown).tolist() == [[0, 2], [0, 3]]
+
+
+@pytest.mark.parametrize("length", [(1, 0, 0), (0, 0, 1)], ids=["along x", "along z"])
+def test_an_animal_that_sits_still_has_y_up_and_the_doubt_is_said(length):
+    """It is longer than it is tall, and its folded legs reach below the floor."""
+    ahead, up = np.array(length), np.array([0, 1, 0])
+    ends = {"Head": 16 * ahead + 15 * up, "Tail": 8 * up - 13 * ahead}
+    ends |= {f"Foot{side}": side * 6 * np.cross(up, ahead) - 8 * up for side in (1, -1)}
+    limbs = (joint(name, end, turns("ZXY")) for name, end in ends.items())
+    hips, values = (
+        joint("Hips", (0, 0, 0), f"{MOVES} {turns('ZXY')}", *limbs),
+        swaying(40, 18) / 300,
+    )
+    assert read(bvh(hips, values + 5 * (np.arange(18) == 1))).skeleton.up_axis == "y"
+    text = bvh(hips, values)  # With its hips at 0, nothing shows the floor.
+    assert read(text).skeleton.up_axis == "y" and "which way is up" in read(text).warnings[0]
+    assert read(text, options=ReadOptions(up_axis="y")).warnings == ()

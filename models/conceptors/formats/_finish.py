@@ -29,6 +29,7 @@ from conceptors.formats._grid import check_take, choose_take, follow_clock
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._producers import apply_producers
 from conceptors.formats._table import Table, counted, listed, quoted
+from conceptors.motion._rig.conventions import doubt_about_up
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 
@@ -86,7 +87,9 @@ def finish_clip(
     name, warnings = clip.name, [*notes, *clip.warnings]
     if options.up_axis is not None and clip.skeleton is not None:
         rig = rig_in(clip.skeleton).changed(up="xyz".index(options.up_axis), up_stated=True)
-        clip = replace(clip, skeleton=Skeleton(rig))
+        doubt = doubt_about_up(name, rig_in(clip.skeleton).up)
+        warnings = [warning for warning in warnings if warning != doubt]
+        clip = replace(clip, skeleton=Skeleton(rig), warnings=tuple(warnings))
     check_take(name, options.take or 0, 1)
     start, stop = _range(name, clip.frames, options, warnings)
     rate = options.frame_rate or clip.frame_rate

@@ -10,6 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, WithJsonSchema, 
 from conceptors._errors import LimitError
 from conceptors._memory.channel_types import Axis, ChannelType
 
+# Any file may turn into this many bytes, and so many more for each of its own: twice what the
+# best compression of a zip gives.
+_FREE_BYTES, _BYTES_PER_BYTE = 2**25, 2000
 _AS_TEXT = WithJsonSchema({"type": "string"})
 _TYPES = TypeAdapter(list[ChannelType])
 
@@ -135,3 +138,8 @@ class ReadLimits:
                 f'"{name}" unpacks to at least {size:,} bytes; the limit is {self.max_bytes:,}. '
                 "Export a shorter part or fewer channels."
             )
+
+
+def room_for(size: int) -> int:
+    """The most bytes that a file of this size can really hold. More than that it only declares."""
+    return _FREE_BYTES + _BYTES_PER_BYTE * size

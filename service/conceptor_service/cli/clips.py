@@ -15,10 +15,10 @@ _SIGNS = {
     "amc": re.compile(r"^\W*:FULLY-SPECIFIED|^[ \t]*\d+[ \t]*\n\s*root[ \t]+[-+.\d]", re.I | re.M),
 }
 # Files that can hold several animations. A zip counts only if it is named, not in a folder.
-_SCENES = (".glb", ".gltf", ".vrm", ".fbx")
+_SCENES = (".glb", ".gltf", ".vrm", ".vrma", ".fbx")
 _STATED_SKELETON = re.compile(r"#!OML:ASF[ \t]+(.+)", re.I)
 _NO_DATA = re.compile(
-    r"^(readme|licen[cs]e|thumbs\.db|desktop\.ini|~\$)"
+    r"^(readme|licen[cs]e|info\.txt|thumbs\.db|desktop\.ini|~\$)"
     r"|\.(md|pdf|docx?|html?|png|jpe?g|gif|avi|mp4|mpg|mov|zip|py|blend|h5)$",
     re.I,
 )
@@ -31,6 +31,8 @@ class Clip:
     # One of several in the file, and the name for its pattern.
     animation: str | None = None
     name: str | None = None
+    # Whether it was only found in a folder, and not named.
+    is_found: bool = False
 
     @property
     def may_hold_several(self) -> bool:
@@ -53,7 +55,11 @@ def gather(paths: Sequence[Path], skeleton: Path | None) -> tuple[list[Clip], li
     kinds = {file: _kind(file) for file in files}
     named = [file for file, kind in kinds.items() if kind == "asf"]
     clips = [
-        Clip(file, (skeleton or _skeleton_of(file, named)) if kind == "amc" else None)
+        Clip(
+            file,
+            (skeleton or _skeleton_of(file, named)) if kind == "amc" else None,
+            is_found=file not in paths,
+        )
         for file, kind in kinds.items()
         if kind != "asf"
     ]

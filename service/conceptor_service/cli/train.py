@@ -100,8 +100,11 @@ def train(
             name = paths[0].resolve().name or None
         uploaded: list[Pattern] = []
         try:
-            uploaded.extend(upload_clips(api, clips, options))
-            if len(uploaded) < len(clips):
+            is_refused = False
+            for pattern in upload_clips(api, clips, options):
+                uploaded += [pattern] if pattern else []
+                is_refused |= pattern is None
+            if is_refused:
                 raise CommandError("Nothing was trained. Mend or leave out the refused files.")
             names = [pattern.name for pattern in uploaded + stored]
             names += (
@@ -122,8 +125,8 @@ def train(
                 wait=False,
             )
         except (CommandError, ServiceError, ValueError):
-            for pattern in uploaded:
-                api.delete(pattern)
+            for own in uploaded:
+                api.delete(own)
             raise
         try:
             describe.model(trained(model) if wait else model)

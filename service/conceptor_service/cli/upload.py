@@ -1,5 +1,6 @@
 """`conceptors upload`."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -21,6 +22,9 @@ from conceptor_service.cli.connection import (
     find,
     is_path,
 )
+
+# How the service refuses a file that is sound, but does not move.
+_NO_MOTION = re.compile(r'" (holds no motion|is .* with no animation|is too short: it has)')
 
 SkeletonFile = Annotated[
     Path | None,
@@ -86,10 +90,10 @@ def upload(
         clips = find_clips(api, paths, skeleton, options)
         if name is not None and len(clips) > 1:
             raise CommandError(f"--name names one pattern, but there are {len(clips)}.")
-        stored = list(upload_clips(api, clips, options))
-        if stored:
+        outcomes = list(upload_clips(api, clips, options))
+        if stored := list(filter(None, outcomes)):
             describe.patterns(stored)
-        if len(stored) < len(clips):
+        if None in outcomes:
             raise typer.Exit(1)
 
 
@@ -144,8 +148,12 @@ def recording(
 
 def upload_clips(
     api: Client, clips: Sequence[Clip], options: Mapping[str, Any]
-) -> Iterator[Pattern]:
-    """The patterns that were stored. Each refusal is printed with its file."""
+) -> Iterator[Pattern | None]:
+    """The patterns that were stored, and None for each refusal, which is printed with its file.
+
+    A folder's files that hold no motion, such as a body's shape or a T-pose, are only mentioned.
+    """
+    still = 0
     with terminal.progress("Uploading") as report:
         for index, clip in enumerate(clips):
             report(index / len(clips), clip.path.name)
@@ -157,4 +165,11 @@ def upload_clips(
             except AccessError:
                 raise
             except (ServiceError, OSError) as error:
-                terminal.remark(f"{clip.path}: {explain(error)}", "Error", "red")
+                if clip.is_found and _NO_MOTION.search(str(error)):
+                    still += 1
+                    terminal.remark(f"Passing over {clip.path.name}: {error}")
+                else:
+                    terminal.remark(f"{clip.path}: {explain(error)}", "Error", "red")
+                    yield None
+    if clips and still == len(clips):
+        raise CommandError("None of the files holds any motion.")

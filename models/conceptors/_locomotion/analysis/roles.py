@@ -11,6 +11,7 @@ from conceptors._locomotion.analysis.contacts import cyclic_signals, floor_of, v
 from conceptors._locomotion.analysis.movement import MOVING, Movement
 from conceptors._locomotion.analysis.strides import Window
 from conceptors._memory.role import Finding, Gait, Role
+from conceptors._signals.cycles import single_cycle
 from conceptors._signals.loops import Loop
 
 # How lively a body is: its fastest joint's speed in leg lengths a second, over so many seconds.
@@ -47,7 +48,13 @@ def _stride(movement: Movement, window: Window) -> tuple[Doubles, int]:
     """The window as a cycle in the common phase, and the recording's frame nearest its start."""
     encoded, columns, speeds = movement.encoded, movement.columns, movement.speeds
     frames = slice(window.start, window.start + window.length)
-    cycle = strides.closed(encoded, window, movement.frame_rate)
+    # A game's cycle is closed already. Bent at its seam, it would start out on another course.
+    is_closed = single_cycle(movement.joints.reshape(len(movement), -1)) == window.length
+    cycle = (
+        encoded[frames].copy()
+        if is_closed
+        else strides.closed(encoded, window, movement.frame_rate)
+    )
     cycle[:, columns.contacts] = cyclic_signals(movement.down[frames], movement.frame_rate)
     if not window.turning:
         cycle[:, columns.turn] -= cycle[:, columns.turn].mean()

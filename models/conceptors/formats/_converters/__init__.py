@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from conceptors._errors import FormatError, LimitError
-from conceptors.formats._options import ReadLimits
+from conceptors.formats._options import ReadLimits, room_for
 
 # The exit status when a converter raises, with the reason on standard error, or runs out of room.
 _REFUSED, _TOO_LARGE = 3, 4
@@ -47,8 +47,9 @@ def convert(
     """Run `_converters/<converter>.py`. `kind` says what the file is, as in "a MAT file"."""
     script = Path(__file__).with_name(f"{converter}.py")
     memory = _BASE_MEMORY + 2 * (limits.max_bytes + len(data))
+    room = min(limits.max_bytes, room_for(len(data)))
     seconds = 60 + len(data) // 2**19
-    arguments = [str(script), str(memory), str(seconds), str(limits.max_bytes)]
+    arguments = [str(script), str(memory), str(seconds), str(room)]
     environment = os.environ | {
         # Arrow's own allocators reserve more address space than the limit allows.
         "ARROW_DEFAULT_MEMORY_POOL": "system",
@@ -74,8 +75,9 @@ def convert(
     if child.returncode == 0:
         return child.stdout
     if child.returncode == _TOO_LARGE or b"memory allocation of" in child.stderr:
+        whose = "" if room == limits.max_bytes else " for so small a file"
         raise LimitError(
-            f'"{name}" unpacks to more than the limit of {limits.max_bytes:,} bytes. '
+            f'"{name}" unpacks to more than the limit of {room:,} bytes{whose}. '
             "Export a shorter part or fewer channels."
         )
     said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]

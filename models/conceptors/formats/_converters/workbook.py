@@ -4,6 +4,7 @@ import datetime
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import orjson
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -30,7 +31,16 @@ def row_text(row: Sequence[object]) -> bytes:
 
 
 def main(max_bytes: int) -> None:
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    data = sys.stdin.buffer.read()
+    if sys.platform == "linux":
+        import resource
+
+        # Calamine takes 32 bytes for each cell between the corners of a sheet, before it tells
+        # how many those are. The rest is room for the interpreter and for the cells' texts.
+        room = 4 * max_bytes + 2**27 + 100 * len(data)
+        with suppress(ValueError):  # A lower limit is in force already.
+            resource.setrlimit(resource.RLIMIT_DATA, (room, room))
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     written = 0
     for about in workbook.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet or about.visible != SheetVisibleEnum.Visible:

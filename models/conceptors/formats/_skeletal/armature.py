@@ -111,10 +111,14 @@ class Armature:
         # For each node that is a joint, its parent in the rig. That may not be the node's parent.
         self.parents = self._hang([index for index in self._order if index in chosen], up)
         joints = _depth_first(self.parents)
-        others = _with_ancestors(nodes, order, set(joints)) - set(joints)
-        others = _with_ancestors(nodes, order, others)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.
-        self._order = list(dict.fromkeys([*filter(others.__contains__, order), *joints]))
+        placed = dict[int, None]()
+        for joint in joints:
+            line = [joint]
+            while (parent := nodes[line[-1]].parent) is not None and parent not in placed:
+                line.append(parent)
+            placed |= dict.fromkeys(reversed(line))
+        self._order = list(placed)
         # The nodes that were joints before the bones were rehung, by name.
         self.controls = {_joint_name(nodes[index].name) for index in chosen - set(joints)}
         # For each node that is a joint, its place in the rig.
@@ -131,6 +135,15 @@ class Armature:
             for index, centre in centres
             if centre is not None and self._nodes[index].is_bone
         }
+
+    def in_rig(self, index: int) -> Transform:
+        """A joint at rest in the space of its parent in the rig, or as in the file for a root."""
+        if (parent := self.parents[index]) is None or parent == self._nodes[index].parent:
+            return self.rest[index]
+        own, above, matrix = self._at_rest[index], self._at_rest[parent], np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = own.linear[0], own.position[0] - above.position[0]
+        matrix[:3] = _inverse(above.linear[0]) @ matrix[:3]
+        return Transform.of(matrix)
 
     def clip(self, animate: Callable[[int], Transform], frames: int) -> tuple[Rig, Doubles]:
         """The channels for an animation, which gives each node's transform.
@@ -198,18 +211,15 @@ class Armature:
             yield index, here
 
     def _hang(self, chosen: list[int], up: int) -> Tree:
-        nodes, places = self._nodes, {i: self._at_rest[i].position[0] for i in chosen}
-        tree = {i: nodes[i].parent if nodes[i].parent in places else None for i in chosen}
-        if any(nodes[index].role for index in chosen):
-            return tree
-        # Blender, where such rigs come from, has each bone along its y.
-        bones = {
-            index: Bone(nodes[index].name, unit(self._at_rest[index].linear[0, :, 1]))
-            for index in chosen
-            if (nodes[index].is_bone and nodes[index].skin is not None)
-            or _DEFORMS.search(nodes[index].name)
-        }
-        return rehung(tree, places, bones, up)
+        tree, bones = Tree(), {}
+        for index in chosen:
+            node, placed = self._nodes[index], self._at_rest[index]
+            tree[index], name = node.parent if node.parent in tree else None, meaning(node.name)
+            is_marked = _DEFORMS.search(node.name) is not None and not name.is_tip
+            deforms = is_marked or (node.is_bone and node.skin is not None)
+            # Blender, where rigs in pieces come from, has each bone along its y.
+            bones[index] = Bone(name, placed.position[0], unit(placed.linear[0, :, 1]), deforms)
+        return tree if any(self._nodes[i].role for i in chosen) else rehung(tree, bones, up)
 
     def _make_rig(self, chosen: list[int], up: int, is_posed: bool) -> Rig:
         given = [_joint_name(self._nodes[index].name) or f"node_{index}" for index in chosen]

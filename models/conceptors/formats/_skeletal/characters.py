@@ -20,7 +20,7 @@ from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
 from conceptors.motion._retarget.character import Character, make_character
 from conceptors.motion._retarget.figure import rest_frame
-from conceptors.motion._rig.conventions import find_up_axis
+from conceptors.motion._rig.conventions import judge_up_axis, up_evidence
 from conceptors.motion._rig.skeleton import rig_in
 
 _USUAL_LIMITS = ReadLimits()
@@ -103,7 +103,8 @@ def _from_bvh(source: Source) -> Character:
         rig, values = rig_in(clip.skeleton), clip.values
     else:
         values = values[np.isfinite(values).all(axis=1)]
-        rig = rig.changed(up=find_up_axis(rig, values if len(values) else rest_frame(rig)))
+        evidence = up_evidence(rig, values if len(values) else rest_frame(rig))
+        rig = rig.changed(up=judge_up_axis([evidence])[0])
     return make_character(source.name, rig, [values], None, [*source.warnings, *warnings])
 
 

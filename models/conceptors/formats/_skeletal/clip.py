@@ -7,7 +7,13 @@ import numpy as np
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
-from conceptors.motion._rig.conventions import find_placements, find_up_axis, starts_with_added_pose
+from conceptors.motion._rig.conventions import (
+    doubt_about_up,
+    find_placements,
+    judge_up_axis,
+    starts_with_added_pose,
+    up_evidence,
+)
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton
 
@@ -30,8 +36,9 @@ def make_clip(
     if rig.family == "bvh":
         rig, remarks = find_placements(rig, values)
         warnings += remarks
-    skeleton = Skeleton(rig.changed(up=find_up_axis(rig, values)))
-    return Pattern(name, values, rig.channels, frame_rate, skeleton, warnings)
+    up, in_doubt = judge_up_axis([up_evidence(rig, values)])
+    warnings += [doubt_about_up(name, up)] * in_doubt
+    return Pattern(name, values, rig.channels, frame_rate, Skeleton(rig.changed(up=up)), warnings)
 
 
 def _fill_gaps(name: str, rig: Rig, values: Doubles) -> list[str]:

@@ -3,11 +3,13 @@
 import json
 import math
 import re
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
 from conceptors._rotations import from_quaternion
 from conceptors.formats._converters import convert
@@ -32,6 +34,12 @@ class FbxScene(Scene):
     kind = "an FBX file"
 
     def __init__(self, source: Source) -> None:
+        if find_spec("ufbx") is None:
+            raise FormatError(
+                f'"{source.name}" is an FBX file, and here reading those takes the extra "fbx", '
+                'which needs a C compiler: pip install "conceptor-service[fbx]". '
+                "Or export it as GLB."
+            )
         self.source = source
         self._scene = scene = json.loads(self._ask("scene"))
         # In metres. FBX counts in centimetres unless it says otherwise.
@@ -75,7 +83,7 @@ class FbxScene(Scene):
         source, warnings = self.source, []
         (start, frames), nodes = self._span(animation), list(self.armature.rest)
         keys = self._scene["takes"][animation]["keys"]
-        self._check_length(frames, keys, start + (frames - 1) / self._rate)
+        self._check_length(frames, keys, start, self._rate)
         source.limits.check_bytes(source.name, 8 * _NUMBERS * frames * len(nodes))
         series = np.frombuffer(self._ask([animation, start, self._rate, frames, nodes]))
         tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))

@@ -76,6 +76,14 @@ class GlbBuilder:
         node["translation"], node["scale"] = local.translation[0].tolist(), local.scale[0].tolist()
         node["rotation"] = to_quaternion(local.rotation[0]).tolist()
 
+    def move(self, index: int, old: int | None, new: int) -> None:
+        """Give a node another parent. glTF allows no list of children to be empty."""
+        nodes, key = self.tree["nodes"], "nodes" if old is None else "children"
+        for holder in self.tree.get("scenes", []) if old is None else [nodes[old]]:
+            if others := [node for node in holder.pop(key, []) if node != index]:
+                holder[key] = others
+        nodes[new].setdefault("children", []).append(index)
+
     def skin(self, joints: list[int], inverse_binds: Doubles) -> int:
         return self.append(
             "skins", {"joints": joints, "inverseBindMatrices": self.matrices(inverse_binds)}

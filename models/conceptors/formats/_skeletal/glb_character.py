@@ -8,7 +8,8 @@ from conceptors.motion._retarget.character import Character, glb_of
 def write_character(character: Character) -> bytes | None:
     """A GLB file without animations, or None for a character that is only a skeleton.
 
-    It stands in the zero pose of `character.skeleton`, and each joint's node has the joint's name.
+    It stands in the zero pose of `character.skeleton`, and each joint's node has the joint's name
+    and parent.
     """
     if (glb := glb_of(character)) is None:
         return None
@@ -18,7 +19,10 @@ def write_character(character: Character) -> bytes | None:
     for node in builder.tree["nodes"]:
         if node.get("name") in taken:  # Such as a mesh "Head" beside the bone "Head".
             del node["name"]
+    nodes = builder.tree["nodes"]
     for index, joint in armature.joints.items():
-        builder.place(index, armature.rest[index])
-        builder.tree["nodes"][index]["name"] = armature.rig.joints[joint].name
+        builder.place(index, armature.in_rig(index))
+        nodes[index]["name"] = armature.rig.joints[joint].name
+        if (new := armature.parents[index]) is not None and new != scene.nodes[index].parent:
+            builder.move(index, scene.nodes[index].parent, new)
     return b"".join(builder.pieces())

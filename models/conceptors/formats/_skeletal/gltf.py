@@ -31,6 +31,8 @@ _ON_FRAME = 0.02
 _HALF_MILLISECOND, _SAME_STEP = 5e-4, 0.35
 # Players start at time 0. An animation whose keys start later than this was cut from a timeline.
 _LATE_START = 0.25
+# More animations than this, each of a single node, are no clips of their own.
+_FEW = 3
 # Extensions that are read, or that bear only on how meshes look.
 _KNOWN = re.compile(
     r"(KHR|EXT|MSFT)_(materials?_|textures?_|lights?_|mesh|draco_|animation_pointer$|xmp)|VRMC?(_|$)"
@@ -55,7 +57,7 @@ class GltfScene(Scene):
             [(c.target, self.file.item(own.samplers, c.sampler, "sampler")) for c in own.channels]
             for own in document.animations
         ]
-        is_whole = _are_parts(self._channels)
+        is_whole = _are_parts(document)
         super().__init__(source, nodes, [*titles, "all"] if is_whole else titles, up=1)
         if is_whole:
             self._whole = len(titles)
@@ -79,7 +81,7 @@ class GltfScene(Scene):
 
     def _pattern(self, animation: int) -> Pattern:
         tracks, (start, rate, frames, keys) = self._tracks(animation), self._timing(animation)
-        self._check_length(frames, keys, start + (frames - 1) / rate)
+        self._check_length(frames, keys, start, rate)
         if any(own.interpolation == "CUBICSPLINE" for own in tracks.values()):
             rate, frames = self._follow_curves(rate, frames)
         warnings = []
@@ -218,12 +220,22 @@ def read_gltf(source: Source) -> Pattern:
     return GltfScene(source).read()
 
 
-def _are_parts(animations: Sequence[Sequence[tuple[Target, Sampler]]]) -> bool:
-    """Some exporters write an animation for each node, or each track, to be played together."""
-    moved = [{(own.node, own.path) for own, _ in each if own.path in PATHS} for each in animations]
-    tracks = [track for own in moved for track in own]
-    is_single = all(len({node for node, _ in own}) <= 1 for own in moved)
-    return is_single and sum(map(bool, moved)) > 1 and len(tracks) == len(set(tracks))
+def _are_parts(document: gltf_file.Document) -> bool:
+    """Some exporters write an animation for each node, or each track, to be played together.
+
+    A few such animations may be a "nod" and a "wave" instead, if an artist has named them.
+    """
+    tracks, words = list[Target](), list[str]()
+    for animation in document.animations:
+        moved = {own.target for own in animation.channels if own.target.path in PATHS}
+        if len(nodes := {own.node for own in moved if own.node is not None}) > 1:
+            return False
+        tracks += moved
+        for node in nodes:
+            name = (animation.name or "").replace(document.nodes[node].name or "", "")
+            words.append(re.sub(r"[\W\d_]", "", name))
+    is_unnamed = len(words) > _FEW or len(set(words)) < len(words)
+    return is_unnamed and len(tracks) == len(set(tracks))
 
 
 def _in_other_scenes(document: gltf_file.Document, wanted: set[int]) -> set[int]:

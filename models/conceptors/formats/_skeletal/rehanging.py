@@ -4,13 +4,13 @@ Rigify and its like hold those bones together with constraints, which no export 
 they are loose *pieces*, under control bones or side by side, so that turning the hips moves no arm.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import Doubles
-from conceptors.motion._retarget.names import SIDES, meaning
+from conceptors._arrays import Doubles, Mask
+from conceptors.motion._retarget.names import SIDES, Meaning
 
 Tree = dict[int, int | None]
 
@@ -19,86 +19,108 @@ _REACH = 0.2
 # Files do not say where a last bone ends. It may be this long, but the further along it a piece
 # starts, the less likely it is to hang there: this share of the way counts as distance.
 _LONGEST, _DOUBT = 0.3, 0.2
-# More than a rig with a whole face has. The work grows with the square of this.
-_MOST_BONES = 1500
+# More than a rig with a whole face has. The work grows with the cube of this.
+_MOST_BONES = 800
 
 
 class Bone(NamedTuple):
-    """A bone that deforms the mesh, at rest in the world."""
+    """A joint at rest in the world."""
 
-    name: str
+    name: Meaning
+    start: Doubles
     along: Doubles  # the direction in which it points
+    deforms: bool
 
 
-def rehung(tree: Tree, places: Mapping[int, Doubles], bones: Mapping[int, Bone], up: int) -> Tree:
+def rehung(tree: Tree, every: Mapping[int, Bone], up: int) -> Tree:
     """Each joint's parent, or `tree` itself if the body is in one piece. It lists parents first.
 
-    Joints that deform nothing, and neither hang from the body nor carry it, are left out.
+    Joints outside the pieces are left out, unless a piece still hangs from them.
     """
-    names = [meaning(bone.name) for bone in bones.values()]
-    legs = [
-        [i for i, name in enumerate(names) if name.side == side and "leg" in "".join(name.parts)]
-        for side in SIDES
-    ]
-    middle = [i for i, name in enumerate(names) if name.side is None]
+    joints = [joint for joint in tree if every[joint].deforms]
+    bones = [every[joint] for joint in joints]
+    legs = [[i for i, bone in enumerate(bones) if _is_part(bone, side, "leg")] for side in SIDES]
+    middle = [i for i, bone in enumerate(bones) if bone.name.side is None]
     if min(map(len, legs)) < 2 or not middle or len(bones) > _MOST_BONES:
         return tree
-    joints, heads = list(bones), np.array([places[joint] for joint in bones])
-    size = np.ptp(heads, axis=0).max()
-    gaps = _gaps(tree, places, bones, _LONGEST * size)
-    # A bone hangs from one on its own side, or from one in the middle.
-    sides = np.array([name.side or "" for name in names])
-    gaps[(sides[:, None] != sides) & (sides[:, None] != "")] = np.inf
-    thighs = [max(leg, key=lambda i: heads[i, up]) for leg in legs]
+    reach = _REACH * np.ptp([bone.start for bone in bones], axis=0).max()
+    gaps = _gaps(bones, np.array([tree[joint] for joint in joints]) == np.c_[joints], reach)
+    thighs = [max(leg, key=lambda i: bones[i].start[up]) for leg in legs]
     hips = joints[middle[gaps[np.ix_(middle, thighs)].sum(axis=1).argmin()]]
 
-    # Each joint's piece is named after its top. What carries the hips is in no piece.
-    carriers, tops, forks = _above(tree, hips), dict[int | None, int](), Tree()
-    for joint, parent in tree.items():
-        forks[joint] = None if parent is None else parent if parent in carriers else forks[parent]
-        if parent in tops or (joint in bones and joint not in carriers):
-            tops[joint] = tops.get(parent, joint)
-
     def is_at_hips(joint: int | None) -> bool:
-        return joint is not None and np.linalg.norm(places[joint] - places[hips]) < _REACH * size
+        return joint is not None and np.linalg.norm(every[joint].start - every[hips].start) < reach
 
-    pieces = np.array([tops.get(joint, -1) for joint in joints])
-    is_top, result = pieces == joints, dict(tree)
-    held = [hips, *(top for top in pieces[is_top] if is_at_hips(top) and is_at_hips(forks[top]))]
-    is_held, moved = np.isin(pieces, held), []
-    # The body grows by the nearest piece, as long as one is within reach.
-    while (loose := np.flatnonzero(is_top & ~is_held)).size:
-        near = np.where(is_held[:, None], gaps[:, loose], np.inf)
-        bone, top = np.unravel_index(near.argmin(), near.shape)
-        if not near[bone, top] < _REACH * size:
+    # A piece is a bone that deforms and all that hangs from it, less any controls in between.
+    carriers, result, tops = _above(tree, hips), dict(tree), dict[int, int]()
+    for joint, parent in tree.items():
+        if parent in tops and not every[joint].name.is_helper:
+            tops[joint] = tops[parent]
+        elif every[joint].deforms and joint not in carriers:
+            holder = next((above for above in _above(tree, joint) if above in tops), None)
+            tops[joint], result[joint] = (
+                (joint, parent) if holder is None else (tops[holder], holder)
+            )
+    held = [
+        top
+        for top in set(tops.values())
+        if top == hips
+        or (is_at_hips(top) and any(map(is_at_hips, set(_above(tree, top)) & set(carriers))))
+    ]
+    pieces, moved = np.array([tops.get(joint, -1) for joint in joints]), []
+    is_held, gaps[~_may_hang(bones, up)] = np.isin(pieces, held), np.inf
+    # The body grows by the nearest piece within reach: first its named parts, then a face, say.
+    costs = np.where(gaps < reach, gaps + [reach * (not bone.name.parts) for bone in bones], np.inf)
+    while (loose := np.flatnonzero((pieces == joints) & ~is_held)).size:
+        near = np.where(is_held[:, None], costs[:, loose], np.inf)
+        if near.min() == np.inf:
             break
+        bone, top = np.unravel_index(near.argmin(), near.shape)
         result[joints[loose[top]]] = joints[bone]
         is_held |= pieces == joints[loose[top]]
-        moved.append(names[loose[top]])
+        moved.append(bones[loose[top]])
     # Feet and hands that hang from the root, for IK, are usual. Retargeting takes them as they are.
-    if all(name.parts in (("foot",), ("hand",)) for name in moved):
+    if all(bone.name.parts in (("foot",), ("hand",)) for bone in moved):
         return tree
-    kept = tops.keys() | {joint for top in set(tops.values()) for joint in _above(result, top)}
+    kept = {*tops, *(joint for top in set(tops.values()) for joint in _above(result, top))}
     return {joint: parent for joint, parent in result.items() if joint in kept}
 
 
-def _above(tree: Tree, joint: int) -> set[int]:
-    found = set()
+def _is_part(bone: Bone, side: str, word: str) -> bool:
+    return bone.name.side == side and any(word in part for part in bone.name.parts)
+
+
+def _above(tree: Tree, joint: int) -> list[int]:
+    """Its parent, and so on up to the root."""
+    line = []
     while (parent := tree[joint]) is not None:
-        found.add(joint := parent)
-    return found
+        line.append(joint := parent)
+    return line
 
 
-def _gaps(
-    tree: Tree, places: Mapping[int, Doubles], bones: Mapping[int, Bone], longest: float
-) -> Doubles:
+def _gaps(bones: Sequence[Bone], is_child: Mask, reach: float) -> Doubles:
     """How far (bones, bones) it is from each bone, anywhere along it, to where each one starts."""
-    heads, gaps = np.array([places[joint] for joint in bones]), []
-    parents = np.array([tree[joint] for joint in bones])
-    for joint, bone in bones.items():
-        offsets, is_child = heads - places[joint], parents == joint
-        along = np.maximum(offsets @ bone.along, 0)
-        along = np.minimum(along, along[is_child].max() if is_child.any() else longest)
-        aside = np.linalg.norm(offsets - np.outer(along, bone.along), axis=1)
-        gaps.append(aside if is_child.any() else aside + _DOUBT * along)
+    starts, gaps = np.array([bone.start for bone in bones]), []
+    for bone, children in zip(bones, is_child, strict=True):
+        along = np.maximum((starts - bone.start) @ bone.along, 0)
+        end = along[children].max() if children.any() else reach * _LONGEST / _REACH
+        along = np.minimum(along, end)
+        aside = np.linalg.norm(starts - bone.start - np.outer(along, bone.along), axis=1)
+        gaps.append(aside if children.any() else aside + _DOUBT * along)
     return np.array(gaps)
+
+
+def _may_hang(bones: Sequence[Bone], up: int) -> Mask:
+    """Whether (bones, bones) one may carry another: on its own side, or from the middle.
+
+    A bone whose name tells no part of the body carries no such part. The neck carries only itself
+    and the head, although a chin or a collarbone may start nearer to it than to anything else.
+    """
+    sides = np.array([bone.name.side or "" for bone in bones])
+    is_named = np.array([bool(bone.name.parts) for bone in bones])
+    heights, is_trunk = np.array([bone.start[up] for bone in bones]), is_named & (sides == "")
+    is_arm = [any(_is_part(bone, side, "arm") for side in SIDES) for bone in bones]
+    shoulders, head = (heights[own].max(initial=-np.inf) for own in (is_arm, is_trunk))
+    is_neck = is_trunk & (heights > shoulders) & (heights < head)
+    fits = (is_named[:, None] | ~is_named) & (is_trunk | ~is_neck[:, None])
+    return fits & ((sides[:, None] == sides) | (sides[:, None] == ""))

@@ -7,6 +7,7 @@ from functools import cached_property
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError, LimitError
 from conceptors._pattern import Pattern
+from conceptors.formats._options import room_for
 from conceptors.formats._skeletal.armature import Armature, Node
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable
@@ -15,8 +16,6 @@ from conceptors.motion._rig.joints import UniqueNames
 # Keys stand for the frames between them, so a few bytes can ask for any number of frames. A clip
 # may have this many frames, and so many more for each key.
 _FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
-# It may take this many bytes, and so many more for each of the file's, as if that were a zip.
-_FREE_BYTES, _BYTES_PER_BYTE = 2**25, 1000
 
 
 class Scene(ABC):
@@ -57,13 +56,14 @@ class Scene(ABC):
         offered = self._named if is_named else self.animations() or self._named
         return self._pattern(offered[self.source.choose(offered, "animation")])
 
-    def _check_length(self, frames: int, keys: int, last: float) -> None:
-        """Refuse a clip that is too large, before any frame is made. `last` is its end in time."""
+    def _check_length(self, frames: int, keys: int, start: float, rate: float) -> None:
+        """Refuse a clip that is too large, before any frame is made."""
         name, channels = self.source.name, len(self.armature.rig.channels)
-        room = _FREE_BYTES + _BYTES_PER_BYTE * self.source.size
+        room = room_for(self.source.size)
         if frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys or 8 * frames * channels > room:
+            far = max(start, start + (frames - 1) / rate, key=abs)
             raise LimitError(
-                f'"{name}" has a key at {last:,.0f} s, which would make {frames:,} frames out of '
+                f'"{name}" has a key at {far:,.0f} s, which would make {frames:,} frames out of '
                 f"{keys:,} keys. Delete that key if it is a stray one, or export a shorter part."
             )
         self.source.limits.check_shape(name, frames, channels)

@@ -1,8 +1,10 @@
-"""SMPL, SMPL-H and SMPL-X parameters, in an NPZ file as AMASS stores them.
+"""SMPL, SMPL-H and SMPL-X parameters in an NPZ or .smpl file, from AMASS or from a video tool.
 
 The body models are licensed and are not used. The order of their joints is public; the offsets
 here are round figures for an adult of 1.72 m, in a T-pose that faces +z with +y up.
 """
+
+import re
 
 import numpy as np
 
@@ -15,9 +17,21 @@ from conceptors.formats._skeletal.armature import Armature, Node, Transform
 from conceptors.formats._source import Source
 from conceptors.motion._rig.skeleton import Skeleton
 
-_RATE_KEYS = ("mocap_framerate", "mocap_frame_rate")
-# Other tools that write these parameters have their own names for it.
-_OTHER_RATE_KEYS = ("fps", "frame_rate", "framerate")
+# Arrays are known by their names in lower case and without underscores.
+_RATE_KEYS = ("mocapframerate", "fps", "framerate")
+_TRAVEL_KEYS = ("trans", "transl", "bodytranslation")
+_ROOTS = ("globalorient", "rootorient")
+_SHAPE_KEYS = ("betas", "shapeparameters", "smplversion")
+# The parts of a pose, where they are stored apart: each array, and the first joint that it turns.
+_PARTS = {
+    **dict.fromkeys(_ROOTS, "pelvis"),
+    **dict.fromkeys(("bodypose", "posebody"), "left_hip"),
+    **dict.fromkeys(("headpose", "jawpose", "posejaw"), "jaw"),
+    **dict.fromkeys(("leyepose", "poseeye"), "left_eye"),
+    "reyepose": "right_eye",
+    **dict.fromkeys(("lefthandpose", "posehand"), "left_index1"),
+    "righthandpose": "right_index1",
+}
 _SIDES = {"left": 1, "right": -1}
 # Rows of (name, parent, offset in metres). A row with "*" stands for the left, then the right.
 _Row = tuple[str, str, tuple[float, float, float]]
@@ -60,65 +74,149 @@ _HANDS: tuple[_Row, ...] = tuple(
     for finger, (knuckle, bone) in _FINGERS.items()
     for count, (x, y, z) in enumerate((knuckle, bone, bone), 1)
 )
-# By the number of values in a frame of `poses`.
-_MODELS = {
-    72: ("SMPL", _BODY + _PALMS),
-    156: ("SMPL-H", _BODY + _HANDS),
-    165: ("SMPL-X", _BODY + _FACE + _HANDS),
-}
-# How far the lowest joint may be from z = 0, in metres, for that to be the floor.
-_NEAR_FLOOR = 0.3
+# By the number of joints. Tools that leave out the hands keep the first 22, which all models share.
+_MODELS = {22: _BODY, 24: _BODY + _PALMS, 52: _BODY + _HANDS, 55: _BODY + _FACE + _HANDS}
+# A model's origin is in its chest, and `trans` moves that. The pelvis is this far from there, along
+# the file's axes however the body is turned. The performer's shape changes it by a few centimetres.
+_PELVIS = {"SMPL": (0, -0.23, 0.03), "SMPL-H": (0, -0.23, 0.03), "SMPL-X": (0, -0.35, 0.01)}
+# The rate at which video tools work, which they do not write down.
+_VIDEO_RATE = 30.0
+# In metres: how far the lowest joint may be from a floor, and the least height of a lying pelvis.
+_NEAR_FLOOR, _LYING = 0.3, 0.05
+# An axis scores up to 1 as the vertical if the body stands along it. It scores more if the body is
+# on its floor, since the body may lie there, and a little if it is usual for such a file.
+_ON_FLOOR, _USUAL = 1.2, 0.3
 
 
 def is_smpl(source: Source) -> bool:
     """With `variable`, the caller asks for one of the arrays as a table."""
-    keys = {member.removesuffix(".npy") for member in source.members}
-    if source.options.variable or "poses" not in keys or keys.isdisjoint(("trans", *_RATE_KEYS)):
+    keys = {_key(member.removesuffix(".npy")) for member in source.members}
+    if source.options.variable or keys.isdisjoint(("poses", *_PARTS, *_SHAPE_KEYS)):
         return False
-    poses = npz_arrays(source)[0].get("poses", np.zeros(0))
-    return poses.shape[1:] in [shape for n in _MODELS for shape in ((n,), (n // 3, 3))]
+    arrays = _arrays(source)
+    if "poses" in arrays:
+        is_marked = not keys.isdisjoint((*_TRAVEL_KEYS, "mocapframerate", *_SHAPE_KEYS))
+        return is_marked and _joints(arrays["poses"]) in _MODELS
+    if (body := arrays.get("bodypose", arrays.get("posebody"))) is not None:
+        return "smplversion" in keys or _joints(body) + (not keys.isdisjoint(_ROOTS)) in _MODELS
+    return "smplversion" in keys or keys >= {"betas", "gender"}
 
 
 def read_smpl(source: Source) -> Pattern:
-    arrays, name = npz_arrays(source)[0], source.name
-    frames, width = len(arrays["poses"]), int(np.prod(arrays["poses"].shape[1:]))
-    source.limits.check_shape(name, frames, width + 3)
-    if frames < MIN_FRAMES:  # too short, as Pattern will say
+    arrays, name, warnings = _arrays(source), source.name, list[str]()
+    model, nodes, turns = _pose(source, arrays, warnings)
+    if (frames := len(turns[0])) < MIN_FRAMES:  # too short, as Pattern will say
         return Pattern(name, np.zeros((frames, 1)))
-    model, rows = _MODELS[width]
-    warnings = [
-        f"These are {model} parameters. The body model is licensed, so the skeleton has its "
-        "joints but average proportions of our own, whatever the performer's shape (betas)."
-    ]
-    poses = _numbers(name, "poses", arrays["poses"], (frames, width)).reshape(frames, -1, 3)
-    if "trans" not in arrays:
+    if key := next((key for key in _TRAVEL_KEYS if key in arrays), None):
+        travel = _numbers(name, key, arrays[key], (frames, 3)) + _PELVIS[model]
+    else:
+        travel = np.zeros((frames, 3))
         warnings.append('The file has no "trans", so the pelvis stays at the origin.')
-    travel = _numbers(name, "trans", arrays.get("trans", np.zeros((frames, 3))), (frames, 3))
     rate = source.options.frame_rate or _frame_rate(name, arrays)
-    if rate is None:
+    if rate is None and "globalorient" in arrays:
+        rate = _VIDEO_RATE
+        warnings.append(f"The file states no frame rate, so {rate:g} was taken, as for video.")
+    elif rate is None:
         warnings.append('The file has no "mocap_framerate", so the frame rate is unknown.')
 
-    nodes = _nodes(rows)
-    upright = from_vector(poses[:, 0])[:, :, 1].mean(axis=0)
+    def clip(up: int, flip: Doubles, frames: slice) -> tuple[Skeleton, Doubles]:
+        def local(index: int) -> Transform:
+            own = nodes[index].default
+            own = own._replace(rotation=turns[index][frames]) if index in turns else own
+            return (
+                own if index else Transform(travel[frames] @ flip, flip @ own.rotation, own.scale)
+            )
 
-    def clip(up: int) -> tuple[Skeleton, Doubles]:
-        rig, values = Armature(source, nodes, [], up).clip(
-            lambda index: nodes[index].default._replace(
-                rotation=from_vector(poses[:, index]), **({} if index else {"translation": travel})
-            ),
-            frames,
-        )
+        # An empty skin says that the nodes are in their rest pose.
+        rig, values = Armature(source, nodes, [{}], up).clip(local, len(travel[frames]))
         return Skeleton(rig), values
 
-    # AMASS has z up. Other tools fill the same keys with y up, which looks like lying in mid-air.
-    skeleton, values = clip(2)
-    if upright[1] > np.abs(upright[[0, 2]]).max():
-        heights = skeleton.positions(values[:: -(-frames // 100)])[..., 2]
-        on_floor = np.abs(heights.min(axis=1)).max() < _NEAR_FLOOR and travel[:, 2].min() > 0
-        if not on_floor:
-            skeleton, values = clip(1)
-            warnings.append("The body stands along y, so y is taken to be up, not z as in AMASS.")
+    skeleton, some = clip(1, np.eye(3), slice(None, None, -(-frames // 100)))
+    usual = 2 if arrays.keys() & {"poses", "rootorient"} else 1
+    scores = _up_scores(skeleton.positions(some), turns[0][:, :, 1].mean(axis=0), usual)
+    if source.options.up_axis is not None:
+        scores[:, np.arange(3) != "xyz".index(source.options.up_axis)] = -np.inf
+    is_down, up = divmod(int(scores.argmax()), 3)
+    # A skeleton's up axis has no sign, so a body that hangs along it is turned over.
+    about = int(up == 0)
+    flip = np.diag(np.where(np.arange(3) == about, 1.0, -1.0)) if is_down else np.eye(3)
+    if is_down:
+        warnings.append(
+            f"The body stands along −{'xyz'[up]}, as a camera may see it. It was turned by 180° "
+            f"about {'xyz'[about]}, so that {'xyz'[up]} is up."
+        )
+    elif up != usual and source.options.up_axis is None:
+        warnings.append(f"By how the body stands, {'xyz'[up]} is up, and not {'xyz'[usual]}.")
+    skeleton, values = clip(up, flip, slice(None))
     return Pattern(name, values, skeleton.channels, rate, skeleton, warnings)
+
+
+def _key(name: str) -> str:
+    return re.split("[./]", name)[-1].replace("_", "").lower()
+
+
+def _arrays(source: Source) -> dict[str, np.ndarray]:
+    """GVHMR has the motion twice. That in the world's axes replaces that in the camera's."""
+    arrays = npz_arrays(source)[0]
+    return {_key(key): arrays[key] for key in sorted(arrays, key=lambda key: "incam" not in key)}
+
+
+def _joints(array: np.ndarray) -> int:
+    """How many rotations each frame has, as vectors or as matrices; 0 if it holds other things."""
+    if array.ndim == 4 and array.shape[2:] == (3, 3):
+        return array.shape[1]
+    is_vectors = array.shape[2:] == (3,) or (array.ndim == 2 and array.shape[1] % 3 == 0)
+    return int(np.prod(array.shape[1:])) // 3 if is_vectors else 0
+
+
+def _pose(
+    source: Source, arrays: dict[str, np.ndarray], warnings: list[str]
+) -> tuple[str, list[Node], dict[int, Doubles]]:
+    """The model, its joints, and the rotations (frames, 3, 3) of those that the file turns."""
+    name, parts = source.name, {key: _PARTS[key] for key in _PARTS if key in arrays}
+    if (body := next((k for k in ("poses", "bodypose", "posebody") if k in arrays), None)) is None:
+        raise FormatError(f'"{name}" holds no motion, only the shape of a body.')
+    if body == "poses" or parts.keys().isdisjoint(_ROOTS):
+        parts = {body: "pelvis"} if body == "poses" else parts | {body: "pelvis"}
+    if (count := _joints(arrays[body]) + (parts[body] != "pelvis")) not in _MODELS:
+        raise FormatError(f'"{name}" is of a body model that is not read. Export it as SMPL-X.')
+    # Hands may come as a few principal components, which mean nothing without the body model.
+    sizes = {"lefthandpose": 15, "righthandpose": 15, "posehand": 30}
+    if unread := [key for key in parts if key in sizes and _joints(arrays[key]) != sizes[key]]:
+        warnings.append("The hands are not stored as a rotation for each joint, and are left out.")
+    parts = {key: first for key, first in parts.items() if key not in unread}
+    if count == 22 and not {"pelvis", "left_hip"}.issuperset(parts.values()):
+        count = 55 if {"jaw", "left_eye", "right_eye"} & set(parts.values()) else 52
+    # In a .smpl file, version 2 is SMPL-X, and 3 is SUPR, which is built like it.
+    stated = str(arrays.get("smplversion", arrays.get("surfacemodeltype", "")))
+    is_x = count == 55 or re.search("^[23]$|smplx", stated) or (count == 22 and "transl" in arrays)
+    model = "SMPL-X" if is_x else "SMPL-H" if count == 52 else "SMPL"
+    warnings.insert(
+        0,
+        f"These are {model} parameters. The body model is licensed, so the skeleton has its "
+        "joints but average proportions of our own, whatever the performer's shape (betas).",
+    )
+
+    nodes, turns, frames = _nodes(_MODELS[count]), {}, len(arrays[body])
+    source.limits.check_shape(name, frames, 3 * count + 3)
+    places = {node.name: index for index, node in enumerate(nodes)}
+    for key, first in parts.items():
+        array, joints = arrays[key], max(_joints(arrays[key]), 1)
+        values = _numbers(name, key, array, (frames, joints * (9 if array.ndim == 4 else 3)))
+        each = values.reshape(frames, joints, *array.shape[2:] or (3,)).swapaxes(0, 1)
+        for index, own in enumerate(each, places.get(first, count)):
+            turns[index] = own if own.ndim == 3 else from_vector(own)
+    return model, nodes, turns
+
+
+def _up_scores(positions: Doubles, upright: Doubles, usual: int) -> Doubles:
+    """For +x, +y and +z, and in a second row −x, −y and −z. `upright` is the pelvis's mean y."""
+    on_floor = np.abs(positions.min(axis=1)).max(axis=0) < _NEAR_FLOOR
+    on_floor &= (positions[:, 0].min(axis=0) > _LYING) & [False, True, True]
+    scores = np.array([upright + _ON_FLOOR * on_floor + _USUAL * (np.arange(3) == usual), -upright])
+    # No tool has x up or z down, so such a body is lying or standing on its head.
+    scores[[0, 1, 1], [0, 0, 2]] -= 1
+    return scores
 
 
 def _nodes(rows: tuple[_Row, ...]) -> list[Node]:
@@ -156,11 +254,11 @@ def _numbers(name: str, key: str, array: np.ndarray, shape: tuple[int, int]) -> 
 
 
 def _frame_rate(name: str, arrays: dict[str, np.ndarray]) -> float | None:
-    key = next((key for key in (*_RATE_KEYS, *_OTHER_RATE_KEYS) if key in arrays), None)
+    key = next((key for key in _RATE_KEYS if key in arrays), None)
     if key is None:
         return None
     given = arrays[key]
     if given.size != 1 or given.dtype.kind not in "fiu" or not 0.01 <= given.item() <= 1e6:
-        raise FormatError(f'In "{name}", "{key}" should be one number of frames a second.')
+        raise FormatError(f'In "{name}", the frame rate should be one number of frames a second.')
     # Some rates come from a frame time in 32 bits, as 120.00005 does.
     return round(float(given.item()), 3)

@@ -8,6 +8,7 @@ from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._locomotion.analysis.contacts import find_footing
 from conceptors._locomotion.root_motion import heading_of, turns_and_steps, unturned
 from conceptors._rotations import from_vector, to_vector
+from conceptors.motion._codec.drift import join_cycle
 from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
@@ -63,8 +64,9 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
         floors = footing.floors.reshape(len(values), -1)
         parts += [belt.real, belt.imag, floors, footing.contacts]
+    join_cycle(plan, encoded := np.column_stack(parts))
     # Rounding makes a channel that is constant in theory constant in fact.
-    return np.column_stack(parts).round(11)
+    return encoded.round(11)
 
 
 def ball_channels(ball: Ball, rotations: Doubles) -> list[Doubles]:

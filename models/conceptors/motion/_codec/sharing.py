@@ -12,7 +12,12 @@ from conceptors.motion._codec.conform import check_joints, conformed, difference
 from conceptors.motion._retarget.clips import differs, retarget_clips
 from conceptors.motion._retarget.same import is_same_build
 from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
-from conceptors.motion._rig.conventions import clear_up_axis, judge_up_axis, up_evidence
+from conceptors.motion._rig.conventions import (
+    clear_up_axis,
+    doubt_about_up,
+    judge_up_axis,
+    up_evidence,
+)
 from conceptors.motion._rig.joints import Rig, above
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import Clip, rig_of
@@ -146,10 +151,7 @@ def _up_axis(clips: Sequence[Clip], rigs: Sequence[Rig], warnings: list[str]) ->
         evidence = [up_evidence(rig, clip.values) for clip, rig in zip(clips, rigs, strict=True)]
         up, in_doubt = judge_up_axis(evidence)
     if in_doubt and rigs[0].family != "bare":
-        warnings.append(
-            f'"{clips[0].name}" does not show clearly which way is up, and {"xyz"[up]} was taken. '
-            "If that is wrong, upload it with `up_axis`."
-        )
+        warnings.append(doubt_about_up(clips[0].name, up))
     for clip, rig in zip(clips, rigs, strict=True):
         own = (
             rig.up

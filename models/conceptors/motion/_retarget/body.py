@@ -23,8 +23,8 @@ _MIRRORED = 0.12
 _STRAIGHT_LEGS = math.cos(math.radians(35))
 # A joint's own axis is taken for the body's if it is within this angle of it.
 _SAME_AXIS = math.cos(math.radians(22))
-# In a trunk that is bent, it is taken for that of the joint before it within this angle.
-_NEXT_AXIS = math.cos(math.radians(42))
+# If nothing else shows how a trunk is bent, it is taken within this wider one.
+_OWN_AXIS = math.cos(math.radians(35))
 # An elbow or knee that is bent this far shows where its hinge is.
 _BENT = math.sin(math.radians(20))
 # Joints above the hips that stay this near to them are part of the pelvis.
@@ -33,6 +33,8 @@ _PELVIS = 0.35
 _TRAVEL, _TURN = 0.25, 0.05
 # A foot stands flat while its ankle is this near its lowest, unless it is tipped over.
 _LOW_ANKLE, _TIPPED = 0.02, math.cos(math.radians(40))
+# The shin above a flat foot leans no further than this, even in a crouch.
+_STANDING_SHIN = math.cos(math.radians(60))
 # A sprinter's heel never comes down, so frames correct the pitch of a T-pose's foot only this far.
 _HEEL = math.sin(math.radians(10))
 # A foot points where its ball is, if that is roughly ahead and not right under the ankle.
@@ -128,26 +130,34 @@ class Body:
         return _frame(hips[0] - hips[1], shoulders.mean(axis=0) - hips.mean(axis=0))
 
     def _straighten_trunk(self) -> None:
-        """Where the pose of reference is a crouch, the nodes' own axes show how the trunk is bent.
+        """Where the pose of reference may be a crouch, let the nodes' axes give the trunk's frames.
 
-        Each joint from the pelvis to the head takes those of its axes that are nearest to the frame
-        of the joint before it. The hips and the spine's first joints give the first frame.
+        No pose changes where the limbs start on the hips and on the chest, so that shows which axes
+        mean left and up there. The other joints, up to the head, usually have those of the chest.
         """
-        spine, joints = self.chain("spine", "chest"), self.figure.rig.joints
-        hips, way = self.positions[self.legs[:, 0]], [self.roles["hips"], *spine][:3]
-        frame = _frame(hips[0] - hips[1], self.positions[way[-1]] - hips.mean(axis=0))
-        for joint in (way[0], *spine, *self.chain("neck", "head")):
-            own = self.rotations[joint] @ from_vector(joints[joint].axes or ZERO)
-            self.frames[joint] = frame = _squared(frame, own, _NEXT_AXIS)
-        for side in SIDES:
-            if (shoulder := self.roles.get(f"{side}_shoulder")) is not None:
-                self.frames[shoulder] = self.frames[(way + spine)[-1]]
+        roles, at, joints = self.roles, self.positions, self.figure.rig.joints
+        line = [roles["hips"], *self.chain("spine", "chest"), *self.chain("neck", "head")]
+        if (chest := roles.get("chest")) not in line[1:-1]:
+            return
+        own = self.rotations[line] @ from_vector([joints[joint].axes or ZERO for joint in line])
+        arms = [roles.get(f"{side}_shoulder", roles[f"{side}_upper_arm"]) for side in SIDES]
+        for place, (left, right) in ((0, self.legs[:, 0]), (line.index(chest), arms)):
+            rough = _frame(at[left] - at[right], at[line[place + 1]] - at[line[place]])
+            self.frames[line[place]] = _squared(rough, own[place], _OWN_AXIS)
+        local = own[place].T @ self.frames[chest]
+        if np.abs(local).max(axis=0).min() > _SAME_AXIS:
+            self.frames[line[1:]] = own[1:] @ local
+        self.frames[arms] = self.frames[chest]
 
     def _is_at_ease(self) -> bool:
         axes, hips = self._trunk_axes(), self.positions[self.legs[:, 0]]
         limbs = (self.positions[np.hstack([self.legs, self.arms])] - hips.mean(axis=0)) @ axes
         mirrored = length(limbs[0] - limbs[1] * [-1, 1, 1]).max() < _MIRRORED * self.leg_length
-        return bool(mirrored and unit(limbs[0, 0] - limbs[0, 2])[1] > _STRAIGHT_LEGS)
+        # A frame of a swimmer is as straight and as even as a T-pose.
+        is_prone = self.figure.rig.posed and axes[1, 1] < _STRAIGHT_LEGS
+        return bool(
+            mirrored and not is_prone and unit(limbs[0, 0] - limbs[0, 2])[1] > _STRAIGHT_LEGS
+        )
 
     def _measure_limb(self, limb: list[int], flexing: Doubles, rests: bool) -> None:
         """`flexing` is the way in which the lower bone goes when the limb bends."""
@@ -161,8 +171,12 @@ class Body:
     def _measure_foot(self, side: str, rests: bool) -> Doubles:
         """Set a foot's frame by how it stands on the floor, which a zero pose need not show."""
         foot, toes = self.roles[f"{side}_foot"], self.roles.get(f"{side}_toes")
-        is_upright = rests or not self.figure.rig.posed
-        left, up, ahead = (self.axes if is_upright else _frame(across(self.axes[:, 0], UP), UP)).T
+        left, up, ahead = self.axes.T
+        if self.figure.rig.posed and not rests:
+            # The trunk may lean. A foot is level if its shin stands, and else square to the shin.
+            shin = unit(self.positions[self.roles[f"{side}_lower_leg"]] - self.positions[foot])
+            up = UP if shin[1] > _STANDING_SHIN else shin
+            left, up, ahead = _frame(across(left, up), up).T
         ups = UP @ (self.figure.rotations[foot] @ self.rotations[foot].T)
         heights, slack = self.figure.positions[foot, :, 1], _LOW_ANKLE * self.leg_length
         flat = [

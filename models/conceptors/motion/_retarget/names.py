@@ -28,7 +28,7 @@ _PARTS = (
     ("clavicle|collar|scapula", ("shoulder",)),
     ("shoulder|shldr", ("shoulder", "upper_arm")),
     ("arm(?!ature)", ("upper_arm", "lower_arm", "hand")),
-    ("head", ("head",)),
+    ("(?<!fore)head", ("head",)),
     ("neck", ("neck",)),
     ("spine|chest|torso|abdomen|back|thorax|tail|root", ("trunk",)),
 )

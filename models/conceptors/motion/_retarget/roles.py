@@ -26,8 +26,8 @@ ROLES = (
 
 # A body stands on two legs if its trunk is within this angle of their line. A fox's is at 90°.
 _STANDING = math.cos(math.radians(50))
-# A hand that is this far above the ankles, in leg lengths, is not stood on.
-_RAISED = 0.3
+# A paw comes within this many leg lengths of the ankles' height, in this share of the frames.
+_RAISED, _STANCE = 0.3, 0.25
 # Toes that are this far ahead of the ankles, in leg lengths, show which way a body faces.
 _CLEAR_TOES = 0.04
 # The ball of a foot is no nearer to its ankle than this, in leg lengths.
@@ -94,12 +94,12 @@ class RoleFinder:
             trunk = _middle(positions, arms, 0) - hips
             if np.median(dot(unit(trunk), unit(hips - feet))) > _STANDING:
                 return True
-        # A clip without a skin may show nothing but a crouch. Its hands still keep off the floor.
+        # A clip without a skin may show nothing but a crouch. A hand still keeps off the floor.
         hands, feet = (
             self._figure.positions[[own.joints[2] for own in p.limbs]] for p in (arms, legs)
         )
-        clearance = hands[..., 1].max(axis=0) - feet[..., 1].min(axis=0)
-        return self._figure.rig.posed and bool(np.quantile(clearance, 0.75) > _RAISED * self._size)
+        clearance = np.quantile(hands[..., 1] - feet[..., 1].min(axis=0), _STANCE, axis=1)
+        return self._figure.rig.posed and bool(clearance.max() > _RAISED * self._size)
 
     def _sided(self, legs: Pair | None, arms: Pair | None) -> Roles:
         """Which limb is the left. Toes outvote names, which a mirrored file has swapped."""

@@ -1,5 +1,6 @@
 """The motion of a skeleton on one with the same joints, humanoid or not."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from conceptors._rotations import (
     vector,
 )
 from conceptors.motion._retarget.figure import rest_frame
+from conceptors.motion._retarget.names import meaning
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import ZERO, Rig
@@ -32,8 +34,6 @@ from conceptors.motion._rig.spelling import with_channels
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002
-# Two exports of one armature share at least this much of their joints, and of those the bones.
-_MOST = 0.8
 # A joint and its `source`. Its rotation, and then its place, is measured from the source's joint
 # `above`, or from the world at −1. The other fields are as in a `Fit`.
 _ROW = np.dtype(
@@ -42,6 +42,9 @@ _ROW = np.dtype(
         *[("changes", "f8", (2, 4)), ("change", "f8", 4), ("growth", "f8", 3)],
     ]
 )
+# Two exports of one armature share this much of their joints, of which so many may be shifted.
+_MOST, _SHIFTED = 0.8, 0.4
+_LIMBS = frozenset(("lower_leg", "foot", "lower_arm"))
 
 
 class Fit(NamedTuple):
@@ -168,9 +171,11 @@ def _fit_nodes(source: Rig, target: Rig) -> Fit | None:
     scale, slack = float(np.median(sizes[:, 1] / sizes[:, 0])), _SAME * sizes[:, 1].max()
     strays = {i for i, (one, two) in spans.items() if np.abs(scale * one - two).max() > slack}
     moving = rehung | {index for index in above if source.translations[index].axes}
-    # Hips and IK handles hang from the root, and a clip may hold them anywhere.
-    loose = {index for index in spans if not there[above[index]].any()}
-    if len(strays) > (1 - _MOST) * len(spans) or strays - moving - loose:
+    # Hips and IK handles hang from the root, and a clip may hold them anywhere. It may shift a few
+    # other joints too, but a limb of another length is another body.
+    fixed = {index for index in spans if there[above[index]].any()}
+    parts = (meaning(source.joints[index].name).parts for index in (strays & fixed) - moving)
+    if len(strays & fixed) > _SHIFTED * len(fixed) or not _LIMBS.isdisjoint(chain(*parts)):
         return None
     growth = {
         i: here[hooks[j] or 0] - here[target.joints[j].parent or 0] for j, i in followed.items()

@@ -12,7 +12,7 @@ from conceptors.motion._retarget.figure import lineage
 # The turn of each role in the test pose, in radians about the body's left, up and ahead.
 _BENDS = {
     "hips": (0.0, 1.5, 0.0),
-    "spine": (0.4, 0.0, 0.0),
+    "spine": (0.7, 0.0, 0.0),
     "neck": (0.0, 0.0, 0.3),
     "upper_leg": (-0.4, 0.0, 0.0),
     "lower_leg": (0.4, 0.0, 0.0),

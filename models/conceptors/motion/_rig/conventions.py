@@ -34,9 +34,14 @@ _ON_FLOOR, _UNEVEN, _TALL, _TRAVELS, _TURNS_ABOUT = 2.5, 2.5, 4.5, 3.0, 2.5
 # The lowest point is compared at two quantiles, which leave out jumps. Over the body's size: how
 # near 0 it is on the floor, and how much its level may differ between them.
 _LOW_QUANTILES, _NEAR_ZERO, _LEVEL = (0.05, 0.4), 0.1, 0.05
+# A body may sit with its legs in the floor, by this share of its height. Along an axis on which it
+# is merely centred, half of it is below 0.
+_SUNK = 0.3
 # Most programs have y up, some z, hardly any x. A smaller lead than `_DOUBTFUL` is worth a warning,
 # and a larger one than `_CLEAR` was never wrong on those clips.
 _CUSTOM, _DOUBTFUL, _CLEAR = np.array([0.0, 1.5, 0.75]), 1.5, 3.0
+# If the cues alone give a smaller lead than this, it is custom that has decided.
+_TIE = 0.75
 # Without a skeleton, a root's height is positive and varies by less than this times its mean.
 _HEIGHT_RANGE = 1.5
 # Position channels are in the world if they lie this share of the body from the offset. Either
@@ -71,16 +76,22 @@ def starts_with_added_pose(rig: Rig, values: Doubles) -> bool:
     )
 
 
-def find_up_axis(rig: Rig, values: Doubles) -> int:
-    """The vertical axis of one clip."""
-    return judge_up_axis([up_evidence(rig, values)])[0]
-
-
 def judge_up_axis(evidence: Sequence[Doubles]) -> tuple[int, bool]:
-    """The vertical axis of some clips together, and whether that is in doubt."""
-    scores = _CUSTOM + np.sum(evidence, axis=0)
-    second, best = np.sort(scores)[-2:]
-    return int(np.argmax(scores)), bool(best - second < _DOUBTFUL)
+    """The vertical axis of some clips together, and whether that is in doubt.
+
+    In doubt it is the most usual of the axes that are in question.
+    """
+    cues = np.sum(evidence, axis=0)
+    possible = _CUSTOM + cues > (_CUSTOM + cues).max() - _DOUBTFUL
+    up = int(np.argmax(np.where(possible, _CUSTOM, -1)))
+    return up, bool(possible.sum() > 1 or cues[up] - np.delete(cues, up).max() < _TIE)
+
+
+def doubt_about_up(name: str, up: int) -> str:
+    return (
+        f'"{name}" does not show clearly which way is up, and {"xyz"[up]} was taken. '
+        "If that is wrong, upload it with `up_axis`."
+    )
 
 
 def clear_up_axis(rig: Rig, values: Doubles) -> int | None:
@@ -104,8 +115,9 @@ def up_evidence(rig: Rig, values: Doubles) -> Doubles:
     extent = np.ptp(body, axis=0).mean(axis=0)
     size = extent.max() or 1.0
     lows = np.quantile(body.min(axis=0), _LOW_QUANTILES, axis=0) / size
+    depth = np.maximum(_NEAR_ZERO, _SUNK * extent / size)
     return (
-        _ON_FLOOR * (np.abs(lows).max(axis=0) < _NEAR_ZERO)
+        _ON_FLOOR * ((lows.max(axis=0) < _NEAR_ZERO) & (lows.min(axis=0) > -depth))
         - _UNEVEN * np.minimum(np.ptp(lows, axis=0) / _LEVEL, 1)
         + _TALL * extent / size
         - _TRAVELS * np.minimum(np.ptp(body.mean(axis=0), axis=0) / size, 1)
