@@ -41,7 +41,7 @@ _SUNK = 0.3
 # and a larger one than `_CLEAR` was never wrong on those clips.
 _CUSTOM, _DOUBTFUL, _CLEAR = np.array([0.0, 1.5, 0.75]), 1.5, 3.0
 # If the cues alone give a smaller lead than this, it is custom that has decided.
-_TIE = 0.75
+_TIE = 0.5
 # Without a skeleton, a root's height is positive and varies by less than this times its mean.
 _HEIGHT_RANGE = 1.5
 # Position channels are in the world if they lie this share of the body from the offset. Either
