@@ -67,15 +67,14 @@ def _parted(body: Body, skinned: list[int]) -> list[int]:
     # A root that some stray vertices follow is meant to stay on the floor.
     carriers = lineage(parents, body.pelvis)
     joined, loose = [body.pelvis], np.array([j for j in skinned if j not in carriers], int)
-    # What lies above the shoulders has to bend with the spine, and cannot ride on the hips.
-    is_high = (rest - rest[body.arms[:, 0]].mean(axis=0)) @ body.axes[:, 1] > 0
     for joint in joined:
         # Two bones hold together if either would carry the other's start to where it is.
         ours = places[joint] + (rest[loose] - rest[joint]) @ turns[joint].T - places[loose]
         theirs = places[loose] + turned(turns[loose], rest[joint] - rest[loose]) - places[joint]
         holds = np.linalg.norm([ours, theirs], axis=2).min(axis=0) < _GAP * body.leg_length
-        if "spine" in body.roles and np.array_equal(turns[joint], turns[body.pelvis]):
-            holds &= ~is_high[loose] | (turns[loose] != turns[joint]).any(axis=(1, 2))
         joined += loose[holds].tolist()
         loose = loose[~holds]
-    return sorted(loose.tolist())
+    # What lies above the shoulders has to bend with the spine, and cannot ride on the hips.
+    is_high = (rest - rest[body.arms[:, 0]].mean(axis=0)) @ body.axes[:, 1] > 0
+    rides = is_high & (turns == turns[body.pelvis]).all(axis=(1, 2)) & ("spine" in body.roles)
+    return sorted([*loose.tolist(), *(joint for joint in joined if rides[joint])])
