@@ -122,9 +122,11 @@ def writing(characters: Sequence[Character], folder: Path, blender: str | None) 
             values, times = said.values[::3], np.arange(0, said.frames, 3) / said.frame_rate
             tools = {"three.js": three.play([(path, "conceptor", times)])[0]}
             if blender:
-                tools["Blender"] = in_blender(blender, path, times)
+                tools["Blender"] = in_blender(blender, path, times)[0]
+            helpers = three.helper_bones(character) if character else ()
             errors = {
-                tool: three.worst_error(said.skeleton, values, at) for tool, at in tools.items()
+                tool: three.worst_error(said.skeleton, values, at, helpers)
+                for tool, at in tools.items()
             }
             print(
                 f"{performer:7} {name:22} {len(three.validate([path])[0]['errors'])} errors",
@@ -132,13 +134,16 @@ def writing(characters: Sequence[Character], folder: Path, blender: str | None) 
             )
 
 
-def in_blender(python: str, path: Path, times: np.ndarray) -> dict[str, np.ndarray]:
+def in_blender(
+    python: str, path: Path, times: np.ndarray, animation: str = "conceptor"
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each joint's places, and the corners of the box around the meshes at the last time."""
     jobs, script = path.with_suffix(".json"), Path(__file__).with_name("blender_import.py")
-    jobs.write_text(
-        json.dumps([{"path": str(path), "animation": "conceptor", "times": list(times)}])
-    )
+    job = {"path": str(path), "animation": animation, "times": times.tolist()}
+    jobs.write_text(json.dumps([job]))
     subprocess.run([python, "-I", script, jobs], check=True, capture_output=True)
-    return three.by_name(**json.loads(jobs.read_text())[0])
+    (found,) = json.loads(jobs.read_text())
+    return three.by_name(found["names"], found["positions"]), np.array(found["box"])
 
 
 def speed(character: Character) -> None:

@@ -91,6 +91,7 @@ def test_gaits_begin_on_one_foot_and_feet_stay_where_they_stand(baked):
         assert up == pytest.approx(end - down, abs=0.03)
         assert len(second) == 1 and np.mean(second) == pytest.approx(end / 2, abs=0.03)
         assert baked.skate(name) < 0.025
+    assert baked.skate("leap") < 0.01
 
 
 def test_the_root_bone_travels_and_turns_on_the_floor_as_the_extras_say(baked, model):

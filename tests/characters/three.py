@@ -1,6 +1,7 @@
 """three.js and Khronos's validator, run by Node on files that the tests write."""
 
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -40,7 +41,12 @@ def by_name(names, positions):
     return {"_".join(name.split()): track for name, track in reversed(list(tracks))}
 
 
-def worst_error(skeleton, values, played):
+def helper_bones(character):
+    """By their names. GLB carries them along with the limbs, whereas BVH leaves them behind."""
+    return [name for name in character.joints if re.search(r"IK|^ik_|^control-", name)]
+
+
+def worst_error(skeleton, values, played, but=()):
     """The largest distance of a joint from where `played` has it, as a share of body height.
 
     The height is the joints' extent along the up axis, in the frame where that is largest.
@@ -50,6 +56,6 @@ def worst_error(skeleton, values, played):
     errors = [
         np.linalg.norm(ours[:, index] - played[joint["name"]], axis=1).max()
         for index, joint in enumerate(joints)
-        if joint["channels"]
+        if joint["channels"] and joint["name"] not in but
     ]
     return max(errors) / height

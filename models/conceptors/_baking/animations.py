@@ -70,6 +70,9 @@ class Performer:
             frames = 3 * period + 1
         options: dict[str, Any] = {"character": self._character, "contacts": self._has_feet}
         run = generate(self._model, report.name, start + frames, **options)
+        if not period and report.role and report.driver != "self":
+            # Asked for by itself it would be the plain recording, whose feet are left to slide.
+            run.steer(once=report.name, transition=0)
         run.read(start)
         values = run.read()
         contacts = np.zeros((frames, 0), bool) if run.contacts is None else run.contacts
