@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-# three.js and the glTF validator check our GLB files. Without npm, those tests skip.
+# three.js and the glTF validator check our GLB files, and TypeScript builds its client. Without
+# npm, those tests skip.
 VIEWER := tests/characters/viewer
-VIEWER_STAMP := $(if $(shell command -v npm),.venv/viewer.stamp)
+VIEWER_STAMP := $(if $(shell command -v npm),.venv/viewer.stamp .venv/typescript.stamp)
 
 .PHONY: run test test-minimums lint docs benchmark thesis
 
@@ -35,7 +36,7 @@ lint: .venv/dev.stamp
 docs: .venv/docs.stamp
 	rm -rf build/manual
 	mkdir -p build/manual
-	tar -cf - --exclude __pycache__ README.md docs examples clients/typescript/stream.ts \
+	tar -cf - --exclude __pycache__ --exclude node_modules README.md docs examples \
 		| tar -xf - -C build/manual
 	$(BIN)/zensical build --clean
 
@@ -55,6 +56,10 @@ $(BIN)/python:
 
 .venv/viewer.stamp: $(VIEWER)/package.json | $(BIN)/python
 	npm install --silent --no-audit --no-fund --prefix $(VIEWER)
+	@touch $@
+
+.venv/typescript.stamp: clients/typescript/package.json | $(BIN)/python
+	cd clients/typescript && npm install --silent --no-audit --no-fund --ignore-scripts
 	@touch $@
 
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python

@@ -49,6 +49,7 @@ nav:
   - Home: README.md
   - Tutorials:
       - For an animator: docs/tutorials/animator.md
+      - For a game developer: docs/tutorials/game.md
       - For a roboticist: docs/tutorials/roboticist.md
       - For a researcher: docs/tutorials/researcher.md
       - Glossary: docs/glossary.md
