@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks.speed import crowds, serving, skeletons, stepping, training
+from benchmarks.speed import crowds, releases, serving, skeletons, stepping, training
 
 PARTS = {
     "same": stepping.on_the_same_weights,
@@ -22,6 +22,8 @@ PARTS = {
     "capacity": crowds.capacity,
     "characters": crowds.characters,
     "start": serving.start_up,
+    "tick": releases.ticks,
+    "cold": releases.cold_start,
 }
 
 if __name__ == "__main__":

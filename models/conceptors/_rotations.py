@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled, inlined
+from conceptors._compiled import inlined, lean
 
 # For each up axis, the quarter turn that makes it y.
 TO_Y_UP = np.array(
@@ -315,7 +315,7 @@ def nearest_euler(m: Matrix, i: int, j: int, previous: Vector, tolerance: float)
     return a, b, c
 
 
-@compiled
+@lean
 def _continue_angles(matrices: Doubles, i: int, j: int, angles: Doubles) -> None:
     """Fill in all rows of `angles` but the first, each from a matrix and the row before."""
     k = 3 - i - j
@@ -326,7 +326,7 @@ def _continue_angles(matrices: Doubles, i: int, j: int, angles: Doubles) -> None
         angles[n + 1, 0], angles[n + 1, 1], angles[n + 1, 2] = found
 
 
-@compiled
+@lean
 def keep_signs(values: Doubles, columns: Indices, last: Doubles) -> None:
     """Give the quaternions in `columns` (n, 4) of each frame the signs nearest the frame before.
 

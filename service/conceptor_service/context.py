@@ -70,12 +70,16 @@ class Context:
         self.promised: Collection[str] = ()
         # What /readyz waits for, in words; None once there is nothing.
         self.starting: str | None = "compiling its kernels"
-        self._warm = asyncio.Event()
+        # The kernels that figures need are ready first, and then all of them.
+        self._figures_warm, self._warm = asyncio.Event(), asyncio.Event()
 
     async def model(self, id: str) -> Model:
-        await self._warm.wait()
+        await self._figures_warm.wait()
         await self.wait_for_demo(id, [READY])
-        return await self._cache.get(self.models, id)
+        model = await self._cache.get(self.models, id)
+        if not (model.skeleton and (model.kind, model.driver) == ("diagonal", "phase")):
+            await self._warm.wait()
+        return model
 
     async def starter(self, id: str) -> Starter:
         return Starter(await self.model(id), self, self.metrics.frames.inc)
@@ -87,6 +91,7 @@ class Context:
         """The character that a request names, with the request's corrections to its joint map."""
         if casting.character is None:
             return None
+        await self._warm.wait()
         with missing_as("unknown_character"):
             character = await self.character(casting.character)
         if not casting.joint_map:
@@ -116,10 +121,17 @@ class Context:
             await asyncio.sleep(DEMO_POLL_SECONDS)
 
     async def start(self) -> None:
+        """Returns once figures can be trained and played."""
         self._trainer.start()
-        await run_sync(_warm_up)
-        self._warm.set()
         self._workers.prepare(intake.wake)
+        await run_sync(_warm_up_figures)
+        self._figures_warm.set()
+
+    async def warm_up(self) -> None:
+        await run_sync(warm_up)
+        # A full collection over everything that was imported would stall the streams for 100 ms.
+        gc.freeze()
+        self._warm.set()
 
     async def keep_up(self) -> None:
         """Runs until it is cancelled."""
@@ -155,14 +167,12 @@ class Context:
         self.store.close()
 
 
-def _warm_up() -> None:
-    warm_up()
+def _warm_up_figures() -> None:
+    warm_up(figures_only=True)
     # Steering imports it at its first use, which would stall every stream on the event loop.
     importlib.import_module("scipy.optimize")
     # Streams are many and their products small. Workers are other processes, and keep all cores.
     threadpool_limits(1)
-    # A full collection over everything that was imported would stall the streams for 100 ms.
-    gc.freeze()
 
 
 def _cluster(config: Config) -> "Cluster | None":

@@ -16,8 +16,8 @@ from conceptor_service.work.intake import write_pattern
 from conceptors import example_patterns
 
 Examples = Literal["periodic", "chaotic", "steerable"]
-# The id of each model, and its patterns.
-MODELS: dict[str, Examples] = {"periodic": "periodic", "chaotic": "chaotic", "figure": "steerable"}
+# The id of each model, and its patterns. The figure is what the page shows, so it is trained first.
+MODELS: dict[str, Examples] = {"figure": "steerable", "periodic": "periodic", "chaotic": "chaotic"}
 
 
 async def prepare_demo(context: Context) -> list[ModelInfo]:

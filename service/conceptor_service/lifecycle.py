@@ -106,8 +106,8 @@ class Lifecycle(uvicorn.Server):
             async with asyncio.TaskGroup() as tasks:
                 await self._start()
                 tasks.create_task(self._context.keep_up())
-                if self._demo:
-                    await self._show_demo()
+                demo = [self._show_demo()] if self._demo else []
+                await asyncio.gather(self._context.warm_up(), *demo)
                 self._context.starting, self._context.promised = None, ()
                 log.info("ready")
         except Exception as error:
@@ -116,9 +116,7 @@ class Lifecycle(uvicorn.Server):
     async def _start(self) -> None:
         start = asyncio.create_task(self._context.start())
         if not (await asyncio.wait([start], timeout=QUIET_START_SECONDS))[0]:
-            print("Compiling the kernels. The first start takes a minute or two.", flush=True)
-            await start
-            print("The kernels are ready.", flush=True)
+            print("Compiling the kernels. The first start takes about half a minute.", flush=True)
         await start
 
     async def _show_demo(self) -> None:
@@ -131,7 +129,8 @@ class Lifecycle(uvicorn.Server):
             return
         host = context.config.host
         url = url_of("127.0.0.1" if host in ("0.0.0.0", "::") else host, self._port)
-        curl = curl_line(url, models[0], needs_key=context.keys is not None)
+        periodic = next(model for model in models if model.id == "periodic")
+        curl = curl_line(url, periodic, needs_key=context.keys is not None)
         print(f"The demo is ready. Open {url}, or stream a pattern:\n  {curl}", flush=True)
 
 

@@ -56,7 +56,7 @@ def ramp_at(ramp: Ramp, along: float) -> float:
     return ramp.start + along * (ramp.end - ramp.start)
 
 
-@vectorised
+@inlined
 def tanh(x: np.float32) -> np.float32:
     """A minimax rational fit on [−8, 8], off by less than float32 rounding. It vectorises."""
     x = _f32(SATURATED) if x > _f32(SATURATED) else x
@@ -270,9 +270,7 @@ def advance(
 
 
 @vectorised
-def read_tile(
-    readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles
-) -> None:
+def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
     """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
 
     Twelve sums share seven loads, which keeps the multiply-add units busy on 16 registers.
@@ -323,7 +321,7 @@ def play(
             size = edges[block + 1] - edges[block]
             for first in range(0, size * read_blocks[block], _STRIP):
                 width = min(_STRIP, size - first)
-                read_tile(network.readout, edges[block] + first, rows, at + first, width, sums)
+                _read(network.readout, edges[block] + first, rows, at + first, width, sums)
             at += size
         for step in range(steps):
             for c in range(outputs):

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Singles
-from conceptors._compiled import inlined, vectorised
+from conceptors._compiled import inlined, lean_vectorised
 from conceptors._core.kernel import SATURATED, Ramp, fraction, steer, tanh
 
 _f32, _u64 = np.float32, np.uint64
@@ -60,7 +60,7 @@ def arcs(gain: float, bias: float, size: int) -> tuple[float, int]:
     return (near, count) if near > 2 and 2 * (near + count + 1) < size else (0.0, 0)
 
 
-@vectorised
+@lean_vectorised
 def play(
     tables: Tables,
     mix: Doubles,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled, vectorised
+from conceptors._compiled import lean, lean_vectorised
 from conceptors._core.kernel import fraction
 from conceptors._memory.memory import Memory
 
@@ -24,7 +24,7 @@ def warm_up() -> None:
     _add_offset(one, one, rates, 0, 1.0, frame)
 
 
-@vectorised
+@lean_vectorised
 def blend(
     columns: Indices,
     centre: Doubles,
@@ -111,7 +111,7 @@ class Inertia:
         return self.age >= int(_PLACE_SECONDS * memory.frames_a_second)
 
 
-@compiled
+@lean
 def _add_offset(
     offset: Doubles, velocity: Doubles, rates: Indices, first: int, rate: float, encoded: Doubles
 ) -> None:

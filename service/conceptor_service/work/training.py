@@ -18,7 +18,7 @@ from conceptors import Settings, check_training, load_model, load_pattern, train
 # The least progress of a training at work. The queue tells by it which had only been waiting.
 _BEGUN = 0.001
 _BASE_FILE = "base.h5"
-_load_kernels = cache(warm_up)
+_load_kernels = cache(partial(warm_up, figures_only=True))
 
 Progress = tuple[float, str]
 # Told the progress ten times a second; stops the training by raising.

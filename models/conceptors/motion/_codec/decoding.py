@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled
+from conceptors._compiled import lean
 from conceptors._locomotion.root_motion import (
     FLOOR_X,
     FLOOR_Y,
@@ -169,7 +169,7 @@ class Spelling(Stage):
         chunk.pose = None
 
 
-@compiled
+@lean
 def decode(
     tables: Tables,
     carry: Doubles,

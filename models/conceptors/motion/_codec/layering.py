@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled
+from conceptors._compiled import lean
 from conceptors._rotations import (
     as_rotation_vector,
     cross3,
@@ -59,7 +59,7 @@ class Uprighting:
             _correct(poser.joints, self._limbs, self._up, pose, poser.in_world(pose), layered)
 
 
-@compiled
+@lean
 def _correct(
     joints: Joints,
     limbs: NDArray[np.void],

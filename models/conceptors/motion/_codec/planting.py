@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled, inlined
+from conceptors._compiled import inlined, lean
 from conceptors._locomotion.control import foot_lock
 from conceptors._locomotion.control.foot_lock import FOOT, Moment, Placing, size
 from conceptors._locomotion.root_motion import direction
@@ -79,7 +79,7 @@ class Planting(Stage):
         plant(self._legs, self._feet, *frames, self._world, edits)
 
 
-@compiled
+@lean
 def plant(
     body: Legs,
     feet: NDArray[np.void],

@@ -58,7 +58,7 @@ _UP = (0.0, 1.0, 0.0)
 # `theirs` is the source's hip and ankle. `ours` is the hip, knee and ankle, and `rows` the turns of
 # the thigh, the shin, the foot and the toes (or −1). The rest is in the pose of reference: the
 # foot's frame, where the knee points, and from the ankle to the toe in that frame on both bodies.
-_LEG = np.dtype(
+LEG = np.dtype(
     [
         *[("theirs", "i8", 2), ("ours", "i8", 3), ("rows", "i8", 4), ("sole", "f8", 4)],
         *[("knee", "f8", 3), ("toe", "f8", 3), ("their_toe", "f8", 3)],
@@ -82,7 +82,7 @@ class Stance(NamedTuple):
 
 def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: float) -> Stance:
     """`rows` has the turn of each of the target's joints."""
-    scale, legs = target.leg_length / source.leg_length, np.zeros(2, _LEG)
+    scale, legs = target.leg_length / source.leg_length, np.zeros(2, LEG)
     legs["theirs"], legs["ours"] = source.legs[:, ::2], target.legs
     toes = [rows[target.roles[f"{side}_toes"]] if has_toes else -1 for side in ("left", "right")]
     legs["rows"] = np.column_stack([rows[target.legs], toes])

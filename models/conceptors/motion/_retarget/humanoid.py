@@ -131,6 +131,16 @@ class HumanoidTransfer(Transfer):
         self.state[feet.STATE_SIZE - 1] = has_begun or len(world) > 0
 
 
+def warm_up() -> None:
+    """Compile or load the kernel, by giving it no frames."""
+    rows, order = (np.zeros(0, kind) for kind in (_LINK, _BONE, _JOINT)), np.zeros(0, np.int64)
+    tables = _Tables(
+        next(rows), next(rows), next(rows), order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0)
+    )
+    stance = Stance(np.zeros(0, feet.LEG), order, ZERO, 1.0, 1.0, 0.0, 1.0, 1.0)
+    _retarget(tables, stance, np.zeros((0, 2), complex), False, *np.zeros((2, 0, 1, 7)))
+
+
 @compiled
 def _retarget(
     tables: _Tables,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled
+from conceptors._compiled import lean
 from conceptors._rotations import (
     TO_Y_UP,
     from_vector,
@@ -220,7 +220,11 @@ class SameTransfer(Transfer):
         _copy(self._rows, self._scale, world, pose)
 
 
-@compiled
+def warm_up() -> None:
+    _copy(np.zeros(0, _ROW), 1.0, *np.zeros((2, 0, 1, 7)))
+
+
+@lean
 def _copy(rows: NDArray[np.void], scale: float, world: Doubles, pose: Doubles) -> None:
     for n in range(len(world)):
         for row in rows:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import compiled, inlined
+from conceptors._compiled import inlined, lean
 from conceptors._rotations import (
     UNTURNED,
     Quaternion,
@@ -198,7 +198,7 @@ def unframed(joint: Any, turn: Quaternion) -> Quaternion:
     return product(inverse(quaternion(joint["before"])), inner)
 
 
-@compiled
+@lean
 def _read(joints: Joints, values: Doubles, pose: Doubles) -> None:
     for n in range(len(values)):
         for row in range(len(joints)):
@@ -206,14 +206,14 @@ def _read(joints: Joints, values: Doubles, pose: Doubles) -> None:
             put(pose, n, row, place, turn)
 
 
-@compiled
+@lean
 def _hang_all(joints: Joints, pose: Doubles, world: Doubles) -> None:
     for n in range(len(pose)):
         for row in range(len(joints)):
             hang(joints[row], row, pose, n, world, n)
 
 
-@compiled
+@lean
 def spell(joints: Joints, pose: Doubles, tolerance: float, last: Doubles, values: Doubles) -> None:
     """Write the channels of a pose into `values`. Those that the table lacks stay as they are.
 
