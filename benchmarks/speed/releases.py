@@ -39,7 +39,8 @@ def best(tick, count=600):
     return min(times)
 
 def steer_figure(number):
-    figure.steer(move={"speed": 200 + 90 * math.sin(number / 30), "turn": 30 * math.sin(number / 50)})
+    speed, turn = 200 + 90 * math.sin(number / 30), 30 * math.sin(number / 50)
+    figure.steer(move={"speed": speed, "turn": turn})
     figure.read(1)
 
 def steer_table(number):
@@ -56,7 +57,7 @@ def robot(name, speed):
 
 figure = c.generate(c.train(c.example_patterns("steerable")), move={"speed": 100})
 table = c.generate(c.train([robot("slow", 1), robot("fast", 1.5)]), "slow")
-print(json.dumps({"a figure": best(steer_figure), "a table with a floating base": best(steer_table)}))
+print(json.dumps({"a figure": best(steer_figure), "a floating base": best(steer_table)}))
 """
 
 FIRST_FRAME = """

@@ -52,11 +52,11 @@ def test_a_new_gait_mixes_with_an_old_one_as_if_they_were_trained_together(figur
     model, whole = train([run], base=walking), train([figures["walk"], figures["wave"], run])
     for name in walking.names:
         assert np.abs(played(model, name) - played(walking, name)).max() < 1e-9
-    # A contact that begins a frame sooner moves a planted foot, so most frames must agree, not all.
-    for feet, summary in (("free", np.max), ("planted", np.median)):
+    for feet in ("free", "planted"):
         mix = {"walk": 0.5, "run": 0.5}
         ours, theirs = (played(m, mix, output="positions", feet=feet) for m in (model, whole))
-        assert summary(np.abs(ours - theirs).max(axis=1)) < 0.001 * np.ptp(theirs[0])
+        apart = np.abs(ours - theirs).max(axis=1) / np.ptp(theirs[0])
+        assert np.median(apart) < 0.001 and apart.max() < (0.001 if feet == "free" else 0.01)
 
 
 def test_a_removed_gait_takes_its_stride_with_it(walking, tmp_path):

@@ -269,8 +269,10 @@ def advance(
                 row[i] = r[i]
 
 
-@vectorised
-def _read(readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles) -> None:
+@inlined
+def read_tile(
+    readout: Singles, first: int, tile: Singles, at: int, size: int, out: Singles
+) -> None:
     """out += tile[:, at : at + size] @ readout[:, first : first + size]ᵀ, for rows in fours.
 
     Twelve sums share seven loads, which keeps the multiply-add units busy on 16 registers.
@@ -321,7 +323,7 @@ def play(
             size = edges[block + 1] - edges[block]
             for first in range(0, size * read_blocks[block], _STRIP):
                 width = min(_STRIP, size - first)
-                _read(network.readout, edges[block] + first, rows, at + first, width, sums)
+                read_tile(network.readout, edges[block] + first, rows, at + first, width, sums)
             at += size
         for step in range(steps):
             for c in range(outputs):

@@ -17,11 +17,15 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Singles
 from conceptors._compiled import inlined, lean_vectorised
-from conceptors._core.kernel import SATURATED, Ramp, fraction, steer, tanh
+from conceptors._core.kernel import SATURATED, Ramp, fraction, read_tile, steer, tanh
 
 _f32, _u64 = np.float32, np.uint64
 # Neurons that are computed together. An arc of a ring with the usual gain has no more.
 SEGMENT = 32
+# Steps whose clocks are stepped before they are read out, and neurons of a shared block that are
+# read out together. The kernel works in a `room` that has a row of sums for each step of a tile,
+# then a row of neurons for each, and last two rows for their drivers.
+TILE, STRIP = 32, 1024
 # The arcs allow for a driver that is this far from the unit circle. Beyond it, all neurons count.
 _SLACK = 0.01
 
@@ -29,13 +33,13 @@ _SLACK = 0.01
 INPUT_X, INPUT_Y, BIAS, FEEDBACK_X, FEEDBACK_Y, NEURON_ROWS = range(6)
 # `rotation` is what a step multiplies e^{iφ} by. The clock and the other block each have their
 # first column in `neurons`, their size, and the place of their conception weights in `vectors`.
-# The other block's weights begin at `row` of the readout. A ring's are its running sums, and then
-# the means of its outputs. Its unsaturated arcs begin `near` neurons from the phase, and are `arc`
-# long. That is 0 if it has no such arcs.
+# A shared block begins at `neuron` of the readout. A ring has the means of its outputs at `row` of
+# the sums, and its running sums after that. Its unsaturated arcs begin `near` neurons from the
+# phase, and are `arc` long. That is 0 if it has no such arcs.
 PATTERN = np.dtype(
     [
-        *[("rotation", "c16"), ("clock", "i8", 3), ("block", "i8", 3), ("row", "i8")],
-        *[("is_ring", "i8"), ("near", "f8"), ("arc", "i8")],
+        *[("rotation", "c16"), ("clock", "i8", 3), ("block", "i8", 3), ("neuron", "i8")],
+        *[("row", "i8"), ("near", "f8"), ("arc", "i8")],
     ]
 )
 
@@ -46,7 +50,8 @@ class Tables(NamedTuple):
     patterns: NDArray[np.void]
     neurons: Singles  # (NEURON_ROWS, columns)
     vectors: Singles
-    readout: Singles  # (rows, outputs, padded to a multiple of 16)
+    readout: Singles  # the network's
+    sums: Singles  # (rows, padded outputs); the first row is zeros
 
 
 def arcs(gain: float, bias: float, size: int) -> tuple[float, int]:
@@ -75,7 +80,7 @@ def play(
     """Step `driver` from `position` in a transition of `length` steps, and write the outputs.
 
     `mix` has three numbers for each pattern: its row, and its weight μ at the start and at the end
-    of the transition. `room` has space for SEGMENT numbers and a row of the readout. An `out`
+    of the transition. `room` is from `Stepper.room`. An `out`
     without columns is not read out. Returns the radians of a step at speed 1, at both ends.
     """
     neurons, start, end = tables.neurons, 0j, 0j
@@ -83,69 +88,99 @@ def play(
         rotation = tables.patterns[int(mix[at])]["rotation"]
         start, end = start + mix[at + 1] * rotation, end + mix[at + 2] * rotation
     radians = Ramp(math.atan2(start.imag, start.real), math.atan2(end.imag, end.real))
-    amounts, total = room[:SEGMENT], room[SEGMENT:]
-    for step in range(len(out)):
-        t = fraction(position + step, length)
-        x, y = steer(driver[0], driver[1], radians, Ramp(*speed), t, trim, len(mix) > 3)
-        next_x = next_y = _f32(0)
-        for c in range(out.shape[1]):
-            out[step, c] = 0.0
-        for at in range(0, len(mix), 3):
-            pattern, mu = tables.patterns[int(mix[at])], (1 - t) * mix[at + 1] + t * mix[at + 2]
-            first, size, place = pattern["clock"][0], pattern["clock"][1], pattern["clock"][2]
-            for i in range(size):
-                j = _u64(first + i)
-                r = tanh(neurons[BIAS, j] + x * neurons[INPUT_X, j] + y * neurons[INPUT_Y, j])
-                z = _f32(mu) * tables.vectors[_u64(place + i)] * r
-                next_x += neurons[FEEDBACK_X, j] * z
-                next_y += neurons[FEEDBACK_Y, j] * z
-            if mu and out.shape[1]:
-                means = tables.readout[_read(tables, pattern, x, y, amounts, total)]
-                for c in range(out.shape[1]):
-                    out[step, c] += mu * (np.float64(total[c]) + means[c])
-        driver[0], driver[1] = next_x, next_y
+    xs, ys = room[-2], room[-1]
+    for done in range(0, len(out), TILE):
+        steps = min(TILE, len(out) - done)
+        for step in range(steps):
+            t = fraction(position + done + step, length)
+            x, y = steer(driver[0], driver[1], radians, Ramp(*speed), t, trim, len(mix) > 3)
+            xs[step], ys[step], next_x, next_y = x, y, _f32(0), _f32(0)
+            for at in range(0, len(mix), 3):
+                clock, mu = (
+                    tables.patterns[int(mix[at])]["clock"],
+                    (1 - t) * mix[at + 1] + t * mix[at + 2],
+                )
+                for i in range(clock[1]):
+                    j = _u64(clock[0] + i)
+                    r = tanh(neurons[BIAS, j] + x * neurons[INPUT_X, j] + y * neurons[INPUT_Y, j])
+                    z = _f32(mu) * tables.vectors[_u64(clock[2] + i)] * r
+                    next_x += neurons[FEEDBACK_X, j] * z
+                    next_y += neurons[FEEDBACK_Y, j] * z
+            driver[0], driver[1] = next_x, next_y
+        for at in range(0, len(mix) if out.shape[1] else 0, 3):
+            pattern = tables.patterns[int(mix[at])]
+            for step in range(TILE if steps > 4 else 4):
+                for c in range(tables.sums.shape[1] + 2):
+                    room[step, c] = 0
+            if pattern["row"] > 0:
+                _read_ring(tables, pattern, steps, room)
+            else:
+                _read_block(tables, pattern, steps, room)
+            means = tables.sums[pattern["row"]]
+            for step in range(steps):
+                t, row, sums = (
+                    fraction(position + done + step, length),
+                    out[done + step],
+                    room[step],
+                )
+                mu = (1 - t) * mix[at + 1] + t * mix[at + 2]
+                for c in range(len(row)):
+                    row[c] = (row[c] if at else 0.0) + mu * (np.float64(sums[c]) + means[c])
     return radians.start, radians.end
 
 
 @inlined
-def _read(
-    tables: Tables, pattern: Any, x: np.float32, y: np.float32, amounts: Singles, total: Singles
-) -> int:
-    """Put a pattern's outputs at the driver (x, y) into `total`. Returns the row of its means."""
+def _read_block(tables: Tables, pattern: Any, steps: int, room: Singles) -> None:
+    """Add the outputs of a block that patterns share to the sums of each step of a tile."""
     first, size, place = pattern["block"][0], pattern["block"][1], pattern["block"][2]
-    a, b, bias = tables.neurons[INPUT_X], tables.neurons[INPUT_Y], tables.neurons[BIAS]
-    for c in range(len(total)):
-        total[c] = 0
-    begins, count, pieces = (0, 0), size, 1
-    if pattern["arc"] and abs(x * x + y * y - 1) < _SLACK:
-        centre, near = (math.atan2(y, x) / math.tau + 2) * size, pattern["near"]
-        count, pieces = pattern["arc"], 2
-        begins = int(centre + near), int(centre - near) + 1 - count
-    for piece in range(pieces):
-        begin, left = begins[piece], count
-        while left > 0:
-            while begin >= size:
-                begin -= size
-            for i in range(SEGMENT):
-                j, k = _u64(first + begin + i), _u64(first + begin + i + 1)
-                amount = tanh(bias[j] + x * a[j] + y * b[j])
-                if pattern["is_ring"]:
-                    amount -= tanh(bias[k] + x * a[k] + y * b[k])
-                else:
-                    amount *= tables.vectors[_u64(place + begin + i)]
-                amounts[i] = amount if i < left else _f32(0)
-            for i in range(0, min(left, SEGMENT), 8):
-                _add_rows(tables.readout, pattern["row"] + begin + i, amounts[i:], total)
-            begin, left = begin + SEGMENT, left - SEGMENT
-    return pattern["row"] + size + SEGMENT
+    for offset in range(0, size, STRIP):
+        a, b = tables.neurons[INPUT_X, first + offset :], tables.neurons[INPUT_Y, first + offset :]
+        bias, c = tables.neurons[BIAS, first + offset :], tables.vectors[place + offset :]
+        width = min(STRIP, size - offset)
+        for step in range(steps):
+            x, y, z = room[-2, step], room[-1, step], room[TILE + step]
+            for i in range(width):
+                z[i] = c[i] * tanh(bias[i] + x * a[i] + y * b[i])
+        tile = room[TILE : TILE + (steps + 3) // 4 * 4]
+        read_tile(tables.readout, pattern["neuron"] + offset, tile, 0, width, room)
+
+
+@inlined
+def _read_ring(tables: Tables, pattern: Any, steps: int, room: Singles) -> None:
+    """The same for a ring, without its means."""
+    first, size, changes = pattern["block"][0], pattern["block"][1], room[TILE]
+    a, b, bias = tables.neurons[INPUT_X], tables.neurons[INPUT_Y], tables.neurons[BIAS, first]
+    for step in range(steps):
+        x, y = room[-2, step], room[-1, step]
+        begins, count, pieces = (0, 0), size, 1
+        if pattern["arc"] and abs(x * x + y * y - 1) < _SLACK:
+            centre, near = (math.atan2(y, x) / math.tau + 2) * size, pattern["near"]
+            count, pieces = pattern["arc"], 2
+            begins = int(centre + near), int(centre - near) + 1 - count
+        for piece in range(pieces):
+            begin, left = begins[piece], count
+            while left > 0:
+                while begin >= size:
+                    begin -= size
+                for i in range(SEGMENT):
+                    j, k = _u64(first + begin + i), _u64(first + begin + i + 1)
+                    r, following = (
+                        tanh(bias + x * a[j] + y * b[j]),
+                        tanh(bias + x * a[k] + y * b[k]),
+                    )
+                    changes[i] = r - following if i < left else _f32(0)
+                for i in range(0, min(left, SEGMENT), 8):
+                    _add_rows(tables.sums, pattern["row"] + 1 + begin + i, changes[i:], room[step])
+                begin, left = begin + SEGMENT, left - SEGMENT
 
 
 @inlined
 def _add_rows(table: Singles, first: int, amounts: Singles, total: Singles) -> None:
     """total += amounts[:8] @ table[first : first + 8]. Eight rows share one load of `total`."""
-    row = _u64(first)
-    for c in range(len(total)):
+    row, a = _u64(first), amounts
+    factors = a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7]
+    for c in range(table.shape[1]):
         added = total[c]
         for i in range(8):
-            added += amounts[i] * table[row + _u64(i), c]
+            added += factors[i] * table[row + _u64(i), c]
         total[c] = added

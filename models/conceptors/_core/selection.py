@@ -76,11 +76,11 @@ Weights: TypeAlias = dict[Term, float]
 
 
 def _term(selection: Selection) -> Term:
-    if isinstance(selection, Mapping):
-        return Mix(*selection.items())
-    if not isinstance(selection, Term):
+    if isinstance(selection, Term):
+        return selection
+    if not isinstance(selection, Mapping):
         raise PlaybackError(f"Select by name, mix or expression, not {type(selection).__name__}.")
-    return selection
+    return Mix(*selection.items())
 
 
 def weights_of(selection: Selection) -> Weights:
@@ -90,7 +90,7 @@ def weights_of(selection: Selection) -> Weights:
         return {term: 1.0}
     total: Weights = {}
     for part, outer in term.parts:
-        for inner, weight in weights_of(part).items():
+        for inner, weight in weights_of(part).items() if isinstance(part, Mix) else [(part, 1)]:
             total[inner] = total.get(inner, 0.0) + outer * weight
     return total
 

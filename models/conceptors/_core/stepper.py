@@ -11,13 +11,13 @@ from conceptors._core import kernel, phase_kernel
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.kernel import Morph
 from conceptors._core.network import UNBOUNDED, Network, singles
-from conceptors._core.phase_kernel import NEURON_ROWS, PATTERN, SEGMENT, Tables
+from conceptors._core.phase_kernel import NEURON_ROWS, PATTERN, SEGMENT, STRIP, TILE, Tables
 from conceptors._core.ring import Ring
 from conceptors._core.stepping import skip, steady
 
 # A phase-driven pattern: its conceptor, the frames of its turn, and its ring if it has one.
 Phased = tuple[Conceptor, float | None, Ring | None]
-# Rows of the readout are padded to a multiple of this, which fills whole vector registers.
+# A ring's rows of sums are padded to a multiple of this, which fills whole vector registers.
 _LANES = 16
 
 
@@ -29,7 +29,7 @@ class Stepper:
         phased = [pattern for pattern in phased if pattern[1] and self._has_no_memory(pattern[0])]
         self.rows = {conceptor: row for row, (conceptor, *_) in enumerate(phased)}
         self.tables = _tabulate(network, phased)
-        self.nbytes = sum(table.nbytes for table in self.tables)
+        self.nbytes = sum(table.nbytes for table in self.tables if table is not network.readout)
 
     def play(self, morph: Morph, position: int, length: int, state: Singles, out: Doubles) -> None:
         """Step all neurons, from `position` in a transition of `length` steps, and fill `out`."""
@@ -63,7 +63,10 @@ class Stepper:
 
     def room(self) -> Singles:
         """Space for the phase kernel to work in."""
-        return np.empty(SEGMENT + self.tables.readout.shape[1], np.float32)
+        patterns, padded = self.tables.patterns, self.tables.sums.shape[1] + _LANES
+        shared = patterns["block"][patterns["row"] == 0, 1].max(initial=SEGMENT)
+        width = max(min(shared + -shared % _LANES, STRIP), padded)
+        return singles(np.zeros((2 * TILE + 2, width), np.float32))
 
     def driver_of(self, state: Singles, blocks: Sequence[int]) -> Singles:
         """The driver (cos φ, sin φ) that a state, which is packed over `blocks`, feeds back."""
@@ -93,39 +96,32 @@ class Stepper:
 
 def _tabulate(network: Network, phased: Sequence[Phased]) -> Tables:
     """Each block is laid out once, with SEGMENT more neurons: those that follow round a ring."""
-    rings = {conceptor.blocks[0]: ring for conceptor, _, ring in phased}
+    rings = {conceptor.blocks[0]: ring for conceptor, _, ring in phased if ring}
     sizes, columns, rows, neurons = np.diff(network.edges), {}, {}, [np.zeros(0, np.int64)]
-    column = row = 0
+    outputs, column, row = len(network.readout), 0, 1
+    count = 1 + sum(ring.neurons + SEGMENT for ring in rings.values())
+    sums = singles(np.zeros((count, outputs + -outputs % _LANES), np.float32))
     for block in dict.fromkeys(block for conceptor, *_ in phased for block in conceptor.blocks):
-        sizes[block] -= rings.get(block) is not None  # A ring's level has no place on the circle.
-        neurons.append(network.edges[block] + np.arange(sizes[block] + SEGMENT) % sizes[block])
-        columns[block], column = column, column + len(neurons[-1])
-        if block in rings:
-            rows[block], row = row, row + len(neurons[-1]) + 1
-
-    outputs = len(network.readout)
-    readout = singles(np.zeros((row, outputs + -outputs % _LANES), np.float32))
-    for block, ring in rings.items():
+        sizes[block] -= block in rings  # A ring's level has no place on the circle.
         order = np.arange(sizes[block] + SEGMENT) % sizes[block]
-        own = readout[rows[block] :, :outputs]
-        if ring:
-            own[: len(order)], own[len(order)] = ring.weights().cumsum(axis=0)[order], ring.means
-        else:
-            own[: len(order)] = network.readout[:, network.edges[block] + order].T
+        neurons.append(network.edges[block] + order)
+        columns[block], column = column, column + len(order)
+        if ring := rings.get(block):
+            rows[block], row = row, row + 1 + len(order)
+            sums[rows[block], :outputs] = ring.means
+            sums[rows[block] + 1 : row, :outputs] = ring.weights().cumsum(axis=0)[order]
 
-    patterns, vectors, place = np.zeros(len(phased), PATTERN), [], 0
+    patterns, vectors, place = np.zeros(len(phased), PATTERN), [np.zeros(0, np.float32)], 0
     for pattern, (conceptor, period, ring) in zip(patterns, phased, strict=True):
         block, clock = conceptor.blocks
         vectors.append(conceptor.weights[-sizes[clock] :] if ring else conceptor.weights)
-        pattern["rotation"], pattern["row"] = cmath.rect(1, math.tau / (period or 1)), rows[block]
+        pattern["rotation"] = cmath.rect(1, math.tau / (period or 1))
         pattern["block"], place = (columns[block], sizes[block], place), place + len(vectors[-1])
         pattern["clock"] = columns[clock], sizes[clock], place - sizes[clock]
+        pattern["neuron"], pattern["row"] = network.edges[block], rows[block] if ring else 0
         if ring:
-            near, arc = phase_kernel.arcs(ring.gain, ring.bias, sizes[block])
-            pattern["is_ring"], pattern["near"], pattern["arc"] = True, near, arc
+            pattern["near"], pattern["arc"] = phase_kernel.arcs(ring.gain, ring.bias, sizes[block])
     order, weights = np.concatenate(neurons), np.zeros((NEURON_ROWS, column), np.float32)
     if phased:
         weights[:] = *network.input[:2, order], network.bias[order], *network.feedback[:2, order]
-    return Tables(
-        patterns, weights, singles(np.concatenate([*vectors, np.zeros(SEGMENT)])), readout
-    )
+    return Tables(patterns, weights, np.concatenate(vectors), network.readout, sums)

@@ -60,7 +60,7 @@ class Memory:
         return tuple(name for name, stored in self.patterns.items() if not stored.role.cut_from)
 
     def check_names(self, selection: Selection) -> None:
-        for name in names_in(selection):
+        for name in [selection] if isinstance(selection, str) else names_in(selection):
             if name not in self.patterns or self.patterns[name].role.cut_from:
                 known = [f'"{known}"' for known in self.names]
                 listed = ", ".join(known[:_NAMES_LISTED]) + ", …" * (len(known) > _NAMES_LISTED)

@@ -85,8 +85,10 @@ class Destination:
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
     """Under `auto`, cycles share one state and so one phase; all else runs side by side."""
     check_choice("method", method, Method)
-    memory.check_names(selection)
-    weights, warnings = _normalised(selection)
+    given = weights_of(selection)
+    for term in given:
+        memory.check_names(term)
+    weights, warnings = _normalised(given)
     expressions = [term for term in weights if not isinstance(term, str)]
     if len(expressions) > MAX_EXPRESSIONS:
         raise PlaybackError(
@@ -137,8 +139,8 @@ def on_one_time(memory: Memory, destination: Destination) -> tuple[Destination, 
     ), length + 1
 
 
-def _normalised(selection: Selection) -> tuple[Weights, list[str]]:
-    weights = {term: weight for term, weight in weights_of(selection).items() if weight}
+def _normalised(given: Weights) -> tuple[Weights, list[str]]:
+    weights = {term: weight for term, weight in given.items() if weight}
     total, warnings = math.fsum(weights.values()), []
     if not total > max(map(abs, weights.values()), default=0) / (2 * MAX_WEIGHT):
         raise PlaybackError(

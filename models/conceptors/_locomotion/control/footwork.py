@@ -83,7 +83,8 @@ def gait_warnings(memory: Memory, weights: Weights, method: str) -> list[str]:
 
 def transition_warnings(memory: Memory, source: Weights, target: Weights, frames: int) -> list[str]:
     """What will look wrong on the way from one mix to another."""
-    before, after = _roles(memory, source), _roles(memory, target)
+    before = _roles(memory, source)
+    after = before and _roles(memory, target)
     if not (before and after and memory.frame_rate) or before.keys() == after.keys():
         return []
     warnings = []
