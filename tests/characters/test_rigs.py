@@ -146,6 +146,40 @@ class TestPieces:
         assert character.warnings == ()
 
 
+class TestSides:
+    def without_toes(self, renamed):
+        gltf = rigify("flat")
+        for node in gltf.tree["nodes"]:
+            node["name"] = renamed(node["name"].replace("toe", "heel"))
+        return gltf
+
+    def test_the_skin_of_the_feet_outvotes_names_that_are_mirrored(self):
+        gltf = self.without_toes(lambda name: name.translate(str.maketrans("LR", "RL")))
+        character = character_of(gltf)
+        assert character.joint_map["left_foot"] == "DEF-foot.R" and character.warnings == ()
+
+    def test_knees_that_bend_backwards_do_not_outvote_names(self):
+        bird = {
+            f"{bone}.{side}": (None, (x, *start), (x, *end))
+            for side, x in (("L", 0.1), ("R", -0.1))
+            for bone, start, end in (
+                ("thigh", (1.06, 0), (0.54, -0.2)),
+                ("shin", (0.54, -0.2), (0.08, 0)),
+                ("foot", (0.08, 0), (0, 0)),
+                ("toe", (0.08, 0), (0, 0)),
+            )
+        }
+        assert character_of(rigify("flat", more=bird)).joint_map["left_foot"] == "DEF-foot.L"
+
+    def test_ears_are_no_arms(self):
+        gltf = Humanoid("unreal").gltf
+        words = "upperarm", "lowerarm", "hand"
+        for node in gltf.tree["nodes"]:
+            if (word := node["name"][:-2]) in words:
+                node["name"] = f"Ear{words.index(word)}{node['name'][-2:]}"
+        assert "no joint for left_upper_arm" in character_of(gltf).warnings[0]
+
+
 class TestTrialPose:
     def test_skin_that_stays_behind_is_named(self):
         cloak = {"cloak": (None, (0, 1.2, -0.9), (0, 0.6, -1))}

@@ -35,8 +35,6 @@ class Character:
     # Its unit of length in metres, if its file says.
     _unit: float | None = None
     _overrides: Mapping[str, str | None] = field(default_factory=dict)
-    # For each joint that moves a part of a mesh, the way to the middle of that part.
-    _skin: Mapping[int, Doubles] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f'<Character "{self.name}" of {len(self.joints)} joints>'
@@ -62,7 +60,10 @@ class Character:
     def warnings(self) -> tuple[str, ...]:
         """What its reader changed or left out, and what will go wrong when it takes motion."""
         if not (lack := self._party.lack(self._roles)):
-            return (*self._remarks, *faults(Body(self._party.figure, self._roles), self._skin))
+            return (
+                *self._remarks,
+                *faults(Body(self._party.figure, self._roles), self._party.skin),
+            )
         return (
             *self._remarks,
             f"This is not a whole humanoid: {lack}. It takes only the motion of its own skeleton, "
@@ -109,9 +110,7 @@ def make_character(
     skin: Mapping[int, Doubles] | None = None,
     unit: float | None = None,
 ) -> Character:
-    return Character(
-        name, Party(f'"{name}"', rig, clips), glb, tuple(warnings), unit, _skin=skin or {}
-    )
+    return Character(name, Party(f'"{name}"', rig, clips, skin), glb, tuple(warnings), unit)
 
 
 def glb_of(character: Character) -> bytes | None:

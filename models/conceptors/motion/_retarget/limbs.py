@@ -128,6 +128,7 @@ class LimbFinder:
             for middle, lower, cost in self._bones(end)
             for top, upper, more in self._bones(middle)
             if min(upper, lower) > _LIKE_BONES * max(upper, lower)
+            and not self.names[middle].is_trimming
             and (joints := (top, middle, end))
         ]
         pairs = []

@@ -29,13 +29,21 @@ class MismatchError(PatternError):
 class Party:
     """One of the two skeletons. `label` names it in messages, with its own quotes."""
 
-    def __init__(self, label: str, rig: Rig, clips: Sequence[Doubles]) -> None:
+    def __init__(
+        self,
+        label: str,
+        rig: Rig,
+        clips: Sequence[Doubles],
+        skin: Mapping[int, Doubles] | None = None,
+    ) -> None:
+        # For each joint that moves a part of a mesh, the way to the middle of that part.
+        self.skin = skin or {}
         self.label, self.rig, self.figure = label, rig, Figure(rig, clips)
         self.places = {joint.name: index for index, joint in enumerate(rig.joints)}
 
     @cached_property
     def finder(self) -> RoleFinder:
-        return RoleFinder(self.figure)
+        return RoleFinder(self.figure, self.skin)
 
     def joint(self, name: str | None) -> int | None:
         if name is not None and name not in self.places:

@@ -13,7 +13,7 @@ _PARTS = (
     ("thumb", ("thumb",)),
     ("index", ("index",)),
     ("middle|^mid$|handmid", ("middle",)),
-    ("(?<![pt])ring", ("ring",)),
+    ("(?<!sp|st)ring", ("ring",)),
     ("pinky|pinkie|little", ("little",)),
     ("finger", ("finger",)),
     ("up(per)?leg|legup|thigh|femur", ("upper_leg",)),
@@ -48,6 +48,8 @@ _HELPERS = frozenset(
         "heel",
     )
 )
+# Chains that may be built like a limb, and are none.
+_TRIMMINGS = frozenset(("ear", "horn", "antler", "antenna", "hair", "skirt", "whisker"))
 _TIPS = frozenset(("end", "nub", "tip", "leaf"))
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 # How FBX spells a dot or a space.
@@ -66,6 +68,7 @@ class Meaning(NamedTuple):
     is_helper: bool
     # Whether it only marks where the last bone of a chain ends.
     is_tip: bool
+    is_trimming: bool
 
 
 def meaning(name: str) -> Meaning:
@@ -77,4 +80,5 @@ def meaning(name: str) -> Meaning:
         words.append(word)
     letters = "".join(words)
     parts = next((parts for pattern, parts in _PARTS if re.search(pattern, letters)), ())
-    return Meaning(side, parts, not _HELPERS.isdisjoint(words), not _TIPS.isdisjoint(words))
+    kinds = (not own.isdisjoint(words) for own in (_HELPERS, _TIPS, _TRIMMINGS))
+    return Meaning(side, parts, *kinds)

@@ -10,7 +10,7 @@ from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, length, unit
 from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
 from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
-from conceptors.motion._retarget.names import FINGERS, SIDES
+from conceptors.motion._retarget.names import FINGERS, SIDES, meaning
 
 Roles = dict[str, int]
 
@@ -36,8 +36,10 @@ _IN_PALM = re.compile("carpal|inhand", re.IGNORECASE)
 
 
 class RoleFinder:
-    def __init__(self, figure: Figure) -> None:
-        self._figure, self._joints = figure, figure.rig.joints
+    """`skin` has, for joints that move a mesh, the way to its middle in the zero pose."""
+
+    def __init__(self, figure: Figure, skin: Mapping[int, Doubles]) -> None:
+        self._figure, self._joints, self._skin = figure, figure.rig.joints, skin
         limbs = LimbFinder(figure)
         self._names, self._parents = limbs.names, limbs.parents
         self._children: list[list[int]] = [[] for _ in self._joints]
@@ -102,7 +104,7 @@ class RoleFinder:
         return self._figure.rig.posed and bool(clearance.max() > _RAISED * self._size)
 
     def _sided(self, legs: Pair | None, arms: Pair | None) -> Roles:
-        """Which limb is the left. Toes outvote names, which a mirrored file has swapped."""
+        """The roles of the limbs, once it is known which is the left."""
         positions, found = self._figure.positions, Roles()
         left = np.array([1.0, 0.0, 0.0])  # as in glTF, when nothing else tells
         for pair, parts in ((legs, LEG), (arms, ARM)):
@@ -113,14 +115,29 @@ class RoleFinder:
             named = [self._names[limb[0]].side for limb in (first, second)]
             vote = float(np.median(dot(towards_first, left)))
             if pair is legs or legs is None:
-                by_toes = self._toes_ahead(pair, towards_first) if pair is legs else 0.0
                 by_name = named.count("left") and (1 if named[0] == "left" else -1)
-                vote = by_toes if abs(by_toes) > _CLEAR_TOES else by_name or by_toes or vote
+                vote = self._vote(pair, towards_first, by_name, vote) if legs else by_name or vote
             left = towards_first if vote >= 0 else -towards_first
             for side, limb in zip(SIDES, (first, second)[:: 1 if vote >= 0 else -1], strict=True):
                 joints = (*limb[:2], self._hand(limb[2]) if pair is arms else limb[2])
                 found |= {f"{side}_{part}": j for part, j in zip(parts, joints, strict=True)}
         return found
+
+    def _vote(self, legs: Pair, left: Doubles, by_name: float, by_custom: float) -> float:
+        """Above 0 if the left is `left`. Toes outvote names, which a mirrored file has swapped.
+
+        Without toes, moving knees do so too. A still knee may be a bird's, and the skin of an ankle
+        may be a heel, so in a single pose names give way only to the skin and custom together.
+        """
+        by_toes, ankles = self._toes_ahead(legs, left), [limb.joints[2] for limb in legs.limbs]
+        if len(self._figure.frames) == 1 and self._toes(ankles[0]) is None:
+            shoe = np.mean([self._skin.get(ankle, np.zeros(3)) for ankle in ankles], axis=0)
+            by_skin = float(shoe @ np.cross(left[0], UP)) / self._size
+            if abs(by_skin) > _CLEAR_TOES and (not by_name or by_skin * by_custom > 0):
+                return by_skin
+        elif abs(by_toes) > _CLEAR_TOES:
+            return by_toes
+        return by_name or by_toes or by_custom
 
     def _toes_ahead(self, legs: Pair, left: Doubles) -> float:
         """How far the toes, or failing them the knees, are ahead if the left is `left`."""
@@ -181,7 +198,7 @@ class RoleFinder:
         line = lineage(self._parents, max(above, key=above.__getitem__))
         line = [j for j in line[: line.index(chest)][::-1] if not self._joints[j].end_site]
         # Rigify counts the neck and the head among the bones of the spine.
-        if spine := [j for j in line if self._names[j][1:] == (("trunk",), False, False)][1:]:
+        if spine := [j for j in line if self._names[j] == meaning("spine")][1:]:
             return spine[-1]
         forks = [joint for joint in line if len(self._children[joint]) > 1]
         return next(iter(forks or line[1:2] or line), None)

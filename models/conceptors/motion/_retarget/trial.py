@@ -66,7 +66,8 @@ def _parted(body: Body, skinned: list[int]) -> list[int]:
 
     # A root that some stray vertices follow is meant to stay on the floor.
     carriers = lineage(parents, body.pelvis)
-    joined, loose = [body.pelvis], np.array([j for j in skinned if j not in carriers], int)
+    links = sorted({*skinned, *body.roles.values()}.difference(carriers))
+    joined, loose = [body.pelvis], np.array(links, int)
     for joint in joined:
         # Two bones hold together if either would carry the other's start to where it is.
         ours = places[joint] + (rest[loose] - rest[joint]) @ turns[joint].T - places[loose]
@@ -77,4 +78,4 @@ def _parted(body: Body, skinned: list[int]) -> list[int]:
     # What lies above the shoulders has to bend with the spine, and cannot ride on the hips.
     is_high = (rest - rest[body.arms[:, 0]].mean(axis=0)) @ body.axes[:, 1] > 0
     rides = is_high & (turns == turns[body.pelvis]).all(axis=(1, 2)) & ("spine" in body.roles)
-    return sorted([*loose.tolist(), *(joint for joint in joined if rides[joint])])
+    return [j for j in sorted(skinned) if j in loose or (rides[j] and j not in carriers)]
