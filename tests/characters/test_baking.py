@@ -184,6 +184,26 @@ def test_what_cannot_be_baked_is_refused(model):
         bake(conceptors.train([Pattern("sine", np.sin(np.arange(99) / 3))]))
 
 
+@pytest.mark.parametrize("targets", [5, [{"POSITION": "x"}], [{"POSITION": 999}]])
+def test_a_damaged_mesh_is_refused(model, targets):
+    gltf = Humanoid().gltf
+    gltf.tree["meshes"][0]["primitives"][0]["targets"] = targets
+    with pytest.raises(conceptors.FormatError, match="not valid glTF"):
+        bake(model, character=formats.read_character(gltf.glb(), name="body"))
+
+
+def test_a_take_stands_for_its_parts_and_is_never_baked_whole():
+    clips = conceptors.example_patterns("steerable")
+    model = conceptors.train([clip for clip in clips if clip.name in ("walk", "run", "stand")])
+    script = [conceptors.Segment(name, 400) for name in ("stand", "walk", "run", "walk", "stand")]
+    take = replace(clips[0], name="take", values=conceptors.sequence(model, script).read())
+    model = conceptors.train([take])
+    extras = Baked(bake(model, patterns=["take"])).extras
+    assert list(extras) == list(Baked(bake(model)).extras) == list(model.names[1:])
+    speeds = sorted(own["speed"] for own in extras.values() if own["loop"])
+    assert [speeds[0], speeds[-1]] == pytest.approx([0, 3], abs=0.1)
+
+
 @needs_data
 def test_a_fox_is_baked_on_its_own_four_legs():
     data = (DATA / "characters" / "fox.glb").read_bytes()

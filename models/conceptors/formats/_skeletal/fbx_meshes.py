@@ -56,22 +56,19 @@ class FbxMeshes:
     def glb(self) -> tuple[bytes | None, list[str]]:
         """The file, or None if no mesh is on the skeleton; and what was left out of it."""
         builder, armature, loose = self._builder, self._scene.armature, []
-        nodes: list[dict[str, Any]] = [{"name": self._scene.nodes[i].name} for i in self._joints]
-        builder.tree["nodes"] = nodes
-        tops: list[int] = []
+        parents: dict[int, int | None] = {}
         rest: dict[int | None, Doubles] = {None: np.eye(4)}
-        for index, number in self._joints.items():
+        for index in self._joints:
             rest[index] = rigid(np.linalg.inv(self._world[None]) @ self._world[index]).matrix()
             parent = armature.parents[index]
-            builder.place(number, rigid(np.linalg.inv(rest[parent]) @ rest[index]))
-            above = None if parent is None else nodes[self._joints[parent]]
-            (tops if above is None else above.setdefault("children", [])).append(number)
+            node = builder.append("nodes", {"name": self._scene.nodes[index].name})
+            builder.place(node, rigid(np.linalg.inv(rest[parent]) @ rest[index]))
+            parents[node] = None if parent is None else self._joints[parent]
         for mesh in self._found["meshes"]:
             if primitives := self._primitives(mesh):
                 number = builder.append("meshes", {"name": mesh["name"], "primitives": primitives})
-                tops.append(
-                    builder.append("nodes", {"name": mesh["name"], "mesh": number, "skin": 0})
-                )
+                node = builder.append("nodes", {"name": mesh["name"], "mesh": number, "skin": 0})
+                parents[node] = None
             else:
                 loose.append(mesh["name"])
         warnings = [f"Meshes that no bone moves were left out: {listed(loose)}."] if loose else []
@@ -84,7 +81,7 @@ class FbxMeshes:
             )
         bound = self._world[None] @ np.array([rest[index] for index in self._joints])
         builder.skin(list(self._joints.values()), np.linalg.inv(bound))
-        builder.tree |= {"scene": 0, "scenes": [{"nodes": tops}]}
+        builder.hang(parents)
         return b"".join(builder.pieces()), warnings
 
     def _primitives(self, mesh: dict[str, Any]) -> list[dict[str, Any]]:

@@ -84,6 +84,15 @@ class GlbBuilder:
                 holder[key] = others
         nodes[new].setdefault("children", []).append(index)
 
+    def hang(self, parents: dict[int, int | None]) -> None:
+        """Give every node its parent anew. Those without one are the file's only scene."""
+        nodes, tops = self.tree["nodes"], list[int]()
+        for node in nodes:
+            node.pop("children", None)
+        for index, parent in sorted(parents.items()):
+            (tops if parent is None else nodes[parent].setdefault("children", [])).append(index)
+        self.tree |= {"scene": 0, "scenes": [{"nodes": tops}]}
+
     def skin(self, joints: list[int], inverse_binds: Doubles) -> int:
         return self.append(
             "skins", {"joints": joints, "inverseBindMatrices": self.matrices(inverse_binds)}
@@ -156,18 +165,25 @@ def _drop_meshopt(tree: dict[str, Any], key: str) -> None:
 
 def without_animations(file: GltfFile) -> GlbBuilder:
     """A file that was repacked, less its animations and their keys. It changes `file.json`."""
+    file.json.pop("animations", None)
+    try:
+        return _with_used_data(file)
+    except (AttributeError, IndexError, TypeError):  # The reader checks only what it uses itself.
+        raise file.damaged("a mesh or an extension refers to data that is not there") from None
+
+
+def _with_used_data(file: GltfFile) -> GlbBuilder:
+    """Only the accessors and buffer views that something refers to, numbered anew."""
     tree, builder = file.json, GlbBuilder(file.json)
-    tree.pop("animations", None)
     accessors, views = tree.pop("accessors", []), tree.pop("bufferViews", [])
 
     @cache
     def kept_accessor(index: int) -> int:
-        return builder.append("accessors", file.item(accessors, index, "accessor"))
+        return builder.append("accessors", accessors[index])
 
     @cache
     def kept_view(index: int) -> int:
-        fields = file.item(views, index, "buffer view")
-        layout = {key: fields[key] for key in ("byteStride", "target") if key in fields}
+        layout = {key: own for key, own in views[index].items() if key in ("byteStride", "target")}
         return builder.view([data := bytes(file.view(index))], len(data), **layout)
 
     for owner, key in list(_numbers_in(tree)):

@@ -16,6 +16,7 @@ from conceptors.formats._skeletal.glb_builder import rigid, without_animations
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.glb_writer import Tracks, animate, opened
 from conceptors.formats._skeletal.gltf import GltfScene
+from conceptors.formats._skeletal.gltf_file import GltfFile
 from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.motion._retarget.character import Character, glb_of
 from conceptors.motion._rig.joints import Rig, UniqueNames, above
@@ -23,6 +24,7 @@ from conceptors.motion._rig.kinematics import in_parents
 
 # Positions (joints, frames, 3) and rotations (joints, frames, 3, 3), or those of the root alone.
 Pose = tuple[Doubles, Doubles]
+Parents = dict[int, int | None]
 
 # A joint that the hips hang from marks the floor if it is below this share of their height.
 _LOW = 0.3
@@ -63,16 +65,20 @@ class GameFile:
         self._rest = np.tile(np.eye(4), (len(rig.joints), 1, 1))
         for joint, index in self._node_of.items():
             self._rest[joint] = rigid(world[index]).matrix()
-        scales = {i: np.linalg.solve(self._rest[j], world[i]) for j, i in self._node_of.items()}
+        self._world = world
+        # For each joint's node, what it loses by that.
+        self._scales = {
+            i: np.linalg.solve(self._rest[j], world[i]) for j, i in self._node_of.items()
+        }
 
         self._root = self._find_root()
-        self._rehang(scene, world, scales)
-        self._rebind(scene, world, scales)
+        self._builder.hang(self._seat_joints() | self._seat_others(scene))
+        self._rebind(scene.file)
 
     def name_of(self, joint: int) -> str:
         """Its node's name. An end site has no node in a character, so its parent stands in."""
         joint = [own for own in above(self._rig, joint) if own in self._node_of][-1]
-        return self._nodes[self._node_of[joint]].setdefault("name", self._rig.joints[joint].name)
+        return self._nodes[self._node_of[joint]]["name"]
 
     def local(self, pose: Pose, root: Pose) -> Pose:
         """The transforms of the joints' nodes, below a root bone that moves as `root` does."""
@@ -94,8 +100,7 @@ class GameFile:
         animate(self._builder, list(keys), tracks, rate, name=name, extras=extras)
 
     def finish(self, warnings: list[str]) -> bytes:
-        root = self._nodes[self._root].setdefault("name", "root")
-        extras = {"root": root, "unit": self._unit, "warnings": warnings}
+        extras = {"root": self._nodes[self._root]["name"], "unit": self._unit, "warnings": warnings}
         self._builder.tree["scenes"][0]["extras"] = extras
         return b"".join(self._builder.pieces())
 
@@ -116,71 +121,60 @@ class GameFile:
         taken = UniqueNames(str(node.get("name")) for node in self._nodes)
         return self._builder.append("nodes", {"name": taken.new("root")})
 
-    def _rehang(
-        self, scene: GltfScene, world: dict[int | None, Doubles], scales: dict[int, Doubles]
-    ) -> None:
-        """Give each node its new parent and transform. Joints hang together as in the rig."""
-        builder, nodes, rig = self._builder, self._nodes, self._rig
-        parents: dict[int, int | None] = {self._root: None}
+    def _seat_joints(self) -> Parents:
+        """Put the joints' nodes into the rest pose, to hang together as in the rig."""
+        parents: Parents = {self._root: None}
         for joint, index in self._node_of.items():
-            parent = rig.joints[joint].parent
+            node, parent = self._nodes[index], self._rig.joints[joint].parent
+            node["name"] = node.get("name") or self._rig.joints[joint].name
             parents.setdefault(index, self._root if parent is None else self._node_of[parent])
             back = np.eye(4) if parent is None else np.linalg.inv(self._rest[parent])
-            builder.place(index, rigid(back @ self._rest[joint]))
-            if "mesh" in nodes[index]:  # A rigid part that is a joint itself.
-                part = {
-                    key: nodes[index].pop(key) for key in ("mesh", "skin") if key in nodes[index]
-                }
-                parents[builder.append("nodes", part)] = None if "skin" in part else index
-                builder.place(
-                    len(nodes) - 1, Transform.of(np.eye(4) if "skin" in part else scales[index])
-                )
-        # Bones that are no joints, such as a rig's controls, must share a root with the others.
-        has_bones = {
-            index for index, node in enumerate(scene.nodes) if node.is_bone
-        } - scales.keys()
-        for index in reversed(scene.armature.every_node):
-            parent = scene.nodes[index].parent
-            if index in scales:
-                continue
-            if index in has_bones and parent is not None:
-                has_bones.add(parent)
-            parents[index] = parent
-            if "skin" in nodes[index] and "children" not in nodes[index]:
-                parents[index] = None  # Its bones alone place a skinned mesh.
-                builder.place(index, Transform.of(np.eye(4)))
-            elif parent in scales:
-                builder.place(
-                    index, Transform.of(scales[parent] @ scene.nodes[index].default.matrix())
-                )
-            elif parent is None:
-                parents[index] = self._root if index in has_bones else None
-                builder.place(index, Transform.of(world[index]))
-        tops: list[int] = []
-        for node in nodes:
-            node.pop("children", None)
-        for index, parent in sorted(parents.items()):
-            (tops if parent is None else nodes[parent].setdefault("children", [])).append(index)
-        builder.tree |= {"scene": 0, "scenes": [{"nodes": tops}]}
+            self._builder.place(index, rigid(back @ self._rest[joint]))
+            if "mesh" in node:  # It needs a node of its own, which can have the scale.
+                mesh = {key: node.pop(key) for key in ("mesh", "skin", "weights") if key in node}
+                part, is_skinned = self._builder.append("nodes", mesh), "skin" in mesh
+                parents[part] = None if is_skinned else index
+                self._place(part, np.eye(4) if is_skinned else self._scales[index])
+        return parents
 
-    def _rebind(
-        self, scene: GltfScene, world: dict[int | None, Doubles], scales: dict[int, Doubles]
-    ) -> None:
+    def _seat_others(self, scene: GltfScene) -> Parents:
+        """Keep all other nodes where they were, such as that of a sword in a hand."""
+        parents: Parents = {}
+        # Bones that are no joints, such as a rig's controls, must share a root with the others.
+        with_bones: set[int | None] = set()
+        for index in reversed(scene.armature.every_node):
+            if index in self._scales:
+                continue
+            node = scene.nodes[index]
+            parents[index] = node.parent
+            if node.is_bone or index in with_bones:
+                with_bones |= {index, node.parent}
+            if "skin" in self._nodes[index] and "children" not in self._nodes[index]:
+                parents[index] = None  # Its bones alone place a skinned mesh.
+                self._place(index, np.eye(4))
+            elif node.parent is None:
+                parents[index] = self._root if index in with_bones else None
+                self._place(index, self._world[index])
+            elif node.parent in self._scales:
+                self._place(index, self._scales[node.parent] @ node.default.matrix())
+        return parents
+
+    def _place(self, index: int, matrix: Doubles) -> None:
+        self._builder.place(index, Transform.of(matrix))
+
+    def _rebind(self, file: GltfFile) -> None:
         """Keep each skin where it was on its bones, and make the root one of them."""
-        for given, skin in zip(
-            scene.file.document.skins, self._builder.tree.get("skins", []), strict=True
-        ):
-            joints = skin["joints"]
+        for given, skin in zip(file.document.skins, file.json.get("skins", []), strict=True):
+            if not (joints := given.joints):
+                raise file.damaged("a skin has no joints")
             unbind = np.tile(np.eye(4), (len(joints), 1, 1))
             if given.inverse_bind_matrices is not None:
-                stored = scene.file.numbers(given.inverse_bind_matrices, "MAT4")
+                stored = file.numbers(given.inverse_bind_matrices, "MAT4")
                 unbind = stored[: len(joints)].reshape(-1, 4, 4).mT
-            matrices = [
-                scales.get(i, np.eye(4)) @ own for i, own in zip(joints, unbind, strict=True)
-            ]
-            if joints and self._root not in joints:
-                root = self._rest[0] if self._root in scales else np.eye(4)
-                matrices.append(np.linalg.solve(root, world[joints[0]] @ unbind[0]))
-                joints.append(self._root)
+            matrices = np.array([self._scales.get(index, np.eye(4)) for index in joints]) @ unbind
+            if self._root not in joints:
+                root = self._rest[0] if self._root in self._scales else np.eye(4)
+                own = np.linalg.solve(root, self._world[joints[0]] @ unbind[0])
+                skin["joints"], matrices = [*joints, self._root], np.vstack([matrices, [own]])
             skin["skeleton"] = self._root
-            skin["inverseBindMatrices"] = self._builder.matrices(np.reshape(matrices, (-1, 4, 4)))
+            skin["inverseBindMatrices"] = self._builder.matrices(matrices)
