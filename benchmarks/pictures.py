@@ -29,10 +29,10 @@ ENCODING = {"quality": 45, "method": 4, "kmax": 0}
 # Seconds, and the keys that are held for them.
 SCRIPT = [
     (0.4, ""),
-    (1.3, "w"),
-    (1.2, "w a"),
+    (1.3, "a"),
+    (1.0, "w a"),
     (1.0, "w Shift"),
-    (1.3, "w Shift d"),
+    (1.5, "d Shift"),
     (1.0, ""),
     (2.2, "z"),
 ]
@@ -42,7 +42,7 @@ class SteppedSocket:
     """The page's live socket, which sends frames only when `step` is called."""
 
     def __init__(self, model: conceptors.Model, page: Page) -> None:
-        self._model, self.run = model, None
+        self._model, self.run, self._frames = model, None, 0
         page.route_web_socket("**/live*", self._open)
 
     def _open(self, socket: WebSocketRoute) -> None:
@@ -52,15 +52,21 @@ class SteppedSocket:
     def _steer(self, text: str) -> None:
         message = json.loads(text)
         if self.run is None:
-            options = {"move": {"speed": 0}, "output": "positions", "contacts": True}
+            options = {"move": {"velocity": [0, 0]}, "output": "pose", "contacts": True}
             self.run = conceptors.generate(self._model, **options)
-            self._send(type="header", feet=self.run.feet, warnings=[])
+            self._send(type="header", channels=self.run.channels, feet=self.run.feet, warnings=[])
         else:
-            self._send(type="steered", warnings=self.run.steer(**message))
+            self._send(type="steered", start=self._frames, warnings=self.run.steer(**message))
 
     def step(self, frames: int) -> None:
         values = self.run.read(frames)
-        self._send(type="frames", values=values.tolist(), contacts=self.run.contacts.tolist())
+        self._send(
+            type="frames",
+            start=self._frames,
+            values=values.tolist(),
+            contacts=self.run.contacts.tolist(),
+        )
+        self._frames += frames
 
     def _send(self, **record: object) -> None:
         self._socket.send(json.dumps(record))
@@ -73,8 +79,7 @@ def film(browser: Browser, url: str, model: conceptors.Model) -> None:
     page.goto(url)
     while socket.run is None:
         page.wait_for_timeout(50)
-    page.clock.pause_at(3600)
-    page.keyboard.press("s")
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
     socket.step(FRAMES_A_PICTURE)
 
     stage, held, pictures = page.locator(".stage").bounding_box(), set(), []
@@ -89,7 +94,7 @@ def film(browser: Browser, url: str, model: conceptors.Model) -> None:
             page.clock.run_for(MILLISECONDS)
             picture = Image.open(io.BytesIO(page.screenshot(clip=stage)))
             pictures.append(picture.resize((WIDTH, WIDTH * picture.height // picture.width)))
-        if keys == "w Shift":
+        if keys == "d Shift":
             page.screenshot(path=IMAGES / "studio.png")
     first, *rest = pictures
     first.save(

@@ -35,6 +35,7 @@ def visit(browser):
         page = browser.new_page(**usual | context)
         pages.append(page)
         words = [f"status of {each}" if isinstance(each, int) else each for each in refusals]
+        words.append("GPU stall due to ReadPixels")  # Without a GPU, Chromium says so of any WebGL.
 
         def on_console(message):
             expected = any(word in message.text for word in words)

@@ -1,6 +1,11 @@
 """Ways to work the page, and to watch what it does."""
 
+import base64
+import io
 import json
+
+import numpy as np
+from PIL import Image
 
 from tests.servers import wait_for
 
@@ -45,3 +50,9 @@ def expect_sent(page, sent, fields):
 
 def file(name, content):
     return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+
+
+def pixels(page):
+    """The stage as (rows, columns, red green blue alpha)."""
+    data = base64.b64decode(picture(page).partition(",")[2])
+    return np.asarray(Image.open(io.BytesIO(data)).convert("RGBA"), int)

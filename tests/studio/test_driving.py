@@ -10,9 +10,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.servers import wait_for
-from tests.studio.pages import SMALL, button, downloaded, expect_sent, spy_on_sockets
+from tests.studio.pages import SMALL, button, downloaded, expect_sent, picture, spy_on_sockets
 
 WALK, RUN = 123.75, 300  # The figure's own, in centimetres a second.
+GAZE = 0.95 + np.pi  # Of the camera at first, in radians from z, which the figure faces, towards x.
 
 
 def figure_page(visit, server):
@@ -21,128 +22,172 @@ def figure_page(visit, server):
     return page, spy_on_sockets(page)
 
 
-def expect_move(page, sent, speed, turn=0):
-    """The latest move has this speed, and a turn of this sign."""
+def expect_move(page, sent, speed, way=0, facing=None):
+    """The latest move has this speed. Its directions are in degrees left of the camera's gaze."""
+
+    def pair(length, degrees):
+        return length * np.array(
+            [np.sin(GAZE + np.radians(degrees)), np.cos(GAZE + np.radians(degrees))]
+        )
 
     def is_asked():
         page.wait_for_timeout(20)
-        moves = [message["move"] for message in sent if "move" in message]
-        return moves and (moves[-1]["speed"], np.sign(moves[-1]["turn"])) == (
-            pytest.approx(speed, rel=0.06),
-            turn,
+        move = next((message["move"] for message in reversed(sent) if "move" in message), None)
+        faces = (0, 0) if facing is None else pair(1, facing)
+        return (
+            move
+            and np.allclose(move["velocity"], pair(speed, way), atol=0.15 * speed)
+            and np.hypot(*move["velocity"]) == pytest.approx(speed, rel=0.06)
+            and np.allclose(move.get("facing", (0, 0)), faces, atol=0.15)
         )
 
-    wait_for(is_asked, 30, f"a move at {speed} that turns to {turn}")
+    wait_for(is_asked, 30, f"a move at {speed} towards {way}")
 
 
-def test_keys_stick_and_gamepad_drive_the_figure_and_perform_its_one_shots(
-    visit, demo_server, tmp_path
+def places_received(page):
+    """The root's [x, z] in each frame that the page gets from now on."""
+    places = []
+
+    def note(text):
+        places.extend(row[0:3:2] for row in json.loads(text).get("values", ()))
+
+    page.on("websocket", lambda ws: ws.on("framereceived", note))
+    return places
+
+
+def test_keys_stick_and_gamepad_drive_relative_to_the_camera_and_perform_one_shots(
+    visit, demo_server
 ):
     page, sent = figure_page(visit, demo_server)
     assert page.evaluate("document.documentElement.scrollWidth") == SMALL["width"]
-    page.keyboard.down("w")
-    expect_move(page, sent, WALK)
-    page.keyboard.down("ArrowLeft")
-    expect_move(page, sent, WALK, 1)
-    page.keyboard.down("Shift")
-    expect_move(page, sent, RUN, 1)
-    for key in ("Shift", "ArrowLeft", "w"):
-        page.keyboard.up(key)
-    expect_move(page, sent, 0)
+    for change, key, *move in (
+        ("down", "w", WALK, 0),
+        ("down", "ArrowLeft", WALK, 45),
+        ("down", "Shift", RUN, 45),
+        ("up", "Shift", WALK, 45),
+        ("up", "w", WALK, 90),
+        ("down", "f", WALK, 90, 90),
+        ("down", "ArrowDown", WALK, 135, 90),
+        ("up", "f", WALK, 135),
+        ("up", "ArrowLeft", WALK, 180),
+        ("up", "ArrowDown", 0),
+    ):
+        getattr(page.keyboard, change)(key)
+        expect_move(page, sent, *move)
     expect(page.locator(".caption")).to_have_text("standing")
     button(page, "Perform kick once").click()
     expect_sent(page, sent, {"once": "kick"})
 
+    for _ in range(5):  # Each takes the camera 0.12 radians round the figure.
+        page.locator(".stage canvas").press("j")
     stick = page.locator(".stick").bounding_box()
     page.mouse.move(stick["x"] + stick["width"] / 2, stick["y"] + stick["height"] / 2)
     page.mouse.down()
     page.mouse.move(stick["x"] + stick["width"] / 2, stick["y"] - 30)
-    expect_move(page, sent, RUN)
+    expect_move(page, sent, RUN, np.degrees(0.6))
     page.mouse.up()
     expect_move(page, sent, 0)
+    page.locator(".stage canvas").press("0")
 
-    # No browser can be given a gamepad from outside, so this one is its API's description of one.
+    # No browser can be given a gamepad from outside, so these are its API's descriptions of two.
     page.evaluate("""() => {
-        window.pad = { axes: [0.5, -0.6], buttons: [{ pressed: true }] };
-        navigator.getGamepads = () => [null, pad];
+        const pedals = { mapping: "", axes: [-1, -1, -1, -1], buttons: [{}, { pressed: true }] };
+        window.pad = { mapping: "standard", axes: [0.6, 0, 0, 0], buttons: [{ pressed: true }] };
+        navigator.getGamepads = () => [null, pedals, pad];
     }""")
-    expect_move(page, sent, WALK, -1)
+    expect_move(page, sent, WALK, -90)
     expect_sent(page, sent, {"once": "leap"})
-    page.evaluate("pad.axes = [0.05, 0.05]")
+    page.evaluate("pad.axes = [0.05, 0.05, 0, 0]")
     expect_move(page, sent, 0)
     assert [message["once"] for message in sent if "once" in message] == ["kick", "leap"]
     expect(page.locator(".stage .note.bad")).to_have_count(0)
     button(page, "Pause").click()
-
-    sent.clear()
-    page.get_by_label("Seconds").last.press("w")
+    page.get_by_label("Seconds").first.press("w")
     page.wait_for_timeout(200)
-    assert sent == []
+    expect(button(page, "Play")).to_be_visible(timeout=100)
+
+
+def test_the_move_download_is_the_drive_that_was_made(visit, demo_server, tmp_path):
+    page, sent = figure_page(visit, demo_server)
+    page.get_by_text("Move", exact=True).click()
+    expect(button(page, "Download")).to_be_disabled()
+    places = places_received(page)
+
+    def play(frames):
+        until = len(places) + frames
+        wait_for(lambda: page.wait_for_timeout(20) or len(places) > until, 30, "frames")
+
+    button(page, "stand").click()
+    page.evaluate("scrollTo(0, 0)")
+    play(90)
+    del places[:-1]
+    page.locator(".stage canvas").focus()
+    for keys in (("Shift", "a"), ("w",)):
+        for key in keys:
+            page.keyboard.down(key)
+        play(100)
+        for key in keys:
+            page.keyboard.up(key)
+    expect_move(page, sent, 0)
+    play(90)
+    button(page, "Pause").click()
+
+    page.get_by_text("CSV", exact=True).click()
+    got = downloaded(page).path()
+    made = np.genfromtxt(got, delimiter=",", names=True)
+    made, driven = np.column_stack([made["HipsXposition"], made["HipsZposition"]]), np.array(places)
+    way = driven[-1] - driven[0]
+    assert np.hypot(*way) > 300
+    assert np.hypot(*(made[-1] - made[0] - way)) < 85  # A leg length.
     page.get_by_text("Python", exact=True).click()
-    expect(page.locator(".snippet code")).to_contain_text('generate(move={"speed": 124, "turn": -')
     code = page.locator(".snippet code").text_content()
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)
-    assert downloaded(page).path().read_bytes() == (tmp_path / "figure_move.bvh").read_bytes()
+    assert got.read_bytes() == (tmp_path / "figure_move.csv").read_bytes()
 
 
-def test_the_figure_walks_to_a_click_behind_it_and_stops_there(visit, demo_server):
-    page, _ = figure_page(visit, demo_server)
-    records = []
-    page.on("websocket", lambda ws: ws.on("framereceived", records.append))
+@pytest.mark.parametrize("refresh", ["usual", "never"])
+def test_the_figure_goes_to_a_click_however_seldom_the_page_is_drawn(visit, demo_server, refresh):
+    page, sent = figure_page(visit, demo_server)
+    places = places_received(page)
     # Where the opening view shows a point behind the figure and to its right. The scene measures in
     # heights, of which this figure has 1.4 between its toes and its fingertips.
     goal, height = np.array([-200.0, -60.0]), 176
-    pixel = page.locator(".stage canvas").evaluate(
+    x, y = page.locator(".stage canvas").evaluate(
         """async (canvas, [x, z]) => {
             const { Camera } = await import("./studio/scene/camera.js");
-            const { x: left, y: top } = new Camera()
-                .view(canvas.clientWidth, canvas.clientHeight)
-                .point([x, 0, z]);
-            return { x: left, y: top };
+            const { left, top, width, height } = canvas.getBoundingClientRect();
+            const seen = new Camera().view(width, height).matrix.transformPoint({ x, z });
+            const [across, up] = [seen.x / seen.w, seen.y / seen.w];
+            return [left + (width * (1 + across)) / 2, top + (height * (1 - up)) / 2];
         }""",
         list(goal / height),
     )
-    page.locator(".stage canvas").click(position=pixel)
-    expect(page.locator(".caption")).to_contain_text("right")
-    expect(page.locator(".caption")).to_have_text("standing")
-    page.wait_for_timeout(700)
-    button(page, "Pause").click()
-    x, _, z = json.loads(records[-1])["values"][-1][:3]
-    assert np.hypot(*(goal - [x, z])) < 85  # A leg length. A slow browser steers late.
+    if refresh == "never":
+        page.evaluate("() => { window.requestAnimationFrame = () => 0; }")
+    page.mouse.click(x, y)
+    wait_for(lambda: page.wait_for_timeout(20) or len(places) > 30, 30, "the figure to set off")
+    expect_move(page, sent, 0)
+    stopped = len(places)
+    wait_for(lambda: page.wait_for_timeout(20) or len(places) > stopped + 60, 30, "it to stand")
+    assert np.hypot(*(goal - places[-1])) < 45  # Half a leg length.
 
-    page.locator(".stage canvas").click(position={"x": 30, "y": 260})
+
+def test_a_double_click_only_resets_the_camera_and_a_pause_ends_the_way_to_a_goal(
+    visit, demo_server
+):
+    page, sent = figure_page(visit, demo_server)
+    canvas, floor, home = page.locator(".stage canvas"), {"x": 30, "y": 260}, picture(page)
+    canvas.press("j")
+    canvas.dblclick(position=floor)
+    page.wait_for_timeout(600)
+    assert (sent, picture(page)) == ([], home)
+    expect(button(page, "walk")).to_have_attribute("aria-pressed", "true")
+
+    canvas.click(position=floor)
     expect(page.locator(".caption")).to_contain_text("speed")
     button(page, "Pause").click()
     page.wait_for_timeout(300)
     expect(button(page, "Play")).to_be_visible(timeout=1000)
-
-
-def test_each_contact_leaves_a_print_in_its_foot_s_colour(visit, demo_server):
-    page, _ = figure_page(visit, demo_server)
-    # The same walk is drawn with the contacts of no foot, one and both. The floor is grey.
-    tints = """async contacts => {
-        const { figureScene } = await import("./studio/scene/figure-scene.js");
-        const ask = async (path, how) => (await fetch(`v1/models/figure/${path}`, how)).json();
-        const body = JSON.stringify(
-            { pattern: "walk", steps: 90, output: "positions", contacts: true, stream: false });
-        const headers = { "Content-Type": "application/json" };
-        const run = await ask("generate", { method: "POST", headers, body });
-        const canvas = document.body.appendChild(document.createElement("canvas"));
-        canvas.getContext("2d", { willReadFrequently: true });
-        const scene = figureScene(canvas, { drivable: false });
-        scene.restart(await ask("skeleton"), run.feet);
-        for (const [i, row] of run.values.entries()) {
-            const pose = row.concat(run.contacts[i].map((down, foot) => +(down && contacts[foot])));
-            scene.advance({ pose, passed: [pose] }, 1 / 60);
-        }
-        scene.draw();
-        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        const warmth = [...data].flatMap((red, i) => (i % 4 ? [] : [red - data[i + 2]]));
-        return [warmth.filter((w) => w < -40).length, warmth.filter((w) => w > 50).length];
-    }"""
-    none, first, both = (np.array(page.evaluate(tints, c)) for c in ([0, 0], [1, 0], [1, 1]))
-    assert sorted(first > none + 10) == [False, True]
-    assert (both > none + 10).all()
 
 
 def test_the_page_opens_on_a_figure_that_can_be_driven(visit, demo_server):

@@ -40,7 +40,9 @@ def test_a_character_is_added_played_downloaded_and_deleted(visit, demo_server):
     files = [file("knight.glb", knight.gltf.glb()), file("crane.glb", crane().glb())]
     page.get_by_label("Add a rigged character").set_input_files(files)
     menu = page.get_by_role("combobox", name="Character")
+    menu.focus()
     menu.select_option(label="knight")
+    expect(page.locator(".stage canvas")).to_be_focused()  # So the arrows drive.
     expect(button(page, "Play")).to_be_visible()
     expect_movement(page)
     assert f"character={menu.input_value()}" in sockets[-1].url
@@ -50,6 +52,10 @@ def test_a_character_is_added_played_downloaded_and_deleted(visit, demo_server):
     tree, _ = unpacked(download.path().read_bytes())
     assert tree["meshes"] == json.loads(json.dumps(knight.gltf.tree["meshes"]))
     assert len(tree["animations"]) == 1
+    page.get_by_text("Bake", exact=True).click()
+    baked, _ = unpacked(downloaded(page).path().read_bytes())
+    assert {"walk", "run", "leap"} <= {animation["name"] for animation in baked["animations"]}
+    assert baked["skins"][0]["joints"] == tree["skins"][0]["joints"]
 
     menu.select_option(label="crane")
     expect(page.locator("#notices")).to_contain_text("hips")

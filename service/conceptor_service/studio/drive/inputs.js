@@ -3,13 +3,17 @@
 
 import { h } from "../shell/dom.js";
 
-/** How far ahead a stick is held for a walk. All the way is a run. */
+/** How far a stick is pushed for a walk. All the way is a run. */
 export const WALKING = 0.6;
 const DEAD_ZONE = 0.15; // A worn gamepad rests about this far off centre.
 const WAYS = {
   ...{ KeyW: "ahead", KeyA: "left", KeyS: "back", KeyD: "right" },
   ...{ ArrowUp: "ahead", ArrowLeft: "left", ArrowDown: "back", ArrowRight: "right" },
 };
+
+const FACING_KEY = "KeyF";
+// Of a gamepad with the standard mapping: the left bumper and trigger.
+const FACING_BUTTONS = [4, 6];
 
 const pushed = (x, y) => (Math.hypot(x, y) > DEAD_ZONE ? { x, y } : null);
 
@@ -26,10 +30,11 @@ export function keyboard(stage, changed, signal) {
   signal.addEventListener("abort", () => observer.disconnect());
 
   const drives = ({ code, target, ctrlKey, metaKey, altKey }) => {
-    if (!WAYS[code] || !inSight || ctrlKey || metaKey || altKey) return false;
+    if (!(WAYS[code] || code === FACING_KEY) || !inSight || ctrlKey || metaKey || altKey)
+      return false;
     if (stage.contains(target)) return true;
-    if (code === "ArrowDown") return false; // It is still needed to scroll.
-    const ignoresLetters = "[type=checkbox], [type=radio], [type=range]";
+    if (code === "ArrowDown") return false; // It scrolls the page, until another key has driven.
+    const ignoresLetters = "[type=checkbox], [type=radio], [type=range], .cast select";
     if (!code.startsWith("Arrow") && target.matches(ignoresLetters)) return true;
     return !target.closest("input, select, pre, dialog");
   };
@@ -41,31 +46,42 @@ export function keyboard(stage, changed, signal) {
     else if (drives(event)) {
       event.preventDefault();
       held.add(event.code);
+      stage.querySelector("canvas").focus({ preventScroll: true });
     }
     changed();
   };
   for (const type of ["keydown", "keyup"]) addEventListener(type, onKey, { signal });
   addEventListener("blur", () => held.clear(), { signal });
 
-  return () => {
+  const read = () => {
     const is = (way) => Number([...held].some((code) => WAYS[code] === way));
-    const y = is("back") ? -1 : is("ahead") * (running ? 1 : WALKING);
-    return held.size ? { x: is("right") - is("left"), y } : null;
+    const [x, y] = [is("right") - is("left"), is("ahead") - is("back")];
+    const push = (running ? 1 : WALKING) / Math.hypot(x, y);
+    return x || y ? { x: push * x, y: push * y } : null;
   };
+  return { read, holdsFacing: () => held.has(FACING_KEY) };
 }
 
-/** The left stick of any gamepad. `pressed(index)` hears of its four face buttons. */
+/** `read` gives the left stick and `look` the right. `pressed(index)` hears of the face buttons. */
 export function gamepad(pressed) {
+  // Without the standard mapping, an axis may be a pedal or a throttle, which rests at one end.
+  // A browser has no gamepads at all for a page on plain HTTP at another machine.
+  const pads = () =>
+    [...(navigator.getGamepads?.() ?? [])].filter((p) => p?.mapping === "standard");
+  const isDown = (index) => pads().some((pad) => pad.buttons[index]?.pressed);
+  const stick = (first) => {
+    const each = pads().map(({ axes }) => pushed(axes[first], -axes[first + 1]));
+    return each.find(Boolean) ?? null;
+  };
   let wasDown = [];
-  return () => {
-    // A browser has no gamepads for a page on plain HTTP at another machine.
-    const pads = [...(navigator.getGamepads?.() ?? [])].filter(Boolean);
-    const down = [0, 1, 2, 3].map((index) => pads.some((pad) => pad.buttons[index]?.pressed));
+  const read = () => {
+    const down = [0, 1, 2, 3].map(isDown);
     const fresh = down.findIndex((is, index) => is && !wasDown[index]);
     wasDown = down;
     if (fresh >= 0) pressed(fresh);
-    return pads.map(({ axes: [x = 0, y = 0] }) => pushed(x, -y)).find(Boolean) ?? null;
+    return stick(0);
   };
+  return { read, look: () => stick(2), holdsFacing: () => FACING_BUTTONS.some(isDown) };
 }
 
 /** A stick for a finger or the mouse. `show` moves its knob, so it mirrors the other inputs too. */

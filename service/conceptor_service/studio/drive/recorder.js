@@ -9,6 +9,9 @@ export class Recorder {
   /** Each is {start, move, once}, with `start` counted from the first. */
   changes = [];
   steps = 0;
+  /** The move that stands as the figure did when it last set off, and when the drive began. */
+  stance = null;
+  opening = null;
   #origin = null; // The run's frame at which the drive began, while it can still go on.
   #moving = false;
 
@@ -21,7 +24,7 @@ export class Recorder {
   note({ mix, move, once }, frame) {
     if (mix || frame - this.#origin > this.steps + BREAK * this.frameRate) this.end();
     if (this.#origin === null && move && speedOf(move) > 0) {
-      [this.changes, this.steps, this.#origin] = [[], 0, frame];
+      [this.changes, this.steps, this.#origin, this.opening] = [[], 0, frame, this.stance];
     }
     if (this.#origin === null || !(move || once)) return;
     // A run that is resumed goes back to its checkpoint, and what came after that is undone.

@@ -125,11 +125,11 @@ function mixJob({ mix }, steps) {
   return { action: "generate", words, fields: { ...selection(mix), steps } };
 }
 
-function driveJob({ recorder: { changes, steps }, frameRate }, _, { name }) {
+function driveJob({ recorder: { opening, changes, steps }, frameRate }, _, { name }) {
   const said = steps
     ? `Your last drive, of ${number(steps / frameRate)} s.`
     : "Drive the figure first.";
-  const fields = { move: { speed: 0 }, changes, steps };
+  const fields = { move: opening, changes, steps };
   return { action: "generate", words: `${name} move`, fields, said };
 }
 

@@ -4,11 +4,11 @@ import { characters } from "../library/store.js";
 import { field, h, optionsOf, select } from "../shell/dom.js";
 import { number, percent } from "../shell/words.js";
 
-const LONGEST_BESIDE_A_SLIDER = 14; // Characters. A longer name needs a line of its own.
+const SHORT_NAME = 14; // Characters. Longer names get wider buttons, in which they may wrap.
 
 export function controls(model, performance, canvas, signal) {
   const several = performance.names.length > 1;
-  const long = performance.names.some((name) => name.length > LONGEST_BESIDE_A_SLIDER);
+  const long = performance.names.some((name) => name.length > SHORT_NAME);
   return h(
     "div",
     { class: "panel" },

@@ -13,7 +13,7 @@ export class Performance extends EventTarget {
   planted = true;
   /** The id of the character that the motion is put on. */
   character = null;
-  /** The {speed, turn} that plays in place of the mix. */
+  /** The {velocity, facing} that plays in place of the mix. */
   move = null;
   /** "mix", "morph" or "move": what was touched last, and so what a download is of. */
   subject = "mix";
@@ -80,9 +80,8 @@ export class Performance extends EventTarget {
     this.#changed({ mix: this.mix, transition: undefined });
   }
 
-  /** `wake` sends even the move that is playing, which ends a pause. */
-  drive(move, { wake = false } = {}) {
-    if (!wake && move.speed === this.move?.speed && move.turn === this.move?.turn) return;
+  drive(move) {
+    if (JSON.stringify(move) === JSON.stringify(this.move)) return;
     this.#takeOver();
     Object.assign(this, { move, subject: "move" });
     this.#changed({ move, transition: undefined });

@@ -1,21 +1,22 @@
 // The stage and its controls, joined to a live run.
 
+import { speedOf } from "../drive/courses.js";
 import { driver } from "../drive/driver.js";
-import { characters } from "../library/store.js";
-import { turnInWords } from "../report/measures.js";
 import { figureScene } from "../scene/figure-scene.js";
 import { signalScene } from "../scene/signal-scene.js";
-import { load, v1, withQuery } from "../shell/api.js";
 import { keepDrawn } from "../shell/canvas.js";
 import { notify } from "../shell/dialogs.js";
 import { h } from "../shell/dom.js";
 import { listed, number, percent } from "../shell/words.js";
+import { castOf } from "./cast.js";
 import { controls } from "./controls.js";
 import { LiveRun } from "./live.js";
 import { Performance } from "./performance.js";
 import { Playhead } from "./playhead.js";
 
 const ONCE_KEYS = ["z", "x", "c", "v"];
+const SLOW_DRAWING = 0.07; // Seconds for a picture, as a browser without a graphics card may need.
+const LONGEST_WAIT = 2; // Seconds between two pictures.
 
 export function player(model, signal) {
   const performance = new Performance(model);
@@ -24,7 +25,7 @@ export function player(model, signal) {
   const remark = h("p", { role: "status", hidden: true });
   const pause = h("button", { class: "pause" }, "Pause");
   const scene = model.has_skeleton
-    ? figureScene(canvas, { drivable: Boolean(model.steering) })
+    ? figureScene(canvas, { drivable: Boolean(model.steering) }, signal)
     : signalScene(canvas, model);
   const foot = h("div", { class: "stage-foot" }, pause, oneShots(performance), scene.footer);
   const stage = h("div", { class: "stage" }, canvas, caption, remark, foot);
@@ -64,17 +65,6 @@ function oneShots(performance) {
   return names.length > 0 && h("div", { class: "one-shots" }, names.map(button));
 }
 
-/** The skeleton that a run will send, and the joints in it that stand for the model's. */
-async function castOf(model, character, signal) {
-  if (!model.has_skeleton) return {};
-  if (!character) return { skeleton: await load(v1("models", model.id, "skeleton"), signal) };
-  const matches = withQuery(v1("models", model.id, "joint_map"), { character });
-  const { joint_map: map } = await load(matches, signal);
-  const skeleton = await load(v1("characters", character, "skeleton"), signal);
-  const head = characters.get(character)?.joint_map.head;
-  return { skeleton: { ...skeleton, head }, joints: new Map(Object.entries(map)) };
-}
-
 /** Plays until `signal` aborts. Returns the function that pauses and resumes. */
 function run(model, performance, scene, { pause, say, driving }, signal) {
   let playhead = null;
@@ -84,7 +74,7 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
   let stillFirst = matchMedia("(prefers-reduced-motion: reduce)").matches;
 
   const query = () => ({
-    output: model.has_skeleton ? "positions" : "channels",
+    output: model.has_skeleton ? "pose" : "channels",
     in_place: performance.inPlace,
     ...(performance.hasFeet && { contacts: true, feet: performance.planted ? "planted" : "free" }),
     ...(performance.character && { character: performance.character }),
@@ -97,17 +87,17 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
       speed: performance.speed,
     }),
     {
-      header: ({ feet }, resumed) => {
+      header: (header, resumed) => {
         if (!resumed) performance.recorder.end();
         playhead = new Playhead(performance.frameRate);
-        const ankles = (feet ?? []).map((name) => cast.joints?.get(name) ?? name);
-        scene.restart(cast.skeleton, ankles);
+        scene.restart(cast, header);
       },
-      frames: ({ values, contacts }, nextFrame) => {
+      frames: ({ start, values, contacts }, nextFrame) => {
         playhead.push(
           contacts ? values.map((row, i) => row.concat(contacts[i].map(Number))) : values,
         );
         performance.recorder.reach(nextFrame);
+        driving?.arrived(nextFrame, values.at(-1), cast, start === 0);
       },
       accepted: (message, frame) => {
         performance.recorder.note(message, frame);
@@ -151,20 +141,29 @@ function run(model, performance, scene, { pause, say, driving }, signal) {
     }
   }
 
-  let before = 0;
-  const tick = (now) => {
+  let [before, drawnAt, drawing] = [0, 0, 0]; // Seconds. `drawing` is what the last picture took.
+  const tick = (milliseconds) => {
     if (signal.aborted) return;
-    const seconds = Math.min((now - before) / 1000, 0.25);
+    requestAnimationFrame(tick);
+    const now = milliseconds / 1000;
+    if (drawnAt) [drawing, drawnAt] = [now - drawnAt, 0];
+    // While the page draws, it hears nothing from the service. So if drawing is slow, it waits for
+    // the socket to catch up, and begins no picture when the figure is about to reach its goal.
+    if (playing && drawing > SLOW_DRAWING && now - before < drawing + LONGEST_WAIT) {
+      if (playhead?.isBehind || driving?.arrivesWithin(2 * drawing)) return;
+    }
+    playhead?.forgive();
+    const seconds = Math.min(now - before, 1);
     before = now;
-    driving?.update();
+    driving?.update(seconds);
     const moment = playing && playhead?.advance(seconds);
     if (moment) {
       scene.advance(moment, seconds);
       scene.draw();
+      drawnAt = now;
       if (stillFirst) setPlaying(false);
       stillFirst = false;
     }
-    requestAnimationFrame(tick);
   };
 
   let asked = query();
@@ -206,8 +205,8 @@ function onKey(event, performance, toggle, player) {
 }
 
 function describe({ mix, move, morph, morphing }) {
-  if (move?.speed === 0) return "standing";
-  if (move) return listed(`speed ${number(move.speed)}`, turnInWords(move.turn));
+  if (move && speedOf(move) === 0) return "standing";
+  if (move) return listed(`speed ${number(speedOf(move))}`, move.facing && "facing held");
   if (morphing) return `${morph.source} → ${morph.target}`;
   if (mix.length === 1) return mix[0][0];
   return mix.map(([name, weight]) => `${percent(weight)} ${name}`).join(" + ");

@@ -93,7 +93,7 @@ export function measures(pattern, skeletal) {
   );
 }
 
-export const turnInWords = (turn) =>
+const turnInWords = (turn) =>
   Math.abs(turn) < 0.5
     ? "straight"
     : `${Math.round(Math.abs(turn))}°/s ${turn > 0 ? "left" : "right"}`;

@@ -17,9 +17,13 @@ export const locate = (sum, pose) =>
     sum.reduce((total, [index, weight]) => total + weight * pose[index][axis], 0),
   );
 
-/** Also gives the `height` in the file's units, the `centre` to follow, the `left` side and `nodes`. */
-export function buildBody({ joints, head }, pose) {
-  const { nodes, height } = measure(joints, pose);
+/**
+ * Also gives the `height` in the file's units, the `centre` to follow, the `left` side and `nodes`.
+ * The bones cannot tell of a large head, so a character's meshes may say that it is `atLeast` so tall.
+ */
+export function buildBody({ joints, head }, pose, atLeast = 0) {
+  const { nodes, height: ofBones } = measure(joints, pose);
+  const height = Math.max(ofBones, atLeast);
   const human = asHuman(nodes, head);
   if (!human) {
     const root = bodyRoot(nodes, joints);
@@ -40,7 +44,6 @@ export function buildBody({ joints, head }, pose) {
   const limbs = [hips, shoulders].flatMap((pair) =>
     pair.map((start, side) => ({
       tone: side ? "right" : "left",
-      isLeg: pair === hips,
       tubes: descendants(start)
         .filter((node) => node.length > 0)
         .flatMap((node) => rod(node, 1)),

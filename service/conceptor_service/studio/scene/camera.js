@@ -1,25 +1,23 @@
 // An orbit camera. The scene has y up and is measured in heights of the figure.
 
 import { clamp } from "../shell/intervals.js";
+import { placeOf } from "./pose.js";
 
-const NEAR = 0.15;
-const HOME = { azimuth: 0.95, elevation: 0.2, distance: 2.6 };
-// From behind, the driver's left is the figure's, and its footprints are in sight.
-const BEHIND = { azimuth: 2.5, elevation: 0.34, distance: 3.1 };
-const CHASE_RATE = 2; // In 1/s.
+const [NEAR, FAR] = [0.1, 40];
+const HOME = { azimuth: 0.95, elevation: 0.26, distance: 2.7 };
+// From the left, above and in front. It turns with the camera, so no view is against the light.
+const LIGHT = { x: -0.47, y: 0.81, z: 0.35, w: 0 };
 const LONGEST_CLICK = 5; // Pixels. A pointer that moves further is dragging.
+const DOUBLE_CLICK = 350; // Milliseconds within which a second click may follow.
 const FARTHEST_CLICK = 12; // Heights. Near the horizon, a pixel spans many of them.
-
-/** The same angle, from -π to π. */
-export const wrapped = (angle) => Math.atan2(Math.sin(angle), Math.cos(angle));
+const DEGREES = 180 / Math.PI;
 
 export class Camera {
   target = [0, 0.5, 0];
-  /** The direction that the figure faced, which the azimuth is counted from. */
-  heading = 0;
-  /** Hears of a click that was no drag. */
+  /** Hears of the point [x, z] of the floor that was clicked once, and not dragged. */
   onClick = null;
-  #movedByHand = false;
+  /** The direction that the figure faced at first, which the azimuth is counted from. */
+  #heading = null;
   #eased;
   #lag;
 
@@ -27,21 +25,28 @@ export class Camera {
     Object.assign(this, HOME);
   }
 
+  /** The direction from the figure to the camera, in radians from z towards x. */
+  get angle() {
+    return this.#heading + this.azimuth;
+  }
+
+  orbit(turn, tilt, zoom = 1) {
+    this.azimuth += turn;
+    this.elevation = clamp(this.elevation + tilt, [0.02, 1.45]);
+    this.distance = clamp(this.distance * zoom, [1.2, 9]);
+  }
+
   /** Lets pointer, wheel and keys on `element` move the camera, calling `moved` when they do. */
   listen(element, moved, { arrows }) {
-    const move = (turn, tilt, zoom = 1) => {
-      this.#movedByHand = true;
-      this.azimuth += turn;
-      this.elevation = clamp(this.elevation + tilt, [0.02, 1.45]);
-      this.distance = clamp(this.distance * zoom, [1.2, 9]);
+    const move = (...change) => {
+      this.orbit(...change);
       moved();
     };
     const home = () => {
       Object.assign(this, HOME);
-      this.#movedByHand = false;
       moved();
     };
-    let [last, dragged] = [null, false];
+    let [last, dragged, waiting] = [null, false, null];
     element.addEventListener("pointerdown", (event) => {
       element.setPointerCapture(event.pointerId);
       [last, dragged] = [event, false];
@@ -55,7 +60,12 @@ export class Camera {
       move(-right / 140, down / 200);
       last = event;
     });
-    element.addEventListener("click", (event) => dragged || this.onClick?.(event));
+    element.addEventListener("click", (event) => {
+      clearTimeout(waiting);
+      if (dragged || event.detail > 1) return;
+      const point = this.#floorAt(event);
+      waiting = setTimeout(() => this.onClick?.(point), DOUBLE_CLICK);
+    });
     const onWheel = (event) => {
       // The wheel scrolls the page, unless the stage has been clicked or the gesture is a pinch.
       if (document.activeElement !== element && !event.ctrlKey) return;
@@ -91,16 +101,10 @@ export class Camera {
     });
   }
 
+  /** Keys drive relative to the camera, so only the first call turns it. */
   jumpTo(point, heading) {
-    [this.target, this.#eased, this.#lag, this.heading] = [point, point, [0, 0, 0], heading];
-  }
-
-  /** Turns with the figure, and swings round behind it unless the user has chosen a view. */
-  chase(heading, seconds) {
-    const share = 1 - Math.exp(-CHASE_RATE * seconds);
-    this.heading += share * wrapped(heading - this.heading);
-    if (this.#movedByHand) return;
-    for (const [name, value] of Object.entries(BEHIND)) this[name] += share * (value - this[name]);
+    [this.target, this.#eased, this.#lag] = [point, point, [0, 0, 0]];
+    this.#heading ??= heading;
   }
 
   /** Eases towards `point`: briskly along the floor, and slowly upwards, so that a jump shows. */
@@ -114,53 +118,34 @@ export class Camera {
     this.target = this.#eased.map((value, i) => value + this.#lag[i]);
   }
 
-  /** The projection onto a canvas of this size. */
+  /** The `matrix` that projects onto a canvas of this size, and where the eye and the light are. */
   view(width, height) {
-    const angle = this.heading + this.azimuth;
-    const [sinA, cosA] = [Math.sin(angle), Math.cos(angle)];
-    const [sinE, cosE] = [Math.sin(this.elevation), Math.cos(this.elevation)];
-    const focal = 1.72 * Math.min(height, 1.15 * width);
-    const toEye = (point) => {
-      const [x, y, z] = point.map((value, i) => value - this.target[i]);
-      const towards = x * sinA + z * cosA;
-      return [
-        x * cosA - z * sinA,
-        y * cosE - towards * sinE,
-        this.distance - y * sinE - towards * cosE,
-      ];
-    };
-    const toScreen = ([x, y, depth]) => {
-      const zoom = focal / Math.max(depth, NEAR);
-      return { x: width / 2 + x * zoom, y: height * 0.49 - y * zoom, zoom, depth };
-    };
-    const floorAt = (screenX, screenY) => {
-      // The ray through that pixel, for each unit of depth: to the right, up and to the camera.
-      const [right, above] = [(screenX - width / 2) / focal, (height * 0.49 - screenY) / focal];
-      const [up, towards] = [above * cosE - sinE, -above * sinE - cosE];
-      if (up >= 0) return null;
-      const depth = Math.min(-(this.target[1] + this.distance * sinE) / up, FARTHEST_CLICK);
-      const [across, near] = [right * depth, this.distance * cosE + towards * depth];
-      const [x, , z] = this.target;
-      return [x + across * cosA + near * sinA, z - across * sinA + near * cosA];
-    };
-    return {
-      angle,
-      /** The [x, z] of the floor that a pixel shows, or null above the horizon. */
-      floorAt,
-      horizon: height * 0.49 - focal * Math.tan(this.elevation),
-      point: (point) => toScreen(toEye(point)),
-      /** The corners of a polygon on the screen, less what lies behind the camera. */
-      polygon: (points) => clipped(points.map(toEye)).map(toScreen),
-    };
+    const turned = new DOMMatrix().rotate(0, this.angle * DEGREES, 0);
+    const placed = new DOMMatrix()
+      .translate(...this.target)
+      .multiply(turned)
+      .rotate(-this.elevation * DEGREES, 0, 0)
+      .translate(0, 0, this.distance);
+    const focal = 3.44 * Math.min(height, 1.15 * width);
+    const lens = new DOMMatrix([
+      ...[focal / width, 0, 0, 0],
+      ...[0, focal / height, 0, 0],
+      ...[0, 0, (NEAR + FAR) / (NEAR - FAR), -1],
+      ...[0, 0, (2 * NEAR * FAR) / (NEAR - FAR), 0],
+    ]);
+    const { x, y, z } = turned.transformPoint(LIGHT);
+    const matrix = lens.multiply(placed.inverse());
+    return { matrix, eye: placeOf(placed), target: this.target, light: [x, y, z] };
   }
-}
 
-function clipped(corners) {
-  return corners.flatMap((a, i) => {
-    const b = corners[(i + 1) % corners.length];
-    const kept = a[2] >= NEAR ? [a] : [];
-    if (a[2] >= NEAR === b[2] >= NEAR) return kept;
-    const share = (NEAR - a[2]) / (b[2] - a[2]);
-    return [...kept, a.map((value, axis) => value + (b[axis] - value) * share)];
-  });
+  /** The point [x, z] of the floor under a pointer, or null above the horizon. */
+  #floorAt({ offsetX, offsetY, target: { clientWidth: width, clientHeight: height } }) {
+    const { matrix, eye } = this.view(width, height);
+    const pixel = { x: (2 * offsetX) / width - 1, y: 1 - (2 * offsetY) / height };
+    const { x, y, z, w } = matrix.inverse().transformPoint(pixel);
+    const ray = [x, y, z].map((value, i) => value / w - eye[i]);
+    if (ray[1] >= 0) return null;
+    const reach = Math.min(-eye[1] / ray[1], FARTHEST_CLICK / Math.hypot(...ray));
+    return [eye[0] + reach * ray[0], eye[2] + reach * ray[2]];
+  }
 }

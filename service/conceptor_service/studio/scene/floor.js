@@ -1,62 +1,54 @@
-// A chequered floor that fades with distance from the figure, and the trail left on it.
+// The floor, and what lies flat on it, as shapes for the renderer.
 
-import { fillPolygon, polyline } from "../shell/canvas.js";
-import { paint } from "../shell/theme.js";
+import { rgba } from "../shell/theme.js";
+import { FLAT, floats, FLOOR } from "./renderer.js";
 
-const TILE = 0.4;
-const RADIUS = 11; // Tiles.
+const FLOOR_RADIUS = 12; // Heights. The shader has faded it out before that.
 
-export function drawFloor(context, view, [x, , z], { width, height }) {
-  const haze = context.createLinearGradient(0, view.horizon, 0, Math.max(height, view.horizon + 1));
-  haze.addColorStop(0, paint("floor", 0));
-  haze.addColorStop(0.45, paint("floor", 0.85));
-  haze.addColorStop(1, paint("floor"));
-  context.fillStyle = haze;
-  context.fillRect(0, 0, width, height);
-
-  const [column, row] = [Math.floor(x / TILE), Math.floor(z / TILE)];
-  for (let i = column - RADIUS; i <= column + RADIUS; i++) {
-    for (let j = row - RADIUS; j <= row + RADIUS; j++) {
-      const away = Math.hypot(i + 0.5 - x / TILE, j + 0.5 - z / TILE) / RADIUS;
-      if ((i + j) % 2 || away >= 1) continue;
-      const corners = [
-        [i, j],
-        [i + 1, j],
-        [i + 1, j + 1],
-        [i, j + 1],
-      ];
-      const points = corners.map(([u, v]) => [u * TILE, 0, v * TILE]);
-      fillPolygon(context, view.polygon(points), paint("tile", (1 - away) ** 1.6));
-    }
-  }
+/** The geometry inside an outline of [x, z] points, all of which can be seen from the origin. */
+export function patch(outline) {
+  const corners = [[0, 0], ...outline, outline[0]];
+  const points = corners.flatMap(([x, z]) => [x, 0, z]);
+  const mode = WebGL2RenderingContext.TRIANGLE_FAN;
+  return { attributes: { POSITION: floats(points, 3) }, count: corners.length, mode };
 }
 
-/** `trail` holds points of the floor, oldest first. */
-export function drawTrail(context, view, trail) {
-  const points = trail.map(view.point);
-  context.lineCap = "butt";
-  for (let i = 1; i < points.length; i++) {
-    const pair = [points[i - 1], points[i]];
-    if (pair.some(({ depth }) => depth < 0.5)) continue;
-    const style = paint("accent", 0.45 * (i / points.length) ** 2);
-    polyline(
-      context,
-      2,
-      (k) => pair[k].x,
-      (k) => pair[k].y,
-      style,
-      0.007 * pair[1].zoom,
-    );
-  }
-}
+const angles = Array.from({ length: 32 }, (_, i) => (i * Math.PI) / 16);
+const DISC = patch(angles.map((angle) => [Math.sin(angle), Math.cos(angle)]));
 
-/** A ring around the point of the floor that the figure is sent to. */
-export function drawGoal(context, view, [x, , z]) {
-  const disc = (radius, style) => {
-    const rim = Array.from({ length: 32 }, (_, i) => (i * Math.PI) / 16);
-    const points = rim.map((a) => [x + radius * Math.cos(a), 0, z + radius * Math.sin(a)]);
-    fillPolygon(context, view.polygon(points), style);
-  };
-  disc(0.16, paint("accent", 0.25));
-  disc(0.04, paint("accent"));
+/** A patch at the point [x, z], turned by `angle` radians from z towards x. */
+export const mark = (geometry, color, [x, z], size, angle = 0) => ({
+  geometry,
+  color,
+  surface: FLAT,
+  place: new DOMMatrix()
+    .translate(x, 0, z)
+    .rotate(0, (180 * angle) / Math.PI, 0)
+    .scale3d(size),
+});
+
+export const floorShape = ([x, , z]) => ({
+  ...mark(DISC, rgba("floor"), [x, z], FLOOR_RADIUS),
+  surface: FLOOR,
+  tileColor: rgba("tile"),
+});
+
+/** Dots along a trail of points, of which the last is the newest. */
+export const trailShapes = (trail) =>
+  trail.map((point, i) => mark(DISC, rgba("accent", 0.6 * (i / trail.length)), point, 0.008));
+
+/** A ring around the point that the figure is sent to. */
+export const goalShapes = (point) => [
+  mark(DISC, rgba("accent", 0.25), point, 0.16),
+  mark(DISC, rgba("accent"), point, 0.04),
+];
+
+/** The figure's shapes pressed onto the floor along the light, without what shines through. */
+export function shadowShapes(shapes, [x, y, z]) {
+  const place = new DOMMatrix([1, 0, 0, 0, -x / y, 0, -z / y, 0, 0, 0, 1, 0, 0, 0, 0, 1]);
+  const color = rgba("shadow", rgba("floor")[0] < 0.5 ? 0.45 : 0.22);
+  return shapes
+    .filter(({ cutoff, color }) => !(cutoff < 0 && color[3] < 0.5))
+    .map(({ geometry, firstBone }) => ({ geometry, firstBone, color, place }))
+    .map((shape) => ({ ...shape, surface: FLAT, noOverlap: true }));
 }

@@ -2,14 +2,20 @@
 
 import { theme } from "./theme.js";
 
-/** Clears `canvas` and returns its context, in CSS pixels, with its size. */
-export function prepare(canvas) {
+/** Gives `canvas` the pixels of its place on the screen, and returns that place's size. */
+export function fit(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const density = Math.min(devicePixelRatio, 2);
   const pixels = [width, height].map((size) => Math.max(1, Math.round(size * density)));
   if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) {
     [canvas.width, canvas.height] = pixels;
   }
+  return { width, height, density };
+}
+
+/** Clears `canvas` and returns its context, in CSS pixels, with its size. */
+export function prepare(canvas) {
+  const { width, height, density } = fit(canvas);
   const context = canvas.getContext("2d");
   context.setTransform(density, 0, 0, density, 0, 0);
   context.clearRect(0, 0, width, height);
@@ -33,12 +39,4 @@ export function polyline(context, length, x, y, style, width) {
   context.strokeStyle = style;
   context.lineWidth = width;
   context.stroke();
-}
-
-/** `corners` are {x, y} on the canvas. */
-export function fillPolygon(context, corners, style) {
-  context.beginPath();
-  for (const { x, y } of corners) context.lineTo(x, y);
-  context.fillStyle = style;
-  context.fill();
 }

@@ -47,4 +47,7 @@ export const between = (from, to, share) => from.map((part, i) => part + (to[i] 
 
 export const css = (rgb, alpha = 1) => `rgb(${rgb.map(Math.round).join(" ")} / ${alpha})`;
 
+/** As WebGL takes a colour: four parts from 0 to 1. */
+export const rgba = (name, alpha = 1) => [...color(name).map((part) => part / 255), alpha];
+
 export const paint = (name, alpha = 1) => css(color(name), alpha);
