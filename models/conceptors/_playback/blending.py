@@ -88,6 +88,7 @@ class Inertia:
     offset: Doubles
     velocity: Doubles
     age: int = 0
+    haste: float = 1.0  # how many times as quickly as usual it dies away
 
     @classmethod
     def between(cls, old: Doubles, new: Doubles) -> Inertia:
@@ -104,11 +105,12 @@ class Inertia:
 
     def added(self, encoded: Doubles, age: int, memory: Memory) -> Doubles:
         """Add the offset to some frames, of which the first has this age."""
-        _add_offset(self.offset, self.velocity, memory.rates, age, memory.frames_a_second, encoded)
+        rate = memory.frames_a_second / self.haste
+        _add_offset(self.offset, self.velocity, memory.rates, age, rate, encoded)
         return encoded
 
     def is_over(self, memory: Memory) -> bool:
-        return self.age >= int(_PLACE_SECONDS * memory.frames_a_second)
+        return self.age >= int(_PLACE_SECONDS * (memory.frames_a_second / self.haste))
 
 
 @lean

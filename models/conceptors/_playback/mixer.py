@@ -223,8 +223,11 @@ class Mixer:
         twin.speed = Fader(self.speed.start, self.speed.end)
         return twin
 
-    def cut_to(self, destination: Destination, frame: float = 0.0) -> None:
-        """Switch at once, to this frame of a clip, or to the phase of a stride that fits best."""
+    def cut_to(self, destination: Destination, frame: float = 0.0, haste: float = 1.0) -> None:
+        """Switch at once, to this frame of a clip, or to the phase of a stride that fits best.
+
+        The difference dies away with this `haste`.
+        """
         recent, speed = self.recent(), self.speed.end
         self._freeze()
         self.speed.start = self.speed.end = speed
@@ -238,6 +241,7 @@ class Mixer:
                 player = self._rewound(voice, voice.share, speed - 1 - frame / (voice.tempo or 1))
             self.players.append(player)
         self.inertia = Inertia.between(recent, self.recent())
+        self.inertia.haste = haste
 
     def set_controls(self, controls: Controls) -> None:
         """Change them at once, without a transition."""

@@ -27,6 +27,8 @@ from conceptors._playback.player import Conceptors
 # A pilot acts at once on a change of this many leg lengths a second, radians or radians a second.
 # Smaller ones wait for its next tick, since a stick sends them with every frame.
 _SUDDEN = 0.3
+# A cut between matched poses has less to hide than other switches, and is over so much sooner.
+_MATCHED_HASTE = 1.5
 # A model keeps the matchers of so many different `among`.
 _MATCHERS_KEPT = 8
 _MATCHERS = WeakKeyDictionary[Memory, dict[tuple[str, ...], Matcher]]()
@@ -41,6 +43,7 @@ class MovePilot:
     velocity: complex = 0j  # that the mix was last asked for
     due: int = 0  # the number of the frame before which it acts next
     is_matching: bool = False  # whether a recording of its choice is playing
+    calm: float = 0.0  # the seconds for which that has had little left to change
 
     def take_over(self, mixer: Mixer) -> None:
         """Go on from the velocity of whatever is playing."""
@@ -63,6 +66,7 @@ class MovePilot:
             *(math.remainder(a, math.tau) for a in angles),
         )
         is_sudden = math.hypot(*changes) > _SUDDEN or order.among != self.order.among
+        self.calm *= not is_sudden
         self.order, self.due = order, min(self.due, played + (0 if is_sudden else _tick(mixer)))
 
     def rest_until(self, played: int) -> None:
@@ -82,17 +86,18 @@ class MovePilot:
         now, rate, tick = self._situation(mixer, carry), mixer.memory.frames_a_second, _tick(mixer)
         choice = self.matcher.choose(now, self.order.wish)
         controls = Controls(choice.bend / rate, 1.0, choice.stretch.real - 1, choice.stretch.imag)
+        haste = _MATCHED_HASTE if now.frame or now.sway is not None else 1.0
         if choice.course:
             mix = steered(mixer.memory, self.matcher.gaits, choice.course)
             mix.controls = mixer.final_controls
             if now.sway is None:
-                mixer.cut_to(mix)
+                mixer.cut_to(mix, haste=haste)
             else:
                 mixer.head_for(mix, 2 * tick, mixer.speed.end)
         elif choice.frame:
             name, frame = choice.frame
             voice = Voice({name: 1.0}, 1.0, choice.tempo)
-            mixer.cut_to(Destination(voice.mix, "auto", (voice,), ()), frame + choice.tempo)
+            mixer.cut_to(Destination(voice.mix, "auto", (voice,), ()), frame + choice.tempo, haste)
         else:
             mixer.set_tempo(choice.tempo)
         mixer.set_controls(controls)
@@ -101,6 +106,7 @@ class MovePilot:
             played + tick,
             not choice.course,
         )
+        self.calm = self.calm + TICK_SECONDS if choice.is_calm else 0.0
         return tick
 
     def _situation(self, mixer: Mixer, carry: Doubles) -> Situation:
@@ -115,7 +121,9 @@ class MovePilot:
 
         now = Situation(ground.whereabouts(carry)[1], self.velocity, pose)
         if self.is_matching:
-            return now._replace(frame=(first.stored.report.name, mixer.frame_of(first)))
+            return now._replace(
+                frame=(first.stored.report.name, mixer.frame_of(first)), calm=self.calm
+            )
         if not mixer.final_controls.travel:
             return now
         sway = self.matcher.strides.sway(first.source, first.phase()) if first.has_clock else 0.0

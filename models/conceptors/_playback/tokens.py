@@ -133,6 +133,7 @@ class _MixerHead(_Strict):
     players: list[_PlayerHead] = Field(min_length=1)
     controls: tuple[_Controls, _Controls] = (Controls(), Controls())
     inertia: _Count | None = None  # its age
+    haste: Annotated[float, Field(ge=1, le=10)] = 1.0
     recalling: bool = False
 
 
@@ -153,7 +154,7 @@ class _Head(_MixerHead):
     layers: list[_LayerHead] = Field(default_factory=list, max_length=2 * MAX_LAYERS)
     after: _DestinationHead | None = None
     halt: tuple[Annotated[_Frame, Field(ge=0)], _Count, _HoldFrom, int, int] | None = None
-    pilot: tuple[_Order, _Amount, _Amount, _Count, bool] | None = None
+    pilot: tuple[_Order, _Amount, _Amount, _Count, bool, _Tempo] | None = None
     model: int
     request: int
     played: _Count
@@ -192,6 +193,7 @@ def encode(state: RunState) -> str:
             pilot.velocity.imag,
             pilot.due,
             pilot.is_matching,
+            pilot.calm,
         ),
         halt=state.halt and astuple(state.halt),
         model=state.mixer.memory.fingerprint,
@@ -238,6 +240,7 @@ def _described(mixer: Mixer, arrays: list[Any]) -> dict[str, Any]:
         "players": players,
         "controls": (mixer.controls, mixer.final_controls),
         "inertia": inertia and inertia.age,
+        "haste": inertia.haste if inertia else 1.0,
         "recalling": mixer.recalling,
     }
 
@@ -328,10 +331,10 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> RunState:
     state.after = _destination(head.after, memory) if head.after else None
     state.halt = Halt(*head.halt) if head.halt else None
     if head.pilot:
-        saved, ahead, left, due, is_matching = head.pilot
+        saved, ahead, left, *progress = head.pilot
         order = _order(saved, memory)
         matcher = matcher_of(memory, order.among)
-        state.pilot = MovePilot(matcher, order, complex(ahead, left), due, is_matching)
+        state.pilot = MovePilot(matcher, order, complex(ahead, left), *progress)
     _require(not arrays.left)
     return state
 
@@ -379,6 +382,6 @@ def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
     if head.inertia is not None:
         offset, velocity = arrays.take("f8", 2 * memory.codec.width).reshape(2, -1)
         _require(np.abs([offset, velocity]).max() < _LARGEST_OFFSET)
-        mixer.inertia = Inertia(offset, velocity, head.inertia)
+        mixer.inertia = Inertia(offset, velocity, head.inertia, head.haste)
     _require(any(mixer.weights().values()))
     return mixer

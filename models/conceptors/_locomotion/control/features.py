@@ -16,7 +16,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._core.selection import Term, Weights
-from conceptors._locomotion.control.gaits import Gaits
+from conceptors._locomotion.control.gaits import Course, Gaits
 from conceptors._memory.codec import Ground
 from conceptors._memory.memory import Memory
 
@@ -88,14 +88,13 @@ class Strides:
             frame = memory.patterns[gaits.stands].role.stands_at or 0
             self._standing = poses(ground, play(gaits.stands, frame, 1, 1)[[0, 0]], 0.0)[0]
 
-    def nearest(
-        self, pose: Doubles, weights: dict[str, float], share: float, cadence: float
-    ) -> float:
+    def distance(self, pose: Doubles, course: Course) -> float:
         """The squared distance of a pose from the nearest one of a mix of gaits and standing."""
-        table = sum(share * weight * self._poses[name] for name, weight in weights.items())
-        assert isinstance(table, np.ndarray)
-        table[:, self._moving] *= cadence
-        table += (1 - share) * self._standing - pose
+        table = np.zeros((_PHASES, len(pose)))
+        for name, weight in course.weights.items():
+            table += course.share * weight * self._poses[name]
+        table[:, self._moving] *= course.cadence
+        table += (1 - course.share) * self._standing - pose
         return float(np.einsum("pf,pf->p", table, table).min())
 
     def sway(self, mix: Weights, phase: float) -> float:
@@ -131,7 +130,7 @@ class Recordings:
         if not tables:
             return
         pose, self._velocities, self._facings, left = map(np.concatenate, zip(*tables, strict=True))
-        self.fastest = float(self._velocities.real.min(axis=1).max())  # ahead, for a whole second
+        self.fastest = float(self._velocities[:, :3].real.min(axis=1).max())  # ahead, and kept up
         self._open = np.flatnonzero(left >= _LEAST_LEFT)
         trajectories = Trajectory(self._velocities[self._open].T, self._facings[self._open].T)
         features = np.column_stack([pose[self._open], *trajectories.features()])

@@ -25,6 +25,8 @@ _VELOCITY_HALF_LIFE, _FACING_HALF_LIFE = 0.18, 0.25
 # Costs are squared distances between features. A cut must gain this much, and whatever is playing
 # counts with this share of its cost. The mix has a bonus, so that it takes over when it can.
 _CUT, _STAYING, _MIX_BONUS = 0.4, 0.9, 0.15
+# The bonus grows by this much a second while a recording has little left to change.
+_IMPATIENCE = 1.0
 # The mix glides where a body would step. That costs so much for each unit of speed that it has to
 # change by, twice as much below the speed of a slow walk, and so much for each radian to turn.
 _GLIDING, _SLOW_WALK, _TWISTING = 0.8, 0.8, 0.8
@@ -69,6 +71,7 @@ class Situation(NamedTuple):
     pose: Callable[[], Doubles]  # is only worked out if it is needed
     sway: float | None = None  # of the mix, if that is playing
     frame: tuple[str, float] | None = None  # of the recording that is playing, if one is
+    calm: float = 0.0  # the seconds for which that has had little left to change
 
 
 class Choice(NamedTuple):
@@ -80,6 +83,19 @@ class Choice(NamedTuple):
     bend: float  # radians a second
     stretch: complex  # what the steps are multiplied by
     tempo: float = 1.0
+    is_calm: bool = False  # whether it is a recording that has little left to change
+
+
+class _Task(NamedTuple):
+    """A wish as the figure sees it. Velocities are seen from its facing, without the sway."""
+
+    velocity: complex
+    facing: float  # from its heading
+    goal: complex  # the velocity that is wished for, once it has turned by `askew`
+    askew: float
+    turned: Sequence[float]  # further, by each of the TIMES
+    aim: complex  # the velocity that the mix heads for
+    shortfall: float  # the speed that is beyond the mix
 
 
 class Matcher:
@@ -105,51 +121,50 @@ class Matcher:
         return direction, most
 
     def choose(self, now: Situation, wish: Wish) -> Choice:
-        pose, playing = cache(now.pose), now.frame and self.recordings.row_of(*now.frame)
-        velocity, facing, own = now.velocity, -(now.sway or 0.0), None
-        if playing:
-            own = self.recordings.trajectory(playing[0])
-            velocity, facing = own.velocities[0] * cmath.rect(1, -own.facings[0]), own.facings[0]
-        askew = 0.0
-        if wish.facing is not None:
-            askew = math.remainder(wish.facing - now.heading - facing, math.tau)
-        goal = self.goal(wish)
-        turned = wish.turned or [wish.turn * seconds for seconds in TIMES]
-        # The mix aims for what it can reach, and slows down while it faces the wrong way.
-        aim = goal * (max(math.cos(askew), _TURNING_SPEED) if abs(askew) > _SLIGHT_TURN else 1)
-        if wish.direction is not None:
-            most = self.gaits.reach(wish.direction)[1] / self.gaits.ground.leg_length
-            aim = aim if abs(aim) <= most else aim * most / abs(aim)
-        on_the_mix = now.sway is not None
-        # The mix takes over from a recording at a velocity that it can reach from there.
-        start = velocity if on_the_mix else _towards(velocity, aim, 2 * TICK_SECONDS)
-        is_settled = velocity == goal and abs(askew) < _SLIGHT_TURN and not wish.turned
-        if on_the_mix and (not self.recordings or (is_settled and (goal or not wish.turn))):
-            return self._mix(start, aim, askew, wish)
+        playing = self.recordings.row_of(*now.frame) if now.frame else None
+        own = self.recordings.trajectory(playing[0]) if playing else None
+        task, on_the_mix = self._task(now, own, wish), now.sway is not None
+        # Nothing beats a mix that is there already. But it has no steps to turn on the spot with.
+        is_settled = task.velocity == task.goal and abs(task.askew) < _SLIGHT_TURN
+        is_settled = is_settled and not wish.turned and bool(task.goal or not wish.turn)
+        if on_the_mix and (is_settled or not self.recordings):
+            return self._mix(task, wish, _towards(task.velocity, task.aim, TICK_SECONDS))
 
-        wanted = _wanted(velocity, facing, goal, askew, turned).features()
-        mixed = self._mixed(start, facing, aim, askew, turned)
-        mix_cost = math.dist(mixed.features(), wanted) ** 2 - _MIX_BONUS
-        slow = abs(min(abs(aim), _SLOW_WALK) - min(abs(velocity), _SLOW_WALK))
-        mix_cost += _GLIDING * (abs(aim - velocity) + slow)
-        mix_cost += _TWISTING * abs(askew + turned[-1] * (abs(aim) < _SLOW_WALK / 2))
-        own_cost = math.inf
+        # The mix takes over from a recording at a velocity that it can reach from there.
+        start = _towards(task.velocity, task.aim, 0 if on_the_mix else 2 * TICK_SECONDS)
+        pose, wanted, own_cost = cache(now.pose), _wanted(task).features(), math.inf
         if own and playing and playing[1] > _LEAST_LEFT:
             own_cost = _STAYING * math.dist(own.features(), wanted) ** 2
+        mix_cost = self._mix_cost(task, start, wanted) - _MIX_BONUS - _IMPATIENCE * now.calm
         if on_the_mix:
             mix_cost *= _STAYING
         elif mix_cost < own_cost:
-            course = self._course_at(start, wish.turn, wish)
-            mix_cost += self.strides.nearest(pose(), course.weights, course.share, course.cadence)
+            mix_cost += self.strides.distance(pose(), self._course_at(start, wish.turn, wish))
 
-        frame, least = None, min(own_cost, mix_cost)
+        least = min(own_cost, mix_cost)
         row = self.recordings.nearest(pose(), wanted, least - _CUT) if least > _CUT else None
-        if row is not None and not (playing and abs(row - playing[0]) < 4 and own_cost < math.inf):
-            frame, own = self.recordings.frame_of(row), self.recordings.trajectory(row)
-        elif mix_cost < own_cost:
-            return self._mix(start, aim if on_the_mix else start, askew, wish)
-        assert own
-        return _warped(own, frame, goal, [facing + askew + angle for angle in turned])
+        if row is not None:
+            return _warped(task, self.recordings.trajectory(row), self.recordings.frame_of(row))
+        if own and own_cost <= mix_cost:
+            return _warped(task, own, None)
+        return self._mix(task, wish, _towards(start, task.aim, TICK_SECONDS))
+
+    def _task(self, now: Situation, own: Trajectory | None, wish: Wish) -> _Task:
+        """`own` is the trajectory of the recording that is playing, if one is."""
+        velocity, facing, askew = now.velocity, -(now.sway or 0.0), 0.0
+        if own:
+            velocity, facing = own.velocities[0] * cmath.rect(1, -own.facings[0]), own.facings[0]
+        if wish.facing is not None:
+            askew = math.remainder(wish.facing - now.heading - facing, math.tau)
+        goal = aim = self.goal(wish)
+        if wish.direction is not None:
+            most = self.gaits.reach(wish.direction)[1] / self.gaits.ground.leg_length
+            aim = goal if wish.speed <= most else cmath.rect(most, wish.direction)
+        shortfall = abs(goal - aim)
+        if abs(askew) > _SLIGHT_TURN:
+            aim *= max(math.cos(askew), _TURNING_SPEED)
+        turned = wish.turned or [wish.turn * seconds for seconds in TIMES]
+        return _Task(velocity, facing, goal, askew, turned, aim, shortfall)
 
     def _course_at(self, velocity: complex, turn: float, wish: Wish) -> Course:
         direction = wish.direction
@@ -158,64 +173,62 @@ class Matcher:
         speed = abs(velocity) * self.gaits.ground.leg_length
         return self._course(speed, math.degrees(turn), direction)
 
-    def _mix(self, velocity: complex, aim: complex, askew: float, wish: Wish) -> Choice:
-        """The mix for the next tick, on its way from one velocity to another."""
-        velocity = _towards(velocity, aim, TICK_SECONDS)
-        correction = _TURN_GAIN * askew * bool(velocity or abs(askew) > _NEAR_ENOUGH)
+    def _mix(self, task: _Task, wish: Wish, velocity: complex) -> Choice:
+        """The mix that has this velocity, and turns towards the facing."""
+        correction = _TURN_GAIN * task.askew * bool(velocity or abs(task.askew) > _NEAR_ENOUGH)
         turn = wish.turn + correction
         course = self._course_at(
             velocity, turn if abs(correction) > _SLIGHT_TURN else wish.turn, wish
         )
-        bend = _clipped(turn - math.radians(course.turn - course.bend), _MIX_BEND)
-        veer = 0.0
+        bend, veer = _clipped(turn - math.radians(course.turn - course.bend), _MIX_BEND), 0.0
         if wish.direction is not None and velocity:
             veer = math.remainder(cmath.phase(velocity) - course.direction, math.tau)
         return Choice(course, None, velocity, bend, cmath.rect(1, _clipped(veer, MOST_VEER)))
 
-    def _mixed(
-        self, velocity: complex, facing: float, aim: complex, askew: float, turned: Sequence[float]
-    ) -> Trajectory:
-        """The trajectory that `_mix` would lead to. It acts with a lag of a tick."""
-        sharpest = _MIX_BEND + self._sharpest * bool(velocity)
-        velocities, facings = [], []
+    def _mix_cost(self, task: _Task, start: complex, wanted: list[float]) -> float:
+        """That of the trajectory that `_mix` leads to from a velocity, and of its gliding."""
+        velocity, facing, _, askew, turned, aim, shortfall = task
+        sharpest, velocities, facings = _MIX_BEND + self._sharpest * bool(start), [], []
         for seconds, angle in zip(TIMES, turned, strict=True):
-            acting = max(seconds - TICK_SECONDS, 0)
-            angle += askew * (1 - math.exp(-_TURN_GAIN * acting))
-            facings.append(facing + _clipped(angle, sharpest * max(acting, seconds * (not askew))))
-            velocities.append(_towards(velocity, aim, acting) * cmath.rect(1, facings[-1]))
-        return Trajectory(velocities, facings)
+            acting = max(seconds - TICK_SECONDS, 0)  # It acts with a lag of a tick.
+            made_good = _clipped(askew * (1 - math.exp(-_TURN_GAIN * acting)), sharpest * acting)
+            facings.append(facing + _clipped(angle, sharpest * seconds) + made_good)
+            velocities.append(_towards(start, aim, acting) * cmath.rect(1, facings[-1]))
+        slow = abs(min(abs(aim), _SLOW_WALK) - min(abs(velocity), _SLOW_WALK))
+        twist = abs(askew + turned[-1] * (abs(aim) < _SLOW_WALK / 2))
+        gliding = _GLIDING * (abs(aim - velocity) + slow + shortfall) + _TWISTING * twist
+        return math.dist(Trajectory(velocities, facings).features(), wanted) ** 2 + gliding
 
 
-def _wanted(
-    velocity: complex, facing: float, goal: complex, askew: float, turned: Sequence[float]
-) -> Trajectory:
+def _wanted(task: _Task) -> Trajectory:
     """The trajectory from the present velocity and facing to those that are wished for."""
+    velocity, facing, goal, askew, turned, *_ = task
     lacking = (velocity - goal * cmath.rect(1, askew)) * cmath.rect(1, facing)
     velocities, facings = [], []
     for seconds, angle in zip(TIMES, turned, strict=True):
-        final = facing + askew + angle
-        velocities.append(
-            goal * cmath.rect(1, final) + lacking * 0.5 ** (seconds / _VELOCITY_HALF_LIFE)
-        )
+        final, left = facing + askew + angle, 0.5 ** (seconds / _VELOCITY_HALF_LIFE)
+        velocities.append(goal * cmath.rect(1, final) + left * lacking)
         facings.append(final - askew * 0.5 ** (seconds / _FACING_HALF_LIFE))
     return Trajectory(velocities, facings)
 
 
-def _warped(
-    own: Trajectory, frame: tuple[str, int] | None, goal: complex, facings: list[float]
-) -> Choice:
-    """A recording, bent, hastened and stretched a little towards a velocity and some facings."""
-    now, soon, later, *_ = own.velocities
-    error = (facings[2] + facings[3] - own.facings[2] - own.facings[3]) / 2
+def _warped(task: _Task, own: Trajectory, frame: tuple[str, int] | None) -> Choice:
+    """A recording with this trajectory, bent, hastened and stretched a little to suit the task."""
+    goal, (now, soon, later, *_) = task.goal, own.velocities
+    facings = [task.facing + task.askew + angle for angle in task.turned]
+    errors = [wanted - facing for wanted, facing in zip(facings, own.facings, strict=True)]
     most = _RECORDING_BEND * min(_BEND_ON_THE_SPOT + abs(now), 1)
-    tempo = 1.0
-    if abs(later - soon) > _CHANGING or abs(facings[0] - own.facings[0]) > _CHANGING:
+    bend, tempo = _clipped((errors[2] + errors[3]) / 2 / _BEND_SECONDS, most), 1.0
+    if abs(later - soon) > _CHANGING or abs(errors[0]) > _CHANGING:
         tempo += _MOST_HASTE
     elif goal and soon:
         tempo += _clipped(abs(goal / soon) - 1, _MOST_HASTE)
     stretch = goal * cmath.rect(1, facings[1]) / (tempo * soon) - 1 if soon else 0j
     stretch *= _MOST_STRETCH / max(abs(stretch), _MOST_STRETCH)
-    return Choice(None, frame, now, _clipped(error / _BEND_SECONDS, most), 1 + stretch, tempo)
+    is_calm = abs(task.velocity - goal) + abs(task.askew) + task.shortfall < _CHANGING
+    return Choice(
+        None, frame, now, bend, 1 + stretch, tempo, is_calm and bool(goal or not task.turned[-1])
+    )
 
 
 def _towards(velocity: complex, aim: complex, seconds: float) -> complex:
