@@ -245,6 +245,13 @@ def test_one_command_has_a_character_walk_a_path(conceptors, demo_server, api, f
     assert api.characters() == stored
 
 
+def test_a_velocity_is_given_as_two_numbers(conceptors, demo_server, figure, tmp_path):
+    asked = "--velocity", "-130,0", "--facing", "-1,0", "--seconds", 2, "-o", tmp_path / "out.bvh"
+    conceptors("generate", "figure", *asked, url=demo_server.url)
+    hips = formats.read((tmp_path / "out.bvh").read_bytes(), name="out").values[:, [0, 2]]
+    assert hips[-1] - hips[0] == pytest.approx([-260, 0], abs=10)
+
+
 def test_a_live_run_takes_lines_of_json_and_prints_rows(demo_server, figure):
     lines = '{"move": {"speed": 130}}\n{"sped": 2}\n{"once": "jump"}\n'
     arguments = ["live", "figure", "--seconds", "1", "--contacts", "--url", demo_server.url]

@@ -66,6 +66,22 @@ def test_the_figure_moves_at_a_speed_within_the_range_that_it_describes(figure):
     assert len(figure.sequence(show)) == 35
 
 
+def test_the_figure_goes_at_a_velocity_and_warns_that_it_cannot_go_sideways(figure):
+    track = hips(figure, move={"velocity": np.array([-120.0, 50.0])}, steps=121)
+    assert (track[-1] - track[0]) / 2 == pytest.approx([-120, 50], abs=4)
+    with pytest.warns(ServiceWarning, match="no gait that goes 90°"):
+        figure.generate(move={"velocity": [100, 0], "facing": [0, 1]}, steps=1)
+
+
+def test_a_live_caller_cancels_a_pattern_that_plays_once(figure):
+    with figure.live(move={"velocity": [0, 0]}, output="positions") as live:
+        live.steer(once="wave")
+        begins, chunks = live.steer(move={"velocity": [0, 200]}, cancel=True), []
+        while live.position < begins + 45:
+            chunks.append(next(live))
+    assert chunks[-1][-1, 2] > chunks[0][0, 2] + 40
+
+
 def test_a_path_has_a_length_of_its_own(figure):
     points = np.array([[100, 0], [100, 500], [400, 1000]])
     track = hips(

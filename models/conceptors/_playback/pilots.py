@@ -28,7 +28,7 @@ from conceptors._playback.player import Conceptors
 # Smaller ones wait for its next tick, since a stick sends them with every frame.
 _SUDDEN = 0.3
 # A cut between matched poses has less to hide than other switches, and is over so much sooner.
-_MATCHED_HASTE = 1.5
+_MATCHED_HASTE = 2.0
 # A model keeps the matchers of so many different `among`.
 _MATCHERS_KEPT = 8
 _MATCHERS = WeakKeyDictionary[Memory, dict[tuple[str, ...], Matcher]]()

@@ -38,7 +38,7 @@ from conceptors._playback.mixing import (
     warnings_along,
 )
 from conceptors._playback.origin import Origin, checksum
-from conceptors._playback.pilots import PathPilot, destination_of
+from conceptors._playback.pilots import PathPilot, destination_of, matcher_of
 from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
 from conceptors._playback.tokens import RunState
 from conceptors._recognition.continuation import continuation
@@ -250,7 +250,8 @@ def _along(
 ) -> Run:
     origin, wanted = Origin(memory, options), wanted_layers(memory, layers)
     path = checked(FloorPath, "path", path)
-    follower = PathFollower(memory, np.array(path["points"]), path["speed"], path.get("among"))
+    matcher = matcher_of(memory, tuple(dict.fromkeys(path.get("among") or ())))
+    follower = PathFollower(memory, np.array(path["points"]), path["speed"], matcher)
     request = checksum("path", path, [*wanted.items()])
     if state := origin.resume(request):
         follower.resume(state.stages.get(PathPilot.name))

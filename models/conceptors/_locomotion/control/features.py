@@ -27,9 +27,9 @@ Play = Callable[[str, float, int, float], Doubles]
 TIMES = (0.0, 0.15, 0.4, 0.7, 1.0)
 # The weights come from a search for a quick response with few strange poses, on public takes. A
 # foot's place, its velocity, the root's velocity, and a contact signal in seconds:
-_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _CONTACT = 2.8, 0.22, 0.55, 3.5
+_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _CONTACT = 3.0, 0.2, 0.6, 5.0
 # The velocity and the facing in radians, at each of the later times:
-_VELOCITY, _FACING = (0.8, 0.72, 0.72, 0.36), (0.94, 0.85, 0.85, 0.43)
+_VELOCITY, _FACING = (0.85, 0.85, 0.85, 0.35), (1.0, 0.95, 0.95, 0.45)
 # The widths, in seconds, of the Gaussians that take the sway out of the velocity and the facing.
 _VELOCITY_SWAY, _FACING_SWAY = 0.12, 0.15
 # So many frames a second can be cut to, and a cut needs so many seconds left of its span.
@@ -37,6 +37,9 @@ _ROWS_A_SECOND, _LEAST_LEFT = 30, 0.5
 # The search may return a frame that is this share further off than the best. That makes it up to
 # three times as quick, and it nearly always finds the best all the same.
 _SLACK = 0.3
+# A pivot is entered at this speed or more. The sharpest one must last for so many rows, since one
+# lucky frame is not enough to cut to.
+_ENTERING, _PIVOT_ROWS = 0.5, 10
 _PHASES, _BLOCK = 32, 2048
 
 
@@ -126,11 +129,15 @@ class Recordings:
                     self._spans.setdefault(name, []).append((rows, span.start + 1, span.stop - 1))
                     self._sources.append((rows, name, span.start + 1))
                     rows += len(tables[-1][0])
-        self._rate, self._tree, self.fastest = rate, None, 0.0
+        self._rate, self._tree = rate, None
+        self.fastest = self.sharpest = 0.0  # the speed ahead, and the radians a second of a pivot
         if not tables:
             return
         pose, self._velocities, self._facings, left = map(np.concatenate, zip(*tables, strict=True))
-        self.fastest = float(self._velocities[:, :3].real.min(axis=1).max())  # ahead, and kept up
+        self.fastest = float(self._velocities[:, :3].real.min(axis=1).max())
+        turns = np.abs(self._facings[:, 3] - self._facings[:, 0]) / TIMES[3]
+        turns *= self._velocities[:, 0].real > _ENTERING
+        self.sharpest = float(np.sort(turns)[-_PIVOT_ROWS:][0])
         self._open = np.flatnonzero(left >= _LEAST_LEFT)
         trajectories = Trajectory(self._velocities[self._open].T, self._facings[self._open].T)
         features = np.column_stack([pose[self._open], *trajectories.features()])

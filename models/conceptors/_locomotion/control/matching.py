@@ -21,15 +21,15 @@ from conceptors._memory.memory import Memory
 
 TICK_SECONDS = 0.1
 # The half-lives, in seconds, with which the wanted trajectory takes on a new velocity and facing.
-_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE = 0.18, 0.25
+_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE = 0.21, 0.23
 # Costs are squared distances between features. A cut must gain this much, and whatever is playing
 # counts with this share of its cost. The mix has a bonus, so that it takes over when it can.
-_CUT, _STAYING, _MIX_BONUS = 0.4, 0.9, 0.15
+_CUT, _STAYING, _MIX_BONUS = 0.48, 0.9, 0.1
 # The bonus grows by this much a second while a recording has little left to change.
 _IMPATIENCE = 1.0
 # The mix glides where a body would step. That costs so much for each unit of speed that it has to
 # change by, twice as much below the speed of a slow walk, and so much for each radian to turn.
-_GLIDING, _SLOW_WALK, _TWISTING = 0.8, 0.8, 0.8
+_GLIDING, _SLOW_WALK, _TWISTING = 1.0, 0.8, 0.65
 # A recording is left when its span has fewer seconds to go.
 _LEAST_LEFT = 0.2
 # The mix changes its velocity at this rate, and turns by this many times its error a second. It
@@ -41,9 +41,9 @@ _TURNING_SPEED = 0.3
 _NEAR_ENOUGH = 0.03
 # A recording is bent to make good its error in so many seconds, by up to so many radians a second
 # at a walk, and by this share of that on the spot.
-_BEND_SECONDS, _RECORDING_BEND, _BEND_ON_THE_SPOT = 0.5, 1.05, 0.25
+_BEND_SECONDS, _RECORDING_BEND, _BEND_ON_THE_SPOT = 0.5, 0.8, 0.25
 # Its tempo and its steps are changed by up to these shares.
-_MOST_HASTE, _MOST_STRETCH = 0.1, 0.15
+_MOST_HASTE, _MOST_STRETCH = 0.1, 0.2
 # It is played in haste while it changes its velocity, or has to turn, by more than this.
 _CHANGING = 0.5
 
@@ -195,7 +195,9 @@ class Matcher:
             facings.append(facing + _clipped(angle, sharpest * seconds) + made_good)
             velocities.append(_towards(start, aim, acting) * cmath.rect(1, facings[-1]))
         slow = abs(min(abs(aim), _SLOW_WALK) - min(abs(velocity), _SLOW_WALK))
-        twist = abs(askew + turned[-1] * (abs(aim) < _SLOW_WALK / 2))
+        # On the spot it is twisted by all of a turn, and else by what its gaits cannot turn.
+        stepped = self._sharpest * TIMES[2] * (abs(aim) > _SLOW_WALK / 2)
+        twist = abs(askew) + max(abs(turned[2]) - stepped, 0) / TIMES[2]
         gliding = _GLIDING * (abs(aim - velocity) + slow + shortfall) + _TWISTING * twist
         return math.dist(Trajectory(velocities, facings).features(), wanted) ** 2 + gliding
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,13 +12,16 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PlaybackError, StateError
 from conceptors._locomotion.control.features import TIMES
 from conceptors._locomotion.control.gaits import Course, Gaits
-from conceptors._locomotion.control.matching import Wish
+from conceptors._locomotion.control.matching import Matcher, Wish
 from conceptors._memory.memory import Memory
 
 # Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
 _SPACING, _MOST_STEPS = 0.1, 200_000
 # It is traced with this share of the sharpest turn, which leaves the rest for corrections.
 _SPARE_TURN = 0.7
+# A figure pivots if its recordings turn this many times as sharply as its gaits. It then takes a
+# corner with this radius, and slows down for it at this many leg lengths a second squared.
+_PIVOTING, _PIVOT_RADIUS, _BRAKING = 1.25, 0.3, 3.0
 # The tracer looks ahead by its tightest radius, but by no less than this.
 _LEAST_LOOK_AHEAD = 0.6
 # Its aim moves on by at most so many half steps in a step, so that it skips no loop of the path.
@@ -52,13 +54,12 @@ def speed_warnings(gaits: Gaits, speed: float, most: float | None = None) -> lis
 class PathFollower:
     """Keeps the figure on a trace of the path, and on schedule, so that its frames are known.
 
-    The trace is where a vehicle with the figure's turning circle goes as it pursues the path.
+    The trace is where a vehicle with the figure's turning circle goes as it pursues the path. A
+    figure that has recorded pivots slows down for corners, and takes them tightly.
     """
 
-    def __init__(
-        self, memory: Memory, corners: Doubles, speed: float, among: Sequence[str] | None
-    ) -> None:
-        self.gaits = Gaits.of(memory, among)
+    def __init__(self, memory: Memory, corners: Doubles, speed: float, matcher: Matcher) -> None:
+        self.gaits, self._pivoting = matcher.gaits, matcher.recordings.sharpest
         self._ground, self._rate = self.gaits.ground, memory.frames_a_second
         self.tick = max(1, round(_TICK_SECONDS * self._rate))
         self.warnings = speed_warnings(self.gaits, speed)
@@ -99,11 +100,17 @@ class PathFollower:
         self.origin, speed = origin, self._speed * self._ground.leg_length
         sharpest = min(abs(self.gaits.course(speed, turn).turn) for turn in (-1e6, 1e6))
         radius = self._speed / math.radians(_SPARE_TURN * max(sharpest, 1))
+        pivots = math.degrees(self._pivoting) > _PIVOTING * sharpest
+        radius = min(radius, _PIVOT_RADIUS) if pivots else radius
         self._trace = _traced(self._points, complex(*origin[:2]), origin[2], radius)
         steps = np.diff(self._trace)
         self._distances = np.append(0, np.cumsum(np.abs(steps)))
         self._headings = np.unwrap(np.angle(np.append(steps, steps[-1])))
-        self.frames = round(self._distances[-1] / self._speed * self._rate) + 1
+        self._speeds = np.full(len(self._trace), self._speed)
+        if pivots:
+            self._speeds = _slowed(self._speed, self._distances, self._headings, self._pivoting)
+        self._times = np.append(0, np.cumsum(np.abs(steps) / self._speeds[1:]))
+        self.frames = round(self._times[-1] * self._rate) + 1
 
         from scipy.spatial import KDTree
 
@@ -141,15 +148,23 @@ class PathFollower:
         )
         aside = math.atan(_CORRECTION * deviation.imag / self._speed)
         # It steers for the place that it has come to, even if that is behind its time.
-        distances = due + deviation.real + self._speed * np.array(TIMES)
-        heading, *later = np.interp(distances, self._distances, self._headings).tolist()
+        times = np.interp(due + deviation.real, self._distances, self._times) + np.array(TIMES)
+        speed = float(np.interp(times[1], self._times, self._speeds))
+        heading, *later = np.interp(times, self._times, self._headings).tolist()
         turned = [0.0, *(angle - heading for angle in later)]
         direction, facing = self._direction, heading - aside - self._direction
-        return Wish((1 + hurry) * self._speed, turned[2] / TIMES[2], direction, facing, turned)
+        return Wish(
+            max(speed + hurry * self._speed, speed / 2),
+            turned[2] / TIMES[2],
+            direction,
+            facing,
+            turned,
+        )
 
     def _deviation(self, frame: int, carry: Doubles) -> tuple[float, float, complex]:
         """How far along the figure is due, the heading there, and its place as seen from there."""
-        due = self._distances[-1] * frame / max(self.frames - 1, 1)
+        seconds = self._times[-1] * frame / max(self.frames - 1, 1)
+        due = float(np.interp(seconds, self._times, self._distances))
         heading = float(np.interp(due, self._distances, self._headings))
         wanted = complex(np.interp(due, self._distances, self._trace))
         point = self._ground.whereabouts(carry)[0] / self._ground.leg_length
@@ -163,6 +178,16 @@ class PathFollower:
         )
         turn = math.degrees(after - before) / (2 * _TICK_SECONDS)
         return self.gaits.course((1 + hurry) * self._speed * self._ground.leg_length, turn)
+
+
+def _slowed(speed: float, distances: Doubles, headings: Doubles, sharpest: float) -> Doubles:
+    """The speeds along a trace at which no turn is too sharp, with time to brake and to speed up."""
+    curvatures = np.abs(np.gradient(headings, distances))
+    squares = np.minimum(speed, _SPARE_TURN * sharpest / curvatures.clip(1e-9)) ** 2
+    gained = 2 * _BRAKING * distances  # the square of a speed changes so over a distance
+    after = np.minimum.accumulate(squares - gained) + gained
+    before = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
+    return np.sqrt(np.minimum(after, before))
 
 
 def _traced(points: np.ndarray, place: complex, heading: float, radius: float) -> np.ndarray:
