@@ -21,6 +21,8 @@ from conceptors.motion._rig.posing import world_pose
 DUST = 1e-5
 # Beyond this angle from its centre, a rotation vector is too near its break at π.
 WIDE = math.radians(135)
+# Hips that are closer than this share of a leg tell no direction.
+_NARROWEST_HIPS = 0.05
 
 
 def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]) -> Plan:
@@ -117,8 +119,11 @@ def _feet(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> Feet:
 
 
 def _ahead(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
-    """Two knees point ahead. Of four legs, the front ones lie ahead of the hips."""
-    directions = []
+    """Two knees point ahead. Of four legs, the front ones lie ahead of the hips.
+
+    Knees splay unevenly, so the direction is then set square to the line between two hips.
+    """
+    directions, spans = [], []
     for clip in clips:
         joints = np.roll(world_pose(plan.rig, sampled(clip))[0], 2 - plan.rig.up, axis=-1)
         spot = joints[..., 0] + 1j * joints[..., 1]
@@ -128,8 +133,13 @@ def _ahead(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
             else spot[x.hip] - spot[plan.hips]
             for x in legs
         ]
-        directions.append(np.mean(ways * np.exp(-1j * sampled(root_path(plan, clip)[0]))))
-    return float(np.angle(np.mean(directions)))
+        unturn = np.exp(-1j * sampled(root_path(plan, clip)[0]))
+        directions.append(np.mean(ways * unturn))
+        spans.append(np.mean((spot[legs[0].hip] - spot[legs[1].hip]) * unturn))
+    ahead, square = np.mean(directions), 1j * np.mean(spans)
+    square *= np.sign((square * ahead.conjugate()).real)
+    is_sound = len(legs) == 2 and abs(square) > _NARROWEST_HIPS * plan.leg_length
+    return float(np.angle(square if is_sound else ahead))
 
 
 def _turner(
