@@ -26,8 +26,8 @@ Play = Callable[[str, float, int, float], Doubles]
 # The seconds ahead at which a trajectory is known. The first is the present, and is not compared.
 TIMES = (0.0, 0.15, 0.4, 0.7, 1.0)
 # The weights come from a search for a quick response with few strange poses, on public takes. A
-# foot's place, its velocity, the root's velocity, and a contact signal in seconds:
-_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _CONTACT = 3.0, 0.2, 0.6, 5.0
+# foot's place, its velocity, the root's velocity and turn, and a contact signal in seconds:
+_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _ROOT_TURN, _CONTACT = 3.0, 0.2, 0.6, 0.25, 5.0
 # The velocity and the facing in radians, at each of the later times:
 _VELOCITY, _FACING = (0.85, 0.85, 0.85, 0.35), (1.0, 0.95, 0.95, 0.45)
 # The widths, in seconds, of the Gaussians that take the sway out of the velocity and the facing.
@@ -66,7 +66,8 @@ def poses(ground: Ground, encoded: Doubles, rate: float, step: float = 1.0) -> D
     steps = ground.steps(encoded[1:])[:, None] * (_ROOT_VELOCITY * rate)
     moved = (feet[1:] - feet[:-1]) * (_FOOT_VELOCITY * rate / step)
     contacts = _CONTACT * ground.contacts(encoded[1:])
-    return np.concatenate([_FOOT * feet[1:], contacts, moved, steps.real, steps.imag], axis=1)
+    turns = ground.turns(encoded[1:])[:, None] * (_ROOT_TURN * rate)
+    return np.concatenate([_FOOT * feet[1:], contacts, moved, steps.real, steps.imag, turns], 1)
 
 
 class Strides:
@@ -81,7 +82,7 @@ class Strides:
             encoded = play(stride, -period / _PHASES, _PHASES + 1, period / _PHASES)
             self._poses[name] = table = poses(ground, encoded, rate, period / _PHASES)
             # The velocities are kept as if the stride took a second.
-            self._moving = slice(-3 * ground.contacts(encoded).shape[1] - 2, None)
+            self._moving = slice(-3 * ground.contacts(encoded).shape[1] - 3, None)
             table[:, self._moving] *= period / rate
             turns = ground.turns(encoded[:-1]) * period / _PHASES
             sway = np.cumsum(turns - turns.mean())

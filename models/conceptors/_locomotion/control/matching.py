@@ -21,10 +21,11 @@ from conceptors._memory.memory import Memory
 
 TICK_SECONDS = 0.1
 # The half-lives, in seconds, with which the wanted trajectory takes on a new velocity and facing.
-_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE = 0.21, 0.23
+# The first grows by the third for each unit of the change, since a body's force is limited.
+_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE, _SLUGGISHNESS = 0.14, 0.23, 0.03
 # Costs are squared distances between features. A cut must gain this much, and whatever is playing
 # counts with this share of its cost. The mix has a bonus, so that it takes over when it can.
-_CUT, _STAYING, _MIX_BONUS = 0.48, 0.9, 0.1
+_CUT, _STAYING, _MIX_BONUS = 0.52, 0.9, 0.1
 # The bonus grows by this much a second while a recording has little left to change.
 _IMPATIENCE = 1.0
 # The mix glides where a body would step. That costs so much for each unit of speed that it has to
@@ -34,7 +35,7 @@ _GLIDING, _SLOW_WALK, _TWISTING = 1.0, 0.8, 0.65
 _LEAST_LEFT = 0.2
 # The mix changes its velocity at this rate, and turns by this many times its error a second. It
 # is bent by up to so many radians a second, and leaves turns below the last to bending alone.
-_ACCELERATION, _TURN_GAIN, _MIX_BEND, _SLIGHT_TURN = 5.0, 4.0, 1.2, 0.35
+_ACCELERATION, _TURN_GAIN, _MIX_BEND, _SLIGHT_TURN = 5.0, 4.0, 1.6, 0.35
 # While it faces the wrong way it slows down, to this share at the least, so as to turn tightly.
 _TURNING_SPEED = 0.3
 # A figure that stands is not turned for less than this, in radians, or it could never be still.
@@ -206,9 +207,9 @@ def _wanted(task: _Task) -> Trajectory:
     """The trajectory from the present velocity and facing to those that are wished for."""
     velocity, facing, goal, askew, turned, *_ = task
     lacking = (velocity - goal * cmath.rect(1, askew)) * cmath.rect(1, facing)
-    velocities, facings = [], []
+    half_life, velocities, facings = _VELOCITY_HALF_LIFE + _SLUGGISHNESS * abs(lacking), [], []
     for seconds, angle in zip(TIMES, turned, strict=True):
-        final, left = facing + askew + angle, 0.5 ** (seconds / _VELOCITY_HALF_LIFE)
+        final, left = facing + askew + angle, 0.5 ** (seconds / half_life)
         velocities.append(goal * cmath.rect(1, final) + left * lacking)
         facings.append(final - askew * 0.5 ** (seconds / _FACING_HALF_LIFE))
     return Trajectory(velocities, facings)
