@@ -38,7 +38,7 @@ _WALK_LANDING, _WALK_STANCE, _RUN_LANDING, _RUN_STANCE = 31.0, 0.6, 22.0, 0.33
 # Changes of course, as {second: (share of the gait's speed, degrees that the figure faces)}.
 _DASH = {0.3: (0, 0), 0.95: (1, 0), 1.6: (1, 0), 2.25: (0, 0)}
 _PIVOT = {0.3: (0, 0), 0.85: (1, 0), 1.0: (1, 0), 1.45: (0, 90), 1.95: (1, 180), 2.5: (0, 180)}
-_TURNS = {0.3: (0, 0), 0.9: (0, 90), 2.0: (0, 90), 3.0: (0, -90)}
+_TURNS = {0.3: (0, 0), 0.9: (0, 90), 1.8: (0, 90), 3.1: (0, -90)}
 # Frames of a walking stride in them. A body takes shorter, quicker steps to change its course.
 _QUICK_STRIDE = 52
 
