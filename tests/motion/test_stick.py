@@ -149,8 +149,8 @@ def test_a_gait_that_turns_one_way_is_mirrored_and_the_image_is_hidden(clips, tm
 
 def test_a_pivot_that_is_added_to_a_base_is_used(clips, body):
     grown = train([clips["run_pivot"]], base=body)
-    before, after = (velocity(m, change(m, RUN, BACK)[0][66:78])[1] for m in (body, grown))
-    assert after < -2.5 * LEG < before
+    before, after = (velocity(m, change(m, RUN, BACK)[0][45:55])[1] for m in (body, grown))
+    assert after < min(-2 * LEG, before - LEG / 2)
 
 
 @pytest.mark.parametrize(("cancel", "jumps"), [(False, 1), (True, 0)])

@@ -56,26 +56,17 @@ class MovePilot:
         if order.among != self.order.among:
             self.matcher = matcher_of(mixer.memory, order.among)
         old, new = self.order.wish, order.wish
-        angles = (
-            (new.facing or 0) - (old.facing or 0),
-            (new.direction or 0) - (old.direction or 0),
-        )
-        changes = (
-            new.speed - old.speed,
-            new.turn - old.turn,
-            *(math.remainder(a, math.tau) for a in angles),
-        )
-        is_sudden = math.hypot(*changes) > _SUDDEN or order.among != self.order.among
+        facing = math.remainder((new.facing or 0) - (old.facing or 0), math.tau)
+        direction = math.remainder((new.direction or 0) - (old.direction or 0), math.tau)
+        change = math.hypot(new.speed - old.speed, new.turn - old.turn, facing, direction)
+        is_sudden = change > _SUDDEN or order.among != self.order.among
         self.calm *= not is_sudden
         self.order, self.due = order, min(self.due, played + (0 if is_sudden else _tick(mixer)))
 
     def rest_until(self, played: int) -> None:
         """Leave the mixer alone: it is on its way to the mix that the order comes to."""
-        self.velocity, self.due, self.is_matching = (
-            self.matcher.goal(self.order.wish),
-            played,
-            False,
-        )
+        self.velocity = self.matcher.goal(self.order.wish)
+        self.due, self.is_matching = played, False
 
     def act(self, mixer: Mixer, played: int, carry: Doubles) -> int:
         """Call it before each chunk. It returns the frames until it must be called again."""
@@ -101,29 +92,20 @@ class MovePilot:
         else:
             mixer.set_tempo(choice.tempo)
         mixer.set_controls(controls)
-        self.velocity, self.due, self.is_matching = (
-            choice.velocity,
-            played + tick,
-            not choice.course,
-        )
+        self.velocity, self.due = choice.velocity, played + tick
+        self.is_matching = choice.course is None
         self.calm = self.calm + TICK_SECONDS if choice.is_calm else 0.0
         return tick
 
     def _situation(self, mixer: Mixer, carry: Doubles) -> Situation:
-        ground, first, rate = (
-            self.matcher.gaits.ground,
-            mixer.players[0],
-            mixer.memory.frames_a_second,
-        )
+        ground, first = self.matcher.gaits.ground, mixer.players[0]
 
         def pose() -> Doubles:
-            return poses(ground, mixer.recent(), rate, mixer.speed.end)[0]
+            return poses(ground, mixer.recent(), mixer.memory.frames_a_second, mixer.speed.end)[0]
 
-        now = Situation(ground.whereabouts(carry)[1], self.velocity, pose)
+        now = Situation(ground.whereabouts(carry)[1], self.velocity, pose, calm=self.calm)
         if self.is_matching:
-            return now._replace(
-                frame=(first.stored.report.name, mixer.frame_of(first)), calm=self.calm
-            )
+            return now._replace(frame=(first.stored.report.name, mixer.frame_of(first)))
         if not mixer.final_controls.travel:
             return now
         sway = self.matcher.strides.sway(first.source, first.phase()) if first.has_clock else 0.0
@@ -202,20 +184,13 @@ def order_of(memory: Memory, move: Move) -> tuple[Order, tuple[str, ...]]:
     """What a figure can do of a move, and warnings about the rest."""
     move = checked(Move, "move", move)
     among = tuple(dict.fromkeys(move.get("among") or ()))
-    speed, turn, velocity, facing = (
-        move.get("speed"),
-        move.get("turn"),
-        move.get("velocity"),
-        move.get("facing"),
-    )
-    if velocity is not None or facing is not None:
+    speed, turn = move.get("speed"), move.get("turn")
+    if move.get("velocity") or move.get("facing"):
         if speed is not None or turn is not None:
             raise PlaybackError(
-                "`move` takes `velocity` and `facing`, or `speed` and `turn`, not both."
+                "`move` takes `velocity` and `facing` or `speed` and `turn`, not both."
             )
-        wish, warnings = _by_velocity(
-            matcher_of(memory, among), velocity or (0, 0), facing or (0, 0)
-        )
+        wish, warnings = _by_velocity(matcher_of(memory, among), move)
     elif speed is None:
         raise PlaybackError("`move.speed` is not valid: give it, or else `move.velocity`.")
     else:
@@ -242,25 +217,21 @@ def _by_speed(gaits: Gaits, speed: float, turn: float) -> tuple[Wish, list[str]]
     return Wish(speed / gaits.ground.leg_length, math.radians(turn)), warnings
 
 
-def _by_velocity(matcher: Matcher, *pairs: tuple[float, float]) -> tuple[Wish, list[str]]:
-    gaits = matcher.gaits
+def _by_velocity(matcher: Matcher, move: Move) -> tuple[Wish, list[str]]:
+    gaits, pairs = matcher.gaits, [move.get("velocity") or (0, 0), move.get("facing") or (0, 0)]
     velocity, facing = gaits.ground.on_floor(np.array(pairs, float)).tolist()
-    asked = cmath.phase(velocity / facing) if velocity and facing else 0.0
-    (direction, most), speed, warnings = matcher.reach(asked), abs(velocity), []
-    if velocity and facing and direction != asked:
+    (speed, way), angle = cmath.polar(velocity), cmath.phase(facing) if facing else None
+    asked = math.remainder(way - angle, math.tau) if speed and angle is not None else 0.0
+    direction, most = matcher.reach(asked)
+    warnings = speed_warnings(gaits, speed, most)
+    if speed and facing and direction != asked:
         warnings.append(
             f"The model has no gait that goes {abs(math.degrees(asked)):.0f}° from where it faces. "
             f"The figure goes as asked, and faces {abs(math.degrees(direction)):.0f}° from that."
         )
-    least = gaits.speed_range[0]
-    if not least <= speed <= most:
-        warnings += speed_warnings(gaits, speed, most)
-    angle = (
-        cmath.phase(velocity) - direction if velocity else cmath.phase(facing) if facing else None
-    )
-    return Wish(
-        min(max(speed, least), most) / gaits.ground.leg_length, 0.0, direction, angle
-    ), warnings
+    angle = way - direction if speed else angle
+    speed = min(max(speed, gaits.speed_range[0]), most)
+    return Wish(speed / gaits.ground.leg_length, 0.0, direction, angle), warnings
 
 
 def steered(memory: Memory, gaits: Gaits, course: Course) -> Destination:

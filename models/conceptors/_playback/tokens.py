@@ -331,10 +331,10 @@ def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> RunState:
     state.after = _destination(head.after, memory) if head.after else None
     state.halt = Halt(*head.halt) if head.halt else None
     if head.pilot:
-        saved, ahead, left, *progress = head.pilot
+        saved, ahead, left, due, is_matching, calm = head.pilot
         order = _order(saved, memory)
         matcher = matcher_of(memory, order.among)
-        state.pilot = MovePilot(matcher, order, complex(ahead, left), *progress)
+        state.pilot = MovePilot(matcher, order, complex(ahead, left), due, is_matching, calm)
     _require(not arrays.left)
     return state
 

@@ -8,7 +8,6 @@ faces in that frame. Lengths are in leg lengths, and a velocity is complex: ahea
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from conceptors._core.selection import Term, Weights
 from conceptors._locomotion.control.gaits import Course, Gaits
 from conceptors._memory.codec import Ground
 from conceptors._memory.memory import Memory
+from conceptors._memory.role import Span
 
 # Gives encoded frames of a pattern: `count` of them, from a frame on, and `step` frames apart.
 Play = Callable[[str, float, int, float], Doubles]
@@ -40,7 +40,11 @@ _SLACK = 0.3
 # A pivot is entered at this speed or more. The sharpest one must last for so many rows, since one
 # lucky frame is not enough to cut to.
 _ENTERING, _PIVOT_ROWS = 0.5, 10
-_PHASES, _BLOCK = 32, 2048
+# A steady span keeps this share of its greatest speed, and its turn within so many radians.
+_STEADY_SPEED, _STEADY_TURN = 0.7, 0.4
+# The phases of a stride that are compared, the frames that are played at once, and more frames than
+# any pattern has.
+_PHASES, _BLOCK, _APART = 32, 2048, 2**42
 
 
 class Trajectory(NamedTuple):
@@ -107,91 +111,95 @@ class Strides:
         return sum(w * self._sways[term][index] for term, w in mix.items() if term in self._sways)
 
 
-class Recordings:
-    """One row for each frame that can be cut to or played. It stands for the moment after it."""
+class _Rows(NamedTuple):
+    """One row for each recorded frame that is looked at. It stands for the moment after it."""
 
-    def __init__(self, memory: Memory, gaits: Gaits, play: Play) -> None:
-        from scipy.spatial import cKDTree
+    keys: np.ndarray  # the number of its pattern times _APART, plus its frame
+    poses: Doubles
+    velocities: np.ndarray  # (rows, TIMES)
+    facings: np.ndarray
+    left: Doubles  # the seconds to the end of its span
 
-        rate, self._stride = (
-            memory.frames_a_second,
-            max(1, round(memory.frames_a_second / _ROWS_A_SECOND)),
-        )
-        # For each pattern, the first row, the first frame and the last frame of each span.
-        self._spans: dict[str, list[tuple[int, int, int]]] = {}
-        self._sources: list[tuple[int, str, int]] = []
-        tables, rows = [], 0
-        for name, spans in gaits.spans.items():
-            for span in spans:
-                if span.stop - span.start > _LEAST_LEFT * rate + 2:
-                    tables.append(
-                        self._described(gaits.ground, play, name, span.start, span.stop, rate)
-                    )
-                    self._spans.setdefault(name, []).append((rows, span.start + 1, span.stop - 1))
-                    self._sources.append((rows, name, span.start + 1))
-                    rows += len(tables[-1][0])
-        self._rate, self._tree = rate, None
-        self.fastest = self.sharpest = 0.0  # the speed ahead, and the radians a second of a pivot
-        if not tables:
-            return
-        pose, self._velocities, self._facings, left = map(np.concatenate, zip(*tables, strict=True))
-        self.fastest = float(self._velocities[:, :3].real.min(axis=1).max())
-        turns = np.abs(self._facings[:, 3] - self._facings[:, 0]) / TIMES[3]
-        turns *= self._velocities[:, 0].real > _ENTERING
-        self.sharpest = float(np.sort(turns)[-_PIVOT_ROWS:][0])
-        self._open = np.flatnonzero(left >= _LEAST_LEFT)
-        trajectories = Trajectory(self._velocities[self._open].T, self._facings[self._open].T)
-        features = np.column_stack([pose[self._open], *trajectories.features()])
-        # A k-d tree splits along the axes, so they are turned to those of the greatest variance.
-        centred = features - features.mean(axis=0)
-        self._axes = np.linalg.eigh(centred.T @ centred)[1]
-        self._tree = cKDTree(features @ self._axes, leafsize=32, balanced_tree=False)
-
-    def _described(
-        self, ground: Ground, play: Play, name: str, start: int, stop: int, rate: float
-    ) -> tuple[np.ndarray, ...]:
-        """For the rows of a span: pose, velocities, facings, and the seconds that are left."""
+    @classmethod
+    def of(cls, ground: Ground, play: Play, name: str, span: Span, rate: float, key: int) -> _Rows:
         from scipy.ndimage import gaussian_filter1d
 
         parts = []
-        for first in range(start, stop - 1, _BLOCK):
-            encoded = play(name, first, min(_BLOCK + 1, stop - first), 1.0)
-            parts.append(
-                (poses(ground, encoded, rate), ground.turns(encoded[1:]), ground.steps(encoded[1:]))
-            )
+        for first in range(span.start, span.stop - 1, _BLOCK):
+            encoded = play(name, first, min(_BLOCK + 1, span.stop - first), 1.0)
+            root = ground.turns(encoded[1:]), ground.steps(encoded[1:])
+            parts.append((poses(ground, encoded, rate), *root))
         pose, turns, steps = map(np.concatenate, zip(*parts, strict=True))
         headings = np.cumsum(turns)  # after each frame
         velocities = steps * np.exp(1j * (headings - turns)) * rate
         velocities = gaussian_filter1d(velocities, _VELOCITY_SWAY * rate, mode="nearest")
         facings = gaussian_filter1d(headings, _FACING_SWAY * rate, mode="nearest")
-        frames = np.arange(0, len(pose), self._stride)
-        later = np.minimum(
-            frames[:, None] + np.rint(np.array(TIMES) * rate).astype(int), len(pose) - 1
+
+        frames = np.arange(0, len(pose), max(1, round(rate / _ROWS_A_SECOND)))
+        later = (frames[:, None] + np.rint(np.array(TIMES) * rate).astype(int)).clip(
+            0, len(pose) - 1
         )
-        now = headings[frames, None]
-        seen = (velocities[later] * np.exp(-1j * now)).astype(np.complex64)
-        return (
-            pose[frames],
-            seen,
-            (facings[later] - now).astype(np.float32),
-            (len(pose) - frames) / rate,
+        now, keys = headings[frames, None], key + span.start + 1 + frames
+        velocities = (velocities[later] * np.exp(-1j * now)).astype(np.complex64)
+        return cls(
+            keys, pose[frames], velocities, facings[later] - now, (len(pose) - frames) / rate
         )
+
+    def is_steady(self) -> bool:
+        """Whether they keep one speed and one turn, and so have nothing that the gait mix lacks."""
+        inner = self.left > TIMES[3]
+        speeds, turns = np.abs(self.velocities[:, 0]), self.facings[:, 3] - self.facings[:, 0]
+        is_even = not inner.any() or np.ptp(turns[inner]) < _STEADY_TURN
+        return bool(is_even and speeds.min() > _STEADY_SPEED * speeds.max())
+
+
+class Recordings:
+    """The frames that can be cut to. It is false if there are none."""
+
+    def __init__(self, memory: Memory, gaits: Gaits, play: Play) -> None:
+        from scipy.spatial import cKDTree
+
+        rate, self._names, self._tree = memory.frames_a_second, list(gaits.spans), None
+        self._keys = {name: number * _APART for number, name in enumerate(self._names)}
+        self._spacing = max(1, round(rate / _ROWS_A_SECOND))
+        self.fastest = self.sharpest = 0.0  # the speed ahead, and the radians a second of a pivot
+        tables = [
+            _Rows.of(gaits.ground, play, name, span, rate, self._keys[name])
+            for name, spans in gaits.spans.items()
+            for span in spans
+            if span.stop - span.start > _LEAST_LEFT * rate + 2
+        ]
+        if not (tables := [table for table in tables if not table.is_steady()]):
+            return
+        self._rows = rows = _Rows(*map(np.concatenate, zip(*tables, strict=True)))
+        self.fastest = float(rows.velocities[:, :3].real.min(axis=1).max())
+        turns = np.abs(rows.facings[:, 3] - rows.facings[:, 0]) / TIMES[3]
+        turns *= rows.velocities[:, 0].real > _ENTERING
+        self.sharpest = float(np.sort(turns)[-_PIVOT_ROWS:][0])
+
+        self._open = np.flatnonzero(rows.left >= _LEAST_LEFT)
+        trajectories = Trajectory(rows.velocities.T, rows.facings.T)
+        features = np.column_stack([rows.poses, *trajectories.features()])[self._open]
+        # A k-d tree splits along the axes, so they are turned to those of the greatest variance.
+        centred = features - features.mean(axis=0)
+        self._axes = np.linalg.eigh(centred.T @ centred)[1]
+        self._tree = cKDTree(features @ self._axes, leafsize=32, balanced_tree=False)
+        self._rows = rows._replace(poses=np.empty(0))  # The tree has them.
 
     def row_of(self, name: str, frame: float) -> tuple[int, float] | None:
         """The row of a pattern's frame and the seconds left of its span, if it is in one."""
-        for row, first, last in self._spans.get(name, ()):
-            if first - 1 <= frame <= last:
-                return row + int(max(frame - first + 0.5, 0) / self._stride), (
-                    last - frame
-                ) / self._rate
-        return None
+        if not self or name not in self._keys:
+            return None
+        key, keys = self._keys[name] + round(frame), self._rows.keys
+        row = int(keys.searchsorted(key + self._spacing // 2, "right")) - 1
+        return (row, self._rows.left[row]) if abs(keys[row] - key) <= self._spacing else None
 
     def frame_of(self, row: int) -> tuple[str, int]:
-        first_row, name, first = self._sources[bisect_left(self._sources, (row + 1,)) - 1]
-        return name, first + (row - first_row) * self._stride
+        number, frame = divmod(int(self._rows.keys[row]), _APART)
+        return self._names[number], frame
 
     def trajectory(self, row: int) -> Trajectory:
-        return Trajectory(self._velocities[row].tolist(), self._facings[row].tolist())
+        return Trajectory(self._rows.velocities[row].tolist(), self._rows.facings[row].tolist())
 
     def nearest(self, pose: Doubles, trajectory: list[float], most: float) -> int | None:
         """The row whose squared distance from the features is least, if that is below `most`."""

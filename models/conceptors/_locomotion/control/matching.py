@@ -35,7 +35,7 @@ _GLIDING, _SLOW_WALK, _TWISTING = 1.0, 0.8, 0.65
 _LEAST_LEFT = 0.2
 # The mix changes its velocity at this rate, and turns by this many times its error a second. It
 # is bent by up to so many radians a second, and leaves turns below the last to bending alone.
-_ACCELERATION, _TURN_GAIN, _MIX_BEND, _SLIGHT_TURN = 5.0, 4.0, 1.6, 0.35
+_ACCELERATION, _TURN_GAIN, _MIX_BEND, _SLIGHT_TURN = 4.0, 4.0, 1.6, 0.35
 # While it faces the wrong way it slows down, to this share at the least, so as to turn tightly.
 _TURNING_SPEED = 0.3
 # A figure that stands is not turned for less than this, in radians, or it could never be still.

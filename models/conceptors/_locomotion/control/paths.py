@@ -181,7 +181,7 @@ class PathFollower:
 
 
 def _slowed(speed: float, distances: Doubles, headings: Doubles, sharpest: float) -> Doubles:
-    """The speeds along a trace at which no turn is too sharp, with time to brake and to speed up."""
+    """The speeds along a trace at which no turn is too sharp, with time to brake for each."""
     curvatures = np.abs(np.gradient(headings, distances))
     squares = np.minimum(speed, _SPARE_TURN * sharpest / curvatures.clip(1e-9)) ** 2
     gained = 2 * _BRAKING * distances  # the square of a speed changes so over a distance
