@@ -112,6 +112,13 @@ def test_default_transitions_keep_within_the_range_of_the_recordings(free, patte
     assert (frames <= recorded.max(axis=0) + 0.02).all()
 
 
+def test_a_clip_that_is_played_once_does_not_coast_out_of_its_range():
+    throw = joints("throw", TIME[:60] ** 2, np.sin(9 * TIME[:60]))
+    run = generate(train([throw, joints("idle", TIME / 50, np.sin(TIME) / 9)]), "idle")
+    run.steer(once="throw")
+    assert run.read(300)[:, 0].max() < 1.012 * throw.values[:, 0].max()
+
+
 def test_a_mix_or_a_goal_beyond_a_limit_is_refused_before_any_frame(limited):
     assert_within_limits(generate(limited, {"sway": 1.05, "step": -0.05}, 500).read(), 0.9)
     with pytest.raises(PlaybackError, match=r'This mix takes "hip" to -1\.'):

@@ -32,7 +32,7 @@ from conceptors._errors import DivergedError
 from conceptors._locomotion.control.footwork import PHASES, Match, nearest_phase
 from conceptors._memory.stage import CONTROL_COLUMNS, NO_STATE, Chunk, Controls
 from conceptors._playback.blending import Inertia, blend
-from conceptors._playback.limiting import lengthened
+from conceptors._playback.limiting import ease_within_range, lengthened
 from conceptors._playback.mixing import (
     UNSTEERED,
     Destination,
@@ -297,7 +297,11 @@ class Mixer:
         if row >= 0:
             raise Diverged(row)
         if inertia := self.inertia:
-            inertia.added(encoded, inertia.age + 1, memory)
+            # After a cue, the offset leads on from where the caller is, which may be anywhere.
+            if memory.codec.plain_channels and any(p.mode is not Mode.LOOPING for p in players):
+                ease_within_range(memory, inertia, encoded)
+            else:
+                inertia.added(encoded, inertia.age + 1, memory)
             inertia.age += count
             self.inertia = None if inertia.is_over(memory) else inertia
         self.position += count
