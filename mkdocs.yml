@@ -60,7 +60,7 @@ nav:
       - The web page: docs/studio.md
   - Your data:
       - Input formats: docs/formats.md
-      - Tables with rotations and travel: docs/tables.md
+      - Tables for robots and sensors: docs/tables.md
       - Skeletal motion: docs/motion.md
       - Characters: docs/characters.md
   - Playing:
