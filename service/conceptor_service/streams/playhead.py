@@ -149,9 +149,9 @@ class Starter:
             return await begin(arguments)
         steps = self.model.steps_of(arguments["selection"], request.speed, request.ending)
         playhead = await begin(arguments | {"steps": steps})
-        # Only the run knows how long the transition from a token or a cue takes.
-        goes_on = request.state is not None or request.cue is not None
-        if goes_on and (needed := playhead.run.steps_to_rest or 0) > steps:
+        # Only the run knows how long a transition takes, and how far limits have slowed it.
+        may_differ = request.state is not None or request.cue is not None or self.model.limits
+        if may_differ and (needed := playhead.run.steps_to_rest or 0) > steps:
             return await begin(arguments | {"steps": needed})
         return playhead
 
