@@ -113,7 +113,7 @@ def test_limits_that_cannot_hold_are_refused(pattern, limits, told):
         train([pattern], limits=limits)
 
 
-def test_rates_are_found_by_name_or_by_value_and_a_circle_is_none():
+def test_rates_are_found_by_name_or_by_value_and_simple_shapes_are_none():
     angle = np.sin(3 * TIME) + np.sin(7 * TIME) / 3
     rate = 3 * np.cos(3 * TIME) + 7 / 3 * np.cos(7 * TIME)
     push = -9 * np.sin(3 * TIME) - 49 / 3 * np.sin(7 * TIME)
@@ -125,7 +125,9 @@ def test_rates_are_found_by_name_or_by_value_and_a_circle_is_none():
     assert found("a,b,c", angle, rate, push) == [("velocity", "b"), ("acceleration", "c")]
     assert found("angle,dq", angle, 57.3 * rate) == [("velocity", "dq")]
     assert found("a,b", angle, 57.3 * rate) == []
-    assert found("a,b", np.sin(TIME), np.cos(TIME)) == []
+    assert found("a,b", np.sin(6 * TIME) / 6, np.cos(6 * TIME)) == []
+    assert found("a,b", TIME**2, 2 * TIME) == []
+    assert found("a,a_vel,arm_twist", angle, rate, TIME**3) == [("velocity", "a_vel")]
 
 
 def test_a_recorded_rate_is_true_in_the_bridge_too():

@@ -24,8 +24,9 @@ JOINT = re.compile(
 )
 # What reaches, and so does not travel.
 HAND = re.compile(r"hand|wrist|ee|eef|tcp|tool\w*|gripper|effector|finger\w*|pen|stylus|tip|flange")
-VELOCITY = re.compile(r"q?vel|veloc\w*|twist|gyr\w*|omega|dq|qd")
-RATE = re.compile(rf"{VELOCITY.pattern}|q?acc\w*|speed|rates?|v[xyz]?|ddq|qdd|\w?d?dot")
+# These two are searched for among a name's words, with spaces between. A "twist" may be a joint.
+VELOCITY = re.compile(r"\b(q?vel|veloc\w*|twist (linear|angular)|gyr\w*|omega|dq|qd)\b")
+RATE = re.compile(rf"{VELOCITY.pattern}|\b(q?acc\w*|speed|rates?|v[xyz]|ddq|qdd|\w?d?dot)\b")
 OTHER_QUANTITY = re.compile(
     r"acc\w*|gyr\w*|mag|magnet\w*|vel|veloc\w*|speed|rates?|twist|forces?|moments?|torques?|grf|cop"
     r"|angles?|angular|euler|power|error|joint|dofs?"

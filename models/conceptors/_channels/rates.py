@@ -1,6 +1,7 @@
 """Find the channels that are the velocities or the accelerations of others."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from conceptors._memory.channel_types import ChannelType
 
 # How well a channel must correlate with the change of another, if its name calls it a rate, and if
 # not. Without such a name it must also be that change a second, to within this share.
-NAMED_FIT, _UNNAMED_FIT, _GAIN_SLACK = 0.8, 0.97, 0.15
+NAMED_FIT, _UNNAMED_FIT, _GAIN_SLACK = 0.8, 0.98, 0.15
+# It must cross its mean so many times, and no one sine may have this share of its variance.
+_FEWEST_CROSSINGS, _ONE_TONE = 4, 0.85
 # Fewer frames could fit by chance. Each channel is tried against each, so the table is cut to size.
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_CHANNELS = 16, 2000, 1500
 
@@ -26,32 +29,33 @@ def find_rates(
         return []
     taken = {channel for kind in others for channel in kind.channels}
     free = np.array([channel not in taken for channel in channels])
-    is_rate, is_velocity = (
-        np.array([any(map(kind.fullmatch, words_of(channel))) for channel in channels])
-        for kind in (RATE, VELOCITY)
-    )
+    names = [" ".join(words_of(channel)) for channel in channels]
+    is_rate = np.array([bool(RATE.search(name)) for name in names])
+    is_velocity = np.array([bool(VELOCITY.search(name)) for name in names])
     if not (frame_rate or is_rate.any()):
         return []
     source, fit, gain = best_sources(values)
     per_second = np.abs(gain / (frame_rate or np.inf) - 1) < _GAIN_SLACK
-    # Of sin t and cos t, each is the rate of the other, but for a sign. They may well be a circle.
-    bends = np.diff(values[:_MOST_FRAMES], 2, axis=0) * (frame_rate or 0) ** 2
-    inner = values[:_MOST_FRAMES][1:-1]
-    is_circle = (inner + bends).std(axis=0) < _GAIN_SLACK * inner.std(axis=0)
-    found = free & np.where(
-        is_rate, fit > NAMED_FIT, (fit > _UNNAMED_FIT) & per_second & ~is_circle
-    )
+    found = free & np.where(is_rate, fit > NAMED_FIT, (fit > _UNNAMED_FIT) & per_second)
+    for column in np.flatnonzero(found & ~is_rate):
+        found[column] = _is_intricate(values[:_MOST_FRAMES, column])
     # Beside one proven rate or a moving body, a name is enough: a gyroscope's has no such source.
     velocities = found | (free & is_velocity & (found.any() or bool(others)))
     accelerations = found & velocities[source]
     kinds = {"velocity": velocities & ~accelerations, "acceleration": accelerations}
     return [
-        ChannelType.model_validate(
-            {"type": kind, "channels": np.array(channels, object)[these].tolist()}
-        )
+        ChannelType.model_validate({"type": kind, "channels": [*compress(channels, these)]})
         for kind, these in kinds.items()
         if these.any()
     ]
+
+
+def _is_intricate(series: Doubles) -> bool:
+    """A ramp or a sine is the rate of many another by chance, as a knee's may be of a hip's."""
+    swing = series - series.mean()
+    strongest = np.abs(np.fft.rfft(swing, 4 * len(swing))).max()
+    share = 2 * strongest**2 / (len(swing) * (swing @ swing))
+    return bool(share < _ONE_TONE and np.count_nonzero(np.diff(swing > 0)) >= _FEWEST_CROSSINGS)
 
 
 def best_sources(values: Doubles) -> tuple[Indices, Doubles, Doubles]:
