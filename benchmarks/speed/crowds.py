@@ -149,10 +149,10 @@ def capacity():
 
 def characters():
     """The demo's figure, and each of the real performers whose recordings are there."""
-    _steered("the demo's figure", example_patterns("steerable"), (50, 100))
+    _steered("the demo's figure", example_patterns("steerable"), (100, 250))
     for folder in PERFORMERS:
         if folder.is_dir():
-            _steered(folder.name, read_folder(folder), (100,))
+            _steered(folder.name, read_folder(folder), (250,))
 
 
 def _steered(label, patterns, counts):
