@@ -13,7 +13,7 @@ from conceptors._memory.channel_types import ChannelType
 # not. Without such a name it must also be that change a second, to within this share.
 NAMED_FIT, _UNNAMED_FIT, _GAIN_SLACK = 0.8, 0.98, 0.15
 # It must cross its mean so many times, and no one sine may have this share of its variance.
-_FEWEST_CROSSINGS, _ONE_TONE = 4, 0.85
+_FEWEST_CROSSINGS, _ONE_TONE = 3, 0.85
 # Fewer frames could fit by chance. Each channel is tried against each, so the table is cut to size.
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_CHANNELS = 16, 2000, 1500
 
