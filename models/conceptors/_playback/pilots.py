@@ -166,7 +166,12 @@ def destination_of(
         assert selection is not None
         return resolve(memory, selection, method)
     order, warnings = order_of(memory, move)
-    return replace(ordered(memory, order), warnings=warnings)
+    gaits = Gaits.of(memory, order.among)
+    if gaits.has_spans or order.wish.direction is not None:
+        return replace(ordered(memory, order), warnings=warnings)
+    # A token of format 2 knows its request by every bit of this mix, so no unit is converted.
+    course = gaits.course(float(move["speed"] or 0), float(move.get("turn") or 0))
+    return replace(steered(memory, gaits, course), warnings=warnings)
 
 
 def ordered(memory: Memory, order: Order) -> Destination:
