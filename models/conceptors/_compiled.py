@@ -49,6 +49,7 @@ def lean(function: _F) -> _F:
 
 
 def lean_vectorised(function: _F) -> _F:
+    """Both `lean` and `vectorised`."""
     return _compile(function, error_model="numpy", fastmath=_REORDERING, _nrt=False)
 
 

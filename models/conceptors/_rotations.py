@@ -158,6 +158,11 @@ def vector(a: Doubles) -> Vector:
 
 
 @inlined
+def store(a: Doubles, v: Vector) -> None:
+    a[0], a[1], a[2] = v
+
+
+@inlined
 def quaternion(a: Doubles) -> Quaternion:
     return a[0], a[1], a[2], a[3]
 
@@ -181,6 +186,11 @@ def dot3(a: Vector, b: Vector) -> float:
 @inlined
 def size3(a: Vector) -> float:
     return math.sqrt(dot3(a, a))
+
+
+@inlined
+def unit3(a: Vector) -> Vector:
+    return plus((0.0, 0.0, 0.0), a, 1 / max(size3(a), 1e-30))
 
 
 @inlined
@@ -216,6 +226,14 @@ def versor(x: float, y: float, z: float, w: float) -> Quaternion:
     """The quaternion at length 1. One without a length becomes no rotation."""
     size = math.sqrt(x * x + y * y + z * z + w * w)
     return (x / size, y / size, z / size, w / size) if size > 1e-150 else UNTURNED
+
+
+@inlined
+def nlerp(p: Quaternion, q: Quaternion, share: float) -> Quaternion:
+    """A `share` of the short way from p to q."""
+    (a, b, c, d), (x, y, z, w) = p, q
+    s, t = 1 - share, math.copysign(share, a * x + b * y + c * z + d * w)
+    return versor(s * a + t * x, s * b + t * y, s * c + t * z, s * d + t * w)
 
 
 @inlined
@@ -322,8 +340,7 @@ def _continue_angles(matrices: Doubles, i: int, j: int, angles: Doubles) -> None
     for n in range(len(matrices)):
         m = matrices[n]
         rows = (m[i, i], m[i, j], m[i, k]), (m[j, i], m[j, j], m[j, k]), (m[k, i], m[k, j], m[k, k])
-        found = nearest_euler(rows, i, j, vector(angles[n]), CONVERSION_TOLERANCE)
-        angles[n + 1, 0], angles[n + 1, 1], angles[n + 1, 2] = found
+        store(angles[n + 1], nearest_euler(rows, i, j, vector(angles[n]), CONVERSION_TOLERANCE))
 
 
 @lean

@@ -80,8 +80,8 @@ def play(
     """Step `driver` from `position` in a transition of `length` steps, and write the outputs.
 
     `mix` has three numbers for each pattern: its row, and its weight μ at the start and at the end
-    of the transition. `room` is from `Stepper.room`. An `out`
-    without columns is not read out. Returns the radians of a step at speed 1, at both ends.
+    of the transition. `room` is from `Stepper.room`. An `out` without columns is not read out.
+    Returns the radians of a step at speed 1, at both ends.
     """
     neurons, start, end = tables.neurons, 0j, 0j
     for at in range(0, len(mix), 3):
@@ -96,10 +96,8 @@ def play(
             x, y = steer(driver[0], driver[1], radians, Ramp(*speed), t, trim, len(mix) > 3)
             xs[step], ys[step], next_x, next_y = x, y, _f32(0), _f32(0)
             for at in range(0, len(mix), 3):
-                clock, mu = (
-                    tables.patterns[int(mix[at])]["clock"],
-                    (1 - t) * mix[at + 1] + t * mix[at + 2],
-                )
+                clock = tables.patterns[int(mix[at])]["clock"]
+                mu = (1 - t) * mix[at + 1] + t * mix[at + 2]
                 for i in range(clock[1]):
                     j = _u64(clock[0] + i)
                     r = tanh(neurons[BIAS, j] + x * neurons[INPUT_X, j] + y * neurons[INPUT_Y, j])
@@ -118,11 +116,8 @@ def play(
                 _read_block(tables, pattern, steps, room)
             means = tables.sums[pattern["row"]]
             for step in range(steps):
-                t, row, sums = (
-                    fraction(position + done + step, length),
-                    out[done + step],
-                    room[step],
-                )
+                t = fraction(position + done + step, length)
+                row, sums = out[done + step], room[step]
                 mu = (1 - t) * mix[at + 1] + t * mix[at + 2]
                 for c in range(len(row)):
                     row[c] = (row[c] if at else 0.0) + mu * (np.float64(sums[c]) + means[c])
@@ -164,10 +159,8 @@ def _read_ring(tables: Tables, pattern: Any, steps: int, room: Singles) -> None:
                     begin -= size
                 for i in range(SEGMENT):
                     j, k = _u64(first + begin + i), _u64(first + begin + i + 1)
-                    r, following = (
-                        tanh(bias + x * a[j] + y * b[j]),
-                        tanh(bias + x * a[k] + y * b[k]),
-                    )
+                    r = tanh(bias + x * a[j] + y * b[j])
+                    following = tanh(bias + x * a[k] + y * b[k])
                     changes[i] = r - following if i < left else _f32(0)
                 for i in range(0, min(left, SEGMENT), 8):
                     _add_rows(tables.sums, pattern["row"] + 1 + begin + i, changes[i:], room[step])

@@ -6,6 +6,7 @@ product. A step is seen from the *heading*, the angle by which the body has turn
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,6 +25,56 @@ def turns_and_steps(heading: Doubles, place: np.ndarray) -> tuple[Doubles, np.nd
     """From each frame to the next. The last frame goes on as the one before it."""
     turns, steps = np.diff(heading), np.diff(place) * np.exp(-1j * heading[:-1])
     return np.append(turns, turns[-1:]), np.append(steps, steps[-1:])
+
+
+def as_complex(vectors: Doubles) -> np.ndarray:
+    """Vectors (..., 2) on the floor, or (..., 1) along its first axis."""
+    return vectors @ np.array([1, 1j])[: vectors.shape[-1]]
+
+
+def as_vectors(points: np.ndarray, axes: int) -> Doubles:
+    return np.stack([points.real, points.imag][:axes], axis=-1)
+
+
+def facings(turns: Doubles, axes: int) -> np.ndarray:
+    """What turns each frame's step into the world. Travel along one axis never turns."""
+    return np.exp(1j * (np.cumsum(turns) - turns) * (axes > 1))
+
+
+def slight_turn(turns: Doubles, allowed: float, most_sway: float) -> float | None:
+    """How far a loop's turns are from whole circles in all, if that is by accident.
+
+    A loop is cut wherever the body happens to point, so its sway is allowed too, up to a bound.
+    """
+    sway = min(np.ptp(np.cumsum(turns - turns.mean())), most_sway)
+    excess = math.remainder(turns.sum(), math.tau)
+    return excess if abs(excess) < allowed + sway else None
+
+
+def correction_shares(frames: int, bridge: int) -> Doubles:
+    """Each frame's share in a correction of a loop: all in its `bridge`, or else all along."""
+    shares = (
+        np.pad(np.hanning(bridge + 2)[1:-1], (frames - bridge, 0)) if bridge else np.ones(frames)
+    )
+    return shares / shares.sum()
+
+
+def remove_drift(
+    turns: Doubles,
+    steps: Doubles,
+    excess: float,
+    shares: Doubles,
+    is_creep: Callable[[Doubles], bool],
+) -> None:
+    """Take an `excess` turn out of a loop in place, and its travel too if that is only creep.
+
+    Both would add up over the repeats. `is_creep` judges the path (frames, axes) of one pass.
+    """
+    turns -= excess * shares
+    facing = facings(turns, axes := steps.shape[1])
+    path = np.cumsum(as_complex(steps) * facing)
+    if is_creep(as_vectors(path, axes)):
+        steps -= as_vectors(path[-1] * shares / facing, axes)
 
 
 @inlined

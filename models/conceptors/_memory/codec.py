@@ -12,10 +12,32 @@ from conceptors._arrays import Doubles, Floats, Indices, Mask
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
 from conceptors._memory.channel_types import ChannelType
-from conceptors._memory.features import Features
 from conceptors._memory.options import DEFAULTS, Options
 from conceptors._memory.role import Finding
 from conceptors._memory.stage import Chunk, Pipeline
+
+
+class Features(NamedTuple):
+    """Numbers that stay the same however a frame is spelled, and wherever a body stands.
+
+    A feature is NaN in the frames that lack a channel which it needs. Where a codec has `weights`,
+    the features share its common unit.
+    """
+
+    values: Doubles  # (frames, features)
+    rates: Mask  # (features,) those that are a change since the frame before, and so go with tempo
+    # (frames, features) those that only stand in for better ones, which the frame has too.
+    spare: Mask
+
+    @classmethod
+    def plain(cls, values: Doubles) -> Features:
+        return cls(values, np.zeros(values.shape[1], bool), np.zeros(values.shape, bool))
+
+
+def changes(series: Doubles) -> Doubles:
+    """The change since the frame before. The first frame changes as the second does."""
+    steps = np.diff(series, axis=0)
+    return np.concatenate([steps[:1], steps])
 
 
 class Metric(NamedTuple):

@@ -44,10 +44,8 @@ class Chunk:
     @classmethod
     def at_pace(cls, encoded: Floats, pace: float | Doubles) -> Chunk:
         """A copy of some encoded frames, which nothing steers."""
-        controls, frames = (
-            np.zeros((len(encoded), CONTROL_COLUMNS)),
-            np.array(encoded, float, order="C"),
-        )
+        frames = np.array(encoded, float, order="C")
+        controls = np.zeros((len(frames), CONTROL_COLUMNS))
         controls[:, PACE] = pace
         return cls(frames, controls, frames)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._channels._codec import decoding, encoding, looping, observing, weighing
+from conceptors._channels._codec import comparing, decoding, encoding
 from conceptors._channels._codec.plan import Layout, Plan
 from conceptors._channels._codec.planning import make_plan
 from conceptors._channels.detection import has_unit_length
@@ -17,8 +17,7 @@ from conceptors._channels.rotations import wrapped
 from conceptors._core.scaling import Scaling
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.channel_types import ChannelType, checked_types
-from conceptors._memory.codec import Codec, Figure, Metric, Recall
-from conceptors._memory.features import Features
+from conceptors._memory.codec import Codec, Features, Figure, Metric, Recall
 from conceptors._memory.options import Options
 from conceptors._memory.plain import check_without_skeleton
 from conceptors._memory.stage import Pipeline
@@ -96,10 +95,10 @@ class TypedCodec(Codec):
         return decoding.start(self._layout, values, frame)
 
     def features(self, values: Doubles) -> Features:
-        return observing.features(self._layout, values)
+        return comparing.features(self._layout, values)
 
     def respelled(self, values: Doubles, like: Doubles) -> Doubles:
-        return observing.respelled(self._layout, values, like)
+        return comparing.respelled(self._layout, values, like)
 
     def pipeline(
         self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
@@ -115,13 +114,13 @@ class TypedCodec(Codec):
         return result
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
-        return looping.steady(self._layout, loop, bridge)
+        return encoding.steady(self._layout, loop, bridge)
 
     def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
-        return weighing.metric(self._layout, encoded, scaling)
+        return comparing.metric(self._layout, encoded, scaling)
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
     ) -> dict[str, Figure]:
-        error = weighing.rotation_error(self._layout, generated, recorded, carry)
+        error = comparing.rotation_error(self._layout, generated, recorded, carry)
         return {} if error is None else {"joint_error": Figure("rotation error in degrees", error)}

@@ -12,7 +12,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._channels._codec.encoding import path
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import PRODUCTS, from_products, nearest_quaternion
+from conceptors._channels.rotations import PRODUCTS, nearest_quaternion
 from conceptors._compiled import compiled
 from conceptors._locomotion.root_motion import (
     FLOOR_X,
@@ -46,13 +46,6 @@ def decode(layout: Layout, encoded: Doubles, carry: Doubles) -> Doubles:
     """The values (frames, channels) of encoded frames at their own pace."""
     Decoding(layout, carry, in_place=False).apply(chunk := Chunk.at_pace(encoded, 1.0))
     return chunk.values
-
-
-def get_rotations(layout: Layout, encoded: Doubles) -> tuple[Doubles, Doubles]:
-    """Angles (frames, angles) in radians, and quaternions (frames, quaternions, 4)."""
-    cosines, sines = np.hsplit(encoded[:, layout.angles], 2)
-    shape = len(encoded), len(layout.rotations.quaternions), PRODUCTS
-    return np.arctan2(sines, cosines), from_products(encoded[:, layout.products].reshape(shape))
 
 
 class _Columns(NamedTuple):

@@ -6,15 +6,24 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import to_products
-from conceptors._channels.travel import quaternion_heading
-from conceptors._locomotion.root_motion import turns_and_steps
-from conceptors._rotations import normalised, yawed
+from conceptors._channels.rotations import PRODUCTS, from_products, to_products
+from conceptors._channels.travel import comes_back, quaternion_heading
+from conceptors._locomotion.root_motion import (
+    as_complex,
+    as_vectors,
+    correction_shares,
+    facings,
+    remove_drift,
+    slight_turn,
+    turns_and_steps,
+)
+from conceptors._rotations import normalised, slerp, without_flips, yawed
+from conceptors._signals import loops
 
 # Rounding to so many digits makes a channel that is constant in theory constant in fact.
 _DIGITS = 11
 # A loop was meant to go straight if it turns by little more than it sways, up to a bound.
-_SLIGHT_TURN, _MOST_SWAY = np.radians([3, 25])
+_SLIGHT_TURN = np.radians([3, 25])
 # A last frame that is nearer to the first than this share of a step is a repeat of it.
 _REPEAT = 0.25
 # The last frame may turn by this much more than any recorded one; more is seen as a jerk.
@@ -22,6 +31,11 @@ _SEAM_TURN = 1.5
 # Errors in a step add up, and a network cannot learn every tremor of so many frames. So a long path
 # is smoothed over a fraction of its length, which leaves the tremor to the offsets and rotations.
 _LONG, _PATH_DETAIL = 5000, 1000
+# The share of a bridge in which a rotation gets up to speed, and again in which it slows down.
+_RAMP = 0.1
+# A path is straight if it bends by less than this share of what the body turns, or of a radian.
+# Each half of it must be this share of the body's size long, to have a direction.
+_STRAIGHT, _LEAST_WAY = 0.5, 0.2
 
 
 def encode(layout: Layout, values: Doubles) -> Doubles:
@@ -30,14 +44,16 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
     encoded[:, layout.as_is] = values[:, layout.plain]
     angles = values[:, rotations.angles] * (math.tau / rotations.turns)
     angles -= heading[:, None] * layout.turning_angles
-    quaternions = with_heading(layout, normalised(values[:, rotations.quaternions]), -heading)
-    put_rotations(layout, encoded, angles, quaternions)
+    quaternions, turned = normalised(values[:, rotations.quaternions]), layout.turning_quaternions
+    quaternions[:, turned] = yawed(quaternions[:, turned], -heading, layout.plan.up)
+    _put_rotations(layout, encoded, angles, quaternions)
     if len(layout.points):
-        offsets = rotated(values[:, layout.floor] - centre[:, None], -heading[:, None])
-        has_plane = centre.shape[1] > 1  # Travel along one axis never turns.
-        turns, steps = turns_and_steps(heading, as_complex(centre))
-        steps = steps if has_plane else steps * np.exp(1j * heading)
-        steps = np.column_stack([steps.real, steps.imag])[:, : centre.shape[1]]
+        axes = centre.shape[1]
+        turning = heading * (axes > 1)  # Travel along one axis never turns.
+        offsets = as_complex(values[:, layout.floor] - centre[:, None])
+        offsets = as_vectors(offsets * np.exp(-1j * turning)[:, None], axes)
+        turns = turns_and_steps(heading, as_complex(centre))[0]
+        steps = as_vectors(turns_and_steps(turning, as_complex(centre))[1], axes)
         scale = np.abs(values[:, layout.floor]).max() or 1.0
         encoded[:, layout.offsets] = _rounded(offsets.reshape(len(values), -1), scale)
         encoded[:, layout.step] = _rounded(steps, scale)
@@ -66,34 +82,16 @@ def path(layout: Layout, values: Doubles) -> tuple[Doubles, Doubles]:
     return heading, centre
 
 
-def with_heading(layout: Layout, quaternions: Doubles, heading: Doubles) -> Doubles:
-    turning = layout.turning_quaternions
-    quaternions[:, turning] = yawed(quaternions[:, turning], heading, layout.plan.up)
-    return quaternions
+def _get_rotations(layout: Layout, encoded: Doubles) -> tuple[Doubles, Doubles]:
+    """Angles (frames, angles) in radians, and quaternions (frames, quaternions, 4)."""
+    cosines, sines = np.hsplit(encoded[:, layout.angles], 2)
+    shape = len(encoded), len(layout.rotations.quaternions), PRODUCTS
+    return np.arctan2(sines, cosines), from_products(encoded[:, layout.products].reshape(shape))
 
 
-def put_rotations(layout: Layout, encoded: Doubles, angles: Doubles, quaternions: Doubles) -> None:
+def _put_rotations(layout: Layout, encoded: Doubles, angles: Doubles, quaternions: Doubles) -> None:
     encoded[:, layout.angles] = _rounded(np.hstack([np.cos(angles), np.sin(angles)]))
     encoded[:, layout.products] = _rounded(to_products(quaternions).reshape(len(encoded), -1))
-
-
-def slight_turn(turns: Doubles) -> float | None:
-    """How far these turns are from whole circles in all, if that is by accident."""
-    sway = min(np.ptp(np.cumsum(turns - turns.mean())), _MOST_SWAY)
-    excess = math.remainder(turns.sum(), math.tau)
-    return excess if abs(excess) < _SLIGHT_TURN + sway else None
-
-
-def rotated(vectors: Doubles, angles: Doubles) -> Doubles:
-    """Vectors (..., 2) on the floor, turned to the left. Travel along one axis never turns."""
-    if vectors.shape[-1] < 2:
-        return vectors
-    cos, sin, a, b = np.cos(angles), np.sin(angles), vectors[..., 0], vectors[..., 1]
-    return np.stack([cos * a - sin * b, sin * a + cos * b], axis=-1)
-
-
-def as_complex(vectors: Doubles) -> np.ndarray:
-    return vectors @ np.array([1, 1j])[: vectors.shape[-1]]
 
 
 def _go_on(layout: Layout, encoded: Doubles) -> None:
@@ -107,7 +105,7 @@ def _go_on(layout: Layout, encoded: Doubles) -> None:
     is_repeat = gap < _REPEAT * moves[0]
     encoded[-1, travel] = encoded[0 if is_repeat else -2, travel]
     # A clip that closes needs no bridge, so a slight turn is taken back here if it can be.
-    if gap <= moves.max() and not is_repeat and (excess := slight_turn(turns)):
+    if gap <= moves.max() and not is_repeat and (excess := slight_turn(turns, *_SLIGHT_TURN)):
         back = turns[-1] - excess
         turns[-1] = back if abs(back) <= _SEAM_TURN * np.abs(turns).max() else turns[-1]
 
@@ -124,3 +122,70 @@ def _smoothed(series: Doubles, sigma: float) -> Doubles:
 
 def _rounded(values: Doubles, scale: float = 1.0) -> Doubles:
     return (values / scale).round(_DIGITS) * scale
+
+
+def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
+    """The loop with its ends closed, so that its repeats neither drift nor swing round."""
+    loop, share = loop.copy(), correction_shares(len(loop), bridge)
+    if bridge:
+        _bridge_rotations(layout, loop, bridge)
+    if not len(layout.points):
+        return loop
+    turns, recorded = loop[:, layout.turn.start], loop[: len(loop) - bridge, layout.turn.start]
+    if bridge:
+        # Velocities are too noisy to coast on, so the bridge only eases from one to the other.
+        # Each is the mean of two steps, since some files hold every frame twice.
+        last, first = loop[[[-bridge - 3, -bridge - 2], [0, 1]], layout.travel].mean(axis=1)
+        loop[-bridge:, layout.travel] = last + np.outer(np.cumsum(share)[-bridge:], first - last)
+    excess = slight_turn(recorded, *_SLIGHT_TURN)
+    if excess is None and _goes_straight(layout, loop[: len(recorded)]):
+        excess = math.remainder(recorded.sum(), math.tau)
+    if excess is None:
+        turns += (recorded.mean() - turns.mean()) * len(turns) * share
+        return loop
+
+    def is_creep(path: Doubles) -> bool:
+        return comes_back(path[-1], float(np.linalg.norm(np.ptp(path, axis=0))), layout.plan.size)
+
+    excess += turns.sum() - recorded.sum()
+    remove_drift(turns, loop[:, layout.step], excess, share, is_creep)
+    return loop
+
+
+def _goes_straight(layout: Layout, clip: Doubles) -> bool:
+    """Whether a body that ends facing another way has kept its course, as in half a stride."""
+    turns = clip[:, layout.turn.start]
+    steps = as_complex(clip[:, layout.step]) * facings(turns, layout.floor.shape[1])
+    first, second = (half.sum() for half in np.array_split(steps, 2))
+    # The halves of an arc differ in direction by half of its turn.
+    is_unbent = abs(np.angle(second * first.conjugate())) < _STRAIGHT * min(abs(turns.sum()), 1) / 2
+    return bool(is_unbent and min(abs(first), abs(second)) > _LEAST_WAY * layout.plan.size)
+
+
+def _bridge_rotations(layout: Layout, loop: Doubles, bridge: int) -> None:
+    """Lead each rotation back along its arc, at an even pace between two short ramps.
+
+    A straight line between the encodings of distant rotations would swing round all at once.
+    The bridge is as long as that line needs, and the even pace makes up for the longer arc.
+    """
+    angles, quaternions = _get_rotations(layout, loop[[-bridge - 2, -bridge - 1, 0, 1]])
+    angles, quaternions = np.unwrap(angles, axis=0), without_flips(quaternions)
+    time = np.arange(bridge + 1) + 0.5
+    pace = np.minimum(np.minimum(time, time[::-1]), _RAMP * len(time))
+    along = (np.cumsum(pace) / pace.sum())[:-1, None]
+
+    all_angles, all_quaternions = _get_rotations(layout, loop[:-bridge])
+
+    def coasting(clip: Doubles, ends: Doubles) -> Doubles:
+        leaving, arriving = (ends[1] - ends[0]).ravel(), (ends[3] - ends[2]).ravel()
+        added = loops.coasting(clip.reshape(len(clip), -1), leaving, arriving, bridge)
+        return added.reshape(bridge, *ends.shape[1:])
+
+    turning = coasting(np.unwrap(all_angles, axis=0), angles)
+    swinging = coasting(without_flips(all_quaternions), quaternions)
+    _put_rotations(
+        layout,
+        loop[-bridge:],
+        angles[1] + along * (angles[2] - angles[1]) + turning,
+        normalised(slerp(quaternions[1], quaternions[2], along[..., None]) + swinging),
+    )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._channels._codec.encoding import as_complex, encode
+from conceptors._channels._codec.comparing import common_weights
+from conceptors._channels._codec.encoding import encode
 from conceptors._channels._codec.plan import Layout, Plan
-from conceptors._channels._codec.weighing import common_weights
 from conceptors._channels.rotations import range_start
 from conceptors._channels.travel import judge_up, stance_of
+from conceptors._locomotion.root_motion import as_complex
 from conceptors._memory.channel_types import ChannelType
 
 # The points of a cloud count by how little they swing. One that swings by less than this share of

@@ -16,14 +16,14 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors._rotations import to_vector, turned, unit
+from conceptors._rotations import to_euler, to_vector, turned, unit
 from conceptors.formats._skeletal.rehanging import Bone, Tree, rehung
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable, quoted
 from conceptors.motion._retarget.names import meaning
+from conceptors.motion._rig.channels import POSITIONS, usual_rotations, with_channels
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
 from conceptors.motion._rig.kinematics import rest_positions
-from conceptors.motion._rig.spelling import POSITIONS, Speller, usual_rotations, with_channels
 
 # A joint that strays less than this from its offset, in skeleton sizes, gets no position channels.
 _STRAY = 2e-5
@@ -152,7 +152,7 @@ class Armature:
         where the file puts it, however the bones above it are scaled.
         """
         least = _STRAY * np.ptp(rest_positions(self.rig), axis=0).max()
-        speller, series, moved = Speller(self.rig), {}, {}
+        series, moved = {}, {}
         above: dict[int | None, tuple[Doubles, Doubles]] = {}
         waiting = Counter(self.parents.values())
         for index, placed in self._walk(animate):
@@ -169,7 +169,7 @@ class Armature:
                 back = turn.swapaxes(1, 2)
                 place, rotation = turned(back, place - origin), back @ rotation
             own = self.rig.joints[joint]
-            series[joint] = speller.angles(joint, rotation)
+            series[joint] = np.degrees(to_euler(rotation, self.rig.rotations[joint].axes))
             if own.parent is None or np.abs(place - own.offset).max() > least:
                 moved[joint] = place
         rig = with_channels(self.rig, moving=moved)

@@ -11,9 +11,9 @@ from conceptors._rotations import CONVERSION_TOLERANCE
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.motion._rig import posing
+from conceptors.motion._rig.channels import usual_rotations
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
 from conceptors.motion._rig.skeleton import rig_in
-from conceptors.motion._rig.spelling import usual_rotations
 
 _DEEPEST_INDENT = 40
 

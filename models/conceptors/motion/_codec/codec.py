@@ -14,8 +14,16 @@ from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.analysis.takes import survey
 from conceptors._locomotion.root_motion import ROOT_SIZE
-from conceptors._memory.codec import Codec, Figure, Fit, Metric, Recall, decoded, moving_outputs
-from conceptors._memory.features import Features
+from conceptors._memory.codec import (
+    Codec,
+    Features,
+    Figure,
+    Fit,
+    Metric,
+    Recall,
+    decoded,
+    moving_outputs,
+)
 from conceptors._memory.options import DEFAULTS, Options
 from conceptors._memory.plain import check_without_feet, check_without_skeleton
 from conceptors._memory.role import USUAL_RATE, Finding
@@ -23,11 +31,8 @@ from conceptors._memory.stage import Chunk, Pipeline, Stage
 from conceptors._rotations import angle_between, to_euler
 from conceptors.motion._codec import encoding, observing, planting
 from conceptors.motion._codec.decoding import Decoder, Decoding, Spelling
-from conceptors.motion._codec.drift import steadied
-from conceptors.motion._codec.ground import BodyOnGround
+from conceptors.motion._codec.ground import BodyOnGround, movement_of
 from conceptors.motion._codec.layering import Uprighting
-from conceptors.motion._codec.levers import levers
-from conceptors.motion._codec.movement import movement_of
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
@@ -51,6 +56,8 @@ _GRAIN, _LEVER_WORTH = 0.1, 2.5
 # A standing foot shows the speed of an error, not its size. So above this frame rate, a foot's
 # place counts in proportion to the rate.
 _STEADY_FOOT_RATE = 30
+# Levers are measured in so many poses, by a change that is small enough to be linear.
+_LEVER_POSES, _NUDGE = 4, 1e-4
 # The frame before the first only picks among equal Euler angles, so these binary digits do.
 _LAST_FRAME_BITS = 11
 
@@ -92,7 +99,7 @@ class MotionCodec(Codec):
     transition_seconds: tuple[float, float] | None = (0.35, 1.25)
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self.plan = plan
         self._decoder = Decoder(plan)
         self.skeleton = None if plan.rig.family == "bare" else Skeleton(plan.rig)
         self.channels = plan.rig.channels
@@ -112,29 +119,29 @@ class MotionCodec(Codec):
         return Fit(cls(make_plan(rig, values, rate, limb)), values, warnings)
 
     def encode(self, values: Doubles) -> Doubles:
-        return encoding.encode(self._plan, values)
+        return encoding.encode(self.plan, values)
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
-        heading, position = encoding.root_path(self._plan, values)
+        heading, position = encoding.root_path(self.plan, values)
         last = shortened(values[frame], _LAST_FRAME_BITS)
         return np.concatenate([[heading[frame]], position[frame, :2], last])
 
     def features(self, values: Doubles) -> Features:
-        return observing.features(self._plan, values)
+        return observing.features(self.plan, values)
 
     def respelled(self, values: Doubles, like: Doubles) -> Doubles:
-        return observing.respelled(self._plan, values, like)
+        return observing.respelled(self.plan, values, like)
 
     def decode(self, encoded: Floats, carry: Doubles) -> Doubles:
         """The values (frames, channels) of encoded frames at their own pace, with no edits."""
         return decoded(self, encoded, 1.0, carry)[0]
 
     def find_role(self, values: Doubles, encoded: Doubles) -> Finding:
-        feet = self._plan.feet
-        return survey(movement_of(self._plan, feet, values, encoded)) if feet else Finding()
+        feet = self.plan.feet
+        return survey(movement_of(self.plan, feet, values, encoded)) if feet else Finding()
 
     def mirror_image(self, encoded: Doubles) -> Doubles | None:
-        plan, unturned = self._plan, sampled(encoded).copy()
+        plan, unturned = self.plan, sampled(encoded).copy()
         if not (plan.feet and self.ground):
             return None
         unturned[:, self.rates] = 0
@@ -145,7 +152,7 @@ class MotionCodec(Codec):
     def pipeline(
         self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
     ) -> Pipeline:
-        plan, feet, skeleton = self._plan, self._plan.feet, self.skeleton
+        plan, feet, skeleton = self.plan, self.plan.feet, self.skeleton
         decoding = Decoding(self._decoder, carry, options["in_place"])
         spelling, character = Spelling(self._decoder, decoding), options["character"]
         if skeleton is None:
@@ -174,13 +181,13 @@ class MotionCodec(Codec):
         return Pipeline(edits, views, channels, warnings, names, skeleton)
 
     def joint_channels(self, joints: Sequence[str]) -> Mask:
-        return encoding.joint_columns(self._plan, self._moved(joints))
+        return encoding.joint_columns(self.plan, self._moved(joints))
 
     def uprighting(self, joints: Sequence[str]) -> Uprighting:
-        return Uprighting(self._plan, self._decoder, self._moved(joints))
+        return Uprighting(self.plan, self._decoder, self._moved(joints))
 
     def _moved(self, joints: Sequence[str]) -> set[int]:
-        rig = self._plan.rig
+        rig = self.plan.rig
         known = {joint.name: index for index, joint in enumerate(rig.joints) if not joint.end_site}
         for name in joints:
             if name not in known:
@@ -189,20 +196,20 @@ class MotionCodec(Codec):
         return {index for name in joints for index in below(rig, known[name])}
 
     def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
-        return review(self._plan, recording, seam, later)
+        return review(self.plan, recording, seam, later)
 
     @cached_property
     def _legs(self) -> planting.Legs:
-        return planting.tabulate(self._plan, self._decoder.poser.joints)
+        return planting.tabulate(self.plan, self._decoder.poser.joints)
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
-        return steadied(loop, bridge)
+        return encoding.steadied(loop, bridge)
 
     def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
         sweep = np.ptp(encoded, axis=0) * self.weights
         visible = sweep[scaling.columns] >= min(_VISIBLE_ANGLE, _VISIBLE_SHARE * sweep.max())
-        if self._plan.feet:  # how the feet stand is no part of the pose
-            visible &= scaling.columns < self.width - self._plan.feet.width
+        if self.plan.feet:  # how the feet stand is no part of the pose
+            visible &= scaling.columns < self.width - self.plan.feet.width
         units = scaling.spread * self.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / self.width
         worth = np.hypot(self.weights, _LEVER_WORTH * self._levers(encoded))
@@ -210,16 +217,23 @@ class MotionCodec(Codec):
         return Metric(moving_outputs(encoded, scaling) & visible, weights, units, grain)
 
     def _levers(self, encoded: Doubles) -> Doubles:
-        """In leg lengths. Without a skeleton, every joint is taken to swing half a leg."""
+        """The most leg lengths that a unit of each channel moves a joint by, as an RMS over poses.
+
+        Without a skeleton, every joint is taken to swing half a leg.
+        """
         if self.skeleton is None:
             return self.weights / 2
-        plan, poser = self._plan, self._decoder.poser
+        plan, poser = self.plan, self._decoder.poser
         worth = np.full((len(plan.rig.joints), 1), 1 / plan.leg_length)
         feet = [marker for leg in (plan.feet.legs if plan.feet else ()) for marker in leg.markers]
         worth[feet] *= max(1, plan.frame_rate / _STEADY_FOOT_RATE)
-        return levers(
-            encoded, self.rates, lambda x: worth * poser.in_world(self._decoder.pose_of(x))[..., :3]
-        )
+        squares = []
+        for frame in encoded[np.linspace(0, len(encoded) - 1, _LEVER_POSES).astype(int)]:
+            nudged = frame + _NUDGE * np.eye(self.width + 1, self.width)
+            nudged[:, self.rates] = 0
+            joints = worth * poser.in_world(self._decoder.pose_of(nudged))[..., :3]
+            squares.append(((joints[:-1] - joints[-1]) ** 2).sum(axis=2).max(axis=1))
+        return np.sqrt(np.mean(squares, axis=0)) / _NUDGE
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
@@ -233,7 +247,7 @@ class MotionCodec(Codec):
 
     def _errors(self, values: Doubles, expected: Doubles) -> Doubles:
         """Degrees (joints, frames) between joint rotations, in the frames that both have."""
-        rig, frames = self._plan.rig, min(len(values), len(expected))
+        rig, frames = self.plan.rig, min(len(values), len(expected))
         errors = [
             angle_between(*(channel_rotation(rig, v[:frames], index) for v in (values, expected)))
             for index in rig.layout
@@ -242,7 +256,7 @@ class MotionCodec(Codec):
         return np.degrees(errors) if errors else np.zeros(1)
 
     def to_dict(self) -> dict[str, Any]:
-        return self._plan.model_dump(mode="json", exclude_defaults=True)
+        return self.plan.model_dump(mode="json", exclude_defaults=True)
 
     @classmethod
     def from_dict(cls, fields: object) -> MotionCodec:

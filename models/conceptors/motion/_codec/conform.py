@@ -6,12 +6,17 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
-from conceptors._rotations import from_vector, to_euler
 from conceptors.motion._rig.anatomy import limb_length, trunk
+from conceptors.motion._rig.channels import channel_kinds, with_kinds
 from conceptors.motion._rig.joints import Joint, Rig
-from conceptors.motion._rig.kinematics import channel_translation, local_rotation, local_translation
+from conceptors.motion._rig.kinematics import (
+    channel_translation,
+    local_rotation,
+    local_translation,
+    set_rotation,
+    set_translation,
+)
 from conceptors.motion._rig.posing import world_pose
-from conceptors.motion._rig.spelling import channel_kinds, with_kinds
 
 # A position channel that strays less from the offset, plus this share of it, is only rounded.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3
@@ -90,17 +95,12 @@ def conformed(rig: Rig, leg: tuple[int, int], other: Rig, values: Doubles) -> Do
         if _fits(rig, index, other, match):
             result[:, turns] *= other.radians_per_unit / rig.radians_per_unit
         elif len(axes) == 3:
-            local = local_rotation(other, values, match)
-            spelled = from_vector(joint.before).T @ local @ from_vector(joint.after).T
-            result[:, turns] = to_euler(spelled, axes) / rig.radians_per_unit
-        moves, axes = rig.translations[index]
-        if moves:
+            set_rotation(rig, result, index, local_rotation(other, values, match))
+        if rig.translations[index].columns:
             position = _position(joint, other, values, match) * scale
             if index not in body and joint.parent is not None and joint.placement != "world":
                 position += np.array(joint.offset) - np.array(other.joints[match].offset) * scale
-            if joint.placement == "add":
-                position = (position - joint.offset) @ from_vector(joint.before)
-            result[:, moves] = position[:, axes]
+            set_translation(rig, result, index, position)
     return result
 
 

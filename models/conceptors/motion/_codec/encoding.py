@@ -5,11 +5,28 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._locomotion.analysis.contacts import find_footing
-from conceptors._locomotion.root_motion import heading_of, turns_and_steps, unturned
+from conceptors._locomotion.analysis.contacts import cyclic_signals, find_footing
+from conceptors._locomotion.root_motion import (
+    correction_shares,
+    heading_of,
+    remove_drift,
+    slight_turn,
+    turns_and_steps,
+    unturned,
+)
 from conceptors._rotations import from_vector, to_vector
-from conceptors.motion._codec.drift import join_cycle
-from conceptors.motion._codec.plan import BODY, STEP_X, STEP_Y, TURN, Anchor, Ball, Plan
+from conceptors._signals.cycles import single_cycle
+from conceptors.motion._codec.plan import (
+    BODY,
+    HEIGHT,
+    STEP,
+    STEP_X,
+    STEP_Y,
+    TURN,
+    Anchor,
+    Ball,
+    Plan,
+)
 from conceptors.motion._rig.anatomy import Leg
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
@@ -23,6 +40,10 @@ RADIANS_PER_COLUMNS = float(np.sqrt(3 / 4))
 _CONTACT_WEIGHT = 0.5
 # To tell the phase, a contact signal is scaled to sweep as far as a hip does.
 _CONTACT_IN_STRIDE = 3.0
+# What a loop may turn by accident, and the most that its sway adds to that, in radians.
+_CYCLE_TURN, _CLIP_TURN = np.radians([(6, 35), (20, 0)])
+# What it may travel by accident, in leg lengths.
+_CREEP = 0.15
 
 
 def root_path(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
@@ -31,9 +52,9 @@ def root_path(plan: Plan, values: Doubles) -> tuple[Doubles, Doubles]:
     heading = np.zeros(len(values))
     if plan.yaw:
         heading = np.unwrap(values[:, plan.yaw.column] * plan.yaw.sign * rig.radians_per_unit)
-    elif plan.balls and (turner := plan.balls[0]).up:
-        rotations = channel_rotation(rig, values, turner.joint) @ from_vector(turner.centre).T
-        heading = heading_of(rotations, np.array(turner.up))
+    elif plan.balls and (first := plan.balls[0]).up:
+        rotations = channel_rotation(rig, values, first.joint) @ from_vector(first.centre).T
+        heading = heading_of(rotations, np.array(first.up))
     if plan.traveller is None:
         return heading, np.zeros((len(values), 3))
     return heading, _located(plan, plan.traveller, values)
@@ -64,7 +85,7 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
         floors = footing.floors.reshape(len(values), -1)
         parts += [belt.real, belt.imag, floors, footing.contacts]
-    join_cycle(plan, encoded := np.column_stack(parts))
+    _join_cycle(plan, encoded := np.column_stack(parts))
     # Rounding makes a channel that is constant in theory constant in fact.
     return encoded.round(11)
 
@@ -132,3 +153,30 @@ def marker_positions(rig: Rig, legs: Sequence[Leg], values: Doubles) -> Doubles:
 def _located(plan: Plan, anchor: Anchor, values: Doubles) -> Doubles:
     translation = channel_translation(plan.rig, values, anchor.joint)
     return translation @ np.array(anchor.basis).T + anchor.origin
+
+
+def _join_cycle(plan: Plan, encoded: Doubles) -> None:
+    """If a clip is exactly one cycle, as a game's is, make its two ends agree, in place.
+
+    The last frame's turn and step, and the contacts near the ends, are otherwise only guessed. The
+    hips sway by degrees in a frame, so a wrong guess would set the body on another course for good.
+    """
+    poses = encoded[:, HEIGHT : encoded.shape[1] - (plan.feet.width if plan.feet else 0)]
+    if (period := single_cycle(poses)) is None:
+        return
+    turns = encoded[:-1, TURN]
+    if period < len(encoded):
+        encoded[-1, :HEIGHT] = encoded[0, :HEIGHT]
+    elif abs(turns.sum()) <= np.abs(turns).max():  # It goes straight.
+        encoded[-1, TURN] = -turns.sum()
+    if feet := plan.feet:
+        contacts = cyclic_signals(encoded[:period, feet.contacts] > 0, plan.frame_rate)
+        encoded[:, feet.contacts] = contacts[np.arange(len(encoded)) % period]
+
+
+def steadied(loop: Doubles, bridge: int) -> Doubles:
+    """An encoded loop without the slight turn and creep that would add up over its repeats."""
+    loop, shares = loop.copy(), correction_shares(len(loop), bridge)
+    excess = slight_turn(loop[:, TURN], *(_CLIP_TURN if bridge else _CYCLE_TURN)) or 0.0
+    remove_drift(loop[:, TURN], loop[:, STEP], excess, shares, lambda x: np.hypot(*x[-1]) < _CREEP)
+    return loop

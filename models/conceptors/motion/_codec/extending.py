@@ -27,7 +27,7 @@ _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotati
 
 def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Extension:
     """`own` is any clip that the codec has encoded."""
-    old = codec._plan
+    old = codec.plan
     clips, warnings = on_the_rig_of(codec, own, patterns)
     held = np.array([np.nan if value is None else value for value in old.constants])
     units = channel_units(old.rig, old.leg_length)
@@ -46,7 +46,7 @@ def on_the_rig_of(
     codec: MotionCodec, own: Clip, patterns: Sequence[Clip]
 ) -> tuple[list[Doubles], list[str]]:
     """Clips in the codec's channels, retargeted if need be, and warnings."""
-    plan = codec._plan
+    plan = codec.plan
     shared = on_one_rig([own, *patterns], patterns[0].frame_rate or plan.frame_rate)
     warnings = [warning for warning in shared.warnings if not warning.startswith("The output has")]
     if lost := [channel for channel in shared.rig.channels if channel not in codec.channels]:

@@ -18,6 +18,8 @@ from conceptors._rotations import (
     product,
     quaternion,
     rotated,
+    size3,
+    store,
     unit_vector,
 )
 from conceptors.motion._codec.decoding import Decoder
@@ -37,12 +39,8 @@ class Uprighting:
     """For the topmost joints of a layer that turn freely and carry a long limb."""
 
     def __init__(self, plan: Plan, decoder: Decoder, moved: Collection[int]) -> None:
-        self._decoder, self._up, rig, rest = (
-            decoder,
-            plan.rig.up,
-            plan.rig,
-            rest_positions(plan.rig),
-        )
+        self._decoder, self._up = decoder, plan.rig.up
+        rig, rest = plan.rig, rest_positions(plan.rig)
         free, is_limb = {ball.joint for ball in plan.balls if ball.joint in moved}, []
         for ball in plan.balls:
             parents = above(rig, ball.joint)[:-1]
@@ -70,7 +68,7 @@ def _correct(
 ) -> None:
     """`pose` and `world` have the `layered` frames, and then those of the layer's own."""
     for limb in limbs:
-        joint, end = joints[limb["row"]], limb["slot"] + limb["width"]
+        joint = joints[limb["row"]]
         for n in range(len(layered)):
             # Up, as the limb's channels see it in the layer and as they do now.
             own, before = len(layered) + n, quaternion(joint["before"])
@@ -78,7 +76,7 @@ def _correct(
             leaning = inverse(product(turn_at(world, n, joint["parent"]), before))
             was, now = rotated(upright, unit_vector(up)), rotated(leaning, unit_vector(up))
             axis = cross3(was, now)
-            sine = math.sqrt(dot3(axis, axis))
+            sine = size3(axis)
             angle = math.atan2(sine, dot3(was, now))
             # Towards upside down the axis is lost, so the correction fades there.
             angle = min(angle, math.pi - angle, _MOST_CORRECTION)
@@ -86,9 +84,8 @@ def _correct(
             turn = product(correction, unframed(joint, turn_at(pose, own, limb["row"])))
             turn = product(turn, inverse(quaternion(limb["centre"])))
             # The channels are those of `encoding.ball_channels`.
-            short = as_rotation_vector(turn) if limb["width"] == 3 else ZERO
-            first, second = rotated(turn, unit_vector(0)), rotated(turn, unit_vector(1))
-            for k in range(3):
-                layered[n, limb["slot"] + k] = short[k]
-                if limb["width"] > 3:
-                    layered[n, end - 6 + k], layered[n, end - 3 + k] = first[k], second[k]
+            channels, width = layered[n, limb["slot"] :], limb["width"]
+            store(channels, as_rotation_vector(turn) if width == 3 else ZERO)
+            if width > 3:
+                store(channels[width - 6 :], rotated(turn, unit_vector(0)))
+                store(channels[width - 3 :], rotated(turn, unit_vector(1)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._memory.features import Features, changes
+from conceptors._memory.codec import Features, changes
 from conceptors.motion._codec.encoding import HORIZON, RADIANS_PER_COLUMNS
 from conceptors.motion._codec.plan import Anchor, Plan
 from conceptors.motion._rig.kinematics import channel_rotation, channel_translation

@@ -8,10 +8,9 @@ import numpy as np
 from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors
 from conceptors._locomotion.root_motion import heading_of, unturned, usual_stance
-from conceptors._rotations import angle_between, from_vector
+from conceptors._rotations import angle_between, from_euler, from_vector
 from conceptors.motion._codec.encoding import marker_positions, root_path
-from conceptors.motion._codec.plan import Ball, Feet, Hinge, Plan, Slider
-from conceptors.motion._codec.root import Root
+from conceptors.motion._codec.plan import Anchor, Ball, Feet, Hinge, Plan, Slider, Yaw
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.kinematics import channel_rotation, channel_translation, sampled
@@ -23,6 +22,8 @@ DUST = 1e-5
 WIDE = math.radians(135)
 # Hips that are closer than this share of a leg tell no direction.
 _NARROWEST_HIPS = 0.05
+# Cosines to the up axis: of an axis that a heading can turn about, and of one that is a height.
+_VERTICAL, _NEARLY_VERTICAL = 0.99, 0.9
 
 
 def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]) -> Plan:
@@ -49,16 +50,18 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple
     followers = root.followers()
     # With one angle fixed, the others cannot change branch, and each is a hinge.
     free = [index for index in rig.layout if varies[rig.rotations[index].columns].sum() == 3]
-    yaw = None if root.turner in free else root.yaw()
+    yaw = None if root.heading_joint in free else root.yaw()
     balls, headings = [], None
-    if root.turner in free:
-        ball, headings = _turner(rig, clips, root.turner, root.up_in(root.turner))
+    if root.heading_joint in free:
+        ball, headings = _heading_ball(
+            rig, clips, root.heading_joint, root.up_in(root.heading_joint)
+        )
         balls.append(ball)
     elif yaw:
         headings = [clip[:, yaw.column] * yaw.sign * rig.radians_per_unit for clip in clips]
     roots = {anchor.joint for anchor in followers if rig.joints[anchor.joint].parent is None}
     for index in free:
-        if index != root.turner:
+        if index != root.heading_joint:
             rotations = np.concatenate([channel_rotation(rig, clip, index) for clip in clips])
             up = root.up_in(index) if headings and index in roots else None
             if headings and up is not None:
@@ -107,8 +110,8 @@ def _steering_columns(rig: Rig, varies: Mask) -> list[int]:
     joint = next(used, placed[0] if placed else None)
     if joint is None:
         return []
-    turners = [i for i in trunk(rig) if i >= joint and len(rig.rotations[i].axes) == 3]
-    turning = [i for i in turners if varies[rig.rotations[i].columns].any()] or turners
+    balls = [i for i in trunk(rig) if i >= joint and len(rig.rotations[i].axes) == 3]
+    turning = [i for i in balls if varies[rig.rotations[i].columns].any()] or balls
     return rig.translations[joint].columns + (rig.rotations[turning[0]].columns if turning else [])
 
 
@@ -142,7 +145,7 @@ def _ahead(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
     return float(np.angle(square if is_sound else ahead))
 
 
-def _turner(
+def _heading_ball(
     rig: Rig, clips: Sequence[Doubles], index: int, up: Doubles
 ) -> tuple[Ball, list[Doubles]]:
     rotations = [channel_rotation(rig, clip, index) for clip in clips]
@@ -169,3 +172,85 @@ def _hinge(rig: Rig, clips: Sequence[Doubles], column: int) -> Hinge:
     centre = float(np.angle(points.mean()))
     wide = bool(np.abs(np.angle(points * np.exp(-1j * centre))).max() > WIDE)
     return Hinge(column=column, centre=centre, wide=wide)
+
+
+class Root:
+    """Which joints move a body through the world: one travels, one has the heading, some follow.
+
+    `moves` marks the channels that change within a clip, `varies` also those that only differ
+    between clips. `frame` is any one frame, for the pose of the joints that stand still.
+    """
+
+    def __init__(self, rig: Rig, frame: Doubles, moves: Mask, varies: Mask) -> None:
+        self._rig, self._frame, self._moves, self._varies = rig, frame, moves, varies
+        self._positions, self._rotations = world_pose(rig, frame[None])
+        self._trunk = trunk(rig)
+        self.traveller = self._find_traveller(moves) or self._find_traveller(varies)
+        self.heading_joint = self._find_heading_joint()
+
+    def up_in(self, index: int) -> Doubles:
+        """The world's up, in the frame in which a joint's rotation channels turn it."""
+        return (self._above(index) @ from_vector(self._rig.joints[index].before))[self._rig.up]
+
+    def yaw(self) -> Yaw | None:
+        """The heading joint's outermost varying angle, if that is about the vertical."""
+        columns, axes = self._rig.rotations[self.heading_joint]
+        for count, column in enumerate(columns):
+            if self._varies[column]:
+                fixed = self._frame[None, columns[:count]] * self._rig.radians_per_unit
+                along = (self.up_in(self.heading_joint) @ from_euler(fixed, axes[:count])[0])[
+                    axes[count]
+                ]
+                vertical = abs(along) > _VERTICAL
+                return Yaw(column=column, sign=1 if along > 0 else -1) if vertical else None
+        return None
+
+    def followers(self) -> list[Anchor]:
+        """Further roots, and joints with positions in world space."""
+        if self.traveller is None:
+            return []
+        return [
+            self._anchor(index)
+            for index, joint in enumerate(self._rig.joints)
+            if (joint.parent is None or joint.placement == "world")
+            and index > self.traveller.joint
+            and self._varies[self._rig.translations[index].columns].any()
+        ]
+
+    def _find_traveller(self, mask: Mask) -> Anchor | None:
+        for index in self._trunk:
+            anchor = self._anchor(index)
+            if self._leaves_its_spot(anchor, mask):
+                return anchor
+            if self._turns(index, self._moves):
+                break
+        return None
+
+    def _find_heading_joint(self) -> int:
+        """The traveller, or a joint below it if the rig splits the two jobs."""
+        if self.traveller is None:
+            return 0
+        below = [index for index in self._trunk if index >= self.traveller.joint]
+        turning = (i for mask in (self._moves, self._varies) for i in below if self._turns(i, mask))
+        return next(turning, below[0])
+
+    def _turns(self, index: int, mask: Mask) -> bool:
+        return bool(mask[self._rig.rotations[index].columns].any())
+
+    def _leaves_its_spot(self, anchor: Anchor, mask: Mask) -> bool:
+        columns, axes = self._rig.translations[anchor.joint]
+        return bool((mask[columns] & (np.abs(anchor.basis[2])[axes] < _NEARLY_VERTICAL)).any())
+
+    def _above(self, index: int) -> Doubles:
+        parent = self._rig.joints[index].parent
+        return np.eye(3) if parent is None else self._rotations[parent, 0]
+
+    def _anchor(self, index: int) -> Anchor:
+        joint = self._rig.joints[index]
+        basis, origin = np.eye(3), np.zeros(3)
+        if joint.parent is not None and joint.placement != "world":
+            basis, origin = self._above(index), self._positions[joint.parent, 0]
+        if joint.placement == "add":
+            basis, origin = basis @ from_vector(joint.before), origin + basis @ joint.offset
+        rows = [(self._rig.up + shift) % 3 for shift in (1, 2, 0)]
+        return Anchor(joint=index, basis=basis[rows].tolist(), origin=origin[rows].tolist())

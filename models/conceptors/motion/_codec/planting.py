@@ -29,7 +29,7 @@ from conceptors._rotations import (
 from conceptors.motion._codec.plan import STEP_X, STEP_Y, Plan
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.ik import knee_of, two_bone
-from conceptors.motion._rig.posing import NO_COLUMN, hang, place_at, put, turn_at, unframed
+from conceptors.motion._rig.posing import NO_COLUMN, between, hang, place_at, put, turn_at, unframed
 
 # So that it does not pop, a knee counts as bent by at least this many radians, and straightens by
 # at most this share of its bend.
@@ -111,9 +111,7 @@ def plant(
 
         for f in range(len(feet)):
             foot, rows = feet[f], body.legs[f]["rows"]
-            hip, knee = place_at(world, 0, rows[0]), place_at(world, 0, rows[1])
-            ankle = place_at(world, 0, rows[2])
-            spot, height = _split(ankle, up, length)
+            spot, height = _split(place_at(world, 0, rows[2]), up, length)
             toe, toe_height = _split(place_at(world, 0, rows[3]), up, length)
             heights = height - code[floors + 2 * f], toe_height - code[floors + 2 * f + 1]
             now = Placing(spot, toe, heights[0], heights[1], code[contacts + f])
@@ -125,7 +123,8 @@ def plant(
                 code[contacts + f] = -1.0 if foot["stepping"] > 0 else now.contact
 
                 # The pelvis is asked to sink if a foot that is held would be out of reach.
-                thigh, shin = plus(knee, hip, -1.0), plus(ankle, knee, -1.0)
+                thigh = between(world, 0, rows[0], rows[1])
+                shin = between(world, 0, rows[1], rows[2])
                 above = turn_at(world, 0, joints[rows[1]]["parent"])
                 axis = rotated(above, vector(body.legs[f]["axis"]))
                 bend, base, swing = bent = knee_of(thigh, shin, axis, _LEAST_BEND)

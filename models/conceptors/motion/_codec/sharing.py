@@ -19,9 +19,9 @@ from conceptors.motion._rig.conventions import (
     up_evidence,
 )
 from conceptors.motion._rig.joints import Rig, above
+from conceptors.motion._rig.kinematics import set_rotation, set_translation
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import Clip, rig_of
-from conceptors.motion._rig.spelling import Speller
 
 # A joint that moves by less than this share of a leg stands still.
 _STILL = 1e-3
@@ -110,7 +110,7 @@ def _lower_traveller(rig: Rig, limb: tuple[int, int], clips: Sequence[Doubles]) 
 
 def _folded(rig: Rig, joint: int, values: Doubles, rest: Doubles) -> Doubles:
     """The same poses, with the joints above `joint` standing as in the frame `rest`."""
-    result, speller, parent = values.copy(), Speller(rig), rig.joints[joint].parent
+    result, parent = values.copy(), rig.joints[joint].parent
     for index in above(rig, joint)[:-1]:
         columns = rig.translations[index].columns + rig.rotations[index].columns
         result[:, columns] = rest[columns]
@@ -118,10 +118,8 @@ def _folded(rig: Rig, joint: int, values: Doubles, rest: Doubles) -> Doubles:
         return values
     positions, rotations = world_pose(rig, values)
     origin, axes = (array[parent, 0] for array in world_pose(rig, rest[None]))
-    moves, turns = rig.translations[joint].columns, rig.rotations[joint].columns
-    speller.previous[joint] = values[0, turns] * rig.radians_per_unit
-    result[:, moves] = speller.shifts(joint, (positions[joint] - origin) @ axes)
-    result[:, turns] = speller.angles(joint, axes.T @ rotations[joint])
+    set_translation(rig, result, joint, (positions[joint] - origin) @ axes)
+    set_rotation(rig, result, joint, axes.T @ rotations[joint], near=values[0])
     return result
 
 

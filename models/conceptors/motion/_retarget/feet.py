@@ -26,13 +26,15 @@ from conceptors._rotations import (
     quaternion,
     rotated,
     size3,
+    store,
     to_quaternion,
+    unit3,
     vector,
 )
 from conceptors.motion._retarget.body import USUAL_FOOT, Body
 from conceptors.motion._rig.ik import knee_of, two_bone
 from conceptors.motion._rig.joints import ZERO
-from conceptors.motion._rig.posing import place_at, put, turn_at
+from conceptors.motion._rig.posing import between, place_at, put, turn_at
 
 # Lengths are in leg lengths, and times in seconds. Heights are those of the sole above the floor.
 # A long foot keeps at least this share of the source's tilt, and gets it all back at this height.
@@ -60,8 +62,17 @@ _UP = (0.0, 1.0, 0.0)
 # foot's frame, where the knee points, and from the ankle to the toe in that frame on both bodies.
 LEG = np.dtype(
     [
-        *[("theirs", "i8", 2), ("ours", "i8", 3), ("rows", "i8", 4), ("sole", "f8", 4)],
+        *[("theirs", "i8", 2), ("ours", "i8", 3), ("rows", "i8", 4), ("frame", "f8", 4)],
         *[("knee", "f8", 3), ("toe", "f8", 3), ("their_toe", "f8", 3)],
+    ]
+)
+# How one foot stands in the frame at hand. The source's foot has its toe at `their_toe` and its
+# sole at `height`, which is `clearance` above the floor. Its tilt raises its ankle by `heel`. Our
+# ankle is to go to `goal`.
+SOLE = np.dtype(
+    [
+        *[("their_toe", "f8", 3), ("heel", "f8"), ("height", "f8"), ("clearance", "f8")],
+        *[("goal", "f8", 3)],
     ]
 )
 # The state has points on the floor (6, feet): the offset, and then the five places of which the
@@ -86,7 +97,7 @@ def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: fl
     legs["theirs"], legs["ours"] = source.legs[:, ::2], target.legs
     toes = [rows[target.roles[f"{side}_toes"]] if has_toes else -1 for side in ("left", "right")]
     legs["rows"] = np.column_stack([rows[target.legs], toes])
-    legs["sole"] = to_quaternion(target.frames[target.legs[:, 2]])
+    legs["frame"] = to_quaternion(target.frames[target.legs[:, 2]])
     legs["knee"] = target.frames[target.legs[:, 0], :, 2]
     legs["toe"], legs["their_toe"] = target.balls, scale * source.balls
     feet = max(scale * length(source.balls).mean(), USUAL_FOOT * target.leg_length)
@@ -109,30 +120,28 @@ def turn_by(turns: Doubles, row: int, turn: Any) -> None:
 
 
 @inlined
-def level(stance: Stance, given: Doubles, turns: Doubles, soles: Doubles) -> None:
+def level(stance: Stance, given: Doubles, turns: Doubles, soles: NDArray[np.void]) -> None:
     """Turn wide hips and long feet, so that they lift no higher than the source's.
 
-    `given` has the source's joints at our size and on our floor. `soles` (2, 6) gets, for each of
-    its feet, the toe, how far the tilt raises the ankle, and the sole's height and clearance.
+    `given` has the source's joints at our size and on our floor. `soles` gets how its feet stand.
     """
     left = rotated(turn_at(turns, 0, stance.waist[0]), stance.left)
     levelling = arc(left, plus(left, _UP, (stance.lean - 1) * _fading(left[1], _LEAN) * left[1]))
     for row in stance.waist:
         turn_by(turns, row, levelling)
     for side in range(2):
-        leg = stance.legs[side]
-        ankle, sole = place_at(given, 0, leg["theirs"][1]), quaternion(leg["sole"])
-        toe = rotated(product(turn_at(turns, 0, leg["rows"][2]), sole), vector(leg["their_toe"]))
-        heel = leg["their_toe"][1] - toe[1]
-        height = ankle[1] - max(heel, 0.0)
-        clearance = max(height - stance.floor, 0.0) / stance.leg_length
-        soles[side, 0], soles[side, 1], soles[side, 2] = plus(ankle, toe, 1.0)
-        soles[side, 3], soles[side, 4], soles[side, 5] = heel, height, clearance
+        leg, sole = stance.legs[side], soles[side]
+        ankle = place_at(given, 0, leg["theirs"][1])
+        toe = _on_foot(leg, turns, leg["rows"][2], vector(leg["their_toe"]))
+        store(sole["their_toe"], plus(ankle, toe, 1.0))
+        sole["heel"] = leg["their_toe"][1] - toe[1]
+        sole["height"] = ankle[1] - max(sole["heel"], 0.0)
+        sole["clearance"] = max(sole["height"] - stance.floor, 0.0) / stance.leg_length
         for row in leg["rows"][2:]:
             if row >= 0:
-                top = rotated(product(turn_at(turns, 0, row), sole), _UP)
+                top = _on_foot(leg, turns, row, _UP)
                 upright = min(max(0.5 + 1.5 * top[1], 0.0), 1.0)  # A kneeling foot is left alone.
-                share = (1 - stance.tilt) * upright * _fading(clearance, _FREE_TILT)
+                share = (1 - stance.tilt) * upright * _fading(sole["clearance"], _FREE_TILT)
                 turn_by(turns, row, arc(top, plus(top, plus(_UP, top, -1.0), share)))
 
 
@@ -142,93 +151,104 @@ def stand(
     points: np.ndarray,
     has_begun: bool,
     given: Doubles,
-    soles: Doubles,
+    soles: NDArray[np.void],
     placed: Doubles,
     turns: Doubles,
 ) -> Vector:
-    """Bend the legs, whose joints the `turns` have `placed`. Returns how far to move the pelvis.
-
-    The toes in `soles` are overwritten with the goals of our ankles.
-    """
-    size, shift = stance.leg_length, ZERO
-    for side in range(2):  # Our hips are to be centred on the source's.
-        leg = stance.legs[side]
-        apart = plus(
-            place_at(given, 0, leg["theirs"][0]), place_at(placed, 0, leg["ours"][0]), -1.0
-        )
-        shift = plus(shift, apart, 0.5)
-    centred, moves = shift, np.empty(5, np.complex128)
-    hips = plus(
-        place_at(given, 0, stance.legs[0]["theirs"][0]),
-        place_at(given, 0, stance.legs[1]["theirs"][0]),
-        1.0,
-    )
-
+    """Bend the legs, whose joints the `turns` have `placed`. Returns how far to move the pelvis."""
+    left, right = stance.legs[0], stance.legs[1]
+    hips = _midway(given, left["theirs"][0], right["theirs"][0])
+    shift = centring = plus(hips, _midway(placed, left["ours"][0], right["ours"][0]), -1.0)
     for side in range(2):
-        leg, theirs = stance.legs[side], place_at(given, 0, stance.legs[side]["theirs"][1])
-        ankle = plus(place_at(placed, 0, leg["ours"][2]), centred, 1.0)
-        frame = product(turn_at(turns, 0, leg["rows"][2]), quaternion(leg["sole"]))
-        toe, their_toe = rotated(frame, vector(leg["toe"])), vector(soles[side])
-        behind = plus(theirs, ankle, -1.0), plus(their_toe, plus(ankle, toe, 1.0), -1.0)
-        for k, place in enumerate((theirs, their_toe, behind[0], behind[1], plus(ZERO, hips, 0.5))):
-            point = complex(place[0], place[2])
-            moves[k], points[1 + k, side] = (point - points[1 + k, side]) * has_begun, point
-        on_heel = 1 - min(max(0.5 + soles[side, 3] / (_ROLL * size), 0.0), 1.0)
-        standing, seconds = _fading(soles[side, 5], _STANDING), 1 / stance.frame_rate
-        offset = foot_lock.follow(points[0, side], moves, on_heel, standing, seconds, size)
-        points[0, side] = offset
-        soles[side, 0], soles[side, 2] = ankle[0] + offset.real, ankle[2] + offset.imag
-        soles[side, 1] = soles[side, 4] + max(leg["toe"][1] - toe[1], 0.0)
-        shift = plus(shift, (offset.real, 0.0, offset.imag), _FOLLOW / 2)
-
-    # The pelvis rises by the least squares that leave each standing leg as long as it was.
-    wanted, says, lowering = 0.0, _INERTIA, 0.0
-    for second in range(2):
-        for side in range(2):
-            hip, thigh, shin = _bones(stance.legs[side], placed)
-            reach, span = (
-                plus(plus(hip, shift, 1.0), vector(soles[side]), -1.0),
-                size3(plus(thigh, shin, 1.0)),
-            )
-            steep, clearance = reach[1] / max(size3(reach), 1e-30), soles[side, 5]
-            if not second:
-                say = 1 / (1 + clearance * clearance / (_STANDING * _STANDING))
-                wanted, says = (
-                    wanted + say * steep * (span - size3(reach)),
-                    says + say * steep * steep,
-                )
-                continue
-            # Lowering it again helps a leg that points down, and not one that lies or kicks.
-            longest = span + _STRETCH * (size3(thigh) + size3(shin) - span)
-            aside = reach[0] * reach[0] + reach[2] * reach[2]
-            highest = math.sqrt(max(longest * longest - aside, 0.0)) - reach[1]
-            helps = _fading(clearance, _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
-            lowering = max(lowering, helps * (wanted / says - highest))
-    shift = plus(shift, _UP, wanted / says - lowering)
-
+        leg, sole = stance.legs[side], soles[side]
+        theirs = place_at(given, 0, leg["theirs"][1]), vector(sole["their_toe"])
+        ankle = plus(place_at(placed, 0, leg["ours"][2]), centring, 1.0)
+        toe = _on_foot(leg, turns, leg["rows"][2], vector(leg["toe"]))
+        behind = plus(theirs[0], ankle, -1.0), plus(theirs[1], plus(ankle, toe, 1.0), -1.0)
+        offset = _locked(stance, sole, points[:, side], has_begun, (*theirs, *behind, hips))
+        store(sole["goal"], plus(ankle, offset, 1.0))
+        sole["goal"][1] = sole["height"] + max(leg["toe"][1] - toe[1], 0.0)
+        shift = plus(shift, offset, _FOLLOW / 2)
+    shift = plus(shift, _UP, _pelvis_rise(stance, soles, placed, shift))
     for side in range(2):
-        leg, clearance = stance.legs[side], soles[side, 5]
-        hip, thigh, shin = _bones(leg, placed)
-        goal, whole = plus(vector(soles[side]), plus(hip, shift, 1.0), -1.0), plus(thigh, shin, 1.0)
-        hanging = (1 - _fading(clearance, _AIRBORNE)) * (whole[1] - goal[1])
-        goal = plus(goal, _UP, max(hanging, -size * max(clearance - _CLEAR, 0.0) / 2))
-        # A knee that is all but straight bends to the side that it faces.
-        faces = rotated(turn_at(turns, 0, leg["rows"][0]), vector(leg["knee"]))
-        axis, usual = cross3(thigh, shin), cross3(faces, whole)
-        usual = plus(ZERO, usual, 1 / max(size3(usual), 1e-30))
-        axis = plus(axis, usual, max(_LEAST_BEND * size * size3(whole) - dot3(axis, usual), 0.0))
-        axis = plus(ZERO, axis, 1 / max(size3(axis), 1e-30))
-        upper, lower = two_bone(thigh, shin, axis, knee_of(thigh, shin, axis, 0.0), goal, 0.0)
-        turn_by(turns, leg["rows"][0], upper)
-        turn_by(turns, leg["rows"][1], lower)
+        _bend(stance.legs[side], soles[side], placed, shift, turns, stance.leg_length)
     return shift
+
+
+@inlined
+def _locked(stance: Stance, sole: Any, points: np.ndarray, has_begun: bool, places: Any) -> Vector:
+    """The foot lock's next offset for one foot, from the five `places` that it watches."""
+    moves, size = np.empty(5, np.complex128), stance.leg_length
+    for k in range(5):
+        point = complex(places[k][0], places[k][2])
+        moves[k], points[1 + k] = (point - points[1 + k]) * has_begun, point
+    on_heel = 1 - min(max(0.5 + sole["heel"] / (_ROLL * size), 0.0), 1.0)
+    standing = _fading(sole["clearance"], _STANDING)
+    points[0] = foot_lock.follow(points[0], moves, on_heel, standing, 1 / stance.frame_rate, size)
+    return points[0].real, 0.0, points[0].imag
+
+
+@inlined
+def _pelvis_rise(stance: Stance, soles: NDArray[np.void], placed: Doubles, shift: Vector) -> float:
+    """The least squares rise that leaves each standing leg as long as it was, within its reach."""
+    wanted, says, lowering = 0.0, _INERTIA, 0.0
+    for side in range(2):
+        reach, steep, span, _ = _reach(stance.legs[side], soles[side], placed, shift)
+        say = 1 / (1 + (soles[side]["clearance"] / _STANDING) ** 2)
+        wanted += say * steep * (span - size3(reach))
+        says += say * steep * steep
+    # Lowering the pelvis again helps a leg that points down, and not one that lies or kicks.
+    for side in range(2):
+        reach, steep, _, longest = _reach(stance.legs[side], soles[side], placed, shift)
+        highest = math.sqrt(max(longest**2 - reach[0] ** 2 - reach[2] ** 2, 0.0)) - reach[1]
+        helps = _fading(soles[side]["clearance"], _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
+        lowering = max(lowering, helps * (wanted / says - highest))
+    return wanted / says - lowering
+
+
+@inlined
+def _reach(
+    leg: Any, sole: Any, placed: Doubles, shift: Vector
+) -> tuple[Vector, float, float, float]:
+    """The way from the goal up to the hip, its sine, the leg's length now, and its longest."""
+    hip, thigh, shin = _bones(leg, placed)
+    reach = plus(plus(hip, shift, 1.0), vector(sole["goal"]), -1.0)
+    span = size3(plus(thigh, shin, 1.0))
+    return reach, unit3(reach)[1], span, span + _STRETCH * (size3(thigh) + size3(shin) - span)
+
+
+@inlined
+def _bend(leg: Any, sole: Any, placed: Doubles, shift: Vector, turns: Doubles, size: float) -> None:
+    """Turn the thigh and the shin, so that the ankle is at its goal or hangs in the air near it."""
+    hip, thigh, shin = _bones(leg, placed)
+    goal, whole = plus(vector(sole["goal"]), plus(hip, shift, 1.0), -1.0), plus(thigh, shin, 1.0)
+    hanging = (1 - _fading(sole["clearance"], _AIRBORNE)) * (whole[1] - goal[1])
+    goal = plus(goal, _UP, max(hanging, -size * max(sole["clearance"] - _CLEAR, 0.0) / 2))
+    # A knee that is all but straight bends to the side that it faces.
+    faces = rotated(turn_at(turns, 0, leg["rows"][0]), vector(leg["knee"]))
+    axis, usual = cross3(thigh, shin), unit3(cross3(faces, whole))
+    axis = unit3(plus(axis, usual, max(_LEAST_BEND * size * size3(whole) - dot3(axis, usual), 0.0)))
+    upper, lower = two_bone(thigh, shin, axis, knee_of(thigh, shin, axis, 0.0), goal, 0.0)
+    turn_by(turns, leg["rows"][0], upper)
+    turn_by(turns, leg["rows"][1], lower)
+
+
+@inlined
+def _on_foot(leg: Any, turns: Doubles, row: int, point: Vector) -> Vector:
+    """A vector in the foot's frame, as the turn of the foot or of its toes has it in the world."""
+    return rotated(product(turn_at(turns, 0, row), quaternion(leg["frame"])), point)
+
+
+@inlined
+def _midway(pose: Doubles, first: int, second: int) -> Vector:
+    return plus(place_at(pose, 0, first), between(pose, 0, first, second), 0.5)
 
 
 @inlined
 def _bones(leg: Any, placed: Doubles) -> tuple[Vector, Vector, Vector]:
     """The hip, the thigh and the shin."""
-    hip, knee = place_at(placed, 0, leg["ours"][0]), place_at(placed, 0, leg["ours"][1])
-    return hip, plus(knee, hip, -1.0), plus(place_at(placed, 0, leg["ours"][2]), knee, -1.0)
+    hip, knee, ankle = leg["ours"][0], leg["ours"][1], leg["ours"][2]
+    return place_at(placed, 0, hip), between(placed, 0, hip, knee), between(placed, 0, knee, ankle)
 
 
 @inlined

@@ -4,7 +4,6 @@ A joint's `turn` here is how far it has turned in the world since the pose of re
 that nothing drives turns with its parent.
 """
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,24 +18,25 @@ from conceptors._rotations import (
     Quaternion,
     arc,
     inverse,
+    nlerp,
     plus,
     product,
     quaternion,
     rotated,
     to_quaternion,
     vector,
-    versor,
 )
 from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.feet import Stance, turn_by
+from conceptors.motion._retarget.feet import SOLE, Stance, turn_by
 from conceptors.motion._retarget.figure import lineage
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.transfer import Transfer
+from conceptors.motion._rig.channels import with_channels
 from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.posing import place_at, put, turn_at
-from conceptors.motion._rig.spelling import Speller, with_channels
+from conceptors.motion._rig.kinematics import set_rotation
+from conceptors.motion._rig.posing import between, place_at, put, turn_at
 
 _UP = (0.0, 1.0, 0.0)
 # A turn lies a `share` of the way between the world rotations of two joints of the source, each
@@ -90,25 +90,16 @@ class HumanoidTransfer(Transfer):
             hook, parent = (-1 if j is None else j for j in (target.parents[index], joint.parent))
             bone = target.positions[index] - target.positions[hook] * (hook >= 0)
             rises, travels = target.pelvis in line, target.pelvis in line or target.carrier in line
+            row, follows = rows[index], (travels, rises, travels)
             kinds = index in turning, index in moving, joint.placement == "world"
-            joints[index] = (
-                rows[index],
-                hook,
-                parent,
-                bone,
-                UNTURNED,
-                (travels, rises, travels),
-                *kinds,
-            )
+            joints[index] = row, hook, parent, bone, UNTURNED, follows, *kinds
         joints["rest"] = to_quaternion(target.rotations)
         table, bones = np.zeros(len(links), _LINK), np.zeros(8, _BONE)
         table["joints"], table["share"], changes = zip(*links.values(), strict=True)
         table["changes"] = to_quaternion(source.rotations[table["joints"]].swapaxes(2, 3) @ changes)
         theirs, ours = (np.vstack([body.legs, body.arms]) for body in (source, target))
-        bones["row"], bones["ends"] = (
-            rows[ours[:, :2]].ravel(),
-            theirs[:, [0, 1, 1, 2]].reshape(8, 2),
-        )
+        bones["row"] = rows[ours[:, :2]].ravel()
+        bones["ends"] = theirs[:, [0, 1, 1, 2]].reshape(8, 2)
         bones["bone"] = np.diff(target.positions[ours], axis=1).reshape(8, 3)
         self._tables = _Tables(
             links=table,
@@ -133,10 +124,8 @@ class HumanoidTransfer(Transfer):
 
 def warm_up() -> None:
     """Compile or load the kernel, by giving it no frames."""
-    rows, order = (np.zeros(0, kind) for kind in (_LINK, _BONE, _JOINT)), np.zeros(0, np.int64)
-    tables = _Tables(
-        next(rows), next(rows), next(rows), order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0)
-    )
+    links, bones, joints, order = (np.zeros(0, kind) for kind in (_LINK, _BONE, _JOINT, np.int64))
+    tables = _Tables(links, bones, joints, order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0))
     stance = Stance(np.zeros(0, feet.LEG), order, ZERO, 1.0, 1.0, 0.0, 1.0, 1.0)
     _retarget(tables, stance, np.zeros((0, 2), complex), False, *np.zeros((2, 0, 1, 7)))
 
@@ -150,7 +139,7 @@ def _retarget(
     world: Doubles,
     pose: Doubles,
 ) -> None:
-    joints, steering, soles = tables.joints, len(tables.links), np.empty((2, 6))
+    joints, steering, soles = tables.joints, len(tables.links), np.empty(2, SOLE)
     given, placed = np.empty((1, world.shape[1], 7)), np.empty((1, len(joints), 7))
     turns = np.empty((1, steering + 1, 7))
     for n in range(len(world)):
@@ -162,26 +151,13 @@ def _retarget(
 
         for row in range(steering):
             link = tables.links[row]
-            a, b, c, d = product(
-                turn_at(given, 0, link["joints"][0]), quaternion(link["changes"][0])
-            )
-            x, y, z, w = product(
-                turn_at(given, 0, link["joints"][1]), quaternion(link["changes"][1])
-            )
-            own, other = (
-                1 - link["share"],
-                math.copysign(link["share"], a * x + b * y + c * z + d * w),
-            )
-            mean = versor(
-                own * a + other * x, own * b + other * y, own * c + other * z, own * d + other * w
-            )
-            put(turns, 0, row, ZERO, mean)
+            first = product(turn_at(given, 0, link["joints"][0]), quaternion(link["changes"][0]))
+            second = product(turn_at(given, 0, link["joints"][1]), quaternion(link["changes"][1]))
+            put(turns, 0, row, ZERO, nlerp(first, second, link["share"]))
         put(turns, 0, steering, ZERO, UNTURNED)
         # A bone with twist joints or position channels in it does not quite follow its joint.
         for bone in tables.bones:
-            aim = plus(
-                place_at(given, 0, bone["ends"][1]), place_at(given, 0, bone["ends"][0]), -1.0
-            )
+            aim = between(given, 0, bone["ends"][0], bone["ends"][1])
             now = rotated(turn_at(turns, 0, bone["row"]), vector(bone["bone"]))
             turn_by(turns, bone["row"], arc(now, aim))
 
@@ -204,9 +180,7 @@ def _retarget(
             if joint["moves"] and (joint["in_world"] or parent < 0):
                 place = rotated(inverse(tables.our_up), place_at(placed, 0, j))
             elif joint["moves"]:
-                place = rotated(
-                    back, plus(place_at(placed, 0, j), place_at(placed, 0, parent), -1.0)
-                )
+                place = rotated(back, between(placed, 0, parent, j))
             put(pose, n, j, place, turn)
 
 
@@ -226,13 +200,13 @@ def _assemble(tables: _Tables, turns: Doubles, placed: Doubles) -> None:
 
 def _reference_frame(rig: Rig, body: Body) -> Doubles:
     """The values (1, channels) of the pose of reference, which undriven joints keep."""
-    figure, speller = body.figure, Speller(rig)
+    figure = body.figure
     known = dict(zip(figure.rig.channels, np.median(figure.frames, axis=0), strict=True))
     values = np.array([[known.get(channel, 0.0) for channel in rig.channels]])
     for index, joint in enumerate(rig.joints):
         local = TO_Y_UP[rig.up].T @ body.turns[index] if joint.parent is None else body.turns[index]
         if len(columns := rig.rotations[index].columns) == 3:
-            values[:, columns] = speller.angles(index, local[None])
+            set_rotation(rig, values, index, local[None])
         elif np.allclose(local, np.eye(3)):
             values[:, columns] = 0.0
     return values

@@ -25,17 +25,15 @@ from conceptors.motion._retarget.figure import rest_frame
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.anatomy import trunk
+from conceptors.motion._rig.channels import with_channels
 from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.kinematics import (
-    rest_positions,
-)
+from conceptors.motion._rig.kinematics import rest_positions
 from conceptors.motion._rig.posing import place_at, put, turn_at
-from conceptors.motion._rig.spelling import with_channels
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002
 # A joint and its `source`. Its rotation, and then its place, is measured from the source's joint
-# `above`, or from the world at −1. The other fields are as in a `Fit`.
+# `above`, or from the world at −1. The other fields are as in a `JointFit`.
 _ROW = np.dtype(
     [
         *[("source", "i8"), ("joint", "i8"), ("moves", "i8"), ("above", "i8", 2)],
@@ -47,7 +45,7 @@ _MOST, _SHIFTED = 0.8, 0.4
 _LIMBS = frozenset(("lower_leg", "foot", "lower_arm"))
 
 
-class Fit(NamedTuple):
+class JointFit(NamedTuple):
     """How a source skeleton lies on a target. All keys are joints of the source."""
 
     namesakes: dict[int, int]
@@ -92,7 +90,7 @@ def is_same_build(source: Rig, target: Rig) -> bool:
     return (fit := fit_joints(source, target)) is not None and fit.is_exact
 
 
-def fit_joints(source: Rig, target: Rig) -> Fit | None:
+def fit_joints(source: Rig, target: Rig) -> JointFit | None:
     """How one skeleton's joints stand for another's, if they are the same joints."""
     pairs = same_joints(source, target)
     fit = None if same_zero_pose(source, target) else _fit_nodes(source, target)
@@ -110,7 +108,7 @@ def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Dou
     return theirs, ours
 
 
-def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> Fit:
+def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> JointFit:
     """For two trees that are alike. A joint's longest bone shows how its zero pose is turned."""
     theirs, ours = bones(source, target, pairs)
     scale, growth = _scale(theirs, ours), {}
@@ -127,10 +125,10 @@ def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> Fit:
     above = {index: source.joints[index].parent for index in pairs}
     moving = [index for index in pairs if source.translations[index].axes]
     is_exact = bool(np.abs(scale * theirs - ours).max() <= _SAME * length(ours).max())
-    return Fit(pairs, above, changes, scale, moving, growth, is_exact, None)
+    return JointFit(pairs, above, changes, scale, moving, growth, is_exact, None)
 
 
-def _fit_nodes(source: Rig, target: Rig) -> Fit | None:
+def _fit_nodes(source: Rig, target: Rig) -> JointFit | None:
     """For two exports of one armature, in which a joint takes the world pose of its namesake.
 
     A clip without a skin has some frame for its zero pose, and may have a few nodes more or fewer.
@@ -181,9 +179,8 @@ def _fit_nodes(source: Rig, target: Rig) -> Fit | None:
         i: here[hooks[j] or 0] - here[target.joints[j].parent or 0] for j, i in followed.items()
     }
     pairs = {index: joint for joint, index in followed.items()}
-    return Fit(
-        pairs, above, changes, scale, sorted(moving | strays), growth, True, rest_frame(target)[0]
-    )
+    still = rest_frame(target)[0]
+    return JointFit(pairs, above, changes, scale, sorted(moving | strays), growth, True, still)
 
 
 class SameTransfer(Transfer):
@@ -194,7 +191,7 @@ class SameTransfer(Transfer):
     """
 
     def __init__(
-        self, source: Rig, target: Rig, fit: Fit, matches: dict[int, int], still: Doubles
+        self, source: Rig, target: Rig, fit: JointFit, matches: dict[int, int], still: Doubles
     ) -> None:
         moving = [index for index in fit.moving if matches.get(index) == fit.namesakes[index]]
         turning, placed = list(matches.values()), [matches[index] for index in moving]
@@ -205,9 +202,8 @@ class SameTransfer(Transfer):
         self.is_copy = matches == fit.namesakes and _spelled_alike(source, rig)
         super().__init__(source, rig, frame, [] if self.is_copy else turning, placed)
 
-        changes = dict(
-            zip(fit.changes, to_quaternion(np.array([*fit.changes.values()])), strict=True)
-        )
+        quaternions = to_quaternion(np.array([*fit.changes.values()]))
+        changes = dict(zip(fit.changes, quaternions, strict=True))
         self._rows = np.zeros(len(matches), _ROW)
         for row, (index, joint) in enumerate(matches.items()):
             in_world, above = rig.joints[joint].placement == "world", fit.above[index]
@@ -234,10 +230,8 @@ def _copy(rows: NDArray[np.void], scale: float, world: Doubles, pose: Doubles) -
             if row["moves"]:
                 origin = place_at(world, n, above[1]) if above[1] >= 0 else ZERO
                 frame = product(turn_at(world, n, above[1]), quaternion(row["changes"][1]))
-                place = rotated(
-                    inverse(frame), plus(place_at(world, n, row["source"]), origin, -1.0)
-                )
-                place = plus(vector(row["growth"]), place, scale)
+                place = plus(place_at(world, n, row["source"]), origin, -1.0)
+                place = plus(vector(row["growth"]), rotated(inverse(frame), place), scale)
             put(pose, n, row["joint"], place, product(back, turn))
 
 

@@ -35,10 +35,8 @@ class Transfer:
     ) -> None:
         self.rig, self.source, self._still = rig, posing.Poser(source), still
         poser = posing.Poser(rig)
-        self._still_pose, self._joints = (
-            poser.read(still),
-            posing.spelling_only(poser.joints, turning, moving),
-        )
+        self._still_pose = poser.read(still)
+        self._joints = posing.spelling_only(poser.joints, turning, moving)
         self._columns = poser.joints["turns"][list(turning)].ravel()
         self.state = np.zeros(feet + len(self._columns))
         self._angles = self.state[feet:]

@@ -1,9 +1,9 @@
-"""What one joint's channels say, as matrices and vectors for a whole recording."""
+"""One joint's channels through a whole recording, read as matrices and vectors and written back."""
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import from_euler, from_vector, turned
+from conceptors._rotations import from_euler, from_vector, to_euler, turned
 from conceptors.motion._rig.joints import ZERO, Rig
 
 
@@ -37,6 +37,26 @@ def local_translation(rig: Rig, values: Doubles, index: int) -> Doubles:
     if joint.before != ZERO:
         translation = translation @ from_vector(joint.before).T
     return translation + joint.offset
+
+
+def set_rotation(
+    rig: Rig, values: Doubles, index: int, rotation: Doubles, near: Doubles | None = None
+) -> None:
+    """The inverse of `local_rotation`. Three angles go on from the frame `near`, if given."""
+    joint, (columns, axes) = rig.joints[index], rig.rotations[index]
+    if not joint.before == joint.after == ZERO:
+        rotation = from_vector(joint.before).T @ rotation @ from_vector(joint.after).T
+    previous = None if near is None else near[columns] * rig.radians_per_unit
+    angles = to_euler(rotation, [*axes, *(axis for axis in range(3) if axis not in axes)], previous)
+    values[:, columns] = angles[:, : len(axes)] / rig.radians_per_unit
+
+
+def set_translation(rig: Rig, values: Doubles, index: int, place: Doubles) -> None:
+    """The inverse of `local_translation`."""
+    joint, (columns, axes) = rig.joints[index], rig.translations[index]
+    if joint.placement == "add":
+        place = (place - joint.offset) @ from_vector(joint.before)
+    values[:, columns] = place[:, axes]
 
 
 def rest_positions(rig: Rig) -> Doubles:

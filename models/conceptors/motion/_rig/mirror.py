@@ -9,11 +9,15 @@ import re
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import from_vector, to_euler
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import local_rotation, local_translation, sampled
+from conceptors.motion._rig.kinematics import (
+    local_rotation,
+    local_translation,
+    sampled,
+    set_rotation,
+    set_translation,
+)
 from conceptors.motion._rig.posing import positions_of
-from conceptors.motion._rig.spelling import Speller
 
 # The diagonals of the reflections that keep the axes: one axis is flipped, or all three are.
 _REFLECTIONS = np.vstack([1 - 2 * np.eye(3), -np.ones(3)])
@@ -34,21 +38,14 @@ def mirror_image(
     twins = _twins(rig)
     if any(twins.get(foot, foot) == foot for foot in feet):
         return None
-    signs, image, speller = (
-        _reflections(rig, twins, unturned, leg_length),
-        values.copy(),
-        Speller(rig),
-    )
+    signs, image = _reflections(rig, twins, unturned, leg_length), values.copy()
     for index, twin in twins.items():
-        joint, (columns, axes) = rig.joints[index], rig.rotations[index]
-        if columns:
-            turn = signs[joint.parent][:, None] * local_rotation(rig, values, twin) * signs[index]
-            spelled = from_vector(joint.before).T @ turn @ from_vector(joint.after).T
-            angles = to_euler(spelled, [*axes, *(axis for axis in range(3) if axis not in axes)])
-            image[:, columns] = angles[:, : len(axes)] / rig.radians_per_unit
-        if moves := rig.translations[index].columns:
-            place = signs[joint.parent] * local_translation(rig, values, twin)
-            image[:, moves] = speller.shifts(index, place)
+        above = signs[rig.joints[index].parent]
+        if rig.rotations[index].columns:
+            turn = above[:, None] * local_rotation(rig, values, twin) * signs[index]
+            set_rotation(rig, image, index, turn)
+        if rig.translations[index].columns:
+            set_translation(rig, image, index, above * local_translation(rig, values, twin))
     true = signs[None] * positions_of(rig, sampled(values), [twins[foot] for foot in feet])
     errors = np.linalg.norm(positions_of(rig, sampled(image), feet) - true, axis=2)
     return image if errors.mean(axis=0).max() < _SYMMETRIC * leg_length else None

@@ -156,6 +156,12 @@ def place_at(pose: Doubles, n: int, row: int) -> Vector:
 
 
 @inlined
+def between(pose: Doubles, n: int, start: int, end: int) -> Vector:
+    """The way from one joint's place to another's."""
+    return plus(place_at(pose, n, end), place_at(pose, n, start), -1.0)
+
+
+@inlined
 def turn_at(pose: Doubles, n: int, row: int) -> Quaternion:
     """The row −1, which is the parent of a root, has no rotation."""
     if row < 0:

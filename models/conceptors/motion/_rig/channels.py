@@ -1,4 +1,4 @@
-"""From the joints' rotations and places to a rig's channels, and the channels that this needs."""
+"""Giving a rig the channels that a motion needs."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -6,9 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conceptors._arrays import Doubles
-from conceptors._rotations import from_vector, to_euler, turned
-from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, ZERO, Rig, animated
+from conceptors.motion._rig.joints import ASF_CHANNELS, BVH_CHANNELS, Rig, animated
 
 POSITIONS = BVH_CHANNELS[:3]
 
@@ -56,32 +54,3 @@ def with_kinds(rig: Rig, wanted: Mapping[int, Collection[str]]) -> Rig:
 def channel_kinds(rig: Rig) -> tuple[str, ...]:
     """The channels that a joint can be given: three positions, three angles, and then others."""
     return BVH_CHANNELS if rig.family == "bvh" else ASF_CHANNELS
-
-
-class Speller:
-    """Gives a joint's channels, chunk after chunk, with angles that stay continuous."""
-
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-        self._axes = {
-            index: (from_vector(joint.before).T, from_vector(joint.after).T)
-            for index, joint in enumerate(rig.joints)
-            if not joint.before == joint.after == ZERO
-        }
-        self.previous = np.zeros((len(rig.joints), 3))  # the last angles, in radians
-
-    def angles(self, index: int, rotation: Doubles) -> Doubles:
-        """The values of `rig.rotations[index]`, all three, for a local rotation (frames, 3, 3)."""
-        if index in self._axes:
-            rotation = self._axes[index][0] @ rotation @ self._axes[index][1]
-        angles = to_euler(rotation, self._rig.rotations[index].axes, self.previous[index])
-        self.previous[index] = angles[-1]
-        return angles / self._rig.radians_per_unit
-
-    def shifts(self, index: int, place: Doubles) -> Doubles:
-        """The values of `rig.translations[index]`: the inverse of `local_translation`."""
-        joint = self._rig.joints[index]
-        if joint.placement == "add":
-            place = place - joint.offset
-            place = turned(self._axes[index][0], place) if index in self._axes else place
-        return place[:, self._rig.translations[index].axes]
