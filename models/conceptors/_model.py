@@ -59,10 +59,11 @@ class Model:
     @property
     def nbytes(self) -> int:
         """The memory that the weights take, and the tables that the first cue adds to them."""
-        return self._weight_bytes + TABLE_BYTES.get(self._memory, 0)
+        return self.weight_bytes + TABLE_BYTES.get(self._memory, 0)
 
     @cached_property
-    def _weight_bytes(self) -> int:
+    def weight_bytes(self) -> int:
+        """The memory that the weights alone take."""
         arrays: list[NDArray[Any]] = [
             array for array in self._memory.network if isinstance(array, np.ndarray)
         ]

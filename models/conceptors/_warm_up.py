@@ -3,14 +3,19 @@
 import numpy as np
 
 from conceptors._channels._codec import codec as typed
+from conceptors._channels.rotations import PRODUCTS, from_products
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block
 from conceptors._core.ring import Ring
 from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import steady
+from conceptors._core.stepping import skip, steady
 from conceptors._playback import blending
-from conceptors._recognition import warming
+from conceptors._recognition.classes.views import Examples, Neurons
+from conceptors._recognition.matching import interpolated, sum_lines
+from conceptors._recognition.tracking import viterbi
+from conceptors.formats import write
 from conceptors.motion._codec import codec as skeletal
+from conceptors.motion._retarget import humanoid, same
 
 
 def warm_up(*, figures_only: bool = False) -> None:
@@ -24,9 +29,28 @@ def warm_up(*, figures_only: bool = False) -> None:
     stepper = Stepper(network, [(conceptor, 2.0, ring)])
     stepper.recall(conceptor, state, 1)
     blending.warm_up()
-    skeletal.warm_up(figures_only)
+    skeleton = skeletal.warm_up()
     if figures_only:
         return
     stepper.run(steady(conceptor), state, 1)
+    skip(network, steady(conceptor), state, 1)
+    same.warm_up()
+    humanoid.warm_up()
     typed.warm_up()
-    warming.warm_up()
+    from_products(np.zeros(PRODUCTS))
+    frames, channels = np.zeros((2, len(skeleton.channels))), skeleton.channels
+    for format in ("bvh", "glb"):
+        list(write(format, [frames], frames=2, channels=channels, frame_rate=1, skeleton=skeleton))
+    _warm_up_recognition()
+
+
+def _warm_up_recognition() -> None:
+    table, one, index = np.zeros((2, 2), np.float32), np.ones(1), np.zeros(1, np.int64)
+    sum_lines(table, table, table, np.zeros((1, 2), np.int64), one, one)
+    # A turn is a part of the samples, unless it is the only one. Each is a type of its own.
+    for ring in (table, np.zeros((2, 3), np.float32)[:, :2]):
+        interpolated(ring, index, one)
+    totals, entered = np.zeros(3, np.float32), np.zeros(3, np.int64)
+    viterbi(table, np.ones(2), np.array([0, 2]), one, 0, totals, entered)
+    examples = Examples.of([table])
+    Neurons.drawn(examples, np.random.default_rng(0)).views(examples)

@@ -145,13 +145,14 @@ class Mixer:
         A new player reaches its first frame as the transition ends, and a new stride falls into
         step. A one-shot that is gone on into stops at its end.
         """
+        frames, speed = int(frames), float(speed)  # A NumPy scalar would compile the kernels anew.
         is_same = entry is Entry.GO_ON and self.plays_as(destination)
         if is_same and speed == self.speed.end:
             return
         self._freeze()
         now, recalled, old = self.speed.start, self.players[0].target, self.players[:]
         old.sort(key=lambda player: -abs(player.share.start))
-        self.speed.end, self.length = float(speed), max(frames, 1)
+        self.speed.end, self.length = speed, max(frames, 1)
         self.final_controls = destination.controls
         # The sum of the speeds along the transition, and the part of a step that the speed adds.
         lead_in = frames * now + (speed - now) * (frames + 1) / 2 * (frames > 0) + speed - 1
@@ -278,7 +279,7 @@ class Mixer:
     def step(self, count: int) -> Chunk:
         """Up to `count` frames. It stops where the transition ends, or a player switches."""
         memory, position, length = self.memory, self.position, self.length
-        count = min(count, self.switch_due(), length - position if length else count)
+        count = int(min(count, self.switch_due(), length - position if length else count))
         scaling, speed, players = memory.scaling, self.speed, self.players
         outputs = np.empty((len(players), count, len(scaling.columns)))
         ramps = [*self.controls, speed.start, *self.final_controls, speed.end]

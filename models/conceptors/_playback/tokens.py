@@ -6,6 +6,7 @@ import base64
 import binascii
 import json
 import zlib
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import astuple, dataclass, field, replace
 from typing import Annotated, Any
@@ -32,6 +33,8 @@ _VERSION = 3
 _AS_THEY_ARE = ("nudged", "trim", "frame", "mode", "awaits", "then")
 # Larger numbers in an offset could overflow.
 _LARGEST_OFFSET = 1e200
+# No run gives so many frames. A count from below it can still grow, and fit in the next token.
+_LONGEST_RUN = 2**61
 
 _Count = Annotated[int, Field(ge=0, le=2**62)]
 _Amount = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -316,11 +319,16 @@ def _require(holds: object) -> None:
         raise ValueError
 
 
+def _is_whole(weights: Iterable[float]) -> bool:
+    """Whether they sum to 1, less what interrupted transitions may have dropped."""
+    return abs(sum(weights) - 1) < 0.9
+
+
 def _restored(head: _Head, arrays: _Arrays, memory: Memory) -> RunState:
     """Raises ValueError for anything that the kernels could not step safely."""
     codec = memory.codec
     sizes = {DECODING: codec.carry_size} if head.stages is None else head.stages
-    _require(sizes.get(DECODING, 0) == codec.carry_size)
+    _require(sizes.get(DECODING, 0) == codec.carry_size and head.played < _LONGEST_RUN)
     stages = {name: arrays.take("f8", size) for name, size in sizes.items()}
     last = arrays.take("f8", head.holds * len(codec.channels))
     mixer = _mixer(head, arrays, memory)
@@ -343,7 +351,8 @@ def _destination(head: _DestinationHead, memory: Memory) -> Destination:
     voices = tuple(Voice({from_json(t): w for t, w in mix}, *rest) for mix, *rest in head.voices)
     _check_terms([voice.mix for voice in voices], memory)
     weights = {term: share * weight for mix, share, _ in voices for term, weight in mix.items()}
-    _require(all(voice.share for voice in voices) and any(weights.values()))
+    _require(all(voice.share and _is_whole(voice.mix.values()) for voice in voices))
+    _require(_is_whole(voice.share for voice in voices) and any(weights.values()))
     order = _order(head.order, memory) if head.order else None
     return Destination(weights, "auto", voices, (), Controls(*head.controls), order)
 
@@ -359,7 +368,9 @@ def _check_terms(mixes: list[Weights], memory: Memory) -> None:
 def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
     mixes = [[{from_json(t): w for t, w in mix} for mix in player.mixes] for player in head.players]
     _check_terms([source | target for source, target in mixes], memory)
-    _require(head.position < head.length or not head.length)
+    _require(head.position < (head.length or _LONGEST_RUN))
+    _require(all(_is_whole(mix.values()) for pair in mixes for mix in pair))
+    _require(all(map(_is_whole, zip(*(player.shares for player in head.players), strict=True))))
 
     mixer, sizes = Mixer(Conceptors(memory), 0), np.diff(memory.network.edges)
     for saved, (source, target) in zip(head.players, mixes, strict=True):
@@ -383,5 +394,4 @@ def _mixer(head: _MixerHead, arrays: _Arrays, memory: Memory) -> Mixer:
         offset, velocity = arrays.take("f8", 2 * memory.codec.width).reshape(2, -1)
         _require(np.abs([offset, velocity]).max() < _LARGEST_OFFSET)
         mixer.inertia = Inertia(offset, velocity, head.inertia, head.haste)
-    _require(any(mixer.weights().values()))
     return mixer

@@ -227,7 +227,8 @@ def viterbi(
                         totals[low + n], entered[low + n] = before[source] + cost, since[source]
         if before[-1] < _JUMP:
             totals[-1], entered[-1] = before[-1], since[-1]
-        totals[:-1] += costs[row]
+        for n in range(len(totals) - 1):  # As a slice, this takes seconds longer to compile.
+            totals[n] += costs[row, n]
         totals[-1] += unknown[row]
         best = totals.argmin()
         ends[row, 0], ends[row, 1] = best, entered[best]

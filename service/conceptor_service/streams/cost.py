@@ -47,11 +47,11 @@ class Cost:
         names = [len(set(names_in(expression))) for expression in expressions]
         is_light = (
             model.kind == "diagonal"  # Algebra on matrices takes seconds.
-            and model._weight_bytes <= LIGHT_BYTES
+            and model.weight_bytes <= LIGHT_BYTES
             and sum(names) <= LIGHT_NAMES
             and len(state or "") <= LIGHT_TOKEN
         )
-        return cls(model._weight_bytes * max(1, *names), is_light)
+        return cls(model.weight_bytes * max(1, *names), is_light)
 
     def __or__(self, other: "Cost") -> "Cost":
         return Cost(max(self.step_bytes, other.step_bytes), self.is_light and other.is_light)

@@ -38,7 +38,6 @@ from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._codec.views import CharacterStage, Contacts, Pose, Positions
-from conceptors.motion._retarget import humanoid, same
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.kinematics import channel_rotation, sampled
 from conceptors.motion._rig.mirror import mirror_image
@@ -62,8 +61,8 @@ _LEVER_POSES, _NUDGE = 4, 1e-4
 _LAST_FRAME_BITS = 11
 
 
-def warm_up(figures_only: bool) -> None:
-    """Compile or load the kernels, on a pelvis with two legs. Those for characters come last."""
+def warm_up() -> Skeleton:
+    """Compile or load the kernels, on a pelvis with two legs, which is returned."""
     joints = [Joint(name="hips", parent=None, offset=ZERO, channels=BVH_CHANNELS[:6])]
     for side in "LR":
         for depth, bone in enumerate(("hip", "knee", "ankle")):
@@ -80,9 +79,7 @@ def warm_up(figures_only: bool) -> None:
             stage.apply(chunk)
     codec.uprighting(["Lhip"])(encoded, encoded)
     to_euler(np.eye(3)[None], (0, 1, 2))
-    if not figures_only:
-        same.warm_up()
-        humanoid.warm_up()
+    return Skeleton(rig)
 
 
 class MotionCodec(Codec):
