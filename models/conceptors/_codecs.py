@@ -159,7 +159,7 @@ def spelled_like(codec: Codec, values: Doubles, like: Doubles) -> Doubles:
     """Frames in the numbers that differ from `like` only where their meaning does."""
     values = codec.respelled(values, like)
     return (
-        observing.unlocked(codec._plan, values, like) if isinstance(codec, MotionCodec) else values
+        observing.unlocked(codec.plan, values, like) if isinstance(codec, MotionCodec) else values
     )
 
 
