@@ -64,6 +64,7 @@ nav:
       - Skeletal motion: docs/motion.md
       - Characters: docs/characters.md
   - Playing:
+      - Uncut takes: docs/takes.md
       - Loops, mixes and feet: docs/gaits.md
       - Steering: docs/steering.md
       - Baking for a game: docs/baking.md

@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 from conceptor_service.cli import app
 from conceptors import formats
 from tests.client.signals import as_csv, circle
+from tests.motion.clips import written
+from tests.motion.takes import session
 from tests.servers import server_environment
 from tests.shared_data import DATA, needs_data
 
@@ -65,6 +67,20 @@ def test_a_folders_files_that_hold_no_motion_are_passed_over(conceptors, own_api
     assert said.count("Passing over") == 3 and "Error" not in said
     assert [own.name for own in own_api.patterns()[:1]] == ["sway_poses"]
     assert "holds no motion" in conceptors("upload", tmp_path / "shape.npz", status=1).stderr
+
+
+def test_the_parts_of_a_take_are_listed_played_and_removed(conceptors, own_api, tmp_path):
+    (tmp_path / "session.bvh").write_text(written(session(), "bvh"))
+    lines = conceptors("train", tmp_path / "session.bvh").stdout.splitlines()
+    walk, run = (next(x for x in lines if x.startswith(f"session.{n} ")) for n in ("walk", "run"))
+    assert 0 < walk.index("#") < run.index("#")
+    assert any(line.startswith("Missing: no backward walk") for line in lines)
+    conceptors("generate", "session", "session.run", "-o", tmp_path / "run.bvh")
+    conceptors("train", "--base", "session", "--remove", "session.run", "--name", "slower")
+    models = {model.name: model for model in own_api.models()}
+    assert {*models["session"].patterns} - {*models["slower"].patterns} == {"session.run"}
+    # A model of one recording still needs no name.
+    assert len(models["session"].generate(steps=5)) == 5
 
 
 @needs_data

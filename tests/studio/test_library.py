@@ -9,6 +9,8 @@ from conceptor_client import Client
 from tests.characters.bodies import Humanoid
 from tests.characters.files import about, crane, fbx, swinging, unpacked
 from tests.client.signals import as_csv, circle
+from tests.motion.clips import written
+from tests.motion.takes import changed, session
 from tests.studio.pages import button, downloaded, expect_movement, file
 
 
@@ -87,3 +89,15 @@ def test_a_recording_is_labelled_and_patterns_are_added_and_removed(visit, serve
     expect(page.get_by_role("heading", level=1)).to_have_text("rings + quick − wide")
     expect(rows).to_have_text(["slow", "quick"], timeout=120_000)
     expect(page.locator("#models").get_by_role("link", name="rings 2 patterns")).to_be_visible()
+
+
+def test_a_take_shows_its_parts_on_a_timeline(visit, server, tmp_path):
+    path = tmp_path / "session.bvh"
+    path.write_text(written(changed(session(), 6, 6.05, LeftUpLeg_Xrotation=120), "bvh"))
+    with Client(server.url, api_key="") as api:
+        model = api.train([api.upload(path)])
+    card = visit(server, f"/#model/{model.id}").locator(".takes")
+    lanes = ["idle", "walk", "walk-left", "run", "jump", "Left out: glitch"]
+    expect(card.locator(".lane .name")).to_have_text(lanes)
+    expect(card).to_contain_text("no backward walk")
+    expect(card.locator(".lane i").first).to_be_visible()
