@@ -17,6 +17,7 @@ from conceptors import (
 )
 from conceptors._locomotion.analysis.missing import missing
 from conceptors._storage import model_file
+from conceptors._training.takes import poor_parts
 from tests.motion import footwork
 from tests.motion.clips import read, written
 from tests.motion.takes import changed, session
@@ -226,3 +227,15 @@ def test_a_dog_stands_and_puts_every_paw_down_at_every_speed():
         run.read()
         assert run.contacts.shape[1] == 4
         assert run.contacts[240:].mean(axis=0).min() > 0.15
+
+
+@pytest.mark.parametrize(("faster", "is_kept"), [(1.1, False), (2, True)])
+def test_a_part_that_misses_is_dropped_only_if_another_can_stand_in(model, faster, is_kept):
+    patterns = dict(model._memory.patterns)
+    walk, run = patterns["session.walk"], patterns["session.run"]
+    gait = run.role.gait.model_copy(update={"speed": faster * walk.role.gait.speed})
+    missed = walk.report.model_copy(update={"meets_tolerance": False})
+    patterns["session.run"] = replace(run, role=run.role.model_copy(update={"gait": gait}))
+    patterns["session.walk"] = replace(walk, report=missed)
+    poor = poor_parts(replace(model, _memory=replace(model._memory, patterns=patterns)))
+    assert poor == ([] if is_kept else ["session.walk"])

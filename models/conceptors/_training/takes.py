@@ -13,9 +13,10 @@ from conceptors._memory.report import PartReport
 from conceptors._memory.role import Role
 from conceptors._model import Model
 
-# One gait can stand in for another that is within this factor of its speed, and within so many
-# degrees of its direction and of its turn a second.
-_LIKE_SPEED, _LIKE_ANGLE = 1.3, 45.0
+# A gait can stand in for another that is within so many degrees of its direction and of its turn a
+# second, and within the first factor of its speed. So can a mix of a slower and a faster one that
+# are both within the second.
+_LIKE_ANGLE, _LIKE_SPEED, _MIXED_SPEED = 45.0, 1.3, 1.7
 
 
 def with_parts(model: Model) -> Model:
@@ -63,16 +64,20 @@ def poor_parts(model: Model) -> list[str]:
         for name, pattern in stored.items()
         if pattern.role.take
         and not pattern.report.meets_tolerance
-        and any(_stands_in(role, pattern.role) for role in good)
+        and _is_spare(pattern.role, good)
     ]
 
 
-def _stands_in(good: Role, poor: Role) -> bool:
-    if (good.kind, good.style) != (poor.kind, poor.style):
-        return False
-    if not (good.gait and poor.gait):
-        return good.kind == "idle"
-    aside = abs(math.remainder(good.gait.direction - poor.gait.direction, 360))
-    speeds = sorted([good.gait.speed, poor.gait.speed])
-    angle = max(aside, abs(good.gait.turn - poor.gait.turn))
-    return angle < _LIKE_ANGLE and speeds[1] < _LIKE_SPEED * speeds[0]
+def _is_spare(poor: Role, good: list[Role]) -> bool:
+    alike = [role for role in good if (role.kind, role.style) == (poor.kind, poor.style)]
+    if (own := poor.gait) is None:
+        return poor.kind == "idle" and bool(alike)
+    ratios = [
+        gait.speed / own.speed
+        for gait in (role.gait for role in alike if role.gait)
+        if abs(math.remainder(gait.direction - own.direction, 360)) < _LIKE_ANGLE
+        and abs(gait.turn - own.turn) < _LIKE_ANGLE
+    ]
+    slower = min((1 / ratio for ratio in ratios if 0 < ratio <= 1), default=math.inf)
+    faster = min((ratio for ratio in ratios if ratio >= 1), default=math.inf)
+    return min(slower, faster) < _LIKE_SPEED or max(slower, faster) < _MIXED_SPEED

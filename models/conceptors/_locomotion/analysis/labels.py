@@ -76,9 +76,8 @@ def label_frames(movement: Movement) -> Indices:
     if movement.on_two_legs:
         straight = movement.straightness.min(axis=1) > _STRAIGHT_LEGS
         bows = (labels >= Label.CROUCH) & straight & (pace < MOVING)
-        found[Label.ACTION] |= _gestures(movement, labels, pace) | _lasting(
-            movement, bows, _HELD / 2
-        )
+        found[Label.ACTION] |= _lasting(movement, bows, _HELD / 2)
+        found[Label.ACTION] |= _gestures(movement, labels, pace)
         found[Label.T_POSE] = _t_poses(movement)
     # An event is all that happens without a pause, such as a crouch, a jump and its landing.
     events = _widened(movement, np.any(list(found.values()), axis=0), _WIND_UP)
