@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from conceptors._arrays import Doubles
 from conceptors._core.selection import Mix, Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind, Settings
+from conceptors._drivers.quota import quota
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.gaits import Gaits, Steering
 from conceptors._memory.limits import Limit
@@ -72,6 +73,14 @@ class Model:
             arrays += [stored.start, stored.constants]
         arrays += [ring.counts for ring in self._memory.rings.values()]
         return sum(array.nbytes for array in arrays) + self._memory.stepper.nbytes
+
+    @cached_property
+    def quota(self) -> float:
+        """The share of the state space that the patterns claim, from 0 to 1.
+
+        Only a self-driven block has room for more, so the phase driver's neurons count as claimed.
+        """
+        return quota(self._memory)
 
     def conception(self, selection: Selection) -> Doubles:
         """The conception vector (N,), or a matrix conceptor's N eigenvalues, largest first."""

@@ -225,6 +225,8 @@ class ModelInfo:
     base: str | None = None
     # The min, max and velocity that playback keeps within, by channel.
     limits: Mapping[str, Mapping[str, float | None]] | None = None
+    # The share of the state space that its patterns claim.
+    quota: float | None = None
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
@@ -249,6 +251,7 @@ class ModelInfo:
             created_at=datetime.fromisoformat(data["created_at"]),
             _session=session,
             base=data.get("base"),
+            quota=data.get("quota"),
             steering=data.get("steering"),
         )
 

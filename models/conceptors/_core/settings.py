@@ -50,6 +50,11 @@ class Settings(BaseModel):
         description="Into how many groups the patterns are divided. The patterns of a group share "
         "a block of neurons, and their conceptors are zero on the other groups' blocks.",
     )
+    grow: bool | None = Field(
+        default=None,
+        description="With a base: false loads the new patterns into the neurons that it has. That "
+        "takes a self-driven base, and fails if its memory is full.",
+    )
     candidates: int | None = Field(
         default=None, ge=1, le=12, description="The most candidates to try for a pattern."
     )
@@ -123,6 +128,14 @@ class Settings(BaseModel):
         description="(self) The most rounds in which free runs that have strayed from the pattern "
         "are taught the way back. They need a `recovery` above 0, and factored weights.",
     )
+    rehearsals: int | None = Field(
+        default=None,
+        ge=0,
+        le=100,
+        description="(self) The most rounds in which clips are played on the network's own "
+        "feedback and fitted again. The `noise` then acts only across a clip's path. They need "
+        "factored weights and a readout of the state.",
+    )
     delays: int | None = Field(
         default=None,
         ge=0,
@@ -195,7 +208,7 @@ SELF_ONLY = (
     *("preset", "weights", "leak", "input_scale", "bias_scale", "noise", "loading_ridge"),
     *("washout", "stage1", "stage2", "reuse_stage1", "loop", "learning", "learning_rate"),
     *("readout", "scaling", "recovery", "caution", "refits", "delays", "lag"),
-    *("steepness", "whitening"),
+    *("steepness", "whitening", "rehearsals"),
 )
 PER_PATTERN = ("aperture", "stage1", "stage2")
 

@@ -35,8 +35,21 @@ class Regression:
         """Rows (k, features) and what they should give, (k, outputs)."""
         root = _roots(weight)
         self._rows.append((rows * root, targets * root))
-        if self._gram is None and sum(len(x) for x, _ in self._rows) < self._features:
-            return
+        if self._gram is not None or sum(len(x) for x, _ in self._rows) >= self._features:
+            self._summed()
+
+    def penalise(self, matrix: Floats) -> None:
+        """Add wᵀ matrix w to the cost of each output's weights w."""
+        gram = self._summed()
+        gram += matrix
+
+    def retarget(self, rows: Floats, change: Doubles) -> None:
+        """Change the targets of rows that were added. `rows` come multiplied by their weights."""
+        self._summed()
+        self._cross = self._cross + rows.T @ change
+
+    def _summed(self) -> Doubles:
+        """XᵀX, of which only the lower triangle is kept up, with all rows in it."""
         from scipy.linalg.blas import dsyrk
 
         if self._gram is None:
@@ -45,6 +58,7 @@ class Regression:
             x, y = self._rows.pop(0)
             self._gram = dsyrk(1.0, x.T, beta=1.0, c=self._gram, lower=True, overwrite_c=True)
             self._cross = self._cross + x.T @ y
+        return self._gram
 
     def solve(self, ridge: float, outputs: slice = slice(None)) -> Doubles:
         """Weights (outputs, features). A ridge of 0 gives the least-norm least-squares fit."""

@@ -103,6 +103,16 @@ class PatternReport(_Value):
         description="For a stationary signal: the mean number of frames for which a forecast "
         "stays within 0.3 standard deviations, from cues in frames that the main fit left out.",
     )
+    mixes_as_a_system: bool | None = Field(
+        default=None,
+        description="For a stationary signal: whether its mix with others of its block is one "
+        "system by default. Models of earlier releases average the runs.",
+    )
+    drift: float | None = Field(
+        default=None,
+        description="By how much its output has changed, in all, as later patterns were loaded "
+        "into its neurons. The other measures are from before. It counts against the tolerance.",
+    )
     joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
     worst_joint_error: float | None = Field(
         default=None, description="The largest such angle, of any joint in any frame."

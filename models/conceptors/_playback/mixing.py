@@ -83,7 +83,7 @@ class Destination:
 
 
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
-    """Under `auto`, cycles share one state and so one phase; all else runs side by side."""
+    """Under `auto`, cycles share one state, as do the systems of one block. The rest is blended."""
     check_choice("method", method, Method)
     given = weights_of(selection)
     for term in given:
@@ -115,6 +115,14 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
             warnings += _mixing_warnings(memory, mix)
     voices += [Voice({term: 1.0}, weight) for term, weight in alone.items()]
     warnings += gait_warnings(memory, weights, method)
+    systems = [
+        v for v in voices if memory.pattern_of(next(iter(v.mix))).report.nature == "stationary"
+    ]
+    if method == "auto" and len(systems) > 1:
+        warnings.append(
+            "This mix averages separate runs, which is no dynamical system. For the system between "
+            "them, train the patterns with the setting `groups` at 1."
+        )
     if expressions:
         warnings.append(
             "The network was not loaded under the conceptor of this expression, so the output "
@@ -173,12 +181,14 @@ def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool
     sorts = set()
     for term in terms:
         stored, is_named = memory.pattern_of(term), isinstance(term, str)
-        if method == "auto" and not (is_named and stored.report.nature == "cycle"):
+        is_cycle = stored.report.nature == "cycle" and DRIVERS[stored.driver].mixes_cycles(
+            memory.kind
+        )
+        if method == "auto" and not (is_named and (is_cycle or stored.report.mixes_as_a_system)):
             return False
         role = stored.role
-        sorts.add((stored.driver, role.hears, is_named and role.kind == "stride"))
-    if method == "auto" and not all(DRIVERS[sort[0]].mixes_cycles(memory.kind) for sort in sorts):
-        return False
+        block = stored.conceptor.blocks if method == "auto" and not is_cycle else None
+        sorts.add((stored.driver, role.hears, is_named and role.kind == "stride", block))
     return len(sorts) <= 1
 
 
@@ -186,6 +196,8 @@ def _mixing_warnings(memory: Memory, mix: Weights) -> list[str]:
     if len(mix) == 1 or all(role_of(memory, term).kind == "stride" for term in mix):
         return []
     reports = [(memory.pattern_of(term).report, weight) for term, weight in mix.items()]
+    if reports[0][0].nature == "stationary" and share_a_state(memory, mix, "auto"):
+        return []
     return driver_of(memory, mix).mixing_warnings(memory.kind, reports)
 
 

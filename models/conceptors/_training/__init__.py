@@ -22,6 +22,7 @@ from conceptors._training.labelling import check_labels, labelled
 from conceptors._training.limits import GivenLimits, checked_limits, with_limits
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
+from conceptors._training.sharing import loaded_into
 from conceptors._training.takes import poor_parts, with_parts
 
 _MAX_NEURONS = 200_000
@@ -58,7 +59,8 @@ def train(
     `limits` gives channels a `Limit`, or a dict of its fields, which all playback then keeps to.
 
     With `base`, the new model has the base's patterns, except those named in `remove`, followed by
-    `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's.
+    `patterns`. Only `patterns` are trained. The kind and the frame rate are the base's. They get
+    new neurons, unless the setting `grow` is false; a full base then raises a LimitError.
 
     `labels` gives patterns a class, by their names, which `recognize` then tells as well.
     """
@@ -77,14 +79,19 @@ def train(
     request = replace(request, limits=checked_limits(limits, patterns, base, request.frame_rate))
     with ONE_THREAD.for_training():
         data = prepare(patterns, request, lambda: tell(0.02, "looking at the patterns"), basis)
-        with _threads_unless(executor, request, data) as pool:
-            choice = Choice(request, pool, tell)
-            model = assemble(data, choice.run(data), choice.tried, request)
-        model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
-        if poor := poor_parts(model):
-            model = Base(model, poor, ()).reduced(lambda: tell(_REVIEWING, "removing poor parts"))
-        if basis:
-            model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
+        if basis and basis.residents:
+            model = loaded_into(basis, data, request, tell)
+        else:
+            with _threads_unless(executor, request, data) as pool:
+                choice = Choice(request, pool, tell)
+                model = assemble(data, choice.run(data), choice.tried, request)
+            model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
+            if poor := poor_parts(model):
+                model = Base(model, poor, ()).reduced(
+                    lambda: tell(_REVIEWING, "removing poor parts")
+                )
+            if basis:
+                model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     recordings = {p.name: values for p, values in zip(patterns, data.recordings, strict=True)}
     tell(1.0, "trained")
     return labelled(with_parts(with_limits(model, request.limits, recordings, base)), labels)

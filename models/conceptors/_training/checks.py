@@ -25,6 +25,7 @@ from conceptors._core.settings import (
 )
 from conceptors._drivers.phase.method import gets_a_ring
 from conceptors._drivers.self.presets import with_preset
+from conceptors._drivers.self.recipes import can_rehearse
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._memory.limits import Limit
 from conceptors._pattern import Pattern
@@ -173,6 +174,8 @@ def _check_settings(settings: Settings, kind: Kind, patterns: Sequence[Pattern])
         raise SettingsError(f"{groups} groups need at least {FEWEST_NEURONS * groups} neurons.")
     if groups > 1 and (settings.weights == "dense" or settings.readout == "activation"):
         raise SettingsError("Dense weights and a readout of the activation need `groups` to be 1.")
+    if settings.rehearsals and not can_rehearse(settings):
+        raise SettingsError('`rehearsals` need `weights` "factored" and `readout` "state".')
     if settings.learning_rate is not None and settings.learning != "autoconceptor":
         raise SettingsError('`learning_rate` needs `learning` to be "autoconceptor".')
     if isinstance(settings.learning_rate, list) and (

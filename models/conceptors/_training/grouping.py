@@ -50,7 +50,7 @@ class Grouping:
         for name in PER_PATTERN:
             if isinstance(values.get(name), list):
                 values[name] = [values[name][pattern.source] for pattern in group]
-        for name in ("cycles", "frame_rate", "groups", "candidates"):
+        for name in ("cycles", "frame_rate", "groups", "candidates", "grow"):
             values.pop(name, None)
         return Settings.model_validate(values)
 

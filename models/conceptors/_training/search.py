@@ -56,9 +56,11 @@ class Outcome:
         return min((p.horizon for p in self.loaded.patterns if p.horizon is not None), default=None)
 
     @property
-    def rank(self) -> tuple[float, float, float]:
-        """The lower the better."""
-        return max(self.score, _GOOD_ENOUGH), -(self.horizon or 0), self.score
+    def rank(self) -> tuple[int, float, float, float]:
+        """The lower the better. One hopeless pattern of a group does not decide for the others."""
+        scores = np.array([verdict.score for verdict in self.verdicts])
+        shortfall = np.log(scores.clip(_GOOD_ENOUGH)).sum()
+        return int(np.sum(scores > 1)), shortfall, -(self.horizon or 0), self.score
 
     @property
     def trial(self) -> Trial:

@@ -86,7 +86,7 @@ def verify(
     fields |= {field: figure.value for field, figure in own.items()}
     if pattern.nature == "stationary":
         figures, found = _dynamics(stepper, loaded, pattern, tolerance)
-        fields |= found
+        fields |= found | {"mixes_as_a_system": True}
     else:
         # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
         opens = early if not driver.has_clock and pattern.nature == "cycle" else None

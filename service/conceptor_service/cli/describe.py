@@ -97,6 +97,8 @@ def model(item: Model) -> None:
     for report in reports:
         if report["role"] == "take":
             _take(item, report)
+    if item.driver != "phase" and item.quota is not None:
+        say(f"Quota: {item.quota:.0%} of the state space is claimed.")
     if item.steering is not None:
         (slowest, fastest), (right, left) = item.steering["speed"], item.steering["turn"]
         say("")

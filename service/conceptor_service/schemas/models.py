@@ -116,6 +116,9 @@ class ModelInfo(Schema):
     """The gaits, and what `move` and `path` can reach. Null until ready, or if there are none."""
     limits: dict[str, Limit] | None = None
     """What playback keeps within, by channel."""
+    quota: float | None = Field(default=None, ge=0, le=1)
+    """The share of the state space that its patterns claim. Null until ready, and in a model that
+    an earlier release stored."""
     settings: Settings
     """As asked for; once ready, as used. `neurons` is N."""
     report: Report | None

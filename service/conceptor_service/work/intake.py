@@ -76,6 +76,7 @@ def write_model(model: Model, target: Path) -> Facts:
         "channels": model.channels,
         "frame_rate": model.frame_rate,
         "has_skeleton": model.skeleton is not None,
+        "quota": model.quota,
         "steering": steering and steering.model_dump(mode="json"),
         "limits": limits_as_json(model.limits),
         "settings": model.settings.model_dump(mode="json"),

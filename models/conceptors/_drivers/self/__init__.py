@@ -50,7 +50,7 @@ class SelfDriver:
             return []
         return [
             "Between its conceptors a self-driven network does what it was never taught, which "
-            'may resemble neither pattern. Method "blend" is predictable.'
+            'may resemble neither pattern. Method "blend" averages their runs.'
         ]
 
     def rewind(self, network: Network, morph: Morph, state: Singles, frames: float) -> None:

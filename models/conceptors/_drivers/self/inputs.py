@@ -134,17 +134,18 @@ class Inputs:
         line = one_block(weights, -self.centre @ weights[:own], shift, passing_on)
         return join([reservoir, line._replace(feedback=singles(feedback))])
 
-    def opening_line(self, conceptor: Conceptor) -> Conceptor:
-        """A conceptor of the reservoir's block that also lets the whole delay line through."""
-        if not self.delays:
-            return conceptor
-        ones = np.ones(self.line_neurons)
-        if not len(conceptor.basis):
-            return Conceptor.diagonal(np.concatenate([conceptor.weights, ones]), (0, 1))
-        from scipy.linalg import block_diag
 
-        basis = block_diag(conceptor.basis, np.diag(ones))
-        return Conceptor.matrix(basis, np.concatenate([conceptor.spectrum, ones]), (0, 1))
+def opening_line(network: Network, conceptor: Conceptor) -> Conceptor:
+    """A conceptor of the reservoir's block that also lets any delay line through."""
+    ones = np.ones(network.neurons - network.edges[1])
+    if not len(ones):
+        return conceptor
+    if not len(conceptor.basis):
+        return Conceptor.diagonal(np.concatenate([conceptor.weights, ones]), (0, 1))
+    from scipy.linalg import block_diag
+
+    basis = block_diag(conceptor.basis, np.diag(ones))
+    return Conceptor.matrix(basis, np.concatenate([conceptor.spectrum, ones]), (0, 1))
 
 
 def _whitener(sample: Doubles, amount: float) -> Doubles:

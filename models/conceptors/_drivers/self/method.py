@@ -24,7 +24,7 @@ from conceptors._drivers.interface import Group, Ingredient
 from conceptors._drivers.regression import BATCH_ROWS, Regression, Weight, regression_for
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 from conceptors._drivers.self.autoconceptor import adapt
-from conceptors._drivers.self.inputs import Inputs
+from conceptors._drivers.self.inputs import Inputs, opening_line
 from conceptors._drivers.self.schedule import Schedule, is_classical
 from conceptors._drivers.stage_one import stage_one
 
@@ -56,7 +56,6 @@ class Learned(NamedTuple):
 
 def learn_conceptor(
     network: Network,
-    inputs: Inputs,
     plan: Schedule,
     kind: Kind,
     aperture: float,
@@ -67,7 +66,7 @@ def learn_conceptor(
     neurons = int(network.edges[1])
     weights = rng.random(neurons)
     initial = Conceptor.diagonal(weights if recipe.initial == "random" else np.ones_like(weights))
-    initial, state = inputs.opening_line(initial), np.zeros(network.neurons, np.float32)
+    initial, state = opening_line(network, initial), np.zeros(network.neurons, np.float32)
     wash_out(network, initial, state, plan.signal[: plan.stage1.start])
     washed_out = state.copy()
     frames = plan.signal[plan.stage1.start : plan.stage1.stop]
@@ -76,7 +75,7 @@ def learn_conceptor(
         conceptor = adapt(network, initial, state, frames, kind, aperture, recipe, floor)
     else:
         states = (z[:, :neurons].astype(float) for z in _states(network, initial, state, frames))
-        conceptor = inputs.opening_line(stage_one(states, kind, aperture, floor))
+        conceptor = opening_line(network, stage_one(states, kind, aperture, floor))
 
     in_loop = initial if is_classical(kind, recipe) else conceptor
     if plan.stage2.start == plan.stage1.stop:
@@ -123,29 +122,65 @@ def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -
 
 
 class Loading:
-    """The two ridge regressions of section 3.2, over the rows of all of a group's patterns."""
+    """The two ridge regressions of section 3.2, over the rows of all of a group's patterns.
+
+    If the network holds patterns already, they fit the change to its weights, as in Jaeger's
+    incremental loading (2014, section 3.11).
+    """
 
     def __init__(self, network: Network, outputs: int, recipe: Settings) -> None:
         assert recipe.ridge is not None and recipe.loading_ridge is not None
         self.network, self._outputs, self._neurons = network, outputs, int(network.edges[1])
         self._ridge, self._loading_ridge = recipe.ridge, recipe.loading_ridge
-        least = 0 if network.dense.size else min(recipe.ridge, recipe.loading_ridge)
+        summed = network.dense.size or recipe.rehearsals
+        least = 0 if summed else min(recipe.ridge, recipe.loading_ridge)
         self._of_states = regression_for(self._neurons, 2 * outputs, least)
         self._of_activations = Regression(self._neurons)
+        self.is_loaded = bool(len(network.readout))
 
     def add(self, rows: Rows, weight: Weight = 1.0) -> None:
-        if len(rows.states):
-            self._of_states.add(rows.states[:, : self._neurons], rows.targets, weight)
-        if len(rows.activations):
-            self._of_activations.add(rows.activations[:, : self._neurons], rows.frames, weight)
+        states, targets, activations, frames = rows
+        if self.is_loaded:
+            targets = targets - self._given(states)
+            frames = frames - activations @ self.network.readout.T if len(activations) else frames
+        if len(states):
+            self._of_states.add(states[:, : self._neurons], targets, weight)
+        if len(activations):
+            self._of_activations.add(activations[:, : self._neurons], frames, weight)
+
+    def keep(self, states: Singles, activations: Singles, weight: Weight, like: Singles) -> None:
+        """Ask that the weights give for these states what they gave before for those of `like`."""
+        self._of_states.add(states[:, : self._neurons], self._given(like - states), weight)
+        if self.network.reads_activation:
+            unchanged = np.zeros((len(states), self._outputs))
+            self._of_activations.add(activations[:, : self._neurons], unchanged, weight)
+
+    def _given(self, states: Singles) -> Doubles:
+        """What the weights give so far, in the form of `Rows.targets`."""
+        network = self.network
+        return states @ np.vstack([network.readout, network.feedback[: self._outputs]]).T.astype(
+            float
+        )
+
+    def penalise(self, matrix: Singles) -> None:
+        """Ask that the weights w, or their change, keep wᵀ matrix w small."""
+        assert isinstance(self._of_states, Regression)
+        self._of_states.penalise(matrix[: self._neurons, : self._neurons])
+
+    def retarget(self, states: Singles, change: Doubles) -> None:
+        """Change the next frames that were asked for these states, which come weighted."""
+        assert isinstance(self._of_states, Regression)
+        self._of_states.retarget(states[:, : self._neurons], np.hstack([0 * change, change]))
 
     def solve(self) -> Network:
         network, outputs, neurons = self.network, self._outputs, self._neurons
         # The readout: from the states to the frames.
         reading = self._of_activations if network.reads_activation else self._of_states
-        readout = np.zeros((outputs, network.neurons))
-        readout[:, :neurons] = reading.solve(self._ridge, slice(0, outputs))
-        network = network._replace(readout=singles(readout))
+        readout = singles(
+            network.readout if self.is_loaded else np.zeros((outputs, network.neurons))
+        )
+        readout[:, :neurons] += reading.solve(self._ridge, slice(0, outputs))
+        network = network._replace(readout=readout)
         # Loading: W z ≈ W* z + W_in p, kept whole or as W = W* + W_in A with A z ≈ p.
         weights = self._of_states.solve(self._loading_ridge, slice(outputs, None))
         if network.dense.size:
@@ -154,7 +189,7 @@ class Loading:
                 dense=singles(weights), input=none, feedback=none, bounds=bounds
             )
         feedback = singles(network.feedback)
-        feedback[:outputs, :neurons] = weights
+        feedback[:outputs, :neurons] += weights
         return network._replace(feedback=feedback)
 
 

@@ -10,7 +10,7 @@ from conceptors._errors import SettingsError
 _SCHEME: dict[str, Any] = {
     **{"weights": "dense", "scaling": "none", "loop": False, "noise": 0, "recovery": 0, "leak": 1},
     **{"reuse_stage1": False, "groups": 1, "candidates": 1, "ridge": 0},
-    **{"refits": 0, "delays": 0, "steepness": 1, "whitening": 0},
+    **{"refits": 0, "rehearsals": 0, "delays": 0, "steepness": 1, "whitening": 0},
 }
 _KINDS: dict[Kind, dict[str, Any]] = {
     "diagonal": {"initial": "random", "readout": "activation"},

@@ -22,6 +22,7 @@ class _Rung(NamedTuple):
     recovery: float | None = None
     noise: float = 0
     whitening: float = 0
+    rehearsals: int = 0
 
 
 # Gentle neurons with next to no memory fit a smooth flow to float32 rounding. Steep ones follow
@@ -66,6 +67,12 @@ _CLIP_LADDER = (
     _Rung(350, 0.5, 1.2, delays=8, lag=1 / 10, recovery=1e-7, noise=0.01, whitening=0.5),
     _Rung(350, 0.5, 2.0, delays=3, lag=1 / 5, recovery=1e-9, noise=0.001, whitening=0.7),
 )
+# Clips of many channels seldom pass through the same pose, so they can share their neurons.
+_SHARED_CLIP_LADDER = (
+    _Rung(150, 0.1, 1.4, recovery=1e-7, noise=0.02, rehearsals=20),
+    _Rung(150, 0.1, 1.0, 3, recovery=1e-7, noise=0.02, rehearsals=20),
+)
+_SHARED_CLIP_CHANNELS = 6
 # A cycle shows one short path only, so it takes more noise to teach the way back to it.
 _CYCLE_LADDER = (
     _Rung(150, 0.8, 1.2, recovery=3e-4, noise=0.02),
@@ -117,7 +124,8 @@ class SelfRecipes:
         return natures == {"cycle"} and len(group) <= _GROUP_CYCLES
 
     def fewest_attempts(self, group: Group) -> int:
-        return _COMPARED if _nature(group) == "stationary" else 1
+        """Systems that share a block keep gentle neurons if they can, for those mix best."""
+        return _COMPARED if _nature(group) == "stationary" and len(group) == 1 else 1
 
     def neurons(self, group: Group, attempt: int) -> int:
         wanted = self._reservoir_neurons(group, attempt)
@@ -129,7 +137,7 @@ class SelfRecipes:
         return True
 
     def settings(self, group: Group, attempt: int, neurons: int) -> dict[str, Any]:
-        rung, given = _rung(group, attempt), self._given
+        rung, given = self._rung(group, attempt), self._given
         delays, lag = self._line(group, attempt, neurons // 2)
         fed = _channels(group) + delays * line_width(_channels(group), delays * lag, neurons)
         exact = rung.caution is not None and given.weights != "dense"
@@ -138,6 +146,7 @@ class SelfRecipes:
             "input_scale": round(rung.input_scale * min(1, math.sqrt(2 / fed)), 3),
             **{name: getattr(rung, name) for name in ("radius", "steepness", "whitening", "noise")},
             **{"delays": delays, "lag": lag if delays else None, "refits": _REFITS * exact},
+            "rehearsals": rung.rehearsals,
             **dict.fromkeys(("ridge", "loading_ridge"), _EXACT_RIDGE if exact else _RIDGE),
             **{"bias_scale": 1, "initial": "random", "weights": "factored", "leak": 1},
             **{"washout": "auto", "reuse_stage1": True, "loop": True, "learning": "explicit"},
@@ -158,11 +167,11 @@ class SelfRecipes:
         return recipe.model_copy(update=measured) == used
 
     def _reservoir_neurons(self, group: Group, attempt: int) -> int:
-        each = _rung(group, attempt).neurons * _GROWTH ** (attempt // len(_ladder(group)))
+        each = self._rung(group, attempt).neurons * _GROWTH ** (attempt // len(self._ladder(group)))
         if _nature(group) == "stationary":
             frames = sum(len(pattern.values) for pattern in group)
             wanted = min(each * len(group), frames / _FRAMES_PER_NEURON)
-        elif _nature(group) == "clip" or _rung(group, attempt) in _CLIP_LADDER:
+        elif _nature(group) == "clip" or self._rung(group, attempt) in _CLIP_LADDER:
             wanted = sum(each + _NEURONS_PER_FRAME * _turn(pattern) for pattern in group)
         else:
             wanted = each * max(len(group), 2) * max(1, _channels(group) / 2) ** 0.5
@@ -170,7 +179,7 @@ class SelfRecipes:
 
     def _line(self, group: Group, attempt: int, room: float) -> tuple[int, int]:
         """The delayed copies and their lag, for a line of at most `room` neurons."""
-        rung, given = _rung(group, attempt), self._given
+        rung, given = self._rung(group, attempt), self._given
         if given.weights == "dense" or given.learning == "autoconceptor":
             return 0, 1
         delays = rung.delays if given.delays is None else given.delays
@@ -192,22 +201,33 @@ class SelfRecipes:
             self._lags[pattern.index] = natural_lag(pattern.values[:, pattern.metric.judged])
         return self._lags[pattern.index]
 
+    def _ladder(self, group: Group) -> Sequence[_Rung]:
+        nature, channels, given = _nature(group), _channels(group), self._given
+        if nature == "stationary":
+            return _FLOW_LADDER if channels >= _FLOW_CHANNELS else _PARTIAL_LADDER
+        shares = len(group) > 1 or given.grow is False
+        if (
+            nature == "clip"
+            and shares
+            and channels >= _SHARED_CLIP_CHANNELS
+            and can_rehearse(given)
+        ):
+            return _SHARED_CLIP_LADDER
+        return _CLIP_LADDER if nature == "clip" else _CYCLE_LADDER
+
+    def _rung(self, group: Group, attempt: int) -> _Rung:
+        ladder = self._ladder(group)
+        return ladder[attempt % len(ladder)]
+
+
+def can_rehearse(given: Settings) -> bool:
+    return given.weights != "dense" and given.readout != "activation"
+
 
 def _nature(group: Group) -> Nature:
     """That of the group's hardest pattern."""
     natures = {pattern.nature for pattern in group}
     return "stationary" if "stationary" in natures else "clip" if "clip" in natures else "cycle"
-
-
-def _ladder(group: Group) -> Sequence[_Rung]:
-    if _nature(group) == "stationary":
-        return _FLOW_LADDER if _channels(group) >= _FLOW_CHANNELS else _PARTIAL_LADDER
-    return _CLIP_LADDER if _nature(group) == "clip" else _CYCLE_LADDER
-
-
-def _rung(group: Group, attempt: int) -> _Rung:
-    ladder = _ladder(group)
-    return ladder[attempt % len(ladder)]
 
 
 def _turn(pattern: TrainingPattern) -> float:

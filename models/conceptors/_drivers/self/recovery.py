@@ -16,7 +16,7 @@ from conceptors._drivers.self.inputs import Inputs
 from conceptors._drivers.self.method import Learned, Loading, Rows, stage_two, wash_out
 
 # The feedback may pass the recorded range by this share of it, as the true dynamics do at times.
-_MARGIN = 0.15
+MARGIN = 0.15
 # The noisy pass only has to show the way back, which takes few frames.
 _FRAMES = 2400
 # Its noise rises from the least size to the most in so many frames, and falls again.
@@ -60,8 +60,9 @@ def teach(
             loading.add(batch, _row_weights(sizes[: len(batch.states)], weight))
             sizes = sizes[len(batch.states) :]
     if recipe.weights == "factored":
-        bounds = singles(np.tile([low, high], (len(loading.network.bounds), 1, 1)))
-        loading.network = loading.network._replace(bounds=bounds)
+        if not loading.is_loaded:
+            bounds = singles(np.tile([low, high], (len(loading.network.bounds), 1, 1)))
+            loading.network = loading.network._replace(bounds=bounds)
         _refit(loading, inputs, patterns, weight, recipe.refits or 0, rng)
     return recipe.model_copy(update={"recovery": weight})
 
@@ -101,7 +102,7 @@ def _bounds(inputs: Inputs, patterns: list[Learned]) -> tuple[Doubles, Doubles]:
         carried = (signal - inputs.centre) / inputs.spread @ inputs.axes
         for end in (np.min, np.max):
             ends.append(np.concatenate([end(signal, 0), np.tile(end(carried, 0), inputs.delays)]))
-    margin = _MARGIN * np.ptp(ends, axis=0) + np.finfo(np.float32).eps
+    margin = MARGIN * np.ptp(ends, axis=0) + np.finfo(np.float32).eps
     return np.min(ends, axis=0) - margin, np.max(ends, axis=0) + margin
 
 

@@ -17,6 +17,7 @@ _LONGEST_WASHOUT = 500
 # Two float32 states this close have forgotten where they began.
 _AGREEMENT = 1e-5
 # A loop is repeated until stage 2 has this many frames, each with its own noise.
+# Rehearsals add no noise to the frames, so one turn is enough for them.
 _LOOP_FRAMES = 2000
 
 
@@ -47,7 +48,7 @@ def schedule(pattern: TrainingPattern, place: int, kind: Kind, recipe: Settings)
     reuse = recipe.reuse_stage1 or one_stage
     if pattern.loop and recipe.loop:
         period = pattern.loop.period
-        turns = math.ceil(period * math.ceil(_LOOP_FRAMES / period))
+        turns = math.ceil(period * math.ceil((1 if recipe.rehearsals else _LOOP_FRAMES) / period))
         first, second = first or turns, second or turns
         signal = pattern.loop.at(np.arange(-washout, max(first, second), dtype=np.float64))
         stage1 = range(washout, washout + first)

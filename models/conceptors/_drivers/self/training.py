@@ -1,9 +1,13 @@
 """One group through the steps of `method`, with recovery and a trial of its forecasts between."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Singles
+from conceptors._core.network import Network
 from conceptors._core.settings import Kind, Settings
 from conceptors._drivers.interface import (
     Group,
@@ -12,21 +16,32 @@ from conceptors._drivers.interface import (
     TrainingPattern,
     for_each,
 )
-from conceptors._drivers.self import forecast, method, recovery
+from conceptors._drivers.self import forecast, method, recovery, rehearsal
 from conceptors._drivers.self.inputs import Inputs
 from conceptors._drivers.self.schedule import schedule, with_washout
 
 
-def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
-    """Train one group in one block."""
+class Host(NamedTuple):
+    """A block that holds patterns already, and the states of theirs that it must keep."""
+
+    network: Network
+    visits: Sequence[tuple[Singles, Singles, Doubles, Singles]]  # as `Loading.keep` takes them
+
+
+def load(
+    group: Group, kind: Kind, recipe: Settings, rng: Generator, host: Host | None = None
+) -> LoadedGroup:
+    """Train one group in one block: a new one, or the host."""
     inputs = Inputs.fit(group, recipe)
-    network = method.reservoir(group, inputs, recipe, rng)
+    network = host.network if host else method.reservoir(group, inputs, recipe, rng)
     recipe = with_washout(recipe, network, group)
     loading = method.Loading(network, len(inputs.centre), recipe)
+    for visits in host.visits if host else ():
+        loading.keep(*visits)
     learned, held_back, apertures = [], [], for_each(recipe.aperture, len(group))
     for place, (pattern, aperture) in enumerate(zip(group, apertures, strict=True)):
         plan = schedule(pattern, place, kind, recipe)
-        learned.append(method.learn_conceptor(network, inputs, plan, kind, aperture, recipe, rng))
+        learned.append(method.learn_conceptor(network, plan, kind, aperture, recipe, rng))
         held, done = forecast.held_out(len(plan.stage2) * _forecasts(pattern, recipe)), 0
         noise = _noise(pattern, len(plan.stage2), recipe, rng)
         for rows in method.stage_two(network, learned[-1], plan.stage2, noise):
@@ -34,6 +49,8 @@ def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGr
             unseen = (held.start <= numbers) & (numbers < held.stop)
             loading.add(rows.only(~unseen))
             held_back.append(rows.only(unseen))
+        if recipe.rehearsals:
+            rehearsal.steady_across(loading, learned[-1], recipe.noise or 0)
 
     recipe = recovery.teach(loading, inputs, learned, recipe, rng)
     trial = loading.solve() if any(_forecasts(pattern, recipe) for pattern in group) else None
@@ -47,6 +64,8 @@ def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGr
         loaded.append(LoadedPattern(conceptor, start, frames, plan.period, horizon))
     for rows in held_back:
         loading.add(rows)
+    if recipe.rehearsals:
+        return LoadedGroup(rehearsal.rehearse(loading, learned, recipe.rehearsals), loaded, recipe)
     return LoadedGroup(loading.solve(), loaded, recipe)
 
 
@@ -57,7 +76,8 @@ def _forecasts(pattern: TrainingPattern, recipe: Settings) -> bool:
 
 def _noise(pattern: TrainingPattern, frames: int, recipe: Settings, rng: Generator) -> Doubles:
     """Whitened inputs would magnify noise in faint directions, so there it is faint too."""
-    noise = (recipe.noise or 0) * rng.standard_normal((frames, pattern.values.shape[1]))
+    size = 0 if recipe.rehearsals else recipe.noise or 0
+    noise = size * rng.standard_normal((frames, pattern.values.shape[1]))
     if not recipe.whitening:
         return noise * pattern.values.std(axis=0)
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(pattern.values.T, bias=True)))

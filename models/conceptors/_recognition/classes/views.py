@@ -72,7 +72,7 @@ class Neurons(NamedTuple):
 
     def views(self, examples: Examples) -> list[Singles]:
         """Each is (examples, features). A root evens out the noise of rare and common firing."""
-        rates = firing_rates(*examples, *self)
+        rates = firing_rates(*examples, self.channels, self.lags, self.weights, self.thresholds)
         views = np.sqrt(rates.sum(axis=1)), np.sqrt(rates, out=rates), _courses(examples)
         return [view.reshape(len(rates), -1).astype(np.float32, copy=False) for view in views]
 

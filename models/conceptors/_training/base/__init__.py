@@ -1,7 +1,7 @@
 """Training on a base: a model that is kept, but for some patterns, and joined by new ones.
 
-The new patterns get blocks of their own, so the base's recordings are not needed and its weights
-stay as they are. What the two must share is the codec and the scaling, which are widened.
+By default the new patterns get blocks of their own, so the base's recordings are not needed and its
+weights stay as they are. What the two must share is the codec and the scaling, which are widened.
 """
 
 from __future__ import annotations
@@ -19,11 +19,13 @@ from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Settings, give
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._memory.codec import Fit
+from conceptors._memory.memory import Memory
 from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._signals.cycles import Cycle
 from conceptors._training.base import rewiring
 from conceptors._training.base.forgetting import bytes_needed, entangled, forget
+from conceptors._training.base.hosting import host_of
 from conceptors._training.base.reports import reduced_model, united_model
 from conceptors._training.checks import Arguments, Request, check_request, differs
 
@@ -33,9 +35,9 @@ class Base:
 
     def __init__(self, model: Model, remove: Collection[str], patterns: Sequence[Pattern]) -> None:
         self._model, memory = model, model._memory
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         if again := entangled(memory, remove):
-            self._warnings.append(
+            self.warnings.append(
                 "A removed pattern shared dense weights with others, which cannot be parted. So "
                 f'{len(again)} pattern(s), "{again[0]}" first, were retrained on their output.'
             )
@@ -43,6 +45,7 @@ class Base:
         self._removed = [name for name, p in stored.items() if (p.role.cut_from or name) in gone]
         self._kept = [p for name, p in stored.items() if name not in self._removed]
         self.names = [name for name in model.names if name not in gone]
+        self.residents: list[str] = []  # those whose neurons the new patterns are to share
         self.patterns = [recalled(memory, name) for name in again]
         self.patterns += [self._without_a_rate(pattern) for pattern in patterns]
 
@@ -76,6 +79,13 @@ class Base:
         model, settings = self._model, self.checked_settings(asked)
         blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
         used = int(np.diff(model._memory.network.edges)[blocks].sum())
+        if settings.grow is False:
+            if asked.driver == "phase":
+                raise SettingsError(
+                    'Only driver "self" loads patterns without letting a base `grow`.'
+                )
+            self.residents, settings = host_of(model, self.names, settings)
+            used = 0
         if used + (settings.neurons or FEWEST_NEURONS) > asked.max_neurons:
             raise LimitError(
                 f"The base takes {used} of the {asked.max_neurons} neurons that are allowed, which "
@@ -140,20 +150,24 @@ class Base:
         memory = forget(self._model._memory, self._removed, tick)
         return reduced_model(self._model, rewiring.without(memory, self._removed))
 
+    def rescaled(self, scaling: Scaling, tick: Callable[[], None]) -> tuple[Model, Memory]:
+        """The `reduced` base, and its memory in the codec and the scaling of the new patterns."""
+        kept = self.reduced(tick)
+        return kept, rewiring.rescaled(kept._memory, self._extension, scaling)
+
     def joined(self, added: Model, tick: Callable[[], None]) -> Model:
         """The base with a model of the new patterns, which has its codec and scaling."""
         if not self._kept:
-            warnings = [*self._warnings, *added.report.warnings]
+            warnings = [*self.warnings, *added.report.warnings]
             return replace(added, report=added.report.model_copy(update={"warnings": warnings}))
-        kept, new = self.reduced(tick), added._memory
-        old = rewiring.rescaled(kept._memory, self._extension, new.scaling)
-        warnings = list(self._warnings)
+        kept, old = self.rescaled(added._memory.scaling, tick)
+        warnings = list(self.warnings)
         if old.network.dense.size:
             warnings.append(
                 "The base's dense weights are now summed in another order, so its patterns differ "
                 "by rounding errors, which a chaotic one magnifies."
             )
-        return united_model(kept, added, rewiring.joined(old, new), warnings)
+        return united_model(kept, added, rewiring.joined(old, added._memory), warnings)
 
     def _neuron_settings(self, asked: dict[str, Any], driver: str) -> dict[str, Any]:
         """The settings that hold for every neuron of a network, where they have to be stated."""
@@ -168,13 +182,13 @@ class Base:
         why = "The base has leaky neurons or reads out their activations, as the thesis does"
         if driver == "phase" or asked.keys() & {*PHASE_ONLY}:
             raise SettingsError(f"{why}, so the phase driver cannot join it.")
-        self._warnings.append(f"{why}. So the new patterns are self-driven, with one tempo.")
+        self.warnings.append(f"{why}. So the new patterns are self-driven, with one tempo.")
         return shared
 
     def _without_a_rate(self, pattern: Pattern) -> Pattern:
         if self._model.frame_rate or not pattern.frame_rate:
             return pattern
-        self._warnings.append(
+        self.warnings.append(
             f'The base has no frame rate, so that of "{pattern.name}" was not used.'
         )
         return replace(pattern, frame_rate=None)

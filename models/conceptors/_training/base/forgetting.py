@@ -29,7 +29,8 @@ from conceptors._core.conceptor import repack
 from conceptors._core.network import singles
 from conceptors._core.stepping import NOTHING
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.replay import heard_outputs, morph_of, play, state_before
+from conceptors._drivers.quota import NOISES, is_copy, visits
+from conceptors._drivers.replay import heard_outputs, morph_of, state_before
 from conceptors._memory.memory import Memory, StoredPattern
 
 # With these, the best linear estimate of a removed clip is no better than chance, and the others
@@ -37,9 +38,8 @@ from conceptors._memory.memory import Memory, StoredPattern
 _WEIGHT, _MASK, _RIDGE = 0.03, 0.5, 1e-8
 # A steep neuron's edge is about 1/gain radians wide, so this puts six samples on each.
 _SAMPLES_PER_GAIN = 40
-# Frames of a run without a clock. They are also run with noise on the driver, as in training, so
-# that the pattern still attracts.
-_FRAMES, _NOISES = 3000, (0.02, 0.2)
+# Frames of a run without a clock.
+_FRAMES = 3000
 # Float64 matrices of n² that are alive at once, and copies of a pattern's states.
 _MATRICES, _COPIES = 10, 4
 
@@ -70,6 +70,8 @@ def forget(memory: Memory, names: Sequence[str], tick: Callable[[], None]) -> Me
     """The memory with these patterns silenced in every block that another pattern uses."""
     removed = [memory.patterns[name] for name in names]
     kept = [stored for name, stored in memory.patterns.items() if name not in names]
+    # What is removed stays in the weights if a copy of it is kept.
+    removed = [gone for gone in removed if not any(is_copy(gone, stored) for stored in kept)]
     used = {block for stored in kept for block in stored.conceptor.blocks}
     groups = sorted({tuple(b for b in gone.conceptor.blocks if b in used) for gone in removed})
     for blocks in filter(None, groups):
@@ -133,22 +135,17 @@ def _runs(memory: Memory, stored: StoredPattern) -> tuple[int, int]:
         samples = _SAMPLES_PER_GAIN * float(np.abs(inputs).max())
         return max(1, math.ceil(samples / report.period)), math.ceil(report.period)
     open_ended = report.nature == "clip" and not report.period
-    return 1 + len(_NOISES), report.frames if open_ended else _FRAMES
+    return 1 + len(NOISES), report.frames if open_ended else _FRAMES
 
 
 def _states(memory: Memory, stored: StoredPattern, rng: Generator) -> tuple[Singles, Singles]:
     """The states z and the activations r that a pattern passes through."""
     network, morph = memory.network, morph_of(memory, stored)
     passes, frames = _runs(memory, stored)
-    if DRIVERS[stored.driver].has_clock:
-        runs = [(state_before(memory, stored, k / passes), NOTHING) for k in range(passes)]
-    else:
-        runs = []
-        signal = play(memory, stored, stored.start.copy(), frames)[:, heard_outputs(memory, stored)]
-        for noise in (0, *_NOISES):
-            noisy = signal + noise * signal.std(axis=0) * rng.standard_normal(signal.shape)
-            runs.append((stored.start.copy(), singles(noisy) if noise else NOTHING))
-    states, activations = np.empty((2, len(runs), frames, len(stored.start)), np.float32)
-    for run, (state, driver) in enumerate(runs):
-        kernel.advance(network, morph, 0, 0, state, frames, driver, states[run], activations[run])
+    if not DRIVERS[stored.driver].has_clock:
+        return visits(memory, stored, rng, frames)[:2]
+    states, activations = np.empty((2, passes, frames, len(stored.start)), np.float32)
+    for k in range(passes):
+        state = state_before(memory, stored, k / passes)
+        kernel.advance(network, morph, 0, 0, state, frames, NOTHING, states[k], activations[k])
     return np.nan_to_num(np.vstack([*states])), np.nan_to_num(np.vstack([*activations]))

@@ -8,8 +8,8 @@ import numpy as np
 from conceptors import measures
 from conceptors._core.settings import PER_PATTERN, Settings, given
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.replay import play, unscaled
-from conceptors._memory.memory import Memory
+from conceptors._drivers.replay import morph_of, play, unscaled
+from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._memory.report import Candidate, Report
 from conceptors._model import Model
 
@@ -18,6 +18,8 @@ from conceptors._model import Model
 _MOST_FRAMES, _CYCLE_FRAMES = 3000, 50
 # As in training, an attractor is held within this multiple of the tolerance.
 _DISTANCE_LIMIT = 3
+# So is a loop's late error within this one, and a mean joint error within so many degrees for each.
+_LATE_LIMIT, _DEGREES_PER_ERROR = 2.5, 50
 
 
 def reduced_model(base: Model, memory: Memory) -> Model:
@@ -68,6 +70,45 @@ def united_model(kept: Model, added: Model, memory: Memory, warnings: list[str])
     warnings = list(dict.fromkeys([*old.warnings, *warnings, *new.warnings]))
     tolerance = max(old.tolerance, new.tolerance)
     return _model(added, memory, values, old.candidates + new.candidates, warnings, tolerance)
+
+
+def with_change(before: Memory, after: Memory, name: str, tolerance: float) -> StoredPattern:
+    """A pattern, judged again after others were loaded into its neurons.
+
+    Its recording is gone, so its error can only be bounded: by the old one plus all changes since.
+    """
+    stored, change = after.patterns[name], _change(before, after, name)
+    if change is None:
+        return stored
+    report = stored.report
+    drift = (report.drift or 0) + change
+    error = report.early_error if report.nature == "cycle" else report.nrmse.mean
+    if report.joint_error is not None:
+        error = report.joint_error / _DEGREES_PER_ERROR
+    if report.nature == "stationary":
+        # Two runs of one system cover its attractor differently. Only more than that is a change.
+        scatter = _late_change(before, before, name)
+        drift = (report.drift or 0) + max(_late_change(before, after, name) - scatter, 0)
+        passes = drift <= tolerance
+    else:
+        late = _late_change(before, after, name) if report.period else 0
+        passes = (error or 0) + drift <= tolerance and late <= _LATE_LIMIT * tolerance
+    update = {"drift": drift, "meets_tolerance": report.meets_tolerance and passes}
+    return replace(stored, report=report.model_copy(update=update))
+
+
+def _late_change(before: Memory, after: Memory, name: str) -> float:
+    """How far a self-driven pattern is, after a long run, from what it used to play."""
+    stored, state = before.patterns[name], after.patterns[name].start.copy()
+    old = play(before, stored, stored.start.copy(), max(_MOST_FRAMES, 3 * stored.report.frames))
+    after.stepper.skip(morph_of(after, stored), state, DRIVERS["self"].watched_steps)
+    metric = after.codec.metric(unscaled(after, stored, old), after.scaling)
+    if stored.report.nature == "stationary":
+        new = play(after, stored, state, len(old))
+        return measures.attractor_distance(new * metric.units, old * metric.units)
+    new = play(after, stored, state, _CYCLE_FRAMES)
+    first = measures.align(new[:, metric.judged], old[:, metric.judged])[0]
+    return float(np.sqrt(np.mean((new - old[first:][: len(new)]) ** 2, axis=0)) @ metric.weights)
 
 
 def _model(

@@ -111,9 +111,14 @@ def joined(old: Memory, new: Memory) -> Memory:
         name: _on_blocks(stored, [first + block for block in stored.conceptor.blocks])
         for name, stored in new.patterns.items()
     }
-    ordered = sorted(patterns.items(), key=lambda item: _rank(item[1]))
     network = join([_as_diagonals(old.network), _as_diagonals(new.network)])
-    return replace(new, network=network, patterns=dict(ordered))
+    return in_order(replace(new, network=network, patterns=patterns), list(patterns))
+
+
+def in_order(memory: Memory, names: Sequence[str]) -> Memory:
+    """With its patterns in the order of `names`, as far as their ranks allow."""
+    ordered = sorted(names, key=lambda name: _rank(memory.patterns[name]))
+    return replace(memory, patterns={name: memory.patterns[name] for name in ordered})
 
 
 def _rank(stored: StoredPattern) -> tuple[bool, bool]:
