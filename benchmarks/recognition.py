@@ -7,6 +7,7 @@ import argparse
 import csv
 import sys
 import time
+from collections import defaultdict
 from itertools import groupby, permutations
 
 import numpy as np
@@ -114,17 +115,24 @@ def exercises(rng, trials):
             patterns.append(Pattern(f"{label} {start}", values[start:stop], channels, 10))
             start = stop
         models[name] = train(patterns)
-    right = {(same, stored): [] for same in (True, False) for stored in (True, False)}
+    right = defaultdict(list)
     for learned, tracked in permutations(takes, 2):
-        _, values, truth = takes[tracked]
-        found = recognize(models[learned], values, track=True).labels
-        same = learned.split("_")[0] == tracked.split("_")[0]
-        for true, label in zip(truth, found, strict=True):
-            stored = true in takes[learned][2]
-            right[same, stored].append((label and label.split()[0]) == (true if stored else None))
-    yield at_least("exercises: stored ones labelled right", np.mean(right[True, True]), 0.82)
-    yield beside("exercises: others labelled unknown", np.mean(right[True, False]))
-    yield beside("exercises: stored ones, by the other performer", np.mean(right[False, True]))
+        (_, values, truth), model = takes[tracked], models[learned]
+        labelled = train([], base=model, labels={name: name.split()[0] for name in model.names})
+        who = "the same" if learned.split("_")[0] == tracked.split("_")[0] else "the other"
+        for how, each in (("", model), (" with labels", labelled)):
+            for true, label in zip(truth, recognize(each, values, track=True).labels, strict=True):
+                stored = true in takes[learned][2]
+                what = "stored ones right" if stored else "others unknown"
+                is_right = (label and label.split()[0]) == (true if stored else None)
+                right[f"exercises{how}, {who} performer: {what}"].append(is_right)
+    targets = {
+        "exercises, the same performer: stored ones right": 0.82,
+        "exercises with labels, the other performer: stored ones right": 0.8,
+    }
+    for name, found in sorted(right.items()):
+        figure = name, np.mean(found)
+        yield at_least(*figure, targets[name]) if name in targets else beside(*figure)
 
 
 def chaos(rng, trials):

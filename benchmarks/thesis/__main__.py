@@ -6,7 +6,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks import thesis_data
-from benchmarks.thesis import figures, tables
+from benchmarks.thesis import figures, sharing, tables
 
 PICTURES = [
     figures.periodic,
@@ -33,6 +33,7 @@ def main():
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         if arguments.seeds:
             tables.print_tables(pool, range(arguments.seeds), with_motions)
+            sharing.print_tables(pool.map, range(arguments.seeds), with_motions)
         drawings = [pool.submit(draw, arguments.figure_seed) for draw in pictures]
         for draw, drawing in zip(pictures, drawings, strict=True):
             path = arguments.figures / f"{draw.__name__}.png"

@@ -39,32 +39,32 @@ _ROWS = [
 ]
 
 
-def _line(*cells):
+def line(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def _head(*cells):
+def head(*cells):
     print()
-    _line(*cells)
-    _line(*["---"] * len(cells))
+    line(*cells)
+    line(*["---"] * len(cells))
 
 
 def print_tables(pool, seeds, with_motions):
     results = {}
-    _head("Experiment", "Patterns", f"Held on seeds 0 to {len(seeds) - 1}", "Seeds with all")
+    head("Experiment", "Patterns", f"Held on seeds 0 to {len(seeds) - 1}", "Seeds with all")
     for label, trial, arguments in _ROWS:
         if trial is not trials.motion or with_motions:
             errors = results[label] = np.array(list(pool.map(partial(trial, **arguments), seeds)))
             held = (errors <= (0.06 if trial is trials.chaotic else GOOD)).sum(axis=1)
-            _line(label, errors.shape[1], " ".join(map(str, held)), sum(held == errors.shape[1]))
+            line(label, errors.shape[1], " ".join(map(str, held)), sum(held == errors.shape[1]))
 
-    _head("Attractor distance", "Diagonal: median", "held", "Matrix: median", "held")
+    head("Attractor distance", "Diagonal: median", "held", "Matrix: median", "held")
     for index, pattern in enumerate(thesis_data.patterns("chaotic")):
         columns = [results[f"Chaotic, {kind}"][:, index] for kind in _PUBLISHED]
-        _line(pattern.name, *(x for c in columns for x in (f"{np.median(c):.3f}", sum(c <= 0.06))))
+        line(pattern.name, *(x for c in columns for x in (f"{np.median(c):.3f}", sum(c <= 0.06))))
 
     if with_motions:
-        _head(
+        head(
             "Motion",
             "Diagonal: thesis",
             "our median",
@@ -78,7 +78,7 @@ def print_tables(pool, seeds, with_motions):
             for kind, published in _PUBLISHED.items():
                 ours = results[f"Motions, {kind}"][:, index]
                 cells += [published[index], np.median(ours), ours.max()]
-            _line(pattern.name, *(f"{cell:.3f}" for cell in cells))
+            line(pattern.name, *(f"{cell:.3f}" for cell in cells))
 
     weights, predicted = np.concatenate(list(pool.map(trials.settled_weights, seeds)), axis=1)
     alive = weights >= 0.5
