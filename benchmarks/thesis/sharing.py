@@ -11,7 +11,7 @@ from conceptors import LimitError, Pattern, Settings, generate, measures, train
 
 # Jaeger's scheme (2014, section 3.11): no conceptor in the loop while loading, and no noise.
 _JAEGER = {"initial": "ones", "aperture": 1000, "noise": 0, "recovery": 0}
-_JAEGER_RESERVOIR = {"radius": 1.5, "input_scale": 0.75, "bias_scale": 0.25, "scaling": "none"}
+_JAEGER_RESERVOIR = {"radius": 1.5, "input_scale": 1.5, "bias_scale": 0.25, "scaling": "none"}
 
 
 def cycles(seed, periods):

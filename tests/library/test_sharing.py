@@ -62,7 +62,7 @@ def test_ten_cycles_go_one_at_a_time_into_300_neurons(growing, tmp_path):
         first, last = growing[0].weights()[same], model.weights()[same]
         assert np.array_equal(first, last) or np.array_equal(2 * first, last)  # a wider scaling
     quotas = [each.quota for each in growing]
-    assert 0 < quotas[0] and (np.diff(quotas) > 0.01).all() and model.quota == quotas[-1] < 1
+    assert quotas[0] > 0 and (np.diff(quotas) > 0.01).all() and model.quota == quotas[-1] < 1
 
 
 def test_a_copy_takes_no_room_and_outlasts_its_original(growing):
@@ -84,7 +84,7 @@ def test_a_full_memory_says_so_and_leaves_the_base_as_it_was():
 
 def test_the_quota_of_matrix_conceptors_is_the_mean_eigenvalue_of_their_or():
     first, second = cycles(2, 2)
-    model = train([second], base=begun([first], 60, kind="matrix"), settings=IN_PLACE)
+    model = train([second], base=begun([first], 100, kind="matrix"), settings=IN_PLACE)
     assert model.quota == pytest.approx(model.conception(Or(*model.names)).mean(), abs=0.01)
     assert max(late_error(model, pattern) for pattern in (first, second)) < 0.05
 

@@ -19,7 +19,7 @@ NOISES = (0.02, 0.2)
 # Frames that show a pattern without an end, and a cycle.
 _FRAMES, _CYCLE_FRAMES = 3000, 500
 # A direction counts as claimed if the states vary along it by more than one over this.
-_APERTURE = 1000
+_APERTURE = 300
 
 
 class Visits(NamedTuple):

@@ -20,8 +20,10 @@ from conceptors._core.stepping import drive
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import LoadedGroup, LoadedPattern, TrainingPattern
 from conceptors._drivers.quota import NOISES, claimed, visits
-from conceptors._drivers.replay import heard_outputs
+from conceptors._drivers.replay import heard_outputs, play
+from conceptors._drivers.self.method import Learned
 from conceptors._drivers.self.recovery import MARGIN
+from conceptors._drivers.self.schedule import Schedule
 from conceptors._drivers.self.training import Host, load
 from conceptors._errors import LimitError
 from conceptors._memory.memory import Memory, StoredPattern
@@ -106,9 +108,22 @@ def _candidates(
             if all(copies):
                 yield LoadedGroup(memory.network, list(filter(None, copies)), recipe)
             size = np.mean([pattern.values.var(axis=0).mean() for pattern in group])
-            kept = [_to_keep(memory, stored, size, rng) for stored in memory.patterns.values()]
-            host = Host(_widened(memory.network, group), kept)
+            held = list(memory.patterns.values())
+            clips = [p for p in held if recipe.rehearsals and p.report.nature == "clip"]
+            kept = [_to_keep(memory, stored, size, rng) for stored in held if stored not in clips]
+            host = Host(
+                _widened(memory.network, group), kept, [_replayed(memory, p) for p in clips]
+            )
         yield load(group, request.kind, recipe, rng, host)
+
+
+def _replayed(memory: Memory, stored: StoredPattern) -> Learned:
+    """An old clip, with one turn of its own output in place of its recording."""
+    frames = round(stored.report.period or stored.report.frames)
+    turn = play(memory, stored, stored.start.copy(), frames)
+    before = memory.network.readout @ stored.start
+    plan = Schedule(np.vstack([before, turn]), 1, range(0), range(1, frames + 1), frames)
+    return Learned(plan, stored.conceptor, stored.conceptor, stored.start)
 
 
 def _to_keep(

@@ -141,7 +141,7 @@ class Loading:
     def add(self, rows: Rows, weight: Weight = 1.0) -> None:
         states, targets, activations, frames = rows
         if self.is_loaded:
-            targets = targets - self._given(states)
+            targets = targets - states @ self._so_far
             frames = frames - activations @ self.network.readout.T if len(activations) else frames
         if len(states):
             self._of_states.add(states[:, : self._neurons], targets, weight)
@@ -150,22 +150,23 @@ class Loading:
 
     def keep(self, states: Singles, activations: Singles, weight: Weight, like: Singles) -> None:
         """Ask that the weights give for these states what they gave before for those of `like`."""
-        self._of_states.add(states[:, : self._neurons], self._given(like - states), weight)
+        self._of_states.add(states[:, : self._neurons], (like - states) @ self._so_far, weight)
         if self.network.reads_activation:
             unchanged = np.zeros((len(states), self._outputs))
             self._of_activations.add(activations[:, : self._neurons], unchanged, weight)
 
-    def _given(self, states: Singles) -> Doubles:
-        """What the weights give so far, in the form of `Rows.targets`."""
-        network = self.network
-        return states @ np.vstack([network.readout, network.feedback[: self._outputs]]).T.astype(
-            float
-        )
+    @property
+    def _so_far(self) -> Doubles:
+        """The weights (neurons, targets) that the network has, in the order of `Rows.targets`."""
+        both = [self.network.readout, self.network.feedback[: self._outputs]]
+        return np.vstack(both).T.astype(np.float64)
 
     def penalise(self, matrix: Singles) -> None:
-        """Ask that the weights w, or their change, keep wᵀ matrix w small."""
+        """Ask that the weights w keep wᵀ matrix w small."""
         assert isinstance(self._of_states, Regression)
         self._of_states.penalise(matrix[: self._neurons, : self._neurons])
+        if self.is_loaded:
+            self._of_states.retarget(matrix[:, : self._neurons], -self._so_far)
 
     def retarget(self, states: Singles, change: Doubles) -> None:
         """Change the next frames that were asked for these states, which come weighted."""

@@ -205,14 +205,11 @@ class SelfRecipes:
         nature, channels, given = _nature(group), _channels(group), self._given
         if nature == "stationary":
             return _FLOW_LADDER if channels >= _FLOW_CHANNELS else _PARTIAL_LADDER
-        shares = len(group) > 1 or given.grow is False
-        if (
-            nature == "clip"
-            and shares
-            and channels >= _SHARED_CLIP_CHANNELS
-            and can_rehearse(given)
-        ):
-            return _SHARED_CLIP_LADDER
+        if nature == "clip" and channels >= _SHARED_CLIP_CHANNELS and can_rehearse(given):
+            if len(group) > 1 or given.grow is False:
+                return _SHARED_CLIP_LADDER
+            if given.groups == 1 and given.neurons:  # others may be loaded beside it later
+                return _SHARED_CLIP_LADDER + _CLIP_LADDER
         return _CLIP_LADDER if nature == "clip" else _CYCLE_LADDER
 
     def _rung(self, group: Group, attempt: int) -> _Rung:

@@ -22,10 +22,14 @@ from conceptors._drivers.self.schedule import schedule, with_washout
 
 
 class Host(NamedTuple):
-    """A block that holds patterns already, and the states of theirs that it must keep."""
+    """A block that holds patterns already, and the states of theirs that it must keep.
+
+    Its `clips` are not kept by their states, but rehearsed again with the new ones.
+    """
 
     network: Network
     visits: Sequence[tuple[Singles, Singles, Doubles, Singles]]  # as `Loading.keep` takes them
+    clips: Sequence[method.Learned] = ()
 
 
 def load(
@@ -49,8 +53,12 @@ def load(
             unseen = (held.start <= numbers) & (numbers < held.stop)
             loading.add(rows.only(~unseen))
             held_back.append(rows.only(unseen))
-        if recipe.rehearsals:
-            rehearsal.steady_across(loading, learned[-1], recipe.noise or 0)
+    old = list(host.clips if host else ())
+    for clip in old:
+        for rows in method.stage_two(network, clip, clip.plan.stage2, 0 * clip.plan.frames):
+            loading.add(rows)
+    for clip in learned + old if recipe.rehearsals else ():
+        rehearsal.steady_across(loading, clip, recipe.noise or 0)
 
     recipe = recovery.teach(loading, inputs, learned, recipe, rng)
     trial = loading.solve() if any(_forecasts(pattern, recipe) for pattern in group) else None
@@ -64,9 +72,11 @@ def load(
         loaded.append(LoadedPattern(conceptor, start, frames, plan.period, horizon))
     for rows in held_back:
         loading.add(rows)
-    if recipe.rehearsals:
-        return LoadedGroup(rehearsal.rehearse(loading, learned, recipe.rehearsals), loaded, recipe)
-    return LoadedGroup(loading.solve(), loaded, recipe)
+    if not recipe.rehearsals:
+        return LoadedGroup(loading.solve(), loaded, recipe)
+    return LoadedGroup(
+        rehearsal.rehearse(loading, learned + old, recipe.rehearsals), loaded, recipe
+    )
 
 
 def _forecasts(pattern: TrainingPattern, recipe: Settings) -> bool:

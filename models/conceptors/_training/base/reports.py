@@ -7,6 +7,7 @@ import numpy as np
 
 from conceptors import measures
 from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._core.stepping import skip
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import morph_of, play, unscaled
 from conceptors._memory.memory import Memory, StoredPattern
@@ -101,7 +102,7 @@ def _late_change(before: Memory, after: Memory, name: str) -> float:
     """How far a self-driven pattern is, after a long run, from what it used to play."""
     stored, state = before.patterns[name], after.patterns[name].start.copy()
     old = play(before, stored, stored.start.copy(), max(_MOST_FRAMES, 3 * stored.report.frames))
-    after.stepper.skip(morph_of(after, stored), state, DRIVERS["self"].watched_steps)
+    skip(after.network, morph_of(after, stored), state, DRIVERS["self"].watched_steps)
     metric = after.codec.metric(unscaled(after, stored, old), after.scaling)
     if stored.report.nature == "stationary":
         new = play(after, stored, state, len(old))
