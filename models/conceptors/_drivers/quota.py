@@ -46,7 +46,8 @@ def visits(
         kernel.advance(memory.network, morph, 0, 0, stored.start.copy(), frames, driver, z, r)
     # A state twice as far from the pattern may miss its target by twice as much.
     weights = np.repeat([1, *(NOISES[0] / np.array(NOISES)) ** 2], frames)
-    return Visits(*(np.nan_to_num(np.vstack([*x])) for x in (states, activations)), weights)
+    z, r = (np.nan_to_num(np.vstack([*runs])) for runs in (states, activations))
+    return Visits(z, r, weights)
 
 
 def is_copy(one: StoredPattern, other: StoredPattern) -> bool:

@@ -160,7 +160,8 @@ def _as_a_copy(memory: Memory, pattern: TrainingPattern, tolerance: float) -> Lo
         misses = states[:-1] @ feedback[: signal.shape[1]].T - signal[_WASHOUT:]
         if len(misses) and np.sqrt(np.mean(misses**2, axis=0)) @ pattern.metric.weights < tolerance:
             frames = range(0 if pattern.loop else _WASHOUT, len(pattern.values))
-            period, horizon = pattern.loop and pattern.loop.period, stored.report.forecast_horizon
+            period = pattern.loop.period if pattern.loop else None
+            horizon = stored.report.forecast_horizon
             return LoadedPattern(stored.conceptor, singles(states[0]), frames, period, horizon)
     return None
 

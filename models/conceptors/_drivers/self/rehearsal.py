@@ -49,14 +49,15 @@ def steady_across(loading: Loading, pattern: Learned, noise: float) -> None:
 
 def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
     """The network that recalled best, after any of the rounds."""
-    tried = []
+    best, least = loading.network, np.inf
     # For each frame: the weighted sum of the states that were fitted to it, and their target.
     fitted = [_driven(loading.network, pattern)[0] for pattern in patterns]
     targets = [pattern.plan.frames.copy() for pattern in patterns]
     for done in range(rounds + 1):
         network = loading.solve()
         errors = np.array([_recall_error(network, pattern) for pattern in patterns])
-        tried = [min([*tried, (np.log(errors.clip(_GOOD_ENOUGH)).sum(), done, network)])]
+        if (shortfall := np.log(errors.clip(_GOOD_ENOUGH)).sum()) < least or not done:
+            best, least = network, shortfall
         if done == rounds or errors.max() <= _GOOD_ENOUGH:
             break
         for pattern, earlier, target in zip(patterns, fitted, targets, strict=True):
@@ -67,7 +68,7 @@ def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
             before = pattern.plan.signal[stage.start - 1 : stage.stop - 1]
             loading.add(Rows(states, np.hstack([before, target])), _WEIGHT)
             earlier += _WEIGHT * states
-    return tried[0][-1]
+    return best
 
 
 def _driven(network: Network, pattern: Learned) -> tuple[Singles, Singles]:
@@ -92,7 +93,9 @@ def _on_a_leash(network: Network, pattern: Learned) -> tuple[Singles, Doubles]:
         along *= miss @ along
         miss -= along
         fed = frame + miss / max(1, np.sqrt(miss @ miss / len(miss)) / leash)
-        kernel.advance(network, morph, 0, 0, state, 1, np.float32([fed]), NOTHING, NOTHING)
+        kernel.advance(
+            network, morph, 0, 0, state, 1, np.array([fed], np.float32), NOTHING, NOTHING
+        )
     return states, gained
 
 
