@@ -7,14 +7,15 @@ import numpy as np
 
 from conceptors import Segment, example_patterns, sequence, train
 
-# What the figure does, and for how many seconds. It ends by standing.
+# What the figure does, and for how many seconds. Half a second leads from each into the next.
 SCRIPT = (("stand", 3), ("walk", 5), ("walk_left", 4), ("run", 4), ("stand", 2), ("leap", 3))
+SCRIPT += (("stand", 2),)
 
 
 @cache
 def session():
     clips = [clip for clip in example_patterns("steerable") if clip.name in dict(SCRIPT)]
-    script = [Segment(name, 60 * seconds) for name, seconds in (*SCRIPT, ("stand", 2))]
+    script = [Segment(name, 60 * seconds, transition=30) for name, seconds in SCRIPT]
     run = sequence(train(clips), script)
     return replace(clips[0], name="session", values=run.read())
 

@@ -52,8 +52,8 @@ def test_each_part_is_cut_from_where_the_figure_did_that(model):
     assert (take.role, take.used, take.left_out) == ("take", 1, [])
     assert model.names == ("session", *PARTS)
     assert [part.role for part in take.parts] == ["idle", "gait", "gait", "gait", "one-shot"]
-    # The script's times, with room for the transitions between its segments.
-    asked = [(0, 3.5), (3, 9), (8, 13.5), (12, 18), (18, 24)]
+    # The times of the script, each with the transitions before and after it.
+    asked = [(0, 3.5), (3, 9), (8.5, 13.5), (13, 18), (20, 24)]
     for part, (earliest, latest) in zip(take.parts, asked, strict=True):
         assert earliest <= seconds(part)[0] < seconds(part)[1] <= latest
     assert model.report.meets_tolerance

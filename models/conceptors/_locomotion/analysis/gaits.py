@@ -30,6 +30,8 @@ _IN_TIME = 0.14
 # What is as unwelcome as the worst mismatch: a speed that is off the typical one by this share, and
 # a turn and a direction that are off by so many degrees.
 _ODD_SPEED, _ODD_TURN, _ODD_DIRECTION = 0.25, 20.0, 25.0
+# The strides beside the best one belong to its part while they cost at most this much more.
+_ALIKE = 0.25
 # The ways to go, in steps of 45° to the left.
 _DIRECTIONS = (
     *("", "diagonal-left", "sideways-left", "backward-left"),
@@ -93,7 +95,7 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
         best = members[int(cost.argmin())]
         free &= np.abs(starts - starts[best]) > lengths[best]
         window = Window(int(starts[best]), int(lengths[best]), turning)
-        yield _part(movement, name, window, starts[members])
+        yield _part(movement, name, window, starts[members][cost <= cost.min() + _ALIKE])
 
 
 def _part(movement: Movement, name: str, window: Window, alike: Indices) -> Part:
