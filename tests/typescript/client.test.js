@@ -104,7 +104,7 @@ describe("the client", { concurrency: true }, () => {
   })) {
     test(`resumes a broken stream of ${action} bit for bit`, async (t) => {
       const [client, line] = await behindALine(t);
-      Object.assign(line, { bytesLeft: 400_000, later: [50, 300_000] });
+      Object.assign(line, { bytesLeft: 250_000, later: [50, 100_000] });
       const stream = await client.stream(figure, request);
       assert.equal(stream.header.steps, 900);
       const whole = await api.request("POST", `/v1/models/${figure}/${action}`, {

@@ -115,7 +115,7 @@ def test_its_types_accept_right_programs_and_refuse_wrong_ones(project):
 
 def test_it_works_in_node(project, service):
     url, figure = service
-    command = ["node", "--experimental-websocket", "client.test.js"]
+    command = ["node", "--experimental-websocket", "--test-reporter=spec", "client.test.js"]
     run(*command, folder=project, SERVICE=url, KEY=KEY, FIGURE=figure)
 
 

@@ -14,6 +14,7 @@ export type LiveOptions = Omit<Query, "checkpoints">;
 interface Steer {
   message: Message;
   status: "waiting" | "sent" | "accepted";
+  answer?: Schemas["SteeredRecord"];
   resolve(answer: Schemas["SteeredRecord"]): void;
   reject(error: unknown): void;
 }
@@ -94,11 +95,14 @@ export class Live extends Run {
     }
   }
 
-  /** A token holds all the steers that were accepted before it. */
+  /** A token holds the steers that were accepted before it. Only now is their `start` certain. */
   protected override keep(state: string, frames: number): void {
     super.keep(state, frames);
     this.opening = { resume: state };
-    this.steers = this.steers.filter(({ status }) => status !== "accepted");
+    while (this.steers[0]?.status === "accepted") {
+      const { resolve, answer } = this.steers.shift()!;
+      resolve(answer!);
+    }
   }
 
   private async relay(chunks: AsyncIterable<Chunk>): Promise<void> {
@@ -125,7 +129,7 @@ export class Live extends Run {
     const steer = this.steers.find(({ status }) => status === "sent");
     if (steer && record.type === "steered") {
       steer.status = "accepted";
-      steer.resolve({ ...record, start: this.framesAt.connection + record.start });
+      steer.answer = { ...record, start: this.framesAt.connection + record.start };
     } else if (steer && record.type === "error") {
       this.steers.splice(this.steers.indexOf(steer), 1);
       steer.reject(new ConceptorError(record.code, record.detail));
