@@ -54,7 +54,8 @@ def lean_vectorised(function: _F) -> _F:
 
 
 def _compile(function: _F, **options: Any) -> _F:
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     # With no folder to write to, or no source to read, each process compiles for itself.
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(function)  # What `cache=True` does, with Numba's own class.
