@@ -7,8 +7,7 @@ from conceptors._channels.rotations import PRODUCTS, from_products
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block
 from conceptors._core.ring import Ring
-from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import skip, steady
+from conceptors._core.stepping import Stepper, skip, steady
 from conceptors._playback import blending
 from conceptors._recognition.classes.views import Examples, Neurons
 from conceptors._recognition.matching import interpolated, sum_lines

@@ -3,8 +3,7 @@ import pytest
 
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block, reference_step, singles
-from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import drive, steady
+from conceptors._core.stepping import Stepper, drive, steady
 from conceptors._drivers.regression import ExactRegression, Regression
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 

@@ -268,6 +268,7 @@ def test_a_stored_codec_decodes_alike_and_is_checked():
         {"balls": [fields["balls"][0] | {"joint": 3}]},
         {"constants": []},
         {"foot": 99},
+        {"leg_length": 5e-324},
     ):
         with pytest.raises(FormatError, match="not valid"):
             MotionCodec.from_dict(fields | change)

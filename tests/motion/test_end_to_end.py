@@ -1,10 +1,14 @@
 """From files, through a network trained with no settings, to files read back by pybvh."""
 
+import json
+
 import numpy as np
 import pytest
 
 import conceptors
 from benchmarks.motion import GAITS, HALF_MIX, SETS, joint_error, leg_swing, read_set
+from conceptors import FormatError, load_model, save_model
+from tests.library.damage import rewrite_dataset
 from tests.shared_data import needs_data
 
 
@@ -50,3 +54,22 @@ def test_the_figure_morphs_from_a_run_to_a_wave_without_a_leap(figure):
     )
     assert steps < 1.2 * usual
     assert np.ptp(values[-50:, figure.channels.index("Hips.Zposition")]) < 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda about: about.update(frame_rate=1e300),
+        lambda about: about.update(frame_rate=5e-324),
+        lambda about: about["patterns"][0]["role"]["gait"].update(speed=5e-324),
+    ],
+)
+def test_a_file_whose_gaits_could_not_be_steered_is_refused(body, tmp_path, change):
+    def changed(text):
+        change(about := json.loads(text.tobytes()))
+        return np.frombuffer(json.dumps(about).encode(), np.uint8)
+
+    save_model(body, path := tmp_path / "model.h5")
+    rewrite_dataset(path, "metadata", changed)
+    with pytest.raises(FormatError, match="contradicts itself"):
+        load_model(path)

@@ -44,11 +44,11 @@ class Morph(NamedTuple):
     weights: Singles  # (2, n)
     basis: Singles  # (rank, n)
     spectrum: Singles  # (2, rank)
-    nudge: Singles  # (n,) the state to pull towards during the transition, or (0,)
-    radians: Ramp  # by which a step turns the phase at speed 1
-    speed: Ramp
-    trim: float  # radians that each step turns the phase driver further
-    normalise: bool  # put the phase driver back on the unit circle, where a mix leaves it
+    nudge: Singles = np.empty(0, _f32)  # (n,) the state to pull towards during the transition
+    radians: Ramp = Ramp(0.0, 0.0)  # by which a step turns the phase at speed 1
+    speed: Ramp = Ramp(1.0, 1.0)
+    trim: float = 0.0  # radians that each step turns the phase driver further
+    normalise: bool = False  # put the phase driver back on the unit circle, where a mix leaves it
 
 
 @inlined

@@ -28,7 +28,7 @@ class Settings(BaseModel):
     cycles: bool | list[str] | None = Field(
         default=None,
         description="Cut repetitive clips to their best single cycle and align the cycles' phases, "
-        "so that they mix as gaits: true for every clip that repeats, or a list of names.",
+        "so that they mix in step: true for every clip that repeats, or a list of names.",
     )
     frame_rate: float | None = Field(
         default=None,

@@ -37,7 +37,7 @@ class TrainingPattern:
     nature: Nature
     loop: Loop | None  # None for a stationary signal
     metric: Metric
-    grain: Doubles  # (outputs,) the RMS error that rounding may add, or zeros
+    rounding: Doubles  # (outputs,) the RMS error that rounding may add, or zeros
     scaling: Scaling
     codec: Codec
     carry: Doubles  # the codec's, at the first frame

@@ -46,7 +46,7 @@ class Metric(NamedTuple):
     judged: Mask  # the outputs that move in this pattern
     weights: Doubles  # its error is Σ weights · (RMS error of an output)
     units: Doubles  # what an output is worth when steps and distances are measured
-    grain: Doubles | float = 0.0  # the RMS error that nobody sees, for each unit of tolerance
+    rounding: Doubles | float = 0.0  # the RMS error that nobody sees, for each unit of tolerance
 
 
 class Figure(NamedTuple):

@@ -16,7 +16,7 @@ from conceptors._core.ring import Ring, outside
 from conceptors._core.scaling import Scaling
 from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
-from conceptors._core.stepper import Stepper
+from conceptors._core.stepping import Stepper
 from conceptors._errors import UnknownPatternError
 from conceptors._memory.codec import Codec
 from conceptors._memory.limits import Extent, Limit
@@ -104,13 +104,13 @@ class Memory:
 
     @cached_property
     def start_drivers(self) -> dict[Term, Singles]:
-        """The driver that the start state of each of those feeds back."""
+        """For each pattern in `rows`, the driver that its start state feeds back."""
         stored = {name: self.pattern_of(name) for name in self.rows}
         return {n: self.stepper.driver_of(p.start, p.conceptor.blocks) for n, p in stored.items()}
 
     @cached_property
     def rings(self) -> dict[int, Ring]:
-        """By their blocks, in order."""
+        """The rings by their blocks, in order."""
         found = {p.conceptor.blocks[0]: p.ring for p in self.patterns.values() if p.ring}
         return dict(sorted(found.items()))
 

@@ -13,7 +13,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 class Options(TypedDict, total=False):
-    """Each has its type and its default. They travel whole to the code that acts on them."""
+    """Each option with its type and its default. The code that acts on one is given them all."""
 
     speed: Annotated[float | None, None]
     state: Annotated[str | None, None]

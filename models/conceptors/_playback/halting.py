@@ -27,7 +27,7 @@ class Halt:
     def planned(
         cls, mixer: Mixer, ending: Ending, lead: int, first: float, last: float, movement: int
     ) -> Halt:
-        """For a run that plays its clip from `first` to `last`, after a transition of `lead`."""
+        """The halt of a clip that plays from `first` to `last`, after a transition of `lead`."""
         speed, braking = mixer.speed.end, 0
         passing = min(max(last - first, 0) / speed, NEVER / 4) if speed else math.inf
         if ending == "rest":

@@ -42,10 +42,7 @@ class Overlay:
         self._uprighting = codec.uprighting(self.joints)
 
     def apply(self, chunk: Chunk) -> None:
-        count, pieces = len(chunk.encoded), list[Doubles]()
-        while left := count - sum(len(piece) for piece in pieces):
-            pieces.append(self.mixer.step(left).encoded)
-        own = np.vstack(pieces)
+        own = self.mixer.take(count := len(chunk.encoded))
         self._uprighting(layered := np.where(self._columns, own, chunk.encoded), own)
         weights = self._weights(self.position + np.arange(1, count + 1))[:, None]
         chunk.encoded += weights * self._columns * (layered - chunk.encoded)
@@ -62,9 +59,8 @@ class Overlay:
 
     def _weights(self, positions: np.ndarray) -> Doubles:
         along = np.minimum(positions / max(self.length, 1), 1)
-        return self.weight.start + along**2 * (3 - 2 * along) * (
-            self.weight.end - self.weight.start
-        )
+        start, end = self.weight.start, self.weight.end
+        return start + along**2 * (3 - 2 * along) * (end - start)
 
 
 def fade_frames(memory: Memory) -> int:

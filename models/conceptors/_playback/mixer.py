@@ -29,7 +29,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._core.selection import Weights
 from conceptors._errors import DivergedError
-from conceptors._locomotion.control.footwork import PHASES, Match, nearest_phase
+from conceptors._locomotion.control.footwork import PHASES, PhaseMatch, nearest_phase
 from conceptors._memory.stage import CONTROL_COLUMNS, NO_STATE, Chunk, Controls
 from conceptors._playback.blending import Inertia, blend
 from conceptors._playback.limiting import ease_within_range, lengthened
@@ -66,6 +66,8 @@ class Diverged(DivergedError):
 
 
 class Mixer:
+    """Steps its players together, and blends their outputs into encoded frames."""
+
     def __init__(self, conceptors: Conceptors, speed: float) -> None:
         self.conceptors, self.memory = conceptors, conceptors.memory
         self.players: list[Player] = []
@@ -79,7 +81,7 @@ class Mixer:
 
     @classmethod
     def before(cls, conceptors: Conceptors, destination: Destination, speed: float) -> Mixer:
-        """One that stands just before the first frame of a destination."""
+        """A mixer that stands just before the first frame of a destination."""
         term, *others = destination.weights
         if isinstance(term, str) and not (others or destination.is_steered):
             return cls.before_frame(conceptors, term, 0, speed)
@@ -90,7 +92,7 @@ class Mixer:
 
     @classmethod
     def before_frame(cls, conceptors: Conceptors, name: str, frame: float, speed: float) -> Mixer:
-        """One that stands just before a frame of one recording."""
+        """A mixer that stands just before a frame of one recording."""
         mixer = cls(conceptors, speed)
         mixer.players = [mixer._rewound(Voice({name: 1.0}, 1.0), 1.0, speed - 1 - frame)]
         mixer.recalling = True
@@ -146,7 +148,8 @@ class Mixer:
         step. A one-shot that is gone on into stops at its end.
         """
         frames, speed = int(frames), float(speed)  # A NumPy scalar would compile the kernels anew.
-        is_same = entry is Entry.GO_ON and self.plays_as(destination)
+        goes_on = entry is Entry.GO_ON
+        is_same = goes_on and self.plays_as(destination)
         if is_same and speed == self.speed.end:
             return
         self._freeze()
@@ -158,14 +161,12 @@ class Mixer:
         lead_in = frames * now + (speed - now) * (frames + 1) / 2 * (frames > 0) + speed - 1
         players = []
         for voice in destination.voices:
-            player = (
-                self._going_on(old, voice, destination, is_same) if entry is Entry.GO_ON else None
-            )
+            player = self._going_on(old, voice, destination, is_same) if goes_on else None
             player = player or self._entering(old, voice, lead_in, entry)
             if voice.tempo and not is_same:
                 clip = self.memory.patterns[player.awaits] if player.awaits else player.stored
                 is_lone = clip.role.kind == "one-shot" and len(destination.voices) == 1
-                player.set_once(entry is Entry.ONCE or (is_lone and entry is Entry.GO_ON))
+                player.set_once(entry is Entry.ONCE or (is_lone and goes_on))
             players.append(player)
         for player in old[: MAX_FADING + len(self.memory.patterns)]:
             player.give_up_waiting()
@@ -179,7 +180,7 @@ class Mixer:
         self.players = players
 
     def change_speed(self, speed: float, frames: int) -> None:
-        """Change it within `frames`, or within a blend that is under way, which is not hurried."""
+        """Change the speed within `frames`. A blend that is under way is not hurried by that."""
         left = self.length - self.position if self.is_blending else 0
         self.head_for(self.destination(), max(frames, left), speed)
         if frames <= 1:
@@ -203,14 +204,12 @@ class Mixer:
             mix = {term: Fader(*pair).at(along) for term, pair in ends.items()}
             voices.append(Voice(mix, share := p.share.at(along), p.tempo.at(along)))
             weights |= {term: weights.get(term, 0) + share * w for term, w in mix.items()}
-        now, fastest = (
-            Destination(weights, "auto", tuple(voices), ()),
-            max(speed, self.speed.at(along)),
-        )
+        now = Destination(weights, "auto", tuple(voices), ())
+        fastest = max(speed, self.speed.at(along))
         return lengthened(self.memory, now, destination, fastest, frames, afresh=afresh)
 
     def phase(self) -> float | None:
-        """That of the loudest player in the last frame, from 0 to 1, if it has a clock."""
+        """The last frame's phase, from 0 to 1, if the player with the largest share has a clock."""
         along = self._along()
         player = max(self.players, key=lambda player: abs(player.share.at(along)))
         if not (player.has_clock and player.stored.report.period):
@@ -245,11 +244,11 @@ class Mixer:
         self.inertia.haste = haste
 
     def set_controls(self, controls: Controls) -> None:
-        """Change them at once, without a transition."""
+        """Change the controls at once, without a transition."""
         self.controls = self.final_controls = controls
 
     def set_tempo(self, tempo: float) -> None:
-        """Change that of the first player at once. It must be playing one clip."""
+        """Change the first player's tempo at once. It must be playing one clip."""
         player, travelled = self.players[0], self._travelled(self.position)
         player.frame = self.frame_of(player) / tempo - travelled
         player.tempo = Fader(tempo, tempo)
@@ -261,10 +260,8 @@ class Mixer:
         for player in self.players:
             short = frame - player.frame - self.speed.end * (frames - 1) / 2
             radians = np.angle(rotation_of(self.memory, player.target))
-            player.trim, player.tempo.end = (
-                float(short * player.tempo.start * radians / frames),
-                0.0,
-            )
+            player.trim = float(short * player.tempo.start * radians / frames)
+            player.tempo.end = 0.0
 
     def stand_still(self) -> None:
         """Stop every player that can be stopped, where it is."""
@@ -286,10 +283,8 @@ class Mixer:
         for index, player in enumerate(players):
             share = player.share
             ramps += share.start, share.end, *player.play(speed, position, length, outputs[index])
-        encoded, controls = (
-            np.empty((count, len(scaling.centre))),
-            np.empty((count, CONTROL_COLUMNS)),
-        )
+        encoded = np.empty((count, len(scaling.centre)))
+        controls = np.empty((count, CONTROL_COLUMNS))
         constants = NO_STATE if length else self._constant_channels()
         row = blend(
             *(scaling.columns, scaling.centre, scaling.spread, memory.rates, constants, outputs),
@@ -309,6 +304,14 @@ class Mixer:
         if self.position == length:
             self._freeze()
         return Chunk(encoded, controls, encoded, self.recalling)
+
+    def take(self, count: int) -> Doubles:
+        """The next `count` encoded frames, whatever happens on the way."""
+        pieces = []
+        while count:
+            pieces.append(self.step(count).encoded)
+            count -= len(pieces[-1])
+        return np.vstack(pieces)
 
     def switch_due(self) -> int:
         """Make the switches that are due. Returns the frames until the next."""
@@ -417,7 +420,7 @@ class Mixer:
         player.rewind(lead_in * tempo + (tempo - 1) - standing)
         return player
 
-    def _match(self, mix: Weights, frames: Doubles, speed: float) -> Match:
+    def _match(self, mix: Weights, frames: Doubles, speed: float) -> PhaseMatch:
         """Where a mix of strides is most like two encoded frames, which are `speed` apart."""
         period = math.tau / (abs(np.angle(rotation_of(self.memory, mix))) or 1.0)
         table = self._rewound(Voice(mix, 1.0), 1.0, 0).preview(1, period / PHASES, 0, PHASES)
@@ -431,7 +434,7 @@ class Mixer:
         return player
 
     def _stand_in(self, old: list[Player], voice: Voice) -> Player | None:
-        """For a clip that opens in stride: the stride most like it, until both are in step."""
+        """A player of the stride that is most like a clip's opening, to wait for it in step."""
         patterns, (clip,) = self.memory.patterns, voice.mix
         opening = self._rewound(Voice(voice.mix, 1.0), 1.0, 0).preview(1, 1, 0, 2)
         strides = [name for name, stored in patterns.items() if stored.role.kind == "stride"]
@@ -479,9 +482,8 @@ class Mixer:
         """What takes over from a player whose time is up. A plain loop goes on as it is."""
         if player.awaits:
             lead_in = -1 - player.frame - self._travelled(self.position)
-            successor = self._rewound(
-                Voice({player.awaits: 1.0}, 1.0, player.tempo.end), 1, lead_in
-            )
+            voice = Voice({player.awaits: 1.0}, 1.0, player.tempo.end)
+            successor = self._rewound(voice, 1, lead_in)
             successor.frame, successor.mode = player.frame, player.then
         elif player.mode is Mode.ONCE:
             successor = player.copy()
@@ -513,8 +515,5 @@ class Mixer:
 
 def _hands_over(player: Player) -> bool:
     """Whether it plays a gait's recording, which is no cycle itself."""
-    return (
-        player.role.kind == "gait"
-        and player.stored.report.nature != "cycle"
-        and player.tempo.end > 0
-    )
+    is_recording = player.role.kind == "gait" and player.stored.report.nature != "cycle"
+    return is_recording and player.tempo.end > 0

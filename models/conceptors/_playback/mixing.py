@@ -142,9 +142,8 @@ def on_one_time(memory: Memory, destination: Destination) -> tuple[Destination, 
         return destination, max(lengths) + 1
     length = round(np.average(lengths, weights=np.abs([*destination.weights.values()])))
     pairs = zip(destination.voices, lengths, strict=True)
-    return replace(
-        destination, voices=tuple(p._replace(tempo=n / length) for p, n in pairs)
-    ), length + 1
+    voices = tuple(voice._replace(tempo=frames / length) for voice, frames in pairs)
+    return replace(destination, voices=voices), length + 1
 
 
 def _normalised(given: Weights) -> tuple[Weights, list[str]]:

@@ -29,9 +29,8 @@ class Origin:
     def __init__(self, memory: Memory, options: Options) -> None:
         self._memory, self._options, text = memory, options, options["state"]
         self.token = token = None if text is None else tokens.decode(text, memory)
-        self.speed, self.sequence_speed = (
-            (token.mixer.speed.end, token.speed) if token else (1.0, 1.0)
-        )
+        self.speed = token.mixer.speed.end if token else 1.0
+        self.sequence_speed = token.speed if token else 1.0
         if options["speed"] is not None:
             self.speed = self.sequence_speed = float(options["speed"])
         self.lead, self.warnings = token.lead if token else 0, list[str]()

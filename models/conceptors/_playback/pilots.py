@@ -149,11 +149,9 @@ def matcher_of(memory: Memory, among: tuple[str, ...]) -> Matcher:
 
 
 def _played(memory: Memory, name: str, frame: float, count: int, step: float) -> Doubles:
-    mixer, chunks = Mixer.before_frame(Conceptors(memory), name, frame, step), list[Doubles]()
+    mixer = Mixer.before_frame(Conceptors(memory), name, frame, step)
     mixer.recalling = False
-    while left := count - sum(map(len, chunks)):
-        chunks.append(mixer.step(left).encoded)
-    return np.vstack(chunks)
+    return mixer.take(count)
 
 
 def destination_of(

@@ -67,11 +67,11 @@ class Conceptors:
         return self._expressions[term]
 
     def blocks(self, *mixes: Weights) -> tuple[int, ...]:
-        """Those that the mixes open. It raises for an expression that cannot be evaluated."""
+        """The blocks that the mixes open. It raises for an expression that cannot be evaluated."""
         return tuple(sorted({b for mix in mixes for term in mix for b in self[term].blocks}))
 
     def start(self, mix: Weights, blocks: tuple[int, ...]) -> Singles:
-        """The mix of the stored start states, packed over `blocks`, or without any its driver."""
+        """The mix of the stored start states, packed over `blocks`. With none it is the driver."""
         total, memory = np.zeros(1, np.float32), self.memory
         for term, weight in mix.items():
             stored = memory.pattern_of(term)
@@ -82,7 +82,7 @@ class Conceptors:
 
 
 class Player:
-    """In a transition it goes from the mix `source` to `target`. Otherwise the two are one.
+    """Plays the mix `target`, to which a transition leads from the mix `source`.
 
     Its `state` has the neurons of its `blocks`. While the phase kernel can play all its terms, it
     has no blocks, and the state is the driver alone.
@@ -90,12 +90,15 @@ class Player:
 
     def __init__(self, conceptors: Conceptors, mix: Weights, share: Fader, tempo: Fader) -> None:
         self.conceptors, self.memory = conceptors, conceptors.memory
-        self.share, self.tempo = share, tempo  # of the output; as a multiple of the run's speed
-        self.mode, self.frame = Mode.LOOPING, 0.0  # of its clip, when the mixer's position was 0
+        self.share = share  # of the output
+        self.tempo = tempo  # as a multiple of the run's speed
+        self.mode = Mode.LOOPING
+        self.frame = 0.0  # of its clip, when the mixer's position was 0
         # The clip that takes its place when `frame` reaches 0, and the mode in which that begins.
         self.awaits: str | None = None
         self.then = Mode.LOOPING
-        self.nudged, self.trim = False, 0.0  # radians by which each step is turned further
+        self.nudged = False
+        self.trim = 0.0  # radians by which each step is turned further
         self.blocks = () if mix.keys() <= self.memory.rows.keys() else conceptors.blocks(mix)
         self.state = conceptors.start(mix, self.blocks)
         self.set_mixes(mix, mix)
@@ -110,7 +113,7 @@ class Player:
         first = next(iter(terms))
         self.stored = memory.pattern_of(next(iter(target)))
         role = memory.patterns[first].role if isinstance(first, str) else NO_ROLE
-        # That of its one pattern, or of the first of a mix of strides.
+        # It has the role of its one pattern, or of the first of a mix of strides.
         self.role = role if len(terms) == 1 or role.kind == "stride" else NO_ROLE
         if self.nudged or not terms.keys() <= memory.rows.keys():
             blocks = self.conceptors.blocks(terms)
@@ -210,7 +213,7 @@ class Player:
         return encoded
 
     def phase(self) -> float:
-        """That of the next frame at speed 1, in radians."""
+        """The phase of the next frame at speed 1, in radians."""
         x, y = self.memory.stepper.driver_of(self.state, self.blocks) if self.blocks else self.state
         return math.atan2(y, x)
 

@@ -18,7 +18,7 @@ from conceptors._recognition.matching import ROWS, Match, Matcher
 from conceptors._recognition.repertoire import Repertoire, repertoire_of
 from conceptors._recognition.result import Recognition
 
-# The end of a cue counts for so many grains. Over longer, a tempo does not stay steady.
+# The end of a cue counts for so many time scales. Over longer, a tempo does not stay steady.
 _WINDOW = 3 * ROWS // 2
 _LONGEST_WINDOW = 256
 # A cue is known if its misfit, beyond its noise, is within this share of the yardstick. Another
@@ -69,7 +69,7 @@ def locate(
 
 def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[Doubles, Evidence]:
     """The last frames of a cue. Frames that are all gaps count for time, but not for the window."""
-    count = min(round(_WINDOW * repertoire.grain / cue.pace), _LONGEST_WINDOW)
+    count = min(round(_WINDOW * repertoire.time_scale / cue.pace), _LONGEST_WINDOW)
     seen = np.flatnonzero(np.isfinite(cue.table).any(axis=1))
     stop = min(len(cue.table), seen[-1] + MOST_FRAMES)  # a tracked recording may be far longer
     frames = cue.frames(max(seen[-max(count, FEWEST_FRAMES) :][0], stop - MOST_FRAMES), stop)

@@ -28,8 +28,8 @@ _FEWEST_SAMPLES = 64
 _STATIONARY_FRAMES, _CYCLE_FRAMES = 4000, 400
 # A cue further out is as unlike the patterns, and its squares would overflow float32.
 FARTHEST = 1e6
-# The *grain* is the time in which the features move by this share of their standard deviation.
-_GRAIN, _COARSEST_GRAIN = 0.12, 8
+# The *time scale* is the time in which the features move by this share of their standard deviation.
+_NOTICEABLE, _LONGEST_TIME_SCALE = 0.12, 8
 # A feature that varies less than this share of its size is constant but for rounding.
 ROUNDING = 1e-9
 _LONGEST_LAG = 32
@@ -68,7 +68,7 @@ class Repertoire:
     unit: Doubles
     rates: Mask
     variance: Doubles  # (features,) over all patterns
-    grain: int  # frames
+    time_scale: int  # frames
     # The conceptors of the model's classes, for the sorts of cue that came last.
     classes: dict[Hashable, Classes] = field(default_factory=dict)
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -168,7 +168,7 @@ def _stepped(memory: Memory) -> Repertoire:
         turns.append(Turn(name, label, rows, pace, ends, has_tempo, table.var(axis=0), lag, driver))
         steps.append(np.sum(np.diff(table, axis=0) ** 2) / len(table) / pace**2)
     variance = (deviation / unit) ** 2
-    grain = _GRAIN * math.sqrt(variance.sum() / max(float(np.mean(steps)), 1e-300))
+    time_scale = _NOTICEABLE * math.sqrt(variance.sum() / max(float(np.mean(steps)), 1e-300))
     rates = features.rates[columns]
-    grain = max(1, round(min(grain, _COARSEST_GRAIN)))
-    return Repertoire(turns, samples, columns, centre, unit, rates, variance, grain)
+    time_scale = max(1, round(min(time_scale, _LONGEST_TIME_SCALE)))
+    return Repertoire(turns, samples, columns, centre, unit, rates, variance, time_scale)

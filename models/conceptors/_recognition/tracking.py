@@ -60,7 +60,7 @@ class _Rows(NamedTuple):
 
 
 class Tracker:
-    """Works on *rows*: means of as many frames as make one grain.
+    """Works on *rows*: means of as many frames as make one time scale.
 
     Each feature is joined by its change from the row before to the row after, which tells apart
     movements that pass through the same poses.
@@ -70,11 +70,11 @@ class Tracker:
         self, repertoire: Repertoire, codec: Codec, cue: Observation, classes: Labels | None
     ) -> None:
         self._repertoire, self._codec, self._cue, self._classes = repertoire, codec, cue, classes
-        self.span = max(1, min(round(repertoire.grain / cue.pace), len(cue.table) // 2))
+        self.span = max(1, min(round(repertoire.time_scale / cue.pace), len(cue.table) // 2))
         step = self.span * cue.pace
         tables, advances = [], []
         for turn in repertoire.turns:
-            stride = int(min(step, repertoire.grain) / turn.pace)
+            stride = int(min(step, repertoire.time_scale) / turn.pace)
             stride = max(1, min(stride, turn.samples // _FEWEST_STATES))
             ring, reach = repertoire.samples[:, turn.rows], max(1, round(step / turn.pace))
             change = np.roll(ring, -reach, axis=1) - np.roll(ring, reach, axis=1)

@@ -150,6 +150,10 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         scaling = _scaling(reader, codec.width, network)
         patterns = _patterns(reader, about, network, codec)
         patterns = _with_rings(patterns, network, rings)
+        # Steering divides by the rate and by the speeds, and counts frames by the rate.
+        speeds = [stored.role.gait.speed for stored in patterns.values() if stored.role.gait]
+        _require(not speeds or 1e-6 <= (about.frame_rate or 1) <= 1e9, "its frame rate")
+        _require(not any(0 < speed < 1e-30 for speed in speeds), "the speeds of its gaits")
     return Model(
         kind=about.kind,
         driver=about.driver,

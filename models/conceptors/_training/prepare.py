@@ -98,7 +98,7 @@ def prepare(
             nature="cycle" if piece.is_cycle else "clip",
             loop=Loop.through(values) if piece.is_cycle else None,
             metric=metric,
-            grain=np.full(len(metric.judged), request.tolerance * metric.grain),
+            rounding=np.full(len(metric.judged), request.tolerance * metric.rounding),
             scaling=scaling,
             codec=codec,
             carry=codec.start(fit.recordings[piece.source], piece.first_frame),

@@ -12,8 +12,7 @@ import numpy as np
 from conceptors import measures
 from conceptors._arrays import Doubles
 from conceptors._core.network import Network
-from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import steady
+from conceptors._core.stepping import Stepper, steady
 from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
 from conceptors._memory.codec import Figure
 from conceptors._memory.report import Nrmse, PatternReport

@@ -24,8 +24,8 @@ _SPARE_PER_PATTERN, _SPARE = 8, 24
 # The share of the tolerance that harmonics left out may take. Cycles are cheap and run longest.
 _CYCLE_MARGIN, _CLIP_MARGIN = 0.1, 0.4
 # More neurons do not slow a ring. So it aims at this share of that error, and at no more than so
-# many grains in any output, as far as that takes no more than so many times the harmonics.
-_FINER_ERROR, _GRAINS, _FINER_WIDTH = 0.3, 1.5, 4
+# many roundings in any output, as far as that takes no more than so many times the harmonics.
+_FINER_ERROR, _ROUNDINGS, _FINER_WIDTH = 0.3, 1.5, 4
 # A random block for one clip is small and cheap, so it does the same with so many harmonics more.
 _FINER_HARMONICS = 16
 # A ring's neurons are evenly spaced, so it needs only a margin against aliasing. With more neurons
@@ -147,6 +147,7 @@ class PhaseRecipes:
         assert pattern.loop
         loop, metric, width = pattern.loop, pattern.metric, self._bandwidth(pattern, attempt)
         ample = loop.bandwidth(metric.weights, _FINER_ERROR * self._error(pattern, attempt))
-        if pattern.grain.all():
-            ample = max(ample, loop.bandwidth_of_each(metric.judged / (_GRAINS * pattern.grain)))
+        if pattern.rounding.all():
+            allowed = _ROUNDINGS * pattern.rounding
+            ample = max(ample, loop.bandwidth_of_each(metric.judged / allowed))
         return min(max(ample, width), _FINER_WIDTH * width)

@@ -48,7 +48,7 @@ def fitted_ring(pattern: TrainingPattern, neurons: int, gain: float, ridge: floa
     own, total = fit(bias)
     left_out = (np.abs(pattern.loop.harmonics[len(wanted) + 1 :]) ** 2).sum(axis=0) / 2
     allowed = np.maximum(
-        _SHARE * np.sqrt(lost(own, total) + left_out), _grain(pattern, len(wanted))
+        _SHARE * np.sqrt(lost(own, total) + left_out), _rounding(pattern, len(wanted))
     )
     # The errors of a rate add up like a random walk.
     allowed[np.isin(pattern.scaling.columns, pattern.codec.rates)] /= math.sqrt(pattern.loop.period)
@@ -75,14 +75,15 @@ def _responses(neurons: int, gain: float, bias: float) -> tuple[Doubles, Doubles
     return harmonics[0], (harmonics**2).sum(axis=0)
 
 
-def _grain(pattern: TrainingPattern, harmonics: int) -> Doubles:
+def _rounding(pattern: TrainingPattern, harmonics: int) -> Doubles:
     """The RMS error of each output that nobody sees, if it is spread over so many harmonics."""
     assert pattern.loop
-    grain, judged = pattern.grain, pattern.metric.judged
-    if not (grain[judged].any() and grain.all()):
-        return np.zeros(len(grain))
+    rounding, judged = pattern.rounding, pattern.metric.judged
+    if not (rounding[judged].any() and rounding.all()):
+        return np.zeros(len(rounding))
     orders = np.arange(len(pattern.loop.harmonics))[:, None]
-    accelerations = np.abs(pattern.loop.harmonics * orders**2 / grain)[:, judged]
+    accelerations = np.abs(pattern.loop.harmonics * orders**2 / rounding)[:, judged]
     own = math.sqrt((accelerations**2).sum(axis=0).mean() / 2)
     added = harmonics**2 / math.sqrt(5)  # the RMS of k² over those harmonics
-    return grain * min(_JITTER * own / added, 1 / _FINER_CYCLE if pattern.nature == "cycle" else 1)
+    most = 1 / _FINER_CYCLE if pattern.nature == "cycle" else 1
+    return rounding * min(_JITTER * own / added, most)

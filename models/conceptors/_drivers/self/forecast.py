@@ -5,8 +5,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Mask, Singles
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import Network
-from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import steady
+from conceptors._core.stepping import Stepper, steady
 from conceptors._drivers.self.method import wash_out
 
 # A forecast is over when its RMS error passes this share of the channels' standard deviations.

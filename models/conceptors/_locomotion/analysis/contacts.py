@@ -1,6 +1,6 @@
 """The floor, and when each foot is on it.
 
-Lengths are in leg lengths. A foot has two markers, its ankle and its ball, and their positions are
+Lengths are in leg lengths. A foot has two markers, its ankle and its toe, and their positions are
 (frames, feet, 2, 3): two floor axes, then the height.
 """
 
@@ -31,9 +31,9 @@ _LONGEST_SLIP = 0.25
 _HORIZON, _STANDING, _LONG_STANCE = 0.15, 0.025, (0.45, 1.0)
 # Rounds the signal's corners, which would cost the network many harmonics.
 _ROUNDING_SECONDS = 0.02
-# The floor moves like a treadmill's belt if the supporting foot slides one way at this speed, and
+# The floor moves like a treadmill if the supporting foot slides one way at this speed, and
 # the body travels at less than this share of it.
-_SLOWEST_BELT, _TRAVEL_ON_A_BELT = 0.25, 0.25
+_SLOWEST_TREADMILL, _TRAVEL_IN_PLACE = 0.25, 0.25
 # A recording of so many seconds may stand on several levels, such as the floor and a box. A level
 # counts if feet rest on it for the second time, and the floor moves to it in about the third.
 _SECONDS_FOR_LEVELS, _SECONDS_ON_A_LEVEL, _LEVEL_CHANGE_SECONDS = 10.0, 0.2, 0.06
@@ -43,7 +43,7 @@ class Footing(NamedTuple):
     """How one clip stands on the floor."""
 
     floors: Doubles  # (frames, feet, 2) the height of each marker when it is down
-    belt: complex  # the travel a second that the feet make and the body does not
+    treadmill: complex  # the travel a second that the feet make and the body does not
     contacts: Doubles  # (frames, feet) the contact signal in seconds: above 0 while a foot is down
 
 
@@ -65,15 +65,15 @@ def find_footing(markers: Doubles, body: Doubles, floors: Doubles, frame_rate: f
     level = markers - levels[..., None] * [0, 0, 1]
     floors = np.minimum(_lows(level), floors + floor_of(level, floors) + _LOW) + levels
     heights = markers[..., 2] - floors
-    belt = _belt(heights, velocities, travel)
-    speeds, pace = np.abs(velocities + belt), np.abs(travel + belt)[:, None, None]
+    treadmill = _treadmill(heights, velocities, travel)
+    speeds, pace = np.abs(velocities + treadmill), np.abs(travel + treadmill)[:, None, None]
     down = (heights < _LOW) & (speeds < _SLOW + _SLOW_SHARE * pace)
     down |= (heights < _GRAZING) & (speeds < _GRAZING_SHARE * pace)
     signals = [
         _signal(_without_flicker(foot, ankle, frame_rate), frame_rate)
         for foot, ankle in zip(down.any(axis=2).T, heights[..., 0].T, strict=True)
     ]
-    return Footing(floors, belt, np.column_stack(signals))
+    return Footing(floors, treadmill, np.column_stack(signals))
 
 
 def cyclic_signals(down: Mask, frame_rate: float) -> Doubles:
@@ -112,13 +112,15 @@ def _levels(markers: Doubles, floors: Doubles, pace: Doubles, frame_rate: float)
     return gaussian_filter1d(levels, _LEVEL_CHANGE_SECONDS * frame_rate, mode="nearest")
 
 
-def _belt(heights: Doubles, velocities: np.ndarray, travel: np.ndarray) -> complex:
+def _treadmill(heights: Doubles, velocities: np.ndarray, travel: np.ndarray) -> complex:
     frames, lowest = np.arange(len(heights)), heights.reshape(len(heights), -1).argmin(axis=1)
     height, sliding = (x.reshape(len(frames), -1)[frames, lowest] for x in (heights, velocities))
     sliding = sliding[height <= max(_GRAZING, height.min())]
-    belt = -complex(np.median(sliding.real), np.median(sliding.imag))
-    moves = abs(belt) > _SLOWEST_BELT and abs(travel.mean()) < _TRAVEL_ON_A_BELT * abs(belt)
-    return belt if moves else 0j
+    treadmill = -complex(np.median(sliding.real), np.median(sliding.imag))
+    moves = abs(treadmill) > _SLOWEST_TREADMILL and abs(travel.mean()) < _TRAVEL_IN_PLACE * abs(
+        treadmill
+    )
+    return treadmill if moves else 0j
 
 
 def _without_flicker(down: Mask, ankle: Doubles, frame_rate: float) -> Mask:

@@ -22,7 +22,7 @@ class Columns(NamedTuple):
     turn: int
     step: slice
     height: int
-    belt: slice
+    treadmill: slice
     floor: slice
     contacts: slice
 
@@ -34,7 +34,7 @@ class Movement:
     ahead: float  # radians from the root's heading to where the body faces
     encoded: Doubles  # (frames, width)
     columns: Columns
-    markers: Doubles  # (frames, feet, 2, 3) each ankle and ball
+    markers: Doubles  # (frames, feet, 2, 3) each ankle and toe
     hips: Doubles  # (frames, 3) the middle of the hip joints
     straightness: Doubles  # (frames, feet) a hip's height above its ankle, over that leg's length
     joints: Doubles  # (frames, joints, 3) some joints from all over the body
@@ -74,7 +74,10 @@ class Movement:
     @cached_property
     def steps(self) -> np.ndarray:
         """The travel to the next frame, that of a treadmill included."""
-        return (self.encoded[:, self.columns.step] + self.encoded[:, self.columns.belt]) @ [1, 1j]
+        return (self.encoded[:, self.columns.step] + self.encoded[:, self.columns.treadmill]) @ [
+            1,
+            1j,
+        ]
 
     @cached_property
     def speeds(self) -> Doubles:

@@ -62,7 +62,7 @@ def _stride(movement: Movement, window: Window) -> tuple[Doubles, int]:
     haste = np.clip(_LEAST_SPEED * speeds.mean() / speeds[frames].mean(), 1, _MOST_HASTE)
     length = max(int(window.length / haste), MIN_FRAMES)
     stride = Loop.through(cycle).at(shift + np.arange(length) * (window.length / length))
-    for rate in (columns.turn, columns.step, columns.belt):
+    for rate in (columns.turn, columns.step, columns.treadmill):
         stride[:, rate] *= window.length / length
     still = np.ptp(encoded, axis=0) == 0
     stride[:, still] = encoded[0, still]
@@ -77,14 +77,16 @@ def _gait(movement: Movement, stride: Doubles) -> Gait:
     # The heading sways with the hips. Steps are measured against its mean course.
     sway = np.cumsum(turns - turns.mean()) - turns
     course = np.exp(1j * (sway - sway.mean()))
-    step, belt = ((stride[:, c] @ [1, 1j] * course).mean() for c in (columns.step, columns.belt))
+    step, treadmill = (
+        (stride[:, c] @ [1, 1j] * course).mean() for c in (columns.step, columns.treadmill)
+    )
     return Gait(
-        speed=abs(step + belt) * rate * movement.leg_length,
+        speed=abs(step + treadmill) * rate * movement.leg_length,
         turn=round(math.degrees(turns.mean()) * rate, 9) + 0.0,
-        direction=math.degrees(cmath.phase((step + belt) * cmath.exp(-1j * movement.ahead))),
+        direction=math.degrees(cmath.phase((step + treadmill) * cmath.exp(-1j * movement.ahead))),
         stride_seconds=len(stride) / rate,
         footfalls=tuple(strides.footfalls(stride[:, columns.contacts]).round(3).tolist()),
-        in_place=bool(abs(belt) > abs(step)),
+        in_place=bool(abs(treadmill) > abs(step)),
     )
 
 

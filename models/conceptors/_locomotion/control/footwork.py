@@ -27,7 +27,7 @@ PHASES = 48
 _LOOK_AHEAD = 0.1
 
 
-class Match(NamedTuple):
+class PhaseMatch(NamedTuple):
     cost: float
     frame: float  # of the stride, at the second of the two frames
     period: float
@@ -35,7 +35,7 @@ class Match(NamedTuple):
 
 def nearest_phase(
     memory: Memory, stride: Doubles, period: float, frames: Doubles, speed: float
-) -> Match:
+) -> PhaseMatch:
     """Where a stride is most like two `frames` of another motion, which are `speed` frames apart.
 
     Both are encoded. `stride` has PHASES even steps through its `period`, on from the frame −1.
@@ -48,7 +48,7 @@ def nearest_phase(
     best = int(np.argmin(costs))
     left, middle, right = costs[best - 1], costs[best], costs[(best + 1) % PHASES]
     between = (left - right) / (2 * bend) if (bend := left - 2 * middle + right) > 0 else 0.0
-    return Match(middle, (best + between + 1) * spacing - 1 + speed / 2, period)
+    return PhaseMatch(middle, (best + between + 1) * spacing - 1 + speed / 2, period)
 
 
 def move_frames(memory: Memory, source: Weights, target: Weights) -> int:
@@ -103,7 +103,7 @@ def transition_warnings(memory: Memory, source: Weights, target: Weights, frames
 
 
 def _roles(memory: Memory, weights: Weights) -> dict[str, Role]:
-    """Those of the clips of a body that show in a mix, by the names that callers know."""
+    """The roles of a body's clips that show in a mix, by the names that callers know."""
     roles = {}
     for term, weight in weights.items():
         if isinstance(term, str) and abs(weight) >= _FAINT:
@@ -117,10 +117,8 @@ def _difference(a: Gait, b: Gait) -> str | None:
     apart = (math.remainder(x - y, 1) for x, y in zip(a.footfalls, b.footfalls, strict=False))
     if max(map(abs, apart), default=0) > _OTHER_FOOTFALL:
         return "put their feet down in another order"
-    if (
-        max(a.stride_seconds / b.stride_seconds, b.stride_seconds / a.stride_seconds)
-        > _OTHER_CADENCE
-    ):
+    quicker, slower = sorted([a.stride_seconds, b.stride_seconds])
+    if slower / quicker > _OTHER_CADENCE:
         return "step at very different rates"
     if abs(math.remainder(a.direction - b.direction, 360)) > _OTHER_DIRECTION:
         return "go opposite ways"

@@ -19,7 +19,7 @@ from conceptors.formats._skeletal.gltf_file import is_gltf
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
 from conceptors.motion._retarget.character import Character, make_character
-from conceptors.motion._retarget.figure import rest_frame
+from conceptors.motion._retarget.sample import rest_frame
 from conceptors.motion._rig.conventions import judge_up_axis, up_evidence
 from conceptors.motion._rig.skeleton import rig_in
 

@@ -130,7 +130,7 @@ def _strictly(parse: CellParser, cell: str) -> float:
     return value
 
 
-class Body:
+class TableBody:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
     def __init__(

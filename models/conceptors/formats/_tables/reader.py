@@ -25,7 +25,7 @@ from conceptors.formats._table import (
     quoted,
 )
 from conceptors.formats._tables.array_cells import spell_out_arrays
-from conceptors.formats._tables.body import Body, RowFormat
+from conceptors.formats._tables.body import RowFormat, TableBody
 from conceptors.formats._tables.cells import (
     SPACES,
     Kind,
@@ -75,7 +75,7 @@ def read_table(text: str, name: str, options: ReadOptions, limits: ReadLimits) -
     form = _row_format(layout, header, split, name, options)
     if len(layout.kinds) > bounds.max_channels + _SPARE_COLUMNS:
         bounds.check_shape(name, 1, len(layout.kinds))
-    body = Body(layout.body, split, form, name, bounds)
+    body = TableBody(layout.body, split, form, name, bounds)
     _refuse_cut_number(layout.body, split, name)
     for columns in header.tracked:
         hide_origin(body.values[:, columns])
@@ -125,7 +125,7 @@ def _row_format(
 
 
 def _named_columns(
-    body: Body, header: Header, form: RowFormat, layout: Layout, name: str, warnings: list[str]
+    body: TableBody, header: Header, form: RowFormat, layout: Layout, name: str, warnings: list[str]
 ) -> Table:
     """Name the columns, and leave out those that are padding, text or row labels."""
     width = len(form.kinds)
@@ -216,7 +216,7 @@ def _refuse_long_form(layout: Layout, header: Header, name: str) -> None:
             )
 
 
-def _warn_of_rows(table: Table, body: Body, header: Header, span: Span) -> None:
+def _warn_of_rows(table: Table, body: TableBody, header: Header, span: Span) -> None:
     rows = len(body.lines)
     if header.frames not in (None, rows):
         table.warnings.append(
@@ -234,7 +234,7 @@ def _warn_of_rows(table: Table, body: Body, header: Header, span: Span) -> None:
             )
 
 
-def _warn_of_empty_lines(table: Table, body: Body) -> None:
+def _warn_of_empty_lines(table: Table, body: TableBody) -> None:
     rows = len(body.lines)
     skips = np.flatnonzero(np.diff(body.lines) > 1)
     if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(role_of, table.names)):

@@ -51,13 +51,14 @@ _DEGREES_PER_TOLERANCE = 50
 _VISIBLE_ANGLE, _VISIBLE_SHARE = 0.035, 0.1
 # At the usual tolerance of 0.02, rounding may turn a joint by 0.002 radians, which is 0.1°. Moving
 # a joint by some leg lengths counts as much as turning one by so many times as many radians.
-_GRAIN, _LEVER_WORTH = 0.1, 2.5
+_ROUNDING_ANGLE, _LEVER_WORTH = 0.1, 2.5
 # A standing foot shows the speed of an error, not its size. So above this frame rate, a foot's
 # place counts in proportion to the rate.
 _STEADY_FOOT_RATE = 30
 # Levers are measured in so many poses, by a change that is small enough to be linear.
 _LEVER_POSES, _NUDGE = 4, 1e-4
-# The frame before the first only picks among equal Euler angles, so these binary digits do.
+# A carry keeps so many binary digits of the first frame. It only needs them to choose among
+# Euler angles that mean the same.
 _LAST_FRAME_BITS = 11
 
 
@@ -210,8 +211,8 @@ class MotionCodec(Codec):
         units = scaling.spread * self.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / self.width
         worth = np.hypot(self.weights, _LEVER_WORTH * self._levers(encoded))
-        grain = _GRAIN / (worth[scaling.columns] * scaling.spread)
-        return Metric(moving_outputs(encoded, scaling) & visible, weights, units, grain)
+        rounding = _ROUNDING_ANGLE / (worth[scaling.columns] * scaling.spread)
+        return Metric(moving_outputs(encoded, scaling) & visible, weights, units, rounding)
 
     def _levers(self, encoded: Doubles) -> Doubles:
         """The most leg lengths that a unit of each channel moves a joint by, as an RMS over poses.
@@ -253,7 +254,7 @@ class MotionCodec(Codec):
         return np.degrees(errors) if errors else np.zeros(1)
 
     def to_dict(self) -> dict[str, Any]:
-        return self.plan.model_dump(mode="json", exclude_defaults=True)
+        return self.plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
     @classmethod
     def from_dict(cls, fields: object) -> MotionCodec:

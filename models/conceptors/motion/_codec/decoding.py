@@ -69,7 +69,7 @@ class Tables(NamedTuple):
     varying: Indices  # the joints that have one of `channels`
     channels: NDArray[np.void]
     balls: NDArray[np.void]
-    belt: int  # the slot of the two channels of in-place travel, or 0
+    treadmill: int  # the slot of the treadmill's two channels, or 0
     leg_length: float
 
 
@@ -103,7 +103,7 @@ class Decoder:
             varying=np.array(sorted({owners[column] for column, *_ in channels}), np.int64),
             channels=np.array(channels, _CHANNEL),
             balls=np.array(balls, _BALL),
-            belt=self.width - plan.feet.width if plan.feet else 0,
+            treadmill=self.width - plan.feet.width if plan.feet else 0,
             leg_length=plan.leg_length,
         )
         # What is left to spell: the balls, and after planting also the legs and the body's height.
@@ -184,23 +184,26 @@ def decode(
 
     The root motion in `encoded` is left as the controls have changed it.
     """
-    joints, leg, belt = tables.joints, tables.leg_length, tables.belt
+    joints, leg, treadmill = tables.joints, tables.leg_length, tables.treadmill
     for n in range(len(encoded)):
         code = encoded[n]
         for k in range(len(code)):
             if abs(code[k]) > _LARGEST_INPUT:
                 code[k] = math.copysign(_LARGEST_INPUT, code[k])
 
-        # What the feet walk and the root does not travel is on the belt, as on a treadmill.
-        step, walked = complex(code[STEP_X], code[STEP_Y]), complex(code[belt], code[belt + 1])
-        walked = walked if belt else 0j
+        # The treadmill has the steps that the feet walk and the root does not travel.
+        step, walked = (
+            complex(code[STEP_X], code[STEP_Y]),
+            complex(code[treadmill], code[treadmill + 1]),
+        )
+        walked = walked if treadmill else 0j
         step, walked = step + controls[n, TRAVEL] * walked, (1 - controls[n, TRAVEL]) * walked
         step *= complex(1 + controls[n, STRETCH], controls[n, VEER])
         if in_place:
             step, walked = 0j, walked + step
         code[STEP_X], code[STEP_Y] = step.real, step.imag
-        if belt:
-            code[belt], code[belt + 1] = walked.real, walked.imag
+        if treadmill:
+            code[treadmill], code[treadmill + 1] = walked.real, walked.imag
 
         # Positions, hinges and sliders go straight into their channels.
         headings[n] = heading = carry[HEADING]

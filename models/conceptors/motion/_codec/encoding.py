@@ -82,9 +82,9 @@ def encode(plan: Plan, values: Doubles) -> Doubles:
         markers = marker_positions(rig, feet.legs, values) / plan.leg_length
         body = position[:, :2] / plan.leg_length
         footing = find_footing(markers, body, np.array(feet.floors), plan.frame_rate)
-        belt = footing.belt / plan.frame_rate * np.exp(-1j * heading)
+        treadmill = footing.treadmill / plan.frame_rate * np.exp(-1j * heading)
         floors = footing.floors.reshape(len(values), -1)
-        parts += [belt.real, belt.imag, floors, footing.contacts]
+        parts += [treadmill.real, treadmill.imag, floors, footing.contacts]
     _join_cycle(plan, encoded := np.column_stack(parts))
     # Rounding makes a channel that is constant in theory constant in fact.
     return encoded.round(11)
@@ -119,8 +119,8 @@ def channel_weights(plan: Plan) -> Doubles:
 
 def rate_columns(plan: Plan) -> Indices:
     """The encoded channels that are changes to the next frame."""
-    belt = range(len(channel_weights(plan)))[plan.feet.belt if plan.feet else slice(0)]
-    return np.array([TURN, STEP_X, STEP_Y, *belt], np.int64)
+    treadmill = range(len(channel_weights(plan)))[plan.feet.treadmill if plan.feet else slice(0)]
+    return np.array([TURN, STEP_X, STEP_Y, *treadmill], np.int64)
 
 
 def joint_columns(plan: Plan, joints: Collection[int]) -> Mask:
@@ -145,7 +145,7 @@ def stride_weights(plan: Plan) -> Doubles:
 
 
 def marker_positions(rig: Rig, legs: Sequence[Leg], values: Doubles) -> Doubles:
-    """Each ankle and ball (frames, feet, 2, 3): on the floor, then up."""
+    """Each ankle and toe (frames, feet, 2, 3): on the floor, then up."""
     positions = positions_of(rig, values, [marker for leg in legs for marker in leg.markers])
     return np.roll(positions.reshape(-1, len(legs), 2, 3), 2 - rig.up, axis=-1)
 

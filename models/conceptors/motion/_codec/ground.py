@@ -34,7 +34,7 @@ def movement_of(plan: Plan, feet: Feet, values: Doubles, encoded: Doubles) -> Mo
         leg_length=length,
         ahead=feet.ahead,
         encoded=encoded,
-        columns=Columns(TURN, STEP, HEIGHT, feet.belt, feet.floor, feet.contacts),
+        columns=Columns(TURN, STEP, HEIGHT, feet.treadmill, feet.floor, feet.contacts),
         markers=from_root(markers.reshape(len(values), -1, 3)).reshape(markers.shape),
         hips=from_root(hips).mean(axis=1),
         straightness=(hips[..., 2] - markers[:, :, 0, 2]) / lengths,
@@ -85,4 +85,4 @@ class BodyOnGround:
         return encoded[:, TURN]
 
     def steps(self, encoded: Doubles) -> np.ndarray:
-        return (encoded[:, STEP] + encoded[:, self._feet.belt]) @ self._from_ahead
+        return (encoded[:, STEP] + encoded[:, self._feet.treadmill]) @ self._from_ahead

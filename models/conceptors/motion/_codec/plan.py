@@ -71,13 +71,13 @@ class Slider(Record):
 class Feet(Record):
     """The legs of a body, for which the network also learns how they stand on the floor.
 
-    Its last channels are the *belt*: the step a frame that the feet make and the root does not,
-    as on a treadmill. Then come the clip's own floor for each ankle and ball, which differs
-    from one recording to the next, and last each foot's contact signal.
+    Its last channels begin with the *treadmill*: the step a frame that the feet make and the root
+    does not. Then come the clip's own floor for each ankle and toe, which differs from
+    one recording to the next, and last each foot's contact signal.
     """
 
     legs: tuple[Leg, ...] = Field(min_length=2, max_length=64)
-    floors: tuple[tuple[Length, Length], ...]  # of each ankle and ball, in leg lengths
+    floors: tuple[tuple[Length, Length], ...]  # of each ankle and toe, in leg lengths
     ahead: float  # radians from the heading to where the body faces
 
     @property
@@ -85,7 +85,7 @@ class Feet(Record):
         return 2 + 3 * len(self.legs)
 
     @property
-    def belt(self) -> slice:
+    def treadmill(self) -> slice:
         return slice(-self.width, 2 - self.width)
 
     @property
@@ -109,7 +109,7 @@ class Plan(Record):
     frame_rate: float = Field(gt=0)
     hips: Index
     foot: Index
-    leg_length: float = Field(gt=0, le=1e15)
+    leg_length: float = Field(ge=1e-9, le=1e15)
     constants: tuple[float | None, ...]
     traveller: Anchor | None
     followers: tuple[Anchor, ...]
@@ -144,7 +144,7 @@ class Plan(Record):
         if self.feet and len(self.feet.floors) != len(self.feet.legs):
             raise ValueError("it does not give each foot a floor")
         for leg in self.feet.legs if self.feet else ():
-            chain = above(rig, leg.ball) if leg.ball < len(rig.joints) else []
+            chain = above(rig, leg.toe) if leg.toe < len(rig.joints) else []
             if not (leg.hip < leg.knee < leg.ankle and {leg.hip, leg.knee, leg.ankle} <= {*chain}):
                 raise ValueError("the joints of a leg do not hang from each other")
         return self

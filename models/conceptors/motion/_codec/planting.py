@@ -58,8 +58,8 @@ def tabulate(plan: Plan, joints: posing.Joints) -> Legs:
         axes = rig.translations[anchor.joint].axes
         directions = joints["directions"][anchor.joint, axes]
         rising[anchor.joint] = np.array(anchor.basis[2])[axes] @ directions
-    chains = np.array(posing.carrying(rig, [leg.ball for leg in legs]), np.int64)
-    rows = np.array([((x.hip, x.knee, x.ankle, x.ball), x.axis) for x in legs], _LEG)
+    chains = np.array(posing.carrying(rig, [leg.toe for leg in legs]), np.int64)
+    rows = np.array([((x.hip, x.knee, x.ankle, x.toe), x.axis) for x in legs], _LEG)
     return Legs(joints, chains, rows, rising, rig.up, plan.leg_length, plan.frame_rate)
 
 
@@ -102,10 +102,10 @@ def plant(
         for row in body.chains:
             hang(joints[row], row, pose, n, world, 0)
         code, pace = encoded[n], controls[n, PACE]
-        belt = complex(code[floors - 2], code[floors - 1])
-        speed = size(complex(code[STEP_X], code[STEP_Y]) + belt) * rate
+        treadmill = complex(code[floors - 2], code[floors - 1])
+        speed = size(complex(code[STEP_X], code[STEP_Y]) + treadmill) * rate
         moment = Moment(pace / rate, speed, pace * controls[n, BEND])
-        carried, all_down, sinking = pace * belt * direction(headings[n]), True, 0.0
+        carried, all_down, sinking = pace * treadmill * direction(headings[n]), True, 0.0
         for f in range(len(feet)):
             all_down = all_down and code[contacts + f] > 0 and feet[f]["stepping"] <= 0
 

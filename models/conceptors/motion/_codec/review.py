@@ -35,9 +35,9 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
         marker_positions(plan.rig, feet.legs, v) / plan.leg_length for v in (recording, seam)
     )
     floors = marker_floors([own])
-    belt = float(np.hypot(*encode(plan, recording)[0, feet.belt])) * plan.frame_rate
-    skate, depth = _on_the_floor(own, floors, belt, plan.frame_rate)
-    loop_skate, loop_depth = _on_the_floor(looped, floors, belt, plan.frame_rate)
+    treadmill = float(np.hypot(*encode(plan, recording)[0, feet.treadmill])) * plan.frame_rate
+    skate, depth = _on_the_floor(own, floors, treadmill, plan.frame_rate)
+    loop_skate, loop_depth = _on_the_floor(looped, floors, treadmill, plan.frame_rate)
     return figures | {
         "skate": Figure("foot skate", loop_skate, max(skate + _MORE_SKATE, _UNSEEN_SKATE)),
         "recorded_skate": Figure("", skate),
@@ -47,14 +47,14 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
 
 
 def _on_the_floor(
-    markers: Doubles, floors: Doubles, belt: float, rate: float
+    markers: Doubles, floors: Doubles, treadmill: float, rate: float
 ) -> tuple[float, float]:
-    """The skate and the penetration. A foot that moves as fast as the `belt` does not skate."""
+    """The skate and the penetration. A foot that keeps up with the `treadmill` does not skate."""
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
     heights = markers[..., 2] - floors
     touches = maximum_filter1d(heights, 2 * max(round(_TOUCH_SECONDS * rate), 1) + 1, 0) < _TOUCHING
-    slip = np.abs(np.linalg.norm(velocity(markers[..., :2], rate), axis=-1) - belt)
+    slip = np.abs(np.linalg.norm(velocity(markers[..., :2], rate), axis=-1) - treadmill)
     sliding = np.nan_to_num(np.where(touches, slip, np.inf).min(axis=(1, 2)), posinf=0)
     worst = uniform_filter1d(sliding, max(round(_WORST_SECONDS * rate), 1), mode="constant").max()
     return float(worst), float(max(-heights.min(), 0))

@@ -11,10 +11,10 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, from_vector, length, turned, unit
-from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import Roles
+from conceptors.motion._retarget.sample import UP, RigSample, lineage, meeting
 from conceptors.motion._rig.joints import ZERO
 
 # Lengths here are in leg lengths.
@@ -37,77 +37,77 @@ _LOW_ANKLE, _TIPPED = 0.02, math.cos(math.radians(40))
 _STANDING_SHIN = math.cos(math.radians(60))
 # A sprinter's heel never comes down, so frames correct the pitch of a T-pose's foot only this far.
 _HEEL = math.sin(math.radians(10))
-# A foot points where its ball is, if that is roughly ahead and not right under the ankle.
+# A foot points where its toe is, if that is roughly ahead and not right under the ankle.
 _FORWARD, _SHORTEST_FOOT = math.cos(math.radians(60)), 0.04
-# From a person's ankle to the ball of the foot. A rig without toes is given such a ball, level
+# From a person's ankle to the toe joint. A rig without toes is given such a point, level
 # with its ankle, so that the ankle rises as the foot rolls and yet keeps its place.
 USUAL_FOOT = 0.15
 # The lower foot is on the floor for more than this share of a clip, even if it hops.
 _GROUNDED = 0.1
-# The height of the ball of the foot, where no frame shows the floor.
+# The height of the toe joint, where no frame shows the floor.
 _SOLE = 0.025
 
 
 class Body:
     """`roles` holds all the required ones. Everything is seen with y up."""
 
-    def __init__(self, figure: Figure, roles: Roles) -> None:
-        self.figure, self.roles = figure, roles
+    def __init__(self, sample: RigSample, roles: Roles) -> None:
+        self.sample, self.roles = sample, roles
         self.legs = np.array([[roles[f"{side}_{part}"] for part in LEG] for side in SIDES])
         self.arms = np.array([[roles[f"{side}_{part}"] for part in ARM] for side in SIDES])
-        bones = length(np.diff(figure.positions[self.legs], axis=1))
+        bones = length(np.diff(sample.positions[self.legs], axis=1))
         self.leg_length = float(np.median(bones, axis=2).sum() / 2)
         self.hip_width = float(
-            np.median(length(np.diff(figure.positions[self.legs[:, 0]], axis=0)))
+            np.median(length(np.diff(sample.positions[self.legs[:, 0]], axis=0)))
         )
         self.pelvis = self._find_pelvis()
         self.parents = self._tree()
-        above = lineage(figure.parents, figure.parents[self.pelvis])
+        above = lineage(sample.parents, sample.parents[self.pelvis])
         # A game's clips may move a root along the floor, and turn it. Others' must do the same.
-        travels = np.ptp(figure.positions[above], axis=1).max(axis=1) > _TRAVEL * self.leg_length
+        travels = np.ptp(sample.positions[above], axis=1).max(axis=1) > _TRAVEL * self.leg_length
         self.carrier = above[np.flatnonzero(travels)[-1]] if travels.any() else None
         self.steers = self.carrier is not None and bool(
-            np.ptp(figure.rotations[self.carrier], axis=0).max() > _TURN
+            np.ptp(sample.rotations[self.carrier], axis=0).max() > _TURN
         )
 
-        turns, mean = figure.rest_turns(), figure.mean_turns()
-        self.positions = figure.assembled(turns)[0]
+        turns, mean = sample.rest_turns(), sample.mean_turns()
+        self.positions = sample.assembled(turns)[0]
         rests = self._is_at_ease()
         turns = turns if rests else mean
-        turns[above] = figure.local[1][above, 0]
+        turns[above] = sample.local[1][above, 0]
         # The pose of reference: each joint's local rotation, world position and world rotation.
-        self.turns, (self.positions, self.rotations) = turns, figure.assembled(turns)
+        self.turns, (self.positions, self.rotations) = turns, sample.assembled(turns)
 
         # Rigs whose zero pose is no pose have each bone along an axis of its joint.
-        shins = unit(figure.offsets[self.legs[:, 1:]])
+        shins = unit(sample.offsets[self.legs[:, 1:]])
         has_axes = not rests and bool(np.abs(shins).max(axis=-1).min() > 0.999)
         self.axes = axes = _squared(self._trunk_axes(), self.rotations[roles["hips"]])
         # For each joint, the frame (3, 3) of its part of the body, in the pose of reference.
         self.frames = np.array(
             [_squared(axes, own) if has_axes else axes for own in self.rotations]
         )
-        if figure.rig.posed and not rests:
+        if sample.rig.posed and not rests:
             self._straighten_trunk()
         for side in SIDES:
             self._measure_limb([roles[f"{side}_{part}"] for part in ARM], axes[:, 2], rests)
             self._measure_limb([roles[f"{side}_{part}"] for part in LEG], -axes[:, 2], rests)
-        # From each ankle to the ball of its foot, in the foot's frame.
-        self.balls = np.array([self._measure_foot(side, rests) for side in SIDES])
+        # From each ankle to its toe joint, in the foot's frame.
+        self.toes = np.array([self._measure_foot(side, rests) for side in SIDES])
         self.floor = self._find_floor()
 
     def heel_lift(self, feet: Doubles) -> Doubles:
-        """How far the ankles (2, frames) rise, with the feet's frames, if the balls stay down."""
-        return self.balls[:, None, 1] - turned(feet, self.balls[:, None])[..., 1]
+        """How far the ankles (2, frames) rise, with the feet's frames, if the toes stay down."""
+        return self.toes[:, None, 1] - turned(feet, self.toes[:, None])[..., 1]
 
     def chain(self, first: str, last: str) -> list[int]:
         """The joints from one role down to another, as far as the map has them."""
         ends = [self.roles[role] for role in (first, last) if role in self.roles]
-        line = lineage(self.figure.parents, ends[-1]) if ends else []
+        line = lineage(self.sample.parents, ends[-1]) if ends else []
         return line[: line.index(ends[0]) + 1][::-1] if line and ends[0] in line else ends
 
     def _find_pelvis(self) -> int:
         """The highest joint that moves with the hips. A root on the floor does not."""
-        parents, positions = self.figure.parents, self.figure.positions
+        parents, positions = self.sample.parents, self.sample.positions
         shared = meeting(parents, self.roles["hips"], self.roles.get("chest", self.roles["hips"]))
         top, *above = lineage(parents, self.roles["hips"] if shared is None else shared)
         for joint in above:
@@ -118,7 +118,7 @@ class Body:
 
     def _tree(self) -> list[int | None]:
         """Each joint's parent, where a limb's joint that hangs elsewhere hangs from its limb."""
-        parents = list(self.figure.parents)
+        parents = list(self.sample.parents)
         for limb in (*self.legs.tolist(), *self.arms.tolist()):
             for above, joint in zip([self.pelvis, *limb], limb, strict=False):
                 if above not in lineage(parents, joint):
@@ -135,7 +135,7 @@ class Body:
         No pose changes where the limbs start on the hips and on the chest, so that shows which axes
         mean left and up there. The other joints, up to the head, usually have those of the chest.
         """
-        roles, at, joints = self.roles, self.positions, self.figure.rig.joints
+        roles, at, joints = self.roles, self.positions, self.sample.rig.joints
         line = [roles["hips"], *self.chain("spine", "chest"), *self.chain("neck", "head")]
         if (chest := roles.get("chest")) not in line[1:-1]:
             return
@@ -154,7 +154,7 @@ class Body:
         limbs = (self.positions[np.hstack([self.legs, self.arms])] - hips.mean(axis=0)) @ axes
         mirrored = length(limbs[0] - limbs[1] * [-1, 1, 1]).max() < _MIRRORED * self.leg_length
         # A frame of a swimmer is as straight and as even as a T-pose.
-        is_prone = self.figure.rig.posed and axes[1, 1] < _STRAIGHT_LEGS
+        is_prone = self.sample.rig.posed and axes[1, 1] < _STRAIGHT_LEGS
         return bool(
             mirrored and not is_prone and unit(limbs[0, 0] - limbs[0, 2])[1] > _STRAIGHT_LEGS
         )
@@ -172,39 +172,39 @@ class Body:
         """Set a foot's frame by how it stands on the floor, which a zero pose need not show."""
         foot, toes = self.roles[f"{side}_foot"], self.roles.get(f"{side}_toes")
         left, up, ahead = self.axes.T
-        if self.figure.rig.posed and not rests:
+        if self.sample.rig.posed and not rests:
             # The trunk may lean. A foot is level if its shin stands, and else square to the shin.
             shin = unit(self.positions[self.roles[f"{side}_lower_leg"]] - self.positions[foot])
             up = UP if shin[1] > _STANDING_SHIN else shin
             left, up, ahead = _frame(across(left, up), up).T
-        ups = UP @ (self.figure.rotations[foot] @ self.rotations[foot].T)
-        heights, slack = self.figure.positions[foot, :, 1], _LOW_ANKLE * self.leg_length
+        ups = UP @ (self.sample.rotations[foot] @ self.rotations[foot].T)
+        heights, slack = self.sample.positions[foot, :, 1], _LOW_ANKLE * self.leg_length
         flat = [
             ups[frames[heights[frames] <= heights[frames].min() + slack]]
-            for frames in self.figure.by_clip(ups @ up > _TIPPED)
+            for frames in self.sample.by_clip(ups @ up > _TIPPED)
         ]
         if flat:
             up = unit(np.concatenate(flat).mean(axis=0))
             if rests:
                 up = unit(across(up, ahead) + np.clip(dot(up, ahead), -_HEEL, _HEEL) * ahead)
-        ball = np.zeros(3) if toes is None else self.positions[toes] - self.positions[foot]
-        level = across(ball, up)
+        toe = np.zeros(3) if toes is None else self.positions[toes] - self.positions[foot]
+        level = across(toe, up)
         if dot(unit(level), ahead) > _FORWARD and length(level) > _SHORTEST_FOOT * self.leg_length:
-            left = np.cross(up, ball)
+            left = np.cross(up, toe)
         self.frames[foot] = _frame(across(left, up), up)
-        if toes is None and not self.figure.rig.joints[foot].end_site:
+        if toes is None and not self.sample.rig.joints[foot].end_site:
             return np.array([0, 0, USUAL_FOOT * self.leg_length])
-        return ball @ self.frames[foot]
+        return toe @ self.frames[foot]
 
     def _find_floor(self) -> float:
         """The height of an ankle whose foot stands flat on the floor."""
         ankles = self.legs[:, 2]
         fitted = self.rotations[ankles].swapaxes(1, 2) @ self.frames[ankles]
-        feet = self.figure.rotations[ankles] @ fitted[:, None]
-        heights = self.figure.positions[ankles, :, 1] - np.maximum(self.heel_lift(feet), 0)
+        feet = self.sample.rotations[ankles] @ fitted[:, None]
+        heights = self.sample.positions[ankles, :, 1] - np.maximum(self.heel_lift(feet), 0)
         lower = np.where(feet[..., 1, 1] > _TIPPED, heights, np.inf).min(axis=0)
-        floors = [np.quantile(lower[own], _GROUNDED) for own in self.figure.by_clip(lower < np.inf)]
-        guess = _SOLE * self.leg_length - self.balls[:, 1].mean()
+        floors = [np.quantile(lower[own], _GROUNDED) for own in self.sample.by_clip(lower < np.inf)]
+        guess = _SOLE * self.leg_length - self.toes[:, 1].mean()
         return float(np.median(floors) if floors else guess)
 
 

@@ -13,7 +13,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
-from conceptors.motion._retarget.matching import MismatchError, Party, match, overridden
+from conceptors.motion._retarget.matching import MismatchError, NamedRig, match, overridden
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._retarget.same import same_zero_pose
 from conceptors.motion._retarget.transfer import Transfer
@@ -28,7 +28,7 @@ class Character:
 
     name: str
     # Its rig, and the frames that show how it stands.
-    _party: Party
+    _named: NamedRig
     # The whole of it as one GLB file, if it came as glTF or has meshes.
     _glb: bytes | None = None
     _remarks: tuple[str, ...] = ()
@@ -42,27 +42,27 @@ class Character:
     @property
     def joints(self) -> tuple[str, ...]:
         """The names of its joints, parents first, without end sites."""
-        return tuple(joint.name for joint in self._party.rig.joints if not joint.end_site)
+        return tuple(joint.name for joint in self._named.rig.joints if not joint.end_site)
 
     @cached_property
     def skeleton(self) -> Skeleton:
         """Its joints, with the channels that another humanoid's motion takes on it."""
-        if self._party.lack(self._roles):
-            return Skeleton(self._party.rig)
-        return Skeleton(rig_for(Body(self._party.figure, self._roles)))
+        if self._named.lack(self._roles):
+            return Skeleton(self._named.rig)
+        return Skeleton(rig_for(Body(self._named.sample, self._roles)))
 
     @property
     def joint_map(self) -> dict[str, str]:
         """The joint for each role that it has, such as "hips" or "left_upper_leg"."""
-        return {role: self._party.rig.joints[joint].name for role, joint in self._roles.items()}
+        return {role: self._named.rig.joints[joint].name for role, joint in self._roles.items()}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What its reader changed or left out, and what will go wrong when it takes motion."""
-        if not (lack := self._party.lack(self._roles)):
+        if not (lack := self._named.lack(self._roles)):
             return (
                 *self._remarks,
-                *faults(Body(self._party.figure, self._roles), self._party.skin),
+                *faults(Body(self._named.sample, self._roles), self._named.skin),
             )
         return (
             *self._remarks,
@@ -76,7 +76,7 @@ class Character:
         A key is a role, or a joint of the skeleton whose motion it will get. A value is one of the
         character's joints, or None to have nothing follow the key.
         """
-        overridden(self._party, overrides)
+        overridden(self._named, overrides)
         return replace(self, _overrides={**self._overrides, **overrides})
 
     def matches(self, skeleton: Skeleton, values: ArrayLike | None = None) -> dict[str, str]:
@@ -97,7 +97,7 @@ class Character:
 
     @cached_property
     def _roles(self) -> Roles:
-        return self._party.finder.roles(overridden(self._party, self._overrides))
+        return self._named.finder.roles(overridden(self._named, self._overrides))
 
 
 def make_character(
@@ -110,7 +110,7 @@ def make_character(
     skin: Mapping[int, Doubles] | None = None,
     unit: float | None = None,
 ) -> Character:
-    return Character(name, Party(f'"{name}"', rig, clips, skin), glb, tuple(warnings), unit)
+    return Character(name, NamedRig(f'"{name}"', rig, clips, skin), glb, tuple(warnings), unit)
 
 
 def glb_of(character: Character) -> bytes | None:
@@ -124,9 +124,9 @@ def unit_of(character: Character) -> float | None:
 def transfer_onto(
     character: Character, rig: Rig, clips: Sequence[Doubles], frame_rate: float
 ) -> Transfer:
-    source = Party("the source skeleton", rig, clips)
+    source = NamedRig("the source skeleton", rig, clips)
     try:
-        return match(source, character._party, character._overrides, frame_rate)
+        return match(source, character._named, character._overrides, frame_rate)
     except MismatchError as error:
         raise PatternError(
             f"{error} If a joint was overlooked or mistaken, name it in the joint map."
@@ -135,4 +135,4 @@ def transfer_onto(
 
 def has_joints_of(character: Character, rig: Rig) -> bool:
     """Whether frames of `rig` are on the character already."""
-    return rig.up == character._party.rig.up and same_zero_pose(rig, character._party.rig)
+    return rig.up == character._named.rig.up and same_zero_pose(rig, character._named.rig)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import dot, length
-from conceptors.motion._retarget.matching import Party, match
+from conceptors.motion._retarget.matching import NamedRig, match
 from conceptors.motion._retarget.same import bones, same_joints, same_zero_pose
 from conceptors.motion._rig.joints import Rig
 
@@ -41,8 +41,8 @@ def retarget_clips(
 
     `names` are those of a clip of the source and of the target. Raises PatternError.
     """
-    parties = Party(f'"{names[0]}"', source, clips), Party(f'"{names[1]}"', target, target_clips)
-    transfer = match(*parties, {}, frame_rate)
+    rigs = NamedRig(f'"{names[0]}"', source, clips), NamedRig(f'"{names[1]}"', target, target_clips)
+    transfer = match(*rigs, {}, frame_rate)
     results = []
     for clip in clips:
         transfer.state[:] = 0

@@ -99,15 +99,15 @@ def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: fl
     legs["rows"] = np.column_stack([rows[target.legs], toes])
     legs["frame"] = to_quaternion(target.frames[target.legs[:, 2]])
     legs["knee"] = target.frames[target.legs[:, 0], :, 2]
-    legs["toe"], legs["their_toe"] = target.balls, scale * source.balls
-    feet = max(scale * length(source.balls).mean(), USUAL_FOOT * target.leg_length)
+    legs["toe"], legs["their_toe"] = target.toes, scale * source.toes
+    feet = max(scale * length(source.toes).mean(), USUAL_FOOT * target.leg_length)
     hips = scale * source.hip_width
     return Stance(
         legs=legs,
         waist=np.unique(rows[[target.pelvis, target.roles["hips"]]]),
         left=vector(target.axes[:, 0]),
         lean=hips / max(target.hip_width, hips, 1e-30),
-        tilt=float(max(feet / max(length(target.balls).mean(), feet), _LEAST_TILT)),
+        tilt=float(max(feet / max(length(target.toes).mean(), feet), _LEAST_TILT)),
         floor=target.floor,
         leg_length=target.leg_length,
         frame_rate=float(rate),

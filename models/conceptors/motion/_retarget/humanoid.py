@@ -29,9 +29,9 @@ from conceptors._rotations import (
 from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import SOLE, Stance, turn_by
-from conceptors.motion._retarget.figure import lineage
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
+from conceptors.motion._retarget.sample import lineage
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.channels import with_channels
 from conceptors.motion._rig.joints import ZERO, Rig
@@ -83,7 +83,7 @@ class HumanoidTransfer(Transfer):
         rows = np.array([next((turned[j] for j in line if j in turned), -1) for line in lines])
         turning = [joint for joint in sorted(turned) if not rig.joints[joint].end_site]
         moving, still = _moving_joints(target), _reference_frame(rig, target)
-        super().__init__(source.figure.rig, rig, still, turning, moving, feet.STATE_SIZE)
+        super().__init__(source.sample.rig, rig, still, turning, moving, feet.STATE_SIZE)
 
         joints = np.zeros(len(lines), _JOINT)
         for index, (joint, line) in enumerate(zip(rig.joints, lines, strict=True)):
@@ -107,7 +107,7 @@ class HumanoidTransfer(Transfer):
             joints=joints,
             order=np.argsort([len(line) for line in lines], kind="stable"),
             pelvis=int(rows[target.pelvis]),
-            their_up=quaternion(to_quaternion(TO_Y_UP[source.figure.rig.up])),
+            their_up=quaternion(to_quaternion(TO_Y_UP[source.sample.rig.up])),
             our_up=quaternion(to_quaternion(TO_Y_UP[rig.up])),
             scale=target.leg_length / source.leg_length,
             floors=(source.floor, target.floor),
@@ -200,8 +200,8 @@ def _assemble(tables: _Tables, turns: Doubles, placed: Doubles) -> None:
 
 def _reference_frame(rig: Rig, body: Body) -> Doubles:
     """The values (1, channels) of the pose of reference, which undriven joints keep."""
-    figure = body.figure
-    known = dict(zip(figure.rig.channels, np.median(figure.frames, axis=0), strict=True))
+    sample = body.sample
+    known = dict(zip(sample.rig.channels, np.median(sample.frames, axis=0), strict=True))
     values = np.array([[known.get(channel, 0.0) for channel in rig.channels]])
     for index, joint in enumerate(rig.joints):
         local = TO_Y_UP[rig.up].T @ body.turns[index] if joint.parent is None else body.turns[index]
@@ -214,7 +214,7 @@ def _reference_frame(rig: Rig, body: Body) -> Doubles:
 
 def rig_for(body: Body, extra: Iterable[int] = ()) -> Rig:
     """The body's rig, with all the channels that another's motion needs."""
-    rig = body.figure.rig
+    rig = body.sample.rig
     turning = {*linkable(body), *extra}
     turning |= {body.carrier} if body.steers and body.carrier is not None else set()
     joints = [joint for joint in turning if not rig.joints[joint].end_site]
@@ -225,7 +225,7 @@ def _moving_joints(body: Body) -> list[int]:
     """The joints that their parents do not carry to where they should be."""
     return [
         index
-        for index, joint in enumerate(body.figure.rig.joints)
+        for index, joint in enumerate(body.sample.rig.joints)
         if not joint.end_site
         if index in (body.pelvis, body.carrier)
         or joint.parent != body.parents[index]

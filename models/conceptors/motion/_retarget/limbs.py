@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from typing import NamedTuple
 
-from conceptors.motion._retarget.figure import Figure, lineage, meeting
 from conceptors.motion._retarget.names import SIDES, meaning
+from conceptors.motion._retarget.sample import RigSample, lineage, meeting
 
 LEG, ARM = ("upper_leg", "lower_leg", "foot"), ("upper_arm", "lower_arm", "hand")
 
@@ -44,12 +44,12 @@ class Pair(NamedTuple):
 
 
 class LimbFinder:
-    def __init__(self, figure: Figure) -> None:
-        self._joints = figure.rig.joints
+    def __init__(self, sample: RigSample) -> None:
+        self._joints = sample.rig.joints
         self.names = [meaning("end" if joint.end_site else joint.name) for joint in self._joints]
-        self._positions = figure.positions[:, len(figure.frames) // 2]
-        self._heights = figure.positions[..., 1].mean(axis=1)
-        self.parents = list(figure.parents)
+        self._positions = sample.positions[:, len(sample.frames) // 2]
+        self._heights = sample.positions[..., 1].mean(axis=1)
+        self.parents = list(sample.parents)
         self._adopt("foot", "lower_leg")
         self._adopt("hand", "lower_arm")
 

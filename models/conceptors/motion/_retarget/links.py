@@ -8,9 +8,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.figure import lineage
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import FINGER_ROLES, LIMB_ROLES
+from conceptors.motion._retarget.sample import lineage
 
 _CHAINS = ("spine", "chest"), ("neck", "head")
 # These have frames of their own. Toes and fingers take that of the part that they hang from.
@@ -71,14 +71,14 @@ def linkable(body: Body) -> set[int]:
 
 def _palms(body: Body) -> dict[int, int]:
     """On a rig with no hand joint, each finger starts at the wrist. All turn as the hand does."""
-    parents, offsets = body.figure.parents, body.figure.offsets
+    parents, offsets = body.sample.parents, body.sample.offsets
     return {
         joint: hand
         for hand in body.arms[:, 2].tolist()
         for joint, parent in enumerate(parents)
         if parent == parents[hand]
         and length(offsets[joint] - offsets[hand]) < _TOGETHER * body.leg_length
-        and body.figure.rig.children[joint]
+        and body.sample.rig.children[joint]
     }
 
 

@@ -9,13 +9,13 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.figure import Figure, lineage
 from conceptors.motion._retarget.humanoid import HumanoidTransfer
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import SameTransfer, fit_joints
+from conceptors.motion._retarget.sample import RigSample, lineage
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.joints import Rig
 
@@ -26,7 +26,7 @@ class MismatchError(PatternError):
     """One of the two skeletons lacks joints."""
 
 
-class Party:
+class NamedRig:
     """One of the two skeletons. `label` names it in messages, with its own quotes."""
 
     def __init__(
@@ -38,12 +38,12 @@ class Party:
     ) -> None:
         # For each joint that moves a part of a mesh, the way to the middle of that part.
         self.skin = skin or {}
-        self.label, self.rig, self.figure = label, rig, Figure(rig, clips)
+        self.label, self.rig, self.sample = label, rig, RigSample(rig, clips)
         self.places = {joint.name: index for index, joint in enumerate(rig.joints)}
 
     @cached_property
     def finder(self) -> RoleFinder:
-        return RoleFinder(self.figure, self.skin)
+        return RoleFinder(self.sample, self.skin)
 
     def joint(self, name: str | None) -> int | None:
         if name is not None and name not in self.places:
@@ -63,7 +63,7 @@ class Party:
         for role, joint in roles.items():
             if (owner := owners[joint]) != role:
                 return f'{self.label} has "{names[role]}" for both {owner} and {role}'
-        positions, parents = self.figure.positions[:, 0], self.figure.parents
+        positions, parents = self.sample.positions[:, 0], self.sample.parents
         least = 1e-6 * np.ptp(positions, axis=0).max()
         for side in SIDES:
             for limb in (LEG, ARM):
@@ -78,7 +78,7 @@ class Party:
         return None
 
 
-def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) -> Transfer:
+def match(source: NamedRig, target: NamedRig, joint_map: JointMap, frame_rate: float) -> Transfer:
     """Raises PatternError, with the joints that are missing, if there is no way."""
     for key in joint_map:
         if key not in ROLES and key not in source.places:
@@ -91,7 +91,7 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
         theirs, ours, pairs = _resolve(source, target, joint_map)
         lacks = [lack for lack in (source.lack(theirs), target.lack(ours)) if lack]
         if not lacks:
-            bodies = Body(source.figure, theirs), Body(target.figure, ours)
+            bodies = Body(source.sample, theirs), Body(target.sample, ours)
             return HumanoidTransfer(*bodies, pairs, frame_rate)
         if fit is None:
             raise MismatchError(
@@ -99,11 +99,11 @@ def match(source: Party, target: Party, joint_map: JointMap, frame_rate: float) 
                 f"{'; and '.join(lacks)}. Different skeletons must both be humanoids."
             )
     matches = _changed(source, target, fit.namesakes, joint_map)
-    return SameTransfer(source.rig, target.rig, fit, matches, target.figure.frames[0])
+    return SameTransfer(source.rig, target.rig, fit, matches, target.sample.frames[0])
 
 
 def _changed(
-    source: Party, target: Party, namesakes: dict[int, int], joint_map: JointMap
+    source: NamedRig, target: NamedRig, namesakes: dict[int, int], joint_map: JointMap
 ) -> dict[int, int]:
     """`namesakes`, less the joints that a map switches off, and with those that it pairs.
 
@@ -122,21 +122,21 @@ def _changed(
     return matches
 
 
-def overridden(target: Party, joint_map: JointMap) -> dict[str, int | None]:
+def overridden(target: NamedRig, joint_map: JointMap) -> dict[str, int | None]:
     """The entries of a joint map that name a role."""
     joints = {key: target.joint(name) for key, name in joint_map.items()}
     return {key: joint for key, joint in joints.items() if key in ROLES}
 
 
-def _resolve(source: Party, target: Party, joint_map: JointMap) -> tuple[Roles, Roles, Pairs]:
+def _resolve(source: NamedRig, target: NamedRig, joint_map: JointMap) -> tuple[Roles, Roles, Pairs]:
     """The roles of both, and for further joints of the target the source's that they follow.
 
     An entry that pairs two joints gives the role of one of them to the other.
     """
     our_changes, their_changes = overridden(target, joint_map), dict[str, int | None]()
     theirs, ours = (
-        {joint: role for role, joint in party.finder.roles(changes).items()}
-        for party, changes in ((source, their_changes), (target, our_changes))
+        {joint: role for role, joint in named.finder.roles(changes).items()}
+        for named, changes in ((source, their_changes), (target, our_changes))
     )
     pairs = {}
     for key, name in joint_map.items():
@@ -158,12 +158,12 @@ def _resolve(source: Party, target: Party, joint_map: JointMap) -> tuple[Roles, 
 
 
 def _namesakes(
-    source: Party, target: Party, theirs: Roles, ours: Roles, joint_map: JointMap
+    source: NamedRig, target: NamedRig, theirs: Roles, ours: Roles, joint_map: JointMap
 ) -> dict[int, int]:
     """A tail, a skirt or a jaw follows its namesake, if that is on the body and has no role."""
     free = [
-        party.places.keys() - {party.rig.joints[j].name for j in _on_the_way(party, roles)}
-        for party, roles in ((source, theirs), (target, ours))
+        named.places.keys() - {named.rig.joints[j].name for j in _on_the_way(named, roles)}
+        for named, roles in ((source, theirs), (target, ours))
     ]
     pairs = {
         target.places[name]: source.places[name] for name in free[0] & free[1] - set(joint_map)
@@ -172,14 +172,14 @@ def _namesakes(
         joint: followed
         for joint, followed in pairs.items()
         if not target.rig.joints[joint].end_site
-        and not set(lineage(target.figure.parents, joint)).isdisjoint(ours.values())
+        and not set(lineage(target.sample.parents, joint)).isdisjoint(ours.values())
     }
 
 
-def _on_the_way(party: Party, roles: Roles) -> set[int]:
+def _on_the_way(named: NamedRig, roles: Roles) -> set[int]:
     """The joints that have a role, or had one before the map changed it, and all above them."""
-    ends = {*roles.values(), *party.finder.roles({}).values()}
-    return {joint for end in ends for joint in lineage(party.figure.parents, end)}
+    ends = {*roles.values(), *named.finder.roles({}).values()}
+    return {joint for end in ends for joint in lineage(named.sample.parents, end)}
 
 
 def _listed(names: Sequence[str], most: int = 40) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, length, unit
-from conceptors.motion._retarget.figure import UP, Figure, lineage, meeting
 from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
 from conceptors.motion._retarget.names import FINGERS, SIDES, meaning
+from conceptors.motion._retarget.sample import UP, RigSample, lineage, meeting
 
 Roles = dict[str, int]
 
@@ -30,7 +30,7 @@ _STANDING = math.cos(math.radians(50))
 _RAISED, _STANCE = 0.3, 0.25
 # Toes that are this far ahead of the ankles, in leg lengths, show which way a body faces.
 _CLEAR_TOES = 0.04
-# The ball of a foot is no nearer to its ankle than this, in leg lengths.
+# A toe joint is no nearer to its ankle than this, in leg lengths.
 _SHORTEST_BONE = 0.02
 _IN_PALM = re.compile("carpal|inhand", re.IGNORECASE)
 
@@ -38,15 +38,15 @@ _IN_PALM = re.compile("carpal|inhand", re.IGNORECASE)
 class RoleFinder:
     """`skin` has, for joints that move a mesh, the way to its middle in the zero pose."""
 
-    def __init__(self, figure: Figure, skin: Mapping[int, Doubles]) -> None:
-        self._figure, self._joints, self._skin = figure, figure.rig.joints, skin
-        limbs = LimbFinder(figure)
+    def __init__(self, sample: RigSample, skin: Mapping[int, Doubles]) -> None:
+        self._sample, self._joints, self._skin = sample, sample.rig.joints, skin
+        limbs = LimbFinder(sample)
         self._names, self._parents = limbs.names, limbs.parents
         self._children: list[list[int]] = [[] for _ in self._joints]
         for joint, parent in enumerate(self._parents):
             if parent is not None:
                 self._children[parent].append(joint)
-        self._rest = figure.assembled(figure.rest_turns())[0][:, None]
+        self._rest = sample.assembled(sample.rest_turns())[0][:, None]
         legs, arms = limbs.find()
         self._size = next((pair.limbs[0].length for pair in (legs, arms) if pair), 1.0)
         self._stated = {joint.role: i for i, joint in enumerate(self._joints) if joint.role}
@@ -91,21 +91,21 @@ class RoleFinder:
 
     def _stands(self, legs: Pair, arms: Pair) -> bool:
         """In the zero pose, or else in most frames: on some rigs the zero pose is no pose."""
-        for positions in (self._rest, self._figure.positions):
+        for positions in (self._rest, self._sample.positions):
             hips, feet = _middle(positions, legs, 0), _middle(positions, legs, 2)
             trunk = _middle(positions, arms, 0) - hips
             if np.median(dot(unit(trunk), unit(hips - feet))) > _STANDING:
                 return True
         # A clip without a skin may show nothing but a crouch. A hand still keeps off the floor.
         hands, feet = (
-            self._figure.positions[[own.joints[2] for own in p.limbs]] for p in (arms, legs)
+            self._sample.positions[[own.joints[2] for own in p.limbs]] for p in (arms, legs)
         )
         clearance = np.quantile(hands[..., 1] - feet[..., 1].min(axis=0), _STANCE, axis=1)
-        return self._figure.rig.posed and bool(clearance.max() > _RAISED * self._size)
+        return self._sample.rig.posed and bool(clearance.max() > _RAISED * self._size)
 
     def _sided(self, legs: Pair | None, arms: Pair | None) -> Roles:
         """The roles of the limbs, once it is known which is the left."""
-        positions, found = self._figure.positions, Roles()
+        positions, found = self._sample.positions, Roles()
         left = np.array([1.0, 0.0, 0.0])  # as in glTF, when nothing else tells
         for pair, parts in ((legs, LEG), (arms, ARM)):
             if pair is None:
@@ -130,7 +130,7 @@ class RoleFinder:
         may be a heel, so in a single pose names give way only to the skin and custom together.
         """
         by_toes, ankles = self._toes_ahead(legs, left), [limb.joints[2] for limb in legs.limbs]
-        if len(self._figure.frames) == 1 and self._toes(ankles[0]) is None:
+        if len(self._sample.frames) == 1 and self._toes(ankles[0]) is None:
             shoe = np.mean([self._skin.get(ankle, np.zeros(3)) for ankle in ankles], axis=0)
             by_skin = float(shoe @ np.cross(left[0], UP)) / self._size
             if abs(by_skin) > _CLEAR_TOES and (not by_name or by_skin * by_custom > 0):
@@ -141,7 +141,7 @@ class RoleFinder:
 
     def _toes_ahead(self, legs: Pair, left: Doubles) -> float:
         """How far the toes, or failing them the knees, are ahead if the left is `left`."""
-        positions, ahead = self._figure.positions, []
+        positions, ahead = self._sample.positions, []
         for hip, knee, ankle in (limb.joints for limb in legs.limbs):
             toes = self._toes(ankle)
             up = unit(positions[knee if toes else hip] - positions[ankle])
@@ -188,7 +188,7 @@ class RoleFinder:
                 if self._names[joint].parts == ("head",) and self._names[joint].side is None:
                     return joint
         # Without a name: on the way to the highest joint, the first fork, or the second joint.
-        positions = self._figure.positions
+        positions = self._sample.positions
         up = unit(positions[chest] - positions[found["hips"]]) if "hips" in found else UP
         above = {
             j: dot(positions[j] - positions[chest], up).mean() for j in self._below(chest, limbs)
@@ -204,7 +204,7 @@ class RoleFinder:
         return next(iter(forks or line[1:2] or line), None)
 
     def _toes(self, foot: int | None) -> int | None:
-        """The ball of the foot: by name, or else the farthest of the joints next to the ankle."""
+        """The toe joint: by name, or else the farthest of the joints next to the ankle."""
         if foot is None:
             return None
         reach = {joint: self._distance(foot, joint) for joint in self._below(foot)}

@@ -21,8 +21,8 @@ from conceptors._rotations import (
     to_quaternion,
     vector,
 )
-from conceptors.motion._retarget.figure import rest_frame
 from conceptors.motion._retarget.names import meaning
+from conceptors.motion._retarget.sample import rest_frame
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.channels import with_channels

@@ -7,7 +7,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_vector, turned
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.figure import lineage
+from conceptors.motion._retarget.sample import lineage
 
 # The turn of each role in the test pose, in radians about the body's left, up and ahead.
 _BENDS = {
@@ -28,14 +28,14 @@ _BEHIND = 0.02
 def faults(body: Body, skin: Mapping[int, Doubles]) -> list[str]:
     """`skin` has the middle of the mesh that each joint moves, as an offset in the zero pose."""
     found = []
-    if parted := [body.figure.rig.joints[joint].name for joint in _parted(body, list(skin))]:
+    if parted := [body.sample.rig.joints[joint].name for joint in _parted(body, list(skin))]:
         found.append(
             f'In a test pose the skin comes apart: {len(parted)} of its bones, "{parted[0]}" '
             "first, do not follow the body. Parent them to the body's bones, or correct the joint "
             "map."
         )
     toes = [skin.get(foot, np.zeros(3)) @ body.axes[:, 2] for foot in body.legs[:, 2].tolist()]
-    if max(toes + body.balls[:, 2] * _has_toes(body)) < -_BEHIND * body.leg_length:
+    if max(toes + body.toes[:, 2] * _has_toes(body)) < -_BEHIND * body.leg_length:
         found.append(
             "Its feet point against the way that it will travel, so it will seem to walk "
             "backwards. If so, swap left and right in the joint map."

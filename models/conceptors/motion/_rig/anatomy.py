@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_vector
@@ -37,18 +37,21 @@ _OUTLINE_JOINTS = 32
 
 
 class Leg(Record):
-    """Four joints down one limb. The ankle and the ball of the foot are its two *markers*."""
+    """Four joints down one limb. The ankle and the toe are its two *markers*."""
+
+    model_config = ConfigDict(populate_by_name=True)
 
     hip: Index
     knee: Index
     ankle: Index
-    ball: Index  # the ankle again, if nothing hangs from that
+    # It is the ankle again, if nothing hangs from that. Model files call it the ball of the foot.
+    toe: Index = Field(validation_alias="ball", serialization_alias="ball")
     axis: Triple  # about which the knee bends further, in the frame of the knee's parent
     length: float = Field(gt=0, le=1e15)  # of thigh and shin
 
     @property
     def markers(self) -> list[int]:
-        return [self.ankle, self.ball]
+        return [self.ankle, self.toe]
 
 
 def trunk(rig: Rig) -> list[int]:
@@ -133,10 +136,10 @@ def _leg_in(
         return None
     *_, ankle, hip, knee = max(fitting)
     ankle = -ankle
-    ball = next((j for j in chain if j > ankle and any(rig.joints[j].offset)), ankle)
+    toe = next((j for j in chain if j > ankle and any(rig.joints[j].offset)), ankle)
     axis = _knee_axis(rig, (hip, knee, ankle), positions, rotations)
     length = bones[hip, knee] + bones[knee, ankle]
-    return Leg(hip=hip, knee=knee, ankle=ankle, ball=ball, axis=axis.tolist(), length=length)
+    return Leg(hip=hip, knee=knee, ankle=ankle, toe=toe, axis=axis.tolist(), length=length)
 
 
 def _knee_axis(

@@ -17,8 +17,8 @@ UP = np.array([0.0, 1.0, 0.0])
 _SAMPLES, _LEAST_PER_CLIP, _MOST_CLIPS = 600, 30, 40
 
 
-class Figure:
-    """`clips` may be empty. Positions are (joints, frames, 3) and rotations (…, 3, 3)."""
+class RigSample:
+    """Some frames of `clips`, if any. Positions are (joints, frames, 3) and rotations (…, 3, 3)."""
 
     def __init__(self, rig: Rig, clips: Sequence[Doubles]) -> None:
         self.rig, self._poser = rig, Poser(rig)
