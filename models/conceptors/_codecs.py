@@ -13,7 +13,6 @@ from conceptors._channels.merging import common_types
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.codec import Codec, Fit, decoded
-from conceptors._memory.extension import Extension
 from conceptors._memory.memory import Memory
 from conceptors._memory.plain import PlainCodec
 from conceptors._pattern import Pattern
@@ -105,7 +104,7 @@ def check_extension(memory: Memory, patterns: Sequence[Pattern]) -> None:
     extend_codec(memory, [replace(p, values=p.values[:MIN_FRAMES]) for p in patterns])
 
 
-def extend_codec(memory: Memory, patterns: Sequence[Pattern]) -> Extension:
+def extend_codec(memory: Memory, patterns: Sequence[Pattern]) -> Fit:
     """A base's codec for more patterns. Refuses those that cannot share its channels."""
     codec = memory.codec
     if isinstance(codec, MotionCodec):
@@ -129,7 +128,7 @@ def extend_codec(memory: Memory, patterns: Sequence[Pattern]) -> Extension:
             )
     if isinstance(codec, TypedCodec):
         codec = codec.extended([pattern.name for pattern in patterns], recordings)
-    return Extension.unchanged(Fit(codec, recordings, warnings))
+    return Fit(codec, recordings, warnings)
 
 
 def retargeted(memory: Memory, pattern: Pattern, together: Iterable[Pattern]) -> Pattern:
@@ -142,7 +141,7 @@ def retargeted(memory: Memory, pattern: Pattern, together: Iterable[Pattern]) ->
     if not (own and pattern.skeleton and differs(rig_in(own), rig_in(pattern.skeleton))):
         return pattern
     batch = list(({other.name: other for other in together} | {pattern.name: pattern}).values())
-    fit = fit_codec(batch) if batch[0].name == memory.names[0] else extend_codec(memory, batch).fit
+    fit = fit_codec(batch) if batch[0].name == memory.names[0] else extend_codec(memory, batch)
     assert isinstance(fit.codec, MotionCodec)
     values = fit.recordings[batch.index(pattern)]
     return Pattern(pattern.name, values, fit.codec.channels, pattern.frame_rate, fit.codec.skeleton)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Floats, Indices, Singles
 from conceptors._core.network import Network, singles
+from conceptors._core.settings import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +80,32 @@ def places_in(network: Network, blocks: Sequence[int]) -> tuple[dict[int, slice]
         first, size = size, size + network.edges.item(block + 1) - network.edges.item(block)
         places[block] = slice(first, size)
     return places, size
+
+
+def stage_one(
+    batches: Iterable[Floats], kind: Kind, aperture: float, floor: float = 0.0
+) -> Conceptor:
+    """Stage 1 of both drivers: the conceptor of states z that arrive in batches (steps, n).
+
+    A diagonal one is c = E[z²] / (E[z²] + α⁻²) (De Jong 2021, sections 3.4.1 and 4.3). A matrix is
+    C = R (R + α⁻² I)⁻¹ with R = E[z zᵀ] (section 3.3.1), less its weights below `floor`.
+    """
+    total, count = np.zeros(()), 0
+    few: list[Doubles] = []  # the states themselves, while they are fewer than the neurons
+    for batch in batches:
+        count += len(batch)
+        if kind == "diagonal":
+            total = total + np.square(batch).sum(axis=0, dtype=np.float64)
+            continue
+        few.append(batch.astype(np.float64))
+        if count >= batch.shape[1]:
+            total, few = sum((z.T @ z for z in few), total), []
+    if kind == "diagonal":
+        return Conceptor.diagonal(conception_vector(total / count, aperture))
+    if few:
+        # R then has a low rank, and the states give its eigenvectors far more cheaply.
+        _, roots, rows = np.linalg.svd(np.vstack(few), full_matrices=False)
+        energy, directions = roots**2 / count, rows.T
+    else:
+        energy, directions = np.linalg.eigh(total / count)
+    return low_rank(conception_vector(energy.clip(0), aperture), directions, floor)

@@ -49,7 +49,7 @@ class Metric(NamedTuple):
     rounding: Doubles | float = 0.0  # the RMS error that nobody sees, for each unit of tolerance
 
 
-class Figure(NamedTuple):
+class Measurement(NamedTuple):
     """A measured value for the report. Without a limit it only informs."""
 
     label: str  # as it reads in "its ... is 3, above 2"
@@ -159,8 +159,8 @@ class Codec(Protocol):
         """Frames that were changed by adding to them, made valid again."""
         return values
 
-    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
-        """Figures of a loop, by report field: right after the first pass, and long after."""
+    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
+        """A loop, measured right after the first pass and long after, by report field."""
         return {}
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
@@ -175,8 +175,8 @@ class Codec(Protocol):
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
-    ) -> dict[str, Figure]:
-        """Figures of encoded frames, by report field. Those with a limit replace the NRMSE."""
+    ) -> dict[str, Measurement]:
+        """Errors of encoded frames, by report field. Those with a limit replace the NRMSE."""
 
     def to_dict(self) -> dict[str, Any]:
         """All that a model file needs to make the codec again, ready for JSON."""
@@ -198,11 +198,28 @@ def decoded(
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A codec that was chosen for some recordings, and each of them in its channels."""
+    """A codec that was chosen for some recordings, and each of them in its channels.
+
+    If it was made from a base's codec, what that has encoded keeps its meaning and its carry.
+    """
 
     codec: Codec
     recordings: list[Doubles]
     warnings: list[str]
+    # Only if it is wider than the base's: where each of the base's encoded channels is now, and
+    # (width,) the value that each other one has in the base's patterns.
+    places: Indices | None = None
+    rest: Doubles | float = 0.0
+
+    def moved(self, columns: Indices) -> Indices:
+        """Where some of the base's encoded channels are now."""
+        return columns if self.places is None else self.places[columns]
+
+    def widened(self, encoded: Doubles) -> Doubles:
+        """Values (..., the base's width) as (..., width)."""
+        wide = np.full((*encoded.shape[:-1], self.codec.width), self.rest)
+        wide[..., self.moved(np.arange(encoded.shape[-1]))] = encoded
+        return wide
 
 
 # A range this small, by itself and beside the largest one, is the rounding of another program.

@@ -10,7 +10,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
-from conceptors._memory.codec import Codec, Figure, Metric, Recall, moving_outputs
+from conceptors._memory.codec import Codec, Measurement, Metric, Recall, moving_outputs
 from conceptors._memory.options import Options
 from conceptors._memory.stage import Pipeline
 
@@ -49,7 +49,7 @@ class PlainCodec(Codec):
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
-    ) -> dict[str, Figure]:
+    ) -> dict[str, Measurement]:
         return {}
 
     def to_dict(self) -> dict[str, Any]:

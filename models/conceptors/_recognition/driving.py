@@ -16,7 +16,7 @@ from conceptors._core.stepping import drive
 from conceptors._drivers.replay import WILDEST, heard_outputs, play, unscaled
 from conceptors._memory.codec import decoded
 from conceptors._memory.memory import Memory
-from conceptors._recognition.matching import Match, Matcher, interpolated
+from conceptors._recognition.matching import CueMatcher, Match, interpolated
 
 # Analogs in a blend: a few times the dimension of a usual attractor.
 _ANALOGS = 12
@@ -33,7 +33,9 @@ _HORIZONS, _MOST_FORECASTS = 3, 6
 _SKILL = 0.1
 
 
-def driven(memory: Memory, matcher: Matcher, match: Match, frames: Doubles, pace: float) -> Match:
+def driven(
+    memory: Memory, matcher: CueMatcher, match: Match, frames: Doubles, pace: float
+) -> Match:
     """A match with the state after the cue's `frames`, and the predictions' misfit if less."""
     stored = memory.patterns[match.turn.name]
     if match.turn.outputs is None or not len(heard_outputs(memory, stored)):
@@ -57,7 +59,7 @@ def driven(memory: Memory, matcher: Matcher, match: Match, frames: Doubles, pace
 class _Hearing:
     """A *signal* is a series of outputs that ends with the cue's last frame."""
 
-    def __init__(self, memory: Memory, matcher: Matcher, match: Match) -> None:
+    def __init__(self, memory: Memory, matcher: CueMatcher, match: Match) -> None:
         assert match.turn.outputs is not None
         self._memory, self._matcher, self._match = memory, matcher, match
         self._stored, self._outputs = memory.patterns[match.turn.name], match.turn.outputs

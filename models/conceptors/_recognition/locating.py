@@ -14,7 +14,7 @@ from conceptors._memory.report import PatternReport
 from conceptors._recognition.cue import FEWEST_FRAMES, MOST_FRAMES, Observation
 from conceptors._recognition.driving import driven
 from conceptors._recognition.evidence import Evidence, yardstick
-from conceptors._recognition.matching import ROWS, Match, Matcher
+from conceptors._recognition.matching import ROWS, CueMatcher, Match
 from conceptors._recognition.repertoire import Repertoire, repertoire_of
 from conceptors._recognition.result import Recognition
 
@@ -46,7 +46,7 @@ def locate(
     """`among` limits the patterns that are tried. Without `strides` a gait is its recording."""
     repertoire = repertoire_of(memory)
     frames, evidence = _ending(memory, repertoire, cue)
-    matcher = Matcher(repertoire, evidence, cue.pace)
+    matcher = CueMatcher(repertoire, evidence, cue.pace)
     # A take holds all that its parts do, so a part is tried only if it is asked for.
     among = among or {name for name, stored in memory.patterns.items() if not stored.role.take}
     turns = [turn for turn in repertoire.turns if turn.label in among]
@@ -88,7 +88,7 @@ def _handicapped(match: Match) -> Match:
     return replace(match, misfit=_STRIDE_FACTOR * match.misfit + _STRIDE_COST)
 
 
-def _limit(matcher: Matcher, match: Match, report: PatternReport) -> float:
+def _limit(matcher: CueMatcher, match: Match, report: PatternReport) -> float:
     """The largest misfit of a known cue."""
     evidence, weights = matcher.evidence, matcher.weights
     if match.turn.has_tempo or not report.meets_tolerance:

@@ -44,7 +44,7 @@ class Match:
     driven: tuple[Doubles, Singles] | None = None
 
 
-class Matcher:
+class CueMatcher:
     """Compares the frames of one cue, `pace` of the model's frames apart, with the repertoire."""
 
     def __init__(self, repertoire: Repertoire, evidence: Evidence, pace: float) -> None:

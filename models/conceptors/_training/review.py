@@ -11,7 +11,7 @@ from conceptors._arrays import Doubles
 from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._errors import DivergedError
 from conceptors._memory.channel_types import rate_orders
-from conceptors._memory.codec import Figure
+from conceptors._memory.codec import Measurement
 from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
 from conceptors._memory.role import PLAIN, USUAL_RATE
@@ -93,9 +93,9 @@ def _reviewed(
     seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
     run.steer(speed=_LONG_SPEED)
     later = run.read(round(_LONG_SECONDS * rate / _LONG_SPEED))
-    figures: dict[str, Figure] = model._memory.codec.review(recording, seam, later)
-    update["loop"] = LoopReport(**{name: figure.value for name, figure in figures.items()})
-    if missed := faults(figures.values()):
+    measured: dict[str, Measurement] = model._memory.codec.review(recording, seam, later)
+    update["loop"] = LoopReport(**{name: each.value for name, each in measured.items()})
+    if missed := faults(measured.values()):
         remedy = _POOR_PART if role.take else _POOR_CLIP
         report = failed(report, f'"{report.name}" does not loop well: {missed}. {remedy}')
     return report.model_copy(update=update)

@@ -14,7 +14,7 @@ from conceptors._arrays import Doubles
 from conceptors._core.network import Network
 from conceptors._core.stepping import Stepper, steady
 from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
-from conceptors._memory.codec import Figure
+from conceptors._memory.codec import Measurement
 from conceptors._memory.report import Nrmse, PatternReport
 from conceptors._signals.attractors import Attractor, Distances
 from conceptors._signals.loops import step_sizes
@@ -82,17 +82,17 @@ def verify(
     generated, recorded = (pattern.scaling.undo(x) for x in (opening[: len(target)], target))
     own = pattern.codec.recall(generated, recorded, pattern.carry, tolerance)
     fields: dict[str, Any] = {"joint_error": None, "attractor_distance": None, "steps": count}
-    fields |= {field: figure.value for field, figure in own.items()}
+    fields |= {field: each.value for field, each in own.items()}
     if pattern.nature == "stationary":
-        figures, found = _dynamics(stepper, loaded, pattern, tolerance)
+        measured, found = _dynamics(stepper, loaded, pattern, tolerance)
         fields |= found | {"mixes_as_a_system": True}
     else:
         # A self-driven cycle's period is never exact, so as in the thesis it is judged in windows.
         opens = early if not driver.has_clock and pattern.nature == "cycle" else None
         error = recall.mean if opens is None else opens
-        figures = _limits(error, late, own.values(), jump, tolerance)
-    score = float(max(value / limit for _, value, limit in figures if limit))
-    missed = faults(figures)
+        measured = _limits(error, late, own.values(), jump, tolerance)
+    score = float(max(value / limit for _, value, limit in measured if limit))
+    missed = faults(measured)
     remedy = driver.remedy(pattern.nature, request.settings)
     report = PatternReport(
         name=pattern.name,
@@ -115,8 +115,8 @@ def verify(
 
 def _dynamics(
     stepper: Stepper, loaded: LoadedPattern, pattern: TrainingPattern, tolerance: float
-) -> tuple[list[Figure], dict[str, Any]]:
-    """The figures that judge a stationary signal, and its fields of the report."""
+) -> tuple[list[Measurement], dict[str, Any]]:
+    """The measurements that judge a stationary signal, and its fields of the report."""
     judged = pattern.metric.judged
     attractor = Attractor(pattern.values[:, judged], pattern.metric.units[judged])
     limits = np.maximum(
@@ -135,13 +135,13 @@ def _dynamics(
         if max(repetition, *(worst / limits)) >= _HOPELESS:
             break
     labels = ("attractor distance", "distribution distance", "spectrum distance")
-    figures = list(map(Figure, labels, worst.tolist(), limits.tolist()))
-    found = {label.replace(" ", "_"): value for label, value, _ in figures}
-    figures.append(Figure(_PERIODIC, repetition, 1.0))
+    measured = list(map(Measurement, labels, worst.tolist(), limits.tolist()))
+    found = {label.replace(" ", "_"): value for label, value, _ in measured}
+    measured.append(Measurement(_PERIODIC, repetition, 1.0))
     # A rare flight from the attractor fails no run, but a candidate without one is worth seeking.
     if overshoot > _LARGEST_OVERSHOOT:
-        figures.append(Figure("overshoot", 1 - _NARROW_PASS / (1 + overshoot), 1.0))
-    return figures, found | {"novelty": novelty, "overshoot": overshoot, "steps": steps}
+        measured.append(Measurement("overshoot", 1 - _NARROW_PASS / (1 + overshoot), 1.0))
+    return measured, found | {"novelty": novelty, "overshoot": overshoot, "steps": steps}
 
 
 def _bounded(outputs: Doubles) -> Doubles:
@@ -175,28 +175,28 @@ def _aligned_error(window: Doubles, pattern: TrainingPattern) -> float:
 def _limits(
     recall: float,
     late: float | None,
-    own: Iterable[Figure],
+    own: Iterable[Measurement],
     jump: float,
     tolerance: float,
-) -> list[Figure]:
-    """The figures that judge a clip or a cycle, each with its limit. `own` are its codec's."""
+) -> list[Measurement]:
+    """The measurements that judge a clip or a cycle, with limits. `own` are its codec's."""
     late_limit = max(tolerance, min(_LATE_LIMIT * tolerance, _LAXEST_LATE_ERROR))
-    if figures := [figure for figure in own if figure.limit]:
+    if measured := [each for each in own if each.limit]:
         # Jitter in channels that hardly move makes a large NRMSE of something that nobody sees.
         late_limit = max(late_limit, _LATE_LIMIT * recall)
     else:
-        figures = [Figure("recall error", recall, tolerance)]
+        measured = [Measurement("recall error", recall, tolerance)]
     if late is not None:
-        figures.append(Figure("late error", late, late_limit))
+        measured.append(Measurement("late error", late, late_limit))
     if jump > _LARGEST_JUMP:
-        figures.append(Figure("jump", jump, _LARGEST_JUMP))
-    return figures
+        measured.append(Measurement("jump", jump, _LARGEST_JUMP))
+    return measured
 
 
-def faults(figures: Iterable[Figure]) -> str:
-    """The figures that are above their limits, as part of a sentence. Empty if none is."""
+def faults(measured: Iterable[Measurement]) -> str:
+    """The measurements that are above their limits, as part of a sentence. Empty if none is."""
     return "; ".join(
         label if label == _PERIODIC else f"its {label} is {value:.3g}, above {limit:.3g}"
-        for label, value, limit in figures
+        for label, value, limit in measured
         if limit and value > limit
     )

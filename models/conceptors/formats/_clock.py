@@ -72,7 +72,7 @@ _DAY_COUNTS = ((30_000, 60_000), (720_000, 760_000))
 
 
 @dataclass(frozen=True)
-class Role:
+class ClockColumn:
     """`kind` is "time", "frame" or "label". Unless `certain`, the values must bear it out."""
 
     kind: str
@@ -80,7 +80,7 @@ class Role:
     seconds: float | None = None
 
 
-def role_of(name: str) -> Role | None:
+def role_of(name: str) -> ClockColumn | None:
     if len(name) > 80:
         return None
     name = _without_copy_number(name)
@@ -88,10 +88,10 @@ def role_of(name: str) -> Role | None:
     words = re.findall(r"[^\W_]+|['%/]", spaced.replace("/", " ", 1).lstrip("%"))
     whole = "".join(words)
     for pattern, role in (
-        (_FRAME, Role("frame", True)),
-        (_MAYBE_FRAME, Role("frame", False)),
-        (_ROW_LABEL, Role("label", True)),
-        (_MAYBE_ROW_LABEL, Role("label", False)),
+        (_FRAME, ClockColumn("frame", True)),
+        (_MAYBE_FRAME, ClockColumn("frame", False)),
+        (_ROW_LABEL, ClockColumn("label", True)),
+        (_MAYBE_ROW_LABEL, ClockColumn("label", False)),
     ):
         if pattern.fullmatch(whole):
             return role
@@ -101,14 +101,14 @@ def role_of(name: str) -> Role | None:
     seconds = units[0] if units else None
     core = "".join(w for w in words if w not in _UNITS and not _FILLERS.fullmatch(w))
     if _TIME.fullmatch(core):
-        return Role("time", True, seconds)
+        return ClockColumn("time", True, seconds)
     if _MAYBE_TIME.fullmatch(core or whole) or _TOPIC_STAMP.fullmatch(name):
-        return Role("time", False, seconds)
+        return ClockColumn("time", False, seconds)
     if re.fullmatch(r"X ?\[s\]", name):  # Delsys
-        return Role("time", True, 1.0)
+        return ClockColumn("time", True, 1.0)
     # "seconds_elapsed" and "millis" are clocks, but a bare "s" or "h" is likelier a distance.
     if units and not core and len(whole) > 1:
-        return Role("time", False, seconds)
+        return ClockColumn("time", False, seconds)
     return None
 
 
@@ -152,7 +152,7 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
     fractions = {column: partner for column in roles if (partner := _nanoseconds(table, column))}
     if not any(role.kind == "time" for role in roles.values()):
         for column, fraction in _clock_by_values(table, options).items():
-            roles[column] = Role("time", True, 1.0 if fraction else None)
+            roles[column] = ClockColumn("time", True, 1.0 if fraction else None)
             fractions[column] = fraction
             others.update({column, fraction})
     if options.time_column is not None:
@@ -162,7 +162,7 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
                 f"Its columns are {listed(table.names)}."
             )
         others.add(options.time_column)
-        roles = {options.time_column: role_of(options.time_column) or Role("time", True)}
+        roles = {options.time_column: role_of(options.time_column) or ClockColumn("time", True)}
         _drop_unclocked_end(table, options.time_column)
     if options.frame_rate is not None:
         return None, others
@@ -179,11 +179,11 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
     return None, others
 
 
-def _roles(table: Table) -> dict[str, Role]:
+def _roles(table: Table) -> dict[str, ClockColumn]:
     roles = {}
     for column in table.names:
         if column in table.stamps:
-            roles[column] = Role("time", True, 1.0)
+            roles[column] = ClockColumn("time", True, 1.0)
         elif column not in table.literal and (role := role_of(column)):
             roles[column] = role
     timed = any(role.kind == "time" and role.certain for role in roles.values())
@@ -197,7 +197,7 @@ def _roles(table: Table) -> dict[str, Role]:
     }
 
 
-def _rises(table: Table, column: str, role: Role) -> bool:
+def _rises(table: Table, column: str, role: ClockColumn) -> bool:
     readings = table.column(column)
     readings = readings[np.isfinite(readings)]
     if len(readings) < 2 or (role.kind != "time" and (readings % 1).any()):
@@ -303,7 +303,7 @@ def _timecode_seconds(table: Table, column: str) -> Doubles:
     return (count - base // 15 * (minutes - minutes // 10)) / base * 1.001
 
 
-def _preference(table: Table, column: str, role: Role) -> tuple[bool, ...]:
+def _preference(table: Table, column: str, role: ClockColumn) -> tuple[bool, ...]:
     is_date = column in table.stamps and not (table.column(column) % _DAY).any()
     # A ROS header is stamped by the sensor; the other clock only says when the message arrived.
     split = (stem := _SPLIT_STAMP.fullmatch(column)) is not None and bool(stem[2])
@@ -312,7 +312,7 @@ def _preference(table: Table, column: str, role: Role) -> tuple[bool, ...]:
 
 
 def _clock(
-    table: Table, column: str, fraction: str, role: Role, options: ReadOptions
+    table: Table, column: str, fraction: str, role: ClockColumn, options: ReadOptions
 ) -> Clock | None:
     """`fraction` names the column of its nanoseconds, if it has one."""
     is_timecode = column in table.timecodes
@@ -394,7 +394,9 @@ def _drop_unclocked_end(table: Table, column: str) -> None:
         table.keep_rows(0, int(known[-1]) + 1)
 
 
-def _refuse_unlike_clocks(table: Table, name: str, column: str, roles: dict[str, Role]) -> None:
+def _refuse_unlike_clocks(
+    table: Table, name: str, column: str, roles: dict[str, ClockColumn]
+) -> None:
     readings = table.column(column)
     for other in roles:
         if other == column or _without_copy_number(other) != _without_copy_number(column):

@@ -17,7 +17,7 @@ from conceptors._channels.rotations import wrapped
 from conceptors._core.scaling import Scaling
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.channel_types import ChannelType, checked_types
-from conceptors._memory.codec import Codec, Features, Figure, Metric, Recall
+from conceptors._memory.codec import Codec, Features, Measurement, Metric, Recall
 from conceptors._memory.options import Options
 from conceptors._memory.plain import check_without_skeleton
 from conceptors._memory.stage import Pipeline
@@ -121,6 +121,10 @@ class TypedCodec(Codec):
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
-    ) -> dict[str, Figure]:
+    ) -> dict[str, Measurement]:
         error = comparing.rotation_error(self._layout, generated, recorded, carry)
-        return {} if error is None else {"joint_error": Figure("rotation error in degrees", error)}
+        return (
+            {}
+            if error is None
+            else {"joint_error": Measurement("rotation error in degrees", error)}
+        )

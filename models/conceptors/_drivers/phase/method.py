@@ -19,7 +19,7 @@ import numpy as np
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Singles, shortened
-from conceptors._core.conceptor import Conceptor
+from conceptors._core.conceptor import Conceptor, stage_one
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, join, singles
 from conceptors._core.ring import Ring, circle, ring_block
@@ -37,7 +37,6 @@ from conceptors._drivers.phase import blocks
 from conceptors._drivers.phase.blocks import CLOCK_NEURONS
 from conceptors._drivers.phase.rings import fitted_ring
 from conceptors._drivers.regression import BATCH_ROWS, Regression
-from conceptors._drivers.stage_one import stage_one
 from conceptors._signals.loops import Loop
 
 # Steps after which a network with recurrent weights W* has forgotten its state.

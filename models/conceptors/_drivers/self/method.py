@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Mask, Singles
-from conceptors._core.conceptor import Conceptor
+from conceptors._core.conceptor import Conceptor, stage_one
 from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network, one_block, singles
 from conceptors._core.settings import Kind, Settings
@@ -26,7 +26,6 @@ from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 from conceptors._drivers.self.autoconceptor import adapt
 from conceptors._drivers.self.inputs import Inputs, opening_line
 from conceptors._drivers.self.schedule import Schedule, is_classical
-from conceptors._drivers.stage_one import stage_one
 
 # A factored network is verified with its matrix conceptors cut; a dense one keeps them whole.
 _MATRIX_FLOORS = {"factored": 1e-4, "dense": 1e-9}

@@ -11,8 +11,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Singles
 from conceptors._core import kernel
 from conceptors._core.network import Network
-from conceptors._core.stepper import Stepper
-from conceptors._core.stepping import NOTHING, drive, steady
+from conceptors._core.stepping import NOTHING, Stepper, drive, steady
 from conceptors._drivers.self.method import Learned, Loading, Rows
 
 # A run on the leash is at most this far from the path, in the pattern's standard deviations.

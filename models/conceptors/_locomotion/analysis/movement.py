@@ -16,7 +16,7 @@ from conceptors._arrays import Doubles, Indices, Mask
 MOVING = 0.25
 
 
-class Columns(NamedTuple):
+class RootColumns(NamedTuple):
     """Where an encoded frame has the root's motion and the feet."""
 
     turn: int
@@ -33,7 +33,7 @@ class Movement:
     leg_length: float  # in the skeleton's units
     ahead: float  # radians from the root's heading to where the body faces
     encoded: Doubles  # (frames, width)
-    columns: Columns
+    columns: RootColumns
     markers: Doubles  # (frames, feet, 2, 3) each ankle and toe
     hips: Doubles  # (frames, 3) the middle of the hip joints
     straightness: Doubles  # (frames, feet) a hip's height above its ankle, over that leg's length

@@ -75,7 +75,7 @@ class Situation(NamedTuple):
     calm: float = 0.0  # the seconds for which that has had little left to change
 
 
-class Choice(NamedTuple):
+class Decision(NamedTuple):
     """What to play until the next tick: the mix that takes `course`, or else a recording."""
 
     course: Course | None
@@ -121,7 +121,7 @@ class Matcher:
             most = max(most, (1 + _MOST_HASTE) * (1 + _MOST_STRETCH) * self._fastest)
         return direction, most
 
-    def choose(self, now: Situation, wish: Wish) -> Choice:
+    def choose(self, now: Situation, wish: Wish) -> Decision:
         playing = self.recordings.row_of(*now.frame) if now.frame else None
         own = self.recordings.trajectory(playing[0]) if playing else None
         task, on_the_mix = self._task(now, own, wish), now.sway is not None
@@ -174,7 +174,7 @@ class Matcher:
         speed = abs(velocity) * self.gaits.ground.leg_length
         return self._course(speed, math.degrees(turn), direction)
 
-    def _mix(self, task: _Task, wish: Wish, velocity: complex) -> Choice:
+    def _mix(self, task: _Task, wish: Wish, velocity: complex) -> Decision:
         """The mix that has this velocity, and turns towards the facing."""
         correction = _TURN_GAIN * task.askew * bool(velocity or abs(task.askew) > _NEAR_ENOUGH)
         turn = wish.turn + correction
@@ -184,7 +184,7 @@ class Matcher:
         bend, veer = _clipped(turn - math.radians(course.turn - course.bend), _MIX_BEND), 0.0
         if wish.direction is not None and velocity:
             veer = math.remainder(cmath.phase(velocity) - course.direction, math.tau)
-        return Choice(course, None, velocity, bend, cmath.rect(1, _clipped(veer, MOST_VEER)))
+        return Decision(course, None, velocity, bend, cmath.rect(1, _clipped(veer, MOST_VEER)))
 
     def _mix_cost(self, task: _Task, start: complex, wanted: list[float]) -> float:
         """That of the trajectory that `_mix` leads to from a velocity, and of its gliding."""
@@ -215,7 +215,7 @@ def _wanted(task: _Task) -> Trajectory:
     return Trajectory(velocities, facings)
 
 
-def _warped(task: _Task, own: Trajectory, frame: tuple[str, int] | None) -> Choice:
+def _warped(task: _Task, own: Trajectory, frame: tuple[str, int] | None) -> Decision:
     """A recording with this trajectory, bent, hastened and stretched a little to suit the task."""
     goal, (now, soon, later, *_) = task.goal, own.velocities
     facings = [task.facing + task.askew + angle for angle in task.turned]
@@ -229,7 +229,7 @@ def _warped(task: _Task, own: Trajectory, frame: tuple[str, int] | None) -> Choi
     stretch = goal * cmath.rect(1, facings[1]) / (tempo * soon) - 1 if soon else 0j
     stretch *= _MOST_STRETCH / max(abs(stretch), _MOST_STRETCH)
     is_calm = abs(task.velocity - goal) + abs(task.askew) + task.shortfall < _CHANGING
-    return Choice(
+    return Decision(
         None, frame, now, bend, 1 + stretch, tempo, is_calm and bool(goal or not task.turned[-1])
     )
 

@@ -125,7 +125,7 @@ class Base:
     def fit(self, patterns: Sequence[Pattern]) -> Fit:
         """The base's codec, extended for patterns of its frame rate."""
         self._extension = extend_codec(self._model._memory, patterns)
-        return self._extension.fit
+        return self._extension
 
     def cycles(self) -> list[Cycle]:
         """A cycle of the base, if it has one, for newly cut cycles to be aligned with."""

@@ -10,7 +10,7 @@ from conceptors._core.network import NO_DIAGONAL, Network, join, singles
 from conceptors._core.scaling import Scaling
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import heard_outputs
-from conceptors._memory.extension import Extension
+from conceptors._memory.codec import Fit
 from conceptors._memory.memory import Memory, StoredPattern
 
 # A spread grows by at most 2 to this power, which keeps float32 weights finite.
@@ -43,13 +43,13 @@ def without(memory: Memory, names: Sequence[str]) -> Memory:
     return replace(memory, network=network, patterns=patterns)
 
 
-def wider_scaling(memory: Memory, extension: Extension, series: Sequence[Doubles]) -> Scaling:
+def wider_scaling(memory: Memory, extension: Fit, series: Sequence[Doubles]) -> Scaling:
     """A scaling that also suits the new encoded `series`.
 
     Centres stay, and a spread grows only by powers of two. The weights can follow that exactly.
     """
     old, share = memory.scaling, len(series) / (len(series) + len(memory.patterns))
-    centre, known = extension.widened(old.centre), extension.places[old.columns]
+    centre, known = extension.widened(old.centre), extension.moved(old.columns)
     # Mirrored about the centre, the series have that centre.
     sides = [side for values in series for side in (values - centre, centre - values)]
     own = Scaling.fit([np.zeros((1, len(centre))), *sides])
@@ -61,10 +61,10 @@ def wider_scaling(memory: Memory, extension: Extension, series: Sequence[Doubles
     return Scaling(columns, centre, spread[columns])
 
 
-def rescaled(memory: Memory, extension: Extension, scaling: Scaling) -> Memory:
+def rescaled(memory: Memory, extension: Fit, scaling: Scaling) -> Memory:
     """The memory with an extended codec and its `wider_scaling`."""
     network, old = memory.network, memory.scaling
-    outputs = np.searchsorted(scaling.columns, extension.places[old.columns])
+    outputs = np.searchsorted(scaling.columns, extension.moved(old.columns))
     shrunk = (old.spread / scaling.spread[outputs]).astype(np.float32)
     readout = np.zeros((len(scaling.columns), network.neurons))
     readout[outputs] = network.readout * shrunk[:, None]
@@ -98,7 +98,7 @@ def rescaled(memory: Memory, extension: Extension, scaling: Scaling) -> Memory:
     network = network._replace(
         readout=singles(readout), input=inputs, feedback=feedback, bounds=bounds
     )
-    codec = extension.fit.codec
+    codec = extension.codec
     return replace(memory, network=network, scaling=scaling, codec=codec, patterns=patterns)
 
 

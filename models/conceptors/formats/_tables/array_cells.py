@@ -6,7 +6,7 @@ import re
 from conceptors._errors import FormatError
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._table import counted
-from conceptors.formats._tables.cells import SPACES, Line, Span, Splitter
+from conceptors.formats._tables.cells import SPACES, Line, Splitter, TextSlice
 from conceptors.formats._tables.header import are_units
 
 _INSIDE = r"(?:[-+\d\s.,eE]++|nan|NaN|inf|None|null|True|False)*+"
@@ -31,8 +31,8 @@ def spell_out_arrays(text: str, name: str, limits: ReadLimits) -> str:
 
     Every frame keeps the number of its line. A text without such cells is returned itself.
     """
-    span = Span(text, 0, len(text), 1)
-    opening = Span(text, 0, min(len(text), _SAMPLE_SIZE), 1).lines()
+    span = TextSlice(text, 0, len(text), 1)
+    opening = TextSlice(text, 0, min(len(text), _SAMPLE_SIZE), 1).lines()
     head = [line for line in itertools.islice(opening, _SAMPLE_LINES) if not line.is_blank]
     sample = [line for line in head if not line.is_comment and _holds_array(line)]
     if 2 * len(sample) <= len(head):

@@ -19,8 +19,8 @@ from conceptors.formats._tables.cells import (
     SPACES,
     Kind,
     Line,
-    Span,
     Splitter,
+    TextSlice,
     filled_width,
     kind_of,
     parse_number,
@@ -134,7 +134,7 @@ class TableBody:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
     def __init__(
-        self, span: Span, split: Splitter, form: RowFormat, name: str, limits: ReadLimits
+        self, span: TextSlice, split: Splitter, form: RowFormat, name: str, limits: ReadLimits
     ) -> None:
         self._split, self._form, self._name = split, form, name
         self._width, self._stop = len(form.kinds), span.stop
@@ -154,7 +154,7 @@ class TableBody:
             raise self._ragged(*self._short, last=True)
         self.values, self.lines = self.values[: self._rows], self.lines[: self._rows]
 
-    def _capacity(self, span: Span, limits: ReadLimits) -> int:
+    def _capacity(self, span: TextSlice, limits: ReadLimits) -> int:
         rows = span.text.count("\n", span.start, span.stop) + 1
         most = min(limits.max_frames, limits.max_bytes // (8 * self._width))
         if rows > most:
@@ -164,7 +164,7 @@ class TableBody:
             limits.check_bytes(self._name, 8 * rows * self._width)
         return rows
 
-    def _read_block(self, span: Span) -> Span:
+    def _read_block(self, span: TextSlice) -> TextSlice:
         end = span.line_end(min(span.start + _BLOCK, span.stop))
         if end - span.start < 16 * _BLOCK and not self.footer:
             lines = span.text[span.start : end].split("\n")

@@ -159,7 +159,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Span:
+class TextSlice:
     """Part of a text, which is too large to copy. It begins with line `number`."""
 
     text: str
@@ -183,8 +183,8 @@ class Span:
         end = self.text.find("\n", at, self.stop)
         return self.stop if end < 0 else end
 
-    def since(self, start: int, number: int) -> "Span":
-        return Span(self.text, start, self.stop, number)
+    def since(self, start: int, number: int) -> "TextSlice":
+        return TextSlice(self.text, start, self.stop, number)
 
     def _closing_line_end(self, first_end: int) -> int:
         end = first_end

@@ -11,8 +11,8 @@ from conceptors.formats._tables.cells import (
     SPACES,
     Kind,
     Line,
-    Span,
     Splitter,
+    TextSlice,
     filled_width,
     kind_of,
     parse_number,
@@ -34,7 +34,7 @@ _HEAD_LINES, _SAMPLE_LINES, _SAMPLE_WIDTH = 3000, 12, 1000
 _DECIMAL_LINES, _DECIMAL_CELLS = 200, 1000
 
 
-def find_separator(span: Span, name: str, options: ReadOptions, warnings: list[str]) -> str:
+def find_separator(span: TextSlice, name: str, options: ReadOptions, warnings: list[str]) -> str:
     if options.separator is not None:
         return _SEPARATORS[options.separator]
     head = [
@@ -79,7 +79,7 @@ def _tabs_only_align(opening: list[Line], sample: list[Line]) -> bool:
 
 
 def _comma_or_decimal(
-    span: Span, lone: list[Line], name: str, options: ReadOptions, warnings: list[str]
+    span: TextSlice, lone: list[Line], name: str, options: ReadOptions, warnings: list[str]
 ) -> str:
     """Lines such as "1,5" are two whole numbers, or one with a decimal comma."""
     if options.decimal is not None:
@@ -109,7 +109,7 @@ def _comma_or_decimal(
 
 
 def find_decimal(
-    body: Span, split: Splitter, columns: list[int], name: str, options: ReadOptions
+    body: TextSlice, split: Splitter, columns: list[int], name: str, options: ReadOptions
 ) -> tuple[str, bool]:
     """The decimal mark, and whether the other mark is known to part thousands."""
     if options.decimal is not None:
@@ -137,7 +137,7 @@ def find_decimal(
     )
 
 
-def _marked_cells(span: Span, split: Splitter, columns: list[int]) -> list[tuple[int, str]]:
+def _marked_cells(span: TextSlice, split: Splitter, columns: list[int]) -> list[tuple[int, str]]:
     found: list[tuple[int, str]] = []
     for line in itertools.islice(span.lines(), _DECIMAL_LINES):
         cells = [] if line.is_comment else split(line)

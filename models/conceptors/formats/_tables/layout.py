@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from conceptors._errors import FormatError
 from conceptors.formats._clock import role_of
-from conceptors.formats._tables.cells import Kind, Line, Span, Splitter, filled_width, kind_of
+from conceptors.formats._tables.cells import Kind, Line, Splitter, TextSlice, filled_width, kind_of
 
 _MOST_HEADER_LINES = 5000
 _VALUES = (Kind.NUMBER, Kind.STAMP)
@@ -38,7 +38,7 @@ class Layout:
     """`kinds` has NUMBER, STAMP, TEXT or EMPTY for each column, up to the last that is filled."""
 
     header: list[Line]
-    body: Span
+    body: TextSlice
     sample: list[Row]
     kinds: list[Kind]
     # The usual number of cells in a frame, empty ones included.
@@ -46,7 +46,7 @@ class Layout:
 
 
 def find_layout(
-    span: Span, split: Splitter, name: str, header_rows: int | None, warnings: list[str]
+    span: TextSlice, split: Splitter, name: str, header_rows: int | None, warnings: list[str]
 ) -> Layout:
     rows, run = _scan(span, split, header_rows or 0)
     if not run:
@@ -67,7 +67,7 @@ def find_layout(
     return Layout(header, span.since(start.start, start.number), rows[first:], kinds, cells)
 
 
-def _scan(span: Span, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]:
+def _scan(span: TextSlice, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]:
     """The first rows with content, and among them the run that holds the most values."""
     rows: list[Row] = []
     run: list[Row] = []

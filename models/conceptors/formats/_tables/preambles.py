@@ -10,8 +10,8 @@ from conceptors.formats._table import distinct, listed, quoted
 from conceptors.formats._tables.cells import (
     PADDING,
     Kind,
-    Span,
     Splitter,
+    TextSlice,
     filled_width,
     parse_number,
 )
@@ -152,9 +152,9 @@ def _positive(cell: str) -> float | None:
     return number if number is not None and 1e-9 < number < 1e12 else None
 
 
-def choose_section(text: str, name: str, options: ReadOptions, warnings: list[str]) -> Span:
+def choose_section(text: str, name: str, options: ReadOptions, warnings: list[str]) -> TextSlice:
     sections = _sections(text)
-    whole = Span(text, 0, len(text), 1)
+    whole = TextSlice(text, 0, len(text), 1)
     if not sections:
         if options.variable is not None:
             warnings.append("variable was not used: the file is a single table.")
@@ -177,7 +177,7 @@ def choose_section(text: str, name: str, options: ReadOptions, warnings: list[st
     return sections[_USUAL]
 
 
-def _sections(text: str) -> dict[str, Span]:
+def _sections(text: str) -> dict[str, TextSlice]:
     starts: list[int] = []
     titles = []
     at = 0
@@ -201,5 +201,5 @@ def _sections(text: str) -> dict[str, Span]:
     number, previous = 1, 0
     for start, stop in zip(starts, [*starts[1:], len(text)], strict=False):
         number, previous = number + text.count("\n", previous, start), start
-        spans.append(Span(text, start, stop, number))
+        spans.append(TextSlice(text, start, stop, number))
     return dict(zip(distinct(titles, []), spans, strict=True))

@@ -29,8 +29,8 @@ from conceptors.formats._tables.body import RowFormat, TableBody
 from conceptors.formats._tables.cells import (
     SPACES,
     Kind,
-    Span,
     Splitter,
+    TextSlice,
     filled_width,
     kind_of,
     parse_timecode,
@@ -100,7 +100,7 @@ def read_table(text: str, name: str, options: ReadOptions, limits: ReadLimits) -
 def count_frames(text: str, separator: str) -> int:
     """How many of the first rows look like frames; few, for a sheet of notes."""
     try:
-        layout = find_layout(Span(text, 0, len(text), 1), Splitter(separator), "", None, [])
+        layout = find_layout(TextSlice(text, 0, len(text), 1), Splitter(separator), "", None, [])
     except FormatError:
         return 0
     if layout.kinds[0] == Kind.TEXT and len(layout.kinds) <= 2:
@@ -182,7 +182,7 @@ def _fault(name: str, column: str, number: int, cell: str, first_line: int) -> s
     )
 
 
-def _refuse_cut_number(body: Span, split: Splitter, name: str) -> None:
+def _refuse_cut_number(body: TextSlice, split: Splitter, name: str) -> None:
     """Refuse a last number that has fewer decimals than all before it and no line end after it."""
     if body.text[body.stop - 1].isspace():
         return
@@ -216,7 +216,7 @@ def _refuse_long_form(layout: Layout, header: Header, name: str) -> None:
             )
 
 
-def _warn_of_rows(table: Table, body: TableBody, header: Header, span: Span) -> None:
+def _warn_of_rows(table: Table, body: TableBody, header: Header, span: TextSlice) -> None:
     rows = len(body.lines)
     if header.frames not in (None, rows):
         table.warnings.append(

@@ -17,8 +17,8 @@ from conceptors._locomotion.root_motion import ROOT_SIZE
 from conceptors._memory.codec import (
     Codec,
     Features,
-    Figure,
     Fit,
+    Measurement,
     Metric,
     Recall,
     decoded,
@@ -193,7 +193,7 @@ class MotionCodec(Codec):
                 raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
         return {index for name in joints for index in below(rig, known[name])}
 
-    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
+    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
         return review(self.plan, recording, seam, later)
 
     @cached_property
@@ -235,12 +235,12 @@ class MotionCodec(Codec):
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
-    ) -> dict[str, Figure]:
+    ) -> dict[str, Measurement]:
         errors = self._errors(self.decode(generated, carry), self.decode(recorded, carry))
         limit = _DEGREES_PER_TOLERANCE * tolerance
         return {
-            "joint_error": Figure("joint error in degrees", float(errors.mean()), limit),
-            "worst_joint_error": Figure("", float(errors.max())),
+            "joint_error": Measurement("joint error in degrees", float(errors.mean()), limit),
+            "worst_joint_error": Measurement("", float(errors.max())),
         }
 
     def _errors(self, values: Doubles, expected: Doubles) -> Doubles:

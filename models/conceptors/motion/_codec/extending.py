@@ -9,7 +9,6 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._memory.codec import Fit
-from conceptors._memory.extension import Extension
 from conceptors._rotations import angle_between, to_euler, to_vector
 from conceptors.motion._codec.codec import MotionCodec
 from conceptors.motion._codec.conform import conformed
@@ -25,7 +24,7 @@ from conceptors.motion._rig.skeleton import Clip
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotation
 
 
-def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Extension:
+def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Fit:
     """`own` is any clip that the codec has encoded."""
     old = codec.plan
     clips, warnings = on_the_rig_of(codec, own, patterns)
@@ -39,7 +38,7 @@ def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Extension
     rest = np.array([rests.get(slot, 0.0) for slot in slots])
     places = np.array([slots[slot] for slot in _slots(old)], np.int64)
     warnings += _shortcomings(old, freed)
-    return Extension(Fit(MotionCodec(plan), clips, warnings), places, rest)
+    return Fit(MotionCodec(plan), clips, warnings, places, rest)
 
 
 def on_the_rig_of(

@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._locomotion.analysis.movement import Columns, Movement
+from conceptors._locomotion.analysis.movement import Movement, RootColumns
 from conceptors._locomotion.root_motion import FLOOR_X, FLOOR_Y, HEADING
 from conceptors.motion._codec.decoding import Decoder
 from conceptors.motion._codec.encoding import marker_positions, root_path
@@ -34,7 +34,7 @@ def movement_of(plan: Plan, feet: Feet, values: Doubles, encoded: Doubles) -> Mo
         leg_length=length,
         ahead=feet.ahead,
         encoded=encoded,
-        columns=Columns(TURN, STEP, HEIGHT, feet.treadmill, feet.floor, feet.contacts),
+        columns=RootColumns(TURN, STEP, HEIGHT, feet.treadmill, feet.floor, feet.contacts),
         markers=from_root(markers.reshape(len(values), -1, 3)).reshape(markers.shape),
         hips=from_root(hips).mean(axis=1),
         straightness=(hips[..., 2] - markers[:, :, 0, 2]) / lengths,

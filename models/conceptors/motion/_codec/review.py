@@ -4,7 +4,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._locomotion.analysis.contacts import marker_floors, velocity
-from conceptors._memory.codec import Figure
+from conceptors._memory.codec import Measurement
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._rig import posing
@@ -19,7 +19,7 @@ _WORST_SECONDS = 0.5
 _MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
 
 
-def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Figure]:
+def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
     """`seam` follows the first pass, and `later` is a long run after that."""
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
     up = clear_up_axis(plan.rig, recording)
@@ -28,9 +28,9 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
         for values in (recording, np.vstack([seam, later]))
     )
     drift = max(played.max() - recorded.max(), recorded.min() - played.min(), 0) / plan.leg_length
-    figures = {"height_drift": Figure("drift in height", float(drift), _DRIFT)}
+    measured = {"height_drift": Measurement("drift in height", float(drift), _DRIFT)}
     if (feet := plan.feet) is None:
-        return figures
+        return measured
     own, looped = (
         marker_positions(plan.rig, feet.legs, v) / plan.leg_length for v in (recording, seam)
     )
@@ -38,11 +38,11 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
     treadmill = float(np.hypot(*encode(plan, recording)[0, feet.treadmill])) * plan.frame_rate
     skate, depth = _on_the_floor(own, floors, treadmill, plan.frame_rate)
     loop_skate, loop_depth = _on_the_floor(looped, floors, treadmill, plan.frame_rate)
-    return figures | {
-        "skate": Figure("foot skate", loop_skate, max(skate + _MORE_SKATE, _UNSEEN_SKATE)),
-        "recorded_skate": Figure("", skate),
-        "penetration": Figure("depth in the floor", loop_depth, depth + _MORE_PENETRATION),
-        "recorded_penetration": Figure("", depth),
+    return measured | {
+        "skate": Measurement("foot skate", loop_skate, max(skate + _MORE_SKATE, _UNSEEN_SKATE)),
+        "recorded_skate": Measurement("", skate),
+        "penetration": Measurement("depth in the floor", loop_depth, depth + _MORE_PENETRATION),
+        "recorded_penetration": Measurement("", depth),
     }
 
 
