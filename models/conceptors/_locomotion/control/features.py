@@ -35,8 +35,8 @@ _VELOCITY_SWAY, _FACING_SWAY = 0.12, 0.15
 # So many frames a second can be cut to, and a cut needs so many seconds left of its span.
 _ROWS_A_SECOND, _LEAST_LEFT = 30, 0.5
 # The search may return a frame that is this share further off than the best. That makes it up to
-# three times as quick, and it nearly always finds the best all the same.
-_SLACK = 0.3
+# six times as quick, and it nearly always finds the best all the same.
+_SLACK = 0.7
 # A pivot is entered at this speed or more. The sharpest one must last for so many rows, since one
 # lucky frame is not enough to cut to.
 _ENTERING, _PIVOT_ROWS = 0.5, 10
