@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.locomotion import PERFORMERS, exported, read_folder
-from conceptors import example_patterns, formats, generate, train
+from conceptors import Settings, example_patterns, formats, generate, train
 from tests.shared_data import DATA
 
 sys.path.insert(0, str(DATA.parent / "tools"))
@@ -94,16 +94,13 @@ def strafe():
 
 
 def tick(model):
-    """The mean CPU time of `steer` and `read(1)` under `restless`, at the best of three runs."""
-    times = []
-    for _ in range(3):
-        commands = [move for move, n in moves(model, control.restless(0)) for _ in range(n)]
-        run, began = generate(model, move=commands[0]), time.process_time()
-        for move in commands:
-            run.steer(move=move)
-            run.read(1)
-        times.append((time.process_time() - began) / len(commands))
-    return min(times)
+    """The mean CPU time of `steer` and `read(1)` under `restless`."""
+    commands = [move for move, frames in moves(model, control.restless(0)) for _ in range(frames)]
+    run, began = generate(model, move=commands[0]), time.process_time()
+    for move in commands:
+        run.steer(move=move)
+        run.read(1)
+    return (time.process_time() - began) / len(commands)
 
 
 def altered(takes, count):
@@ -119,20 +116,21 @@ def altered(takes, count):
 
 
 def ticks(model, takes, hours):
-    short = {
-        "the example": example_patterns("steerable"),
-        PERFORMERS[1].name: read_folder(PERFORMERS[1]),
+    models = {
+        "the example's short clips": train(example_patterns("steerable")),
+        f"the short clips of {PERFORMERS[1].name}": train(read_folder(PERFORMERS[1])),
+        "the takes": model,
     }
-    times = {name: tick(train(clips)) for name, clips in short.items()}
-    print("\nA tick, with short clips:", *(f"{n} {t * 1e6:.0f} µs;" for n, t in times.items()))
-    models = {"the takes": model}
     if hours:
-        settings = model.settings.model_validate({"frame_rate": model.frame_rate})
+        settings = Settings(frame_rate=model.frame_rate)
         models["ten times the takes"] = train(list(altered(takes, 10)), settings=settings)
-    for name, long in models.items():
-        seconds = tick(long)
-        ratio = seconds / min(times.values())
-        print(f"  with {name}: {seconds * 1e6:.0f} µs, {ratio:.2f} times the least of those")
+    # The models take turns, so that a drift of the machine meets all alike.
+    times = np.min([[tick(each) for each in models.values()] for _ in range(7)], axis=0)
+    print("\nA tick, at the best of 7 rounds")
+    for name, seconds in zip(models, times, strict=True):
+        print(
+            f"  {name:28}{seconds * 1e6:5.0f} µs{seconds / times[0]:6.2f}{seconds / times[1]:6.2f}"
+        )
 
 
 def film(ours, theirs, path, scenes=SCENES):

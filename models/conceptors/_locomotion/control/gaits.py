@@ -97,9 +97,11 @@ class _Stride(NamedTuple):
 class _Way:
     """The gaits that go one way. Those that can be mixed with each other form a family."""
 
-    def __init__(self, gaits: dict[str, Gait], styles: dict[str, str]) -> None:
+    def __init__(self, gaits: dict[str, Gait], roles: dict[str, Role]) -> None:
         def mixes(first: str, second: str) -> bool:
-            return styles[first] == styles[second] and in_time(gaits[first], gaits[second])
+            return roles[first].style == roles[second].style and in_time(
+                gaits[first], gaits[second]
+            )
 
         self.gaits = gaits
         self.direction = cmath.phase(sum(_Stride.of(gait).travel for gait in gaits.values()))
@@ -107,12 +109,17 @@ class _Way:
         self.slowest, self.fastest = min(speeds), max(speeds)
         self.rightmost, self.leftmost = min(turns), max(turns)
         self._families = _grouped(gaits, lambda group, name: all(mixes(name, n) for n in group))
+        # Unless no gait goes straight, a mirrored turn is not spent on undoing another turn.
+        self._images = {name for name in gaits if roles[name].mirrored and gaits[name].turn}
+        self._images = self._images if any(not gait.turn for gait in gaits.values()) else set()
 
     def weights(self, speed: float, turn: float) -> dict[str, float]:
         """A few gaits near the request, whose mix leaves little to the tempo and to bending."""
         speed = min(max(speed, self.slowest), self.fastest)
         turn = min(max(turn, self.rightmost), self.leftmost)
-        _, fit, names = min((*self._fit(names, speed, turn), names) for names in self._families)
+        unfit = {name for name in self._images if self.gaits[name].turn * turn <= 0}
+        families = ([name for name in names if name not in unfit] for names in self._families)
+        _, fit, names = min((*self._fit(names, speed, turn), names) for names in families if names)
         faint = _FAINT * sum(fit)
         kept = {name: weight for name, weight in zip(names, fit, strict=True) if weight >= faint}
         total = sum(kept.values())
@@ -152,13 +159,12 @@ class Gaits:
         self.strides = {name: roles[name].stride or name for name in moving}
         self._strides = {name: _Stride.of(gait) for name, gait in moving.items()}
         self.has_spans = any(role.spans for role in every.values())
-        styles = {name: roles[name].style for name in moving}
         ways = _by_direction(moving, _SAME_WAY if self.has_spans else _SAME_WAY_IN_FORMAT_2)
-        self._ways = [_Way(gaits, styles) for gaits in ways]
+        self._ways = [_Way(gaits, roles) for gaits in ways]
         self._ahead = self._ways[0]
         # The gaits of `among` that a speed and a turn alone cannot ask for.
         self.aside = [n for n in among or () if n in moving and n not in self._ahead.gaits]
-        self.stands = _standing(memory, roles, set(styles.values()))
+        self.stands = _standing(memory, roles, {roles[name].style for name in moving})
         least = 0.0 if self.stands else _SLOWEST_WITHOUT_STANDING * self._ahead.slowest
         self.speed_range = least, _FASTEST * self._ahead.fastest
         self.turn_range = self._ahead.rightmost, self._ahead.leftmost

@@ -128,7 +128,9 @@ class Matcher:
         # Nothing beats a mix that is there already. But it has no steps to turn on the spot with.
         is_settled = task.velocity == task.goal and abs(task.askew) < _SLIGHT_TURN
         is_settled = is_settled and not wish.turned and bool(task.goal or not wish.turn)
-        if on_the_mix and (is_settled or not self.recordings):
+        # A speed and a turn need recorded steps only to start and to stop.
+        is_under_way = wish.direction is None and min(abs(task.velocity), wish.speed) > _SLOW_WALK
+        if on_the_mix and (is_settled or is_under_way or not self.recordings):
             return self._mix(task, wish, _towards(task.velocity, task.aim, TICK_SECONDS))
 
         # The mix takes over from a recording at a velocity that it can reach from there.
