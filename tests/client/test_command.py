@@ -243,6 +243,15 @@ def test_labels_make_a_model_name_classes(conceptors, own_api, odd_model, tmp_pa
     assert "not one of the patterns" in refused.output
 
 
+def test_a_pattern_is_loaded_into_the_neurons_of_a_base(conceptors, own_api, odd_model):
+    first, second = odd_model.pattern_ids
+    base = own_api.train([first], driver="self", settings={"neurons": 100, "groups": 1})
+    arguments = second, "--base", base.id, "--set", "grow=false", "--name", "fuller"
+    assert "Quota: " in conceptors("train", *arguments).stdout
+    model = next(model for model in own_api.models() if model.name == "fuller")
+    assert model.settings["neurons"] == 100 and 0 < base.quota < model.quota < 1
+
+
 def test_a_file_is_continued(conceptors, odd_model, tmp_path):
     np.savetxt(tmp_path / "seen.csv", circle(14)[:33], delimiter=",", header="$x^$,y", comments="")
     printed = conceptors("generate", odd_model.id, "--cue", tmp_path / "seen.csv", "--steps", 9)

@@ -95,7 +95,8 @@ def _candidates(
     group, asked = tuple(data.patterns), request.settings
     recipes = DRIVERS["self"].recipes(request.kind, request.tolerance, asked)
     rng = np.random.default_rng([request.seed, count, memory.fingerprint])
-    attempts, host = asked.candidates or _ATTEMPTS, None
+    attempts, held = asked.candidates or _ATTEMPTS, list(memory.patterns.values())
+    size = float(np.mean([pattern.values.var(axis=0).mean() for pattern in group]))
     for attempt in range(attempts):
         tell(0.1 + 0.9 * attempt / attempts, f"loading into the base's neurons, try {attempt + 1}")
         values = recipes.settings(group, attempt, memory.network.neurons)
@@ -103,17 +104,12 @@ def _candidates(
             values["recovery"] = min(values["recovery"], _RECOVERY)
         values |= given(asked)
         recipe = Settings.model_validate(values | dict.fromkeys(("cycles", "candidates", "grow")))
-        if host is None:
-            copies = [_as_a_copy(memory, pattern, request.tolerance) for pattern in group]
-            if all(copies):
-                yield LoadedGroup(memory.network, list(filter(None, copies)), recipe)
-            size = np.mean([pattern.values.var(axis=0).mean() for pattern in group])
-            held = list(memory.patterns.values())
-            clips = [p for p in held if recipe.rehearsals and p.report.nature == "clip"]
-            kept = [_to_keep(memory, stored, size, rng) for stored in held if stored not in clips]
-            host = Host(
-                _widened(memory.network, group), kept, [_replayed(memory, p) for p in clips]
-            )
+        copies = [] if attempt else [_as_a_copy(memory, p, request.tolerance) for p in group]
+        if copies and all(copies):
+            yield LoadedGroup(memory.network, list(filter(None, copies)), recipe)
+        clips = [p for p in held if recipe.rehearsals and p.report.nature == "clip"]
+        kept = [_to_keep(memory, p, size, attempt % 2 == 0, rng) for p in held if p not in clips]
+        host = Host(_widened(memory.network, group), kept, [_replayed(memory, p) for p in clips])
         yield load(group, request.kind, recipe, rng, host)
 
 
@@ -127,11 +123,12 @@ def _replayed(memory: Memory, stored: StoredPattern) -> Learned:
 
 
 def _to_keep(
-    memory: Memory, stored: StoredPattern, size: float, rng: Generator
+    memory: Memory, stored: StoredPattern, size: float, lead_back: bool, rng: Generator
 ) -> tuple[Singles, Singles, Doubles, Singles]:
     """An old pattern's states, as `Loading.keep` takes them.
 
-    Those beside a cycle are led back to it again, or each loading would leave it less stable.
+    With `lead_back`, those beside a cycle are led back to it again. That keeps it stable, but
+    changes it more, so the attempts take turns with and without.
     """
     states, activations, weights = visits(memory, stored, rng)
     frames = len(states) // (1 + len(NOISES))
@@ -139,7 +136,7 @@ def _to_keep(
     own = (states[:frames] @ memory.network.readout.T).var(axis=0).mean()
     weights *= np.clip(size / max(own, 1e-30), 1 / _MOST_FAVOUR, _MOST_FAVOUR)
     weights[:frames] *= _KEEPING
-    if stored.report.nature != "cycle":
+    if not (lead_back and stored.report.nature == "cycle"):
         weights[frames:] *= _KEEPING
         return states, activations, weights, states
     weights[frames:] *= _LEADING_BACK
