@@ -76,10 +76,10 @@ def film(browser: Browser, url: str, model: conceptors.Model) -> None:
     page = browser.new_page(viewport={"width": 1360, "height": 880})
     socket = SteppedSocket(model, page)
     page.clock.install(time=0)
+    page.clock.pause_at(3600)
     page.goto(url)
     while socket.run is None:
         page.wait_for_timeout(50)
-    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
     socket.step(FRAMES_A_PICTURE)
 
     stage, held, pictures = page.locator(".stage").bounding_box(), set(), []
