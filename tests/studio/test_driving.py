@@ -169,7 +169,8 @@ def test_the_figure_goes_to_a_click_however_seldom_the_page_is_drawn(visit, demo
     expect_move(page, sent, 0)
     stopped = len(places)
     wait_for(lambda: page.wait_for_timeout(20) or len(places) > stopped + 60, 30, "it to stand")
-    assert np.hypot(*(goal - places[-1])) < 45  # Half a leg length.
+    # The figure had walked a little before its first picture, and the goal is counted from there.
+    assert np.hypot(*(goal + places[0] - places[-1])) < 45  # Half a leg length.
 
 
 def test_a_double_click_only_resets_the_camera_and_a_pause_ends_the_way_to_a_goal(

@@ -10,7 +10,7 @@ import { gamepad, keyboard, touchStick, WALKING } from "./inputs.js";
 const INTERVAL = 100; // Milliseconds between two moves from a stick or a goal.
 const FAR = 3.5; // Heights. A goal beyond them is run to.
 const CLOSE = 0.5; // Heights. Within them the figure slows down.
-const STOPPING = 0.2; // Seconds of its speed that the figure covers as it comes to a stop.
+const STOPPING = 0.1; // Seconds of its speed that the figure covers as it comes to a stop.
 const BRISK = 0.8; // Heights a second, which even a figure that stands may soon reach.
 const SMOOTHING = 0.2; // Seconds over which that speed is averaged, against the body's sway.
 const ORBIT_RATE = 2.5; // Radians a second, with a gamepad's right stick pushed fully.
@@ -31,8 +31,9 @@ export function driver(steering, performance, scene, stage, signal) {
   function arrived(frame, values, cast, anew) {
     const now = scene.whereabouts(values);
     const step = now.place.map((value, i) => value - (figure ?? now).place[i]);
-    // A run that begins anew puts the figure elsewhere, and the goal goes along with it.
-    if (anew) scene.goal &&= scene.goal.map((value, i) => value + step[i]);
+    // A run that begins anew puts the figure elsewhere than it was seen, and the goal goes along.
+    const [x, , z] = scene.camera.target;
+    if (anew) scene.goal &&= scene.goal.map((value, i) => value + now.place[i] - [x, z][i]);
     const seconds = (frame - figure?.frame) / performance.frameRate;
     const share = 1 - Math.exp(-seconds / SMOOTHING);
     const speed = anew ? 0 : figure.speed + share * (Math.hypot(...step) / seconds - figure.speed);
