@@ -36,9 +36,9 @@ def as_vectors(points: np.ndarray, axes: int) -> Doubles:
     return np.stack([points.real, points.imag][:axes], axis=-1)
 
 
-def facings(turns: Doubles, axes: int) -> np.ndarray:
-    """What turns each frame's step into the world. Travel along one axis never turns."""
-    return np.exp(1j * (np.cumsum(turns) - turns) * (axes > 1))
+def facings(turns: Doubles) -> np.ndarray:
+    """What turns each frame's step into the world."""
+    return np.exp(1j * (np.cumsum(turns) - turns))
 
 
 def slight_turn(turns: Doubles, allowed: float, most_sway: float) -> float | None:
@@ -71,7 +71,7 @@ def remove_drift(
     Both would add up over the repeats. `is_creep` judges the path (frames, axes) of one pass.
     """
     turns -= excess * shares
-    facing = facings(turns, axes := steps.shape[1])
+    facing, axes = facings(turns), steps.shape[1]
     path = np.cumsum(as_complex(steps) * facing)
     if is_creep(as_vectors(path, axes)):
         steps -= as_vectors(path[-1] * shares / facing, axes)

@@ -105,8 +105,8 @@ def _decode(
         for k in range(len(to.plain)):
             frame[to.plain[k]] = code[k]
 
-        # Travel along one axis never turns.
-        slot, facing = len(to.plain), direction(heading * has_plane)
+        # Travel along one axis has no second coordinate, and its heading is always 0.
+        slot, facing = len(to.plain), direction(heading)
         for point in to.floor:
             offset = complex(code[slot], code[slot + 1] * has_plane) * facing
             frame[point[0]] = carry[FLOOR_X] + offset.real
@@ -116,7 +116,7 @@ def _decode(
         if len(to.floor):
             pace, turn = controls[n, PACE], code[slot + 1 + has_plane]
             step = complex(code[slot], code[slot + 1] * has_plane) * (0.0 if in_place else pace)
-            advance(carry, pace * turn, step if has_plane else step * direction(-heading))
+            advance(carry, pace * turn, step)
             slot += 2 + has_plane
 
         for k in range(angles):

@@ -48,15 +48,13 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
     quaternions[:, turned] = yawed(quaternions[:, turned], -heading, layout.plan.up)
     _put_rotations(layout, encoded, angles, quaternions)
     if len(layout.points):
-        axes = centre.shape[1]
-        turning = heading * (axes > 1)  # Travel along one axis never turns.
-        offsets = as_complex(values[:, layout.floor] - centre[:, None])
-        offsets = as_vectors(offsets * np.exp(-1j * turning)[:, None], axes)
-        turns = turns_and_steps(heading, as_complex(centre))[0]
-        steps = as_vectors(turns_and_steps(turning, as_complex(centre))[1], axes)
+        place, axes = as_complex(centre), centre.shape[1]
+        offsets = as_complex(values[:, layout.floor]) - place[:, None]
+        offsets = as_vectors(offsets * np.exp(-1j * heading)[:, None], axes)
+        turns, steps = turns_and_steps(heading, place)
         scale = np.abs(values[:, layout.floor]).max() or 1.0
         encoded[:, layout.offsets] = _rounded(offsets.reshape(len(values), -1), scale)
-        encoded[:, layout.step] = _rounded(steps, scale)
+        encoded[:, layout.step] = _rounded(as_vectors(steps, axes), scale)
         encoded[:, layout.turn] = _rounded(turns[:, None])
         _go_on(layout, encoded)
     return encoded
@@ -155,7 +153,7 @@ def steady(layout: Layout, loop: Doubles, bridge: int) -> Doubles:
 def _goes_straight(layout: Layout, clip: Doubles) -> bool:
     """Whether a body that ends facing another way has kept its course, as in half a stride."""
     turns = clip[:, layout.turn.start]
-    steps = as_complex(clip[:, layout.step]) * facings(turns, layout.floor.shape[1])
+    steps = as_complex(clip[:, layout.step]) * facings(turns)
     first, second = (half.sum() for half in np.array_split(steps, 2))
     # The halves of an arc differ in direction by half of its turn.
     is_unbent = abs(np.angle(second * first.conjugate())) < _STRAIGHT * min(abs(turns.sum()), 1) / 2
