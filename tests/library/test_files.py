@@ -78,8 +78,8 @@ def test_patterns_of_format_1_still_open():
 
 def test_a_newer_format_is_refused_by_name(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(NewerFormatError, match="format_version 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(NewerFormatError, match="format_version 4"):
         load_model(saved)
 
 

@@ -18,7 +18,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from conceptors._errors import ConceptorError, FormatError, LimitError, NewerFormatError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAX_LINKS = 500_000
 _CHUNK_BYTES = 2**20
 _FILTERS = {h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE}
