@@ -60,7 +60,7 @@ def resample(pattern: Pattern, frame_rate: float) -> Pattern:
         return replace(pattern, values=pattern.values[:1])
 
     def convert(series: Doubles) -> Doubles:
-        bounds = (-np.inf, np.inf) if has_skeleton else _bounds(series)
+        bounds = (-np.inf, np.inf) if has_skeleton else range_of(series)
         if ratio > _ALIASING_RATIO:
             taps = np.arange(-math.ceil(_LOBES * ratio), math.ceil(_LOBES * ratio) + 1)
             series = _convolved(
@@ -142,12 +142,14 @@ def _convolved(series: Doubles, window: Doubles) -> Doubles:
     return series[0] + oaconvolve(padded, (window / window.sum())[:, None], "valid", axes=0)
 
 
-def _bounds(series: Doubles) -> tuple[Doubles, Doubles]:
-    """The range of each channel. A smooth one is free, since its true peaks lie between frames."""
+def range_of(series: Doubles) -> tuple[Doubles, Doubles]:
+    """The range of each channel. That of a smooth one has room for its peaks between frames."""
     low, high = series.min(axis=0), series.max(axis=0)
     roughness = np.abs(np.diff(series, _SMOOTH_ORDER, axis=0)).max(axis=0, initial=0)
     is_smooth = (roughness < _SMOOTH * (high - low)) & (len(series) > 2 * _SMOOTH_ORDER)
-    slack = np.where(is_smooth, np.inf, SLACK * (high - low))
+    # Between two frames, a parabola rises by an eighth of its bend at most. Twice that is safe.
+    peaks = np.abs(np.diff(series, 2, axis=0)).max(axis=0, initial=0) / 4
+    slack = SLACK * (high - low) + is_smooth * peaks
     return low - slack, high + slack
 
 
@@ -161,7 +163,7 @@ def interpolated(
     """
     from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
-    low, high = bounds or _bounds(series)
+    low, high = bounds or range_of(series)
     slopes, thirds = CubicSpline(times, series)(times, 1), np.diff(times)[:, None] / 3
     slopes[:-1] = slopes[:-1].clip((low - series[:-1]) / thirds, (high - series[:-1]) / thirds)
     slopes[1:] = slopes[1:].clip((series[1:] - high) / thirds, (series[1:] - low) / thirds)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -41,6 +42,14 @@ def test_a_stream_has_velocities_and_a_phase_and_is_slowed_for_a_limit(arm):
     assert frames[-1, 0] == pytest.approx(0.2 * np.sin(2 * np.pi * stream.phase), abs=0.002)
     with pytest.raises(ValueError, match="Use a stream"):
         arm.generate("sway", 5, derivatives=1)
+
+
+def test_a_file_without_steps_holds_a_whole_pass_although_a_limit_slows_it(arm, tmp_path):
+    with warnings.catch_warnings(action="ignore", category=ServiceWarning):
+        file = arm.generate("sway", speed=7, to=tmp_path / "pass.csv")
+    hip = np.loadtxt(file, delimiter=",", skiprows=1)[:, 0]
+    # The recording swings twice, by 0.2 to either side.
+    assert np.abs(np.diff(hip)).sum() == pytest.approx(1.6, abs=0.06)
 
 
 def test_a_live_run_crawls_and_tells_its_phase_with_each_chunk(arm):

@@ -11,7 +11,9 @@ from conceptors import (
     Segment,
     example_patterns,
     generate,
+    load_model,
     morph,
+    save_model,
     sequence,
     train,
 )
@@ -119,6 +121,39 @@ def test_a_clip_that_is_played_once_does_not_coast_out_of_its_range():
     assert run.read(300)[:, 0].max() < 1.012 * throw.values[:, 0].max()
 
 
+@pytest.fixture(scope="module")
+def coarse(tmp_path_factory):
+    """A log of 30 Hz whose knee runs into both of its stops, after a trip through a model file."""
+    time = np.arange(70) / 30
+    values = np.c_[np.sin(4 * time) * (1 + time / 4), (3 * np.sin(4 * time**1.3)).clip(0, 1)]
+    model = train([Pattern("log", values, ["hip", "knee"], 30)])
+    save_model(model, file := tmp_path_factory.mktemp("coarse") / "model.h5")
+    return load_model(file), values
+
+
+def outside(frames, recorded):
+    beyond = np.maximum(frames - recorded.max(axis=0), recorded.min(axis=0) - frames)
+    return (beyond / np.ptp(recorded, axis=0)).max()
+
+
+def test_frames_between_the_recorded_ones_keep_within_the_range_too(coarse):
+    model, values = coarse
+    slow = generate(model, steps=900, speed=0.1).read()
+    assert outside(slow, values) < 0.015
+    assert_allclose(slow[:700:10], generate(model, steps=70).read(), atol=1e-3)
+
+
+def test_a_run_from_a_cue_goes_no_further_out_than_the_cue_is(coarse):
+    model, values = coarse
+    for stop in range(25, 60, 3):
+        cue = values[stop - 20 : stop] + np.array([0, 0.15])
+        frames = generate(model, steps=30, cue=cue).read()
+        assert outside(frames, values) < max(outside(cue[-1:], values), 0) + 0.02
+    # The knee of this cue rests beyond its stop, and the run leads on from there.
+    frames = generate(model, steps=30, cue=values[20:44] + np.array([0, 0.15])).read()
+    assert frames[0, 1] == pytest.approx(values[44, 1] + 0.15, abs=0.03)
+
+
 def test_a_mix_or_a_goal_beyond_a_limit_is_refused_before_any_frame(limited):
     assert_within_limits(generate(limited, {"sway": 1.05, "step": -0.05}, 500).read(), 0.9)
     with pytest.raises(PlaybackError, match=r'This mix takes "hip" to -1\.'):
@@ -194,6 +229,26 @@ def test_a_recorded_rate_follows_the_speed_and_is_zero_at_rest():
         frames = generate(model, steps=600, ending=ending).read()
         assert not frames[-1, 1:].any()
     assert_allclose(frames[20:, 1], np.gradient(frames[:, 0])[20:] * RATE, atol=0.15)
+
+
+def test_a_recorded_rate_includes_what_a_blend_or_a_goal_adds(tmp_path):
+    def arm(name, level, tempo):
+        angle, rate = np.sin(tempo * TIME**2), 2 * tempo * TIME * np.cos(tempo * TIME**2)
+        return Pattern(name, np.c_[level + angle, np.degrees(rate)], ["q", "q_vel"], RATE)
+
+    def mismatch(frames):
+        return np.abs(np.radians(frames[:, 1]) - np.gradient(frames[:, 0]) * RATE)[1:-1].max()
+
+    save_model(train([arm("low", 0, 1), arm("high", 2, 0.8)]), tmp_path / "arm.h5")
+    model = load_model(tmp_path / "arm.h5")
+    # The blend adds about 4 rad/s from frame 50 on, and the goal 2.
+    whole = morph(model, "low", "high", before=50, steps=100, after=50).read()
+    assert mismatch(whole[49:]) < 0.3
+    run = morph(model, "low", "high", before=50, steps=100, after=50)
+    assert_array_equal([run.read(1)[0] for _ in whole], whole)
+    bent = generate(model, "low", ending="stop", goal=[3, -150]).read()
+    assert mismatch(bent) < 0.3
+    assert bent[-1, 0] == pytest.approx(3)
 
 
 def test_the_speed_can_change_at_each_tick_and_the_phase_adds_it_up(free):

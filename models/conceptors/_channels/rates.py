@@ -1,19 +1,22 @@
 """Find the channels that are the velocities or the accelerations of others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
 from conceptors._channels.names import RATE, VELOCITY, words_of
-from conceptors._memory.channel_types import ChannelType
+from conceptors._memory.channel_types import ChannelType, RateSource
+from conceptors._memory.codec import Codec
 
 # How well a channel must correlate with the change of another, if its name calls it a rate, and if
 # not. Without such a name it must also be that change a second, to within this share.
 NAMED_FIT, _UNNAMED_FIT, _GAIN_SLACK = 0.8, 0.98, 0.15
 # It must cross its mean so many times, and no one sine may have this share of its variance.
 _FEWEST_CROSSINGS, _ONE_TONE = 3, 0.85
+# A played rate may be as far from the true one as this share of its recorded frames are.
+_USUAL_ERRORS = 0.95
 # Fewer frames could fit by chance. Each channel is tried against each, so the table is cut to size.
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_CHANNELS = 16, 2000, 1500
 
@@ -47,6 +50,28 @@ def find_rates(
         ChannelType.model_validate({"type": kind, "channels": [*compress(channels, these)]})
         for kind, these in kinds.items()
         if these.any()
+    ]
+
+
+def find_sources(
+    codec: Codec, recordings: Iterable[Doubles], frame_rate: float | None
+) -> list[RateSource]:
+    """Each rate's source among the plain channels, by the recording that shows it best."""
+    plain = np.flatnonzero(np.isin(codec.channels, codec.plain_channels))
+    found, fits = dict[int, RateSource](), dict.fromkeys(codec.rate_channels.tolist(), NAMED_FIT)
+    for values in (x for x in recordings if fits and len(x) >= _FEWEST_FRAMES):
+        sources, *figures = best_sources(values[:, plain])
+        for rate, source, fit, gain in zip(plain.tolist(), plain[sources], *figures, strict=True):
+            if fit > fits.get(rate, np.inf):
+                errors = np.abs(values[:, rate] - gain * np.gradient(values[:, source]))
+                slack, fits[rate] = float(np.quantile(errors, _USUAL_ERRORS)), fit
+                found[rate] = RateSource(rate, int(source), 1, gain / (frame_rate or 1), slack)
+    # The rate of a rate is the acceleration of that one's source.
+    return [
+        each._replace(source=inner.source, order=2, gain=each.gain * inner.gain)
+        if (inner := found.get(each.source))
+        else each
+        for each in found.values()
     ]
 
 

@@ -2,10 +2,18 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from conceptors._arrays import Indices
 from conceptors._errors import PatternError
@@ -66,6 +74,16 @@ def with_up(kind: ChannelType, up: Axis | None) -> ChannelType:
 def is_quaternion(kind: ChannelType) -> bool:
     """Whether its channels are the four parts of one rotation."""
     return kind.type in ("quaternion", "heading") and len(kind.channels) == 4
+
+
+class RateSource(NamedTuple):
+    """The channel `rate` is `gain` times a derivative of the channel `source`, within `slack`."""
+
+    rate: int
+    source: int
+    order: Literal[1, 2]
+    gain: FiniteFloat
+    slack: FiniteFloat
 
 
 def rate_orders(types: Sequence[ChannelType], channels: Sequence[str]) -> Indices:

@@ -18,6 +18,7 @@ from conceptors._core.selection import Selection, Term, names_in
 from conceptors._core.settings import DriverName, Kind
 from conceptors._core.stepping import Stepper
 from conceptors._errors import UnknownPatternError
+from conceptors._memory.channel_types import RateSource
 from conceptors._memory.codec import Codec
 from conceptors._memory.limits import Extent, Limit
 from conceptors._memory.report import PatternReport
@@ -42,6 +43,8 @@ class StoredPattern:
     largest_step: float  # between two frames
     largest_distance: float  # of a frame from the centre of all patterns
     ring: Ring | None = None  # its first block, if that is a ring
+    # (2, plain channels) the lowest and the highest values that it plays, or NaN where it is free.
+    bounds: Doubles | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,7 @@ class Memory:
     codec: Codec
     patterns: dict[str, StoredPattern]  # the caller's, then the cycles that were cut from them
     limits: dict[str, Limit] = field(default_factory=dict)  # by channel
+    rate_sources: tuple[RateSource, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -88,6 +92,12 @@ class Memory:
     def allowed(self) -> Extent:
         """The limits, as arrays over all channels."""
         return Extent.allowed(self.limits, self.codec.channels, self.frame_rate)
+
+    @cached_property
+    def bounds(self) -> tuple[dict[Term, int], Doubles]:
+        """The patterns that have bounds, with their rows in a table of those."""
+        known = {name: p.bounds for name, p in self.patterns.items() if p.bounds is not None}
+        return {name: row for row, name in enumerate(known)}, np.array([*known.values()])
 
     @cached_property
     def rates(self) -> Indices:

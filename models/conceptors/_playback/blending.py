@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +17,15 @@ _DIVERGED = 1e7
 # The seconds in which a difference in place, and one in velocity, is made good. The first is slow
 # enough to start a walk from standing; the second is quick, or the motion would overshoot.
 _PLACE_SECONDS, _VELOCITY_SECONDS = 0.4, 0.15
+# A channel that passes its bounds levels off within this share of their distance.
+_LEVELLING = 0.004
 
 
 def warm_up() -> None:
     one, frame, rates = np.ones(1), np.zeros((1, 1)), np.zeros((1, 2), np.int64)
     blend(rates[0, :1], one, one, rates, one, frame[None], np.ones(6), 0, 0, frame, frame)
     _add_offset(one, one, rates, 0, 1.0, frame)
+    keep_in_range(np.zeros((1, 2, 1)), one, np.zeros((1, 5)), 0, 0, frame)
 
 
 @lean_vectorised
@@ -76,6 +80,31 @@ def blend(
                 own = spread[output] * outputs[p, n, output] if output >= 0 else 0.0
                 encoded[n, channel] += share * (factor * own + (factor - 1) * centre[channel])
     return -1
+
+
+@lean
+def keep_in_range(
+    bounds: Doubles, centre: Doubles, terms: Doubles, position: int, length: int, encoded: Doubles
+) -> None:
+    """Level off each plain channel where it passes what the weighted sum of its patterns can reach.
+
+    The network's curve through the recorded frames can swing wide between them, and so can an
+    offset of inertia. Each of the `terms` has a row of `bounds`, and then its player's share and
+    its own weight, each at the start and at the end of the transition.
+    """
+    for n in range(len(encoded)):
+        t = fraction(position + n, length)
+        for c in range(bounds.shape[2]):
+            low = high = centre[c]
+            for k in range(len(terms)):
+                share = (1 - t) * terms[k, 1] + t * terms[k, 2]
+                weight, row = share * ((1 - t) * terms[k, 3] + t * terms[k, 4]), int(terms[k, 0])
+                low += weight * (bounds[row, int(weight < 0), c] - centre[c])
+                high += weight * (bounds[row, int(weight >= 0), c] - centre[c])
+            value, room = encoded[n, c], _LEVELLING * (high - low)
+            if room > 0 and not low <= value <= high:
+                end = min(max(value, low), high)
+                encoded[n, c] = end + room * math.tanh((value - end) / room)
 
 
 @dataclass(eq=False)

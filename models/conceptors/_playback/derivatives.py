@@ -26,7 +26,8 @@ class Derivatives:
         # Only the model's own channels may wrap or change their sign.
         is_own = options["output"] == "channels" and options["character"] is None
         self._respelled = memory.codec.respelled if is_own else None
-        self._rate = memory.frame_rate or 1.0
+        self._rate, self._allowed = memory.frame_rate or 1.0, memory.allowed
+        self._sources = [np.array(field) for field in zip(*memory.rate_sources, strict=True)]
 
     def of(self, frames: Doubles, ahead: Callable[[int], Doubles]) -> tuple[Doubles, Doubles]:
         """`ahead` gives the frames that will follow, unless the run is steered."""
@@ -41,3 +42,16 @@ class Derivatives:
             steps[0] = 2 * steps[1] - steps[2]
         before, after = steps[:count], steps[1 : count + 1]
         return (before + after) / 2, (after - before) * self._rate
+
+    def true_rates(self, frames: Doubles, derivatives: tuple[Doubles, Doubles]) -> Doubles:
+        """The frames, with each recorded rate brought within its slack of the true one.
+
+        The network's own knows nothing of what a blend, a goal or a limit does to its source.
+        """
+        (rate, source, order, gain, slack), (low, high, _) = self._sources, self._allowed
+        true = gain * np.where(order == 1, *(each[:, source] for each in derivatives))
+        result = frames.copy()
+        result[:, rate] = (
+            frames[:, rate].clip(true - slack, true + slack).clip(low[rate], high[rate])
+        )
+        return result

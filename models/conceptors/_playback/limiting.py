@@ -20,7 +20,6 @@ from conceptors._memory.codec import decoded
 from conceptors._memory.limits import HEADROOM, Extent
 from conceptors._memory.memory import Memory
 from conceptors._memory.stage import Chunk, Stage
-from conceptors._playback.blending import Inertia
 from conceptors._playback.mixing import Destination, driver_of, rotation_of
 
 # A transition may always add this share of a velocity limit, even to a pattern that is at it.
@@ -76,16 +75,6 @@ def lengthened(
         return frames, []
     least, joint = math.ceil(min(needed.max(), 2**40)), memory.codec.channels[needed.argmax()]
     return least, [f'The transition takes {least} frames, for the velocity limit of "{joint}".']
-
-
-def ease_within_range(memory: Memory, inertia: Inertia, encoded: Doubles) -> None:
-    """Add an offset to a table's frames, but let it take no plain channel out of its range."""
-    codec, plain = memory.codec, encoded[:, : len(memory.codec.plain_channels)]
-    ends = np.vstack([_turn(memory, name)[:2] for name in memory.names])
-    ends = ends[:, np.isin(codec.channels, codec.plain_channels)]
-    low, high = np.minimum(plain, ends.min(axis=0)), np.maximum(plain, ends.max(axis=0))
-    inertia.added(encoded, inertia.age + 1, memory)
-    plain[:] = plain.clip(low, high)
 
 
 def check_bent(memory: Memory, bent: Doubles) -> None:

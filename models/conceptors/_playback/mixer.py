@@ -31,8 +31,8 @@ from conceptors._core.selection import Weights
 from conceptors._errors import DivergedError
 from conceptors._locomotion.control.footwork import PHASES, PhaseMatch, nearest_phase
 from conceptors._memory.stage import CONTROL_COLUMNS, NO_STATE, Chunk, Controls
-from conceptors._playback.blending import Inertia, blend
-from conceptors._playback.limiting import ease_within_range, lengthened
+from conceptors._playback.blending import Inertia, blend, keep_in_range
+from conceptors._playback.limiting import lengthened
 from conceptors._playback.mixing import (
     UNSTEERED,
     Destination,
@@ -293,13 +293,11 @@ class Mixer:
         if row >= 0:
             raise Diverged(row)
         if inertia := self.inertia:
-            # After a cue, the offset leads on from where the caller is, which may be anywhere.
-            if memory.codec.plain_channels and any(p.mode is not Mode.LOOPING for p in players):
-                ease_within_range(memory, inertia, encoded)
-            else:
-                inertia.added(encoded, inertia.age + 1, memory)
+            inertia.added(encoded, inertia.age + 1, memory)
             inertia.age += count
             self.inertia = None if inertia.is_over(memory) else inertia
+        if memory.bounds[0]:
+            self._keep_in_range(encoded)
         self.position += count
         if self.position == length:
             self._freeze()
@@ -335,6 +333,19 @@ class Mixer:
         return tuple(
             [Voice(p.asked, p.share.end, p.tempo.end) for p in self.players if p.share.end]
         )
+
+    def _keep_in_range(self, encoded: Doubles) -> None:
+        """Only a weighted sum of patterns with bounds has a known range."""
+        (rows, bounds), terms = self.memory.bounds, []
+        for p in self.players:
+            mix = p.source | p.target
+            if not mix.keys() <= rows.keys() or (p.blocks and len(mix) > 1):
+                return
+            for term in mix:
+                weights = p.source.get(term, 0), p.target.get(term, 0)
+                terms.append((rows[term], p.share.start, p.share.end, *weights))
+        centre = self.memory.scaling.centre
+        keep_in_range(bounds, centre, np.array(terms, float), self.position, self.length, encoded)
 
     def _constant_channels(self) -> Doubles:
         """The exact values of the channels that are constant in every pattern being played."""

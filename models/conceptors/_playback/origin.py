@@ -125,11 +125,20 @@ class Origin:
         mixer = Mixer.before_frame(Conceptors(self._memory), cue.name, frame, cue.speed)
         if cue.state is not None:
             mixer.players[0].disturb(cue.state.astype(float), keep=False)
-        mixer.recalling = cue.name == cue.pattern  # the rest of a first pass is the recording
-        mixer.ease_from(Inertia(*np.array([cue.offset, cue.velocity], float)))
+        # The rest of a first pass is the recording, but its rates lack what the cue's offset adds.
+        mixer.recalling = cue.name == cue.pattern and not self._memory.rate_sources
+        offset, remainder = np.array(cue.offset, float), cue.remainder.copy()
+        # Inertia cannot lead out of the range. So the part of the cue that is outside is bent away.
+        if (bounds := self._memory.patterns[cue.name].bounds) is not None:
+            codec = self._memory.codec
+            last = (mixer.recent()[-1] + offset)[: len(codec.plain_channels)]
+            outside = np.nan_to_num(last - last.clip(*bounds))
+            offset[: len(outside)] -= outside
+            remainder[np.isin(codec.channels, codec.plain_channels)] += outside
+        mixer.ease_from(Inertia(offset, np.array(cue.velocity, float)))
         stages = {DECODING: cue.carry}
-        if cue.remainder.any():
-            (bending := Bending(self._memory.codec)).hold(cue.remainder)
+        if remainder.any():
+            (bending := Bending(self._memory.codec)).hold(remainder)
             stages[Bending.name] = bending.state
         return RunState(mixer, 0, stages)
 

@@ -227,9 +227,8 @@ def _bend(
         )
     ahead = state.copy()
     ahead.stages = {DECODING: state.stages.get(DECODING, NO_STATE).copy()}
-    way = Run(
-        ahead, replace(script, end=frames), {**DEFAULTS, "in_place": options["in_place"]}
-    ).read()
+    unbent = Run(ahead, script, {**DEFAULTS, "in_place": options["in_place"]})
+    way, _ = unbent._frames(frames)  # as the bending will see them, before rates are corrected
     if in_flight:
         bending.aim_anew(way, goal)
     else:

@@ -105,7 +105,7 @@ class Run:
         for stage in (*self._edits, *self._views):
             stage.restore(saved.get(stage.name, NO_STATE))
         self._derivatives = None
-        if options["derivatives"]:
+        if options["derivatives"] or memory.rate_sources:
             self._derivatives = own = Derivatives(memory, options, len(pipeline.channels), saved)
             state.stages[own.name] = own.state
 
@@ -132,13 +132,24 @@ class Run:
         stop = end if count is None else state.played + count
         if stop is None:
             raise PlaybackError("This run is endless. Say how many frames to read.")
-        frames, contacts = self._frames(stop if end is None else min(stop, end))
+        frames, chunks = self._frames(stop if end is None else min(stop, end))
         if self._options["contacts"]:
+            contacts: list[Any] = [chunk.contacts for chunk in chunks]
             self.contacts = np.concatenate([np.empty((0, len(self.feet)), bool), *contacts])
         if self._derivatives:
-            self.velocities, accelerations = self._derivatives.of(frames, self._ahead)
-            self.accelerations = accelerations if self._options["derivatives"] > 1 else None
+            found, wanted = self._derivatives.of(frames, self._ahead), self._options["derivatives"]
+            self.velocities = found[0] if wanted else None
+            self.accelerations = found[1] if wanted > 1 else None
+            if self._mixer.memory.rate_sources and chunks:
+                # The first pass of a recording keeps the rates that were recorded.
+                kept = [x.recalled and not self._bending for x in chunks for _ in x.values]
+                frames = np.where(np.c_[kept], frames, self._derivatives.true_rates(frames, found))
         return frames
+
+    @property
+    def speed(self) -> float:
+        """The one that it plays at or is changing to. Limits may have lowered it."""
+        return self._mixer.speed.end
 
     @property
     def phase(self) -> float | None:
@@ -148,19 +159,18 @@ class Run:
         """
         return self._mixer.phase()
 
-    def _frames(self, stop: int) -> tuple[Doubles, list[Any]]:
-        """The frames up to the number `stop`, and the contacts of each chunk of them."""
-        state, values, contacts = self._state, [], []
+    def _frames(self, stop: int) -> tuple[Doubles, list[Chunk]]:
+        """The frames up to the number `stop`, and the chunks that they were played in."""
+        state, chunks = self._state, []
         while state.played < stop:
             chunk = self._next(stop - state.played)
             for view in self._views:
                 view.apply(chunk)
             state.played += len(chunk.values)
-            values.append(chunk.values)
-            contacts.append(chunk.contacts)
-        if len(values) == 1:
-            return values[0], contacts
-        return np.concatenate([np.empty((0, len(self.channels))), *values]), contacts
+            chunks.append(chunk)
+        if len(chunks) == 1:
+            return chunks[0].values, chunks
+        return np.vstack([np.empty((0, len(self.channels))), *(x.values for x in chunks)]), chunks
 
     def _ahead(self, count: int) -> Doubles:
         """The frames that would come next. They are played on a copy, so the run stays as it is."""

@@ -19,6 +19,7 @@ from conceptors._core.ring import Ring, outside
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._errors import FormatError
+from conceptors._memory.channel_types import RateSource
 from conceptors._memory.codec import Codec
 from conceptors._memory.limits import Limit
 from conceptors._memory.memory import Memory, StoredPattern
@@ -41,6 +42,7 @@ class _Stored(Metadata):
     blocks: list[int] = Field(min_length=1)
     largest_step: _Size = Field(alias="stride")
     largest_distance: _Size = Field(alias="reach")
+    is_bounded: bool = False  # whether it has a row in the table of bounds
     # Format 1 has none of these.
     driver: DriverName | None = None
     role: Role = Role()
@@ -62,6 +64,7 @@ class _ModelMetadata(Metadata):
     encoding: dict[str, Any] = Field(default_factory=dict)
     motion: dict[str, Any] | None = Field(None, exclude=True)  # the two of them, in format 1
     limits: dict[str, Limit] = Field(default_factory=dict)
+    rate_sources: tuple[RateSource, ...] = ()
     settings: Settings
     report: Report
 
@@ -84,6 +87,7 @@ def save_model(model: Model, path: FilePath) -> None:
                 blocks=list(m.conceptor.blocks),
                 stride=m.largest_step,
                 reach=m.largest_distance,
+                is_bounded=m.bounds is not None,
                 driver=m.driver,
                 role=m.role,
                 report=m.report if m.role.cut_from else None,
@@ -95,6 +99,7 @@ def save_model(model: Model, path: FilePath) -> None:
         codec=memory.codec.kind,
         encoding=memory.codec.to_dict(),
         limits=memory.limits,
+        rate_sources=memory.rate_sources,
         settings=model.settings,
         report=model.report,
     )
@@ -116,6 +121,8 @@ def save_model(model: Model, path: FilePath) -> None:
         for name in ("columns", "centre", "spread"):
             writer.array(f"scaling/{name}", getattr(memory.scaling, name))
         writer.array("scaling/constants", np.array([pattern.constants for pattern in patterns]))
+        if len(bounds := memory.bounds[1]):
+            writer.array("bounds", bounds)
         writer.array("carry", np.array([pattern.carry for pattern in patterns]))
         starts = (
             np.where(others[network.neurons_of(p.conceptor.blocks)], p.start, 0) for p in patterns
@@ -146,6 +153,8 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         _require(list(codec.channels) == about.channels, "the channels of its encoding")
         _require(len(set(about.channels)) == len(about.channels), "the channel names")
         _require(about.limits.keys() <= set(about.channels), "its limits")
+        named = {column for each in about.rate_sources for column in (each.rate, each.source)}
+        _require(named <= set(range(len(about.channels))), "the sources of its rates")
         network, rings = _network(reader, about)
         scaling = _scaling(reader, codec.width, network)
         patterns = _patterns(reader, about, network, codec)
@@ -154,6 +163,7 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         speeds = [stored.role.gait.speed for stored in patterns.values() if stored.role.gait]
         _require(not speeds or 1e-6 <= (about.frame_rate or 1) <= 1e9, "its frame rate")
         _require(not any(0 < speed < 1e-30 for speed in speeds), "the speeds of its gaits")
+    memory = Memory(network, about.kind, about.frame_rate, scaling, codec, patterns, about.limits)
     return Model(
         kind=about.kind,
         driver=about.driver,
@@ -162,9 +172,7 @@ def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
         frame_rate=about.frame_rate,
         settings=about.settings,
         report=about.report,
-        _memory=Memory(
-            network, about.kind, about.frame_rate, scaling, codec, patterns, about.limits
-        ),
+        _memory=replace(memory, rate_sources=about.rate_sources),
     )
 
 
@@ -242,6 +250,8 @@ def _patterns(
     constants = reader.array("scaling/constants", "f8", count, codec.width, nan=True)
     _require(not (np.abs(constants) > 1e200).any(), "the size of its constants")
     carry = reader.array("carry", "f8", count, codec.carry_size)
+    shape = sum(stored.is_bounded for stored in about.patterns), 2, len(codec.plain_channels)
+    bounds = iter(reader.array("bounds", "f8", *shape, nan=True) if shape[0] else ())
     starts, vectors = (
         _rows(reader, name, about, network) for name in ("start_states", "conception_vectors")
     )
@@ -270,6 +280,7 @@ def _patterns(
             start=singles(next(starts)),
             constants=constants[index],
             carry=carry[index],
+            bounds=next(bounds) if stored.is_bounded else None,
             largest_step=stored.largest_step,
             largest_distance=stored.largest_distance,
         )

@@ -8,6 +8,7 @@ from typing import Literal
 
 import loky
 
+from conceptors._channels.rates import find_sources
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._drivers import DRIVERS
 from conceptors._errors import PatternError
@@ -93,8 +94,12 @@ def train(
             if basis:
                 model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     recordings = {p.name: values for p, values in zip(patterns, data.recordings, strict=True)}
+    sources = base._memory.rate_sources if base else ()
+    sources = sources or tuple(find_sources(data.codec, data.recordings, data.frame_rate))
+    model = replace(model, _memory=replace(model._memory, rate_sources=sources))
+    model = with_limits(model, request.limits, recordings, base)
     tell(1.0, "trained")
-    return labelled(with_parts(with_limits(model, request.limits, recordings, base)), labels)
+    return labelled(with_parts(model), labels)
 
 
 def check_training(

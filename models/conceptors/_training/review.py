@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from conceptors._memory.channel_types import rate_orders
 from conceptors._memory.codec import Measurement
 from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
-from conceptors._memory.role import PLAIN, USUAL_RATE
+from conceptors._memory.role import PLAIN, USUAL_RATE, Role
 from conceptors._model import Model
 from conceptors._playback.requests import generate
+from conceptors._resampling import range_of
 from conceptors._training.prepare import TrainingSet
 from conceptors._training.verify import faults
 
@@ -34,7 +34,7 @@ _POOR_PART = "Add a take that keeps this up for longer, or `remove` the part."
 
 def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model:
     """The model, with what its clips look like in playback added to its report."""
-    reports, warnings = [], list[str]()
+    reports, warnings, patterns = [], list[str](), dict(model._memory.patterns)
     for pattern in data.patterns:
         stored = model._memory.patterns[pattern.name]
         if stored.driver != "phase" or stored.role.cut_from:
@@ -43,13 +43,21 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
         recording = data.recordings[pattern.source]
         if stored.role.take:
             recording = recording[pattern.first_frame :][: len(pattern.values)]
+        report = _with_role(stored)
         try:
-            report = _reviewed(model, stored, recording, warnings)
+            if model.skeleton is None:
+                length = max(math.ceil(report.period or 0), report.frames) + 1
+                turn = generate(model, report.name).read(length)
+                report = _of_a_table(model, report, recording, turn, warnings)
+                patterns[report.name] = replace(stored, bounds=_bounds(model, recording, turn))
+            elif _loops(stored.role):
+                report = _of_a_body(model, report, recording)
         except DivergedError:
             continue  # it has missed its tolerance already
         if stored.role.kind == "take":
             report = report.model_copy(update={"left_out": list(data.left_out[pattern.source])})
         reports.append(report)
+    model = replace(model, _memory=replace(model._memory, patterns=patterns))
     return revised(model, reports, warnings)
 
 
@@ -73,32 +81,42 @@ def revised(model: Model, changed: Sequence[PatternReport], told: Sequence[str] 
     return replace(model, report=model.report.model_copy(update=update), _memory=memory)
 
 
-def _reviewed(
-    model: Model, stored: StoredPattern, recording: Doubles, warnings: list[str]
-) -> PatternReport:
-    report, role, rate = stored.report, stored.role, model.frame_rate or USUAL_RATE
-    update: dict[str, Any] = {"gait": role.gait, "role": None if role.kind == "clip" else role.kind}
+def _with_role(stored: StoredPattern) -> PatternReport:
+    role = stored.role
+    update: dict[str, object] = {
+        "gait": role.gait,
+        "role": None if role.kind == "clip" else role.kind,
+    }
     update |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
-    # Neither a take nor an action that was cut from one is meant to loop.
-    if role.kind == "take" or (role.take and role.kind not in ("gait", "idle")):
-        return report.model_copy(update=update)
-    run = generate(model, report.name)
-    first_pass = run.read(report.frames)
-    if model.skeleton is None:
-        onward = run.read(max(math.ceil(report.period or 0) - report.frames, 0) + 1)
-        report = report.model_copy(update=update)
-        return _of_a_table(model, report, recording, np.vstack([first_pass, onward]), warnings)
+    return stored.report.model_copy(update=update)
 
+
+def _loops(role: Role) -> bool:
+    """Neither a take nor an action that was cut from one is meant to loop."""
+    return role.kind != "take" and (not role.take or role.kind in ("gait", "idle"))
+
+
+def _of_a_body(model: Model, report: PatternReport, recording: Doubles) -> PatternReport:
+    run, rate = generate(model, report.name), model.frame_rate or USUAL_RATE
+    first_pass = run.read(report.frames)
     bridge = round((report.period or 0) - report.frames)
     seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
     run.steer(speed=_LONG_SPEED)
     later = run.read(round(_LONG_SECONDS * rate / _LONG_SPEED))
     measured: dict[str, Measurement] = model._memory.codec.review(recording, seam, later)
-    update["loop"] = LoopReport(**{name: each.value for name, each in measured.items()})
+    loop = LoopReport(**{name: each.value for name, each in measured.items()})
     if missed := faults(measured.values()):
-        remedy = _POOR_PART if role.take else _POOR_CLIP
+        remedy = _POOR_PART if report.take else _POOR_CLIP
         report = failed(report, f'"{report.name}" does not loop well: {missed}. {remedy}')
-    return report.model_copy(update=update)
+    return report.model_copy(update={"loop": loop})
+
+
+def _bounds(model: Model, recording: Doubles, turn: Doubles) -> Doubles:
+    """The recording's range, with room for all that recall does. A rate has none of its own."""
+    codec, (low, high) = model._memory.codec, range_of(recording)
+    bounds = np.array([np.minimum(low, turn.min(axis=0)), np.maximum(high, turn.max(axis=0))])
+    bounds[:, codec.rate_channels] = np.nan
+    return np.ascontiguousarray(bounds[:, np.isin(codec.channels, codec.plain_channels)])
 
 
 def _of_a_table(

@@ -13,6 +13,7 @@ from conceptor_service.routes.common import (
     ContextDep,
     Id,
     errors,
+    file_answer,
     request_body,
 )
 from conceptor_service.schemas.characters import Bake
@@ -32,10 +33,7 @@ _WORKING_COPIES = 16
     response_class=Response,
     openapi_extra=request_body("application/json", Bake),
     responses={
-        200: {
-            "description": "The file. The header `Conceptors-Warnings` is a JSON list.",
-            "content": {_GLB: {"schema": {"type": "string", "format": "binary"}}},
-        },
+        **file_answer("The file. The header `Conceptors-Warnings` is a JSON list.", _GLB),
         **errors(
             *(*BODY_ERRORS, *LOADING_ERRORS, "invalid_playback", "unknown_pattern", "invalid_file"),
             *("unknown_character", "invalid_pattern", "diverged", "too_many_streams", "disk_full"),

@@ -12,6 +12,7 @@ from conceptor_service.routes.common import (
     Id,
     IdempotencyKey,
     errors,
+    file_answer,
     request_body,
 )
 from conceptor_service.schemas.base import Paging
@@ -68,10 +69,7 @@ async def get_character_skeleton(id: Id, context: ContextDep) -> SkeletonInfo:
     "/{id}/file",
     response_class=Response,
     responses={
-        200: {
-            "description": "The file, as it was uploaded.",
-            "content": {_BYTES: {"schema": {"type": "string", "format": "binary"}}},
-        },
+        **file_answer("The file, as it was uploaded.", _BYTES),
         **errors("not_found", "damaged_file", "too_many_streams"),
     },
 )
@@ -85,10 +83,7 @@ def download_character(id: Id, context: ContextDep) -> Response:
     "/{id}/glb",
     response_class=Response,
     responses={
-        200: {
-            "description": "A GLB file without animations.",
-            "content": {_GLB: {"schema": {"type": "string", "format": "binary"}}},
-        },
+        **file_answer("A GLB file without animations.", _GLB),
         204: {"description": "The character is only a skeleton."},
         **errors("not_found", "damaged_file"),
     },

@@ -53,6 +53,11 @@ def request_body(media_type: str, schema: type[BaseModel]) -> dict[str, Any]:
     }
 
 
+def file_answer(description: str, media_type: str) -> Responses:
+    content = {media_type: {"schema": {"type": "string", "format": "binary"}}}
+    return {200: {"description": description, "content": content}}
+
+
 def errors(*codes: str, always: tuple[str, ...] = _EVERYWHERE) -> Responses:
     responses: Responses = {}
     for code, kind in PROBLEM_TYPES.items():

@@ -15,6 +15,7 @@ from conceptor_service.routes.common import (
     Id,
     IdempotencyKey,
     errors,
+    file_answer,
     reference,
     request_body,
     skeleton_of,
@@ -157,10 +158,7 @@ async def follow_training(id: Id, context: ContextDep) -> Response:
     "/{id}/file",
     response_class=Response,
     responses={
-        200: {
-            "description": "The self-contained HDF5 file.",
-            "content": {HDF5: {"schema": {"type": "string", "format": "binary"}}},
-        },
+        **file_answer("The self-contained HDF5 file.", HDF5),
         **errors(*LOADING_ERRORS, "too_many_streams"),
     },
 )

@@ -150,10 +150,12 @@ class Starter:
         steps = self.model.steps_of(arguments["selection"], request.speed, request.ending)
         playhead = await begin(arguments | {"steps": steps})
         # Only the run knows how long a transition takes, and how far limits have slowed it.
-        may_differ = request.state is not None or request.cue is not None or self.model.limits
-        if may_differ and (needed := playhead.run.steps_to_rest or 0) > steps:
-            return await begin(arguments | {"steps": needed})
-        return playhead
+        run, needed = playhead.run, steps
+        if self.model.limits:
+            needed = self.model.steps_of(arguments["selection"], run.speed, request.ending)
+        if request.state is not None or request.cue is not None or self.model.limits:
+            needed = max(needed, run.steps_to_rest or 0)
+        return await begin(arguments | {"steps": needed}) if needed > steps else playhead
 
     async def resume(self, request: Generate) -> Playhead:
         """Go on with whatever the run of the request's `state` was doing."""
