@@ -15,7 +15,7 @@ from tests.characters.files import about, png, read, written
 from tests.shared_data import DATA, needs_data
 
 NAMES = ["walk", "run", "walk_left", "stand", "leap"]
-GAITS = NAMES[:3]
+GAITS = [*NAMES[:3], "walk_left.mirrored"]
 
 
 @pytest.fixture(scope="module")
@@ -98,13 +98,15 @@ def test_the_root_bone_travels_and_turns_on_the_floor_as_the_extras_say(baked, m
     root = baked.number[baked.scene["root"]]
     assert root in baked.tree["scenes"][0]["nodes"]
     assert all(root in skin["joints"] for skin in baked.tree["skins"])
+    turns = {name: gait.turn for name, gait in model.steering.gaits.items()}
+    turns["walk_left.mirrored"] = -turns["walk_left"]
     for name in GAITS:
         (places, headings), extras = root_path(baked, name), baked.extras[name]
         seconds, steps = baked.times(name)[-1], np.linalg.norm(np.diff(places, axis=0), axis=1)
         assert_allclose([*places[0], *places[:, 1]], 0, atol=1e-6)
         assert_allclose(steps * len(steps) / seconds, extras["speed"], rtol=1e-3)
         assert headings[-1] / seconds == pytest.approx(extras["turn"], abs=0.01)
-        assert extras["turn"] == pytest.approx(model.steering.gaits[name].turn, abs=0.5)
+        assert extras["turn"] == pytest.approx(turns[name], abs=0.5)
         assert extras["velocity"] == pytest.approx([0, extras["speed"]], abs=1e-4)
         left, right = (baked.place(name, foot) - places for foot in extras["contacts"])
         assert np.abs([left, right]).max() < 0.8
@@ -142,6 +144,13 @@ def test_a_characters_own_root_is_used_and_helper_bones_follow(files):
         "ik_foot_root": "Root",
     }.items():
         assert_allclose(world[file.number[helper]], world[file.number[limb]], atol=1e-4)
+
+
+def test_a_mirror_image_can_be_asked_for_by_name_and_the_model_still_hides_it(model):
+    name = "walk_left.mirrored"
+    assert list(Baked(bake(model, patterns=[name])).extras) == [name]
+    with pytest.raises(UnknownPatternError):
+        conceptors.generate(model, name)
 
 
 def test_in_place_stills_the_root_and_changes_nothing_else(files, model):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ def bake(
     """A GLB file in metres, with a named animation for each gait, idle and action of the model.
 
     It has the meshes of the `character`, or else a plain figure. `patterns` chooses among the
-    animations, and a take's name stands for its parts. Travel and turning are on a root bone, or
+    animations, and a take's name stands for its parts. A gait that was recorded to one side only
+    comes for the other side too, as "<gait>.mirrored". Travel and turning are on a root bone, or
     are left out with `in_place`. `unit` is the length in metres of one unit of the character, or
     of the skeleton without one. By default it is read from the file or judged by the body's size.
 
@@ -50,6 +52,7 @@ def bake(
         )
     if unit is not None and not 1e-9 <= unit <= 1e9:
         raise PlaybackError(f"`unit` is a length in metres, such as 0.01, and cannot be {unit}.")
+    model = _with_mirror_images(model)
     reports = _chosen(model, patterns)
     performer = Performer(model, character, model.frame_rate)
     unit, warnings = (unit, []) if unit else _find_unit(performer, character)
@@ -90,6 +93,24 @@ def _extras(report: PatternReport, played: Played, root: RootPath, rate: float) 
         "turn": _rounded(math.degrees(root.headings[-1]) / seconds),
         "velocity": [_rounded(velocity.imag), _rounded(velocity.real)],
     }
+
+
+def _with_mirror_images(model: Model) -> Model:
+    """A copy in which the mirror images of one-sided gaits can be played by name.
+
+    Steering uses them for the side that was not recorded, and a blend space needs that side too.
+    """
+    patterns = dict(model._memory.patterns)
+    reports = {report.name: report for report in model.report.patterns}
+    for hidden, stored in model._memory.patterns.items():
+        role, name = stored.role, f"{stored.role.cut_from}.mirrored"
+        if role.mirrored and role.gait and role.cut_from in reports and name not in patterns:
+            del patterns[hidden]
+            patterns[name] = replace(stored, role=role.model_copy(update={"cut_from": None}))
+            changes = {"name": name, "gait": role.gait, "frames": stored.report.frames}
+            reports[name] = reports[role.cut_from].model_copy(update=changes)
+    report = model.report.model_copy(update={"patterns": tuple(reports.values())})
+    return replace(model, report=report, _memory=replace(model._memory, patterns=patterns))
 
 
 def _chosen(model: Model, names: Sequence[str] | None) -> list[PatternReport]:

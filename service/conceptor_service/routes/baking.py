@@ -43,7 +43,7 @@ _WORKING_COPIES = 16
 async def bake(id: Id, request: Request, context: ContextDep) -> Response:
     """One GLB file in metres, with a named animation for each gait, idle and action.
 
-    Each animation has the extras `{role, loop, speed, turn, velocity, contacts}`.
+    Each animation has the extras `{role, style, loop, speed, turn, velocity, contacts}`.
     """
     body = await receive_json(request, context.config, Bake)
     model, character = await context.model(id), await context.cast(body)
