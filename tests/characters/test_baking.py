@@ -74,6 +74,7 @@ def test_each_pattern_is_one_named_animation_and_there_are_no_others(baked):
         "stand": ("idle", True),
         "leap": ("action", False),
     }
+    assert {own["style"] for own in baked.extras.values()} == {None}
     assert max(accessor["count"] for accessor in baked.tree["accessors"]) < 9999
 
 

@@ -108,6 +108,18 @@ def test_the_example_names_the_three_js_that_it_is_tested_with():
     assert wanted["dependencies"]["three"] == tested["dependencies"]["three"]
 
 
+def test_the_example_walks_upright_when_the_takes_also_crouch(project):
+    script = """
+    import assert from "node:assert/strict";
+    import { walkAndRun } from "./gaits.js";
+    const gait = (speed, style) => ({ speed, style, turn: 0, direction: 0 });
+    const [crouch, walk, run] = [gait(0.8, "crouch"), gait(1.3, null), gait(3, null)];
+    assert.deepEqual(walkAndRun([run, crouch, walk]), [walk, run]);
+    assert.deepEqual(walkAndRun([crouch]), [crouch, crouch]);
+    """
+    run("node", "--input-type=module", "--eval", script, folder=project)
+
+
 def test_its_types_accept_right_programs_and_refuse_wrong_ones(project):
     options = ["--strict", "--noEmit", "--module", "nodenext", "--skipDefaultLibCheck"]
     run(PACKAGE / "node_modules/.bin/tsc", *options, "types.ts", folder=project)

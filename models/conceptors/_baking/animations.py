@@ -180,4 +180,4 @@ def _mid_stance(down: NDArray[np.bool_]) -> int:
 
 def _crookedness(report: PatternReport) -> tuple[bool, float]:
     assert report.gait
-    return report.style not in (None, "plain"), abs(report.gait.turn) + abs(report.gait.direction)
+    return report.style is not None, abs(report.gait.turn) + abs(report.gait.direction)
