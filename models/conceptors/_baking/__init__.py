@@ -45,6 +45,7 @@ def bake(
     Each animation has the extras {role, style, loop, speed, turn, velocity, contacts}, and the
     scene has {root, unit, warnings}. Raises PlaybackError.
     """
+    model = _with_mirror_images(model)
     if model.skeleton is None or not model.frame_rate:
         raise PlaybackError(
             "Only a model with a skeleton and a frame rate can be baked. Train it on BVH, glTF or "
@@ -52,7 +53,6 @@ def bake(
         )
     if unit is not None and not 1e-9 <= unit <= 1e9:
         raise PlaybackError(f"`unit` is a length in metres, such as 0.01, and cannot be {unit}.")
-    model = _with_mirror_images(model)
     reports = _chosen(model, patterns)
     performer = Performer(model, character, model.frame_rate)
     unit, warnings = (unit, []) if unit else _find_unit(performer, character)
