@@ -18,6 +18,7 @@ from conceptors import (
     sequence,
     train,
 )
+from tests.library.test_playback import forged
 from tests.motion.footwork import LEG, floor_track, joints, leaps, skate, speed, turn
 from tests.shared_data import DATA, needs_data
 
@@ -266,3 +267,21 @@ def test_styles_of_real_takes_keep_apart_and_a_crouch_goes_every_way():
         values = change(model, {"facing": [0, 1], "among": ["Crouching1"]}, move, 150)[0][-90:]
         assert_allclose(velocity(model, values, root), asked, atol=0.1 * leg)
         assert abs(facing(model, values, hips)) < 10
+
+
+@pytest.mark.parametrize(
+    ("move", "change"), [({"velocity": (0, 130)}, {"frame": 1e20}), (None, {"tempo": [1e9, 1e9]})]
+)
+def test_a_token_with_wild_numbers_can_still_be_steered(figure, move, change):
+    if move:  # It sets off with a recorded start.
+        run = generate(figure, move={"velocity": (0, 0)})
+        run.read(30)
+        run.steer(move=move)
+    else:
+        run = generate(figure, {"walk": 0.5, "run": 0.5})
+    run.read(5)
+    token = forged(run.state(), lambda head, arrays: head["players"][0].update(change))
+    run = generate(figure, state=token)
+    run.steer(move={"velocity": (100, 0)})
+    generate(figure, state=run.state())
+    assert np.isfinite(run.read(30)).all()

@@ -29,6 +29,8 @@ from conceptors._playback.player import Conceptors
 _SUDDEN = 0.3
 # A cut between matched poses has less to hide than other switches, and is over so much sooner.
 _MATCHED_HASTE = 2.0
+# Only a forged token moves at more leg lengths a second, and the next token could not hold that.
+_WILDEST = 1e6
 # A model keeps the matchers of so many different `among`.
 _MATCHERS_KEPT = 8
 _MATCHERS = WeakKeyDictionary[Memory, dict[tuple[str, ...], Matcher]]()
@@ -48,7 +50,8 @@ class MovePilot:
     def take_over(self, mixer: Mixer) -> None:
         """Go on from the velocity of whatever is playing."""
         steps = self.matcher.gaits.ground.steps(mixer.recent())
-        self.velocity = complex(steps.mean()) * mixer.memory.frames_a_second
+        velocity = complex(steps.mean()) * mixer.memory.frames_a_second
+        self.velocity = velocity / max(abs(velocity) / _WILDEST, 1)
 
     def obey(self, order: Order, mixer: Mixer, played: int) -> None:
         if order == self.order:

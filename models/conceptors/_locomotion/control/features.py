@@ -188,7 +188,7 @@ class Recordings:
 
     def row_of(self, name: str, frame: float) -> tuple[int, float] | None:
         """The row of a pattern's frame and the seconds left of its span, if it is in one."""
-        if not self or name not in self._keys:
+        if not self or name not in self._keys or abs(frame) > _APART / 2:
             return None
         key, keys = self._keys[name] + round(frame), self._rows.keys
         row = int(keys.searchsorted(key + self._spacing // 2, "right")) - 1
