@@ -1,10 +1,20 @@
 """The library's exceptions. Each carries a stable `code` and a message that names the remedy."""
 
+# The subcode for a file that is sound but does not move, such as a T-pose or a body's shape.
+NO_MOTION = "no_motion"
+
 
 class ConceptorError(Exception):
-    """Base of every error that the library raises on purpose."""
+    """Base of every error that the library raises on purpose.
+
+    A `subcode` is as stable as the `code`, and marks a case that a program may treat apart.
+    """
 
     code = "conceptor_error"
+
+    def __init__(self, *args: object, subcode: str | None = None) -> None:
+        super().__init__(*args)
+        self.subcode = subcode
 
 
 class PatternError(ConceptorError, ValueError):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import PatternError
+from conceptors._errors import NO_MOTION, PatternError
 from conceptors._memory.channel_types import ChannelTypes, FoundTypes, GivenTypes, checked_types
 from conceptors.motion import Skeleton
 
@@ -94,7 +94,8 @@ def _table(name: str, values: Any) -> Doubles:
     if len(table) < MIN_FRAMES:
         count = "1 frame" if len(table) == 1 else f"{len(table)} frames"
         raise PatternError(
-            f'"{name}" is too short: it has {count}, and a pattern needs at least {MIN_FRAMES}.'
+            f'"{name}" is too short: it has {count}, and a pattern needs at least {MIN_FRAMES}.',
+            subcode=NO_MOTION,
         )
     if table.shape[1] == 0:
         raise PatternError(f'"{name}" has no channels: its rows are empty.')

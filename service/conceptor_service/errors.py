@@ -60,10 +60,12 @@ class ServiceError(Exception):
     `reason` is for whoever runs the server: it is part of `str(error)`, but is never sent.
     """
 
-    def __init__(self, code: str, detail: str, reason: str = "") -> None:
+    def __init__(
+        self, code: str, detail: str, reason: str = "", subcode: str | None = None
+    ) -> None:
         super().__init__(code, detail, reason)
         self._reason = reason
-        self.code = code
+        self.code, self.subcode = code, subcode
         self.detail = detail
         self.status, self.title = PROBLEM_TYPES[code]
 
@@ -114,7 +116,7 @@ def explain(error: BaseException) -> ServiceError:
     if isinstance(error, ServiceError):
         return error
     if isinstance(error, ConceptorError) and error.code in PROBLEM_TYPES:
-        return ServiceError(error.code, str(error))
+        return ServiceError(error.code, str(error), subcode=error.subcode)
     if isinstance(error, MemoryError):
         return ServiceError(
             "out_of_memory",

@@ -114,7 +114,9 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     components["examples"] = {
         code: {
             "summary": kind.title,
-            "value": Problem.of(ServiceError(code, "The cause, and the remedy.")).model_dump(),
+            "value": Problem.of(ServiceError(code, "The cause, and the remedy.")).model_dump(
+                exclude_none=True
+            ),
         }
         for code, kind in PROBLEM_TYPES.items()
     }

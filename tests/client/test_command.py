@@ -67,6 +67,9 @@ def test_a_folders_files_that_hold_no_motion_are_passed_over(conceptors, own_api
     assert said.count("Passing over") == 3 and "Error" not in said
     assert [own.name for own in own_api.patterns()[:1]] == ["sway_poses"]
     assert "holds no motion" in conceptors("upload", tmp_path / "shape.npz", status=1).stderr
+    # A table that lies on its side is short too, but it is a recording that would be lost.
+    np.savetxt(tmp_path / "rows.csv", poses[:3], delimiter=",")
+    assert "frame_axis" in conceptors("upload", tmp_path, status=1).stderr
 
 
 def test_the_parts_of_a_take_are_listed_played_and_removed(conceptors, own_api, tmp_path):

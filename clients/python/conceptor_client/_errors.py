@@ -35,6 +35,7 @@ class ServiceError(ClientError):
 
     status: int | None = None
     retry_after: float | None = None
+    subcode: str | None = None
 
 
 class AccessError(ServiceError):
@@ -106,12 +107,14 @@ def refusal(status: int, body: bytes, retry_after: float | None = None) -> Servi
     try:
         problem = json.loads(body)
         detail, code = str(problem["detail"]), str(problem["code"])
+        subcode = problem.get("subcode")
     except (ValueError, KeyError, TypeError):
         code, advice = _WITHOUT_A_PROBLEM.get(status, _NOT_THE_SERVICE)
         detail = f"The answer was HTTP {status} without a problem document. {advice}"
+        subcode = None
     kind = {401: AccessError, 403: AccessError, 404: NotFoundError}.get(status, ServiceError)
     error = kind(detail, code)
-    error.status, error.retry_after = status, retry_after
+    error.status, error.retry_after, error.subcode = status, retry_after, subcode
     return error
 
 

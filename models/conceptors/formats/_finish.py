@@ -14,7 +14,7 @@ from conceptors._channels.detection import (
     types_of,
 )
 from conceptors._channels.rotations import Rotations
-from conceptors._errors import FormatError, PatternError
+from conceptors._errors import NO_MOTION, FormatError, PatternError
 from conceptors._memory.channel_types import (
     ChannelType,
     ChannelTypes,
@@ -54,7 +54,8 @@ def finish_table(table: Table, name: str, options: ReadOptions, limits: ReadLimi
     if len(table.values) < MIN_FRAMES:
         raise PatternError(
             f'"{name}" is too short: it has {counted(len(table.values), "frame")}, and a pattern '
-            f"needs at least {MIN_FRAMES}."
+            f"needs at least {MIN_FRAMES}.",
+            subcode=NO_MOTION,
         )
     drop_empty(table, name, chosen=options.channels is not None)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple, NoReturn
 
-from conceptors._errors import FormatError
+from conceptors._errors import NO_MOTION, FormatError
 from conceptors._pattern import Pattern
 from conceptors.formats import _packed
 from conceptors.formats._arrays import c3d, json, mat, npy, openpose, parquet
@@ -13,6 +13,7 @@ from conceptors.formats._arrays.variables import Variables
 from conceptors.formats._output import OutputFormat
 from conceptors.formats._skeletal import (
     amc,
+    asf,
     bvh,
     bvh_writer,
     fbx,
@@ -55,10 +56,13 @@ def _is_urdf(source: Source) -> bool:
 
 
 def _refused(
-    what: str, *signatures: bytes, claims: Callable[[Source], bool] | None = None
+    what: str,
+    *signatures: bytes,
+    claims: Callable[[Source], bool] | None = None,
+    subcode: str | None = None,
 ) -> InputFormat:
     def refuse(source: Source) -> NoReturn:
-        raise FormatError(f'"{source.name}" is {what}')
+        raise FormatError(f'"{source.name}" is {what}', subcode=subcode)
 
     return InputFormat(claims or (lambda source: source.data.startswith(signatures)), refuse)
 
@@ -85,6 +89,7 @@ INPUT_FORMATS = (
         "a URDF file, which describes a robot and holds no motion. Upload a recording, and give "
         "this file as the limits of its training.",
         claims=_is_urdf,
+        subcode=NO_MOTION,
     ),
     _refused(
         "XML or a web page, which is not read. Export the recording as BVH, C3D or CSV.",
@@ -101,7 +106,12 @@ INPUT_FORMATS = (
     InputFormat(openpose.is_frame, openpose.refuse_frame),
     InputFormat(json.is_json, json.read_json),
     InputFormat(bvh.is_bvh, bvh.read_bvh),
-    InputFormat(amc.is_asf, amc.refuse_asf),
+    _refused(
+        "an ASF skeleton, which holds no motion. Give the AMC clip as the file, and this as its "
+        "skeleton.",
+        claims=lambda source: asf.looks_like_asf(source.text),
+        subcode=NO_MOTION,
+    ),
     InputFormat(amc.is_amc, amc.read_amc),
     _refused(
         "YAML, which is not read. Convert a JointTrajectory to JSON, as `yq -o json` does, or "

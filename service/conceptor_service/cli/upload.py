@@ -1,6 +1,5 @@
 """`conceptors upload`."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -22,9 +21,6 @@ from conceptor_service.cli.connection import (
     find,
     is_path,
 )
-
-# How the service refuses a file that is sound, but does not move.
-_NO_MOTION = re.compile(r'" (holds no motion|is .* with no animation|is too short: it has)')
 
 SkeletonFile = Annotated[
     Path | None,
@@ -165,7 +161,7 @@ def upload_clips(
             except AccessError:
                 raise
             except (ServiceError, OSError) as error:
-                if clip.is_found and _NO_MOTION.search(str(error)):
+                if clip.is_found and getattr(error, "subcode", None) == "no_motion":
                     still += 1
                     terminal.remark(f"Passing over {clip.path.name}: {error}")
                 else:

@@ -72,6 +72,8 @@ class Problem(Schema):
     status: int
     code: str
     """Stable; branch on this. Later releases may add codes."""
+    subcode: str | None = None
+    """Stable too, but mostly absent. `no_motion` marks a file that is sound but does not move."""
     detail: str
     """The cause and the remedy, for people."""
 
@@ -82,6 +84,7 @@ class Problem(Schema):
             title=error.title,
             status=error.status,
             code=error.code,
+            subcode=error.subcode,
             detail=error.detail.encode(errors="replace").decode(),
         )
 

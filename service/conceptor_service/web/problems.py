@@ -31,7 +31,8 @@ def reported(error: BaseException) -> ServiceError:
 
 
 def problem_response(error: ServiceError, headers: Mapping[str, str] | None = None) -> Response:
-    response = Response(Problem.of(error).model_dump_json(), error.status, headers, MEDIA_TYPE)
+    body = Problem.of(error).model_dump_json(exclude_none=True)
+    response = Response(body, error.status, headers, MEDIA_TYPE)
     if error.status in (429, 503):
         response.headers["Retry-After"] = str(RETRY_SECONDS.get(error.code, 1))
     elif error.status == 401:

@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,17 +65,6 @@ class _Frames:
 
 def is_amc(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
-
-
-def is_asf(source: Source) -> bool:
-    return looks_like_asf(source.text)
-
-
-def refuse_asf(source: Source) -> NoReturn:
-    raise FormatError(
-        f'"{source.name}" is an ASF skeleton, which holds no motion. Give the AMC clip as the '
-        "file, and this as its skeleton."
-    )
 
 
 def _take_asf(source: Source) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._errors import FormatError, LimitError
+from conceptors._errors import NO_MOTION, FormatError, LimitError
 from conceptors._pattern import Pattern
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.clip import make_clip
@@ -165,7 +165,7 @@ def _read_hierarchy(text: Text, name: str, limits: ReadLimits) -> tuple[Rig, int
             raise LimitError(f'"{name}" has over {2 * limits.max_channels:,} joints. Export fewer.')
     nodes = parser.nodes
     if not parser.channel_count:
-        raise parser.error("no joint has CHANNELS, so the file holds no motion.")
+        raise parser.error("no joint has CHANNELS, so the file holds no motion.", NO_MOTION)
 
     names = UniqueNames(node.name for node in nodes)
     joints: list[dict[str, Any]] = []
@@ -197,10 +197,10 @@ class _Parser:
         self.position = opening.start() if opening else 0
         self.channel_count = self._line = self._counted = 0
 
-    def error(self, cause: str) -> FormatError:
+    def error(self, cause: str, subcode: str | None = None) -> FormatError:
         if len(self._text.body) < self.position + 20 and TRUNCATED not in cause:
             cause += f" {TRUNCATED}"
-        return self._text.error(self._line_number(), cause)
+        return self._text.error(self._line_number(), cause, subcode)
 
     def step(self) -> bool:
         """Read a statement; False once it was MOTION."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import FormatError, LimitError
+from conceptors._errors import NO_MOTION, FormatError, LimitError
 from conceptors._pattern import Pattern
 from conceptors.formats._options import room_for
 from conceptors.formats._skeletal.armature import Armature, Node
@@ -33,7 +33,8 @@ class Scene(ABC):
         if not any(node.is_bone or node.is_animated for node in self.nodes):
             raise FormatError(
                 f'"{self.source.name}" is {self.kind} with no animation and no skeleton. '
-                "Export a rigged character, with its armature."
+                "Export a rigged character, with its armature.",
+                subcode=NO_MOTION,
             )
         return Armature(self.source, self.nodes, self._skins(), self._up)
 
@@ -50,7 +51,8 @@ class Scene(ABC):
         if not self._named:
             raise FormatError(
                 f'"{self.source.name}" is {self.kind} with no animation of its skeleton. Export it '
-                "with one, baked onto the bones; or upload it as a character."
+                "with one, baked onto the bones; or upload it as a character.",
+                subcode=NO_MOTION,
             )
         is_named = self.source.options.variable in self._named
         offered = self._named if is_named else self.animations() or self._named

@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import FormatError
+from conceptors._errors import NO_MOTION, FormatError
 from conceptors._pattern import Pattern
 from conceptors._rotations import from_vector
 from conceptors.formats._arrays.npy import npz_arrays
@@ -175,7 +175,7 @@ def _pose(
     """The model, its joints, and the rotations (frames, 3, 3) of those that the file turns."""
     name, parts = source.name, {key: _PARTS[key] for key in _PARTS if key in arrays}
     if (body := next((k for k in ("poses", "bodypose", "posebody") if k in arrays), None)) is None:
-        raise FormatError(f'"{name}" holds no motion, only the shape of a body.')
+        raise FormatError(f'"{name}" holds no motion, only the shape of a body.', subcode=NO_MOTION)
     if body == "poses" or parts.keys().isdisjoint(_ROOTS):
         parts = {body: "pelvis"} if body == "poses" else parts | {body: "pelvis"}
     if (count := _joints(arrays[body]) + (parts[body] != "pelvis")) not in _MODELS:

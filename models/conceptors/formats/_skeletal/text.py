@@ -22,8 +22,8 @@ class Text:
         text = text.removeprefix("\ufeff").rstrip("\x00\x1a")
         self.body = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
-    def error(self, line: int, cause: str) -> FormatError:
-        return FormatError(f"{self.label}, line {line}: {cause}")
+    def error(self, line: int, cause: str, subcode: str | None = None) -> FormatError:
+        return FormatError(f"{self.label}, line {line}: {cause}", subcode=subcode)
 
     def line_at(self, position: int) -> int:
         return self.body.count("\n", 0, position) + 1

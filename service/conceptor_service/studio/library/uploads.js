@@ -59,9 +59,17 @@ export async function takeRecordings(files, list, stored) {
     const skeleton = kind === "amc" && skeletonFor(file, skeletons, earlierSkeletons);
     return upload(file, skeleton ? { skeleton, ...fields } : fields);
   };
+  // A folder may hold a body's shape or a T-pose beside its clips.
+  const still = [];
+  const passOver = (file) => (error) => {
+    if (!file.folder || error.subcode !== "no_motion") throw error;
+    still.push(file.name);
+    notify(`Passed over what holds no motion: ${still.join(", ")}.`, "warn");
+  };
   for (const [i, file] of files.entries()) {
     if (kinds[i] === "asf") continue;
-    enqueue(list, pathOf(file), (fields) => send(file, kinds[i], fields), options);
+    const attempt = async (fields) => send(file, kinds[i], fields).catch(passOver(file));
+    enqueue(list, pathOf(file), attempt, options);
   }
 }
 

@@ -30,10 +30,10 @@ export const forThePage = (text) => ADVICE.reduce((said, pair) => said.replace(.
 
 /** From a problem document or an error record. `remedy` is a {label, action} for a button. */
 export class Problem extends Error {
-  constructor({ code, detail }) {
+  constructor({ code, subcode, detail }) {
     const [message, remedy] = BY_CODE[code] ?? [forThePage(detail)];
     super(message);
-    Object.assign(this, { code, remedy, willPass: PASSING.has(code) });
+    Object.assign(this, { code, subcode, remedy, willPass: PASSING.has(code) });
   }
 }
 
