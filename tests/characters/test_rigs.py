@@ -128,12 +128,28 @@ class TestPieces:
         """A model from before the bones were rehung has such a skeleton."""
         gltf = rigify("controls", prefix="")
         gltf.animate("bow", (5, "rotation", [0, 1], about("x", [0, 50])))
-        character = character_of(gltf, head="ORG-spine.006")
+        character = character_of(gltf)
         del gltf.tree["meshes"], gltf.tree["nodes"][-1]["mesh"]
         old = read(gltf.glb())
         assert "ORG-spine" in places(old)
         for joint, track in places(onto(character, old)).items():
             assert_allclose(track, places(old)[joint], atol=1e-4)
+
+    def test_a_rehung_clip_plays_on_the_files_own_tree(self):
+        gltf = rigify("controls")
+        clip = read(gltf.animate("bow", (5, "rotation", [0, 1], about("x", [0, 50]))).glb())
+        character = formats.read_character(gltf.glb(), name="old", rehang=False)
+        result = places(onto(character, clip))
+        for joint in rigify_bones():
+            assert_allclose(result[f"DEF-{joint}"], places(clip)[f"DEF-{joint}"], atol=1e-4)
+
+    def test_a_map_that_names_a_control_bone_is_obeyed(self, motions):
+        character = character_of(rigify("controls"), head="ORG-spine.006")
+        assert character.joint_map["head"] == "ORG-spine.006"
+        played = places(read(written(motions["walk"], "glb", character)))
+        assert_allclose(
+            played["DEF-hand.L"], places(onto(character, motions["walk"]))["DEF-hand.L"], atol=1e-3
+        )
 
     @needs_data
     @pytest.mark.parametrize("file", ["rigify_default.glb", "rigify_def_only.glb"])

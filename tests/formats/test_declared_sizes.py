@@ -136,6 +136,15 @@ FILES = {
     "Parquet": (one_long_run, "so small a file"),
     "table of times": (lambda: rows("time" + NAMES, [0, 0.01, 0.02, 0.03, 3e4]), "jumps"),
     "table of frames": (lambda: rows("frame" + NAMES, [0, 1, 2, 3, MANY]), "jumps"),
+    "JointTrajectory": (
+        lambda: json.dumps(
+            {
+                "joint_names": list("abcdefghij"),
+                "points": [{"positions": [1] * 10, "time_from_start": t} for t in (0, 1, 9e4)],
+            }
+        ),
+        "a key at 90,000 s",
+    ),
     "OpenPose": (
         lambda: zipped({f"a_{n:012}_keypoints.json": FRAME for n in (0, 1, 2, 3, 10**6)}),
         "Error",

@@ -2,11 +2,14 @@
 
 import json
 import re
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from conceptors import formats
+from tests.characters.test_rigs import rigify
 from tests.servers import wait_for
 from tests.service.calls import accepted, frames_of, refused, stored_files
 
@@ -62,6 +65,24 @@ def test_a_bad_character_is_refused_and_nothing_stays(api, glb, size, fields, co
     before = api.everything("characters")
     assert cause in refused(upload(api, glb[:size], **fields), 422, code)
     assert api.everything("characters") == before
+
+
+def test_a_character_from_before_rehanging_keeps_its_joints_and_its_map(api, walker):
+    """It has the facts that format 2 stored, with a joint that is read no longer."""
+    rig = rigify("controls").glb()
+    new = accepted(upload(api, rig), 201)
+    overrides = {"head": "ORG-spine.006", "neck": "in another scene"}
+    with closing(sqlite3.connect(api.server.data_dir / "catalog.sqlite3")) as catalog, catalog:
+        catalog.execute(
+            "UPDATE characters SET facts = json_set(json_remove(facts, '$.rehang'), '$.overrides', "
+            "json(?)) WHERE id = ?",
+            (json.dumps(overrides), new["id"]),
+        )
+    asked = {"character": new["id"], "steps": 3, "joint_map": {"chest": "ORG-spine.003"}}
+    channels = accepted(api.post(f"/v1/models/{walker}/generate", json=asked))["channels"]
+    assert "ORG-spine.006.Xrotation" in channels and "ORG-spine.006" not in new["joints"]
+    old = accepted(api.get(f"/v1/characters/{new['id']}"))
+    assert old["joint_map"]["head"] == "ORG-spine.006" and "neck" in old["warnings"][-1]
 
 
 def test_a_damaged_character_is_never_parsed(api, glb):

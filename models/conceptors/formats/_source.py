@@ -7,11 +7,15 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from conceptors._errors import FormatError
+from conceptors._errors import FormatError, LimitError
 from conceptors.formats._archive import ZIP_MAGIC, open_zip, read_member
-from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._options import ReadLimits, ReadOptions, room_for
 from conceptors.formats._table import listed, quoted
 from conceptors.formats._text import decode
+
+# Keys stand for the frames between them, so a few bytes can ask for any number of frames. A clip
+# may have this many frames, and so many more for each key.
+_FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
 
 
 @dataclass
@@ -80,6 +84,17 @@ class Source:
             return next(iter(names))
         problem = f"holds several {noun}s" if wanted is None else f"has no {noun} {quoted(wanted)}"
         raise FormatError(f'"{self.name}" {problem}. Set variable to one of {listed(names, 30)}.')
+
+    def check_length(self, frames: int, channels: int, keys: int, *times: float) -> None:
+        """Refuse keys that stand for too many frames, before any is made. `times` are their ends."""
+        too_sparse = frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys
+        if too_sparse or 8 * frames * channels > room_for(self.size):
+            raise LimitError(
+                f'"{self.name}" has a key at {max(times, key=abs):,.0f} s, which would make '
+                f"{frames:,} frames out of {keys:,} keys. Delete that key if it is a stray one, or "
+                "export a shorter part."
+            )
+        self.limits.check_shape(self.name, frames, channels)
 
     def use_variable(self) -> None:
         """Note that `variable` has done its work, so that no later step looks for it."""

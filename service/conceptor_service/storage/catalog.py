@@ -112,6 +112,10 @@ class Catalog:
         connection.execute(self._table.insert().values(id=id, created_at=time.time(), **values))
         return connection.execute(self._table.select().filter_by(id=id)).mappings().one()
 
+    def describe(self, id: str, facts: dict[str, Any]) -> None:
+        with self._database.writing() as connection:
+            connection.execute(self._table.update().filter_by(id=id).values(facts=facts))
+
     def remove(self, id: str) -> None:
         with self._database.writing() as connection:
             if not connection.execute(self._table.delete().filter_by(id=id)).rowcount:

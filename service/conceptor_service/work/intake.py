@@ -7,6 +7,7 @@ Each returns the facts that the catalog keeps about the result.
 import json
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from conceptors import (
     Limit,
     Model,
     Pattern,
+    PatternError,
     formats,
     load_model,
     save_model,
@@ -168,16 +170,43 @@ def read_character(
         "name": name,
         "ending": ending,
         "bytes": len(data),
-        "joints": character.joints,
-        "joint_map": dict(character.joint_map),
         "overrides": overrides,
-        "warnings": character.warnings,
+        "rehang": True,
+        **_described(character),
     }
 
 
-def load_character(file: Path, name: str, overrides: JointMap | None) -> Character:
-    limits = ReadLimits(ANY_SIZE, ANY_SIZE, ANY_SIZE)
-    return formats.read_character(file.read_bytes(), name=name, joint_map=overrides, limits=limits)
+def load_character(file: Path, facts: Facts) -> tuple[Character, Facts]:
+    """The character, and its facts as this release finds them.
+
+    One that was stored before loose bones were rehung keeps the tree that it had.
+    """
+    read = partial(
+        formats.read_character,
+        file.read_bytes(),
+        name=facts["name"],
+        limits=ReadLimits(ANY_SIZE, ANY_SIZE, ANY_SIZE),
+        rehang=facts.get("rehang", False),
+    )
+    overrides, notes = facts["overrides"] or {}, []
+    try:
+        character = read(joint_map=overrides)
+    except PatternError:  # Earlier releases also read the joints of a file's other scenes.
+        character = read()
+        kept = {
+            key: joint for key, joint in overrides.items() if joint in (None, *character.joints)
+        }
+        character, lost = character.with_joint_map(kept), ", ".join(sorted(overrides.keys() - kept))
+        notes = [f"The joint map's entries for {lost} name joints that it no longer has."]
+    return character, {**facts, **_described(character, *notes)}
+
+
+def _described(character: Character, *notes: str) -> Facts:
+    return {
+        "joints": list(character.joints),
+        "joint_map": character.joint_map,
+        "warnings": [*character.warnings, *notes],
+    }
 
 
 def wake() -> None:

@@ -91,10 +91,16 @@ class Armature:
     """The nodes of a scene that make up its skeleton, the same for all of its animations.
 
     `skins` has, for each skin, the 4 × 4 matrix of each of its bones as the skin was bound.
+    With `rehang`, a body that the file has in loose pieces is hung together.
     """
 
     def __init__(
-        self, source: Source, nodes: Sequence[Node], skins: Iterable[Mapping[int, Doubles]], up: int
+        self,
+        source: Source,
+        nodes: Sequence[Node],
+        skins: Iterable[Mapping[int, Doubles]],
+        up: int,
+        rehang: bool = False,
     ) -> None:
         self._name, self._nodes = source.name, nodes
         self.every_node = order = _parents_first(source.name, nodes)
@@ -109,7 +115,14 @@ class Armature:
         self._at_rest = dict(self._walk(self.rest.__getitem__))
         self._check_finite(*(part for placed in self._at_rest.values() for part in placed))
         # For each node that is a joint, its parent in the rig. That may not be the node's parent.
-        self.parents = self._hang([index for index in self._order if index in chosen], up)
+        self.parents: Tree = {
+            index: nodes[index].parent if nodes[index].parent in chosen else None
+            for index in self._order
+            if index in chosen
+        }
+        states_roles = any(nodes[index].role for index in chosen)
+        if rehang and not states_roles:
+            self.parents = rehung(self.parents, {i: self._bone(i) for i in chosen}, up)
         joints = _depth_first(self.parents)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.
         placed = dict[int, None]()
@@ -119,12 +132,11 @@ class Armature:
                 line.append(parent)
             placed |= dict.fromkeys(reversed(line))
         self._order = list(placed)
-        # The nodes that were joints before the bones were rehung, by name.
+        # The names of the control bones that the rehanging left out.
         self.controls = {_joint_name(nodes[index].name) for index in chosen - set(joints)}
         # For each node that is a joint, its place in the rig.
         self.joints: dict[int, int] = {}
-        is_posed = not skins and not any(nodes[index].role for index in joints)
-        self.rig = self._make_rig(joints, up, is_posed)
+        self.rig = self._make_rig(joints, up, is_posed=not skins and not states_roles)
 
     @property
     def skin(self) -> dict[int, Doubles]:
@@ -210,16 +222,13 @@ class Armature:
                 placed[index] = here
             yield index, here
 
-    def _hang(self, chosen: list[int], up: int) -> Tree:
-        tree, bones = Tree(), {}
-        for index in chosen:
-            node, placed = self._nodes[index], self._at_rest[index]
-            tree[index], name = node.parent if node.parent in tree else None, meaning(node.name)
-            is_marked = _DEFORMS.search(node.name) is not None and not name.is_tip
-            deforms = is_marked or (node.is_bone and node.skin is not None)
-            # Blender, where rigs in pieces come from, has each bone along its y.
-            bones[index] = Bone(name, placed.position[0], unit(placed.linear[0, :, 1]), deforms)
-        return tree if any(self._nodes[i].role for i in chosen) else rehung(tree, bones, up)
+    def _bone(self, index: int) -> Bone:
+        node, placed = self._nodes[index], self._at_rest[index]
+        name = meaning(node.name)
+        is_marked = _DEFORMS.search(node.name) is not None and not name.is_tip
+        deforms = is_marked or (node.is_bone and node.skin is not None)
+        # Blender, where rigs in pieces come from, has each bone along its y.
+        return Bone(name, placed.position[0], unit(placed.linear[0, :, 1]), deforms)
 
     def _make_rig(self, chosen: list[int], up: int, is_posed: bool) -> Rig:
         given = [_joint_name(self._nodes[index].name) or f"node_{index}" for index in chosen]

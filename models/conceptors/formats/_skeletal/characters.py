@@ -18,8 +18,9 @@ from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.gltf_file import is_gltf
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
-from conceptors.motion._retarget.character import Character, make_character
+from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.sample import rest_frame
+from conceptors.motion._retarget.matching import NamedRig
 from conceptors.motion._rig.conventions import judge_up_axis, up_evidence
 from conceptors.motion._rig.skeleton import rig_in
 
@@ -42,10 +43,12 @@ def read_character(
     name: str,
     joint_map: Mapping[str, str | None] | None = None,
     limits: ReadLimits = _USUAL_LIMITS,
+    rehang: bool = True,
 ) -> Character:
     """Read a rig from GLB, glTF, FBX or BVH, or from a zip with a glTF or FBX and its files.
 
-    `joint_map` is as for `Character.with_joint_map`.
+    `joint_map` is as for `Character.with_joint_map`. A body in loose pieces, as Rigify exports it,
+    is hung together, unless `rehang` is false or the map names one of its control bones.
     Raises FormatError, PatternError or LimitError.
     """
     if not name.strip():
@@ -57,9 +60,12 @@ def read_character(
         if len(zipped) == 1 and not is_gltf(source):  # beside its pictures
             source = replace(source, data=source.member(zipped[0]))
         if scene := _scene(source):
-            character, controls = _from_scene(scene, upload), scene.armature.controls
-            # A map from an earlier release may name the controls of a rig, which move no skin.
-            joint_map = {k: own for k, own in (joint_map or {}).items() if own not in controls}
+            scene.rehang = rehang
+            if not scene.armature.controls.isdisjoint((joint_map or {}).values()):
+                return read_character(
+                    data, name=name, joint_map=joint_map, limits=limits, rehang=False
+                )
+            character = _from_scene(scene, upload)
         elif is_bvh(source):
             character = _from_bvh(source)
         else:
@@ -87,9 +93,10 @@ def _from_scene(scene: Scene, upload: Source) -> Character:
         except (ConceptorError, ValueError, IndexError) as error:
             warnings = [f"The meshes could not be read: {error}"]
         if glb is None:
-            warnings.append("Only the skeleton is used, so GLB shows it as a plain figure.")
-    warnings, skin = [*scene.source.warnings, *warnings], scene.armature.skin
-    return make_character(scene.source.name, rig, [at_rest], glb, warnings, skin=skin, unit=unit)
+            warnings.append("Only the skeleton is used, so GLB shows it as a plain sample.")
+    name, remarks = scene.source.name, (*scene.source.warnings, *warnings)
+    named = NamedRig(f'"{name}"', rig, [at_rest], scene.armature.skin)
+    return Character(name, named, remarks, glb, unit, scene.rehang)
 
 
 def _from_bvh(source: Source) -> Character:
@@ -105,7 +112,8 @@ def _from_bvh(source: Source) -> Character:
         values = values[np.isfinite(values).all(axis=1)]
         evidence = up_evidence(rig, values if len(values) else rest_frame(rig))
         rig = rig.changed(up=judge_up_axis([evidence])[0])
-    return make_character(source.name, rig, [values], None, [*source.warnings, *warnings])
+    named = NamedRig(f'"{source.name}"', rig, [values])
+    return Character(source.name, named, (*source.warnings, *warnings))
 
 
 def _unpacked(source: Source) -> Source:

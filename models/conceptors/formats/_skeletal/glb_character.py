@@ -13,7 +13,7 @@ def write_character(character: Character) -> bytes | None:
     """
     if (glb := glb_of(character)) is None:
         return None
-    scene = opened(glb)
+    scene = opened(glb, character)
     builder, armature = without_animations(scene.file), scene.armature
     taken = {joint.name for joint in armature.rig.joints}
     for node in builder.tree["nodes"]:

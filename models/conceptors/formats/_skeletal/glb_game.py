@@ -46,7 +46,7 @@ class GameFile:
         self._grounded = [j for j in above(rig, hips)[:-1] if heights[j] < _LOW * heights[hips]]
         into_metres = np.eye(4)
         if character and (glb := glb_of(character)):
-            scene, into_metres[:3, :3] = opened(glb), unit * TO_Y_UP[rig.up]
+            scene, into_metres[:3, :3] = opened(glb, character), unit * TO_Y_UP[rig.up]
             self._helpers = HelperBones(character, scene.armature, rig, into_metres[:3, :3])
             nodes, rest = list(scene.armature.joints), scene.armature.rest
             joints = list(scene.armature.joints.values())

@@ -19,7 +19,7 @@ from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.formats._source import Source
-from conceptors.motion._retarget.character import Character, glb_of, unit_of
+from conceptors.motion._retarget.character import Character, glb_of, is_rehung, unit_of
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
 from conceptors.motion._rig.posing import Poser
@@ -70,7 +70,7 @@ def write_glb(output: Output) -> Iterator[bytes]:
 def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
     """glTF stores each joint's keys together, so nothing can be sent before the last frame."""
     character = output.character
-    scene = opened(glb) if character and (glb := glb_of(character)) else None
+    scene = opened(glb, character) if character and (glb := glb_of(character)) else None
     nodes = list(scene.armature.joints if scene else range(len(rig.joints)))
     keyer = (
         _character_keyer(character, scene, rig) if character and scene else Poser(rig).local_poses
@@ -92,9 +92,11 @@ def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
         yield from builder.pieces()
 
 
-def opened(glb: bytes) -> GltfScene:
+def opened(glb: bytes, character: Character | None = None) -> GltfScene:
     """A character's file, or one that was made here."""
-    return GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS))
+    scene = GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS))
+    scene.rehang = character is None or is_rehung(character)
+    return scene
 
 
 def _stand_up(builder: GlbBuilder, unit: float, up: int) -> None:

@@ -5,23 +5,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import NO_MOTION, FormatError, LimitError
+from conceptors._errors import NO_MOTION, FormatError
 from conceptors._pattern import Pattern
-from conceptors.formats._options import room_for
 from conceptors.formats._skeletal.armature import Armature, Node
 from conceptors.formats._source import Source
 from conceptors.formats._table import printable
 from conceptors.motion._rig.joints import UniqueNames
-
-# Keys stand for the frames between them, so a few bytes can ask for any number of frames. A clip
-# may have this many frames, and so many more for each key.
-_FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
 
 
 class Scene(ABC):
     """An animation is known by its place in the file's list, from 0."""
 
     kind: str  # as in "a glTF file"
+    rehang = True  # See `Armature`. It must be set before that is made.
 
     def __init__(self, source: Source, nodes: list[Node], titles: Sequence[str], up: int) -> None:
         self.source, self.nodes, self._titles, self._up = source, nodes, titles, up
@@ -36,7 +32,7 @@ class Scene(ABC):
                 "Export a rigged character, with its armature.",
                 subcode=NO_MOTION,
             )
-        return Armature(self.source, self.nodes, self._skins(), self._up)
+        return Armature(self.source, self.nodes, self._skins(), self._up, self.rehang)
 
     def animations(self) -> dict[str, int]:
         """Those that are more than a single pose, by names that are neither empty nor alike."""
@@ -59,16 +55,8 @@ class Scene(ABC):
         return self._pattern(offered[self.source.choose(offered, "animation")])
 
     def _check_length(self, frames: int, keys: int, start: float, rate: float) -> None:
-        """Refuse a clip that is too large, before any frame is made."""
-        name, channels = self.source.name, len(self.armature.rig.channels)
-        room = room_for(self.source.size)
-        if frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys or 8 * frames * channels > room:
-            far = max(start, start + (frames - 1) / rate, key=abs)
-            raise LimitError(
-                f'"{name}" has a key at {far:,.0f} s, which would make {frames:,} frames out of '
-                f"{keys:,} keys. Delete that key if it is a stray one, or export a shorter part."
-            )
-        self.source.limits.check_shape(name, frames, channels)
+        channels = len(self.armature.rig.channels)
+        self.source.check_length(frames, channels, keys, start, start + (frames - 1) / rate)
 
     @cached_property
     def _named(self) -> dict[str, int]:

@@ -29,11 +29,13 @@ class Character:
     name: str
     # Its rig, and the frames that show how it stands.
     _named: NamedRig
+    _remarks: tuple[str, ...] = ()
     # The whole of it as one GLB file, if it came as glTF or has meshes.
     _glb: bytes | None = None
-    _remarks: tuple[str, ...] = ()
     # Its unit of length in metres, if its file says.
     _unit: float | None = None
+    # Whether loose pieces were hung together, as they must be whenever the GLB file is read again.
+    _rehung: bool = True
     _overrides: Mapping[str, str | None] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -100,17 +102,8 @@ class Character:
         return self._named.finder.roles(overridden(self._named, self._overrides))
 
 
-def make_character(
-    name: str,
-    rig: Rig,
-    clips: Sequence[Doubles],
-    glb: bytes | None,
-    warnings: Sequence[str],
-    *,
-    skin: Mapping[int, Doubles] | None = None,
-    unit: float | None = None,
-) -> Character:
-    return Character(name, NamedRig(f'"{name}"', rig, clips, skin), glb, tuple(warnings), unit)
+def is_rehung(character: Character) -> bool:
+    return character._rehung
 
 
 def glb_of(character: Character) -> bytes | None:

@@ -152,7 +152,7 @@ def _fit_nodes(source: Rig, target: Rig) -> JointFit | None:
     if (source.posed or target.posed) and not any(None in pair for pair in axes):
         first, second = (from_vector(np.array(own)) for own in zip(*axes, strict=True))
         changes |= dict(zip(above, first @ second.swapaxes(1, 2), strict=True))
-    elif rehung and len(followed) == len(ours):
+    elif rehung and len(followed) == min(len(places), len(ours)):
         changes |= dict.fromkeys(above, changes[None])
     else:
         return None
@@ -168,6 +168,8 @@ def _fit_nodes(source: Rig, target: Rig) -> JointFit | None:
     sizes = np.linalg.norm(sized, axis=2)
     scale, slack = float(np.median(sizes[:, 1] / sizes[:, 0])), _SAME * sizes[:, 1].max()
     strays = {i for i, (one, two) in spans.items() if np.abs(scale * one - two).max() > slack}
+    if strays and not (source.posed or target.posed):
+        return None  # Rehanging moves no joint, so these are two bodies with like names.
     moving = rehung | {index for index in above if source.translations[index].axes}
     # Hips and IK handles hang from the root, and a clip may hold them anywhere. It may shift a few
     # other joints too, but a limb of another length is another body.
