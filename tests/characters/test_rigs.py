@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from conceptors import PatternError, formats, generate, train
+from conceptors._rotations import angle_between
 from conceptors.motion import Skeleton
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import rig_in
@@ -340,6 +341,32 @@ class TestWithoutSkin:
         played = model.skeleton.positions(generate(model, "b", 31).read(31))
         names = [joint["name"] for joint in model.skeleton.hierarchy()]
         assert_allclose(played[:, names.index("Head")], places(clips[1])["Head"], atol=0.01)
+
+    @needs_data
+    @pytest.mark.parametrize(
+        ("file", "animation"), [("mannequiny.glb", "run"), ("rogue.glb", "Jump_Start")]
+    )
+    def test_a_wrist_that_stays_bent_is_bent_on_another_rig(self, file, animation):
+        """One hand has fingers, and the other none."""
+        data = (DATA / "characters" / file).read_bytes()
+        tree, binary = unpacked(data)
+        whole, gltf = read(data, variable=animation), Gltf([])
+        wrist = next(node for node in tree["nodes"] if node.get("name") == "hand.l")
+        wrist["rotation"] = (
+            (Rotation.from_quat(wrist.get("rotation", [0, 0, 0, 1])) * Rotation.from_euler("x", 1))
+            .as_quat()
+            .tolist()
+        )
+        for node in tree["nodes"]:
+            node.pop("skin", None)
+        del tree["skins"]
+        gltf.tree, gltf.binary = tree, binary
+        character = character_of((target := Humanoid("unreal")).gltf)
+        hands = [
+            turns(onto(character, clip))[target.roles["left_hand"]]
+            for clip in (whole, read(gltf.glb(), variable=animation))
+        ]
+        assert np.degrees(angle_between(*hands)).max() < 10
 
     @needs_data
     def test_an_animation_librarys_clips(self):

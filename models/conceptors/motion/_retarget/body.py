@@ -12,7 +12,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, from_vector, length, turned, unit
 from conceptors.motion._retarget.limbs import ARM, LEG
-from conceptors.motion._retarget.names import SIDES
+from conceptors.motion._retarget.names import FINGERS, SIDES
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._retarget.sample import UP, RigSample, lineage, meeting
 from conceptors.motion._rig.joints import ZERO
@@ -91,6 +91,8 @@ class Body:
         for side in SIDES:
             self._measure_limb([roles[f"{side}_{part}"] for part in ARM], axes[:, 2], rests)
             self._measure_limb([roles[f"{side}_{part}"] for part in LEG], -axes[:, 2], rests)
+            if sample.rig.posed or not rests:
+                self._measure_hand(side)
         # From each ankle to its toe joint, in the foot's frame.
         self.toes = np.array([self._measure_foot(side, rests) for side in SIDES])
         self.floor = self._find_floor()
@@ -135,11 +137,11 @@ class Body:
         No pose changes where the limbs start on the hips and on the chest, so that shows which axes
         mean left and up there. The other joints, up to the head, usually have those of the chest.
         """
-        roles, at, joints = self.roles, self.positions, self.sample.rig.joints
+        roles, at = self.roles, self.positions
         line = [roles["hips"], *self.chain("spine", "chest"), *self.chain("neck", "head")]
         if (chest := roles.get("chest")) not in line[1:-1]:
             return
-        own = self.rotations[line] @ from_vector([joints[joint].axes or ZERO for joint in line])
+        own = self._node_axes(line)
         arms = [roles.get(f"{side}_shoulder", roles[f"{side}_upper_arm"]) for side in SIDES]
         for place, (left, right) in ((0, self.legs[:, 0]), (line.index(chest), arms)):
             rough = _frame(at[left] - at[right], at[line[place + 1]] - at[line[place]])
@@ -167,6 +169,30 @@ class Body:
         if length(bent) > _BENT and (not rests or dot(unit(bent), unit(hinge)) > 0.5):
             hinge = bent
         self.frames[limb] = _frame(upper, hinge), _frame(lower, hinge), _frame(lower, hinge)
+
+    def _measure_hand(self, side: str) -> None:
+        """Where the wrist may be bent in the pose of reference, let the hand show its own frame.
+
+        No pose moves the knuckles on the hand. In a T-pose they lie beyond the wrist, with the
+        index finger ahead. Without them, the hand's node is taken to rest as the forearm's does.
+        """
+        roles, at = self.roles, self.positions
+        forearm, hand = roles[f"{side}_lower_arm"], roles[f"{side}_hand"]
+        if self.sample.rig.joints[hand].axes is None:
+            return
+        above, own = self._node_axes([forearm, hand])
+        fingers = (f"{side}_{finger}_1" for finger in FINGERS[1:])
+        knuckles = at[[roles[role] for role in fingers if role in roles]] - at[hand]
+        if len(knuckles) > 1 and (along := knuckles.mean(axis=0)).any():
+            rough = _frame(along, np.cross(along, knuckles[0] - knuckles[-1]))
+            self.frames[hand] = _squared(rough, own)
+        else:
+            self.frames[hand] = own @ _squared(above.T @ self.frames[forearm], np.eye(3), _OWN_AXIS)
+
+    def _node_axes(self, joints: list[int]) -> Doubles:
+        """The axes of the joints' glTF or FBX nodes, in the pose of reference."""
+        stored = [self.sample.rig.joints[joint].axes or ZERO for joint in joints]
+        return self.rotations[joints] @ from_vector(stored)
 
     def _measure_foot(self, side: str, rests: bool) -> Doubles:
         """Set a foot's frame by how it stands on the floor, which a zero pose need not show."""
