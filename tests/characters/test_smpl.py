@@ -187,6 +187,7 @@ def test_real_files_stand_along_y(file, frames, rate, is_on_floor):
     at = places(clip)
     assert (clip.frames, clip.frame_rate, clip.skeleton.up_axis) == (frames, rate, "y")
     assert (at["head"] - at["pelvis"])[:, 1].mean() == pytest.approx(0.58, abs=0.04)
+    assert any("below 0" in warning for warning in clip.warnings) != is_on_floor
     if is_on_floor:
         assert np.minimum(at["left_foot"], at["right_foot"])[:, 1].mean() == pytest.approx(
             0, abs=0.1

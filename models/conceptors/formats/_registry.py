@@ -7,7 +7,6 @@ from typing import NamedTuple, NoReturn
 
 from conceptors._errors import NO_MOTION, FormatError
 from conceptors._pattern import Pattern
-from conceptors.formats import _packed
 from conceptors.formats._arrays import c3d, json, mat, npy, openpose, parquet
 from conceptors.formats._arrays.variables import Variables
 from conceptors.formats._output import OutputFormat
@@ -69,7 +68,7 @@ def _refused(
 
 # The first row that claims a file reads it, so the particular stands above the general.
 INPUT_FORMATS = (
-    InputFormat(_packed.is_gzip, _packed.read_gzip),
+    InputFormat(Source.is_gzip, Source.unpack),
     InputFormat(workbook.is_workbook, workbook.read_workbook),
     InputFormat(npy.is_npy, npy.read_npy),
     InputFormat(smpl.is_smpl, smpl.read_smpl),
@@ -102,8 +101,11 @@ INPUT_FORMATS = (
     InputFormat(fbx.is_fbx, fbx.read_fbx),
     InputFormat(gltf_file.is_gltf, gltf.read_gltf),
     InputFormat(openpose.is_openpose, openpose.read_openpose),
-    InputFormat(_packed.is_zip, _packed.read_zip),
-    InputFormat(openpose.is_frame, openpose.refuse_frame),
+    InputFormat(lambda source: source.archive is not None, Source.unpack),
+    _refused(
+        "one frame from OpenPose. Put the files of all frames in a zip, and give that.",
+        claims=openpose.is_frame,
+    ),
     InputFormat(json.is_json, json.read_json),
     InputFormat(bvh.is_bvh, bvh.read_bvh),
     _refused(

@@ -1,18 +1,27 @@
-"""A file on its way in, with the views of it by which a format recognises its own."""
+"""A file on its way in, with the views of it by which a format recognises its own.
+
+It may be a gzip or a zip, which is unpacked no further than the limit.
+"""
 
 from __future__ import annotations
 
+import gzip
+import io
 import zipfile
-from collections.abc import Collection
-from dataclasses import dataclass, field
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from conceptors._errors import FormatError, LimitError
-from conceptors.formats._archive import ZIP_MAGIC, open_zip, read_member
 from conceptors.formats._options import ReadLimits, ReadOptions, room_for
 from conceptors.formats._table import listed, quoted
 from conceptors.formats._text import decode
 
+_GZIP_MAGIC, _ZIP_MAGIC = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_MOST_MEMBERS = 50_000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, OverflowError)
 # Keys stand for the frames between them, so a few bytes can ask for any number of frames. A clip
 # may have this many frames, and so many more for each key.
 _FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
@@ -36,9 +45,21 @@ class Source:
     @cached_property
     def archive(self) -> zipfile.ZipFile | None:
         """The file as a zip whose members fit the limits, or None if it is no zip."""
-        if not self.data.startswith(ZIP_MAGIC):
+        name = self.name
+        if not self.data.startswith(_ZIP_MAGIC):
             return None
-        return open_zip(self.data, self.name, self.limits)
+        if self.data.count(b"PK\x01\x02") > _MOST_MEMBERS:
+            raise LimitError(f'"{name}" holds more than {_MOST_MEMBERS:,} members. Save fewer.')
+        with self._unpacking():
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+        for member in archive.infolist():
+            if member.flag_bits & 1:
+                raise FormatError(f'"{name}" is protected by a password. Save it without one.')
+            # zipfile cannot bound what the other methods unpack in one step.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise FormatError(f'"{name}" is packed by a method other than deflate. Unpack it.')
+        self.limits.check_bytes(name, sum(member.file_size for member in archive.infolist()))
+        return archive
 
     @cached_property
     def members(self) -> list[str]:
@@ -59,7 +80,26 @@ class Source:
 
     def member(self, member: str) -> bytes:
         assert self.archive is not None
-        return read_member(self.archive, member, self.name)
+        with self._unpacking(), self.archive.open(member) as stream:
+            # Asking for the stated size bounds the memory, should the statement be false.
+            return stream.read(self.archive.getinfo(member).file_size)
+
+    def is_gzip(self) -> bool:
+        return self.data.startswith(_GZIP_MAGIC)
+
+    def unpack(self) -> Source:
+        """The one recording in a gzip or a zip."""
+        if self.unpacked:
+            raise FormatError(f'"{self.name}" is an archive within an archive. Unpack it.')
+        if self.is_gzip():
+            data = self._gunzipped()
+        else:
+            # phyphox describes the phone in a folder "meta" beside the recording.
+            members = [member for member in self.members if not member.startswith("meta/")]
+            # `variable` may be meant for what is inside the only member.
+            is_alone = len(members) == 1 and self.options.variable not in members
+            data = self.member(members[0] if is_alone else self.choose(members, "file"))
+        return replace(self, data=data, unpacked=True)
 
     @property
     def text(self) -> str:
@@ -86,7 +126,7 @@ class Source:
         raise FormatError(f'"{self.name}" {problem}. Set variable to one of {listed(names, 30)}.')
 
     def check_length(self, frames: int, channels: int, keys: int, *times: float) -> None:
-        """Refuse keys that stand for too many frames, before any is made. `times` are their ends."""
+        """Refuse keys that stand for too many frames, before any is made. `times` bound them."""
         too_sparse = frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys
         if too_sparse or 8 * frames * channels > room_for(self.size):
             raise LimitError(
@@ -99,6 +139,28 @@ class Source:
     def use_variable(self) -> None:
         """Note that `variable` has done its work, so that no later step looks for it."""
         self.options = self.options.model_copy(update={"variable": None})
+
+    def _gunzipped(self) -> bytes:
+        # The first pass keeps nothing, so a bomb is refused without the memory being spent.
+        with self._unpacking(), gzip.GzipFile(fileobj=io.BytesIO(self.data)) as stream:
+            size = 0
+            while block := stream.read(2**20):
+                size += len(block)
+                self.limits.check_bytes(self.name, size)
+            stream.seek(0)
+            return stream.read(size)
+
+    @contextmanager
+    def _unpacking(self) -> Iterator[None]:
+        try:
+            yield
+        except LimitError:
+            raise
+        except (*_DAMAGE, NotImplementedError) as error:
+            raise FormatError(
+                f'"{self.name}" is an archive that is cut off or damaged ({error}). '
+                "Copy or export it again."
+            ) from None
 
     @cached_property
     def _decoded(self) -> str | FormatError:

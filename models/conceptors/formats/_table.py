@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from conceptors._arrays import Doubles, Indices
 from conceptors._memory.channel_types import ChannelType
 
 _LONGEST_NAME = 1000
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass
@@ -98,7 +100,7 @@ def printable(text: str) -> str:
 
 def quoted(text: str) -> str:
     """A file's own text, cut to a length that suits a message."""
-    text = printable(text[:81])
+    text = _CONTROLS.sub("?", printable(text[:81]))
     return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
 
 

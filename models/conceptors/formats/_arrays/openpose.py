@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -30,13 +29,6 @@ _Person = dict[str, Doubles]
 def is_frame(source: Source) -> bool:
     """One document that opens as a frame does; a log of them has `people` again."""
     return _OPENING.match(source.text) is not None and source.text.count('"people"') == 1
-
-
-def refuse_frame(source: Source) -> NoReturn:
-    raise FormatError(
-        f'"{source.name}" is one frame from OpenPose. Put the files of all frames in a zip, and '
-        "give that."
-    )
 
 
 def is_openpose(source: Source) -> bool:

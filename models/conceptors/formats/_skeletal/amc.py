@@ -19,8 +19,9 @@ from conceptors.formats._output import Output
 from conceptors.formats._skeletal.asf import looks_like_asf, read_asf
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.decimals import RowWriter
-from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
+from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
+from conceptors.formats._table import quoted
 from conceptors.formats._text import decode
 from conceptors.motion._rig.bare import MOST_DOFS, bare_channels, bare_rig
 from conceptors.motion._rig.joints import Rig, is_joint_name

@@ -13,7 +13,8 @@ from conceptors._arrays import Doubles
 from conceptors._errors import LimitError
 from conceptors._rotations import from_euler, to_vector
 from conceptors.formats._options import ReadLimits
-from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
+from conceptors.formats._skeletal.text import TRUNCATED, Text, split
+from conceptors.formats._table import quoted
 from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
 
 _Statement = tuple[int, list[str]]

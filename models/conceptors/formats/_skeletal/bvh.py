@@ -13,8 +13,9 @@ from conceptors._errors import NO_MOTION, FormatError, LimitError
 from conceptors._pattern import Pattern
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.clip import make_clip
-from conceptors.formats._skeletal.text import TRUNCATED, Text, quoted, split
+from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
+from conceptors.formats._table import quoted
 from conceptors.motion._rig.joints import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
 
 # Either sign will do, so that a damaged file is refused as BVH and not read as a table.

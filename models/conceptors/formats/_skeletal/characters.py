@@ -7,7 +7,6 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import ConceptorError, FormatError, PatternError
-from conceptors.formats import _packed
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh
 from conceptors.formats._skeletal.clip import make_clip
@@ -117,11 +116,8 @@ def _from_bvh(source: Source) -> Character:
 
 
 def _unpacked(source: Source) -> Source:
-    if _packed.is_gzip(source):
-        return _packed.read_gzip(source)
-    if len(source.members) == 1 and not is_gltf(source):
-        return _packed.read_zip(source)
-    return source
+    is_packed = source.is_gzip() or (len(source.members) == 1 and not is_gltf(source))
+    return source.unpack() if is_packed else source
 
 
 def _scene(source: Source) -> Scene | None:

@@ -7,6 +7,8 @@ import numpy as np
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
+from conceptors.formats._gaps import describe_gaps
+from conceptors.formats._table import Table
 from conceptors.motion._rig.conventions import (
     doubt_about_up,
     find_placements,
@@ -42,13 +44,10 @@ def make_clip(
 
 
 def _fill_gaps(name: str, rig: Rig, values: Doubles) -> list[str]:
-    missing = np.isnan(values)
-    columns = np.flatnonzero(missing.any(axis=0))
-    if not len(columns):
-        return []
+    missing, warnings = np.isnan(values), describe_gaps(Table(values, list(rig.channels)))
     angles = {column for turns in rig.rotations for column in turns.columns}
     turn = math.tau / rig.radians_per_unit
-    for column in columns:
+    for column in np.flatnonzero(missing.any(axis=0)):
         gaps, known = np.flatnonzero(missing[:, column]), np.flatnonzero(~missing[:, column])
         if not len(known):
             raise FormatError(
@@ -60,12 +59,4 @@ def _fill_gaps(name: str, rig: Rig, values: Doubles) -> list[str]:
         # A filled angle stays on the same turn as the known one before it.
         before = np.maximum(np.searchsorted(known, gaps) - 1, 0)
         values[gaps, column] = np.interp(gaps, known, series) + (given - series)[before]
-    shares = missing.mean(axis=0)
-    warnings = [
-        f"{missing.sum()} missing value(s) in {len(columns)} channel(s) were interpolated, "
-        f'most in "{rig.channels[np.argmax(shares)]}".'
-    ]
-    if sparse := [f'"{rig.channels[column]}"' for column in columns if shares[column] > 0.5]:
-        more = f" and {len(sparse) - 10} more" if len(sparse) > 10 else ""
-        warnings.append(f"These channels are mostly empty: {', '.join(sparse[:10])}{more}.")
     return warnings

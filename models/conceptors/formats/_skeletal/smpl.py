@@ -83,6 +83,8 @@ _PELVIS = {"SMPL": (0, -0.23, 0.03), "SMPL-H": (0, -0.23, 0.03), "SMPL-X": (0, -
 _VIDEO_RATE = 30.0
 # In metres: how far the lowest joint may be from a floor, and the least height of a lying pelvis.
 _NEAR_FLOOR, _LYING = 0.3, 0.05
+# Our proportions put the feet nearer than this to where the performer's were.
+_SUNK = 0.15
 # An axis scores up to 1 as the vertical if the body stands along it. It scores more if the body is
 # on its floor, since the body may lie there, and a little if it is usual for such a file.
 _ON_FLOOR, _USUAL = 1.2, 0.3
@@ -148,6 +150,12 @@ def read_smpl(source: Source) -> Pattern:
     elif up != usual and source.options.up_axis is None:
         warnings.append(f"By how the body stands, {'xyz'[up]} is up, and not {'xyz'[usual]}.")
     skeleton, values = clip(up, flip, slice(None))
+    depth = -np.median(skeleton.positions(values[:: -(-frames // 100)])[..., up].min(axis=1))
+    if key and depth > _SUNK:
+        warnings.append(
+            f"The feet are about {depth:.2f} m below 0, where the file puts them. A character "
+            "will still stand on its own floor."
+        )
     return Pattern(name, values, skeleton.channels, rate, skeleton, warnings)
 
 

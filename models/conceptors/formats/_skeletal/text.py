@@ -5,7 +5,10 @@ import re
 from collections.abc import Iterator
 
 from conceptors._errors import FormatError
+from conceptors.formats._table import quoted
 from conceptors.motion._rig.joints import LARGEST_LENGTH
+
+TRUNCATED = "It looks truncated: copy or export it again."
 
 _BLOCK = 1 << 20
 _LONGEST_LINE = 4 << 20
@@ -15,12 +18,10 @@ _COMMA_APART = re.compile(r",(?!\d)|,\d+,")
 
 
 class Text:
-    """A file's text, which knows how to word a refusal."""
+    """A file's text as `decode` gives it, which knows how to word a refusal."""
 
     def __init__(self, text: str, label: str) -> None:
-        self.label = label
-        text = text.removeprefix("\ufeff").rstrip("\x00\x1a")
-        self.body = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        self.body, self.label = text, label
 
     def error(self, line: int, cause: str, subcode: str | None = None) -> FormatError:
         return FormatError(f"{self.label}, line {line}: {cause}", subcode=subcode)
@@ -80,18 +81,9 @@ class Text:
         return value
 
 
-TRUNCATED = "It looks truncated: copy or export it again."
-
-
 def split(line: str) -> list[str]:
     """A line's words. Commas part them, unless they can only be decimal marks."""
     if "," in line:
         parts = "." in line or _COMMA_APART.search(line)
         line = line.replace(",", " " if parts else ".")
     return line.split()
-
-
-def quoted(word: str) -> str:
-    """A piece of a file, fit for a message."""
-    shown = "".join(char if char.isprintable() else "?" for char in word[:40])
-    return f'"{shown}…"' if len(word) > 40 else f'"{shown}"'
