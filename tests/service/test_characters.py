@@ -79,7 +79,8 @@ def test_a_character_from_before_rehanging_keeps_its_joints_and_its_map(api, wal
             (json.dumps(overrides), new["id"]),
         )
     asked = {"character": new["id"], "steps": 3, "joint_map": {"chest": "ORG-spine.003"}}
-    channels = accepted(api.post(f"/v1/models/{walker}/generate", json=asked))["channels"]
+    answer = api.post(f"/v1/models/{walker}/generate", json=asked | {"format": "json"})
+    channels = accepted(answer)["channels"]
     assert "ORG-spine.006.Xrotation" in channels and "ORG-spine.006" not in new["joints"]
     old = accepted(api.get(f"/v1/characters/{new['id']}"))
     assert old["joint_map"]["head"] == "ORG-spine.006" and "neck" in old["warnings"][-1]

@@ -69,7 +69,7 @@ def test_a_folder_is_taken_with_its_subfolders_and_namesakes_keep_apart(visit, s
         (tmp_path / "set" / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "set" / path).write_bytes(as_csv(circle(period)))
     np.savez(tmp_path / "set" / "shape.npz", gender="male", betas=np.ones(16))
-    page = visit(server)
+    page = visit(server, refusals=[422])
     drop(page, tmp_path / "set")
     expect(page.get_by_role("alert")).to_contain_text("holds no motion: shape.npz")
     expect(page.locator(TICKED)).to_have_text(["top", "set/b/deep/loop.csv", "set/a/loop.csv"])
