@@ -34,6 +34,11 @@ from conceptors.motion._rig.posing import NO_COLUMN, between, hang, place_at, pu
 # So that it does not pop, a knee counts as bent by at least this many radians, and straightens by
 # at most this share of its bend.
 _LEAST_BEND, _MOST_STRAIGHTENING = 0.3, 0.38
+# The lock's times suit a human step. A running animal swings a leg in half that time or less, so
+# the lock would still hold a paw that is well into its swing, and the paw would land too far behind
+# to be held. So on more than two legs the lock's clock runs faster in proportion to the speed,
+# from that of a brisk walk (in leg lengths a second) on, and by at most this factor.
+_BRISK_WALK, _MOST_HASTE = 2.0, 4.0
 
 # The rows of a leg's hip, knee, ankle and toe, and the axis of its knee.
 _LEG = np.dtype([("rows", "i8", 4), ("axis", "f8", 3)])
@@ -104,7 +109,8 @@ def plant(
         code, pace = encoded[n], controls[n, PACE]
         treadmill = complex(code[floors - 2], code[floors - 1])
         speed = size(complex(code[STEP_X], code[STEP_Y]) + treadmill) * rate
-        moment = Moment(pace / rate, speed, pace * controls[n, BEND])
+        haste = min(max(speed / _BRISK_WALK, 1.0), _MOST_HASTE) if len(feet) > 2 else 1.0
+        moment = Moment(haste * pace / rate, speed / haste, pace * controls[n, BEND])
         carried, all_down, sinking = pace * treadmill * direction(headings[n]), True, 0.0
         for f in range(len(feet)):
             all_down = all_down and code[contacts + f] > 0 and feet[f]["stepping"] <= 0
