@@ -17,7 +17,7 @@ from conceptors import (
 )
 from conceptors._locomotion.analysis.missing import missing
 from conceptors._storage import model_file
-from conceptors._training.takes import poor_parts
+from conceptors._training.takes import without_poor_parts
 from tests.motion import footwork
 from tests.motion.clips import read, written
 from tests.motion.takes import changed, session
@@ -218,24 +218,45 @@ def test_a_real_t_pose_is_left_out():
     assert (first.reason, first.start) == ("T-pose", 0)
 
 
+@pytest.fixture(scope="module")
+def dog():
+    return train(recorded("other/dog_quad_walkrun_007"))
+
+
 @needs_data
-def test_a_dog_stands_and_puts_every_paw_down_at_every_speed():
-    model = train(recorded("other/dog_quad_walkrun_007"))
-    assert model.steering.stands == "dog_quad_walkrun_007.idle"
-    for speed in np.linspace(0, model.steering.speed[1], 4):
-        run = generate(model, move={"speed": speed}, steps=480, contacts=True)
+def test_a_dog_stands_and_puts_every_paw_down_at_every_speed(dog):
+    assert dog.steering.stands == "dog_quad_walkrun_007.idle"
+    for speed in np.linspace(0, dog.steering.speed[1], 4):
+        run = generate(dog, move={"speed": speed}, steps=480, contacts=True)
         run.read()
         assert run.contacts.shape[1] == 4
         assert run.contacts[240:].mean(axis=0).min() > 0.15
 
 
+@needs_data
+def test_the_lock_holds_each_paw_of_a_running_dog(dog):
+    markers = [leg.markers for leg in dog._memory.codec.plan.feet.legs]
+    move = {"speed": 0.9 * dog.steering.speed[1]}
+
+    def slides(feet):
+        run = generate(dog, move=move, steps=480, contacts=True, feet=feet)
+        places = dog.skeleton.positions(run.read())[240:, markers][..., ::2]
+        steps = np.linalg.norm(np.diff(places, axis=0), axis=3).min(axis=2)
+        return steps.mean(axis=0, where=run.contacts[240:-1] & run.contacts[241:])
+
+    assert (slides("planted") < 2 / 3 * slides("free")).all()
+
+
 @pytest.mark.parametrize(("faster", "is_kept"), [(1.1, False), (2, True)])
-def test_a_part_that_misses_is_dropped_only_if_another_can_stand_in(model, faster, is_kept):
+def test_a_part_that_misses_is_dropped_with_a_warning_only_if_it_is_spare(model, faster, is_kept):
     patterns = dict(model._memory.patterns)
     walk, run = patterns["session.walk"], patterns["session.run"]
     gait = run.role.gait.model_copy(update={"speed": faster * walk.role.gait.speed})
     missed = walk.report.model_copy(update={"meets_tolerance": False})
     patterns["session.run"] = replace(run, role=run.role.model_copy(update={"gait": gait}))
     patterns["session.walk"] = replace(walk, report=missed)
-    poor = poor_parts(replace(model, _memory=replace(model._memory, patterns=patterns)))
-    assert poor == ([] if is_kept else ["session.walk"])
+    poor = replace(model, _memory=replace(model._memory, patterns=patterns))
+    left = without_poor_parts(poor, lambda: None)
+    assert ("session.walk" in left.names) == is_kept
+    told = f'"session.walk", frames {missed.first_frame} to'
+    assert sum(told in warning for warning in left.report.warnings) == (not is_kept)

@@ -24,7 +24,7 @@ from conceptors._training.limits import GivenLimits, checked_limits, with_limits
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed
 from conceptors._training.sharing import loaded_into
-from conceptors._training.takes import poor_parts, with_parts
+from conceptors._training.takes import with_parts, without_poor_parts
 
 _MAX_NEURONS = 200_000
 _MAX_BYTES = 4 * 2**30
@@ -87,10 +87,7 @@ def train(
                 choice = Choice(request, pool, tell)
                 model = assemble(data, choice.run(data), choice.tried, request)
             model = reviewed(model, data, lambda: tell(_REVIEWING, "playing the patterns"))
-            if poor := poor_parts(model):
-                model = Base(model, poor, ()).reduced(
-                    lambda: tell(_REVIEWING, "removing poor parts")
-                )
+            model = without_poor_parts(model, lambda: tell(_REVIEWING, "removing poor parts"))
             if basis:
                 model = basis.joined(model, lambda: tell(1.0, "removing patterns"))
     recordings = {p.name: values for p, values in zip(patterns, data.recordings, strict=True)}

@@ -1,6 +1,7 @@
 """The parts of takes in a trained model: which to keep, and what the report says of them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from conceptors._memory.memory import Memory
 from conceptors._memory.report import PartReport
 from conceptors._memory.role import Role
 from conceptors._model import Model
+from conceptors._training.base import Base
+from conceptors._training.review import revised
 
 # A gait can stand in for another that is within so many degrees of its direction and of its turn a
 # second, and within the first factor of its speed. So can a mix of a slower and a faster one that
@@ -33,8 +36,10 @@ def with_parts(model: Model) -> Model:
     for name, parts in takes.items():
         stored = patterns[name]
         used = np.zeros(stored.report.frames, bool)
-        for start, stop in ((x.start, x.stop) for xs in (stored.role.spans, parts) for x in xs):
-            used[start:stop] = True
+        for span in stored.role.spans:
+            used[span.start : span.stop] = True
+        for part in parts:
+            used[part.start : part.stop] = True
         report = stored.report.model_copy(update={"parts": parts, "used": float(used.mean())})
         patterns[name] = replace(stored, report=report)
     update = {
@@ -46,7 +51,7 @@ def with_parts(model: Model) -> Model:
 
 
 def _missing(memory: Memory) -> list[str]:
-    """For `move` without `among`."""
+    """What a figure cannot do if `move` has no `among`."""
     stands = any(stored.role.stands_at is not None for stored in memory.patterns.values())
     try:
         gaits = Gaits(memory)
@@ -55,17 +60,22 @@ def _missing(memory: Memory) -> list[str]:
     return ["cannot stand"] * (not stands) + missing(gaits.moving.values(), gaits.ground.leg_length)
 
 
-def poor_parts(model: Model) -> list[str]:
-    """The parts that missed the tolerance, and that other patterns can stand in for."""
+def without_poor_parts(model: Model, tick: Callable[[], None]) -> Model:
+    """Drop each part that missed the tolerance and that others can stand in for, with a warning."""
     stored = {name: model._memory.patterns[name] for name in model.names}
     good = [pattern.role for pattern in stored.values() if pattern.report.meets_tolerance]
-    return [
-        name
-        for name, pattern in stored.items()
-        if pattern.role.take
-        and not pattern.report.meets_tolerance
-        and _is_spare(pattern.role, good)
-    ]
+    warnings = {}
+    for name, pattern in stored.items():
+        role, report = pattern.role, pattern.report
+        if role.take and not report.meets_tolerance and _is_spare(role, good):
+            warnings[name] = (
+                f'The part "{name}", frames {report.first_frame} to '
+                f'{report.first_frame + report.frames} of "{role.take}", missed the tolerance and '
+                f"was dropped. A similar {role.kind} stands in for it."
+            )
+    if not warnings:
+        return model
+    return revised(Base(model, [*warnings], ()).reduced(tick), [], [*warnings.values()])
 
 
 def _is_spare(poor: Role, good: list[Role]) -> bool:
