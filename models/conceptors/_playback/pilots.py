@@ -27,7 +27,7 @@ from conceptors._playback.player import Conceptors
 # A pilot acts at once on a change of this many leg lengths a second, radians or radians a second.
 # Smaller ones wait for its next tick, since a stick sends them with every frame.
 _SUDDEN = 0.3
-# A cut between matched poses has less to hide than other switches, and is over so much sooner.
+# A cut between matched poses has a small jump to hide, so its blend runs this much faster.
 _MATCHED_HASTE = 2.0
 # Only a forged token moves at more leg lengths a second, and the next token could not hold that.
 _WILDEST = 1e6
@@ -247,10 +247,8 @@ def steered(memory: Memory, gaits: Gaits, course: Course) -> Destination:
     voices = []
     if share := course.share:
         for name, weight in course.weights.items():
-            weights[name], strides[memory.patterns[name].role.stride or name] = (
-                share * weight,
-                weight,
-            )
+            weights[name] = share * weight
+            strides[gaits.strides[name]] = weight
         voices.append(Voice(strides, share, course.tempo))
     if share < 1 and gaits.stands:
         weights[gaits.stands] = 1 - share

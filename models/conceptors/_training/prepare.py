@@ -158,16 +158,10 @@ def _pieces(
     names = {*taken, *(pattern.name for pattern in patterns)}
     whole, parts, strides = list[_Piece](), list[_Piece](), list[_Piece]()
 
-    def free(name: str) -> str:
-        while name in names:
-            name += "'"
-        names.add(name)
-        return name
-
     def with_stride(piece: _Piece, finding: Finding, start: int = 0) -> _Piece:
         if piece.role.kind != "gait" or finding.stride is None:
             return piece
-        name, own = free(f"{piece.name} (stride)"), piece.role
+        name, own = _claim(f"{piece.name} (stride)", names), piece.role
         role = Role(kind="stride", cut_from=piece.name, gait=own.gait, steps=True, style=own.style)
         first = start + finding.first_frame
         strides.append(_Piece(name, piece.source, role, finding.stride.copy(), first, True))
@@ -184,10 +178,18 @@ def _pieces(
             piece = piece._replace(role=finding.take)
             for name, start, frames, found in finding.parts:
                 role = found.role.model_copy(update={"take": pattern.name})
-                part = _Piece(free(f"{pattern.name}.{name}"), source, role, frames, start)
+                part = _Piece(_claim(f"{pattern.name}.{name}", names), source, role, frames, start)
                 parts.append(with_stride(part, found, start))
         whole.append(with_stride(piece, finding))
     return whole + parts + strides
+
+
+def _claim(name: str, names: set[str]) -> str:
+    """The name, with primes if it is taken. It is added to `names`."""
+    while name in names:
+        name += "'"
+    names.add(name)
+    return name
 
 
 def _mirror_images(
@@ -200,9 +202,7 @@ def _mirror_images(
     room -= sum(len(piece.encoded) for piece in pieces)
     for piece in pieces:
         tick()
-        own, name = piece.role, f"{piece.name} (mirrored)"
-        while name in names:
-            name += "'"
+        own, name = piece.role, _claim(f"{piece.name} (mirrored)", names)
         hidden = {"cut_from": own.cut_from or piece.name, "mirrored": True}
         if own.kind == "stride" and own.gait and is_one_sided(own.gait):
             values = codec.mirror_image(np.tile(piece.encoded, (_MIRRORED_STRIDES, 1)))

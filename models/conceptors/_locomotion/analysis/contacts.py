@@ -34,9 +34,10 @@ _ROUNDING_SECONDS = 0.02
 # The floor moves like a treadmill if the supporting foot slides one way at this speed, and
 # the body travels at less than this share of it.
 _SLOWEST_TREADMILL, _TRAVEL_IN_PLACE = 0.25, 0.25
-# A recording of so many seconds may stand on several levels, such as the floor and a box. A level
-# counts if feet rest on it for the second time, and the floor moves to it in about the third.
-_SECONDS_FOR_LEVELS, _SECONDS_ON_A_LEVEL, _LEVEL_CHANGE_SECONDS = 10.0, 0.2, 0.06
+# A recording of so many seconds may stand on several levels, such as the floor and a box.
+_SECONDS_FOR_LEVELS = 10.0
+# The seconds for which feet must rest on a level, and in which the floor moves to it.
+_SECONDS_ON_A_LEVEL, _LEVEL_CHANGE_SECONDS = 0.2, 0.06
 
 
 class Footing(NamedTuple):
@@ -117,10 +118,8 @@ def _treadmill(heights: Doubles, velocities: np.ndarray, travel: np.ndarray) -> 
     height, sliding = (x.reshape(len(frames), -1)[frames, lowest] for x in (heights, velocities))
     sliding = sliding[height <= max(_GRAZING, height.min())]
     treadmill = -complex(np.median(sliding.real), np.median(sliding.imag))
-    moves = abs(treadmill) > _SLOWEST_TREADMILL and abs(travel.mean()) < _TRAVEL_IN_PLACE * abs(
-        treadmill
-    )
-    return treadmill if moves else 0j
+    stays = abs(travel.mean()) < _TRAVEL_IN_PLACE * abs(treadmill)
+    return treadmill if stays and abs(treadmill) > _SLOWEST_TREADMILL else 0j
 
 
 def _without_flicker(down: Mask, ankle: Doubles, frame_rate: float) -> Mask:

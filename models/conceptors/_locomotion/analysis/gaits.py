@@ -16,19 +16,19 @@ from conceptors._memory.role import Part
 # A stride can be repeated if its ends match this well, and if the speeds in its halves differ by
 # less than this share. A walk that is cut badly reaches 0.25.
 _MISMATCH, _SPEED_CHANGE = 0.15, 0.2
-# Degrees a second: a stride that turns by less than the first is straightened. Beyond the second
-# it is a pivot, which nobody keeps up.
+# In degrees a second. A stride that turns by less than `_TURNING` is straightened. One that turns
+# by more than `_PIVOT` is no gait, since nobody keeps that up.
 _TURNING, _PIVOT = 28.0, 150.0
 # A gait's tempo can make good this factor in speed. Beyond it, a slow or fast one is worth having.
 _OTHER_SPEED = 1.2
-# A kind of stride is no accident if it can begin anywhere within this many seconds in all.
+# A kind of stride is no accident if the frames at which one begins add up to this many seconds.
 _LEAST_EVIDENCE = 0.2
 # In a walk, each foot is down for more than this share of the time.
 _WALKING_DUTY = 0.52
 # Two of four legs step together, or take turns, if they do so within this share of a stride.
 _IN_TIME = 0.14
-# What is as unwelcome as the worst mismatch: a speed that is off the typical one by this share, and
-# a turn and a direction that are off by so many degrees.
+# In the choice of a stride, each of these costs as much as the worst mismatch: a speed that is off
+# the typical one by this share, and a turn and a direction that are off by so many degrees.
 _ODD_SPEED, _ODD_TURN, _ODD_DIRECTION = 0.25, 20.0, 25.0
 # The strides beside the best one belong to its part while they cost at most this much more.
 _ALIKE = 0.25

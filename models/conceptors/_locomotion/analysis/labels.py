@@ -32,29 +32,31 @@ class Label(IntEnum):
 
 STYLES = (Label.PLAIN, Label.SKIP, Label.CROUCH, Label.LOW)
 
-# A body's stature is the height of its head over that which it has upright. It crouches below the
-# first of these, less the second for each leg length a second, since runners lean and sink too.
+# Stature is the height of the head, as a share of its height in an upright pose. A body crouches
+# below `_CROUCHED`. Runners lean and sink too, so that limit falls with each leg length a second.
 _CROUCHED, _SINKING_WITH_SPEED = 0.89, 0.02
 # A body whose head is low while it stands on legs as straight as this is bending over.
 _STRAIGHT_LEGS = 0.88
 # It is low below this stature, or on four legs if a hip stays below this share of its leg's length.
 _LOW, _LOW_ON_FOUR = 0.6, 0.4
-# A posture is a style if it is held this long. Going into it and out of it takes the second time.
+# How long a posture must be held to count as a style, and how long it takes to enter or leave it.
 _HELD, _POSTURE_CHANGE = 1.0, 0.3
 # No step of a sprint or a gallop is off the floor for this long and this high.
 _JUMP_FLIGHT, _JUMP_HEIGHT = 0.25, 0.1
 # The time that an action takes to wind up, and to recover from.
 _WIND_UP = 0.5
-# So many hops make a skipping gait, if none is further from the next than this. A foot that only
-# slips stays lower than the third.
+# A skipping gait has at least so many hops, at most so many seconds apart. A hop clears the floor
+# by `_HOP_HEIGHT`, which a foot that only slips does not.
 _FEWEST_HOPS, _HOP_INTERVAL, _HOP_HEIGHT = 3, 1.0, 0.02
-# In a gesture a joint is this far from its usual place, plus the second for each leg length a
-# second, since limbs swing further in a run. A foot that stays up this long takes no step.
-_GESTURE, _SWING_WITH_SPEED, _LONGEST_SWING = 0.6, 0.15, 2.0
+# In a gesture a joint is `_GESTURE` away from its usual place. Limbs swing further in a run, so
+# that limit grows with each leg length a second.
+_GESTURE, _SWING_WITH_SPEED = 0.6, 0.15
+# A foot that stays up this long takes no step.
+_LONGEST_SWING = 2.0
 # The trunk of a human, from the hips to the head. A longer one comes with longer arms.
 _HUMAN_TRUNK = 0.85
 # In a T-pose both hands are this far out and this far up, as shares of the trunk. They are still on
-# their way there or back while they are further out than the third.
+# their way there or back while they are further out than `_ARMS_LEAVING`.
 _ARMS_OUT, _ARMS_UP, _ARMS_LEAVING = 0.8, 0.45, 0.6
 # In a glitch a joint leaves its course by this much within a thirtieth of a second, plus so many
 # times what joints do in the second around it. Frames this near to it are spoilt too.

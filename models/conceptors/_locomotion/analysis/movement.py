@@ -74,10 +74,8 @@ class Movement:
     @cached_property
     def steps(self) -> np.ndarray:
         """The travel to the next frame, that of a treadmill included."""
-        return (self.encoded[:, self.columns.step] + self.encoded[:, self.columns.treadmill]) @ [
-            1,
-            1j,
-        ]
+        steps = self.encoded[:, self.columns.step] + self.encoded[:, self.columns.treadmill]
+        return steps @ [1, 1j]
 
     @cached_property
     def speeds(self) -> Doubles:

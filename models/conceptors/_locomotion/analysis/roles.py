@@ -16,8 +16,8 @@ from conceptors._signals.loops import Loop
 
 # How lively a body is: its fastest joint's speed in leg lengths a second, over so many seconds.
 _LIVELINESS_SECONDS = 0.15
-# It stands still below the first of these. It has come to rest below the second, or below this
-# share of its liveliest moment.
+# It stands still below `_STILL`. It has come to rest below `_AT_REST`, or below the share
+# `_CALMED` of its liveliest moment.
 _STILL, _AT_REST, _CALMED = 0.5, 0.6, 0.3
 # An idle may breathe and sway: none of its joints strays this far from its mean place.
 _IDLE_RANGE = 0.2
@@ -26,8 +26,8 @@ _IDLE_RANGE = 0.2
 _UPRIGHT, _UPRIGHT_ON_FOUR = 0.8, 0.6
 # A clip opens in its stride if it moves in its first so many seconds, and lifts a foot.
 _OPENING_SECONDS = 0.4
-# A body slows down for a sharp turn. Its stride is quickened, by at most the second factor, to this
-# share of the clip's speed, so that the gait does not flag after its recording.
+# A body slows down for a sharp turn. Its stride is quickened to `_LEAST_SPEED` times the clip's
+# speed, by a factor of at most `_MOST_HASTE`, so that the gait does not flag after its recording.
 _LEAST_SPEED, _MOST_HASTE = 0.94, 1.3
 
 

@@ -14,23 +14,24 @@ from conceptors._locomotion.analysis.movement import Movement, runs
 from conceptors._locomotion.analysis.roles import find_role, other_role, standing_still
 from conceptors._memory.role import Finding, LeftOut, Part, Role, Span
 
-# Seconds. A shorter recording than the first is a clip that somebody has cut. One that is shorter
-# than the second is a take only if it has a gait and also something else than that gait.
-_SHORTEST_TAKE, _LONGEST_CLIP = 6.0, 20.0
-# Without any gait, a take lasts so many seconds, is locomotion in the second share of its frames,
-# and has a foot in the air in the third. That leaves out dances and long gestures.
+# A recording of fewer seconds is a clip that somebody has cut.
+_SHORTEST_TAKE = 6.0
+# In a recording of fewer seconds, other speeds and turns of one gait are not enough for a take.
+_LONGEST_CLIP = 20.0
+# A take without any gait lasts so many seconds, is `_MOSTLY` locomotion, and `_OFTEN` has a foot
+# in the air. That leaves out dances and long gestures.
 _SHORTEST_WITHOUT_GAITS, _MOSTLY, _OFTEN = 12.0, 0.75, 0.1
 # Seconds of locomotion that are worth jumping into.
 _SHORTEST_SPAN = 0.5
-# Seconds of an idle. It loops well if no joint has to go further than this, in leg lengths, which
-# weighs as much as being half as long.
+# The seconds that an idle may last. It is worth halving its length to narrow the gap between its
+# last pose and its first by `_IDLE_SEAM` leg lengths.
 _SHORTEST_IDLE, _LONGEST_IDLE, _IDLE_SEAM = 0.5, 4.0, 0.02
 # The ends of an idle are sought this many seconds apart.
 _IDLE_GRID = 0.1
-# A turn on the spot goes round by at least the first of these, in radians, and typically by the
-# second. It ends within this many leg lengths of where it began, and has so many seconds of
-# standing around it.
-_LEAST_TURN, _USUAL_TURN, _ON_THE_SPOT, _PAUSE = np.pi / 4, np.pi / 2, 0.5, 0.15
+# The radians of a turn on the spot. The one that is nearest to the usual angle is kept.
+_LEAST_TURN, _USUAL_TURN = np.pi / 4, np.pi / 2
+# It stays within so many leg lengths of its start, and has so many seconds of standing around it.
+_ON_THE_SPOT, _PAUSE = 0.5, 0.15
 # So many jumps, and so many other actions, are kept of a take, of at most so many seconds.
 _ACTIONS_KEPT, _LONGEST_ACTION = 3, 10.0
 

@@ -25,10 +25,10 @@ _NEAR_FLOOR, _SOMETIMES = 0.08, 0.15
 _STRAIGHT = 1e-4
 # Legs come in pairs, whose lengths differ by less than this share. A tail has no twin.
 _ALIKE = 0.1
-# Over the length of thigh and shin: the shorter of the two at least, the foot below them at most,
-# and how far the ankle hangs below the hip in the most upright frames.
+# As shares of thigh and shin together: the least length of either bone, the greatest length of the
+# foot, and how far the ankle must hang below the hip in the most upright frames.
 _SHORTEST_BONE, _LONGEST_FOOT, _LEAST_DROP = 0.25, 0.9, 0.5
-# Those frames begin at the first of these quantiles, or for a dog that mostly sits at the second.
+# The quantiles of that drop which count as upright. The second serves a dog that mostly sits.
 _OFTEN_UPRIGHT, _SELDOM_UPRIGHT = 0.75, 0.95
 # A leg is at least this share of the body's size, which leaves out toes and fingers.
 _SHORTEST_LEG = 0.12
