@@ -27,7 +27,7 @@ Play = Callable[[str, float, int, float], Doubles]
 TIMES = (0.0, 0.15, 0.4, 0.7, 1.0)
 # The weights come from a search for a quick response with few strange poses, on public takes. A
 # foot's place, its velocity, the root's velocity and turn, and a contact signal in seconds:
-_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _ROOT_TURN, _CONTACT = 3.0, 0.2, 0.6, 0.25, 5.0
+_FOOT, _FOOT_VELOCITY, _ROOT_VELOCITY, _ROOT_TURN, _CONTACT = 3.2, 0.2, 0.6, 0.25, 5.0
 # The velocity and the facing in radians, at each of the later times:
 _VELOCITY, _FACING = (0.85, 0.85, 0.85, 0.35), (1.0, 0.95, 0.95, 0.45)
 # The widths, in seconds, of the Gaussians that take the sway out of the velocity and the facing.

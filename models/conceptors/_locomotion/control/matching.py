@@ -22,10 +22,10 @@ from conceptors._memory.memory import Memory
 TICK_SECONDS = 0.1
 # The half-lives, in seconds, with which the wanted trajectory takes on a new velocity and facing.
 # The first grows by the third for each unit of the change, since a body's force is limited.
-_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE, _SLUGGISHNESS = 0.14, 0.23, 0.03
+_VELOCITY_HALF_LIFE, _FACING_HALF_LIFE, _SLUGGISHNESS = 0.11, 0.23, 0.04
 # Costs are squared distances between features. A cut must gain this much, and whatever is playing
 # counts with this share of its cost. The mix has a bonus, so that it takes over when it can.
-_CUT, _STAYING, _MIX_BONUS = 0.52, 0.9, 0.1
+_CUT, _STAYING, _MIX_BONUS = 0.58, 0.9, 0.1
 # The bonus grows by this much a second while a recording has little left to change.
 _IMPATIENCE = 1.0
 # The mix glides where a body would step. That costs so much for each unit of speed that it has to
