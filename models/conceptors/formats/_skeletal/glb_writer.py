@@ -1,4 +1,4 @@
-"""Writing GLB: a character's own file, or a plain figure, with one more animation."""
+"""Writing GLB: a character's own file, or a plain figure, with one more animation or with none."""
 
 import io
 import tempfile
@@ -14,7 +14,12 @@ from conceptors._errors import FormatError
 from conceptors._rotations import TO_Y_UP, to_quaternion
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._output import Output
-from conceptors.formats._skeletal.glb_builder import LARGEST_FILE, GlbBuilder, repacked
+from conceptors.formats._skeletal.glb_builder import (
+    LARGEST_FILE,
+    GlbBuilder,
+    repacked,
+    without_animations,
+)
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
 from conceptors.formats._skeletal.helper_bones import HelperBones
@@ -90,6 +95,29 @@ def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
         taken = UniqueNames(str(own.get("name")) for own in builder.tree.get("animations", []))
         animate(builder, nodes, tracks, frame_rate, name=taken.new(ANIMATION_NAME))
         yield from builder.pieces()
+
+
+def write_character(character: Character) -> bytes | None:
+    """A GLB file without animations, or None for a character that is only a skeleton.
+
+    It stands in the zero pose of `character.skeleton`, and each joint's node has the joint's name
+    and parent.
+    """
+    if (glb := glb_of(character)) is None:
+        return None
+    scene = opened(glb, character)
+    builder, armature = without_animations(scene.file), scene.armature
+    taken = {joint.name for joint in armature.rig.joints}
+    for node in builder.tree["nodes"]:
+        if node.get("name") in taken:  # Such as a mesh "Head" beside the bone "Head".
+            del node["name"]
+    nodes = builder.tree["nodes"]
+    for index, joint in armature.joints.items():
+        builder.place(index, armature.in_rig(index))
+        nodes[index]["name"] = armature.rig.joints[joint].name
+        if (new := armature.parents[index]) is not None and new != scene.nodes[index].parent:
+            builder.move(index, scene.nodes[index].parent, new)
+    return b"".join(builder.pieces())
 
 
 def opened(glb: bytes, character: Character | None = None) -> GltfScene:
