@@ -63,6 +63,8 @@ def measured(make, size):
         f"{seconds:.1f} CPU-s, {memory / 1e6:.0f} MB, N = {model.settings.neurons:,}, "
         f"error {error:.2g}, {'meets' if model.report.meets_tolerance else 'MISSES'}",
     )
+    for warning in model.report.warnings:
+        note("warning", warning)
     return np.array([seconds, memory]) / frames
 
 
