@@ -101,7 +101,7 @@ def test_a_character_s_glb_is_at_rest_and_has_the_names_of_its_joints(api, walk)
     posed.gltf.tree["nodes"][-1]["name"] = "Head"  # The mesh.
     info = api.post("/v1/characters", files={"file": posed.gltf.glb()}).json()
     tree, _ = unpacked(api.get(f"/v1/characters/{info['id']}/glb").content)
-    assert [node["name"] for node in tree["nodes"] if "Bip01" in node["name"]] == [
+    assert [node["name"] for node in tree["nodes"] if "Bip01" in node.get("name", "")] == [
         name for name in posed.roles.values() if "Bip01" in name
     ]
     assert [("mesh" in node) for node in tree["nodes"] if node.get("name") == "Head"] == [False]

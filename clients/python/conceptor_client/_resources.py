@@ -137,6 +137,7 @@ class LeftOut(TypedDict):
 
 class PatternReport(TypedDict):
     name: str
+    label: str | None
     driver: str | None
     nature: str
     frames: int
@@ -151,6 +152,8 @@ class PatternReport(TypedDict):
     novelty: float | None
     overshoot: float | None
     forecast_horizon: float | None
+    mixes_as_a_system: bool | None
+    drift: float | None
     joint_error: float | None
     worst_joint_error: float | None
     role: Literal["gait", "one-shot", "idle", "action", "take"] | None
