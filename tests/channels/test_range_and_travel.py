@@ -41,7 +41,7 @@ def test_a_bridge_keeps_within_the_range_and_the_report_measures_that():
 
 def test_a_bridge_that_left_the_range_would_fail_the_report(monkeypatch):
     monkeypatch.setattr(
-        bridges, "bridge", lambda clip, frames, _: loops.bridge(clip, frames, False)
+        bridges, "bridge", lambda clip, frames, *_: loops.bridge(clip, frames, False, False)
     )
     report = train([swing()]).report
     assert not report.meets_tolerance
@@ -138,6 +138,15 @@ def test_a_recorded_rate_is_true_in_the_bridge_too():
     true = np.gradient(frames[:, 0])[middle] * 30
     assert true.min() < -1
     np.testing.assert_allclose(frames[middle, 1], true, atol=0.1)
+
+
+@pytest.mark.parametrize("pace", [2, 3, 4, 5])
+def test_a_recorded_rate_does_not_jump_in_the_bridge(pace):
+    angle = pace * np.arange(120) / 50
+    arm = Pattern("arm", np.c_[np.sin(angle), pace * np.cos(angle)], ["elbow", "elbow_vel"], 50)
+    frames, report = played(arm, 600)
+    assert report.meets_tolerance
+    assert np.abs(np.diff(frames[:, 1])).max() < 1.5 * np.abs(np.diff(arm.values[:, 1])).max()
 
 
 def test_travel_is_found_in_doubled_frames_beside_angles_that_are_named_like_points():

@@ -91,7 +91,7 @@ def step_sizes(values: Doubles, units: Doubles) -> Doubles:
 
 
 def bridge_length(
-    clip: Doubles, units: Doubles, shortest: int, ranged: Mask, largest_steps: Doubles
+    clip: Doubles, units: Doubles, shortest: int, ranged: Mask, smooth: Mask, largest_steps: Doubles
 ) -> int:
     """Frames that lead from a clip's last frame to its first, no faster than the clip moves.
 
@@ -118,15 +118,16 @@ def bridge_length(
     brisk = float(np.quantile(steps, _BRISK))
     brisk = max(brisk, _CLIP_OVER_BRIDGE * gap / len(clip), _SLOWEST * steps.max())
     length = max(_SHORTEST_BRIDGE, shortest, math.ceil(_PEAK_SPEED * gap / min(brisk, steps.max())))
-    while not is_slow_enough(bridge(clip, length, ranged)):
+    while not is_slow_enough(bridge(clip, length, ranged, smooth)):
         length += length // 4
     return length
 
 
-def bridge(clip: Doubles, length: int, ranged: Mask) -> Doubles:
+def bridge(clip: Doubles, length: int, ranged: Mask, smooth: Mask) -> Doubles:
     """Frames (length, channels) that join the clip's ends in position and in velocity.
 
-    The `ranged` channels brake as hard as they must, to keep within the clip's range.
+    The `ranged` channels brake as hard as they must, to keep within the clip's range. The `smooth`
+    ones coast for as much of the bridge as that allows.
     """
     along = np.arange(1.0, length + 1)[:, None] / (length + 1)
     easing = clip[-1] + (clip[0] - clip[-1]) * along**2 * (3 - 2 * along)
@@ -136,7 +137,9 @@ def bridge(clip: Doubles, length: int, ranged: Mask) -> Doubles:
     needed = np.array([low - stops.min(axis=0), stops.max(axis=0) - high])
     slack = np.where(ranged, needed.clip(SLACK * (high - low), _MOST_SLACK * (high - low)), np.inf)
     room = low - slack[0] - easing, high + slack[1] - easing
-    return easing + coasting(clip, leaving, arriving, length, room)
+    return easing + coasting(
+        clip, leaving, arriving, length, room, np.where(smooth, length + 1, _COASTING)
+    )
 
 
 def _hardest_bend(clip: Doubles) -> Doubles:
@@ -149,17 +152,19 @@ def coasting(
     arriving: Doubles,
     length: int,
     room: tuple[Doubles | float, Doubles | float] = (-np.inf, np.inf),
+    least: Doubles | float = _COASTING,
 ) -> Doubles:
     """What a clip's bridge (length, channels) adds, to leave and to arrive at these velocities.
 
-    It adds no less and no more than there is `room` for.
+    It adds no less and no more than there is `room` for. Where there is, it lasts `least` frames
+    or more.
     """
     after = np.arange(1.0, length + 1)[:, None]
     # The first axis of these arrays counts the two ends.
     frames, velocity = np.stack([after, after[::-1]]), np.stack([leaving, -arriving])[:, None]
     # This curve brakes hardest at first, by four times the velocity over its length.
     gentle = np.minimum(4 * np.abs(velocity) / _hardest_bend(clip), _LONGEST_COASTING * len(clip))
-    lasts = np.minimum(np.maximum(gentle, _COASTING), length + 1)
+    lasts = np.minimum(np.maximum(gentle, least), length + 1)
     while True:
         each = velocity * frames * (1 - frames / lasts).clip(0) ** 2
         added = each.sum(axis=0)

@@ -10,12 +10,14 @@ from conceptors._channels.rates import NAMED_FIT, best_sources
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._memory.channel_types import rate_orders
 from conceptors._memory.limits import HEADROOM, Extent, Limit
-from conceptors._signals.loops import Loop, bridge, bridge_length
+from conceptors._signals.loops import Loop, bridge, bridge_length, step_sizes
 
 # A recorded rate goes over to the true rate of the bridge within so many frames.
 _HANDOVER = 4
 # A bridge takes up to about half as long as its clip, so that its rates stay as low as the clip's.
 _UNHURRIED = 3
+# It grows up to the clip's length while its true rates make it step this many times as far as that.
+_ABRUPT = 1.5
 
 
 def bridged(
@@ -48,6 +50,8 @@ class _Bridge:
             zero = -clip.scaling.centre[columns] / clip.scaling.spread
             rates = sorted(np.flatnonzero(orders * (fit > NAMED_FIT)), key=orders.__getitem__)
             self._rates = [(int(rate), source[rate], gain[rate], zero[rate]) for rate in rates]
+        # A sharp bend of a source would show as a jump of its rate.
+        self._is_source = np.isin(np.arange(len(columns)), [each[1] for each in self._rates])
 
     def length(self, frame_rate: float | None, limits: Mapping[str, Limit]) -> int:
         clip, values = self._clip, self._clip.values
@@ -62,13 +66,20 @@ class _Bridge:
             unhurried = max(recorded, _UNHURRIED * abs(gaps[source]) / len(values))
             largest[source] = min(largest[source], unhurried or np.inf)
         shortest = min(round(clip.codec.bridge_seconds * (frame_rate or 0)), len(values))
-        return bridge_length(values, clip.metric.units, shortest, self._is_plain, largest)
+        units = clip.metric.units
+        length = bridge_length(values, units, shortest, self._is_plain, self._is_source, largest)
+        abrupt = _ABRUPT * step_sizes(values, units).max()
+        while self._rates and 0 < length < len(values):
+            if step_sizes(np.vstack([self.closed(length), values[0]]), units).max() <= abrupt:
+                break
+            length += length // 4
+        return length
 
     def closed(self, length: int) -> Doubles:
         clip, values = self._clip, self._clip.values
         if not length:
             return values
-        turn = np.vstack([values, bridge(values, length, self._is_plain)])
+        turn = np.vstack([values, bridge(values, length, self._is_plain, self._is_source)])
         along = np.arange(1, length + 1)
         share = (np.minimum(along, along[::-1]) / _HANDOVER).clip(max=1)
         for rate, source, gain, zero in self._rates:
