@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import lean, lean_vectorised
+from conceptors._compiled import inlined, lean, lean_vectorised
 from conceptors._core.kernel import fraction
 from conceptors._memory.memory import Memory
 
@@ -25,7 +25,7 @@ def warm_up() -> None:
     one, frame, rates = np.ones(1), np.zeros((1, 1)), np.zeros((1, 2), np.int64)
     blend(rates[0, :1], one, one, rates, one, frame[None], np.ones(6), 0, 0, frame, frame)
     _add_offset(one, one, rates, 0, 1.0, frame)
-    keep_in_range(np.zeros((1, 2, 1)), one, np.zeros((1, 5)), 0, 0, frame)
+    keep_in_range(np.zeros((1, 2, 1)), one, np.zeros((1, 5)), 0, 0, np.zeros((2, 1)), frame)
 
 
 @lean_vectorised
@@ -84,27 +84,47 @@ def blend(
 
 @lean
 def keep_in_range(
-    bounds: Doubles, centre: Doubles, terms: Doubles, position: int, length: int, encoded: Doubles
+    bounds: Doubles,
+    centre: Doubles,
+    terms: Doubles,
+    position: int,
+    length: int,
+    reach: Doubles,
+    encoded: Doubles,
 ) -> None:
     """Level off each plain channel where it passes what the weighted sum of its patterns can reach.
 
     The network's curve through the recorded frames can swing wide between them, and so can an
     offset of inertia. Each of the `terms` has a row of `bounds`, and then its player's share and
-    its own weight, each at the start and at the end of the transition.
+    its own weight, each at the start and at the end of the transition. `reach` is room for one
+    row of `bounds`.
     """
+    low, high = reach[0], reach[1]
     for n in range(len(encoded)):
-        t = fraction(position + n, length)
-        for c in range(bounds.shape[2]):
-            low = high = centre[c]
-            for k in range(len(terms)):
-                share = (1 - t) * terms[k, 1] + t * terms[k, 2]
-                weight, row = share * ((1 - t) * terms[k, 3] + t * terms[k, 4]), int(terms[k, 0])
-                low += weight * (bounds[row, int(weight < 0), c] - centre[c])
-                high += weight * (bounds[row, int(weight >= 0), c] - centre[c])
-            value, room = encoded[n, c], _LEVELLING * (high - low)
-            if room > 0 and not low <= value <= high:
-                end = min(max(value, low), high)
-                encoded[n, c] = end + room * math.tanh((value - end) / room)
+        if length or n == 0:
+            _find_reach(bounds, centre, terms, fraction(position + n, length), low, high)
+        # Most frames are within range, and this count is much quicker than the loop below.
+        frame, beyond = encoded[n], 0
+        for c in range(len(low)):
+            beyond += (frame[c] < low[c]) | (frame[c] > high[c])
+        for c in range(len(low) if beyond else 0):
+            end, room = min(max(frame[c], low[c]), high[c]), _LEVELLING * (high[c] - low[c])
+            if end != frame[c] and room > 0:
+                frame[c] = end + room * math.tanh((frame[c] - end) / room)
+
+
+@inlined
+def _find_reach(
+    bounds: Doubles, centre: Doubles, terms: Doubles, t: float, low: Doubles, high: Doubles
+) -> None:
+    for c in range(len(low)):
+        low[c] = high[c] = centre[c]
+    for k in range(len(terms)):
+        share = (1 - t) * terms[k, 1] + t * terms[k, 2]
+        weight, row = share * ((1 - t) * terms[k, 3] + t * terms[k, 4]), int(terms[k, 0])
+        for c in range(len(low)):
+            low[c] += weight * (bounds[row, int(weight < 0), c] - centre[c])
+            high[c] += weight * (bounds[row, int(weight >= 0), c] - centre[c])
 
 
 @dataclass(eq=False)

@@ -344,8 +344,9 @@ class Mixer:
             for term in mix:
                 weights = p.source.get(term, 0), p.target.get(term, 0)
                 terms.append((rows[term], p.share.start, p.share.end, *weights))
-        centre = self.memory.scaling.centre
-        keep_in_range(bounds, centre, np.array(terms, float), self.position, self.length, encoded)
+        centre, table = self.memory.scaling.centre, np.array(terms, float)
+        reach = np.empty(bounds.shape[1:])
+        keep_in_range(bounds, centre, table, self.position, self.length, reach, encoded)
 
     def _constant_channels(self) -> Doubles:
         """The exact values of the channels that are constant in every pattern being played."""
