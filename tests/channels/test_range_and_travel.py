@@ -149,6 +149,18 @@ def test_a_recorded_rate_does_not_jump_in_the_bridge(pace):
     assert np.abs(np.diff(frames[:, 1])).max() < 1.5 * np.abs(np.diff(arm.values[:, 1])).max()
 
 
+def test_a_body_that_turns_on_a_straight_course_is_turned_back_without_a_jump():
+    share = np.linspace(0, 1, 200)
+    yaw, zero = share - 0.5 + 0.002 * np.sin(60 * share), 0 * share
+    x = share + 0.002 * np.sin(90 * share)
+    values = np.c_[x, zero, zero + 1, zero, zero, np.sin(yaw / 2), np.cos(yaw / 2)]
+    frames, report = played(
+        Pattern("drone", values, ["tx", "ty", "tz", "qx", "qy", "qz", "qw"], 100), 1000
+    )
+    assert report.meets_tolerance
+    assert frames[-1, 0] > 4 > 10 * np.abs(frames[:, 1]).max()
+
+
 def test_travel_is_found_in_doubled_frames_beside_angles_that_are_named_like_points():
     body = cloud(60)
     angles = 0.3 * np.sin(np.outer(np.arange(60) / 8, np.arange(1, 13)) / 4)

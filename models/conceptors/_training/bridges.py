@@ -16,7 +16,8 @@ from conceptors._signals.loops import Loop, bridge, bridge_length, step_sizes
 _HANDOVER = 4
 # A bridge takes up to about half as long as its clip, so that its rates stay as low as the clip's.
 _UNHURRIED = 3
-# It grows up to the clip's length while its true rates make it step this many times as far as that.
+# True rates and a straightened heading are put into a bridge last. While they make it step this
+# many times as far as its clip does, it grows, up to the clip's length.
 _ABRUPT = 1.5
 
 
@@ -68,9 +69,9 @@ class _Bridge:
         shortest = min(round(clip.codec.bridge_seconds * (frame_rate or 0)), len(values))
         units = clip.metric.units
         length = bridge_length(values, units, shortest, self._is_plain, self._is_source, largest)
-        abrupt = _ABRUPT * step_sizes(values, units).max()
-        while self._rates and 0 < length < len(values):
-            if step_sizes(np.vstack([self.closed(length), values[0]]), units).max() <= abrupt:
+        abrupt, judged = _ABRUPT * step_sizes(values, units).max(), units * clip.metric.judged
+        while clip.codec.kind == "typed" and 0 < length < len(values):
+            if step_sizes(np.vstack([self.closed(length), values[0]]), judged).max() <= abrupt:
                 break
             length += length // 4
         return length
