@@ -11,14 +11,12 @@ from conceptors._drivers.interface import TrainingPattern
 from conceptors._memory.channel_types import rate_orders
 from conceptors._memory.limits import HEADROOM, Extent, Limit
 from conceptors._signals.loops import Loop, bridge, bridge_length, step_sizes
+from conceptors._training.verify import LARGEST_JUMP
 
 # A recorded rate goes over to the true rate of the bridge within so many frames.
 _HANDOVER = 4
 # A bridge takes up to about half as long as its clip, so that its rates stay as low as the clip's.
 _UNHURRIED = 3
-# True rates and a straightened heading are put into a bridge last. While they make it step this
-# many times as far as its clip does, it grows, up to the clip's length.
-_ABRUPT = 1.5
 
 
 def bridged(
@@ -69,7 +67,9 @@ class _Bridge:
         shortest = min(round(clip.codec.bridge_seconds * (frame_rate or 0)), len(values))
         units = clip.metric.units
         length = bridge_length(values, units, shortest, self._is_plain, self._is_source, largest)
-        abrupt, judged = _ABRUPT * step_sizes(values, units).max(), units * clip.metric.judged
+        # True rates and a straightened heading are put into a bridge last. While they make it jump
+        # further than the report allows, it grows, up to the clip's length.
+        abrupt, judged = LARGEST_JUMP * step_sizes(values, units).max(), units * clip.metric.judged
         while clip.codec.kind == "typed" and 0 < length < len(values):
             if step_sizes(np.vstack([self.closed(length), values[0]]), judged).max() <= abrupt:
                 break

@@ -21,7 +21,7 @@ from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request
 
 # A step half as large again as the recording's largest is seen as a jerk.
-_LARGEST_JUMP = 1.5
+LARGEST_JUMP = 1.5
 # Limits as multiples of the tolerance. The thesis calls an NRMSE above 0.1 a failure.
 _LATE_LIMIT, _LAXEST_LATE_ERROR = 2.5, 0.1
 # The frames of a cycle that are compared, and those discarded before them, as in section 5.1.
@@ -188,8 +188,8 @@ def _limits(
         measured = [Measurement("recall error", recall, tolerance)]
     if late is not None:
         measured.append(Measurement("late error", late, late_limit))
-    if jump > _LARGEST_JUMP:
-        measured.append(Measurement("jump", jump, _LARGEST_JUMP))
+    if jump > LARGEST_JUMP:
+        measured.append(Measurement("jump", jump, LARGEST_JUMP))
     return measured
 
 
