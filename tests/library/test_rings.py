@@ -90,7 +90,7 @@ def test_a_vector_that_is_no_multiple_of_the_rings_own_steps_all_neurons(model):
         steady(memory.conceptor_of(term))._replace(normalise=True), start, 50
     )
     played = generate(model, term, 50).read()
-    assert_allclose(played, memory.scaling.undo(every), atol=1e-3 * played.std())
+    assert_allclose(played, memory.scaling.undo(every), rtol=0, atol=1e-12 * played.std())
     assert not np.allclose(played, generate(model, "rough", 50).read())
 
 

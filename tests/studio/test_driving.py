@@ -102,8 +102,10 @@ def test_keys_stick_and_gamepad_drive_relative_to_the_camera_and_perform_one_sho
     assert [message["once"] for message in sent if "once" in message] == ["kick", "leap"]
     expect(page.locator(".stage .note.bad")).to_have_count(0)
     button(page, "Pause").click()
+    sent.clear()
     page.get_by_label("Seconds").first.press("w")
     page.wait_for_timeout(200)
+    assert sent == []
     expect(button(page, "Play")).to_be_visible(timeout=100)
 
 
