@@ -101,11 +101,13 @@ def test_hostile_names_stay_text_on_the_page_and_in_its_snippets(visit, server, 
     assert page.locator("main img, aside img").count() == 0
 
 
-def test_refusals_and_warnings_are_words_and_a_training_can_be_canceled(visit, server, tmp_path):
-    np.save(tmp_path / "takes.npy", np.random.default_rng(0).normal(size=(2, 3000, 40)))
+def test_refusals_and_warnings_are_words_and_a_training_can_be_canceled(
+    visit, stalled_server, tmp_path
+):
+    np.save(tmp_path / "takes.npy", np.random.default_rng(0).normal(size=(2, 300, 4)))
     lines = as_csv(circle(20)).splitlines()
     lines[30] = b"," + lines[30].split(b",")[1]
-    page = visit(server, refusals=[422])
+    page = visit(stalled_server, refusals=[422])
     page.locator("#files").set_input_files([file("with a gap.csv", b"\n".join(lines))])
     row = page.locator(".pattern-row", has_text="with a gap")
     row.get_by_text("1 warning").click()
@@ -126,7 +128,7 @@ def test_refusals_and_warnings_are_words_and_a_training_can_be_canceled(visit, s
     page.get_by_role("dialog").get_by_role("button", name="Delete").click()
     expect(page.locator("#models").get_by_role("link", name="takes")).to_have_count(0)
 
-    with Client(server.url) as api:
+    with Client(stalled_server.url) as api:
         pattern = api.create_pattern("made elsewhere", circle(7))
         page.evaluate("dispatchEvent(new Event('focus'))")
         expect(page.get_by_role("link", name="made elsewhere")).to_be_visible()
