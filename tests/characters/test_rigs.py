@@ -1,5 +1,6 @@
 """Rigs as they are exported: in pieces, as VRM, in several scenes, and clips without their skin."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -151,6 +152,19 @@ class TestPieces:
         assert_allclose(
             played["DEF-hand.L"], places(onto(character, motions["walk"]))["DEF-hand.L"], atol=1e-3
         )
+
+    def test_a_control_bone_can_be_named_after_reading(self, motions):
+        rehung = character_of(rigify("controls"), neck="DEF-spine.005")
+        later = pickle.loads(pickle.dumps(rehung)).with_joint_map({"head": "ORG-spine.006"})
+        assert (later.joint_map["neck"], later.joint_map["head"]) == (
+            "DEF-spine.005",
+            "ORG-spine.006",
+        )
+        at_once = character_of(rigify("controls"), neck="DEF-spine.005", head="ORG-spine.006")
+        assert written(motions["walk"], "glb", later) == written(motions["walk"], "glb", at_once)
+        assert rehung.with_joint_map({"head": "DEF-chin"}).joints == rehung.joints
+        with pytest.raises(PatternError, match="ORG-tail"):
+            rehung.with_joint_map({"head": "ORG-spine.006", "neck": "ORG-tail"})
 
     @needs_data
     @pytest.mark.parametrize("file", ["rigify_default.glb", "rigify_def_only.glb"])

@@ -67,6 +67,14 @@ def test_a_bad_character_is_refused_and_nothing_stays(api, glb, size, fields, co
     assert api.everything("characters") == before
 
 
+def test_a_request_can_name_a_control_bone_of_a_rehung_character(api, walker):
+    character = accepted(upload(api, rigify("controls").glb()), 201)
+    asked = {"character": character["id"], "joint_map": {"head": "ORG-spine.006"}}
+    answer = api.post(f"/v1/models/{walker}/generate", json=asked | {"steps": 3, "format": "json"})
+    assert "ORG-spine.006" not in character["joints"]
+    assert "ORG-spine.006.Xrotation" in accepted(answer)["channels"]
+
+
 def test_a_character_from_before_rehanging_keeps_its_joints_and_its_map(api, walker):
     """It has the facts that format 2 stored, with a joint that is read no longer."""
     rig = rigify("controls").glb()

@@ -121,8 +121,10 @@ class Armature:
             if index in chosen
         }
         states_roles = any(nodes[index].role for index in chosen)
+        in_file = self.parents
         if rehang and not states_roles:
             self.parents = rehung(self.parents, {i: self._bone(i) for i in chosen}, up)
+        self.is_rehung = self.parents != in_file
         joints = _depth_first(self.parents)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.
         placed = dict[int, None]()
@@ -132,8 +134,6 @@ class Armature:
                 line.append(parent)
             placed |= dict.fromkeys(reversed(line))
         self._order = list(placed)
-        # The names of the control bones that the rehanging left out.
-        self.controls = {_joint_name(nodes[index].name) for index in chosen - set(joints)}
         # For each node that is a joint, its place in the rig.
         self.joints: dict[int, int] = {}
         self.rig = self._make_rig(joints, up, is_posed=not skins and not states_roles)

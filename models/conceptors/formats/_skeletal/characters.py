@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -60,11 +61,10 @@ def read_character(
             source = replace(source, data=source.member(zipped[0]))
         if scene := _scene(source):
             scene.rehang = rehang
-            if not scene.armature.controls.isdisjoint((joint_map or {}).values()):
-                return read_character(
-                    data, name=name, joint_map=joint_map, limits=limits, rehang=False
-                )
             character = _from_scene(scene, upload)
+            if scene.armature.is_rehung:
+                again = partial(read_character, data, name=name, limits=limits, rehang=False)
+                character = replace(character, _read_with_controls=again)
         elif is_bvh(source):
             character = _from_bvh(source)
         else:
@@ -95,7 +95,7 @@ def _from_scene(scene: Scene, upload: Source) -> Character:
             warnings.append("Only the skeleton is used, so GLB shows it as a plain sample.")
     name, remarks = scene.source.name, (*scene.source.warnings, *warnings)
     named = NamedRig(f'"{name}"', rig, [at_rest], scene.armature.skin)
-    return Character(name, named, remarks, glb, unit, scene.rehang)
+    return Character(name, named, remarks, glb, unit)
 
 
 def _from_bvh(source: Source) -> Character:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -34,8 +34,8 @@ class Character:
     _glb: bytes | None = None
     # Its unit of length in metres, if its file says.
     _unit: float | None = None
-    # Whether loose pieces were hung together, as they must be whenever the GLB file is read again.
-    _rehung: bool = True
+    # If its loose pieces were hung together: reads it with the file's own tree and control bones.
+    _read_with_controls: Callable[[], Character] | None = None
     _overrides: Mapping[str, str | None] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -76,8 +76,12 @@ class Character:
         """A copy with parts of the map changed. Raises PatternError for a joint that it lacks.
 
         A key is a role, or a joint of the skeleton whose motion it will get. A value is one of the
-        character's joints, or None to have nothing follow the key.
+        character's joints, or None to have nothing follow the key. A map that names a control bone
+        which rehanging left out gives the character with the file's own tree.
         """
+        missing = set(overrides.values()) - {None, *self._named.places}
+        if missing and (whole := self._with_controls) and not missing.isdisjoint(whole.joints):
+            return whole.with_joint_map({**self._overrides, **overrides})
         overridden(self._named, overrides)
         return replace(self, _overrides={**self._overrides, **overrides})
 
@@ -98,12 +102,16 @@ class Character:
         return {theirs.name: ours.name for theirs, ours in pairs if not ours.end_site}
 
     @cached_property
+    def _with_controls(self) -> Character | None:
+        return self._read_with_controls() if self._read_with_controls else None
+
+    @cached_property
     def _roles(self) -> Roles:
         return self._named.finder.roles(overridden(self._named, self._overrides))
 
 
 def is_rehung(character: Character) -> bool:
-    return character._rehung
+    return character._read_with_controls is not None
 
 
 def glb_of(character: Character) -> bytes | None:
