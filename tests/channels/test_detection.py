@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from conceptors import Pattern, PatternError, load_pattern, save_pattern
+from conceptors import Pattern, PatternError, load_pattern, save_pattern, train
+from conceptors._channels import detection
 from tests.channels.tables import (
     POSE,
     about,
@@ -187,3 +188,10 @@ def test_a_pattern_file_keeps_types_and_whether_they_were_stated(tmp_path):
         save_pattern(pattern, tmp_path / "pattern.h5")
         types = load_pattern(tmp_path / "pattern.h5").channel_types
         assert (types, type(types)) == (pattern.channel_types, type(pattern.channel_types))
+
+
+def test_a_training_looks_through_each_whole_pattern_once(monkeypatch):
+    seen, find = [], detection.find_rotations
+    monkeypatch.setattr(detection, "find_rotations", lambda *a: seen.append(len(a[0])) or find(*a))
+    train([Pattern("wave", np.sin(np.arange(50) / 3))])
+    assert seen.count(50) == 1

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
@@ -39,6 +41,8 @@ _WRAP_SPEED, _AROUND = 3, 3
 # it may mix with one on the other side.
 _NEAR_WRAP = 0.1
 _OTHER_UNIT = {"degrees": re.compile("rad(ians?)?"), "radians": re.compile("deg(rees?)?")}
+# A training asks several times for the types of each pattern, which never changes.
+_FOUND: WeakKeyDictionary[Pattern, FoundTypes] = WeakKeyDictionary()
 
 
 def types_of(pattern: Pattern) -> tuple[ChannelType, ...]:
@@ -46,8 +50,11 @@ def types_of(pattern: Pattern) -> tuple[ChannelType, ...]:
     if pattern.skeleton is not None:
         return FoundTypes()
     if pattern.channel_types == "auto":
-        rotations = find_rotations(pattern.values, pattern.channels)
-        return find_types(pattern.values, pattern.channels, pattern.frame_rate, rotations)
+        if pattern not in _FOUND:
+            values, channels = pattern.values, pattern.channels
+            rotations = find_rotations(values, channels)
+            _FOUND[pattern] = find_types(values, channels, pattern.frame_rate, rotations)
+        return _FOUND[pattern]
     check_body(pattern.channel_types, pattern.channels, pattern.name)
     return pattern.channel_types
 
@@ -139,11 +146,15 @@ def _quaternions(values: Doubles, channels: Sequence[str], free: Mask) -> list[t
 def _unit_windows(sample: Doubles, free: Mask, splits: Mask) -> list[tuple[int, ...]]:
     """Runs of four columns that have length 1: as many as can lie side by side, and the best."""
     usable = free & ~(np.abs(sample) > 1 + _UNNAMED_SLACK).any(axis=0)
+    # Most windows are far from length 1 in most rows, which shows for all of them at once.
+    squares = sliding_window_view(np.pad(sample**2, ((0, 0), (0, 3))), 4, axis=1).sum(axis=2)
+    near = (np.abs(np.sqrt(squares) - 1) <= 2 * _UNNAMED_SLACK).sum(axis=0)
+    may_begin = 2 * near >= (squares > 0).sum(axis=0)
     # For the columns from each one on: how many windows, their error negated, and where they begin.
     best: list[tuple[int, float, tuple[int, ...]]] = [(0, 0.0, ())] * (len(free) + 1)
     for at in reversed(range(len(free) - 3)):
         best[at], window = best[at + 1], sample[:, at : at + 4]
-        if splits[at] or splits[at + 4] or not usable[at : at + 4].all():
+        if not may_begin[at] or splits[at] or splits[at + 4] or not usable[at : at + 4].all():
             continue
         if (error := _length_error(window)) <= _UNNAMED_SLACK and _needs_all_four(window, error):
             count, merit, starts = best[at + 4]
