@@ -17,6 +17,7 @@ from conceptors import (
 )
 from conceptors._locomotion.analysis.missing import missing
 from conceptors._storage import model_file
+from conceptors._training import review
 from conceptors._training.takes import without_poor_parts
 from tests.motion import footwork
 from tests.motion.clips import read, written
@@ -218,6 +219,15 @@ def test_a_real_t_pose_is_left_out():
     assert (first.reason, first.start) == ("T-pose", 0)
 
 
+@needs_data
+def test_a_poor_part_is_warned_of_but_does_not_fail_its_take():
+    clip = formats.read((DATA / "bvh/one_skeleton/skipping.bvh").read_bytes(), name="skipping")
+    report = train([clip]).report
+    assert report.meets_tolerance
+    assert [p.name for p in report.patterns if not p.meets_tolerance] == ["skipping.skip"]
+    assert any('"skipping.skip" does not loop well' in warning for warning in report.warnings)
+
+
 @pytest.fixture(scope="module")
 def dog():
     return train(recorded("other/dog_quad_walkrun_007"))
@@ -234,9 +244,10 @@ def test_a_dog_stands_and_puts_every_paw_down_at_every_speed(dog):
 
 
 @needs_data
-def test_the_lock_holds_each_paw_of_a_running_dog(dog):
+@pytest.mark.parametrize(("share", "most"), [(0.3, 0.25), (0.9, 0.15)])
+def test_the_lock_holds_each_paw_of_a_dog(dog, share, most):
     markers = [leg.markers for leg in dog._memory.codec.plan.feet.legs]
-    move = {"speed": 0.9 * dog.steering.speed[1]}
+    move = {"speed": share * dog.steering.speed[1]}
 
     def slides(feet):
         run = generate(dog, move=move, steps=480, contacts=True, feet=feet)
@@ -245,6 +256,20 @@ def test_the_lock_holds_each_paw_of_a_running_dog(dog):
         return steps.mean(axis=0, where=run.contacts[240:-1] & run.contacts[241:])
 
     assert (slides("planted") < 2 / 3 * slides("free")).all()
+    assert slides("planted").max() * dog.frame_rate < most * dog.steering.leg_length
+
+
+def test_one_foot_that_slides_is_warned_of_by_name(takes, monkeypatch):
+    def unlocked(*arguments, **options):
+        return generate(*arguments, feet="free", **options)
+
+    walk = takes["walk"]
+    limp = walk.values.copy()
+    limp[:, walk.channels.index("LeftUpLeg.Xrotation")] *= 0.7
+    assert train([walk]).report.warnings == []
+    monkeypatch.setattr(review, "generate", unlocked)
+    told = " ".join(train([replace(walk, values=limp)]).report.warnings)
+    assert '"LeftFoot" slides on the floor' in told
 
 
 @pytest.mark.parametrize(("faster", "is_kept"), [(1.1, False), (2, True)])

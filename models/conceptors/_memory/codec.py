@@ -159,8 +159,13 @@ class Codec(Protocol):
         """Frames that were changed by adding to them, made valid again."""
         return values
 
-    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
-        """A loop, measured right after the first pass and long after, by report field."""
+    def review(
+        self, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
+    ) -> dict[str, Measurement]:
+        """A loop, measured right after the first pass and long after, by report field.
+
+        `down` has the contacts in `seam`. "slip" is no field: its label names the worst foot.
+        """
         return {}
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:

@@ -10,10 +10,9 @@ from conceptors._arrays import Doubles
 from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._errors import DivergedError
 from conceptors._memory.channel_types import rate_orders
-from conceptors._memory.codec import Measurement
 from conceptors._memory.memory import StoredPattern
 from conceptors._memory.report import LoopReport, PatternReport
-from conceptors._memory.role import PLAIN, USUAL_RATE, Role
+from conceptors._memory.role import PLAIN, Role
 from conceptors._model import Model
 from conceptors._playback.requests import generate
 from conceptors._resampling import range_of
@@ -51,7 +50,7 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
                 report = _of_a_table(model, report, recording, turn, warnings)
                 patterns[report.name] = replace(stored, bounds=_bounds(model, recording, turn))
             elif _loops(stored.role):
-                report = _of_a_body(model, report, recording)
+                report = _of_a_body(model, report, recording, warnings)
         except DivergedError:
             continue  # it has missed its tolerance already
         if stored.role.kind == "take":
@@ -75,9 +74,8 @@ def revised(model: Model, changed: Sequence[PatternReport], told: Sequence[str] 
             warnings = [w for w in warnings if w != stored.report.advice] + [report.advice]
         patterns[report.name] = replace(stored, report=report)
     reports = [patterns[name].report for name in model.names]
-    meets = model.report.meets_tolerance and all(report.meets_tolerance for report in reports)
-    update = {"patterns": reports, "warnings": warnings, "meets_tolerance": meets}
     memory = replace(model._memory, patterns=patterns)
+    update = {"patterns": reports, "warnings": warnings, "meets_tolerance": memory.meets_tolerance}
     return replace(model, report=model.report.model_copy(update=update), _memory=memory)
 
 
@@ -96,14 +94,24 @@ def _loops(role: Role) -> bool:
     return role.kind != "take" and (not role.take or role.kind in ("gait", "idle"))
 
 
-def _of_a_body(model: Model, report: PatternReport, recording: Doubles) -> PatternReport:
-    run, rate = generate(model, report.name), model.frame_rate or USUAL_RATE
+def _of_a_body(
+    model: Model, report: PatternReport, recording: Doubles, warnings: list[str]
+) -> PatternReport:
+    codec, rate = model._memory.codec, model._memory.frames_a_second
+    run = generate(model, report.name, contacts=bool(len(codec.inferred)))
     first_pass = run.read(report.frames)
     bridge = round((report.period or 0) - report.frames)
     seam = np.vstack([first_pass[-1:], run.read(max(bridge, 0) + round(_SEAM_SECONDS * rate))])
+    down = None if run.contacts is None else np.vstack([run.contacts[:1], run.contacts])
     run.steer(speed=_LONG_SPEED)
     later = run.read(round(_LONG_SECONDS * rate / _LONG_SPEED))
-    measured: dict[str, Measurement] = model._memory.codec.review(recording, seam, later)
+    measured = codec.review(recording, seam, later, down)
+    foot, slip, limit = measured.pop("slip", ("", 0, None))
+    if report.gait and limit and slip > limit:
+        warnings.append(
+            f'As "{report.name}" goes on after its recording, "{foot}" slides on the floor by '
+            f"{slip:.2g} leg lengths a second. A recording that ends at a steady speed does better."
+        )
     loop = LoopReport(**{name: each.value for name, each in measured.items()})
     if missed := faults(measured.values()):
         remedy = _POOR_PART if report.take else _POOR_CLIP

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Indices, Mask
-from conceptors._locomotion.analysis.contacts import marker_floors
+from conceptors._locomotion.analysis.contacts import cyclic_signals, marker_floors
 from conceptors._locomotion.analysis.gaits import find_gaits
 from conceptors._locomotion.analysis.labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.movement import Movement, runs
@@ -116,6 +116,8 @@ def _idle(movement: Movement, standing: list[range]) -> Iterator[Part]:
         cut = movement.cut(start, start + length)
         encoded = cut.encoded.copy()
         encoded[:, cut.columns.floor] = marker_floors([cut.markers]).ravel()
+        # In the take its feet soon lift again. Here they never do, so their signals are faint.
+        encoded[:, cut.columns.contacts] = cyclic_signals(cut.down, cut.frame_rate)
         yield Part("idle", start, encoded, Finding(Role(kind="idle", stands_at=0)))
 
 

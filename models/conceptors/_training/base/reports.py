@@ -125,7 +125,7 @@ def _model(
     groups = len({pattern.conceptor.blocks[0] for pattern in stored})
     sizes = {"neurons": memory.network.neurons, "groups": groups}
     report = Report(
-        meets_tolerance=all(pattern.report.meets_tolerance for pattern in stored),
+        meets_tolerance=memory.meets_tolerance,
         tolerance=tolerance,
         patterns=[memory.patterns[name].report for name in memory.names],
         candidates=candidates,

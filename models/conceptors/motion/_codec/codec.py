@@ -193,8 +193,10 @@ class MotionCodec(Codec):
                 raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
         return {index for name in joints for index in below(rig, known[name])}
 
-    def review(self, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
-        return review(self.plan, recording, seam, later)
+    def review(
+        self, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
+    ) -> dict[str, Measurement]:
+        return review(self.plan, recording, seam, later, down)
 
     @cached_property
     def _legs(self) -> planting.Legs:

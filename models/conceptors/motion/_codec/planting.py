@@ -39,6 +39,9 @@ _LEAST_BEND, _MOST_STRAIGHTENING = 0.3, 0.38
 # to be held. So on more than two legs the lock's clock runs faster in proportion to the speed,
 # from that of a brisk walk (in leg lengths a second) on, and by at most this factor.
 _BRISK_WALK, _MOST_HASTE = 2.0, 4.0
+# An animal's front leg is at full stretch late in a fast step. A paw that it cannot reach then
+# lifts off the floor, by at most so many leg lengths, and is not dragged along.
+_MOST_LIFTING = 0.1
 
 # The rows of a leg's hip, knee, ankle and toe, and the axis of its knee.
 _LEG = np.dtype([("rows", "i8", 4), ("axis", "f8", 3)])
@@ -143,7 +146,10 @@ def plant(
 
                 # The whole leg twists with its foot, which otherwise keeps its rotation.
                 twist = about(unit_vector(up), foot["twist"])
-                goal = _joined(spread, drop + feet[0]["sunk"], up, length)
+                drop += feet[0]["sunk"]
+                if len(feet) > 2:
+                    drop += grip * min(max(lowest - drop, 0.0), _MOST_LIFTING)
+                goal = _joined(spread, drop, up, length)
                 goal = rotated(inverse(twist), goal)
                 upper, lower = two_bone(thigh, shin, axis, bent, goal, straightest)
                 turns = UNTURNED, product(twist, upper), product(twist, lower), twist

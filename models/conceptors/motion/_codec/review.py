@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors, velocity
 from conceptors._memory.codec import Measurement
 from conceptors.motion._codec.encoding import encode, marker_positions
@@ -19,8 +19,10 @@ _WORST_SECONDS = 0.5
 _MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
 
 
-def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dict[str, Measurement]:
-    """`seam` follows the first pass, and `later` is a long run after that."""
+def review(
+    plan: Plan, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
+) -> dict[str, Measurement]:
+    """`seam` follows the first pass, with the feet `down` so, and `later` is a long run after."""
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
     up = clear_up_axis(plan.rig, recording)
     recorded, played = (
@@ -29,7 +31,7 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
     )
     drift = max(played.max() - recorded.max(), recorded.min() - played.min(), 0) / plan.leg_length
     measured = {"height_drift": Measurement("drift in height", float(drift), _DRIFT)}
-    if (feet := plan.feet) is None:
+    if (feet := plan.feet) is None or down is None:
         return measured
     own, looped = (
         marker_positions(plan.rig, feet.legs, v) / plan.leg_length for v in (recording, seam)
@@ -38,7 +40,13 @@ def review(plan: Plan, recording: Doubles, seam: Doubles, later: Doubles) -> dic
     treadmill = float(np.hypot(*encode(plan, recording)[0, feet.treadmill])) * plan.frame_rate
     skate, depth = _on_the_floor(own, floors, treadmill, plan.frame_rate)
     loop_skate, loop_depth = _on_the_floor(looped, floors, treadmill, plan.frame_rate)
+    # Skate looks at the steadiest foot, which would hide one paw that slips beside three that hold.
+    speeds = np.linalg.norm(np.diff(looped[..., :2], axis=0), axis=-1) * plan.frame_rate
+    held = down[1:] & down[:-1]
+    slips = (np.abs(speeds - treadmill).min(axis=2) * held).sum(axis=0) / held.sum(axis=0).clip(1)
+    worst = plan.rig.joints[feet.legs[slips.argmax()].ankle].name
     return measured | {
+        "slip": Measurement(worst, float(slips.max()), _UNSEEN_SKATE),
         "skate": Measurement("foot skate", loop_skate, max(skate + _MORE_SKATE, _UNSEEN_SKATE)),
         "recorded_skate": Measurement("", skate),
         "penetration": Measurement("depth in the floor", loop_depth, depth + _MORE_PENETRATION),
