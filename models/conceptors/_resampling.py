@@ -14,8 +14,8 @@ from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
 from conceptors._rotations import to_euler, without_flips
 from conceptors._signals.loops import SLACK
+from conceptors.motion._rig.channels import channel_rotation
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import rig_of
 
 Filter = Callable[[Doubles], Doubles]

@@ -26,6 +26,9 @@ _NEAR_LOCK = math.sin(math.radians(3))
 _CALM_STEP = math.radians(10)
 # That tolerance, where a rotation is only written in another form.
 CONVERSION_TOLERANCE = math.radians(0.01)
+# Taylor series in the square of an angle of up to π/2, with the highest power first.
+_SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11))])
+_COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(11))])
 _SIGNS_OF_CROSS = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0]])
 
 
@@ -200,9 +203,16 @@ def cross3(a: Vector, b: Vector) -> Vector:
 
 @inlined
 def about(axis: Vector, angle: float) -> Quaternion:
-    """The turn about a unit axis."""
-    sine = math.sin(angle / 2)
-    return axis[0] * sine, axis[1] * sine, axis[2] * sine, math.cos(angle / 2)
+    """The turn about a unit axis.
+
+    `math.sin` would keep a loop from being vectorised, and forward kinematics would take several
+    times as long. These series are right to the last few bits.
+    """
+    half = nearest_turn(angle, 0.0) / 2
+    sine, cosine = 0.0, 0.0
+    for k in range(len(_SINE)):
+        sine, cosine = sine * (half * half) + _SINE[k], cosine * (half * half) + _COSINE[k]
+    return axis[0] * sine * half, axis[1] * sine * half, axis[2] * sine * half, cosine
 
 
 @inlined

@@ -22,7 +22,7 @@ from conceptors._memory.channel_types import (
     with_up,
 )
 from conceptors._pattern import Pattern
-from conceptors.motion._rig.bare import bare_rig
+from conceptors.motion._rig.channels import bare_rig
 
 BODY = ChannelType(type="body")
 

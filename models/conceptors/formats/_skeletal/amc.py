@@ -23,7 +23,7 @@ from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
 from conceptors.formats._table import quoted
 from conceptors.formats._text import decode
-from conceptors.motion._rig.bare import MOST_DOFS, bare_channels, bare_rig
+from conceptors.motion._rig.channels import MOST_DOFS, bare_channels, bare_rig
 from conceptors.motion._rig.joints import Rig, is_joint_name
 from conceptors.motion._rig.skeleton import rig_in
 

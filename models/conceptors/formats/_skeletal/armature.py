@@ -23,7 +23,7 @@ from conceptors.formats._table import printable, quoted
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._rig.channels import POSITIONS, usual_rotations, with_channels
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
-from conceptors.motion._rig.kinematics import rest_positions
+from conceptors.motion._rig.posing import rest_positions
 
 # A joint that strays less than this from its offset, in skeleton sizes, gets no position channels.
 _STRAY = 2e-5

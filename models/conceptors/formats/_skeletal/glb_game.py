@@ -20,7 +20,7 @@ from conceptors.formats._skeletal.gltf_file import GltfFile
 from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.motion._retarget.character import Character, glb_of
 from conceptors.motion._rig.joints import Rig, UniqueNames, above
-from conceptors.motion._rig.kinematics import in_parents
+from conceptors.motion._rig.posing import in_parents
 
 # Positions (joints, frames, 3) and rotations (joints, frames, 3, 3), or those of the root alone.
 Pose = tuple[Doubles, Doubles]

@@ -38,8 +38,8 @@ from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._codec.views import CharacterStage, Contacts, Pose, Positions
+from conceptors.motion._rig.channels import channel_rotation, sampled
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
-from conceptors.motion._rig.kinematics import channel_rotation, sampled
 from conceptors.motion._rig.mirror import mirror_image
 from conceptors.motion._rig.skeleton import Clip, Skeleton
 

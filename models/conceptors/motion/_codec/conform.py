@@ -7,16 +7,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._rig.anatomy import limb_length, trunk
-from conceptors.motion._rig.channels import channel_kinds, with_kinds
+from conceptors.motion._rig.channels import channel_kinds, channel_translation, with_kinds
 from conceptors.motion._rig.joints import Joint, Rig
-from conceptors.motion._rig.kinematics import (
-    channel_translation,
-    local_rotation,
-    local_translation,
-    set_rotation,
-    set_translation,
-)
-from conceptors.motion._rig.posing import world_pose
+from conceptors.motion._rig.posing import joint_pose, set_joint_pose, world_pose
 
 # A position channel that strays less from the offset, plus this share of it, is only rounded.
 _ROUNDING, _RELATIVE_ROUNDING = 1e-4, 1e-3
@@ -95,12 +88,12 @@ def conformed(rig: Rig, leg: tuple[int, int], other: Rig, values: Doubles) -> Do
         if _fits(rig, index, other, match):
             result[:, turns] *= other.radians_per_unit / rig.radians_per_unit
         elif len(axes) == 3:
-            set_rotation(rig, result, index, local_rotation(other, values, match))
+            set_joint_pose(rig, result, index, rotations=joint_pose(other, values, match)[1])
         if rig.translations[index].columns:
             position = _position(joint, other, values, match) * scale
             if index not in body and joint.parent is not None and joint.placement != "world":
                 position += np.array(joint.offset) - np.array(other.joints[match].offset) * scale
-            set_translation(rig, result, index, position)
+            set_joint_pose(rig, result, index, position)
     return result
 
 
@@ -151,7 +144,7 @@ def _position(joint: Joint, other: Rig, values: Doubles, match: int) -> Doubles:
     """Where a joint of `other` is, in the world or its parent's frame as `joint` has it."""
     source = other.joints[match]
     if source.parent is None or (joint.placement == "world") == (source.placement == "world"):
-        return local_translation(other, values, match)
+        return joint_pose(other, values, match)[0]
     positions, rotations = world_pose(other, values)
     if joint.placement == "world":
         return positions[match]

@@ -28,8 +28,8 @@ from conceptors.motion._codec.plan import (
     Plan,
 )
 from conceptors.motion._rig.anatomy import Leg
+from conceptors.motion._rig.channels import channel_rotation, channel_translation
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
 from conceptors.motion._rig.posing import positions_of
 
 # A velocity counts as much as the distance that it covers in this many seconds.

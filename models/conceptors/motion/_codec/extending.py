@@ -17,8 +17,8 @@ from conceptors.motion._codec.plan import BODY, Ball, Hinge, Plan, Slider
 from conceptors.motion._codec.planning import DUST, WIDE, channel_units
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._rig.anatomy import trunk
+from conceptors.motion._rig.channels import channel_rotation
 from conceptors.motion._rig.joints import checked
-from conceptors.motion._rig.kinematics import channel_rotation
 from conceptors.motion._rig.skeleton import Clip
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotation

@@ -25,8 +25,7 @@ from conceptors._rotations import (
 from conceptors.motion._codec.decoding import Decoder
 from conceptors.motion._codec.plan import Plan
 from conceptors.motion._rig.joints import ZERO, above, below
-from conceptors.motion._rig.kinematics import rest_positions
-from conceptors.motion._rig.posing import Joints, turn_at, unframed
+from conceptors.motion._rig.posing import Joints, rest_positions, turn_at, unframed
 
 # A whole arm reaches further than this many leg lengths. A forearm or a head does not, and would
 # look broken if it did not move with its parent.

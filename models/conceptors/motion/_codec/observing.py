@@ -8,7 +8,7 @@ from conceptors._arrays import Doubles
 from conceptors._memory.codec import Features, changes
 from conceptors.motion._codec.encoding import HORIZON, RADIANS_PER_COLUMNS
 from conceptors.motion._codec.plan import Anchor, Plan
-from conceptors.motion._rig.kinematics import channel_rotation, channel_translation
+from conceptors.motion._rig.channels import channel_rotation, channel_translation
 
 # A basis that mixes in less of a channel does not need it.
 _UNMIXED = 1e-6

@@ -12,8 +12,8 @@ from conceptors._rotations import angle_between, from_euler, from_vector
 from conceptors.motion._codec.encoding import marker_positions, root_path
 from conceptors.motion._codec.plan import Anchor, Ball, Feet, Hinge, Plan, Slider, Yaw
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
+from conceptors.motion._rig.channels import channel_rotation, channel_translation, sampled
 from conceptors.motion._rig.joints import Rig, checked
-from conceptors.motion._rig.kinematics import channel_rotation, channel_translation, sampled
 from conceptors.motion._rig.posing import world_pose
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.

@@ -29,6 +29,7 @@ from conceptors._rotations import (
 from conceptors.motion._codec.plan import STEP_X, STEP_Y, Plan
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.ik import knee_of, two_bone
+from conceptors.motion._rig.joints import carrying
 from conceptors.motion._rig.posing import NO_COLUMN, between, hang, place_at, put, turn_at, unframed
 
 # So that it does not pop, a knee counts as bent by at least this many radians, and straightens by
@@ -66,7 +67,7 @@ def tabulate(plan: Plan, joints: posing.Joints) -> Legs:
         axes = rig.translations[anchor.joint].axes
         directions = joints["directions"][anchor.joint, axes]
         rising[anchor.joint] = np.array(anchor.basis[2])[axes] @ directions
-    chains = np.array(posing.carrying(rig, [leg.toe for leg in legs]), np.int64)
+    chains = np.array(carrying(rig, [leg.toe for leg in legs]), np.int64)
     rows = np.array([((x.hip, x.knee, x.ankle, x.toe), x.axis) for x in legs], _LEG)
     return Legs(joints, chains, rows, rising, rig.up, plan.leg_length, plan.frame_rate)
 

@@ -19,8 +19,7 @@ from conceptors.motion._rig.conventions import (
     up_evidence,
 )
 from conceptors.motion._rig.joints import Rig, above
-from conceptors.motion._rig.kinematics import set_rotation, set_translation
-from conceptors.motion._rig.posing import world_pose
+from conceptors.motion._rig.posing import set_joint_pose, world_pose
 from conceptors.motion._rig.skeleton import Clip, rig_of
 
 # A joint that moves by less than this share of a leg stands still.
@@ -118,8 +117,8 @@ def _folded(rig: Rig, joint: int, values: Doubles, rest: Doubles) -> Doubles:
         return values
     positions, rotations = world_pose(rig, values)
     origin, axes = (array[parent, 0] for array in world_pose(rig, rest[None]))
-    set_translation(rig, result, joint, (positions[joint] - origin) @ axes)
-    set_rotation(rig, result, joint, axes.T @ rotations[joint], near=values[0])
+    places, turns = (positions[joint] - origin) @ axes, axes.T @ rotations[joint]
+    set_joint_pose(rig, result, joint, places, turns, near=values[0])
     return result
 
 

@@ -14,8 +14,8 @@ from conceptors._rotations import across, dot, from_vector, length, turned, unit
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import FINGERS, SIDES
 from conceptors.motion._retarget.roles import Roles
-from conceptors.motion._retarget.sample import UP, RigSample, lineage, meeting
-from conceptors.motion._rig.joints import ZERO
+from conceptors.motion._retarget.sample import UP, RigSample
+from conceptors.motion._rig.joints import ZERO, lineage, meeting
 
 # Lengths here are in leg lengths.
 # A zero pose is a T-pose or A-pose if its left and right mirror each other within this.

@@ -31,12 +31,16 @@ from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import SOLE, Stance, turn_by
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._retarget.sample import lineage
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.channels import with_channels
-from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.kinematics import set_rotation
-from conceptors.motion._rig.posing import between, place_at, put, turn_at
+from conceptors.motion._rig.joints import ZERO, Rig, lineage
+from conceptors.motion._rig.posing import (
+    between,
+    place_at,
+    put,
+    set_joint_pose,
+    turn_at,
+)
 
 _UP = (0.0, 1.0, 0.0)
 # A turn lies a `share` of the way between the world rotations of two joints of the source, each
@@ -206,7 +210,7 @@ def _reference_frame(rig: Rig, body: Body) -> Doubles:
     for index, joint in enumerate(rig.joints):
         local = TO_Y_UP[rig.up].T @ body.turns[index] if joint.parent is None else body.turns[index]
         if len(columns := rig.rotations[index].columns) == 3:
-            set_rotation(rig, values, index, local[None])
+            set_joint_pose(rig, values, index, rotations=local[None])
         elif np.allclose(local, np.eye(3)):
             values[:, columns] = 0.0
     return values

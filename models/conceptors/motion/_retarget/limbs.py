@@ -10,7 +10,8 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from conceptors.motion._retarget.names import SIDES, meaning
-from conceptors.motion._retarget.sample import RigSample, lineage, meeting
+from conceptors.motion._retarget.sample import RigSample
+from conceptors.motion._rig.joints import lineage, meeting
 
 LEG, ARM = ("upper_leg", "lower_leg", "foot"), ("upper_arm", "lower_arm", "hand")
 

@@ -10,7 +10,7 @@ from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import FINGER_ROLES, LIMB_ROLES
-from conceptors.motion._retarget.sample import lineage
+from conceptors.motion._rig.joints import lineage
 
 _CHAINS = ("spine", "chest"), ("neck", "head")
 # These have frames of their own. Toes and fingers take that of the part that they hang from.

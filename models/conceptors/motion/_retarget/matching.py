@@ -15,9 +15,9 @@ from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import SameTransfer, fit_joints
-from conceptors.motion._retarget.sample import RigSample, lineage
+from conceptors.motion._retarget.sample import RigSample
 from conceptors.motion._retarget.transfer import Transfer
-from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.joints import Rig, lineage
 
 JointMap = Mapping[str, str | None]
 

@@ -10,7 +10,8 @@ from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, length, unit
 from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
 from conceptors.motion._retarget.names import FINGERS, SIDES, meaning
-from conceptors.motion._retarget.sample import UP, RigSample, lineage, meeting
+from conceptors.motion._retarget.sample import UP, RigSample
+from conceptors.motion._rig.joints import lineage, meeting
 
 Roles = dict[str, int]
 

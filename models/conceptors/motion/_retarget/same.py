@@ -22,13 +22,11 @@ from conceptors._rotations import (
     vector,
 )
 from conceptors.motion._retarget.names import meaning
-from conceptors.motion._retarget.sample import rest_frame
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.anatomy import trunk
-from conceptors.motion._rig.channels import with_channels
+from conceptors.motion._rig.channels import rest_frame, with_channels
 from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.kinematics import rest_positions
-from conceptors.motion._rig.posing import place_at, put, turn_at
+from conceptors.motion._rig.posing import place_at, put, rest_positions, turn_at
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
 from conceptors._rotations import TO_Y_UP, turned
+from conceptors.motion._rig.channels import rest_frame, sampled
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import in_parents, sampled
-from conceptors.motion._rig.posing import Poser
+from conceptors.motion._rig.posing import Poser, in_parents
 
 UP = np.array([0.0, 1.0, 0.0])
 # Enough frames to find a floor and a usual posture, however many clips there are.
@@ -22,7 +22,7 @@ class RigSample:
 
     def __init__(self, rig: Rig, clips: Sequence[Doubles]) -> None:
         self.rig, self._poser = rig, Poser(rig)
-        self.parents = [joint.parent for joint in rig.joints]
+        self.parents = rig.parents
         clips = [clip for clip in clips if len(clip)]
         clips = clips[:: -(-len(clips) // _MOST_CLIPS) or 1]
         clips = [sampled(clip, max(_SAMPLES // len(clips), _LEAST_PER_CLIP)) for clip in clips]
@@ -70,27 +70,3 @@ class RigSample:
         left, _, right = np.linalg.svd(self.local[1].mean(axis=1))
         left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
         return left @ right
-
-
-def rest_frame(rig: Rig) -> Doubles:
-    """The values (1, channels) of the zero pose."""
-    values = np.array([[float(channel.endswith("scale")) for channel in rig.channels]])
-    for joint, (columns, axes) in zip(rig.joints, rig.translations, strict=True):
-        if joint.placement != "add":
-            values[0, columns] = np.array(joint.offset)[axes]
-    return values
-
-
-def lineage(parents: Sequence[int | None], joint: int | None) -> list[int]:
-    """The joint, its parent, and so on up to its root."""
-    line = []
-    while joint is not None:
-        line.append(joint)
-        joint = parents[joint]
-    return line
-
-
-def meeting(parents: Sequence[int | None], first: int, second: int) -> int | None:
-    """The lowest joint from which both hang."""
-    others = set(lineage(parents, second))
-    return next((joint for joint in lineage(parents, first) if joint in others), None)

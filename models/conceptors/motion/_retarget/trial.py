@@ -7,7 +7,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_vector, turned
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.sample import lineage
+from conceptors.motion._rig.joints import lineage
 
 # The turn of each role in the test pose, in radians about the body's left, up and ahead.
 _BENDS = {

@@ -10,8 +10,8 @@ from pydantic import ConfigDict, Field
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_vector
+from conceptors.motion._rig.channels import sampled
 from conceptors.motion._rig.joints import Record, Rig, Triple, above, below
-from conceptors.motion._rig.kinematics import sampled
 from conceptors.motion._rig.posing import world_pose
 
 Index = Annotated[int, Field(ge=0)]

@@ -7,14 +7,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import angle_between
 from conceptors.motion._rig.anatomy import find_hips
+from conceptors.motion._rig.channels import channel_rotation, channel_translation, sampled
 from conceptors.motion._rig.joints import Rig, below
-from conceptors.motion._rig.kinematics import (
-    channel_rotation,
-    channel_translation,
-    rest_positions,
-    sampled,
-)
-from conceptors.motion._rig.posing import world_pose
+from conceptors.motion._rig.posing import rest_positions, world_pose
 
 _OPENING_FRAMES = 500
 # A joint that turns less in a frame stands still, and an angle below this is at zero (radians).

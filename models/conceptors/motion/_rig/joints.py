@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
@@ -137,6 +137,10 @@ class Rig(Record):
         return self._find((BVH_CHANNELS if self.family == "bvh" else ASF_CHANNELS)[:3])
 
     @cached_property
+    def parents(self) -> list[int | None]:
+        return [joint.parent for joint in self.joints]
+
+    @cached_property
     def children(self) -> list[list[int]]:
         children: list[list[int]] = [[] for _ in self.joints]
         for index, joint in enumerate(self.joints):
@@ -202,10 +206,27 @@ def below(rig: Rig, top: int) -> list[int]:
 
 def above(rig: Rig, index: int) -> list[int]:
     """The joints from the root down to this one."""
-    chain = [index]
-    while (parent := rig.joints[chain[-1]].parent) is not None:
-        chain.append(parent)
-    return chain[::-1]
+    return lineage(rig.parents, index)[::-1]
+
+
+def lineage(parents: Sequence[int | None], joint: int | None) -> list[int]:
+    """The joint, its parent, and so on up to its root."""
+    line = []
+    while joint is not None:
+        line.append(joint)
+        joint = parents[joint]
+    return line
+
+
+def meeting(parents: Sequence[int | None], first: int, second: int) -> int | None:
+    """The lowest joint from which both hang."""
+    others = set(lineage(parents, second))
+    return next((joint for joint in lineage(parents, first) if joint in others), None)
+
+
+def carrying(rig: Rig, joints: Sequence[int]) -> list[int]:
+    """Some joints and all that they hang from, parents first."""
+    return sorted({index for joint in joints for index in above(rig, joint)})
 
 
 def is_joint_name(name: str, family: Family) -> bool:

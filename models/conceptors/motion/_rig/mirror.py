@@ -9,15 +9,9 @@ import re
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors.motion._rig.channels import sampled
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.kinematics import (
-    local_rotation,
-    local_translation,
-    sampled,
-    set_rotation,
-    set_translation,
-)
-from conceptors.motion._rig.posing import positions_of
+from conceptors.motion._rig.posing import joint_pose, positions_of, set_joint_pose
 
 # The diagonals of the reflections that keep the axes: one axis is flipped, or all three are.
 _REFLECTIONS = np.vstack([1 - 2 * np.eye(3), -np.ones(3)])
@@ -41,11 +35,8 @@ def mirror_image(
     signs, image = _reflections(rig, twins, unturned, leg_length), values.copy()
     for index, twin in twins.items():
         above = signs[rig.joints[index].parent]
-        if rig.rotations[index].columns:
-            turn = above[:, None] * local_rotation(rig, values, twin) * signs[index]
-            set_rotation(rig, image, index, turn)
-        if rig.translations[index].columns:
-            set_translation(rig, image, index, above * local_translation(rig, values, twin))
+        places, turns = joint_pose(rig, values, twin)
+        set_joint_pose(rig, image, index, above * places, above[:, None] * turns * signs[index])
     true = signs[None] * positions_of(rig, sampled(values), [twins[foot] for foot in feet])
     errors = np.linalg.norm(positions_of(rig, sampled(image), feet) - true, axis=2)
     return image if errors.mean(axis=0).max() < _SYMMETRIC * leg_length else None
@@ -80,13 +71,13 @@ def _reflections(
     costs: dict[int | None, Doubles] = {index: np.zeros(4) for index in twins}
     costs[None] = np.where(_REFLECTIONS[:, rig.up] < 0, np.inf, 0.0)
     choices = {}
+    means = [[x.mean(0) for x in joint_pose(rig, frames, j)] for j in range(len(rig.joints))]
     for index, twin in reversed(twins.items()):
-        own, other = (local_rotation(rig, frames, j).mean(axis=0) for j in (index, twin))
+        (own_place, own), (other_place, other) = means[index], means[twin]
         # One row for each reflection of the parent, and one column for each of the joint.
         turned = _REFLECTIONS[:, None, :, None] * other * _REFLECTIONS[None, :, None, :]
         table = np.linalg.norm(turned - own, axis=(2, 3)) + costs[index]
-        own, other = (local_translation(rig, frames, j).mean(axis=0) for j in (index, twin))
-        misplaced = np.linalg.norm(_REFLECTIONS * other - own, axis=1) / leg_length
+        misplaced = np.linalg.norm(_REFLECTIONS * other_place - own_place, axis=1) / leg_length
         choices[index] = table.argmin(axis=1)
         costs[rig.joints[index].parent] += table.min(axis=1) + misplaced
     chosen: dict[int | None, int] = {None: int(costs[None].argmin())}

@@ -3,6 +3,9 @@
 A *pose* is an array (frames, joints, 7). It has each joint's place and then its quaternion, in its
 parent's frame. The place of a joint that the rig puts in world space is in the world. The compiled
 functions check no index, and take arrays of C-ordered doubles.
+
+Code that measures a recording takes the same as two arrays, with the joints first: their positions
+(joints, frames, 3) and their rotation matrices (joints, frames, 3, 3).
 """
 
 from collections.abc import Collection, Sequence
@@ -14,6 +17,7 @@ from numpy.typing import NDArray
 from conceptors._arrays import Doubles
 from conceptors._compiled import inlined, lean
 from conceptors._rotations import (
+    CONVERSION_TOLERANCE,
     UNTURNED,
     Quaternion,
     Vector,
@@ -29,17 +33,21 @@ from conceptors._rotations import (
     quaternion,
     reordered,
     rotated,
+    to_quaternion,
     turned,
     unit_vector,
     vector,
 )
-from conceptors.motion._rig.joints import ZERO, Rig, above
+from conceptors.motion._rig.joints import ZERO, Rig, carrying
 
 Joints = NDArray[np.void]
 
 NO_COLUMN = -1
-# A long recording is posed in blocks of so many frames, which stay in the processor's cache.
-_BLOCK = 256
+_NO_VALUES, _NO_POSE = np.empty((0, 0)), np.empty((0, 0, 7))
+# One joint through a block of frames. The frames lie side by side, so that each loop over them is
+# vectorised. A block is long enough for that, and short enough to stay in the processor's cache.
+_BLOCK = 32
+_TRACK = np.dtype([("pose", "f8", (7, _BLOCK)), ("angle", "f8", _BLOCK)])
 
 # `parent` is a row, or −1. A joint's place is `offset`, plus each of the columns `moves` along one
 # of the `directions`. Its rotation is `before`, the columns `turns` about `axes`, and `after`.
@@ -56,15 +64,15 @@ _JOINT = np.dtype(
 
 
 def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
-    """Rows for all joints, or for some in their order. The parent of each comes before it."""
+    """Rows for all joints, or for some in their order. One without its parent there is a root."""
     indices = range(len(rig.joints)) if indices is None else indices
-    rows = {index: row for row, index in enumerate(indices)}
+    rows: dict[int | None, int] = {index: row for row, index in enumerate(indices)}
     table = np.zeros(len(rows), _JOINT)
     table["radians"], table["follows"] = rig.radians_per_unit, True
     table["moves"], table["turns"] = NO_COLUMN, NO_COLUMN
     for row, index in zip(table, indices, strict=True):
         joint = rig.joints[index]
-        row["parent"] = -1 if joint.parent is None else rows[joint.parent]
+        row["parent"] = rows.get(joint.parent, -1)
         row["in_world"], row["offset"] = joint.placement == "world", joint.offset
         row["before"], row["after"] = map(from_rotation_vector, (joint.before, joint.after))
         columns, axes = rig.rotations[index]
@@ -89,25 +97,20 @@ def spelling_only(joints: Joints, turning: Collection[int], moving: Collection[i
 
 
 class Poser:
-    """Poses one rig, or some joints of it with all that they hang from, again and again."""
+    """Poses one rig, or some of its joints, again and again."""
 
-    def __init__(self, rig: Rig, wanted: Sequence[int] | None = None) -> None:
-        self.used = None if wanted is None else carrying(rig, wanted)
-        self.joints, self._width = tabulate(rig, self.used), len(rig.channels)
+    def __init__(self, rig: Rig, indices: Sequence[int] | None = None) -> None:
+        self.joints, self._width = tabulate(rig, indices), len(rig.channels)
         self._loose = np.flatnonzero(self.joints["in_world"] & (self.joints["parent"] >= 0))
 
-    def read(self, values: Doubles) -> Doubles:
-        """The pose that frames (frames, channels) spell."""
+    def read(self, values: Doubles, in_world: bool = False, parts: int = 7) -> Doubles:
+        """The pose that frames (frames, channels) spell. With 3 `parts`, it has only the places."""
         assert values.shape[1:] == (self._width,)
-        pose = np.empty((len(values), len(self.joints), 7))
-        _read(self.joints, np.require(values, np.float64, ["C", "W"]), pose)
-        return pose
+        return self._posed(np.require(values, np.float64, ["C", "W"]), _NO_POSE, in_world, parts)
 
-    def in_world(self, pose: Doubles) -> Doubles:
+    def in_world(self, pose: Doubles, parts: int = 7) -> Doubles:
         """The same array, with each joint's place and quaternion in the world."""
-        world = np.empty_like(pose)
-        _hang_all(self.joints, pose, world)
-        return world
+        return self._posed(_NO_VALUES, pose, True, parts)
 
     def in_parents(self, pose: Doubles) -> Doubles:
         """The pose, with the joints in world space in their parents' frames too."""
@@ -117,22 +120,19 @@ class Poser:
             pose[:, rows, :3] = turned(back, pose[:, rows, :3] - parents[..., :3])
         return pose
 
-    def positions(self, values: Doubles) -> Doubles:
-        """World positions (frames, joints, 3)."""
-        positions = np.empty((len(values), len(self.joints), 3))
-        for first in range(0, len(values), _BLOCK):
-            frames = slice(first, first + _BLOCK)
-            positions[frames] = self.in_world(self.read(values[frames]))[..., :3]
-        return positions
-
     def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
         """World positions (joints, frames, 3) and rotation matrices (joints, frames, 3, 3)."""
-        world = self.in_world(self.read(values)).swapaxes(0, 1)
+        world = self.read(values, in_world=True).swapaxes(0, 1)
         return world[..., :3], from_quaternion(world[..., 3:])
 
     def local_poses(self, values: Doubles) -> Doubles:
         """Each joint's place and quaternion in its parent's frame: (joints, frames, 7)."""
         return np.ascontiguousarray(self.in_parents(self.read(values)).swapaxes(0, 1))
+
+    def _posed(self, values: Doubles, pose: Doubles, in_world: bool, parts: int) -> Doubles:
+        result = np.empty((len(values) + len(pose), len(self.joints), parts))
+        _pose(self.joints, values, pose, in_world, np.empty(len(self.joints), _TRACK), result)
+        return result
 
 
 def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
@@ -141,13 +141,54 @@ def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
 
 def positions_of(rig: Rig, values: Doubles, wanted: Sequence[int]) -> Doubles:
     """World positions (frames, len(wanted), 3) of some joints. Only their ancestors are posed."""
-    poser = Poser(rig, wanted)
-    return poser.positions(values)[:, np.searchsorted(poser.used or [], wanted)]
+    used = carrying(rig, wanted)
+    return Poser(rig, used).read(values, in_world=True, parts=3)[:, np.searchsorted(used, wanted)]
 
 
-def carrying(rig: Rig, joints: Sequence[int]) -> list[int]:
-    """Some joints and all that they hang from, parents first."""
-    return sorted({index for joint in joints for index in above(rig, joint)})
+def joint_pose(rig: Rig, values: Doubles, index: int) -> tuple[Doubles, Doubles]:
+    """One joint's places (frames, 3) and rotations (frames, 3, 3), as a pose has them."""
+    (places,), (rotations,) = Poser(rig, [index]).pose(values)
+    return places, rotations
+
+
+def set_joint_pose(
+    rig: Rig,
+    values: Doubles,
+    index: int,
+    places: Doubles | None = None,
+    rotations: Doubles | None = None,
+    near: Doubles | float = 0.0,
+) -> None:
+    """The inverse of `joint_pose`, for what is given. The angles go on from the frame `near`."""
+    joint, pose = tabulate(rig, [index]), np.zeros((len(values), 1, 7))
+    if places is None:
+        joint["moves"] = NO_COLUMN
+    else:
+        pose[:, 0, :3] = places
+    if rotations is None:
+        joint["turns"] = NO_COLUMN
+    else:
+        pose[:, 0, 3:] = to_quaternion(rotations)
+    spell(joint, pose, CONVERSION_TOLERANCE, np.full(len(rig.channels), near), values)
+
+
+def rest_positions(rig: Rig) -> Doubles:
+    """Positions (joints, 3) with every channel at rest and each root at the origin."""
+    positions = np.zeros((len(rig.joints), 3))
+    for index, joint in enumerate(rig.joints):
+        if joint.parent is not None:
+            positions[index] = positions[joint.parent] + joint.offset
+    return positions
+
+
+def in_parents(rig: Rig, positions: Doubles, rotations: Doubles) -> tuple[Doubles, Doubles]:
+    """A world pose, with each joint in its parent's frame instead. Roots stay as they are."""
+    joints = [index for index, joint in enumerate(rig.joints) if joint.parent is not None]
+    parents = [joint.parent for joint in rig.joints if joint.parent is not None]
+    places, turns, back = positions.copy(), rotations.copy(), rotations[parents].swapaxes(2, 3)
+    places[joints] = turned(back, positions[joints] - positions[parents])
+    turns[joints] = back @ rotations[joints]
+    return places, turns
 
 
 @inlined
@@ -176,6 +217,91 @@ def put(pose: Doubles, n: int, row: int, place: Vector, turn: Quaternion) -> Non
 
 
 @inlined
+def unframed(joint: Any, turn: Quaternion) -> Quaternion:
+    """The part of a joint's rotation that its channels spell."""
+    inner = product(turn, inverse(quaternion(joint["after"])))
+    return product(inverse(quaternion(joint["before"])), inner)
+
+
+@lean
+def _pose(
+    joints: Joints, values: Doubles, pose: Doubles, in_world: bool, tracks: Joints, result: Doubles
+) -> None:
+    """Forward kinematics, from `values` or from a `pose`. The other of the two has no frames."""
+    for first in range(0, len(result), _BLOCK):
+        count = min(len(result) - first, _BLOCK)
+        for row in range(len(joints)):
+            joint, track = joints[row], tracks[row]
+            if len(values):
+                _read_track(joint, values[first:], count, track)
+            else:
+                for n in range(count):
+                    _set_place(track, n, place_at(pose, first + n, row))
+                    _set_turn(track, n, turn_at(pose, first + n, row))
+            if in_world and joint["parent"] >= 0:
+                _hang_track(track, tracks[joint["parent"]], joint["in_world"], count)
+            for n in range(count):
+                target = result[np.uint64(first + n), row]
+                target[0], target[1], target[2] = _place(track, n)
+                if len(target) > 3:
+                    target[3], target[4], target[5], target[6] = _turn(track, n)
+
+
+@inlined
+def _hang_track(track: Any, parent: Any, is_placed: bool, count: int) -> None:
+    """Written into `_pose`, these loops would not be vectorised."""
+    for n in range(0 if is_placed else count):
+        reach = rotated(_turn(parent, n), _place(track, n))
+        _set_place(track, n, plus(_place(parent, n), reach, 1.0))
+    for n in range(count):
+        _set_turn(track, n, product(_turn(parent, n), _turn(track, n)))
+
+
+@inlined
+def _read_track(joint: Any, values: Doubles, count: int, track: Any) -> None:
+    """Fill in the places and the rotations that a joint's channels spell."""
+    offset = vector(joint["offset"])
+    before, after = quaternion(joint["before"]), quaternion(joint["after"])
+    for n in range(count):
+        _set_place(track, n, offset)
+        _set_turn(track, n, before)
+    for k in range(3):
+        shifting, turning = joint["moves"][k], joint["turns"][k]
+        direction, axis = vector(joint["directions"][k]), unit_vector(joint["axes"][k])
+        if shifting != NO_COLUMN:
+            for n in range(count):
+                _set_place(track, n, plus(_place(track, n), direction, values[n, shifting]))
+        if turning != NO_COLUMN:
+            for n in range(count):
+                track["angle"][n] = values[n, np.uint64(turning)]
+            for n in range(count):
+                turn = about(axis, track["angle"][n] * joint["radians"])
+                _set_turn(track, n, product(_turn(track, n), turn))
+    for n in range(0 if after[3] == 1 else count):
+        _set_turn(track, n, product(_turn(track, n), after))
+
+
+@inlined
+def _place(track: Any, n: int) -> Vector:
+    return track["pose"][0, n], track["pose"][1, n], track["pose"][2, n]
+
+
+@inlined
+def _turn(track: Any, n: int) -> Quaternion:
+    return track["pose"][3, n], track["pose"][4, n], track["pose"][5, n], track["pose"][6, n]
+
+
+@inlined
+def _set_place(track: Any, n: int, place: Vector) -> None:
+    track["pose"][0, n], track["pose"][1, n], track["pose"][2, n] = place
+
+
+@inlined
+def _set_turn(track: Any, n: int, turn: Quaternion) -> None:
+    track["pose"][3, n], track["pose"][4, n], track["pose"][5, n], track["pose"][6, n] = turn
+
+
+@inlined
 def read_joint(joint: Any, values: Doubles, n: int) -> tuple[Vector, Quaternion]:
     """The place and the rotation that a joint's channels spell in frame `n`."""
     place, turn = vector(joint["offset"]), quaternion(joint["before"])
@@ -195,28 +321,6 @@ def hang(joint: Any, row: int, pose: Doubles, n: int, world: Doubles, m: int) ->
     if joint["parent"] >= 0 and not joint["in_world"]:
         place = plus(place_at(world, m, joint["parent"]), rotated(parent, place), 1.0)
     put(world, m, row, place, product(parent, turn_at(pose, n, row)))
-
-
-@inlined
-def unframed(joint: Any, turn: Quaternion) -> Quaternion:
-    """The part of a joint's rotation that its channels spell."""
-    inner = product(turn, inverse(quaternion(joint["after"])))
-    return product(inverse(quaternion(joint["before"])), inner)
-
-
-@lean
-def _read(joints: Joints, values: Doubles, pose: Doubles) -> None:
-    for n in range(len(values)):
-        for row in range(len(joints)):
-            place, turn = read_joint(joints[row], values, n)
-            put(pose, n, row, place, turn)
-
-
-@lean
-def _hang_all(joints: Joints, pose: Doubles, world: Doubles) -> None:
-    for n in range(len(pose)):
-        for row in range(len(joints)):
-            hang(joints[row], row, pose, n, world, n)
 
 
 @lean

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, PatternError
-from conceptors.motion._rig.bare import bare_rig
+from conceptors.motion._rig.channels import bare_rig
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.posing import Poser
 
@@ -63,7 +63,7 @@ class Skeleton:
                 f"The values have shape {frames.shape}; this skeleton needs one row of "
                 f"{len(self.channels)} a frame."
             )
-        return self._poser.positions(frames)
+        return self._poser.read(frames, in_world=True, parts=3)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything about the skeleton, ready for JSON."""
