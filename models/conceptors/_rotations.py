@@ -208,11 +208,12 @@ def about(axis: Vector, angle: float) -> Quaternion:
     `math.sin` would keep a loop from being vectorised, and forward kinematics would take several
     times as long. These series are right to the last few bits.
     """
-    half = nearest_turn(angle, 0.0) / 2
-    sine, cosine = 0.0, 0.0
-    for k in range(len(_SINE)):
+    turns = angle * (1 / math.tau)
+    half, sine, cosine = math.pi * (turns - np.rint(turns)), _SINE[0], _COSINE[0]
+    for k in range(1, len(_SINE)):
         sine, cosine = sine * (half * half) + _SINE[k], cosine * (half * half) + _COSINE[k]
-    return axis[0] * sine * half, axis[1] * sine * half, axis[2] * sine * half, cosine
+    sine *= half
+    return axis[0] * sine, axis[1] * sine, axis[2] * sine, cosine
 
 
 @inlined
