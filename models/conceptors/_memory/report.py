@@ -130,7 +130,8 @@ class PatternReport(_Value):
     left_out: list[LeftOut] | None = None
     used: float | None = Field(
         default=None,
-        description="Of a take: the share of its frames that steering may play, or a part holds.",
+        description="Of a take: the share of its frames that steering may play, or a part holds. "
+        "A one-shot has it if it is all locomotion, such as a start, a stop or a pivot.",
     )
     gait: Gait | None = None
     loop: LoopReport | None = None

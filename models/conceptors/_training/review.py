@@ -86,6 +86,8 @@ def _with_role(stored: StoredPattern) -> PatternReport:
         "role": None if role.kind == "clip" else role.kind,
     }
     update |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
+    if role.kind == "one-shot" and role.spans:
+        update["used"] = sum(span.stop - span.start for span in role.spans) / stored.report.frames
     return stored.report.model_copy(update=update)
 
 

@@ -26,8 +26,9 @@ export class Performance extends EventTarget {
   constructor(model) {
     super();
     this.names = model.patterns.map((pattern) => pattern.name);
+    // Starts, stops and pivots end at rest too, but steering plays those by itself.
     this.oneShots = model.report.patterns
-      .filter(({ role }) => role === "one-shot")
+      .filter(({ role, used }) => role === "one-shot" && !used)
       .map(({ name }) => name);
     this.#selfDriven = model.report.patterns
       .filter(({ driver }) => (driver ?? model.driver) === "self")
