@@ -1,5 +1,7 @@
 """A line to a real server that fails on cue."""
 
+import json
+
 import httpx
 
 
@@ -28,6 +30,17 @@ class FaultyLine(httpx.HTTPTransport):
         if self.faults:
             response.stream = _Cut(response.stream, self.faults.pop(0))
         return response
+
+
+class HurriedLine(FaultyLine):
+    """Takes the pacing off a resumed stream, so that a test can afford a long one."""
+
+    def handle_request(self, request):
+        if "state" in (body := json.loads(request.content or "{}")):
+            headers = {name: text for name, text in request.headers.items() if "length" not in name}
+            parts = {"headers": headers, "extensions": request.extensions}
+            request = httpx.Request("POST", request.url, json=body | {"realtime": False}, **parts)
+        return super().handle_request(request)
 
 
 def break_after(size, *, quietly=False):

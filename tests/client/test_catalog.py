@@ -9,6 +9,7 @@ import pytest
 
 from conceptor_client import (
     AsyncClient,
+    Client,
     NotFoundError,
     ServiceError,
     ServiceWarning,
@@ -115,14 +116,14 @@ def test_arrays_that_json_would_mangle_are_refused(own_api, values, error, words
         own_api.create_pattern("bad", values)
 
 
-def test_a_wait_can_run_out_and_the_training_be_canceled(own_api):
-    noise = np.random.default_rng(0).normal(size=(3000, 40))
-    model = own_api.train([own_api.create_pattern("noise", noise)], wait=False)
-    with pytest.raises(WaitTimeoutError, match=model.id):
-        model.wait(timeout=0.05)
-    assert model.cancel().status == "canceled"
-    with pytest.raises(TrainingError) as caught:
-        model.wait()
+def test_a_wait_can_run_out_and_the_training_be_canceled(stalled_server):
+    with Client(stalled_server.url, api_key="") as api:
+        model = api.train([api.create_pattern("waiting", circle(9))], wait=False)
+        with pytest.raises(WaitTimeoutError, match=model.id):
+            model.wait(timeout=0.05)
+        assert model.cancel().status == "canceled"
+        with pytest.raises(TrainingError) as caught:
+            model.wait()
     assert caught.value.code == "canceled"
 
 

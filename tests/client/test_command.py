@@ -280,14 +280,24 @@ def test_a_velocity_is_given_as_two_numbers(conceptors, demo_server, figure, tmp
     assert hips[-1] - hips[0] == pytest.approx([-260, 0], abs=10)
 
 
-def test_a_live_run_takes_lines_of_json_and_prints_rows(demo_server, figure):
-    lines = '{"move": {"speed": 130}}\n{"sped": 2}\n{"once": "jump"}\n'
+def test_a_live_run_prints_rows_for_as_long_as_it_is_asked(demo_server, figure):
     arguments = ["live", "figure", "--seconds", "1", "--contacts", "--url", demo_server.url]
-    result = CliRunner().invoke(app, arguments, input=lines, catch_exceptions=False)
+    result = CliRunner().invoke(app, arguments, input='{"move": {"speed": 130}}\n')
     header, *rows = (line.split(",") for line in result.stdout.splitlines())
+    assert result.exit_code == 0
     assert (len(header), len(rows)) == (len(figure.channels) + 2, figure.frame_rate)
-    assert ["0", "0"] in [row[-2:] for row in rows]
-    assert '"sped"' in result.stderr
+
+
+def test_a_live_run_takes_lines_of_json(demo_server):
+    command = [sys.executable, "-m", "conceptor_service", "live", "figure", "--contacts"]
+    command += ["--seconds", "60", "--url", demo_server.url]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, env=server_environment(), text=True, **pipes) as run:
+        print('{"move": {"speed": 130}}\n{"sped": 2}\n{"once": "jump"}', file=run.stdin, flush=True)
+        leaves_the_floor = any(row.endswith(",0,0\n") for row in run.stdout)
+        run.kill()
+        assert leaves_the_floor
+        assert '"sped"' in run.stderr.read()
 
 
 def test_a_pattern_is_removed_from_a_model(conceptors, own_api, odd_model):

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -21,7 +20,7 @@ from conceptor_client import (
     TransportError,
     _retry,
 )
-from tests.client.faults import FaultyLine, break_after, replace_end
+from tests.client.faults import FaultyLine, HurriedLine, break_after, replace_end
 from tests.client.signals import as_csv, circle
 from tests.servers import running_server, wait_for
 
@@ -147,18 +146,21 @@ def test_a_busy_server_is_asked_again_when_it_says(site, line):
         with pytest.raises(ServiceError) as caught:
             hasty.model(site.model.id).generate("walk", 5)
         assert (caught.value.status, caught.value.code) == (429, "too_many_streams")
-        closing = threading.Timer(0.3, streams.close)
-        closing.start()
-        began = time.monotonic()
-        assert len(site.model.generate("walk", 5)) == 5
+        with Client(site.url, api_key=KEY, transport=line) as patient:
+            model = patient.model(site.model.id)
+            line.faults = [lambda refusal: streams.close() or refusal]
+            began = time.monotonic()
+            assert len(model.generate("walk", 5)) == 5
         assert time.monotonic() - began >= caught.value.retry_after >= 1
-        closing.join()
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])
-def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, line, ending, monkeypatch):
+def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, ending, monkeypatch):
+    monkeypatch.setattr(_retry, "_FIRST_PAUSE", 0.001)
     monkeypatch.setattr(_retry, "_LONGEST_PAUSE", 0.2)
-    third = round(site.model.frame_rate)
+    line, third = HurriedLine(), round(site.model.frame_rate)
+    # Paced, these would outlast every wait of this test, so the restart is sure to break them.
+    long = 70 * third
     segments = [Segment("wave", third), Segment("run", third, transition=third)]
     push = {"step": 2 * third, "size": 0.01}
 
@@ -173,8 +175,8 @@ def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, line, ending,
         model = api.model(site.model.id)
         sequenced = pool.submit(asyncio.run, read_async())
         streams = [
-            model.stream("walk", 3 * third, perturbation=push, realtime=True),
-            model.stream_morph("walk", "run", 2 * third, after=third, realtime=True),
+            model.stream("walk", long, perturbation=push, realtime=True),
+            model.stream_morph("walk", "run", 2 * third, after=long, realtime=True),
         ]
         read = [pool.submit(lambda s=stream: np.concatenate(list(s))) for stream in streams]
         live = model.live("run")
@@ -195,8 +197,8 @@ def test_streams_outlive_a_restart_without_a_gap_or_a_repeat(site, line, ending,
                 played.append(next(resumed_live))
         assert np.array_equal(np.concatenate(played), model.generate("run", sum(map(len, played))))
 
-    assert np.array_equal(walked, site.model.generate("walk", 3 * third, perturbation=push))
-    assert np.array_equal(morphed, site.model.morph("walk", "run", 2 * third, after=third))
+    assert np.array_equal(walked, site.model.generate("walk", long, perturbation=push))
+    assert np.array_equal(morphed, site.model.morph("walk", "run", 2 * third, after=long))
     assert np.array_equal(sequenced.result(), site.model.sequence(segments))
     resumed = [r.url.path for r in line.requests if r.content and "state" in json.loads(r.content)]
     assert {path.rpartition("/")[2] for path in resumed} == {"generate", "morph"}

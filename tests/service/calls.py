@@ -2,8 +2,10 @@
 
 import io
 import json
+import os
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 import h5py
 import httpx
@@ -59,10 +61,37 @@ class Api(httpx.Client):
         return accepted(self.post("/v1/models", json={"patterns": patterns, **fields}), 202)["id"]
 
     def queue_long_training(self):
-        """One that keeps a core busy for much longer than any test waits."""
+        """One that takes many seconds. `held_training` gives one that cannot end at all."""
         noise = np.random.default_rng(0).normal(size=60_000)
         pattern = accepted(self.post("/v1/patterns/upload", files={"file": npy(noise)}), 201)
         return self.queue([pattern["id"]], driver="self", settings={"neurons": 4000})
+
+    def busy_worker(self):
+        """The worker process that is at work. Idle ones use next to no processor time."""
+        first_seen = {}
+
+        def has_worked(worker):
+            with suppress(psutil.NoSuchProcess):
+                used = worker.cpu_times().user
+                return used > first_seen.setdefault(worker, used) + 0.1
+
+        def find():
+            return next(filter(has_worked, workers_of(self.server.process)), None)
+
+        return wait_for(find, what="a busy worker")
+
+    @contextmanager
+    def held_training(self):
+        """The id of a training that has made progress, and its worker, which is frozen."""
+        id = self.queue_long_training()
+        wait_for(lambda: self.model(id)["progress"] > 0, what="progress")
+        worker = self.busy_worker()
+        worker.suspend()
+        try:
+            yield id, worker
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                worker.resume()
 
     def add_model(self, file):
         return accepted(self.post("/v1/models/import", files={"file": file}), 201)["id"]
@@ -148,8 +177,14 @@ def frames_of(records):
 
 def stored_files(data_dir):
     """All but the catalog and the running servers' locks."""
-    paths = (path for path in data_dir.glob("*/**/*") if path.is_file() and path.name != "lock")
-    return sorted(str(path.relative_to(data_dir)) for path in paths)
+    # Unlike Path.glob, os.walk passes over a folder that the server removes meanwhile.
+    return sorted(
+        os.path.relpath(f"{folder}/{name}", data_dir)
+        for top in filter(Path.is_dir, data_dir.iterdir())
+        for folder, _, names in os.walk(top)
+        for name in names
+        if name != "lock"
+    )
 
 
 def enqueue(store, id, **facts):

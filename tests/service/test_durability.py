@@ -41,10 +41,8 @@ def test_whatever_was_acknowledged_survives_kills_under_load():
 
 def test_sigterm_ends_streams_with_states_that_resume_them(tmp_path, api, model_file):
     segments = [{"pattern": "slow", "steps": 5}, {"pattern": "quick", "steps": 10_000}]
-    with serving(tmp_path) as leaving:
+    with serving(tmp_path) as leaving, leaving.held_training() as (training, _):
         id = leaving.add_model(model_file)
-        training = leaving.queue_long_training()
-        leaving.reaches(training, "training")
         paced = {"segments": segments, "realtime": True}
         with (
             leaving.streaming(id, pattern="slow") as fast,

@@ -1,12 +1,16 @@
 """Callers who hang up or stop reading cost nothing, and those who come early are not refused."""
 
+import fcntl
 import json
+import os
 import socket
 import subprocess
+import termios
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import anyio
@@ -51,6 +55,28 @@ def posted(api, path, body, missing=0):
         yield
 
 
+@contextmanager
+def unreadable(file):
+    """Whoever reads the file meanwhile has to wait, since a silent pipe stands in its place."""
+    aside = file.rename(file.with_suffix(".aside"))
+    os.mkfifo(file)
+    with file.open("r+b", buffering=0):
+        try:
+            yield
+        finally:
+            aside.replace(file)
+
+
+def has_a_task(worker):
+    """Whether bytes are waiting in a pipe of this frozen process."""
+    for link in Path(f"/proc/{worker.pid}/fd").iterdir():
+        if link.is_fifo() and int(link.name) > 2:
+            with os.fdopen(os.open(link, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+                if any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4))):
+                    return True
+    return False
+
+
 def abandoned(api):
     return api.metric("conceptors_requests_total", status="499")
 
@@ -58,13 +84,16 @@ def abandoned(api):
 def test_trackings_whose_callers_hung_up_are_dropped_and_hold_up_no_short_cue(strict, model):
     recording = strict.add_pattern("long", wave(40, 100_000), channels=["x", "y", "still"])
     route, before = f"/v1/models/{model}/recognize", abandoned(strict)
-    with ExitStack() as callers:
-        for _ in range(200):
-            callers.enter_context(posted(strict, route, {"recording": recording, "track": True}))
-        wait_for(lambda: strict.metric("conceptors_open_streams") > 150, what="the callers")
-        found = accepted(strict.post(route, json={"values": wave(25, 30).tolist()}))
-        assert found["pattern"] == "quick"
-        assert strict.metric("conceptors_open_streams") > 100
+    body = {"recording": recording, "track": True}
+    with unreadable(strict.server.data_dir / f"patterns/{recording}.h5"):
+        with ExitStack() as callers:
+            for _ in range(200):
+                callers.enter_context(posted(strict, route, body))
+            wait_for(lambda: strict.metric("conceptors_open_streams") == 200, what="the callers")
+            found = accepted(strict.post(route, json={"values": wave(25, 30).tolist()}))
+            assert found["pattern"] == "quick"
+            assert strict.metric("conceptors_open_streams") == 200
+        wait_for(lambda: strict.metric("conceptors_open_streams") < 100, what="the hang-ups")
     wait_for(lambda: strict.metric("conceptors_open_streams") == 0, what="the work to end")
     assert abandoned(strict) - before > 100
 
@@ -84,9 +113,10 @@ def test_an_abandoned_upload_ends_its_worker_and_leaves_nothing(strict, model):
     stored, before = stored_files(strict.server.data_dir), abandoned(strict)
     for worker in (workers := workers_of(strict.server.process)):
         worker.suspend()
+        assert not has_a_task(worker)
     with posted(strict, "/v1/patterns", {"name": "left", "values": [1, 2, 3, 4]}):
         wait_for(lambda: stored_files(strict.server.data_dir) != stored, what="the body")
-        time.sleep(0.3)
+        wait_for(lambda: any(map(has_a_task, workers)), what="a worker to be given the task")
     wait_for(lambda: abandoned(strict) > before, what="the request to be dropped")
     gone, left = psutil.wait_procs(workers, 0)
     for worker in left:
@@ -99,11 +129,17 @@ def test_large_requests_wait_within_a_limit_that_small_ones_do_not_feel(strict, 
     def ask(frames):
         return strict.post(route, json={"values": wave(40, frames).tolist(), "track": True})
 
+    def is_refused_beside_another():
+        """Of two large requests, the server refuses the one whose bytes pass the limit. If that
+        is the other one, there is nothing to see."""
+        with posted(strict, route, {"values": wave(40, 3000).tolist()}, missing=1):
+            accepted(ask(30))
+            if (answer := ask(3000)).status_code != 200:
+                accepted(ask(30))
+                return refused(answer, 429, "too_much_waiting")
+
     route = f"/v1/models/{model}/recognize"
-    with posted(strict, route, {"values": wave(40, 3000).tolist()}, missing=1):
-        wait_for(lambda: ask(3000).status_code == 429, 20, "a refusal")
-        refused(ask(3000), 429, "too_much_waiting")
-        accepted(ask(30))
+    wait_for(is_refused_beside_another, 20, "a refusal")
     # Alone, it is let in although it takes more than the limit.
     wait_for(lambda: ask(3000).status_code == 200, 20, "room")
 
@@ -111,10 +147,11 @@ def test_large_requests_wait_within_a_limit_that_small_ones_do_not_feel(strict, 
 def test_a_socket_that_is_never_read_loses_its_place_although_its_buffers_are_full(strict, model):
     with strict.live(model, max_queue=1) as live:
         live.send(json.dumps({"pattern": "slow"}))
-        wait_for(lambda: strict.metric("conceptors_open_streams") == 1, what="the stream")
-        # Each is answered by an error that quotes it.
-        for _ in range(1500):
-            live.send(json.dumps({letter * 80: 0 for letter in "abcde"}))
+        assert json.loads(live.recv(20))["type"] == "header"
+        # Each is answered by an error that quotes it. The cut may come before the last is sent.
+        with suppress(ConnectionClosed):
+            for _ in range(1500):
+                live.send(json.dumps({letter * 80: 0 for letter in "abcde"}))
         wait_for(lambda: strict.metric("conceptors_open_streams") == 0, 20, "its place")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from conceptors import generate, load_model
+from tests.servers import wait_for
 from tests.service.calls import RATE, accepted, edited, refused, stored_files, wave
 
 
@@ -36,16 +37,17 @@ def test_events_follow_a_training_to_its_end(api, wave_ids):
 
 def test_deleting_its_patterns_does_not_harm_a_queued_model(api):
     patterns = api.add_waves()
-    ahead, id = api.queue_long_training(), api.queue(patterns)
-    for pattern in patterns:
-        assert api.delete(f"/v1/patterns/{pattern}").status_code == 204
-    detail = refused(api.post(f"/v1/models/{ahead}/generate", json={}), 409, "model_not_ready")
-    assert "/events" in detail
-    refused(api.get(f"/v1/models/{ahead}/file"), 409, "model_not_ready")
-    assert api.delete(f"/v1/models/{ahead}").status_code == 204
+    with api.held_training() as (ahead, _):
+        id = api.queue(patterns)
+        for pattern in patterns:
+            assert api.delete(f"/v1/patterns/{pattern}").status_code == 204
+        detail = refused(api.post(f"/v1/models/{ahead}/generate", json={}), 409, "model_not_ready")
+        assert "/events" in detail
+        refused(api.get(f"/v1/models/{ahead}/file"), 409, "model_not_ready")
+        assert api.delete(f"/v1/models/{ahead}").status_code == 204
     api.reaches(id, "ready")
     np.testing.assert_allclose(api.frames(id, pattern="slow", steps=200), wave(40), atol=0.05)
-    assert ahead not in str(stored_files(api.server.data_dir))
+    wait_for(lambda: ahead not in str(stored_files(api.server.data_dir)), 10, "its files to go")
 
 
 def test_a_training_that_cannot_work_is_refused_at_once(api, wave_ids):

@@ -27,7 +27,8 @@ def test_metrics_count_by_route_and_not_by_id(api, waves):
     requests = api.metric("conceptors_requests_total", **labels)
     frames = api.metric("conceptors_frames_total")
     api.frames(waves, pattern="slow", steps=123)
-    assert api.metric("conceptors_requests_total", **labels) == requests + 1
+    # A request is counted just after its last byte has been sent.
+    wait_for(lambda: api.metric("conceptors_requests_total", **labels) == requests + 1, 10)
     assert api.metric("conceptors_frames_total") == frames + 123
     assert api.metric("conceptors_models", status="ready") >= 1
     assert waves not in api.get("/metrics").text

@@ -27,22 +27,12 @@ from tests.service.calls import (
 )
 
 
-def busy_worker(api, id):
-    """The one process that is working on a training, once it has reported some progress."""
-    wait_for(lambda: api.model(id)["progress"] > 0, what="progress")
-    workers = workers_of(api.server.process)
-    before = [worker.cpu_times().user for worker in workers]
-    time.sleep(0.2)
-    return max(zip(workers, before, strict=True), key=lambda w: w[0].cpu_times().user - w[1])[0]
-
-
 def test_cancel_kills_the_worker_and_streams_run_meanwhile(api, waves):
-    id = api.queue_long_training()
-    worker = busy_worker(api, id)
-    assert worker.nice() > psutil.Process(api.server.process.pid).nice() or os.nice(0) == 19
-    assert len(api.frames(waves, pattern="slow", steps=100)) == 100
-    assert accepted(api.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
-    wait_for(lambda: not is_alive(worker), 10, "the worker to end")
+    with api.held_training() as (id, worker):
+        assert worker.nice() > psutil.Process(api.server.process.pid).nice() or os.nice(0) == 19
+        assert len(api.frames(waves, pattern="slow", steps=100)) == 100
+        assert accepted(api.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
+        wait_for(lambda: not is_alive(worker), 10, "the worker to end")
     assert api.model(id)["status"] == "canceled"
     assert "canceled" in refused(
         api.post(f"/v1/models/{id}/generate", json={}), 409, "model_not_ready"
@@ -51,16 +41,11 @@ def test_cancel_kills_the_worker_and_streams_run_meanwhile(api, waves):
 
 
 def test_a_training_that_kills_three_workers_fails_with_the_cause(tmp_path):
-    def kill_the_worker():
-        api.reaches(id, "training")
-        for worker in wait_for(lambda: workers_of(api.server.process), what="a worker"):
-            worker.kill()
-
     with serving(tmp_path) as api:
         id = api.queue_long_training()
-        busy_worker(api, id)
+        wait_for(lambda: api.model(id)["progress"] > 0, what="progress")
         for deaths in (1, 2, 3):
-            kill_the_worker()
+            api.busy_worker().kill()
             crashes = {"name": "conceptors_training_seconds_count", "outcome": "crashed"}
             wait_for(lambda n=deaths, c=crashes: api.metric(**c) == n, what="the crash to be seen")
         model = api.model(id)
@@ -70,8 +55,14 @@ def test_a_training_that_kills_three_workers_fails_with_the_cause(tmp_path):
 
 def test_a_training_outlasts_its_server_blamelessly_and_no_worker_does(tmp_path):
     # A lease that long shows that a restart does not wait for it.
-    with serving(tmp_path, lease_seconds=3600) as api:
-        id = api.queue(api.add_waves(), settings={"neurons": 1500})
+    with serving(tmp_path, lease_seconds=3600, training_workers=1) as api:
+        # It waits behind another while the workers are frozen, and so begins but cannot finish.
+        with api.held_training() as (ahead, _):
+            id = api.queue(api.add_waves())
+            for worker in workers_of(api.server.process):
+                worker.suspend()
+            for path in (f"patterns/{api.model(ahead)['patterns'][0]['id']}", f"models/{ahead}"):
+                assert api.delete(f"/v1/{path}").status_code == 204
         api.reaches(id, "training")
         helpers = psutil.Process(api.server.process.pid).children(recursive=True)
         assert workers_of(api.server.process)
@@ -86,8 +77,7 @@ def test_a_training_outlasts_its_server_blamelessly_and_no_worker_does(tmp_path)
 
 def test_a_training_that_takes_its_server_with_it_is_not_tried_for_ever(tmp_path):
     """As when Kubernetes kills a container that is out of memory, here for the fifth time."""
-    with serving(tmp_path) as api:
-        worker = busy_worker(api, id := api.queue_long_training())
+    with serving(tmp_path) as api, api.held_training() as (id, worker):
         api.server.kill()
         with suppress(psutil.NoSuchProcess):
             worker.kill()

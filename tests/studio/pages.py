@@ -27,7 +27,14 @@ def expect_movement(page, by_itself=False):
     wait_for(lambda: seen.add(picture(page)) or len(seen) > 3, 30, "the stage to move")
 
 
+def let_timers_run(page, milliseconds):
+    """Timers fire in order, so after this all that the page set for up to so long have fired."""
+    page.evaluate("delay => new Promise(done => setTimeout(done, delay))", milliseconds)
+
+
 def downloaded(page):
+    # Until the model's formats have come, JSON is the only one.
+    page.locator("[aria-label=Format] input").nth(1).wait_for(state="attached")
     with page.expect_download() as waiting:
         button(page, "Download").click()
     return waiting.value

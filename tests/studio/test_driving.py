@@ -10,7 +10,15 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.servers import wait_for
-from tests.studio.pages import SMALL, button, downloaded, expect_sent, picture, spy_on_sockets
+from tests.studio.pages import (
+    SMALL,
+    button,
+    downloaded,
+    expect_sent,
+    let_timers_run,
+    picture,
+    spy_on_sockets,
+)
 
 WALK, RUN = 123.75, 300  # The figure's own, in centimetres a second.
 GAZE = 0.95 + np.pi  # Of the camera at first, in radians from z, which the figure faces, towards x.
@@ -75,6 +83,7 @@ def test_keys_stick_and_gamepad_drive_relative_to_the_camera_and_perform_one_sho
         getattr(page.keyboard, change)(key)
         expect_move(page, sent, *move)
     expect(page.locator(".caption")).to_have_text("standing")
+    expect(page.locator(".one-shots button")).to_have_text(["leapZ", "kickX"])  # No stop or pivot.
     button(page, "Perform kick once").click()
     expect_sent(page, sent, {"once": "kick"})
 
@@ -104,9 +113,9 @@ def test_keys_stick_and_gamepad_drive_relative_to_the_camera_and_perform_one_sho
     button(page, "Pause").click()
     sent.clear()
     page.get_by_label("Seconds").first.press("w")
-    page.wait_for_timeout(200)
+    let_timers_run(page, 200)
     assert sent == []
-    expect(button(page, "Play")).to_be_visible(timeout=100)
+    assert button(page, "Play").is_visible()
 
 
 def test_the_move_download_is_the_drive_that_was_made(visit, demo_server, tmp_path):
@@ -181,16 +190,22 @@ def test_a_double_click_only_resets_the_camera_and_a_pause_ends_the_way_to_a_goa
     page, sent = figure_page(visit, demo_server)
     canvas, floor, home = page.locator(".stage canvas"), {"x": 30, "y": 260}, picture(page)
     canvas.press("j")
+    # The page's clock stands still, so the second click is in time however slow the machine is.
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
     canvas.dblclick(position=floor)
-    page.wait_for_timeout(600)
+    page.clock.run_for(600)
+    page.clock.resume()
     assert (sent, picture(page)) == ([], home)
     expect(button(page, "walk")).to_have_attribute("aria-pressed", "true")
 
-    canvas.click(position=floor)
-    expect(page.locator(".caption")).to_contain_text("speed")
-    button(page, "Pause").click()
-    page.wait_for_timeout(300)
-    expect(button(page, "Play")).to_be_visible(timeout=1000)
+    with demo_server.frozen():  # So the figure cannot reach its goal before the pause.
+        canvas.click(position=floor)
+        expect(page.locator(".caption")).to_contain_text("speed")
+        button(page, "Pause").click()
+    expect(page.locator(".caption")).to_have_text("standing")
+    let_timers_run(page, 300)
+    assert button(page, "Play").is_visible()
 
 
 def test_the_page_opens_on_a_figure_that_can_be_driven(visit, demo_server):

@@ -1,17 +1,17 @@
 """The page says what is so, loses nothing in silence, and offers a way out of what goes wrong."""
 
-import signal
+import re
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from websockets.sync.client import connect
 
 from conceptor_client import Client
 from tests.characters.bodies import Humanoid
 from tests.client.signals import as_csv, circle
 from tests.servers import running_server, wait_for
-from tests.studio.pages import SMALL, button, expect_movement, file, spy_on_sockets
+from tests.service.calls import Api
+from tests.studio.pages import SMALL, button, expect_movement, file, let_timers_run, spy_on_sockets
 
 TICKED = ".pattern-row:has(:checked) .name"
 KEYS = {"CONCEPTORS_API_KEY": "the-main-key", "CONCEPTORS_READ_KEY": "the-read-key"}
@@ -79,8 +79,8 @@ def test_a_folder_is_taken_with_its_subfolders_and_namesakes_keep_apart(visit, s
     expect(page.locator(TICKED, has_text="top")).to_have_count(1)
 
 
-def test_a_refusal_is_announced_and_options_go_with_their_own_files(visit, server):
-    page = visit(server, refusals=[422], viewport={"width": 900, "height": 400})
+def test_a_refusal_is_announced_and_options_go_with_their_own_files(visit, stalled_server):
+    page = visit(stalled_server, refusals=[422], viewport={"width": 900, "height": 400})
     page.get_by_text("Reading options").click()
     page.get_by_label("frame_rate", exact=True).fill("77")
     page.locator("#files").set_input_files([file("timed.csv", as_csv(circle(9)))])
@@ -125,7 +125,7 @@ def test_a_saved_model_comes_back_with_its_name_and_its_recordings(visit, server
     waiting.value.save_as(saved := tmp_path / waiting.value.suggested_filename)
     page.locator("#files").set_input_files(saved)
     expect(page.locator("#models .name", has_text="walk + run")).to_have_text([name, name])
-    assert model.id not in page.url
+    expect(page).not_to_have_url(re.compile(model.id))
     is_whole = "x => x.scrollWidth <= x.clientWidth && x.scrollHeight <= x.clientHeight"
     assert button(page, long[1]).evaluate(is_whole)
     page.locator(".charts").scroll_into_view_if_needed()
@@ -157,8 +157,8 @@ def test_a_pause_holds_through_a_morph_and_the_numbers_shown_are_true(visit, dem
     expect(page.locator(".export")).to_contain_text("The morph takes 12 s, so the file is as long")
     button(page, "Play morph").click()
     button(page, "Pause").click()
-    page.wait_for_timeout(1600)  # The morph would have begun by now.
-    expect(button(page, "Play")).to_be_visible(timeout=100)
+    let_timers_run(page, 1600)  # The morph would have begun by now.
+    assert button(page, "Play").is_visible()
 
 
 def enter(page, key):
@@ -195,19 +195,19 @@ def test_a_figure_outlasts_a_service_that_is_away_full_or_hung(visit, locked):
     expect(page.locator("#outage")).to_be_visible()
     remark = page.locator(".stage .note")
 
-    url = locked.url.replace("http", "ws") + f"/v1/models/{page.url.rpartition('/')[2]}/live"
-    with connect(url, additional_headers={"Authorization": "Bearer the-read-key"}, proxy=None):
-        page.context.set_offline(False)  # That socket has the only place.
-        expect(remark).to_contain_text("busy")
+    with Api(locked, "the-read-key") as api:
+        wait_for(lambda: api.metric("conceptors_open_streams") == 0, what="the page to let go")
+        id = page.evaluate("location.hash").rpartition("/")[2]
+        with api.live(id, additional_headers={"Authorization": "Bearer the-read-key"}):
+            wait_for(lambda: api.metric("conceptors_open_streams") == 1, what="the only place")
+            page.context.set_offline(False)
+            expect(remark).to_contain_text("busy")
     expect(page.locator("#outage")).to_be_hidden()
     expect_movement(page)
 
     sent = spy_on_sockets(page)
-    locked.process.send_signal(signal.SIGSTOP)
-    try:
+    with locked.frozen():
         expect(remark).to_contain_text("does not answer")
-    finally:
-        locked.process.send_signal(signal.SIGCONT)
     expect(remark).not_to_contain_text("does not answer")
     assert sent[-1]["state"]  # It goes on from where it was.
 

@@ -146,12 +146,12 @@ def test_the_example_moves_the_character_as_the_keys_ask(page, site, service, qu
         return np.array(page.evaluate("bones => bones.map(placeOf)", bones)) / metre
 
     def travel(distance):
-        """Where some bones are, again and again until it has gone so far."""
+        """Where some bones are, until it has gone so far and enough poses show its stride."""
         poses = []
 
         def has_arrived():
             poses.append(places("Hips", "foot_l", "thigh_l", "thigh_r", "Head"))
-            return np.linalg.norm(poses[-1][0] - poses[0][0]) > distance
+            return len(poses) > 12 and np.linalg.norm(poses[-1][0] - poses[0][0]) > distance
 
         wait_for(has_arrived, what="the character to walk")
         return np.array(poses)
