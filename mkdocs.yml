@@ -53,31 +53,27 @@ nav:
       - For a roboticist: docs/tutorials/roboticist.md
       - For a researcher: docs/tutorials/researcher.md
       - Glossary: docs/glossary.md
-  - Interfaces:
-      - The library: docs/library.md
-      - Client and command line: docs/client.md
-      - HTTP API: docs/api.md
-      - The web page: docs/studio.md
-  - Your data:
-      - Input formats: docs/formats.md
-      - Tables for robots and sensors: docs/tables.md
-      - Skeletal motion: docs/motion.md
-      - Characters: docs/characters.md
-  - Playing:
-      - Uncut takes: docs/takes.md
-      - Loops, mixes and feet: docs/gaits.md
+  - Models:
+      - File formats: docs/formats.md
+      - Train, add and remove patterns: docs/training.md
+      - Play, mix and morph: docs/playing.md
+      - Recognise and classify: docs/recognition.md
+      - Robots and sensors: docs/robots.md
+  - Figures that move:
+      - Takes, gaits and feet: docs/motion.md
       - Steering: docs/steering.md
+      - Your own character: docs/characters.md
       - Baking for a game: docs/baking.md
-      - Point to point: docs/movements.md
-      - Recognition: docs/recognition.md
+  - The service:
+      - The web page: docs/studio.md
+      - Clients and command line: docs/client.md
+      - HTTP API: docs/api.md
+      - Deployment: docs/deployment.md
   - The method:
       - How it works: docs/method.md
-      - Chaos and the self driver: docs/dynamics.md
-      - The thesis, reproduced: docs/thesis.md
+      - Chaos and shared neurons: docs/dynamics.md
+      - The thesis's methods: docs/thesis.md
       - Performance: docs/performance.md
-  - Running a service:
-      - Deployment: docs/deployment.md
-      - Sizing: docs/sizing.md
   - Reference:
       - conceptors: docs/reference/conceptors.md
       - conceptors.formats: docs/reference/formats.md

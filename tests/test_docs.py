@@ -110,7 +110,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 
 def test_every_setting_is_in_the_manual():
-    manual = (ROOT / "docs/method.md").read_text()
+    manual = (ROOT / "docs/training.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name}`" not in manual] == []
 
 
