@@ -14,7 +14,6 @@ from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.codec import Codec, Fit, decoded
 from conceptors._memory.memory import Memory
-from conceptors._memory.plain import PlainCodec
 from conceptors._pattern import Pattern
 from conceptors.motion._codec import extending, observing
 from conceptors.motion._codec.codec import MotionCodec
@@ -48,7 +47,7 @@ def _fit_table(patterns: Sequence[Pattern]) -> Fit:
     types, warnings = common_types(patterns, recordings)
     if any(map(is_body, patterns)):
         warnings.append("Some patterns have no skeleton, so all are learned as plain numbers.")
-    codec = TypedCodec.fit(channels, types, recordings) if types else PlainCodec(channels)
+    codec = TypedCodec.fit(channels, types, recordings) if types else Codec(channels)
     return Fit(codec, recordings, warnings)
 
 
@@ -66,10 +65,10 @@ _CODECS = {
         restore=TypedCodec.from_dict,
         expansion=3,
     ),
-    PlainCodec.kind: _CodecKind(
+    Codec.kind: _CodecKind(
         suits=lambda patterns: True,
         fit=_fit_table,
-        restore=lambda fields, channels: PlainCodec(channels),
+        restore=lambda fields, channels: Codec(channels),
         expansion=1,
     ),
 }

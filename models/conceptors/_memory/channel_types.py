@@ -5,18 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    FiniteFloat,
-    TypeAdapter,
-    ValidationError,
-    model_validator,
-)
+from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError, model_validator
 
 from conceptors._arrays import Indices
 from conceptors._errors import PatternError
+from conceptors._memory.role import Value
 
 Axis = Literal["x", "y", "z"]
 AXES: tuple[Axis, ...] = ("x", "y", "z")
@@ -26,10 +19,8 @@ RATE_ORDERS = {"velocity": 1, "acceleration": 2}
 _COUNTS = {"quaternion": (4,), "position": (1, 2, 3), "heading": (1, 4), "body": (0,)}
 
 
-class ChannelType(BaseModel):
+class ChannelType(Value):
     """The meaning of some channels of a pattern."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     type: Literal[
         "quaternion",

@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles, Floats, Indices, Mask
 from conceptors._core.scaling import Scaling
 from conceptors._errors import PlaybackError
 from conceptors._memory.channel_types import ChannelType
-from conceptors._memory.options import DEFAULTS, Options
+from conceptors._memory.options import DEFAULTS, Options, check_without_skeleton
 from conceptors._memory.role import Finding
 from conceptors._memory.stage import Chunk, Pipeline
 
@@ -87,26 +87,28 @@ class Ground(Protocol):
 Recall = Callable[[], list[Doubles]]
 
 
-class Codec(Protocol):
+class Codec:
     """All that training and playback know of what the channels mean.
+
+    This class is the codec of plain channels, which are learned as they are. Others derive from it.
 
     The *carry* is the decoder's state: what it keeps from one frame to the next, such as the
     position that velocities add up to. A codec is frozen, and is pickled to reach workers.
     """
 
-    kind: str  # its name in the table of codecs, and in model files
+    kind = "plain"  # its name in the table of codecs, and in model files
     channels: tuple[str, ...]  # the user's
     width: int  # the number of encoded channels
-    carry_size: int
+    carry_size = 0
     # The channels of a table that are learned as they are. They are the first encoded ones.
     plain_channels: tuple[str, ...] = ()
     types: tuple[ChannelType, ...] = ()  # of a table's channels
     # (width,) the worth of each encoded channel in one common unit, or None if they share none.
-    weights: Doubles | None
-    may_be_stationary: bool  # whether a recording may be continued as a dynamical system
-    bends: bool = True  # whether `start_at` and `goal` may move its frames
-    bridge_seconds: float  # the least time for the way from a clip's end back to its start
-    transition_seconds: tuple[float, float] | None  # bounds on a default transition
+    weights: Doubles | None = None
+    may_be_stationary = True  # whether a recording may be continued as a dynamical system
+    bends = True  # whether `start_at` and `goal` may move its frames
+    bridge_seconds = 0.0  # the least time for the way from a clip's end back to its start
+    transition_seconds: tuple[float, float] | None = None  # bounds on a default transition
     # The encoded channels that are changes to the next frame, and so scale with the tempo.
     rates: Indices = np.zeros(0, np.int64)
     # The user's channels that are velocities or accelerations, and so are 0 while a run stands.
@@ -117,11 +119,17 @@ class Codec(Protocol):
     inferred: Indices = np.zeros(0, np.int64)
     ground: Ground | None = None
 
+    def __init__(self, channels: Sequence[str]) -> None:
+        self.channels = self.plain_channels = tuple(channels)
+        self.width = len(channels)
+
     def encode(self, values: Doubles) -> Doubles:
         """Frames (frames, channels) as (frames, width)."""
+        return values
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         """The carry with which the encoded frames, from `frame` on, decode to themselves."""
+        return np.zeros(0)
 
     def features(self, values: Doubles) -> Features:
         """What recognition compares of observed frames (frames, channels), where NaN is a gap."""
@@ -146,6 +154,7 @@ class Codec(Protocol):
 
         With `spells`, the edits end in the model's own channels, whatever the views make of them.
         """
+        return Pipeline((), (), self.channels, check_without_skeleton(options))
 
     def uprighting(self, joints: Sequence[str]) -> Callable[[Doubles, Doubles], None]:
         """What corrects encoded frames in place, given the frames that these joints came from."""
@@ -174,17 +183,23 @@ class Codec(Protocol):
         If its last `bridge` frames were added to a clip, only those may change. A loop that needs
         no change is returned itself.
         """
+        return loop
 
     def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
-        """How errors count for this recording."""
+        """How errors count for this recording: here, as the mean NRMSE of what moves."""
+        judged, deviation = moving_outputs(encoded, scaling), scaling.apply(encoded).std(axis=0)
+        weights = judged / np.where(judged, deviation, 1) / max(judged.sum(), 1)
+        return Metric(judged, weights, scaling.spread / scaling.spread.max())
 
     def recall(
         self, generated: Doubles, recorded: Doubles, carry: Doubles, tolerance: float
     ) -> dict[str, Measurement]:
         """Errors of encoded frames, by report field. Those with a limit replace the NRMSE."""
+        return {}
 
     def to_dict(self) -> dict[str, Any]:
         """All that a model file needs to make the codec again, ready for JSON."""
+        return {}
 
 
 DECODING = "decoding"

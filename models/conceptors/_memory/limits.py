@@ -7,19 +7,18 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from conceptors._arrays import Doubles
 from conceptors._memory.codec import Codec
+from conceptors._memory.role import Value
 
 # Bridges and steady playback use this share of a velocity limit. The rest is left for transitions.
 HEADROOM = 0.9
 
 
-class Limit(BaseModel):
+class Limit(Value):
     """What one channel may do, in its own unit. What is left out is not limited."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     min: float | None = None
     max: float | None = None

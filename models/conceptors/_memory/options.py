@@ -62,3 +62,29 @@ def check_choice(name: str, value: object, choices: Any) -> None:
     if value not in choices.__args__:
         *others, last = map(json.dumps, choices.__args__)
         raise PlaybackError(f'The {name} is {", ".join(others)} or {last}, not "{value}".')
+
+
+def check_without_skeleton(options: Options) -> tuple[str, ...]:
+    """Refuse the options that need a skeleton. Returns warnings for those that are passed over."""
+    if options["output"] != "channels" or options["character"] is not None:
+        lacking = (
+            f"joint {options['output']}"
+            if options["character"] is None
+            else "motion for a character"
+        )
+        raise PlaybackError(
+            f"This model has no skeleton, and so no {lacking}. That takes patterns from BVH, glTF "
+            "or FBX files, or from AMC files with their ASF."
+        )
+    return check_without_feet(options)
+
+
+def check_without_feet(options: Options) -> tuple[str, ...]:
+    """The same for the options that need contacts."""
+    why = (
+        "This model knows no contacts: it has no skeleton with two legs or more, or it was trained "
+        "by an earlier release and must be trained again."
+    )
+    if options["contacts"]:
+        raise PlaybackError(why)
+    return (f"The feet are not planted. {why}",) if options["feet"] == "planted" else ()

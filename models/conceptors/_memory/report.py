@@ -3,19 +3,15 @@
 from html import escape
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from conceptors._core.settings import DriverName, Settings
-from conceptors._memory.role import Gait, LeftOut
+from conceptors._memory.role import Gait, LeftOut, Value
 
 Nature = Literal["clip", "cycle", "stationary"]
 
 
-class _Value(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Nrmse(_Value):
+class Nrmse(Value):
     """Normalised root mean square error, over the channels that are not constant."""
 
     min: float
@@ -27,7 +23,7 @@ class Nrmse(_Value):
     )
 
 
-class LoopReport(_Value):
+class LoopReport(Value):
     """What a skeleton's loop looks like after the first pass, beside its recording."""
 
     height_drift: float = Field(
@@ -46,7 +42,7 @@ class LoopReport(_Value):
     recorded_penetration: float | None = None
 
 
-class PartReport(_Value):
+class PartReport(Value):
     """A pattern that was cut from a take: its frames from `start` up to `stop`."""
 
     name: str
@@ -55,7 +51,7 @@ class PartReport(_Value):
     stop: int = Field(ge=0)
 
 
-class PatternReport(_Value):
+class PatternReport(Value):
     """One pattern, run freely from its stored start."""
 
     name: str
@@ -149,7 +145,7 @@ class PatternReport(_Value):
     advice: str | None = Field(description="What missed, and what to try.")
 
 
-class Candidate(_Value):
+class Candidate(Value):
     """One network that was trained and run for a group of patterns."""
 
     patterns: list[str]
@@ -164,7 +160,7 @@ class Candidate(_Value):
     chosen: bool
 
 
-class Report(_Value):
+class Report(Value):
     """The verdict on a model. One that misses the tolerance is still usable."""
 
     meets_tolerance: bool

@@ -12,11 +12,13 @@ USUAL_RATE = 60.0
 _Amount = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
-class _Value(BaseModel):
+class Value(BaseModel):
+    """What a model file keeps as JSON: it is frozen, and takes only finite numbers."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Gait(_Value):
+class Gait(Value):
     """How a gait goes on once its recording has ended."""
 
     speed: _Amount = Field(ge=0, description="In the skeleton's length units a second.")
@@ -35,7 +37,7 @@ class Gait(_Value):
 PLAIN = "plain"
 
 
-class Span(_Value):
+class Span(Value):
     """The frames from `start` up to `stop` show locomotion in one style, standing included."""
 
     start: int = Field(ge=0, le=2**40)
@@ -43,7 +45,7 @@ class Span(_Value):
     style: str = PLAIN
 
 
-class LeftOut(_Value):
+class LeftOut(Value):
     """Frames of a take that are of no use, from `start` up to `stop`."""
 
     reason: str = Field(description='"T-pose", "glitch", or "other level" of the floor.')
@@ -51,7 +53,7 @@ class LeftOut(_Value):
     stop: int = Field(ge=0)
 
 
-class Role(_Value):
+class Role(Value):
     """A codec that understands its patterns gives them roles. Without one a pattern just loops.
 
     - A `gait` plays its recording once, and then its *stride*: one cycle that was cut from it.

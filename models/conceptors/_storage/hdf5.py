@@ -14,9 +14,10 @@ from typing import Any, Self
 import h5py
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 
 from conceptors._errors import ConceptorError, FormatError, LimitError, NewerFormatError
+from conceptors._memory.role import Value
 
 FORMAT_VERSION = 3
 _MAX_LINKS = 500_000
@@ -130,10 +131,8 @@ class Hdf5Reader:
         return values
 
 
-class Metadata(BaseModel):
+class Metadata(Value):
     """The JSON that a file keeps beside its arrays."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def read(cls, reader: Hdf5Reader) -> Self:

@@ -18,8 +18,7 @@ from conceptors._core.scaling import Scaling
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.channel_types import ChannelType, checked_types
 from conceptors._memory.codec import Codec, Features, Measurement, Metric, Recall
-from conceptors._memory.options import Options
-from conceptors._memory.plain import check_without_skeleton
+from conceptors._memory.options import Options, check_without_skeleton
 from conceptors._memory.stage import Pipeline
 from conceptors._rotations import normalised
 from conceptors.motion._rig.joints import checked
@@ -35,8 +34,6 @@ def warm_up() -> None:
 class TypedCodec(Codec):
     kind = "typed"
     weights: Doubles
-    bridge_seconds = 0.0
-    transition_seconds: tuple[float, float] | None = None
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout

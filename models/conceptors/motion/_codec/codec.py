@@ -24,8 +24,7 @@ from conceptors._memory.codec import (
     decoded,
     moving_outputs,
 )
-from conceptors._memory.options import DEFAULTS, Options
-from conceptors._memory.plain import check_without_feet, check_without_skeleton
+from conceptors._memory.options import DEFAULTS, Options, check_without_feet, check_without_skeleton
 from conceptors._memory.role import USUAL_RATE, Finding
 from conceptors._memory.stage import Chunk, Pipeline, Stage
 from conceptors._rotations import angle_between, to_euler
