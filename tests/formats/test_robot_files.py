@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from conceptors import LimitError
 from conceptors.formats import ReadLimits
-from conceptors.formats._arrays import parquet as parquet_reader
+from conceptors.formats._arrays import converted
 from tests.formats.reading import lines, load, refusal, said
 from tests.formats.samples import xlsx, zipped
 
@@ -152,7 +152,7 @@ def test_parquet_that_is_ragged_cut_off_or_too_large_is_refused():
 
 
 def test_parquet_without_the_extra_names_it(monkeypatch):
-    monkeypatch.setattr(parquet_reader, "find_spec", lambda name: None)
+    monkeypatch.setattr(converted, "find_spec", lambda name: None)
     assert "conceptor-service[parquet]" in refusal(as_parquet(q=STATE[:, 0]))
 
 

@@ -2,11 +2,10 @@
 
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._read import read
-from conceptors.formats._registry import OUTPUT_FORMATS
 from conceptors.formats._skeletal.characters import animations, read_character
 from conceptors.formats._skeletal.glb_writer import write_character
 from conceptors.formats._urdf import read_limits
-from conceptors.formats._write import write
+from conceptors.formats._write import OUTPUT_FORMATS, write
 
 __all__ = [
     "OUTPUT_FORMATS",

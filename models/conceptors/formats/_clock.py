@@ -7,8 +7,8 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import FormatError
-from conceptors.formats._options import ReadOptions
-from conceptors.formats._table import Table, counted, listed, quoted
+from conceptors.formats._table import Table
+from conceptors.formats._text import counted, listed, quoted
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
@@ -143,22 +143,23 @@ def rate_of_period(seconds: float) -> float | None:
     return 1 / seconds
 
 
-def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | None, set[str]]:
+def find_clock(table: Table) -> tuple[Clock | None, set[str]]:
     """The clock, if there is one, and the names of all columns that are no channels."""
+    options = table.source.options
     if options.time_column == "none":
         return None, set()
     roles = _roles(table)
     others = set(roles) | table.bookkeeping
     fractions = {column: partner for column in roles if (partner := _nanoseconds(table, column))}
     if not any(role.kind == "time" for role in roles.values()):
-        for column, fraction in _clock_by_values(table, options).items():
+        for column, fraction in _clock_by_values(table).items():
             roles[column] = ClockColumn("time", True, 1.0 if fraction else None)
             fractions[column] = fraction
             others.update({column, fraction})
     if options.time_column is not None:
         if options.time_column not in table.names:
-            raise FormatError(
-                f'"{name}" has no column {quoted(options.time_column)} to use as time_column. '
+            raise table.source.error(
+                f"has no column {quoted(options.time_column)} to use as time_column. "
                 f"Its columns are {listed(table.names)}."
             )
         others.add(options.time_column)
@@ -171,8 +172,8 @@ def find_clock(table: Table, name: str, options: ReadOptions) -> tuple[Clock | N
             continue
         if column in table.faults:
             raise FormatError(table.faults[column])
-        if clock := _clock(table, column, fractions.get(column, ""), roles[column], options):
-            _refuse_unlike_clocks(table, name, column, roles)
+        if clock := _clock(table, column, fractions.get(column, ""), roles[column]):
+            _refuse_unlike_clocks(table, column, roles)
             return clock, others
     if not roles and options.channels is None:
         _warn_of_unnamed_clock(table)
@@ -227,10 +228,11 @@ def _nanoseconds(table: Table, column: str) -> str | None:
     )
 
 
-def _clock_by_values(table: Table, options: ReadOptions) -> dict[str, str]:
+def _clock_by_values(table: Table) -> dict[str, str]:
     """A column that only its values show to be the clock, and that of its nanoseconds or ""."""
     if len(table.values) < MIN_FRAMES or len(table.names) < 2:
         return {}
+    options = table.source.options
     taken = {*table.literal, *table.bookkeeping, *(options.channels or ())}
     found = {}
     first, second = table.names[:2]
@@ -247,14 +249,14 @@ def _clock_by_values(table: Table, options: ReadOptions) -> dict[str, str]:
         steps = np.diff(table.column(column) + (1e-9 * table.column(fraction) if fraction else 0))
         is_broken = steps.min() < 0 or steps.mean() > _MOSTLY_PAUSE * np.median(steps)
         if is_broken and options.time_column is None and options.take is None:
-            table.warnings.append(
+            table.source.warn(
                 f"{quoted(column)} looks like a clock, but it runs backwards or mostly pauses, so "
                 "it was kept as a channel. If it is the clock, set time_column to "
                 f"{quoted(column)}."
             )
             return {}
         if options.time_column is None:
-            table.warnings.append(
+            table.source.warn(
                 f"Read {quoted(column)} {held}, so as the clock. To keep every column as a "
                 'channel, set time_column to "none".'
             )
@@ -291,7 +293,7 @@ def _timecode_seconds(table: Table, column: str) -> Doubles:
     base = next(base for base in (*_TIMECODE_BASES, *fast, 1000) if base > highest)
     if np.nanmin(seconds, initial=np.inf) == np.nanmax(seconds, initial=0):
         base = stated if stated > highest else base
-        table.warnings.append(
+        table.source.warn(
             f"The timecode {quoted(column)} never reaches a new second, so it was taken to count "
             f"{base} frames in one. If it does not, set frame_rate."
         )
@@ -311,9 +313,7 @@ def _preference(table: Table, column: str, role: ClockColumn) -> tuple[bool, ...
     return role.kind != "time", is_coarse, not role.certain, "header" not in column, split
 
 
-def _clock(
-    table: Table, column: str, fraction: str, role: ClockColumn, options: ReadOptions
-) -> Clock | None:
+def _clock(table: Table, column: str, fraction: str, role: ClockColumn) -> Clock | None:
     """`fraction` names the column of its nanoseconds, if it has one."""
     is_timecode = column in table.timecodes
     ticks = _timecode_seconds(table, column) if is_timecode else table.column(column).copy()
@@ -331,7 +331,7 @@ def _clock(
     if len(known) < len(ticks):
         rows = np.arange(len(ticks))
         beyond = rows - rows.clip(known[0], known[-1])
-        table.warnings.append(
+        table.source.warn(
             f"{quoted(column)} lacks {counted(len(ticks) - len(known), 'reading')}, the first on "
             f"{table.where(int(np.argmin(np.isfinite(ticks))))}; estimated from the rows around."
         )
@@ -341,8 +341,8 @@ def _clock(
         return Clock(column, readings, seconds, counts_frames=True)
     if column in table.stamps:
         seconds = 1.0
-    elif options.time_unit is not None:
-        seconds = _SECONDS[options.time_unit]
+    elif unit := table.source.options.time_unit:
+        seconds = _SECONDS[unit]
     else:
         seconds = role.seconds or _seconds_in(table.units.get(column, ""))
     return Clock(column, readings, seconds or _unit(table, column, readings), counts_frames=False)
@@ -375,12 +375,12 @@ def _unit(table: Table, column: str, readings: Doubles) -> float | None:
     # Seconds since midnight reach these values too, but in far larger steps.
     is_day_count = any(first < readings[0] < last for first, last in _DAY_COUNTS)
     if is_day_count and (step < 1e-4 or "date" in column.lower()):
-        table.warnings.append(f"Read {quoted(column)} as a count of days. If not, set time_unit.")
+        table.source.warn(f"Read {quoted(column)} as a count of days. If not, set time_unit.")
         return _DAY
     if step < 1:
         return 1.0
     if table.frame_rate is None:
-        table.warnings.append(
+        table.source.warn(
             f"{quoted(column)} advances by {step:g} a row in a unit that the file does not give, "
             "so the pattern has no frame rate. Set time_unit or frame_rate."
         )
@@ -394,9 +394,7 @@ def _drop_unclocked_end(table: Table, column: str) -> None:
         table.keep_rows(0, int(known[-1]) + 1)
 
 
-def _refuse_unlike_clocks(
-    table: Table, name: str, column: str, roles: dict[str, ClockColumn]
-) -> None:
+def _refuse_unlike_clocks(table: Table, column: str, roles: dict[str, ClockColumn]) -> None:
     readings = table.column(column)
     for other in roles:
         if other == column or _without_copy_number(other) != _without_copy_number(column):
@@ -405,8 +403,8 @@ def _refuse_unlike_clocks(
         lag = lag[np.isfinite(lag)]
         span = np.ptp(readings[np.isfinite(readings)])
         if len(lag) and np.ptp(lag) > _MOST_DRIFT * span + span / len(readings):
-            raise FormatError(
-                f'"{name}" has clocks that run at different rates, {listed([column, other])}. '
+            raise table.source.error(
+                f"has clocks that run at different rates, {listed([column, other])}. "
                 "Set time_column to one of them and channels to the columns that it times."
             )
 
@@ -416,7 +414,7 @@ def _warn_of_unnamed_clock(table: Table) -> None:
         return
     steps = np.diff(table.values[:, 0])
     if steps.min() > 0 and steps.max() <= 1.1 * steps.min():
-        table.warnings.append(
+        table.source.warn(
             'The first column, "c0", rises evenly but has no name, so it was kept as a channel. '
             'If it is the clock, set time_column to "c0".'
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from conceptors._arrays import Doubles
 from conceptors._channels.rotations import Rotations
 from conceptors._errors import FormatError
 from conceptors.formats._clock import Clock
-from conceptors.formats._options import ReadLimits
-from conceptors.formats._table import Table, counted, quoted
+from conceptors.formats._table import Table
+from conceptors.formats._text import counted, quoted
 
 # Beyond this many frames for each row, the result would be mostly invented.
 _MOST_STRETCH = 10
@@ -43,45 +44,35 @@ _MOST_ROUNDING = 0.02
 _SINGLE_PRECISION = 1.2e-7
 
 
-def choose_take(table: Table, clock: Clock, name: str, take: int | None) -> Clock:
+def choose_take(table: Table, clock: Clock) -> Clock:
     """Keep one stretch of rows, where the clock starts again or pauses for longer than it runs."""
     steps = np.diff(clock.ticks)
     forward = steps[steps > 0]
     long_step = np.quantile(forward, _ORDINARY_STEPS, method="lower") if len(forward) else np.inf
     pause = max(_PAUSE_LENGTHS * len(steps), _PAUSE_STEPS) * long_step
     breaks = np.flatnonzero((steps < 0) | (steps > pause)) + 1
-    if take is None and len(breaks):
+    if table.source.options.take is None and len(breaks):
         row = int(breaks[0])
         raise FormatError(
-            f'In "{name}", {quoted(clock.name)} jumps from {clock.ticks[row - 1]:.15g} to '
-            f"{clock.ticks[row]:.15g} on {table.where(row)}. If the file holds {len(breaks) + 1} "
-            f"takes, set take to one of 0 to {len(breaks)}. To use the rows as they stand, set "
-            'frame_rate; if the column is no clock, set time_column to "none".'
+            f'In "{table.source.name}", {quoted(clock.name)} jumps from '
+            f"{clock.ticks[row - 1]:.15g} to {clock.ticks[row]:.15g} on {table.where(row)}. If the "
+            f"file holds {len(breaks) + 1} takes, set take to one of 0 to {len(breaks)}. To use "
+            "the rows as they stand, set frame_rate; if the column is no clock, set time_column "
+            'to "none".'
         )
-    take = take or 0
-    check_take(name, take, len(breaks) + 1)
-    start = int(breaks[take - 1]) if take else 0
-    stop = int(breaks[take]) if take < len(breaks) else len(clock.ticks)
+    take = table.source.choose_take(len(breaks) + 1)
+    start, stop = [0, *breaks, len(clock.ticks)][take : take + 2]
     table.keep_rows(start, stop)
-    return Clock(clock.name, clock.ticks[start:stop], clock.seconds, clock.counts_frames)
+    return replace(clock, ticks=clock.ticks[start:stop])
 
 
-def check_take(name: str, take: int, takes: int) -> None:
-    if take >= takes:
-        raise FormatError(
-            f'"{name}" holds {counted(takes, "take")}, counted from 0, so there is no take {take}.'
-        )
-
-
-def follow_clock(
-    table: Table, clock: Clock, rotations: Rotations, name: str, limits: ReadLimits
-) -> None:
+def follow_clock(table: Table, clock: Clock, rotations: Rotations) -> None:
     """Set the frame rate from the clock. Frames that it skips become rows of missing values."""
     ticks = clock.ticks - clock.ticks[0]
     if len(ticks) < 2 or ticks[-1] < 1e-30:
         return
     if (sharing := len(ticks) / (np.count_nonzero(np.diff(ticks)) + 1)) > 1.5:
-        table.warnings.append(
+        table.source.warn(
             f"About {sharing:.0f} rows share each reading of {quoted(clock.name)}. They were taken "
             "as frames that follow each other, not as several things at one time."
         )
@@ -94,7 +85,7 @@ def follow_clock(
     for numbers in () if as_stated else _numberings(ticks, stated, rounding, clock):
         frame_step, frame_scatter = _fit(numbers, ticks)
         if frame_scatter <= rounding + _EVEN * frame_step:
-            _check_size(table, clock, name, int(numbers[-1]) + 1, limits)
+            _check_size(table, clock, int(numbers[-1]) + 1)
             _insert_dropped(table, clock, numbers)
             _set_rate(table, clock, frame_step, (2 * frame_scatter + noise) / ticks[-1])
             return
@@ -103,12 +94,12 @@ def follow_clock(
             noise = _SINGLE_PRECISION * ticks[-1]
         _set_rate(table, clock, step, (2 * scatter + noise) / ticks[-1])
     elif clock.counts_frames and _counts_other_things(np.diff(ticks)):
-        table.warnings.append(
+        table.source.warn(
             f"{quoted(clock.name)} rises unevenly and never by 1, so it counts more than these "
             "rows. They were taken as they stand."
         )
     else:
-        grid = _even_grid(table, clock, scatter, name, limits)
+        grid = _even_grid(table, clock, scatter)
         table.values = rotations.filter(table.values, lambda rows: _resampled(rows, ticks, grid))
         table.lines = None
 
@@ -118,9 +109,7 @@ def _counts_other_things(steps: Doubles) -> bool:
     return bool(1 < steps.min() > steps.max() / 2)
 
 
-def _even_grid(
-    table: Table, clock: Clock, scatter: float, name: str, limits: ReadLimits
-) -> Doubles:
+def _even_grid(table: Table, clock: Clock, scatter: float) -> Doubles:
     """Even times for the rows of an uneven clock. Sets the frame rate."""
     ticks = clock.ticks - clock.ticks[0]
     steps = np.diff(ticks)
@@ -132,11 +121,11 @@ def _even_grid(
         step = float(usual.mean())
     stated = _stated_step(table, clock)
     frames = round(min(ticks[-1] / (stated or step), 1e18)) + 1
-    _check_size(table, clock, name, frames, limits)
+    _check_size(table, clock, frames)
     if stated is None:
         tolerance = min(2 * scatter / ticks[-1], 0.25 / frames)
         _set_rate(table, clock, ticks[-1] / (frames - 1), tolerance)
-    table.warnings.append(
+    table.source.warn(
         f"The clock {quoted(clock.name)} is uneven: its steps run from {steps.min():.6g} to "
         f"{steps.max():.6g}, the longest before {table.where(int(steps.argmax()) + 1)}. "
         f"Resampled {counted(len(ticks), 'row')} to {frames:,} evenly spaced frames."
@@ -218,29 +207,29 @@ def _set_rate(table: Table, clock: Clock, step: float, tolerance: float) -> None
             rate = rounded
             break
     if table.frame_rate is not None:
-        table.warnings.append(
+        table.source.warn(
             f"The header states {table.frame_rate:g} frames a second, but {quoted(clock.name)} "
             f"gives {rate:g}, which was used. Set frame_rate to overrule it."
         )
     table.frame_rate = rate
 
 
-def _check_size(table: Table, clock: Clock, name: str, frames: int, limits: ReadLimits) -> None:
+def _check_size(table: Table, clock: Clock, frames: int) -> None:
     if frames > _MOST_STRETCH * len(clock.ticks):
         row = int(np.diff(clock.ticks).argmax()) + 1
         raise FormatError(
-            f'In "{name}", {quoted(clock.name)} is too uneven to resample: it pauses for most of '
-            f"the time, longest before {table.where(row)}. To use the rows as they stand, set "
-            "frame_rate."
+            f'In "{table.source.name}", {quoted(clock.name)} is too uneven to resample: it pauses '
+            f"for most of the time, longest before {table.where(row)}. To use the rows as they "
+            "stand, set frame_rate."
         )
-    limits.check_shape(name, frames, len(table.names))
+    table.source.check_shape(frames, len(table.names))
 
 
 def _insert_dropped(table: Table, clock: Clock, numbers: Doubles) -> None:
     values = np.full((int(numbers[-1]) + 1, len(table.names)), np.nan)
     values[numbers.astype(np.int64)] = table.values
     first = int(np.argmax(np.diff(numbers) > 1)) + 1
-    table.warnings.append(
+    table.source.warn(
         f"{quoted(clock.name)} skips {counted(len(values) - len(numbers), 'frame')}, the first "
         f"before {table.where(first)}. Resampled to even steps by treating them as gaps."
     )

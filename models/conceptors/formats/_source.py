@@ -13,11 +13,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._options import ReadLimits, ReadOptions, room_for
-from conceptors.formats._table import listed, quoted
-from conceptors.formats._text import decode
+from conceptors.formats._text import counted, decode, listed, quoted
 
 _GZIP_MAGIC, _ZIP_MAGIC = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_MEMBERS = 50_000
@@ -29,36 +29,56 @@ _FREE_FRAMES, _FRAMES_PER_KEY = 20_000, 100
 
 @dataclass
 class Source:
-    """The bytes of a file and all that the caller said of it. Each view is worked out once."""
+    """The bytes of a file and all that the caller said of it. Each view is worked out once.
+
+    Every step of reading gets it, for the options and the limits, and to refuse or to warn.
+    """
 
     data: bytes
     name: str
-    options: ReadOptions
-    limits: ReadLimits
+    limits: ReadLimits = field(default_factory=ReadLimits)
+    options: ReadOptions = field(default_factory=ReadOptions)
     # The ASF file that came with it. The reader that uses it sets this to None.
     skeleton: bytes | None = None
     # Whether it came out of an archive.
     unpacked: bool = False
-    # These go before the warnings of what the reader returns.
     warnings: list[str] = field(default_factory=list)
+
+    def error(self, cause: str, subcode: str | None = None) -> FormatError:
+        """A refusal that opens with the file's name and goes on with `cause`."""
+        return FormatError(f'"{self.name}" {cause}', subcode=subcode)
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+
+    def check_shape(self, frames: int, channels: int) -> None:
+        self.limits.check_shape(self.name, frames, channels)
+
+    def check_bytes(self, size: int) -> None:
+        self.limits.check_bytes(self.name, size)
+
+    def set_options(self, **changes: Any) -> None:
+        """Change the options for the later steps. None marks one that has done its work."""
+        self.options = self.options.model_copy(update=changes)
 
     @cached_property
     def archive(self) -> zipfile.ZipFile | None:
         """The file as a zip whose members fit the limits, or None if it is no zip."""
-        name = self.name
         if not self.data.startswith(_ZIP_MAGIC):
             return None
         if self.data.count(b"PK\x01\x02") > _MOST_MEMBERS:
-            raise LimitError(f'"{name}" holds more than {_MOST_MEMBERS:,} members. Save fewer.')
+            raise LimitError(
+                f'"{self.name}" holds more than {_MOST_MEMBERS:,} members. Save fewer.'
+            )
         with self._unpacking():
             archive = zipfile.ZipFile(io.BytesIO(self.data))
         for member in archive.infolist():
             if member.flag_bits & 1:
-                raise FormatError(f'"{name}" is protected by a password. Save it without one.')
+                raise self.error("is protected by a password. Save it without one.")
             # zipfile cannot bound what the other methods unpack in one step.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise FormatError(f'"{name}" is packed by a method other than deflate. Unpack it.')
-        self.limits.check_bytes(name, sum(member.file_size for member in archive.infolist()))
+                raise self.error("is packed by a method other than deflate. Unpack it.")
+        self.check_bytes(sum(member.file_size for member in archive.infolist()))
         return archive
 
     @cached_property
@@ -90,7 +110,7 @@ class Source:
     def unpack(self) -> Source:
         """The one recording in a gzip or a zip."""
         if self.unpacked:
-            raise FormatError(f'"{self.name}" is an archive within an archive. Unpack it.')
+            raise self.error("is an archive within an archive. Unpack it.")
         if self.is_gzip():
             data = self._gunzipped()
         else:
@@ -116,14 +136,14 @@ class Source:
         """Which of a file's animations, say, to read: the only one, or the one in `variable`."""
         wanted = self.options.variable
         if wanted is not None and wanted in names:
-            self.use_variable()
+            self.set_options(variable=None)
             return wanted
         if not names:
-            raise FormatError(f'"{self.name}" holds no {noun}.')
+            raise self.error(f"holds no {noun}.")
         if wanted is None and len(names) == 1:
             return next(iter(names))
         problem = f"holds several {noun}s" if wanted is None else f"has no {noun} {quoted(wanted)}"
-        raise FormatError(f'"{self.name}" {problem}. Set variable to one of {listed(names, 30)}.')
+        raise self.error(f"{problem}. Set variable to one of {listed(names, 30)}.")
 
     def check_length(self, frames: int, channels: int, keys: int, *times: float) -> None:
         """Refuse keys that stand for too many frames, before any is made. `times` bound them."""
@@ -134,11 +154,21 @@ class Source:
                 f"{frames:,} frames out of {keys:,} keys. Delete that key if it is a stray one, or "
                 "export a shorter part."
             )
-        self.limits.check_shape(self.name, frames, channels)
+        self.check_shape(frames, channels)
 
-    def use_variable(self) -> None:
-        """Note that `variable` has done its work, so that no later step looks for it."""
-        self.options = self.options.model_copy(update={"variable": None})
+    def choose_take(self, takes: int) -> int:
+        """Which of so many takes to read: the first, or the one in `take`."""
+        if (take := self.options.take or 0) >= takes:
+            raise self.error(
+                f"holds {counted(takes, 'take')}, counted from 0, so there is no take {take}."
+            )
+        self.set_options(take=None)
+        return take
+
+    def free(self) -> None:
+        """Let go of the bytes and the text, before the numbers are worked on."""
+        self.data = b""
+        vars(self).pop("_decoded", None)
 
     def _gunzipped(self) -> bytes:
         # The first pass keeps nothing, so a bomb is refused without the memory being spent.
@@ -146,7 +176,7 @@ class Source:
             size = 0
             while block := stream.read(2**20):
                 size += len(block)
-                self.limits.check_bytes(self.name, size)
+                self.check_bytes(size)
             stream.seek(0)
             return stream.read(size)
 
@@ -157,20 +187,16 @@ class Source:
         except LimitError:
             raise
         except (*_DAMAGE, NotImplementedError) as error:
-            raise FormatError(
-                f'"{self.name}" is an archive that is cut off or damaged ({error}). '
-                "Copy or export it again."
+            raise self.error(
+                f"is an archive that is cut off or damaged ({error}). Copy or export it again."
             ) from None
 
     @cached_property
     def _decoded(self) -> str | FormatError:
         if self.archive is not None:
-            return FormatError(f'"{self.name}" is a zip archive, not text.')
-        self.limits.check_bytes(self.name, len(self.data))
-        warnings: list[str] = []
+            return self.error("is a zip archive, not text.")
+        self.check_bytes(len(self.data))
         try:
-            text = decode(self.data, self.name, self.options.encoding, warnings)
+            return decode(self.data, self.name, self.options.encoding, self.warnings)
         except FormatError as error:
             return error
-        self.warnings += warnings
-        return text

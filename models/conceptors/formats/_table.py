@@ -1,19 +1,27 @@
-"""What every reader hands on: a file's numbers before clocks, gaps and options are dealt with."""
+"""What a reader hands on: a file's numbers before clocks, gaps and options are dealt with."""
 
-from __future__ import annotations
-
-import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
 from conceptors._memory.channel_types import ChannelType
+from conceptors.formats._source import Source
+from conceptors.formats._text import listed, printable
+from conceptors.motion._rig.joints import Rig
 
 _LONGEST_NAME = 1000
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class Clip(NamedTuple):
+    """The motion of a skeleton: a row of `values` a frame, with the channels of the `rig`."""
+
+    rig: Rig
+    values: Doubles
+    frame_rate: float | None
 
 
 @dataclass
@@ -23,10 +31,10 @@ class Table:
     The steps that follow a reader change a table in place, so that a large file is not copied.
     """
 
+    source: Source
     values: Doubles
     names: list[str]
     frame_rate: float | None = None
-    warnings: list[str] = field(default_factory=list)
     # The line of the file that each row came from.
     lines: Indices | None = None
     # Names that are channels, whatever they sound like.
@@ -67,7 +75,7 @@ class Table:
 
 def distinct(names: Sequence[str], warnings: list[str]) -> list[str]:
     """Number the second and later uses of a name: "x", "x (2)". Absurdly long ones are cut."""
-    names = [name[:_LONGEST_NAME] for name in names]
+    names = [printable(name[:_LONGEST_NAME]) for name in names]
     taken = set(names)
     uses: Counter[str] = Counter()
     result = []
@@ -91,24 +99,3 @@ def empty_columns(values: Doubles) -> list[bool]:
 def hide_origin(points: Doubles) -> None:
     """Mark as missing the rows that open with 0, 0, 0, as trackers write a lost marker or body."""
     points[~points[..., :3].any(axis=-1)] = np.nan
-
-
-def printable(text: str) -> str:
-    """Without lone surrogates, which escapes in a file can spell but UTF-8 cannot."""
-    return text.encode(errors="replace").decode()
-
-
-def quoted(text: str) -> str:
-    """A file's own text, cut to a length that suits a message."""
-    text = _CONTROLS.sub("?", printable(text[:81]))
-    return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    every = list(names)
-    shown = ", ".join(map(quoted, every[:most]))
-    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,10 +1,10 @@
-"""Bytes to text with "\\n" line ends, in the one place that does so for every text format."""
+"""A file's text: decoding it, in one place for every format, and quoting it in a message."""
 
 import codecs
 import re
+from collections.abc import Iterable
 
 from conceptors._errors import FormatError
-from conceptors.formats._table import quoted
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -22,6 +22,7 @@ _ALPHABETS = ["cp1251", "cp1253"]
 _CASED_WORD = re.compile(rb"[\xc0-\xdf]?[\xdc-\xff]+")
 _IDEOGRAPH = re.compile("[\u4e00-\u9fff]")
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FENCED = re.compile(r"\s*+```\w*+ *+\n")
 
 # One byte in ten of random data is a control character; damaged text has far fewer.
@@ -31,7 +32,9 @@ _HIGH_ZEROS, _LOW_ZEROS = 0.7, 0.05
 
 
 def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) -> str:
+    """The text, with "\\n" line ends."""
     codec = _marked(data) or (_named(encoding) if encoding else _unmarked_utf16(data))
+    is_guessed = False
     try:
         text = data.decode(codec or "utf-8")
     except UnicodeDecodeError as error:
@@ -43,10 +46,7 @@ def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) ->
             ) from None
         codec = _code_page(data, error.start)
         text = data.decode(codec, "replace")
-        warnings.append(
-            f"The text is not valid UTF-8 and was read as {codec}. "
-            "If names look wrong, set encoding."
-        )
+        is_guessed = True
     text = text.removeprefix("\ufeff").rstrip("\x00\x1a")
     _refuse_binary(text[:4096], name)
     if "\r" in text:
@@ -55,6 +55,11 @@ def decode(data: bytes, name: str, encoding: str | None, warnings: list[str]) ->
         text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
     if not text or text.isspace():
         raise FormatError(f'"{name}" is empty. Export it again.')
+    if is_guessed:
+        warnings.append(
+            f"The text is not valid UTF-8 and was read as {codec}. "
+            "If names look wrong, set encoding."
+        )
     return text
 
 
@@ -120,3 +125,24 @@ def _code_page(data: bytes, first: int) -> str:
         pages = [page for page in pages if page != "cp949"]
     best = from_bytes(sample, cp_isolation=pages).best()
     return "cp1252" if best is None else best.encoding
+
+
+def printable(text: str) -> str:
+    """Without lone surrogates, which escapes in a file can spell but UTF-8 cannot."""
+    return text.encode(errors="replace").decode()
+
+
+def quoted(text: str) -> str:
+    """A file's own text, cut to a length that suits a message."""
+    text = _UNPRINTABLE.sub("?", printable(text[:81]))
+    return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    every = list(names)
+    shown = ", ".join(map(quoted, every[:most]))
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

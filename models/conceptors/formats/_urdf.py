@@ -8,8 +8,7 @@ from xml.etree import ElementTree
 from conceptors._channels.names import words_of
 from conceptors._errors import FormatError
 from conceptors._memory.limits import Limit
-from conceptors.formats._table import listed, quoted
-from conceptors.formats._text import decode
+from conceptors.formats._text import decode, listed, quoted
 
 _ATTRIBUTES = {"min": "lower", "max": "upper", "velocity": "velocity"}
 # The words that may stand beside a joint's name in that of its position.

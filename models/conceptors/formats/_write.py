@@ -1,20 +1,68 @@
-"""Stream frames out as a file."""
+"""Stream frames out as a file. A new format is one function and one row here."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from types import MappingProxyType
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
-from conceptors.formats._output import Output
-from conceptors.formats._registry import OUTPUT_FORMATS
+from conceptors.formats._arrays import npy
+from conceptors.formats._output import Output, OutputFormat
+from conceptors.formats._skeletal import amc, bvh_writer, glb_writer
+from conceptors.formats._tables import writer
 from conceptors.motion._retarget.character import Character, has_joints_of, transfer_onto
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 # The frames from which retargeting learns the floor and the usual posture: several strides.
 _OPENING_FRAMES = 2000
+
+_OUTPUTS = (
+    OutputFormat(
+        "csv",
+        "text/csv",
+        "A line of channel names, then a line for each frame.",
+        text=True,
+        joint_channels=False,
+        _write=writer.write_csv,
+    ),
+    OutputFormat(
+        "npy",
+        "application/x-npy",
+        "A NumPy array of shape (frames, channels).",
+        text=False,
+        joint_channels=False,
+        _write=npy.write_npy,
+    ),
+    OutputFormat(
+        "bvh",
+        "text/plain",
+        "A skeleton and its motion, for animation tools.",
+        text=True,
+        joint_channels=True,
+        _write=bvh_writer.write_bvh,
+    ),
+    OutputFormat(
+        "amc",
+        "text/plain",
+        "Motion for the ASF skeleton that the clips came with.",
+        text=True,
+        joint_channels=True,
+        _write=amc.write_amc,
+    ),
+    OutputFormat(
+        "glb",
+        "model/gltf-binary",
+        "A character, or else a plain figure, with the motion as a glTF animation.",
+        text=False,
+        joint_channels=True,
+        _write=glb_writer.write_glb,
+    ),
+)
+OUTPUT_FORMATS: Mapping[str, OutputFormat] = MappingProxyType({row.name: row for row in _OUTPUTS})
+"""The formats that `write` knows, by name."""
 
 
 def write(

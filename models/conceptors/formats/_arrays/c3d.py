@@ -12,7 +12,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._source import Source
-from conceptors.formats._table import Table, counted, distinct, hide_origin
+from conceptors.formats._table import Table, distinct, hide_origin
+from conceptors.formats._text import counted
 
 _FULL_WORD = 0xFFFF
 
@@ -115,12 +116,12 @@ def is_c3d(source: Source) -> bool:
 
 
 def read_c3d(source: Source) -> Table:
-    data, name, limits = source.data, source.name, source.limits
+    data = source.data
     first_parameter = (data[0] - 1) * _BLOCK
     if len(data) < first_parameter + _BLOCK:
-        raise FormatError(f'"{name}" is a C3D file cut off in its header. Copy or export it again.')
+        raise source.error("is a C3D file cut off in its header. Copy or export it again.")
     if data[first_parameter + 3] not in (_INTEL, _DEC, _MIPS):
-        raise _damaged(name, f"it names the unknown processor type {data[first_parameter + 3]}")
+        raise _damaged(source, f"it names the unknown processor type {data[first_parameter + 3]}")
     processor = _Processor(data[first_parameter + 3])
     _, markers, analog, first, last, _, _, _, block = processor.words(data[:18])
     [scale], [rate] = processor.floats(data[12:16]), processor.floats(data[20:24])
@@ -131,53 +132,50 @@ def read_c3d(source: Source) -> Table:
     if markers == 0:
         other = "segment rotations" if parameters.number("ROTATION:USED") else "analog signals"
         held = f", only {other}" if analog or parameters.number("ROTATION:USED") else ""
-        raise FormatError(
-            f'"{name}" is a C3D file with no markers{held}. Export it with marker trajectories, '
+        raise source.error(
+            f"is a C3D file with no markers{held}. Export it with marker trajectories, "
             "or export the signals as a table."
         )
     if (used := parameters.number("POINT:USED")) not in (None, markers):
-        raise _damaged(name, f"its header counts {markers} markers and its parameters {used:g}")
+        raise _damaged(source, f"its header counts {markers} markers and its parameters {used:g}")
     scale = parameters.number("POINT:SCALE") or scale
     rate = parameters.number("POINT:RATE") or rate
     start = (int(block or parameters.number("POINT:DATA_START") or 0) - 1) * _BLOCK
     if start <= first_parameter or scale == 0 or not math.isfinite(scale):
-        raise _damaged(name, "it does not say where its data starts or how that is scaled")
+        raise _damaged(source, "it does not say where its data starts or how that is scaled")
 
     word = 4 if scale < 0 else 2
     stride = (4 * markers + analog) * word
     present = max(len(data) - start, 0) // stride
     frames = _stated_frames(parameters, first, last)
-    warnings: list[str] = []
     by_size = _frames_by_size(data, parameters, start, stride)
     # Some writers let the count run over and start again from 0.
     if frames is None or (by_size > frames and (by_size - frames) % 65536 == 0):
         frames = by_size
-        warnings.append(
+        source.warn(
             f"The header cannot count this many frames, so {frames:,} were taken from the size of "
             "the file."
         )
     elif (by_size - frames) * stride > max(_BLOCK, stride):
-        warnings.append(
-            f"The file has room for {by_size:,} frames; the {frames:,} stated were read."
-        )
+        source.warn(f"The file has room for {by_size:,} frames; the {frames:,} stated were read.")
     if frames > present:
-        raise FormatError(
-            f'"{name}" is cut off: it states {counted(frames, "frame")} but ends after '
+        raise source.error(
+            f"is cut off: it states {counted(frames, 'frame')} but ends after "
             f"{present:,}. Copy or export it again."
         )
     if frames <= 0:
-        raise _damaged(name, "it has no frames")
-    limits.check_shape(name, frames, 3 * markers)
+        raise _damaged(source, "it has no frames")
+    source.check_shape(frames, 3 * markers)
     kind = f"{processor.order}{'u4' if scale < 0 else 'i2'}"
     stored = np.ndarray((frames, markers, 4), kind, data, start, (stride, 4 * word, word))
 
     labels = (parameters.labels("POINT:LABELS") + [""] * markers)[:markers]
-    labels = distinct([label or f"M{i + 1}" for i, label in enumerate(labels)], warnings)
+    labels = distinct([label or f"M{i + 1}" for i, label in enumerate(labels)], source.warnings)
     names = [f"{label}.{axis}" for label in labels for axis in "XYZ"]
     # The rate is a single-precision number: 59.94 is stored as 59.939999.
     frame_rate = float(f"{rate:.7g}") if math.isfinite(rate) and rate > 0 else None
     points = _points(stored, processor, scale)
-    return Table(points.reshape(frames, -1), names, frame_rate, warnings, literal=set(names))
+    return Table(source, points.reshape(frames, -1), names, frame_rate, literal=set(names))
 
 
 def _stated_frames(parameters: _Parameters, first: int, last: int) -> int | None:
@@ -224,8 +222,8 @@ def _points(stored: np.ndarray, processor: _Processor, scale: float) -> Doubles:
     return points
 
 
-def _damaged(name: str, cause: str) -> FormatError:
-    return FormatError(f'"{name}" is a damaged C3D file: {cause}. Export it again.')
+def _damaged(source: Source, cause: str) -> FormatError:
+    return source.error(f"is a damaged C3D file: {cause}. Export it again.")
 
 
 def _signed(byte: int) -> int:

@@ -9,7 +9,7 @@ from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
 from conceptors._resampling import interpolated
 from conceptors.formats._source import Source
-from conceptors.formats._table import Table, distinct, printable
+from conceptors.formats._table import Table, distinct
 
 # Uneven waypoints are resampled at this rate or more, so that the frames pass through each.
 _LEAST_RATE = 100
@@ -28,9 +28,8 @@ def find_trajectory(document: Any, depth: int = 4) -> dict[str, Any] | None:
 
 
 def read_trajectory(message: dict[str, Any], source: Source) -> Table:
-    name, warnings = source.name, list[str]()
-    joints = distinct([printable(str(joint)) for joint in message["joint_names"]], warnings)
-    source.limits.check_shape(name, count := len(message["points"]), len(joints))
+    name, joints = source.name, distinct(list(map(str, message["joint_names"])), source.warnings)
+    source.check_shape(count := len(message["points"]), len(joints))
     times, values = np.zeros(count), np.empty((count, len(joints)))
     for row, point in enumerate(message["points"]):
         try:
@@ -45,7 +44,7 @@ def read_trajectory(message: dict[str, Any], source: Source) -> Table:
             )
     steps = np.diff(times)
     if source.options.frame_rate or source.options.time_column == "none" or not steps.any():
-        return Table(values, joints, None, warnings, literal=set(joints))
+        return Table(source, values, joints, literal=set(joints))
     if not 1e-9 < steps.min() <= steps.max() < 1e9:
         row = int(steps.argmin() if steps.min() <= 1e-9 else steps.argmax()) + 2
         raise FormatError(
@@ -57,9 +56,9 @@ def read_trajectory(message: dict[str, Any], source: Source) -> Table:
         frames = math.ceil(duration * max(_LEAST_RATE, 1 / np.median(steps)) - _EVEN) + 1
         source.check_length(frames, len(joints), count, times[0], times[-1])
         values = interpolated(times, values, np.linspace(times[0], times[-1], frames))
-        warnings.append(f"The {len(times):,} points are few or unevenly timed, and were resampled.")
+        source.warn(f"The {len(times):,} points are few or unevenly timed, and were resampled.")
     rate = float(f"{(len(values) - 1) / duration:.7g}")
-    return Table(values, joints, rate, warnings, literal=set(joints))
+    return Table(source, values, joints, rate, literal=set(joints))
 
 
 def _seconds(time: Any) -> float:

@@ -10,10 +10,10 @@ import orjson
 
 from conceptors._errors import FormatError, LimitError
 from conceptors.formats._arrays.joint_trajectory import find_trajectory, read_trajectory
-from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
-from conceptors.formats._table import Table, counted, printable, quoted
+from conceptors.formats._table import Table
 from conceptors.formats._tables.cells import parse_number, parse_stamp
+from conceptors.formats._text import counted, printable, quoted
 
 _MOST_DEPTH = 32
 # "[s]" and "[Header]" begin tables, not JSON.
@@ -26,24 +26,9 @@ def is_json(source: Source) -> bool:
 
 def parse_json(source: Source) -> Any:
     """The document in a text, or a list of them if it holds several."""
-    text, name, limits = source.text, source.name, source.limits
+    text = source.text
     # Parsed, a number takes 32 bytes and a list or an object about twice that.
-    limits.check_bytes(name, 32 * text.count(",") + 64 * (text.count("[") + text.count("{")))
-    return _parse(text, name)
-
-
-def read_json(source: Source) -> Table | dict[str, np.ndarray]:
-    document, name, limits = parse_json(source), source.name, source.limits
-    if source.options.variable is None and (message := find_trajectory(document)):
-        return read_trajectory(message, source)
-    if isinstance(document, list) and _is_trajectory(document):
-        document = _trajectory(document, name)
-    if isinstance(document, list) and not (document and isinstance(document[0], dict)):
-        document = {"values": document}
-    return dict(_Flattener(name, limits).arrays(document, "", 0))
-
-
-def _parse(text: str, name: str) -> Any:
+    source.check_bytes(32 * text.count(",") + 64 * (text.count("[") + text.count("{")))
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError:
@@ -57,27 +42,38 @@ def _parse(text: str, name: str) -> Any:
             documents.append(document)
     except json.JSONDecodeError as error:
         ended = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        raise FormatError(
-            f'"{name}" is {"cut off" if ended else "not valid JSON"} on line {error.lineno}, '
+        raise source.error(
+            f"is {'cut off' if ended else 'not valid JSON'} on line {error.lineno}, "
             f"column {error.colno}: {error.msg}. Mend it there or export it again."
         ) from None
     except RecursionError:
-        raise _too_deep(name) from None
+        raise _too_deep(source.name) from None
     except ValueError:
-        raise FormatError(f'"{name}" holds a number with thousands of digits.') from None
+        raise source.error("holds a number with thousands of digits.") from None
     return documents[0] if len(documents) == 1 else documents
 
 
-def _is_trajectory(records: list[Any]) -> bool:
+def read_json(source: Source) -> Table | dict[str, np.ndarray]:
+    document = parse_json(source)
+    if source.options.variable is None and (message := find_trajectory(document)):
+        return read_trajectory(message, source)
+    if isinstance(document, list) and _is_stream(document):
+        document = _stream_values(document, source)
+    if isinstance(document, list) and not (document and isinstance(document[0], dict)):
+        document = {"values": document}
+    return dict(_Flattener(source).arrays(document, "", 0))
+
+
+def _is_stream(records: list[Any]) -> bool:
     """Whether these are the records of a stream that the service sent."""
     if not records or not all(isinstance(record, dict) for record in records):
         return False
     return records[0].get("type") == "header" and "channels" in records[0]
 
 
-def _trajectory(records: list[dict[str, Any]], name: str) -> dict[str, Any]:
+def _stream_values(records: list[dict[str, Any]], source: Source) -> dict[str, Any]:
     if records[-1].get("type") != "end":
-        raise FormatError(f'"{name}" is a stream cut off before its end record. Save it again.')
+        raise source.error("is a stream cut off before its end record. Save it again.")
     chunks = [record["values"] for record in records if isinstance(record.get("values"), list)]
     return {
         "channels": records[0]["channels"],
@@ -87,8 +83,8 @@ def _trajectory(records: list[dict[str, Any]], name: str) -> dict[str, Any]:
 
 
 class _Flattener:
-    def __init__(self, name: str, limits: ReadLimits) -> None:
-        self._name, self._limits = name, limits
+    def __init__(self, source: Source) -> None:
+        self.source, self._name = source, source.name
         self._cells = self._arrays = 0
 
     def arrays(self, node: Any, path: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
@@ -107,7 +103,7 @@ class _Flattener:
                 yield from self.arrays(column, _joined(path, key), depth + 1)
         elif node is not None:
             self._arrays += 1
-            self._limits.check_shape(self._name, 1, self._arrays - 100)
+            self.source.check_shape(1, self._arrays - 100)
             yield path, self._array(node, path, depth)
 
     def _columns(self, records: list[Any], path: str) -> dict[str, list[Any]]:
@@ -122,8 +118,8 @@ class _Flattener:
             for key, value in self._fields(record or {}, "", 0):
                 if key not in columns:
                     self._cells += len(records)
-                    self._limits.check_bytes(self._name, 8 * self._cells)
-                    self._limits.check_shape(self._name, len(records), len(columns) + 1)
+                    self.source.check_bytes(8 * self._cells)
+                    self.source.check_shape(len(records), len(columns) + 1)
                     columns[key] = [None] * len(records)
                 columns[key][row] = value
         return columns
@@ -162,7 +158,7 @@ class _Flattener:
 
     def _texts(self, items: list[Any]) -> np.ndarray:
         texts = [str(item)[:200] if isinstance(item, str | int | float) else "" for item in items]
-        self._limits.check_bytes(self._name, 4 * len(texts) * max(map(len, texts)))
+        self.source.check_bytes(4 * len(texts) * max(map(len, texts)))
         return np.array(texts)
 
     def _numbers(self, node: Any, path: str, rank: int, row: int | None) -> np.ndarray | float:

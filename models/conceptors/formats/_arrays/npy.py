@@ -11,9 +11,11 @@ import numpy as np
 from conceptors._errors import FormatError
 from conceptors.formats._output import Output
 from conceptors.formats._source import Source
-from conceptors.formats._table import listed
+from conceptors.formats._text import listed
 
 _MAGIC = b"\x93NUMPY"
+# A header is a Python literal, and its parser can fail in all these ways.
+_DAMAGE = ValueError, TypeError, LookupError, SyntaxError, TokenError, RecursionError, MemoryError
 
 
 def is_npy(source: Source) -> bool:
@@ -25,10 +27,10 @@ def is_npz(source: Source) -> bool:
 
 
 def read_npy(source: Source) -> dict[str, np.ndarray]:
-    array = _array(source.data, source.name)
+    array = _array(source.data, source)
     if array is None:
-        raise FormatError(
-            f'"{source.name}" holds pickled Python objects, which are never loaded because they '
+        raise source.error(
+            "holds pickled Python objects, which are never loaded because they "
             "can run code. Save an array of numbers instead."
         )
     return {source.options.variable or "values": array}
@@ -42,9 +44,7 @@ def read_npz(source: Source) -> dict[str, np.ndarray]:
             "loaded because they can run code. Save arrays of numbers instead."
         )
     if pickled:
-        source.warnings.append(
-            f"Passed over pickled objects, which are never loaded: {listed(pickled)}."
-        )
+        source.warn(f"Passed over pickled objects, which are never loaded: {listed(pickled)}.")
     return arrays
 
 
@@ -53,7 +53,7 @@ def npz_arrays(source: Source) -> tuple[dict[str, np.ndarray], list[str]]:
     arrays, pickled = {}, []
     for member in source.members:
         if member.endswith(".npy"):
-            array = _array(source.member(member), source.name)
+            array = _array(source.member(member), source)
             if array is None:
                 pickled.append(member.removesuffix(".npy"))
             else:
@@ -71,7 +71,7 @@ def write_npy(output: Output) -> Iterator[bytes]:
         yield chunk.astype("<f8", copy=False).tobytes()
 
 
-def _array(data: bytes, name: str) -> np.ndarray | None:
+def _array(data: bytes, source: Source) -> np.ndarray | None:
     stream = io.BytesIO(data)
     try:
         major, _ = np.lib.format.read_magic(stream)
@@ -92,17 +92,9 @@ def _array(data: bytes, name: str) -> np.ndarray | None:
         if size <= present:
             order = "F" if by_columns else "C"
             return np.ndarray(shape, dtype, data, stream.tell(), order=order)  # type: ignore[arg-type]
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        SyntaxError,
-        TokenError,
-        RecursionError,
-        MemoryError,
-    ):
-        raise FormatError(f'"{name}" has a damaged NPY header. Save it again.') from None
-    raise FormatError(
-        f'"{name}" is cut off: an array of shape {shape} needs {size:,} bytes, and {present:,} '
+    except _DAMAGE:
+        raise source.error("has a damaged NPY header. Save it again.") from None
+    raise source.error(
+        f"is cut off: an array of shape {shape} needs {size:,} bytes, and {present:,} "
         "are there. Copy or save it again."
     )

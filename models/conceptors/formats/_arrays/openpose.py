@@ -8,9 +8,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
 from conceptors.formats._arrays.json import parse_json
-from conceptors.formats._grid import check_take
 from conceptors.formats._source import Source
-from conceptors.formats._table import Table, quoted
+from conceptors.formats._table import Table
+from conceptors.formats._text import quoted
 
 _FRAME_FILE = re.compile(r"(.*?)[_-]?(?<!\d)(\d{1,15})(?:_keypoints)?\.json", re.DOTALL)
 _OPENING = re.compile(r'\s*+\{\s*+(?:"version"\s*+:[^,]{1,20},\s*+)?"people"\s*+:\s*+\[')
@@ -47,7 +47,7 @@ def read_openpose(source: Source) -> Table:
     followed = _follow(frames, source)
     shapes = {part: points.shape for person in followed for part, points in person.items()}
     names = [name for part, shape in shapes.items() for name in _names(part, shape, shapes)]
-    source.limits.check_shape(source.name, len(frames), len(names))
+    source.check_shape(len(frames), len(names))
     parts = []
     for part, shape in shapes.items():
         points = np.zeros((len(frames), *shape))
@@ -57,7 +57,7 @@ def read_openpose(source: Source) -> Table:
             points[row] = person.get(part, 0)
         points[points[..., -1] == 0, :-1] = np.nan
         parts.append(points.reshape(len(frames), -1))
-    return Table(np.column_stack([numbers, *parts]), ["frame", *names], literal=set(names))
+    return Table(source, np.column_stack([numbers, *parts]), ["frame", *names], literal=set(names))
 
 
 def _people(source: Source, member: str) -> list[_Person]:
@@ -86,17 +86,16 @@ def _follow(frames: list[list[_Person]], source: Source) -> list[_Person]:
     most, take = max(map(len, frames)), source.options.take
     if not most:
         raise FormatError(f'OpenPose found no person in any frame of "{source.name}".')
-    check_take(source.name, take or 0, most)
-    source.options = source.options.model_copy(update={"take": None})
+    rank = source.choose_take(most)
     if most == 1:
         return [people[0] if people else {} for people in frames]
-    source.warnings.append(
+    source.warn(
         f"Up to {most} people are in a frame. One was followed: the largest, unless take gives "
         "another rank by size."
     )
     merits = [max(map(_size, each), default=0) if take is None else len(each) for each in frames]
     first = int(np.argmax(merits))
-    chosen = sorted(frames[first], key=_size, reverse=True)[take or 0]
+    chosen = sorted(frames[first], key=_size, reverse=True)[rank]
     followed: list[_Person] = [{} for _ in frames]
     for rows in (range(first, len(frames)), range(first, -1, -1)):
         last = chosen

@@ -148,11 +148,12 @@ def sample(scene: Any, take: int, start: float, rate: float, frames: int, nodes:
         sys.stdout.buffer.write(series)
 
 
-def main(max_bytes: int) -> None:
-    wanted = json.loads(sys.stdin.buffer.readline())
+def main(data: bytes, max_bytes: int) -> None:
+    request, _, file = data.partition(b"\n")
+    wanted = json.loads(request)
     try:
         scene = ufbx.load_memory(
-            keep(sys.stdin.buffer.read()),
+            keep(file),
             file_format=ufbx.FileFormat.FBX,
             load_external_files=False,
             ignore_geometry=wanted != "meshes",

@@ -2,8 +2,6 @@
 
 import io
 import struct
-import sys
-import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -26,11 +24,11 @@ class Budget:
             raise MemoryError
 
 
-def classic(data: bytes, max_bytes: int) -> Arrays:
+def classic(data: bytes, budget: Budget) -> Arrays:
     from scipy.io import loadmat
 
     if data[126:128] in (b"IM", b"MI"):
-        measure(data, Budget(max_bytes))
+        measure(data, budget)
     for key, value in loadmat(io.BytesIO(data)).items():
         if not key.startswith("__"):
             yield from unfold(key, value, 0)
@@ -71,16 +69,16 @@ def unfold(key: str, value: Any, depth: int) -> Arrays:
             yield from unfold(f"{key}{{{index + 1}}}", item, depth + 1)
 
 
-def hdf5(data: bytes, max_bytes: int) -> Arrays:
+def hdf5(data: bytes, budget: Budget) -> Arrays:
     """Version 7.3. Links, external storage and virtual data can name local files: all skipped."""
     import h5py
 
-    budget = Budget(max_bytes)
+    toll = budget.size // (5 * MOST_ARRAYS)
 
     def visit(key: str, node: Any, depth: int) -> Arrays:
         if depth > MOST_DEPTH:
             raise ValueError(f"it is nested more than {MOST_DEPTH} levels deep")
-        budget.spend(max_bytes // (5 * MOST_ARRAYS))  # References can form loops.
+        budget.spend(toll)  # References can form loops.
         if isinstance(node, h5py.Group):
             for field in () if "MATLAB_sparse" in node.attrs else node:
                 if field[0] != "#" and isinstance(node.get(field, getlink=True), h5py.HardLink):
@@ -112,14 +110,9 @@ def hdf5(data: bytes, max_bytes: int) -> Arrays:
         yield from visit("", file, 0)
 
 
-def main(max_bytes: int) -> None:
-    data = sys.stdin.buffer.read()
+def main(data: bytes, max_bytes: int) -> Arrays:
     arrays = hdf5 if data[512:516] == b"\x89HDF" else classic
-    budget = Budget(max_bytes)
-    with zipfile.ZipFile(sys.stdout.buffer, "w") as archive:
-        for index, (key, array) in enumerate(arrays(data, max_bytes)):
-            if index >= MOST_ARRAYS:
-                raise ValueError(f"it holds more than {MOST_ARRAYS:,} arrays")
-            budget.spend(array.nbytes)
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+    for count, named in enumerate(arrays(data, Budget(max_bytes)), 1):
+        if count > MOST_ARRAYS:
+            raise ValueError(f"it holds more than {MOST_ARRAYS:,} arrays")
+        yield named

@@ -3,8 +3,6 @@
 A column that holds no numbers, such as text or pictures, is not unpacked and gives an empty text.
 """
 
-import sys
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -62,19 +60,13 @@ def unfold(key: str, column: Any, max_bytes: int) -> Arrays:
         yield key, column.to_numpy(zero_copy_only=False) if is_time(column.type) else np.array("")
 
 
-def main(max_bytes: int) -> None:
-    file = parquet.ParquetFile(pa.BufferReader(sys.stdin.buffer.read()))
+def main(data: bytes, max_bytes: int) -> Arrays:
+    file = parquet.ParquetFile(pa.BufferReader(data))
     if 8 * file.metadata.num_rows > max_bytes:
         raise MemoryError
-    room = max_bytes
-    with zipfile.ZipFile(sys.stdout.buffer, "w") as archive:
-        for field in file.schema_arrow:
-            arrays: Arrays = iter([(field.name, np.array(""))])
-            if has_numbers(field.type):
-                column = file.read([field.name], use_threads=False).column(field.name)
-                arrays = unfold(field.name, column.combine_chunks(), room)
-            for key, array in arrays:
-                if (room := room - array.nbytes) < 0:
-                    raise MemoryError
-                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
+    for field in file.schema_arrow:
+        if has_numbers(field.type):
+            column = file.read([field.name], use_threads=False).column(field.name)
+            yield from unfold(field.name, column.combine_chunks(), max_bytes)
+        else:
+            yield field.name, np.array("")

@@ -30,8 +30,7 @@ def row_text(row: Sequence[object]) -> bytes:
     return "\t".join(map(cell_text, row)).encode()
 
 
-def main(max_bytes: int) -> None:
-    data = sys.stdin.buffer.read()
+def main(data: bytes, max_bytes: int) -> None:
     if sys.platform == "linux":
         import resource
 

@@ -4,28 +4,27 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import Floats
+from conceptors._arrays import MIN_FRAMES, Floats
 from conceptors._errors import FormatError
 from conceptors._pattern import Pattern
 from conceptors._resampling import fill_frames
-from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.asf import looks_like_asf, read_asf
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
-from conceptors.formats._table import quoted
-from conceptors.formats._text import decode
+from conceptors.formats._table import Clip
+from conceptors.formats._text import decode, quoted
 from conceptors.motion._rig.channels import MOST_DOFS, bare_channels, bare_rig
 from conceptors.motion._rig.joints import Rig, is_joint_name
-from conceptors.motion._rig.skeleton import rig_in
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 # Few files state a rate. This is that of the CMU and HDM05 collections.
 USUAL_RATE = 120.0
@@ -68,34 +67,27 @@ def is_amc(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
 
 
-def _take_asf(source: Source) -> str | None:
-    data, source.skeleton = source.skeleton, None
-    if data is None:
-        return None
-    label = f"the skeleton of {source.name}"
-    text = decode(data, label, source.options.encoding, source.warnings)
-    if not looks_like_asf(text):
-        raise FormatError(f'The skeleton given with "{source.name}" is not an ASF file.')
-    return text
-
-
-def read_amc(source: Source) -> Pattern:
-    name, limits, asf_text = source.name, source.limits, _take_asf(source)
-    text = Text(source.text, f'"{name}"')
-    frames = _read_frames(text, name, limits)
+def read_amc(source: Source) -> Clip:
+    asf = _take_asf(source)
+    text = Text(source.text, f'"{source.name}"')
+    frames = _read_frames(text, source)
     values = np.frombuffer(frames.values).reshape(-1, frames.width)
-    if asf_text is None:
-        rig, warnings = _bare(text, frames)
+    if asf is None:
+        rig = _bare(text, frames)
+        source.warn(
+            "No ASF skeleton came with this clip, so it can be written as AMC, CSV or NPY but not "
+            "as BVH or joint positions."
+        )
         if frames.radians:
-            values[:, [column for turns in rig.rotations for column in turns.columns]] *= (
-                180 / np.pi
-            )
-            warnings.append("The angles were converted from radians to degrees.")
+            angles = [column for turns in rig.rotations for column in turns.columns]
+            values[:, angles] *= 180 / np.pi
+            source.warn("The angles were converted from radians to degrees.")
     else:
-        rig, warnings = read_asf(asf_text, name, limits)
-        rig = _as_used(text, frames, rig, warnings)
-    pattern = make_clip(name, rig, values, frames.frame_rate or USUAL_RATE, warnings)
-    return _evened(pattern, np.frombuffer(frames.numbers)[-pattern.frames :], limits)
+        rig = _as_used(text, frames, read_asf(asf, source), source)
+    clip = make_clip(source, rig, values, frames.frame_rate or USUAL_RATE)
+    if len(clip.values) < MIN_FRAMES:  # It is refused later.
+        return clip
+    return _evened(clip, np.frombuffer(frames.numbers)[-len(clip.values) :], source)
 
 
 def write_amc(output: Output) -> Iterator[bytes]:
@@ -124,7 +116,17 @@ def write_amc(output: Output) -> Iterator[bytes]:
     return chain(["\n".join(header).encode()], frames())
 
 
-def _bare(text: Text, frames: _Frames) -> tuple[Rig, list[str]]:
+def _take_asf(source: Source) -> str | None:
+    data, source.skeleton = source.skeleton, None
+    if data is None:
+        return None
+    text = decode(data, f"the skeleton of {source.name}", source.options.encoding, source.warnings)
+    if not looks_like_asf(text):
+        raise FormatError(f'The skeleton given with "{source.name}" is not an ASF file.')
+    return text
+
+
+def _bare(text: Text, frames: _Frames) -> Rig:
     channels = []
     for bone in frames.bones.values():
         if bone.dofs > MOST_DOFS or not is_joint_name(bone.name, "bare"):
@@ -133,13 +135,10 @@ def _bare(text: Text, frames: _Frames) -> tuple[Rig, list[str]]:
         channels += [f"{bone.name}.{kind}" for kind in bare_channels(bone.name, bone.dofs)]
     rig = bare_rig(channels)
     assert rig is not None
-    return rig, [
-        "No ASF skeleton came with this clip, so it can be written as AMC, CSV or NPY but not "
-        "as BVH or joint positions."
-    ]
+    return rig
 
 
-def _as_used(text: Text, frames: _Frames, rig: Rig, warnings: list[str]) -> Rig:
+def _as_used(text: Text, frames: _Frames, rig: Rig, source: Source) -> Rig:
     """The skeleton with the bones, the order and the unit that the clip has."""
     indices = {j.name.lower(): index for index, j in enumerate(rig.joints) if not j.end_site}
     for key, bone in frames.bones.items():
@@ -153,40 +152,42 @@ def _as_used(text: Text, frames: _Frames, rig: Rig, warnings: list[str]) -> Rig:
     if unused := sorted(set(rig.layout) - set(layout)):
         for index in unused:
             joints[index] = joints[index].model_copy(update={"channels": ()})
-        warnings.append(
+        source.warn(
             f'{len(unused)} bone(s) of the skeleton, "{joints[unused[0]].name}" first, are not '
             "in the clip and stay at rest."
         )
     if any("l" in joint.channels for joint in joints):
-        warnings.append('Channels "l" are kept, but 3-D joint positions do not stretch the bones.')
+        source.warn('Channels "l" are kept, but 3-D joint positions do not stretch the bones.')
     radians = rig.radians if frames.radians is None else frames.radians
     return rig.changed(joints=joints, layout=layout, radians=radians)
 
 
-def _evened(pattern: Pattern, numbers: Floats, limits: ReadLimits) -> Pattern:
+def _evened(clip: Clip, numbers: Floats, source: Source) -> Clip:
     """Allow for frame numbers that skip: regularly in a thinned clip, or where frames are lost."""
     steps = np.diff(numbers).astype(np.int64)
     if steps.max() == 1:
-        return pattern
-    assert pattern.frame_rate is not None
+        return clip
+    rig, values, rate = clip
     stride = int(np.gcd.reduce(steps))
-    rate, warnings = pattern.frame_rate / stride, list(pattern.warnings)
+    rate = (rate or USUAL_RATE) / stride
     if stride > 1:
-        warnings.append(f"The frame numbers rise by {stride}, so the frame rate is {rate:g}.")
+        source.warn(f"The frame numbers rise by {stride}, so the frame rate is {rate:g}.")
     if lost := int(steps.sum()) // stride - len(steps):
         place = f"the longest gap following frame {numbers[np.argmax(steps)]:.0f}"
-        if lost > pattern.frames:
-            raise FormatError(
-                f'"{pattern.name}" lacks {lost} of its frames, {place}. '
+        if lost > len(values):
+            raise source.error(
+                f"lacks {lost} of its frames, {place}. "
                 "Upload the parts one by one, or renumber the frames."
             )
-        limits.check_shape(pattern.name, pattern.frames + lost, len(pattern.channels))
-        pattern = fill_frames(pattern, (numbers - numbers[0]).astype(np.float64) / stride)
-        warnings.append(f"{lost} missing frame(s) were interpolated, {place}.")
-    return replace(pattern, frame_rate=rate, warnings=tuple(warnings))
+        source.check_shape(len(values) + lost, len(rig.channels))
+        skeleton = None if rig.family == "bare" else Skeleton(rig)
+        known = Pattern(source.name, values, rig.channels, rate, skeleton)
+        values = fill_frames(known, (numbers - numbers[0]).astype(np.float64) / stride).values
+        source.warn(f"{lost} missing frame(s) were interpolated, {place}.")
+    return Clip(rig, values, rate)
 
 
-def _read_frames(text: Text, name: str, limits: ReadLimits) -> _Frames:
+def _read_frames(text: Text, source: Source) -> _Frames:
     frames = _Frames()
     lines = _after_header(text, frames)
     bones, values = frames.bones, frames.values
@@ -206,7 +207,7 @@ def _read_frames(text: Text, name: str, limits: ReadLimits) -> _Frames:
                 raise text.error(line, f"{cause} {_LOST}")
         elif not bones:
             raise text.error(start, f"the frame has no bones. {TRUNCATED if is_last else _LOST}")
-        limits.check_shape(name, len(frames.numbers), frames.width)
+        source.check_shape(len(frames.numbers), frames.width)
         values.extend(row)
 
     for line, content in lines:
@@ -235,7 +236,7 @@ def _read_frames(text: Text, name: str, limits: ReadLimits) -> _Frames:
         if len(frames.numbers) == 1:
             bones[key] = _Bone(words[0], frames.width, count, line)
             frames.width += count
-            limits.check_shape(name, 1, frames.width)
+            source.check_shape(1, frames.width)
             earlier += words[1:]
         if (bone := bones.get(key)) is None:
             raise text.error(line, f"the bone {quoted(words[0])} is not in the first frame.")

@@ -19,7 +19,7 @@ from conceptors._errors import FormatError
 from conceptors._rotations import to_euler, to_vector, turned, unit
 from conceptors.formats._skeletal.rehanging import Bone, Tree, rehung
 from conceptors.formats._source import Source
-from conceptors.formats._table import printable, quoted
+from conceptors.formats._text import printable, quoted
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._rig.channels import POSITIONS, usual_rotations, with_channels
 from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
@@ -76,7 +76,7 @@ _WORLD = _Placed(np.zeros((1, 3)), np.eye(3)[None], np.eye(3)[None])
 
 
 @dataclass(frozen=True)
-class Node:
+class SceneNode:
     name: str
     parent: int | None
     default: Transform  # where it is while nothing animates it
@@ -97,15 +97,15 @@ class Armature:
     def __init__(
         self,
         source: Source,
-        nodes: Sequence[Node],
+        nodes: Sequence[SceneNode],
         skins: Iterable[Mapping[int, Doubles]],
         up: int,
         rehang: bool = False,
     ) -> None:
-        self._name, self._nodes = source.name, nodes
+        self.source, self._nodes = source, nodes
         self.every_node = order = _parents_first(source.name, nodes)
         chosen = _choose_joints(nodes, order)
-        source.limits.check_shape(source.name, 1, 3 * len(chosen))
+        source.check_shape(1, 3 * len(chosen))
         needed = _with_ancestors(nodes, order, chosen)
         self._order = [index for index in order if index in needed]
         self.rest = {index: nodes[index].default for index in self._order}
@@ -253,7 +253,7 @@ class Armature:
                 joints.append(end | {"offset": self._tip(index, name), "end_site": True})
         fields = {"family": "bvh", "joints": joints, "layout": list(self.joints.values()), "up": up}
         fields |= {"up_stated": True, "posed": is_posed}
-        return checked(Rig, fields, f'The skeleton of "{self._name}"')
+        return checked(Rig, fields, f'The skeleton of "{self.source.name}"')
 
     def _tip(self, index: int, name: str) -> Sequence[float]:
         """Where a last bone ends, which these formats do not say.
@@ -274,8 +274,8 @@ class Armature:
 
     def _check_finite(self, *arrays: Doubles) -> None:
         if not all(np.isfinite(array).all() for array in arrays):
-            raise FormatError(
-                f'"{self._name}" places a joint with a number that is not finite. Export it again.'
+            raise self.source.error(
+                "places a joint with a number that is not finite. Export it again."
             )
 
 
@@ -295,7 +295,7 @@ def _depth_first(tree: Tree) -> list[int]:
     return order
 
 
-def _parents_first(name: str, nodes: Sequence[Node]) -> list[int]:
+def _parents_first(name: str, nodes: Sequence[SceneNode]) -> list[int]:
     order = _depth_first({index: node.parent for index, node in enumerate(nodes)})
     if len(order) < len(nodes):
         lost = min(set(range(len(nodes))) - set(order))
@@ -306,7 +306,7 @@ def _parents_first(name: str, nodes: Sequence[Node]) -> list[int]:
     return order
 
 
-def _with_ancestors(nodes: Sequence[Node], order: list[int], some: set[int]) -> set[int]:
+def _with_ancestors(nodes: Sequence[SceneNode], order: list[int], some: set[int]) -> set[int]:
     found = set(some)
     for index in reversed(order):
         if index in found and (parent := nodes[index].parent) is not None:
@@ -314,7 +314,7 @@ def _with_ancestors(nodes: Sequence[Node], order: list[int], some: set[int]) -> 
     return found
 
 
-def _choose_joints(nodes: Sequence[Node], order: list[int]) -> set[int]:
+def _choose_joints(nodes: Sequence[SceneNode], order: list[int]) -> set[int]:
     """The bones, the nodes that move or join them, and the markers and moving parts on them.
 
     In a scene without bones, such as a robot of rigid parts, whatever is animated is a bone.
@@ -337,7 +337,7 @@ def _choose_joints(nodes: Sequence[Node], order: list[int]) -> set[int]:
     return chosen
 
 
-def _bind_pose(nodes: Sequence[Node], bound: Mapping[int, Doubles]) -> dict[int, Transform]:
+def _bind_pose(nodes: Sequence[SceneNode], bound: Mapping[int, Doubles]) -> dict[int, Transform]:
     """The pose in which a skin was bound, where the nodes have left it and it fits them.
 
     Exporters often leave the nodes in some frame of an animation. The bind pose is the T-pose or

@@ -12,9 +12,9 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import LimitError
 from conceptors._rotations import from_euler, to_vector
-from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
-from conceptors.formats._table import quoted
+from conceptors.formats._source import Source
+from conceptors.formats._text import quoted
 from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
 
 _Statement = tuple[int, list[str]]
@@ -63,17 +63,16 @@ def looks_like_asf(text: str) -> bool:
     return bool(re.search(r"(?:^|[\r\n])[ \t]*:(?:bonedata|root)\b", text[:65536], re.IGNORECASE))
 
 
-def read_asf(asf: str, name: str, limits: ReadLimits) -> tuple[Rig, list[str]]:
-    """The skeleton, with its channels in the hierarchy's order, and warnings."""
-    text = Text(asf, f'The skeleton of "{name}"')
-    root, bones, links, radians = _sections(text, name, limits)
+def read_asf(asf: str, source: Source) -> Rig:
+    """The skeleton, with its channels in the hierarchy's order."""
+    text = Text(asf, f'The skeleton of "{source.name}"')
+    root, bones, links, radians = _sections(text, source)
     children = _children(text, bones, links)
     root.words("order")
     position = root.numbers("position", 3) if "position" in root.lines else np.zeros(3)
     orientation = root.rotation("orientation", radians)
-    warnings = []
     if position.any() or orientation.any():
-        warnings.append(
+        source.warn(
             "The skeleton's root has a position or orientation of its own, which is taken to "
             "move and turn the whole clip. Some tools ignore it."
         )
@@ -106,18 +105,20 @@ def read_asf(asf: str, name: str, limits: ReadLimits) -> tuple[Rig, list[str]]:
     for key, bone in bones.items():
         if bone.channels("dof"):
             raise text.error(bone.line, f'no line of ":hierarchy" leads to {quoted(key)}.')
-        warnings.append(f"The bone {quoted(key)} hangs from nothing, and was left out.")
+    for key in list(bones)[:10]:
+        source.warn(f"The bone {quoted(key)} hangs from nothing, and was left out.")
     layout = [index for index, joint in enumerate(joints) if joint.get("channels")]
     fields = {"family": "asf", "joints": joints, "layout": layout, "radians": radians}
-    return checked(Rig, fields, text.label), warnings[:10]
+    return checked(Rig, fields, text.label)
 
 
 def _sections(
-    text: Text, name: str, limits: ReadLimits
+    text: Text, source: Source
 ) -> tuple[_Block, dict[str, _Block], list[_Statement], bool]:
     """The root, the bones by their names in lower case, the hierarchy, and the angle's unit."""
     root, bone, bones, links = None, None, dict[str, _Block](), list[_Statement]()
     section, radians, unclosed, line = "", False, False, 1
+    most = source.limits.max_channels
     for line, content in text.lines():
         words = split(content.replace("(", " ").replace(")", " ")) or [""]
         if words[0].startswith(":"):
@@ -150,8 +151,8 @@ def _sections(
                 bones[given.lower()], bone = bone, None
             elif key in ("name", "direction", "length", "axis", "dof"):
                 bone.lines[key] = line, rest
-        if max(len(bones), len(links), len(root.lines) if root else 0) > limits.max_channels:
-            raise LimitError(f'"{name}" has over {limits.max_channels:,} bones. Export fewer.')
+        if max(len(bones), len(links), len(root.lines) if root else 0) > most:
+            raise LimitError(f'"{source.name}" has over {most:,} bones. Export fewer.')
     if root is None:
         raise text.error(line, 'it has no ":root" section, so it is not an ASF file.')
     unlinked = bones.keys() - {key for _, (_, *below) in links for key in below}

@@ -10,12 +10,11 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import NO_MOTION, FormatError, LimitError
-from conceptors._pattern import Pattern
-from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
-from conceptors.formats._table import quoted
+from conceptors.formats._table import Clip
+from conceptors.formats._text import quoted
 from conceptors.motion._rig.joints import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
 
 # Either sign will do, so that a damaged file is refused as BVH and not read as a table.
@@ -42,15 +41,14 @@ def is_bvh(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
 
 
-def read_bvh(source: Source) -> Pattern:
-    return make_clip(source.name, *parse_bvh(source))
+def read_bvh(source: Source) -> Clip:
+    return make_clip(source, *parse_bvh(source))
 
 
-def parse_bvh(source: Source) -> tuple[Rig, Doubles, float | None, list[str]]:
-    """The rig, the frames as they stand in the file, their rate, and warnings."""
-    name, limits = source.name, source.limits
-    text = Text(source.text, f'"{name}"')
-    rig, position, warnings = _read_hierarchy(text, name, limits)
+def parse_bvh(source: Source) -> Clip:
+    """The frames as they stand in the file."""
+    text = Text(source.text, f'"{source.name}"')
+    rig, position = _read_hierarchy(text, source)
 
     found: dict[re.Pattern[str], tuple[int, str]] = {}
     for pattern in (_FRAMES, _FRAME_TIME, _FRAMES):
@@ -61,9 +59,9 @@ def parse_bvh(source: Source) -> tuple[Rig, Doubles, float | None, list[str]]:
         advice = TRUNCATED if len(text.body) < position + 20 else "Add it, in seconds."
         line = text.line_at(position) + 1
         raise text.error(line, f'"Frame Time:" should follow MOTION and "Frames:". {advice}')
-    frame_rate = _frame_rate(text, *found[_FRAME_TIME], warnings)
+    frame_rate = _frame_rate(text, *found[_FRAME_TIME], source)
 
-    values, last_line = _read_frames(text, position, len(rig.channels), name, limits)
+    values, last_line = _read_frames(text, position, len(rig.channels), source)
     if _FRAMES in found:
         line, word = found[_FRAMES]
         stated = text.numbers(line, [word])[0]
@@ -75,23 +73,23 @@ def parse_bvh(source: Source) -> tuple[Rig, Doubles, float | None, list[str]]:
                 f'{TRUNCATED} If it was cut on purpose, write "Frames: {len(values)}" there.',
             )
         if len(values) != stated:
-            warnings.append(
+            source.warn(
                 f"Line {line} says {word} frames, but the file has {len(values)}, ending on "
                 f"line {last_line}. All were read."
             )
     if any(channel.endswith("scale") for channel in rig.channels):
-        warnings.append("Scale channels are kept, but 3-D joint positions leave them out.")
-    return rig, values, frame_rate, warnings
+        source.warn("Scale channels are kept, but 3-D joint positions leave them out.")
+    return Clip(rig, values, frame_rate)
 
 
-def _frame_rate(text: Text, line: int, word: str, warnings: list[str]) -> float | None:
+def _frame_rate(text: Text, line: int, word: str, source: Source) -> float | None:
     """The rate, as the whole or NTSC one if the frame time is that, cut short."""
     seconds = text.numbers(line, [word])[0]
     if seconds < 1e-9:
-        warnings.append(f"The Frame Time on line {line} is {word}, so the frame rate is unknown.")
+        source.warn(f"The Frame Time on line {line} is {word}, so the frame rate is unknown.")
         return None
     if seconds > 1:
-        warnings.append(
+        source.warn(
             f"The Frame Time on line {line} is {word} seconds. If it is not, give the frame rate."
         )
     rate, last_digit = 1 / seconds, 10.0 ** int(Decimal(word).as_tuple().exponent)
@@ -102,9 +100,7 @@ def _frame_rate(text: Text, line: int, word: str, warnings: list[str]) -> float 
     return rate
 
 
-def _read_frames(
-    text: Text, position: int, width: int, name: str, limits: ReadLimits
-) -> tuple[Doubles, int]:
+def _read_frames(text: Text, position: int, width: int, source: Source) -> tuple[Doubles, int]:
     """The values and the number of their last line. A frame may run over several lines."""
     values = array("d")
     per_line: list[int] = []  # how many values are on each line of the first frame
@@ -133,7 +129,7 @@ def _read_frames(
                 )
             part = (part + 1) % len(per_line)
         values.extend(text.numbers(line, words, gaps=True))
-        limits.check_shape(name, len(values) // width, width)
+        source.check_shape(len(values) // width, width)
     if count := len(values) % width:
         raise text.error(line, f"the last frame has {count} of {width} values. {TRUNCATED}")
     if words:
@@ -149,7 +145,7 @@ def _mismatch(count: int, width: int) -> str:
 
 
 @dataclass
-class _Node:
+class _JointBlock:
     name: str
     parent: int | None
     end_site: bool
@@ -157,13 +153,13 @@ class _Node:
     channels: list[str] | None = None
 
 
-def _read_hierarchy(text: Text, name: str, limits: ReadLimits) -> tuple[Rig, int, list[str]]:
-    """The joints, the position after the word MOTION, and warnings."""
-    parser = _Parser(text)
+def _read_hierarchy(text: Text, source: Source) -> tuple[Rig, int]:
+    """The joints, and the position after the word MOTION."""
+    parser, most = _Parser(text), 2 * source.limits.max_channels
     while parser.step():
-        limits.check_shape(name, 0, parser.channel_count)
-        if len(parser.nodes) > 2 * limits.max_channels:
-            raise LimitError(f'"{name}" has over {2 * limits.max_channels:,} joints. Export fewer.')
+        source.check_shape(0, parser.channel_count)
+        if len(parser.nodes) > most:
+            raise LimitError(f'"{source.name}" has over {most:,} joints. Export fewer.')
     nodes = parser.nodes
     if not parser.channel_count:
         raise parser.error("no joint has CHANNELS, so the file holds no motion.", NO_MOTION)
@@ -177,13 +173,14 @@ def _read_hierarchy(text: Text, name: str, limits: ReadLimits) -> tuple[Rig, int
         elif (unique := names.keep(node.name or "Joint")) != node.name:
             renamed.append(unique)
         joints.append(vars(node) | {"name": unique, "channels": node.channels or []})
-    warnings = [
-        f'{len(renamed)} joint(s) had no name of their own and were renamed, "{renamed[0]}" first.'
-        for _ in renamed[:1]
-    ]
+    if renamed:
+        source.warn(
+            f"{len(renamed)} joint(s) had no name of their own and were renamed, "
+            f'"{renamed[0]}" first.'
+        )
     layout = [index for index, node in enumerate(nodes) if node.channels]
     rig = checked(Rig, {"family": "bvh", "joints": joints, "layout": layout}, text.label)
-    return rig, parser.position, warnings
+    return rig, parser.position
 
 
 class _Parser:
@@ -192,7 +189,7 @@ class _Parser:
     def __init__(self, text: Text) -> None:
         self._text = text
         self._open: list[int] = []
-        self.nodes: list[_Node] = []
+        self.nodes: list[_JointBlock] = []
         # Some tools and people put a title above the hierarchy.
         opening = _OPENING.search(text.body, 0, 65536)
         self.position = opening.start() if opening else 0
@@ -263,9 +260,9 @@ class _Parser:
         if (word := self._word()) != "{":
             raise self.error(f'found {quoted(word)}, not the "{{" that opens {quoted(name)}.')
         self._open.append(len(self.nodes))
-        self.nodes.append(_Node(name, parent, end_site))
+        self.nodes.append(_JointBlock(name, parent, end_site))
 
-    def _offset(self, node: _Node) -> None:
+    def _offset(self, node: _JointBlock) -> None:
         match = self._take(_NUMBERS)
         words = split(match[0]) if match else []
         if node.offset is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import ConceptorError, FormatError, PatternError
-from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._options import ReadLimits
 from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.fbx import FbxScene, is_fbx
@@ -22,7 +22,6 @@ from conceptors.motion._retarget.character import Character
 from conceptors.motion._retarget.matching import NamedRig
 from conceptors.motion._rig.channels import rest_frame
 from conceptors.motion._rig.conventions import judge_up_axis, up_evidence
-from conceptors.motion._rig.skeleton import rig_in
 
 _USUAL_LIMITS = ReadLimits()
 
@@ -33,7 +32,7 @@ def animations(data: bytes, *, name: str, limits: ReadLimits = _USUAL_LIMITS) ->
     Those that hold a single pose, or move no joint, are left out.
     """
     with np.errstate(all="ignore"):
-        scene = _scene(_unpacked(Source(data, name, ReadOptions(), limits)))
+        scene = _scene(_unpacked(Source(data, name, limits)))
         return list(scene.animations()) if scene else []
 
 
@@ -54,7 +53,7 @@ def read_character(
     if not name.strip():
         raise PatternError("A character needs a name that is not blank.")
     with np.errstate(all="ignore"):
-        upload = Source(data, name, ReadOptions(), limits)
+        upload = Source(data, name, limits)
         source = _unpacked(upload)
         zipped = [member for member in source.members if member.lower().endswith(".fbx")]
         if len(zipped) == 1 and not is_gltf(source):  # beside its pictures
@@ -102,17 +101,16 @@ def _from_bvh(source: Source) -> Character:
     text = source.text.rstrip()
     if text.endswith("}") and text.count("{") == text.count("}"):  # a hierarchy alone
         source = replace(source, data=f"{text}\nMOTION\nFrames: 0\nFrame Time: 1\n".encode())
-    rig, values, rate, warnings = parse_bvh(source)
+    rig, values, rate = parse_bvh(source)
     if len(values) >= MIN_FRAMES:
-        clip = make_clip(source.name, rig, values, rate, [])
-        assert clip.skeleton is not None
-        rig, values = rig_in(clip.skeleton), clip.values
+        # What is said of the frames does not bear on the character.
+        rig, values, _ = make_clip(replace(source, warnings=[]), rig, values, rate)
     else:
         values = values[np.isfinite(values).all(axis=1)]
         evidence = up_evidence(rig, values if len(values) else rest_frame(rig))
         rig = rig.changed(up=judge_up_axis([evidence])[0])
     named = NamedRig(f'"{source.name}"', rig, [values])
-    return Character(source.name, named, (*source.warnings, *warnings))
+    return Character(source.name, named, tuple(source.warnings))
 
 
 def _unpacked(source: Source) -> Source:

@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._errors import FormatError
-from conceptors._pattern import Pattern
 from conceptors._rotations import from_quaternion
 from conceptors.formats._converters import convert
-from conceptors.formats._skeletal.armature import Node, Transform
+from conceptors.formats._skeletal.armature import SceneNode, Transform
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
+from conceptors.formats._table import Clip
 from conceptors.motion._rig.conventions import starts_with_added_pose
-from conceptors.motion._rig.skeleton import Skeleton
 
 _MAGIC = b"Kaydara FBX"
 _OPENING = re.compile(r"\s*+(?:; FBX|(?:;.*+\s*+)*+FBXHeaderExtension:)")
@@ -35,8 +33,8 @@ class FbxScene(Scene):
 
     def __init__(self, source: Source) -> None:
         if find_spec("ufbx") is None:
-            raise FormatError(
-                f'"{source.name}" is an FBX file, and here reading those takes the extra "fbx", '
+            raise source.error(
+                'is an FBX file, and here reading those takes the extra "fbx", '
                 'which needs a C compiler: pip install "conceptor-service[fbx]". '
                 "Or export it as GLB."
             )
@@ -48,7 +46,7 @@ class FbxScene(Scene):
         animated = {int(node) for take in scene["takes"] for node in take["keyed"]}
         bound = set(map(int, scene["bound"]))
         nodes = [
-            Node(
+            SceneNode(
                 name=node["name"],
                 # Node 0 is the scene itself, and no joint.
                 parent=node["parent"] or None,
@@ -66,7 +64,7 @@ class FbxScene(Scene):
     def meshes(self) -> dict[str, Any]:
         """As the converter's `describe_meshes` gives them."""
         text = self._ask("meshes")
-        self.source.limits.check_bytes(self.source.name, len(text))
+        self.source.check_bytes(len(text))
         return json.loads(text)
 
     def _skins(self) -> list[dict[int, Doubles]]:
@@ -79,23 +77,23 @@ class FbxScene(Scene):
     def _frames(self, animation: int) -> int:
         return self._span(animation)[1]
 
-    def _pattern(self, animation: int) -> Pattern:
-        source, warnings = self.source, []
+    def _pattern(self, animation: int) -> Clip:
+        source = self.source
         (start, frames), nodes = self._span(animation), list(self.armature.rest)
         keys = self._scene["takes"][animation]["keys"]
         self._check_length(frames, keys, start, self._rate)
-        source.limits.check_bytes(source.name, 8 * _NUMBERS * frames * len(nodes))
+        source.check_bytes(8 * _NUMBERS * frames * len(nodes))
         series = np.frombuffer(self._ask([animation, start, self._rate, frames, nodes]))
         tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))
         rig, values = self.armature.clip(
             lambda node: _transform(tracks[node]) if node in tracks else self.nodes[node].default,
             frames,
         )
-        source.limits.check_shape(source.name, *values.shape)
+        source.check_shape(*values.shape)
         if starts_with_added_pose(rig, values):
             values = values[1:]
-            warnings.append("The take opens with one frame of a reference pose, which was dropped.")
-        return Pattern(source.name, values, rig.channels, self._rate, Skeleton(rig), warnings)
+            source.warn("The take opens with one frame of a reference pose, which was dropped.")
+        return Clip(rig, values, self._rate)
 
     def _span(self, animation: int) -> tuple[float, int]:
         """The first time and the number of frames: the part of the take that has keys."""
@@ -110,10 +108,10 @@ class FbxScene(Scene):
         source = self.source
         file = source.data if source.data.startswith(_MAGIC) else source.text.encode()
         data = json.dumps(wanted).encode() + b"\n" + file
-        return convert("fbx", self.kind, data, source.name, source.limits, instead="GLB")
+        return convert(source, "fbx", self.kind, data, instead="GLB")
 
 
-def read_fbx(source: Source) -> Pattern:
+def read_fbx(source: Source) -> Clip:
     return FbxScene(source).read()
 
 

@@ -25,7 +25,7 @@ from conceptors.formats._skeletal.glb_builder import (
 )
 from conceptors.formats._skeletal.gltf_file import FROM_FBX
 from conceptors.formats._source import Source
-from conceptors.formats._table import listed
+from conceptors.formats._text import listed
 
 # Engines take this many bones for a vertex.
 _MOST_BONES = 4

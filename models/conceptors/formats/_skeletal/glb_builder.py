@@ -20,7 +20,7 @@ from conceptors.formats._skeletal.gltf_file import (
     MESHOPT,
     GltfFile,
 )
-from conceptors.formats._table import quoted
+from conceptors.formats._text import quoted
 
 LARGEST_FILE = 2**32 - 1
 # The targets of buffer views.

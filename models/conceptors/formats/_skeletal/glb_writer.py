@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles
 from conceptors._compiled import compiled
 from conceptors._errors import FormatError
 from conceptors._rotations import TO_Y_UP, to_quaternion
-from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.glb_builder import (
     LARGEST_FILE,
@@ -122,7 +122,7 @@ def write_character(character: Character) -> bytes | None:
 
 def opened(glb: bytes, character: Character | None = None) -> GltfScene:
     """A character's file, or one that was made here."""
-    scene = GltfScene(Source(glb, "the character", ReadOptions(), _NO_LIMITS))
+    scene = GltfScene(Source(glb, "the character", _NO_LIMITS))
     scene.rehang = character is None or is_rehung(character)
     return scene
 

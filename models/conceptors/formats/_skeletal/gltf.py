@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._pattern import Pattern
 from conceptors._rotations import from_quaternion
 from conceptors.formats._skeletal import gltf_file, vrm
-from conceptors.formats._skeletal.armature import Node, Transform
+from conceptors.formats._skeletal.armature import SceneNode, Transform
 from conceptors.formats._skeletal.gltf_file import GltfFile, Sampler, Target
 from conceptors.formats._skeletal.gltf_skins import bind_matrices, skin_centres
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
-from conceptors.formats._table import listed, quoted
-from conceptors.motion._rig.skeleton import Skeleton
+from conceptors.formats._table import Clip
+from conceptors.formats._text import listed, quoted
 
 PATHS = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
 # glTF states no frame rate. These are tried in turn for one on whose frames all the keys fall.
@@ -63,7 +62,7 @@ class GltfScene(Scene):
             self._whole = len(titles)
             self._channels.append([channel for own in self._channels for channel in own])
         if unknown := [own for own in document.extensions_required or () if not _KNOWN.match(own)]:
-            source.warnings.append(
+            source.warn(
                 f"The file requires {listed(unknown)}, which this reader does not know. If that "
                 "bears on the skeleton or its motion, the result is wrong: export it without."
             )
@@ -79,12 +78,12 @@ class GltfScene(Scene):
     def _frames(self, animation: int) -> int:
         return self._timing(animation).frames
 
-    def _pattern(self, animation: int) -> Pattern:
+    def _pattern(self, animation: int) -> Clip:
         tracks, (start, rate, frames, keys) = self._tracks(animation), self._timing(animation)
         self._check_length(frames, keys, start, rate)
         if any(own.interpolation == "CUBICSPLINE" for own in tracks.values()):
             rate, frames = self._follow_curves(rate, frames)
-        warnings = []
+        source = self.source
         # Rounded as the keys are, so that a frame falls exactly on its key.
         times = (start + np.arange(frames) / rate).astype(np.float32).astype(np.float64)
         stretched: list[str] = []
@@ -103,25 +102,25 @@ class GltfScene(Scene):
             return local
 
         rig, values = self.armature.clip(animate, frames)
-        self.source.limits.check_shape(self.file.name, *values.shape)
+        self.source.check_shape(*values.shape)
         if start:
-            warnings.append(f"The first key is at {start:.3g} s, so the clip starts there.")
+            source.warn(f"The first key is at {start:.3g} s, so the clip starts there.")
         if stretched:
-            warnings.append(
+            source.warn(
                 f"The animation scales {len(stretched)} node(s), {quoted(stretched[0])} first. "
                 "The joints keep their places, but the scale itself is left out."
             )
         paths = {target.path for target, _ in self._channels[animation]}
         if "weights" in paths:
-            warnings.append("Morph targets are animated too, and are left out.")
+            source.warn("Morph targets are animated too, and are left out.")
         if paths - {"weights", *PATHS}:
-            warnings.append("Properties other than the joints' are animated too, and are left out.")
+            source.warn("Properties other than the joints' are animated too, and are left out.")
         if animation == self._whole:
-            warnings.append(
+            source.warn(
                 f"Each of the file's {animation} animations moves a single node, so they were read "
                 "as one clip. Set variable to read one alone."
             )
-        return Pattern(self.file.name, values, rig.channels, rate, Skeleton(rig), warnings)
+        return Clip(rig, values, rate)
 
     def _follow_curves(self, rate: float, frames: int) -> tuple[float, int]:
         """The rate and the frames for cubic curves, whose keys alone do not show their shape.
@@ -134,7 +133,7 @@ class GltfScene(Scene):
         slow = math.ceil(_RATES[0] / rate) if rate < min(_RATES) else 1
         ratio = options.resample / given if options.resample else slow
         frames = math.floor(min((frames - 1) * ratio, 1e18) + 1e-6) + 1
-        self.source.limits.check_shape(self.file.name, frames, len(self.armature.rig.channels))
+        self.source.check_shape(frames, len(self.armature.rig.channels))
         if options.start:
             changes["start"] = math.ceil(options.start * ratio - 1e-6)
         if options.stop:
@@ -142,10 +141,10 @@ class GltfScene(Scene):
         if options.smoothing:
             changes["smoothing"] = options.smoothing * ratio
         changes["frame_rate"] = options.resample or given * ratio
-        self.source.options = options.model_copy(update=changes)
+        self.source.set_options(**changes)
         return rate * ratio, frames
 
-    def _read_nodes(self) -> list[Node]:
+    def _read_nodes(self) -> list[SceneNode]:
         file, nodes = self.file, self.file.document.nodes
         parents: dict[int, int] = {}
         for index, node in enumerate(nodes):
@@ -167,7 +166,7 @@ class GltfScene(Scene):
             skin = {}  # Its bones must hang together as they did when it was read as FBX.
         rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
         return [
-            Node(
+            SceneNode(
                 name=node.name or "",
                 parent=parents.get(index),
                 default=_default(node, rotations[index]),
@@ -216,7 +215,7 @@ class GltfScene(Scene):
         return from_quaternion(series) if path == "rotation" else series
 
 
-def read_gltf(source: Source) -> Pattern:
+def read_gltf(source: Source) -> Clip:
     return GltfScene(source).read()
 
 
@@ -259,7 +258,7 @@ def _in_other_scenes(document: gltf_file.Document, wanted: set[int]) -> set[int]
     return set()
 
 
-def _default(node: gltf_file.Node, rotation: Doubles) -> Transform:
+def _default(node: gltf_file.GltfNode, rotation: Doubles) -> Transform:
     if node.matrix is not None:
         return Transform.of(np.reshape(node.matrix, (4, 4)).T)
     return Transform(np.array([node.translation], float), rotation[None], np.array([node.scale]))

@@ -23,7 +23,7 @@ from conceptors._errors import FormatError, LimitError
 from conceptors.formats._arrays.json import parse_json
 from conceptors.formats._skeletal import meshopt
 from conceptors.formats._source import Source
-from conceptors.formats._table import listed, quoted
+from conceptors.formats._text import listed, quoted
 
 MAGIC, JSON_CHUNK, BINARY_CHUNK = b"glTF", b"JSON", b"BIN\0"
 MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
@@ -103,7 +103,7 @@ class Accessor(Stored):
     sparse: Sparse | None = None
 
 
-class Node(_Part):
+class GltfNode(_Part):
     name: str | None = None
     children: list[Index] = []
     translation: tuple[Number, Number, Number] = (0, 0, 0)
@@ -176,7 +176,7 @@ class Document(_Part):
     buffers: list[Buffer] = []
     buffer_views: list[BufferView] = []
     accessors: list[Accessor] = []
-    nodes: list[Node] = []
+    nodes: list[GltfNode] = []
     skins: list[Skin] = []
     animations: list[Animation] = []
     images: list[Image] = []
@@ -197,7 +197,7 @@ def is_gltf(source: Source) -> bool:
 
 class GltfFile:
     def __init__(self, source: Source) -> None:
-        self.name, self._source, self._folder = source.name, source, ""
+        self.name, self.source, self._folder = source.name, source, ""
         self._binary: memoryview | None = None
         self._buffers: dict[int, memoryview] = {}
         self._unpacked: dict[int, memoryview] = {}
@@ -207,7 +207,7 @@ class GltfFile:
         if scenes := _scenes_in(source):
             member = scenes[0] if len(scenes) == 1 else self._choose(scenes)
             if member == source.options.variable:
-                source.use_variable()
+                source.set_options(variable=None)
             data, self._folder = source.member(member), posixpath.dirname(member)
         if data.startswith(MAGIC):
             data = self._open_glb(memoryview(data))
@@ -226,7 +226,7 @@ class GltfFile:
         self._check_references()
 
     def damaged(self, cause: str) -> FormatError:
-        return FormatError(f'"{self.name}" is not valid glTF: {cause}. Export it again.')
+        return self.source.error(f"is not valid glTF: {cause}. Export it again.")
 
     def item(self, items: Sequence[Item], index: int, noun: str) -> Item:
         if index >= len(items):
@@ -258,8 +258,8 @@ class GltfFile:
             else:
                 raise self.damaged(f"buffer {index} has no data")
             if len(data) < buffer.byte_length:
-                raise FormatError(
-                    f'"{self.name}" is cut off: buffer {index} has {len(data):,} of its '
+                raise self.source.error(
+                    f"is cut off: buffer {index} has {len(data):,} of its "
                     f"{buffer.byte_length:,} bytes. Copy or export it again."
                 )
             self._buffers[index] = data[: buffer.byte_length]
@@ -292,35 +292,35 @@ class GltfFile:
                 raise self.damaged("the data in a URI is cut off or is not base64") from None
         for path in (unquote(uri), uri):
             member = posixpath.normpath(posixpath.join(self._folder, path.replace("\\", "/")))
-            if member in self._source.members:
-                return self._source.member(member)
-        raise FormatError(
-            f'"{self.name}" needs the file {quoted(uri)}, and no path or URL is ever opened. '
+            if member in self.source.members:
+                return self.source.member(member)
+        raise self.source.error(
+            f"needs the file {quoted(uri)}, and no path or URL is ever opened. "
             "Upload a zip that holds it with its other files, or export it with them embedded."
         )
 
     def spend(self, size: int) -> None:
         """Count bytes against the limit, which many small parts must not add up to pass."""
         self._spent += size
-        self._source.limits.check_bytes(self.name, self._spent)
+        self.source.check_bytes(self._spent)
 
     def _choose(self, scenes: list[str]) -> str:
-        if self._source.options.variable not in scenes:
-            raise FormatError(
-                f'"{self.name}" holds several glTF files. Put one in each zip, or set variable '
+        if self.source.options.variable not in scenes:
+            raise self.source.error(
+                f"holds several glTF files. Put one in each zip, or set variable "
                 f"to one of {listed(scenes)}."
             )
-        return str(self._source.options.variable)
+        return str(self.source.options.variable)
 
     def _open_glb(self, data: memoryview) -> bytes:
         """The JSON chunk. The binary one is kept for `buffer`."""
         version, length = struct.unpack_from("<II", data, 4) if len(data) >= 12 else (2, 20)
         if version != 2:
             raise self._other_version(str(version))
-        self._source.limits.check_bytes(self.name, length)
+        self.source.check_bytes(length)
         if length > len(data):
-            raise FormatError(
-                f'"{self.name}" is cut off: it has {len(data):,} bytes, and needs {length:,}. '
+            raise self.source.error(
+                f"is cut off: it has {len(data):,} bytes, and needs {length:,}. "
                 "Copy or export it again."
             )
         chunks, at = {}, 12
@@ -334,7 +334,7 @@ class GltfFile:
         return bytes(chunks[JSON_CHUNK]).rstrip(b"\0")
 
     def _parse(self, data: bytes) -> dict[str, Any]:
-        source = self._source if data is self._source.data else replace(self._source, data=data)
+        source = self.source if data is self.source.data else replace(self.source, data=data)
         source.require_text()
         tree = parse_json(source)
         asset = tree.get("asset") if isinstance(tree, dict) else None
@@ -345,15 +345,14 @@ class GltfFile:
         return tree
 
     def _other_version(self, version: str) -> FormatError:
-        return FormatError(
-            f'"{self.name}" is glTF of version {quoted(version)}, which is not read. '
-            "Export it as glTF 2.0."
+        return self.source.error(
+            f"is glTF of version {quoted(version)}, which is not read. Export it as glTF 2.0."
         )
 
     def _check_references(self) -> None:
         """Indices and sizes, those of the meshes too, before any buffer is touched."""
-        document, limits = self.document, self._source.limits
-        limits.check_bytes(self.name, sum(buffer.byte_length for buffer in document.buffers))
+        document = self.document
+        self.source.check_bytes(sum(buffer.byte_length for buffer in document.buffers))
         views, nodes = document.buffer_views, document.nodes
         parts = [part for mesh in document.meshes for part in mesh.primitives]
         references: list[tuple[Sequence[object], str, list[int | None]]] = [
@@ -379,7 +378,7 @@ class GltfFile:
         for index, accessor in enumerate(document.accessors):
             if accessor.type not in WIDTHS:
                 raise self.damaged(f"accessor {index} has an unknown type")
-            limits.check_bytes(self.name, accessor.count * WIDTHS[accessor.type])
+            self.source.check_bytes(accessor.count * WIDTHS[accessor.type])
             self._strides(index, accessor, accessor.count, WIDTHS[accessor.type])
 
     def _strides(self, index: int, stored: Stored, count: int, width: int) -> tuple[int, int]:
@@ -405,7 +404,7 @@ class GltfFile:
         accessor = self._accessor(index, kind)
         count, width = accessor.count, WIDTHS[kind]
         # Without a view, an accessor is all zeros, and its count is backed by nothing.
-        if accessor.buffer_view is None and count > self._source.size:
+        if accessor.buffer_view is None and count > self.source.size:
             raise self.damaged(f"accessor {index} declares {count:,} values, and stores none")
         self.spend(8 * count * width)
         values = np.array(self._stored(index, accessor, count, width), np.float64)

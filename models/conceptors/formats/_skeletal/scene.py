@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from conceptors._arrays import MIN_FRAMES, Doubles
-from conceptors._errors import NO_MOTION, FormatError
-from conceptors._pattern import Pattern
-from conceptors.formats._skeletal.armature import Armature, Node
+from conceptors._errors import NO_MOTION
+from conceptors.formats._skeletal.armature import Armature, SceneNode
 from conceptors.formats._source import Source
-from conceptors.formats._table import printable
+from conceptors.formats._table import Clip
+from conceptors.formats._text import printable
 from conceptors.motion._rig.joints import UniqueNames
 
 
@@ -19,7 +19,9 @@ class Scene(ABC):
     kind: str  # as in "a glTF file"
     rehang = True  # See `Armature`. It must be set before that is made.
 
-    def __init__(self, source: Source, nodes: list[Node], titles: Sequence[str], up: int) -> None:
+    def __init__(
+        self, source: Source, nodes: list[SceneNode], titles: Sequence[str], up: int
+    ) -> None:
         self.source, self.nodes, self._titles, self._up = source, nodes, titles, up
         # The animation that joins all the others, where they are the parts of one motion.
         self._whole: int | None = None
@@ -27,8 +29,8 @@ class Scene(ABC):
     @cached_property
     def armature(self) -> Armature:
         if not any(node.is_bone or node.is_animated for node in self.nodes):
-            raise FormatError(
-                f'"{self.source.name}" is {self.kind} with no animation and no skeleton. '
+            raise self.source.error(
+                f"is {self.kind} with no animation and no skeleton. "
                 "Export a rigged character, with its armature.",
                 subcode=NO_MOTION,
             )
@@ -42,11 +44,11 @@ class Scene(ABC):
             if self._whole in (None, own) and self._frames(own) >= MIN_FRAMES
         }
 
-    def read(self) -> Pattern:
+    def read(self) -> Clip:
         """The only animation, or the one that `variable` names."""
         if not self._named:
-            raise FormatError(
-                f'"{self.source.name}" is {self.kind} with no animation of its skeleton. Export it '
+            raise self.source.error(
+                f"is {self.kind} with no animation of its skeleton. Export it "
                 "with one, baked onto the bones; or upload it as a character.",
                 subcode=NO_MOTION,
             )
@@ -78,4 +80,4 @@ class Scene(ABC):
     def _frames(self, animation: int) -> int: ...
 
     @abstractmethod
-    def _pattern(self, animation: int) -> Pattern: ...
+    def _pattern(self, animation: int) -> Clip: ...

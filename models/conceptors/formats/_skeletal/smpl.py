@@ -10,11 +10,13 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import NO_MOTION, FormatError
-from conceptors._pattern import Pattern
 from conceptors._rotations import from_vector
 from conceptors.formats._arrays.npy import npz_arrays
-from conceptors.formats._skeletal.armature import Armature, Node, Transform
+from conceptors.formats._skeletal.armature import Armature, SceneNode, Transform
 from conceptors.formats._source import Source
+from conceptors.formats._table import Clip
+from conceptors.motion._rig.channels import sampled
+from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton
 
 # Arrays are known by their names in lower case and without underscores.
@@ -104,24 +106,24 @@ def is_smpl(source: Source) -> bool:
     return "smplversion" in keys or keys >= {"betas", "gender"}
 
 
-def read_smpl(source: Source) -> Pattern:
-    arrays, name, warnings = _arrays(source), source.name, list[str]()
-    model, nodes, turns = _pose(source, arrays, warnings)
-    if (frames := len(turns[0])) < MIN_FRAMES:  # too short, as Pattern will say
-        return Pattern(name, np.zeros((frames, 1)))
+def read_smpl(source: Source) -> Clip:
+    arrays, name = _arrays(source), source.name
+    model, nodes, turns = _pose(source, arrays)
+    if (frames := len(turns[0])) < MIN_FRAMES:  # It is refused later.
+        return Clip(Armature(source, nodes, [{}], 1).rig, np.zeros((frames, 1)), None)
     if key := next((key for key in _TRAVEL_KEYS if key in arrays), None):
         travel = _numbers(name, key, arrays[key], (frames, 3)) + _PELVIS[model]
     else:
         travel = np.zeros((frames, 3))
-        warnings.append('The file has no "trans", so the pelvis stays at the origin.')
+        source.warn('The file has no "trans", so the pelvis stays at the origin.')
     rate = source.options.frame_rate or _frame_rate(name, arrays)
     if rate is None and "globalorient" in arrays:
         rate = _VIDEO_RATE
-        warnings.append(f"The file states no frame rate, so {rate:g} was taken, as for video.")
+        source.warn(f"The file states no frame rate, so {rate:g} was taken, as for video.")
     elif rate is None:
-        warnings.append('The file has no "mocap_framerate", so the frame rate is unknown.')
+        source.warn('The file has no "mocap_framerate", so the frame rate is unknown.')
 
-    def clip(up: int, flip: Doubles, frames: slice) -> tuple[Skeleton, Doubles]:
+    def clip(up: int, flip: Doubles, frames: slice) -> tuple[Rig, Doubles]:
         def local(index: int) -> Transform:
             own = nodes[index].default
             own = own._replace(rotation=turns[index][frames]) if index in turns else own
@@ -130,12 +132,11 @@ def read_smpl(source: Source) -> Pattern:
             )
 
         # An empty skin says that the nodes are in their rest pose.
-        rig, values = Armature(source, nodes, [{}], up).clip(local, len(travel[frames]))
-        return Skeleton(rig), values
+        return Armature(source, nodes, [{}], up).clip(local, len(travel[frames]))
 
-    skeleton, some = clip(1, np.eye(3), slice(None, None, -(-frames // 100)))
+    rig, some = clip(1, np.eye(3), slice(None, None, -(-frames // 100)))
     usual = 2 if arrays.keys() & {"poses", "rootorient"} else 1
-    scores = _up_scores(skeleton.positions(some), turns[0][:, :, 1].mean(axis=0), usual)
+    scores = _up_scores(Skeleton(rig).positions(some), turns[0][:, :, 1].mean(axis=0), usual)
     if source.options.up_axis is not None:
         scores[:, np.arange(3) != "xyz".index(source.options.up_axis)] = -np.inf
     is_down, up = divmod(int(scores.argmax()), 3)
@@ -143,20 +144,20 @@ def read_smpl(source: Source) -> Pattern:
     about = int(up == 0)
     flip = np.diag(np.where(np.arange(3) == about, 1.0, -1.0)) if is_down else np.eye(3)
     if is_down:
-        warnings.append(
+        source.warn(
             f"The body stands along −{'xyz'[up]}, as a camera may see it. It was turned by 180° "
             f"about {'xyz'[about]}, so that {'xyz'[up]} is up."
         )
     elif up != usual and source.options.up_axis is None:
-        warnings.append(f"By how the body stands, {'xyz'[up]} is up, and not {'xyz'[usual]}.")
-    skeleton, values = clip(up, flip, slice(None))
-    depth = -np.median(skeleton.positions(values[:: -(-frames // 100)])[..., up].min(axis=1))
+        source.warn(f"By how the body stands, {'xyz'[up]} is up, and not {'xyz'[usual]}.")
+    rig, values = clip(up, flip, slice(None))
+    depth = -np.median(Skeleton(rig).positions(sampled(values))[..., up].min(axis=1))
     if key and depth > _SUNK:
-        warnings.append(
+        source.warn(
             f"The feet are about {depth:.2f} m below 0, where the file puts them. A character "
             "will still stand on its own floor."
         )
-    return Pattern(name, values, skeleton.channels, rate, skeleton, warnings)
+    return Clip(rig, values, rate)
 
 
 def _key(name: str) -> str:
@@ -178,35 +179,35 @@ def _joints(array: np.ndarray) -> int:
 
 
 def _pose(
-    source: Source, arrays: dict[str, np.ndarray], warnings: list[str]
-) -> tuple[str, list[Node], dict[int, Doubles]]:
+    source: Source, arrays: dict[str, np.ndarray]
+) -> tuple[str, list[SceneNode], dict[int, Doubles]]:
     """The model, its joints, and the rotations (frames, 3, 3) of those that the file turns."""
     name, parts = source.name, {key: _PARTS[key] for key in _PARTS if key in arrays}
     if (body := next((k for k in ("poses", "bodypose", "posebody") if k in arrays), None)) is None:
-        raise FormatError(f'"{name}" holds no motion, only the shape of a body.', subcode=NO_MOTION)
+        raise source.error("holds no motion, only the shape of a body.", subcode=NO_MOTION)
     if body == "poses" or parts.keys().isdisjoint(_ROOTS):
         parts = {body: "pelvis"} if body == "poses" else parts | {body: "pelvis"}
     if (count := _joints(arrays[body]) + (parts[body] != "pelvis")) not in _MODELS:
-        raise FormatError(f'"{name}" is of a body model that is not read. Export it as SMPL-X.')
+        raise source.error("is of a body model that is not read. Export it as SMPL-X.")
     # Hands may come as a few principal components, which mean nothing without the body model.
     sizes = {"lefthandpose": 15, "righthandpose": 15, "posehand": 30}
     if unread := [key for key in parts if key in sizes and _joints(arrays[key]) != sizes[key]]:
-        warnings.append("The hands are not stored as a rotation for each joint, and are left out.")
-    parts = {key: first for key, first in parts.items() if key not in unread}
+        parts = {key: first for key, first in parts.items() if key not in unread}
     if count == 22 and not {"pelvis", "left_hip"}.issuperset(parts.values()):
         count = 55 if {"jaw", "left_eye", "right_eye"} & set(parts.values()) else 52
     # In a .smpl file, version 2 is SMPL-X, and 3 is SUPR, which is built like it.
     stated = str(arrays.get("smplversion", arrays.get("surfacemodeltype", "")))
     is_x = count == 55 or re.search("^[23]$|smplx", stated) or (count == 22 and "transl" in arrays)
     model = "SMPL-X" if is_x else "SMPL-H" if count == 52 else "SMPL"
-    warnings.insert(
-        0,
+    source.warn(
         f"These are {model} parameters. The body model is licensed, so the skeleton has its "
-        "joints but average proportions of our own, whatever the performer's shape (betas).",
+        "joints but average proportions of our own, whatever the performer's shape (betas)."
     )
+    if unread:
+        source.warn("The hands are not stored as a rotation for each joint, and are left out.")
 
     nodes, turns, frames = _nodes(_MODELS[count]), {}, len(arrays[body])
-    source.limits.check_shape(name, frames, 3 * count + 3)
+    source.check_shape(frames, 3 * count + 3)
     places = {node.name: index for index, node in enumerate(nodes)}
     for key, first in parts.items():
         array, joints = arrays[key], max(_joints(arrays[key]), 1)
@@ -227,8 +228,8 @@ def _up_scores(positions: Doubles, upright: Doubles, usual: int) -> Doubles:
     return scores
 
 
-def _nodes(rows: tuple[_Row, ...]) -> list[Node]:
-    nodes: list[Node] = []
+def _nodes(rows: tuple[_Row, ...]) -> list[SceneNode]:
+    nodes: list[SceneNode] = []
     places: dict[str, int] = {}
     for name, parent, (x, y, z) in rows:
         for side, sign in _SIDES.items() if "*" in name else [("", 1)]:
@@ -237,7 +238,9 @@ def _nodes(rows: tuple[_Row, ...]) -> list[Node]:
                 np.array([[sign * x, y, z]], float), np.eye(3)[None], np.ones((1, 3))
             )
             places[own] = len(nodes)
-            nodes.append(Node(own, above, at_rest, is_bone=True, is_animated=True, is_thing=False))
+            nodes.append(
+                SceneNode(own, above, at_rest, is_bone=True, is_animated=True, is_thing=False)
+            )
     return nodes
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from conceptors._errors import FormatError
-from conceptors.formats._table import quoted
+from conceptors.formats._text import quoted
 from conceptors.motion._rig.joints import LARGEST_LENGTH
 
 TRUNCATED = "It looks truncated: copy or export it again."

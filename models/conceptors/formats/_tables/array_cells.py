@@ -3,11 +3,10 @@
 import itertools
 import re
 
-from conceptors._errors import FormatError
-from conceptors.formats._options import ReadLimits
-from conceptors.formats._table import counted
+from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import SPACES, Line, Splitter, TextSlice
 from conceptors.formats._tables.header import are_units
+from conceptors.formats._text import counted
 
 _INSIDE = r"(?:[-+\d\s.,eE]++|nan|NaN|inf|None|null|True|False)*+"
 _FLAT = rf"\[{_INSIDE}\]"
@@ -26,7 +25,7 @@ _PLACE = "\x01"
 _SAMPLE_LINES, _SAMPLE_SIZE = 40, 2**20
 
 
-def spell_out_arrays(text: str, name: str, limits: ReadLimits) -> str:
+def spell_out_arrays(text: str, source: Source) -> str:
     """The text with a column for each item, named "state.0", "state.1" and so forth.
 
     Every frame keeps the number of its line. A text without such cells is returned itself.
@@ -39,13 +38,13 @@ def spell_out_arrays(text: str, name: str, limits: ReadLimits) -> str:
         return text
     bare = _ARRAY.sub(_PLACE, sample[0].text).strip()
     separator = next((mark for mark in "\t;|," + SPACES if mark in bare), ",")
-    split = Splitter(separator, name)
+    split = Splitter(separator, source.name)
     rows = [_cells(line, split) for line in sample]
     widths = [
         max((len(cell) for cell in column if isinstance(cell, list)), default=None)
         for column in itertools.zip_longest(*rows)
     ]
-    limits.check_shape(name, 1, sum(width or 1 for width in widths))
+    source.check_shape(1, sum(width or 1 for width in widths))
     # Upwards from the frames stand the units, if there are any, and then the names.
     above = reversed(head[: head.index(sample[0])])
     headings = list(itertools.takewhile(lambda line: len(split(line)) == len(widths), above))
@@ -62,11 +61,11 @@ def spell_out_arrays(text: str, name: str, limits: ReadLimits) -> str:
             lines.append(line.text)
             continue
         else:
-            cells = _spread(_cells(line, split), widths, line, name)
+            cells = _spread(_cells(line, split), widths, line, source)
         quoted = ('"' + c.replace('"', '""') + '"' if separator in c else c for c in cells)
         lines.append(separator.join(quoted) + "\n" * line.text.count("\n"))
         size += len(lines[-1])
-        limits.check_bytes(name, size)
+        source.check_bytes(size)
     return "\n".join(lines) + "\n" * text.endswith("\n")
 
 
@@ -83,7 +82,7 @@ def _cells(line: Line, split: Splitter) -> list[str | list[str]]:
 
 
 def _spread(
-    cells: list[str | list[str]], widths: list[int | None], line: Line, name: str
+    cells: list[str | list[str]], widths: list[int | None], line: Line, source: Source
 ) -> list[str]:
     """An empty array, or an empty cell in place of one, is a gap in each of its columns."""
     spread: list[str] = []
@@ -96,8 +95,8 @@ def _spread(
             spread += cell
         else:
             held = counted(len(cell), "value") if isinstance(cell, list) else "no whole array"
-            raise FormatError(
-                f'"{name}" has a cell with {held} on line {line.number}, where the other rows '
+            raise source.error(
+                f"has a cell with {held} on line {line.number}, where the other rows "
                 f"have {width or 1}. Every frame needs the same number; mend or remove that line."
             )
     return spread

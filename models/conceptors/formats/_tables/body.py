@@ -11,15 +11,13 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors.formats._options import ReadLimits
-from conceptors.formats._table import counted, quoted
+from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     COMMENT,
     PADDING,
     SPACES,
     Kind,
     Line,
-    Splitter,
     TextSlice,
     filled_width,
     kind_of,
@@ -27,6 +25,8 @@ from conceptors.formats._tables.cells import (
     parse_stamp,
     parse_timecode,
 )
+from conceptors.formats._tables.layout import TableLayout
+from conceptors.formats._text import counted, quoted
 
 CellParser = Callable[[str], float | None]
 
@@ -133,13 +133,12 @@ def _strictly(parse: CellParser, cell: str) -> float:
 class TableBody:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
-    def __init__(
-        self, span: TextSlice, split: Splitter, form: RowFormat, name: str, limits: ReadLimits
-    ) -> None:
-        self._split, self._form, self._name = split, form, name
+    def __init__(self, layout: TableLayout, form: RowFormat, source: Source) -> None:
+        span, split = layout.body, layout.split
+        self.source, self._split, self._form = source, split, form
         self._width, self._stop = len(form.kinds), span.stop
         self._parsers, self._quick = form.parsers(), _BlockParser(form, split.separator)
-        capacity = self._capacity(span, limits)
+        capacity = self._capacity(span)
         self.values = np.empty((capacity, self._width))
         self.lines = np.empty(capacity, np.int64)
         self.faults: dict[int, tuple[int, str]] = {}
@@ -154,14 +153,15 @@ class TableBody:
             raise self._ragged(*self._short, last=True)
         self.values, self.lines = self.values[: self._rows], self.lines[: self._rows]
 
-    def _capacity(self, span: TextSlice, limits: ReadLimits) -> int:
+    def _capacity(self, span: TextSlice) -> int:
+        limits = self.source.limits
         rows = span.text.count("\n", span.start, span.stop) + 1
         most = min(limits.max_frames, limits.max_bytes // (8 * self._width))
         if rows > most:
             content = _CONTENT.finditer(span.text, span.start, span.stop)
             rows = sum(1 for _ in itertools.islice(content, most + 1))
-            limits.check_shape(self._name, rows, 1)
-            limits.check_bytes(self._name, 8 * rows * self._width)
+            self.source.check_shape(rows, 1)
+            self.source.check_bytes(8 * rows * self._width)
         return rows
 
     def _read_block(self, span: TextSlice) -> TextSlice:
@@ -227,8 +227,8 @@ class TableBody:
             raise self._stray(self.footer[0])
 
     def _stray(self, line: Line) -> FormatError:
-        return FormatError(
-            f'"{self._name}" has text where numbers should be, on line {line.number}: '
+        return self.source.error(
+            f"has text where numbers should be, on line {line.number}: "
             f"{quoted(line.text)}. Remove the line, or split the file there. If the frames only "
             f"begin below it, set header_rows to {line.number}."
         )
@@ -236,7 +236,7 @@ class TableBody:
     def _ragged(self, number: int, cells: int, last: bool) -> FormatError:
         cause = "is cut off or ragged: its last row, on" if last else "has ragged rows: the one on"
         hint = f" If it is no frame, set header_rows to {number}." if self._rows < 2 else ""
-        return FormatError(
-            f'"{self._name}" {cause} line {number}, has {counted(cells, "value")} where the table '
+        return self.source.error(
+            f"{cause} line {number}, has {counted(cells, 'value')} where the table "
             f"has {counted(self._width, 'column')}. Mend or remove that line.{hint}"
         )

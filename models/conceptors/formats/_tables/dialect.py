@@ -4,9 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable
 
-from conceptors._errors import FormatError
-from conceptors.formats._options import ReadOptions
-from conceptors.formats._table import quoted
+from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     SPACES,
     Kind,
@@ -17,6 +15,7 @@ from conceptors.formats._tables.cells import (
     kind_of,
     parse_number,
 )
+from conceptors.formats._text import quoted
 
 # In order of preference: a tab is never part of a number, but a comma or a space may be.
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACES}
@@ -34,7 +33,8 @@ _HEAD_LINES, _SAMPLE_LINES, _SAMPLE_WIDTH = 3000, 12, 1000
 _DECIMAL_LINES, _DECIMAL_CELLS = 200, 1000
 
 
-def find_separator(span: TextSlice, name: str, options: ReadOptions, warnings: list[str]) -> str:
+def find_separator(span: TextSlice, source: Source) -> str:
+    options = source.options
     if options.separator is not None:
         return _SEPARATORS[options.separator]
     head = [
@@ -48,7 +48,7 @@ def find_separator(span: TextSlice, name: str, options: ReadOptions, warnings: l
     best = max(scores, key=scores.__getitem__)
     lone = [line for line in sample if _ONE_COMMA.fullmatch(line.text.strip())]
     if 2 * len(lone) > len(sample) and any("," in line.text for line in lone):
-        return _comma_or_decimal(span, lone, name, options, warnings)
+        return _comma_or_decimal(span, lone, source)
     unsplit = sum(_digits(Splitter(_ONE_COLUMN)(line)) for line in sample if "\t" not in line.text)
     if unsplit > scores[best] or not scores[best]:
         return _ONE_COLUMN if unsplit else ","
@@ -78,12 +78,10 @@ def _tabs_only_align(opening: list[Line], sample: list[Line]) -> bool:
     return len(set(map(len, rows))) > 1 and len(set(map(filled_width, rows))) > 1
 
 
-def _comma_or_decimal(
-    span: TextSlice, lone: list[Line], name: str, options: ReadOptions, warnings: list[str]
-) -> str:
+def _comma_or_decimal(span: TextSlice, lone: list[Line], source: Source) -> str:
     """Lines such as "1,5" are two whole numbers, or one with a decimal comma."""
-    if options.decimal is not None:
-        return "," if options.decimal == "point" else _ONE_COLUMN
+    if decimal := source.options.decimal:
+        return "," if decimal == "point" else _ONE_COLUMN
     header = itertools.takewhile(
         lambda line: not _ONE_COMMA.fullmatch(line.text.strip()), span.lines()
     )
@@ -96,12 +94,12 @@ def _comma_or_decimal(
     line = next(line for line in lone if "," in line.text)
     if above or fractions or not all("," in line.text for line in lone):
         odd = next((f", and line {n.number} has one value" for n in lone if "," not in n.text), "")
-        raise FormatError(
-            f'"{name}" is ambiguous: {quoted(line.text)} on line {line.number} may be two columns '
+        raise source.error(
+            f"is ambiguous: {quoted(line.text)} on line {line.number} may be two columns "
             f'or one number with a decimal comma{odd}. Set decimal to "point" for two columns or '
             '"comma" for one.'
         )
-    warnings.append(
+    source.warn(
         f"Read lines such as {quoted(line.text)} as two whole numbers. If each is one number, "
         'set decimal to "comma".'
     )
@@ -109,11 +107,11 @@ def _comma_or_decimal(
 
 
 def find_decimal(
-    body: TextSlice, split: Splitter, columns: list[int], name: str, options: ReadOptions
+    body: TextSlice, split: Splitter, columns: list[int], source: Source
 ) -> tuple[str, bool]:
     """The decimal mark, and whether the other mark is known to part thousands."""
-    if options.decimal is not None:
-        return {"point": ".", "comma": ","}[options.decimal], True
+    if decimal := source.options.decimal:
+        return {"point": ".", "comma": ","}[decimal], True
     if split.separator == "," and body.text.find('"', body.start, body.stop) < 0:
         return ".", False
     cells = _marked_cells(body, split, columns)
@@ -131,8 +129,8 @@ def find_decimal(
     if split.separator == ";" and len(commas) == len(cells):
         return ",", False
     number, cell = commas[0]
-    raise FormatError(
-        f'"{name}" is ambiguous: the comma in {quoted(cell)} on line {number} may mark decimals or '
+    raise source.error(
+        f"is ambiguous: the comma in {quoted(cell)} on line {number} may mark decimals or "
         'thousands. Set decimal to "comma" or "point".'
     )
 

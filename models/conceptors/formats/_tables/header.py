@@ -6,17 +6,10 @@ from dataclasses import dataclass, field
 
 from conceptors._errors import FormatError
 from conceptors.formats._clock import rate_of_period, role_of
-from conceptors.formats._table import counted
-from conceptors.formats._tables.cells import (
-    COMMENT,
-    SPACES,
-    Kind,
-    Line,
-    Splitter,
-    filled_width,
-    kind_of,
-)
-from conceptors.formats._tables.layout import Layout
+from conceptors.formats._source import Source
+from conceptors.formats._tables.cells import COMMENT, SPACES, Kind, Line, filled_width, kind_of
+from conceptors.formats._tables.layout import TableLayout
+from conceptors.formats._text import counted
 
 _UNIT_WORD = (
     r"(?:[kcmµμunM]?(?:m|s|g|N|V|A|W|T|Pa|Hz|Nm|Nmm)|sec(?:onds?)?|msec|min|h|deg(?:rees?)?|rad"
@@ -84,16 +77,15 @@ def stated_figures(rows: list[list[str]]) -> tuple[float | None, int | None]:
     return None, frames
 
 
-def plain_header(
-    layout: Layout, split: Splitter, name: str, settled: bool, warnings: list[str]
-) -> Header:
-    """The header of a table from no known producer. `settled` says that header_rows was given."""
+def plain_header(layout: TableLayout, source: Source) -> Header:
+    """The header of a table from no known producer."""
+    settled = source.options.header_rows is not None
     block = _block(layout.header)
-    rows = [_cells(line, layout, split) for line in block]
+    rows = [_cells(line, layout) for line in block]
     # Below settings that are no comments, the names may still be one: "#Sample FX FY".
     last = next((line for line in reversed(layout.header) if not line.is_blank), None)
     if last and block and last.start > block[-1].start and not _fits(rows[-1], layout):
-        cells = _cells(last, layout, split)
+        cells = _cells(last, layout)
         if last.is_comment and _fits(cells, layout) and all(cells[: len(layout.kinds)]):
             block, rows = [last], [cells]
     if len(rows) > 1 and (grouped := _named_groups(*rows[-2:])):
@@ -115,14 +107,15 @@ def plain_header(
         header.names += remarks
         numeric = any(kind_of(cell) == Kind.NUMBER or _DECIMAL.search(cell) for cell in rows[-1])
         if numeric and not (settled or rows[-1][0] in ("", "0") or rows[-1][0].startswith("'")):
-            warnings.append(
+            source.warn(
                 f"Line {line.number} holds numbers but was read as names. If it is a frame, set "
                 f"header_rows to {line.number - 1}."
             )
     elif line and not line.is_comment:
-        _refuse_misfit(rows[-1], line, layout, split, name, settled)
-        warnings.append(f"Line {line.number} does not name the columns, so they are numbered.")
-    above = [split(other) for other in layout.header if not (header.names and other == line)]
+        if not settled:
+            _refuse_misfit(rows[-1], line, layout, source.name)
+        source.warn(f"Line {line.number} does not name the columns, so they are numbered.")
+    above = [layout.split(other) for other in layout.header if not (header.names and other == line)]
     header.frame_rate, header.frames = stated_figures(above)
     return header
 
@@ -165,18 +158,18 @@ def _named_groups(groups: list[str], parts: list[str]) -> list[list[str]] | None
     return [names, units] if are_units(units) else [names]
 
 
-def _cells(line: Line, layout: Layout, split: Splitter) -> list[str]:
+def _cells(line: Line, layout: TableLayout) -> list[str]:
     """The cells of a header line, without the tabs that only align them or quotes around all."""
-    cells = _split_to_fit(line, layout, split)
+    cells = _split_to_fit(line, layout)
     filled = [cell for cell in cells if cell]
     if len(filled) == len(layout.kinds) < filled_width(cells) and Kind.EMPTY not in layout.kinds:
         cells = filled
     return [cell[1:-1] for cell in cells] if all(map(_SINGLE_QUOTED.fullmatch, cells)) else cells
 
 
-def _split_to_fit(line: Line, layout: Layout, split: Splitter) -> list[str]:
+def _split_to_fit(line: Line, layout: TableLayout) -> list[str]:
     """Split a header line, in another way than the frames if only that gives a name a column."""
-    comment = COMMENT.match(line.text)
+    split, comment = layout.split, COMMENT.match(line.text)
     text = line.text[comment.end() :].strip(" ") if comment else line.text
     cells = split(line._replace(text=text))
     if len(cells) == len(layout.kinds) or len(text) > split.most:
@@ -200,7 +193,7 @@ def are_units(cells: list[str]) -> bool:
     return 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > 2 * len(filled)
 
 
-def _fits(cells: list[str], layout: Layout, loosely: bool = False) -> bool:
+def _fits(cells: list[str], layout: TableLayout, loosely: bool = False) -> bool:
     filled = sum(map(bool, cells))
     is_title = filled == 1 < len(layout.kinds) and cells[0] and not role_of(cells[0])
     if is_title and not loosely:
@@ -209,7 +202,7 @@ def _fits(cells: list[str], layout: Layout, loosely: bool = False) -> bool:
     return filled_width(cells) <= most and (loosely or len(cells) >= fewest)
 
 
-def _is_note(cells: list[str], line: Line, layout: Layout) -> bool:
+def _is_note(cells: list[str], line: Line, layout: TableLayout) -> bool:
     """For a line that has a cell for each column by chance, such as "Rate: 100"."""
     if cells[0].startswith("'"):
         return False
@@ -220,7 +213,7 @@ def _is_note(cells: list[str], line: Line, layout: Layout) -> bool:
     return cells[0].endswith(":") or any(stated_figures([cells]))
 
 
-def _lacks_index_name(cells: list[str], layout: Layout) -> bool:
+def _lacks_index_name(cells: list[str], layout: TableLayout) -> bool:
     """R's write.table gives its column of quoted row names no heading."""
     quoted_first = all(row.line.text.startswith('"') for row in layout.sample)
     labels = [row.cells[0] for row in layout.sample]
@@ -228,7 +221,7 @@ def _lacks_index_name(cells: list[str], layout: Layout) -> bool:
     return len(cells) == layout.cells - 1 == len(layout.kinds) - 1 and (quoted_first or counting)
 
 
-def _names(rows: list[list[str]], layout: Layout) -> list[str]:
+def _names(rows: list[list[str]], layout: TableLayout) -> list[str]:
     """The lowest row if it tells the columns apart; otherwise joined with the rows above."""
     width = max(len(layout.kinds), filled_width(rows[-1]))
     *upper, names = [(cells + [""] * width)[:width] for cells in rows]
@@ -254,11 +247,9 @@ def _names(rows: list[list[str]], layout: Layout) -> list[str]:
     return names
 
 
-def _refuse_misfit(
-    cells: list[str], line: Line, layout: Layout, split: Splitter, name: str, settled: bool
-) -> None:
+def _refuse_misfit(cells: list[str], line: Line, layout: TableLayout, name: str) -> None:
     is_note = sum(map(bool, cells)) < 2 or Kind.NUMBER in map(kind_of, cells)
-    if settled or is_note or split.separator == SPACES or cells[0].endswith(":"):
+    if is_note or layout.split.separator == SPACES or cells[0].endswith(":"):
         return
     frame = next(row for row in layout.sample if len(row.cells) == layout.cells)
     raise FormatError(

@@ -9,8 +9,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from conceptors._errors import FormatError
 from conceptors.formats._clock import role_of
+from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import Kind, Line, Splitter, TextSlice, filled_width, kind_of
 
 _MOST_HEADER_LINES = 5000
@@ -34,9 +34,10 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`kinds` has NUMBER, STAMP, TEXT or EMPTY for each column, up to the last that is filled."""
 
+    split: Splitter
     header: list[Line]
     body: TextSlice
     sample: list[Row]
@@ -45,14 +46,13 @@ class Layout:
     cells: int
 
 
-def find_layout(
-    span: TextSlice, split: Splitter, name: str, header_rows: int | None, warnings: list[str]
-) -> Layout:
+def find_layout(span: TextSlice, split: Splitter, source: Source) -> TableLayout:
+    header_rows = source.options.header_rows
     rows, run = _scan(span, split, header_rows or 0)
     if not run:
         below = f" below line {header_rows}" if header_rows else ""
-        raise FormatError(
-            f'"{name}" has no rows of numbers{below}. A table needs one row of numbers a frame; '
+        raise source.error(
+            f"has no rows of numbers{below}. A table needs one row of numbers a frame; "
             "if it has them, set separator, header_rows or encoding."
         )
     sample = run[len(run) // 3 :]
@@ -60,11 +60,12 @@ def find_layout(
     first = 0
     if header_rows is None:
         first = _first_frame(rows, sample, kinds)
-        first += _is_numbered_header(rows[first:], warnings)
+        first += _is_numbered_header(rows[first:], source)
     start = rows[first].line
     header = list(itertools.takewhile(lambda line: line.start < start.start, span.lines()))
     [(cells, _)] = Counter(len(row.cells) for row in rows[first:] if row.cells).most_common(1)
-    return Layout(header, span.since(start.start, start.number), rows[first:], kinds, cells)
+    body = span.since(start.start, start.number)
+    return TableLayout(split, header, body, rows[first:], kinds, cells)
 
 
 def _scan(span: TextSlice, split: Splitter, skip: int) -> tuple[list[Row], list[Row]]:
@@ -173,7 +174,7 @@ def _is_setting_or_names(row: Row, kinds: list[Kind]) -> bool:
     )
 
 
-def _is_numbered_header(rows: list[Row], warnings: list[str]) -> bool:
+def _is_numbered_header(rows: list[Row], source: Source) -> bool:
     """pandas calls the columns of a bare array 0, 1, 2 and so forth."""
     top = rows[0]
     indexed = top.cells[0] == ""
@@ -186,7 +187,7 @@ def _is_numbered_header(rows: list[Row], warnings: list[str]) -> bool:
         return False
     # A cosine and a sine also begin with 0 and 1.
     is_header = len(numbers) > 2
-    warnings.append(
+    source.warn(
         f"Line 1 only counts from 0 and was read as {'names' if is_header else 'a frame'}. "
         f"If that is wrong, set header_rows to {int(not is_header)}."
     )

@@ -4,19 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from conceptors._errors import FormatError
-from conceptors.formats._options import ReadOptions
-from conceptors.formats._table import distinct, listed, quoted
-from conceptors.formats._tables.cells import (
-    PADDING,
-    Kind,
-    Splitter,
-    TextSlice,
-    filled_width,
-    parse_number,
-)
+from conceptors.formats._source import Source
+from conceptors.formats._table import distinct
+from conceptors.formats._tables.cells import PADDING, Kind, TextSlice, filled_width, parse_number
 from conceptors.formats._tables.header import Header, spread, stated_figures
-from conceptors.formats._tables.layout import Layout
+from conceptors.formats._tables.layout import TableLayout
+from conceptors.formats._text import listed
 
 Rows = list[list[str]]
 
@@ -36,8 +29,8 @@ _USUAL = "Trajectories"
 _MOST_SECTIONS = 100
 
 
-def producer_header(layout: Layout, split: Splitter) -> Header | None:
-    rows = [split(line) for line in layout.header if not line.is_blank]
+def producer_header(layout: TableLayout) -> Header | None:
+    rows = [layout.split(line) for line in layout.header if not line.is_blank]
     if len(rows) < 2:
         return None
     return _vicon(rows) or _trc(rows) or _motive(rows) or _qualisys(rows, layout)
@@ -104,7 +97,7 @@ def _motive(rows: Rows) -> Header | None:
     return Header(axes[:2] + names[2:], frame_rate=rate, frames=frames, short_rows=True)
 
 
-def _qualisys(rows: Rows, layout: Layout) -> Header | None:
+def _qualisys(rows: Rows, layout: TableLayout) -> Header | None:
     """QTM lists the names on a line of their own; a heading for the columns is optional."""
     named = next((row for row in rows if row[0] in _QUALISYS_PARTS), None)
     if named is None:
@@ -152,29 +145,17 @@ def _positive(cell: str) -> float | None:
     return number if number is not None and 1e-9 < number < 1e12 else None
 
 
-def choose_section(text: str, name: str, options: ReadOptions, warnings: list[str]) -> TextSlice:
-    sections = _sections(text)
-    whole = TextSlice(text, 0, len(text), 1)
+def choose_section(text: str, source: Source) -> TextSlice:
+    sections, wanted = _sections(text), source.options.variable
     if not sections:
-        if options.variable is not None:
-            warnings.append("variable was not used: the file is a single table.")
-        return whole
-    if options.variable is not None:
-        if options.variable not in sections:
-            raise FormatError(
-                f'"{name}" has no section {quoted(options.variable)}. Set variable to one of '
-                f"{listed(sections)}."
-            )
-        return sections[options.variable]
-    if len(sections) == 1:
-        return next(iter(sections.values()))
-    if _USUAL not in sections:
-        raise FormatError(
-            f'"{name}" has several sections. Set variable to one of {listed(sections)}.'
-        )
-    others = [title for title in sections if title != _USUAL]
-    warnings.append(f'Read the section "{_USUAL}", not {listed(others)}. Set variable to choose.')
-    return sections[_USUAL]
+        if wanted is not None:
+            source.warn("variable was not used: the file is a single table.")
+        return TextSlice(text, 0, len(text), 1)
+    if wanted is None and _USUAL in sections and len(sections) > 1:
+        others = [title for title in sections if title != _USUAL]
+        source.warn(f'Read the section "{_USUAL}", not {listed(others)}. Set variable to choose.')
+        return sections[_USUAL]
+    return sections[source.choose(sections, "section")]
 
 
 def _sections(text: str) -> dict[str, TextSlice]:

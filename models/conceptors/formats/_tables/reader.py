@@ -6,24 +6,16 @@ the checks for a table that parses but is cut off, or has no row a frame.
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors.formats._array_table import array_table
 from conceptors.formats._clock import role_of
-from conceptors.formats._options import ReadLimits, ReadOptions
+from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
-from conceptors.formats._table import (
-    Table,
-    counted,
-    distinct,
-    empty_columns,
-    hide_origin,
-    listed,
-    quoted,
-)
+from conceptors.formats._table import Table, distinct, empty_columns, hide_origin
 from conceptors.formats._tables.array_cells import spell_out_arrays
 from conceptors.formats._tables.body import RowFormat, TableBody
 from conceptors.formats._tables.cells import (
@@ -37,9 +29,11 @@ from conceptors.formats._tables.cells import (
 )
 from conceptors.formats._tables.dialect import find_decimal, find_separator
 from conceptors.formats._tables.header import Header, plain_header
-from conceptors.formats._tables.layout import Layout, find_layout
+from conceptors.formats._tables.layout import TableLayout, find_layout
 from conceptors.formats._tables.preambles import choose_section, producer_header, spell_out_vectors
 from conceptors.formats._tables.writer import unguard
+from conceptors.formats._text import counted, listed, quoted
+from conceptors.formats._variables import array_table
 
 _SEPARATOR_LINE = re.compile(r'"?sep=.?"?[,;\t]*\n')
 # Columns that a table may have beyond its channels: clocks, counters and labels.
@@ -52,55 +46,49 @@ _CUT_STEP, _ROWS_BEFORE_CUT = 10, 200
 
 
 def read_text_table(source: Source) -> Table:
-    return read_table(source.require_text(), source.name, source.options, source.limits)
+    return read_table(source.require_text(), source)
 
 
-def read_table(text: str, name: str, options: ReadOptions, limits: ReadLimits) -> Table:
-    warnings: list[str] = []
-    spelled = spell_out_arrays(spell_out_vectors(text), name, limits)
-    span = choose_section(spelled, name, options, warnings)
+def read_table(text: str, source: Source) -> Table:
+    spelled = spell_out_arrays(spell_out_vectors(text), source)
+    span = choose_section(spelled, source)
     if span.start == 0 and (hint := _SEPARATOR_LINE.match(spelled)):
         span = span.since(hint.end(), 2)
-    sideways = bool(options.frame_axis)
-    bounds = limits
+    limits, sideways = source.limits, bool(source.options.frame_axis)
     if sideways:
-        bounds = ReadLimits(limits.max_channels, limits.max_frames, limits.max_bytes)
-    separator = find_separator(span, name, options, warnings)
-    split = Splitter(separator, name, max(bounds.max_channels + _SPARE_COLUMNS, 2**14))
-    layout = find_layout(span, split, name, options.header_rows, warnings)
-    header = producer_header(layout, split) or plain_header(
-        layout, split, name, options.header_rows is not None, warnings
-    )
-    _refuse_long_form(layout, header, name)
-    form = _row_format(layout, header, split, name, options)
-    if len(layout.kinds) > bounds.max_channels + _SPARE_COLUMNS:
-        bounds.check_shape(name, 1, len(layout.kinds))
-    body = TableBody(layout.body, split, form, name, bounds)
-    _refuse_cut_number(layout.body, split, name)
+        limits = ReadLimits(limits.max_channels, limits.max_frames, limits.max_bytes)
+    most_columns = limits.max_channels + _SPARE_COLUMNS
+    split = Splitter(find_separator(span, source), source.name, max(most_columns, 2**14))
+    layout = find_layout(span, split, source)
+    header = producer_header(layout) or plain_header(layout, source)
+    _refuse_long_form(layout, header, source)
+    form = _row_format(layout, header, source)
+    if len(layout.kinds) > most_columns:
+        limits.check_shape(source.name, 1, len(layout.kinds))
+    body = TableBody(layout, form, replace(source, limits=limits))
+    _refuse_cut_number(layout, source)
     for columns in header.tracked:
         hide_origin(body.values[:, columns])
-    table = _named_columns(body, header, form, layout, name, warnings)
+    table = _named_columns(body, header, form, layout, source)
     _warn_of_rows(table, body, header, span)
     if spelled is text:  # An array that ran over several lines leaves empty ones.
         _warn_of_empty_lines(table, body)
     if sideways:
         if table.faults:
             raise FormatError(next(iter(table.faults.values())))
-        table = array_table(table.values, name, options, limits)
-        table.warnings = warnings
-        return table
+        return array_table(table.values, source, source.options.frame_axis)
     if len(table.values) < MIN_FRAMES <= len(table.names) and not header.names:
-        raise FormatError(
-            f'"{name}" is too short: it has {counted(len(table.values), "row")} of '
+        raise source.error(
+            f"is too short: it has {counted(len(table.values), 'row')} of "
             f"{len(table.names):,} values. If each row is a channel, set frame_axis to 1."
         )
     return table
 
 
-def count_frames(text: str, separator: str) -> int:
+def count_frames(sheet: str) -> int:
     """How many of the first rows look like frames; few, for a sheet of notes."""
     try:
-        layout = find_layout(TextSlice(text, 0, len(text), 1), Splitter(separator), "", None, [])
+        layout = find_layout(TextSlice(sheet, 0, len(sheet), 1), Splitter("\t"), Source(b"", ""))
     except FormatError:
         return 0
     if layout.kinds[0] == Kind.TEXT and len(layout.kinds) <= 2:
@@ -108,24 +96,22 @@ def count_frames(text: str, separator: str) -> int:
     return sum(Kind.NUMBER in row.kinds for row in layout.sample)
 
 
-def _row_format(
-    layout: Layout, header: Header, split: Splitter, name: str, options: ReadOptions
-) -> RowFormat:
+def _row_format(layout: TableLayout, header: Header, source: Source) -> RowFormat:
     named = filled_width(header.names)
     # A row longer than most is an error to report, not a reason for more columns.
     width = max(min(len(layout.kinds), layout.cells), named or layout.cells)
     kinds = (layout.kinds + [Kind.EMPTY] * width)[:width]
     numeric = [index for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.EMPTY)]
-    mark, grouping = find_decimal(layout.body, split, numeric, name, options)
+    mark, grouping = find_decimal(layout.body, layout.split, numeric, source)
     # Between spaces an empty cell leaves no trace, so a short row could lack any of its values.
-    short_rows = header.short_rows and split.separator != SPACES
+    short_rows = header.short_rows and layout.split.separator != SPACES
     needed = [index + 1 for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.STAMP)]
     fewest = named if header.short_rows else max(needed, default=1)
     return RowFormat(kinds, fewest, short_rows, mark, grouping)
 
 
 def _named_columns(
-    body: TableBody, header: Header, form: RowFormat, layout: Layout, name: str, warnings: list[str]
+    body: TableBody, header: Header, form: RowFormat, layout: TableLayout, source: Source
 ) -> Table:
     """Name the columns, and leave out those that are padding, text or row labels."""
     width = len(form.kinds)
@@ -137,21 +123,21 @@ def _named_columns(
     dropped = {*text, *(index for index in padding if empty[index] and index not in body.faults)}
     if any(headings[1:]) and not headings[0] and _are_row_labels(body.values[:, 0], form.kinds[0]):
         dropped.add(0)
-        warnings.append("The first column has no name and was taken for row numbers.")
+        source.warn("The first column has no name and was taken for row numbers.")
     if text:
         labels = [headings[index] or f"column {index + 1}" for index in text]
-        warnings.append(f"Left out the columns that hold text: {listed(labels)}.")
+        source.warn(f"Left out the columns that hold text: {listed(labels)}.")
     kept = [index for index in range(width) if index not in dropped]
     if not kept:
-        raise FormatError(f'"{name}" has no column of numbers; set separator or header_rows.')
+        raise source.error("has no column of numbers; set separator or header_rows.")
 
     unguarded = [
         unguard(headings[index]) if headings[index] else (f"c{place}", False)
         for place, index in enumerate(kept)
     ]
-    names = distinct([column for column, _ in unguarded], warnings)
+    names = distinct([column for column, _ in unguarded], source.warnings)
     values = body.values if len(kept) == width else body.values.take(kept, axis=1)
-    table = Table(values, names, header.frame_rate, warnings, body.lines)
+    table = Table(source, values, names, header.frame_rate, body.lines)
     table.literal = {column for column, marked in unguarded if marked}
     for index, column in zip(kept, names, strict=True):
         if form.kinds[index] == Kind.STAMP:
@@ -162,7 +148,9 @@ def _named_columns(
         if index < len(header.units):
             table.units[column] = header.units[index]
         if index in body.faults:
-            table.faults[column] = _fault(name, column, *body.faults[index], layout.body.number)
+            table.faults[column] = _fault(
+                source.name, column, *body.faults[index], layout.body.number
+            )
     return table
 
 
@@ -182,25 +170,26 @@ def _fault(name: str, column: str, number: int, cell: str, first_line: int) -> s
     )
 
 
-def _refuse_cut_number(body: TextSlice, split: Splitter, name: str) -> None:
+def _refuse_cut_number(layout: TableLayout, source: Source) -> None:
     """Refuse a last number that has fewer decimals than all before it and no line end after it."""
+    body = layout.body
     if body.text[body.stop - 1].isspace():
         return
     tail = body.text[max(body.start, body.stop - 2**18) : body.stop].split("\n")[1:][
         -_PADDED_ROWS - 1 :
     ]
-    mark = "[.]" if split.separator == "," else "[.,]"
+    mark = "[.]" if layout.split.separator == "," else "[.,]"
     endings = [re.search(rf"{mark}\d+(?:[eE][-+]?\d+)?$", line[-40:]) for line in tail]
     *before, last = [len(ending[0]) if ending else 0 for ending in endings] or [0]
     if len(before) >= _PADDED_ROWS and len(set(before)) == 1 and before[0] > max(last, 3):
         number = body.number + body.text.count("\n", body.start, body.stop)
-        raise FormatError(
-            f'"{name}" is cut off on line {number}: its last number has fewer digits than those '
+        raise source.error(
+            f"is cut off on line {number}: its last number has fewer digits than those "
             "above it. Remove that line, or end it with a line break if it is whole."
         )
 
 
-def _refuse_long_form(layout: Layout, header: Header, name: str) -> None:
+def _refuse_long_form(layout: TableLayout, header: Header, source: Source) -> None:
     """Refuse rows such as "0.01,knee,1.5", where a label says which thing each one is about."""
     rows = [row for row in layout.sample if len(row.cells) >= len(layout.kinds)]
     clocks = [i for i, column in enumerate(header.names[: len(layout.kinds)]) if role_of(column)]
@@ -209,8 +198,8 @@ def _refuse_long_form(layout: Layout, header: Header, name: str) -> None:
         pairs = [(row.cells[clock], row.cells[label]) for row in rows]
         readings, things = ({pair[side] for pair in pairs} for side in (0, 1))
         if len(set(pairs)) == len(pairs) >= 2 * max(len(readings), len(things)) > 2:
-            raise FormatError(
-                f'"{name}" has several rows for each {quoted(header.names[clock])} from line '
+            raise source.error(
+                f"has several rows for each {quoted(header.names[clock])} from line "
                 f"{rows[0].line.number} on, one for each of {listed(sorted(things), 4)}. Pivot it "
                 "to one row a frame, with a column for each."
             )
@@ -219,16 +208,16 @@ def _refuse_long_form(layout: Layout, header: Header, name: str) -> None:
 def _warn_of_rows(table: Table, body: TableBody, header: Header, span: TextSlice) -> None:
     rows = len(body.lines)
     if header.frames not in (None, rows):
-        table.warnings.append(
+        table.source.warn(
             f"The header states {header.frames:,} frames, but the file holds {rows:,}, which were "
             "read. Check that it is not cut off."
         )
     if body.footer:
-        table.warnings.append(f"Ignored the text from line {body.footer[0].number} on.")
+        table.source.warn(f"Ignored the text from line {body.footer[0].number} on.")
     if rows > 8 and not span.text[span.stop - 1].isspace():
         *steps, last = np.abs(np.diff(table.values[-_ROWS_BEFORE_CUT:, -1]))
         if last > _CUT_STEP * np.fmax.reduce(steps) > 0:
-            table.warnings.append(
+            table.source.warn(
                 f"The last number, on line {body.lines[-1]}, is far from those before it and has "
                 "no line end after it. Check that the file is not cut off."
             )
@@ -238,7 +227,7 @@ def _warn_of_empty_lines(table: Table, body: TableBody) -> None:
     rows = len(body.lines)
     skips = np.flatnonzero(np.diff(body.lines) > 1)
     if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(role_of, table.names)):
-        table.warnings.append(
+        table.source.warn(
             f"Lines without values, the first after line {body.lines[skips[0]]}, were not counted "
             "as frames. Write NaN in them if they are."
         )

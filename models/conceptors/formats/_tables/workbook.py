@@ -1,10 +1,9 @@
 """Spreadsheets: xlsx, and also xls, xlsb and ods. A sheet is read as the text table that it is."""
 
 from conceptors._arrays import MIN_FRAMES
-from conceptors._errors import FormatError
 from conceptors.formats._converters import convert
 from conceptors.formats._source import Source
-from conceptors.formats._table import Table, listed, quoted
+from conceptors.formats._table import Table
 from conceptors.formats._tables.header import stated_figures
 from conceptors.formats._tables.reader import count_frames, read_table
 
@@ -18,47 +17,33 @@ def is_workbook(source: Source) -> bool:
 
 
 def read_workbook(source: Source) -> Table:
-    data, name, options, limits = source.data, source.name, source.options, source.limits
-    parts = convert("workbook", "a workbook", data, name, limits).decode().split("\0")
+    parts = convert(source, "workbook", "a workbook", source.data).decode().split("\0")
     sheets = dict(zip(parts[1::2], parts[2::2], strict=True))
     if not sheets:
-        raise FormatError(f'"{name}" is a workbook with nothing in it.')
-    if options.variable in sheets:
-        text = sheets[options.variable]
-        options = options.model_copy(update={"variable": None})
-    elif options.variable is None:
-        text = _only_table(sheets, name)
-    elif sectioned := [
-        text for text in sheets.values() if f"\n{options.variable}\t" in f"\n{text}"
-    ]:
-        text = sectioned[0]
-    else:
-        raise FormatError(
-            f'"{name}" has no sheet {quoted(options.variable)}. Set variable to one of '
-            f"{listed(sheets)}."
-        )
+        raise source.error("is a workbook with nothing in it.")
+    text = sheets[_choose_sheet(sheets, source)]
     # A sheet of one column may be a CSV that the spreadsheet failed to split.
     if "\t" in text:
-        options = options.model_copy(update={"separator": "tab"})
+        source.set_options(separator="tab")
     notes = (sheet for sheet in sheets.values() if sheet is not text)
-    table = read_table(text, name, options, limits)
+    table = read_table(text, source)
     table.frame_rate = table.frame_rate or next(filter(None, map(_noted_rate, notes)), None)
     return table
 
 
 def _noted_rate(sheet: str) -> float | None:
     """The rate on a sheet of notes. That above another table is that table's own."""
-    if count_frames(sheet, "\t") >= MIN_FRAMES:
+    if count_frames(sheet) >= MIN_FRAMES:
         return None
     lines = sheet.split("\n", _NOTE_LINES)[:_NOTE_LINES]
     return stated_figures([line.split("\t") for line in lines])[0]
 
 
-def _only_table(sheets: dict[str, str], name: str) -> str:
-    frames = {title: count_frames(text, "\t") for title, text in sheets.items()}
+def _choose_sheet(sheets: dict[str, str], source: Source) -> str:
+    """The sheet that `variable` names or that has such a section, or else the one with numbers."""
+    if (wanted := source.options.variable) is not None:
+        owners = [title for title, text in sheets.items() if f"\n{wanted}\t" in f"\n{text}"]
+        return owners[0] if owners and wanted not in sheets else source.choose(sheets, "sheet")
+    frames = {title: count_frames(text) for title, text in sheets.items()}
     tables = [title for title in sheets if frames[title] >= MIN_FRAMES]
-    if len(tables) > 1:
-        raise FormatError(
-            f'"{name}" has several sheets of numbers. Set variable to one of {listed(tables)}.'
-        )
-    return sheets[max(sheets, key=frames.__getitem__)]
+    return source.choose(tables or [max(sheets, key=frames.__getitem__)], "sheet")
