@@ -24,7 +24,7 @@ class Input(Schema):
 
     def arguments(self) -> dict[str, Any]:
         """The fields as the library's keyword arguments, which have the same names."""
-        return {name: to_library(value) for name, value in self}
+        return {name: value and to_library(value) for name, value in vars(self).items()}
 
     def to_library(self) -> Any:
         """What the library takes where this stands inside a request."""

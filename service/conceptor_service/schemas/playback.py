@@ -192,7 +192,7 @@ class Generate(Playback, Action):
     cue: Cue | None = None
     """Go on from these observed frames, at their tempo unless `speed` is given. Without `pattern`,
     the one that they show is played."""
-    changes: list[Change] = Field(default_factory=list, fail_fast=True)
+    changes: list[Change] = Field(default=[], fail_fast=True)
     """Steers the run on its way, to make a file of a live drive. In the order of their frames."""
 
     @model_validator(mode="after")

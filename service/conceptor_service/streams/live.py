@@ -21,10 +21,14 @@ from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
 # What has been sent cannot be steered, so a chunk's length bounds how long a change takes to show.
-SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.085
-# A chunk costs much the same whatever its length, up to half a millisecond for a figure. So chunks
-# grow with the number of streams, to keep them all to this many a second.
-CHUNKS_A_SECOND = 500
+# A figure decides ten times a second, so the longest chunk is stepped in one piece.
+SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.1
+# A chunk costs much the same whatever its length. So chunks grow with the number of streams, to
+# keep them all to this many a second.
+CHUNKS_A_SECOND = 1200
+# In a crowd, the runs that fall due within a round are stepped together at its start. Code that is
+# run many times in a row stays in the processor's caches.
+CROWD, ROUND_SECONDS = 100, 0.02
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
 SERVICE_RESTART = 1012
@@ -46,7 +50,7 @@ class LiveSession:
         # held until an answer is sent, so the records leave in the order in which they were made.
         self._turn = asyncio.Lock()
         self._playhead: Playhead | None = None
-        self._due = math.inf
+        self._due = 0.0
         self._next_checkpoint = 0.0
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
@@ -72,15 +76,23 @@ class LiveSession:
     async def _pace(self) -> None:
         while not self._stream.stopped:
             # Timers are rounded to the millisecond, and so can be that much early.
-            if self._playhead and time.monotonic() + 0.001 >= self._due:
+            if self._playhead and time.monotonic() + 0.001 >= self._next_round():
                 async with self._turn:
                     await self._send_frames(self._playhead)
-            await self._stream.sleep(self._due - time.monotonic())
+            await self._stream.sleep(self._next_round() - time.monotonic())
+
+    def _next_round(self) -> float:
+        """When the next chunk is stepped: when it is due, or in a crowd a little sooner."""
+        if not self._playhead:
+            return math.inf
+        return self._due - self._due % ROUND_SECONDS * (self._streams.count >= CROWD)
 
     async def _listen(self) -> None:
         """The socket is not read while a message is handled, which holds back a flood of them."""
         while True:
             message = await self._socket.receive()
+            if not self._playhead:  # A run's time counts from its request, even if it begins late.
+                self._due = time.monotonic()
             async with self._turn:
                 with suppress(WebSocketDisconnect):  # `Attendance` is about to end the session.
                     await self._handle(message.get("bytes") or (message.get("text") or "").encode())
@@ -108,7 +120,7 @@ class LiveSession:
             playhead.warnings += await playhead.cost.set_up(
                 partial(playhead.run.steer, once=message.once)
             )
-        self._playhead, self._due = playhead, time.monotonic()
+        self._playhead = playhead
         self._stream.wake()
         return JSON_LINES.record(self._playhead.header())
 
@@ -138,11 +150,13 @@ class LiveSession:
         assert playhead.pace is not None
         seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
+        count -= playhead.position % count  # Chunks then begin where a figure decides.
         chunk = await playhead.cost.step(partial(playhead.read, count))
         if self._options.checkpoints and time.monotonic() >= self._next_checkpoint:
             self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
             chunk = chunk._replace(state=await playhead.cost.step(playhead.run.state))
-        behind = time.monotonic() - self._due
+        await asyncio.sleep(0)  # The others of its round are stepped before any of them is sent.
+        behind = max(time.monotonic() - self._due, 0)
         self._streams.metrics.lateness.observe(behind)
         self._due += len(chunk.values) / playhead.pace + (
             behind if behind > MOST_BEHIND_SECONDS else 0

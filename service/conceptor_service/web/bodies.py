@@ -81,7 +81,8 @@ def _parse(text: bytes, config: Config, schema: type[S]) -> S:
 
 
 def _decode(text: bytes, max_nesting: int) -> Any:
-    if max(_CUE_NUMBERS.sub(b"", text).count(b","), text.count(b"[")) > MOST_ITEMS:
+    lists = text.count(b"[")
+    if len(text) > MOST_ITEMS and max(_CUE_NUMBERS.sub(b"", text).count(b","), lists) > MOST_ITEMS:
         raise ServiceError(
             "limit_exceeded", f"The JSON has more than {MOST_ITEMS:,} items. Send fewer at a time."
         )
@@ -89,7 +90,7 @@ def _decode(text: bytes, max_nesting: int) -> Any:
         value = orjson.loads(text.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:
         raise not_json(error) from None
-    level = [value]
+    level = [value] if lists + text.count(b"{") > max_nesting else []
     for _ in range(max_nesting + 1):
         level = [item for item in level if isinstance(item, dict | list)]
         if not level:
