@@ -7,9 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from conceptors import example_patterns, train
-from conceptors._playback.mixer import Entry, Mixer
+from conceptors._playback import transitions
+from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import Destination, Voice, resolve
 from conceptors._playback.player import Conceptors, Mode
+from conceptors._playback.transitions import Entry
 
 LOOPING, ONCE, STOPPED, WAITING, STANDING_IN = Mode
 
@@ -31,15 +33,15 @@ def playing(memory, name):
 
 
 def go(mixer, name, frames, entry=Entry.GO_ON, speed=1.0):
-    mixer.head_for(resolve(mixer.memory, name, "auto"), frames, speed, entry)
+    transitions.head_for(mixer, resolve(mixer.memory, name, "auto"), frames, speed, entry)
 
 
 def step(mixer, count):
     """So many frames, however often the mixer stops on the way. Then the switches that are due."""
     frames = []
     while left := count - sum(map(len, frames)):
-        frames.append(mixer.step(left).encoded)
-    mixer.switch_due()
+        frames.append(transitions.advance(mixer, left).encoded)
+    transitions.switch_due(mixer)
     return np.vstack(frames)
 
 
@@ -143,7 +145,9 @@ def test_a_stopped_clip_is_played_again_by_a_new_player(memory):
 def test_a_cut_lands_on_its_frame_without_a_jump(memory):
     mixer, recording = playing(memory, "stand"), step(playing(memory, "leap"), 100)
     before = step(mixer, 30)[-1]
-    mixer.cut_to(Destination({"leap": 1.0}, "auto", (Voice({"leap": 1.0}, 1.0),), ()), 50)
+    transitions.cut_to(
+        mixer, Destination({"leap": 1.0}, "auto", (Voice({"leap": 1.0}, 1.0),), ()), 50
+    )
     after = step(mixer, 50)
     assert np.abs(after[0] - before).max() < 0.25 * np.abs(recording[50] - before).max()
     assert_allclose(after[30:], recording[80:], atol=1e-3)

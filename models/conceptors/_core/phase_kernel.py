@@ -107,7 +107,7 @@ def play(
             driver[0], driver[1] = next_x, next_y
         for at in range(0, len(mix) if out.shape[1] else 0, 3):
             pattern = tables.patterns[int(mix[at])]
-            for step in range(TILE if steps > 4 else 4):
+            for step in range((steps + 3) // 4 * 4):
                 for c in range(tables.sums.shape[1] + 2):
                     room[step, c] = 0
             if pattern["row"] > 0:

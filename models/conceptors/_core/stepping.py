@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ _NO_RANK = np.empty((2, 0), np.float32)
 Phased = tuple[Conceptor, float | None, Ring | None]
 # A ring's rows of sums are padded to a multiple of this, which fills whole vector registers.
 _LANES = 16
+_THREAD = threading.local()
 
 
 def steady(conceptor: Conceptor) -> Morph:
@@ -79,6 +81,9 @@ class Stepper:
         phased = [pattern for pattern in phased if pattern[1] and self._has_no_memory(pattern[0])]
         self.rows = {conceptor: row for row, (conceptor, *_) in enumerate(phased)}
         self.tables = _tabulate(network, phased)
+        patterns, padded = self.tables.patterns, self.tables.sums.shape[1] + _LANES
+        shared = int(patterns["block"][patterns["row"] == 0, 1].max(initial=SEGMENT))
+        self._room_width = max(min(shared + -shared % _LANES, STRIP), padded)
         self.nbytes = sum(table.nbytes for table in self.tables if table is not network.readout)
 
     def play(self, morph: Morph, position: int, length: int, state: Singles, out: Doubles) -> None:
@@ -112,11 +117,11 @@ class Stepper:
         return out
 
     def room(self) -> Singles:
-        """Space for the phase kernel to work in."""
-        patterns, padded = self.tables.patterns, self.tables.sums.shape[1] + _LANES
-        shared = patterns["block"][patterns["row"] == 0, 1].max(initial=SEGMENT)
-        width = max(min(shared + -shared % _LANES, STRIP), padded)
-        return singles(np.zeros((2 * TILE + 2, width), np.float32))
+        """Space for the phase kernel. A thread's runs share it, so that it stays in the cache."""
+        room: Singles = getattr(_THREAD, "room", NOTHING)
+        if room.shape[1] < self._room_width:
+            room = _THREAD.room = singles(np.zeros((2 * TILE + 2, self._room_width), np.float32))
+        return room
 
     def driver_of(self, state: Singles, blocks: Sequence[int]) -> Singles:
         """The driver (cos φ, sin φ) that a state, which is packed over `blocks`, feeds back."""

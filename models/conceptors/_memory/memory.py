@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +28,8 @@ from conceptors._memory.codec import Codec
 from conceptors._memory.limits import Extent, Limit
 from conceptors._memory.report import PatternReport
 from conceptors._memory.role import USUAL_RATE, Role
+
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 _NAMES_LISTED = 20
 # Braking takes so many seconds, but at most this share of the clip.
@@ -45,6 +52,11 @@ class StoredPattern:
     ring: Ring | None = None  # its first block, if that is a ring
     # (2, plain channels) the lowest and the highest values that it plays, or NaN where it is free.
     bounds: Doubles | None = None
+
+    @cached_property
+    def rotation(self) -> complex:
+        """What its clock multiplies e^{iφ} by in a step, or 0 if it has no period."""
+        return cmath.rect(1, math.tau / period) if (period := self.report.period) else 0j
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,3 +164,26 @@ class Memory:
         for ring in self.rings.values():
             checksum = zlib.crc32(ring.counts.tobytes(), checksum)
         return checksum
+
+
+def remembered(most: int) -> Callable[[_F], _F]:
+    """Keep up to so many results of a function whose first argument is a memory, while that lives.
+
+    A result must not refer to the memory, or neither would ever be freed.
+    """
+
+    def decorate(function: _F) -> _F:
+        results = WeakKeyDictionary[Memory, dict[tuple[Any, ...], Any]]()
+
+        @wraps(function)
+        def recall(memory: Memory, *arguments: Any) -> Any:
+            known = results.setdefault(memory, {})
+            if (result := known.get(arguments)) is None:
+                if len(known) >= most:
+                    known.clear()
+                result = known[arguments] = function(memory, *arguments)
+            return result
+
+        return cast(_F, recall)
+
+    return decorate

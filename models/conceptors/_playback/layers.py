@@ -12,6 +12,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PlaybackError
 from conceptors._memory.memory import Memory
 from conceptors._memory.stage import Chunk
+from conceptors._playback import transitions
 from conceptors._playback.fields import Layer, checked
 from conceptors._playback.mixer import Mixer
 from conceptors._playback.player import Fader
@@ -42,7 +43,7 @@ class Overlay:
         self._uprighting = codec.uprighting(self.joints)
 
     def apply(self, chunk: Chunk) -> None:
-        own = self.mixer.take(count := len(chunk.encoded))
+        own = transitions.take(self.mixer, count := len(chunk.encoded))
         self._uprighting(layered := np.where(self._columns, own, chunk.encoded), own)
         weights = self._weights(self.position + np.arange(1, count + 1))[:, None]
         chunk.encoded += weights * self._columns * (layered - chunk.encoded)
@@ -93,7 +94,7 @@ def faded_to(overlays: list[Overlay], wanted: Wanted, below: Mixer, frames: int)
         if (overlay := playing.get(key)) is None:
             mixer = Mixer.before_frame(below.conceptors, key[0], 0, speed)
             overlay = Overlay(*key, mixer, Fader(0.0, 0.0))
-        overlay.mixer.head_for(overlay.mixer.destination(), frames, speed)
+        transitions.head_for(overlay.mixer, overlay.mixer.destination(), frames, speed)
         overlay.fade_to(wanted.get(key, 0.0), frames)
         result.append(overlay)
     return result

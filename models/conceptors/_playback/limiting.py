@@ -8,26 +8,27 @@ from __future__ import annotations
 
 import cmath
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._core.selection import Term, Weights
+from conceptors._core.selection import Weights
 from conceptors._drivers.replay import play, unscaled
 from conceptors._errors import PlaybackError
 from conceptors._memory.codec import decoded
 from conceptors._memory.limits import HEADROOM, Extent
-from conceptors._memory.memory import Memory
+from conceptors._memory.memory import Memory, StoredPattern, remembered
 from conceptors._memory.stage import Chunk, Stage
-from conceptors._playback.mixing import Destination, driver_of, rotation_of
+from conceptors._playback.mixer import Mixer
+from conceptors._playback.mixing import Destination, Voice, driver_of, rotation_of
+from conceptors._playback.player import Fader
 
 # A transition may always add this share of a velocity limit, even to a pattern that is at it.
 _LEAST_ROOM = 0.05
 # A mix or a bent movement may pass a stop by this share of its range, since recall is no better.
 _RECALL_ERROR = 0.005
 _MOST_FRAMES = 10**6
-_TURNS = WeakKeyDictionary[Memory, dict[Term, Extent]]()
+_PATTERNS_KEPT = 10**4
 
 
 def slowed(memory: Memory, destination: Destination, speed: float) -> tuple[float, list[str]]:
@@ -77,6 +78,23 @@ def lengthened(
     return least, [f'The transition takes {least} frames, for the velocity limit of "{joint}".']
 
 
+def within_limits(
+    mixer: Mixer, destination: Destination, frames: int, speed: float, afresh: bool
+) -> tuple[int, list[str]]:
+    """The frames that a transition from here needs for the model's limits, and warnings."""
+    if not mixer.memory.limits:
+        return frames, []
+    along, weights, voices = mixer.along(), Weights(), []
+    for p in mixer.players:
+        ends = {t: (p.source.get(t, 0), p.target.get(t, 0)) for t in p.source | p.target}
+        mix = {term: Fader(*pair).at(along) for term, pair in ends.items()}
+        voices.append(Voice(mix, share := p.share.at(along), p.tempo.at(along)))
+        weights |= {term: weights.get(term, 0) + share * w for term, w in mix.items()}
+    now = Destination(weights, "auto", tuple(voices), ())
+    fastest = max(speed, mixer.speed.at(along))
+    return lengthened(mixer.memory, now, destination, fastest, frames, afresh=afresh)
+
+
 def check_bent(memory: Memory, bent: Doubles) -> None:
     """Refuse the frames of a movement that was bent beyond the limits."""
     remedy = "Choose nearer ends, or a lower speed."
@@ -95,23 +113,20 @@ def _refuse(memory: Memory, extent: Extent, subject: str, remedy: str) -> None:
         raise PlaybackError(f"{subject} {breach}. {remedy}")
 
 
-def _turn(memory: Memory, term: Term) -> Extent:
+@remembered(_PATTERNS_KEPT)
+def _turn(memory: Memory, stored: StoredPattern) -> Extent:
     """What a pattern does in one turn, but for what the guard cuts off."""
-    known, stored = _TURNS.setdefault(memory, {}), memory.pattern_of(term)
-    if (name := stored.report.name) not in known:
-        frames = min(math.ceil(stored.report.period or stored.report.frames) + 1, _MOST_FRAMES)
-        encoded = unscaled(memory, stored, play(memory, stored, stored.start.copy(), frames))
-        low, high, step = Extent.of(
-            decoded(memory.codec, encoded, 1.0, stored.carry)[0], memory.codec
-        )
-        stops = memory.allowed[:2]
-        known[name] = Extent(low.clip(*stops), high.clip(*stops), step)
-    return known[name]
+    frames = min(math.ceil(stored.report.period or stored.report.frames) + 1, _MOST_FRAMES)
+    encoded = unscaled(memory, stored, play(memory, stored, stored.start.copy(), frames))
+    low, high, step = Extent.of(decoded(memory.codec, encoded, 1.0, stored.carry)[0], memory.codec)
+    stops = memory.allowed[:2]
+    return Extent(low.clip(*stops), high.clip(*stops), step)
 
 
 def _reach(memory: Memory, weights: Weights) -> Extent:
     """How low and how high a weighted sum can be, whatever the phases. It has no step."""
-    ends = np.array([np.multiply(w, _turn(memory, term)[:2]) for term, w in weights.items()])
+    turns = [_turn(memory, memory.pattern_of(term))[:2] for term in weights]
+    ends = np.array(turns) * np.array([*weights.values()])[:, None, None]
     low, high = ends.min(axis=1).sum(axis=0), ends.max(axis=1).sum(axis=0)
     return Extent(low, high, np.zeros(len(low)))
 
@@ -122,8 +137,9 @@ def _steps(memory: Memory, destination: Destination) -> Doubles:
     for mix, share, tempo in destination.voices:
         turns = abs(cmath.phase(rotation_of(memory, mix))) / math.tau if len(mix) > 1 else 0
         for term, weight in mix.items():
-            warp = turns * (memory.pattern_of(term).report.period or 0) or 1
-            total += abs(share * weight) * tempo * warp * _turn(memory, term).step
+            stored = memory.pattern_of(term)
+            warp = turns * (stored.report.period or 0) or 1
+            total += abs(share * weight) * tempo * warp * _turn(memory, stored).step
     return total
 
 

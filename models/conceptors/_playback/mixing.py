@@ -14,11 +14,10 @@ import numpy as np
 from conceptors._core.selection import MAX_WEIGHT, Selection, Term, Weights, names_in, weights_of
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.interface import Driver
-from conceptors._drivers.phase.method import rotation
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.footwork import gait_warnings, move_frames
 from conceptors._locomotion.control.matching import Order
-from conceptors._memory.memory import Memory
+from conceptors._memory.memory import Memory, remembered
 from conceptors._memory.options import check_choice
 from conceptors._memory.role import Role
 from conceptors._memory.stage import Controls
@@ -38,6 +37,8 @@ _ADDED_STEP = 0.45
 _BREAKING_OFF_SECONDS = 0.6
 # Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
 _LEAST_SHARE = 1e-3
+# A steered run asks about the same few sets of terms many times a second.
+_MIXES_KEPT = 256
 
 
 class Voice(NamedTuple):
@@ -89,7 +90,32 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
     for term in given:
         memory.check_names(term)
     weights, warnings = _normalised(given)
-    expressions = [term for term in weights if not isinstance(term, str)]
+    played, groups, advice = _arranged(memory, tuple(weights), method)
+    voices, alone = [], dict(zip(played, weights.values(), strict=True))
+    for group in groups:
+        if abs(share := sum([alone[term] for term in group])) >= _LEAST_SHARE:
+            mix = {term: alone.pop(term) / share for term in group}
+            voices.append(Voice(mix, 1.0 if len(group) == len(weights) else share))
+            warnings += _mixing_warnings(memory, mix)
+    voices += [Voice({term: 1.0}, weight) for term, weight in alone.items()]
+    warnings += gait_warnings(memory, weights, method)
+    if method == "auto" and len(voices) > 1:
+        natures = [memory.pattern_of(next(iter(voice.mix))).report.nature for voice in voices]
+        if natures.count("stationary") > 1:
+            warnings.append(
+                "This mix averages separate runs, which is no dynamical system. For the system "
+                "between them, train the patterns with the setting `groups` at 1."
+            )
+    return Destination(weights, method, tuple(voices), (*warnings, *advice))
+
+
+@remembered(_MIXES_KEPT)
+def _arranged(
+    memory: Memory, terms: tuple[Term, ...], method: Method
+) -> tuple[list[Term], list[list[Term]], list[str]]:
+    """What does not depend on a mix's weights: what is played for each term, the groups of those
+    that share a state, and warnings."""
+    expressions, warnings = [term for term in terms if not isinstance(term, str)], []
     if len(expressions) > MAX_EXPRESSIONS:
         raise PlaybackError(
             f"A mix can hold {MAX_EXPRESSIONS} expressions, not {len(expressions)}."
@@ -97,41 +123,22 @@ def resolve(memory: Memory, selection: Selection, method: Method) -> Destination
     for expression in expressions:
         if len({memory.patterns[name].driver for name in names_in(expression)}) > 1:
             raise PlaybackError("The patterns of an expression need one driver. Mix them instead.")
-
-    groups: list[Weights] = []
-    # A gait is mixed as its stride.
-    played = {role_of(memory, term).stride or term: weight for term, weight in weights.items()}
-    for term, weight in played.items():
-        group = next((g for g in groups if share_a_state(memory, [*g, term], method)), None)
-        if group is not None:
-            group[term] = weight
-        elif share_a_state(memory, [term], method):
-            groups.append({term: weight})
-    voices, alone = [], dict(played)
-    for group in groups:
-        if abs(share := sum(group.values())) >= _LEAST_SHARE:
-            mix = {term: alone.pop(term) / share for term in group}
-            voices.append(Voice(mix, 1.0 if len(group) == len(weights) else share))
-            warnings += _mixing_warnings(memory, mix)
-    voices += [Voice({term: 1.0}, weight) for term, weight in alone.items()]
-    warnings += gait_warnings(memory, weights, method)
-    systems = [
-        v for v in voices if memory.pattern_of(next(iter(v.mix))).report.nature == "stationary"
-    ]
-    if method == "auto" and len(systems) > 1:
-        warnings.append(
-            "This mix averages separate runs, which is no dynamical system. For the system between "
-            "them, train the patterns with the setting `groups` at 1."
-        )
     if expressions:
         warnings.append(
             "The network was not loaded under the conceptor of this expression, so the output "
             "may resemble none of its patterns."
         )
-    for term in weights:
+    for term in terms:
         if isinstance(term, str) and (advice := memory.patterns[term].report.advice):
             warnings.append(advice)
-    return Destination(weights, method, tuple(voices), tuple(warnings))
+    # A gait is mixed as its stride.
+    played, groups = [role_of(memory, term).stride or term for term in terms], list[list[Term]]()
+    for term in dict.fromkeys(played):
+        if group := next((g for g in groups if share_a_state(memory, [*g, term], method)), None):
+            group.append(term)
+        elif share_a_state(memory, [term], method):
+            groups.append([term])
+    return played, groups, warnings
 
 
 def on_one_time(memory: Memory, destination: Destination) -> tuple[Destination, int]:
@@ -175,8 +182,11 @@ def role_of(memory: Memory, term: Term) -> Role:
 
 def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:
     """Whether the method mixes the conceptors of these terms, rather than blend their states."""
-    if method == "blend":
-        return False
+    return method != "blend" and _are_of_one_sort(memory, tuple(terms), method)
+
+
+@remembered(_MIXES_KEPT)
+def _are_of_one_sort(memory: Memory, terms: tuple[Term, ...], method: Method) -> bool:
     sorts = set()
     for term in terms:
         stored, is_named = memory.pattern_of(term), isinstance(term, str)
@@ -202,7 +212,7 @@ def _mixing_warnings(memory: Memory, mix: Weights) -> list[str]:
 
 def rotation_of(memory: Memory, mix: Weights) -> complex:
     """What a step multiplies e^{iφ} by."""
-    return rotation((weight, memory.pattern_of(term).report.period) for term, weight in mix.items())
+    return sum([weight * memory.pattern_of(term).rotation for term, weight in mix.items()])
 
 
 def check_speed(memory: Memory, destination: Destination, speed: float) -> list[str]:
@@ -233,9 +243,11 @@ def smooth_length(memory: Memory, source: Weights, destination: Destination) -> 
     target = destination.weights
     if destination.is_steered and memory.codec.ground:
         return move_frames(memory, source, target)
-    ends = [(memory.pattern_of(t), abs(w)) for mix in (source, target) for t, w in mix.items()]
-    distance = sum(stored.largest_distance * weight for stored, weight in ends)
-    step = max(stored.largest_step for stored, _ in ends)
+    distance = step = 0.0
+    for term, weight in (*source.items(), *target.items()):
+        stored = memory.pattern_of(term)
+        distance += stored.largest_distance * abs(weight)
+        step = max(step, stored.largest_step)
     shortest, longest = _SHORTEST_TRANSITION, _LONGEST_TRANSITION
     if (bounds := memory.codec.transition_seconds) and memory.frame_rate:
         shortest, longest = (math.ceil(bound * memory.frame_rate) for bound in bounds)

@@ -13,15 +13,17 @@ from conceptors._core.selection import to_json
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
 from conceptors._memory.options import Options
-from conceptors._playback import tokens
+from conceptors._playback import tokens, transitions
 from conceptors._playback.bending import Bending
 from conceptors._playback.blending import Inertia
 from conceptors._playback.layers import Wanted, fade_frames, faded_to
-from conceptors._playback.mixer import Entry, Mixer
+from conceptors._playback.limiting import within_limits
+from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import Destination
 from conceptors._playback.pilots import MovePilot, matcher_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import RunState
+from conceptors._playback.transitions import Entry
 from conceptors._recognition.continuation import Continuation
 
 
@@ -56,8 +58,8 @@ class Origin:
         if speed != mixer.speed.end and until >= halt.braking:
             destination, until = mixer.destination(), math.inf
             if transition is None:
-                transition = mixer.frames_to(destination, speed, mixer.weights())
-            mixer.head_for(destination, transition, speed)
+                transition = transitions.frames_to(mixer, destination, speed, mixer.weights())
+            transitions.head_for(mixer, destination, transition, speed)
         halt = replace(halt, hold_from=int(until) if until < math.inf else None)
         fading = faded_to(before.layers, layers, mixer, transition or fade_frames(self._memory))
         return RunState(mixer, request, before.stages, layers=fading, halt=halt)
@@ -87,9 +89,11 @@ class Origin:
         is_timed = transition is not None and not is_same
         arrived, is_given = goes_on and is_same and speed == mixer.speed.end, transition is not None
         if transition is None:
-            transition = 0 if arrived else mixer.frames_to(destination, speed, mixer.weights())
+            transition = (
+                0 if arrived else transitions.frames_to(mixer, destination, speed, mixer.weights())
+            )
         if not arrived:
-            transition, told = mixer.within_limits(destination, transition, speed, not goes_on)
+            transition, told = within_limits(mixer, destination, transition, speed, not goes_on)
             self.warnings += told if is_given else []
         state = RunState(mixer, request, before.stages, lead=transition, after=after)
         if before.pilot:  # The frames of the new request count from 0.

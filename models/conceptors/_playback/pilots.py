@@ -6,7 +6,6 @@ import cmath
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from conceptors._arrays import Doubles
 from conceptors._core.selection import Selection, Weights
 from conceptors._errors import PlaybackError
 from conceptors._locomotion.control.features import poses
-from conceptors._locomotion.control.gaits import MOST_BEND, Course, Gaits
+from conceptors._locomotion.control.gaits import MOST_BEND, Course, Gaits, gaits_of
 from conceptors._locomotion.control.matching import TICK_SECONDS, Matcher, Order, Situation, Wish
 from conceptors._locomotion.control.paths import PathFollower, speed_warnings
-from conceptors._memory.memory import Memory
+from conceptors._memory.memory import Memory, remembered
 from conceptors._memory.stage import Controls
+from conceptors._playback import transitions
 from conceptors._playback.fields import Move, checked
 from conceptors._playback.mixer import NEVER, Mixer
 from conceptors._playback.mixing import Destination, Method, Voice, resolve
@@ -33,7 +33,6 @@ _MATCHED_HASTE = 2.0
 _WILDEST = 1e6
 # A model keeps the matchers of so many different `among`.
 _MATCHERS_KEPT = 8
-_MATCHERS = WeakKeyDictionary[Memory, dict[tuple[str, ...], Matcher]]()
 
 
 @dataclass(eq=False)
@@ -85,13 +84,15 @@ class MovePilot:
             mix = steered(mixer.memory, self.matcher.gaits, choice.course)
             mix.controls = mixer.final_controls
             if now.sway is None:
-                mixer.cut_to(mix, haste=haste)
+                transitions.cut_to(mixer, mix, haste=haste)
             else:
-                mixer.head_for(mix, 2 * tick, mixer.speed.end)
+                transitions.head_for(mixer, mix, 2 * tick, mixer.speed.end)
         elif choice.frame:
             name, frame = choice.frame
             voice = Voice({name: 1.0}, 1.0, choice.tempo)
-            mixer.cut_to(Destination(voice.mix, "auto", (voice,), ()), frame + choice.tempo, haste)
+            transitions.cut_to(
+                mixer, Destination(voice.mix, "auto", (voice,), ()), frame + choice.tempo, haste
+            )
         else:
             mixer.set_tempo(choice.tempo)
         mixer.set_controls(controls)
@@ -106,13 +107,13 @@ class MovePilot:
         def pose() -> Doubles:
             return poses(ground, mixer.recent(), mixer.memory.frames_a_second, mixer.speed.end)[0]
 
-        now = Situation(ground.whereabouts(carry)[1], self.velocity, pose, calm=self.calm)
+        sway = frame = None
         if self.is_matching:
-            return now._replace(frame=(first.stored.report.name, mixer.frame_of(first)))
-        if not mixer.final_controls.travel:
-            return now
-        sway = self.matcher.strides.sway(first.source, first.phase()) if first.has_clock else 0.0
-        return now._replace(sway=first.share.start * sway)
+            frame = first.stored.report.name, mixer.frame_of(first)
+        elif mixer.final_controls.travel:
+            own = self.matcher.strides.sway(first.source, first.phase()) if first.has_clock else 0.0
+            sway = first.share.start * own
+        return Situation(ground.whereabouts(carry)[1], self.velocity, pose, sway, frame, self.calm)
 
 
 class PathPilot:
@@ -134,7 +135,7 @@ class PathPilot:
             return NEVER
         if played % tick == 0:
             destination = steered(mixer.memory, follower.gaits, follower.course(played, carry))
-            mixer.head_for(destination, 2 * tick, 1.0)
+            transitions.head_for(mixer, destination, 2 * tick, 1.0)
         return tick - played % tick
 
 
@@ -142,19 +143,15 @@ def _tick(mixer: Mixer) -> int:
     return max(1, round(TICK_SECONDS * mixer.memory.frames_a_second / (mixer.speed.end or 1)))
 
 
+@remembered(_MATCHERS_KEPT)
 def matcher_of(memory: Memory, among: tuple[str, ...]) -> Matcher:
-    known = _MATCHERS.setdefault(memory, {})
-    if (matcher := known.get(among)) is None:
-        if len(known) >= _MATCHERS_KEPT:
-            known.clear()
-        matcher = known[among] = Matcher(memory, Gaits.of(memory, among), partial(_played, memory))
-    return matcher
+    return Matcher(memory, gaits_of(memory, among), partial(_played, memory))
 
 
 def _played(memory: Memory, name: str, frame: float, count: int, step: float) -> Doubles:
     mixer = Mixer.before_frame(Conceptors(memory), name, frame, step)
     mixer.recalling = False
-    return mixer.take(count)
+    return transitions.take(mixer, count)
 
 
 def destination_of(
@@ -167,7 +164,7 @@ def destination_of(
         assert selection is not None
         return resolve(memory, selection, method)
     order, warnings = order_of(memory, move)
-    gaits = Gaits.of(memory, order.among)
+    gaits = gaits_of(memory, order.among)
     if gaits.has_spans or order.wish.direction is not None:
         return replace(ordered(memory, order), warnings=warnings)
     # A token of format 2 knows its request by every bit of this mix, so no unit is converted.
@@ -177,7 +174,7 @@ def destination_of(
 
 def ordered(memory: Memory, order: Order) -> Destination:
     """The mix that an order comes to. Without recorded frames or a facing, it needs no pilot."""
-    gaits, wish = Gaits.of(memory, order.among), order.wish
+    gaits, wish = gaits_of(memory, order.among), order.wish
     speed = wish.speed * gaits.ground.leg_length
     destination = steered(
         memory, gaits, gaits.course(speed, math.degrees(wish.turn), wish.direction)
@@ -200,7 +197,7 @@ def order_of(memory: Memory, move: Move) -> tuple[Order, tuple[str, ...]]:
     elif speed is None:
         raise PlaybackError("`move.speed` is not valid: give it, or else `move.velocity`.")
     else:
-        wish, warnings = _by_speed(Gaits.of(memory, among), speed, turn or 0.0)
+        wish, warnings = _by_speed(gaits_of(memory, among), speed, turn or 0.0)
     return Order(wish, among), tuple(warnings)
 
 

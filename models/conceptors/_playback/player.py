@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from copy import copy
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ FAINTEST = 1e-7
 
 
 class Mode(StrEnum):
-    """What a player is doing. `mixer` lists the changes from one to another."""
+    """What a player is doing. `transitions` lists the changes from one to another."""
 
     LOOPING = "looping"
     ONCE = "once"  # it plays to the end of its clip
@@ -54,7 +55,7 @@ class Conceptors:
     """The conceptors of the terms that a run has met; an expression is evaluated once."""
 
     def __init__(self, memory: Memory) -> None:
-        self.memory, self.room = memory, memory.stepper.room()
+        self.memory = memory
         self._expressions: dict[Term, Conceptor] = {}
 
     def __getitem__(self, term: Term) -> Conceptor:
@@ -110,6 +111,7 @@ class Player:
         # The same mix as each of the two kernels takes it, made when it is first played.
         self._rows: Doubles | None = None
         self._mix: Morph | None = None
+        self._radians: tuple[float, float] | None = None  # as the kernel last gave them
         first = next(iter(terms))
         self.stored = memory.pattern_of(next(iter(target)))
         role = memory.patterns[first].role if isinstance(first, str) else NO_ROLE
@@ -130,6 +132,12 @@ class Player:
         return self.mode is Mode.STOPPED or self.mode is Mode.WAITING
 
     @property
+    def radians(self) -> tuple[float, float]:
+        """Those of a step at speed 1, at both ends of the transition."""
+        low, high = rotation_of(self.memory, self.source), rotation_of(self.memory, self.target)
+        return cmath.phase(low), cmath.phase(high)
+
+    @property
     def asked(self) -> Weights:
         """What it was asked to play: a stride for a gait, and a clip for its stand-in."""
         name = self.awaits or self.role.stride
@@ -147,8 +155,9 @@ class Player:
         self.share.hold(along)
         self.tempo.hold(along)
         self.frame += travelled * (self.mode is not Mode.STOPPED)
-        self.nudged, self.trim = False, 0.0
-        self.set_mixes(mix, mix)
+        is_steady, self.nudged, self.trim = source is mix and not self.nudged, False, 0.0
+        if not is_steady:
+            self.set_mixes(mix, mix)
 
     def head_for(self, voice: Voice, *, nudged: bool = False) -> None:
         """Begin a transition, from where it was frozen."""
@@ -182,6 +191,7 @@ class Player:
         else:  # Stepped on the spot, a float32 phase would creep.
             low, high = self._step(pace, 0, 0, self.state.copy(), out[:1])
             out[1:] = out[:1]
+        self._radians = low, high
         if self.role.kind != "stride":
             return start, end
         # A stride's rates are stored as if it took a second.
@@ -214,8 +224,13 @@ class Player:
 
     def phase(self) -> float:
         """The phase of the next frame at speed 1, in radians."""
-        x, y = self.memory.stepper.driver_of(self.state, self.blocks) if self.blocks else self.state
+        state, blocks = self.state, self.blocks
+        x, y = (self.memory.stepper.driver_of(state, blocks) if blocks else state).tolist()
         return math.atan2(y, x)
+
+    def last_phase(self, along: float) -> float:
+        """The phase of the frame that it gave last, from 0 to 1."""
+        return (self.phase() - Fader(*self._radians or self.radians).at(along)) / math.tau % 1
 
     def disturb(self, noise: Doubles, keep: bool) -> None:
         """Add to each neuron of its conceptors, or replace it unless its state is to be kept."""
@@ -268,9 +283,8 @@ class Player:
             for term in source | target:
                 numbers += rows[term], source.get(term, 0.0), target.get(term, 0.0)
             mix = self._rows = np.array(numbers, np.float64)
-        room = self.conceptors.room
         return phase_kernel.play(
-            stepper.tables, mix, pace, self.trim, position, length, state, room, out
+            stepper.tables, mix, pace, self.trim, position, length, state, stepper.room(), out
         )
 
     def _morph(self) -> Morph:

@@ -24,7 +24,6 @@ from conceptors._playback.fields import FloorPath, Layer, Move, checked
 from conceptors._playback.halting import Ending, Halt
 from conceptors._playback.layers import fade_frames, wanted_layers
 from conceptors._playback.limiting import check_bent, lengthened, slowed
-from conceptors._playback.mixer import Entry
 from conceptors._playback.mixing import (
     Destination,
     Method,
@@ -41,6 +40,7 @@ from conceptors._playback.origin import Origin, checksum
 from conceptors._playback.pilots import PathPilot, destination_of, matcher_of
 from conceptors._playback.run import Perturbation, Run, Script, Transition, check_counts
 from conceptors._playback.tokens import RunState
+from conceptors._playback.transitions import Entry
 from conceptors._recognition.continuation import continuation
 from conceptors._recognition.cue import Observed
 

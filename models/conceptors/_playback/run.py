@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,20 +20,21 @@ from conceptors._core.selection import Selection
 from conceptors._errors import DivergedError, PlaybackError
 from conceptors._locomotion.control.footwork import transition_warnings
 from conceptors._memory.codec import DECODING, decoded
-from conceptors._memory.memory import Memory
+from conceptors._memory.memory import Memory, remembered
 from conceptors._memory.options import Options
 from conceptors._memory.stage import NO_STATE, PACE, Chunk
-from conceptors._playback import tokens
+from conceptors._playback import tokens, transitions
 from conceptors._playback.bending import Bending
 from conceptors._playback.derivatives import Derivatives
 from conceptors._playback.fields import Layer, Move
 from conceptors._playback.layers import Wanted, fade_frames, faded_to, wanted_layers
-from conceptors._playback.limiting import Guard, slowed
-from conceptors._playback.mixer import NEVER, Diverged, Entry, Mixer
+from conceptors._playback.limiting import Guard, slowed, within_limits
+from conceptors._playback.mixer import NEVER, Diverged, Mixer
 from conceptors._playback.mixing import Destination, Method, Voice, check_speed, smooth_length
 from conceptors._playback.pilots import PathPilot, destination_of, order_of
 from conceptors._playback.player import Conceptors
 from conceptors._playback.tokens import RunState
+from conceptors._playback.transitions import Entry
 from conceptors._recognition.result import Recognition
 from conceptors.motion import Skeleton
 
@@ -42,7 +42,6 @@ _CHUNK = 512
 _MOST_FRAMES = 2**48
 # A stage that learns from the model sees so many frames of each of so many patterns.
 _SAMPLED_FRAMES, _SAMPLED_PATTERNS = 120, 12
-_SAMPLES = WeakKeyDictionary[Memory, list[Doubles]]()
 
 
 @dataclass(frozen=True)
@@ -247,7 +246,7 @@ class Run:
         if waits or wish:
             state.after = after
         if (frames := transition) is None:
-            frames = mixer.frames_to(destination, speed, mixer.weights(at_start=True))
+            frames = transitions.frames_to(mixer, destination, speed, mixer.weights(at_start=True))
             frames = min(frames, fade_frames(memory)) if action else frames  # It is wanted at once.
         # From one move to the next, the gaits and the time are the model's own choice.
         is_own = destination.order or (destination.is_steered and mixer.final_controls.travel)
@@ -257,7 +256,7 @@ class Run:
         again = selection is not None and mixer.has_finished and mixer.plays_as(destination)
         goes_on = bool(wish or action)
         if memory.limits and (goes_on or transition is None):
-            frames, told = mixer.within_limits(destination, frames, speed, bool(action or again))
+            frames, told = within_limits(mixer, destination, frames, speed, bool(action or again))
             warnings += [] if transition is None else told
         if goes_on and self._bending:
             self._bending.let_go(frames)
@@ -267,9 +266,9 @@ class Run:
             if goes_on:
                 state.head_for(destination, frames, speed, entry, transition is not None)
             elif transition is None:
-                mixer.head_for(destination, frames, speed)
+                transitions.head_for(mixer, destination, frames, speed)
             elif speed != mixer.speed.end:
-                mixer.change_speed(speed, frames)
+                transitions.change_speed(mixer, speed, frames)
         if wanted or state.layers:
             self._fade_layers(wanted, fade_frames(memory) if transition is None else transition)
         state.request = 0
@@ -306,7 +305,7 @@ class Run:
                 nothing = np.empty((count, 0))
                 return Chunk(nothing, nothing, np.tile(state.last, (count, 1)))
         try:
-            chunk = mixer.step(count)
+            chunk = transitions.advance(mixer, count)
             if state.layers:
                 for layer in state.layers:
                     layer.apply(chunk)
@@ -331,11 +330,11 @@ class Run:
         if state.layers:
             mixer.recalling = False
         if after := state.after:
-            mixer.switch_due()
+            transitions.switch_due(mixer)
             if mixer.has_finished:
                 frames = smooth_length(mixer.memory, mixer.weights(), after)
                 entry = Entry.AFRESH if mixer.plays_as(after) else Entry.GO_ON
-                frames, _ = mixer.within_limits(after, frames, mixer.speed.end, afresh=True)
+                frames, _ = within_limits(mixer, after, frames, mixer.speed.end, afresh=True)
                 state.head_for(after, frames, mixer.speed.end, entry)
                 state.after = None
         frames = events[0].step - state.played if events else NEVER
@@ -374,16 +373,15 @@ def _action(memory: Memory, name: str) -> Destination:
     return Destination({name: 1.0}, "auto", (Voice({name: 1.0}, 1.0),), ())
 
 
+@remembered(1)
 def _samples(memory: Memory) -> list[Doubles]:
     """Frames from all through the first pass of some patterns."""
-    if memory not in _SAMPLES:
-        samples = []
-        for name in memory.names[:: -(-len(memory.names) // _SAMPLED_PATTERNS)]:
-            stored = memory.patterns[name]
-            frames = min(stored.report.frames, _SAMPLED_FRAMES)
-            speed = stored.report.frames / frames if stored.driver == "phase" else 1.0
-            chunk = Mixer.before_frame(Conceptors(memory), name, 0, speed).step(frames)
-            paces = chunk.controls[:, PACE]
-            samples.append(decoded(memory.codec, chunk.encoded, paces, stored.carry)[0])
-        _SAMPLES[memory] = samples
-    return _SAMPLES[memory]
+    samples = []
+    for name in memory.names[:: -(-len(memory.names) // _SAMPLED_PATTERNS)]:
+        stored = memory.patterns[name]
+        frames = min(stored.report.frames, _SAMPLED_FRAMES)
+        speed = stored.report.frames / frames if stored.driver == "phase" else 1.0
+        chunk = transitions.advance(Mixer.before_frame(Conceptors(memory), name, 0, speed), frames)
+        paces = chunk.controls[:, PACE]
+        samples.append(decoded(memory.codec, chunk.encoded, paces, stored.carry)[0])
+    return samples

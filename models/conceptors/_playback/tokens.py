@@ -21,13 +21,15 @@ from conceptors._locomotion.control.matching import Order, Wish
 from conceptors._memory.codec import DECODING
 from conceptors._memory.memory import Memory
 from conceptors._memory.stage import NO_STATE, Controls
+from conceptors._playback import transitions
 from conceptors._playback.blending import Inertia
 from conceptors._playback.halting import Halt
 from conceptors._playback.layers import MAX_LAYERS, Overlay
-from conceptors._playback.mixer import MAX_FADING, Entry, Mixer
+from conceptors._playback.mixer import Mixer
 from conceptors._playback.mixing import FASTEST, MAX_EXPRESSIONS, Destination, Voice, share_a_state
 from conceptors._playback.pilots import MovePilot, matcher_of, ordered
 from conceptors._playback.player import Conceptors, Fader, Mode, Player
+from conceptors._playback.transitions import MAX_FADING, Entry
 
 _VERSION = 3
 _AS_THEY_ARE = ("nudged", "trim", "frame", "mode", "awaits", "then")
@@ -85,7 +87,7 @@ class RunState:
         mixer, order = self.mixer, destination.order
         if order is None:
             self.pilot = None
-            mixer.head_for(destination, frames, speed, entry)
+            transitions.head_for(mixer, destination, frames, speed, entry)
             return
         blends = (is_timed and order.wish.direction is None) or not all(
             p.has_clock for p in mixer.players
@@ -97,10 +99,10 @@ class RunState:
             if not blends:
                 self.pilot.take_over(mixer)
         if blends:
-            mixer.head_for(destination, frames, speed)
+            transitions.head_for(mixer, destination, frames, speed)
             self.pilot.rest_until(self.played + frames)
         elif speed != mixer.speed.end:
-            mixer.head_for(mixer.destination(), frames, speed)
+            transitions.head_for(mixer, mixer.destination(), frames, speed)
 
     def copy(self) -> RunState:
         """One that can be played on by itself. The two share the pilot and the stages' arrays."""

@@ -7,13 +7,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from conceptors._errors import PlaybackError
-from conceptors._memory.memory import Memory
+from conceptors._memory.memory import Memory, remembered
 from conceptors._memory.role import PLAIN, Gait, Role, Span
 
 # Gaits that go within this many degrees of each other go one way. Models of format 2 could not
@@ -170,16 +169,6 @@ class Gaits:
         self.turn_range = self._ahead.rightmost, self._ahead.leftmost
         self._reaches: dict[int, tuple[float, float]] = {}
 
-    @classmethod
-    def of(cls, memory: Memory, among: Sequence[str] | None = None) -> Gaits:
-        """The same, kept with the model, since a figure is steered many times a second."""
-        known, names = _KNOWN.setdefault(memory, {}), tuple(dict.fromkeys(among or ()))
-        if (gaits := known.get(names)) is None:
-            if len(known) >= _CHOICES_KEPT:
-                known.clear()
-            gaits = known[names] = cls(memory, names)
-        return gaits
-
     def describe(self) -> Steering:
         return Steering(
             gaits=self._listed,
@@ -246,7 +235,9 @@ class Gaits:
         return {n: s * w for s, mix in zip(shares, mixes, strict=True) for n, w in mix.items()}
 
 
-_KNOWN = WeakKeyDictionary[Memory, dict[tuple[str, ...], Gaits]]()
+@remembered(_CHOICES_KEPT)
+def gaits_of(memory: Memory, among: tuple[str, ...] = ()) -> Gaits:
+    return Gaits(memory, among)
 
 
 def in_time(first: Gait, second: Gait) -> bool:
