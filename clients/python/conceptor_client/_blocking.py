@@ -6,12 +6,18 @@ and no thread.
 """
 
 import functools
+import inspect
 from collections.abc import Callable, Coroutine
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
 U = TypeVar("U")
+
+
+async def settled(result: Any) -> Any:
+    """The result of a call that may have been to a blocking library or to an asynchronous one."""
+    return await result if inspect.isawaitable(result) else result
 
 
 def finish(coroutine: Coroutine[Any, Any, T]) -> T:

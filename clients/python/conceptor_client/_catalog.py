@@ -18,10 +18,12 @@ from conceptor_client._resources import (
     JointMap,
     ModelInfo,
     Pattern,
+    T,
+    from_json,
     id_of,
     route,
 )
-from conceptor_client._selection import as_text, given
+from conceptor_client._selection import as_text, given, listed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -67,20 +69,14 @@ async def upload(
     fields = given(name=name, start=start, stop=stop, take=take, variable=variable, **options)
     fields |= given(frame_rate=frame_rate, resample=resample, smoothing=smoothing)
     fields |= as_text(given(up_axis=up_axis, channel_types=channel_types))
-    if channels is not None:
-        fields["channels"] = [channels] if isinstance(channels, str) else list(channels)
-    with ExitStack() as stack:
-        sources = given(file=file, skeleton=skeleton)
-        files = {field: stack.enter_context(form_part(item)) for field, item in sources.items()}
-        data = await api._session.create(route("patterns", "upload"), data=fields, files=files)
-    return _created(data)
+    fields |= given(channels=listed(channels))
+    data = await _send(api, route("patterns", "upload"), fields, file=file, skeleton=skeleton)
+    return _created(Pattern, data)
 
 
 async def animations(api: Api[Any], file: Upload) -> list[str]:
     """The animations in a glTF or FBX file, each of which `upload` takes as `variable`."""
-    with form_part(file) as part:
-        path = route("patterns", "animations")
-        return (await api._session.call("POST", path, files={"file": part}))["animations"]
+    return (await _send(api, route("patterns", "animations"), {}, file=file))["animations"]
 
 
 async def create_pattern(
@@ -112,17 +108,17 @@ async def create_pattern(
     names = None if channels is None else list(channels)
     body = given(name=name, values=array, channels=names, frame_rate=frame_rate)
     body |= given(channel_types=channel_types)
-    return _created(await api._session.create(route("patterns"), body=body))
+    return _created(Pattern, await api._session.create(route("patterns"), body=body))
 
 
 async def patterns(api: Api[Any]) -> list[Pattern]:
     """All stored patterns, newest first."""
-    return [Pattern._from_json(item) for item in await _pages(api, "patterns")]
+    return [from_json(Pattern, item) for item in await _pages(api, "patterns")]
 
 
 async def pattern(api: Api[Any], id: str) -> Pattern:
     """The pattern with this id."""
-    return Pattern._from_json(await api._session.call("GET", route("patterns", id)))
+    return from_json(Pattern, await api._session.call("GET", route("patterns", id)))
 
 
 async def values(api: Api[Any], pattern: Pattern | str) -> Array:
@@ -142,21 +138,17 @@ async def upload_character(
     its value is a joint of the character, or None to drive none.
     """
     fields = as_text(given(name=name, joint_map=joint_map))
-    with form_part(file) as part:
-        data = await api._session.create(route("characters"), data=fields, files={"file": part})
-    created = Character._from_json(data)
-    warn(f"{created.name}: {warning}" for warning in created.warnings)
-    return created
+    return _created(Character, await _send(api, route("characters"), fields, file=file))
 
 
 async def characters(api: Api[Any]) -> list[Character]:
     """All stored characters, newest first."""
-    return [Character._from_json(item) for item in await _pages(api, "characters")]
+    return [from_json(Character, item) for item in await _pages(api, "characters")]
 
 
 async def character(api: Api[Any], id: str) -> Character:
     """The character with this id."""
-    return Character._from_json(await api._session.call("GET", route("characters", id)))
+    return from_json(Character, await api._session.call("GET", route("characters", id)))
 
 
 async def train(
@@ -184,22 +176,18 @@ async def train(
     `limits` has the min, max and velocity of channels, or is the path of a URDF or JSON file.
     Waits as `Model.wait` does, with `timeout` and `progress`, unless `wait` is false.
     """
-    listed = [patterns] if isinstance(patterns, Pattern | str) else patterns
+    chosen = [patterns] if isinstance(patterns, Pattern | str) else patterns
     body = given(name=name, kind=kind, driver=driver, seed=seed, tolerance=tolerance)
-    body |= given(patterns=[id_of(item) for item in listed], settings=settings)
+    body |= given(patterns=[id_of(item) for item in chosen], settings=settings)
     body |= given(limits=limits if isinstance(limits, Mapping | None) else limits_in(limits))
-    removed = [remove] if isinstance(remove, str) else list(remove)
-    body |= given(base=base and id_of(base), remove=removed or None, labels=labels)
+    body |= given(base=base and id_of(base), remove=listed(remove) or None, labels=labels)
     queued = _model(api, await api._session.create(route("models"), body=body))
     return await _lifecycle.wait(queued, timeout=timeout, progress=progress) if wait else queued
 
 
 async def import_model(api: Api[M], file: Upload, *, name: str | None = None) -> M:
     """Add a model from the HDF5 file that `Model.save` wrote."""
-    with form_part(file) as part:
-        path = route("models", "import")
-        data = await api._session.create(path, data=given(name=name), files={"file": part})
-    return _model(api, data)
+    return _model(api, await _send(api, route("models", "import"), given(name=name), file=file))
 
 
 async def models(api: Api[M]) -> list[M]:
@@ -222,7 +210,7 @@ async def delete(api: Api[Any], item: Pattern | Character | ModelInfo) -> None:
         nonlocal tries
         tries += 1
         try:
-            await (await api._session.open("DELETE", path)).read_all()
+            await api._session.fetch("DELETE", path)
         except NotFoundError:
             # On a retry it means that the earlier try worked and only its answer was lost.
             if tries == 1:
@@ -234,7 +222,7 @@ async def delete(api: Api[Any], item: Pattern | Character | ModelInfo) -> None:
 async def is_ready(api: Api[Any]) -> bool:
     """Whether the service is up and can take work. Asks once."""
     try:
-        await (await api._session.open("GET", "/readyz")).read_all()
+        await api._session.fetch("GET", "/readyz")
     except (ServiceError, TransportError):
         return False
     return True
@@ -251,10 +239,16 @@ async def _pages(api: Api[Any], resource: str) -> list[Any]:
             return items
 
 
-def _created(data: Mapping[str, Any]) -> Pattern:
-    created = Pattern._from_json(data)
-    warn(f"{created.name}: {warning}" for warning in created.warnings)
-    return created
+async def _send(api: Api[Any], path: str, fields: dict[str, Any], **sources: Upload | None) -> Any:
+    """The answer to a form with these files."""
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(form_part(x)) for name, x in given(**sources).items()}
+        return await api._session.create(path, data=fields, files=files)
+
+
+def _created(kind: type[T], data: Mapping[str, Any]) -> T:
+    warn(f"{data['name']}: {warning}" for warning in data["warnings"])
+    return from_json(kind, data)
 
 
 def _model(api: Api[M], data: Mapping[str, Any]) -> M:

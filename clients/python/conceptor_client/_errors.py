@@ -62,43 +62,18 @@ class ServiceWarning(UserWarning):
     """The service did what was asked, with a reservation."""
 
 
-_NOT_THE_SERVICE = (
-    "unexpected_answer",
-    "Check that the URL is that of a conceptor service and that it is running.",
-)
-# What a proxy means by its own answers.
-_WITHOUT_A_PROBLEM = {
-    status: (code, advice)
-    for statuses, code, advice in [
-        (
-            (413,),
-            "body_too_large",
-            "A proxy in front of the service refused the size of the request. Raise its limit "
-            "(client_max_body_size in nginx), or send less at a time.",
-        ),
-        (
-            (301, 302, 303, 307, 308),
-            "unexpected_answer",
-            "It redirects to another address. Use that one as the URL; it may begin with https.",
-        ),
-        (
-            (401, 403, 407),
-            "unexpected_answer",
-            "A proxy in front of the service refused access. Check its own rules and credentials.",
-        ),
-        ((429,), "unexpected_answer", "A proxy limits the rate of requests. Send fewer."),
-        (
-            (502, 503),
-            "unexpected_answer",
-            "A proxy cannot reach the service behind it. Check that the service is running.",
-        ),
-        (
-            (408, 504),
-            "unexpected_answer",
-            "A proxy stopped waiting. Raise its timeouts (proxy_read_timeout in nginx).",
-        ),
-    ]
-    for status in statuses
+_NOT_THE_SERVICE = "Check that the URL is that of a conceptor service and that it is running."
+# What a proxy means by its own answers, by their statuses.
+_FROM_A_PROXY = {
+    (413,): "A proxy in front of the service refused the size of the request. Raise its limit "
+    "(client_max_body_size in nginx), or send less at a time.",
+    (301, 302, 303, 307, 308): "It redirects to another address. Use that one as the URL; it may "
+    "begin with https.",
+    (401, 403, 407): "A proxy in front of the service refused access. Check its own rules and "
+    "credentials.",
+    (429,): "A proxy limits the rate of requests. Send fewer.",
+    (502, 503): "A proxy cannot reach the service behind it. Check that the service is running.",
+    (408, 504): "A proxy stopped waiting. Raise its timeouts (proxy_read_timeout in nginx).",
 }
 
 
@@ -109,9 +84,9 @@ def refusal(status: int, body: bytes, retry_after: float | None = None) -> Servi
         detail, code = str(problem["detail"]), str(problem["code"])
         subcode = problem.get("subcode")
     except (ValueError, KeyError, TypeError):
-        code, advice = _WITHOUT_A_PROBLEM.get(status, _NOT_THE_SERVICE)
+        advice = next((_FROM_A_PROXY[x] for x in _FROM_A_PROXY if status in x), _NOT_THE_SERVICE)
         detail = f"The answer was HTTP {status} without a problem document. {advice}"
-        subcode = None
+        code, subcode = "body_too_large" if status == 413 else "unexpected_answer", None
     kind = {401: AccessError, 403: AccessError, 404: NotFoundError}.get(status, ServiceError)
     error = kind(detail, code)
     error.status, error.retry_after, error.subcode = status, retry_after, subcode

@@ -64,13 +64,10 @@ async def download(session: Session, method: str, path: str, to: Location, **req
     partial = Path(tempfile.gettempdir() if through else target.parent, f".{uuid4().hex}.part")
 
     async def attempt() -> list[str]:
-        answer = await session.open(method, path, **request)
-        try:
+        async with await session.open(method, path, **request) as answer:
             with partial.open("wb") as file:
                 while chunk := await answer.read():
                     file.write(chunk)
-        finally:
-            await answer.close()
         return json.loads(answer.headers.get("Conceptors-Warnings", "[]"))
 
     try:

@@ -13,7 +13,6 @@ from typing import TypeAlias, TypeVar
 
 from conceptor_client._errors import ClientError, TrainingError, WaitTimeoutError, warn
 from conceptor_client._files import Location, download
-from conceptor_client._records import Records
 from conceptor_client._resources import (
     Array,
     Character,
@@ -81,8 +80,7 @@ async def _follow(model: M, timeout: float | None, report: Callable[[float, str]
             )
         try:
             patience = min(left, session.timeout or 60.0)
-            events = Records(await session.open("GET", path, timeout=patience))
-            try:
+            async with await session.open("GET", path, timeout=patience) as events:
                 # A new connection is due once a silent read could outlast the deadline by much.
                 while model.status in _UNFINISHED and deadline - time.monotonic() > patience * 0.9:
                     line = await events.line()
@@ -90,8 +88,6 @@ async def _follow(model: M, timeout: float | None, report: Callable[[float, str]
                         model = model._from_json(json.loads(line[5:]), session)
                         backoff.reset()
                         report(model.progress, model.message or model.status)
-            finally:
-                await events.close()
         except ClientError as error:
             if time.monotonic() < deadline:
                 await session.recover(error, backoff)

@@ -9,11 +9,10 @@ from typing import Any, Literal, Unpack
 
 from conceptor_client._blocking import blocking
 from conceptor_client._errors import ClientError, ServiceError, StreamError, TransportError, warn
+from conceptor_client._feed import Feed, parse_record
 from conceptor_client._playback import Output, OutputOptions, request_fields
 from conceptor_client._recognition import Observed
-from conceptor_client._records import parse_record, without_first
 from conceptor_client._resources import Array, ModelInfo, route
-from conceptor_client._retry import Backoff
 from conceptor_client._selection import (
     Layer,
     Method,
@@ -33,21 +32,17 @@ _PASSING = dict.fromkeys(
 )
 
 
-class LiveFeed:
+class LiveFeed(Feed):
     """Sorts a socket's records into frames, for the reader, and answers, for who steered.
 
     Either of them may be the one that receives, so they can be one thread or task, or two.
-    If the socket breaks, a new one goes on from the last token, with no gap and no repeat.
     """
 
     def __init__(self, model: ModelInfo, query: dict[str, str], first: dict[str, Any]) -> None:
         from conceptor_client._socket import Lock, Socket
 
-        self.header: dict[str, Any] | None = None
-        self.position = 0
-        self.record: dict[str, Any] = {}
-        self.state: str | None = None
-        self._session = model._session
+        super().__init__(model._session)
+        self._first = first
         self._socket = Socket(model._session, route("models", model.id, "live"), query)
         self._receiving, self._steering, self._sending = (
             Lock(blocks=model._session.blocks) for _ in range(3)
@@ -57,31 +52,22 @@ class LiveFeed:
         # The messages that await an answer, and those that were accepted after the last token.
         self._unanswered: deque[str] = deque()
         self._unsaved: list[str] = []
-        # The message that opens a socket, and the number of the frame with which it then begins.
-        self._opening, self._opens_at = first, 0
-        self._received = 0
-        self._offset = 0  # The number of this socket's first frame.
-        self._backoff = Backoff(model._session.retries)
-        self._closed = False
 
     async def start(self) -> dict[str, Any]:
         if self.header is not None:
             return self.header
-        async with self._steering.take():
-            if self.header is None:
-                try:
-                    self.header = await self._session.retrying(self._connect)
-                except BaseException:
-                    await self.close()
-                    raise
-                warn(self.header["warnings"])
-            return self.header
+        async with self._steering:
+            try:
+                return await super().start()
+            except BaseException:
+                await self.close()
+                raise
 
     async def next(self) -> Array | None:
         await self.start()
         while not self._frames:
             try:
-                async with self._receiving.take():
+                async with self._receiving:
                     if not self._frames:
                         await self._receive()
             except StreamError:
@@ -89,35 +75,29 @@ class LiveFeed:
                     return None
                 await self._socket.close()
                 raise
-        if self._closed:
-            return None
-        record = self._frames.popleft()
-        self.position += len(record["values"])
-        self.record, self.state = record, record.get("state")
-        return record["values"]
+        return None if self._closed else self._hand_out(self._frames.popleft())
 
     async def steer(self, message: dict[str, Any]) -> int:
         await self.start()
-        async with self._steering.take():
+        async with self._steering:
             text = to_json(message)
-            async with self._sending.take():
+            async with self._sending:
                 # Listed, because a steer that was interrupted leaves its answer still to come.
                 self._unanswered.append(text)
                 with suppress(TransportError):  # Receiving finds the break, and sends it again.
                     await self._socket.send(text)
             while self._unanswered:
-                async with self._receiving.take():
+                async with self._receiving:
                     if self._unanswered:
                         await self._receive()
             warn(_accepted(self._answer)["warnings"])
             return self._answer["start"]
 
-    async def close(self) -> None:
-        self._closed = True
+    async def _hang_up(self) -> None:
         await self._socket.close()
 
     async def _connect(self) -> dict[str, Any]:
-        message = to_json(self._opening)
+        message = to_json({"resume": self._token} if self._token else self._first)
         await self._socket.close()
         await self._socket.open()
         with suppress(TransportError):  # A server that refused at once has still said why.
@@ -130,20 +110,20 @@ class LiveFeed:
         except TransportError as error:
             if error.code != "broken":
                 raise
-            async with self._sending.take():
+            async with self._sending:
                 await self._resume(error)
 
     async def _resume(self, error: ClientError) -> None:
         while not self._closed:
             try:
-                await self._session.recover(error, self._backoff)
+                await self.session.recover(error, self._backoff)
             except ClientError:
                 break
             self._unanswered.extendleft(reversed(self._unsaved))
             self._unsaved.clear()
             try:
                 await self._connect()
-                self._offset = replayed = self._opens_at
+                self._offset = replayed = self._token_at
                 # The frames since the token come again, and no change may begin among them.
                 while replayed < self._received:
                     record = parse_record(await self._socket.receive())
@@ -162,7 +142,12 @@ class LiveFeed:
 
     def _sort(self, record: dict[str, Any]) -> None:
         if record["type"] == "frames":
-            self._keep(record)
+            if fresh := self._unseen(record):
+                self._frames.append(fresh)
+            if fresh and "state" in fresh:
+                self._unsaved.clear()
+                if not self._unanswered:
+                    self._backoff.reset()
         elif record["type"] in ("steered", "error") and self._unanswered:
             if record["type"] == "steered":
                 record["start"] += self._offset
@@ -174,20 +159,6 @@ class LiveFeed:
         elif record["type"] == "end":
             self.state = record["state"]
             raise StreamError("The service shut down. Continue from `state`.", "shutdown")
-
-    def _keep(self, record: dict[str, Any]) -> None:
-        """Queue those of a record's frames that are new, and note its token."""
-        start = self._offset + record["start"]
-        repeated, stop = self._received - start, start + len(record["values"])
-        if stop <= self._received:
-            return
-        self._frames.append(without_first(repeated, record))
-        self._received = stop
-        if "state" in record:
-            self._opening, self._opens_at = {"resume": record["state"]}, stop
-            self._unsaved.clear()
-            if not self._unanswered:
-                self._backoff.reset()
 
 
 def _accepted(record: dict[str, Any]) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 from conceptor_client._errors import ServiceError, warn
+from conceptor_client._feed import HttpFeed
 from conceptor_client._files import Location, download
 from conceptor_client._recognition import Observed, cue_fields
 from conceptor_client._resources import Array, Character, JointMap, ModelInfo, id_of, route
-from conceptor_client._resumable import ResumableFeed
 from conceptor_client._selection import (
     FloorPath,
     Layer,
@@ -85,7 +85,7 @@ def stream(
     selection: Selection | None = None,
     steps: int | None = None,
     **options: Unpack[GenerateOptions],
-) -> ResumableFeed:
+) -> HttpFeed:
     """Play a pattern, a mix or an expression in chunks: `steps` frames, or without end."""
     return _feed(model, "generate", **selected(selection), steps=steps, **options)
 
@@ -96,7 +96,7 @@ def stream_morph(
     target: Selection,
     steps: int = 120,
     **options: Unpack[MorphOptions],
-) -> ResumableFeed:
+) -> HttpFeed:
     """`morph` in chunks."""
     ends = {"source": expression(source), "target": expression(target)}
     return _feed(model, "morph", **ends, steps=steps, **options)
@@ -104,7 +104,7 @@ def stream_morph(
 
 def stream_sequence(
     model: ModelInfo, segments: Iterable[Segment], **options: Unpack[Options]
-) -> ResumableFeed:
+) -> HttpFeed:
     """`sequence` in chunks."""
     listed = list(map(segment_fields, segments))
     return _feed(model, "sequence", segments=listed, **options)
@@ -202,11 +202,11 @@ def request_fields(options: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _feed(model: ModelInfo, action: str, /, **fields: Any) -> ResumableFeed:
-    return ResumableFeed(model._session, route("models", model.id, action), request_fields(fields))
+def _feed(model: ModelInfo, action: str, /, **fields: Any) -> HttpFeed:
+    return HttpFeed(model._session, route("models", model.id, action), request_fields(fields))
 
 
-async def _deliver(feed: ResumableFeed, to: Location | None, format: str | None) -> Array | Path:
+async def _deliver(feed: HttpFeed, to: Location | None, format: str | None) -> Array | Path:
     if to is None:
         if format is not None:
             raise ValueError("`format` is the format of a file. Name the file with `to`.")

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 from conceptor_client._errors import warn
-from conceptor_client._resources import ModelInfo, Pattern, route
-from conceptor_client._selection import given
+from conceptor_client._resources import ModelInfo, Pattern, from_json, route
+from conceptor_client._selection import given, listed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -59,13 +59,10 @@ class Recognition:
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any]) -> Self:
-        found = data["pattern"], data["frame"], data["speed"], data["scores"]
-        classes: dict[str, Any] = {name: data.get(name) for name in ("label", "label_scores")}
-        if data["labels"] is None:
-            return cls(*found, **classes)
-        segments = (Stretch(s["pattern"], s["start"], s["stop"]) for s in data["segments"])
-        misfits = tuple(data.get("misfits") or ())
-        return cls(*found, tuple(data["labels"]), tuple(segments), **classes, misfits=misfits)
+        segments = data["segments"] and [
+            Stretch(each["pattern"], each["start"], each["stop"]) for each in data["segments"]
+        ]
+        return from_json(cls, {**data, "segments": segments})
 
 
 async def recognize(
@@ -75,7 +72,7 @@ async def recognize(
 
     `cue` is a `Cue`, a stored `Pattern`, or bare values whose columns `channels` names.
     """
-    body = cue_fields(cue) | given(channels=_names(channels), track=track)
+    body = cue_fields(cue) | given(channels=listed(channels), track=track)
     data = await model._session.call("POST", route("models", model.id, "recognize"), body=body)
     warn(data["warnings"])
     return Recognition._from_json(data)
@@ -93,10 +90,4 @@ def cue_fields(cue: Observed) -> dict[str, Any]:
     values = np.asarray(cue.values, dtype=np.float64)
     with_gaps = values.astype(object)
     with_gaps[np.isnan(values)] = None
-    return given(values=with_gaps, channels=_names(cue.channels), frame_rate=cue.frame_rate)
-
-
-def _names(channels: Sequence[str] | None) -> list[str] | None:
-    if channels is None:
-        return None
-    return [channels] if isinstance(channels, str) else list(channels)
+    return given(values=with_gaps, channels=listed(cue.channels), frame_rate=cue.frame_rate)

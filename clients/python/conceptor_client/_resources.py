@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, TypeVar
 from urllib.parse import quote
 
 if TYPE_CHECKING:
@@ -17,6 +17,21 @@ if TYPE_CHECKING:
 Array: TypeAlias = "NDArray[np.float64]"
 Mask: TypeAlias = "NDArray[np.bool_]"
 Axis: TypeAlias = Literal["x", "y", "z"]
+T = TypeVar("T")
+
+# The fields that have another type here than in JSON.
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "created_at": datetime.fromisoformat,
+    **dict.fromkeys(("channels", "joints", "warnings", "labels", "misfits", "segments"), tuple),
+}
+
+
+def from_json(kind: Callable[..., T], data: Mapping[str, Any]) -> T:
+    """A dataclass from the fields of an answer that it knows."""
+    known = {each.name: data.get(each.name) for each in fields(kind)}  # type: ignore[arg-type]
+    for name in known.keys() & _DECODERS:
+        known[name] = None if known[name] is None else _DECODERS[name](known[name])
+    return kind(**known)
 
 
 class ChannelType(TypedDict, total=False):
@@ -52,20 +67,6 @@ class Pattern:
     # None if they are left to be detected in training.
     channel_types: list[ChannelType] | None = field(default=None, repr=False, hash=False)
 
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any]) -> Self:
-        return cls(
-            channel_types=data.get("channel_types"),
-            id=data["id"],
-            name=data["name"],
-            frames=data["frames"],
-            channels=tuple(data["channels"]),
-            frame_rate=data["frame_rate"],
-            has_skeleton=data["has_skeleton"],
-            warnings=tuple(data["warnings"]),
-            created_at=datetime.fromisoformat(data["created_at"]),
-        )
-
 
 @dataclass(frozen=True)
 class Character:
@@ -77,17 +78,6 @@ class Character:
     joint_map: Mapping[str, str] = field(repr=False, hash=False)
     warnings: tuple[str, ...] = field(repr=False)
     created_at: datetime = field(repr=False)
-
-    @classmethod
-    def _from_json(cls, data: Mapping[str, Any]) -> Self:
-        return cls(
-            id=data["id"],
-            name=data["name"],
-            joints=tuple(data["joints"]),
-            joint_map=data["joint_map"],
-            warnings=tuple(data["warnings"]),
-            created_at=datetime.fromisoformat(data["created_at"]),
-        )
 
 
 JointMap: TypeAlias = Mapping[str, str | None]
@@ -233,30 +223,8 @@ class ModelInfo:
 
     @classmethod
     def _from_json(cls, data: Mapping[str, Any], session: Session) -> Self:
-        return cls(
-            id=data["id"],
-            name=data["name"],
-            status=data["status"],
-            progress=data["progress"],
-            message=data["message"],
-            patterns=tuple(pattern["name"] for pattern in data["patterns"]),
-            pattern_ids=tuple(pattern["id"] for pattern in data["patterns"]),
-            kind=data["kind"],
-            driver=data["driver"],
-            seed=data["seed"],
-            channels=tuple(data["channels"]),
-            frame_rate=data["frame_rate"],
-            has_skeleton=data["has_skeleton"],
-            settings=data["settings"],
-            limits=data.get("limits"),
-            report=data["report"],
-            error=data["error"],
-            created_at=datetime.fromisoformat(data["created_at"]),
-            _session=session,
-            base=data.get("base"),
-            quota=data.get("quota"),
-            steering=data.get("steering"),
-        )
+        names, ids = (tuple(each[key] for each in data["patterns"]) for key in ("name", "id"))
+        return from_json(cls, {**data, "patterns": names, "pattern_ids": ids, "_session": session})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} {self.status}, patterns={self.patterns}>"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypeAlias, TypedDict
 
@@ -145,6 +145,13 @@ def segment_fields(segment: Segment) -> dict[str, Any]:
 def given(**fields: Any) -> dict[str, Any]:
     """The fields that are set. The service supplies the defaults."""
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def listed(names: Iterable[str] | None) -> list[str] | None:
+    """A name by itself counts as a list of one, and not of its letters."""
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(names)
 
 
 def as_text(fields: Mapping[str, Any]) -> dict[str, str]:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import httpx
 
+from conceptor_client._blocking import settled
 from conceptor_client._errors import ClientError, TransportError, refusal
 from conceptor_client._retry import Backoff, retry_after
 from conceptor_client._selection import to_json
@@ -20,13 +21,20 @@ T = TypeVar("T")
 
 
 class Answer:
-    """A response whose body is still to be read."""
+    """A response whose body is still to be read. Leaving `async with` closes it."""
 
     def __init__(self, response: httpx.Response, *, blocks: bool) -> None:
         self.headers = response.headers
-        self._response = response
+        self._response: Any = response
         self._blocks = blocks
         self._chunks: Any = response.iter_bytes() if blocks else response.aiter_bytes()
+        self._buffer = bytearray()
+
+    async def __aenter__(self) -> "Answer":
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
 
     async def read(self) -> bytes:
         """The next bytes; none at the end."""
@@ -34,19 +42,33 @@ class Answer:
             return next(self._chunks, b"") if self._blocks else await anext(self._chunks, b"")
 
     async def read_all(self) -> bytes:
-        body = bytearray()
-        try:
+        async with self:
             while chunk := await self.read():
-                body += chunk
-        finally:
-            await self.close()
-        return bytes(body)
+                self._buffer += chunk
+        return bytes(self._buffer)
+
+    async def line(self) -> bytes:
+        searched = 0
+        while (end := self._buffer.find(b"\n", searched)) < 0:
+            searched = len(self._buffer)
+            await self._fill()
+        return await self.take(end + 1)
+
+    async def take(self, count: int) -> bytes:
+        while len(self._buffer) < count:
+            await self._fill()
+        taken = bytes(self._buffer[:count])
+        del self._buffer[:count]
+        return taken
 
     async def close(self) -> None:
-        if self._blocks:
-            self._response.close()
-        else:
-            await self._response.aclose()
+        await settled(self._response.close() if self._blocks else self._response.aclose())
+
+    async def _fill(self) -> None:
+        """A body of records says itself when it is over, so running dry is an error."""
+        if not (chunk := await self.read()):
+            raise TransportError("The answer stopped before its last record.", "broken")
+        self._buffer += chunk
 
 
 class Session:
@@ -73,7 +95,7 @@ class Session:
         # A proxy from the environment would reach its own machine, not this one.
         self.direct = _is_loopback(self.url.host)
         self._known = False
-        self._http = (httpx.Client if blocks else httpx.AsyncClient)(
+        self._http: Any = (httpx.Client if blocks else httpx.AsyncClient)(
             base_url=self.url,
             headers=self.headers,
             timeout=httpx.Timeout(timeout, connect=min(timeout or 10.0, 10.0)),
@@ -89,10 +111,7 @@ class Session:
             request["headers"] = {**request.get("headers", {}), "Content-Type": "application/json"}
         built = self._http.build_request(method, path, **request)
         with _translated(self.url):
-            if isinstance(self._http, httpx.Client):
-                response = self._http.send(built, stream=True)
-            else:
-                response = await self._http.send(built, stream=True)
+            response = await settled(self._http.send(built, stream=True))
         self._known = True
         answer = Answer(response, blocks=self.blocks)
         if not response.is_success:
@@ -100,13 +119,13 @@ class Session:
             raise refusal(response.status_code, await answer.read_all(), asked)
         return answer
 
+    async def fetch(self, method: str, path: str, **request: Any) -> bytes:
+        """The whole answer to one try."""
+        return await (await self.open(method, path, **request)).read_all()
+
     async def call(self, method: str, path: str, **request: Any) -> Any:
         """The JSON answer to a request that is safe to repeat."""
-
-        async def attempt() -> bytes:
-            return await (await self.open(method, path, **request)).read_all()
-
-        body = await self.retrying(attempt)
+        body = await self.retrying(lambda: self.fetch(method, path, **request))
         try:
             return json.loads(body)
         except ValueError:
@@ -130,16 +149,10 @@ class Session:
         pause = backoff.pause(error, known=self._known)
         if pause is None:
             raise error
-        if self.blocks:
-            time.sleep(pause)
-        else:
-            await asyncio.sleep(pause)
+        await settled((time.sleep if self.blocks else asyncio.sleep)(pause))
 
     async def close(self) -> None:
-        if isinstance(self._http, httpx.Client):
-            self._http.close()
-        else:
-            await self._http.aclose()
+        await settled(self._http.close() if self.blocks else self._http.aclose())
 
 
 def _parse_url(text: str) -> httpx.URL:

@@ -2,11 +2,12 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AsyncExitStack, contextmanager
 from typing import Any
 from urllib.parse import urlencode
 
+from conceptor_client._blocking import settled
 from conceptor_client._errors import StreamError, TransportError, refusal
 from conceptor_client._retry import retry_after
 from conceptor_client._session import Session
@@ -28,14 +29,11 @@ class Lock:
     def __init__(self, *, blocks: bool) -> None:
         self._lock = threading.Lock() if blocks else asyncio.Lock()
 
-    @asynccontextmanager
-    async def take(self) -> AsyncIterator[None]:
-        if isinstance(self._lock, asyncio.Lock):
-            async with self._lock:
-                yield
-        else:
-            with self._lock:
-                yield
+    async def __aenter__(self) -> None:
+        await settled(self._lock.acquire())
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._lock.release()
 
 
 class Socket:
@@ -78,10 +76,7 @@ class Socket:
 
     async def send(self, text: str) -> None:
         with _translated():
-            if self._session.blocks:
-                self._connection.send(text)
-            else:
-                await self._connection.send(text)
+            await settled(self._connection.send(text))
 
     async def receive(self) -> str:
         with _translated():

@@ -2,31 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from conceptor_client._blocking import finish
 from conceptor_client._recognition import Recognition
 
 if TYPE_CHECKING:
+    from conceptor_client._feed import Feed, HttpFeed
     from conceptor_client._resources import Array, Mask
-
-
-class Feed(Protocol):
-    """Where frames come from: a resumable response or a live socket."""
-
-    header: dict[str, Any] | None
-    position: int
-    record: dict[str, Any]  # that of the frames that were handed out last
-
-    @property
-    def state(self) -> str | None: ...
-    async def start(self) -> dict[str, Any]: ...
-    async def next(self) -> Array | None: ...
-    async def close(self) -> None: ...
-
-
-class WholeFeed(Feed, Protocol):
-    async def read(self) -> Array: ...
 
 
 class _Described:
@@ -158,7 +141,7 @@ class AsyncChunks(_Described):
 class Stream(Chunks):
     """Arrays of shape (frames, channels), resumed after a break with no gap and no repeat."""
 
-    _feed: WholeFeed
+    _feed: HttpFeed
 
     def read(self) -> Array:
         """All remaining frames as one array."""
@@ -168,7 +151,7 @@ class Stream(Chunks):
 class AsyncStream(AsyncChunks):
     """`Stream` for `async for`. It connects on `async with`, or on the first read."""
 
-    _feed: WholeFeed
+    _feed: HttpFeed
 
     async def read(self) -> Array:
         """All remaining frames as one array."""
