@@ -1,7 +1,7 @@
-"""The table of codecs: which one suits some patterns, and how one is made again or extended."""
+"""The codecs: which one suits some patterns, and how one is made again or extended."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,24 +25,17 @@ _BASE = "the base"
 _SETTLING = 200
 # A file may claim any length.
 _MOST_FRAMES = 50_000
+# To plan memory by: the most encoded channels for each one of a skeleton, and of a typed table.
+_MOTION_EXPANSION, _TYPED_EXPANSION = 2, 3
 
 
-@dataclass(frozen=True)
-class _CodecKind:
-    suits: Callable[[Sequence[Pattern]], bool]
-    fit: Callable[[Sequence[Pattern]], Fit]  # refuses patterns that cannot share a model
-    restore: Callable[[dict[str, Any], Sequence[str]], Codec]  # from `to_dict` and the channels
-    expansion: int  # at most so many encoded channels for each of the user's, to plan memory by
-
-
-def _fit_body(patterns: Sequence[Pattern]) -> Fit:
-    fit = MotionCodec.fit(patterns)
-    is_untold = any(p.skeleton is None and p.channel_types == "auto" for p in patterns)
-    return replace(fit, warnings=fit.warnings + describe([BODY] * is_untold))
-
-
-def _fit_table(patterns: Sequence[Pattern]) -> Fit:
-    """Whether any channel has a type shows only when all patterns are seen together."""
+def fit_codec(patterns: Sequence[Pattern]) -> Fit:
+    """The codec for patterns of one frame rate. Refuses those that cannot share a model."""
+    if all(map(is_body, patterns)):
+        fit = MotionCodec.fit(patterns)
+        is_untold = any(p.skeleton is None and p.channel_types == "auto" for p in patterns)
+        return replace(fit, warnings=fit.warnings + describe([BODY] * is_untold))
+    # Whether any channel has a type shows only when all patterns are seen together.
     channels, recordings = patterns[0].channels, _in_one_order(patterns)
     types, warnings = common_types(patterns, recordings)
     if any(map(is_body, patterns)):
@@ -51,51 +44,26 @@ def _fit_table(patterns: Sequence[Pattern]) -> Fit:
     return Fit(codec, recordings, warnings)
 
 
-# The first that suits is taken.
-_CODECS = {
-    MotionCodec.kind: _CodecKind(
-        suits=lambda patterns: all(map(is_body, patterns)),
-        fit=_fit_body,
-        restore=lambda fields, channels: MotionCodec.from_dict(fields),
-        expansion=2,
-    ),
-    TypedCodec.kind: _CodecKind(
-        suits=lambda patterns: any(map(types_of, patterns)),
-        fit=_fit_table,
-        restore=TypedCodec.from_dict,
-        expansion=3,
-    ),
-    Codec.kind: _CodecKind(
-        suits=lambda patterns: True,
-        fit=_fit_table,
-        restore=lambda fields, channels: Codec(channels),
-        expansion=1,
-    ),
-}
-
-
-def fit_codec(patterns: Sequence[Pattern]) -> Fit:
-    """The codec for patterns of one frame rate."""
-    return _kind_for(patterns).fit(patterns)
-
-
 def check_channels(patterns: Sequence[Pattern]) -> int:
     """Quickly refuse patterns whose channels clash. Returns a bound on the encoded width."""
     # The first frames of each are enough for that.
     fit_codec([replace(p, values=p.values[:MIN_FRAMES], frame_rate=None) for p in patterns])
-    kind = _kind_for(patterns)
-    if kind is not _CODECS[MotionCodec.kind]:
-        return len(patterns[0].channels) * kind.expansion
+    if not all(map(is_body, patterns)):
+        return len(patterns[0].channels) * (_TYPED_EXPANSION if any(map(types_of, patterns)) else 1)
     # A raw take has hundreds of channels that never move. Those are copied, but not encoded.
     moving = max(int(np.count_nonzero(np.ptp(p.values, axis=0))) for p in patterns)
-    return moving * kind.expansion + (len(patterns[0].channels) - moving) // 2
+    return moving * _MOTION_EXPANSION + (len(patterns[0].channels) - moving) // 2
 
 
 def restore_codec(kind: str, fields: dict[str, Any], channels: Sequence[str]) -> Codec:
     """The codec of a model file, whose fields are not trusted."""
-    if kind not in _CODECS:
+    if kind == MotionCodec.kind:
+        return MotionCodec.from_dict(fields)
+    if kind == TypedCodec.kind:
+        return TypedCodec.from_dict(fields, channels)
+    if kind != Codec.kind:
         raise FormatError(f'The model file has an unknown codec, "{kind}".')
-    return _CODECS[kind].restore(fields, channels)
+    return Codec(channels)
 
 
 def check_extension(memory: Memory, patterns: Sequence[Pattern]) -> None:
@@ -173,10 +141,6 @@ def recalled(memory: Memory, name: str) -> Pattern:
     if isinstance(codec, MotionCodec) and codec.skeleton:  # The model's up axis is settled.
         skeleton = Skeleton(rig_in(codec.skeleton).changed(up_stated=True))
     return Pattern(name, values, codec.channels, memory.frame_rate, skeleton)
-
-
-def _kind_for(patterns: Sequence[Pattern]) -> _CodecKind:
-    return next(kind for kind in _CODECS.values() if kind.suits(patterns))
 
 
 def _in_one_order(patterns: Sequence[Pattern]) -> list[Doubles]:

@@ -12,10 +12,10 @@ from conceptors._channels.detection import is_body, types_of
 from conceptors._channels.rotations import Rotations
 from conceptors._errors import PatternError
 from conceptors._pattern import Pattern
-from conceptors._rotations import to_euler, without_flips
+from conceptors._rotations import from_quaternion, to_quaternion, without_flips
 from conceptors._signals.loops import SLACK
-from conceptors.motion._rig.channels import channel_rotation
 from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.posing import joint_pose, set_joint_pose
 from conceptors.motion._rig.skeleton import rig_of
 
 Filter = Callable[[Doubles], Doubles]
@@ -115,21 +115,15 @@ def _in_groups(values: Doubles, apply: Filter) -> Doubles:
 
 
 def _filtered_body(rig: Rig, values: Doubles, apply: Filter) -> Doubles:
-    from scipy.spatial.transform import Rotation
-
     values, varies = values.copy(), np.ptp(values, axis=0) > 0
     angles = [column for turns in rig.rotations for column in turns.columns]
     turn = math.tau / rig.radians_per_unit
     values[:, angles] = np.unwrap(values[:, angles], period=turn, axis=0)
     result = _in_groups(values, apply)
-    for index, (columns, axes) in enumerate(rig.rotations):
+    for index, (columns, _) in enumerate(rig.rotations):
         if varies[columns].sum() == 3:
-            quaternions = Rotation.from_matrix(channel_rotation(rig, values, index)).as_quat()
-            filtered = apply(without_flips(quaternions))
-            filtered[np.abs(filtered).max(axis=1) < 1e-12, 3] = 1.0
-            start = values[0, columns] * rig.radians_per_unit
-            matrices = Rotation.from_quat(filtered).as_matrix()
-            result[:, columns] = to_euler(matrices, axes, start) / rig.radians_per_unit
+            quaternions = apply(without_flips(to_quaternion(joint_pose(rig, values, index)[1])))
+            set_joint_pose(rig, result, index, None, from_quaternion(quaternions), near=values[0])
     return result
 
 

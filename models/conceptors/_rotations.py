@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conceptors._arrays import Doubles, Indices
+from conceptors._arrays import Doubles
 from conceptors._compiled import inlined, lean
 
 # For each up axis, the quarter turn that makes it y.
@@ -26,6 +26,11 @@ _NEAR_LOCK = math.sin(math.radians(3))
 _CALM_STEP = math.radians(10)
 # That tolerance, where a rotation is only written in another form.
 CONVERSION_TOLERANCE = math.radians(0.01)
+_ROWS, _COLUMNS = np.triu_indices(4)
+PRODUCTS = len(_ROWS)
+# Once all other eigenvalues sum to less than the first, the square has them below rounding. Two
+# that differ at all are told apart within the second.
+_SETTLED, _MOST_SQUARINGS = 1e-8, 64
 # Taylor series in the square of an angle of up to π/2, with the highest power first.
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11))])
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(11))])
@@ -55,30 +60,27 @@ def turned(matrices: Doubles, vectors: Doubles) -> Doubles:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def swing(start: Doubles, end: Doubles) -> Doubles:
-    """The matrices of the least turns from directions `start` to `end`. Opposite ones get none."""
-    start, end = unit(start), unit(end)
-    return from_quaternion(np.concatenate([np.cross(start, end), 1 + dot(start, end)], axis=-1))
-
-
 def angle_between(first: Doubles, second: Doubles) -> Doubles:
     """The angle, in radians, from each matrix of `first` to the same one of `second`."""
     distance = np.linalg.norm(first - second, axis=(-2, -1))
     return 2 * np.arcsin(np.minimum(distance / np.sqrt(8), 1.0))
 
 
-def from_vector(vectors: ArrayLike) -> Doubles:
-    """The matrices (..., 3, 3) of rotation vectors (..., 3)."""
+def _scipy_rotation() -> Any:
+    """SciPy is slow to import, and playback does without it."""
     from scipy.spatial.transform import Rotation
 
-    return Rotation.from_rotvec(np.array(vectors, dtype=np.float64)).as_matrix()
+    return Rotation
+
+
+def from_vector(vectors: ArrayLike) -> Doubles:
+    """The matrices (..., 3, 3) of rotation vectors (..., 3)."""
+    return _scipy_rotation().from_rotvec(np.array(vectors, dtype=np.float64)).as_matrix()
 
 
 def to_vector(matrices: Doubles) -> Doubles:
     """The rotation vectors (..., 3), at most π long, of matrices (..., 3, 3)."""
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_matrix(matrices).as_rotvec()
+    return _scipy_rotation().from_matrix(matrices).as_rotvec()
 
 
 def from_quaternion(quaternions: Doubles) -> Doubles:
@@ -91,9 +93,7 @@ def from_quaternion(quaternions: Doubles) -> Doubles:
 
 def to_quaternion(matrices: Doubles) -> Doubles:
     """The quaternions (..., 4) of matrices (..., 3, 3)."""
-    from scipy.spatial.transform import Rotation
-
-    quaternions = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat()
+    quaternions = _scipy_rotation().from_matrix(matrices.reshape(-1, 3, 3)).as_quat()
     return quaternions.reshape(*matrices.shape[:-2], 4)
 
 
@@ -107,10 +107,9 @@ def from_euler(angles: Doubles, axes: Sequence[int]) -> Doubles:
     return matrices
 
 
-def to_euler(matrices: Doubles, axes: Sequence[int], previous: Doubles | None = None) -> Doubles:
+def to_euler(matrices: Doubles, axes: Sequence[int]) -> Doubles:
     """Angles (frames, 3) in radians, each row the nearest to the one before that fits."""
     angles = np.zeros((len(matrices) + 1, 3))
-    angles[0] = 0 if previous is None else previous
     _continue_angles(np.array(matrices, order="C"), axes[0], axes[1], angles)
     return angles[1:]
 
@@ -134,12 +133,30 @@ def slerp(first: Doubles, second: Doubles, along: Doubles) -> Doubles:
     return normalised(first * rest * np.sinc(rest * arc) + second * along * np.sinc(along * arc))
 
 
-def yawed(quaternions: Doubles, angles: Doubles, up: int) -> Doubles:
+def yawed(quaternions: Doubles, angles: Any, up: int) -> Doubles:
     """Quaternions (frames, n, 4), turned by `angles` (frames,) about the world's axis `up`."""
-    halves = angles[:, None] / 2
-    x, y, z = (np.sin(halves) * (axis == up) for axis in range(3))
-    yaw: Any = x, y, z, np.cos(halves)
+    yaw = about(unit_vector(up), angles[:, None])
     return np.stack(product(yaw, tuple(np.moveaxis(quaternions, -1, 0))), axis=-1)
+
+
+def mean_rotation(matrices: Doubles) -> Doubles:
+    """The rotation (..., 3, 3) that is nearest to all of `matrices` (..., frames, 3, 3)."""
+    left, _, right = np.linalg.svd(matrices.mean(axis=-3))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def to_products(quaternions: Doubles) -> Doubles:
+    """The ten distinct entries of q qᵀ, which are the same for q and −q."""
+    return quaternions[..., _ROWS] * quaternions[..., _COLUMNS]
+
+
+def from_products(products: Doubles) -> Doubles:
+    """`nearest_quaternion` for products (..., 10). The largest part of each is positive."""
+    matrices = np.zeros((*products.shape[:-1], 4, 4))
+    matrices[..., _ROWS, _COLUMNS] = products
+    vectors = np.linalg.eigh(matrices, "U").eigenvectors[..., -1]
+    return vectors * np.sign(np.take_along_axis(vectors, abs(vectors).argmax(-1)[..., None], -1))
 
 
 def floor_axes(up: int) -> tuple[int, int]:
@@ -218,7 +235,7 @@ def about(axis: Vector, angle: float) -> Quaternion:
 
 @inlined
 def from_rotation_vector(v: Vector) -> Quaternion:
-    angle = math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
+    angle = size3(v)
     factor = math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
     return v[0] * factor, v[1] * factor, v[2] * factor, math.cos(angle / 2)
 
@@ -240,10 +257,20 @@ def versor(x: float, y: float, z: float, w: float) -> Quaternion:
 
 
 @inlined
+def dot4(p: Quaternion, q: Quaternion) -> float:
+    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3]
+
+
+@inlined
+def signed_like(q: Quaternion, before: Quaternion) -> Quaternion:
+    """q and −q are one rotation, but whoever interpolates would take the long way between them."""
+    return (-q[0], -q[1], -q[2], -q[3]) if dot4(q, before) < 0 else q
+
+
+@inlined
 def nlerp(p: Quaternion, q: Quaternion, share: float) -> Quaternion:
     """A `share` of the short way from p to q."""
-    (a, b, c, d), (x, y, z, w) = p, q
-    s, t = 1 - share, math.copysign(share, a * x + b * y + c * z + d * w)
+    (a, b, c, d), (x, y, z, w), s, t = p, signed_like(q, p), 1 - share, share
     return versor(s * a + t * x, s * b + t * y, s * c + t * z, s * d + t * w)
 
 
@@ -269,6 +296,39 @@ def from_columns(first: Vector, second: Vector) -> Quaternion:
     aimed = product(arc((-1.0 if first[0] < 0 else 1.0, 0.0, 0.0), first), half)
     _, y, z = rotated(inverse(aimed), second)
     return product(aimed, about((1.0, 0.0, 0.0), math.atan2(z, y)))
+
+
+@inlined
+def nearest_quaternion(products: Doubles) -> Quaternion:
+    """The unit quaternion, of either sign, whose products are nearest to the first ten numbers.
+
+    It is the leading eigenvector. For a mix of products that is the mean rotation of Markley,
+    Cheng, Crassidis and Oshman (2007), which lies on the short way between two rotations. A matrix
+    without negative eigenvalues, squared again and again, tends to a multiple of q qᵀ.
+    """
+    p, size = products, 1e-300
+    for k in range(PRODUCTS):
+        size += abs(p[k])
+    # The rows of the matrix. Adding `size` to its diagonal leaves it no negative eigenvalue.
+    x, y = (p[0] + size, p[1], p[2], p[3]), (p[1], p[4] + size, p[5], p[6])
+    z, w = (p[2], p[5], p[7] + size, p[8]), (p[3], p[6], p[8], p[9] + size)
+    for _ in range(_MOST_SQUARINGS):
+        rows, scale = (x, y, z, w), 1 / (x[0] + y[1] + z[2] + w[3])
+        x, y = _times(rows, x, scale), _times(rows, y, scale)
+        z, w = _times(rows, z, scale), _times(rows, w, scale)
+        if x[0] + y[1] + z[2] + w[3] > 1 - _SETTLED:
+            break
+    rows, best = (x, y, z, w), 3
+    for row in range(3):
+        best = row if rows[row][row] > rows[best][best] else best
+    return versor(*rows[best])
+
+
+@inlined
+def _times(rows: tuple[Quaternion, ...], q: Quaternion, s: float) -> Quaternion:
+    """A matrix times a vector, each scaled by `s`."""
+    q = q[0] * s, q[1] * s, q[2] * s, q[3] * s
+    return dot4(rows[0], q) * s, dot4(rows[1], q) * s, dot4(rows[2], q) * s, dot4(rows[3], q) * s
 
 
 @inlined
@@ -352,20 +412,3 @@ def _continue_angles(matrices: Doubles, i: int, j: int, angles: Doubles) -> None
         m = matrices[n]
         rows = (m[i, i], m[i, j], m[i, k]), (m[j, i], m[j, j], m[j, k]), (m[k, i], m[k, j], m[k, k])
         store(angles[n + 1], nearest_euler(rows, i, j, vector(angles[n]), CONVERSION_TOLERANCE))
-
-
-@lean
-def keep_signs(values: Doubles, columns: Indices, last: Doubles) -> None:
-    """Give the quaternions in `columns` (n, 4) of each frame the signs nearest the frame before.
-
-    q and −q are one rotation, but whoever interpolates would take the long way between them.
-    `last` (4 n,) has the quaternions before the first frame, and is kept up to date.
-    """
-    for n in range(len(values)):
-        for q in range(len(columns)):
-            agreement = 0.0
-            for k in range(4):
-                agreement += values[n, columns[q, k]] * last[4 * q + k]
-            for k in range(4):
-                values[n, columns[q, k]] *= -1.0 if agreement < 0 else 1.0
-                last[4 * q + k] = values[n, columns[q, k]]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from conceptors._channels._codec import codec as typed
-from conceptors._channels.rotations import PRODUCTS, from_products
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block
 from conceptors._core.ring import Ring
@@ -12,6 +11,7 @@ from conceptors._playback import blending
 from conceptors._recognition.classes.views import Examples, Neurons
 from conceptors._recognition.matching import interpolated, sum_lines
 from conceptors._recognition.tracking import viterbi
+from conceptors._rotations import to_euler
 from conceptors.formats import write
 from conceptors.motion._codec import codec as skeletal
 from conceptors.motion._retarget import humanoid, same
@@ -36,7 +36,7 @@ def warm_up(*, figures_only: bool = False) -> None:
     same.warm_up()
     humanoid.warm_up()
     typed.warm_up()
-    from_products(np.zeros(PRODUCTS))
+    to_euler(np.eye(3)[None], (0, 1, 2))
     frames, channels = np.zeros((2, len(skeleton.channels))), skeleton.channels
     for format in ("bvh", "glb"):
         list(write(format, [frames], frames=2, channels=channels, frame_rate=1, skeleton=skeleton))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from conceptors._arrays import Doubles, Mask
-from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_vectors, words_of
+from conceptors._channels.names import JOINT, OTHER_QUANTITY, ROTATION, YAW, find_groups, words_of
 from conceptors._channels.rates import find_rates
 from conceptors._channels.rotations import FULL_TURN, ROUNDING, range_start
 from conceptors._channels.travel import find_travel
@@ -128,13 +128,13 @@ def _quaternions(values: Doubles, channels: Sequence[str], free: Mask) -> list[t
     named: list[tuple[int, ...]] = []
     unordered: list[tuple[int, ...]] = []
     splits = np.zeros(len(channels) + 1, bool)  # whether an x, y, z lies on both sides of an edge
-    for vector in find_vectors(channels):
-        columns = list(vector.columns)
-        is_named = len(columns) == 4 and (vector.mentions(ROTATION) or not vector.is_numbered)
+    for group in find_groups(channels):
+        columns = list(group.columns)
+        is_named = len(columns) == 4 and (group.mentions(ROTATION) or not group.is_numbered)
         if is_named and free[columns].all() and has_unit_length(sample[:, columns]):
-            (unordered if vector.is_numbered else named).append(vector.columns)
+            (unordered if group.is_numbered else named).append(group.columns)
             free[columns] = False
-        elif not vector.is_numbered:
+        elif not group.is_numbered:
             splits[min(columns) + 1 : max(columns) + 1] = True
     if len(values) >= _FEWEST_FRAMES:
         unordered += _unit_windows(sample, free, splits)

@@ -33,7 +33,7 @@ OTHER_QUANTITY = re.compile(
 )
 
 
-class Vector(NamedTuple):
+class Group(NamedTuple):
     """Channels whose names differ only in their part: x, y, z and w, or a number."""
 
     words: tuple[str, ...]  # of the rest of the name, in lower case
@@ -53,20 +53,20 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(name[:_LONGEST]))
 
 
-def find_vectors(channels: Sequence[str]) -> list[Vector]:
+def find_groups(channels: Sequence[str]) -> list[Group]:
     """All groups of two or more channels, in the order of the table. No channel is in two."""
     names = {at: _UNIT.sub("", name) for at, name in enumerate(channels) if len(name) <= _LONGEST}
-    vectors = []
+    groups = []
     for pattern in (_LAST, _APART, _NUMBERED):
-        groups: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+        stems: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
         for column, name in names.items():
             if found := pattern.fullmatch(name):
-                groups[found[1], found[3]][found[2].lower()] = column
-        for rest, parts in groups.items():
+                stems[found[1], found[3]][found[2].lower()] = column
+        for rest, parts in stems.items():
             order = sorted(parts, key=int) if pattern is _NUMBERED else [*"xyzw"[: len(parts)]]
             if len(parts) > 1 and set(order) == set(parts):
                 columns = tuple(parts[part] for part in order)
-                vectors.append(Vector(words_of(" ".join(rest)), columns, pattern is _NUMBERED))
+                groups.append(Group(words_of(" ".join(rest)), columns, pattern is _NUMBERED))
                 for column in columns:
                     del names[column]
-    return sorted(vectors, key=lambda vector: min(vector.columns))
+    return sorted(groups, key=lambda group: min(group.columns))

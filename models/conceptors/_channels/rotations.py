@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._compiled import compiled
 from conceptors._memory.channel_types import ChannelType, is_quaternion
-from conceptors._rotations import SHORTEST_QUATERNION, Quaternion, normalised, versor, without_flips
+from conceptors._rotations import SHORTEST_QUATERNION, normalised, without_flips
 
 FULL_TURN = {"degrees": 360.0, "radians": math.tau}
 # Printing may round an angle past the end of its range by this share of a turn, as 3.142 is.
 ROUNDING = 1e-3
 # A quaternion this near to length 1 is only rounded, and is left as it was written.
 _UNIT_SLACK = 1e-3
-_ROWS, _COLUMNS = np.triu_indices(4)
-PRODUCTS = len(_ROWS)
-# Once all other eigenvalues sum to less than the first, the square has them below rounding. Two
-# that differ at all are told apart within the second.
-_SETTLED, _MOST_SQUARINGS = 1e-8, 64
 
 
-@dataclass(frozen=True, eq=False)
-class Rotations:
+class Rotations(NamedTuple):
     """Where the rotations stand among the columns of a table."""
 
     quaternions: Indices  # (quaternions, 4), in the order x, y, z, w
@@ -97,52 +90,3 @@ def wrapped(angles: Doubles, start: float | None, turn: float) -> Doubles:
         return angles
     is_inside = (angles >= start) & (angles <= start + turn)
     return np.where(is_inside, angles, (angles - start) % turn + start)
-
-
-def to_products(quaternions: Doubles) -> Doubles:
-    """The ten distinct entries of q qᵀ, which are the same for q and −q."""
-    return quaternions[..., _ROWS] * quaternions[..., _COLUMNS]
-
-
-def from_products(products: Doubles) -> Doubles:
-    """`nearest_quaternion` for products (..., 10)."""
-    rows = np.array(products, order="C").reshape(-1, PRODUCTS)
-    _nearest_quaternions(rows, quaternions := np.empty((len(rows), 4)))
-    return quaternions.reshape(*products.shape[:-1], 4)
-
-
-@compiled
-def _nearest_quaternions(products: Doubles, out: Doubles) -> None:
-    for n in range(len(out)):
-        out[n, 0], out[n, 1], out[n, 2], out[n, 3] = nearest_quaternion(products[n])
-
-
-@compiled
-def nearest_quaternion(products: Doubles) -> Quaternion:
-    """The unit quaternion, of either sign, whose products are nearest to the first ten numbers.
-
-    It is the leading eigenvector. For a mix of products that is the mean rotation of Markley,
-    Cheng, Crassidis and Oshman (2007), which lies on the short way between two rotations. A matrix
-    without negative eigenvalues, squared again and again, tends to a multiple of q qᵀ.
-    """
-    both, size = np.empty((2, 4, 4)), 1e-300
-    matrix, square = both[0], both[1]
-    for k in range(PRODUCTS):
-        size += abs(products[k])
-    for k in range(PRODUCTS):
-        row, column = _ROWS[k], _COLUMNS[k]
-        matrix[row, column] = matrix[column, row] = products[k] / size + (row == column)
-    for _ in range(_MOST_SQUARINGS):
-        trace = matrix[0, 0] + matrix[1, 1] + matrix[2, 2] + matrix[3, 3]
-        for row in range(4):
-            for column in range(4):
-                square[row, column] = 0.0
-                for k in range(4):
-                    square[row, column] += matrix[row, k] * matrix[k, column] / (trace * trace)
-        matrix, square = square, matrix
-        if matrix[0, 0] + matrix[1, 1] + matrix[2, 2] + matrix[3, 3] > 1 - _SETTLED:
-            break
-    best = 3
-    for row in range(3):
-        best = row if matrix[row, row] > matrix[best, best] else best
-    return versor(matrix[best, 0], matrix[best, 1], matrix[best, 2], matrix[best, 3])

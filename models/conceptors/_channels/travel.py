@@ -16,14 +16,14 @@ from conceptors._channels.names import (
     ROOT,
     ROTATION,
     YAW,
-    Vector,
-    find_vectors,
+    Group,
+    find_groups,
     words_of,
 )
 from conceptors._channels.rotations import FULL_TURN
 from conceptors._locomotion.root_motion import heading_of, usual_stance
 from conceptors._memory.channel_types import AXES, Axis, ChannelType, is_quaternion, with_up
-from conceptors._rotations import floor_axes, normalised, yawed
+from conceptors._rotations import floor_axes, from_quaternion, normalised, yawed
 
 # So many frames, spread over the table, are enough to judge it by.
 _SAMPLE = 2000
@@ -62,14 +62,14 @@ def find_travel(
     """The `rotations`, with those that turn with the travel as headings, and the positions."""
     values = values[:: len(values) // _SAMPLE + 1]
     place = {channel: column for column, channel in enumerate(channels)}
-    vectors = find_vectors(channels)
+    groups = find_groups(channels)
     quaternions = [
-        _quaternion_vector([place[c] for c in kind.channels], vectors)
+        _quaternion_group([place[c] for c in kind.channels], groups)
         for kind in rotations
         if is_quaternion(kind)
     ]
     typed = {place[channel] for kind in rotations for channel in kind.channels}
-    points, poses = _points(values, vectors, quaternions, typed)
+    points, poses = _points(values, groups, quaternions, typed)
     # Joint angles may be named like points, so those that are sure to be points get a second try.
     sure = [point for point in points if point in poses or point.mentions(POSITION)]
     travellers = (
@@ -122,44 +122,29 @@ def comes_back(way: Doubles, extent: float, size: float) -> bool:
     return bool(np.linalg.norm(way) <= max(_CREEP_OF_SIZE * size, _CREEP_OF_PATH * extent))
 
 
-def stance_of(quaternions: Doubles, up: int) -> Doubles:
-    """The rotation vector that stands a body upright as it mostly is in these frames."""
-    from scipy.spatial.transform import Rotation
-
-    return usual_stance(Rotation.from_quat(normalised(quaternions)).as_matrix(), np.eye(3)[up])
-
-
-def quaternion_heading(quaternions: Doubles, stance: Doubles, up: int) -> Doubles:
-    """A continuous angle about `up`, which also holds through a somersault."""
-    from scipy.spatial.transform import Rotation
-
-    upright = Rotation.from_quat(normalised(quaternions)) * Rotation.from_rotvec(stance).inv()
-    return heading_of(upright.as_matrix(), np.eye(3)[up])
-
-
 def _typed(kind: str, columns: Sequence[int], channels: Sequence[str]) -> ChannelType:
     return ChannelType.model_validate({"type": kind, "channels": [channels[c] for c in columns]})
 
 
 def _points(
-    values: Doubles, vectors: list[Vector], quaternions: list[Vector], typed: set[int]
-) -> tuple[list[Vector], dict[Vector, Vector]]:
-    """The vectors that may be positions, and the quaternion of each that has one."""
-    points = [v for v in vectors if _is_point(v) and typed.isdisjoint(v.columns)]
+    values: Doubles, groups: list[Group], quaternions: list[Group], typed: set[int]
+) -> tuple[list[Group], dict[Group, Group]]:
+    """The groups that may be positions, and the quaternion of each that has one."""
+    points = [v for v in groups if _is_point(v) and typed.isdisjoint(v.columns)]
     if points := [point for point in points if len(point.columns) == 3] or points:
         return points, {
             p: q for p in points if (q := _rotation_beside(p, quaternions, len(points)))
         }
     if typed:
-        poses = _unnamed_pose(values, vectors, quaternions)
+        poses = _unnamed_pose(values, groups, quaternions)
         return [point for point in poses if typed.isdisjoint(point.columns)], poses
     width = values.shape[1]
-    is_bare = [vector.words for vector in vectors] == [_UNNAMED] and width % 3 == 0
+    is_bare = [group.words for group in groups] == [_UNNAMED] and width % 3 == 0
     firsts = range(0, width if is_bare else 0, 3)
-    return [Vector(_UNNAMED, (at, at + 1, at + 2), True) for at in firsts], {}
+    return [Group(_UNNAMED, (at, at + 1, at + 2), True) for at in firsts], {}
 
 
-def _lone_point(values: Doubles, points: list[Vector], poses: dict[Vector, Vector]) -> list[Vector]:
+def _lone_point(values: Doubles, points: list[Group], poses: dict[Group, Group]) -> list[Group]:
     """The only point, or the root among points that are given relative to it."""
     if len(poses) >= _FEWEST_NAMED:  # The links of a robot that stays where it is.
         return []
@@ -173,10 +158,10 @@ def _lone_point(values: Doubles, points: list[Vector], poses: dict[Vector, Vecto
     return alone if goes and _is_path(path) else []
 
 
-def _quaternion_vector(columns: list[int], vectors: list[Vector]) -> Vector:
+def _quaternion_group(columns: list[int], groups: list[Group]) -> Group:
     """With the words of its name, if it has one of its own."""
-    named = next((vector for vector in vectors if set(vector.columns) == set(columns)), None)
-    return Vector(named.words if named else (), tuple(columns), not named or named.is_numbered)
+    named = next((group for group in groups if set(group.columns) == set(columns)), None)
+    return Group(named.words if named else (), tuple(columns), not named or named.is_numbered)
 
 
 def _swapped(columns: tuple[int, ...]) -> tuple[int, ...]:
@@ -185,18 +170,16 @@ def _swapped(columns: tuple[int, ...]) -> tuple[int, ...]:
     return (*rest, first) if list(columns) == ordered else tuple(ordered)
 
 
-def _is_point(vector: Vector) -> bool:
-    if vector.mentions(ROTATION) or any(
-        map(OTHER_QUANTITY.fullmatch, set(vector.words) - {"joint"})
-    ):
+def _is_point(group: Group) -> bool:
+    if group.mentions(ROTATION) or any(map(OTHER_QUANTITY.fullmatch, set(group.words) - {"joint"})):
         return False
-    if not vector.is_numbered:
-        return len(vector.columns) <= 3
+    if not group.is_numbered:
+        return len(group.columns) <= 3
     # An array (frames, points, 3) is named "c0.0", "c0.1" and so forth, or after its points.
-    return len(vector.columns) == 3 and vector.words != _UNNAMED
+    return len(group.columns) == 3 and group.words != _UNNAMED
 
 
-def _rotation_beside(point: Vector, quaternions: list[Vector], points: int) -> Vector | None:
+def _rotation_beside(point: Group, quaternions: list[Group], points: int) -> Group | None:
     """The quaternion of the same thing, by its name or as the neighbour of a plain position."""
     if len(point.columns) < 3:
         return None
@@ -211,10 +194,10 @@ def _rotation_beside(point: Vector, quaternions: list[Vector], points: int) -> V
 
 
 def _unnamed_pose(
-    values: Doubles, vectors: list[Vector], quaternions: list[Vector]
-) -> dict[Vector, Vector]:
+    values: Doubles, groups: list[Group], quaternions: list[Group]
+) -> dict[Group, Group]:
     """A row that opens with a position and a quaternion, perhaps after a clock, as `qpos` does."""
-    for row in vectors if quaternions else ():
+    for row in groups if quaternions else ():
         if not row.is_numbered or not (
             row.words == _UNNAMED or row.mentions(POSITION) or row.mentions(ROOT)
         ):
@@ -223,11 +206,11 @@ def _unnamed_pose(
         before = [column for column in row.columns if column < min(first.columns)]
         is_timed = len(before) == 4 and (np.diff(values[:, before[0]]) > 0).all()
         if first.columns[0] in row.columns and (len(before) == 3 or is_timed):
-            return {Vector(row.words, tuple(before[-3:]), True): first}
+            return {Group(row.words, tuple(before[-3:]), True): first}
     return {}
 
 
-def _travelling_cloud(values: Doubles, points: list[Vector], has_pose: bool) -> list[Vector]:
+def _travelling_cloud(values: Doubles, points: list[Group], has_pose: bool) -> list[Group]:
     """The points that move off together, if most of them do."""
     is_unnamed = any(point.words[:1] == _UNNAMED and point.is_numbered for point in points)
     if len(points) < (2 if has_pose else _FEWEST_UNNAMED if is_unnamed else _FEWEST_NAMED):
@@ -259,7 +242,7 @@ def _is_path(point: Doubles) -> bool:
 
 
 def _vehicle(
-    values: Doubles, channels: Sequence[str], point: Vector, rotations: Sequence[ChannelType]
+    values: Doubles, channels: Sequence[str], point: Group, rotations: Sequence[ChannelType]
 ) -> list[ChannelType]:
     """A point on the x, y plane and its yaw, if it keeps going the way that it faces."""
     steps = np.diff(values[:, point.columns[:2]] @ [1, 1j])
@@ -282,7 +265,7 @@ def _vehicle(
     return []
 
 
-def _is_misread(values: Doubles, point: Vector, quaternion: Vector, up: int) -> bool:
+def _is_misread(values: Doubles, point: Group, quaternion: Group, up: int) -> bool:
     """Whether a quaternion whose names give no order has its w at the other end."""
     if not quaternion.is_numbered:
         return False
@@ -293,7 +276,8 @@ def _is_misread(values: Doubles, point: Vector, quaternion: Vector, up: int) -> 
 
 def _misfit(path: Doubles, quaternions: Doubles, up: int) -> float:
     """Low if, with the heading taken out, the body keeps its tilt and its direction of travel."""
-    heading = quaternion_heading(quaternions, stance_of(quaternions, up), up)
+    rotations, vertical = from_quaternion(quaternions), np.eye(3)[up]
+    heading = heading_of(rotations, usual_stance(rotations, vertical), vertical)
     rest = yawed(normalised(quaternions)[:, None], -heading, up)[:, 0]
     tilting = 1 - np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1]
     steps = np.diff(path[:, floor_axes(up)] @ [1, 1j]) * np.exp(-1j * heading[:-1])

@@ -7,12 +7,14 @@ product. A step is seen from the *heading*, the angle by which the body has turn
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._compiled import inlined
-from conceptors._rotations import from_vector, to_vector
+from conceptors._rotations import from_vector, to_quaternion, to_vector
 
 # The carry of a decoder begins with the heading and the place on the floor.
 HEADING, FLOOR_X, FLOOR_Y, ROOT_SIZE = range(4)
@@ -21,10 +23,24 @@ HEADING, FLOOR_X, FLOOR_Y, ROOT_SIZE = range(4)
 _UPRIGHT = math.cos(math.radians(60))
 
 
-def turns_and_steps(heading: Doubles, place: np.ndarray) -> tuple[Doubles, np.ndarray]:
-    """From each frame to the next. The last frame goes on as the one before it."""
-    turns, steps = np.diff(heading), np.diff(place) * np.exp(-1j * heading[:-1])
-    return np.append(turns, turns[-1:]), np.append(steps, steps[-1:])
+class FloorPath(NamedTuple):
+    """The way of a body through a recording."""
+
+    heading: Doubles  # (frames,)
+    place: np.ndarray  # (frames,) on the floor
+
+    def turns_and_steps(self) -> tuple[Doubles, np.ndarray]:
+        """From each frame to the next. The last frame goes on as the one before it."""
+        turns, steps = np.diff(self.heading), np.diff(self.place) * np.exp(-1j * self.heading[:-1])
+        return np.append(turns, turns[-1:]), np.append(steps, steps[-1:])
+
+    def seen(self, points: np.ndarray) -> np.ndarray:
+        """Points (frames, n) on the floor, as seen from the body's place and heading."""
+        return (points - self.place[:, None]) * np.exp(-1j * self.heading)[:, None]
+
+    def carry(self, frame: int) -> Doubles:
+        """What a decoder's carry begins with, for a run that starts at this frame."""
+        return np.array([self.heading[frame], self.place[frame].real, self.place[frame].imag])
 
 
 def as_complex(vectors: Doubles) -> np.ndarray:
@@ -87,6 +103,11 @@ def advance(carry: Doubles, turn: float, step: complex) -> None:
 
 
 @inlined
+def place_in(carry: Doubles) -> complex:
+    return complex(carry[FLOOR_X], carry[FLOOR_Y])
+
+
+@inlined
 def direction(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
@@ -101,16 +122,15 @@ def usual_stance(rotations: Doubles, up: Doubles) -> Doubles:
     return angle * axis / np.linalg.norm(axis)
 
 
-def heading_of(rotations: Doubles, up: Doubles) -> Doubles:
-    """A continuous angle about `up` for rotations (frames, 3, 3) from the usual stance.
+def heading_of(rotations: Doubles, stance: ArrayLike, up: Doubles) -> Doubles:
+    """A continuous angle about `up` for rotations (frames, 3, 3) from their usual `stance`.
 
     While the body is upright this is its twist about `up`. Twist means little once it has tipped
     over, and nothing upside down, so there the heading follows the spin about `up`, with a
     steady correction that makes it meet the twist again.
     """
-    from scipy.spatial.transform import Rotation
-
-    quaternions = Rotation.from_matrix(rotations).as_quat()
+    rotations = rotations @ from_vector(stance).T
+    quaternions = to_quaternion(rotations)
     twist = 2 * np.arctan2(quaternions[:, :3] @ up, quaternions[:, 3])
     spin = to_vector(rotations[1:] @ rotations[:-1].swapaxes(1, 2)) @ up
     spun = np.concatenate([[0.0], np.cumsum(spin)])

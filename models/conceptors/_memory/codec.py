@@ -96,7 +96,7 @@ class Codec:
     position that velocities add up to. A codec is frozen, and is pickled to reach workers.
     """
 
-    kind = "plain"  # its name in the table of codecs, and in model files
+    kind = "plain"  # its name in model files
     channels: tuple[str, ...]  # the user's
     width: int  # the number of encoded channels
     carry_size = 0

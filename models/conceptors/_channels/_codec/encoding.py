@@ -6,18 +6,27 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
-from conceptors._channels.rotations import PRODUCTS, from_products, to_products
-from conceptors._channels.travel import comes_back, quaternion_heading
+from conceptors._channels.travel import comes_back
 from conceptors._locomotion.root_motion import (
+    FloorPath,
     as_complex,
     as_vectors,
     correction_shares,
     facings,
+    heading_of,
     remove_drift,
     slight_turn,
-    turns_and_steps,
 )
-from conceptors._rotations import normalised, slerp, without_flips, yawed
+from conceptors._rotations import (
+    PRODUCTS,
+    from_products,
+    from_quaternion,
+    normalised,
+    slerp,
+    to_products,
+    without_flips,
+    yawed,
+)
 from conceptors._signals import loops
 
 # Rounding to so many digits makes a channel that is constant in theory constant in fact.
@@ -39,19 +48,17 @@ _STRAIGHT, _LEAST_WAY = 0.5, 0.2
 
 
 def encode(layout: Layout, values: Doubles) -> Doubles:
-    heading, centre = path(layout, values)
+    path = floor_path(layout, values)
     rotations, encoded = layout.rotations, np.empty((len(values), layout.width))
     encoded[:, layout.as_is] = values[:, layout.plain]
     angles = values[:, rotations.angles] * (math.tau / rotations.turns)
-    angles -= heading[:, None] * layout.turning_angles
+    angles -= path.heading[:, None] * layout.turning_angles
     quaternions, turned = normalised(values[:, rotations.quaternions]), layout.turning_quaternions
-    quaternions[:, turned] = yawed(quaternions[:, turned], -heading, layout.plan.up)
+    quaternions[:, turned] = yawed(quaternions[:, turned], -path.heading, layout.plan.up)
     _put_rotations(layout, encoded, angles, quaternions)
     if len(layout.points):
-        place, axes = as_complex(centre), centre.shape[1]
-        offsets = as_complex(values[:, layout.floor]) - place[:, None]
-        offsets = as_vectors(offsets * np.exp(-1j * heading)[:, None], axes)
-        turns, steps = turns_and_steps(heading, place)
+        (turns, steps), axes = path.turns_and_steps(), layout.floor.shape[1]
+        offsets = as_vectors(path.seen(as_complex(values[:, layout.floor])), axes)
         scale = np.abs(values[:, layout.floor]).max() or 1.0
         encoded[:, layout.offsets] = _rounded(offsets.reshape(len(values), -1), scale)
         encoded[:, layout.step] = _rounded(as_vectors(steps, axes), scale)
@@ -60,24 +67,23 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
     return encoded
 
 
-def path(layout: Layout, values: Doubles) -> tuple[Doubles, Doubles]:
-    """The heading (frames,) in radians, and the centre (frames, axes of the floor)."""
-    plan, points, heading = layout.plan, values[:, layout.floor], np.zeros(len(values))
-    centre = np.einsum("fpa,p->fa", points, np.array(plan.shares))
+def floor_path(layout: Layout, values: Doubles) -> FloorPath:
+    """That of the centre of the points. A table without points stays at the origin."""
+    plan, points, heading = layout.plan, as_complex(values[:, layout.floor]), np.zeros(len(values))
+    centre = points @ plan.shares
     if len(layout.leader) == 4:
-        heading = quaternion_heading(values[:, layout.leader], np.array(plan.stance), plan.up)
+        rotations = from_quaternion(values[:, layout.leader])
+        heading = heading_of(rotations, plan.stance, np.eye(3)[plan.up])
     elif layout.leader:
         [turn] = layout.rotations.turns[layout.rotations.angles == layout.leader[0]]
         heading = np.unwrap(values[:, layout.leader[0]] * (math.tau / turn))
     elif plan.shape:
         # The turn that lays the usual shape best onto the cloud.
         usual = as_complex(np.array(plan.shape)).conj() * plan.shares
-        heading = np.unwrap(np.angle(as_complex(points - centre[:, None]) @ usual))
+        heading = np.unwrap(np.angle((points - centre[:, None]) @ usual))
     if len(layout.points) and len(values) >= _LONG:
-        heading, centre = (
-            _smoothed(series, len(values) / _PATH_DETAIL) for series in (heading, centre)
-        )
-    return heading, centre
+        return FloorPath(_smoothed(heading), _smoothed(centre))
+    return FloorPath(heading, centre)
 
 
 def _get_rotations(layout: Layout, encoded: Doubles) -> tuple[Doubles, Doubles]:
@@ -108,14 +114,13 @@ def _go_on(layout: Layout, encoded: Doubles) -> None:
         turns[-1] = back if abs(back) <= _SEAM_TURN * np.abs(turns).max() else turns[-1]
 
 
-def _smoothed(series: Doubles, sigma: float) -> Doubles:
+def _smoothed(series: np.ndarray) -> np.ndarray:
     from scipy.ndimage import gaussian_filter1d
 
     # Mirrored through the end points, a series keeps its place and its slope there.
-    reach = math.ceil(4 * sigma)
-    widths = [(reach, reach)] + [(0, 0)] * (series.ndim - 1)
-    padded = np.pad(series, widths, "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, sigma, axis=0)[reach:-reach]
+    reach = math.ceil(4 * (sigma := len(series) / _PATH_DETAIL))
+    padded = np.pad(series, reach, "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, sigma)[reach:-reach]
 
 
 def _rounded(values: Doubles, scale: float = 1.0) -> Doubles:

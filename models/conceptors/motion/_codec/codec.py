@@ -27,16 +27,16 @@ from conceptors._memory.codec import (
 from conceptors._memory.options import DEFAULTS, Options, check_without_feet, check_without_skeleton
 from conceptors._memory.role import USUAL_RATE, Finding
 from conceptors._memory.stage import Chunk, Pipeline, Stage
-from conceptors._rotations import angle_between, to_euler
+from conceptors._rotations import angle_between
 from conceptors.motion._codec import encoding, observing, planting
-from conceptors.motion._codec.decoding import Decoder, Decoding, Spelling
+from conceptors.motion._codec.decoding import Decoder, PoseDecoding, Spelling
 from conceptors.motion._codec.ground import BodyOnGround, movement_of
 from conceptors.motion._codec.layering import Uprighting
-from conceptors.motion._codec.plan import Plan
+from conceptors.motion._codec.plan import STEP_X, STEP_Y, TURN, MotionPlan
 from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
-from conceptors.motion._codec.views import CharacterStage, Contacts, Pose, Positions
+from conceptors.motion._codec.views import CharacterStage, ContactsView, PoseView, PositionsView
 from conceptors.motion._rig.channels import channel_rotation, sampled
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.mirror import mirror_image
@@ -56,6 +56,8 @@ _ROUNDING_ANGLE, _LEVER_WORTH = 0.1, 2.5
 _STEADY_FOOT_RATE = 30
 # Levers are measured in so many poses, by a change that is small enough to be linear.
 _LEVER_POSES, _NUDGE = 4, 1e-4
+# To tell the phase, a contact signal is scaled to sweep as far as a hip does.
+_CONTACT_IN_STRIDE = 3.0
 # A carry keeps so many binary digits of the first frame. It only needs them to choose among
 # Euler angles that mean the same.
 _LAST_FRAME_BITS = 11
@@ -78,7 +80,6 @@ def warm_up() -> Skeleton:
         for stage in (*pipeline.edits, *pipeline.views):
             stage.apply(chunk)
     codec.uprighting(["Lhip"])(encoded, encoded)
-    to_euler(np.eye(3)[None], (0, 1, 2))
     return Skeleton(rig)
 
 
@@ -95,18 +96,23 @@ class MotionCodec(Codec):
     bridge_seconds = 0.3
     transition_seconds: tuple[float, float] | None = (0.35, 1.25)
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: MotionPlan) -> None:
         self.plan = plan
         self._decoder = Decoder(plan)
         self.skeleton = None if plan.rig.family == "bare" else Skeleton(plan.rig)
         self.channels = plan.rig.channels
-        self.weights = encoding.channel_weights(plan)
-        self.width = len(self.weights)
-        self.carry_size = ROOT_SIZE + len(self.channels)
-        self.rates = encoding.rate_columns(plan)
-        self.inferred = np.arange(self.width - (plan.feet.width if plan.feet else 0), self.width)
-        self.stride_weights = encoding.stride_weights(plan)
-        self.ground = BodyOnGround.of(plan, self._decoder)
+        self.width, self.carry_size = plan.width, ROOT_SIZE + len(self.channels)
+        self.weights = np.concatenate([part.weights for part in plan.slots.values()])
+        self._owners = [part.joint for part in plan.slots.values() for _ in part.weights]
+        self.inferred = np.arange(plan.pose_width, plan.width)
+        self.rates = np.append([TURN, STEP_X, STEP_Y], self.inferred[:2])  # and the treadmill
+        # The phase of a stride shows in the legs and the contacts.
+        self.stride_weights = np.zeros(plan.width)
+        if feet := plan.feet:
+            self.stride_weights[np.isin(self._owners, [(x.hip, x.knee) for x in feet.legs])] = 1
+            self.stride_weights[feet.contacts] = _CONTACT_IN_STRIDE
+            if plan.traveller and plan.has_heading:
+                self.ground = BodyOnGround(plan, feet, self._decoder)
 
     @classmethod
     def fit(cls, clips: Sequence[Clip]) -> Fit:
@@ -119,9 +125,8 @@ class MotionCodec(Codec):
         return encoding.encode(self.plan, values)
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
-        heading, position = encoding.root_path(self.plan, values)
         last = shortened(values[frame], _LAST_FRAME_BITS)
-        return np.concatenate([[heading[frame]], position[frame, :2], last])
+        return np.append(encoding.floor_path(self.plan, values).carry(frame), last)
 
     def features(self, values: Doubles) -> Features:
         return observing.features(self.plan, values)
@@ -150,7 +155,7 @@ class MotionCodec(Codec):
         self, options: Options, carry: Doubles, recall: Recall | None = None, spells: bool = False
     ) -> Pipeline:
         plan, feet, skeleton = self.plan, self.plan.feet, self.skeleton
-        decoding = Decoding(self._decoder, carry, options["in_place"])
+        decoding = PoseDecoding(self._decoder, carry, options["in_place"])
         spelling, character = Spelling(self._decoder, decoding), options["character"]
         if skeleton is None:
             warnings = check_without_skeleton(options)
@@ -161,7 +166,7 @@ class MotionCodec(Codec):
         if feet and options["feet"] != "free":
             edits.append(planting.Planting(self._legs))
         if feet and options["contacts"]:
-            views.append(Contacts(len(feet.legs)))
+            views.append(ContactsView(len(feet.legs)))
         shows_channels = shows_own = options["output"] == "channels"
         if character is not None:
             assert recall
@@ -172,13 +177,13 @@ class MotionCodec(Codec):
             edits.append(spelling)
         channels = skeleton.channels
         if not shows_channels:
-            view = Pose(skeleton) if options["output"] == "pose" else Positions(skeleton)
+            view = PoseView(skeleton) if options["output"] == "pose" else PositionsView(skeleton)
             views, channels = [*views, view], view.channels
         names = tuple(plan.rig.joints[leg.ankle].name for leg in feet.legs) if feet else ()
         return Pipeline(edits, views, channels, warnings, names, skeleton)
 
     def joint_channels(self, joints: Sequence[str]) -> Mask:
-        return encoding.joint_columns(self.plan, self._moved(joints))
+        return np.isin(self._owners, list(self._moved(joints)))
 
     def uprighting(self, joints: Sequence[str]) -> Uprighting:
         return Uprighting(self.plan, self._decoder, self._moved(joints))
@@ -207,8 +212,7 @@ class MotionCodec(Codec):
     def metric(self, encoded: Doubles, scaling: Scaling) -> Metric:
         sweep = np.ptp(encoded, axis=0) * self.weights
         visible = sweep[scaling.columns] >= min(_VISIBLE_ANGLE, _VISIBLE_SHARE * sweep.max())
-        if self.plan.feet:  # how the feet stand is no part of the pose
-            visible &= scaling.columns < self.width - self.plan.feet.width
+        visible &= scaling.columns < self.plan.pose_width  # how the feet stand is no part of a pose
         units = scaling.spread * self.weights[scaling.columns]
         weights = units * _ROTATION_ERROR / self.width
         worth = np.hypot(self.weights, _LEVER_WORTH * self._levers(encoded))
@@ -230,7 +234,7 @@ class MotionCodec(Codec):
         for frame in encoded[np.linspace(0, len(encoded) - 1, _LEVER_POSES).astype(int)]:
             nudged = frame + _NUDGE * np.eye(self.width + 1, self.width)
             nudged[:, self.rates] = 0
-            joints = worth * poser.in_world(self._decoder.pose_of(nudged))[..., :3]
+            joints = worth * poser.in_world(self._decoder.pose_of(nudged), parts=3)
             squares.append(((joints[:-1] - joints[-1]) ** 2).sum(axis=2).max(axis=1))
         return np.sqrt(np.mean(squares, axis=0)) / _NUDGE
 
@@ -259,4 +263,4 @@ class MotionCodec(Codec):
 
     @classmethod
     def from_dict(cls, fields: object) -> MotionCodec:
-        return cls(checked(Plan, fields, "The model's encoding of motion"))
+        return cls(checked(MotionPlan, fields, "The model's encoding of motion"))

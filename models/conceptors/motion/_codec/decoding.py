@@ -33,8 +33,7 @@ from conceptors._rotations import (
     quaternion,
     vector,
 )
-from conceptors.motion._codec.encoding import channel_weights
-from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, Plan
+from conceptors.motion._codec.plan import BODY, HEIGHT, STEP_X, STEP_Y, TURN, MotionPlan
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.joints import ZERO
 from conceptors.motion._rig.posing import place_at, put, read_joint
@@ -60,7 +59,7 @@ _BALL = np.dtype(
 )
 
 
-class Tables(NamedTuple):
+class DecoderTables(NamedTuple):
     """A plan as arrays, which the compiled decoder can take."""
 
     joints: posing.Joints  # without the angles of the balls
@@ -76,34 +75,24 @@ class Tables(NamedTuple):
 class Decoder:
     """All that decoding needs of a plan. It never changes, so all runs of a model share it."""
 
-    def __init__(self, plan: Plan) -> None:
-        rig, self.width = plan.rig, len(channel_weights(plan))
-        self.poser, rows = posing.Poser(rig), range(len(rig.joints))
-        channels, slot = _placed_channels(plan), BODY + 3 * len(plan.followers)
+    def __init__(self, plan: MotionPlan) -> None:
+        rig, self.width = plan.rig, plan.width
+        self.poser, rows, channels = posing.Poser(rig), range(len(rig.joints)), _channel_rows(plan)
         balls = []
         for ball in plan.balls:
-            usual = from_rotation_vector(ball.centre)
-            balls.append((ball.joint, slot, ball.width, usual, ball.up or ZERO))
-            slot += ball.width
-        for hinge in plan.hinges:
-            kind, centre = _HINGE + hinge.wide, math.remainder(hinge.centre, math.tau)
-            channels.append((hinge.column, kind, slot, 1.0, centre, ZERO, ZERO))
-            slot += 1 + hinge.wide
-        if plan.yaw:
-            channels.append((plan.yaw.column, _YAW, 0, plan.yaw.sign, 0.0, ZERO, ZERO))
-        for index, slider in enumerate(plan.sliders):
-            channels.append((slider.column, _SLIDER, slot + index, slider.unit, 0.0, ZERO, ZERO))
-
+            slot, joint, weights = plan.slots["ball", ball.joint]
+            centre = from_rotation_vector(ball.centre)
+            balls.append((joint, slot, len(weights), centre, ball.up or ZERO))
         free, owners = {ball.joint for ball in plan.balls}, rig.owners
         constants = np.array([value or 0.0 for value in plan.constants], float)
-        self.tables = Tables(
+        self.tables = DecoderTables(
             joints=posing.spelling_only(self.poser.joints, set(rows) - free, rows),
             constants=constants,
             still=self.poser.read(constants[None])[0],
             varying=np.array(sorted({owners[column] for column, *_ in channels}), np.int64),
             channels=np.array(channels, _CHANNEL),
             balls=np.array(balls, _BALL),
-            treadmill=self.width - plan.feet.width if plan.feet else 0,
+            treadmill=plan.pose_width if plan.feet else 0,
             leg_length=plan.leg_length,
         )
         # What is left to spell: the balls, and after planting also the legs and the body's height.
@@ -116,24 +105,33 @@ class Decoder:
 
     def pose_of(self, encoded: Doubles) -> Doubles:
         """Each frame by itself, at the origin."""
-        Decoding(self, None).apply(chunk := Chunk.at_pace(encoded, 0.0))
+        PoseDecoding(self, None).apply(chunk := Chunk.at_pace(encoded, 0.0))
         assert chunk.pose is not None
         return chunk.pose
 
 
-def _placed_channels(plan: Plan) -> list[tuple[Any, ...]]:
-    """The rows for the position channels that put a joint somewhere in the world."""
-    rows = []
+def _channel_rows(plan: MotionPlan) -> list[tuple[Any, ...]]:
+    """A row for each channel that varies and is no part of a ball."""
+    rows: list[tuple[Any, ...]] = []
     for index, anchor in enumerate(plan.anchors):
         kind, slot = _FOLLOWER if index else _TRAVELLER, BODY + 3 * (index - 1)
         for column, axis in zip(*plan.rig.translations[anchor.joint], strict=True):
             if plan.constants[column] is None:
                 along = [row[axis] for row in anchor.basis]
                 rows.append((column, kind, slot, 0.0, 0.0, along, anchor.origin))
+    for hinge in plan.hinges:
+        slot = plan.slots["hinge", hinge.column].first
+        centre = math.remainder(hinge.centre, math.tau)
+        rows.append((hinge.column, _HINGE + hinge.wide, slot, 1.0, centre, ZERO, ZERO))
+    for slider in plan.sliders:
+        slot = plan.slots["slider", slider.column].first
+        rows.append((slider.column, _SLIDER, slot, slider.unit, 0.0, ZERO, ZERO))
+    if plan.yaw:
+        rows.append((plan.yaw.column, _YAW, 0, plan.yaw.sign, 0.0, ZERO, ZERO))
     return rows
 
 
-class Decoding(Stage):
+class PoseDecoding(Stage):
     """Gives a chunk its pose. It holds the carry, which begins as zeros if there is none."""
 
     name, largest = DECODING, _LARGEST_CARRY
@@ -159,7 +157,7 @@ class Spelling(Stage):
 
     name = "spelling"
 
-    def __init__(self, decoder: Decoder, decoding: Decoding) -> None:
+    def __init__(self, decoder: Decoder, decoding: PoseDecoding) -> None:
         self._decoder, self._last = decoder, decoding.state[ROOT_SIZE:]
 
     def apply(self, chunk: Chunk) -> None:
@@ -171,7 +169,7 @@ class Spelling(Stage):
 
 @lean
 def decode(
-    tables: Tables,
+    tables: DecoderTables,
     carry: Doubles,
     encoded: Doubles,
     controls: Doubles,
@@ -192,11 +190,8 @@ def decode(
                 code[k] = math.copysign(_LARGEST_INPUT, code[k])
 
         # The treadmill has the steps that the feet walk and the root does not travel.
-        step, walked = (
-            complex(code[STEP_X], code[STEP_Y]),
-            complex(code[treadmill], code[treadmill + 1]),
-        )
-        walked = walked if treadmill else 0j
+        step = complex(code[STEP_X], code[STEP_Y])
+        walked = complex(code[treadmill], code[treadmill + 1]) if treadmill else 0j
         step, walked = step + controls[n, TRAVEL] * walked, (1 - controls[n, TRAVEL]) * walked
         step *= complex(1 + controls[n, STRETCH], controls[n, VEER])
         if in_place:

@@ -6,28 +6,30 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._locomotion.analysis.movement import Movement, RootColumns
-from conceptors._locomotion.root_motion import FLOOR_X, FLOOR_Y, HEADING
+from conceptors._locomotion.root_motion import (
+    FLOOR_X,
+    FLOOR_Y,
+    HEADING,
+    FloorPath,
+    as_complex,
+    place_in,
+)
 from conceptors.motion._codec.decoding import Decoder
-from conceptors.motion._codec.encoding import marker_positions, root_path
-from conceptors.motion._codec.plan import HEIGHT, STEP, TURN, Feet, Plan
+from conceptors.motion._codec.encoding import floor_path, located, marker_positions
+from conceptors.motion._codec.plan import HEIGHT, STEP, TURN, FeetPlan, MotionPlan
 from conceptors.motion._rig.anatomy import outline
-from conceptors.motion._rig.posing import positions_of
 
 
-def movement_of(plan: Plan, feet: Feet, values: Doubles, encoded: Doubles) -> Movement:
-    rig, length = plan.rig, plan.leg_length
-    heading, root = root_path(plan, values)
-
-    def located(joints: list[int]) -> Doubles:
-        return np.roll(positions_of(rig, values, joints), 2 - rig.up, axis=-1) / length
+def movement_of(plan: MotionPlan, feet: FeetPlan, values: Doubles, encoded: Doubles) -> Movement:
+    length, (heading, place) = plan.leg_length, floor_path(plan, values)
 
     def from_root(places: Doubles) -> Doubles:
-        flat = (places[..., :2] - root[:, None, :2] / length) @ [1, 1j]
-        flat *= np.exp(-1j * heading)[:, None]
+        flat = FloorPath(heading, place / length).seen(as_complex(places[..., :2]))
         return np.stack([flat.real, flat.imag, places[..., 2]], axis=-1)
 
-    markers = marker_positions(rig, feet.legs, values) / length
-    hips, places = located([leg.hip for leg in feet.legs]), located(outline(rig, values))
+    markers = marker_positions(plan, feet.legs, values)
+    hips = located(plan, values, [leg.hip for leg in feet.legs])
+    places = located(plan, values, outline(plan.rig, values))
     lengths = np.array([leg.length for leg in feet.legs]) / length
     return Movement(
         frame_rate=plan.frame_rate,
@@ -44,28 +46,20 @@ def movement_of(plan: Plan, feet: Feet, values: Doubles, encoded: Doubles) -> Mo
 
 
 class BodyOnGround:
-    """The `Ground` of a skeleton."""
+    """The `Ground` of a body that has legs, and a root that can go anywhere and turn."""
 
-    def __init__(self, plan: Plan, feet: Feet, decoder: Decoder) -> None:
+    def __init__(self, plan: MotionPlan, feet: FeetPlan, decoder: Decoder) -> None:
         self.leg_length, self._up, self._ahead = plan.leg_length, plan.rig.up, feet.ahead
         self._feet, self._decoder = feet, decoder
         self._ankles = np.array([leg.ankle for leg in feet.legs])
         self._from_ahead = np.array([1, 1j]) * cmath.rect(1, -feet.ahead)
-
-    @classmethod
-    def of(cls, plan: Plan, decoder: Decoder) -> "BodyOnGround | None":
-        """None unless the body has legs, and a root that can go anywhere and turn."""
-        turns = plan.yaw or (plan.balls and plan.balls[0].up)
-        if not (plan.feet and plan.traveller and turns):
-            return None
-        return cls(plan, plan.feet, decoder)
 
     def on_floor(self, points: Doubles) -> np.ndarray:
         # The carry's axes are the two that follow the up axis, which for y is z and then x.
         return points @ ([1j, 1] if self._up == 1 else [1, 1j])
 
     def whereabouts(self, carry: Doubles) -> tuple[complex, float]:
-        return complex(carry[FLOOR_X], carry[FLOOR_Y]), float(carry[HEADING] + self._ahead)
+        return place_in(carry), float(carry[HEADING] + self._ahead)
 
     def placed(self, carry: Doubles, point: complex, facing: float) -> Doubles:
         carry = carry.copy()
@@ -73,8 +67,8 @@ class BodyOnGround:
         return carry
 
     def feet(self, encoded: Doubles) -> Doubles:
-        world = self._decoder.poser.in_world(self._decoder.pose_of(encoded))
-        ankles = world[:, self._ankles, :3] / self.leg_length
+        world = self._decoder.poser.in_world(self._decoder.pose_of(encoded), parts=3)
+        ankles = world[:, self._ankles] / self.leg_length
         ankles[..., self._up] -= encoded[:, HEIGHT, None]
         return ankles
 

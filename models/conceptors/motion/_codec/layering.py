@@ -23,7 +23,7 @@ from conceptors._rotations import (
     unit_vector,
 )
 from conceptors.motion._codec.decoding import Decoder
-from conceptors.motion._codec.plan import Plan
+from conceptors.motion._codec.plan import MotionPlan
 from conceptors.motion._rig.joints import ZERO, above, below
 from conceptors.motion._rig.posing import Joints, rest_positions, turn_at, unframed
 
@@ -37,7 +37,7 @@ _MOST_CORRECTION = math.radians(30)
 class Uprighting:
     """For the topmost joints of a layer that turn freely and carry a long limb."""
 
-    def __init__(self, plan: Plan, decoder: Decoder, moved: Collection[int]) -> None:
+    def __init__(self, plan: MotionPlan, decoder: Decoder, moved: Collection[int]) -> None:
         self._decoder, self._up = decoder, plan.rig.up
         rig, rest = plan.rig, rest_positions(plan.rig)
         free, is_limb = {ball.joint for ball in plan.balls if ball.joint in moved}, []

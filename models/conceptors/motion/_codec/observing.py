@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Mask
 from conceptors._memory.codec import Features, changes
-from conceptors.motion._codec.encoding import HORIZON, RADIANS_PER_COLUMNS
-from conceptors.motion._codec.plan import Anchor, Plan
-from conceptors.motion._rig.channels import channel_rotation, channel_translation
+from conceptors._rotations import from_euler
+from conceptors.motion._codec.encoding import anchored
+from conceptors.motion._codec.plan import HORIZON, RADIANS_PER_COLUMNS, MotionPlan
+from conceptors.motion._rig.channels import channel_rotation
 
-# A basis that mixes in less of a channel does not need it.
-_UNMIXED = 1e-6
 # The cosine of a middle angle that is near enough to gimbal lock to magnify errors tenfold.
 _LOCKED = 0.1
 
 
-def features(plan: Plan, values: Doubles) -> Features:
+def features(plan: MotionPlan, values: Doubles) -> Features:
     """In radians and leg lengths, and without the heading or the place on the floor."""
-    rig = plan.rig
+    rig, length = plan.rig, plan.leg_length
     angles, balls = values * rig.radians_per_unit, [b for b in plan.balls if not b.up]
     poses = [values[:, slider.column] / slider.unit for slider in plan.sliders]
     for hinge in plan.hinges:
@@ -33,12 +32,12 @@ def features(plan: Plan, values: Doubles) -> Features:
             poses.append(np.array(ball.up) @ rotations)
             rates.append(_spin(rotations) @ ball.up)
     if plan.traveller:
-        floor, height = _place(plan, plan.traveller, values)
-        poses.append(height)
-        rates.append(np.linalg.norm(changes(floor), axis=1))
+        floor, height = anchored(plan, plan.traveller, values)
+        poses.append(height / length)
+        rates.append(np.abs(changes(floor)) / length)
         for follower in plan.followers:
-            beside, height = _place(plan, follower, values)
-            poses += [np.linalg.norm(beside - floor, axis=1), height]
+            beside, height = anchored(plan, follower, values)
+            poses += [np.abs(beside - floor) / length, height / length]
 
     whole, singly, complete = _joints(plan, [ball.joint for ball in balls], values)
     moving = [HORIZON * plan.frame_rate * rate for rate in rates]
@@ -48,7 +47,7 @@ def features(plan: Plan, values: Doubles) -> Features:
     return Features(table, np.arange(table.shape[1]) < len(rates), spare)
 
 
-def respelled(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
+def respelled(plan: MotionPlan, values: Doubles, like: Doubles) -> Doubles:
     """The same poses, with the whole turns and the Euler branches that are nearest to `like`."""
     rig, values = plan.rig, values.copy()
     turn = math.tau / rig.radians_per_unit
@@ -67,7 +66,7 @@ def respelled(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
     return values
 
 
-def unlocked(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
+def unlocked(plan: MotionPlan, values: Doubles, like: Doubles) -> Doubles:
     """The same poses within a degree, with angles at gimbal lock shared out as in `like`.
 
     There a joint's first and last angles turn about one axis, so only their sum has a meaning.
@@ -85,7 +84,7 @@ def unlocked(plan: Plan, values: Doubles, like: Doubles) -> Doubles:
     return values
 
 
-def _joints(plan: Plan, joints: list[int], values: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+def _joints(plan: MotionPlan, joints: list[int], values: Doubles) -> tuple[Doubles, Doubles, Mask]:
     """Features of whole rotations, those of single angles, and where the latter are spare.
 
     The Euler angles (a, b, c) and (a + π, π − b, c + π) spell one rotation. So a single angle
@@ -94,19 +93,14 @@ def _joints(plan: Plan, joints: list[int], values: Doubles) -> tuple[Doubles, Do
     rig, frames = plan.rig, len(values)
     columns = np.array([rig.rotations[joint].columns for joint in joints], np.int64).reshape(-1, 3)
     axes = np.array([rig.rotations[joint].axes for joint in joints], np.int64).reshape(-1, 3)
-    a, b, c = np.moveaxis(values[:, columns] * rig.radians_per_unit, 2, 0)
-    sin_a, sin_b, sin_c, cos_a, cos_b, cos_c = (f(x) for f in (np.sin, np.cos) for x in (a, b, c))
-    singly = np.stack([sin_b, sin_a * cos_a, cos_a**2, sin_c * cos_c, cos_c**2], axis=2)
+    angles = values[:, columns] * rig.radians_per_unit
+    (sin_a, sin_b, sin_c), (cos_a, _, cos_c) = np.sin(angles).T, np.cos(angles).T
+    singly = np.array([sin_b, sin_a * cos_a, cos_a**2, sin_c * cos_c, cos_c**2]).T
     # Two columns of Rx(a) Ry(b) Rz(c). Other orders permute the axes, and half of them mirror.
-    mirrored = np.where((axes[:, 1] - axes[:, 0]) % 3 == 1, 1, -1)
-    sin_a, sin_b, sin_c = sin_a * mirrored, sin_b * mirrored, sin_c * mirrored
-    first = [
-        cos_b * cos_c,
-        cos_a * sin_c + sin_a * sin_b * cos_c,
-        sin_a * sin_c - cos_a * sin_b * cos_c,
-    ]
-    whole = np.stack([*first, sin_b, -sin_a * cos_b, cos_a * cos_b], axis=2) * RADIANS_PER_COLUMNS
-    complete = np.isfinite(a + b + c)
+    mirrored = np.where((axes[:, 1] - axes[:, 0]) % 3 == 1, 1, -1)[:, None]
+    matrices = from_euler((angles * mirrored).reshape(-1, 3), (0, 1, 2))
+    whole = matrices.mT[:, ::2].reshape(frames, len(joints), 6) * RADIANS_PER_COLUMNS
+    complete = np.isfinite(angles).all(axis=2)
     whole[~complete] = np.nan
     spare = np.repeat(complete, singly.shape[2], axis=1)
     return whole.reshape(frames, -1), singly.reshape(frames, -1), spare
@@ -116,11 +110,3 @@ def _spin(rotations: Doubles) -> Doubles:
     """The small turn (frames, 3) since the frame before, as a rotation vector."""
     skew = changes(rotations) @ rotations.swapaxes(1, 2)
     return (skew - skew.swapaxes(1, 2))[:, (2, 0, 1), (1, 2, 0)] / 2
-
-
-def _place(plan: Plan, anchor: Anchor, values: Doubles) -> tuple[Doubles, Doubles]:
-    """The point on the floor and the height, each from the channels that it needs."""
-    basis, translation = np.array(anchor.basis), channel_translation(plan.rig, values, anchor.joint)
-    terms = np.where(np.abs(basis) > _UNMIXED, translation[:, None, :] * basis, 0)
-    point = (terms.sum(axis=2) + anchor.origin) / plan.leg_length
-    return point[:, :2], point[:, 2]

@@ -2,10 +2,12 @@
 
 An encoded frame holds, in this order: the turn to the next frame, in radians; the step to the
 next frame, sideways and ahead, and the height, in leg lengths; then the followers, balls, hinges
-and sliders; and last the channels of the `Feet`, if the body has legs.
+and sliders; and last the channels of the `FeetPlan`, if the body has legs.
 """
 
-from typing import Literal, Self
+import math
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +16,13 @@ from conceptors.motion._rig.joints import Length, Record, Rig, Triple, above
 
 TURN, STEP_X, STEP_Y, HEIGHT, BODY = range(5)
 STEP = slice(STEP_X, STEP_Y + 1)
+
+# A velocity counts as much as the distance that it covers in this many seconds.
+HORIZON = 0.1
+# A small turn θ moves two columns of a matrix by θ √(4/3), on average.
+RADIANS_PER_COLUMNS = math.sqrt(3 / 4)
+# A contact that comes 20 ms early or late counts as much as a joint that is half a degree off.
+_CONTACT_WEIGHT = 0.5
 
 
 class Anchor(Record):
@@ -41,10 +50,6 @@ class Ball(Record):
     up: Triple | None = None
     widened: bool = False
 
-    @property
-    def width(self) -> int:
-        return (6 if self.wide else 3) + 6 * self.widened
-
 
 class Hinge(Record):
     """One angle, as radians from `centre`, or if `wide` as the cosine and sine of that."""
@@ -68,7 +73,7 @@ class Slider(Record):
     unit: float = Field(gt=0, le=1e15)
 
 
-class Feet(Record):
+class FeetPlan(Record):
     """The legs of a body, for which the network also learns how they stand on the floor.
 
     Its last channels begin with the *treadmill*: the step a frame that the feet make and the root
@@ -97,7 +102,15 @@ class Feet(Record):
         return slice(-len(self.legs), None)
 
 
-class Plan(Record):
+class Slots(NamedTuple):
+    """The encoded channels of one part of a plan."""
+
+    first: int
+    joint: int  # whose motion they are, or −1
+    weights: list[float]  # how much one unit of each matters, a radian of one joint being 1
+
+
+class MotionPlan(Record):
     """`constants` has a value for each channel that never varies, and None for the others.
 
     The leg runs from `hips` to `foot`. The *traveller* is the joint that moves the body over the
@@ -117,7 +130,7 @@ class Plan(Record):
     balls: tuple[Ball, ...]
     hinges: tuple[Hinge, ...]
     sliders: tuple[Slider, ...]
-    feet: Feet | None = None  # never in format 1
+    feet: FeetPlan | None = None  # never in format 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -152,3 +165,42 @@ class Plan(Record):
     @property
     def anchors(self) -> tuple[Anchor, ...]:
         return (self.traveller, *self.followers) if self.traveller else self.followers
+
+    @property
+    def has_heading(self) -> bool:
+        return bool(self.yaw or (self.balls and self.balls[0].up))
+
+    @cached_property
+    def slots(self) -> dict[tuple[str, int], Slots]:
+        """The parts of an encoded frame in their order, by names that last when the plan grows."""
+        slots, width = {}, 0
+        rate, owners = HORIZON * self.frame_rate, self.rig.owners
+
+        def add(kind: str, number: int, joint: int, weights: list[float]) -> None:
+            nonlocal width
+            slots[kind, number], width = Slots(width, joint, weights), width + len(weights)
+
+        add("root", 0, -1, [rate, rate, rate, 1.0])
+        for follower in self.followers:
+            add("follower", follower.joint, follower.joint, [1.0] * 3)
+        for ball in self.balls:
+            columns = [RADIANS_PER_COLUMNS] * 6 * (ball.wide or ball.widened)
+            add("ball", ball.joint, ball.joint, [1.0] * 3 * (not ball.wide) + columns)
+        for hinge in self.hinges:
+            add("hinge", hinge.column, owners[hinge.column], [1.0] * (1 + hinge.wide))
+        for slider in self.sliders:
+            add("slider", slider.column, owners[slider.column], [1.0])
+        if self.feet:
+            add("floor", 0, -1, [rate, rate] + [1.0, 1.0] * len(self.feet.legs))
+            for number, leg in enumerate(self.feet.legs):
+                add("contact", number, leg.hip, [_CONTACT_WEIGHT])
+        return slots
+
+    @cached_property
+    def width(self) -> int:
+        return sum(len(part.weights) for part in self.slots.values())
+
+    @property
+    def pose_width(self) -> int:
+        """The number of encoded channels before those of the feet."""
+        return self.width - (self.feet.width if self.feet else 0)

@@ -7,26 +7,28 @@ import numpy as np
 
 from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors
-from conceptors._locomotion.root_motion import heading_of, unturned, usual_stance
-from conceptors._rotations import angle_between, from_euler, from_vector
-from conceptors.motion._codec.encoding import marker_positions, root_path
-from conceptors.motion._codec.plan import Anchor, Ball, Feet, Hinge, Plan, Slider, Yaw
+from conceptors._locomotion.root_motion import as_complex, usual_stance
+from conceptors._rotations import angle_between, from_euler, from_vector, mean_rotation, to_vector
+from conceptors.motion._codec.encoding import floor_path, located, marker_positions, off_centre
+from conceptors.motion._codec.plan import Anchor, Ball, Hinge, MotionPlan, Slider, Yaw
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.channels import channel_rotation, channel_translation, sampled
-from conceptors.motion._rig.joints import Rig, checked
+from conceptors.motion._rig.joints import ZERO, Rig, checked
 from conceptors.motion._rig.posing import world_pose
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
 DUST = 1e-5
 # Beyond this angle from its centre, a rotation vector is too near its break at π.
-WIDE = math.radians(135)
+_WIDE = math.radians(135)
 # Hips that are closer than this share of a leg tell no direction.
 _NARROWEST_HIPS = 0.05
 # Cosines to the up axis: of an axis that a heading can turn about, and of one that is a height.
 _VERTICAL, _NEARLY_VERTICAL = 0.99, 0.9
 
 
-def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]) -> Plan:
+def make_plan(
+    rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple[int, int]
+) -> MotionPlan:
     """The plan for `clips`, which are all in the channels of `rig`."""
     frame = clips[0][0]
     height = np.abs(channel_translation(rig, clips[0], 0)[:, rig.up]).mean()
@@ -46,50 +48,78 @@ def make_plan(rig: Rig, clips: Sequence[Doubles], frame_rate: float, limb: tuple
         # Even if every clip was animated on the spot, a body with legs can be steered.
         steered = _steering_columns(rig, varies)
         moves[steered] = varies[steered] = True
-    root = Root(rig, frame, moves, varies)
-    followers = root.followers()
-    # With one angle fixed, the others cannot change branch, and each is a hinge.
-    free = [index for index in rig.layout if varies[rig.rotations[index].columns].sum() == 3]
-    yaw = None if root.heading_joint in free else root.yaw()
-    balls, headings = [], None
-    if root.heading_joint in free:
-        ball, headings = _heading_ball(
-            rig, clips, root.heading_joint, root.up_in(root.heading_joint)
-        )
-        balls.append(ball)
-    elif yaw:
-        headings = [clip[:, yaw.column] * yaw.sign * rig.radians_per_unit for clip in clips]
-    roots = {anchor.joint for anchor in followers if rig.joints[anchor.joint].parent is None}
-    for index in free:
-        if index != root.heading_joint:
-            rotations = np.concatenate([channel_rotation(rig, clip, index) for clip in clips])
-            up = root.up_in(index) if headings and index in roots else None
-            if headings and up is not None:
-                rotations = unturned(rotations, up, np.concatenate(headings))
-            balls.append(_ball(index, rotations, _mean_rotation(rotations), up))
 
-    left = set(np.flatnonzero(varies).tolist()) - {yaw.column if yaw else None}
-    left -= {column for index in free for column in rig.rotations[index].columns}
-    for anchor in filter(None, [root.traveller, *followers]):
-        left -= set(rig.translations[anchor.joint].columns)
-    angles = left & {column for turns in rig.rotations for column in turns.columns}
+    # The plan begins with the root, since other joints are measured from its heading.
+    root, balls, yaw = _Root(rig, frame, moves, varies), [], None
+    turns = rig.rotations[joint := root.heading_joint].columns
+    if varies[turns].sum() == 3:
+        up = root.up_in(joint)
+        stance = usual_stance(channel_rotation(rig, np.vstack(clips), joint), up)
+        balls = [Ball(joint=joint, centre=stance.tolist(), wide=False, up=up.tolist())]
+    else:
+        turns = [yaw.column] if (yaw := root.yaw()) else []
     fields = {
         "rig": rig,
         "frame_rate": frame_rate,
         "hips": limb[0],
         "foot": limb[1],
         "leg_length": length,
-        "constants": [None if v else value for v, value in zip(varies, frame, strict=True)],
+        "constants": [None if column in turns else value for column, value in enumerate(frame)],
         "traveller": root.traveller,
-        "followers": followers,
+        "followers": root.followers(),
         "yaw": yaw,
         "balls": balls,
-        "hinges": [_hinge(rig, clips, column) for column in sorted(angles)],
-        "sliders": [Slider(column=column, unit=units[column]) for column in sorted(left - angles)],
+        "hinges": (),
+        "sliders": (),
     }
-    plan = checked(Plan, fields, "The motion")
-    return (
-        checked(Plan, fields | {"feet": _feet(plan, legs, clips)}, "The motion") if legs else plan
+    varies[turns] = False
+    plan = grown(checked(MotionPlan, fields, "The motion"), varies, clips)
+    if not legs:
+        return plan
+    floors = marker_floors([marker_positions(plan, legs, clip) for clip in clips]).tolist()
+    return plan.changed(feet={"legs": legs, "floors": floors, "ahead": _ahead(plan, legs, clips)})
+
+
+def grown(
+    plan: MotionPlan, freed: Mask, clips: Sequence[Doubles], is_base: bool = False
+) -> MotionPlan:
+    """The plan with the `freed` channels encoded too, each around its mean in `clips`.
+
+    What a base has encoded must keep its meaning. So there a channel is encoded around the value
+    that it had, and a ball that strays too far is only widened.
+    """
+    rig, values, units = plan.rig, np.vstack(clips), channel_units(plan.rig, plan.leg_length)
+    usual = np.array([plan.constants], float) if is_base else values
+    heading = np.concatenate([floor_path(plan, clip).heading for clip in clips])
+    roots = {anchor.joint for anchor in plan.followers if rig.parents[anchor.joint] is None}
+
+    balls = list(plan.balls)
+    # With one angle fixed, the others cannot change branch, and each is a hinge.
+    for joint in (j for j in rig.layout if freed[rig.rotations[j].columns].sum() == 3):
+        ball = Ball(joint=joint, centre=ZERO, wide=False)
+        if joint in roots and plan.has_heading and not is_base:
+            ball = ball.changed(up=from_vector(rig.joints[joint].before)[rig.up].tolist())
+        centre = to_vector(mean_rotation(off_centre(rig, ball, usual, heading)))
+        balls.append(ball.changed(centre=centre.tolist()))
+    for place, ball in enumerate(balls):
+        strays = angle_between(off_centre(rig, ball, values, heading), np.eye(3)).max() > _WIDE
+        if strays and not ball.wide:
+            is_kept = is_base and place < len(plan.balls)
+            balls[place] = ball.changed(wide=not is_kept, widened=is_kept)
+
+    left = set(np.flatnonzero(freed).tolist())
+    left -= {column for ball in balls for column in rig.rotations[ball.joint].columns}
+    left -= {column for anchor in plan.anchors for column in rig.translations[anchor.joint].columns}
+    angles = left & {column for turns in rig.rotations for column in turns.columns}
+    hinges = [_hinge(c, values[:, c] / units[c], usual[:, c] / units[c]) for c in sorted(angles)]
+    sliders = [Slider(column=column, unit=units[column]) for column in sorted(left - angles)]
+    return plan.changed(
+        constants=[
+            None if is_free else x for x, is_free in zip(plan.constants, freed, strict=True)
+        ],
+        balls=balls,
+        hinges=(*plan.hinges, *hinges),
+        sliders=(*plan.sliders, *sliders),
     )
 
 
@@ -115,66 +145,36 @@ def _steering_columns(rig: Rig, varies: Mask) -> list[int]:
     return rig.translations[joint].columns + (rig.rotations[turning[0]].columns if turning else [])
 
 
-def _feet(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> Feet:
-    markers = [marker_positions(plan.rig, legs, clip) / plan.leg_length for clip in clips]
-    floors = marker_floors(markers).tolist()
-    return Feet(legs=tuple(legs), floors=floors, ahead=_ahead(plan, legs, clips))
-
-
-def _ahead(plan: Plan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
+def _ahead(plan: MotionPlan, legs: list[Leg], clips: Sequence[Doubles]) -> float:
     """Two knees point ahead. Of four legs, the front ones lie ahead of the hips.
 
     Knees splay unevenly, so the direction is then set square to the line between two hips.
     """
     directions, spans = [], []
     for clip in clips:
-        joints = np.roll(world_pose(plan.rig, sampled(clip))[0], 2 - plan.rig.up, axis=-1)
-        spot = joints[..., 0] + 1j * joints[..., 1]
+        spot = as_complex(located(plan, sampled(clip), range(len(plan.rig.joints)))[..., :2]).T
         ways = [
             spot[x.knee] - (spot[x.hip] + spot[x.ankle]) / 2
             if len(legs) == 2
             else spot[x.hip] - spot[plan.hips]
             for x in legs
         ]
-        unturn = np.exp(-1j * sampled(root_path(plan, clip)[0]))
+        unturn = np.exp(-1j * sampled(floor_path(plan, clip).heading))
         directions.append(np.mean(ways * unturn))
         spans.append(np.mean((spot[legs[0].hip] - spot[legs[1].hip]) * unturn))
     ahead, square = np.mean(directions), 1j * np.mean(spans)
     square *= np.sign((square * ahead.conjugate()).real)
-    is_sound = len(legs) == 2 and abs(square) > _NARROWEST_HIPS * plan.leg_length
+    is_sound = len(legs) == 2 and abs(square) > _NARROWEST_HIPS
     return float(np.angle(square if is_sound else ahead))
 
 
-def _heading_ball(
-    rig: Rig, clips: Sequence[Doubles], index: int, up: Doubles
-) -> tuple[Ball, list[Doubles]]:
-    rotations = [channel_rotation(rig, clip, index) for clip in clips]
-    every = np.concatenate(rotations)
-    centre = usual_stance(every, up)
-    headings = [heading_of(clip @ from_vector(centre).T, up) for clip in rotations]
-    return _ball(index, unturned(every, up, np.concatenate(headings)), centre, up), headings
-
-
-def _mean_rotation(rotations: Doubles) -> Doubles:
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_matrix(rotations).mean().as_rotvec()
-
-
-def _ball(index: int, rotations: Doubles, centre: Doubles, up: Doubles | None) -> Ball:
-    wide = bool(angle_between(rotations, from_vector(centre)).max() > WIDE)
-    axis = None if up is None else up.tolist()
-    return Ball(joint=index, centre=centre.tolist(), wide=wide, up=axis)
-
-
-def _hinge(rig: Rig, clips: Sequence[Doubles], column: int) -> Hinge:
-    points = np.exp(1j * rig.radians_per_unit * np.concatenate([c[:, column] for c in clips]))
-    centre = float(np.angle(points.mean()))
-    wide = bool(np.abs(np.angle(points * np.exp(-1j * centre))).max() > WIDE)
+def _hinge(column: int, angles: Doubles, usual: Doubles) -> Hinge:
+    centre = float(np.angle(np.exp(1j * usual).mean()))
+    wide = bool(np.abs(np.angle(np.exp(1j * (angles - centre)))).max() > _WIDE)
     return Hinge(column=column, centre=centre, wide=wide)
 
 
-class Root:
+class _Root:
     """Which joints move a body through the world: one travels, one has the heading, some follow.
 
     `moves` marks the channels that change within a clip, `varies` also those that only differ
@@ -198,11 +198,10 @@ class Root:
         for count, column in enumerate(columns):
             if self._varies[column]:
                 fixed = self._frame[None, columns[:count]] * self._rig.radians_per_unit
-                along = (self.up_in(self.heading_joint) @ from_euler(fixed, axes[:count])[0])[
-                    axes[count]
-                ]
-                vertical = abs(along) > _VERTICAL
-                return Yaw(column=column, sign=1 if along > 0 else -1) if vertical else None
+                axis = from_euler(fixed, axes[:count])[0, :, axes[count]]
+                along = float(self.up_in(self.heading_joint) @ axis)
+                is_vertical = abs(along) > _VERTICAL
+                return Yaw(column=column, sign=1 if along > 0 else -1) if is_vertical else None
         return None
 
     def followers(self) -> list[Anchor]:

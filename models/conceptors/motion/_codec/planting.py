@@ -26,7 +26,7 @@ from conceptors._rotations import (
     unit_vector,
     vector,
 )
-from conceptors.motion._codec.plan import STEP_X, STEP_Y, Plan
+from conceptors.motion._codec.plan import STEP_X, STEP_Y, MotionPlan
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.ik import knee_of, two_bone
 from conceptors.motion._rig.joints import carrying
@@ -60,7 +60,7 @@ class Legs(NamedTuple):
     frame_rate: float
 
 
-def tabulate(plan: Plan, joints: posing.Joints) -> Legs:
+def tabulate(plan: MotionPlan, joints: posing.Joints) -> Legs:
     assert plan.feet
     rig, legs, rising = plan.rig, plan.feet.legs, np.zeros((len(joints), 3))
     for anchor in plan.anchors:

@@ -6,7 +6,7 @@ from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors, velocity
 from conceptors._memory.codec import Measurement
 from conceptors.motion._codec.encoding import encode, marker_positions
-from conceptors.motion._codec.plan import Plan
+from conceptors.motion._codec.plan import MotionPlan
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.conventions import clear_up_axis
 
@@ -20,7 +20,7 @@ _MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
 
 
 def review(
-    plan: Plan, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
+    plan: MotionPlan, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
 ) -> dict[str, Measurement]:
     """`seam` follows the first pass, with the feet `down` so, and `later` is a long run after."""
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
@@ -33,9 +33,7 @@ def review(
     measured = {"height_drift": Measurement("drift in height", float(drift), _DRIFT)}
     if (feet := plan.feet) is None or down is None:
         return measured
-    own, looped = (
-        marker_positions(plan.rig, feet.legs, v) / plan.leg_length for v in (recording, seam)
-    )
+    own, looped = (marker_positions(plan, feet.legs, values) for values in (recording, seam))
     floors = marker_floors([own])
     treadmill = float(np.hypot(*encode(plan, recording)[0, feet.treadmill])) * plan.frame_rate
     skate, depth = _on_the_floor(own, floors, treadmill, plan.frame_rate)

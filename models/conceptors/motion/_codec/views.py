@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
+from conceptors._compiled import lean
 from conceptors._errors import PatternError, PlaybackError
 from conceptors._memory.stage import Chunk, Stage
-from conceptors._rotations import UNTURNED, keep_signs
+from conceptors._rotations import UNTURNED, quaternion, signed_like
 from conceptors.motion._retarget.character import Character, transfer_onto
 from conceptors.motion._retarget.same import SameTransfer, is_same_build
 from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
 from conceptors.motion._rig.skeleton import Skeleton, poser_of, rig_in
 
 
-class Contacts(Stage):
+class ContactsView(Stage):
     """Tells which feet are down. While a run holds its last frame, they stay so."""
 
     name = "contacts"
@@ -69,7 +70,7 @@ class CharacterStage(Stage):
                 chunk.values, chunk.pose = transfer.spelled(chunk.pose), None
 
 
-class Positions(Stage):
+class PositionsView(Stage):
     """Gives x, y and z of each joint in the world."""
 
     name = "positions"
@@ -82,7 +83,7 @@ class Positions(Stage):
         chunk.values = self._poser.in_world(pose, parts=3).reshape(len(pose), -1)
 
 
-class Pose(Stage):
+class PoseView(Stage):
     """Gives the root's place, each joint's quaternion, and the place of any other that moves."""
 
     name = "pose"
@@ -96,10 +97,19 @@ class Pose(Stage):
         names = "x", "y", "z", "qx", "qy", "qz", "qw"
         self.channels = tuple(f"{rig.joints[row].name}.{names[k]}" for row, k in parts)
         self._columns = np.array([7 * row + k for row, k in parts])
-        self._quaternions = 3 + np.arange(4 * len(turning)).reshape(-1, 4)
         self.state = np.tile(UNTURNED, len(turning))  # the quaternions of the frame before
 
     def apply(self, chunk: Chunk) -> None:
         pose = self._poser.read(chunk.values) if chunk.pose is None else chunk.pose
         chunk.values = self._poser.in_parents(pose).reshape(len(pose), -1).take(self._columns, 1)
-        keep_signs(chunk.values, self._quaternions, self.state)
+        _keep_signs(chunk.values, self.state)
+
+
+@lean
+def _keep_signs(values: Doubles, last: Doubles) -> None:
+    """Give the quaternions after the root's place the signs of `last`, which is kept up to date."""
+    for frame in values:
+        for at in range(0, len(last), 4):
+            turn = signed_like(quaternion(frame[3 + at :]), quaternion(last[at:]))
+            for k in range(4):
+                frame[3 + at + k] = last[at + k] = turn[k]

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import across, dot, from_vector, length, turned, unit
+from conceptors._rotations import across, dot, from_vector, length, mean_rotation, turned, unit
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import FINGERS, SIDES
 from conceptors.motion._retarget.roles import Roles
@@ -70,7 +70,7 @@ class Body:
             np.ptp(sample.rotations[self.carrier], axis=0).max() > _TURN
         )
 
-        turns, mean = sample.rest_turns(), sample.mean_turns()
+        turns, mean = sample.rest_turns(), mean_rotation(sample.local[1])
         self.positions = sample.assembled(turns)[0]
         rests = self._is_at_ease()
         turns = turns if rests else mean

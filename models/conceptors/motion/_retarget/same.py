@@ -10,6 +10,8 @@ from conceptors._arrays import Doubles
 from conceptors._compiled import lean
 from conceptors._rotations import (
     TO_Y_UP,
+    arc,
+    from_quaternion,
     from_vector,
     inverse,
     length,
@@ -17,7 +19,6 @@ from conceptors._rotations import (
     product,
     quaternion,
     rotated,
-    swing,
     to_quaternion,
     vector,
 )
@@ -117,7 +118,9 @@ def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> JointFit:
         change = np.eye(3) if parent is None else changes[parent]
         if below := [rows[child] for child in source.children[index] if child in rows]:
             longest = below[int(length(ours[below]).argmax())]
-            change = swing(change @ ours[longest], theirs[longest]) @ change
+            change = (
+                from_quaternion(np.array(arc(change @ ours[longest], theirs[longest]))) @ change
+            )
         changes[index] = change
         growth[index] = ours[row] - scale * theirs[row] @ changes[parent]
     above = {index: source.joints[index].parent for index in pairs}

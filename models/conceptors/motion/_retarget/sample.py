@@ -64,9 +64,3 @@ class RigSample:
     def rest_turns(self) -> Doubles:
         """The local rotations of the zero pose."""
         return np.array([TO_Y_UP[self.rig.up if p is None else 1] for p in self.parents])
-
-    def mean_turns(self) -> Doubles:
-        """The mean local rotations of the sampled frames."""
-        left, _, right = np.linalg.svd(self.local[1].mean(axis=1))
-        left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-        return left @ right

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -31,6 +31,12 @@ class Record(BaseModel):
     """A frozen value that is stored as JSON and checked when it comes back."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    subject: ClassVar[str] = "The motion"
+
+    def changed(self, **fields: object) -> Self:
+        """A checked copy with other fields. Unlike `model_copy`, it forgets any cached tables."""
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        return checked(type(self), kept | fields, self.subject)
 
 
 RecordT = TypeVar("RecordT", bound=Record)
@@ -77,6 +83,8 @@ class Columns(NamedTuple):
 
 class Rig(Record):
     """Joints in depth-first order. `layout` lists those with channels, in a frame's order."""
+
+    subject = "The skeleton"
 
     family: Family
     joints: tuple[Joint, ...] = Field(min_length=1)
@@ -151,11 +159,6 @@ class Rig(Record):
     @property
     def radians_per_unit(self) -> float:
         return 1.0 if self.radians else math.pi / 180
-
-    def changed(self, **fields: object) -> "Rig":
-        """A copy with other fields; unlike `model_copy`, it forgets the cached tables."""
-        kept = {name: getattr(self, name) for name in type(self).model_fields}
-        return checked(Rig, kept | fields, "The skeleton")
 
     def _find(self, kinds: tuple[str, ...]) -> list[Columns]:
         found = [Columns([], []) for _ in self.joints]
