@@ -15,10 +15,9 @@ from conceptors import (
     save_model,
     train,
 )
-from conceptors._locomotion.analysis.missing import missing
 from conceptors._storage import model_file
 from conceptors._training import review
-from conceptors._training.takes import without_poor_parts
+from conceptors._training.takes import missing, without_poor_parts
 from tests.motion import footwork
 from tests.motion.clips import read, written
 from tests.motion.takes import changed, session
@@ -285,3 +284,16 @@ def test_a_part_that_misses_is_dropped_with_a_warning_only_if_it_is_spare(model,
     assert ("session.walk" in left.names) == is_kept
     told = f'"session.walk", frames {missed.first_frame} to'
     assert sum(told in warning for warning in left.report.warnings) == (not is_kept)
+
+
+def test_a_cycle_that_is_cut_from_a_clip_which_ends_standing_can_be_saved_and_loaded(
+    takes, tmp_path
+):
+    standing = np.tile(takes["stand"].values[:1], (400, 1))
+    clip = replace(takes["stand"], name="flap", values=standing)
+    for start in (-0.2, 0.8, 1.8, 2.8, 3.8):
+        clip = changed(clip, start + 0.4, start + 0.4, 0.5, LeftArm_Zrotation=60)
+    assert train([clip])._memory.patterns["flap"].role.stands_at == 399
+    model = train([clip], settings=Settings(cycles=True))
+    save_model(model, tmp_path / "flap.h5")
+    assert load_model(tmp_path / "flap.h5").report == model.report

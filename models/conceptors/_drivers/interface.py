@@ -20,7 +20,7 @@ from conceptors._core.scaling import Scaling
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._memory.codec import Codec, Metric
 from conceptors._memory.report import Nature, PatternReport
-from conceptors._memory.role import Role
+from conceptors._memory.role import LeftOut, Role
 from conceptors._signals.loops import Loop
 
 
@@ -41,6 +41,8 @@ class TrainingPattern:
     scaling: Scaling
     codec: Codec
     carry: Doubles  # the codec's, at the first frame
+    constants: Doubles  # (encoded channels,) the value of each that never moves, else NaN
+    left_out: tuple[LeftOut, ...]  # of the recording
 
 
 Group = tuple[TrainingPattern, ...]  # patterns that share a block of neurons
@@ -107,9 +109,6 @@ class Driver(Protocol):
     watched_steps: int  # the length of the free run that verifies a pattern
 
     def recipes(self, kind: Kind, tolerance: float, given: Settings) -> Recipes: ...
-
-    def check(self, patterns: Sequence[TrainingPattern], kind: Kind, given: Settings) -> None:
-        """Raise what `load` would raise for the settings that the caller gave."""
 
     def load(self, group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
         """Learn the conceptors of a group, and the weights that hold it."""

@@ -75,18 +75,6 @@ class Memory:
         """The names that callers can select."""
         return tuple(name for name, stored in self.patterns.items() if not stored.role.cut_from)
 
-    @property
-    def meets_tolerance(self) -> bool:
-        """Whether the caller's patterns do, with their strides.
-
-        Parts of takes and mirror images are training's own finds, so a poor one is only warned of.
-        """
-        return all(
-            stored.report.meets_tolerance
-            for name, stored in self.patterns.items()
-            if not (stored.role.mirrored or self.patterns[stored.role.cut_from or name].role.take)
-        )
-
     def check_names(self, selection: Selection) -> None:
         for name in [selection] if isinstance(selection, str) else names_in(selection):
             if name not in self.patterns or self.patterns[name].role.cut_from:

@@ -10,15 +10,6 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Mask
 
-# A shorter bridge bends so sharply that it costs more harmonics than the clip.
-_SHORTEST_BRIDGE = 12
-# A clip needs no bridge if its seam bends at most this many times the 90th percentile of its bends.
-_SEAM_BEND, _USUAL_BEND = 1.5, 0.9
-# A smooth step peaks at 1.5 times its mean speed. Its pace is this quantile of the clip's steps, so
-# that a spike does not set it, but brisk enough to take at most a third of the clip's length.
-_PEAK_SPEED, _BRISK, _CLIP_OVER_BRIDGE, _SLOWEST = 1.5, 0.95, 3, 1e-3
-# With the coasting at its ends, a bridge may step this many times as far as the clip does.
-_LARGEST_STEP = 1.15
 # The velocity at either end of a clip dies away within this many frames of its bridge. A channel
 # that never brakes so hard gets longer, since a sharp bend would show in the clip beside it. But it
 # gets at most this share of the clip's length, so as not to overshoot far.
@@ -29,8 +20,6 @@ _SHORTENING = 0.85
 # extreme while it moves would have to stop dead, and the network would ring on both sides of that.
 # So it gets up to the second share, to brake at most so many times as hard as it does elsewhere.
 SLACK, _MOST_SLACK, _BRAKING = 0.002, 0.008, 4
-# A bridge begins at the clip's own speed, and may always go this many times as fast as that.
-_END_MARGIN = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +46,10 @@ class Loop:
         orders = np.arange(len(self.harmonics)) * (2j * np.pi / self.period)
         pieces = np.array_split(frames, math.ceil(len(frames) * len(orders) / 1e6))
         return np.vstack([(np.exp(np.outer(p, orders)) @ self.harmonics).real for p in pieces])
+
+    def misses(self, values: Doubles) -> Doubles:
+        """What is left of a recording that begins at phase 0, once the loop is taken from it."""
+        return values - self.at(np.arange(len(values), dtype=np.float64))
 
     def grid(self, count: int) -> Doubles:
         """Values at `count` evenly spaced phases, without the harmonics too fine for them."""
@@ -88,39 +81,6 @@ def _synthesis(harmonics: NDArray[np.complex128], count: int) -> Doubles:
 def step_sizes(values: Doubles, units: Doubles) -> Doubles:
     """Euclidean steps between frames, with channels weighed by `units`."""
     return np.linalg.norm(np.diff(values, axis=0) * units, axis=1)
-
-
-def bridge_length(
-    clip: Doubles, units: Doubles, shortest: int, ranged: Mask, smooth: Mask, largest_steps: Doubles
-) -> int:
-    """Frames that lead from a clip's last frame to its first, no faster than the clip moves.
-
-    No channel passes its `largest_steps` either, unless the clip does so at its ends.
-    """
-    steps = step_sizes(clip, units)
-    if steps.max() == 0:
-        return 0
-    seam = np.vstack([clip[-2:], clip[:2]])
-    at_ends = np.abs(np.diff(seam, axis=0)[::2]).max(axis=0)
-    largest_steps = np.maximum(largest_steps, _END_MARGIN * at_ends)
-
-    def is_slow_enough(frames: Doubles) -> bool:
-        way = np.vstack([clip[-1], frames, clip[0]])
-        each = np.abs(np.diff(way, axis=0)) <= largest_steps
-        return bool(each.all() and step_sizes(way, units).max() <= _LARGEST_STEP * steps.max())
-
-    bends = step_sizes(np.diff(clip, axis=0), units)
-    gap = step_sizes(seam, units)[1]
-    seam_bend = step_sizes(np.diff(seam, axis=0), units).max()
-    closes = gap <= steps.max() and seam_bend <= _SEAM_BEND * np.quantile(bends, _USUAL_BEND)
-    if closes and is_slow_enough(clip[:0]):
-        return 0
-    brisk = float(np.quantile(steps, _BRISK))
-    brisk = max(brisk, _CLIP_OVER_BRIDGE * gap / len(clip), _SLOWEST * steps.max())
-    length = max(_SHORTEST_BRIDGE, shortest, math.ceil(_PEAK_SPEED * gap / min(brisk, steps.max())))
-    while not is_slow_enough(bridge(clip, length, ranged, smooth)):
-        length += length // 4
-    return length
 
 
 def bridge(clip: Doubles, length: int, ranged: Mask, smooth: Mask) -> Doubles:

@@ -1,5 +1,6 @@
-"""From the chosen candidates to one model with its report."""
+"""Making a model of a memory. Its report is always worked out from those of its patterns."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,83 +8,120 @@ import numpy as np
 
 from conceptors._core.network import join
 from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._drivers.interface import TrainingPattern
 from conceptors._memory.memory import Memory, StoredPattern
-from conceptors._memory.report import Candidate, Report
+from conceptors._memory.report import Candidate, PatternReport, Report
 from conceptors._model import Model
 from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request
-from conceptors._training.prepare import TrainingSet
-from conceptors._training.search import Outcome, Trial
+from conceptors._training.verify import Outcome
 
 
 def assemble(
-    data: TrainingSet, chosen: list[Outcome], tried: list[Trial], request: Request
+    patterns: Sequence[TrainingPattern],
+    chosen: list[Outcome],
+    tried: list[Candidate],
+    request: Request,
+    warnings: list[str],
 ) -> Model:
-    stored: dict[int, StoredPattern] = {}
-    first_block = 0
-    for outcome in chosen:
-        parts = zip(outcome.indices, outcome.loaded.patterns, outcome.verdicts, strict=True)
-        for index, loaded, verdict in parts:
-            pattern = data.patterns[index]
-            units = pattern.metric.units
-            blocks = tuple(first_block + block for block in loaded.conceptor.blocks)
-            stored[index] = StoredPattern(
-                report=verdict.report,
-                driver=outcome.driver.name,
+    """The chosen candidates side by side, which between them hold every pattern once."""
+    named, stored, first_block = {pattern.name: pattern for pattern in patterns}, {}, 0
+    for group, verdicts in chosen:
+        for loaded, (report, *_) in zip(group.patterns, verdicts, strict=True):
+            pattern, blocks = named[report.name], loaded.conceptor.blocks
+            values, units = pattern.values, pattern.metric.units
+            assert report.driver
+            stored[report.name] = StoredPattern(
+                report=report,
+                driver=report.driver,
                 role=pattern.role,
-                conceptor=replace(loaded.conceptor, blocks=blocks),
+                conceptor=replace(loaded.conceptor, blocks=tuple(first_block + b for b in blocks)),
                 start=loaded.start,
                 ring=loaded.ring,
-                constants=data.constants[index],
+                constants=pattern.constants,
                 carry=pattern.carry,
-                largest_step=float(step_sizes(pattern.values, units).max()),
-                largest_distance=float(np.linalg.norm(pattern.values * units, axis=1).max()),
+                largest_step=float(step_sizes(values, units).max()),
+                largest_distance=float(np.linalg.norm(values * units, axis=1).max()),
             )
-        first_block += len(outcome.loaded.network.shifts)
+        first_block += len(group.network.shifts)
+    stored = {name: stored[name] for name in named}
+    network, first = join([outcome.loaded.network for outcome in chosen]), patterns[0]
+    memory = Memory(network, request.kind, request.frame_rate, first.scaling, first.codec, stored)
 
-    ordered = {pattern.name: stored[pattern.index] for pattern in data.patterns}
-    reports = [pattern.report for pattern in ordered.values()]
-    names = [data.patterns[pattern.source].name for pattern in data.patterns]
-    winners = [outcome.trial for outcome in chosen]
-    report = Report(
-        meets_tolerance=all(pattern.meets_tolerance for pattern in reports),
-        tolerance=request.tolerance,
-        patterns=[pattern.report for pattern in ordered.values() if not pattern.role.cut_from],
-        candidates=[
-            Candidate(
-                patterns=list(dict.fromkeys(names[index] for index in trial.indices)),
-                driver=trial.driver,
-                settings=trial.settings,
-                score=trial.score,
-                forecast_horizon=trial.horizon,
-                chosen=trial in winners,
-            )
-            for trial in tried
-        ],
-        warnings=data.warnings + [pattern.advice for pattern in reports if pattern.advice],
-    )
-    network = join([outcome.loaded.network for outcome in chosen])
-    drivers = {outcome.driver.name for outcome in chosen}
-    return Model(
-        kind=request.kind,
-        driver=drivers.pop() if len(drivers) == 1 else "mixed",
-        seed=request.seed,
-        channels=data.codec.channels,
-        frame_rate=data.frame_rate,
-        settings=_resolved(chosen, request, network.neurons),
-        report=report,
-        _memory=Memory(network, request.kind, data.frame_rate, data.scaling, data.codec, ordered),
+    # The report names a stride or a part by the caller's pattern that it was cut from.
+    winners, candidates = [outcome.candidate for outcome in chosen], []
+    for each in tried:
+        sources = dict.fromkeys(patterns[named[name].source].name for name in each.patterns)
+        update = {"patterns": list(sources), "chosen": each in winners}
+        candidates.append(each.model_copy(update=update))
+    settings = in_common(*(winner.settings for winner in winners))
+    settings |= {name: value for name, value in given(request.settings).items() if value != "auto"}
+    advice = [pattern.report.advice for pattern in stored.values() if pattern.report.advice]
+    return model_of(
+        memory, request.seed, settings, request.tolerance, candidates, warnings + advice
     )
 
 
-def _resolved(chosen: list[Outcome], request: Request, neurons: int) -> Settings:
-    """The settings that all groups share; the report's candidates have each group's own."""
-    first, *others = (given(outcome.loaded.settings) for outcome in chosen)
-    values: dict[str, Any] = {
+def in_common(*settings: Settings) -> dict[str, Any]:
+    """The values that all of these have, but for the lists with one for each pattern."""
+    first, *others = map(given, settings)
+    return {
         name: value
         for name, value in first.items()
         if all(other.get(name) == value for other in others)
         and not (name in PER_PATTERN and isinstance(value, list))
     }
-    values |= {name: value for name, value in given(request.settings).items() if value != "auto"}
-    return Settings.model_validate(values | {"neurons": neurons, "groups": len(chosen)})
+
+
+def model_of(
+    memory: Memory,
+    seed: int,
+    settings: dict[str, Any],
+    tolerance: float,
+    candidates: list[Candidate],
+    warnings: list[str],
+) -> Model:
+    drivers = {stored.driver for stored in memory.patterns.values()}
+    groups = len({stored.conceptor.blocks[0] for stored in memory.patterns.values()})
+    sizes = {"neurons": memory.network.neurons, "groups": groups}
+    return Model(
+        kind=memory.kind,
+        driver=drivers.pop() if len(drivers) == 1 else "mixed",
+        seed=seed,
+        channels=memory.codec.channels,
+        frame_rate=memory.frame_rate,
+        settings=Settings.model_validate(settings | sizes),
+        report=Report(
+            **_verdicts(memory), tolerance=tolerance, candidates=candidates, warnings=warnings
+        ),
+        _memory=memory,
+    )
+
+
+def revised(model: Model, changes: Mapping[str, dict[str, Any]], told: Iterable[str] = ()) -> Model:
+    """The model with new fields in the reports of some patterns, and with further warnings."""
+    patterns, warnings = dict(model._memory.patterns), [*model.report.warnings, *told]
+    for name, update in changes.items():
+        report = patterns[name].report
+        if advice := update.get("advice"):
+            warnings = [warning for warning in warnings if warning != report.advice] + [advice]
+        patterns[name] = replace(patterns[name], report=report.model_copy(update=update))
+    memory = replace(model._memory, patterns=patterns)
+    whole = model.report.model_copy(update=_verdicts(memory) | {"warnings": warnings})
+    return replace(model, report=whole, _memory=memory)
+
+
+def failure(report: PatternReport, advice: str) -> dict[str, Any]:
+    """The fields that fail a pattern. Any advice that it has already is kept."""
+    return {"meets_tolerance": False, "advice": f"{report.advice or ''} {advice}".strip()}
+
+
+def _verdicts(memory: Memory) -> dict[str, Any]:
+    """Parts of takes and mirror images are training's own finds, so a poor one fails no model."""
+    patterns = memory.patterns
+    meets = all(
+        stored.report.meets_tolerance
+        for name, stored in patterns.items()
+        if not (stored.role.mirrored or patterns[stored.role.cut_from or name].role.take)
+    )
+    return {"meets_tolerance": meets, "patterns": [patterns[name].report for name in memory.names]}

@@ -1,6 +1,7 @@
 """Closing each clip into a loop by a *bridge*: added frames from its end to its start."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,28 +10,43 @@ from conceptors._arrays import Doubles
 from conceptors._channels.rates import NAMED_FIT, best_sources
 from conceptors._drivers.interface import TrainingPattern
 from conceptors._memory.channel_types import rate_orders
-from conceptors._memory.limits import HEADROOM, Extent, Limit
-from conceptors._signals.loops import Loop, bridge, bridge_length, step_sizes
+from conceptors._memory.limits import HEADROOM, Extent
+from conceptors._memory.report import Nature
+from conceptors._signals.loops import Loop, bridge, step_sizes
+from conceptors._training.checks import Request
 from conceptors._training.verify import LARGEST_JUMP
 
 # A recorded rate goes over to the true rate of the bridge within so many frames.
 _HANDOVER = 4
 # A bridge takes up to about half as long as its clip, so that its rates stay as low as the clip's.
 _UNHURRIED = 3
+# A shorter bridge bends so sharply that it costs more harmonics than the clip.
+_SHORTEST_BRIDGE = 12
+# A clip needs no bridge if its seam bends at most this many times the 90th percentile of its bends.
+_SEAM_BEND, _USUAL_BEND = 1.5, 0.9
+# A smooth step peaks at 1.5 times its mean speed. Its pace is this quantile of the clip's steps, so
+# that a spike does not set it, but brisk enough to take at most a third of the clip's length.
+_PEAK_SPEED, _BRISK, _CLIP_OVER_BRIDGE, _SLOWEST = 1.5, 0.95, 3, 1e-3
+# With the coasting at its ends, a bridge may step this many times as far as the clip does.
+_LARGEST_STEP = 1.15
+# A bridge begins at the clip's own speed, and may always go this many times as fast as that.
+_END_MARGIN = 1.02
 
 
 def bridged(
-    clips: Sequence[TrainingPattern], frame_rate: float | None, limits: Mapping[str, Limit]
+    patterns: list[TrainingPattern], request: Request, nature: Nature
 ) -> list[TrainingPattern]:
-    bridges = [_Bridge(clip) for clip in clips]
+    """The patterns, with those of this nature closed into loops if they are none yet."""
+    bridges = {p: _Bridge(p) for p in patterns if p.nature == nature and p.loop is None}
     # Clips of one length get one period, so that they stay in step when they are mixed.
-    lengths: dict[int, int] = {}
-    for clip, own in zip(clips, bridges, strict=True):
-        frames = len(clip.values)
-        lengths[frames] = max(own.length(frame_rate, limits), lengths.get(frames, 0))
+    lengths = defaultdict[int, int](int)
+    for clip, own in bridges.items():
+        lengths[len(clip.values)] = max(lengths[len(clip.values)], own.length(request))
     return [
-        replace(clip, nature="clip", loop=Loop.through(own.closed(lengths[len(clip.values)])))
-        for clip, own in zip(clips, bridges, strict=True)
+        replace(p, nature="clip", loop=Loop.through(bridges[p].closed(lengths[len(p.values)])))
+        if p in bridges
+        else p
+        for p in patterns
     ]
 
 
@@ -52,35 +68,64 @@ class _Bridge:
         # A sharp bend of a source would show as a jump of its rate.
         self._is_source = np.isin(np.arange(len(columns)), [each[1] for each in self._rates])
 
-    def length(self, frame_rate: float | None, limits: Mapping[str, Limit]) -> int:
-        clip, values = self._clip, self._clip.values
-        largest, spread = np.full(values.shape[1], np.inf), clip.scaling.spread[self._is_plain]
-        allowed = HEADROOM * Extent.allowed(limits, self._names, frame_rate).step / spread
+    def length(self, request: Request) -> int:
+        """Frames that lead from the clip's last frame to its first, no faster than it moves."""
+        clip, values, units = self._clip, self._clip.values, self._clip.metric.units
+        steps, largest = step_sizes(values, units), self._largest_steps(request)
+        if not (fastest := steps.max()):
+            return 0
+
+        def is_gentle(length: int) -> bool:
+            way = np.vstack([values[-1], self._bridge(length), values[0]])
+            if (np.abs(np.diff(way, axis=0)) > largest).any():
+                return False
+            if step_sizes(way, units).max() > _LARGEST_STEP * fastest:
+                return False
+            # True rates and a straightened heading are put into a bridge last. While they make it
+            # jump further than the report allows, it grows, up to the clip's length.
+            if clip.codec.kind != "typed" or not 0 < length < len(values):
+                return True
+            turn = np.vstack([self.closed(length), values[0]])
+            return bool(
+                step_sizes(turn, units * clip.metric.judged).max() <= LARGEST_JUMP * fastest
+            )
+
+        seam = np.vstack([values[-2:], values[:2]])
+        gap, seam_bend = step_sizes(seam, units)[1], step_sizes(np.diff(seam, axis=0), units).max()
+        usual_bend = np.quantile(step_sizes(np.diff(values, axis=0), units), _USUAL_BEND)
+        if gap <= fastest and seam_bend <= _SEAM_BEND * usual_bend and is_gentle(0):
+            return 0
+        brisk = max(np.quantile(steps, _BRISK), _CLIP_OVER_BRIDGE * gap / len(values))
+        pace = np.clip(brisk, _SLOWEST * fastest, fastest)
+        shortest = min(round(clip.codec.bridge_seconds * (request.frame_rate or 0)), len(values))
+        length = max(_SHORTEST_BRIDGE, shortest, math.ceil(_PEAK_SPEED * gap / pace))
+        while not is_gentle(length):
+            length += length // 4
+        return length
+
+    def _largest_steps(self, request: Request) -> Doubles:
+        """For each output, what its limit and its recorded rate allow."""
+        values, spread = self._clip.values, self._clip.scaling.spread[self._is_plain]
+        allowed = Extent.allowed(request.limits, self._names, request.frame_rate).step
         # A clip that is too fast itself will be slowed as a whole, with its bridge.
-        own = np.abs(np.diff(values, axis=0)).max(axis=0)
-        largest[self._is_plain] = np.maximum(allowed, own[self._is_plain])
+        own, largest = np.abs(np.diff(values, axis=0)), np.full(values.shape[1], np.inf)
+        plain = own.max(axis=0)[self._is_plain]
+        largest[self._is_plain] = np.maximum(HEADROOM * allowed / spread, plain)
         gaps = values[0] - values[-1]
         for rate, source, gain, zero in self._rates:
             recorded = (np.sign(gaps[source]) * (values[:, rate] - zero)).max() / gain
             unhurried = max(recorded, _UNHURRIED * abs(gaps[source]) / len(values))
             largest[source] = min(largest[source], unhurried or np.inf)
-        shortest = min(round(clip.codec.bridge_seconds * (frame_rate or 0)), len(values))
-        units = clip.metric.units
-        length = bridge_length(values, units, shortest, self._is_plain, self._is_source, largest)
-        # True rates and a straightened heading are put into a bridge last. While they make it jump
-        # further than the report allows, it grows, up to the clip's length.
-        abrupt, judged = LARGEST_JUMP * step_sizes(values, units).max(), units * clip.metric.judged
-        while clip.codec.kind == "typed" and 0 < length < len(values):
-            if step_sizes(np.vstack([self.closed(length), values[0]]), judged).max() <= abrupt:
-                break
-            length += length // 4
-        return length
+        return np.maximum(largest, _END_MARGIN * own[[0, -1]].max(axis=0))
+
+    def _bridge(self, length: int) -> Doubles:
+        return bridge(self._clip.values, length, self._is_plain, self._is_source)
 
     def closed(self, length: int) -> Doubles:
         clip, values = self._clip, self._clip.values
         if not length:
             return values
-        turn = np.vstack([values, bridge(values, length, self._is_plain, self._is_source)])
+        turn = np.vstack([values, self._bridge(length)])
         along = np.arange(1, length + 1)
         share = (np.minimum(along, along[::-1]) / _HANDOVER).clip(max=1)
         for rate, source, gain, zero in self._rates:

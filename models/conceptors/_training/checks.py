@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from conceptors._arrays import MIN_FRAMES
-from conceptors._codecs import check_channels
+from conceptors._codecs import check_channels, check_extension, fit_codec
 from conceptors._core.settings import (
     FEWEST_NEURONS,
     LONGEST_SPAN,
@@ -28,6 +29,7 @@ from conceptors._drivers.self.presets import with_preset
 from conceptors._drivers.self.recipes import can_rehearse
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._memory.limits import Limit
+from conceptors._model import Model
 from conceptors._pattern import Pattern
 from conceptors._resampling import resampled_length
 
@@ -44,6 +46,9 @@ _LARGEST_UNSCALED = 1e6
 # output while it is trained, and the smallest block that is planned for.
 _ROWS_PER_GAIN, _BYTES_PER_WEIGHT, _SMALLEST_BLOCK = 16, 40, 256
 
+GivenLimits = Mapping[str, Limit | Mapping[str, Any]] | None
+_LIMITS = TypeAdapter(dict[str, Limit])
+
 
 class Arguments(NamedTuple):
     """What the caller of `train` asked for, not yet checked."""
@@ -52,7 +57,8 @@ class Arguments(NamedTuple):
     driver: str
     seed: int
     tolerance: float | None
-    settings: Settings | None
+    settings: Settings
+    limits: GivenLimits
     max_neurons: int
     max_bytes: int
 
@@ -69,11 +75,11 @@ class Request:
     frame_rate: float | None
     max_neurons: int
     largest_block: int  # the most neurons that one regression can take within the memory limit
-    limits: dict[str, Limit] = field(default_factory=dict)
+    limits: dict[str, Limit]
 
 
-def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:
-    kind, driver, seed, tolerance, settings, max_neurons, max_bytes = asked
+def check_request(patterns: Sequence[Pattern], asked: Arguments, base: Model | None) -> Request:
+    kind, driver, seed, tolerance, settings, limits, max_neurons, max_bytes = asked
     if kind not in ("diagonal", "matrix"):
         raise SettingsError(f'The kind is "diagonal" or "matrix", not "{kind}".')
     if not 0 <= seed < 2**63:
@@ -82,7 +88,6 @@ def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:
         raise SettingsError(f"The tolerance is an NRMSE above 0, not {tolerance}.")
     _check_names(patterns)
     width = check_channels(patterns)
-    settings = settings or Settings()
     rate = settings.frame_rate or _common_rate(patterns)
     lengths = [_length_at(pattern, rate) for pattern in patterns]
     settings = with_preset(
@@ -99,7 +104,53 @@ def check_request(patterns: Sequence[Pattern], asked: Arguments) -> Request:
     apart = (settings.groups or 1) >= len(patterns) and not any(p.skeleton for p in patterns)
     rings = chosen == "phase" and apart and gets_a_ring(1, kind, settings.radius)
     largest = _largest_block(settings, kind, rings, width, lengths, max_neurons, max_bytes)
-    return Request(kind, chosen, seed, tolerance, settings, rate, max_neurons, largest)
+    if base:
+        check_extension(base._memory, patterns)
+    checked = checked_limits(limits, patterns, base, rate)
+    return Request(kind, chosen, seed, tolerance, settings, rate, max_neurons, largest, checked)
+
+
+def checked_limits(
+    given: GivenLimits, patterns: Sequence[Pattern], base: Model | None, frame_rate: float | None
+) -> dict[str, Limit]:
+    """A base's limits hold unless others are given."""
+    if given is None:
+        return base.limits if base else {}
+    try:
+        limits = _LIMITS.validate_python(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise SettingsError(
+            f"`limits` are not valid at {list(fault['loc'])}: {fault['msg']}. Give each channel "
+            '{"min": …, "max": …, "velocity": …}, or use `formats.read_limits` on a URDF file.'
+        ) from None
+    codec = base._memory.codec if base else fit_codec(patterns).codec
+    angles = {
+        c for kind in codec.types if kind.type in ("degrees", "radians") for c in kind.channels
+    }
+    for channel, limit in limits.items():
+        if channel not in codec.channels:
+            shown = ", ".join(f'"{name}"' for name in codec.channels[:12])
+            raise SettingsError(f'`limits` name "{channel}", but the channels begin with {shown}.')
+        has_stops = (limit.min, limit.max) != (None, None)
+        if channel not in codec.plain_channels and (has_stops or channel not in angles):
+            raise SettingsError(
+                f'"{channel}" belongs to a skeleton, a rotation or a position that travels, and '
+                "cannot have these `limits`. If it is a joint with stops, set its channel_types."
+            )
+        if limit.velocity and not frame_rate:
+            raise SettingsError(f'The velocity limit of "{channel}" needs a `frame_rate`.')
+    return limits
+
+
+def check_labels(labels: Mapping[str, str] | None, names: Collection[str]) -> None:
+    if labels is not None and not isinstance(labels, Mapping):
+        raise SettingsError("`labels` is a dict from the name of a pattern to that of its class.")
+    for name, label in (labels or {}).items():
+        if name not in names:
+            raise SettingsError(f'`labels` names "{name}", which is not one of the patterns.')
+        if not (isinstance(label, str) and label.strip()):
+            raise SettingsError(f'The label of "{name}" is {label!r}. Give the name of a class.')
 
 
 def differs(rate: float | None, common: float | None) -> bool:

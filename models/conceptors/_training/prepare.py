@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ from conceptors._drivers.interface import TrainingPattern
 from conceptors._errors import PatternError
 from conceptors._locomotion.control.gaits import is_one_sided, likeness
 from conceptors._memory.codec import Codec
-from conceptors._memory.limits import Limit
-from conceptors._memory.role import USUAL_RATE, Finding, LeftOut, Role
+from conceptors._memory.role import USUAL_RATE, Finding, Role
 from conceptors._pattern import Pattern
 from conceptors._resampling import resample
 from conceptors._signals.cycles import Cycle, align_cycles, find_cycle, single_cycle
@@ -24,6 +23,7 @@ from conceptors._signals.loops import Loop
 from conceptors._signals.periods import find_loop, only_nearly_repeats
 from conceptors._signals.stationarity import is_stationary
 from conceptors._training.base import Base
+from conceptors._training.base.rewiring import claim
 from conceptors._training.bridges import bridged
 from conceptors._training.checks import Request, differs
 
@@ -42,21 +42,10 @@ _MIRRORED_STRIDES, _WORTH_MIRRORING = 4, 0.5
 _NEURONS_A_SECOND = 40
 
 
-@dataclass(frozen=True, eq=False)
-class TrainingSet:
-    patterns: list[TrainingPattern]
-    frame_rate: float | None
-    scaling: Scaling
-    codec: Codec
-    constants: list[Doubles]  # for each pattern, the encoded channels that never move, else NaN
-    warnings: list[str]
+class TrainingSet(NamedTuple):
+    patterns: list[TrainingPattern]  # they share one codec and one scaling
     recordings: list[Doubles]  # the caller's patterns, in the codec's channels
-    left_out: list[tuple[LeftOut, ...]]  # of each of those
-    limits: dict[str, Limit]
-
-    def as_clips(self) -> TrainingSet:
-        """With every stationary signal closed into a loop, for the phase driver."""
-        return _bridged(self, stationary_too=True)
+    warnings: list[str]
 
 
 def prepare(
@@ -102,23 +91,12 @@ def prepare(
             scaling=scaling,
             codec=codec,
             carry=codec.start(fit.recordings[piece.source], piece.first_frame),
+            constants=np.where(np.ptp(piece.encoded, axis=0) == 0, piece.encoded[0], np.nan),
+            left_out=findings[piece.source].left_out,
         )
         pattern = pattern if piece.is_cycle else _classified(pattern, request)
         prepared.append(_with_role(pattern, request))
-    constants = [np.where(np.ptp(values, axis=0) == 0, values[0], np.nan) for values in series]
-    left_out = [finding.left_out for finding in findings]
-    data = TrainingSet(
-        prepared,
-        request.frame_rate,
-        scaling,
-        codec,
-        constants,
-        warnings,
-        fit.recordings,
-        left_out,
-        request.limits,
-    )
-    return _bridged(data, stationary_too=False)
+    return TrainingSet(bridged(prepared, request, "clip"), fit.recordings, warnings)
 
 
 def at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Pattern:
@@ -161,7 +139,7 @@ def _pieces(
     def with_stride(piece: _Piece, finding: Finding, start: int = 0) -> _Piece:
         if piece.role.kind != "gait" or finding.stride is None:
             return piece
-        name, own = _claim(f"{piece.name} (stride)", names), piece.role
+        name, own = claim(f"{piece.name} (stride)", names), piece.role
         role = Role(kind="stride", cut_from=piece.name, gait=own.gait, steps=True, style=own.style)
         first = start + finding.first_frame
         strides.append(_Piece(name, piece.source, role, finding.stride.copy(), first, True))
@@ -172,24 +150,18 @@ def _pieces(
         role = Role() if request.driver == "self" else finding.role
         piece = _Piece(pattern.name, source, role, series[source])
         if cycle := cycles.get(source):
-            role = role.model_copy(update={"spans": ()})
+            # The cycle has none of the recording's spans, nor its last frame to stand in.
+            stands_at = 0 if role.stands_at == 0 else None
+            role = role.model_copy(update={"spans": (), "stands_at": stands_at})
             piece = _Piece(pattern.name, source, role, cycle.values, cycle.first_frame, True)
         elif finding.take and request.driver != "self":
             piece = piece._replace(role=finding.take)
             for name, start, frames, found in finding.parts:
                 role = found.role.model_copy(update={"take": pattern.name})
-                part = _Piece(_claim(f"{pattern.name}.{name}", names), source, role, frames, start)
+                part = _Piece(claim(f"{pattern.name}.{name}", names), source, role, frames, start)
                 parts.append(with_stride(part, found, start))
         whole.append(with_stride(piece, finding))
     return whole + parts + strides
-
-
-def _claim(name: str, names: set[str]) -> str:
-    """The name, with primes if it is taken. It is added to `names`."""
-    while name in names:
-        name += "'"
-    names.add(name)
-    return name
 
 
 def _mirror_images(
@@ -202,7 +174,7 @@ def _mirror_images(
     room -= sum(len(piece.encoded) for piece in pieces)
     for piece in pieces:
         tick()
-        own, name = piece.role, _claim(f"{piece.name} (mirrored)", names)
+        own, name = piece.role, claim(f"{piece.name} (mirrored)", names)
         hidden = {"cut_from": own.cut_from or piece.name, "mirrored": True}
         if own.kind == "stride" and own.gait and is_one_sided(own.gait):
             values = codec.mirror_image(np.tile(piece.encoded, (_MIRRORED_STRIDES, 1)))
@@ -297,11 +269,6 @@ def _with_role(pattern: TrainingPattern, request: Request) -> TrainingPattern:
 
 def _explains(loop: Loop, pattern: TrainingPattern) -> bool:
     values, weights = pattern.values, pattern.metric.weights
-    rest = values - loop.at(np.arange(len(values), dtype=np.float64))
-    return bool(rest.std(axis=0) @ weights <= _UNEXPLAINED * values.std(axis=0) @ weights)
-
-
-def _bridged(data: TrainingSet, *, stationary_too: bool) -> TrainingSet:
-    clips = [p for p in data.patterns if p.loop is None and (stationary_too or p.nature == "clip")]
-    closed = {clip.index: clip for clip in bridged(clips, data.frame_rate, data.limits)}
-    return replace(data, patterns=[closed.get(p.index, p) for p in data.patterns])
+    return bool(
+        loop.misses(values).std(axis=0) @ weights <= _UNEXPLAINED * values.std(axis=0) @ weights
+    )

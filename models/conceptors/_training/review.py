@@ -1,21 +1,25 @@
 """The last check of a model: play it as a caller would, and measure what that caller would see."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._channels.rewinding import warn_of_rewinding
+from conceptors._codecs import recalled
 from conceptors._errors import DivergedError
 from conceptors._memory.channel_types import rate_orders
-from conceptors._memory.memory import StoredPattern
+from conceptors._memory.limits import Extent, Limit
 from conceptors._memory.report import LoopReport, PatternReport
-from conceptors._memory.role import PLAIN, Role
+from conceptors._memory.role import Role
 from conceptors._model import Model
 from conceptors._playback.requests import generate
 from conceptors._resampling import range_of
+from conceptors._training.assemble import failure, revised
 from conceptors._training.prepare import TrainingSet
 from conceptors._training.verify import faults
 
@@ -33,62 +37,39 @@ _POOR_PART = "Add a take that keeps this up for longer, or `remove` the part."
 
 def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model:
     """The model, with what its clips look like in playback added to its report."""
-    reports, warnings, patterns = [], list[str](), dict(model._memory.patterns)
-    for pattern in data.patterns:
-        stored = model._memory.patterns[pattern.name]
+    changes, warnings, patterns = {}, list[str](), dict(model._memory.patterns)
+    for pattern, (name, stored) in zip(data.patterns, model._memory.patterns.items(), strict=True):
         if stored.driver != "phase" or stored.role.cut_from:
             continue
         tick()
-        recording = data.recordings[pattern.source]
+        report, recording = stored.report, data.recordings[pattern.source]
         if stored.role.take:
             recording = recording[pattern.first_frame :][: len(pattern.values)]
-        report = _with_role(stored)
-        try:
+        with suppress(DivergedError):  # it has missed its tolerance already
             if model.skeleton is None:
                 length = max(math.ceil(report.period or 0), report.frames) + 1
-                turn = generate(model, report.name).read(length)
-                report = _of_a_table(model, report, recording, turn, warnings)
-                patterns[report.name] = replace(stored, bounds=_bounds(model, recording, turn))
+                turn = generate(model, name).read(length)
+                changes[name] = _of_a_table(model, report, recording, turn, warnings)
+                patterns[name] = replace(stored, bounds=_bounds(model, recording, turn))
             elif _loops(stored.role):
-                report = _of_a_body(model, report, recording, warnings)
-        except DivergedError:
-            continue  # it has missed its tolerance already
-        if stored.role.kind == "take":
-            report = report.model_copy(update={"left_out": list(data.left_out[pattern.source])})
-        reports.append(report)
+                changes[name] = _of_a_body(model, report, recording, warnings)
     model = replace(model, _memory=replace(model._memory, patterns=patterns))
-    return revised(model, reports, warnings)
+    return revised(model, changes, warnings)
 
 
-def failed(report: PatternReport, advice: str) -> PatternReport:
-    advice = f"{report.advice or ''} {advice}".strip()
-    return report.model_copy(update={"meets_tolerance": False, "advice": advice})
-
-
-def revised(model: Model, changed: Sequence[PatternReport], told: Sequence[str] = ()) -> Model:
-    """The model with new reports for some patterns, and with further warnings."""
-    patterns, warnings = dict(model._memory.patterns), [*model.report.warnings, *told]
-    for report in changed:
-        stored = patterns[report.name]
-        if report.advice and report.advice != stored.report.advice:
-            warnings = [w for w in warnings if w != stored.report.advice] + [report.advice]
-        patterns[report.name] = replace(stored, report=report)
-    reports = [patterns[name].report for name in model.names]
-    memory = replace(model._memory, patterns=patterns)
-    update = {"patterns": reports, "warnings": warnings, "meets_tolerance": memory.meets_tolerance}
-    return replace(model, report=model.report.model_copy(update=update), _memory=memory)
-
-
-def _with_role(stored: StoredPattern) -> PatternReport:
-    role = stored.role
-    update: dict[str, object] = {
-        "gait": role.gait,
-        "role": None if role.kind == "clip" else role.kind,
-    }
-    update |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
-    if role.kind == "one-shot" and role.spans:
-        update["used"] = sum(span.stop - span.start for span in role.spans) / stored.report.frames
-    return stored.report.model_copy(update=update)
+def with_limits(
+    model: Model, limits: dict[str, Limit], recordings: Mapping[str, Doubles], base: Model | None
+) -> Model:
+    """The model with these limits, and a report that fails each pattern that breaks them."""
+    memory, layout = model._memory, (model.channels, model.frame_rate)
+    allowed, changes = Extent.allowed(limits, *layout), {}
+    if base and limits and limits != base.limits:  # Its recordings are gone, so recall is judged.
+        recordings = {name: recalled(memory, name).values for name in model.names} | {**recordings}
+    for name, frames in recordings.items() if limits else ():
+        if breach := Extent.of(frames, memory.codec).breaches(allowed, *layout):
+            advice = f'"{name}" {breach}. So it is played more slowly, or cut off at the stop.'
+            changes[name] = failure(memory.patterns[name].report, advice)
+    return revised(replace(model, _memory=replace(memory, limits=limits)), changes)
 
 
 def _loops(role: Role) -> bool:
@@ -98,7 +79,7 @@ def _loops(role: Role) -> bool:
 
 def _of_a_body(
     model: Model, report: PatternReport, recording: Doubles, warnings: list[str]
-) -> PatternReport:
+) -> dict[str, Any]:
     codec, rate = model._memory.codec, model._memory.frames_a_second
     run = generate(model, report.name, contacts=bool(len(codec.inferred)))
     first_pass = run.read(report.frames)
@@ -114,11 +95,11 @@ def _of_a_body(
             f'As "{report.name}" goes on after its recording, "{foot}" slides on the floor by '
             f"{slip:.2g} leg lengths a second. A recording that ends at a steady speed does better."
         )
-    loop = LoopReport(**{name: each.value for name, each in measured.items()})
+    update = {"loop": LoopReport(**{name: each.value for name, each in measured.items()})}
     if missed := faults(measured.values()):
         remedy = _POOR_PART if report.take else _POOR_CLIP
-        report = failed(report, f'"{report.name}" does not loop well: {missed}. {remedy}')
-    return report.model_copy(update={"loop": loop})
+        update |= failure(report, f'"{report.name}" does not loop well: {missed}. {remedy}')
+    return update
 
 
 def _bounds(model: Model, recording: Doubles, turn: Doubles) -> Doubles:
@@ -131,7 +112,7 @@ def _bounds(model: Model, recording: Doubles, turn: Doubles) -> Doubles:
 
 def _of_a_table(
     model: Model, report: PatternReport, recording: Doubles, turn: Doubles, warnings: list[str]
-) -> PatternReport:
+) -> dict[str, Any]:
     """`turn` has the first pass, any bridge, and the first frame of the next pass."""
     codec, per_second, update = model._memory.codec, model.frame_rate or 1.0, {}
     for prefix, values in (("", turn[: report.frames]), ("recorded_", recording)):
@@ -143,13 +124,13 @@ def _of_a_table(
     moves = size > _DUST * np.maximum(size.max(), np.abs(recording[0]))
     beyond = np.maximum(turn - recording.max(axis=0), recording.min(axis=0) - turn).clip(0)
     beyond /= np.where(moves & np.isin(model.channels, codec.plain_channels), size, np.inf)
-    report = report.model_copy(update=update | {"overshoot": float(beyond.max())})
+    update["overshoot"] = float(beyond.max())
     if report.nature == "cycle":
-        return report
+        return update
     recall_error = np.abs(turn[: report.frames] - recording).max(axis=0) / np.where(moves, size, 1)
     if (excess := beyond.max(axis=0) - recall_error).max() > model.report.tolerance:
         worst = int(excess.argmax())
-        report = failed(
+        update |= failure(
             report,
             f'The loop of "{report.name}" takes "{model.channels[worst]}" beyond its recorded '
             f"range, by {beyond[:, worst].max():.1%} of that. Try frames that end at rest.",
@@ -159,7 +140,7 @@ def _of_a_table(
     if (moves := moves & (rate_orders(codec.types, model.channels) == 0)).any():
         names, way_back = np.array(model.channels, object)[moves], turn[report.frames - 1 :, moves]
         warnings += warn_of_rewinding(report.name, [*names], recording[:, moves], way_back)
-    return report
+    return update
 
 
 def _peak(differences: Doubles) -> float:

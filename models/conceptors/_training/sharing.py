@@ -18,7 +18,7 @@ from conceptors._core.network import UNBOUNDED, Network, singles
 from conceptors._core.settings import Settings, given
 from conceptors._core.stepping import drive
 from conceptors._drivers import DRIVERS
-from conceptors._drivers.interface import LoadedGroup, LoadedPattern, TrainingPattern
+from conceptors._drivers.interface import Group, LoadedGroup, LoadedPattern, TrainingPattern
 from conceptors._drivers.quota import NOISES, claimed, visits
 from conceptors._drivers.replay import heard_outputs, play
 from conceptors._drivers.self.method import Learned
@@ -33,7 +33,6 @@ from conceptors._training.base import Base, rewiring
 from conceptors._training.base.reports import united_model, with_change
 from conceptors._training.checks import Request
 from conceptors._training.prepare import TrainingSet
-from conceptors._training.search import Outcome
 from conceptors._training.verify import verify
 
 # Recipes to try, each with new initial vectors, before a memory is called full.
@@ -51,17 +50,16 @@ def loaded_into(
     base: Base, data: TrainingSet, request: Request, tell: Callable[[float, str], None]
 ) -> Model:
     """The base with the new patterns in the block of its `residents`."""
-    reduced, memory = base.rescaled(data.scaling, lambda: tell(0.05, "removing patterns"))
+    group = tuple(data.patterns)
+    reduced, memory = base.rescaled(group[0].scaling, lambda: tell(0.05, "removing patterns"))
     residents = base.residents
     others = [name for name in memory.patterns if name not in residents]
     before = _hearing_all(rewiring.without(memory, others))
     tried, faults = [], ""
-    for loaded in _candidates(before, data, request, len(memory.patterns), tell):
-        pairs = zip(loaded.patterns, data.patterns, strict=True)
-        verdicts = [verify(loaded.network, *pair, request, DRIVERS["self"]) for pair in pairs]
-        outcome = Outcome(tuple(range(len(verdicts))), DRIVERS["self"], loaded, verdicts)
-        tried.append(outcome.trial)
-        if missed := [verdict for verdict in verdicts if verdict.score > 1]:
+    for loaded in _candidates(before, group, request, len(memory.patterns), tell):
+        outcome = verify(loaded, group, request, DRIVERS["self"])
+        tried.append(outcome.candidate)
+        if missed := [verdict for verdict in outcome.verdicts if verdict.score > 1]:
             faults = faults or f'"{missed[0].report.name}" is not held: {missed[0].faults}'
             continue
         after = replace(before, network=loaded.network)
@@ -70,7 +68,7 @@ def loaded_into(
         if lost := [name for name in passed if not kept[name].report.meets_tolerance]:
             faults = f'"{lost[0]}" would no longer pass'
             continue
-        added = assemble(data, [outcome], tried, request)
+        added = assemble(group, [outcome], tried, request, data.warnings)
         after = replace(after, patterns=kept | added._memory.patterns)
         if others:
             after = rewiring.joined(rewiring.without(memory, residents), after)
@@ -85,14 +83,10 @@ def loaded_into(
 
 
 def _candidates(
-    memory: Memory,
-    data: TrainingSet,
-    request: Request,
-    count: int,
-    tell: Callable[[float, str], None],
+    memory: Memory, group: Group, request: Request, count: int, tell: Callable[[float, str], None]
 ) -> Iterator[LoadedGroup]:
     """`count` is the number of patterns so far, which makes the initial vectors new ones."""
-    group, asked = tuple(data.patterns), request.settings
+    asked = request.settings
     recipes = DRIVERS["self"].recipes(request.kind, request.tolerance, asked)
     rng = np.random.default_rng([request.seed, count, memory.fingerprint])
     attempts, held = asked.candidates or _ATTEMPTS, list(memory.patterns.values())
@@ -151,15 +145,14 @@ def _as_a_copy(memory: Memory, pattern: TrainingPattern, tolerance: float) -> Lo
     else:
         tolerance **= 2  # chaos magnifies the least difference between two systems
     for stored in memory.patterns.values():
-        states = drive(memory.network, stored.conceptor, stored.start.copy(), signal)[
-            _WASHOUT - 1 :
-        ]
-        misses = states[:-1] @ feedback[: signal.shape[1]].T - signal[_WASHOUT:]
+        states = drive(memory.network, stored.conceptor, stored.start.copy(), signal)
+        misses = states[_WASHOUT - 1 : -1] @ feedback[: signal.shape[1]].T - signal[_WASHOUT:]
         if len(misses) and np.sqrt(np.mean(misses**2, axis=0)) @ pattern.metric.weights < tolerance:
             frames = range(0 if pattern.loop else _WASHOUT, len(pattern.values))
             period = pattern.loop.period if pattern.loop else None
             horizon = stored.report.forecast_horizon
-            return LoadedPattern(stored.conceptor, singles(states[0]), frames, period, horizon)
+            start = singles(states[_WASHOUT - 1])
+            return LoadedPattern(stored.conceptor, start, frames, period, horizon)
     return None
 
 
@@ -180,7 +173,7 @@ def _hearing_all(memory: Memory) -> Memory:
     return replace(memory, network=network, patterns=patterns)
 
 
-def _widened(network: Network, group: tuple[TrainingPattern, ...]) -> Network:
+def _widened(network: Network, group: Group) -> Network:
     """With bounds that let the new patterns through. Delayed copies are bounded by their source."""
     frames = np.vstack([p.loop.at(np.arange(p.loop.period)) if p.loop else p.values for p in group])
     bounds, own, margin = singles(network.bounds), frames.shape[1], MARGIN * np.ptp(frames, axis=0)

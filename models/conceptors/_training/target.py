@@ -59,9 +59,8 @@ def _cycle(model: Model, pattern: str, recordings: list[Pattern]) -> Doubles:
     """The cycle that training cuts from the first of `recordings`, begun where `pattern` is."""
     base, settings = Base(model, (), recordings), Settings(cycles=[recordings[0].name])
     stored, unlimited = model._memory.patterns[pattern], sys.maxsize
-    asked = Arguments(model.kind, "auto", 0, None, settings, unlimited, unlimited)
-    data = prepare(base.patterns, base.check_request(base.patterns, asked), lambda: None, base)
-    cut, constants = data.patterns[0], data.constants[0]
-    encoded = np.where(np.isnan(constants), data.scaling.undo(cut.values), constants)
+    asked = Arguments(model.kind, "auto", 0, None, settings, {}, unlimited, unlimited)
+    cut = prepare(base.patterns, base.check_request(asked), lambda: None, base).patterns[0]
+    encoded = np.where(np.isnan(cut.constants), cut.scaling.undo(cut.values), cut.constants)
     encoded = np.roll(encoded, cut.first_frame - stored.report.first_frame, axis=0)
-    return decoded(data.codec, encoded, 1.0, stored.carry)[0]
+    return decoded(cut.codec, encoded, 1.0, stored.carry)[0]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from conceptors import measures
 from conceptors._arrays import Doubles
 from conceptors._core.network import Network
 from conceptors._core.stepping import Stepper, steady
-from conceptors._drivers.interface import Driver, LoadedPattern, TrainingPattern
+from conceptors._drivers.interface import Driver, Group, LoadedGroup, LoadedPattern, TrainingPattern
 from conceptors._memory.codec import Measurement
-from conceptors._memory.report import Nrmse, PatternReport
+from conceptors._memory.report import Candidate, Nrmse, PatternReport
+from conceptors._memory.role import PLAIN
 from conceptors._signals.attractors import Attractor, Distances
 from conceptors._signals.loops import step_sizes
 from conceptors._training.checks import Request
@@ -44,14 +44,44 @@ _TINY = 1e-12
 _ALIGNED_PHASES = 2000
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     report: PatternReport
     score: float  # the worst measure over its limit
     faults: str  # the measures that are beyond their limits, in words
 
 
-def verify(
+class Outcome(NamedTuple):
+    """One candidate, trained and verified."""
+
+    loaded: LoadedGroup
+    verdicts: list[Verdict]
+
+    @property
+    def score(self) -> float:
+        return max(verdict.score for verdict in self.verdicts)
+
+    @property
+    def candidate(self) -> Candidate:
+        """What the report keeps of it, once its weights are gone."""
+        reports = [verdict.report for verdict in self.verdicts]
+        horizons = [p.horizon for p in self.loaded.patterns if p.horizon is not None]
+        assert reports[0].driver
+        return Candidate(
+            patterns=[report.name for report in reports],
+            driver=reports[0].driver,
+            settings=self.loaded.settings,
+            score=self.score,
+            forecast_horizon=min(horizons, default=None),
+            chosen=False,
+        )
+
+
+def verify(loaded: LoadedGroup, group: Group, request: Request, driver: Driver) -> Outcome:
+    pairs = zip(loaded.patterns, group, strict=True)
+    return Outcome(loaded, [_verdict(loaded.network, *pair, request, driver) for pair in pairs])
+
+
+def _verdict(
     network: Network,
     loaded: LoadedPattern,
     pattern: TrainingPattern,
@@ -91,6 +121,10 @@ def verify(
         opens = early if not driver.has_clock and pattern.nature == "cycle" else None
         error = recall.mean if opens is None else opens
         measured = _limits(error, late, own.values(), jump, tolerance)
+    if not (role := pattern.role).cut_from:
+        fields |= {"role": None if role.kind == "clip" else role.kind, "gait": role.gait}
+        fields |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
+        fields |= {"left_out": list(pattern.left_out) if role.kind == "take" else None}
     score = float(max(value / limit for _, value, limit in measured if limit))
     missed = faults(measured)
     remedy = driver.remedy(pattern.nature, request.settings)

@@ -9,7 +9,6 @@ from conceptors._core.kernel import Morph, Ramp
 from conceptors._core.network import Network
 from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._core.stepping import skip
-from conceptors._drivers.interface import TrainingPattern
 from conceptors._drivers.phase import method
 from conceptors._drivers.phase.recipes import PhaseRecipes
 from conceptors._memory.report import Nature, PatternReport
@@ -29,9 +28,6 @@ class PhaseDriver:
 
     def recipes(self, kind: Kind, tolerance: float, given: Settings) -> PhaseRecipes:
         return PhaseRecipes(kind, tolerance, given)
-
-    def check(self, patterns: Sequence[TrainingPattern], kind: Kind, given: Settings) -> None:
-        """Every pattern can be closed into a loop."""
 
     def remedy(self, nature: Nature, given: Settings) -> str:
         if given.neurons:

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from conceptors._arrays import Singles
 from conceptors._core.kernel import Morph
 from conceptors._core.network import Network
-from conceptors._core.settings import FEWEST_NEURONS, DriverName, Kind, Settings
+from conceptors._core.settings import DriverName, Kind, Settings
 from conceptors._core.stepping import skip
-from conceptors._drivers.interface import TrainingPattern
 from conceptors._drivers.self import method, training
 from conceptors._drivers.self.recipes import SelfRecipes
-from conceptors._drivers.self.schedule import schedule
 from conceptors._memory.report import Nature, PatternReport
 
 
@@ -25,13 +23,6 @@ class SelfDriver:
 
     def recipes(self, kind: Kind, tolerance: float, given: Settings) -> SelfRecipes:
         return SelfRecipes(kind, given)
-
-    def check(self, patterns: Sequence[TrainingPattern], kind: Kind, given: Settings) -> None:
-        recipes = self.recipes(kind, 0, given)
-        for pattern in patterns if isinstance(given.washout, int) else ():
-            derived = recipes.settings((pattern,), 0, given.neurons or FEWEST_NEURONS)
-            recipe = Settings.model_construct(**derived | given.model_dump(exclude_none=True))
-            schedule(pattern, pattern.source, kind, recipe)
 
     def remedy(self, nature: Nature, given: Settings) -> str:
         if given.preset:

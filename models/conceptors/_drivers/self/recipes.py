@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from conceptors._core.settings import LONGEST_SPAN, MOST_LAG, Kind, Settings
+from conceptors._core.settings import FEWEST_NEURONS, LONGEST_SPAN, MOST_LAG, Kind, Settings
 from conceptors._drivers.interface import Group, TrainingPattern
 from conceptors._drivers.self.inputs import line_width
+from conceptors._drivers.self.schedule import schedule
 from conceptors._memory.report import Nature
 from conceptors._signals.attractors import natural_lag
 
@@ -215,6 +216,14 @@ class SelfRecipes:
     def _rung(self, group: Group, attempt: int) -> _Rung:
         ladder = self._ladder(group)
         return ladder[attempt % len(ladder)]
+
+
+def check_washout(patterns: Sequence[TrainingPattern], kind: Kind, given: Settings) -> None:
+    """Raise what loading would raise for a washout that the caller gave."""
+    for pattern in patterns:
+        derived = SelfRecipes(kind, given).settings((pattern,), 0, given.neurons or FEWEST_NEURONS)
+        recipe = Settings.model_construct(**derived | given.model_dump(exclude_none=True))
+        schedule(pattern, pattern.source, kind, recipe)
 
 
 def can_rehearse(given: Settings) -> bool:

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._codecs import check_extension, extend_codec, recalled
+from conceptors._codecs import extend_codec, recalled
 from conceptors._core.scaling import Scaling
 from conceptors._core.settings import FEWEST_NEURONS, PHASE_ONLY, Settings, given
-from conceptors._drivers.replay import play, unscaled
+from conceptors._drivers.quota import claimed
+from conceptors._drivers.replay import heard_outputs, play, unscaled
 from conceptors._errors import LimitError, PatternError, SettingsError
 from conceptors._memory.codec import Fit
 from conceptors._memory.memory import Memory
@@ -25,9 +26,14 @@ from conceptors._pattern import Pattern
 from conceptors._signals.cycles import Cycle
 from conceptors._training.base import rewiring
 from conceptors._training.base.forgetting import bytes_needed, entangled, forget
-from conceptors._training.base.hosting import host_of
 from conceptors._training.base.reports import reduced_model, united_model
 from conceptors._training.checks import Arguments, Request, check_request, differs
+
+# The settings that made a block's neurons what they are.
+_FIXED = (
+    *("neurons", "weights", "radius", "input_scale", "bias_scale", "steepness", "leak"),
+    *("delays", "lag", "readout", "scaling"),
+)
 
 
 class Base:
@@ -74,7 +80,7 @@ class Base:
                 )
         return cls(model, gone, patterns)
 
-    def check_request(self, patterns: Sequence[Pattern], asked: Arguments) -> Request:
+    def check_request(self, asked: Arguments) -> Request:
         """The request for the new patterns, within what the base has fixed and has left."""
         model, settings = self._model, self.checked_settings(asked)
         blocks = sorted({block for stored in self._kept for block in stored.conceptor.blocks})
@@ -84,7 +90,7 @@ class Base:
                 raise SettingsError(
                     'Only driver "self" loads patterns without letting a base `grow`.'
                 )
-            self.residents, settings = host_of(model, self.names, settings)
+            self.residents, settings = _host_of(model, self.names, settings)
             used = 0
         if used + (settings.neurons or FEWEST_NEURONS) > asked.max_neurons:
             raise LimitError(
@@ -97,9 +103,7 @@ class Base:
             settings=settings,
             max_neurons=asked.max_neurons - used,
         )
-        request = check_request(patterns, within)
-        check_extension(model._memory, patterns)
-        return request
+        return check_request(self.patterns, within, model)
 
     def checked_settings(self, asked: Arguments) -> Settings:
         """The caller's settings, with those that all of one network must share."""
@@ -111,7 +115,7 @@ class Base:
                 f"Removing these patterns would need about {needed / 2**20:,.0f} MiB of memory, "
                 f"above the limit of {max_bytes / 2**20:,.0f} MiB. Train the others anew instead."
             )
-        values = given(asked.settings or Settings())
+        values = given(asked.settings)
         rate = values.pop("frame_rate", model.frame_rate)
         if differs(rate, model.frame_rate) or (rate and not model.frame_rate):
             own = f"is {model.frame_rate:g}" if model.frame_rate else "has none"
@@ -131,12 +135,9 @@ class Base:
         """A cycle of the base, if it has one, for newly cut cycles to be aligned with."""
         memory = self._model._memory
         for stored in self._kept:
-            if (
-                stored.report.nature == "cycle"
-                and stored.report.period
-                and not stored.role.cut_from
-            ):
-                outputs = play(memory, stored, stored.start.copy(), round(stored.report.period))
+            period = stored.report.period
+            if stored.report.nature == "cycle" and period and not stored.role.cut_from:
+                outputs = play(memory, stored, stored.start.copy(), round(period))
                 return [Cycle(self._extension.widened(unscaled(memory, stored, outputs)), 0)]
         return []
 
@@ -192,3 +193,34 @@ class Base:
             f'The base has no frame rate, so that of "{pattern.name}" was not used.'
         )
         return replace(pattern, frame_rate=None)
+
+
+def _host_of(model: Model, names: list[str], asked: Settings) -> tuple[list[str], Settings]:
+    """Of these patterns, those of the block that has the most room; and the settings for it."""
+    memory = model._memory
+    held = {name: memory.patterns[name] for name in names}
+    blocks = {
+        stored.conceptor.blocks
+        for stored in held.values()
+        if stored.driver == "self" and len(heard_outputs(memory, stored))
+    }
+    if not blocks:
+        raise SettingsError(
+            "`grow` can be false only for a base whose patterns drive its neurons. Train the base "
+            'with driver "self", the `neurons` that it may have, and no preset or dense weights.'
+        )
+    sizes = np.diff(memory.network.edges)
+    best = max(
+        sorted(blocks), key=lambda b: len(blocks) == 1 or sizes[b[0]] * (1 - claimed(memory, b))
+    )
+    residents = [name for name, stored in held.items() if stored.conceptor.blocks == best]
+    made = (
+        c.settings for c in model.report.candidates if c.chosen and {*c.patterns} & {*residents}
+    )
+    recipe = given(next(made, model.settings)) | {"neurons": int(sizes[list(best)].sum())}
+    fixed = {name: recipe.get(name) for name in _FIXED} | {"groups": 1}
+    fixed["delays"] = fixed["delays"] or 0
+    for name, value in fixed.items():
+        if getattr(asked, name) not in (None, value):
+            raise SettingsError(f"`{name}` is the base's, which is {value}. Leave it out.")
+    return residents, Settings.model_validate(given(asked) | fixed)

@@ -1,18 +1,19 @@
 """The report and the settings of a model that was made from a base."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from conceptors import measures
-from conceptors._core.settings import PER_PATTERN, Settings, given
+from conceptors._arrays import Doubles
+from conceptors._core.settings import Settings
 from conceptors._core.stepping import skip
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import morph_of, play, unscaled
 from conceptors._memory.memory import Memory, StoredPattern
-from conceptors._memory.report import Candidate, Report
+from conceptors._memory.report import Candidate
 from conceptors._model import Model
+from conceptors._training.assemble import failure, in_common, model_of, revised
 
 # Frames over which a pattern's change is measured. Without a clock, a cycle's period changes a
 # little too, so as in training it is judged in a short window.
@@ -28,18 +29,18 @@ def reduced_model(base: Model, memory: Memory) -> Model:
     tolerance, gone = base.report.tolerance, set(base._memory.patterns) - set(memory.patterns)
     warnings = [w for w in base.report.warnings if not any(f'"{name}"' in w for name in gone)]
     changes = {name: _change(base._memory, memory, name) for name in memory.patterns}
-    patterns, changed = dict(memory.patterns), {n: c for n, c in changes.items() if c is not None}
+    changed = {name: change for name, change in changes.items() if change is not None}
+    failures = {}
     for name, change in changed.items():
-        report = patterns[name].report
+        report = memory.patterns[name].report
         if change > tolerance * (_DISTANCE_LIMIT if report.nature == "stationary" else 1):
-            advice = (
+            failures[name] = failure(
+                report,
                 f'"{name}" changed by {change:.3g} when a pattern was removed from the neurons '
-                "that they shared. Replace it with its recording to restore it."
+                "that they shared. Replace it with its recording to restore it.",
             )
-            report = report.model_copy(update={"meets_tolerance": False, "advice": advice})
-            patterns[name], warnings = replace(patterns[name], report=report), [*warnings, advice]
     if changed:
-        chaotic = any(patterns[name].report.nature == "stationary" for name in changed)
+        chaotic = any(memory.patterns[name].report.nature == "stationary" for name in changed)
         warnings.append(
             "A removed pattern shared neurons with others, and was unlearned from their weights. "
             f"That changed their output by an error of {max(changed.values()):.2g} at most."
@@ -48,17 +49,16 @@ def reduced_model(base: Model, memory: Memory) -> Model:
         )
 
     candidates = [_among(candidate, memory.names) for candidate in base.report.candidates]
-    values = _shared(base.settings)
+    values = in_common(base.settings)
     if isinstance(cycles := base.settings.cycles, list):
         values["cycles"] = [name for name in cycles if name not in gone]
     candidates = [candidate for candidate in candidates if candidate.patterns]
-    return _model(base, replace(memory, patterns=patterns), values, candidates, warnings, tolerance)
+    return revised(model_of(memory, base.seed, values, tolerance, candidates, warnings), failures)
 
 
 def united_model(kept: Model, added: Model, memory: Memory, warnings: list[str]) -> Model:
     """The model of a memory that has the patterns of both."""
-    theirs = _shared(added.settings)
-    values = {name: v for name, v in _shared(kept.settings).items() if theirs.get(name) == v}
+    values = in_common(kept.settings, added.settings)
     if "cycles" not in values and (kept.settings.cycles or added.settings.cycles):
         values["cycles"] = [
             name
@@ -69,8 +69,8 @@ def united_model(kept: Model, added: Model, memory: Memory, warnings: list[str])
         ]
     old, new = kept.report, added.report
     warnings = list(dict.fromkeys([*old.warnings, *warnings, *new.warnings]))
-    tolerance = max(old.tolerance, new.tolerance)
-    return _model(added, memory, values, old.candidates + new.candidates, warnings, tolerance)
+    tolerance, candidates = max(old.tolerance, new.tolerance), old.candidates + new.candidates
+    return model_of(memory, added.seed, values, tolerance, candidates, warnings)
 
 
 def with_change(before: Memory, after: Memory, name: str, tolerance: float) -> StoredPattern:
@@ -103,62 +103,32 @@ def _late_change(before: Memory, after: Memory, name: str) -> float:
     stored, state = before.patterns[name], after.patterns[name].start.copy()
     old = play(before, stored, stored.start.copy(), max(_MOST_FRAMES, 3 * stored.report.frames))
     skip(after.network, morph_of(after, stored), state, DRIVERS["self"].watched_steps)
-    metric = after.codec.metric(unscaled(after, stored, old), after.scaling)
+    frames = len(old) if stored.report.nature == "stationary" else _CYCLE_FRAMES
+    return _error(after, stored, play(after, stored, state, frames), old)
+
+
+def _error(memory: Memory, stored: StoredPattern, new: Doubles, old: Doubles) -> float:
+    """The error that training measures, or for a stationary signal the attractor distance.
+
+    New outputs that are fewer than the old ones are laid where they fit best.
+    """
+    metric = memory.codec.metric(unscaled(memory, stored, old), memory.scaling)
     if stored.report.nature == "stationary":
-        new = play(after, stored, state, len(old))
         return measures.attractor_distance(new * metric.units, old * metric.units)
-    new = play(after, stored, state, _CYCLE_FRAMES)
     first = measures.align(new[:, metric.judged], old[:, metric.judged])[0]
     return float(np.sqrt(np.mean((new - old[first:][: len(new)]) ** 2, axis=0)) @ metric.weights)
-
-
-def _model(
-    like: Model,
-    memory: Memory,
-    settings: dict[str, Any],
-    candidates: list[Candidate],
-    warnings: list[str],
-    tolerance: float,
-) -> Model:
-    stored = memory.patterns.values()
-    drivers = {pattern.driver for pattern in stored}
-    groups = len({pattern.conceptor.blocks[0] for pattern in stored})
-    sizes = {"neurons": memory.network.neurons, "groups": groups}
-    report = Report(
-        meets_tolerance=memory.meets_tolerance,
-        tolerance=tolerance,
-        patterns=[memory.patterns[name].report for name in memory.names],
-        candidates=candidates,
-        warnings=warnings,
-    )
-    return replace(
-        like,
-        driver=drivers.pop() if len(drivers) == 1 else "mixed",
-        settings=Settings.model_validate(settings | sizes),
-        report=report,
-        _memory=memory,
-    )
-
-
-def _shared(settings: Settings) -> dict[str, Any]:
-    """Without the lists that have a value for each pattern, which no longer line up."""
-    values = given(settings).items()
-    return {k: v for k, v in values if not (k in PER_PATTERN and isinstance(v, list))}
 
 
 def _among(candidate: Candidate, names: tuple[str, ...]) -> Candidate:
     patterns = [name for name in candidate.patterns if name in names]
     if patterns == candidate.patterns:
         return candidate
-    settings = Settings.model_validate(_shared(candidate.settings))
+    settings = Settings.model_validate(in_common(candidate.settings))
     return candidate.model_copy(update={"patterns": patterns, "settings": settings})
 
 
 def _change(before: Memory, after: Memory, name: str) -> float | None:
-    """The error of a pattern's new output against its old one, or None if its weights are the same.
-
-    It is the error that training measures, or for a stationary signal the attractor distance.
-    """
+    """The error of a pattern's new output against its old one; None if its weights are the same."""
     pair = [(memory, memory.patterns[name]) for memory in (before, after)]
     was, now = (m.network.readout[:, m.network.neurons_of(p.conceptor.blocks)] for m, p in pair)
     if np.array_equal(was, now):
@@ -168,7 +138,4 @@ def _change(before: Memory, after: Memory, name: str) -> float | None:
     if report.nature == "cycle" and not DRIVERS[stored.driver].has_clock:
         frames = _CYCLE_FRAMES
     old, new = (play(memory, p, p.start.copy(), max(frames, 2)) for memory, p in pair)
-    metric = after.codec.metric(unscaled(after, stored, old), after.scaling)
-    if report.nature == "stationary":
-        return measures.attractor_distance(new * metric.units, old * metric.units)
-    return float(np.sqrt(np.mean((new - old) ** 2, axis=0)) @ metric.weights)
+    return _error(after, stored, new, old)

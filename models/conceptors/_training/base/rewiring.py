@@ -143,15 +143,21 @@ def _strides_renamed(memory: Memory, other: Memory) -> Memory:
     patterns = dict(memory.patterns)
     for name, stored in memory.patterns.items():
         if (gait := stored.role.cut_from) and name in other.patterns:
-            free = name
-            while free in patterns or free in other.patterns:
-                free += "'"
+            free = claim(name, {*patterns, *other.patterns})
             report = stored.report.model_copy(update={"name": free})
             patterns[free] = replace(patterns.pop(name), report=report)
             if not stored.role.mirrored:
                 role = patterns[gait].role.model_copy(update={"stride": free})
                 patterns[gait] = replace(patterns[gait], role=role)
     return replace(memory, patterns=patterns)
+
+
+def claim(name: str, names: set[str]) -> str:
+    """The name, with primes if it is taken. It is added to `names`."""
+    while name in names:
+        name += "'"
+    names.add(name)
+    return name
 
 
 def _on_blocks(stored: StoredPattern, blocks: list[int]) -> StoredPattern:
