@@ -81,6 +81,10 @@ class Context:
             await self._warm.wait()
         return model
 
+    @property
+    def is_warm(self) -> bool:
+        return self._warm.is_set()
+
     async def starter(self, id: str) -> Starter:
         return Starter(await self.model(id), self, self.metrics.frames.inc)
 

@@ -1,10 +1,12 @@
 import json
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from conceptor_service.streams.live import CROWD
 from tests.servers import wait_for
 from tests.service.calls import RATE, frames_of, refused, wave
 
@@ -76,6 +78,18 @@ def test_a_flood_of_messages_is_answered_in_order_with_the_frames(api, wave_ids,
             answered += record["type"] == "steered"
             frames += len(record.get("values", ()))
         live.hear_up_to(frames + 1)
+
+
+def test_the_runs_of_a_crowd_each_get_their_own_frames_whole(api, waves):
+    names = ["slow", "quick"] * (CROWD // 2 + 2)
+    with ExitStack() as stack:
+        runs = [Listener(stack.enter_context(api.live(waves, max_queue=None))) for _ in names]
+        for live, name in zip(runs, names, strict=True):
+            assert live.ask({"pattern": name})["type"] == "header"
+        heard = [live.hear_up_to(RATE // 2)[: RATE // 2] for live in runs]
+    own = {name: api.frames(waves, pattern=name, steps=RATE // 2) for name in set(names)}
+    assert all((frames == own[name]).all() for frames, name in zip(heard, names, strict=True))
+    wait_for(lambda: api.metric("conceptors_open_streams") == 0, 20, "the sessions to close")
 
 
 def test_a_session_goes_on_from_a_state_in_the_view_that_it_asks_for(api, walker):

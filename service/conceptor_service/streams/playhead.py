@@ -128,6 +128,10 @@ class Playhead:
 class Stored(Protocol):
     """Where the things are found that a request names by their ids."""
 
+    @property
+    def is_warm(self) -> bool:
+        """Whether all kernels are compiled."""
+
     async def cast(self, casting: Casting) -> Character | None: ...
     async def with_cue(self, cue: Cue, work: Callable[..., Run]) -> Run: ...
 
@@ -180,6 +184,8 @@ class Starter:
     ) -> Playhead:
         arguments.pop("changes", None)  # The playhead makes them, between its reads.
         cost = Cost.of(self.model, expressions, request.state)
+        # A run that may still have to compile a kernel must not hold up the event loop.
+        cost |= Cost(0, is_light=self._stored.is_warm)
         character = arguments["character"] = await self._stored.cast(request)
         begin = partial(play, self.model, **arguments)
         if isinstance(request, Generate) and request.cue is not None:
