@@ -14,9 +14,12 @@ from conceptors._pattern import Pattern
 from conceptors.motion._rig.joints import BVH_CHANNELS, Joint, Rig, Triple, animated
 from conceptors.motion._rig.skeleton import Skeleton
 
-Curves = dict[str, Doubles | float]
-# From a side, the hips' height and a sole's (ahead, lift, pitch) to that leg's angles.
-Leg = Callable[[str, Doubles, Doubles, Doubles, Doubles], Curves]
+Curve = Doubles | float
+# Channels by their names. A motion also has "ahead", "lift" and "pitch" for each sole, from which
+# `_with_legs` finds the legs' channels.
+Curves = dict[str, Curve]
+Motion = Callable[[Doubles], Curves]
+Course = Mapping[float, tuple[float, float]]
 
 FRAME_RATE = 60.0
 _REPEATS = 4
@@ -54,7 +57,7 @@ def demo_motions() -> list[Pattern]:
     )
     patterns = []
     for name, motion, period, stride in motions:
-        curves = motion(np.arange(period) / period, _leg)
+        curves = _with_legs(motion(np.arange(period) / period))
         cycle = _frames(skeleton, {channel: _rounded(curve) for channel, curve in curves.items()})
         values = np.tile(cycle, (_REPEATS, 1))
         values[:, 2] = np.arange(len(values)) * stride / period
@@ -80,15 +83,15 @@ def steerable_motions() -> list[Pattern]:
     motions = {
         "walk": walk(0),
         "run": run(0),
-        "wave": _wave(np.arange(_REPEATS * 80) / 80 % 1, _leg),
-        "jump": _jump(np.arange(_REPEATS * 76) / 76 % 1, _leg),
-        "stand": _stand(np.arange(180) / 180),
+        "wave": _with_legs(_wave(np.arange(_REPEATS * 80) / 80 % 1)),
+        "jump": _with_legs(_jump(np.arange(_REPEATS * 76) / 76 % 1)),
+        "stand": _with_legs(_stand(np.arange(180) / 180)),
         "walk_left": walk(_WALK_TURN),
         "walk_right": walk(-_WALK_TURN),
         "run_left": run(_RUN_TURN),
         "run_right": run(-_RUN_TURN),
-        "leap": _leap(np.linspace(0, 1, 110)),
-        "kick": _kick(np.linspace(0, 1, 90)),
+        "leap": _with_legs(_leap(np.linspace(0, 1, 110))),
+        "kick": _with_legs(_kick(np.linspace(0, 1, 90))),
         "walk_stop": walking(_DASH),
         "run_stop": running(_DASH),
         "walk_pivot": walking(_PIVOT),
@@ -135,7 +138,7 @@ def _rig() -> Rig:
     return Rig(family="bvh", joints=tuple(joints), layout=tuple(animated(joints)))
 
 
-def _walk(phase: Doubles, leg: Leg) -> Curves:
+def _walk(phase: Doubles) -> Curves:
     height = _STANDING - 1.5 + 1.6 * _cos(2 * (phase - 0.3))
     curves = _trunk(phase, height, lean=3, twist=7)
     for side, sign in _SIDES:
@@ -143,12 +146,12 @@ def _walk(phase: Doubles, leg: Leg) -> Curves:
         pitch = _keyed(own, {0: -18, 0.1: 0, 0.36: 0, 0.5: 17, 0.66: 58, 0.82: 10, 0.94: -15})
         lift = _keyed(own, {0: 0, 0.6: 0, 0.78: 2.5, 0.93: 1.5})
         ahead = _stepping(own, _WALK_STRIDE, _WALK_STANCE, _WALK_LANDING)
-        curves |= leg(side, height, ahead, lift, pitch)
+        curves |= _sole(side, ahead, lift, pitch)
         curves |= _arm(side, sign, -2 - 18 * _cos(own - 0.02), 24 - 13 * _cos(own - 0.06))
     return curves
 
 
-def _run(phase: Doubles, leg: Leg) -> Curves:
+def _run(phase: Doubles) -> Curves:
     height = _STANDING - 3.5 - 4 * _cos(2 * (phase - 0.15))
     curves = _trunk(phase, height, lean=10, twist=12)
     for side, sign in _SIDES:
@@ -156,16 +159,16 @@ def _run(phase: Doubles, leg: Leg) -> Curves:
         pitch = _keyed(own, {0: -6, 0.06: 0, 0.16: 3, 0.34: 55, 0.55: 105, 0.76: 35, 0.92: -8})
         lift = _keyed(own, {0: 0, 0.33: 0, 0.45: 11, 0.6: 25, 0.75: 21, 0.9: 8})
         ahead = _stepping(own, _RUN_STRIDE, _RUN_STANCE, _RUN_LANDING)
-        curves |= leg(side, height, ahead, lift, pitch)
+        curves |= _sole(side, ahead, lift, pitch)
         curves |= _arm(side, sign, -6 - 36 * _cos(own + 0.12), 88 - 16 * _cos(own + 0.1))
     return curves
 
 
-def _wave(phase: Doubles, leg: Leg) -> Curves:
+def _wave(phase: Doubles) -> Curves:
     height = _STANDING - 0.4 + 0.3 * _cos(phase)
     curves = _trunk(phase, height, lean=0, twist=0) | _arm("Left", 1, 2 * _cos(phase), 12)
     for side, sign in _SIDES:
-        curves |= leg(side, height, np.full_like(phase, 3 * sign - 1), 0 * phase, 0 * phase)
+        curves |= _sole(side, 3 * sign - 1, 0, 0)
     return curves | {
         "Spine.Zrotation": -3 + 1.5 * _cos(phase),
         "Head.Zrotation": 5 + 3 * _cos(phase - 0.1),
@@ -177,7 +180,7 @@ def _wave(phase: Doubles, leg: Leg) -> Curves:
     }
 
 
-def _jump(phase: Doubles, leg: Leg) -> Curves:
+def _jump(phase: Doubles) -> Curves:
     # From 0.36 to 0.72 it falls freely: 0.46 s, so 25 cm.
     flight = 25 * np.maximum(0, 1 - ((phase - 0.54) / 0.18) ** 2)
     crouch = _keyed(phase, {0: 2, 0.19: 29, 0.29: 15, 0.36: -8, 0.72: -8, 0.77: 10, 0.84: 20})
@@ -187,7 +190,7 @@ def _jump(phase: Doubles, leg: Leg) -> Curves:
     swing = _keyed(phase, {0: 0, 0.17: -50, 0.3: 45, 0.42: 145, 0.55: 155, 0.72: 80, 0.86: 45})
     curves = _trunk(phase, height, lean=bend, twist=0)
     for side, sign in _SIDES:
-        curves |= leg(side, height, np.full_like(phase, 4), 1.2 * flight, pitch)
+        curves |= _sole(side, 4, 1.2 * flight, pitch)
         curves |= _arm(side, sign, swing, 22 + 8 * _cos(phase - 0.3))
     return curves
 
@@ -218,29 +221,22 @@ def _kick(time: Doubles) -> Curves:
     ahead = _keyed(time, {0.17: 0, 0.32: 22, 0.45: 66, 0.5: 66, 0.64: 24, 0.8: 0})
     lift = _keyed(time, {0.12: 0, 0.32: 42, 0.45: 78, 0.5: 78, 0.64: 42, 0.86: 0})
     pitch = _keyed(time, {0.12: 0, 0.3: 30, 0.45: -65, 0.5: -65, 0.66: 25, 0.86: 0})
-    curves |= _leg("Right", np.asarray(curves["Hips.Yposition"]), ahead, lift, pitch)
+    curves |= _sole("Right", ahead, lift, pitch)
     curves |= _arm("Left", 1, 45 * effort, 12 + 85 * effort)
     return curves | _arm("Right", -1, -35 * effort, 12 + 40 * effort)
 
 
 def _on_the_spot(
-    crouch: Doubles,
-    lean: Doubles,
-    swing: Doubles,
-    lift: Doubles | float = 0,
-    pitch: Doubles | float = 0,
+    crouch: Doubles, lean: Doubles, swing: Doubles, lift: Curve = 0, pitch: Curve = 0
 ) -> Curves:
     """Both feet under the hips, and both arms alike."""
-    height, zero = _STANDING - crouch, np.zeros_like(crouch)
-    curves = _trunk(zero, height, lean, twist=0)
+    curves = _trunk(np.zeros_like(crouch), _STANDING - crouch, lean, twist=0)
     for side, sign in _SIDES:
-        curves |= _leg(side, height, zero, zero + lift, zero + pitch) | _arm(side, sign, swing, 12)
+        curves |= _sole(side, 0, lift, pitch) | _arm(side, sign, swing, 12)
     return curves
 
 
-def _along_a_curve(
-    gait: Callable[[Doubles, Leg], Curves], period: int, stride: float, turn: float
-) -> Curves:
+def _along_a_curve(gait: Motion, period: int, stride: float, turn: float) -> Curves:
     """Strides that turn left by `turn` degrees a second.
 
     The straight line of the gait is bent into a circle, with its footprints on it, so a foot that
@@ -251,11 +247,11 @@ def _along_a_curve(
     curvature = np.radians(turn) / speed
     # A rigid body would lean twice as far, but the legs' slant does the rest.
     lean = np.degrees(np.arctan(speed**2 * curvature / _GRAVITY)) / 2
-    curves = gait(strides % 1, partial(_leg_on_a_curve, curvature))
+    curves = gait(strides % 1)
+    curves["Hips.Yposition"] -= _CROUCH
     place = _arc(stride * strides, curvature)
-    return curves | {
+    return _with_legs(curves, curvature) | {
         "Hips.Xposition": place.imag,
-        "Hips.Yposition": curves["Hips.Yposition"] - _CROUCH,
         "Hips.Zposition": place.real,
         "Hips.Yrotation": np.degrees(curvature * stride * strides),
         "Spine.Zrotation": -lean,
@@ -264,12 +260,7 @@ def _along_a_curve(
 
 
 def _changing_course(
-    gait: Callable[[Doubles, Leg], Curves],
-    period: int,
-    stride: float,
-    landing: float,
-    stance: float,
-    keys: Mapping[float, tuple[float, float]],
+    gait: Motion, period: int, stride: float, landing: float, stance: float, keys: Course
 ) -> Curves:
     """From standing to standing, along a course whose speed and facing go through `keys`.
 
@@ -286,13 +277,7 @@ def _changing_course(
     # The figure sets off with its left foot in the middle of its stance.
     middle = landing / stride
     strides = (frames - min(keys) * FRAME_RATE) / period + middle
-    gaits = {}
-
-    def noted(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles) -> Curves:
-        gaits[side] = lift, pitch
-        return {}
-
-    moving, still = gait(strides % 1, noted), _stand(np.zeros(len(frames)))
+    moving, still = gait(strides % 1), _stand(np.zeros(len(frames)))
     curves = still | {n: still[n] + effort * (curve - still[n]) for n, curve in moving.items()}
     turning = np.abs(np.gradient(facing)) * FRAME_RATE / _RUN_TURN
     height = np.asarray(curves["Hips.Yposition"]) - _CROUCH * np.tanh(2 * effort + turning)
@@ -307,9 +292,9 @@ def _changing_course(
         along, size = swing**2 * (3 - 2 * swing), np.abs(prints[1] - prints[0]) / stride
         sole = (prints[0] + along * (prints[1] - prints[0]) - place) * np.exp(-1j * heading)
         yaw = yaws[0] + along * (yaws[1] - yaws[0]) - heading
-        lift, pitch = (np.minimum(size, 1) * curve for curve in gaits[side])
+        lift, pitch = (np.minimum(size, 1) * moving[f"{side}.{part}"] for part in ("lift", "pitch"))
         lift += _SHORT_STEP_LIFT * np.sin(np.pi * swing) * np.tanh(40 * size) * (1 - size).clip(0.2)
-        curves |= _leg_turned(side, height, sole, yaw, lift, pitch)
+        curves |= _leg(side, height, sole, yaw, lift, pitch)
     speeding = np.gradient(effort) * stride / period * FRAME_RATE**2
     return curves | {
         "Hips.Xposition": place.imag,
@@ -327,7 +312,7 @@ def _arc(length: Doubles, curvature: float) -> np.ndarray:
     return length * np.sinc(half / np.pi) * np.exp(1j * half)
 
 
-def _trunk(phase: Doubles, height: Doubles, lean: Doubles | float, twist: float) -> Curves:
+def _trunk(phase: Doubles, height: Doubles, lean: Curve, twist: float) -> Curves:
     return {
         "Hips.Yposition": height,
         "Spine.Xrotation": lean,
@@ -337,7 +322,7 @@ def _trunk(phase: Doubles, height: Doubles, lean: Doubles | float, twist: float)
     }
 
 
-def _arm(side: str, sign: float, forward: Doubles, bend: Doubles | float) -> Curves:
+def _arm(side: str, sign: float, forward: Doubles, bend: Curve) -> Curves:
     return {
         f"{side}Arm.Xrotation": -forward,
         f"{side}Arm.Zrotation": 6 * sign,
@@ -345,32 +330,31 @@ def _arm(side: str, sign: float, forward: Doubles, bend: Doubles | float) -> Cur
     }
 
 
-def _leg(side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles) -> Curves:
-    """The angles that put the sole `ahead` of the hips, `lift` up, and `pitch` degrees toe down."""
-    thigh, knee = _bend(_ankle(ahead, lift, pitch) - 1j * (height - _HIP_DROP))
-    return {
-        f"{side}UpLeg.Xrotation": -np.degrees(thigh),
-        f"{side}Leg.Xrotation": np.degrees(knee),
-        f"{side}Foot.Xrotation": pitch + np.degrees(thigh - knee),
-    }
+def _sole(side: str, ahead: Curve, lift: Curve, pitch: Curve) -> Curves:
+    """A sole that is `ahead` of the hips, `lift` up, and `pitch` degrees toe down."""
+    return {f"{side}.ahead": ahead, f"{side}.lift": lift, f"{side}.pitch": pitch}
 
 
-def _leg_on_a_curve(
-    curvature: float, side: str, height: Doubles, ahead: Doubles, lift: Doubles, pitch: Doubles
-) -> Curves:
-    """As `_leg`, with `ahead` measured along an arc."""
-    yaw = curvature * ahead
-    sole = _arc(ahead, curvature) + 1j * _HIP_SPAN * dict(_SIDES)[side] * np.exp(1j * yaw)
-    return _leg_turned(side, height - _CROUCH, sole, yaw, lift, pitch)
+def _with_legs(curves: Curves, curvature: float = 0) -> Curves:
+    """The motion with the angles that put its soles in place. "Ahead" is along an arc."""
+    for side, sign in _SIDES:
+        names = "Hips.Yposition", f"{side}.ahead", f"{side}.lift", f"{side}.pitch"
+        height, ahead, lift, pitch = np.broadcast_arrays(*(curves[name] for name in names))
+        yaw = curvature * ahead
+        sole = _arc(ahead, curvature) + 1j * _HIP_SPAN * sign * np.exp(1j * yaw)
+        curves = curves | _leg(side, height, sole, yaw, lift, pitch)
+    return curves
 
 
-def _leg_turned(
+def _leg(
     side: str, height: Doubles, sole: np.ndarray, yaw: Doubles, lift: Doubles, pitch: Doubles
 ) -> Curves:
-    """As `_leg`, for a sole at ahead + i · left. The leg's plane turns by `yaw` with the foot."""
+    """The angles for a sole at ahead + i · left. The leg's plane turns by `yaw` with the foot."""
     from scipy.spatial.transform import Rotation
 
-    ankle = _ankle(0 * yaw, lift, pitch)
+    # In the plane of the leg, as ahead + i · up. The foot rolls over its heel or toe.
+    pivot = np.where(pitch > 0, _TOE, -_HEEL)
+    ankle = 1j * lift + pivot + (1j * _ANKLE - pivot) * np.exp(-1j * np.radians(pitch))
     # From the hip to the ankle, along the foot and to its left.
     level = (sole - 1j * _HIP_SPAN * dict(_SIDES)[side]) * np.exp(-1j * yaw) + ankle.real
     down = height - _HIP_DROP - ankle.imag
@@ -385,12 +369,6 @@ def _leg_turned(
         angles = rotation.as_euler("XZY", degrees=True).round(9)
         curves |= {f"{side}{joint}.{axis}rotation": angles[:, i] for i, axis in enumerate("XZY")}
     return curves
-
-
-def _ankle(ahead: Doubles, lift: Doubles, pitch: Doubles) -> np.ndarray:
-    """In the plane of the leg, as ahead + i · up. The foot rolls over its heel or toe."""
-    pivot = np.where(pitch > 0, _TOE, -_HEEL)
-    return ahead + 1j * lift + pivot + (1j * _ANKLE - pivot) * np.exp(-1j * np.radians(pitch))
 
 
 def _bend(reach: np.ndarray) -> tuple[Doubles, Doubles]:
@@ -419,7 +397,7 @@ def _cos(turns: Doubles) -> Doubles:
     return np.cos(2 * np.pi * turns)
 
 
-def _rounded(curve: Doubles | float) -> Doubles | float:
+def _rounded(curve: Curve) -> Curve:
     """The curve without its sharpest corners."""
     if np.ptp(curve) == 0:
         return curve
