@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from conceptors._arrays import Doubles
+from conceptors._errors import FormatError
 from conceptors.motion._retarget.character import Character
-from conceptors.motion._rig.skeleton import Skeleton
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,19 @@ class Output:
     skeleton: Skeleton | None
     # If there is one, `skeleton` has its joints.
     character: Character | None = None
+
+    def motion(self, format: str) -> tuple[Rig, float]:
+        """The rig and the frame rate, for a format that needs both."""
+        if self.skeleton is None:
+            raise FormatError(
+                f"{format} needs a skeleton, and these patterns have none. Upload whole clips of "
+                "motion, and AMC clips together with their ASF file; or ask for CSV or NPY."
+            )
+        if self.frame_rate is None:
+            raise FormatError(
+                f"{format} needs a frame rate. Upload the clips again and give theirs."
+            )
+        return rig_in(self.skeleton), self.frame_rate
 
 
 @dataclass(frozen=True)

@@ -120,8 +120,8 @@ INPUT_FORMATS = (
         "only a Git LFS pointer. Fetch the file with git lfs pull.", b"version https://git-lfs"
     ),
     # Rows from here on may look at the text, which takes time to decode.
-    InputFormat(fbx.is_fbx, fbx.read_fbx),
-    InputFormat(gltf_file.is_gltf, gltf.read_gltf),
+    InputFormat(fbx.is_fbx, lambda source: fbx.FbxScene(source).read()),
+    InputFormat(gltf_file.is_gltf, lambda source: gltf.GltfScene(source).read()),
     InputFormat(openpose.is_openpose, openpose.read_openpose),
     InputFormat(lambda source: source.archive is not None, Source.unpack),
     _refused(

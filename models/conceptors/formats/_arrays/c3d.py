@@ -5,6 +5,7 @@ and its size is known before anything is allocated.
 """
 
 import math
+import struct
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,15 +61,15 @@ class _Parameters:
         found: list[tuple[int, str, _Parameter]] = []
         at = 4
         while at + 4 < len(section):
-            length, group = (abs(_signed(section[at])), _signed(section[at + 1]))
-            link = at + 2 + length
+            length, group = struct.unpack_from("bb", section, at)
+            link = at + 2 + abs(length)
             if length == 0 or group == 0 or link + 4 > len(section):
                 break
             key = section[at + 2 : link].decode("latin-1").strip().upper()
             if group < 0:
                 groups[-group] = key
             else:
-                size, rank = _signed(section[link + 2]), section[link + 3]
+                size, rank = struct.unpack_from("bB", section, link + 2)
                 shape = tuple(section[link + 4 : link + 4 + rank])
                 start = link + 4 + rank
                 if groups.get(group, "POINT") in ("POINT", "TRIAL", "ROTATION"):
@@ -224,10 +225,6 @@ def _points(stored: np.ndarray, processor: _Processor, scale: float) -> Doubles:
 
 def _damaged(source: Source, cause: str) -> FormatError:
     return source.error(f"is a damaged C3D file: {cause}. Export it again.")
-
-
-def _signed(byte: int) -> int:
-    return byte - 256 if byte > 127 else byte
 
 
 def _text(data: bytes) -> str:

@@ -91,7 +91,6 @@ class Armature:
     """The nodes of a scene that make up its skeleton, the same for all of its animations.
 
     `skins` has, for each skin, the 4 × 4 matrix of each of its bones as the skin was bound.
-    With `rehang`, a body that the file has in loose pieces is hung together.
     """
 
     def __init__(
@@ -100,10 +99,9 @@ class Armature:
         nodes: Sequence[SceneNode],
         skins: Iterable[Mapping[int, Doubles]],
         up: int,
-        rehang: bool = False,
     ) -> None:
         self.source, self._nodes = source, nodes
-        self.every_node = order = _parents_first(source.name, nodes)
+        self._every_node = order = _parents_first(source.name, nodes)
         chosen = _choose_joints(nodes, order)
         source.check_shape(1, 3 * len(chosen))
         needed = _with_ancestors(nodes, order, chosen)
@@ -122,7 +120,7 @@ class Armature:
         }
         states_roles = any(nodes[index].role for index in chosen)
         in_file = self.parents
-        if rehang and not states_roles:
+        if source.rehang and not states_roles:
             self.parents = rehung(self.parents, {i: self._bone(i) for i in chosen}, up)
         self.is_rehung = self.parents != in_file
         joints = _depth_first(self.parents)
@@ -148,14 +146,13 @@ class Armature:
             if centre is not None and self._nodes[index].is_bone
         }
 
-    def in_rig(self, index: int) -> Transform:
-        """A joint at rest in the space of its parent in the rig, or as in the file for a root."""
-        if (parent := self.parents[index]) is None or parent == self._nodes[index].parent:
-            return self.rest[index]
-        own, above, matrix = self._at_rest[index], self._at_rest[parent], np.eye(4)
-        matrix[:3, :3], matrix[:3, 3] = own.linear[0], own.position[0] - above.position[0]
-        matrix[:3] = _inverse(above.linear[0]) @ matrix[:3]
-        return Transform.of(matrix)
+    def world(self, space: Doubles) -> dict[int | None, Doubles]:
+        """Every node's 4 × 4 matrix at rest, parents first. That of None is the world's `space`."""
+        world: dict[int | None, Doubles] = {None: space}
+        for index in self._every_node:
+            node = self._nodes[index]
+            world[index] = world[node.parent] @ self.rest.get(index, node.default).matrix()
+        return world
 
     def clip(self, animate: Callable[[int], Transform], frames: int) -> tuple[Rig, Doubles]:
         """The channels for an animation, which gives each node's transform.
@@ -185,6 +182,7 @@ class Armature:
             if own.parent is None or np.abs(place - own.offset).max() > least:
                 moved[joint] = place
         rig = with_channels(self.rig, moving=moved)
+        self.source.check_shape(frames, len(rig.channels))
         values = np.empty((frames, len(rig.channels)))
         for joint, angles in series.items():
             values[:, rig.rotations[joint].columns] = angles

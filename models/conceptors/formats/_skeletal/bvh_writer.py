@@ -13,21 +13,13 @@ from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.motion._rig import posing
 from conceptors.motion._rig.channels import usual_rotations
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, animated
-from conceptors.motion._rig.skeleton import rig_in
 
 _DEEPEST_INDENT = 40
 
 
 def write_bvh(output: Output) -> Iterator[bytes]:
-    frames, frame_rate, skeleton = output.frames, output.frame_rate, output.skeleton
-    if skeleton is None:
-        raise FormatError(
-            "BVH needs a skeleton, and these patterns have none. Upload whole BVH clips, or AMC "
-            "clips together with their ASF file; or ask for CSV or NPY."
-        )
-    if frame_rate is None:
-        raise FormatError("BVH needs a frame rate. Upload the clips again and give theirs.")
-    source = rig = rig_in(skeleton)
+    source, frame_rate = output.motion("BVH")
+    rig = source
     tables: Iterable[Doubles] = output.chunks
     if source.family != "bvh":
         if stretched := [name for name in source.channels if name.endswith(".l")]:
@@ -36,7 +28,7 @@ def write_bvh(output: Output) -> Iterator[bytes]:
             )
         rig = _as_bvh(source)
         tables = _converted(source, rig, tables)
-    timing = f"MOTION\nFrames: {frames}\nFrame Time: {_plain(1 / frame_rate)}\n"
+    timing = f"MOTION\nFrames: {output.frames}\nFrame Time: {_plain(1 / frame_rate)}\n"
     rows = RowWriter(["", *[" "] * (len(rig.channels) - 1)])
     return chain([(_hierarchy(rig) + timing).encode()], map(rows, tables))
 

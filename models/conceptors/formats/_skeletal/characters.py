@@ -53,13 +53,12 @@ def read_character(
     if not name.strip():
         raise PatternError("A character needs a name that is not blank.")
     with np.errstate(all="ignore"):
-        upload = Source(data, name, limits)
+        upload = Source(data, name, limits, rehang=rehang)
         source = _unpacked(upload)
         zipped = [member for member in source.members if member.lower().endswith(".fbx")]
         if len(zipped) == 1 and not is_gltf(source):  # beside its pictures
             source = replace(source, data=source.member(zipped[0]))
         if scene := _scene(source):
-            scene.rehang = rehang
             character = _from_scene(scene, upload)
             if scene.armature.is_rehung:
                 again = partial(read_character, data, name=name, limits=limits, rehang=False)
@@ -76,7 +75,7 @@ def read_character(
 
 def _from_scene(scene: Scene, upload: Source) -> Character:
     rig, at_rest = scene.armature.clip(scene.armature.rest.__getitem__, 1)
-    glb, warnings, unit = None, list[str](), 1.0
+    source, glb, unit = scene.source, None, 1.0
     if isinstance(scene, GltfScene):
         try:
             glb = b"".join(repacked(scene.file).pieces())
@@ -87,14 +86,13 @@ def _from_scene(scene: Scene, upload: Source) -> Character:
     elif isinstance(scene, FbxScene):
         unit = scene.unit
         try:
-            glb, warnings = FbxMeshes(scene, upload).glb()
+            glb = FbxMeshes(scene, upload).glb()
         except (ConceptorError, ValueError, IndexError) as error:
-            warnings = [f"The meshes could not be read: {error}"]
+            source.warn(f"The meshes could not be read: {error}")
         if glb is None:
-            warnings.append("Only the skeleton is used, so GLB shows it as a plain sample.")
-    name, remarks = scene.source.name, (*scene.source.warnings, *warnings)
-    named = NamedRig(f'"{name}"', rig, [at_rest], scene.armature.skin)
-    return Character(name, named, remarks, glb, unit)
+            source.warn("Only the skeleton is used, so GLB shows it as a plain sample.")
+    named = NamedRig(f'"{source.name}"', rig, [at_rest], scene.armature.skin)
+    return Character(source.name, named, tuple(source.warnings), glb, unit)
 
 
 def _from_bvh(source: Source) -> Character:

@@ -12,12 +12,12 @@ from conceptors._arrays import Doubles
 from conceptors._rotations import from_quaternion
 from conceptors.formats._converters import convert
 from conceptors.formats._skeletal.armature import SceneNode, Transform
-from conceptors.formats._skeletal.scene import Scene
+from conceptors.formats._skeletal.scene import Scene, Timing
 from conceptors.formats._source import Source
 from conceptors.formats._table import Clip
 from conceptors.motion._rig.conventions import starts_with_added_pose
 
-_MAGIC = b"Kaydara FBX"
+_KIND, _MAGIC = "an FBX file", b"Kaydara FBX"
 _OPENING = re.compile(r"\s*+(?:; FBX|(?:;.*+\s*+)*+FBXHeaderExtension:)")
 _USUAL_RATE = 30.0
 # A translation, a quaternion and a scale.
@@ -29,8 +29,6 @@ def is_fbx(source: Source) -> bool:
 
 
 class FbxScene(Scene):
-    kind = "an FBX file"
-
     def __init__(self, source: Source) -> None:
         if find_spec("ufbx") is None:
             raise source.error(
@@ -38,13 +36,13 @@ class FbxScene(Scene):
                 'which needs a C compiler: pip install "conceptor-service[fbx]". '
                 "Or export it as GLB."
             )
-        self.source = source
-        self._scene = scene = json.loads(self._ask("scene"))
+        self._scene = scene = json.loads(ask(source, "scene"))
         # In metres. FBX counts in centimetres unless it says otherwise.
         self.unit: float = scene["unit"] if 1e-9 <= scene["unit"] <= 1e9 else 0.01
         self._rate = scene["rate"] if 1 <= scene["rate"] <= 10_000 else _USUAL_RATE
-        animated = {int(node) for take in scene["takes"] for node in take["keyed"]}
-        bound = set(map(int, scene["bound"]))
+        takes = [(take["name"], list(map(int, take["keyed"]))) for take in scene["takes"]]
+        animated = {node for _, moved in takes for node in moved}
+        bound = {int(node): affine(own) for node, own in scene["bound"].items()}
         nodes = [
             SceneNode(
                 name=node["name"],
@@ -59,60 +57,34 @@ class FbxScene(Scene):
         ]
         # ufbx counts +x, −x, +y, −y, +z, −z and "unknown".
         up = {0: 0, 4: 2}.get(scene["up"], 1)
-        super().__init__(source, nodes, [take["name"] for take in scene["takes"]], up)
+        super().__init__(source, _KIND, nodes, [bound] if bound else [], up, takes)
 
-    def meshes(self) -> dict[str, Any]:
-        """As the converter's `describe_meshes` gives them."""
-        text = self._ask("meshes")
-        self.source.check_bytes(len(text))
-        return json.loads(text)
-
-    def _skins(self) -> list[dict[int, Doubles]]:
-        skin = {int(node): affine(own) for node, own in self._scene["bound"].items()}
-        return [skin] if skin else []
-
-    def _targets(self, animation: int) -> list[int]:
-        return list(map(int, self._scene["takes"][animation]["keyed"]))
-
-    def _frames(self, animation: int) -> int:
-        return self._span(animation)[1]
-
-    def _pattern(self, animation: int) -> Clip:
-        source = self.source
-        (start, frames), nodes = self._span(animation), list(self.armature.rest)
-        keys = self._scene["takes"][animation]["keys"]
-        self._check_length(frames, keys, start, self._rate)
-        source.check_bytes(8 * _NUMBERS * frames * len(nodes))
-        series = np.frombuffer(self._ask([animation, start, self._rate, frames, nodes]))
-        tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))
-        rig, values = self.armature.clip(
-            lambda node: _transform(tracks[node]) if node in tracks else self.nodes[node].default,
-            frames,
-        )
-        source.check_shape(*values.shape)
-        if starts_with_added_pose(rig, values):
-            values = values[1:]
-            source.warn("The take opens with one frame of a reference pose, which was dropped.")
-        return Clip(rig, values, self._rate)
-
-    def _span(self, animation: int) -> tuple[float, int]:
-        """The first time and the number of frames: the part of the take that has keys."""
+    def _timing(self, animation: int) -> Timing:
+        """Of the part of the take that has keys."""
         take = self._scene["takes"][animation]
         keyed = [span for node, span in take["keyed"].items() if int(node) in self.armature.rest]
         first, last, (begin, end) = np.min(keyed), np.max(keyed), take["span"]
         if max(first, begin) < min(last, end):
             first, last = max(first, begin), min(last, end)
-        return float(first), math.floor((last - first) * self._rate + 0.5) + 1
+        frames = math.floor((last - first) * self._rate + 0.5) + 1
+        return Timing(float(first), self._rate, frames, take["keys"])
 
-    def _ask(self, wanted: list[Any] | str) -> bytes:
-        source = self.source
-        file = source.data if source.data.startswith(_MAGIC) else source.text.encode()
-        data = json.dumps(wanted).encode() + b"\n" + file
-        return convert(source, "fbx", self.kind, data, instead="GLB")
+    def _clip(self, animation: int, timing: Timing) -> Clip:
+        source, (start, rate, frames, _), nodes = self.source, timing, list(self.armature.rest)
+        source.check_bytes(8 * _NUMBERS * frames * len(nodes))
+        series = np.frombuffer(ask(source, [animation, start, rate, frames, nodes]))
+        tracks = dict(zip(nodes, series.reshape(len(nodes), frames, _NUMBERS), strict=True))
+        rig, values = self.armature.clip(lambda node: _transform(tracks[node]), frames)
+        if starts_with_added_pose(rig, values):
+            values = values[1:]
+            source.warn("The take opens with one frame of a reference pose, which was dropped.")
+        return Clip(rig, values, rate)
 
 
-def read_fbx(source: Source) -> Clip:
-    return FbxScene(source).read()
+def ask(source: Source, wanted: list[Any] | str) -> bytes:
+    """The converter's answer. `_converters/fbx.py` says what can be `wanted`."""
+    file = source.data if source.data.startswith(_MAGIC) else source.text.encode()
+    return convert(source, "fbx", _KIND, json.dumps(wanted).encode() + b"\n" + file, instead="GLB")
 
 
 def affine(columns: list[list[float]]) -> Doubles:

@@ -8,19 +8,20 @@ glTF, and the inverse bind matrices make up the difference.
 """
 
 import base64
+import json
 from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import TO_Y_UP, turned
-from conceptors.formats._skeletal.fbx import FbxScene, affine
+from conceptors._rotations import turned
+from conceptors.formats._skeletal.fbx import FbxScene, affine, ask
 from conceptors.formats._skeletal.glb_builder import (
     INDICES,
-    VERTICES,
     GlbBuilder,
     image_type,
+    in_metres,
     rigid,
 )
 from conceptors.formats._skeletal.gltf_file import FROM_FBX
@@ -36,25 +37,17 @@ class FbxMeshes:
     """`upload` is the FBX file itself, or a zip that holds it with its pictures."""
 
     def __init__(self, scene: FbxScene, upload: Source) -> None:
-        self._scene, self._upload, self._found = scene, upload, scene.meshes()
+        upload.check_bytes(len(described := ask(scene.source, "meshes")))
+        self._scene, self._upload, self._found = scene, upload, json.loads(described)
         self._builder = GlbBuilder({"asset": {"version": "2.0", "generator": FROM_FBX}})
         self._joints = {node: place for place, node in enumerate(scene.armature.joints)}
-        upright = np.eye(4)
-        upright[:3, :3] = scene.unit * TO_Y_UP[scene.armature.rig.up]
         # Each node in the rest pose, in metres with y up.
-        self._world: dict[int | None, Doubles] = {None: upright}
-        # For each node, the joint that it is or hangs from.
-        self._joint_of: dict[int | None, int | None] = {None: None}
-        for index in scene.armature.every_node:
-            node = scene.nodes[index]
-            rest = scene.armature.rest.get(index, node.default)
-            self._world[index] = self._world[node.parent] @ rest.matrix()
-            self._joint_of[index] = self._joints.get(index, self._joint_of[node.parent])
+        self._world = scene.armature.world(in_metres(scene.unit, scene.up))
         self._materials: dict[int | None, int] = {}
         self._textures: dict[str, int | None] = {}
 
-    def glb(self) -> tuple[bytes | None, list[str]]:
-        """The file, or None if no mesh is on the skeleton; and what was left out of it."""
+    def glb(self) -> bytes | None:
+        """The file, or None if no mesh is on the skeleton. What it leaves out gives warnings."""
         builder, armature, loose = self._builder, self._scene.armature, []
         parents: dict[int, int | None] = {}
         rest: dict[int | None, Doubles] = {None: np.eye(4)}
@@ -66,23 +59,22 @@ class FbxMeshes:
             parents[node] = None if parent is None else self._joints[parent]
         for mesh in self._found["meshes"]:
             if primitives := self._primitives(mesh):
-                number = builder.append("meshes", {"name": mesh["name"], "primitives": primitives})
-                node = builder.append("nodes", {"name": mesh["name"], "mesh": number, "skin": 0})
-                parents[node] = None
+                parents[builder.mesh(mesh["name"], primitives)] = None
             else:
                 loose.append(mesh["name"])
-        warnings = [f"Meshes that no bone moves were left out: {listed(loose)}."] if loose else []
+        if loose:
+            self._upload.warn(f"Meshes that no bone moves were left out: {listed(loose)}.")
         if "meshes" not in builder.tree:
-            return None, warnings
+            return None
         if missing := [name for name, texture in self._textures.items() if texture is None]:
-            warnings.append(
+            self._upload.warn(
                 f"The textures {listed(missing)} are not in the file as PNG or JPEG, so plain "
                 "colours stand in. Embed them, or upload a zip that holds them with the FBX file."
             )
         bound = self._world[None] @ np.array([rest[index] for index in self._joints])
-        builder.skin(list(self._joints.values()), np.linalg.inv(bound))
+        builder.skin(np.linalg.inv(bound))
         builder.hang(parents)
-        return b"".join(builder.pieces()), warnings
+        return b"".join(builder.pieces())
 
     def _primitives(self, mesh: dict[str, Any]) -> list[dict[str, Any]]:
         """One for each of its materials. None if no bone moves it."""
@@ -121,11 +113,11 @@ class FbxMeshes:
 
     def _skin(self, mesh: dict[str, Any], count: int) -> tuple[Doubles, Doubles, Doubles] | None:
         """For each point its matrix into the rest pose, its joints and their weights."""
-        holder, rows = self._joint_of[mesh["node"]], np.arange(count)
+        holder, rows = self._joint_of(mesh["node"]), np.arange(count)
         matrices = np.zeros((count, 4, 4))
         joints, weights = np.zeros((count, _MOST_BONES), int), np.zeros((count, _MOST_BONES))
         for cluster in mesh["clusters"]:
-            if (joint := self._joint_of[cluster["node"]]) is not None:
+            if (joint := self._joint_of(cluster["node"])) is not None:
                 points, own = rows[cluster["points"]], np.maximum(cluster["weights"], 0)
                 matrix = self._world[cluster["node"]] @ affine(cluster["matrix"])
                 matrices[points] += own[:, None, None] * matrix
@@ -143,6 +135,12 @@ class FbxMeshes:
         joints[free, 0], weights[free, 0] = holder or 0, 1
         return matrices / matrices[:, 3:, 3:], joints, weights / weights.sum(axis=1, keepdims=True)
 
+    def _joint_of(self, node: int | None) -> int | None:
+        """The joint that a node is or hangs from."""
+        while node is not None and node not in self._joints:
+            node = self._scene.nodes[node].parent
+        return None if node is None else self._joints[node]
+
     def _indexed(self, columns: dict[str, Doubles], triangles: np.ndarray) -> dict[str, Any]:
         """A primitive in which corners that agree in everything are one vertex."""
         builder, corners = self._builder, triangles.ravel()
@@ -150,20 +148,9 @@ class FbxMeshes:
         if not np.isfinite(rows).all():
             raise ValueError("a number is not finite")
         _, first, indices = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        attributes = {
-            name: builder.array(
-                column[corners[first]].astype("<u2" if name == "JOINTS_0" else "<f4"),
-                f"VEC{column.shape[1]}",
-                bounds=name == "POSITION",
-                target=VERTICES,
-            )
-            for name, column in columns.items()
-        }
-        indices = indices.reshape(-1, 1).astype("<u4")
-        return {
-            "attributes": attributes,
-            "indices": builder.array(indices, "SCALAR", target=INDICES),
-        }
+        vertices = {name: column[corners[first]] for name, column in columns.items()}
+        numbered = builder.array(indices.reshape(-1, 1).astype("<u4"), "SCALAR", target=INDICES)
+        return {"attributes": builder.attributes(vertices), "indices": numbered}
 
     def _material(self, index: int | None) -> tuple[int, bool]:
         """Its number in the GLB file, and whether it has a texture."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError
-from conceptors._rotations import to_quaternion
+from conceptors._rotations import TO_Y_UP, to_quaternion
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.gltf_file import (
     BINARY_CHUNK,
@@ -93,8 +93,27 @@ class GlbBuilder:
             (tops if parent is None else nodes[parent].setdefault("children", [])).append(index)
         self.tree |= {"scene": 0, "scenes": [{"nodes": tops}]}
 
-    def skin(self, joints: list[int], inverse_binds: Doubles) -> int:
-        return self.append(
+    def mesh(self, name: str, primitives: list[dict[str, Any]]) -> int:
+        """A node with a mesh, which the first skin moves."""
+        mesh = self.append("meshes", {"name": name, "primitives": primitives})
+        return self.append("nodes", {"name": name, "mesh": mesh, "skin": 0})
+
+    def attributes(self, columns: dict[str, Doubles]) -> dict[str, int]:
+        """Accessors for what is known of each vertex, under names such as "POSITION"."""
+        return {
+            name: self.array(
+                column.astype("<u2" if name == "JOINTS_0" else "<f4"),
+                f"VEC{column.shape[1]}",
+                bounds=name == "POSITION",
+                target=VERTICES,
+            )
+            for name, column in columns.items()
+        }
+
+    def skin(self, inverse_binds: Doubles) -> None:
+        """A skin whose joints are the first nodes."""
+        joints = list(range(len(inverse_binds)))
+        self.append(
             "skins", {"joints": joints, "inverseBindMatrices": self.matrices(inverse_binds)}
         )
 
@@ -117,6 +136,11 @@ class GlbBuilder:
         yield struct.pack("<I4s", self._size, BINARY_CHUNK)
         for pieces in self._pieces:
             yield from filter(None, pieces)
+
+
+def in_metres(unit: float, up: int) -> Doubles:
+    """The 4 × 4 matrix from a rig's space into that of glTF, which has metres and y up."""
+    return Transform(np.zeros((1, 3)), TO_Y_UP[up][None], np.full((1, 3), unit)).matrix()
 
 
 def rigid(matrix: Doubles) -> Transform:

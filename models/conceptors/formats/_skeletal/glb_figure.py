@@ -6,7 +6,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import TO_Y_UP, length, to_quaternion, unit
-from conceptors.formats._skeletal.glb_builder import VERTICES, GlbBuilder
+from conceptors.formats._skeletal.glb_builder import GlbBuilder
 from conceptors.motion._rig.joints import Rig
 
 # A spindle is widest this far along, and that wide for its length; but between these widths, in
@@ -25,24 +25,12 @@ def figure(rig: Rig, first: Doubles, loose: Collection[int]) -> GlbBuilder:
     No bone is drawn to the `loose` joints, which do not keep their place on their parents.
     """
     count, offsets = len(rig.joints), first[:, :3]
-    nodes = [
-        {"name": joint.name, "translation": own[:3].tolist(), "rotation": own[3:].tolist()}
-        | ({"children": children} if children else {})
-        for joint, own, children in zip(rig.joints, first, rig.children, strict=True)
-    ]
-    roots = [index for index, joint in enumerate(rig.joints) if joint.parent is None]
+    builder = GlbBuilder({"asset": {"version": "2.0", "generator": "conceptor-service"}})
+    for joint, own in zip(rig.joints, first.tolist(), strict=True):
+        builder.append("nodes", {"name": joint.name, "translation": own[:3], "rotation": own[3:]})
     upright = to_quaternion(TO_Y_UP[rig.up]).tolist()
-    nodes.append({"name": "Armature", "rotation": upright, "children": roots})
-    nodes.append({"name": "Figure", "mesh": 0, "skin": 0})
-    builder = GlbBuilder(
-        {
-            "asset": {"version": "2.0", "generator": "conceptor-service"},
-            "scene": 0,
-            "scenes": [{"nodes": [count, count + 1]}],
-            "nodes": nodes,
-            "materials": [{"name": "Figure", "pbrMetallicRoughness": _MATERIAL}],
-        }
-    )
+    top = builder.append("nodes", {"name": "Armature", "rotation": upright})
+    builder.append("materials", {"name": "Figure", "pbrMetallicRoughness": _MATERIAL})
 
     # The skin is bound in the zero pose, with each root at the origin.
     places, bones = np.zeros((count, 3)), []
@@ -56,19 +44,16 @@ def figure(rig: Rig, first: Doubles, loose: Collection[int]) -> GlbBuilder:
     spindles = [_spindle(places[joint], bone, _WAIST, longest) for joint, bone in bones]
     spindles += [_spindle(place - bead / 2, bead, 0.5, longest) for place in places]
     # Without normals, viewers shade each face flat.
-    vertices = (np.array(spindles)[:, _FACES].reshape(-1, 3) @ TO_Y_UP[rig.up].T).astype("<f4")
-    joints, weights = np.zeros((len(vertices), 4), "<u2"), np.zeros((len(vertices), 4), "<f4")
-    joints[:, 0] = np.repeat([*(joint for joint, _ in bones), *range(count)], _FACES.size)
-    weights[:, 0] = 1
-    attributes = {
-        "POSITION": builder.array(vertices, "VEC3", bounds=True, target=VERTICES),
-        "JOINTS_0": builder.array(joints, "VEC4", target=VERTICES),
-        "WEIGHTS_0": builder.array(weights, "VEC4", target=VERTICES),
-    }
-    builder.append("meshes", {"primitives": [{"attributes": attributes, "material": 0}]})
+    vertices = np.array(spindles)[:, _FACES].reshape(-1, 3) @ TO_Y_UP[rig.up].T
+    weights = np.tile([1.0, 0, 0, 0], (len(vertices), 1))
+    joints = weights * np.c_[np.repeat([*(j for j, _ in bones), *range(count)], _FACES.size)]
+    columns = {"POSITION": vertices, "JOINTS_0": joints, "WEIGHTS_0": weights}
+    mesh = builder.mesh("Figure", [{"attributes": builder.attributes(columns), "material": 0}])
+    parents = {i: top if own.parent is None else own.parent for i, own in enumerate(rig.joints)}
+    builder.hang({**parents, top: None, mesh: None})
     unbind = np.tile(np.eye(4), (count, 1, 1))
     unbind[:, :3, :3], unbind[:, :3, 3] = TO_Y_UP[rig.up].T, -places
-    builder.skin(list(range(count)), unbind)
+    builder.skin(unbind)
     return builder
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import TO_Y_UP, to_quaternion, turned
+from conceptors._rotations import to_quaternion, turned
 from conceptors.formats._skeletal.armature import Transform
-from conceptors.formats._skeletal.glb_builder import rigid, without_animations
+from conceptors.formats._skeletal.glb_builder import in_metres, rigid, without_animations
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.glb_writer import Tracks, animate, opened
 from conceptors.formats._skeletal.gltf import GltfScene
@@ -44,28 +44,21 @@ class GameFile:
         self._rig, self._unit, self._helpers = rig, unit, None
         heights = sample[0][:, :, 1].mean(axis=1)
         self._grounded = [j for j in above(rig, hips)[:-1] if heights[j] < _LOW * heights[hips]]
-        into_metres = np.eye(4)
         if character and (glb := glb_of(character)):
-            scene, into_metres[:3, :3] = opened(glb, character), unit * TO_Y_UP[rig.up]
-            self._helpers = HelperBones(character, scene.armature, rig, into_metres[:3, :3])
-            nodes, rest = list(scene.armature.joints), scene.armature.rest
-            joints = list(scene.armature.joints.values())
+            scene, space = opened(glb, character), in_metres(unit, rig.up)
+            self._helpers = HelperBones(character, scene.armature, rig, space[:3, :3])
+            self._node_of = {joint: node for node, joint in scene.armature.joints.items()}
         else:
-            scene, rest = opened(self._plain_figure(hips, sample)), {}
-            nodes = joints = list(range(len(rig.joints)))
+            scene, space = opened(self._plain_figure(hips, sample)), np.eye(4)
+            self._node_of = {joint: joint for joint in range(len(rig.joints))}
         self._builder = without_animations(scene.file)
         self._nodes = self._builder.tree["nodes"]
-        self._node_of = dict(zip(joints, nodes, strict=True))
 
         # Each node in the rest pose: as the file has it, and as it will be if it is a joint.
-        world: dict[int | None, Doubles] = {None: into_metres}
-        for index in scene.armature.every_node:
-            node = scene.nodes[index]
-            world[index] = world[node.parent] @ rest.get(index, node.default).matrix()
+        self._world = world = scene.armature.world(space)
         self._rest = np.tile(np.eye(4), (len(rig.joints), 1, 1))
         for joint, index in self._node_of.items():
             self._rest[joint] = rigid(world[index]).matrix()
-        self._world = world
         # For each joint's node, what it loses by that.
         self._scales = {
             i: np.linalg.solve(self._rest[j], world[i]) for j, i in self._node_of.items()
@@ -142,8 +135,8 @@ class GameFile:
         parents: Parents = {}
         # Bones that are no joints, such as a rig's controls, must share a root with the others.
         with_bones: set[int | None] = set()
-        for index in reversed(scene.armature.every_node):
-            if index in self._scales:
+        for index in reversed(self._world):
+            if index is None or index in self._scales:
                 continue
             node = scene.nodes[index]
             parents[index] = node.parent

@@ -14,6 +14,7 @@ from conceptors._errors import FormatError
 from conceptors._rotations import TO_Y_UP, to_quaternion
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
+from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.glb_builder import (
     LARGEST_FILE,
     GlbBuilder,
@@ -28,7 +29,6 @@ from conceptors.motion._retarget.character import Character, glb_of, is_rehung, 
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.joints import Rig, UniqueNames
 from conceptors.motion._rig.posing import Poser
-from conceptors.motion._rig.skeleton import rig_in
 
 ANIMATION_NAME = "conceptor"
 # A key is a translation and a quaternion, as 32-bit numbers.
@@ -52,16 +52,9 @@ Keyer = Callable[[Doubles], Doubles]
 
 
 def write_glb(output: Output) -> Iterator[bytes]:
-    if output.skeleton is None:
-        raise FormatError(
-            "GLB needs a skeleton, and these patterns have none. Upload whole clips of motion, "
-            "and AMC clips together with their ASF file; or ask for CSV or NPY."
-        )
-    if output.frame_rate is None:
-        raise FormatError("GLB needs a frame rate. Upload the clips again and give theirs.")
-    if not _SLOWEST_RATE <= output.frame_rate <= _FASTEST_RATE:
-        raise FormatError(f"GLB cannot hold a frame rate of {output.frame_rate:g}.")
-    rig = rig_in(output.skeleton)
+    rig, rate = output.motion("GLB")
+    if not _SLOWEST_RATE <= rate <= _FASTEST_RATE:
+        raise FormatError(f"GLB cannot hold a frame rate of {rate:g}.")
     if len(rig.joints) > _MOST_JOINTS:
         raise FormatError(f"GLB holds at most {_MOST_JOINTS:,} joints. Ask for BVH.")
     most = min(_MOST_FRAMES, LARGEST_FILE // (7 * _KEY.itemsize * (len(rig.joints) + 1)))
@@ -69,7 +62,7 @@ def write_glb(output: Output) -> Iterator[bytes]:
         raise FormatError(
             f"A GLB file of this skeleton holds 1 to {most:,} frames, not {output.frames:,}."
         )
-    return _pieces(output, rig, output.frame_rate)
+    return _pieces(output, rig, rate)
 
 
 def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
@@ -108,23 +101,25 @@ def write_character(character: Character) -> bytes | None:
     scene = opened(glb, character)
     builder, armature = without_animations(scene.file), scene.armature
     taken = {joint.name for joint in armature.rig.joints}
-    for node in builder.tree["nodes"]:
+    nodes, world = builder.tree["nodes"], armature.world(np.eye(4))
+    for node in nodes:
         if node.get("name") in taken:  # Such as a mesh "Head" beside the bone "Head".
             del node["name"]
-    nodes = builder.tree["nodes"]
     for index, joint in armature.joints.items():
-        builder.place(index, armature.in_rig(index))
         nodes[index]["name"] = armature.rig.joints[joint].name
-        if (new := armature.parents[index]) is not None and new != scene.nodes[index].parent:
-            builder.move(index, scene.nodes[index].parent, new)
+        old, new = scene.nodes[index].parent, armature.parents[index]
+        if new is None or new == old:
+            builder.place(index, armature.rest[index])
+        else:
+            builder.place(index, Transform.of(np.linalg.pinv(world[new]) @ world[index]))
+            builder.move(index, old, new)
     return b"".join(builder.pieces())
 
 
 def opened(glb: bytes, character: Character | None = None) -> GltfScene:
     """A character's file, or one that was made here."""
-    scene = GltfScene(Source(glb, "the character", _NO_LIMITS))
-    scene.rehang = character is None or is_rehung(character)
-    return scene
+    rehang = character is None or is_rehung(character)
+    return GltfScene(Source(glb, "the character", _NO_LIMITS, rehang=rehang))
 
 
 def _stand_up(builder: GlbBuilder, unit: float, up: int) -> None:

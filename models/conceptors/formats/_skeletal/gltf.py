@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_quaternion
-from conceptors.formats._skeletal import gltf_file, vrm
-from conceptors.formats._skeletal.armature import SceneNode, Transform
-from conceptors.formats._skeletal.gltf_file import GltfFile, Sampler, Target
-from conceptors.formats._skeletal.gltf_skins import bind_matrices, skin_centres
-from conceptors.formats._skeletal.scene import Scene
+from conceptors.formats._skeletal.armature import Transform
+from conceptors.formats._skeletal.gltf_file import PATHS, Document, GltfFile, Sampler, Target
+from conceptors.formats._skeletal.gltf_nodes import bind_matrices, scene_nodes
+from conceptors.formats._skeletal.scene import Scene, Timing
 from conceptors.formats._source import Source
 from conceptors.formats._table import Clip
 from conceptors.formats._text import listed, quoted
 
-PATHS = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
 # glTF states no frame rate. These are tried in turn for one on whose frames all the keys fall.
 _RATES = (30, 24, 25, 60, 50, 48, 120, 100, 90, 240, 30 / 1.001, 24 / 1.001, 60 / 1.001)
 _SLOWEST_RATE, _FASTEST_RATE = 10, 1000
@@ -38,71 +35,50 @@ _KNOWN = re.compile(
 )
 
 
-class Timing(NamedTuple):
-    start: float
-    rate: float
-    frames: int
-    keys: int
-
-
 class GltfScene(Scene):
-    kind = "a glTF file"
-
     def __init__(self, source: Source) -> None:
-        self.file = GltfFile(source)
-        document = self.file.document
-        nodes, titles = self._read_nodes(), [own.name or "" for own in document.animations]
+        self.file = file = GltfFile(source)
+        document, nodes = file.document, scene_nodes(file)
+        titles, whole = [own.name or "" for own in document.animations], None
         self._channels = [
-            [(c.target, self.file.item(own.samplers, c.sampler, "sampler")) for c in own.channels]
+            [(c.target, file.item(own.samplers, c.sampler, "sampler")) for c in own.channels]
             for own in document.animations
         ]
-        is_whole = _are_parts(document)
-        super().__init__(source, nodes, [*titles, "all"] if is_whole else titles, up=1)
-        if is_whole:
-            self._whole = len(titles)
+        if _are_parts(document):
+            titles, whole = [*titles, "all"], len(titles)
             self._channels.append([channel for own in self._channels for channel in own])
+        moved = [
+            [target.node for target, _ in own if target.path in PATHS] for own in self._channels
+        ]
+        shown = (own for own in document.skins if any(nodes[i].is_bone for i in own.joints))
+        skins = (bind_matrices(file, skin) for skin in shown)
+        takes = list(zip(titles, moved, strict=True))
+        super().__init__(source, "a glTF file", nodes, skins, 1, takes, whole)
         if unknown := [own for own in document.extensions_required or () if not _KNOWN.match(own)]:
             source.warn(
                 f"The file requires {listed(unknown)}, which this reader does not know. If that "
                 "bears on the skeleton or its motion, the result is wrong: export it without."
             )
 
-    def _skins(self) -> Iterator[dict[int, Doubles]]:
-        skins = self.file.document.skins
-        shown = (skin for skin in skins if any(self.nodes[index].is_bone for index in skin.joints))
-        return (bind_matrices(self.file, skin) for skin in shown)
-
-    def _targets(self, animation: int) -> list[int]:
-        return [node for node, _ in self._tracks(animation)]
-
-    def _frames(self, animation: int) -> int:
-        return self._timing(animation).frames
-
-    def _pattern(self, animation: int) -> Clip:
-        tracks, (start, rate, frames, keys) = self._tracks(animation), self._timing(animation)
-        self._check_length(frames, keys, start, rate)
+    def _clip(self, animation: int, timing: Timing) -> Clip:
+        source, tracks, (start, rate, frames, _) = self.source, self._tracks(animation), timing
         if any(own.interpolation == "CUBICSPLINE" for own in tracks.values()):
             rate, frames = self._follow_curves(rate, frames)
-        source = self.source
         # Rounded as the keys are, so that a frame falls exactly on its key.
         times = (start + np.arange(frames) / rate).astype(np.float32).astype(np.float64)
         stretched: list[str] = []
 
         def animate(index: int) -> Transform:
             node = self.nodes[index]
+            keyed = filter(tracks.__contains__, (Target(path=path, node=index) for path in PATHS))
             local = node.default._replace(
-                **{
-                    path: self._sample(tracks[index, path], path, times)
-                    for path in PATHS
-                    if (index, path) in tracks
-                }
+                **{to.path: self._sample(tracks[to], to.path, times) for to in keyed}
             )
             if not np.allclose(local.scale, node.default.scale, rtol=0.01):
                 stretched.append(node.name)
             return local
 
         rig, values = self.armature.clip(animate, frames)
-        self.source.check_shape(*values.shape)
         if start:
             source.warn(f"The first key is at {start:.3g} s, so the clip starts there.")
         if stretched:
@@ -115,7 +91,7 @@ class GltfScene(Scene):
             source.warn("Morph targets are animated too, and are left out.")
         if paths - {"weights", *PATHS}:
             source.warn("Properties other than the joints' are animated too, and are left out.")
-        if animation == self._whole:
+        if animation == self.whole:
             source.warn(
                 f"Each of the file's {animation} animations moves a single node, so they were read "
                 "as one clip. Set variable to read one alone."
@@ -144,50 +120,10 @@ class GltfScene(Scene):
         self.source.set_options(**changes)
         return rate * ratio, frames
 
-    def _read_nodes(self) -> list[SceneNode]:
-        file, nodes = self.file, self.file.document.nodes
-        parents: dict[int, int] = {}
-        for index, node in enumerate(nodes):
-            for child in node.children:
-                if parents.setdefault(child, index) != index:
-                    raise file.damaged(f"node {child} has two parents, or the nodes form a cycle")
-        human = vrm.human_bones(file.document.extensions or {}, len(nodes))
-        bones = {index for skin in file.document.skins for index in skin.joints}
-        bones.update(human.values())
-        animated = {
-            channel.target.node
-            for animation in file.document.animations
-            for channel in animation.channels
-            if channel.target.path in PATHS and channel.target.node is not None
-        }
-        hidden = _in_other_scenes(file.document, bones or animated)
-        roles, skin = vrm.roles_of(human), skin_centres(file, hidden)
-        if file.json["asset"].get("generator") == gltf_file.FROM_FBX:
-            skin = {}  # Its bones must hang together as they did when it was read as FBX.
-        rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
-        return [
-            SceneNode(
-                name=node.name or "",
-                parent=parents.get(index),
-                default=_default(node, rotations[index]),
-                is_bone=index in bones and index not in hidden,
-                is_animated=index in animated and node.camera is None and index not in hidden,
-                is_thing=node.mesh is not None or node.camera is not None,
-                role=roles.get(index),
-                skin=skin.get(index),
-            )
-            for index, node in enumerate(nodes)
-        ]
-
-    def _tracks(self, animation: int) -> dict[tuple[int, str], Sampler]:
-        """The samplers of the joints, by node and path."""
-        return {
-            (target.node, target.path): sampler
-            for target, sampler in self._channels[animation]
-            if target.path in PATHS
-            and target.node is not None
-            and target.node in self.armature.rest
-        }
+    def _tracks(self, animation: int) -> dict[Target, Sampler]:
+        """The samplers of the joints."""
+        channels, joints = self._channels[animation], self.armature.rest
+        return {to: sampler for to, sampler in channels if to.path in PATHS and to.node in joints}
 
     def _keys(self, index: int) -> Doubles:
         times = self.file.numbers(index, "SCALAR")[:, 0]
@@ -215,11 +151,7 @@ class GltfScene(Scene):
         return from_quaternion(series) if path == "rotation" else series
 
 
-def read_gltf(source: Source) -> Clip:
-    return GltfScene(source).read()
-
-
-def _are_parts(document: gltf_file.Document) -> bool:
+def _are_parts(document: Document) -> bool:
     """Some exporters write an animation for each node, or each track, to be played together.
 
     A few such animations may be a "nod" and a "wave" instead, if an artist has named them.
@@ -235,33 +167,6 @@ def _are_parts(document: gltf_file.Document) -> bool:
             words.append(re.sub(r"[\W\d_]", "", name))
     is_unnamed = len(words) > _FEW or len(set(words)) < len(words)
     return is_unnamed and len(tracks) == len(set(tracks))
-
-
-def _in_other_scenes(document: gltf_file.Document, wanted: set[int]) -> set[int]:
-    """The nodes outside the default scene, or if that has none of `wanted` the first that has."""
-    if len(document.scenes) < 2:
-        return set()
-
-    def below(scenes: Sequence[gltf_file.Roots], seen: set[int]) -> set[int]:
-        found, waiting = set[int](), [node for scene in scenes for node in scene.nodes]
-        while waiting:
-            if (node := waiting.pop()) not in found and node not in seen:
-                found.add(node)
-                waiting += document.nodes[node].children
-        return found
-
-    barren = set[int]()
-    for scene in (*document.scenes[document.scene or 0 :][:1], *document.scenes):
-        if wanted & (shown := below([scene], barren)):
-            return below(document.scenes, shown | barren)
-        barren |= shown
-    return set()
-
-
-def _default(node: gltf_file.GltfNode, rotation: Doubles) -> Transform:
-    if node.matrix is not None:
-        return Transform.of(np.reshape(node.matrix, (4, 4)).T)
-    return Transform(np.array([node.translation], float), rotation[None], np.array([node.scale]))
 
 
 def _frame_rate(keys: Sequence[Doubles]) -> float:

@@ -29,6 +29,8 @@ MAGIC, JSON_CHUNK, BINARY_CHUNK = b"glTF", b"JSON", b"BIN\0"
 MESHOPT = ("EXT_meshopt_compression", "KHR_meshopt_compression")
 # The generator of the files that are made here from FBX characters.
 FROM_FBX = "conceptor-service, from FBX"
+# What an animation can set of a node, and the kind of its keys.
+PATHS = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 
@@ -55,7 +57,6 @@ class _Part(BaseModel):
 class Buffer(_Part):
     byte_length: Index
     uri: str | None = None
-    extensions: dict[str, Any] = {}
 
 
 class InBuffer(_Part):

@@ -1,16 +1,59 @@
-"""What a glTF file's skins say of its bones: where each was bound, and what it moves."""
+"""The nodes of a glTF file: which are bones, where each was bound, what it moves, and its role."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors.formats._skeletal.gltf_file import GltfFile, Primitive, Skin
+from conceptors._rotations import from_quaternion
+from conceptors.formats._skeletal import gltf_file
+from conceptors.formats._skeletal.armature import SceneNode, Transform
+from conceptors.formats._skeletal.gltf_file import FROM_FBX, PATHS, GltfFile, Primitive, Skin
+from conceptors.motion._retarget.names import FINGERS, SIDES
+from conceptors.motion._retarget.roles import ROLES
 
 # So many vertices of a mesh show which bones move it, and where.
 _VERTICES = 50_000
 _ATTRIBUTES = {"POSITION": "VEC3", "JOINTS_0": "VEC4", "WEIGHTS_0": "VEC4"}
+# These state a joint map: VRM 1.0 and 0.x for characters, and VRMA for animations.
+_VRM = ("VRMC_vrm", "VRMC_vrm_animation", "VRM")
+# VRM 0.x has the last three of these in a thumb, and 1.0 all but the third.
+_PHALANGES = ("metacarpal", "proximal", "intermediate", "distal")
+
+
+def scene_nodes(file: GltfFile) -> list[SceneNode]:
+    document, nodes = file.document, file.document.nodes
+    parents: dict[int, int] = {}
+    for index, node in enumerate(nodes):
+        for child in node.children:
+            if parents.setdefault(child, index) != index:
+                raise file.damaged(f"node {child} has two parents, or the nodes form a cycle")
+    human = _human_bones(document.extensions or {}, len(nodes))
+    bones = {index for skin in document.skins for index in skin.joints}
+    bones.update(human.values())
+    targets = [channel.target for own in document.animations for channel in own.channels]
+    animated = {to.node for to in targets if to.path in PATHS and to.node is not None}
+    hidden = _in_other_scenes(document, bones or animated)
+    roles, skin = _roles_of(human), _skin_centres(file, hidden)
+    if file.json["asset"].get("generator") == FROM_FBX:
+        skin = {}  # Its bones must hang together as they did when it was read as FBX.
+    rotations = from_quaternion(np.array([node.rotation for node in nodes]).reshape(-1, 4))
+    return [
+        SceneNode(
+            name=node.name or "",
+            parent=parents.get(index),
+            default=_default(node, rotations[index]),
+            is_bone=index in bones and index not in hidden,
+            is_animated=index in animated and node.camera is None and index not in hidden,
+            is_thing=node.mesh is not None or node.camera is not None,
+            role=roles.get(index),
+            skin=skin.get(index),
+        )
+        for index, node in enumerate(nodes)
+    ]
 
 
 def bind_matrices(file: GltfFile, skin: Skin) -> dict[int, Doubles]:
@@ -25,7 +68,34 @@ def bind_matrices(file: GltfFile, skin: Skin) -> dict[int, Doubles]:
     return dict(zip(skin.joints, matrices, strict=True))
 
 
-def skin_centres(file: GltfFile, hidden: Collection[int]) -> dict[int, Doubles]:
+def _in_other_scenes(document: gltf_file.Document, wanted: set[int]) -> set[int]:
+    """The nodes outside the default scene, or if that has none of `wanted` the first that has."""
+    if len(document.scenes) < 2:
+        return set()
+
+    def below(scenes: Sequence[gltf_file.Roots], seen: set[int]) -> set[int]:
+        found, waiting = set[int](), [node for scene in scenes for node in scene.nodes]
+        while waiting:
+            if (node := waiting.pop()) not in found and node not in seen:
+                found.add(node)
+                waiting += document.nodes[node].children
+        return found
+
+    barren = set[int]()
+    for scene in (*document.scenes[document.scene or 0 :][:1], *document.scenes):
+        if wanted & (shown := below([scene], barren)):
+            return below(document.scenes, shown | barren)
+        barren |= shown
+    return set()
+
+
+def _default(node: gltf_file.GltfNode, rotation: Doubles) -> Transform:
+    if node.matrix is not None:
+        return Transform.of(np.reshape(node.matrix, (4, 4)).T)
+    return Transform(np.array([node.translation], float), rotation[None], np.array([node.scale]))
+
+
+def _skin_centres(file: GltfFile, hidden: Collection[int]) -> dict[int, Doubles]:
     """For each node that moves a part of a mesh, the middle of that part in the node's space."""
     document, found, sums = file.document, dict[int, Doubles](), dict[int, Doubles]()
     shown = [node for index, node in enumerate(document.nodes) if index not in hidden]
@@ -57,3 +127,29 @@ def _weighted(file: GltfFile, part: Primitive, joints: int) -> Doubles:
         points = np.column_stack([points, np.ones(len(points))])
         np.add.at(total, owners.astype(int), weights[..., None] * points[:, None])
     return total if np.isfinite(total).all() else np.zeros_like(total)
+
+
+def _human_bones(extensions: dict[str, Any], nodes: int) -> dict[str, int]:
+    """The node of each VRM bone, by names such as "left_upper_leg", less any faulty entries."""
+    match next((extensions[name] for name in _VRM if name in extensions), None):
+        case {"humanoid": {"humanBones": dict(bones)}}:
+            entries = list(bones.items())
+        case {"humanoid": {"humanBones": list(bones)}}:
+            entries = [(bone.get("bone"), bone) for bone in bones if isinstance(bone, dict)]
+        case _:
+            entries = []
+    return {
+        re.sub("([A-Z])", r"_\1", str(name)).lower(): node
+        for name, entry in entries
+        # Version 0.x gives a bone that the character lacks the node −1.
+        if isinstance(entry, dict) and type(node := entry.get("node")) is int and 0 <= node < nodes
+    }
+
+
+def _roles_of(bones: dict[str, int]) -> dict[int, str]:
+    """The role of each node that has one."""
+    bones = bones | ({"chest": bones["upper_chest"]} if "upper_chest" in bones else {})
+    for finger in (f"{side}_{finger}" for side in SIDES for finger in FINGERS):
+        chain = [bones[name] for part in _PHALANGES if (name := f"{finger}_{part}") in bones]
+        bones |= {f"{finger}_{count}": node for count, node in enumerate(chain, 1)}
+    return {bones[role]: role for role in reversed(ROLES) if role in bones}

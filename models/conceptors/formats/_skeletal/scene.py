@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import NO_MOTION
@@ -13,18 +15,27 @@ from conceptors.formats._text import printable
 from conceptors.motion._rig.joints import UniqueNames
 
 
+class Timing(NamedTuple):
+    """The frames that stand for an animation, and the `keys` of the curve that has the most."""
+
+    start: float
+    rate: float
+    frames: int
+    keys: int
+
+
+@dataclass
 class Scene(ABC):
-    """An animation is known by its place in the file's list, from 0."""
+    """An animation is known by its place in `takes`, which has its title and the nodes it moves."""
 
+    source: Source
     kind: str  # as in "a glTF file"
-    rehang = True  # See `Armature`. It must be set before that is made.
-
-    def __init__(
-        self, source: Source, nodes: list[SceneNode], titles: Sequence[str], up: int
-    ) -> None:
-        self.source, self.nodes, self._titles, self._up = source, nodes, titles, up
-        # The animation that joins all the others, where they are the parts of one motion.
-        self._whole: int | None = None
+    nodes: list[SceneNode]
+    skins: Iterable[Mapping[int, Doubles]]  # See `Armature`.
+    up: int
+    takes: Sequence[tuple[str, Iterable[int | None]]]
+    # The animation that joins all the others, where they are the parts of one motion.
+    whole: int | None = None
 
     @cached_property
     def armature(self) -> Armature:
@@ -34,14 +45,14 @@ class Scene(ABC):
                 "Export a rigged character, with its armature.",
                 subcode=NO_MOTION,
             )
-        return Armature(self.source, self.nodes, self._skins(), self._up, self.rehang)
+        return Armature(self.source, self.nodes, self.skins, self.up)
 
     def animations(self) -> dict[str, int]:
         """Those that are more than a single pose, by names that are neither empty nor alike."""
         return {
             name: own
             for name, own in self._named.items()
-            if self._whole in (None, own) and self._frames(own) >= MIN_FRAMES
+            if self.whole in (None, own) and self._timing(own).frames >= MIN_FRAMES
         }
 
     def read(self) -> Clip:
@@ -54,30 +65,23 @@ class Scene(ABC):
             )
         is_named = self.source.options.variable in self._named
         offered = self._named if is_named else self.animations() or self._named
-        return self._pattern(offered[self.source.choose(offered, "animation")])
-
-    def _check_length(self, frames: int, keys: int, start: float, rate: float) -> None:
+        animation = offered[self.source.choose(offered, "animation")]
+        start, rate, frames, keys = timing = self._timing(animation)
         channels = len(self.armature.rig.channels)
         self.source.check_length(frames, channels, keys, start, start + (frames - 1) / rate)
+        return self._clip(animation, timing)
 
     @cached_property
     def _named(self) -> dict[str, int]:
         """Those that move a joint. Mixamo adds an empty one to many files."""
-        stems = [printable(own).strip() or f"animation_{i}" for i, own in enumerate(self._titles)]
+        titles = [printable(title).strip() for title, _ in self.takes]
+        stems = [title or f"animation_{index}" for index, title in enumerate(titles)]
         names, joints = UniqueNames(stems), self.armature.rest.keys()
         every = enumerate(map(names.keep, stems))
-        return {name: own for own, name in every if not joints.isdisjoint(self._targets(own))}
+        return {name: own for own, name in every if not joints.isdisjoint(self.takes[own][1])}
 
     @abstractmethod
-    def _skins(self) -> Iterable[Mapping[int, Doubles]]:
-        """See `Armature`."""
+    def _timing(self, animation: int) -> Timing: ...
 
     @abstractmethod
-    def _targets(self, animation: int) -> Iterable[int]:
-        """The nodes that it animates."""
-
-    @abstractmethod
-    def _frames(self, animation: int) -> int: ...
-
-    @abstractmethod
-    def _pattern(self, animation: int) -> Clip: ...
+    def _clip(self, animation: int, timing: Timing) -> Clip: ...

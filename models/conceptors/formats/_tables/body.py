@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -25,56 +24,42 @@ from conceptors.formats._tables.cells import (
     parse_stamp,
     parse_timecode,
 )
-from conceptors.formats._tables.layout import TableLayout
+from conceptors.formats._tables.dialect import find_decimal
+from conceptors.formats._tables.header import Header
+from conceptors.formats._tables.layout import VALUES, TableLayout
 from conceptors.formats._text import counted, quoted
 
 CellParser = Callable[[str], float | None]
 
+# Columns that a table may have beyond its channels: clocks, counters and labels.
+SPARE_COLUMNS = 32
 _BLOCK = 2**18
 _MOST_FOOTER_LINES = 20
 _CONTENT = re.compile(rf"^(?!{COMMENT.pattern})[{PADDING}]*+[^\n]", re.MULTILINE)
 
 
-@dataclass(frozen=True)
-class RowFormat:
-    """What a frame looks like: at least `fewest` cells, and a value for each of `kinds`."""
-
-    kinds: list[Kind]
-    fewest: int
-    short_rows: bool
-    mark: str
-    grouping: bool
-
-    def parsers(self) -> list[CellParser]:
-        # Cells that are no plain numbers are slow to parse, and mostly the same few words.
-        @lru_cache(maxsize=256)
-        def number(cell: str) -> float | None:
-            return parse_number(cell, self.mark, self.grouping)
-
-        special: dict[Kind, CellParser] = {Kind.STAMP: _stamp, Kind.TEXT: lambda _: math.nan}
-        return [special.get(kind, number) for kind in self.kinds]
-
-
 class _BlockParser:
-    def __init__(self, form: RowFormat, separator: str) -> None:
-        self._form, self._separator = form, separator
+    """Parses many lines at once."""
+
+    def __init__(self, kinds: list[Kind], mark: str, separator: str) -> None:
+        self._kinds, self._mark, self._separator = kinds, mark, separator
         self._converters: dict[int | str, Callable[[str], float]] = {
-            index: partial(_strictly, parse)
-            for index, parse in enumerate(form.parsers())
-            if form.kinds[index] in (Kind.STAMP, Kind.TEXT)
+            index: partial(_strictly, _NO_NUMBERS[kind])
+            for index, kind in enumerate(kinds)
+            if kind in _NO_NUMBERS
         }
         self._has_gaps = False
 
     def parse(self, lines: list[str]) -> Doubles | None:
         """The values of lines that are not blank, or None if any needs a closer look."""
         if not lines:
-            return np.empty((0, len(self._form.kinds)))
+            return np.empty((0, len(self._kinds)))
         block = "\n".join(lines)
-        if self._form.kinds[0] == Kind.TEXT and any(map(COMMENT.match, lines)):
+        if self._kinds[0] == Kind.TEXT and any(map(COMMENT.match, lines)):
             return None
         if '"' in block and any(line.count('"') % 2 for line in lines):
             return None
-        if self._form.mark == ",":
+        if self._mark == ",":
             if "." in block or self._separator == ",":
                 return None
             block = block.replace(",", ".")
@@ -108,7 +93,7 @@ class _BlockParser:
             )
         except ValueError:
             return None
-        width = len(self._form.kinds)
+        width = len(self._kinds)
         if len(values) != len(lines) or values.shape[1] < width:
             return None
         return values[:, :width] if np.isnan(values[:, width:]).all() else None
@@ -123,6 +108,9 @@ def _stamp(cell: str) -> float | None:
     return seconds
 
 
+_NO_NUMBERS: dict[Kind, CellParser] = {Kind.STAMP: _stamp, Kind.TEXT: lambda _: math.nan}
+
+
 def _strictly(parse: CellParser, cell: str) -> float:
     value = parse(cell)
     if value is None:
@@ -133,11 +121,25 @@ def _strictly(parse: CellParser, cell: str) -> float:
 class TableBody:
     """The frames: `values`, the line of each, and for each column its first unreadable cell."""
 
-    def __init__(self, layout: TableLayout, form: RowFormat, source: Source) -> None:
-        span, split = layout.body, layout.split
-        self.source, self._split, self._form = source, split, form
-        self._width, self._stop = len(form.kinds), span.stop
-        self._parsers, self._quick = form.parsers(), _BlockParser(form, split.separator)
+    def __init__(self, layout: TableLayout, header: Header, source: Source) -> None:
+        span, split, named = layout.body, layout.split, filled_width(header.names)
+        self.source, self._split, self._stop = source, split, span.stop
+        # A row longer than most is an error to report, not a reason for more columns.
+        self._width = width = max(min(len(layout.kinds), layout.cells), named or layout.cells)
+        self.kinds = kinds = (layout.kinds + [Kind.EMPTY] * width)[:width]
+        numeric = [index for index, kind in enumerate(kinds) if kind not in _NO_NUMBERS]
+        mark, grouping = find_decimal(span, split, numeric, source)
+        # Cells that are no plain numbers are slow to parse, and mostly the same few words.
+        number = lru_cache(256)(lambda cell: parse_number(cell, mark, grouping))
+        self._parsers = [_NO_NUMBERS.get(kind, number) for kind in kinds]
+        self._quick = _BlockParser(kinds, mark, split.separator)
+        # Between spaces an empty cell leaves no trace, so a short row could lack any of its values.
+        self._short_rows = header.short_rows and split.separator != SPACES
+        needed = [index + 1 for index, kind in enumerate(kinds) if kind in VALUES]
+        self._fewest = named if header.short_rows else max(needed, default=1)
+        if len(layout.kinds) > source.limits.max_channels + SPARE_COLUMNS:
+            source.check_shape(1, len(layout.kinds))
+
         capacity = self._capacity(span)
         self.values = np.empty((capacity, self._width))
         self.lines = np.empty(capacity, np.int64)
@@ -146,7 +148,7 @@ class TableBody:
         self._rows = 0
         # The last frame's line and number of cells, if it is short, and the frame's before it.
         self._short: tuple[int, int] | None = None
-        self._cells = form.fewest
+        self._cells = self._fewest
         while span.start < span.stop:
             span = self._read_block(span)
         if self._short is not None:
@@ -208,11 +210,11 @@ class TableBody:
         self._rows += 1
 
     def _note_length(self, line: Line, cells: int) -> None:
-        if self._short is not None and not self._form.short_rows:
+        if self._short is not None and not self._short_rows:
             raise self._ragged(*self._short, last=False)
         # Where short rows are usual, a cut one is shorter than the last and has no line end.
         cut = cells < self._cells and line.end > self._stop
-        is_short = cells < self._form.fewest and (cut or not self._form.short_rows)
+        is_short = cells < self._fewest and (cut or not self._short_rows)
         self._short = (line.number, cells) if is_short else None
         self._cells = cells
 

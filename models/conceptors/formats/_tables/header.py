@@ -8,7 +8,7 @@ from conceptors._errors import FormatError
 from conceptors.formats._clock import rate_of_period, role_of
 from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import COMMENT, SPACES, Kind, Line, filled_width, kind_of
-from conceptors.formats._tables.layout import TableLayout
+from conceptors.formats._tables.layout import VALUES, TableLayout
 from conceptors.formats._text import counted
 
 _UNIT_WORD = (
@@ -225,7 +225,7 @@ def _names(rows: list[list[str]], layout: TableLayout) -> list[str]:
     """The lowest row if it tells the columns apart; otherwise joined with the rows above."""
     width = max(len(layout.kinds), filled_width(rows[-1]))
     *upper, names = [(cells + [""] * width)[:width] for cells in rows]
-    used = [i for i, kind in enumerate(layout.kinds) if kind in (Kind.NUMBER, Kind.STAMP)]
+    used = [i for i, kind in enumerate(layout.kinds) if kind in VALUES]
 
     def are_distinct(row: list[str]) -> bool:
         return len({row[index] for index in used} - {""}) == len(used)

@@ -14,7 +14,7 @@ from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import Kind, Line, Splitter, TextSlice, filled_width, kind_of
 
 _MOST_HEADER_LINES = 5000
-_VALUES = (Kind.NUMBER, Kind.STAMP)
+VALUES = (Kind.NUMBER, Kind.STAMP)
 
 # This many rows of values in a run are surely frames. Rows that open with a label may be a long
 # list of settings, so it takes more of those.
@@ -80,7 +80,7 @@ def _scan(span: TextSlice, split: Splitter, skip: int) -> tuple[list[Row], list[
         row = Row(line, cells, [kind_of(cell) for cell in cells])
         rows.append(row)
         cells_seen += len(cells)
-        values = sum(kind in _VALUES for kind in row.kinds)
+        values = sum(kind in VALUES for kind in row.kinds)
         # Rows that open with text may be a long list of settings, so they count for less.
         labelled = row.kinds[:1] == [Kind.TEXT]
         is_words = not values and Kind.TEXT in row.kinds

@@ -17,17 +17,15 @@ from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, distinct, empty_columns, hide_origin
 from conceptors.formats._tables.array_cells import spell_out_arrays
-from conceptors.formats._tables.body import RowFormat, TableBody
+from conceptors.formats._tables.body import SPARE_COLUMNS, TableBody
 from conceptors.formats._tables.cells import (
-    SPACES,
     Kind,
     Splitter,
     TextSlice,
-    filled_width,
     kind_of,
     parse_timecode,
 )
-from conceptors.formats._tables.dialect import find_decimal, find_separator
+from conceptors.formats._tables.dialect import find_separator
 from conceptors.formats._tables.header import Header, plain_header
 from conceptors.formats._tables.layout import TableLayout, find_layout
 from conceptors.formats._tables.preambles import choose_section, producer_header, spell_out_vectors
@@ -36,8 +34,6 @@ from conceptors.formats._text import counted, listed, quoted
 from conceptors.formats._variables import array_table
 
 _SEPARATOR_LINE = re.compile(r'"?sep=.?"?[,;\t]*\n')
-# Columns that a table may have beyond its channels: clocks, counters and labels.
-_SPARE_COLUMNS = 32
 
 # This many numbers of one length in a column show that the writer pads them all.
 _PADDED_ROWS = 20
@@ -57,19 +53,16 @@ def read_table(text: str, source: Source) -> Table:
     limits, sideways = source.limits, bool(source.options.frame_axis)
     if sideways:
         limits = ReadLimits(limits.max_channels, limits.max_frames, limits.max_bytes)
-    most_columns = limits.max_channels + _SPARE_COLUMNS
-    split = Splitter(find_separator(span, source), source.name, max(most_columns, 2**14))
+    most = max(limits.max_channels + SPARE_COLUMNS, 2**14)
+    split = Splitter(find_separator(span, source), source.name, most)
     layout = find_layout(span, split, source)
     header = producer_header(layout) or plain_header(layout, source)
     _refuse_long_form(layout, header, source)
-    form = _row_format(layout, header, source)
-    if len(layout.kinds) > most_columns:
-        limits.check_shape(source.name, 1, len(layout.kinds))
-    body = TableBody(layout, form, replace(source, limits=limits))
+    body = TableBody(layout, header, replace(source, limits=limits))
     _refuse_cut_number(layout, source)
     for columns in header.tracked:
         hide_origin(body.values[:, columns])
-    table = _named_columns(body, header, form, layout, source)
+    table = _named_columns(body, header, layout, source)
     _warn_of_rows(table, body, header, span)
     if spelled is text:  # An array that ran over several lines leaves empty ones.
         _warn_of_empty_lines(table, body)
@@ -96,32 +89,16 @@ def count_frames(sheet: str) -> int:
     return sum(Kind.NUMBER in row.kinds for row in layout.sample)
 
 
-def _row_format(layout: TableLayout, header: Header, source: Source) -> RowFormat:
-    named = filled_width(header.names)
-    # A row longer than most is an error to report, not a reason for more columns.
-    width = max(min(len(layout.kinds), layout.cells), named or layout.cells)
-    kinds = (layout.kinds + [Kind.EMPTY] * width)[:width]
-    numeric = [index for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.EMPTY)]
-    mark, grouping = find_decimal(layout.body, layout.split, numeric, source)
-    # Between spaces an empty cell leaves no trace, so a short row could lack any of its values.
-    short_rows = header.short_rows and layout.split.separator != SPACES
-    needed = [index + 1 for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.STAMP)]
-    fewest = named if header.short_rows else max(needed, default=1)
-    return RowFormat(kinds, fewest, short_rows, mark, grouping)
-
-
-def _named_columns(
-    body: TableBody, header: Header, form: RowFormat, layout: TableLayout, source: Source
-) -> Table:
+def _named_columns(body: TableBody, header: Header, layout: TableLayout, source: Source) -> Table:
     """Name the columns, and leave out those that are padding, text or row labels."""
-    width = len(form.kinds)
+    width = len(body.kinds)
     headings = (header.names + [""] * width)[:width]
     empty = empty_columns(body.values)
     worded = {index for index, (_, cell) in body.faults.items() if kind_of(cell) == Kind.TEXT}
-    text = [i for i in range(width) if form.kinds[i] == Kind.TEXT or (empty[i] and i in worded)]
-    padding = [i for i in range(width) if form.kinds[i] == Kind.EMPTY and not headings[i]]
+    text = [i for i in range(width) if body.kinds[i] == Kind.TEXT or (empty[i] and i in worded)]
+    padding = [i for i in range(width) if body.kinds[i] == Kind.EMPTY and not headings[i]]
     dropped = {*text, *(index for index in padding if empty[index] and index not in body.faults)}
-    if any(headings[1:]) and not headings[0] and _are_row_labels(body.values[:, 0], form.kinds[0]):
+    if any(headings[1:]) and not headings[0] and _are_row_labels(body.values[:, 0], body.kinds[0]):
         dropped.add(0)
         source.warn("The first column has no name and was taken for row numbers.")
     if text:
@@ -140,7 +117,7 @@ def _named_columns(
     table = Table(source, values, names, header.frame_rate, body.lines)
     table.literal = {column for column, marked in unguarded if marked}
     for index, column in zip(kept, names, strict=True):
-        if form.kinds[index] == Kind.STAMP:
+        if body.kinds[index] == Kind.STAMP:
             table.stamps.add(column)
             cells = (row.cells[index] for row in layout.sample if index < len(row.cells))
             if code := next((cell for cell in cells if parse_timecode(cell) is not None), None):
