@@ -297,3 +297,10 @@ def test_a_cycle_that_is_cut_from_a_clip_which_ends_standing_can_be_saved_and_lo
     model = train([clip], settings=Settings(cycles=True))
     save_model(model, tmp_path / "flap.h5")
     assert load_model(tmp_path / "flap.h5").report == model.report
+
+
+def test_a_clip_that_only_comes_to_a_stop_is_reported_as_used_by_steering(takes):
+    stop = replace(session(), name="stop", values=session().values[990:1140])
+    report, leap = train([stop, takes["leap"]]).report.patterns
+    assert (report.role, report.used) == ("one-shot", 1)
+    assert (leap.role, leap.used) == ("one-shot", None)

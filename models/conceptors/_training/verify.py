@@ -125,6 +125,8 @@ def _verdict(
         fields |= {"role": None if role.kind == "clip" else role.kind, "gait": role.gait}
         fields |= {"take": role.take, "style": None if role.style == PLAIN else role.style}
         fields |= {"left_out": list(pattern.left_out) if role.kind == "take" else None}
+        if role.kind == "one-shot" and role.spans:
+            fields["used"] = sum(span.stop - span.start for span in role.spans) / len(target)
     score = float(max(value / limit for _, value, limit in measured if limit))
     missed = faults(measured)
     remedy = driver.remedy(pattern.nature, request.settings)
