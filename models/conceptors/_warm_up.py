@@ -1,5 +1,7 @@
 """Getting the compiled kernels ready ahead of the first request."""
 
+import importlib
+
 import numpy as np
 
 from conceptors._channels._codec import codec as typed
@@ -29,6 +31,8 @@ def warm_up(*, figures_only: bool = False) -> None:
     stepper.recall(conceptor, state, 1)
     blending.warm_up()
     skeleton = skeletal.warm_up()
+    for module in ("scipy.optimize", "scipy.ndimage"):  # Steering would import them on its way.
+        importlib.import_module(module)
     if figures_only:
         return
     stepper.run(steady(conceptor), state, 1)

@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import importlib
 import logging
 from collections.abc import Callable, Collection
 from functools import partial
@@ -173,8 +172,6 @@ class Context:
 
 def _warm_up_figures() -> None:
     warm_up(figures_only=True)
-    # Steering imports it at its first use, which would stall every stream on the event loop.
-    importlib.import_module("scipy.optimize")
     # Streams are many and their products small. Workers are other processes, and keep all cores.
     threadpool_limits(1)
 
