@@ -17,7 +17,7 @@ from conceptors._memory.memory import Memory
 from conceptors._pattern import Pattern
 from conceptors.motion._codec import extending, observing
 from conceptors.motion._codec.codec import MotionCodec
-from conceptors.motion._retarget.clips import differs
+from conceptors.motion._retarget.same import differs
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
 _BASE = "the base"

@@ -170,6 +170,7 @@ Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]  # its rows
 Quaternion = tuple[float, float, float, float]
 UNTURNED = (0.0, 0.0, 0.0, 1.0)
+Y_AXIS = (0.0, 1.0, 0.0)
 
 
 @inlined

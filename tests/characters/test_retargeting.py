@@ -9,7 +9,8 @@ from conceptors import FormatError, Pattern, PatternError, PlaybackError, format
 from conceptors._memory.stage import Chunk
 from conceptors.motion import Skeleton
 from conceptors.motion._codec.views import CharacterStage
-from conceptors.motion._retarget.clips import differs, retarget_clips
+from conceptors.motion._retarget.matching import retarget_clips
+from conceptors.motion._retarget.same import differs
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import rig_in
 from tests.characters.bodies import (

@@ -1,11 +1,13 @@
 """The foot lock: a foot that is down stays where it landed, whatever the animation does to it.
 
-Each foot has an *offset* on the floor from where the animation has it. While the foot is down the
-offset takes up all that it would slide, and while it swings the offset dies away. Nothing looks
-ahead. On the model's own body, `lock` holds a foot to the floor while its contact signal says so.
-On a character, `follow` holds it to the foot of that body. Both only say where a foot should be,
-and whoever calls them bends the legs. Lengths are in leg lengths, times are in seconds of the
-recording, and points on the floor are complex numbers.
+Each foot has an *offset* on the floor from where the animation has it. `_hold` is the lock itself:
+the offset takes up what the foot would slide, as far as the foot is gripped, and dies away as it is
+released. Two signals can work it. On the model's own body that is the contact which the network
+plays (`lock`). A character's feet get no such signal, and go by the feet that they copy (`follow`).
+
+Nothing looks ahead. The lock only says where a foot should be, and its caller bends the legs.
+Lengths are in leg lengths, times are in seconds of the recording, and points on the floor are
+complex numbers.
 """
 
 import math
@@ -44,12 +46,20 @@ _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35
 _STEP_HEIGHT = 0.05
 # Any body steps at this offset, and no offset grows beyond the second.
 _OVERSTRETCHED, _LARGEST_OFFSET = 0.45, 0.7
+# These times suit a human step. A running animal swings a leg in half that time or less, so
+# the lock would still hold a paw that is well into its swing, and the paw would land too far behind
+# to be held. So on more than two legs the lock's clock runs faster in proportion to the speed,
+# from that of a brisk walk (in leg lengths a second) on, and by at most this factor.
+_BRISK_WALK, _MOST_HASTE = 2.0, 4.0
 
 # A foot that follows another leaves out this share of any slip that is slower than the body.
 _SLIP_TAKEN = 0.8
 # It gives up its offset over this distance, but hardly while it is slower than this: the little
 # that a planted foot moves is noise. One that never steps gives it up over this time.
 _SWING, _CREEP, _PATIENCE = 0.25, 1.5, 20.0
+# It stands while its sole is below this height. As its heel rises by the second, it goes from
+# turning about its ankle to turning about its toe.
+STANDING, _ROLL = 0.05, 0.002
 
 # What a foot keeps from frame to frame. `ankle` and `toe` are where they would be by now if they
 # had not slid. `twist` is the offset's turn, `grip` goes from 0 (free) to 1 (held), `down` is the
@@ -81,6 +91,21 @@ class Placing(NamedTuple):
     ankle_height: float
     toe_height: float
     contact: float  # above 0 while the foot is down
+
+
+@inlined
+def _hold(
+    offset: complex, kept: float, grip: float, ankle: complex, toe: complex, on_heel: float
+) -> complex:
+    """What is kept of an offset, less the slide of the point that the foot pivots on."""
+    return kept * offset - grip * (toe + on_heel * (ankle - toe))
+
+
+@inlined
+def moment_of(feet: int, seconds: float, speed: float, bend: float) -> Moment:
+    """One frame of a body on so many `feet`, by the lock's own clock."""
+    haste = min(max(speed / _BRISK_WALK, 1.0), _MOST_HASTE) if feet > 2 else 1.0
+    return Moment(haste * seconds, speed / haste, bend)
 
 
 @inlined
@@ -122,7 +147,7 @@ def lock(foot: Any, moment: Moment, now: Placing) -> tuple[complex, float, float
     foot["twist"] = min(max(kept * foot["twist"] - grip * moment.bend, -1.0), 1.0)
     heel = direction(foot["twist"]) * (now.ankle - now.toe)
     on_heel = 1 - _eased((now.ankle_height - now.toe_height) / _HEEL_STRIKE + 1)
-    offset = _taken_up(foot["offset"], kept, grip, slid + heel - before, slid, on_heel)
+    offset = _hold(foot["offset"], kept, grip, slid + heel - before, slid, on_heel)
     foot["offset"] = offset * (_LARGEST_OFFSET / max(size(offset), _LARGEST_OFFSET))
 
     # A foot that is held comes down to the floor, and one that swings clears it.
@@ -137,29 +162,33 @@ def lock(foot: Any, moment: Moment, now: Placing) -> tuple[complex, float, float
 
 @inlined
 def follow(
-    offset: complex, moves: np.ndarray, on_heel: float, standing: float, seconds: float, leg: float
+    points: np.ndarray,
+    places: Any,
+    has_begun: bool,
+    heel: float,
+    height: float,
+    seconds: float,
+    leg: float,
 ) -> complex:
-    """The next offset of a foot that is to move as another does. Here a `leg` may have any length.
+    """The next offset of a foot that is to move as another does, whose sole is at `height`.
 
-    `moves` are those since the frame before: of the other's ankle and toe, of how far ours are
-    behind them, and of the body. `standing` is 1 if the other is on the floor, and 0 in the air.
+    The five `places` are those of the other's ankle and toe, of how far ours are behind them, and
+    of the body. `points` keeps the offset and then these places, in units of which `leg` make a leg
+    length. The other's tilt raises its ankle by `heel`.
     """
-    moved, body = moves[1] + on_heel * (moves[0] - moves[1]), size(moves[4])
+    moves = np.empty(5, np.complex128)
+    for k in range(5):
+        moves[k], points[1 + k] = (places[k] - points[1 + k]) * has_begun, places[k]
+    on_heel = 1 - min(max(0.5 + heel / _ROLL, 0.0), 1.0)
+    moved, body = size(moves[1] + on_heel * (moves[0] - moves[1])), size(moves[4])
     # A foot that keeps pace with the body glides, and one that outruns it is on a treadmill.
-    slip = _SLIP_TAKEN * standing * max(1 - size(moved) * size(moved) / (body * body + 1e-30), 0.0)
-    speed = size(moved) / seconds / leg
-    fading = speed / _SWING * speed * speed / (speed * speed + _CREEP * _CREEP) + 1 / _PATIENCE
-    kept = math.exp(-fading * seconds)
+    slip = _SLIP_TAKEN * fading(height, STANDING) * max(1 - moved**2 / (body**2 + 1e-30), 0.0)
+    speed = moved / seconds / leg
+    release = speed / _SWING * speed**2 / (speed**2 + _CREEP**2) + 1 / _PATIENCE
+    kept = math.exp(-release * seconds)
     ankle, toe = slip * moves[0] - moves[2], slip * moves[1] - moves[3]
-    return _taken_up(offset, kept, kept, ankle, toe, on_heel)
-
-
-@inlined
-def _taken_up(
-    offset: complex, kept: float, grip: float, ankle: complex, toe: complex, on_heel: float
-) -> complex:
-    """What is kept of an offset, less the slide of the point that the foot pivots on."""
-    return kept * offset - grip * (toe + on_heel * (ankle - toe))
+    points[0] = _hold(points[0], kept, kept, ankle, toe, on_heel)
+    return points[0]
 
 
 @inlined
@@ -186,3 +215,9 @@ def _soft_positive(x: float) -> float:
 def _eased(x: float) -> float:
     x = min(max(x, 0.0), 1.0)
     return x * x * (3 - 2 * x)
+
+
+@inlined
+def fading(value: float, width: float) -> float:
+    """From 1 at 0, smoothly to a third at `width` and on to nothing."""
+    return math.exp(-value * value / (width * width))

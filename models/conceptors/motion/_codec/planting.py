@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from conceptors._arrays import Doubles, Indices
 from conceptors._compiled import inlined, lean
 from conceptors._locomotion.control import foot_lock
-from conceptors._locomotion.control.foot_lock import FOOT, Moment, Placing, size
+from conceptors._locomotion.control.foot_lock import FOOT, Placing, size
 from conceptors._locomotion.root_motion import direction
 from conceptors._memory.stage import BEND, PACE, Chunk, Stage
 from conceptors._rotations import (
@@ -35,11 +35,6 @@ from conceptors.motion._rig.posing import NO_COLUMN, between, hang, place_at, pu
 # So that it does not pop, a knee counts as bent by at least this many radians, and straightens by
 # at most this share of its bend.
 _LEAST_BEND, _MOST_STRAIGHTENING = 0.3, 0.38
-# The lock's times suit a human step. A running animal swings a leg in half that time or less, so
-# the lock would still hold a paw that is well into its swing, and the paw would land too far behind
-# to be held. So on more than two legs the lock's clock runs faster in proportion to the speed,
-# from that of a brisk walk (in leg lengths a second) on, and by at most this factor.
-_BRISK_WALK, _MOST_HASTE = 2.0, 4.0
 # An animal's front leg is at full stretch late in a fast step. A paw that it cannot reach then
 # lifts off the floor, by at most so many leg lengths, and is not dragged along.
 _MOST_LIFTING = 0.1
@@ -113,8 +108,7 @@ def plant(
         code, pace = encoded[n], controls[n, PACE]
         treadmill = complex(code[floors - 2], code[floors - 1])
         speed = size(complex(code[STEP_X], code[STEP_Y]) + treadmill) * rate
-        haste = min(max(speed / _BRISK_WALK, 1.0), _MOST_HASTE) if len(feet) > 2 else 1.0
-        moment = Moment(haste * pace / rate, speed / haste, pace * controls[n, BEND])
+        moment = foot_lock.moment_of(len(feet), pace / rate, speed, pace * controls[n, BEND])
         carried, all_down, sinking = pace * treadmill * direction(headings[n]), True, 0.0
         for f in range(len(feet)):
             all_down = all_down and code[contacts + f] > 0 and feet[f]["stepping"] <= 0

@@ -9,8 +9,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._codec.conform import check_joints, conformed, differences, widened
-from conceptors.motion._retarget.clips import differs, retarget_clips
-from conceptors.motion._retarget.same import is_same_build
+from conceptors.motion._retarget.matching import retarget_clips
+from conceptors.motion._retarget.same import differs, is_same_build
 from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
 from conceptors.motion._rig.conventions import (
     clear_up_axis,

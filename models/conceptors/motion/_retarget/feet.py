@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Indices
 from conceptors._compiled import inlined
-from conceptors._locomotion.control import foot_lock
+from conceptors._locomotion.control.foot_lock import STANDING, fading, follow
 from conceptors._rotations import (
+    Y_AXIS,
     Vector,
     arc,
     cross3,
@@ -41,10 +42,6 @@ from conceptors.motion._rig.posing import between, place_at, put, turn_at
 _LEAST_TILT, _FREE_TILT = 0.3, 0.7
 # Wide hips are levelled while they lean by less than this sine, so that a cartwheel stays one.
 _LEAN = 0.4
-# Below this height a foot stands.
-_STANDING = 0.05
-# As the heel rises by this much, the foot goes from turning about its ankle to about its toe.
-_ROLL = 0.002
 # The pelvis follows this share of the feet's shifts. All of it would make its pace uneven.
 _FOLLOW = 0.5
 # The say that goes to leaving the pelvis at its height, where a standing foot's say is 1.
@@ -55,7 +52,6 @@ _STRETCH = 0.8
 _AIRBORNE, _CLEAR = 0.15, 0.08
 # A knee is taken to stand at least this far to the side that it bends to.
 _LEAST_BEND = 0.01
-_UP = (0.0, 1.0, 0.0)
 
 # `theirs` is the source's hip and ankle. `ours` is the hip, knee and ankle, and `rows` the turns of
 # the thigh, the shin, the foot and the toes (or −1). The rest is in the pose of reference: the
@@ -70,17 +66,13 @@ LEG = np.dtype(
 # sole at `height`, which is `clearance` above the floor. Its tilt raises its ankle by `heel`. Our
 # ankle is to go to `goal`.
 SOLE = np.dtype(
-    [
-        *[("their_toe", "f8", 3), ("heel", "f8"), ("height", "f8"), ("clearance", "f8")],
-        *[("goal", "f8", 3)],
-    ]
+    [("their_toe", "c16"), ("heel", "f8"), ("height", "f8"), ("clearance", "f8"), ("goal", "f8", 3)]
 )
-# The state has points on the floor (6, feet): the offset, and then the five places of which the
-# foot lock is told the moves. One more number is 1 once a run has begun.
+# The state has the foot lock's points (6, feet). One more number is 1 once a run has begun.
 STATE_SIZE = 6 * 2 * 2 + 1
 
 
-class Stance(NamedTuple):
+class Standing(NamedTuple):
     legs: NDArray[np.void]
     waist: Indices  # the turns of the pelvis and of the hips
     left: Vector  # in the pose of reference
@@ -88,10 +80,10 @@ class Stance(NamedTuple):
     tilt: float  # the same for long feet
     floor: float
     leg_length: float
-    frame_rate: float
+    seconds: float  # of a frame
 
 
-def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: float) -> Stance:
+def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: float) -> Standing:
     """`rows` has the turn of each of the target's joints."""
     scale, legs = target.leg_length / source.leg_length, np.zeros(2, LEG)
     legs["theirs"], legs["ours"] = source.legs[:, ::2], target.legs
@@ -102,7 +94,7 @@ def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: fl
     legs["toe"], legs["their_toe"] = target.toes, scale * source.toes
     feet = max(scale * length(source.toes).mean(), USUAL_FOOT * target.leg_length)
     hips = scale * source.hip_width
-    return Stance(
+    return Standing(
         legs=legs,
         waist=np.unique(rows[[target.pelvis, target.roles["hips"]]]),
         left=vector(target.axes[:, 0]),
@@ -110,7 +102,7 @@ def tabulate(source: Body, target: Body, rows: Indices, has_toes: bool, rate: fl
         tilt=float(max(feet / max(length(target.toes).mean(), feet), _LEAST_TILT)),
         floor=target.floor,
         leg_length=target.leg_length,
-        frame_rate=float(rate),
+        seconds=1 / rate,
     )
 
 
@@ -120,34 +112,36 @@ def turn_by(turns: Doubles, row: int, turn: Any) -> None:
 
 
 @inlined
-def level(stance: Stance, given: Doubles, turns: Doubles, soles: NDArray[np.void]) -> None:
+def level(standing: Standing, given: Doubles, turns: Doubles, soles: NDArray[np.void]) -> None:
     """Turn wide hips and long feet, so that they lift no higher than the source's.
 
     `given` has the source's joints at our size and on our floor. `soles` gets how its feet stand.
     """
-    left = rotated(turn_at(turns, 0, stance.waist[0]), stance.left)
-    levelling = arc(left, plus(left, _UP, (stance.lean - 1) * _fading(left[1], _LEAN) * left[1]))
-    for row in stance.waist:
+    left = rotated(turn_at(turns, 0, standing.waist[0]), standing.left)
+    levelling = arc(
+        left, plus(left, Y_AXIS, (standing.lean - 1) * fading(left[1], _LEAN) * left[1])
+    )
+    for row in standing.waist:
         turn_by(turns, row, levelling)
     for side in range(2):
-        leg, sole = stance.legs[side], soles[side]
+        leg, sole = standing.legs[side], soles[side]
         ankle = place_at(given, 0, leg["theirs"][1])
         toe = _on_foot(leg, turns, leg["rows"][2], vector(leg["their_toe"]))
-        store(sole["their_toe"], plus(ankle, toe, 1.0))
+        sole["their_toe"] = _flat(plus(ankle, toe, 1.0))
         sole["heel"] = leg["their_toe"][1] - toe[1]
         sole["height"] = ankle[1] - max(sole["heel"], 0.0)
-        sole["clearance"] = max(sole["height"] - stance.floor, 0.0) / stance.leg_length
+        sole["clearance"] = max(sole["height"] - standing.floor, 0.0) / standing.leg_length
         for row in leg["rows"][2:]:
             if row >= 0:
-                top = _on_foot(leg, turns, row, _UP)
+                top = _on_foot(leg, turns, row, Y_AXIS)
                 upright = min(max(0.5 + 1.5 * top[1], 0.0), 1.0)  # A kneeling foot is left alone.
-                share = (1 - stance.tilt) * upright * _fading(sole["clearance"], _FREE_TILT)
-                turn_by(turns, row, arc(top, plus(top, plus(_UP, top, -1.0), share)))
+                share = (1 - standing.tilt) * upright * fading(sole["clearance"], _FREE_TILT)
+                turn_by(turns, row, arc(top, plus(top, plus(Y_AXIS, top, -1.0), share)))
 
 
 @inlined
 def stand(
-    stance: Stance,
+    standing: Standing,
     points: np.ndarray,
     has_begun: bool,
     given: Doubles,
@@ -156,52 +150,44 @@ def stand(
     turns: Doubles,
 ) -> Vector:
     """Bend the legs, whose joints the `turns` have `placed`. Returns how far to move the pelvis."""
-    left, right = stance.legs[0], stance.legs[1]
+    left, right, size = standing.legs[0], standing.legs[1], standing.leg_length
     hips = _midway(given, left["theirs"][0], right["theirs"][0])
     shift = centring = plus(hips, _midway(placed, left["ours"][0], right["ours"][0]), -1.0)
     for side in range(2):
-        leg, sole = stance.legs[side], soles[side]
-        theirs = place_at(given, 0, leg["theirs"][1]), vector(sole["their_toe"])
+        leg, sole = standing.legs[side], soles[side]
         ankle = plus(place_at(placed, 0, leg["ours"][2]), centring, 1.0)
         toe = _on_foot(leg, turns, leg["rows"][2], vector(leg["toe"]))
-        behind = plus(theirs[0], ankle, -1.0), plus(theirs[1], plus(ankle, toe, 1.0), -1.0)
-        offset = _locked(stance, sole, points[:, side], has_begun, (*theirs, *behind, hips))
+        ours = _flat(ankle), _flat(plus(ankle, toe, 1.0))
+        theirs = _flat(place_at(given, 0, leg["theirs"][1])), sole["their_toe"]
+        places = theirs[0], theirs[1], theirs[0] - ours[0], theirs[1] - ours[1], _flat(hips)
+        heel, height = sole["heel"] / size, sole["clearance"]
+        held = follow(points[:, side], places, has_begun, heel, height, standing.seconds, size)
+        offset = held.real, 0.0, held.imag
         store(sole["goal"], plus(ankle, offset, 1.0))
         sole["goal"][1] = sole["height"] + max(leg["toe"][1] - toe[1], 0.0)
         shift = plus(shift, offset, _FOLLOW / 2)
-    shift = plus(shift, _UP, _pelvis_rise(stance, soles, placed, shift))
+    shift = plus(shift, Y_AXIS, _pelvis_rise(standing, soles, placed, shift))
     for side in range(2):
-        _bend(stance.legs[side], soles[side], placed, shift, turns, stance.leg_length)
+        _bend(standing.legs[side], soles[side], placed, shift, turns, size)
     return shift
 
 
 @inlined
-def _locked(stance: Stance, sole: Any, points: np.ndarray, has_begun: bool, places: Any) -> Vector:
-    """The foot lock's next offset for one foot, from the five `places` that it watches."""
-    moves, size = np.empty(5, np.complex128), stance.leg_length
-    for k in range(5):
-        point = complex(places[k][0], places[k][2])
-        moves[k], points[1 + k] = (point - points[1 + k]) * has_begun, point
-    on_heel = 1 - min(max(0.5 + sole["heel"] / (_ROLL * size), 0.0), 1.0)
-    standing = _fading(sole["clearance"], _STANDING)
-    points[0] = foot_lock.follow(points[0], moves, on_heel, standing, 1 / stance.frame_rate, size)
-    return points[0].real, 0.0, points[0].imag
-
-
-@inlined
-def _pelvis_rise(stance: Stance, soles: NDArray[np.void], placed: Doubles, shift: Vector) -> float:
+def _pelvis_rise(
+    standing: Standing, soles: NDArray[np.void], placed: Doubles, shift: Vector
+) -> float:
     """The least squares rise that leaves each standing leg as long as it was, within its reach."""
     wanted, says, lowering = 0.0, _INERTIA, 0.0
     for side in range(2):
-        reach, steep, span, _ = _reach(stance.legs[side], soles[side], placed, shift)
-        say = 1 / (1 + (soles[side]["clearance"] / _STANDING) ** 2)
+        reach, steep, span, _ = _reach(standing.legs[side], soles[side], placed, shift)
+        say = 1 / (1 + (soles[side]["clearance"] / STANDING) ** 2)
         wanted += say * steep * (span - size3(reach))
         says += say * steep * steep
     # Lowering the pelvis again helps a leg that points down, and not one that lies or kicks.
     for side in range(2):
-        reach, steep, _, longest = _reach(stance.legs[side], soles[side], placed, shift)
+        reach, steep, _, longest = _reach(standing.legs[side], soles[side], placed, shift)
         highest = math.sqrt(max(longest**2 - reach[0] ** 2 - reach[2] ** 2, 0.0)) - reach[1]
-        helps = _fading(soles[side]["clearance"], _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
+        helps = fading(soles[side]["clearance"], _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
         lowering = max(lowering, helps * (wanted / says - highest))
     return wanted / says - lowering
 
@@ -222,8 +208,8 @@ def _bend(leg: Any, sole: Any, placed: Doubles, shift: Vector, turns: Doubles, s
     """Turn the thigh and the shin, so that the ankle is at its goal or hangs in the air near it."""
     hip, thigh, shin = _bones(leg, placed)
     goal, whole = plus(vector(sole["goal"]), plus(hip, shift, 1.0), -1.0), plus(thigh, shin, 1.0)
-    hanging = (1 - _fading(sole["clearance"], _AIRBORNE)) * (whole[1] - goal[1])
-    goal = plus(goal, _UP, max(hanging, -size * max(sole["clearance"] - _CLEAR, 0.0) / 2))
+    hanging = (1 - fading(sole["clearance"], _AIRBORNE)) * (whole[1] - goal[1])
+    goal = plus(goal, Y_AXIS, max(hanging, -size * max(sole["clearance"] - _CLEAR, 0.0) / 2))
     # A knee that is all but straight bends to the side that it faces.
     faces = rotated(turn_at(turns, 0, leg["rows"][0]), vector(leg["knee"]))
     axis, usual = cross3(thigh, shin), unit3(cross3(faces, whole))
@@ -252,6 +238,5 @@ def _bones(leg: Any, placed: Doubles) -> tuple[Vector, Vector, Vector]:
 
 
 @inlined
-def _fading(value: float, width: float) -> float:
-    """From 1 at 0, smoothly to a third at `width` and on to nothing."""
-    return math.exp(-value * value / (width * width))
+def _flat(point: Vector) -> complex:
+    return complex(point[0], point[2])

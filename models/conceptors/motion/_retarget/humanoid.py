@@ -15,6 +15,7 @@ from conceptors._compiled import compiled, inlined
 from conceptors._rotations import (
     TO_Y_UP,
     UNTURNED,
+    Y_AXIS,
     Quaternion,
     arc,
     inverse,
@@ -28,7 +29,7 @@ from conceptors._rotations import (
 )
 from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
-from conceptors.motion._retarget.feet import SOLE, Stance, turn_by
+from conceptors.motion._retarget.feet import SOLE, Standing, turn_by
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.transfer import Transfer
@@ -42,7 +43,6 @@ from conceptors.motion._rig.posing import (
     turn_at,
 )
 
-_UP = (0.0, 1.0, 0.0)
 # A turn lies a `share` of the way between the world rotations of two joints of the source, each
 # times its change.
 _LINK = np.dtype([("joints", "i8", 2), ("changes", "f8", (2, 4)), ("share", "f8")])
@@ -59,7 +59,7 @@ _JOINT = np.dtype(
 )
 
 
-class _Tables(NamedTuple):
+class _Linkage(NamedTuple):
     links: NDArray[np.void]
     bones: NDArray[np.void]
     joints: NDArray[np.void]
@@ -105,7 +105,7 @@ class HumanoidTransfer(Transfer):
         bones["row"] = rows[ours[:, :2]].ravel()
         bones["ends"] = theirs[:, [0, 1, 1, 2]].reshape(8, 2)
         bones["bone"] = np.diff(target.positions[ours], axis=1).reshape(8, 3)
-        self._tables = _Tables(
+        self._tables = _Linkage(
             links=table,
             bones=bones,
             joints=joints,
@@ -117,27 +117,27 @@ class HumanoidTransfer(Transfer):
             floors=(source.floor, target.floor),
         )
         has_toes = all(target.roles.get(f"{side}_toes") in links for side in SIDES)
-        self._stance = feet.tabulate(source, target, rows, has_toes, rate)
+        self._standing = feet.tabulate(source, target, rows, has_toes, rate)
         self._points = self.state[: feet.STATE_SIZE - 1].view(complex).reshape(-1, 2)
 
     def _follow(self, world: Doubles, pose: Doubles) -> None:
         has_begun = bool(self.state[feet.STATE_SIZE - 1])
-        _retarget(self._tables, self._stance, self._points, has_begun, world, pose)
+        _retarget(self._tables, self._standing, self._points, has_begun, world, pose)
         self.state[feet.STATE_SIZE - 1] = has_begun or len(world) > 0
 
 
 def warm_up() -> None:
     """Compile or load the kernel, by giving it no frames."""
     links, bones, joints, order = (np.zeros(0, kind) for kind in (_LINK, _BONE, _JOINT, np.int64))
-    tables = _Tables(links, bones, joints, order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0))
-    stance = Stance(np.zeros(0, feet.LEG), order, ZERO, 1.0, 1.0, 0.0, 1.0, 1.0)
-    _retarget(tables, stance, np.zeros((0, 2), complex), False, *np.zeros((2, 0, 1, 7)))
+    tables = _Linkage(links, bones, joints, order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0))
+    standing = Standing(np.zeros(0, feet.LEG), order, ZERO, 1.0, 1.0, 0.0, 1.0, 1.0)
+    _retarget(tables, standing, np.zeros((0, 2), complex), False, *np.zeros((2, 0, 1, 7)))
 
 
 @compiled
 def _retarget(
-    tables: _Tables,
-    stance: Stance,
+    tables: _Linkage,
+    standing: Standing,
     points: np.ndarray,
     has_begun: bool,
     world: Doubles,
@@ -165,11 +165,11 @@ def _retarget(
             now = rotated(turn_at(turns, 0, bone["row"]), vector(bone["bone"]))
             turn_by(turns, bone["row"], arc(now, aim))
 
-        feet.level(stance, given, turns, soles)
+        feet.level(standing, given, turns, soles)
         hips = turn_at(turns, 0, tables.pelvis)
-        put(turns, 0, steering, ZERO, product(arc(rotated(hips, _UP), _UP), hips))
+        put(turns, 0, steering, ZERO, product(arc(rotated(hips, Y_AXIS), Y_AXIS), hips))
         _assemble(tables, turns, placed)
-        shift = feet.stand(stance, points, has_begun or n > 0, given, soles, placed, turns)
+        shift = feet.stand(standing, points, has_begun or n > 0, given, soles, placed, turns)
         _assemble(tables, turns, placed)
 
         for j in range(len(joints)):
@@ -189,7 +189,7 @@ def _retarget(
 
 
 @inlined
-def _assemble(tables: _Tables, turns: Doubles, placed: Doubles) -> None:
+def _assemble(tables: _Linkage, turns: Doubles, placed: Doubles) -> None:
     """Put each joint where the turns take it from the pose of reference, and turn it."""
     for j in tables.order:
         joint = tables.joints[j]

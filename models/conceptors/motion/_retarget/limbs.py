@@ -114,24 +114,16 @@ class LimbFinder:
         return 1.0 if not name.parts else _CERTAIN if len(name.parts) == 1 else _POSSIBLE
 
     def _pairs(self, parts: tuple[str, str, str]) -> list[Pair]:
-        limbs = [
-            Limb(
-                # The harmonic mean of the bones favours the chain that bends near its middle.
-                2
-                / (1 / upper + 1 / lower)
-                * cost
-                * more
-                * math.prod(map(self._fit, joints, parts)),
-                upper + lower,
-                joints,
-            )
-            for end in range(len(self._joints))
-            for middle, lower, cost in self._bones(end)
-            for top, upper, more in self._bones(middle)
-            if min(upper, lower) > _LIKE_BONES * max(upper, lower)
-            and not self.names[middle].is_trimming
-            and (joints := (top, middle, end))
-        ]
+        limbs = []
+        for end in range(len(self._joints)):
+            for middle, lower, cost in self._bones(end):
+                for top, upper, more in self._bones(middle):
+                    is_even = min(upper, lower) > _LIKE_BONES * max(upper, lower)
+                    if is_even and not self.names[middle].is_trimming:
+                        # The harmonic mean favours the chain that bends near its middle.
+                        mean, joints = 2 / (1 / upper + 1 / lower), (top, middle, end)
+                        fit = math.prod(map(self._fit, joints, parts))
+                        limbs.append(Limb(mean * cost * more * fit, upper + lower, joints))
         pairs = []
         for one, other in combinations(sorted(limbs, reverse=True)[:_BEST_LIMBS], 2):
             tops = one.joints[0], other.joints[0]

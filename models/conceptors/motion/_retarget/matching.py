@@ -102,6 +102,27 @@ def match(source: NamedRig, target: NamedRig, joint_map: JointMap, frame_rate: f
     return SameTransfer(source.rig, target.rig, fit, matches, target.sample.frames[0])
 
 
+def retarget_clips(
+    source: Rig,
+    clips: Sequence[Doubles],
+    frame_rate: float,
+    target: Rig,
+    target_clips: Sequence[Doubles],
+    names: tuple[str, str],
+) -> tuple[Rig, list[Doubles]]:
+    """`target` with any channels that the motion needs, and `clips` in those, on its floor.
+
+    `names` are those of a clip of the source and of the target. Raises PatternError.
+    """
+    rigs = NamedRig(f'"{names[0]}"', source, clips), NamedRig(f'"{names[1]}"', target, target_clips)
+    transfer = match(*rigs, {}, frame_rate)
+    results = []
+    for clip in clips:
+        transfer.state[:] = 0
+        results.append(transfer.apply(clip))
+    return transfer.rig, results
+
+
 def _changed(
     source: NamedRig, target: NamedRig, namesakes: dict[int, int], joint_map: JointMap
 ) -> dict[int, int]:

@@ -32,25 +32,10 @@ _PARTS = (
     ("neck", ("neck",)),
     ("spine|chest|torso|abdomen|back|thorax|tail|root", ("trunk",)),
 )
-_HELPERS = frozenset(
-    (
-        "ik",
-        "fk",
-        "pole",
-        "target",
-        "ctrl",
-        "control",
-        "mch",
-        "org",
-        "helper",
-        "dummy",
-        "socket",
-        "heel",
-    )
-)
-# Chains that may be built like a limb, and are none.
-_TRIMMINGS = frozenset(("ear", "horn", "antler", "antenna", "hair", "skirt", "whisker"))
-_TIPS = frozenset(("end", "nub", "tip", "leaf"))
+# These three are looked for among a name's words. Trimmings may be built like a limb, and are none.
+_HELPERS = re.compile("ik|fk|pole|target|ctrl|control|mch|org|helper|dummy|socket|heel")
+_TRIMMINGS = re.compile("ear|horn|antler|antenna|hair|skirt|whisker")
+_TIPS = re.compile("end|nub|tip|leaf")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 # How FBX spells a dot or a space.
 _ESCAPE = re.compile(r"FBXASC\d{3}")
@@ -80,5 +65,5 @@ def meaning(name: str) -> Meaning:
         words.append(word)
     letters = "".join(words)
     parts = next((parts for pattern, parts in _PARTS if re.search(pattern, letters)), ())
-    kinds = (not own.isdisjoint(words) for own in (_HELPERS, _TIPS, _TRIMMINGS))
+    kinds = (any(map(own.fullmatch, words)) for own in (_HELPERS, _TIPS, _TRIMMINGS))
     return Meaning(side, parts, *kinds)

@@ -1,5 +1,6 @@
 """The motion of a skeleton on one with the same joints, humanoid or not."""
 
+import math
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from conceptors._compiled import lean
 from conceptors._rotations import (
     TO_Y_UP,
     arc,
+    dot,
     from_quaternion,
     from_vector,
     inverse,
@@ -42,6 +44,11 @@ _ROW = np.dtype(
 # Two exports of one armature share this much of their joints, of which so many may be shifted.
 _MOST, _SHIFTED = 0.8, 0.4
 _LIMBS = frozenset(("lower_leg", "foot", "lower_arm"))
+# Performers on one rig differ in the directions of their long bones by less than this. A T-pose
+# and an A-pose differ by more.
+_SAME_POSE = math.cos(math.radians(25))
+# A bone is long if it is this share of the longest.
+_LONG = 0.5
 
 
 class JointFit(NamedTuple):
@@ -62,7 +69,7 @@ class JointFit(NamedTuple):
     still: Doubles | None
 
 
-def same_joints(source: Rig, target: Rig) -> dict[int, int] | None:
+def _same_joints(source: Rig, target: Rig) -> dict[int, int] | None:
     """For each joint of `source` its namesake, if all have one and they hang together alike."""
     places = {joint.name: index for index, joint in enumerate(target.joints) if not joint.end_site}
     found: dict[int, int] = {}
@@ -84,6 +91,19 @@ def same_zero_pose(rig: Rig, other: Rig) -> bool:
     )
 
 
+def differs(rig: Rig, other: Rig) -> bool:
+    """Whether the same angles would not give the same pose: other joints, or another zero pose."""
+    if rig.posed or other.posed:
+        return not same_zero_pose(rig, other)
+    pairs = _same_joints(rig, other)
+    if pairs is None or _same_joints(other, rig) is None:
+        return True
+    first, second = _bones(rig, other, pairs)
+    sizes = length(first), length(second)
+    is_long = (sizes[0] > _LONG * sizes[0].max()) & (sizes[1] > _LONG * sizes[1].max())
+    return bool((is_long & (dot(first, second) < _SAME_POSE * sizes[0] * sizes[1])).any())
+
+
 def is_same_build(source: Rig, target: Rig) -> bool:
     """Whether the two have the same joints and, but for their units, the same bones."""
     return (fit := fit_joints(source, target)) is not None and fit.is_exact
@@ -91,12 +111,12 @@ def is_same_build(source: Rig, target: Rig) -> bool:
 
 def fit_joints(source: Rig, target: Rig) -> JointFit | None:
     """How one skeleton's joints stand for another's, if they are the same joints."""
-    pairs = same_joints(source, target)
+    pairs = _same_joints(source, target)
     fit = None if same_zero_pose(source, target) else _fit_nodes(source, target)
     return fit if fit or pairs is None else _fit_bones(source, target, pairs)
 
 
-def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Doubles]:
+def _bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Doubles]:
     """The offsets (pairs, 3) on both rigs; 0 for a root, or for hips that travel below one."""
     travellers = {index for index in trunk(source) if source.translations[index].axes}
     is_bone = [[source.joints[i].parent is not None and i not in travellers] for i in pairs]
@@ -109,7 +129,7 @@ def bones(source: Rig, target: Rig, pairs: dict[int, int]) -> tuple[Doubles, Dou
 
 def _fit_bones(source: Rig, target: Rig, pairs: dict[int, int]) -> JointFit:
     """For two trees that are alike. A joint's longest bone shows how its zero pose is turned."""
-    theirs, ours = bones(source, target, pairs)
+    theirs, ours = _bones(source, target, pairs)
     scale, growth = _scale(theirs, ours), {}
     changes: dict[int | None, Doubles] = {None: TO_Y_UP[source.up].T @ TO_Y_UP[target.up]}
     rows = {index: row for row, index in enumerate(pairs)}

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from conceptors._arrays import Doubles, Indices
-from conceptors._rotations import TO_Y_UP, turned
+from conceptors._arrays import Doubles, Indices, Mask
+from conceptors._rotations import TO_Y_UP
 from conceptors.motion._rig.channels import rest_frame, sampled
 from conceptors.motion._rig.joints import Rig
-from conceptors.motion._rig.posing import Poser, in_parents
+from conceptors.motion._rig.posing import in_parents, world_pose
 
 UP = np.array([0.0, 1.0, 0.0])
 # Enough frames to find a floor and a usual posture, however many clips there are.
@@ -21,23 +20,17 @@ class RigSample:
     """Some frames of `clips`, if any. Positions are (joints, frames, 3) and rotations (…, 3, 3)."""
 
     def __init__(self, rig: Rig, clips: Sequence[Doubles]) -> None:
-        self.rig, self._poser = rig, Poser(rig)
-        self.parents = rig.parents
+        self.rig, self.parents = rig, rig.parents
         clips = [clip for clip in clips if len(clip)]
         clips = clips[:: -(-len(clips) // _MOST_CLIPS) or 1]
         clips = [sampled(clip, max(_SAMPLES // len(clips), _LEAST_PER_CLIP)) for clip in clips]
         # For each of the sampled frames, the clip that it is from.
         self._clip_of = np.repeat(np.arange(len(clips)), [len(clip) for clip in clips])
         self.frames = np.concatenate(clips or [rest_frame(rig)])
-        self.positions, self.rotations = self.pose(self.frames)
+        upright, (positions, rotations) = TO_Y_UP[rig.up], world_pose(rig, self.frames)
+        self.positions, self.rotations = positions @ upright.T, upright @ rotations
 
-    def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
-        positions, rotations = self._poser.pose(values)
-        if self.rig.up == 1:
-            return positions, rotations
-        return turned(TO_Y_UP[self.rig.up], positions), TO_Y_UP[self.rig.up] @ rotations
-
-    def by_clip(self, chosen: NDArray[np.bool_]) -> list[Indices]:
+    def by_clip(self, chosen: Mask) -> list[Indices]:
         """The numbers of the chosen frames, for each clip that has any."""
         frames = np.flatnonzero(chosen[: len(self._clip_of)])
         return [frames[self._clip_of[frames] == clip] for clip in np.unique(self._clip_of[frames])]
