@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, running_sums
 from conceptors._errors import PatternError
 from conceptors._memory.report import Nrmse
 
@@ -51,7 +51,7 @@ def align(window: ArrayLike, target: ArrayLike) -> tuple[int, float]:
     size = 1 << (len(p) - 1).bit_length()
     spectrum = np.fft.rfft(p, size, axis=0) * np.fft.rfft(y, size, axis=0).conj()
     products = np.fft.irfft(spectrum.sum(axis=1), size)[: len(p) - len(y) + 1]
-    energy = np.concatenate([[0], np.cumsum((p**2).sum(axis=1))])
+    energy = running_sums((p**2).sum(axis=1))
     shift = int(np.argmin(energy[len(y) :] - energy[: len(products)] - 2 * products))
     return shift, float(np.sqrt(np.mean((y - p[shift : shift + len(y)]) ** 2, axis=0)).mean())
 

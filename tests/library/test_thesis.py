@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from conceptors import Pattern, Settings, example_patterns, generate, measures, train
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import one_block
-from conceptors._drivers.self.autoconceptor import adapt
+from conceptors._drivers.self.method import adapt
 from conceptors._drivers.self.presets import with_preset
 from conceptors._drivers.self.schedule import estimate_washout
 from tests.shared_data import DATA, needs_data

@@ -1,7 +1,5 @@
 """The states that a self-driven pattern claims, and the share of the state space that all do."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 
@@ -22,18 +20,13 @@ _FRAMES, _CYCLE_FRAMES = 3000, 500
 _APERTURE = 300
 
 
-class Visits(NamedTuple):
-    """States z and activations r (rows, neurons), and how much each row counts."""
-
-    states: Singles
-    activations: Singles
-    weights: Doubles
-
-
 def visits(
     memory: Memory, stored: StoredPattern, rng: Generator, frames: int | None = None
-) -> Visits:
-    """Of a free run, and of the same with noise. By default each is long enough to show it all."""
+) -> tuple[Singles, Singles, Doubles]:
+    """The states z and activations r of a free run and of the same with noise, and their weights.
+
+    By default each run is long enough to show the whole pattern.
+    """
     report, morph = stored.report, morph_of(memory, stored)
     if report.nature == "clip":
         frames = frames or round(report.period or report.frames)
@@ -47,7 +40,7 @@ def visits(
     # A state twice as far from the pattern may miss its target by twice as much.
     weights = np.repeat([1, *(NOISES[0] / np.array(NOISES)) ** 2], frames)
     z, r = (np.nan_to_num(np.vstack([*runs])) for runs in (states, activations))
-    return Visits(z, r, weights)
+    return z, r, weights
 
 
 def is_copy(one: StoredPattern, other: StoredPattern) -> bool:

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
+import scipy
 
 from conceptors._errors import CueError
 from conceptors._memory.memory import Memory
 from conceptors._model import Model
 from conceptors._pattern import Pattern
-from conceptors._recognition import tracking
 from conceptors._recognition.cue import (
     MOST_FRAMES,
     MOST_TRACKED,
@@ -23,6 +22,7 @@ from conceptors._recognition.labels import Labels, labels_of
 from conceptors._recognition.locating import Location, locate
 from conceptors._recognition.repertoire import repertoire_of
 from conceptors._recognition.result import Recognition
+from conceptors._recognition.tracking import Tracker
 
 # A cue is of no class if the nearest pattern is about as far from it as the centre of them all.
 _STRANGEST = 1.0
@@ -55,9 +55,7 @@ def recognize(
     # A take holds all that its parts do, so a part is tracked only if it has a class.
     spare = {n for n, p in memory.patterns.items() if p.role.take and not p.report.label}
     turns = [turn for turn in repertoire_of(memory).turns if turn.label not in spare]
-    tracker = tracking.Tracker(
-        replace(repertoire_of(memory), turns=turns), memory.codec, observation, classes
-    )
+    tracker = Tracker(replace(repertoire_of(memory), turns=turns), observation, classes)
     segments, misfits = tracker.track(progress)
     return replace(
         found,
@@ -69,14 +67,11 @@ def recognize(
 
 def _classified(memory: Memory, classes: Labels, cue: Observation, end: Location) -> Recognition:
     """A cue is one example. One that is far longer than any pattern is judged by its end."""
-    from scipy.special import softmax
-
     longest = max(stored.report.frames for stored in memory.patterns.values())
     is_whole = len(cue.table) <= min(2 * longest / cue.pace, MOST_FRAMES)
     frames = cue.frames(0, len(cue.table)) if is_whole else end.frames
-    found = memory.codec.features(frames)
-    rows = repertoire_of(memory).scaled(np.where(found.spare, np.nan, found.values), cue.pace)
-    chances = softmax(classes.scores(rows, cue.pace)[0]).tolist()
+    rows = repertoire_of(memory).features(frames, cue.pace)
+    chances = scipy.special.softmax(classes.scores(rows, cue.pace)[0]).tolist()
     ranked = sorted(zip(classes.classes, chances, strict=True), key=lambda pair: -pair[1])
     is_known = end.recognition.pattern or end.strangeness <= _STRANGEST
     scores = {label: chance for label, chance in ranked if label}

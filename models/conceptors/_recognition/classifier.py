@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from conceptors._arrays import MIN_FRAMES, Doubles
@@ -76,9 +77,7 @@ class Classifier:
 
     def predict_proba(self, examples: Iterable[Example]) -> Doubles:
         """The probabilities (examples, classes), given that each example is of some class."""
-        from scipy.special import softmax
-
-        return softmax(self._judge(examples)[0], axis=1)
+        return scipy.special.softmax(self._judge(examples)[0], axis=1)
 
     def score(self, examples: Iterable[Example], labels: ArrayLike) -> float:
         """The share of the examples whose label is predicted."""

@@ -203,10 +203,7 @@ def _difference(residuals: Doubles, times: Doubles, noise: Doubles) -> tuple[Dou
     agreeing = np.ones(len(level), bool)
     for other_level, other_slope, variance in estimates:
         agreeing &= (low <= other_level) & (other_level <= high)
-        level, slope = (
-            np.where(agreeing, other_level, level),
-            np.where(agreeing, other_slope, slope),
-        )
+        level, slope = np.where(agreeing, [other_level, other_slope], [level, slope])
         margin = _AGREEMENT * np.sqrt(noise * variance)
         low, high = np.maximum(low, other_level - margin), np.minimum(high, other_level + margin)
     return level, slope

@@ -133,7 +133,7 @@ class _Hearing:
             return np.inf
         # One frame more, since a rate needs the frame before.
         values = self._decoded(np.vstack([signal[-count - 1], outputs]))
-        features = matcher.repertoire.scaled(self._memory.codec.features(values).values)
+        features = matcher.repertoire.features(values, spares=True)
         errors = features[1:, matcher.evidence.features] - matcher.evidence.values[-count:]
         return float(np.sum(weights * errors**2) / weights.sum())
 

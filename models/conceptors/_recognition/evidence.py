@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Mask
-from conceptors._memory.codec import Codec
 from conceptors._recognition.repertoire import Repertoire
 
 # The share of the yardstick that is the patterns' variance. The rest is the frame's own.
@@ -24,10 +23,9 @@ class Evidence:
     noise: Doubles  # (features,) its variance
 
     @classmethod
-    def of(cls, repertoire: Repertoire, codec: Codec, frames: Doubles, pace: float) -> Evidence:
+    def of(cls, repertoire: Repertoire, frames: Doubles, pace: float) -> Evidence:
         """`frames` are in the user's channels, `pace` of the model's frames apart."""
-        found = codec.features(frames)
-        values = repertoire.scaled(np.where(found.spare, np.nan, found.values), pace)
+        values = repertoire.features(frames, pace)
         features = np.flatnonzero(np.isfinite(values).any(axis=0))
         values = values[:, features]
         seen = np.isfinite(values)

@@ -45,7 +45,7 @@ def locate(
 ) -> Location:
     """`among` limits the patterns that are tried. Without `strides` a gait is its recording."""
     repertoire = repertoire_of(memory)
-    frames, evidence = _ending(memory, repertoire, cue)
+    frames, evidence = _ending(repertoire, cue)
     matcher = CueMatcher(repertoire, evidence, cue.pace)
     # A take holds all that its parts do, so a part is tried only if it is asked for.
     among = among or {name for name, stored in memory.patterns.items() if not stored.role.take}
@@ -60,20 +60,19 @@ def locate(
         scores.setdefault(match.turn.label, limit / (limit + match.misfit))
     found = Recognition(None, None, None, scores, warnings=cue.warnings)
     if best.misfit <= limit:
-        found = replace(
-            found, pattern=best.turn.label, frame=_place(memory, best), speed=best.speed
-        )
+        label, frame = best.turn.label, _place(memory, best)
+        found = replace(found, pattern=label, frame=frame, speed=best.speed)
     usual = yardstick(evidence.values, repertoire.variance[evidence.features])
     return Location(found, best, frames, best.misfit / np.sum(matcher.weights * usual))
 
 
-def _ending(memory: Memory, repertoire: Repertoire, cue: Observation) -> tuple[Doubles, Evidence]:
+def _ending(repertoire: Repertoire, cue: Observation) -> tuple[Doubles, Evidence]:
     """The last frames of a cue. Frames that are all gaps count for time, but not for the window."""
     count = min(round(_WINDOW * repertoire.time_scale / cue.pace), _LONGEST_WINDOW)
     seen = np.flatnonzero(np.isfinite(cue.table).any(axis=1))
     stop = min(len(cue.table), seen[-1] + MOST_FRAMES)  # a tracked recording may be far longer
     frames = cue.frames(max(seen[-max(count, FEWEST_FRAMES) :][0], stop - MOST_FRAMES), stop)
-    evidence = Evidence.of(repertoire, memory.codec, frames, cue.pace)
+    evidence = Evidence.of(repertoire, frames, cue.pace)
     if not evidence.seen.any():
         raise CueError(
             "The cue's channels tell nothing about this model's patterns: they are constant in all "

@@ -17,7 +17,7 @@ from conceptors._arrays import Doubles, Indices, Mask, Singles
 from conceptors._drivers import DRIVERS
 from conceptors._drivers.replay import play, state_before, unscaled
 from conceptors._errors import LimitError
-from conceptors._memory.codec import decoded
+from conceptors._memory.codec import Codec, decoded
 from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._model import TABLE_BYTES
 from conceptors._recognition.classes.logic import Classes
@@ -61,6 +61,7 @@ class Turn:
 class Repertoire:
     """samples = (features[:, columns] − centre) / unit. Constant features tell nothing."""
 
+    codec: Codec
     turns: list[Turn]
     samples: Singles  # (features, samples of all turns)
     columns: Indices
@@ -79,29 +80,25 @@ class Repertoire:
         arrays = sum(value.nbytes for value in fields if isinstance(value, np.ndarray))
         return arrays + sum(classes.nbytes for classes in self.classes.values())
 
-    def scaled(self, features: Doubles, pace: float = 1.0) -> Doubles:
-        """A codec's features of frames that are `pace` apart, in the units of the samples."""
-        values = features[:, self.columns] / np.where(self.rates, pace, 1)
+    def features(self, frames: Doubles, pace: float = 1.0, spares: bool = False) -> Doubles:
+        """Of frames that are `pace` apart, in the units of the samples. Spare ones may be NaN."""
+        found = self.codec.features(frames)
+        values = np.where(found.spare & (not spares), np.nan, found.values)[:, self.columns]
+        values /= np.where(self.rates, pace, 1)
         with np.errstate(over="ignore"):
             return ((values - self.centre) / self.unit).clip(-FARTHEST, FARTHEST)
 
 
-@dataclass
-class _Slot:
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    repertoire: Repertoire | None = None
-
-
-_KEPT: WeakKeyDictionary[Memory, _Slot] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Memory, Repertoire] = WeakKeyDictionary()
+_LOCKS: WeakKeyDictionary[Memory, threading.Lock] = WeakKeyDictionary()
 
 
 def repertoire_of(memory: Memory) -> Repertoire:
-    slot = _KEPT.setdefault(memory, _Slot())
-    with slot.lock:
-        if slot.repertoire is None:
-            slot.repertoire = _stepped(memory)
-            TABLE_BYTES[memory] = slot.repertoire.nbytes
-        return slot.repertoire
+    with _LOCKS.setdefault(memory, threading.Lock()):
+        if memory not in _KEPT:
+            _KEPT[memory] = _stepped(memory)
+            TABLE_BYTES[memory] = _KEPT[memory].nbytes
+        return _KEPT[memory]
 
 
 def _sampling(stored: StoredPattern) -> tuple[int, float]:
@@ -133,12 +130,12 @@ def _stepped(memory: Memory) -> Repertoire:
             f"The model's patterns have {frames:,} frames, too many to compare a cue with. "
             "Remove some patterns."
         )
-    tables, paces, drivers = [], [], []
+    codec, tables, paces, drivers = memory.codec, [], [], []
     for stored in patterns.values():
         count, pace = _sampling(stored)
         outputs = play(memory, stored, state_before(memory, stored, 0, pace), count, pace)
-        values, _ = decoded(memory.codec, unscaled(memory, stored, outputs), pace, stored.carry)
-        features = memory.codec.features(values)
+        values, _ = decoded(codec, unscaled(memory, stored, outputs), pace, stored.carry)
+        features = codec.features(values)
         tables.append(features.values / np.where(features.rates, pace, 1))
         paces.append(pace)
         drivers.append(None if DRIVERS[stored.driver].has_clock else outputs)
@@ -151,7 +148,7 @@ def _stepped(memory: Memory) -> Repertoire:
     squares = [np.mean(((table[:, columns] - centre) / size) ** 2, axis=0) for table in tables]
     deviation = size * np.sqrt(np.mean(squares, axis=0))
     unit = deviation
-    if memory.codec.weights is not None and len(columns):
+    if codec.weights is not None and len(columns):
         unit = np.full(len(columns), np.sqrt(np.mean(deviation**2)))
 
     samples = np.empty((len(columns), sum(map(len, tables))), np.float32)
@@ -171,4 +168,4 @@ def _stepped(memory: Memory) -> Repertoire:
     time_scale = _NOTICEABLE * math.sqrt(variance.sum() / max(float(np.mean(steps)), 1e-300))
     rates = features.rates[columns]
     time_scale = max(1, round(min(time_scale, _LONGEST_TIME_SCALE)))
-    return Repertoire(turns, samples, columns, centre, unit, rates, variance, time_scale)
+    return Repertoire(codec, turns, samples, columns, centre, unit, rates, variance, time_scale)

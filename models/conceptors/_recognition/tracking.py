@@ -11,14 +11,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices, Singles
 from conceptors._compiled import vectorised
 from conceptors._errors import CueError
-from conceptors._memory.codec import Codec
 from conceptors._recognition.cue import Observation
 from conceptors._recognition.evidence import Evidence, yardstick
 from conceptors._recognition.labels import Labels
@@ -50,15 +48,6 @@ _FEWEST_STATES = 64
 _Progress = Callable[[float, str], None] | None
 
 
-class _Rows(NamedTuple):
-    """Rows of a recording. The misfit of a state y is offsets + factors @ (y², y)."""
-
-    factors: Singles  # (rows, 2 × features)
-    offsets: Singles  # (rows,)
-    yardsticks: Doubles  # (rows,) 0 where nothing was observed
-    doubts: Singles | None  # (rows, turns) the cost of each turn's class
-
-
 class Tracker:
     """Works on *rows*: means of as many frames as make one time scale.
 
@@ -66,10 +55,8 @@ class Tracker:
     movements that pass through the same poses.
     """
 
-    def __init__(
-        self, repertoire: Repertoire, codec: Codec, cue: Observation, classes: Labels | None
-    ) -> None:
-        self._repertoire, self._codec, self._cue, self._classes = repertoire, codec, cue, classes
+    def __init__(self, repertoire: Repertoire, cue: Observation, classes: Labels | None) -> None:
+        self._repertoire, self._cue, self._classes = repertoire, cue, classes
         self.span = max(1, min(round(repertoire.time_scale / cue.pace), len(cue.table) // 2))
         step = self.span * cue.pace
         tables, advances = [], []
@@ -109,9 +96,9 @@ class Tracker:
     def _limit_and_floor(self) -> tuple[float, float]:
         """The misfit at which a row is as likely unknown, and that below which all are alike."""
         ratios = []
-        for rows in self._rows(every=1 + len(self._cue.table) // self.span // _ROWS_SAMPLED):
-            seen = rows.yardsticks > 0
-            ratios += list(self._misfits(rows).min(axis=1)[seen] / rows.yardsticks[seen])
+        every = 1 + len(self._cue.table) // self.span // _ROWS_SAMPLED
+        for misfits, yardsticks, _ in self._rows(every):
+            ratios += list(misfits.min(axis=1)[yardsticks > 0] / yardsticks[yardsticks > 0])
         best = float(np.quantile(ratios, _BEST_SHARE)) if ratios else 1.0
         laxest = _LAXEST_OF_CLASS if self._classes else _LAXEST
         limit = min(max(_LIMIT_OVER_BEST * best, _STRICTEST), laxest)
@@ -125,13 +112,12 @@ class Tracker:
         """
         totals = np.zeros(self._edges[-1] + 1, np.float32)
         entered, ends, least, first = np.zeros(len(totals), np.int64), [], [], 0
-        for rows in self._rows(classes=self._classes):
-            misfits = self._misfits(rows)
-            least.append(np.where(rows.yardsticks > 0, np.sqrt(misfits.min(axis=1)), np.nan))
+        for misfits, yardsticks, doubts in self._rows(classes=self._classes):
+            least.append(np.where(yardsticks > 0, np.sqrt(misfits.min(axis=1)), np.nan))
             costs = 2 * np.log(misfits + np.float32(floor))
-            if rows.doubts is not None:
-                costs += np.repeat(rows.doubts, np.diff(self._edges), axis=1)
-            unknown = 2 * np.log(limit * rows.yardsticks + floor)
+            if doubts.size:
+                costs += np.repeat(doubts, np.diff(self._edges), axis=1)
+            unknown = 2 * np.log(limit * yardsticks + floor)
             ends.append(
                 viterbi(costs, unknown, self._edges, self._advances, first, totals, entered)
             )
@@ -155,36 +141,36 @@ class Tracker:
         costs = [_CLASS_WEIGHT * doubts.get(classes.of[turn.label], never) for turn in turns]
         return np.column_stack(costs).astype(np.float32)
 
-    def _misfits(self, rows: _Rows) -> Singles:
-        misfits = rows.factors @ self._states
-        misfits += rows.offsets[:, None]
-        return np.maximum(misfits, 0, out=misfits)
+    def _rows(
+        self, every: int = 1, classes: Labels | None = None
+    ) -> Iterator[tuple[Singles, Doubles, Singles]]:
+        """For some rows at a time: the misfit of each state, the yardstick, and any `_doubts`.
 
-    def _rows(self, every: int = 1, classes: Labels | None = None) -> Iterator[_Rows]:
+        The yardstick is 0 where nothing was observed.
+        """
         frames, batch = len(self._cue.table), max(1, _CELLS // self._states.shape[1])
         # Pieces are whole rows, and the last takes the remainder, so that none is too short.
         size = _PIECE * self.span
         starts = range(0, max(1, frames - size // 2), size)
         for start, stop in zip(starts, [*starts[1:], frames], strict=True):
             values, weights = (x[::every] for x in self._piece(start, stop))
-            doubts = self._doubts(classes, np.where(weights, values, np.nan)) if classes else None
+            doubts = np.empty((len(values), 0), np.float32)
+            if classes:
+                doubts = self._doubts(classes, np.where(weights, values, np.nan))
             weights /= (weights @ self._variance).clip(1e-30)[:, None]
             factors = np.hstack([weights, -2 * weights * values]).astype(np.float32)
             offsets = np.sum(weights * values**2, axis=1).astype(np.float32)
             yardsticks = np.sum(weights * yardstick(values, self._variance), axis=1)
             for first in range(0, len(values), batch):
                 some = slice(first, first + batch)
-                yield _Rows(
-                    factors[some],
-                    offsets[some],
-                    yardsticks[some],
-                    None if doubts is None else doubts[some],
-                )
+                misfits = factors[some] @ self._states  # Σ weights (values − y)², multiplied out
+                misfits += offsets[some, None]
+                yield np.maximum(misfits, 0, out=misfits), yardsticks[some], doubts[some]
 
     def _piece(self, start: int, stop: int) -> tuple[Doubles, Doubles]:
         """The values and the weights (rows, features and their changes) of some frames."""
         cue, count = self._cue, len(self._repertoire.variance)
-        evidence = Evidence.of(self._repertoire, self._codec, cue.frames(start, stop), cue.pace)
+        evidence = Evidence.of(self._repertoire, cue.frames(start, stop), cue.pace)
         firsts, columns = np.arange(0, stop - start, self.span), evidence.features
         seen = np.add.reduceat(evidence.seen, firsts, dtype=np.int64)
         means = np.add.reduceat(evidence.values, firsts) / seen.clip(1)

@@ -8,9 +8,10 @@ allowed at least what two parts of the recording score against each other.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from conceptors._arrays import Doubles
-from conceptors._signals.periods import is_noise
+from conceptors._arrays import Doubles, Indices
+from conceptors._signals.periods import is_noise, self_mismatch
 
 # Frames of a recording that are compared, and points of a series that cover an attractor.
 _FRAMES, _POINTS = 20_000, 5000
@@ -80,36 +81,24 @@ class Attractor:
         """How a series differs from itself at the shift where that is least, in its deviations."""
         y, count = (series - series.mean(axis=0)) / self._deviation, len(series)
         shifts = np.arange(_LEAST_SHIFT, int((1 - _LEAST_OVERLAP) * count))
-        power = (np.abs(np.fft.rfft(y, 2 * count, axis=0)) ** 2).sum(axis=1)
-        energy = np.cumsum((y**2).sum(axis=1))
-        overlapping = energy[count - shifts - 1] + energy[-1] - energy[shifts - 1]
-        mismatch = (overlapping - 2 * np.fft.irfft(power)[shifts]) / (count - shifts)
-        shift = shifts[np.argmin(mismatch)]
-        return (y[shift:] - y[:-shift]) / np.sqrt(energy[-1] / y.size)
+        shift = shifts[np.argmin(self_mismatch(y, shifts))]
+        return (y[shift:] - y[:-shift]) / np.sqrt(np.mean(y**2))
 
     def _between(self, ours: list[Doubles], theirs: list[Doubles]) -> Distances:
-        return Distances(
-            self._geometry(ours, theirs),
-            self._distribution(ours, theirs),
-            float(
-                np.mean(np.linalg.norm(self._roots(ours) - self._roots(theirs), axis=0)) / 2**0.5
-            ),
-        )
+        spectra = np.linalg.norm(self._roots(ours) - self._roots(theirs), axis=0) / np.sqrt(2)
+        geometry, distribution = self._geometry(ours, theirs), self._distribution(ours, theirs)
+        return Distances(geometry, distribution, float(spectra.mean()))
 
     def _geometry(self, ours: list[Doubles], theirs: list[Doubles]) -> float:
-        from scipy.spatial import KDTree
-
         def points(pieces: list[Doubles]) -> Doubles:
-            pairs = np.vstack([np.hstack([y[1:], y[:-1]]) for y in pieces]) * np.tile(
-                self._units, 2
-            )
-            return pairs[:: max(1, round(len(pairs) / _POINTS))]
+            pairs = np.vstack([np.hstack([y[1:], y[:-1]]) for y in pieces])
+            return pairs[:: max(1, round(len(pairs) / _POINTS))] * np.tile(self._units, 2)
 
         a, b = points(ours), points(theirs)
         size = np.sqrt(2) * np.linalg.norm(self._deviation * self._units)
         # Every third point gives the mean distance as well as all do. Where a run has collapsed,
         # its points nearly coincide, and a tree that splits them at their median would be slow.
-        trees = (KDTree(x, balanced_tree=False, compact_nodes=False) for x in (b, a))
+        trees = (scipy.spatial.KDTree(x, balanced_tree=False, compact_nodes=False) for x in (b, a))
         means = (tree.query(x[::3])[0].mean() for tree, x in zip(trees, (a, b), strict=True))
         return float(max(means) / size)
 
@@ -118,18 +107,13 @@ class Attractor:
         return np.hstack([y[2 * lag :], y[lag:-lag], y[: -2 * lag]])
 
     def _distribution(self, ours: list[Doubles], theirs: list[Doubles]) -> float:
-        def shares(pieces: list[Doubles]) -> Doubles:
+        def counts(pieces: list[Doubles]) -> Indices:
             points = np.vstack([self._delayed(y) for y in pieces]) @ self._axes
             cells = np.floor(points / self._cell).clip(-_CELLS, _CELLS).astype(np.int64) + _CELLS
             shape = (2 * _CELLS + 1,) * 3
-            counts = np.bincount(np.ravel_multi_index(tuple(cells.T), shape), None, np.prod(shape))
-            return counts / len(points)
+            return np.bincount(np.ravel_multi_index(tuple(cells.T), shape), None, np.prod(shape))
 
-        def entropy(p: Doubles) -> float:
-            return float(-p[p > 0] @ np.log2(p[p > 0]))
-
-        p, q = shares(ours), shares(theirs)
-        return max(0.0, entropy((p + q) / 2) - (entropy(p) + entropy(q)) / 2)
+        return float(scipy.spatial.distance.jensenshannon(counts(ours), counts(theirs), 2) ** 2)
 
     def _roots(self, pieces: list[Doubles]) -> Doubles:
         """The root of each frequency's share of each channel's power, by Welch's method."""

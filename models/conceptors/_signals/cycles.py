@@ -1,13 +1,13 @@
 """The best single cycle of a repetitive signal, and one phase for several cycles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import MIN_FRAMES, Doubles
+from conceptors._arrays import MIN_FRAMES, Doubles, running_sums
 from conceptors._errors import PatternError
+from conceptors._signals.periods import principal_components
 
 # Enough principal components for a whole body.
 _COMPONENTS = 12
@@ -42,8 +42,7 @@ _SEAM_SLACK = 1.5
 _REPEATED = 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class Cycle:
+class Cycle(NamedTuple):
     """`values` (length, width) lead from their last row into their first."""
 
     values: Doubles
@@ -67,7 +66,7 @@ class _Repeat(NamedTuple):
 
 def find_cycle(encoded: Doubles, weights: Doubles, frame_rate: float | None, name: str) -> Cycle:
     """One period from where `encoded` (frames, width) repeats best while it really moves."""
-    repeat = _best_repeat(signal := _principal(encoded * weights))
+    repeat = _best_repeat(signal := principal_components(encoded * weights, _COMPONENTS))
     if repeat is None or repeat.mismatch > _POOR_MISMATCH or repeat.lag > _MOST_OF * len(signal):
         if (period := single_cycle(signal)) == len(signal):
             return Cycle(encoded, 0)
@@ -109,11 +108,11 @@ def single_cycle(signal: Doubles) -> int | None:
     gap = np.linalg.norm(signal[-1] - signal[0])
     if gap < _REPEATED * (steps[0] + steps[-1]) / 2:
         return frames - 1
-    is_smooth = all(
-        _seam(signal, frames, order) <= _SEAM_SLACK * _differences(signal, order).max()
-        for order in (1, 2)
-    )
-    return frames if is_smooth and gap < _size(signal) else None
+    for order in (1, 2):
+        seam = _differences(np.vstack([signal[-order:], signal[:order]]), order)
+        if seam.max() > _SEAM_SLACK * _differences(signal, order).max():
+            return None
+    return frames if gap < _size(signal) else None
 
 
 def _nearly_closes(signal: Doubles) -> bool:
@@ -138,12 +137,6 @@ def _size(signal: Doubles) -> float:
 
 def _differences(signal: Doubles, order: int) -> Doubles:
     return np.linalg.norm(np.diff(signal, order, axis=0), axis=1)
-
-
-def _seam(signal: Doubles, period: int, order: int) -> float:
-    """The largest difference of this order from the end of the period into its start."""
-    across = np.vstack([signal[period - order : period], signal[:order]])
-    return float(_differences(across, order).max())
 
 
 def align_cycles(cycles: Sequence[Cycle], weights: Doubles) -> list[Cycle]:
@@ -185,16 +178,6 @@ def _squares(rows: Doubles) -> Doubles:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def _principal(signal: Doubles) -> Doubles:
-    """The main components, with a total variance of 1 unless nothing moves."""
-    centred = signal - signal[0]
-    centred /= np.abs(centred).max() or 1.0
-    centred -= centred.mean(axis=0)
-    if centred.shape[1] > _COMPONENTS:
-        centred = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_COMPONENTS:]
-    return centred / (np.sqrt(_squares(centred).mean()) or 1.0)
-
-
 def _best_repeat(signal: Doubles) -> _Repeat | None:
     longest = min(int(len(signal) * _LONGEST_LAG + 1e-9), len(signal) - 3)
     if longest < MIN_FRAMES:
@@ -232,32 +215,28 @@ class _Search:
 
     def __init__(self, signal: Doubles) -> None:
         self._signal = signal
-        self._sums = _running(signal)
-        self._energy = _running(_squares(signal))
+        self._sums = running_sums(signal)
+        self._energy = running_sums(_squares(signal))
         # One over this is the number of channels that move independently.
         concentration = float(np.sum((signal.T @ signal / len(signal)) ** 2))
         self._shortest_span = round(_LEAST_EVIDENCE * concentration)
-        self._motion = _running(_squares(np.diff(signal, axis=0)))
+        self._motion = running_sums(_squares(np.diff(signal, axis=0)))
 
     def at(self, lag: int) -> _Repeat:
         """The best place for a period of `lag`, judged over a whole period where there is room."""
         signal = self._signal
         span = min(max(lag, self._shortest_span), len(signal) - lag)
-        difference = _means(_running(_squares(signal[lag:] - signal[:-lag])), span)
+        difference = _means(running_sums(_squares(signal[lag:] - signal[:-lag])), span)
         # Only what varies within a period counts, or a slow drift would pass for a repeat.
         period = min(lag, span)
         variance = _means(self._energy, period) - _squares(_means(self._sums, period))
-        variance = _means(_running(variance), span - period + 1)
+        variance = _means(running_sums(variance), span - period + 1)
         spread = np.maximum(variance[lag:] + variance[:-lag], 1e-12)
         cost = (difference + _STILLNESS) / spread
         start = int(np.argmin(cost))
         speed = (self._motion[start + span] - self._motion[start]) / span
         mismatch = (difference[start] + 1e-9) / spread[start]
         return _Repeat(cost[start], mismatch, speed / 4 / spread[start], lag, start, span)
-
-
-def _running(series: Doubles) -> Doubles:
-    return np.concatenate([np.zeros_like(series[:1]), np.cumsum(series, axis=0)])
 
 
 def _means(sums: Doubles, span: int) -> Doubles:

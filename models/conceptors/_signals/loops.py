@@ -38,12 +38,13 @@ class Loop:
 
     def at(self, frames: Doubles) -> Doubles:
         """Values (frames, channels) at times that may be fractional."""
+        orders = np.arange(len(self.harmonics)) * (2j * np.pi / self.period)
         if self.period.is_integer() and len(self.harmonics) <= self.period / 2 + 1:
             offset = frames[0] % 1
             whole = np.rint(frames - offset)
             if np.allclose(frames - offset, whole, rtol=0, atol=1e-9):
-                return self._shifted_turn(offset)[whole.astype(np.int64) % int(self.period)]
-        orders = np.arange(len(self.harmonics)) * (2j * np.pi / self.period)
+                shifted, count = self.harmonics * np.exp(offset * orders)[:, None], int(self.period)
+                return _synthesis(shifted, count)[whole.astype(np.int64) % count]
         pieces = np.array_split(frames, math.ceil(len(frames) * len(orders) / 1e6))
         return np.vstack([(np.exp(np.outer(p, orders)) @ self.harmonics).real for p in pieces])
 
@@ -66,10 +67,6 @@ class Loop:
     def _left_out(self) -> Doubles:
         """The RMS error (K, channels) without the last harmonic, the last two, and so on."""
         return np.sqrt(np.cumsum(np.abs(self.harmonics[:0:-1]) ** 2 / 2, axis=0))
-
-    def _shifted_turn(self, offset: float) -> Doubles:
-        turn = np.exp(2j * np.pi * offset / self.period * np.arange(len(self.harmonics)))
-        return _synthesis(self.harmonics * turn[:, None], int(self.period))
 
 
 def _synthesis(harmonics: NDArray[np.complex128], count: int) -> Doubles:

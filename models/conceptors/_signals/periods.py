@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from conceptors._arrays import Doubles
+from conceptors._arrays import Doubles, Indices, running_sums
 from conceptors._signals.loops import Loop
 
 # The strongest spectral line may be any of this many harmonics.
@@ -13,7 +13,8 @@ _HARMONICS = (4, 16, 64, 256)
 _FINEST = 64
 # A fit is a dense regression, so it sees a sample of this many frames.
 _FITTED_FRAMES = 6000
-# Three principal components, found from so many frames, tell whether and when a recording repeats.
+# Three principal components tell whether and when a recording repeats. They are found from about
+# so many frames.
 _COMPONENTS, _SAMPLED_FRAMES = 3, 500
 # A recording must hold two periods, less a little for one that is only estimated, or then refined.
 _LEAST_REPEATS, _LEAST_REFINED_REPEATS = 1.99, 1.9
@@ -47,20 +48,17 @@ def find_loop(values: Doubles, weights: Doubles, error: float) -> Loop | None:
 
     It must leave Σ weights · (RMS error of a channel) within `error`.
     """
-    components = _principal_components(values * weights)
-    if components is None:
+    every = max(1, len(values) // _SAMPLED_FRAMES)
+    if not (components := principal_components(values * weights, _COMPONENTS, every)).any():
         return None
     whole = _whole_period(values, components, weights, error)
     # Frames from many turns fill in the phases between those of one, which allows finer harmonics.
     # With as many coefficients as a whole period has frames, though, any period would fit.
     finest = min(_FINEST, whole.period / 4) if whole else _FINEST
-    found = None
-    for period in _fractional_periods(
-        components, whole.period - 0.5 if whole else len(values) / _LEAST_REPEATS
-    ):
-        found = _fit(values, components, period, weights, error, finest)
-        if found:
-            break
+    longest = whole.period - 0.5 if whole else len(values) / _LEAST_REPEATS
+    periods = _fractional_periods(components, longest)
+    fits = (_fit(values, components, period, weights, error, finest) for period in periods)
+    found = next(filter(None, fits), None)
     # A whole period that is only nearly right would drift away from the signal in a long run.
     if whole and not found and _residual(whole, values, weights) > _EXACT * error:
         closer = _residual(whole, values, weights) / 2
@@ -75,7 +73,7 @@ def only_nearly_repeats(loop: Loop, values: Doubles, weights: Doubles) -> bool:
     """
     if len(values) >= _CONVINCING_REPEATS * loop.period:
         return False
-    rest = (values - loop.at(np.arange(len(values), dtype=np.float64))) * weights
+    rest = loop.misses(values) * weights
     return bool(np.sqrt(np.mean(rest**2, axis=0)).sum() > _ROUNDING and not is_noise(rest))
 
 
@@ -87,34 +85,37 @@ def is_noise(series: Doubles) -> bool:
     return bool(unrelated and even)
 
 
-def _principal_components(values: Doubles) -> Doubles | None:
-    """The principal components, with a total variance of 1."""
-    centred = values - values.mean(axis=0)
-    if centred.shape[1] > _COMPONENTS:
-        sample = centred[:: max(1, len(centred) // _SAMPLED_FRAMES)]
+def principal_components(values: Doubles, count: int, every: int = 1) -> Doubles:
+    """The main ones, as `every` so many frames show them, with a total variance of 1 or else 0."""
+    centred = values - values[0]
+    centred /= np.abs(centred).max() or 1.0
+    centred -= centred.mean(axis=0)
+    if centred.shape[1] > count:
+        sample = centred[::every]
         narrow = sample.shape[1] <= len(sample)
-        vectors = np.linalg.eigh(sample.T @ sample if narrow else sample @ sample.T)[1][
-            :, -_COMPONENTS:
-        ]
+        vectors = np.linalg.eigh(sample.T @ sample if narrow else sample @ sample.T)[1][:, -count:]
         centred = centred @ (vectors if narrow else np.linalg.qr(sample.T @ vectors)[0])
-    size = np.sqrt(centred.var(axis=0).sum())
-    return centred / size if size > 0 else None
+    return centred / (np.sqrt(centred.var(axis=0).sum()) or 1.0)
+
+
+def self_mismatch(series: Doubles, lags: Indices) -> Doubles:
+    """The mean square distance between a series and itself so many frames later."""
+    count, energy = len(series), running_sums((series**2).sum(axis=1))
+    power = (np.abs(np.fft.rfft(series, 2 * count, axis=0)) ** 2).sum(axis=1)
+    overlap = energy[count - lags] + energy[count] - energy[lags]
+    return (overlap - 2 * np.fft.irfft(power)[lags]) / (count - lags)
 
 
 def _residual(loop: Loop, values: Doubles, weights: Doubles) -> float:
-    difference = loop.at(np.arange(len(values), dtype=np.float64)) - values
-    return float(np.sqrt(np.mean(difference**2, axis=0)) @ weights)
+    return float(np.sqrt(np.mean(loop.misses(values) ** 2, axis=0)) @ weights)
 
 
 def _whole_period(
     values: Doubles, components: Doubles, weights: Doubles, error: float
 ) -> Loop | None:
     count = len(components)
-    power = (np.abs(np.fft.rfft(components, 2 * count, axis=0)) ** 2).sum(axis=1)
-    energy = np.concatenate([[0], np.cumsum((components**2).sum(axis=1))])
     lags = np.arange(1, count // 2 + 2)
-    overlap = energy[count - lags] + energy[count] - energy[lags]
-    mismatch = (overlap - 2 * np.fft.irfft(power)[lags]) / (count - lags)
+    mismatch = self_mismatch(components, lags)
     dips = (mismatch[1:-1] < mismatch[:-2]) & (mismatch[1:-1] <= mismatch[2:])
     best = mismatch[1:-1][dips].min(initial=1)
     close = mismatch[1:-1] < min(_RIVAL_MISMATCH * best + 1e-9, _WORST_MISMATCH)

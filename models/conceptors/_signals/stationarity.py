@@ -1,6 +1,7 @@
 """Whether a recording looks like the output of a small dynamical system."""
 
 import numpy as np
+import scipy
 
 from conceptors._arrays import Doubles, Indices
 from conceptors.measures import attractor_distance
@@ -57,8 +58,6 @@ def _pasts(series: Doubles) -> tuple[Doubles, Doubles]:
 
 def _surprises(pasts: Doubles, nexts: Doubles, part: Indices, apart: int) -> Doubles:
     """The errors of predicting a stretch from the most similar pasts, `apart` or more from it."""
-    from scipy.spatial import KDTree
-
     others = np.r_[: max(0, part[0] - apart), part[-1] + 1 + apart : len(pasts)]
-    nearest = others[KDTree(pasts[others]).query(pasts[part])[1]]
+    nearest = others[scipy.spatial.KDTree(pasts[others]).query(pasts[part])[1]]
     return np.sqrt(np.mean((nexts[nearest] - nexts[part]) ** 2, axis=1))

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from conceptors._arrays import Singles
+from conceptors._arrays import Indices, Singles
 from conceptors._codecs import restore_codec
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import NO_DIAGONAL, Network, singles, unbounded
@@ -26,14 +26,15 @@ from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._memory.report import PatternReport, Report
 from conceptors._memory.role import Role
 from conceptors._model import Model
-from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Metadata, reading, writing
-from conceptors._storage.rings import RingEntry, entries_of, read_rings, write_rings
+from conceptors._storage.hdf5 import FilePath, Hdf5Reader, Hdf5Writer, Metadata, reading, writing
 
 _WHOLE = ("edges", "shifts", "diagonals", "dense", "feedback", "bounds", "bias")
 _OUTSIDE_RINGS = ("input", "readout")
 # A table with a row of all neurons for each pattern grows with the square of a model's size.
 # Beyond so many numbers it is packed: a row has only the neurons of its pattern's blocks.
 _LARGEST_TABLE = 2**22
+# A ring's weights become a readout and running sums, by way of float64.
+_BYTES_PER_WEIGHT = 28
 _Size = Annotated[float, Field(ge=0, le=1e100)]
 
 
@@ -49,6 +50,14 @@ class _Stored(Metadata):
     report: PatternReport | None = None  # of a cut cycle, which the model's report leaves out
 
 
+class _RingEntry(Metadata):
+    """A ring's few whole numbers stand in for its weights."""
+
+    block: int = Field(ge=0)
+    gain: float = Field(gt=0, le=1e6)
+    coefficients: int = Field(ge=1, le=2**31)
+
+
 class _ModelMetadata(Metadata):
     kind: Kind
     driver: DriverName | Literal["mixed"]
@@ -58,7 +67,7 @@ class _ModelMetadata(Metadata):
     leak: float = Field(gt=0, le=1)
     reads_activation: bool
     patterns: list[_Stored] = Field(min_length=1)
-    rings: list[RingEntry] = Field(default_factory=list)
+    rings: list[_RingEntry] = Field(default_factory=list)
     packed: bool = False  # see _LARGEST_TABLE
     codec: str | None = None  # its kind
     encoding: dict[str, Any] = Field(default_factory=dict)
@@ -94,7 +103,10 @@ def save_model(model: Model, path: FilePath) -> None:
             )
             for name, m in memory.patterns.items()
         ],
-        rings=entries_of(memory.rings),
+        rings=[
+            _RingEntry(block=block, gain=ring.gain, coefficients=len(ring.steps))
+            for block, ring in memory.rings.items()
+        ],
         packed=len(patterns) * network.neurons > _LARGEST_TABLE,
         codec=memory.codec.kind,
         encoding=memory.codec.to_dict(),
@@ -117,7 +129,7 @@ def save_model(model: Model, path: FilePath) -> None:
         others = outside(memory.rings, network.edges)
         for name in _OUTSIDE_RINGS:
             writer.array(f"network/{name}", getattr(network, name)[:, others])
-        write_rings(writer, list(memory.rings.values()))
+        _write_rings(writer, list(memory.rings.values()))
         for name in ("columns", "centre", "spread"):
             writer.array(f"scaling/{name}", getattr(memory.scaling, name))
         writer.array("scaling/constants", np.array([pattern.constants for pattern in patterns]))
@@ -138,6 +150,16 @@ def save_model(model: Model, path: FilePath) -> None:
         for index, pattern in enumerate(patterns if model.kind == "matrix" else []):
             writer.array(f"conceptors/{index}/basis", pattern.conceptor.basis)
             writer.array(f"conceptors/{index}/spectrum", pattern.conceptor.spectrum)
+
+
+def _write_rings(writer: Hdf5Writer, rings: list[Ring]) -> None:
+    if rings:
+        counts = np.concatenate([ring.counts for ring in rings])
+        # As 0, −1, 1, −2, … → 0, 1, 2, 3, …, a small count has only one byte that is not 0.
+        writer.array("rings/counts", (counts << 1) ^ (counts >> 31))
+        writer.array("rings/steps", np.concatenate([ring.steps for ring in rings]))
+        writer.array("rings/scales", np.array([ring.scales for ring in rings]))
+        writer.array("rings/means", np.array([ring.means for ring in rings]))
 
 
 def load_model(path: FilePath, *, max_bytes: int = 2 * 2**30) -> Model:
@@ -195,7 +217,7 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> tuple[Network, dict[i
     whole = dense.shape == (neurons, neurons) and len(edges) == 2
     _require(whole or dense.shape == (0, 0), "network/dense")
     inputs, readout = (reader.array(f"network/{name}", "f4", None, None) for name in _OUTSIDE_RINGS)
-    rings = read_rings(reader, about.rings, edges, bias, len(readout))
+    rings = _read_rings(reader, about.rings, edges, bias, len(readout))
     others = outside(rings, edges)
     _require(inputs.shape[1] == others.sum(), "network/input")
     _require(readout.shape[1] == others.sum(), "network/readout")
@@ -229,6 +251,34 @@ def _network(reader: Hdf5Reader, about: _ModelMetadata) -> tuple[Network, dict[i
         reads_activation=about.reads_activation,
     )
     return network, rings
+
+
+def _read_rings(
+    reader: Hdf5Reader, entries: list[_RingEntry], edges: Indices, bias: Singles, outputs: int
+) -> dict[int, Ring]:
+    """The rings by their blocks, in order."""
+    if not entries:
+        return {}
+    blocks, ends = [e.block for e in entries], np.cumsum([0, *(e.coefficients for e in entries)])
+    _require(
+        blocks == sorted(set(blocks)) and blocks[-1] < len(edges) - 1, "the blocks of its rings"
+    )
+    zigzag = reader.array("rings/counts", "i4", ends[-1], 2, outputs)
+    counts = (zigzag >> 1) ^ -(zigzag & 1)
+    steps = reader.array("rings/steps", "f4", ends[-1])
+    scales = reader.array("rings/scales", "f4", len(entries), outputs)
+    means = reader.array("rings/means", "f4", len(entries), outputs)
+    neurons = int(np.diff(edges)[blocks].sum())
+    reader.reserve("the weights of its rings", _BYTES_PER_WEIGHT * outputs * neurons)
+    rings = {}
+    for index, entry in enumerate(entries):
+        biases = bias[edges[entry.block] : edges[entry.block + 1]]
+        fits = not np.ptp(biases) and 2 * entry.coefficients < len(biases) - 1
+        _require(fits, "the neurons of a ring")
+        rows = slice(ends[index], ends[index + 1])
+        parts = counts[rows], steps[rows], scales[index], means[index]
+        rings[entry.block] = Ring(len(biases), entry.gain, float(biases[0]), *parts)
+    return rings
 
 
 def _scaling(reader: Hdf5Reader, width: int, network: Network) -> Scaling:
@@ -316,18 +366,14 @@ def _with_rings(
         _require(rings.keys().isdisjoint(others), f'the blocks of "{name}"')
         if ring := rings.get(block):
             clocked = stored.driver == "phase" and len(others) == 1
-            _require(
-                clocked and _only_the_clock_feeds_back(network, block, others[0]),
-                f'the ring of "{name}"',
-            )
+            sound = clocked and _only_the_clock_feeds_back(network, block, others[0])
+            _require(sound, f'the ring of "{name}"')
             assert stored.report.period
             vector, neurons = stored.conceptor.weights[: ring.neurons], network.neurons_of([block])
             with np.errstate(all="ignore"):
                 own = ring.block(vector)
-            _require(
-                vector.all() and np.isfinite(own.readout).all(),
-                f'the size of the weights of "{name}"',
-            )
+            finite = vector.all() and np.isfinite(own.readout).all()
+            _require(finite, f'the size of the weights of "{name}"')
             network.input[:2, neurons], network.readout[:, neurons] = own.input, own.readout
             stored.start[: ring.neurons] = ring.start(vector, stored.report.period)
             patterns[name] = replace(stored, ring=ring)

@@ -16,6 +16,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Singles, shortened
@@ -205,7 +206,5 @@ def _start(block: Network, conceptor: Conceptor, loop: Loop, frame: float = 0) -
 def _with_clock(shape: Conceptor, clock: Conceptor, block: int, kind: Kind) -> Conceptor:
     if kind == "diagonal":
         return Conceptor.diagonal(np.concatenate([shape.weights, clock.weights]), (0, block))
-    from scipy.linalg import block_diag
-
-    basis = block_diag(shape.basis, np.eye(len(clock.weights)))
+    basis = scipy.linalg.block_diag(shape.basis, np.eye(len(clock.weights)))
     return Conceptor.matrix(basis, np.concatenate([shape.spectrum, clock.weights]), (0, block))

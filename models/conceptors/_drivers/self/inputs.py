@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles
@@ -142,9 +143,7 @@ def opening_line(network: Network, conceptor: Conceptor) -> Conceptor:
         return conceptor
     if not len(conceptor.basis):
         return Conceptor.diagonal(np.concatenate([conceptor.weights, ones]), (0, 1))
-    from scipy.linalg import block_diag
-
-    basis = block_diag(conceptor.basis, np.diag(ones))
+    basis = scipy.linalg.block_diag(conceptor.basis, np.diag(ones))
     return Conceptor.matrix(basis, np.concatenate([conceptor.spectrum, ones]), (0, 1))
 
 

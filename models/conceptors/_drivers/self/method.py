@@ -15,17 +15,17 @@ import numpy as np
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Mask, Singles
-from conceptors._core.conceptor import Conceptor, stage_one
+from conceptors._core.conceptor import Conceptor, adapt_matrix, adapt_vector, low_rank, stage_one
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.network import Network, one_block, singles
+from conceptors._core.network import Network, activation, one_block, singles
 from conceptors._core.settings import Kind, Settings
 from conceptors._core.stepping import NOTHING, drive, mixture
 from conceptors._drivers.interface import Group, Ingredient
 from conceptors._drivers.regression import BATCH_ROWS, Regression, Weight, regression_for
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
-from conceptors._drivers.self.autoconceptor import adapt
 from conceptors._drivers.self.inputs import Inputs, opening_line
 from conceptors._drivers.self.schedule import Schedule, is_classical
+from conceptors._errors import SettingsError
 
 # A factored network is verified with its matrix conceptors cut; a dense one keeps them whole.
 _MATRIX_FLOORS = {"factored": 1e-4, "dense": 1e-9}
@@ -87,6 +87,40 @@ def learn_conceptor(
     return Learned(plan, conceptor, in_loop, state)
 
 
+def adapt(
+    network: Network,
+    initial: Conceptor,
+    state: Singles,
+    signal: Doubles,
+    kind: Kind,
+    aperture: float,
+    recipe: Settings,
+    floor: float,
+) -> Conceptor:
+    """Stage 1 for an autoconceptor, which adapts in the loop. `state` is advanced in place."""
+    rate = np.asarray(recipe.learning_rate, dtype=np.float64)
+    z, c = state.astype(np.float64), initial.weights.astype(np.float64)
+    if kind == "matrix":
+        c = np.diag(c)
+    for frame in signal:
+        r = activation(network, z, frame)
+        z = (1 - network.leak) * z + network.leak * (c * r if kind == "diagonal" else c @ r)
+        if kind == "diagonal":
+            c = adapt_vector(c, z, rate, aperture)
+            continue
+        if rate * (z @ z + aperture**-2) > 2:
+            raise SettingsError(
+                f"A learning_rate of {rate:g} makes this matrix autoconceptor diverge. "
+                f"Keep it below {1 / (network.neurons + aperture**-2):.2g}."
+            )
+        c = adapt_matrix(c, z, float(rate), aperture)
+    state[:] = z
+    if kind == "diagonal":
+        return Conceptor.diagonal(c)
+    # The rule keeps C symmetric only on average.
+    return low_rank(*np.linalg.eigh((c + c.T) / 2), floor)
+
+
 class Rows(NamedTuple):
     """Rows of stage 2."""
 
@@ -118,6 +152,16 @@ def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -
         if network.dense.size:
             wanted = states.astype(np.float64) @ network.dense.T + frames @ network.input
         yield Rows(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
+
+
+def driven(network: Network, learned: Learned, last: int | None = None) -> tuple[Singles, Singles]:
+    """Without noise: the state before each frame of stage 2, or its `last` ones, and then its r."""
+    frames, state = learned.plan.frames, learned.start.copy()
+    first = max(len(frames) - last, 0) if last else 0
+    wash_out(network, learned.in_loop, state, frames[:first])
+    before, activations = state.copy(), np.empty((len(frames) - first, len(state)), np.float32)
+    after = drive(network, learned.in_loop, state, frames[first:], activations)
+    return np.vstack([before, after[:-1]]), activations
 
 
 class Loading:

@@ -6,6 +6,7 @@ the free runs that still stray. Sizes and distances are in the pattern's standar
 """
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from conceptors._arrays import Doubles, Singles
@@ -13,7 +14,7 @@ from conceptors._core.network import Network, singles
 from conceptors._core.settings import Settings
 from conceptors._core.stepping import drive, skip, steady
 from conceptors._drivers.self.inputs import Inputs
-from conceptors._drivers.self.method import Learned, Loading, Rows, stage_two, wash_out
+from conceptors._drivers.self.method import Learned, Loading, Rows, driven, stage_two
 
 # The feedback may pass the recorded range by this share of it, as the true dynamics do at times.
 MARGIN = 0.15
@@ -70,11 +71,8 @@ def teach(
 def _step_error(network: Network, patterns: list[Learned]) -> float:
     """The RMS error with which the worst of the patterns is predicted one frame ahead."""
     errors = []
-    for plan, _, in_loop, start in patterns:
-        frames, state = plan.frames, start.copy()
-        wash_out(network, in_loop, state, frames[:-_FRAMES])
-        frames, before = frames[-_FRAMES:], state.copy()
-        states = np.vstack([before, drive(network, in_loop, state, frames[:-1])])
+    for pattern in patterns:
+        frames, states = pattern.plan.frames[-_FRAMES:], driven(network, pattern, _FRAMES)[0]
         misses = states @ network.feedback[: frames.shape[1]].T.astype(np.float64) - frames
         if (moving := frames.var(axis=0) > 0).any():
             errors.append(np.sqrt(np.mean(misses[:, moving] ** 2 / frames[:, moving].var(axis=0))))
@@ -131,14 +129,12 @@ class _Strays:
     """Finds free runs that do not come back, and the recorded frames that they should make for."""
 
     def __init__(self, pattern: Learned, inputs: Inputs) -> None:
-        from scipy.spatial import KDTree
-
         self._frames, self._inputs = pattern.plan.frames[:_LANDMARKS], inputs
         self._conceptor, self._start = pattern.conceptor, pattern.start
         points = self._points(self._frames)[:-1]
-        self._tree = KDTree(points)
+        self._tree = scipy.spatial.KDTree(points)
         early, late = np.array_split(points, 2)
-        gaps = KDTree(early).query(late[::8])[0]
+        gaps = scipy.spatial.KDTree(early).query(late[::8])[0]
         self._astray = max(_ASTRAY, _GAPS * float(np.median(gaps)))
 
     def find(self, network: Network, rng: Generator) -> tuple[Rows, Doubles] | None:

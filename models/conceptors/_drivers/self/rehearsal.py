@@ -11,8 +11,8 @@ import numpy as np
 from conceptors._arrays import Doubles, Singles
 from conceptors._core import kernel
 from conceptors._core.network import Network
-from conceptors._core.stepping import NOTHING, Stepper, drive, steady
-from conceptors._drivers.self.method import Learned, Loading, Rows
+from conceptors._core.stepping import NOTHING, Stepper, steady
+from conceptors._drivers.self.method import Learned, Loading, Rows, driven
 
 # A run on the leash is at most this far from the path, in the pattern's standard deviations.
 _LEASH = 0.05
@@ -33,7 +33,7 @@ def steady_across(loading: Loading, pattern: Learned, noise: float) -> None:
     of covariance Σ the fit's sums ZᵀZ so grow by Σₙ J Σ Jᵀ, and the sums with targets do not.
     """
     network, conceptor, frames = loading.network, pattern.in_loop, pattern.plan.frames
-    activations = _driven(network, pattern)[1]
+    activations = driven(network, pattern)[1]
     slopes, size = 1 - activations**2, np.float32(network.leak * noise * _size(frames))
     inputs = size * network.input[: frames.shape[1]]
     along = slopes * (_directions(frames).astype(np.float32) @ inputs)
@@ -50,7 +50,7 @@ def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
     """The network that recalled best, after any of the rounds."""
     best, least = loading.network, np.inf
     # For each frame: the weighted sum of the states that were fitted to it, and their target.
-    fitted = [_driven(loading.network, pattern)[0] for pattern in patterns]
+    fitted = [driven(loading.network, pattern)[0] for pattern in patterns]
     targets = [pattern.plan.frames.copy() for pattern in patterns]
     for done in range(rounds + 1):
         network = loading.solve()
@@ -70,14 +70,6 @@ def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
     return best
 
 
-def _driven(network: Network, pattern: Learned) -> tuple[Singles, Singles]:
-    """The state before each frame, and the activation that the frame causes."""
-    frames = pattern.plan.frames
-    activations = np.empty((len(frames), network.neurons), np.float32)
-    after = drive(network, pattern.in_loop, pattern.start.copy(), frames, activations)
-    return np.vstack([pattern.start, after[:-1]]), activations
-
-
 def _on_a_leash(network: Network, pattern: Learned) -> tuple[Singles, Doubles]:
     """The state before each frame, and by how much the next step went too far along the path.
 
@@ -92,9 +84,7 @@ def _on_a_leash(network: Network, pattern: Learned) -> tuple[Singles, Doubles]:
         along *= miss @ along
         miss -= along
         fed = frame + miss / max(1, np.sqrt(miss @ miss / len(miss)) / leash)
-        kernel.advance(
-            network, morph, 0, 0, state, 1, np.array([fed], np.float32), NOTHING, NOTHING
-        )
+        kernel.advance(network, morph, 0, 0, state, 1, fed[None].astype("f4"), NOTHING, NOTHING)
     return states, gained
 
 

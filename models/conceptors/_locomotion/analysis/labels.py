@@ -6,6 +6,7 @@ Lengths are in leg lengths, and times in seconds.
 from enum import IntEnum
 
 import numpy as np
+import scipy
 
 from conceptors._arrays import Doubles, Indices, Mask
 from conceptors._locomotion.analysis.movement import MOVING, Movement, runs
@@ -67,9 +68,7 @@ _SHORTEST_LOCOMOTION = 0.5
 
 def label_frames(movement: Movement) -> Indices:
     """A `Label` for each frame."""
-    from scipy.ndimage import gaussian_filter1d
-
-    pace = gaussian_filter1d(movement.speeds, movement.frames_in(_POSTURE_CHANGE))
+    pace = scipy.ndimage.gaussian_filter1d(movement.speeds, movement.frames_in(_POSTURE_CHANGE))
     labels = _styles(movement, pace)
     jumps, aloft = _flights(movement), ~movement.down
     levels = np.abs(movement.floors - np.median(movement.floors, axis=0)).max(axis=(1, 2)) > 1e-3
@@ -90,17 +89,15 @@ def label_frames(movement: Movement) -> Indices:
 
 
 def _styles(movement: Movement, pace: Doubles) -> Indices:
-    from scipy.ndimage import maximum_filter1d, median_filter
-
     labels, held = np.full(len(movement), Label.PLAIN), movement.frames_in(_HELD)
     if movement.on_two_legs:
         head, trunk = _head(movement)
         heights = movement.joints[:, head, 2] - movement.floors[:, :, 0].mean(axis=1)
-        stature = median_filter(heights / (1 + trunk), held, mode="nearest")
+        stature = scipy.ndimage.median_filter(heights / (1 + trunk), held, mode="nearest")
         crouches = stature < _CROUCHED - _SINKING_WITH_SPEED * pace
         styles = {Label.SKIP: _skips(movement), Label.CROUCH: crouches, Label.LOW: stature < _LOW}
     else:
-        reach = maximum_filter1d(movement.straightness, held, axis=0)
+        reach = scipy.ndimage.maximum_filter1d(movement.straightness, held, axis=0)
         styles = {Label.LOW: _widened(movement, reach.min(axis=1) < _LOW_ON_FOUR, _HELD / 2)}
     for label, mask in styles.items():
         labels[_widened(movement, _lasting(movement, mask, _HELD), _POSTURE_CHANGE)] = label
@@ -148,21 +145,17 @@ def _t_poses(movement: Movement) -> Mask:
 
 
 def _glitches(movement: Movement) -> Mask:
-    from scipy.ndimage import median_filter
-
     lag, places = movement.frames_in(1 / 30), movement.places
     if len(places) <= 2 * lag:
         return np.zeros(len(places), bool)
     bends = places[2 * lag :] - 2 * places[lag:-lag] + places[: -2 * lag]
     jolts = np.pad(np.linalg.norm(bends, axis=2).max(axis=1), lag)
-    usual = median_filter(jolts, movement.frames_in(1.0), mode="reflect")
+    usual = scipy.ndimage.median_filter(jolts, movement.frames_in(1.0), mode="reflect")
     return jolts > _GLITCH + _GLITCH_OVER_USUAL * usual
 
 
 def _widened(movement: Movement, mask: Mask, seconds: float) -> Mask:
-    from scipy.ndimage import maximum_filter1d
-
-    return maximum_filter1d(mask, 2 * movement.frames_in(seconds) + 1)
+    return scipy.ndimage.maximum_filter1d(mask, 2 * movement.frames_in(seconds) + 1)
 
 
 def _lasting(movement: Movement, mask: Mask, seconds: float) -> Mask:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Indices, Mask
+from conceptors._arrays import Doubles, Indices, Mask, running_sums
 
 # Slower than this, a body is not on its way anywhere.
 MOVING = 0.25
@@ -101,11 +101,6 @@ def runs(mask: Mask) -> list[range]:
     """The unbroken stretches of frames in which `mask` holds."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def running_sums(series: np.ndarray) -> np.ndarray:
-    """Row n is the sum of the first n rows."""
-    return np.concatenate([np.zeros((1, *series.shape[1:])), np.cumsum(series, axis=0)])
 
 
 def window_means(series: np.ndarray, starts: Indices, lengths: Indices) -> np.ndarray:

@@ -4,6 +4,7 @@ import cmath
 import math
 
 import numpy as np
+import scipy
 
 from conceptors._arrays import MIN_FRAMES, Doubles, Mask
 from conceptors._locomotion.analysis import strides
@@ -29,13 +30,6 @@ _OPENING_SECONDS = 0.4
 # A body slows down for a sharp turn. Its stride is quickened to `_LEAST_SPEED` times the clip's
 # speed, by a factor of at most `_MOST_HASTE`, so that the gait does not flag after its recording.
 _LEAST_SPEED, _MOST_HASTE = 0.94, 1.3
-
-
-def find_role(movement: Movement, posing: Mask) -> Finding:
-    """What a recording is if it is taken as a whole."""
-    if window := strides.find_stride(movement):
-        return gait_with(movement, window)
-    return Finding(other_role(movement, posing))
 
 
 def gait_with(movement: Movement, window: Window) -> Finding:
@@ -91,10 +85,9 @@ def _gait(movement: Movement, stride: Doubles) -> Gait:
 
 
 def liveliness(movement: Movement) -> Doubles:
-    from scipy.ndimage import uniform_filter1d
-
     fastest = np.linalg.norm(velocity(movement.places, movement.frame_rate), axis=2).max(axis=1)
-    return uniform_filter1d(fastest, movement.frames_in(_LIVELINESS_SECONDS), mode="nearest")
+    window = movement.frames_in(_LIVELINESS_SECONDS)
+    return scipy.ndimage.uniform_filter1d(fastest, window, mode="nearest")
 
 
 def standing_still(movement: Movement) -> Mask:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Indices, Mask
+from conceptors._arrays import Doubles, Indices, Mask, running_sums
 from conceptors._locomotion.analysis.contacts import velocity
-from conceptors._locomotion.analysis.movement import MOVING, Movement, running_sums, window_means
+from conceptors._locomotion.analysis.movement import MOVING, Movement, window_means
 
 # From a small animal's gallop to a slow sneak.
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.2, 3.0
@@ -69,14 +69,14 @@ def find_stride(movement: Movement) -> Window | None:
         starts, lengths, mismatches = _of_usual_length(find_repeats(movement, landings))
         if len(starts) and _is_a_gait(movement, starts, lengths):
             window = _typical(movement, starts, lengths, mismatches)
-            if landings == 1 or is_one_stride(movement, window.start, window.length):
+            if landings == 1 or _is_one_stride(movement, window):
                 return window
     return None
 
 
-def is_one_stride(movement: Movement, start: int, length: int) -> bool:
+def _is_one_stride(movement: Movement, window: Window) -> bool:
     """Whether the feet swing to and fro once in these frames, however often they land."""
-    spectrum = np.fft.rfft(movement.markers[start : start + length], axis=0)[1:]
+    spectrum = np.fft.rfft(movement.markers[window.start :][: window.length], axis=0)[1:]
     return bool((np.abs(spectrum) ** 2).sum(axis=(1, 2, 3)).argmax() == 0)
 
 

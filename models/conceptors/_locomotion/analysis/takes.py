@@ -11,7 +11,8 @@ from conceptors._locomotion.analysis.contacts import cyclic_signals, marker_floo
 from conceptors._locomotion.analysis.gaits import find_gaits
 from conceptors._locomotion.analysis.labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.movement import Movement, runs
-from conceptors._locomotion.analysis.roles import find_role, other_role, standing_still
+from conceptors._locomotion.analysis.roles import gait_with, other_role, standing_still
+from conceptors._locomotion.analysis.strides import find_stride
 from conceptors._memory.role import Finding, LeftOut, Part, Role, Span
 
 # A recording of fewer seconds is a clip that somebody has cut.
@@ -38,8 +39,9 @@ _ACTIONS_KEPT, _LONGEST_ACTION = 3, 10.0
 
 def survey(movement: Movement) -> Finding:
     """What the recording is as a whole and, if it is a take, its parts."""
-    labels = label_frames(movement)
-    whole, stretches = find_role(movement, labels == Label.T_POSE), _stretches(labels)
+    labels, window = label_frames(movement), find_stride(movement)
+    posing, stretches = labels == Label.T_POSE, _stretches(labels)
+    whole = gait_with(movement, window) if window else Finding(other_role(movement, posing))
     spans = tuple(
         Span(start=start, stop=stop, style=label.word)
         for label, start, stop in stretches
