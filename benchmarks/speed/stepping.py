@@ -13,7 +13,7 @@ from benchmarks import thesis_data
 from benchmarks.speed import peers
 from benchmarks.speed.timing import against, note, rate, rates
 from conceptors import Settings, generate, save_model, train
-from conceptors._drivers.phase.blocks import CLOCK_NEURONS
+from conceptors._drivers.phase.method import CLOCK_NEURONS
 
 NEURONS, OUTPUTS = 1000, 59
 

@@ -1,7 +1,5 @@
 """A trained model: one network, and a conceptor for each pattern."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape

@@ -1,7 +1,5 @@
 """A pattern: a named series of frames in the user's own channels and units."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

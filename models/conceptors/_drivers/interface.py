@@ -3,8 +3,6 @@
 The driver is the input u that a network is loaded to replace by its own feedback.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol

@@ -1,7 +1,5 @@
 """The inside of a model: one network, and what it keeps of each pattern."""
 
-from __future__ import annotations
-
 import cmath
 import math
 import zlib

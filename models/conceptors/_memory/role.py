@@ -94,11 +94,11 @@ class Finding(NamedTuple):
     first_frame: int = 0  # the frame of the recording that the stride begins with
     # Only of a take: the role that it has if it is cut up, and what was found in it.
     take: Role | None = None
-    parts: tuple["Part", ...] = ()
+    parts: tuple["TakePart", ...] = ()
     left_out: tuple[LeftOut, ...] = ()
 
 
-class Part(NamedTuple):
+class TakePart(NamedTuple):
     """Frames of a take that are worth a pattern of their own."""
 
     name: str  # such as "walk-left"

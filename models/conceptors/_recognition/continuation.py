@@ -4,8 +4,6 @@ The run starts from that difference and lets it fade, so that it does not leap. 
 out from the cue's noise counts as a difference; noise is not carried into the output.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -60,12 +58,12 @@ def continuation(
     observation = observe(memory, cue)
     location = locate(memory, observation, among, strides=strides)
     match, codec, warnings = location.match, memory.codec, list(observation.warnings)
-    label, course = match.turn.label, _Course(memory, match)
+    label, past = match.turn.label, _Past(memory, match)
     if location.recognition.pattern is None:
         which = "none of the model's patterns" if among is None else "nothing that was selected"
         warnings.append(f'The cue is like {which}. The run goes on with the nearest, "{label}".')
     if speed is None:
-        speed = match.speed if course.has_clock and abs(match.speed - 1) > _SAME_TEMPO else 1.0
+        speed = match.speed if past.has_clock and abs(match.speed - 1) > _SAME_TEMPO else 1.0
         if abs(match.speed - speed) > _NOTABLE_TEMPO:
             warnings.append(
                 f'The cue has tempo {match.speed:.2f}, but the self-driven "{label}" has only 1.'
@@ -73,13 +71,13 @@ def continuation(
 
     frames = location.frames[-_SPANS[-1] :]
     step = match.speed * observation.pace
-    expected = _placed(memory, course, frames, step)
+    expected = _placed(memory, past, frames, step)
     smoothed = _smoothed(codec, frames, expected)
     offsets = codec.encode(smoothed) - codec.encode(expected[-FEWEST_FRAMES:])
     offsets[:, codec.rates] /= step
     offsets[:, codec.inferred] = 0
     # Decoding the cue's last frame again takes the carry on to the run's first.
-    last = course.at(np.zeros(1)) + offsets[-1]
+    last = past.at(np.zeros(1)) + offsets[-1]
     again, carry = decoded(memory.codec, last, speed, codec.start(smoothed, len(smoothed) - 1))
     difference = smoothed[-1] - expected[-1]
     fixed = (codec.respelled(again, expected[-1:])[0] == expected[-1]) & (abs(difference) > _DUST)
@@ -89,7 +87,7 @@ def continuation(
         name=match.turn.name,
         frame=match.frame + speed,
         speed=speed,
-        state=course.state,
+        state=past.state,
         carry=carry,
         offset=offsets[-1],
         velocity=(offsets[-1] - offsets[-2]) / observation.pace,
@@ -98,7 +96,7 @@ def continuation(
     )
 
 
-class _Course:
+class _Past:
     """What the network plays up to the moment that a cue ends in."""
 
     def __init__(self, memory: Memory, match: Match) -> None:
@@ -107,7 +105,7 @@ class _Course:
         self.state: Singles | None = None
         if match.turn.outputs is not None:
             played = round(match.frame) + 1
-            self._past, self.state = match.driven or (
+            self._outputs, self.state = match.driven or (
                 np.roll(match.turn.outputs, -played, axis=0),
                 state_before(memory, self._stored, played),
             )
@@ -119,8 +117,8 @@ class _Course:
             pace = float(times[1] - times[0]) if len(times) > 1 else 1.0
             state = state_before(memory, stored, self._frame + times[0], pace)
             return unscaled(memory, stored, play(memory, stored, state, len(times), pace))
-        known = np.arange(1.0 - len(self._past), 1)
-        rows = np.column_stack([np.interp(times, known, column) for column in self._past.T])
+        known = np.arange(1.0 - len(self._outputs), 1)
+        rows = np.column_stack([np.interp(times, known, column) for column in self._outputs.T])
         return unscaled(memory, stored, rows)
 
     def recorded_carry(self, time: float) -> Doubles:
@@ -133,13 +131,13 @@ class _Course:
         return decoded(memory.codec, self.at(times), frame / count, stored.carry)[1]
 
 
-def _placed(memory: Memory, course: _Course, frames: Doubles, step: float) -> Doubles:
+def _placed(memory: Memory, past: _Past, frames: Doubles, step: float) -> Doubles:
     """What the pattern shows in the cue's frames, in the cue's spelling.
 
     It stands where it was recorded, or where the cue begins, whichever fits better.
     """
     codec, times = memory.codec, step * np.arange(1.0 - len(frames), 1)
-    encoded, carry = course.at(times), course.recorded_carry(times[0])
+    encoded, carry = past.at(times), past.recorded_carry(times[0])
     # A gap takes the spelling of the value before it.
     rows = np.where(np.isfinite(frames), np.arange(len(frames))[:, None], 0)
     like = np.take_along_axis(frames, np.maximum.accumulate(rows), axis=0)

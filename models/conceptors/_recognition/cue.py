@@ -1,7 +1,5 @@
 """A cue: frames that a caller has observed, and the checks that they pass."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -5,8 +5,6 @@ several. A driver must be whole and smooth, though. So gaps are filled, and a no
 from a blend of the *analogs*: the stretches of the pattern's own run that are most like the cue.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

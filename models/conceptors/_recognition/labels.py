@@ -4,8 +4,6 @@ The examples are windows of the network's own output, as long as the frames that
 and with the same features. So a model's file needs to hold no more than the labels.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Locating the end of a cue: the best pattern, and whether it is good enough to be called known."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 

@@ -4,8 +4,6 @@ A cue at a steady tempo is a straight line through the table of distances betwee
 the samples. Every line on a grid is summed, and the best are refined by Gauss-Newton.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -3,8 +3,6 @@
 It is stepped when a model first hears a cue, and is kept for as long as the model is.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Hashable

@@ -6,8 +6,6 @@ cheapest, so a label also draws on the frames after it. If the patterns have cla
 pays for the evidence against its class in the frames around.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from itertools import groupby

@@ -182,7 +182,7 @@ def _best_repeat(signal: Doubles) -> _Repeat | None:
     longest = min(int(len(signal) * _LONGEST_LAG + 1e-9), len(signal) - 3)
     if longest < MIN_FRAMES:
         return None
-    search = _Search(signal)
+    search = _LagSearch(signal)
     count = int(np.log(longest / MIN_FRAMES) / _LAG_STEP) + 2
     lags = np.unique(np.rint(np.geomspace(MIN_FRAMES, longest, count)).astype(int))
     repeats = [search.at(int(lag)) for lag in lags]
@@ -210,7 +210,7 @@ def _best_repeat(signal: Doubles) -> _Repeat | None:
     return min(map(search.at, set(map(round, nearby))), key=lambda repeat: repeat.mismatch)
 
 
-class _Search:
+class _LagSearch:
     """Running sums, with which one lag is tried everywhere in one pass."""
 
     def __init__(self, signal: Doubles) -> None:

@@ -38,7 +38,9 @@ def is_stationary(values: Doubles) -> bool:
     sizes = [np.linalg.norm(part.std(axis=0)) for part in (early, late)]
     if max(sizes) > _MOST_GROWTH * min(sizes):
         return False
-    pasts, nexts = _pasts(series[-_FRAMES_SEEN:])
+    # Each three frames in a row, and the frame after them.
+    seen = series[-_FRAMES_SEEN:]
+    pasts, nexts = np.hstack([seen[:-3], seen[1:-2], seen[2:-1]]), seen[3:]
     most = _MOST_DISTANCE if series.shape[1] < _WIDE else _MOST_WIDE_DISTANCE
     if attractor_distance(early, late) < most:
         errors = _surprises(pasts, nexts, np.arange(len(pasts) // 2, len(pasts)), apart=0)
@@ -49,11 +51,6 @@ def is_stationary(values: Doubles) -> bool:
     parts = np.array_split(np.arange(len(pasts)), _PARTS)
     errors = np.concatenate([_surprises(pasts, nexts, part, apart=len(part)) for part in parts])
     return bool(np.median(errors) < _USUAL_SURPRISE and np.mean(errors) < _MOST_SURPRISE)
-
-
-def _pasts(series: Doubles) -> tuple[Doubles, Doubles]:
-    """Each three frames in a row, and the frame after them."""
-    return np.hstack([series[:-3], series[1:-2], series[2:-1]]), series[3:]
 
 
 def _surprises(pasts: Doubles, nexts: Doubles, part: Indices, apart: int) -> Doubles:

@@ -1,7 +1,5 @@
 """Writing HDF5 files with checksums, and reading ones that may be damaged or hostile."""
 
-from __future__ import annotations
-
 import io
 import math
 import os

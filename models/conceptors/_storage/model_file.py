@@ -38,7 +38,7 @@ _BYTES_PER_WEIGHT = 28
 _Size = Annotated[float, Field(ge=0, le=1e100)]
 
 
-class _Stored(Metadata):
+class _PatternEntry(Metadata):
     name: str = Field(min_length=1)
     blocks: list[int] = Field(min_length=1)
     largest_step: _Size = Field(alias="stride")
@@ -66,7 +66,7 @@ class _ModelMetadata(Metadata):
     frame_rate: float | None = Field(gt=0)
     leak: float = Field(gt=0, le=1)
     reads_activation: bool
-    patterns: list[_Stored] = Field(min_length=1)
+    patterns: list[_PatternEntry] = Field(min_length=1)
     rings: list[_RingEntry] = Field(default_factory=list)
     packed: bool = False  # see _LARGEST_TABLE
     codec: str | None = None  # its kind
@@ -91,7 +91,7 @@ def save_model(model: Model, path: FilePath) -> None:
         leak=network.leak,
         reads_activation=network.reads_activation,
         patterns=[
-            _Stored(
+            _PatternEntry(
                 name=name,
                 blocks=list(m.conceptor.blocks),
                 stride=m.largest_step,

@@ -8,7 +8,7 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 
-class _Limit:
+class _ThreadLimit:
     """The limit belongs to the whole process, so the last of its holders lifts it."""
 
     def __init__(self) -> None:
@@ -44,4 +44,4 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-ONE_THREAD = _Limit()
+ONE_THREAD = _ThreadLimit()

@@ -1,7 +1,5 @@
 """Quick checks of a training request, before any time or memory is spent on it."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Which patterns share a block of neurons, and the recipe of each attempt within the limits."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

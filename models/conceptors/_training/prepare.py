@@ -1,7 +1,5 @@
 """From the user's patterns to what the network learns: one rate, one codec, one scaling."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -64,10 +64,8 @@ class Search:
             for outcome in self._with("self", signals, share, _SELF_DRIVEN):
                 if min(verdict.score for verdict in outcome.verdicts) <= _NEAR_MISS:
                     chosen.append(outcome)
-                for verdict in outcome.verdicts:
-                    failures[verdict.report.name] = (
-                        f"the self driver did not hold it: {verdict.faults}"
-                    )
+                for report, _, faults in outcome.verdicts:
+                    failures[report.name] = f"the self driver did not hold it: {faults}"
         held = {verdict.report.name for outcome in chosen for verdict in outcome.verdicts}
         if rest := [pattern for pattern in patterns if pattern.name not in held]:
             given, used = request.settings, sum(each.loaded.network.neurons for each in chosen)

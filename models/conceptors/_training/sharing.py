@@ -5,8 +5,6 @@ little as gives the new patterns, along directions that the old patterns' states
 states come from running the old patterns (Jaeger 2014, section 3.11).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 

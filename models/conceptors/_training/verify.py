@@ -1,7 +1,5 @@
 """Judging a loaded network by running each of its patterns freely."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,13 +21,13 @@ from conceptors._training.checks import Request
 # A step half as large again as the recording's largest is seen as a jerk.
 LARGEST_JUMP = 1.5
 # Limits as multiples of the tolerance. The thesis calls an NRMSE above 0.1 a failure.
-_LATE_LIMIT, _LAXEST_LATE_ERROR = 2.5, 0.1
+LATE_LIMIT, _LAXEST_LATE_ERROR = 2.5, 0.1
 # The frames of a cycle that are compared, and those discarded before them, as in section 5.1.
-_CYCLE_WINDOW, _SETTLING = 50, 200
+CYCLE_WINDOW, _SETTLING = 50, 200
 # The steps at which windows begin: a run may hold an attractor for long and then fall off it.
 _ATTRACTOR_WINDOWS, _ATTRACTOR_FRAMES = (2000, 50_000, 100_000), 10_000
 # A distance passes below its multiple of the tolerance, or of the recording's own scatter.
-_DISTANCE_LIMITS = Distances(geometry=3, distribution=5, spectrum=7.5)
+DISTANCE_LIMITS = Distances(geometry=3, distribution=5, spectrum=7.5)
 _SCATTER_LIMITS = Distances(geometry=1.3, distribution=1.3, spectrum=1.4)
 # A run that repeats itself within this NRMSE, and this share of the recording's, is periodic.
 _LEAST_NOVELTY, _NOVELTY_SHARE = 0.15, 1 / 3
@@ -95,12 +93,12 @@ def _verdict(
     target = pattern.values[loaded.learned.start : loaded.learned.stop]
     # The thesis starts a cycle where the conceptor is swapped in, and discards the transient.
     settling = _SETTLING if pattern.nature == "cycle" and not loaded.period else 0
-    count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + _CYCLE_WINDOW)
+    count = max(len(target), math.ceil(loaded.period or 0) + 2, settling + CYCLE_WINDOW)
     opening = _bounded(stepper.recall(conceptor, state, count))
     recall = _nrmse(opening[: len(target)], target, pattern)
     early = late = None
     if pattern.loop and (loaded.period or pattern.nature == "cycle"):
-        turn = _CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
+        turn = CYCLE_WINDOW if pattern.nature == "cycle" else int(pattern.loop.period)
         stepper.recall(conceptor, state, max(steps - turn, turn), reads=False)
         ending = _bounded(stepper.recall(conceptor, state, turn))
         early, late = (_aligned_error(x, pattern) for x in (opening[settling:][:turn], ending))
@@ -156,7 +154,7 @@ def _dynamics(
     judged = pattern.metric.judged
     attractor = Attractor(pattern.values[:, judged], pattern.metric.units[judged])
     limits = np.maximum(
-        np.multiply(_DISTANCE_LIMITS, tolerance), np.multiply(_SCATTER_LIMITS, attractor.scatter())
+        np.multiply(DISTANCE_LIMITS, tolerance), np.multiply(_SCATTER_LIMITS, attractor.scatter())
     )
     least_novelty = min(_LEAST_NOVELTY, _NOVELTY_SHARE * attractor.own_novelty)
     morph, state, steps = steady(loaded.conceptor), loaded.start.copy(), 0
@@ -216,10 +214,10 @@ def _limits(
     tolerance: float,
 ) -> list[Measurement]:
     """The measurements that judge a clip or a cycle, with limits. `own` are its codec's."""
-    late_limit = max(tolerance, min(_LATE_LIMIT * tolerance, _LAXEST_LATE_ERROR))
+    late_limit = max(tolerance, min(LATE_LIMIT * tolerance, _LAXEST_LATE_ERROR))
     if measured := [each for each in own if each.limit]:
         # Jitter in channels that hardly move makes a large NRMSE of something that nobody sees.
-        late_limit = max(late_limit, _LATE_LIMIT * recall)
+        late_limit = max(late_limit, LATE_LIMIT * recall)
     else:
         measured = [Measurement("recall error", recall, tolerance)]
     if late is not None:

@@ -19,10 +19,10 @@ import numpy as np
 import scipy
 from numpy.random import Generator
 
-from conceptors._arrays import Doubles, Singles, shortened
+from conceptors._arrays import Doubles, Floats, Singles, shortened
 from conceptors._core.conceptor import Conceptor, stage_one
 from conceptors._core.kernel import Morph, Ramp
-from conceptors._core.network import Network, join, singles
+from conceptors._core.network import Network, join, one_block, singles
 from conceptors._core.ring import Ring, circle, ring_block
 from conceptors._core.settings import Kind, Settings
 from conceptors._core.stepping import drive, mixture
@@ -34,10 +34,9 @@ from conceptors._drivers.interface import (
     TrainingPattern,
     for_each,
 )
-from conceptors._drivers.phase import blocks
-from conceptors._drivers.phase.blocks import CLOCK_NEURONS
 from conceptors._drivers.phase.rings import fitted_ring
 from conceptors._drivers.regression import BATCH_ROWS, Regression
+from conceptors._drivers.reservoir import shifted_diagonals
 from conceptors._signals.loops import Loop
 
 # Steps after which a network with recurrent weights W* has forgotten its state.
@@ -55,6 +54,20 @@ _LOWEST_INITIAL = 0.3
 # Binary digits of a ring's conception weights. The readout makes up for their rounding.
 _CONCEPTION_BITS = 8
 _CLOCK_SAMPLES, _CLOCK_APERTURE = 128, 2
+# Over half a circle, 16 neurons of gain 2 cancel every overtone down to float32 rounding.
+CLOCK_NEURONS, _CLOCK_GAIN = 16, 2.0
+# The bias lets a run leave the state 0; a larger one would make the phase wobble.
+_CLOCK_BIAS = 1e-9
+# A weight may move by so many float32 steps to tune a clock, which leaves its shape as it is.
+_TUNING_STEPS = 4
+# The golden angle spreads any run of neurons evenly round the circle.
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+# The lowest gain over the highest. A narrow range needs half the neurons that a wide one does.
+_GAIN_RANGE = 0.6
+# The largest β. Beyond it the two edges of a bump merge, and the neuron hardly changes.
+_LARGEST_OFFSET = 0.8
+# Saturates a neuron without input, which then carries a constant.
+_LEVEL_BIAS = 3
 
 
 def load(group: Group, kind: Kind, recipe: Settings, rng: Generator) -> LoadedGroup:
@@ -93,7 +106,7 @@ def _read_out(
 ) -> tuple[Network, list[Conceptor]]:
     """The shared block, with a conceptor for each pattern and one readout for them all."""
     assert recipe.gain and recipe.ridge is not None
-    block = blocks.steep_block(rng, neurons, len(loops), recipe)
+    block = _steep_block(rng, neurons, len(loops), recipe)
     samples = max(_FEWEST_SAMPLES, math.ceil(_SAMPLES_PER_GAIN * recipe.gain))
     readout, conceptors = Regression(neurons), []
     for loop, aperture in zip(loops, for_each(recipe.aperture, len(loops)), strict=True):
@@ -112,7 +125,7 @@ def _load_clock(
     rng: Generator, neurons: int, loops: list[Loop], recipe: Settings
 ) -> tuple[Network, list[Conceptor]]:
     """Loading (section 3.2): fit A so that A z(φ) = (cos, sin)(φ + ω) replaces the driver."""
-    clock = blocks.clock_block(rng, neurons)
+    clock = _clock_block(rng, neurons)
     phases = np.linspace(0, 2 * np.pi, _CLOCK_SAMPLES, endpoint=False)
     r = np.tanh(circle(phases) @ clock.input)
     initials = [_initial(rng, neurons, recipe, _LOWEST_INITIAL) for _ in loops]
@@ -120,7 +133,38 @@ def _load_clock(
     states = np.vstack([vector.weights * r for vector in vectors])
     targets = np.vstack([circle(phases + 2 * np.pi / loop.period) for loop in loops])
     feedback = np.linalg.lstsq(states, targets, rcond=1e-6)[0].T
-    return clock._replace(feedback=blocks.rounded_in_tune(feedback, states, targets)), vectors
+    return clock._replace(feedback=_rounded_in_tune(feedback, states, targets)), vectors
+
+
+def _clock_block(rng: Generator, neurons: int) -> Network:
+    """A clock's neurons saturate, so once it is loaded the circle attracts."""
+    angles = rng.uniform(0, np.pi) + np.pi / neurons * np.arange(neurons)
+    bias = rng.uniform(-_CLOCK_BIAS, _CLOCK_BIAS, neurons)
+    return one_block(_CLOCK_GAIN * circle(angles).T, bias)
+
+
+def _rounded_in_tune(feedback: Floats, states: Floats, targets: Doubles) -> Singles:
+    """A clock's A in float32, rounded so that the errors in frequency cancel: they add up."""
+    tangents = np.column_stack([-targets[:, 1], targets[:, 0]])
+    effect = (tangents.T @ states / len(states)).ravel()  # of each weight on the mean angle
+    rounded = singles(feedback).ravel()
+    for index in np.argsort(-np.abs(effect * np.spacing(rounded))):
+        change = -(effect @ rounded) / effect[index] if effect[index] else 0
+        limit = _TUNING_STEPS * abs(np.spacing(rounded[index]))
+        rounded[index] += np.clip(change, -limit, limit)
+    return rounded.reshape(feedback.shape)
+
+
+def _steep_block(rng: Generator, neurons: int, patterns: int, recipe: Settings) -> Network:
+    """Neuron i is tanh(g (cos(φ − θ) + β)): a bump with two edges, each about 1/g wide."""
+    assert recipe.gain and recipe.radius is not None
+    gains = recipe.gain * np.exp(rng.uniform(math.log(_GAIN_RANGE), 0, neurons))
+    bias = gains * rng.uniform(-_LARGEST_OFFSET, _LARGEST_OFFSET, neurons)
+    # A few neurons without input carry each pattern's mean, which bumps would leave a ripple on.
+    level = min(patterns + 2, neurons // 16)
+    gains[:level], bias[:level] = 0, _LEVEL_BIAS
+    directions = circle(rng.uniform(0, 2 * np.pi) + _GOLDEN_ANGLE * np.arange(neurons))
+    return one_block(directions.T * gains, bias, *shifted_diagonals(rng, neurons, recipe.radius))
 
 
 def morph(network: Network, mix: Sequence[Ingredient], used: tuple[int, ...]) -> Morph:

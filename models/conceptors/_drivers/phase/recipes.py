@@ -8,8 +8,7 @@ import numpy as np
 
 from conceptors._core.settings import Kind, Settings
 from conceptors._drivers.interface import Group, TrainingPattern
-from conceptors._drivers.phase.blocks import CLOCK_NEURONS
-from conceptors._drivers.phase.method import gets_a_ring
+from conceptors._drivers.phase.method import CLOCK_NEURONS, gets_a_ring
 
 # A group's regression is cubic in its neurons and its step linear, so groups stay this small.
 _GROUP_NEURONS = 1600

@@ -121,7 +121,7 @@ def adapt(
     return low_rank(*np.linalg.eigh((c + c.T) / 2), floor)
 
 
-class Rows(NamedTuple):
+class Batch(NamedTuple):
     """Rows of stage 2."""
 
     states: Singles  # z(n − 1)
@@ -129,11 +129,11 @@ class Rows(NamedTuple):
     activations: Singles = NOTHING  # r(n), if that is read out
     frames: Doubles = np.empty(0)  # p(n), likewise
 
-    def only(self, chosen: Mask) -> Rows:
-        return Rows._make(part[chosen] if len(part) else part for part in self)
+    def only(self, chosen: Mask) -> Batch:
+        return Batch._make(part[chosen] if len(part) else part for part in self)
 
 
-def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -> Iterator[Rows]:
+def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -> Iterator[Batch]:
     """Drive under the conceptor, and collect the states (section 4.3).
 
     `noise` (rows, channels) is added to the driver but not to the targets, so the pattern attracts.
@@ -151,7 +151,7 @@ def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -
         states, wanted = np.vstack([before, after[:-1]]), frames
         if network.dense.size:
             wanted = states.astype(np.float64) @ network.dense.T + frames @ network.input
-        yield Rows(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
+        yield Batch(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
 
 
 def driven(network: Network, learned: Learned, last: int | None = None) -> tuple[Singles, Singles]:
@@ -181,7 +181,7 @@ class Loading:
         self._of_activations = Regression(self._neurons)
         self.is_loaded = bool(len(network.readout))
 
-    def add(self, rows: Rows, weight: Weight = 1.0) -> None:
+    def add(self, rows: Batch, weight: Weight = 1.0) -> None:
         states, targets, activations, frames = rows
         if self.is_loaded:
             targets = targets - states @ self._so_far
@@ -200,7 +200,7 @@ class Loading:
 
     @property
     def _so_far(self) -> Doubles:
-        """The weights (neurons, targets) that the network has, in the order of `Rows.targets`."""
+        """The weights (neurons, targets) that the network has, in the order of `Batch.targets`."""
         both = [self.network.readout, self.network.feedback[: self._outputs]]
         return np.vstack(both).T.astype(np.float64)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from conceptors._core.settings import FEWEST_NEURONS, LONGEST_SPAN, MOST_LAG, Kind, Settings
@@ -111,7 +112,7 @@ class SelfRecipes:
 
     def __init__(self, kind: Kind, given: Settings) -> None:
         self._kind, self._given = kind, given
-        self._lags: dict[int, int] = {}
+        self._natural_lag = cache(lambda p: natural_lag(p.values[:, p.metric.judged]))
 
     def order(self, patterns: Sequence[TrainingPattern]) -> list[TrainingPattern]:
         return sorted(patterns, key=lambda pattern: pattern.nature)
@@ -196,11 +197,6 @@ class SelfRecipes:
         room = min(room, LONGEST_SPAN, given.washout if isinstance(given.washout, int) else room)
         lag = given.lag or max(1, int(min(lag + 0.5, room / delays, MOST_LAG)))
         return given.delays or int(min(delays, room / lag)), lag
-
-    def _natural_lag(self, pattern: TrainingPattern) -> int:
-        if pattern.index not in self._lags:
-            self._lags[pattern.index] = natural_lag(pattern.values[:, pattern.metric.judged])
-        return self._lags[pattern.index]
 
     def _ladder(self, group: Group) -> Sequence[_Rung]:
         nature, channels, given = _nature(group), _channels(group), self._given

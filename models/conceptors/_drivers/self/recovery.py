@@ -14,7 +14,7 @@ from conceptors._core.network import Network, singles
 from conceptors._core.settings import Settings
 from conceptors._core.stepping import drive, skip, steady
 from conceptors._drivers.self.inputs import Inputs
-from conceptors._drivers.self.method import Learned, Loading, Rows, driven, stage_two
+from conceptors._drivers.self.method import Batch, Learned, Loading, driven, stage_two
 
 # The feedback may pass the recorded range by this share of it, as the true dynamics do at times.
 MARGIN = 0.15
@@ -137,7 +137,7 @@ class _Strays:
         gaps = scipy.spatial.KDTree(early).query(late[::8])[0]
         self._astray = max(_ASTRAY, _GAPS * float(np.median(gaps)))
 
-    def find(self, network: Network, rng: Generator) -> tuple[Rows, Doubles] | None:
+    def find(self, network: Network, rng: Generator) -> tuple[Batch, Doubles] | None:
         """The states astray with their targets, and their distances."""
         span, steps = self._inputs.span, _RUN_STEPS + 2 * self._inputs.span
         own, no_driver = len(self._inputs.centre), np.empty((steps + span + 1, 0))
@@ -155,7 +155,7 @@ class _Strays:
         states, nearest, distances = map(np.concatenate, zip(*found, strict=True))
         kept = rng.permutation(len(states))[:_ROWS]
         targets = np.hstack([self._frames[nearest[kept]], self._frames[nearest[kept] + 1]])
-        return Rows(states[kept], targets), distances[kept]
+        return Batch(states[kept], targets), distances[kept]
 
     def _points(self, frames: Doubles) -> Doubles:
         """Scaled so that a distance is an RMS over the driver channels."""

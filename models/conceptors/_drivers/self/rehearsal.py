@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles, Singles
 from conceptors._core import kernel
 from conceptors._core.network import Network
 from conceptors._core.stepping import NOTHING, Stepper, steady
-from conceptors._drivers.self.method import Learned, Loading, Rows, driven
+from conceptors._drivers.self.method import Batch, Learned, Loading, driven
 
 # A run on the leash is at most this far from the path, in the pattern's standard deviations.
 _LEASH = 0.05
@@ -65,7 +65,7 @@ def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
             target -= _CORRECTION * gained
             stage = pattern.plan.stage2
             before = pattern.plan.signal[stage.start - 1 : stage.stop - 1]
-            loading.add(Rows(states, np.hstack([before, target])), _WEIGHT)
+            loading.add(Batch(states, np.hstack([before, target])), _WEIGHT)
             earlier += _WEIGHT * states
     return best
 

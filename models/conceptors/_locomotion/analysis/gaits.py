@@ -11,7 +11,7 @@ from conceptors._locomotion.analysis.labels import STYLES, Label
 from conceptors._locomotion.analysis.movement import Movement, runs, window_means
 from conceptors._locomotion.analysis.roles import gait_with
 from conceptors._locomotion.analysis.strides import Repeats, Window, find_repeats, footfalls
-from conceptors._memory.role import Part
+from conceptors._memory.role import TakePart
 
 # A stride can be repeated if its ends match this well, and if the speeds in its halves differ by
 # less than this share. A walk that is cut badly reaches 0.25.
@@ -39,7 +39,7 @@ _DIRECTIONS = (
 )
 
 
-def find_gaits(movement: Movement, labels: Indices) -> Iterator[tuple[Label, Part]]:
+def find_gaits(movement: Movement, labels: Indices) -> Iterator[tuple[Label, TakePart]]:
     for style in STYLES:
         if (labels == style).any():
             found = find_repeats(movement, 2 if style is Label.SKIP else 1)
@@ -56,7 +56,7 @@ def _steady(movement: Movement, found: Repeats) -> Repeats:
     return found.only(even & (found.mismatches < _MISMATCH))
 
 
-def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]:
+def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[TakePart]:
     """The best stride of each kind."""
     starts, lengths, mismatches = found
     travel = window_means(movement.steps, starts, lengths) * np.exp(-1j * movement.ahead)
@@ -98,14 +98,14 @@ def _typical(movement: Movement, found: Repeats, style: Label) -> Iterator[Part]
         yield _part(movement, name, window, starts[members][cost <= cost.min() + _ALIKE])
 
 
-def _part(movement: Movement, name: str, window: Window, alike: Indices) -> Part:
+def _part(movement: Movement, name: str, window: Window, alike: Indices) -> TakePart:
     """The stride with up to one more on either side, as far as those that begin there are alike."""
     start, length, _ = window
     near = np.isin(np.arange(start - length, start + length + 1), alike)
     run = next(run for run in runs(near) if length in run)
     first, stop = start - length + run.start, start + run.stop
     cut = movement.cut(first, stop)
-    return Part(name, first, cut.encoded, gait_with(cut, window._replace(start=start - first)))
+    return TakePart(name, first, cut.encoded, gait_with(cut, window._replace(start=start - first)))
 
 
 def _families(movement: Movement, found: Repeats) -> list[str]:

@@ -13,7 +13,7 @@ from conceptors._locomotion.analysis.labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.movement import Movement, runs
 from conceptors._locomotion.analysis.roles import gait_with, other_role, standing_still
 from conceptors._locomotion.analysis.strides import find_stride
-from conceptors._memory.role import Finding, LeftOut, Part, Role, Span
+from conceptors._memory.role import Finding, LeftOut, Role, Span, TakePart
 
 # A recording of fewer seconds is a clip that somebody has cut.
 _SHORTEST_TAKE = 6.0
@@ -68,7 +68,7 @@ def survey(movement: Movement) -> Finding:
     return whole._replace(role=whole.role.model_copy(update=update))
 
 
-def _is_a_take(movement: Movement, whole: Role, labels: Indices, parts: list[Part]) -> bool:
+def _is_a_take(movement: Movement, whole: Role, labels: Indices, parts: list[TakePart]) -> bool:
     seconds, stepping = len(movement) / movement.frame_rate, movement.support < 1
     if not any(part.finding.role.kind == "gait" for part in parts):
         roams = np.isin(labels, STYLES).mean() >= _MOSTLY and stepping.mean() >= _OFTEN
@@ -83,7 +83,7 @@ def _stretches(labels: Indices) -> list[tuple[Label, int, int]]:
     return [(Label(labels[start]), start, stop) for start, stop in pairwise(edges)]
 
 
-def _parts(movement: Movement, labels: Indices) -> list[Part]:
+def _parts(movement: Movement, labels: Indices) -> list[TakePart]:
     """In the order of time. Each has a name of its own, which begins with its style."""
     still, found = standing_still(movement), list(find_gaits(movement, labels))
     for style in STYLES:
@@ -102,7 +102,7 @@ def _parts(movement: Movement, labels: Indices) -> list[Part]:
     return [part for part in parts if len(part.encoded) >= MIN_FRAMES]
 
 
-def _idle(movement: Movement, standing: list[range]) -> Iterator[Part]:
+def _idle(movement: Movement, standing: list[range]) -> Iterator[TakePart]:
     """The stretch of standing that is long, and ends most nearly as it began."""
     grid, options = movement.frames_in(_IDLE_GRID), []
     shortest, longest = map(movement.frames_in, (_SHORTEST_IDLE, _LONGEST_IDLE))
@@ -120,10 +120,10 @@ def _idle(movement: Movement, standing: list[range]) -> Iterator[Part]:
         encoded[:, cut.columns.floor] = marker_floors([cut.markers]).ravel()
         # In the take its feet soon lift again. Here they never do, so their signals are faint.
         encoded[:, cut.columns.contacts] = cyclic_signals(cut.down, cut.frame_rate)
-        yield Part("idle", start, encoded, Finding(Role(kind="idle", stands_at=0)))
+        yield TakePart("idle", start, encoded, Finding(Role(kind="idle", stands_at=0)))
 
 
-def _turns(movement: Movement, standing: list[range], within: Mask) -> Iterator[Part]:
+def _turns(movement: Movement, standing: list[range], within: Mask) -> Iterator[TakePart]:
     """A turn on the spot to each side, from standing to standing."""
     pause, options = movement.frames_in(_PAUSE), []
     for before, after in pairwise(standing):
@@ -137,10 +137,10 @@ def _turns(movement: Movement, standing: list[range], within: Mask) -> Iterator[
         if turns:
             _, start, stop = min(turns)
             role = Role(kind="one-shot", steps=True)
-            yield Part(f"turn-{side}", start, movement.encoded[start:stop], Finding(role))
+            yield TakePart(f"turn-{side}", start, movement.encoded[start:stop], Finding(role))
 
 
-def _actions(movement: Movement, labels: Indices) -> Iterator[Part]:
+def _actions(movement: Movement, labels: Indices) -> Iterator[TakePart]:
     """A few whole ones of each sort, from the slowest to the fastest over the floor."""
     longest, around = movement.frames_in(_LONGEST_ACTION), np.pad(labels, 1, constant_values=-1)
     for label in (Label.JUMP, Label.ACTION):
@@ -155,4 +155,4 @@ def _actions(movement: Movement, labels: Indices) -> Iterator[Part]:
                 run = whole[group[len(group) // 2]]
                 # A guard or a squat before an action is no pose to stand about in.
                 role = other_role(movement.cut(run.start, run.stop), np.ones(len(run), bool))
-                yield Part(label.word, run.start, movement.encoded[run], Finding(role))
+                yield TakePart(label.word, run.start, movement.encoded[run], Finding(role))

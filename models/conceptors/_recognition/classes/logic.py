@@ -12,8 +12,6 @@ OR adds up the R of its operands. A view has more features than there are exampl
 is computed from the inner products of examples, and no conceptor is ever written out.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.linalg import inv
 from numpy.random import Generator

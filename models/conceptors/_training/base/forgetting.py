@@ -13,8 +13,6 @@ That step could itself be inverted, so noise of about its own effect is added, a
 removal (Guo, Goldstein, Hannun and van der Maaten 2020).
 """
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Callable, Collection, Sequence

@@ -14,14 +14,13 @@ from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._memory.report import Candidate
 from conceptors._model import Model
 from conceptors._training.assemble import failure, in_common, model_of, revised
+from conceptors._training.verify import CYCLE_WINDOW, DISTANCE_LIMITS, LATE_LIMIT
 
 # Frames over which a pattern's change is measured. Without a clock, a cycle's period changes a
 # little too, so as in training it is judged in a short window.
-_MOST_FRAMES, _CYCLE_FRAMES = 3000, 50
-# As in training, an attractor is held within this multiple of the tolerance.
-_DISTANCE_LIMIT = 3
-# So is a loop's late error within this one, and a mean joint error within so many degrees for each.
-_LATE_LIMIT, _DEGREES_PER_ERROR = 2.5, 50
+_MOST_FRAMES = 3000
+# As in training, a mean joint error of so many degrees counts as an error of 1.
+_DEGREES_PER_ERROR = 50
 
 
 def reduced_model(base: Model, memory: Memory) -> Model:
@@ -33,7 +32,7 @@ def reduced_model(base: Model, memory: Memory) -> Model:
     failures = {}
     for name, change in changed.items():
         report = memory.patterns[name].report
-        if change > tolerance * (_DISTANCE_LIMIT if report.nature == "stationary" else 1):
+        if change > tolerance * (DISTANCE_LIMITS.geometry if report.nature == "stationary" else 1):
             failures[name] = failure(
                 report,
                 f'"{name}" changed by {change:.3g} when a pattern was removed from the neurons '
@@ -93,7 +92,7 @@ def with_change(before: Memory, after: Memory, name: str, tolerance: float) -> S
         passes = drift <= tolerance
     else:
         late = _late_change(before, after, name) if report.period else 0
-        passes = (error or 0) + drift <= tolerance and late <= _LATE_LIMIT * tolerance
+        passes = (error or 0) + drift <= tolerance and late <= LATE_LIMIT * tolerance
     update = {"drift": drift, "meets_tolerance": report.meets_tolerance and passes}
     return replace(stored, report=report.model_copy(update=update))
 
@@ -103,7 +102,7 @@ def _late_change(before: Memory, after: Memory, name: str) -> float:
     stored, state = before.patterns[name], after.patterns[name].start.copy()
     old = play(before, stored, stored.start.copy(), max(_MOST_FRAMES, 3 * stored.report.frames))
     skip(after.network, morph_of(after, stored), state, DRIVERS["self"].watched_steps)
-    frames = len(old) if stored.report.nature == "stationary" else _CYCLE_FRAMES
+    frames = len(old) if stored.report.nature == "stationary" else CYCLE_WINDOW
     return _error(after, stored, play(after, stored, state, frames), old)
 
 
@@ -136,6 +135,6 @@ def _change(before: Memory, after: Memory, name: str) -> float | None:
     stored = after.patterns[name]
     report, frames = stored.report, min(stored.report.frames, _MOST_FRAMES)
     if report.nature == "cycle" and not DRIVERS[stored.driver].has_clock:
-        frames = _CYCLE_FRAMES
+        frames = CYCLE_WINDOW
     old, new = (play(memory, p, p.start.copy(), max(frames, 2)) for memory, p in pair)
     return _error(after, stored, new, old)
