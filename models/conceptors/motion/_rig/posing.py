@@ -46,16 +46,16 @@ NO_COLUMN = -1
 _NO_VALUES, _NO_POSE = np.empty((0, 0)), np.empty((0, 0, 7))
 # One joint through a block of frames. The frames lie side by side, so that each loop over them is
 # vectorised. A block is long enough for that, and short enough to stay in the processor's cache.
-_BLOCK = 32
-_TRACK = np.dtype([("pose", "f8", (7, _BLOCK)), ("angle", "f8", _BLOCK)])
+_BLOCK = 64
+_TRACK = np.dtype([("pose", "f8", (7, _BLOCK)), ("angles", "f8", _BLOCK)])
 
-# `parent` is a row, or −1. A joint's place is `offset`, plus each of the columns `moves` along one
-# of the `directions`. Its rotation is `before`, the columns `turns` about `axes`, and `after`.
+# A joint's `parent` is a `row`, or −1. Its place is `offset`, plus the columns `moves` along their
+# `directions`. Its rotation is `before`, the columns `turns` about `axes`, and `after`.
 # A joint with fewer channels than three has NO_COLUMN for the others. The angles of a joint that
 # `follows` are spelled nearest to the frame before, and otherwise nearest to those that are there.
 _JOINT = np.dtype(
     [
-        *[("parent", "i8"), ("in_world", "i8"), ("offset", "f8", 3)],
+        *[("row", "i8"), ("parent", "i8"), ("in_world", "i8"), ("offset", "f8", 3)],
         *[("moves", "i8", 3), ("directions", "f8", (3, 3))],
         *[("turns", "i8", 3), ("axes", "i8", 3), ("radians", "f8"), ("follows", "i8")],
         *[("before", "f8", 4), ("after", "f8", 4)],
@@ -69,7 +69,7 @@ def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
     rows: dict[int | None, int] = {index: row for row, index in enumerate(indices)}
     table = np.zeros(len(rows), _JOINT)
     table["radians"], table["follows"] = rig.radians_per_unit, True
-    table["moves"], table["turns"] = NO_COLUMN, NO_COLUMN
+    table["row"], table["moves"], table["turns"] = range(len(rows)), NO_COLUMN, NO_COLUMN
     for row, index in zip(table, indices, strict=True):
         joint = rig.joints[index]
         row["parent"] = rows.get(joint.parent, -1)
@@ -227,78 +227,69 @@ def unframed(joint: Any, turn: Quaternion) -> Quaternion:
 def _pose(
     joints: Joints, values: Doubles, pose: Doubles, in_world: bool, tracks: Joints, result: Doubles
 ) -> None:
-    """Forward kinematics, from `values` or from a `pose`. The other of the two has no frames."""
+    """Forward kinematics, from `values` or from a `pose`. The other of the two has no frames.
+
+    Each loop over the frames does one thing, since LLVM does not vectorise them once they are
+    joined. As helpers of their own they would take half as long again to compile.
+    """
     for first in range(0, len(result), _BLOCK):
-        count = min(len(result) - first, _BLOCK)
-        for row in range(len(joints)):
-            joint, track = joints[row], tracks[row]
-            if len(values):
-                _read_track(joint, values[first:], count, track)
+        block, channels, given = result[first : first + _BLOCK], values[first:], pose[first:]
+        frames = range(len(block))
+        for joint in joints:
+            row = joint["row"]  # With a counter, LLVM would take all tracks to overlap.
+            track, parent = tracks[row]["pose"], tracks[joint["parent"]]["pose"]
+            if len(given):
+                for n in frames:
+                    _set(track, n, place_at(given, n, row), turn_at(given, n, row))
             else:
-                for n in range(count):
-                    _set_place(track, n, place_at(pose, first + n, row))
-                    _set_turn(track, n, turn_at(pose, first + n, row))
+                # Begin at rest, and add each channel in its turn.
+                offset, angles = vector(joint["offset"]), tracks[row]["angles"]
+                before, after = quaternion(joint["before"]), quaternion(joint["after"])
+                for n in frames:
+                    _set(track, n, offset, before)
+                for k in range(3):
+                    moves, turns = joint["moves"][k], joint["turns"][k]
+                    direction, axis = vector(joint["directions"][k]), unit_vector(joint["axes"][k])
+                    if moves != NO_COLUMN:
+                        for n in frames:
+                            place, turn = _at(track, n)
+                            _set(track, n, plus(place, direction, channels[n, moves]), turn)
+                    if turns != NO_COLUMN:
+                        for n in frames:
+                            angles[n] = channels[n, turns] * joint["radians"]
+                        for n in frames:
+                            place, turn = _at(track, n)
+                            _set(track, n, place, product(turn, about(axis, angles[n])))
+                if after[3] != 1:
+                    for n in frames:
+                        place, turn = _at(track, n)
+                        _set(track, n, place, product(turn, after))
+
             if in_world and joint["parent"] >= 0:
-                _hang_track(track, tracks[joint["parent"]], joint["in_world"], count)
-            for n in range(count):
-                target = result[np.uint64(first + n), row]
-                target[0], target[1], target[2] = _place(track, n)
-                if len(target) > 3:
-                    target[3], target[4], target[5], target[6] = _turn(track, n)
+                if not joint["in_world"]:
+                    for n in frames:
+                        (origin, frame), (place, turn) = _at(parent, n), _at(track, n)
+                        _set(track, n, plus(origin, rotated(frame, place), 1.0), turn)
+                for n in frames:
+                    place, turn = _at(track, n)
+                    _set(track, n, place, product(_at(parent, n)[1], turn))
+            for n in frames:
+                block[n, row, 0], block[n, row, 1], block[n, row, 2] = _at(track, n)[0]
+            if block.shape[2] > 3:
+                for n in frames:
+                    put(block, n, row, *_at(track, n))
 
 
 @inlined
-def _hang_track(track: Any, parent: Any, is_placed: bool, count: int) -> None:
-    """Written into `_pose`, these loops would not be vectorised."""
-    for n in range(0 if is_placed else count):
-        reach = rotated(_turn(parent, n), _place(track, n))
-        _set_place(track, n, plus(_place(parent, n), reach, 1.0))
-    for n in range(count):
-        _set_turn(track, n, product(_turn(parent, n), _turn(track, n)))
+def _at(track: Doubles, n: int) -> tuple[Vector, Quaternion]:
+    place = track[0, n], track[1, n], track[2, n]
+    return place, (track[3, n], track[4, n], track[5, n], track[6, n])
 
 
 @inlined
-def _read_track(joint: Any, values: Doubles, count: int, track: Any) -> None:
-    """Fill in the places and the rotations that a joint's channels spell."""
-    offset = vector(joint["offset"])
-    before, after = quaternion(joint["before"]), quaternion(joint["after"])
-    for n in range(count):
-        _set_place(track, n, offset)
-        _set_turn(track, n, before)
-    for k in range(3):
-        shifting, turning = joint["moves"][k], joint["turns"][k]
-        direction, axis = vector(joint["directions"][k]), unit_vector(joint["axes"][k])
-        if shifting != NO_COLUMN:
-            for n in range(count):
-                _set_place(track, n, plus(_place(track, n), direction, values[n, shifting]))
-        if turning != NO_COLUMN:
-            for n in range(count):
-                track["angle"][n] = values[n, np.uint64(turning)]
-            for n in range(count):
-                turn = about(axis, track["angle"][n] * joint["radians"])
-                _set_turn(track, n, product(_turn(track, n), turn))
-    for n in range(0 if after[3] == 1 else count):
-        _set_turn(track, n, product(_turn(track, n), after))
-
-
-@inlined
-def _place(track: Any, n: int) -> Vector:
-    return track["pose"][0, n], track["pose"][1, n], track["pose"][2, n]
-
-
-@inlined
-def _turn(track: Any, n: int) -> Quaternion:
-    return track["pose"][3, n], track["pose"][4, n], track["pose"][5, n], track["pose"][6, n]
-
-
-@inlined
-def _set_place(track: Any, n: int, place: Vector) -> None:
-    track["pose"][0, n], track["pose"][1, n], track["pose"][2, n] = place
-
-
-@inlined
-def _set_turn(track: Any, n: int, turn: Quaternion) -> None:
-    track["pose"][3, n], track["pose"][4, n], track["pose"][5, n], track["pose"][6, n] = turn
+def _set(track: Doubles, n: int, place: Vector, turn: Quaternion) -> None:
+    track[0, n], track[1, n], track[2, n] = place
+    track[3, n], track[4, n], track[5, n], track[6, n] = turn
 
 
 @inlined
