@@ -17,6 +17,7 @@ from conceptors import (
 )
 from conceptors._storage import model_file
 from conceptors._training import review
+from conceptors._training.assemble import revised
 from conceptors._training.takes import missing, without_poor_parts
 from tests.motion import footwork
 from tests.motion.clips import read, written
@@ -219,12 +220,18 @@ def test_a_real_t_pose_is_left_out():
 
 
 @needs_data
-def test_a_poor_part_is_warned_of_but_does_not_fail_its_take():
+def test_a_gait_on_tiptoe_is_judged_on_the_floor_of_its_take():
     clip = formats.read((DATA / "bvh/one_skeleton/skipping.bvh").read_bytes(), name="skipping")
-    report = train([clip]).report
-    assert report.meets_tolerance
-    assert [p.name for p in report.patterns if not p.meets_tolerance] == ["skipping.skip"]
-    assert any('"skipping.skip" does not loop well' in warning for warning in report.warnings)
+    model = train([clip])
+    assert model.report.meets_tolerance
+    assert model.report.warnings == []
+    assert "skipping.skip" in model.names
+
+
+@pytest.mark.parametrize(("name", "meets"), [("session.run", True), ("session", False)])
+def test_a_poor_part_does_not_fail_a_model_but_a_poor_take_does(model, name, meets):
+    poor = revised(model, {name: {"meets_tolerance": False, "advice": "It missed."}})
+    assert (poor.report.meets_tolerance, poor.report.warnings) == (meets, ["It missed."])
 
 
 @pytest.fixture(scope="module")

@@ -57,6 +57,16 @@ class Measurement(NamedTuple):
     limit: float | None = None
 
 
+class PlayedLoop(NamedTuple):
+    """How a pattern goes on after its first pass. Frames are in the user's channels."""
+
+    recording: Doubles
+    whole: Doubles  # the recording whose floor it is played on: for a gait of a take, that take
+    seam: Doubles  # the frames right after the first pass
+    down: Mask | None  # the contacts in those
+    later: Doubles  # a long run after them
+
+
 class Ground(Protocol):
     """Where a body that can be steered is. Points are complex, and angles count to the left."""
 
@@ -168,13 +178,8 @@ class Codec:
         """Frames that were changed by adding to them, made valid again."""
         return values
 
-    def review(
-        self, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
-    ) -> dict[str, Measurement]:
-        """A loop, measured right after the first pass and long after, by report field.
-
-        `down` has the contacts in `seam`. "slip" is no field: its label names the worst foot.
-        """
+    def review(self, loop: PlayedLoop) -> dict[str, Measurement]:
+        """By report field. "slip" is no field, and its label names the foot that slips most."""
         return {}
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:

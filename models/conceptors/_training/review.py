@@ -13,6 +13,7 @@ from conceptors._channels.rewinding import warn_of_rewinding
 from conceptors._codecs import recalled
 from conceptors._errors import DivergedError
 from conceptors._memory.channel_types import rate_orders
+from conceptors._memory.codec import PlayedLoop
 from conceptors._memory.limits import Extent, Limit
 from conceptors._memory.report import LoopReport, PatternReport
 from conceptors._memory.role import Role
@@ -42,7 +43,8 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
         if stored.driver != "phase" or stored.role.cut_from:
             continue
         tick()
-        report, recording = stored.report, data.recordings[pattern.source]
+        report = stored.report
+        whole = recording = data.recordings[pattern.source]
         if stored.role.take:
             recording = recording[pattern.first_frame :][: len(pattern.values)]
         with suppress(DivergedError):  # it has missed its tolerance already
@@ -52,7 +54,8 @@ def reviewed(model: Model, data: TrainingSet, tick: Callable[[], None]) -> Model
                 changes[name] = _of_a_table(model, report, recording, turn, warnings)
                 patterns[name] = replace(stored, bounds=_bounds(model, recording, turn))
             elif _loops(stored.role):
-                changes[name] = _of_a_body(model, report, recording, warnings)
+                whole = whole if report.gait else recording
+                changes[name] = _of_a_body(model, report, recording, whole, warnings)
     model = replace(model, _memory=replace(model._memory, patterns=patterns))
     return revised(model, changes, warnings)
 
@@ -78,7 +81,7 @@ def _loops(role: Role) -> bool:
 
 
 def _of_a_body(
-    model: Model, report: PatternReport, recording: Doubles, warnings: list[str]
+    model: Model, report: PatternReport, recording: Doubles, whole: Doubles, warnings: list[str]
 ) -> dict[str, Any]:
     codec, rate = model._memory.codec, model._memory.frames_a_second
     run = generate(model, report.name, contacts=bool(len(codec.inferred)))
@@ -88,7 +91,7 @@ def _of_a_body(
     down = None if run.contacts is None else np.vstack([run.contacts[:1], run.contacts])
     run.steer(speed=_LONG_SPEED)
     later = run.read(round(_LONG_SECONDS * rate / _LONG_SPEED))
-    measured = codec.review(recording, seam, later, down)
+    measured = codec.review(PlayedLoop(recording, whole, seam, down, later))
     foot, slip, limit = measured.pop("slip", ("", 0, None))
     if report.gait and limit and slip > limit:
         warnings.append(

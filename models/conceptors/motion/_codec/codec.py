@@ -20,6 +20,7 @@ from conceptors._memory.codec import (
     Fit,
     Measurement,
     Metric,
+    PlayedLoop,
     Recall,
     decoded,
     moving_outputs,
@@ -197,10 +198,8 @@ class MotionCodec(Codec):
                 raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
         return {index for name in joints for index in below(rig, known[name])}
 
-    def review(
-        self, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
-    ) -> dict[str, Measurement]:
-        return review(self.plan, recording, seam, later, down)
+    def review(self, loop: PlayedLoop) -> dict[str, Measurement]:
+        return review(self.plan, loop)
 
     @cached_property
     def _legs(self) -> planting.Legs:

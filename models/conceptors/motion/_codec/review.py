@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from conceptors._arrays import Doubles, Mask
+from conceptors._arrays import Doubles
 from conceptors._locomotion.analysis.contacts import marker_floors, velocity
-from conceptors._memory.codec import Measurement
+from conceptors._memory.codec import Measurement, PlayedLoop
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import MotionPlan
 from conceptors.motion._rig import posing
@@ -19,10 +19,8 @@ _WORST_SECONDS = 0.5
 _MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
 
 
-def review(
-    plan: MotionPlan, recording: Doubles, seam: Doubles, later: Doubles, down: Mask | None
-) -> dict[str, Measurement]:
-    """`seam` follows the first pass, with the feet `down` so, and `later` is a long run after."""
+def review(plan: MotionPlan, loop: PlayedLoop) -> dict[str, Measurement]:
+    recording, whole, seam, down, later = loop
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
     up = clear_up_axis(plan.rig, recording)
     recorded, played = (
@@ -34,7 +32,7 @@ def review(
     if (feet := plan.feet) is None or down is None:
         return measured
     own, looped = (marker_positions(plan, feet.legs, values) for values in (recording, seam))
-    floors = marker_floors([own])
+    floors = marker_floors([marker_positions(plan, feet.legs, whole)])
     treadmill = float(np.hypot(*encode(plan, recording)[0, feet.treadmill])) * plan.frame_rate
     skate, depth = _on_the_floor(own, floors, treadmill, plan.frame_rate)
     loop_skate, loop_depth = _on_the_floor(looped, floors, treadmill, plan.frame_rate)
