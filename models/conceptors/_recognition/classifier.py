@@ -1,7 +1,5 @@
 """The public classifier: scikit-learn's conventions around the conceptors of `logic`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -52,10 +50,9 @@ class Classifier:
             classes, numbers = np.unique(_labels(labels, len(examples)), return_inverse=True)
         except TypeError:
             raise PatternError("The labels must be all texts or all numbers.") from None
-        self._reader, scaled = _Reader.fit(examples)
-        rng = np.random.default_rng(self.seed)
-        self._classes = Classes(scaled, numbers, rng, self.aperture)
-        self.classes_ = classes
+        reader, rng = _FeatureReader(), np.random.default_rng(self.seed)
+        self._classes = Classes(reader.fit(examples), numbers, rng, self.aperture)
+        self._reader, self.classes_ = reader, classes
         return self
 
     def predict(self, examples: Iterable[Example]) -> NDArray[Any]:
@@ -108,31 +105,25 @@ class Classifier:
         return self._classes.judge(self._reader.read(_listed(examples)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Reader:
+class _FeatureReader:
     """Turns examples into features of one scale. Patterns go through the codec of a training."""
 
-    width: int
     codec: Codec | None = None
     first: Pattern | None = None  # its channels, skeleton and frame rate hold for all
-    centre: Doubles | float = 0.0
-    unit: Doubles | float = 1.0
 
-    @classmethod
-    def fit(cls, examples: list[Example]) -> tuple[_Reader, Examples]:
-        reader = cls(_table(examples[0], 0).shape[1])
+    def fit(self, examples: list[Example]) -> Examples:
+        self.width = _table(examples[0], 0).shape[1]
         if patterns := [example for example in examples if isinstance(example, Pattern)]:
-            first = replace(patterns[0], values=patterns[0].values[:MIN_FRAMES])
-            codec = fit_codec([_at_rate_of(first, pattern) for pattern in patterns]).codec
-            reader = cls(len(codec.channels), codec, first)
-        series = reader._features(examples)
-        frames = np.vstack(series)
-        centre, unit = frames.mean(axis=0), frames.std(axis=0)
-        moves = unit > ROUNDING * np.abs(centre)
-        if reader.codec and reader.codec.weights is not None and moves.any():
+            self.first = replace(patterns[0], values=patterns[0].values[:MIN_FRAMES])
+            self.codec = fit_codec([_at_rate_of(self.first, pattern) for pattern in patterns]).codec
+            self.width = len(self.codec.channels)
+        frames = np.vstack(series := self._features(examples))
+        self.centre, unit = frames.mean(axis=0), frames.std(axis=0)
+        moves = unit > ROUNDING * np.abs(self.centre)
+        if self.codec and self.codec.weights is not None and moves.any():
             unit[:] = np.sqrt(np.mean(unit[moves] ** 2))  # or a still joint's jitter would count
-        reader = replace(reader, centre=centre, unit=np.where(moves, unit, np.inf))
-        return reader, reader._scaled(series)
+        self.unit = np.where(moves, unit, np.inf)
+        return self._scaled(series)
 
     def read(self, examples: list[Example]) -> Examples:
         return self._scaled(self._features(examples))
