@@ -19,7 +19,7 @@ Curve = Doubles | float
 # `_with_legs` finds the legs' channels.
 Curves = dict[str, Curve]
 Motion = Callable[[Doubles], Curves]
-Course = Mapping[float, tuple[float, float]]
+CourseKeys = Mapping[float, tuple[float, float]]
 
 FRAME_RATE = 60.0
 _REPEATS = 4
@@ -260,7 +260,7 @@ def _along_a_curve(gait: Motion, period: int, stride: float, turn: float) -> Cur
 
 
 def _changing_course(
-    gait: Motion, period: int, stride: float, landing: float, stance: float, keys: Course
+    gait: Motion, period: int, stride: float, landing: float, stance: float, keys: CourseKeys
 ) -> Curves:
     """From standing to standing, along a course whose speed and facing go through `keys`.
 

@@ -23,7 +23,7 @@ from conceptors.formats._gaps import describe_gaps, drop_empty, fill_gaps
 from conceptors.formats._grid import choose_take, follow_clock
 from conceptors.formats._producers import apply_producers
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip, Table
+from conceptors.formats._table import RigMotion, Table
 from conceptors.formats._text import counted, listed, quoted
 from conceptors.motion._rig.skeleton import Skeleton
 
@@ -66,7 +66,7 @@ def finish_table(table: Table) -> Pattern:
     return _filtered(_typed(source, table.values[kept], table.names, rate, known), source)
 
 
-def finish_clip(clip: Clip, source: Source) -> Pattern:
+def finish_clip(clip: RigMotion, source: Source) -> Pattern:
     """The same options for a skeleton's motion, which is filtered before channels are chosen."""
     rig, name, options = clip.rig, source.name, source.options
     _check_length(source, len(clip.values))

@@ -13,7 +13,7 @@ from conceptors.formats._finish import finish_clip, finish_table
 from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._skeletal import amc, asf, bvh, fbx, gltf, gltf_file, smpl
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip, Table
+from conceptors.formats._table import RigMotion, Table
 from conceptors.formats._tables import reader, workbook
 from conceptors.formats._variables import Variables, variables_table
 
@@ -22,7 +22,7 @@ class InputFormat(NamedTuple):
     """`read` gives a clip, a table, named arrays, or the file that an archive holds."""
 
     claims: Callable[[Source], bool]
-    read: Callable[[Source], Clip | Table | Variables | Source]
+    read: Callable[[Source], RigMotion | Table | Variables | Source]
 
 
 # A line of YAML: an item, a key with or without its value, a comment, or the start of a document.
@@ -46,7 +46,7 @@ def read(
     """
     # Damaged files hold NaNs and infinities of every kind, which are checked for by name.
     with np.errstate(all="ignore"):
-        content: Clip | Table | Variables | Source
+        content: RigMotion | Table | Variables | Source
         content = source = Source(data, name, limits, options, skeleton)
         while isinstance(content, Source):
             source = content
@@ -54,7 +54,7 @@ def read(
         if source.skeleton is not None:
             source.warn("The skeleton was not used: only an AMC clip needs one.")
         source.free()
-        if isinstance(content, Clip):
+        if isinstance(content, RigMotion):
             return finish_clip(content, source)
         if isinstance(content, dict):
             content = variables_table(content, source)

@@ -11,12 +11,12 @@ from conceptors._arrays import Doubles, Indices
 from conceptors._memory.channel_types import ChannelType
 from conceptors.formats._source import Source
 from conceptors.formats._text import listed, printable
-from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.joints import Rig, UniqueNames
 
 _LONGEST_NAME = 1000
 
 
-class Clip(NamedTuple):
+class RigMotion(NamedTuple):
     """The motion of a skeleton: a row of `values` a frame, with the channels of the `rig`."""
 
     rig: Rig
@@ -76,20 +76,9 @@ class Table:
 def distinct(names: Sequence[str], warnings: list[str]) -> list[str]:
     """Number the second and later uses of a name: "x", "x (2)". Absurdly long ones are cut."""
     names = [printable(name[:_LONGEST_NAME]) for name in names]
-    taken = set(names)
-    uses: Counter[str] = Counter()
-    result = []
-    for name in names:
-        uses[name] += 1
-        renamed = name
-        while uses[name] > 1 and renamed in taken:
-            renamed = f"{name} ({uses[name]})"
-            uses[name] += renamed in taken
-        taken.add(renamed)
-        result.append(renamed)
-    if repeated := [name for name, count in uses.items() if count > 1]:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         warnings.append(f"Numbered the channels that share a name: {listed(repeated)}.")
-    return result
+    return list(map(UniqueNames(names, "{} ({})").keep, names))
 
 
 def empty_columns(values: Doubles) -> list[bool]:

@@ -11,7 +11,7 @@ from conceptors._arrays import Doubles, Floats
 from conceptors._errors import FormatError
 from conceptors.formats._arrays import npy
 from conceptors.formats._output import Output, OutputFormat
-from conceptors.formats._skeletal import amc, bvh_writer, glb_writer
+from conceptors.formats._skeletal import amc, bvh, glb_writer
 from conceptors.formats._tables import writer
 from conceptors.motion._retarget.character import Character, has_joints_of, transfer_onto
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
@@ -42,7 +42,7 @@ _OUTPUTS = (
         "A skeleton and its motion, for animation tools.",
         text=True,
         joint_channels=True,
-        _write=bvh_writer.write_bvh,
+        _write=bvh.write_bvh,
     ),
     OutputFormat(
         "amc",

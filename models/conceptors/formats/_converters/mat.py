@@ -11,7 +11,7 @@ import numpy as np
 MOST_DEPTH, MOST_ARRAYS = 32, 20_000
 COMPRESSED = 15
 
-Arrays = Iterator[tuple[str, np.ndarray]]
+NamedArrays = Iterator[tuple[str, np.ndarray]]
 
 
 class Budget:
@@ -24,7 +24,7 @@ class Budget:
             raise MemoryError
 
 
-def classic(data: bytes, budget: Budget) -> Arrays:
+def classic(data: bytes, budget: Budget) -> NamedArrays:
     from scipy.io import loadmat
 
     if data[126:128] in (b"IM", b"MI"):
@@ -48,7 +48,7 @@ def measure(data: bytes, budget: Budget) -> None:
                 budget.spend(len(stream.decompress(data[block : min(block + 2**14, at)])))
 
 
-def unfold(key: str, value: Any, depth: int) -> Arrays:
+def unfold(key: str, value: Any, depth: int) -> NamedArrays:
     if depth > MOST_DEPTH:
         raise ValueError(f"it is nested more than {MOST_DEPTH} levels deep")
     # Sparse matrices, functions and objects are other types, or subclasses.
@@ -69,13 +69,13 @@ def unfold(key: str, value: Any, depth: int) -> Arrays:
             yield from unfold(f"{key}{{{index + 1}}}", item, depth + 1)
 
 
-def hdf5(data: bytes, budget: Budget) -> Arrays:
+def hdf5(data: bytes, budget: Budget) -> NamedArrays:
     """Version 7.3. Links, external storage and virtual data can name local files: all skipped."""
     import h5py
 
     toll = budget.size // (5 * MOST_ARRAYS)
 
-    def visit(key: str, node: Any, depth: int) -> Arrays:
+    def visit(key: str, node: Any, depth: int) -> NamedArrays:
         if depth > MOST_DEPTH:
             raise ValueError(f"it is nested more than {MOST_DEPTH} levels deep")
         budget.spend(toll)  # References can form loops.
@@ -110,7 +110,7 @@ def hdf5(data: bytes, budget: Budget) -> Arrays:
         yield from visit("", file, 0)
 
 
-def main(data: bytes, max_bytes: int) -> Arrays:
+def main(data: bytes, max_bytes: int) -> NamedArrays:
     arrays = hdf5 if data[512:516] == b"\x89HDF" else classic
     for count, named in enumerate(arrays(data, Budget(max_bytes)), 1):
         if count > MOST_ARRAYS:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet, types
 
-Arrays = Iterator[tuple[str, np.ndarray]]
+NamedArrays = Iterator[tuple[str, np.ndarray]]
 
 
 def is_list(kind: Any) -> bool:
@@ -34,7 +34,7 @@ def has_numbers(kind: Any) -> bool:
     return has_numbers(kind.value_type) if is_list(kind) else is_number(kind) or is_time(kind)
 
 
-def unfold(key: str, column: Any, max_bytes: int) -> Arrays:
+def unfold(key: str, column: Any, max_bytes: int) -> NamedArrays:
     if isinstance(column.type, pa.BaseExtensionType):
         column = column.storage
     if types.is_struct(column.type):
@@ -60,7 +60,7 @@ def unfold(key: str, column: Any, max_bytes: int) -> Arrays:
         yield key, column.to_numpy(zero_copy_only=False) if is_time(column.type) else np.array("")
 
 
-def main(data: bytes, max_bytes: int) -> Arrays:
+def main(data: bytes, max_bytes: int) -> NamedArrays:
     file = parquet.ParquetFile(pa.BufferReader(data))
     if 8 * file.metadata.num_rows > max_bytes:
         raise MemoryError

@@ -20,7 +20,7 @@ from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.formats._text import decode, quoted
 from conceptors.motion._rig.channels import MOST_DOFS, bare_channels, bare_rig
 from conceptors.motion._rig.joints import Rig, is_joint_name
@@ -43,7 +43,7 @@ _LOST = "Restore the line or export the file again."
 _MOST_FILLED, _FILL_ALLOWANCE = 4, 10_000
 
 
-class _Bone(NamedTuple):
+class _BoneColumns(NamedTuple):
     name: str
     column: int
     dofs: int
@@ -57,7 +57,7 @@ class _Frames:
     radians: bool | None = None
     frame_rate: float | None = None
     fully_specified: bool = False
-    bones: dict[str, _Bone] = field(default_factory=dict)
+    bones: dict[str, _BoneColumns] = field(default_factory=dict)
     width: int = 0
     numbers: "array[float]" = field(default_factory=lambda: array("d"))
     values: "array[float]" = field(default_factory=lambda: array("d"))
@@ -67,7 +67,7 @@ def is_amc(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
 
 
-def read_amc(source: Source) -> Clip:
+def read_amc(source: Source) -> RigMotion:
     asf = _take_asf(source)
     text = Text(source.text, f'"{source.name}"')
     frames = _read_frames(text, source)
@@ -162,7 +162,7 @@ def _as_used(text: Text, frames: _Frames, rig: Rig, source: Source) -> Rig:
     return rig.changed(joints=joints, layout=layout, radians=radians)
 
 
-def _evened(clip: Clip, numbers: Floats, source: Source) -> Clip:
+def _evened(clip: RigMotion, numbers: Floats, source: Source) -> RigMotion:
     """Allow for frame numbers that skip: regularly in a thinned clip, or where frames are lost."""
     steps = np.diff(numbers).astype(np.int64)
     if steps.max() == 1:
@@ -184,7 +184,7 @@ def _evened(clip: Clip, numbers: Floats, source: Source) -> Clip:
         known = Pattern(source.name, values, rig.channels, rate, skeleton)
         values = fill_frames(known, (numbers - numbers[0]).astype(np.float64) / stride).values
         source.warn(f"{lost} missing frame(s) were interpolated, {place}.")
-    return Clip(rig, values, rate)
+    return RigMotion(rig, values, rate)
 
 
 def _read_frames(text: Text, source: Source) -> _Frames:
@@ -234,7 +234,7 @@ def _read_frames(text: Text, source: Source) -> _Frames:
                 line, f"{quoted(words[0])} comes twice in a frame. Is a frame number missing?"
             )
         if len(frames.numbers) == 1:
-            bones[key] = _Bone(words[0], frames.width, count, line)
+            bones[key] = _BoneColumns(words[0], frames.width, count, line)
             frames.width += count
             source.check_shape(1, frames.width)
             earlier += words[1:]

@@ -2,20 +2,36 @@
 
 import re
 from array import array
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import NO_MOTION, FormatError, LimitError
+from conceptors._rotations import CONVERSION_TOLERANCE
+from conceptors.formats._output import Output
 from conceptors.formats._skeletal.clip import make_clip
+from conceptors.formats._skeletal.decimals import RowWriter
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.formats._text import quoted
-from conceptors.motion._rig.joints import BVH_CHANNELS, Rig, UniqueNames, checked, is_joint_name
+from conceptors.motion._rig import posing
+from conceptors.motion._rig.channels import usual_rotations
+from conceptors.motion._rig.joints import (
+    BVH_CHANNELS,
+    ZERO,
+    Joint,
+    Rig,
+    UniqueNames,
+    animated,
+    checked,
+    is_joint_name,
+)
 
 # Either sign will do, so that a damaged file is refused as BVH and not read as a table.
 _SIGNS = re.compile(
@@ -35,17 +51,18 @@ _KINDS |= {axis + "translation": axis.upper() + "position" for axis in "xyz"}
 # A frame time is taken for a usual rate's, cut short, if it is within its last digit of that, but
 # within no less than single precision and no more than a twentieth of the gap from 30 to 29.97.
 _LEAST_SLACK, _MOST_SLACK = 1e-7, 5e-5
+_DEEPEST_INDENT = 40
 
 
 def is_bvh(source: Source) -> bool:
     return _SIGNS.search(source.text[:65536]) is not None
 
 
-def read_bvh(source: Source) -> Clip:
+def read_bvh(source: Source) -> RigMotion:
     return make_clip(source, *parse_bvh(source))
 
 
-def parse_bvh(source: Source) -> Clip:
+def parse_bvh(source: Source) -> RigMotion:
     """The frames as they stand in the file."""
     text = Text(source.text, f'"{source.name}"')
     rig, position = _read_hierarchy(text, source)
@@ -79,7 +96,7 @@ def parse_bvh(source: Source) -> Clip:
             )
     if any(channel.endswith("scale") for channel in rig.channels):
         source.warn("Scale channels are kept, but 3-D joint positions leave them out.")
-    return Clip(rig, values, frame_rate)
+    return RigMotion(rig, values, frame_rate)
 
 
 def _frame_rate(text: Text, line: int, word: str, source: Source) -> float | None:
@@ -287,3 +304,81 @@ class _Parser:
             raise self.error("CHANNELS belongs once in a joint, ahead of the joints in it.")
         node.channels = kinds
         self.channel_count += len(kinds)
+
+
+def write_bvh(output: Output) -> Iterator[bytes]:
+    """From the channels of a BVH or an ASF skeleton."""
+    source, frame_rate = output.motion("BVH")
+    rig = source
+    tables: Iterable[Doubles] = output.chunks
+    if source.family != "bvh":
+        if stretched := [name for name in source.channels if name.endswith(".l")]:
+            raise FormatError(
+                f'"{stretched[0]}" stretches a bone, which BVH cannot hold. Ask for AMC or CSV.'
+            )
+        rig = _as_bvh(source)
+        tables = _converted(source, rig, tables)
+    timing = f"MOTION\nFrames: {output.frames}\nFrame Time: {_plain(1 / frame_rate)}\n"
+    rows = RowWriter(["", *[" "] * (len(rig.channels) - 1)])
+    return chain([(_hierarchy(rig) + timing).encode()], map(rows, tables))
+
+
+def _plain(number: float) -> str:
+    """Every digit and no exponent, which not all readers know."""
+    return np.format_float_positional(number + 0.0, trim="0")
+
+
+def _hierarchy(rig: Rig) -> str:
+    lines = ["HIERARCHY"]
+    unclosed: list[int] = []
+
+    def add(line: str) -> None:
+        lines.append("\t" * min(len(unclosed), _DEEPEST_INDENT) + line)
+
+    def close_up_to(parent: int | None) -> None:
+        while unclosed and unclosed[-1] != parent:
+            unclosed.pop()
+            add("}")
+
+    for index, joint in enumerate(rig.joints):
+        close_up_to(joint.parent)
+        keyword = "ROOT" if joint.parent is None else "JOINT"
+        add("End Site" if joint.end_site else f"{keyword} {joint.name}")
+        add("{")
+        unclosed.append(index)
+        add("OFFSET " + " ".join(map(_plain, joint.offset)))
+        if not joint.end_site:
+            add(" ".join(["CHANNELS", str(len(joint.channels)), *joint.channels]))
+    close_up_to(None)
+    return "\n".join(lines) + "\n"
+
+
+def _as_bvh(rig: Rig) -> Rig:
+    """The same joints in the form that every tool reads: three angles each, and a moving root."""
+    joints = []
+    for index, joint in enumerate(rig.joints):
+        has_bone = joint.parent is not None and rig.children[index]
+        bone = rig.joints[rig.children[index][0]].offset if has_bone else None
+        moves = joint.parent is None or rig.translations[index].axes
+        channels = [*BVH_CHANNELS[: 3 if moves else 0], *usual_rotations(rig.up, bone)]
+        joints.append(
+            Joint(
+                name=joint.name,
+                parent=joint.parent,
+                # Tools disagree on whether a root's offset counts; at zero they cannot.
+                offset=ZERO if joint.parent is None else joint.offset,
+                channels=() if joint.end_site else tuple(channels),
+                end_site=joint.end_site,
+            )
+        )
+    return rig.changed(family="bvh", joints=joints, layout=animated(joints), radians=False)
+
+
+def _converted(source: Rig, rig: Rig, tables: Iterable[Doubles]) -> Iterator[Doubles]:
+    poser, joints, last = posing.Poser(source), posing.tabulate(rig), np.zeros(len(rig.channels))
+    for table in tables:
+        values = np.empty((len(table), len(last)))
+        posing.spell(
+            joints, poser.in_parents(poser.read(table)), CONVERSION_TOLERANCE, last, values
+        )
+        yield values

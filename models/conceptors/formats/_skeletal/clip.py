@@ -7,7 +7,7 @@ import numpy as np
 from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors.formats._gaps import describe_gaps
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.motion._rig.conventions import (
     doubt_about_up,
     find_placements,
@@ -18,10 +18,10 @@ from conceptors.motion._rig.conventions import (
 from conceptors.motion._rig.joints import Rig
 
 
-def make_clip(source: Source, rig: Rig, values: Doubles, frame_rate: float | None) -> Clip:
+def make_clip(source: Source, rig: Rig, values: Doubles, frame_rate: float | None) -> RigMotion:
     """`values` (frames, channels) may hold NaN, and are changed in place."""
     if len(values) < MIN_FRAMES:  # It is refused later.
-        return Clip(rig, values, frame_rate)
+        return RigMotion(rig, values, frame_rate)
     _fill_gaps(source, rig, values)
     if starts_with_added_pose(rig, values):
         values = values[1:]
@@ -37,7 +37,7 @@ def make_clip(source: Source, rig: Rig, values: Doubles, frame_rate: float | Non
         rig = rig.changed(up=up)
         if in_doubt:
             source.warn(doubt_about_up(source.name, up))
-    return Clip(rig, values, frame_rate)
+    return RigMotion(rig, values, frame_rate)
 
 
 def _fill_gaps(source: Source, rig: Rig, values: Doubles) -> None:

@@ -14,7 +14,7 @@ from conceptors.formats._converters import convert
 from conceptors.formats._skeletal.armature import SceneNode, Transform
 from conceptors.formats._skeletal.scene import Scene, Timing
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.motion._rig.conventions import starts_with_added_pose
 
 _KIND, _MAGIC = "an FBX file", b"Kaydara FBX"
@@ -69,7 +69,7 @@ class FbxScene(Scene):
         frames = math.floor((last - first) * self._rate + 0.5) + 1
         return Timing(float(first), self._rate, frames, take["keys"])
 
-    def _clip(self, animation: int, timing: Timing) -> Clip:
+    def _clip(self, animation: int, timing: Timing) -> RigMotion:
         source, (start, rate, frames, _), nodes = self.source, timing, list(self.armature.rest)
         source.check_bytes(8 * _NUMBERS * frames * len(nodes))
         series = np.frombuffer(ask(source, [animation, start, rate, frames, nodes]))
@@ -78,7 +78,7 @@ class FbxScene(Scene):
         if starts_with_added_pose(rig, values):
             values = values[1:]
             source.warn("The take opens with one frame of a reference pose, which was dropped.")
-        return Clip(rig, values, rate)
+        return RigMotion(rig, values, rate)
 
 
 def ask(source: Source, wanted: list[Any] | str) -> bytes:

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import from_quaternion
+from conceptors._rotations import dot, from_quaternion, slerp
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.gltf_file import PATHS, Document, GltfFile, Sampler, Target
 from conceptors.formats._skeletal.gltf_nodes import bind_matrices, scene_nodes
 from conceptors.formats._skeletal.scene import Scene, Timing
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.formats._text import listed, quoted
 
 # glTF states no frame rate. These are tried in turn for one on whose frames all the keys fall.
@@ -60,7 +60,7 @@ class GltfScene(Scene):
                 "bears on the skeleton or its motion, the result is wrong: export it without."
             )
 
-    def _clip(self, animation: int, timing: Timing) -> Clip:
+    def _clip(self, animation: int, timing: Timing) -> RigMotion:
         source, tracks, (start, rate, frames, _) = self.source, self._tracks(animation), timing
         if any(own.interpolation == "CUBICSPLINE" for own in tracks.values()):
             rate, frames = self._follow_curves(rate, frames)
@@ -96,7 +96,7 @@ class GltfScene(Scene):
                 f"Each of the file's {animation} animations moves a single node, so they were read "
                 "as one clip. Set variable to read one alone."
             )
-        return Clip(rig, values, rate)
+        return RigMotion(rig, values, rate)
 
     def _follow_curves(self, rate: float, frames: int) -> tuple[float, int]:
         """The rate and the frames for cubic curves, whose keys alone do not show their shape.
@@ -199,8 +199,4 @@ def _interpolated(keys: Doubles, values: Doubles, interpolation: str, times: Dou
     first, second = values[before], values[after]
     if values.shape[1] == 3:
         return first + t * (second - first)
-    cosine = (first * second).sum(axis=1, keepdims=True)
-    arc = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
-    # The weights of a spherical interpolation, less a common factor, in a form that holds at 0.
-    weights = (1 - t) * np.sinc((1 - t) * arc), t * np.sinc(t * arc)
-    return weights[0] * first + np.where(cosine < 0, -1, 1) * weights[1] * second
+    return slerp(first, np.where(dot(first, second) < 0, -second, second), t)

@@ -45,36 +45,36 @@ _KEYS = re.compile(
     r'"(?:accessors|bufferViews|scenes|nodes|meshes)"\s*+:\s*+[\[{]|"generator"\s*+:'
 )
 
-Index = Annotated[int, Field(ge=0)]
+Natural = Annotated[int, Field(ge=0)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Item = TypeVar("Item")
 
 
-class _Part(BaseModel):
+class _JsonObject(BaseModel):
     model_config = ConfigDict(frozen=True, alias_generator=to_camel, allow_inf_nan=False)
 
 
-class Buffer(_Part):
-    byte_length: Index
+class Buffer(_JsonObject):
+    byte_length: Natural
     uri: str | None = None
 
 
-class InBuffer(_Part):
-    buffer: Index
-    byte_offset: Index = 0
-    byte_length: Index
+class InBuffer(_JsonObject):
+    buffer: Natural
+    byte_offset: Natural = 0
+    byte_length: Natural
 
 
 class Packed(InBuffer):
     """Where the bytes of a view are, as meshopt has compressed them."""
 
     byte_stride: int = Field(ge=1, le=256)
-    count: Index
+    count: Natural
     mode: str
     filter: str = "NONE"
 
 
-class ViewExtensions(_Part):
+class ViewExtensions(_JsonObject):
     packed: Packed | None = Field(default=None, validation_alias=AliasChoices(*MESHOPT))
 
 
@@ -83,53 +83,53 @@ class BufferView(InBuffer):
     extensions: ViewExtensions = ViewExtensions()
 
 
-class Stored(_Part):
+class InView(_JsonObject):
     """Where some numbers start, and their type."""
 
-    buffer_view: Index | None = None
-    byte_offset: Index = 0
+    buffer_view: Natural | None = None
+    byte_offset: Natural = 0
     component_type: int = 0
 
 
-class Sparse(_Part):
-    count: Index
-    indices: Stored
-    values: Stored
+class Sparse(_JsonObject):
+    count: Natural
+    indices: InView
+    values: InView
 
 
-class Accessor(Stored):
-    count: Index
+class Accessor(InView):
+    count: Natural
     type: str
     normalized: bool = False
     sparse: Sparse | None = None
 
 
-class GltfNode(_Part):
+class GltfNode(_JsonObject):
     name: str | None = None
-    children: list[Index] = []
+    children: list[Natural] = []
     translation: tuple[Number, Number, Number] = (0, 0, 0)
     rotation: tuple[Number, Number, Number, Number] = (0, 0, 0, 1)
     scale: tuple[Number, Number, Number] = (1, 1, 1)
     matrix: list[Number] | None = Field(default=None, min_length=16, max_length=16)
-    mesh: Index | None = None
-    camera: Index | None = None
-    skin: Index | None = None
+    mesh: Natural | None = None
+    camera: Natural | None = None
+    skin: Natural | None = None
 
 
-class Skin(_Part):
-    joints: list[Index]
-    inverse_bind_matrices: Index | None = None
+class Skin(_JsonObject):
+    joints: list[Natural]
+    inverse_bind_matrices: Natural | None = None
 
 
-class Sampler(_Part):
-    input: Index
-    output: Index
+class Sampler(_JsonObject):
+    input: Natural
+    output: Natural
     interpolation: Literal["LINEAR", "STEP", "CUBICSPLINE"] = "LINEAR"
 
 
-class Target(_Part):
+class Target(_JsonObject):
     path: str
-    node: Index | None = None
+    node: Natural | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -142,36 +142,36 @@ class Target(_Part):
         return given
 
 
-class Channel(_Part):
-    sampler: Index
+class Channel(_JsonObject):
+    sampler: Natural
     target: Target
 
 
-class Animation(_Part):
+class Animation(_JsonObject):
     name: str | None = None
     channels: list[Channel]
     samplers: list[Sampler]
 
 
-class Image(_Part):
+class Image(_JsonObject):
     uri: str | None = None
-    buffer_view: Index | None = None
+    buffer_view: Natural | None = None
 
 
-class Primitive(_Part):
-    attributes: dict[str, Index] = {}
-    indices: Index | None = None
+class Primitive(_JsonObject):
+    attributes: dict[str, Natural] = {}
+    indices: Natural | None = None
 
 
-class Mesh(_Part):
+class Mesh(_JsonObject):
     primitives: list[Primitive] = []
 
 
-class Roots(_Part):
-    nodes: list[Index] = []
+class Roots(_JsonObject):
+    nodes: list[Natural] = []
 
 
-class Document(_Part):
+class Document(_JsonObject):
     """The parts of the JSON that are used here. The rest is carried along as it is."""
 
     buffers: list[Buffer] = []
@@ -183,7 +183,7 @@ class Document(_Part):
     images: list[Image] = []
     meshes: list[Mesh] = []
     scenes: list[Roots] = []
-    scene: Index | None = None
+    scene: Natural | None = None
     extensions: dict[str, Any] | None = None
     extensions_required: list[str] | None = None
 
@@ -382,7 +382,7 @@ class GltfFile:
             self.source.check_bytes(accessor.count * WIDTHS[accessor.type])
             self._strides(index, accessor, accessor.count, WIDTHS[accessor.type])
 
-    def _strides(self, index: int, stored: Stored, count: int, width: int) -> tuple[int, int]:
+    def _strides(self, index: int, stored: InView, count: int, width: int) -> tuple[int, int]:
         """The bytes from one element and from one component to the next, if they all fit."""
         if stored.component_type not in COMPONENTS:
             raise self.damaged(f"accessor {index} has an unknown type of number")
@@ -422,7 +422,7 @@ class GltfFile:
             raise self.damaged(f"accessor {index} holds a number that is not finite")
         return values
 
-    def _stored(self, index: int, stored: Stored, count: int, width: int) -> np.ndarray:
+    def _stored(self, index: int, stored: InView, count: int, width: int) -> np.ndarray:
         strides = self._strides(index, stored, count, width)
         if stored.buffer_view is None or count == 0:
             return np.broadcast_to(0.0, (count, width))

@@ -10,7 +10,7 @@ from conceptors._arrays import MIN_FRAMES, Doubles
 from conceptors._errors import NO_MOTION
 from conceptors.formats._skeletal.armature import Armature, SceneNode
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.formats._text import printable
 from conceptors.motion._rig.joints import UniqueNames
 
@@ -55,7 +55,7 @@ class Scene(ABC):
             if self.whole in (None, own) and self._timing(own).frames >= MIN_FRAMES
         }
 
-    def read(self) -> Clip:
+    def read(self) -> RigMotion:
         """The only animation, or the one that `variable` names."""
         if not self._named:
             raise self.source.error(
@@ -84,4 +84,4 @@ class Scene(ABC):
     def _timing(self, animation: int) -> Timing: ...
 
     @abstractmethod
-    def _clip(self, animation: int, timing: Timing) -> Clip: ...
+    def _clip(self, animation: int, timing: Timing) -> RigMotion: ...

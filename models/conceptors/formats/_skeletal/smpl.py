@@ -14,7 +14,7 @@ from conceptors._rotations import from_vector
 from conceptors.formats._arrays.npy import npz_arrays
 from conceptors.formats._skeletal.armature import Armature, SceneNode, Transform
 from conceptors.formats._source import Source
-from conceptors.formats._table import Clip
+from conceptors.formats._table import RigMotion
 from conceptors.motion._rig.channels import sampled
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton
@@ -36,8 +36,8 @@ _PARTS = {
 }
 _SIDES = {"left": 1, "right": -1}
 # Rows of (name, parent, offset in metres). A row with "*" stands for the left, then the right.
-_Row = tuple[str, str, tuple[float, float, float]]
-_BODY: tuple[_Row, ...] = (
+_JointRow = tuple[str, str, tuple[float, float, float]]
+_BODY: tuple[_JointRow, ...] = (
     ("pelvis", "", (0, 0, 0)),
     ("*_hip", "pelvis", (0.07, -0.09, 0)),
     ("spine1", "pelvis", (0, 0.11, -0.02)),
@@ -53,8 +53,8 @@ _BODY: tuple[_Row, ...] = (
     ("*_elbow", "*_shoulder", (0.26, -0.015, -0.025)),
     ("*_wrist", "*_elbow", (0.255, 0.01, 0)),
 )
-_PALMS: tuple[_Row, ...] = (("*_hand", "*_wrist", (0.085, -0.01, -0.01)),)
-_FACE: tuple[_Row, ...] = (
+_PALMS: tuple[_JointRow, ...] = (("*_hand", "*_wrist", (0.085, -0.01, -0.01)),)
+_FACE: tuple[_JointRow, ...] = (
     ("jaw", "head", (0, 0, 0.01)),
     ("*_eye", "head", (0.03, 0.06, 0.07)),
 )
@@ -66,7 +66,7 @@ _FINGERS = {
     "ring": ((0.09, -0.005, -0.025), (0.027, 0, -0.005)),
     "thumb": ((0.035, -0.015, 0.025), (0.022, -0.003, 0.018)),
 }
-_HANDS: tuple[_Row, ...] = tuple(
+_HANDS: tuple[_JointRow, ...] = tuple(
     (
         f"{side}_{finger}{count}",
         f"{side}_{finger}{count - 1}" if count > 1 else f"{side}_wrist",
@@ -106,11 +106,11 @@ def is_smpl(source: Source) -> bool:
     return "smplversion" in keys or keys >= {"betas", "gender"}
 
 
-def read_smpl(source: Source) -> Clip:
+def read_smpl(source: Source) -> RigMotion:
     arrays, name = _arrays(source), source.name
     model, nodes, turns = _pose(source, arrays)
     if (frames := len(turns[0])) < MIN_FRAMES:  # It is refused later.
-        return Clip(Armature(source, nodes, [{}], 1).rig, np.zeros((frames, 1)), None)
+        return RigMotion(Armature(source, nodes, [{}], 1).rig, np.zeros((frames, 1)), None)
     if key := next((key for key in _TRAVEL_KEYS if key in arrays), None):
         travel = _numbers(name, key, arrays[key], (frames, 3)) + _PELVIS[model]
     else:
@@ -157,7 +157,7 @@ def read_smpl(source: Source) -> Clip:
             f"The feet are about {depth:.2f} m below 0, where the file puts them. A character "
             "will still stand on its own floor."
         )
-    return Clip(rig, values, rate)
+    return RigMotion(rig, values, rate)
 
 
 def _key(name: str) -> str:
@@ -228,7 +228,7 @@ def _up_scores(positions: Doubles, upright: Doubles, usual: int) -> Doubles:
     return scores
 
 
-def _nodes(rows: tuple[_Row, ...]) -> list[SceneNode]:
+def _nodes(rows: tuple[_JointRow, ...]) -> list[SceneNode]:
     nodes: list[SceneNode] = []
     places: dict[str, int] = {}
     for name, parent, (x, y, z) in rows:

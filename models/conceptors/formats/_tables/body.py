@@ -13,9 +13,11 @@ from conceptors._errors import FormatError
 from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     COMMENT,
+    GAPS,
     PADDING,
     SPACES,
-    Kind,
+    VALUES,
+    CellKind,
     Line,
     TextSlice,
     filled_width,
@@ -26,7 +28,7 @@ from conceptors.formats._tables.cells import (
 )
 from conceptors.formats._tables.dialect import find_decimal
 from conceptors.formats._tables.header import Header
-from conceptors.formats._tables.layout import VALUES, TableLayout
+from conceptors.formats._tables.layout import TableLayout
 from conceptors.formats._text import counted, quoted
 
 CellParser = Callable[[str], float | None]
@@ -41,7 +43,7 @@ _CONTENT = re.compile(rf"^(?!{COMMENT.pattern})[{PADDING}]*+[^\n]", re.MULTILINE
 class _BlockParser:
     """Parses many lines at once."""
 
-    def __init__(self, kinds: list[Kind], mark: str, separator: str) -> None:
+    def __init__(self, kinds: list[CellKind], mark: str, separator: str) -> None:
         self._kinds, self._mark, self._separator = kinds, mark, separator
         self._converters: dict[int | str, Callable[[str], float]] = {
             index: partial(_strictly, _NO_NUMBERS[kind])
@@ -55,7 +57,7 @@ class _BlockParser:
         if not lines:
             return np.empty((0, len(self._kinds)))
         block = "\n".join(lines)
-        if self._kinds[0] == Kind.TEXT and any(map(COMMENT.match, lines)):
+        if self._kinds[0] == "text" and any(map(COMMENT.match, lines)):
             return None
         if '"' in block and any(line.count('"') % 2 for line in lines):
             return None
@@ -103,12 +105,15 @@ def _stamp(cell: str) -> float | None:
     seconds = parse_stamp(cell)
     if seconds is None:
         seconds = parse_timecode(cell)
-    if seconds is None and kind_of(cell.strip()) in (Kind.EMPTY, Kind.MISSING):
+    if seconds is None and kind_of(cell.strip()) in GAPS:
         return math.nan
     return seconds
 
 
-_NO_NUMBERS: dict[Kind, CellParser] = {Kind.STAMP: _stamp, Kind.TEXT: lambda _: math.nan}
+_NO_NUMBERS: dict[CellKind, CellParser] = {
+    "stamp": _stamp,
+    "text": lambda _: math.nan,
+}
 
 
 def _strictly(parse: CellParser, cell: str) -> float:
@@ -126,7 +131,7 @@ class TableBody:
         self.source, self._split, self._stop = source, split, span.stop
         # A row longer than most is an error to report, not a reason for more columns.
         self._width = width = max(min(len(layout.kinds), layout.cells), named or layout.cells)
-        self.kinds = kinds = (layout.kinds + [Kind.EMPTY] * width)[:width]
+        self.kinds = kinds = (layout.kinds + ["empty"] * width)[:width]
         numeric = [index for index, kind in enumerate(kinds) if kind not in _NO_NUMBERS]
         mark, grouping = find_decimal(span, split, numeric, source)
         # Cells that are no plain numbers are slow to parse, and mostly the same few words.
@@ -196,7 +201,7 @@ class TableBody:
         if self.footer:
             raise self._stray(self.footer[0])
         if len(cells) > self._width and any(
-            kind_of(cell) not in (Kind.EMPTY, Kind.MISSING) for cell in cells[self._width :]
+            kind_of(cell) not in GAPS for cell in cells[self._width :]
         ):
             raise self._ragged(line.number, filled_width(cells), last=False)
         self._note_length(line, len(cells))
@@ -220,7 +225,7 @@ class TableBody:
 
     def _is_words(self, cells: list[str]) -> bool:
         kinds = {kind_of(cell) for cell in cells}
-        return Kind.TEXT in kinds and kinds <= {Kind.TEXT, Kind.EMPTY}
+        return "text" in kinds and kinds <= {"text", "empty"}
 
     def _add_footer(self, line: Line, cells: list[str]) -> None:
         self.footer.append(line)

@@ -6,8 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from enum import Enum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from conceptors._errors import LimitError
 
@@ -49,15 +48,9 @@ _MOST_QUOTED_LINES = 50
 # No number or time is spelled longer, so longer cells are spared the patterns.
 _LONGEST_VALUE = 64
 
-
-class Kind(Enum):
-    EMPTY = auto()
-    MISSING = auto()
-    NUMBER = auto()
-    STAMP = auto()
-    # Digits without letters, such as "(2.5)": a number gone wrong rather than a label.
-    GARBLED = auto()
-    TEXT = auto()
+# "garbled" is digits without letters, such as "(2.5)": a number gone wrong rather than a label.
+CellKind = Literal["empty", "missing", "number", "stamp", "garbled", "text"]
+VALUES, GAPS = ("number", "stamp"), ("empty", "missing")
 
 
 def parse_number(cell: str, mark: str = ".", grouping: bool = False) -> float | None:
@@ -124,17 +117,17 @@ def parse_timecode(cell: str) -> float | None:
     return hours * 3600 + minutes * 60 + seconds + frames / 1000
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     if not cell:
-        return Kind.EMPTY
+        return "empty"
     for mark in ".,":
         if (number := parse_number(cell, mark, grouping=True)) is not None:
-            return Kind.MISSING if math.isnan(number) else Kind.NUMBER
+            return "missing" if math.isnan(number) else "number"
     if parse_stamp(cell) is not None or parse_timecode(cell) is not None:
-        return Kind.STAMP
+        return "stamp"
     if _DIGITS_ONLY.fullmatch(cell) and not _DATE.fullmatch(cell):
-        return Kind.GARBLED
-    return Kind.TEXT
+        return "garbled"
+    return "text"
 
 
 class Line(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     SPACES,
-    Kind,
+    VALUES,
     Line,
     Splitter,
     TextSlice,
@@ -63,14 +63,14 @@ def _score(sample: list[Line], separator: str) -> int:
 
 
 def _digits(cells: list[str]) -> int:
-    values = (cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.STAMP))
+    values = (cell for cell in cells if kind_of(cell) in VALUES)
     return sum(map(str.isdigit, "".join(values)))
 
 
 def _tabs_only_align(opening: list[Line], sample: list[Line]) -> bool:
     """Whether runs of tabs line the columns up, rather than mark empty cells."""
     rows = [Splitter("\t")(line) for line in sample if len(line.text) < _SAMPLE_WIDTH]
-    rows = [cells for cells in rows if all(kind_of(cell) != Kind.TEXT for cell in cells)]
+    rows = [cells for cells in rows if all(kind_of(cell) != "text" for cell in cells)]
     counts = {sum(map(bool, cells)) for cells in rows}
     if len(counts) != 1 or all(filled_width(cells) in counts for cells in rows):
         return False

@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from conceptors._errors import FormatError
 from conceptors.formats._clock import rate_of_period, role_of
 from conceptors.formats._source import Source
-from conceptors.formats._tables.cells import COMMENT, SPACES, Kind, Line, filled_width, kind_of
-from conceptors.formats._tables.layout import VALUES, TableLayout
+from conceptors.formats._tables.cells import (
+    COMMENT,
+    SPACES,
+    VALUES,
+    Line,
+    filled_width,
+    kind_of,
+)
+from conceptors.formats._tables.layout import TableLayout
 from conceptors.formats._text import counted
 
 _UNIT_WORD = (
@@ -105,7 +112,7 @@ def plain_header(layout: TableLayout, source: Source) -> Header:
             [cells for cells in rows if _fits(cells, layout, loosely=True)], layout
         )
         header.names += remarks
-        numeric = any(kind_of(cell) == Kind.NUMBER or _DECIMAL.search(cell) for cell in rows[-1])
+        numeric = any(kind_of(cell) == "number" or _DECIMAL.search(cell) for cell in rows[-1])
         if numeric and not (settled or rows[-1][0] in ("", "0") or rows[-1][0].startswith("'")):
             source.warn(
                 f"Line {line.number} holds numbers but was read as names. If it is a frame, set "
@@ -162,7 +169,7 @@ def _cells(line: Line, layout: TableLayout) -> list[str]:
     """The cells of a header line, without the tabs that only align them or quotes around all."""
     cells = _split_to_fit(line, layout)
     filled = [cell for cell in cells if cell]
-    if len(filled) == len(layout.kinds) < filled_width(cells) and Kind.EMPTY not in layout.kinds:
+    if len(filled) == len(layout.kinds) < filled_width(cells) and "empty" not in layout.kinds:
         cells = filled
     return [cell[1:-1] for cell in cells] if all(map(_SINGLE_QUOTED.fullmatch, cells)) else cells
 
@@ -248,7 +255,7 @@ def _names(rows: list[list[str]], layout: TableLayout) -> list[str]:
 
 
 def _refuse_misfit(cells: list[str], line: Line, layout: TableLayout, name: str) -> None:
-    is_note = sum(map(bool, cells)) < 2 or Kind.NUMBER in map(kind_of, cells)
+    is_note = sum(map(bool, cells)) < 2 or "number" in map(kind_of, cells)
     if is_note or layout.split.separator == SPACES or cells[0].endswith(":"):
         return
     frame = next(row for row in layout.sample if len(row.cells) == layout.cells)

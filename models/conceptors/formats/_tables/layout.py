@@ -11,10 +11,18 @@ from dataclasses import dataclass
 
 from conceptors.formats._clock import role_of
 from conceptors.formats._source import Source
-from conceptors.formats._tables.cells import Kind, Line, Splitter, TextSlice, filled_width, kind_of
+from conceptors.formats._tables.cells import (
+    GAPS,
+    VALUES,
+    CellKind,
+    Line,
+    Splitter,
+    TextSlice,
+    filled_width,
+    kind_of,
+)
 
 _MOST_HEADER_LINES = 5000
-VALUES = (Kind.NUMBER, Kind.STAMP)
 
 # This many rows of values in a run are surely frames. Rows that open with a label may be a long
 # list of settings, so it takes more of those.
@@ -30,18 +38,18 @@ _SETTING_DISCOUNT = 0.9
 class Row:
     line: Line
     cells: list[str]
-    kinds: list[Kind]
+    kinds: list[CellKind]
 
 
 @dataclass(frozen=True)
 class TableLayout:
-    """`kinds` has NUMBER, STAMP, TEXT or EMPTY for each column, up to the last that is filled."""
+    """`kinds` is "number", "stamp", "text" or "empty" for each column up to the last filled."""
 
     split: Splitter
     header: list[Line]
     body: TextSlice
     sample: list[Row]
-    kinds: list[Kind]
+    kinds: list[CellKind]
     # The usual number of cells in a frame, empty ones included.
     cells: int
 
@@ -82,9 +90,9 @@ def _scan(span: TextSlice, split: Splitter, skip: int) -> tuple[list[Row], list[
         cells_seen += len(cells)
         values = sum(kind in VALUES for kind in row.kinds)
         # Rows that open with text may be a long list of settings, so they count for less.
-        labelled = row.kinds[:1] == [Kind.TEXT]
-        is_words = not values and Kind.TEXT in row.kinds
-        if is_words or (values and run and labelled != (run[0].kinds[0] == Kind.TEXT)):
+        labelled = row.kinds[:1] == ["text"]
+        is_words = not values and "text" in row.kinds
+        if is_words or (values and run and labelled != (run[0].kinds[0] == "text")):
             run, weight = [], 0.0
         if values:
             run.append(row)
@@ -99,34 +107,34 @@ def _scan(span: TextSlice, split: Splitter, skip: int) -> tuple[list[Row], list[
     return rows, best
 
 
-def _column_kinds(sample: list[Row]) -> list[Kind]:
-    kinds = []
+def _column_kinds(sample: list[Row]) -> list[CellKind]:
+    kinds: list[CellKind] = []
     for index in range(max(filled_width(row.cells) for row in sample)):
         seen = Counter(row.kinds[index] for row in sample if index < len(row.kinds))
-        numbers = seen[Kind.NUMBER] + seen[Kind.GARBLED]
-        if seen[Kind.TEXT] > numbers + seen[Kind.STAMP]:
-            kinds.append(Kind.TEXT)
-        elif seen[Kind.STAMP] > numbers:
-            kinds.append(Kind.STAMP)
+        numbers = seen["number"] + seen["garbled"]
+        if seen["text"] > numbers + seen["stamp"]:
+            kinds.append("text")
+        elif seen["stamp"] > numbers:
+            kinds.append("stamp")
         else:
-            kinds.append(Kind.NUMBER if numbers or seen[Kind.MISSING] else Kind.EMPTY)
+            kinds.append("number" if numbers or seen["missing"] else "empty")
     return kinds
 
 
-def _tally(row: Row, kinds: list[Kind]) -> tuple[int, int]:
+def _tally(row: Row, kinds: list[CellKind]) -> tuple[int, int]:
     """How many cells hold what their column should, and how many hold something else."""
     good = bad = 0
-    for found, expected in itertools.zip_longest(row.kinds, kinds, fillvalue=Kind.EMPTY):
-        if expected == Kind.TEXT or found in (Kind.EMPTY, Kind.MISSING):
+    for found, expected in itertools.zip_longest(row.kinds, kinds, fillvalue="empty"):
+        if expected == "text" or found in GAPS:
             continue
-        if found == expected or (found, expected) == (Kind.NUMBER, Kind.EMPTY):
+        if found == expected or (found, expected) == ("number", "empty"):
             good += 1
-        elif expected != Kind.EMPTY:
+        elif expected != "empty":
             bad += 1
     return good, bad
 
 
-def _first_frame(rows: list[Row], sample: list[Row], kinds: list[Kind]) -> int:
+def _first_frame(rows: list[Row], sample: list[Row], kinds: list[CellKind]) -> int:
     fewest = max(min(_tally(row, kinds)[0] for row in sample), 1)
     opens_filled = all(row.cells[0] for row in sample)
 
@@ -137,7 +145,7 @@ def _first_frame(rows: list[Row], sample: list[Row], kinds: list[Kind]) -> int:
     last = next(index for index, row in enumerate(rows) if row is sample[0])
     anchor = next((index for index in range(last) if is_like_the_sample(rows[index])), last)
     # Where frames open with a label, a setting looks like one; only names below it show otherwise.
-    if kinds[0] == Kind.TEXT and len(kinds) == 2:
+    if kinds[0] == "text" and len(kinds) == 2:
         words = [index for index in range(anchor, last) if not _may_be_frame(rows[index], kinds)]
         if words and (anchor == 0 or not all(rows[anchor - 1].cells[:2])):
             anchor = words[0] + 1
@@ -153,22 +161,22 @@ def _first_frame(rows: list[Row], sample: list[Row], kinds: list[Kind]) -> int:
     return first
 
 
-def _may_be_frame(row: Row, kinds: list[Kind]) -> bool:
+def _may_be_frame(row: Row, kinds: list[CellKind]) -> bool:
     good, bad = _tally(row, kinds)
     # A row of dashes gives units, but one of NaN is a frame.
-    gaps = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == Kind.MISSING]
+    gaps = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == "missing"]
     return good > 0 or (not bad and any(gap.strip("-") for gap in gaps))
 
 
-def _is_setting_or_names(row: Row, kinds: list[Kind]) -> bool:
+def _is_setting_or_names(row: Row, kinds: list[CellKind]) -> bool:
     """For a row of both text and numbers, such as "Rate,100" or "time,1,2,3"."""
     if not _tally(row, kinds)[1]:
         return False
     if filled_width(row.cells) != len(kinds) or role_of(row.cells[0]) or row.cells[0][-1:] == ":":
         return True
-    numbers = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == Kind.NUMBER]
+    numbers = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == "number"]
     return (
-        row.kinds[0] == Kind.TEXT
+        row.kinds[0] == "text"
         and not re.search(r"\d", row.cells[0])
         and (all(map(str.isdigit, numbers)))
     )

@@ -6,12 +6,17 @@ from collections.abc import Iterable
 
 from conceptors.formats._source import Source
 from conceptors.formats._table import distinct
-from conceptors.formats._tables.cells import PADDING, Kind, TextSlice, filled_width, parse_number
+from conceptors.formats._tables.cells import (
+    PADDING,
+    TextSlice,
+    filled_width,
+    parse_number,
+)
 from conceptors.formats._tables.header import Header, spread, stated_figures
 from conceptors.formats._tables.layout import TableLayout
 from conceptors.formats._text import listed
 
-Rows = list[list[str]]
+HeaderRows = list[list[str]]
 
 _FIRST_AXIS = re.compile(r"X\d*Y\d*Z", re.IGNORECASE)
 # The line that lists the things in a file, and the columns that each thing has.
@@ -47,7 +52,7 @@ def spell_out_vectors(text: str) -> str:
     return text[: names.start(1)] + spelled + text[names.end(1) :].replace(",", "\t")
 
 
-def _vicon(rows: Rows) -> Header | None:
+def _vicon(rows: HeaderRows) -> Header | None:
     """Nexus: the section's title, its rate, markers or devices, their components, and units."""
     at = _find(rows, "Frame", "Sub Frame")
     if at is None:
@@ -61,7 +66,7 @@ def _vicon(rows: Rows) -> Header | None:
     return Header(["Frame", "Sub Frame", *names[2:]], frame_rate=rate, short_rows=True)
 
 
-def _trc(rows: Rows) -> Header | None:
+def _trc(rows: HeaderRows) -> Header | None:
     at = _find(rows, "Frame#", "Time")
     if at is None or not any(_FIRST_AXIS.match("".join(row)) for row in rows[at + 1 :]):
         return None
@@ -79,7 +84,7 @@ def _trc(rows: Rows) -> Header | None:
     )
 
 
-def _motive(rows: Rows) -> Header | None:
+def _motive(rows: HeaderRows) -> Header | None:
     """OptiTrack: settings, then rows of type, name, ID, perhaps parent, quantity and axis."""
     settings = [row for row in rows if row[0] == "Format Version"]
     rows = [row for row in rows if sum(map(bool, row[2:])) > 1 and row not in settings]
@@ -97,7 +102,7 @@ def _motive(rows: Rows) -> Header | None:
     return Header(axes[:2] + names[2:], frame_rate=rate, frames=frames, short_rows=True)
 
 
-def _qualisys(rows: Rows, layout: TableLayout) -> Header | None:
+def _qualisys(rows: HeaderRows, layout: TableLayout) -> Header | None:
     """QTM lists the names on a line of their own; a heading for the columns is optional."""
     named = next((row for row in rows if row[0] in _QUALISYS_PARTS), None)
     if named is None:
@@ -109,7 +114,7 @@ def _qualisys(rows: Rows, layout: TableLayout) -> Header | None:
         parts = [*parts[:3], *rows[-1][residual - 3 : residual], *parts[6:]]
     channels = [_dotted(thing, part) for thing in _filled(named[1:]) for part in parts]
     # An empty column stands between two bodies.
-    unused = (Kind.TEXT, Kind.EMPTY) if named[0] == "BODY_NAMES" else (Kind.TEXT,)
+    unused = ("text", "empty") if named[0] == "BODY_NAMES" else ("text",)
     columns = [index for index, kind in enumerate(layout.kinds) if kind not in unused]
     before = _QUALISYS_CLOCKS.get(len(columns) - len(channels))
     if before is None:
@@ -123,7 +128,7 @@ def _qualisys(rows: Rows, layout: TableLayout) -> Header | None:
     return Header(names, frame_rate=rate, frames=frames, tracked=tracked)
 
 
-def _find(rows: Rows, *opening: str) -> int | None:
+def _find(rows: HeaderRows, *opening: str) -> int | None:
     wanted = [cell.lower() for cell in opening]
     return next((at for at, row in enumerate(rows) if [c.lower() for c in row[:2]] == wanted), None)
 

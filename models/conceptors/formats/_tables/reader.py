@@ -19,7 +19,7 @@ from conceptors.formats._table import Table, distinct, empty_columns, hide_origi
 from conceptors.formats._tables.array_cells import spell_out_arrays
 from conceptors.formats._tables.body import SPARE_COLUMNS, TableBody
 from conceptors.formats._tables.cells import (
-    Kind,
+    CellKind,
     Splitter,
     TextSlice,
     kind_of,
@@ -84,9 +84,9 @@ def count_frames(sheet: str) -> int:
         layout = find_layout(TextSlice(sheet, 0, len(sheet), 1), Splitter("\t"), Source(b"", ""))
     except FormatError:
         return 0
-    if layout.kinds[0] == Kind.TEXT and len(layout.kinds) <= 2:
+    if layout.kinds[0] == "text" and len(layout.kinds) <= 2:
         return 1  # Settings and their values.
-    return sum(Kind.NUMBER in row.kinds for row in layout.sample)
+    return sum("number" in row.kinds for row in layout.sample)
 
 
 def _named_columns(body: TableBody, header: Header, layout: TableLayout, source: Source) -> Table:
@@ -94,9 +94,9 @@ def _named_columns(body: TableBody, header: Header, layout: TableLayout, source:
     width = len(body.kinds)
     headings = (header.names + [""] * width)[:width]
     empty = empty_columns(body.values)
-    worded = {index for index, (_, cell) in body.faults.items() if kind_of(cell) == Kind.TEXT}
-    text = [i for i in range(width) if body.kinds[i] == Kind.TEXT or (empty[i] and i in worded)]
-    padding = [i for i in range(width) if body.kinds[i] == Kind.EMPTY and not headings[i]]
+    worded = {index for index, (_, cell) in body.faults.items() if kind_of(cell) == "text"}
+    text = [i for i in range(width) if body.kinds[i] == "text" or (empty[i] and i in worded)]
+    padding = [i for i in range(width) if body.kinds[i] == "empty" and not headings[i]]
     dropped = {*text, *(index for index in padding if empty[index] and index not in body.faults)}
     if any(headings[1:]) and not headings[0] and _are_row_labels(body.values[:, 0], body.kinds[0]):
         dropped.add(0)
@@ -117,7 +117,7 @@ def _named_columns(body: TableBody, header: Header, layout: TableLayout, source:
     table = Table(source, values, names, header.frame_rate, body.lines)
     table.literal = {column for column, marked in unguarded if marked}
     for index, column in zip(kept, names, strict=True):
-        if body.kinds[index] == Kind.STAMP:
+        if body.kinds[index] == "stamp":
             table.stamps.add(column)
             cells = (row.cells[index] for row in layout.sample if index < len(row.cells))
             if code := next((cell for cell in cells if parse_timecode(cell) is not None), None):
@@ -131,13 +131,13 @@ def _named_columns(body: TableBody, header: Header, layout: TableLayout, source:
     return table
 
 
-def _are_row_labels(column: np.ndarray, kind: Kind) -> bool:
-    return kind == Kind.NUMBER and bool((column % 1 == 0).all()) and len(set(column[:3])) > 2
+def _are_row_labels(column: np.ndarray, kind: CellKind) -> bool:
+    return kind == "number" and bool((column % 1 == 0).all()) and len(set(column[:3])) > 2
 
 
 def _fault(name: str, column: str, number: int, cell: str, first_line: int) -> str:
     remedy = "Mend it, empty it to have it interpolated, or leave the column out with channels."
-    if kind_of(cell) == Kind.NUMBER:
+    if kind_of(cell) == "number":
         remedy = "Its marks differ from those of the other numbers: mend it, or set decimal."
     elif number == first_line:
         remedy += f" If the line is no frame, set header_rows to {number}."
@@ -170,7 +170,7 @@ def _refuse_long_form(layout: TableLayout, header: Header, source: Source) -> No
     """Refuse rows such as "0.01,knee,1.5", where a label says which thing each one is about."""
     rows = [row for row in layout.sample if len(row.cells) >= len(layout.kinds)]
     clocks = [i for i, column in enumerate(header.names[: len(layout.kinds)]) if role_of(column)]
-    labels = [index for index, kind in enumerate(layout.kinds) if kind == Kind.TEXT]
+    labels = [index for index, kind in enumerate(layout.kinds) if kind == "text"]
     for clock, label in itertools.product(clocks[:4], labels[:16]):
         pairs = [(row.cells[clock], row.cells[label]) for row in rows]
         readings, things = ({pair[side] for pair in pairs} for side in (0, 1))

@@ -12,7 +12,7 @@ import orjson
 
 from conceptors.formats._clock import role_of
 from conceptors.formats._output import Output
-from conceptors.formats._tables.cells import Kind, kind_of
+from conceptors.formats._tables.cells import kind_of
 from conceptors.formats._tables.header import stated_figures
 
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\n]')
@@ -47,7 +47,7 @@ def _guard_names(names: Sequence[str]) -> list[str]:
 def _guard(name: str, always: bool) -> str:
     name = _INNER_FORMULA.sub("'", _CONTROLS.sub(" ", name))
     ends_openly = name[-1:].isspace() or name.endswith("'")
-    is_plain = re.match(r"\w", name) and kind_of(name) == Kind.TEXT and not ends_openly
+    is_plain = re.match(r"\w", name) and kind_of(name) == "text" and not ends_openly
     if is_plain and not role_of(name) and not _SIGNATURE.match(name) and not always:
         return name
     return f"'{name}'" if ends_openly else f"'{name}"

@@ -171,10 +171,10 @@ class Rig(Record):
 
 
 class UniqueNames:
-    """Hands out joint names, none twice. A made-up name avoids all of the `given` ones."""
+    """Hands out names, none twice. A made-up name avoids all of the `given` ones."""
 
-    def __init__(self, given: Iterable[str]) -> None:
-        self._taken, self._kept = set(given), set[str]()
+    def __init__(self, given: Iterable[str], numbered: str = "{}_{}") -> None:
+        self._taken, self._kept, self._numbered = set(given), set[str](), numbered
         self._tries = Counter[str]()
 
     def keep(self, name: str) -> str:
@@ -188,7 +188,7 @@ class UniqueNames:
         name = stem
         while name in self._taken:
             self._tries[stem] += 1
-            name = f"{stem}_{self._tries[stem] + 1}"
+            name = self._numbered.format(stem, self._tries[stem] + 1)
         self._taken.add(name)
         return name
 
