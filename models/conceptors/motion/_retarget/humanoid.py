@@ -30,7 +30,7 @@ from conceptors._rotations import (
 from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import SOLE, Standing, turn_by
-from conceptors.motion._retarget.links import Pairs, find_links, linkable
+from conceptors.motion._retarget.links import Pairs, find_links, helper_bones, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.channels import with_channels
@@ -83,19 +83,26 @@ class HumanoidTransfer(Transfer):
         # A root that steers has a turn of its own, after those of the links.
         steering = [target.carrier] if target.steers and target.carrier is not None else []
         turned = {joint: row for row, joint in enumerate([*links, *steering])}
-        lines = [lineage(target.parents, joint) for joint in range(len(rig.joints))]
+        helpers = helper_bones(target)
+        hooks = [helpers.get(joint, parent) for joint, parent in enumerate(target.parents)]
+        lines = [lineage(hooks, joint) for joint in range(len(rig.joints))]
         rows = np.array([next((turned[j] for j in line if j in turned), -1) for line in lines])
         turning = [joint for joint in sorted(turned) if not rig.joints[joint].end_site]
-        moving, still = _moving_joints(target), _reference_frame(rig, target)
-        super().__init__(source.sample.rig, rig, still, turning, moving, feet.STATE_SIZE)
+        moving, still = [*_moving_joints(target), *helpers], _reference_frame(rig, target)
+        super().__init__(source.sample.rig, rig, still, turning, moving, feet.STATE_SIZE, helpers)
 
         joints = np.zeros(len(lines), _JOINT)
         for index, (joint, line) in enumerate(zip(rig.joints, lines, strict=True)):
-            hook, parent = (-1 if j is None else j for j in (target.parents[index], joint.parent))
+            hook, parent = (-1 if j is None else j for j in (hooks[index], joint.parent))
             bone = target.positions[index] - target.positions[hook] * (hook >= 0)
-            rises, travels = target.pelvis in line, target.pelvis in line or target.carrier in line
+            rises = target.pelvis in line
+            travels = rises or target.carrier in line or not helpers.keys().isdisjoint(line)
             row, follows = rows[index], (travels, rises, travels)
-            kinds = index in turning, index in moving, joint.placement == "world"
+            kinds = (
+                index in turning or index in helpers,
+                index in moving,
+                joint.placement == "world",
+            )
             joints[index] = row, hook, parent, bone, UNTURNED, follows, *kinds
         joints["rest"] = to_quaternion(target.rotations)
         table, bones = np.zeros(len(links), _LINK), np.zeros(8, _BONE)
@@ -218,11 +225,11 @@ def _reference_frame(rig: Rig, body: Body) -> Doubles:
 
 def rig_for(body: Body, extra: Iterable[int] = ()) -> Rig:
     """The body's rig, with all the channels that another's motion needs."""
-    rig = body.sample.rig
-    turning = {*linkable(body), *extra}
+    rig, helpers = body.sample.rig, helper_bones(body)
+    turning = {*linkable(body), *helpers, *extra}
     turning |= {body.carrier} if body.steers and body.carrier is not None else set()
     joints = [joint for joint in turning if not rig.joints[joint].end_site]
-    return with_channels(rig, joints, _moving_joints(body))
+    return with_channels(rig, joints, [*_moving_joints(body), *helpers])
 
 
 def _moving_joints(body: Body) -> list[int]:

@@ -19,6 +19,7 @@ class Transfer:
     It sets the rotations of the `turning` joints and the places of the `moving` ones, and all else
     stays as in the frame `still`. `matches` has, for each joint of the source, the one that follows
     it. `state` has so many numbers for the `feet`, and then the angles of the frame before.
+    The `carried` joints turn too, but each of their frames is spelled by itself, without state.
     """
 
     matches: dict[int, int]
@@ -32,11 +33,13 @@ class Transfer:
         turning: Sequence[int],
         moving: Collection[int],
         feet: int = 0,
+        carried: Collection[int] = (),
     ) -> None:
         self.rig, self.source, self._still = rig, posing.Poser(source), still
         poser = posing.Poser(rig)
         self._still_pose = poser.read(still)
-        self._joints = posing.spelling_only(poser.joints, turning, moving)
+        self._joints = posing.spelling_only(poser.joints, [*turning, *carried], moving)
+        self._joints["follows"][list(set(carried) - set(turning))] = False
         self._columns = poser.joints["turns"][list(turning)].ravel()
         self.state = np.zeros(feet + len(self._columns))
         self._angles = self.state[feet:]
