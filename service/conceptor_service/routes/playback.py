@@ -96,7 +96,7 @@ async def _play(
     playhead = await begin(await context.starter(id), body)
     if not body.is_whole:
         encoding = negotiate(request.headers.get("accept", ""))
-        return TrajectoryStream(context.streams, playhead, encoding, checkpoints=body.checkpoints)
+        return TrajectoryStream(context.streams, playhead, encoding)
     if playhead.run.steps is None:
         raise ServiceError("invalid_request", 'This run has no end of its own. Give "steps".')
     if (size := playhead.run.steps * len(playhead.columns)) > (

@@ -16,7 +16,6 @@ from conceptor_service.streams.cost import Cost
 from conceptor_service.streams.encodings import JSON_LINES
 from conceptor_service.streams.playhead import Playhead, Starter
 from conceptor_service.streams.registry import Stream, Streams
-from conceptor_service.streams.trajectory import CHECKPOINT_SECONDS
 from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
@@ -51,7 +50,6 @@ class LiveSession:
         self._turn = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = 0.0
-        self._next_checkpoint = 0.0
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
         """Returns when the server drains. Raises if the run diverges."""
@@ -140,8 +138,9 @@ class LiveSession:
             # What played before is heard for a while yet, so a run never gets lighter.
             cost |= Cost.of(playhead.model, [played], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
-        # No frame can be made again from a token of before the change.
-        playhead.cost, self._next_checkpoint = cost, 0.0
+        playhead.cost = cost
+        if self._options.checkpoints:  # No frame can be made again from a token of before this.
+            playhead.next_checkpoint = 0.0
         return JSON_LINES.record(
             {"type": "steered", "start": playhead.position, "warnings": warnings}
         )
@@ -152,9 +151,6 @@ class LiveSession:
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
         count -= playhead.position % count  # Chunks then begin where a figure decides.
         chunk = await playhead.cost.step(partial(playhead.read, count))
-        if self._options.checkpoints and time.monotonic() >= self._next_checkpoint:
-            self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS
-            chunk = chunk._replace(state=await playhead.cost.step(playhead.run.state))
         await asyncio.sleep(0)  # The others of its round are stepped before any of them is sent.
         behind = max(time.monotonic() - self._due, 0)
         self._streams.metrics.lateness.observe(behind)

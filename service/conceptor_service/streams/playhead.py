@@ -1,6 +1,8 @@
 """From a request to the library's `Run`, read in chunks of a size that suits the wire."""
 
 import json
+import math
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -23,6 +25,8 @@ C = TypeVar("C", bound=Action)
 # A chunk is about a millisecond of JSON encoding, or a few of stepping, whichever is less.
 CHUNK_VALUES = 16_384
 CHUNK_WEIGHT_BYTES = 2**30
+# A token costs about as much as a chunk, and a reader that resumes repeats this much at most.
+CHECKPOINT_SECONDS = 1.0
 # For models without a frame rate: that of most screens.
 DEFAULT_PACE = 60.0
 
@@ -67,6 +71,8 @@ class Playhead:
             )
         self.changes = request.changes if isinstance(request, Generate) else []
         self.position = 0
+        # When a chunk is next to carry a token.
+        self.next_checkpoint = 0.0 if request.checkpoints and not request.is_whole else math.inf
         self._on_read = on_read
 
     @property
@@ -92,7 +98,10 @@ class Playhead:
         }
         if run.contacts is not None:
             rows["contacts"] = run.contacts
-        return Chunk(start, rounded(values, digits), rows, run.phase)
+        state = None
+        if (now := time.monotonic()) >= self.next_checkpoint:
+            state, self.next_checkpoint = run.state(), now + CHECKPOINT_SECONDS
+        return Chunk(start, rounded(values, digits), rows, run.phase, state)
 
     def header(self) -> dict[str, Any]:
         header: dict[str, Any] = {

@@ -16,8 +16,6 @@ from conceptor_service.web.problems import reported
 FIRST_FRAMES = 4
 # In a crowd, paced streams get longer chunks: 200 of them then take a fifth less CPU.
 PACED_CHUNK_SECONDS, CROWDED_CHUNK_SECONDS, CROWD = 0.1, 0.25, 32
-# A token costs about as much as a chunk, and a reader that resumes repeats this much at most.
-CHECKPOINT_SECONDS = 1.0
 # Proxies that buffer would hold a paced stream back.
 UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
@@ -25,9 +23,7 @@ UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 class TrajectoryStream(Response):
     """`send` blocks while the socket is full, so a stalled reader costs a few chunks and no CPU."""
 
-    def __init__(
-        self, streams: Streams, playhead: Playhead, encoding: JsonLines, *, checkpoints: bool
-    ) -> None:
+    def __init__(self, streams: Streams, playhead: Playhead, encoding: JsonLines) -> None:
         self.status_code, self.media_type, self.background = 200, encoding.media_type, None
         self.init_headers(
             UNBUFFERED if encoding.has_records else UNBUFFERED | playhead.http_headers()
@@ -35,8 +31,6 @@ class TrajectoryStream(Response):
         self._streams = streams
         self._playhead = playhead
         self._encoding = encoding
-        self._checkpoints = checkpoints
-        self._next_checkpoint = 0.0
         self._unsent = encoding.record(playhead.header())
         self._started = False
 
@@ -59,7 +53,7 @@ class TrajectoryStream(Response):
         playhead = self._playhead
 
         def step() -> Chunk | None:
-            return None if playhead.is_finished or stream.stopped else self._step(playhead.chunk)
+            return None if playhead.is_finished or stream.stopped else playhead.read(playhead.chunk)
 
         if not playhead.is_finished:
             await self._write(await self._encode_next(min(FIRST_FRAMES, playhead.chunk)))
@@ -85,14 +79,8 @@ class TrajectoryStream(Response):
             await stream.sleep(due - time.monotonic())
 
     async def _encode_next(self, count: int) -> bytes:
-        return self._encoding.frames(await self._playhead.cost.step(partial(self._step, count)))
-
-    def _step(self, count: int) -> Chunk:
-        chunk = self._playhead.read(count)
-        if self._checkpoints and (now := time.monotonic()) >= self._next_checkpoint:
-            self._next_checkpoint = now + CHECKPOINT_SECONDS
-            return chunk._replace(state=self._playhead.run.state())
-        return chunk
+        playhead = self._playhead
+        return self._encoding.frames(await playhead.cost.step(partial(playhead.read, count)))
 
     async def _write(self, body: bytes, *, more: bool = True) -> None:
         if not self._started:
