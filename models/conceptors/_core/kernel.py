@@ -154,7 +154,7 @@ def _bounds(network: Network, blocks: Indices) -> tuple[Singles, Singles]:
 
 
 @inlined
-def steer(
+def turned(
     cos: np.float32,
     sin: np.float32,
     radians: Ramp,
@@ -163,7 +163,7 @@ def steer(
     trim: float,
     normalise: bool,
 ) -> tuple[np.float32, np.float32]:
-    """Turn the phase driver by the part of a step that the speed adds."""
+    """The phase driver, turned by the part of a step that the speed adds."""
     x, y = np.float64(cos), np.float64(sin)  # the square of a faint one underflows in float32
     if normalise and (x != 0 or y != 0):
         length = math.sqrt(x * x + y * y)
@@ -215,8 +215,8 @@ def advance(
     u, amounts = np.empty(len(inputs), _f32), np.empty(rank, _f32)
     leak = _f32(network.leak)
     keep = _f32(1) - leak
-    steered = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
-    steered = steered and len(u) >= 2
+    is_turned = morph.normalise or morph.trim != 0 or speed.start != 1 or speed.end != 1
+    is_turned = is_turned and len(u) >= 2
     for step in range(steps):
         along = fraction(position + step, length)
         t = _f32(along)
@@ -232,8 +232,10 @@ def advance(
                 u[m] = least[m] if u[m] < least[m] else most[m] if u[m] > most[m] else u[m]
         for m in range(given):
             u[m] = driver[step, m]
-        if steered:
-            u[0], u[1] = steer(u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise)
+        if is_turned:
+            u[0], u[1] = turned(
+                u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise
+            )
 
         at = 0
         for block in blocks:

@@ -22,7 +22,7 @@ from conceptors._model import Model
 from conceptors._playback.bending import Bending, frame_of
 from conceptors._playback.fields import FloorPath, Layer, Move, checked
 from conceptors._playback.halting import Ending, Halt
-from conceptors._playback.layers import fade_frames, wanted_layers
+from conceptors._playback.layers import Wanted, fade_frames, wanted_layers
 from conceptors._playback.limiting import check_bent, lengthened, slowed
 from conceptors._playback.mixing import (
     Destination,
@@ -347,65 +347,55 @@ class _Choreography:
     """The segments of a sequence, with their speeds and lengths filled in."""
 
     def __init__(
-        self,
-        model: Model,
-        segments: Sequence[Segment],
-        course: Sequence[Destination],
-        usual_speed: float,
+        self, model: Model, segments: Sequence[Segment], course: list[Destination], speed: float
     ) -> None:
-        self.usual_speed = usual_speed
-        self.speeds = [float(usual_speed if s.speed is None else s.speed) for s in segments]
-        self.layers = [wanted_layers(model._memory, segment.layers) for segment in segments]
+        self.usual_speed, self._memory, self.frames = speed, model._memory, 0
+        self.layers = [wanted_layers(self._memory, segment.layers) for segment in segments]
+        self.speeds: list[float] = []
         self.transitions: list[Transition] = []
         self.warnings: list[str] = []
-        self.frames, lengths = 0, []
+        lengths = []
         for index, (segment, target) in enumerate(zip(segments, course, strict=True)):
-            speed, told = slowed(model._memory, target, self.speeds[index])
-            self.speeds[index], frames = speed, segment.transition
+            asked = float(speed if segment.speed is None else segment.speed)
+            allowed, told = slowed(self._memory, target, asked)
+            self.speeds.append(allowed)
             self.warnings += told
             if index:
-                source = course[index - 1]
-                again = target.plays_as(source) and _is_a_one_shot(model._memory, target)
-                if frames is None and again:
-                    frames = fade_frames(model._memory)
-                elif frames is None:
-                    same = target.plays_as(source) and speed == self.speeds[index - 1]
-                    frames = 0 if same else smooth_length(model._memory, source.weights, target)
-                fastest = max(speed, self.speeds[index - 1])
-                frames, told = lengthened(
-                    model._memory, source, target, fastest, frames, afresh=again
-                )
-                self.warnings += [] if segment.transition is None else told
-                entry = Entry.ONCE if again else Entry.GO_ON
-                self.transitions.append(
-                    Transition(
-                        self.frames,
-                        target,
-                        frames,
-                        speed,
-                        self.layers[index],
-                        entry,
-                        segment.transition is not None,
-                    )
-                )
-                self.frames += frames
-                if segment.transition is not None or not target.order:
-                    self.warnings += transition_warnings(
-                        model._memory, source.weights, target.weights, frames
-                    )
-            steps = segment.steps
-            if steps is None:
+                self._lead(course[index - 1], target, segment.transition, self.layers[index])
+            if (steps := segment.steps) is None:
                 if segment.selection is None:
                     raise PlaybackError(
                         "A segment with `move` has no end of its own. Give `steps`."
                     )
-                steps = model.steps_of(segment.selection, speed)
+                steps = model.steps_of(segment.selection, allowed)
             lengths.append((steps, segment.transition))
             self.frames += steps
         layers = [[*wanted.items()] for wanted in self.layers]
         self.request = checksum(
             "sequence", *course, self.speeds, lengths, layers=layers if any(layers) else None
         )
+
+    def _lead(
+        self, source: Destination, target: Destination, frames: int | None, layers: Wanted
+    ) -> None:
+        """Add the transition into the last segment so far."""
+        memory, (before, speed), is_timed = self._memory, self.speeds[-2:], frames is not None
+        is_same = target.plays_as(source)
+        again = is_same and _is_a_one_shot(memory, target)
+        if frames is None and again:
+            frames = fade_frames(memory)
+        elif frames is None:
+            frames = (
+                0 if is_same and speed == before else smooth_length(memory, source.weights, target)
+            )
+        frames, told = lengthened(memory, source, target, max(speed, before), frames, afresh=again)
+        self.warnings += told if is_timed else []
+        if is_timed or not target.order:
+            self.warnings += transition_warnings(memory, source.weights, target.weights, frames)
+        entry = Entry.ONCE if again else Entry.GO_ON
+        event = Transition(self.frames, target, frames, speed, layers, entry, is_timed)
+        self.transitions.append(event)
+        self.frames += frames
 
 
 def _is_a_one_shot(memory: Memory, destination: Destination) -> bool:
