@@ -128,8 +128,11 @@ def without_flips(quaternions: Doubles) -> Doubles:
 
 
 def slerp(first: Doubles, second: Doubles, along: Doubles) -> Doubles:
-    """Spherical interpolation between unit quaternions (..., 4), at an even pace."""
-    arc, rest = np.arccos(dot(first, second).clip(-1, 1)) / np.pi, 1 - along
+    """Spherical interpolation between unit quaternions (..., 4): the short way, at an even pace."""
+    cosine, rest = dot(first, second), 1 - along
+    arc = np.arccos(np.abs(cosine).clip(0, 1)) / np.pi
+    second = np.where(cosine < 0, -second, second)
+    # The weights lack a common factor, and in this form they also hold at an arc of 0.
     return normalised(first * rest * np.sinc(rest * arc) + second * along * np.sinc(along * arc))
 
 
@@ -152,11 +155,10 @@ def to_products(quaternions: Doubles) -> Doubles:
 
 
 def from_products(products: Doubles) -> Doubles:
-    """`nearest_quaternion` for products (..., 10). The largest part of each is positive."""
+    """`nearest_quaternion` for products (..., 10)."""
     matrices = np.zeros((*products.shape[:-1], 4, 4))
     matrices[..., _ROWS, _COLUMNS] = products
-    vectors = np.linalg.eigh(matrices, "U").eigenvectors[..., -1]
-    return vectors * np.sign(np.take_along_axis(vectors, abs(vectors).argmax(-1)[..., None], -1))
+    return np.linalg.eigh(matrices, "U").eigenvectors[..., -1]
 
 
 def floor_axes(up: int) -> tuple[int, int]:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
+from conceptors._locomotion.root_motion import smoothed
 from conceptors._rotations import from_vector
 
 Points = NDArray[np.complex128]
@@ -87,19 +88,10 @@ def steady(hips: Points, faces: Points, period: int, height: float, *, is_gait: 
 
 def following(hips: Points, faces: Points, rate: float, height: float) -> RootPath:
     """The path for an action that is done once. It stands still if the body gets nowhere."""
-    places = _smoothed(hips, _SMOOTHING_SECONDS * rate)
-    headings = np.unwrap(np.angle(_smoothed(faces, _SMOOTHING_SECONDS * rate)))
+    places = smoothed(hips, _SMOOTHING_SECONDS * rate)
+    headings = np.unwrap(np.angle(smoothed(faces, _SMOOTHING_SECONDS * rate)))
     if abs(places[-1] - places[0]) < _NO_TRAVEL * height:
         places[:] = places[0]
     if abs(headings[-1] - headings[0]) < _NO_TURN:
         headings[:] = headings[0]
     return RootPath(places, headings)
-
-
-def _smoothed(points: Points, frames: float) -> Points:
-    """A Gaussian filter that keeps the first and the last point, and the speed at each."""
-    from scipy.ndimage import gaussian_filter1d
-
-    margin = math.ceil(4 * frames)
-    extended = np.pad(points, margin, mode="reflect", reflect_type="odd")
-    return gaussian_filter1d(extended, frames)[margin:-margin]

@@ -22,7 +22,7 @@ from conceptors._memory.channel_types import (
     with_up,
 )
 from conceptors._pattern import Pattern
-from conceptors.motion._rig.channels import bare_rig
+from conceptors.motion._rig.channels import names_a_body
 
 BODY = ChannelType(type="body")
 
@@ -72,11 +72,6 @@ def is_body(pattern: Pattern) -> bool:
     if pattern.skeleton is None and pattern.channel_types == "auto":
         return names_a_body(pattern.channels)
     return pattern.skeleton is not None or BODY in types_of(pattern)
-
-
-def names_a_body(channels: Sequence[str]) -> bool:
-    # Other data may well have channels called "arm.dof1", but hardly with such a root.
-    return "root.tx" in map(str.lower, channels) and bare_rig(channels) is not None
 
 
 def find_types(

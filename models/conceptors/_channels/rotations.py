@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,13 +67,17 @@ class Rotations(NamedTuple):
         for column, turn in zip(self.angles, self.turns, strict=True):
             known = np.isfinite(values[:, column])
             smooth[known, column] = np.unwrap(values[known, column], period=turn)
-        result = apply(smooth)
-        result[:, self.quaternions] = normalised(result[:, self.quaternions])
-        for column, turn in zip(self.angles, self.turns, strict=True):
-            result[:, column] = wrapped(
-                result[:, column], range_start(values[:, column], turn), turn
-            )
-        return result
+        starts = map(range_start, values[:, self.angles].T, self.turns)
+        return self.made_valid(apply(smooth), starts)
+
+    def made_valid(self, values: Doubles, range_starts: Iterable[float | None]) -> Doubles:
+        """`values`, changed in place: quaternions at length 1, and angles within their ranges."""
+        values[:, self.quaternions] = normalised(values[:, self.quaternions])
+        for column, start, turn in zip(self.angles, range_starts, self.turns, strict=True):
+            if start is not None:
+                outside = (values[:, column] < start) | (values[:, column] > start + turn)
+                values[outside, column] = (values[outside, column] - start) % turn + start
+        return values
 
 
 def range_start(angles: Doubles, turn: float) -> float | None:
@@ -83,10 +87,3 @@ def range_start(angles: Doubles, turn: float) -> float | None:
         start for start in (-0.5, 0) if start - ROUNDING <= low and high <= start + 1 + ROUNDING
     )
     return next((start * turn for start in fits), None)
-
-
-def wrapped(angles: Doubles, start: float | None, turn: float) -> Doubles:
-    if start is None:
-        return angles
-    is_inside = (angles >= start) & (angles <= start + turn)
-    return np.where(is_inside, angles, (angles - start) % turn + start)

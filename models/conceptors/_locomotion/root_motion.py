@@ -23,7 +23,7 @@ HEADING, FLOOR_X, FLOOR_Y, ROOT_SIZE = range(4)
 _UPRIGHT = math.cos(math.radians(60))
 
 
-class FloorPath(NamedTuple):
+class Travel(NamedTuple):
     """The way of a body through a recording."""
 
     heading: Doubles  # (frames,)
@@ -55,6 +55,15 @@ def as_vectors(points: np.ndarray, axes: int) -> Doubles:
 def facings(turns: Doubles) -> np.ndarray:
     """What turns each frame's step into the world."""
     return np.exp(1j * (np.cumsum(turns) - turns))
+
+
+def smoothed(points: np.ndarray, frames: float) -> np.ndarray:
+    """A Gaussian filter that keeps the first and the last point, and the speed at each."""
+    from scipy.ndimage import gaussian_filter1d
+
+    margin = math.ceil(4 * frames)
+    extended = np.pad(points, margin, mode="reflect", reflect_type="odd")
+    return gaussian_filter1d(extended, frames)[margin:-margin]
 
 
 def slight_turn(turns: Doubles, allowed: float, most_sway: float) -> float | None:

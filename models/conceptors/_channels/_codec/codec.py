@@ -13,7 +13,6 @@ from conceptors._channels._codec import encoding
 from conceptors._channels._codec.decoding import TableDecoding, tabulate
 from conceptors._channels._codec.plan import Layout, TablePlan, make_layout
 from conceptors._channels.detection import has_unit_length
-from conceptors._channels.rotations import wrapped
 from conceptors._core.scaling import Scaling
 from conceptors._errors import FormatError, PatternError
 from conceptors._locomotion.root_motion import ROOT_SIZE
@@ -107,7 +106,7 @@ class TypedCodec(Codec):
         return encoding.encode(self._layout, values)
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
-        root, row = encoding.floor_path(self._layout, values).carry(frame), values[frame]
+        root, row = encoding.travel_of(self._layout, values).carry(frame), values[frame]
         quaternions, angles, _ = self._layout.rotations
         return np.concatenate([root, row[angles], normalised(row[quaternions])], axis=None)
 
@@ -156,11 +155,7 @@ class TypedCodec(Codec):
         return Pipeline([stage], (), self.channels, check_without_skeleton(options))
 
     def valid(self, values: Doubles) -> Doubles:
-        result, (quaternions, angles, turns) = values.copy(), self._layout.rotations
-        result[:, quaternions] = normalised(values[:, quaternions])
-        for column, start, turn in zip(angles, self._layout.plan.range_starts, turns, strict=True):
-            result[:, column] = wrapped(values[:, column], start, turn)
-        return result
+        return self._layout.rotations.made_valid(values.copy(), self._layout.plan.range_starts)
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:
         return encoding.steady(self._layout, loop, bridge)

@@ -8,7 +8,7 @@ from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
 from conceptors._channels.travel import comes_back
 from conceptors._locomotion.root_motion import (
-    FloorPath,
+    Travel,
     as_complex,
     as_vectors,
     correction_shares,
@@ -16,6 +16,7 @@ from conceptors._locomotion.root_motion import (
     heading_of,
     remove_drift,
     slight_turn,
+    smoothed,
 )
 from conceptors._rotations import (
     PRODUCTS,
@@ -48,17 +49,17 @@ _STRAIGHT, _LEAST_WAY = 0.5, 0.2
 
 
 def encode(layout: Layout, values: Doubles) -> Doubles:
-    path = floor_path(layout, values)
+    way = travel_of(layout, values)
     rotations, encoded = layout.rotations, np.empty((len(values), layout.width))
     encoded[:, layout.as_is] = values[:, layout.plain]
     angles = values[:, rotations.angles] * (math.tau / rotations.turns)
-    angles -= path.heading[:, None] * layout.turning_angles
+    angles -= way.heading[:, None] * layout.turning_angles
     quaternions, turned = normalised(values[:, rotations.quaternions]), layout.turning_quaternions
-    quaternions[:, turned] = yawed(quaternions[:, turned], -path.heading, layout.plan.up)
+    quaternions[:, turned] = yawed(quaternions[:, turned], -way.heading, layout.plan.up)
     _put_rotations(layout, encoded, angles, quaternions)
     if len(layout.points):
-        (turns, steps), axes = path.turns_and_steps(), layout.floor.shape[1]
-        offsets = as_vectors(path.seen(as_complex(values[:, layout.floor])), axes)
+        (turns, steps), axes = way.turns_and_steps(), layout.floor.shape[1]
+        offsets = as_vectors(way.seen(as_complex(values[:, layout.floor])), axes)
         scale = np.abs(values[:, layout.floor]).max() or 1.0
         encoded[:, layout.offsets] = _rounded(offsets.reshape(len(values), -1), scale)
         encoded[:, layout.step] = _rounded(as_vectors(steps, axes), scale)
@@ -67,7 +68,7 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
     return encoded
 
 
-def floor_path(layout: Layout, values: Doubles) -> FloorPath:
+def travel_of(layout: Layout, values: Doubles) -> Travel:
     """That of the centre of the points. A table without points stays at the origin."""
     plan, points, heading = layout.plan, as_complex(values[:, layout.floor]), np.zeros(len(values))
     centre = points @ plan.shares
@@ -82,8 +83,8 @@ def floor_path(layout: Layout, values: Doubles) -> FloorPath:
         usual = as_complex(np.array(plan.shape)).conj() * plan.shares
         heading = np.unwrap(np.angle((points - centre[:, None]) @ usual))
     if len(layout.points) and len(values) >= _LONG:
-        return FloorPath(_smoothed(heading), _smoothed(centre))
-    return FloorPath(heading, centre)
+        return Travel(*(smoothed(x, len(values) / _PATH_DETAIL) for x in (heading, centre)))
+    return Travel(heading, centre)
 
 
 def _get_rotations(layout: Layout, encoded: Doubles) -> tuple[Doubles, Doubles]:
@@ -112,15 +113,6 @@ def _go_on(layout: Layout, encoded: Doubles) -> None:
     if gap <= moves.max() and not is_repeat and (excess := slight_turn(turns, *_SLIGHT_TURN)):
         back = turns[-1] - excess
         turns[-1] = back if abs(back) <= _SEAM_TURN * np.abs(turns).max() else turns[-1]
-
-
-def _smoothed(series: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import gaussian_filter1d
-
-    # Mirrored through the end points, a series keeps its place and its slope there.
-    reach = math.ceil(4 * (sigma := len(series) / _PATH_DETAIL))
-    padded = np.pad(series, reach, "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, sigma)[reach:-reach]
 
 
 def _rounded(values: Doubles, scale: float = 1.0) -> Doubles:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import dot, from_quaternion, slerp
+from conceptors._rotations import from_quaternion, slerp
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.gltf_file import PATHS, Document, GltfFile, Sampler, Target
 from conceptors.formats._skeletal.gltf_nodes import bind_matrices, scene_nodes
@@ -199,4 +199,4 @@ def _interpolated(keys: Doubles, values: Doubles, interpolation: str, times: Dou
     first, second = values[before], values[after]
     if values.shape[1] == 3:
         return first + t * (second - first)
-    return slerp(first, np.where(dot(first, second) < 0, -second, second), t)
+    return slerp(first, second, t)

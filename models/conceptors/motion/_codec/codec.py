@@ -41,7 +41,7 @@ from conceptors.motion._codec.views import CharacterStage, ContactsView, PoseVie
 from conceptors.motion._rig.channels import channel_rotation, sampled
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.mirror import mirror_image
-from conceptors.motion._rig.skeleton import Clip, Skeleton
+from conceptors.motion._rig.skeleton import Recording, Skeleton
 
 # Turns the mean RMS error of encoded rotations into an error for which 0.02 is one degree.
 _ROTATION_ERROR = 2.4
@@ -116,7 +116,7 @@ class MotionCodec(Codec):
                 self.ground = BodyOnGround(plan, feet, self._decoder)
 
     @classmethod
-    def fit(cls, clips: Sequence[Clip]) -> Fit:
+    def fit(cls, clips: Sequence[Recording]) -> Fit:
         """The codec for clips of one frame rate. Its skeleton is that of the first."""
         rate = clips[0].frame_rate or USUAL_RATE
         rig, limb, values, warnings = on_one_rig(clips, rate)
@@ -127,7 +127,7 @@ class MotionCodec(Codec):
 
     def start(self, values: Doubles, frame: int = 0) -> Doubles:
         last = shortened(values[frame], _LAST_FRAME_BITS)
-        return np.append(encoding.floor_path(self.plan, values).carry(frame), last)
+        return np.append(encoding.travel_of(self.plan, values).carry(frame), last)
 
     def features(self, values: Doubles) -> Features:
         return observing.features(self.plan, values)

@@ -7,7 +7,7 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._locomotion.analysis.contacts import cyclic_signals, find_footing
 from conceptors._locomotion.root_motion import (
-    FloorPath,
+    Travel,
     as_complex,
     as_vectors,
     correction_shares,
@@ -39,7 +39,7 @@ _CYCLE_TURN, _CLIP_TURN = np.radians([(6, 35), (20, 0)])
 _CREEP = 0.15
 
 
-def floor_path(plan: MotionPlan, values: Doubles) -> FloorPath:
+def travel_of(plan: MotionPlan, values: Doubles) -> Travel:
     """That of the traveller, in the rig's unit of length."""
     rig, heading = plan.rig, np.zeros(len(values))
     if plan.yaw:
@@ -47,7 +47,7 @@ def floor_path(plan: MotionPlan, values: Doubles) -> FloorPath:
     elif plan.balls and (first := plan.balls[0]).up:
         rotations = channel_rotation(rig, values, first.joint)
         heading = heading_of(rotations, first.centre, np.array(first.up))
-    return FloorPath(heading, anchored(plan, plan.traveller, values)[0])
+    return Travel(heading, anchored(plan, plan.traveller, values)[0])
 
 
 def anchored(
@@ -64,16 +64,16 @@ def anchored(
 
 def encode(plan: MotionPlan, values: Doubles) -> Doubles:
     """Frames (frames, width) in the order that `MotionPlan` describes."""
-    rig, length, path = plan.rig, plan.leg_length, floor_path(plan, values)
-    turns, steps = path.turns_and_steps()
+    rig, length, way = plan.rig, plan.leg_length, travel_of(plan, values)
+    turns, steps = way.turns_and_steps()
     lengths = [steps.real, steps.imag, anchored(plan, plan.traveller, values)[1]]
     for follower in plan.followers:
         place, height = anchored(plan, follower, values)
-        beside = path.seen(place[:, None])
+        beside = way.seen(place[:, None])
         lengths += [beside.real, beside.imag, height]
     parts = [turns, np.column_stack(lengths) / length]
     for ball in plan.balls:
-        parts += ball_channels(ball, off_centre(rig, ball, values, path.heading))
+        parts += ball_channels(ball, off_centre(rig, ball, values, way.heading))
     for hinge in plan.hinges:
         point = np.exp(1j * (values[:, hinge.column] * rig.radians_per_unit - hinge.centre))
         parts += [point.real, point.imag] if hinge.wide else [np.unwrap(np.angle(point))]
@@ -81,10 +81,10 @@ def encode(plan: MotionPlan, values: Doubles) -> Doubles:
     if feet := plan.feet:
         markers, body = (
             marker_positions(plan, feet.legs, values),
-            as_vectors(path.place / length, 2),
+            as_vectors(way.place / length, 2),
         )
         footing = find_footing(markers, body, np.array(feet.floors), plan.frame_rate)
-        treadmill = footing.treadmill / plan.frame_rate * np.exp(-1j * path.heading)
+        treadmill = footing.treadmill / plan.frame_rate * np.exp(-1j * way.heading)
         floors = footing.floors.reshape(len(values), -1)
         parts += [treadmill.real, treadmill.imag, floors, footing.contacts]
     _join_cycle(plan, encoded := np.column_stack(parts))

@@ -10,18 +10,17 @@ import numpy as np
 from conceptors._arrays import Doubles, Mask
 from conceptors._memory.codec import Fit
 from conceptors.motion._codec.codec import MotionCodec
-from conceptors.motion._codec.conform import conformed
 from conceptors.motion._codec.plan import MotionPlan
 from conceptors.motion._codec.planning import DUST, channel_units, grown
-from conceptors.motion._codec.sharing import on_one_rig
+from conceptors.motion._codec.sharing import conformed, on_one_rig
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.posing import joint_pose, set_joint_pose
-from conceptors.motion._rig.skeleton import Clip
+from conceptors.motion._rig.skeleton import Recording
 
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)  # the first two columns of no rotation
 
 
-def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Fit:
+def extend(codec: MotionCodec, own: Recording, patterns: Sequence[Recording]) -> Fit:
     """`own` is any clip that the codec has encoded."""
     old = codec.plan
     clips, warnings = on_the_rig_of(codec, own, patterns)
@@ -47,7 +46,7 @@ def extend(codec: MotionCodec, own: Clip, patterns: Sequence[Clip]) -> Fit:
 
 
 def on_the_rig_of(
-    codec: MotionCodec, own: Clip, patterns: Sequence[Clip]
+    codec: MotionCodec, own: Recording, patterns: Sequence[Recording]
 ) -> tuple[list[Doubles], list[str]]:
     """Clips in the codec's channels, retargeted if need be, and warnings."""
     plan = codec.plan

@@ -10,21 +10,21 @@ from conceptors._locomotion.root_motion import (
     FLOOR_X,
     FLOOR_Y,
     HEADING,
-    FloorPath,
+    Travel,
     as_complex,
     place_in,
 )
 from conceptors.motion._codec.decoding import Decoder
-from conceptors.motion._codec.encoding import floor_path, located, marker_positions
+from conceptors.motion._codec.encoding import located, marker_positions, travel_of
 from conceptors.motion._codec.plan import HEIGHT, STEP, TURN, FeetPlan, MotionPlan
 from conceptors.motion._rig.anatomy import outline
 
 
 def movement_of(plan: MotionPlan, feet: FeetPlan, values: Doubles, encoded: Doubles) -> Movement:
-    length, (heading, place) = plan.leg_length, floor_path(plan, values)
+    length, (heading, place) = plan.leg_length, travel_of(plan, values)
 
     def from_root(places: Doubles) -> Doubles:
-        flat = FloorPath(heading, place / length).seen(as_complex(places[..., :2]))
+        flat = Travel(heading, place / length).seen(as_complex(places[..., :2]))
         return np.stack([flat.real, flat.imag, places[..., 2]], axis=-1)
 
     markers = marker_positions(plan, feet.legs, values)

@@ -9,7 +9,7 @@ from conceptors._arrays import Doubles, Mask
 from conceptors._locomotion.analysis.contacts import marker_floors
 from conceptors._locomotion.root_motion import as_complex, usual_stance
 from conceptors._rotations import angle_between, from_euler, from_vector, mean_rotation, to_vector
-from conceptors.motion._codec.encoding import floor_path, located, marker_positions, off_centre
+from conceptors.motion._codec.encoding import located, marker_positions, off_centre, travel_of
 from conceptors.motion._codec.plan import Anchor, Ball, Hinge, MotionPlan, Slider, Yaw
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.channels import channel_rotation, channel_translation, sampled
@@ -90,7 +90,7 @@ def grown(
     """
     rig, values, units = plan.rig, np.vstack(clips), channel_units(plan.rig, plan.leg_length)
     usual = np.array([plan.constants], float) if is_base else values
-    heading = np.concatenate([floor_path(plan, clip).heading for clip in clips])
+    heading = np.concatenate([travel_of(plan, clip).heading for clip in clips])
     roots = {anchor.joint for anchor in plan.followers if rig.parents[anchor.joint] is None}
 
     balls = list(plan.balls)
@@ -114,9 +114,7 @@ def grown(
     hinges = [_hinge(c, values[:, c] / units[c], usual[:, c] / units[c]) for c in sorted(angles)]
     sliders = [Slider(column=column, unit=units[column]) for column in sorted(left - angles)]
     return plan.changed(
-        constants=[
-            None if is_free else x for x, is_free in zip(plan.constants, freed, strict=True)
-        ],
+        constants=[None if freed[column] else x for column, x in enumerate(plan.constants)],
         balls=balls,
         hinges=(*plan.hinges, *hinges),
         sliders=(*plan.sliders, *sliders),
@@ -159,7 +157,7 @@ def _ahead(plan: MotionPlan, legs: list[Leg], clips: Sequence[Doubles]) -> float
             else spot[x.hip] - spot[plan.hips]
             for x in legs
         ]
-        unturn = np.exp(-1j * sampled(floor_path(plan, clip).heading))
+        unturn = np.exp(-1j * sampled(travel_of(plan, clip).heading))
         directions.append(np.mean(ways * unturn))
         spans.append(np.mean((spot[legs[0].hip] - spot[legs[1].hip]) * unturn))
     ahead, square = np.mean(directions), 1j * np.mean(spans)

@@ -123,3 +123,8 @@ def bare_rig(channels: Sequence[str]) -> Rig | None:
         return Rig(family="bare", joints=(top, *others), layout=tuple(layout))
     order = (*range(1, root + 1), 0, *range(root + 1, len(joints)))
     return Rig(family="bare", joints=(joints[root], *others), layout=order)
+
+
+def names_a_body(channels: Sequence[str]) -> bool:
+    # Other data may well have channels called "arm.dof1", but hardly with such a root.
+    return "root.tx" in map(str.lower, channels) and bare_rig(channels) is not None

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, PatternError
-from conceptors.motion._rig.channels import bare_rig
+from conceptors.motion._rig.channels import bare_rig, names_a_body
 from conceptors.motion._rig.joints import Rig, checked
 from conceptors.motion._rig.posing import Poser
 
@@ -82,7 +82,7 @@ class Skeleton:
         return Poser(self._rig)
 
 
-class Clip(Protocol):
+class Recording(Protocol):
     """What this package needs of a `Pattern`, which is built on it."""
 
     @property
@@ -105,12 +105,10 @@ def poser_of(skeleton: Skeleton) -> Poser:
     return skeleton._poser
 
 
-def rig_of(clip: Clip) -> Rig | None:
+def rig_of(clip: Recording) -> Rig | None:
     """What a clip's channels mean as motion, or None for a plain signal."""
     if clip.skeleton is None:
-        # Other data may well have channels called "arm.dof1", but hardly with such a root.
-        has_root = any(channel.lower() == "root.tx" for channel in clip.channels)
-        return bare_rig(clip.channels) if has_root else None
+        return bare_rig(clip.channels) if names_a_body(clip.channels) else None
     if clip.skeleton.channels != clip.channels:
         raise PatternError(
             f'The channels of "{clip.name}" are not those of its skeleton. '
