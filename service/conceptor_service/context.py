@@ -16,9 +16,8 @@ from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, StartupError, missing_as, shutting_down
 from conceptor_service.metrics import Metrics
 from conceptor_service.resources.cache import Cache
-from conceptor_service.resources.characters import Characters
 from conceptor_service.resources.models import Models
-from conceptor_service.resources.patterns import Patterns
+from conceptor_service.resources.stored import Characters, Patterns
 from conceptor_service.schemas.characters import Casting
 from conceptor_service.schemas.recognition import Cue
 from conceptor_service.storage.store import Store
@@ -60,7 +59,7 @@ class Context:
         self._trainer = Trainer(self.store, backend, config, self.metrics)
         self.patterns = Patterns(self.store, self.reading)
         self.models = Models(self.store, self.reading, self._trainer, config, self.metrics)
-        self.characters = Characters(self.store, self.reading)
+        self.characters = Characters(self.store.characters, self.store, self.reading)
         self._cache = Cache(config.cache_bytes, self.metrics)
         # Tracking can take many seconds, so it has threads of its own and holds up no short cue.
         threads = max(2, machine.cores() // 2)

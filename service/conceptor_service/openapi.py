@@ -4,6 +4,7 @@
 """
 
 import json
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -15,16 +16,8 @@ from pydantic_core.core_schema import WithDefaultSchema
 
 from conceptor_service import VERSION
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
-from conceptor_service.routes import (
-    baking,
-    characters,
-    live,
-    models,
-    operations,
-    patterns,
-    playback,
-    recognition,
-)
+from conceptor_service.routes import characters, live, models, operations, patterns, playback
+from conceptor_service.routes.common import reference
 from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
 from conceptor_service.schemas.characters import Bake, CharacterPage, CharacterUpload
@@ -33,7 +26,8 @@ from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternPa
 from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
 from conceptor_service.schemas.recognition import Recognition, Recognize
 from conceptor_service.schemas.records import Record, Trajectory
-from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS
+from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS, only_reads
+from conceptor_service.web.problems import MEDIA_TYPE
 
 _DESCRIPTION = """\
 Store many temporal patterns in one recurrent network, and play them back, mixed and morphed.
@@ -85,7 +79,7 @@ def create_routes() -> FastAPI:
         redirect_slashes=False,
     )
     # Routes are tried in this order, so the ones that are timed come first.
-    for module in (playback, recognition, operations, patterns, characters, models, live, baking):
+    for module in (playback, operations, patterns, characters, models, live):
         app.include_router(module.router)
     serve_studio(app)
     app.add_route("/docs", _docs_page, include_in_schema=False)
@@ -125,8 +119,8 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     paths = document["paths"].items()
     document["paths"] = dict(sorted(paths, key=lambda item: order.index(_tag(item[1]))))
     for path, by_method in document["paths"].items():
-        for operation in by_method.values():
-            _finish(operation, is_open=path in OPEN_PATHS)
+        for method, operation in by_method.items():
+            _finish(method.upper(), path, operation)
     return document
 
 
@@ -152,14 +146,40 @@ def _tag(by_method: dict[str, Any]) -> str:
     return next(iter(by_method.values()))["tags"][0]
 
 
-def _finish(operation: dict[str, Any], *, is_open: bool) -> None:
+def _finish(method: str, path: str, operation: dict[str, Any]) -> None:
     operation["summary"] = operation["summary"].capitalize()
     # The empty alternative is a server on loopback that has no key.
-    operation["security"] = [] if is_open else [{"key": []}, {}]
-    operation["responses"] = {
-        status: response
-        for status, response in sorted(operation["responses"].items())
-        if response["description"] != "Validation Error"  # FastAPI's own, which is never sent.
+    operation["security"] = [] if path in OPEN_PATHS else [{"key": []}, {}]
+    responses = operation["responses"]
+    responses.pop("422", None)  # FastAPI's own, which is never sent.
+    codes = {*operation.pop("errors", ()), *_implied_errors(method, path, operation)}
+    for status in sorted({PROBLEM_TYPES[code].status for code in codes}):
+        own = [c for c, kind in PROBLEM_TYPES.items() if c in codes and kind.status == status]
+        responses[str(status)] = _problems(status, own)
+
+
+def _implied_errors(method: str, path: str, operation: dict[str, Any]) -> Iterator[str]:
+    places = {parameter["in"] for parameter in operation.get("parameters", ())}
+    yield from ("foreign_host", "foreign_origin")
+    if path not in OPEN_PATHS:
+        yield from ("unauthorized", "internal_error", "shutting_down")
+        yield from ("catalog_unavailable", "store_unavailable")
+    if not only_reads(method, path):
+        yield from ("read_only_key", "disk_full")
+    if "requestBody" in operation:
+        yield from ("body_too_large", "invalid_request", "limit_exceeded")
+        yield from ("out_of_memory", "too_much_waiting")
+    by_place = {"path": "not_found", "query": "invalid_request", "header": "idempotency_key_reused"}
+    yield from (by_place[place] for place in places)
+
+
+def _problems(status: int, codes: list[str]) -> dict[str, Any]:
+    retry = {"description": "Seconds to wait.", "schema": {"type": "integer"}}
+    examples = {code: {"$ref": f"#/components/examples/{code}"} for code in codes}
+    return {
+        "description": "".join(f"- `{code}`: {PROBLEM_TYPES[code].title}.\n" for code in codes),
+        "content": {MEDIA_TYPE: {"schema": reference(Problem), "examples": examples}},
+        **({"headers": {"Retry-After": retry}} if status in (429, 503) else {}),
     }
 
 

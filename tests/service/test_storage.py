@@ -152,7 +152,7 @@ def test_a_server_that_wakes_inside_its_last_transaction_overwrites_nothing(
         with training(other, writes("fresh")):
             wait_for(lambda: other.queue.counts() == {"ready": 1})
         awake.set()
-    assert other.model_file("model").read_text() == "fresh"
+    assert other.models.file("model").read_text() == "fresh"
 
 
 def test_a_sweep_removes_what_a_dead_server_left_half_done_and_nothing_else(open_store, tmp_path):
@@ -163,14 +163,14 @@ def test_a_sweep_removes_what_a_dead_server_left_half_done_and_nothing_else(open
     store.training_folder("committed").mkdir()
     for path in (
         *(dead / name for name in ("lock", "half.h5", "uncommitted.1.note", "committed.1.note")),
-        *(store.pattern_file(id) for id in ("uncommitted", "of-another-catalog")),
+        *(store.patterns.file(id) for id in ("uncommitted", "of-another-catalog")),
         peer.scratch.folder / "upload",
     ):
         path.touch()
     store.sweep()
     assert not dead.exists()
-    assert not store.pattern_file("uncommitted").exists()
-    assert store.pattern_file("of-another-catalog").exists()
+    assert not store.patterns.file("uncommitted").exists()
+    assert store.patterns.file("of-another-catalog").exists()
     assert store.training_folder("committed").exists()
     assert (peer.scratch.folder / "upload").exists()
 

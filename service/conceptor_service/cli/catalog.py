@@ -19,7 +19,7 @@ from conceptor_service.cli.connection import (
     find_first,
     joint_map_of,
     matching,
-    trained,
+    ready_model,
 )
 
 
@@ -59,7 +59,7 @@ def inspect(
     """Show a model's report, a pattern's channels, or a character's joints."""
     with connected(url) as api:
         if character is not None:
-            model = trained(find(name, api.models(), "model"))
+            model = ready_model(api, name)
             matches = model.joint_map(find(character, api.characters(), "character"))
             if as_json:
                 terminal.print_json(matches)
@@ -99,7 +99,7 @@ def export(
 ) -> None:
     """Download a model as a self-contained HDF5 file."""
     with connected(url) as api:
-        trained(find(model, api.models(), "model")).save(out)
+        ready_model(api, model).save(out)
         terminal.remark(f"Wrote {out}.")
 
 

@@ -112,6 +112,10 @@ def find_first(name: str, what: str, *listings: Callable[[], Sequence[Any]]) -> 
     return find(name, passed, what)
 
 
+def ready_model(api: Client, name: str) -> Model:
+    return trained(find(name, api.models(), "model"))
+
+
 def trained(model: Model) -> Model:
     """The model once it is ready, waiting with a bar if it is not yet."""
     if model.status == "ready":

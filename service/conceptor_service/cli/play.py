@@ -30,7 +30,7 @@ from conceptor_service.cli.connection import (
     find,
     is_path,
     joint_map_of,
-    trained,
+    ready_model,
 )
 from conceptor_service.cli.upload import recording
 
@@ -276,7 +276,7 @@ def bake(
 ) -> None:
     """Write one GLB file for a game, with an animation for each gait, idle and action."""
     with connected(url) as api:
-        found = trained(find(model, api.models(), "model"))
+        found = ready_model(api, model)
         options: dict[str, Any] = {"patterns": patterns or None, "in_place": in_place, "unit": unit}
         with _character(api, character) as rig, _destination(out, "glb") as file:
             found.bake(file["to"], character=rig, joint_map=joint_map_of(joint), **options)
@@ -294,7 +294,7 @@ def _playing(
 ) -> Iterator[tuple[Client, Model, dict[str, Any]]]:
     """The client, the model, and its keyword arguments for the shared options."""
     with connected(url) as api:
-        found = trained(find(model, api.models(), "model"))
+        found = ready_model(api, model)
         options["output"] = "positions" if positions else "channels"
         with _character(api, character) as rig:
             yield api, found, options | {"character": rig, "joint_map": joint_map_of(joint)}

@@ -13,8 +13,7 @@ from conceptor_service.cli.connection import (
     ModelName,
     Url,
     connected,
-    find,
-    trained,
+    ready_model,
 )
 from conceptor_service.cli.upload import ReadOption, SkeletonFile, reading_options, recording
 
@@ -36,7 +35,7 @@ def recognize(
 ) -> None:
     """Say which of a model's patterns a recording shows, and when."""
     with connected(url) as api:
-        found = trained(find(model, api.models(), "model"))
+        found = ready_model(api, model)
         with recording(api, source, skeleton, reading_options(read)) as pattern:
             result = found.recognize(pattern, track=track)
         if as_json:

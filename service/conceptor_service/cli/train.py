@@ -18,6 +18,7 @@ from conceptor_service.cli.connection import (
     connected,
     find,
     is_path,
+    ready_model,
     trained,
 )
 from conceptor_service.cli.upload import (
@@ -88,7 +89,7 @@ def train(
     if not (sources or remove or (base and label)):
         raise typer.BadParameter("Name files, folders or patterns, or give --base and --remove.")
     with connected(url) as api:
-        parent = trained(find(base, api.models(), "model")) if base else None
+        parent = ready_model(api, base) if base else None
         settings = {key: _value(text) for key, text in assignments(setting, "--set").items()}
         if cycles or cycle:
             settings["cycles"] = cycles or cycle

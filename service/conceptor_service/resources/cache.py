@@ -5,34 +5,23 @@ Only the event loop touches the cache.
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import Callable
-from functools import lru_cache
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from anyio.to_thread import run_sync
 
 from conceptor_service.metrics import Metrics
+from conceptor_service.resources.models import Models
+from conceptor_service.resources.stored import Characters
 from conceptor_service.storage.catalog import Catalog, is_id
 from conceptors import Model
-
-T_co = TypeVar("T_co", covariant=True)
 
 # Loading takes twice a model's memory for a moment. With two, a large one holds up no small one.
 _LOADS_AT_ONCE = 2
 
 
-class Loadable(Protocol[T_co]):
-    catalog: Catalog
-    file: Callable[[str], Path]
-
-    async def load(self, id: str) -> tuple[T_co, int]:
-        """The thing, and the bytes that it takes."""
-
-
 class _Key(NamedTuple):
-    kind: Loadable[Any]
+    kind: Models | Characters
     id: str
     # When its file was written, since a demo model's id can be used again; 0 if there is no file.
     written: int
@@ -49,9 +38,9 @@ class Cache:
         self._loading: dict[_Key, asyncio.Task[Any]] = {}
         self._turns = asyncio.Semaphore(_LOADS_AT_ONCE)
 
-    async def get(self, kind: Loadable[T_co], id: str) -> T_co:
+    async def get(self, kind: Models | Characters, id: str) -> Any:
         """For what is in memory this costs one `stat`, which shows another replica's deletion."""
-        key = _Key(kind, id, _written(kind, id))
+        key = _Key(kind, id, _written(kind.catalog, id))
         if key in self._kept:
             self._kept.move_to_end(key)
             return self._kept[key][0]
@@ -106,14 +95,8 @@ class Cache:
         self._metrics.cache_bytes.set(self._bytes)
 
 
-def _written(kind: Loadable[Any], id: str) -> int:
+def _written(catalog: Catalog, id: str) -> int:
     try:
-        return _file_of(kind.file, id).stat().st_mtime_ns if is_id(id) else 0
+        return catalog.file(id).stat().st_mtime_ns if is_id(id) else 0
     except OSError:
         return 0
-
-
-@lru_cache(maxsize=1024)
-def _file_of(file: Callable[[str], Path], id: str) -> Path:
-    """Building a path takes longer than the `stat`."""
-    return file(id)

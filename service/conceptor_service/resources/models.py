@@ -2,19 +2,18 @@
 
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, ClassVar
+from typing import ClassVar
 
-import sqlalchemy as sa
 from anyio.to_thread import run_sync
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, missing_as, past_limit
 from conceptor_service.metrics import Metrics
-from conceptor_service.resources.base import Resources
+from conceptor_service.resources.stored import Resources
 from conceptor_service.schemas.base import NAME_LENGTH
 from conceptor_service.schemas.models import ModelInfo, NewModel
 from conceptor_service.storage import files
-from conceptor_service.storage.catalog import Idempotency, Row, new_id
+from conceptor_service.storage.catalog import Idempotency, Row
 from conceptor_service.storage.store import Store
 from conceptor_service.storage.tables import QUEUED, READY, UNFINISHED
 from conceptor_service.work import training
@@ -25,6 +24,7 @@ from conceptors import Model, formats, load_model
 
 # The recordings of an imported model are looked for among so many of the newest patterns.
 _NAMESAKES = 2000
+_QUEUED = {"status": QUEUED, "progress": 0, "message": "Queued", "crashes": 0}
 
 
 class Models(Resources[ModelInfo]):
@@ -34,7 +34,7 @@ class Models(Resources[ModelInfo]):
     def __init__(
         self, store: Store, reading: ReadingPool, trainer: Trainer, config: Config, metrics: Metrics
     ) -> None:
-        super().__init__(store, reading, store.models, store.model_file)
+        super().__init__(store.models, store, reading)
         self._metrics = metrics
         self._trainer = trainer
         self._config = config
@@ -60,9 +60,9 @@ class Models(Resources[ModelInfo]):
                 training.check, folder, inputs, training.options_of(facts, self._config)
             )
             await self._reading.run(check, _size(patterns))
-            row = await run_sync(self._enqueue, id or new_id(), idempotency, facts, folder)
+            model = await self._add(id, idempotency, folder, facts=facts, **_QUEUED)
         self._trainer.wake()
-        return self._info(row)
+        return model
 
     def cancel(self, id: str) -> ModelInfo:
         self.catalog.get(id)
@@ -81,11 +81,6 @@ class Models(Resources[ModelInfo]):
         self._metrics.loads.inc()
         return model, model.nbytes
 
-    def export(self, id: str) -> tuple[str, BinaryIO]:
-        """The model's name and its open file."""
-        with self.catalog.holding(id) as row:
-            return row["facts"]["name"], self._whole_file(row).open("rb")
-
     def trained_with(self, id: str, name: str) -> dict[str, str]:
         """By name, the ids of the patterns that were trained along with `name` and still exist.
 
@@ -101,9 +96,7 @@ class Models(Resources[ModelInfo]):
         return {name: id for name, id in ids.items() if id in existing}
 
     def _whole_file(self, row: Row) -> Path:
-        if row["status"] != READY:
-            raise _not_ready(row)
-        return super()._whole_file(row)
+        return super()._whole_file(_ready(row))
 
     def _info(self, row: Row) -> ModelInfo:
         facts = row["facts"]
@@ -117,10 +110,7 @@ class Models(Resources[ModelInfo]):
         if id is None:
             return None
         with missing_as("unknown_model"):
-            row = self.catalog.get(id)
-        if row["status"] != READY:
-            raise _not_ready(row)
-        return row
+            return _ready(self.catalog.get(id))
 
     def _admit(self, ids: list[str], kept: int) -> list[Row]:
         if (count := kept + len(ids)) > (limit := self._config.max_patterns):
@@ -134,43 +124,22 @@ class Models(Resources[ModelInfo]):
             what = f"The patterns alone take {size:,} bytes of memory"
             raise past_limit(what, limit, "max_training_bytes", "Use fewer or shorter ones.")
         with self._store.database.reading() as connection:
-            self._check_room(connection)
+            self._store.queue.check_room(connection)
         return patterns
 
     def _link(self, request: NewModel, folder: Path, inputs: list[training.Input]) -> None:
         """The training holds links of its own, so deleting a pattern or its base cannot harm it."""
         folder.mkdir()
-        store = self._store
-        sources = [
-            (id, store.pattern_file(id), store.patterns, "unknown_pattern")
-            for id in request.patterns
-        ]
+        sources = [(self._store.patterns, id) for id in request.patterns]
         if request.base is not None:
-            sources.append((request.base, self.file(request.base), self.catalog, "unknown_model"))
-        for (id, file, catalog, code), linked in zip(sources, inputs, strict=True):
+            sources.append((self.catalog, request.base))
+        for (catalog, id), linked in zip(sources, inputs, strict=True):
             try:
-                files.share(file, folder / linked.file)
+                files.share(catalog.file(id), folder / linked.file)
             except FileNotFoundError:  # If its row is still there, the check names the damage.
-                with missing_as(code):
+                with missing_as(f"unknown_{catalog.noun}"):
                     catalog.get(id)
         files.sync(folder)
-
-    def _enqueue(self, id: str, idempotency: Idempotency | None, facts: Facts, folder: Path) -> Row:
-        def add(connection: sa.Connection) -> Row:
-            self._check_room(connection)
-            state = {"status": QUEUED, "progress": 0, "message": "Queued", "crashes": 0}
-            return self.catalog.add(connection, id, idempotency, facts=facts, **state)
-
-        target = self._store.training_folder(id)
-        return self._store.create(self.catalog, id, idempotency, folder, target, add)
-
-    def _check_room(self, connection: sa.Connection) -> None:
-        if self._store.queue.waiting(connection) >= (limit := self._config.max_queued_jobs):
-            raise ServiceError(
-                "queue_full",
-                f"The queue is at its limit of {limit:,} (CONCEPTORS_MAX_QUEUED_JOBS). "
-                "Try again when a training has started, or cancel one.",
-            )
 
 
 def _kept(base: Row | None, remove: list[str]) -> list[Facts]:
@@ -212,12 +181,14 @@ def _size(patterns: list[Row]) -> int:
     return sum(8 * row["facts"]["frames"] * len(row["facts"]["channels"]) for row in patterns)
 
 
-def _not_ready(row: Row) -> ServiceError:
+def _ready(row: Row) -> Row:
+    if row["status"] == READY:
+        return row
     if row["status"] in UNFINISHED:
         remedy = f"Wait until it is; GET /v1/models/{row['id']}/events reports its progress."
     else:
         remedy = row["error"]["detail"] if row["error"] else "Train it again."
-    return ServiceError(
+    raise ServiceError(
         "model_not_ready",
         f'The model "{row["facts"]["name"]}" is not ready: its status is {row["status"]}. {remedy}',
     )

@@ -1,14 +1,21 @@
-"""What the handlers share: their dependencies, and how they declare their errors."""
+"""What the handlers share: their dependencies, and how they describe themselves."""
 
+import pathlib
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path
+from fastapi import Depends, Header, Path, Request
 from pydantic import BaseModel
 from starlette.requests import HTTPConnection
 
+from conceptor_service.config import Config
 from conceptor_service.context import Context
-from conceptor_service.errors import PROBLEM_TYPES, ServiceError
-from conceptor_service.web.problems import MEDIA_TYPE
+from conceptor_service.errors import ServiceError
+from conceptor_service.resources.stored import Info, Resources
+from conceptor_service.schemas.base import Form
+from conceptor_service.web.uploads import F, receive_form
+from conceptor_service.work.intake import Facts
 from conceptors import Model, Skeleton
 
 Responses = dict[int | str, dict[str, Any]]
@@ -30,27 +37,24 @@ IdempotencyKey = Annotated[
     ),
 ]
 
-BODY_ERRORS = (
-    *("body_too_large", "invalid_request", "limit_exceeded"),
-    *("out_of_memory", "too_much_waiting"),
-)
-CREATION_ERRORS = (*BODY_ERRORS, "idempotency_key_reused", "disk_full")
-LOADING_ERRORS = ("not_found", "model_not_ready", "newer_format", "damaged_file")
-_EVERYWHERE = (
-    *("unauthorized", "foreign_host", "foreign_origin", "internal_error"),
-    *("shutting_down", "catalog_unavailable", "store_unavailable"),
-)
+LOADING_ERRORS = ("model_not_ready", "newer_format", "damaged_file")
 
 
 def reference(schema: type[BaseModel]) -> dict[str, Any]:
     return {"$ref": f"#/components/schemas/{schema.__name__}"}
 
 
-def request_body(media_type: str, schema: type[BaseModel]) -> dict[str, Any]:
-    """Describes a body that the handler reads by itself."""
-    return {
-        "requestBody": {"required": True, "content": {media_type: {"schema": reference(schema)}}}
-    }
+def described(*errors: str, body: type[BaseModel] | None = None) -> dict[str, Any]:
+    """The `openapi_extra` of a route: a `body` that its handler reads by itself, and its errors.
+
+    The errors that follow from a route's path, method and inputs are added by openapi.py.
+    """
+    extra: dict[str, Any] = {"errors": errors}
+    if body is not None:
+        media_type = "multipart/form-data" if "file" in body.model_fields else "application/json"
+        content = {media_type: {"schema": reference(body)}}
+        extra["requestBody"] = {"required": True, "content": content}
+    return extra
 
 
 def file_answer(description: str, media_type: str) -> Responses:
@@ -58,21 +62,19 @@ def file_answer(description: str, media_type: str) -> Responses:
     return {200: {"description": description, "content": content}}
 
 
-def errors(*codes: str, always: tuple[str, ...] = _EVERYWHERE) -> Responses:
-    responses: Responses = {}
-    for code, kind in PROBLEM_TYPES.items():
-        if code in codes or code in always:
-            content = {"schema": {"$ref": "#/components/schemas/Problem"}, "examples": {}}
-            response = responses.setdefault(
-                kind.status, {"description": "", "content": {MEDIA_TYPE: content}}
-            )
-            response["description"] += f"- `{code}`: {kind.title}.\n"
-            example = {"$ref": f"#/components/examples/{code}"}
-            response["content"][MEDIA_TYPE]["examples"][code] = example
-            if kind.status in (429, 503):
-                retry = {"description": "Seconds to wait.", "schema": {"type": "integer"}}
-                response["headers"] = {"Retry-After": retry}
-    return responses
+async def store_upload(
+    request: Request,
+    key: str | None,
+    kind: Resources[Info],
+    schema: type[F],
+    read: Callable[[Form[F], Config, pathlib.Path], Facts],
+) -> Info:
+    """Store what `read`, in a worker process, makes of the request's form."""
+    context: Context = request.app.state.context
+    async with context.store.scratch.async_workspace() as workspace:
+        form, idempotency = await receive_form(request, context.config, schema, workspace, key)
+        task = partial(read, form, context.config)
+        return await kind.create(task, form.size, workspace, idempotency)
 
 
 def skeleton_of(model: Model, code: str) -> Skeleton:

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from conceptor_service.context import Context
 from conceptor_service.errors import ServiceError
-from conceptor_service.routes.common import ContextDep, Id, errors, reference, skeleton_of
+from conceptor_service.routes.common import ContextDep, Id, described, reference, skeleton_of
 from conceptor_service.schemas.base import invalid_request
 from conceptor_service.schemas.playback import LiveQuery
 from conceptor_service.schemas.records import Record
@@ -32,9 +32,9 @@ POLICY_VIOLATION, INTERNAL_ERROR, TRY_AGAIN_LATER = 1008, 1011, 1013
         101: {
             "description": "The socket is open. Each message from the server is one `Record`.",
             "content": {"application/json": {"schema": reference(Record)}},
-        },
-        **errors("not_found", "invalid_request", "upgrade_required"),
+        }
     },
+    openapi_extra=described("upgrade_required"),
 )
 async def steer_live(id: Id, options: Annotated[LiveQuery, Query()]) -> Response:
     """A WebSocket that sends frames in real time, and takes a `LiveMessage` at any moment.

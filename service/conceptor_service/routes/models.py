@@ -9,16 +9,15 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from conceptor_service.errors import ServiceError
 from conceptor_service.routes.common import (
-    CREATION_ERRORS,
     LOADING_ERRORS,
     ContextDep,
     Id,
     IdempotencyKey,
-    errors,
+    described,
     file_answer,
     reference,
-    request_body,
     skeleton_of,
+    store_upload,
 )
 from conceptor_service.schemas.base import Paging
 from conceptor_service.schemas.characters import Matches, MatchesQuery
@@ -44,36 +43,28 @@ from conceptor_service.streams.downloads import (
 from conceptor_service.streams.encodings import Frames
 from conceptor_service.streams.events import ProgressEvents
 from conceptor_service.web.bodies import receive_json
-from conceptor_service.web.uploads import idempotency_of, receive_form
+from conceptor_service.web.uploads import idempotency_of
 from conceptor_service.work import intake
 from conceptors import PatternError, UnknownPatternError, generate, training_target
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
 HDF5 = "application/x-hdf5"
-_CHANGE = errors("not_found", "read_only_key", "disk_full")
-_EVENT = {
-    "type": "object",
-    "properties": {
-        "data": {
-            "type": "string",
-            "contentMediaType": "application/json",
-            "contentSchema": reference(ModelInfo),
-        }
-    },
+_DATA = {
+    "type": "string",
+    "contentMediaType": "application/json",
+    "contentSchema": reference(ModelInfo),
 }
 
 
 @router.post(
     "",
     status_code=202,
-    responses=errors(
-        *CREATION_ERRORS,
-        *("read_only_key", "unknown_pattern", "invalid_pattern", "invalid_settings"),
-        *("invalid_file", "newer_format", "queue_full", "damaged_file"),
-        *("unknown_model", "model_not_ready"),
+    openapi_extra=described(
+        *(*LOADING_ERRORS, "unknown_pattern", "unknown_model", "queue_full"),
+        *("invalid_pattern", "invalid_settings", "invalid_file"),
+        body=NewModel,
     ),
-    openapi_extra=request_body("application/json", NewModel),
 )
 async def train_model(
     request: Request, context: ContextDep, key: IdempotencyKey = None
@@ -91,41 +82,35 @@ async def train_model(
 @router.post(
     "/import",
     status_code=201,
-    responses=errors(*CREATION_ERRORS, "read_only_key", "invalid_file", "newer_format"),
-    openapi_extra=request_body("multipart/form-data", ModelUpload),
+    openapi_extra=described("invalid_file", "newer_format", body=ModelUpload),
 )
 async def import_model(
     request: Request, context: ContextDep, key: IdempotencyKey = None
 ) -> ModelInfo:
     """Store a model from its HDF5 file. It is ready at once."""
-    config = context.config
-    async with context.store.scratch.async_workspace() as workspace:
-        form = await receive_form(request, config, ModelUpload, workspace, key)
-        limits = intake.limits_of(config), config.max_neurons, config.max_patterns
-        task = partial(intake.read_model, form.fields.file, form.name, *limits)
-        return await context.models.create(task, form.size, workspace, form.idempotency)
+    return await store_upload(request, key, context.models, ModelUpload, intake.read_model)
 
 
-@router.get("", responses=errors("invalid_request"))
+@router.get("")
 def list_models(paging: Annotated[Paging, Query()], context: ContextDep) -> ModelPage:
     """List the models, newest first."""
     return ModelPage(**context.models.page(paging))
 
 
-@router.get("/{id}", responses=errors("not_found"))
+@router.get("/{id}")
 async def get_model(id: Id, context: ContextDep) -> ModelInfo:
     """Describe a model: its status and, once it is ready, its settings and report."""
     await context.wait_for_demo(id)
     return await run_sync(context.models.get, id)
 
 
-@router.delete("/{id}", status_code=204, responses=_CHANGE)
+@router.delete("/{id}", status_code=204)
 def delete_model(id: Id, context: ContextDep) -> None:
     """Delete a model, stopping its training if need be. Open streams play on."""
     context.models.delete(id)
 
 
-@router.post("/{id}/cancel", responses=_CHANGE)
+@router.post("/{id}/cancel")
 def cancel_training(id: Id, context: ContextDep) -> ModelInfo:
     """Stop a queued or running training. A finished one is left as it is."""
     return context.models.cancel(id)
@@ -139,13 +124,13 @@ def cancel_training(id: Id, context: ContextDep) -> ModelInfo:
             "description": "Server-sent events. The data of each is the model, as JSON.",
             "content": {
                 ProgressEvents.media_type: {
-                    "schema": _EVENT,
+                    "schema": {"type": "object", "properties": {"data": _DATA}},
                     "example": 'data: {"id":"0d94…","status":"training","progress":0.4,…}\n\n',
                 }
             },
-        },
-        **errors("not_found", "too_many_streams"),
+        }
     },
+    openapi_extra=described("too_many_streams"),
 )
 async def follow_training(id: Id, context: ContextDep) -> Response:
     """Follow a training. The stream ends after the status ready, failed or canceled. If it ends
@@ -157,19 +142,17 @@ async def follow_training(id: Id, context: ContextDep) -> Response:
 @router.get(
     "/{id}/file",
     response_class=Response,
-    responses={
-        **file_answer("The self-contained HDF5 file.", HDF5),
-        **errors(*LOADING_ERRORS, "too_many_streams"),
-    },
+    responses=file_answer("The self-contained HDF5 file.", HDF5),
+    openapi_extra=described(*LOADING_ERRORS, "too_many_streams"),
 )
 async def export_model(id: Id, context: ContextDep) -> Response:
     """Download a model."""
     await context.wait_for_demo(id, [READY])
-    name, file = await run_sync(context.models.export, id)
-    return FileDownload(context.streams, file, HDF5, attachment(name, "h5"))
+    facts, file = await run_sync(context.models.open, id)
+    return FileDownload(context.streams, file, HDF5, attachment(facts["name"], "h5"))
 
 
-@router.get("/{id}/conceptors/{pattern:path}", responses=errors(*LOADING_ERRORS))
+@router.get("/{id}/conceptors/{pattern:path}", openapi_extra=described(*LOADING_ERRORS))
 async def get_conceptor(
     id: Id, pattern: Annotated[str, Path(description="The pattern's name.")], context: ContextDep
 ) -> Conception:
@@ -185,12 +168,8 @@ async def get_conceptor(
 @router.get(
     "/{id}/target",
     response_model=PatternValues,
-    responses={
-        204: {"description": "The recording is not stored here."},
-        **errors(
-            *LOADING_ERRORS, "invalid_request", "unknown_pattern", "too_many_streams", "disk_full"
-        ),
-    },
+    responses={204: {"description": "The recording is not stored here."}},
+    openapi_extra=described(*LOADING_ERRORS, "unknown_pattern", "too_many_streams", "disk_full"),
 )
 async def get_target(
     id: Id, query: Annotated[TargetQuery, Query()], context: ContextDep
@@ -215,13 +194,13 @@ async def get_target(
         return await render(context.streams, pieces, "application/json", {})
 
 
-@router.get("/{id}/skeleton", responses=errors(*LOADING_ERRORS))
+@router.get("/{id}/skeleton", openapi_extra=described(*LOADING_ERRORS))
 async def get_skeleton(id: Id, context: ContextDep) -> SkeletonInfo:
     """Give the hierarchy of joints. A model that has none answers 404."""
     return SkeletonInfo.of(skeleton_of(await context.model(id), "not_found"))
 
 
-@router.get("/{id}/formats", responses=errors(*LOADING_ERRORS))
+@router.get("/{id}/formats", openapi_extra=described(*LOADING_ERRORS))
 async def list_formats(id: Id, context: ContextDep) -> FormatList:
     """List the formats in which this model's output can be written."""
     return FormatList(items=await run_sync(formats_of, await context.model(id)))
@@ -229,9 +208,8 @@ async def list_formats(id: Id, context: ContextDep) -> FormatList:
 
 @router.get(
     "/{id}/joint_map",
-    responses=errors(
-        *LOADING_ERRORS,
-        *("invalid_request", "unknown_character", "invalid_pattern", "invalid_playback"),
+    openapi_extra=described(
+        *LOADING_ERRORS, "unknown_character", "invalid_pattern", "invalid_playback"
     ),
 )
 async def match_joints(

@@ -6,15 +6,7 @@ from typing import Annotated
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, Query, Request, Response
 
-from conceptor_service.routes.common import (
-    BODY_ERRORS,
-    CREATION_ERRORS,
-    ContextDep,
-    Id,
-    IdempotencyKey,
-    errors,
-    request_body,
-)
+from conceptor_service.routes.common import ContextDep, Id, IdempotencyKey, described, store_upload
 from conceptor_service.schemas.base import Paging, Rounding
 from conceptor_service.schemas.patterns import (
     Animations,
@@ -28,18 +20,12 @@ from conceptor_service.schemas.patterns import (
 from conceptor_service.streams.downloads import pattern_pieces, render
 from conceptor_service.web.uploads import receive_body, receive_form
 from conceptor_service.work import intake
-from conceptors.formats import ReadOptions
 
 router = APIRouter(prefix="/v1/patterns", tags=["patterns"])
 
-_CREATION = errors(*CREATION_ERRORS, "read_only_key", "invalid_pattern", "invalid_file")
-
 
 @router.post(
-    "",
-    status_code=201,
-    responses=_CREATION,
-    openapi_extra=request_body("application/json", NewPattern),
+    "", status_code=201, openapi_extra=described("invalid_pattern", "invalid_file", body=NewPattern)
 )
 async def create_pattern(
     request: Request, context: ContextDep, key: IdempotencyKey = None
@@ -48,49 +34,38 @@ async def create_pattern(
     async with context.store.scratch.async_workspace() as workspace:
         body = workspace / "body"
         idempotency = await receive_body(request, context.config, body, key)
-        task = partial(intake.read_json, body, intake.limits_of(context.config))
+        task = partial(intake.read_json, body, context.config)
         return await context.patterns.create(task, body.stat().st_size, workspace, idempotency)
 
 
 @router.post(
     "/upload",
     status_code=201,
-    responses=_CREATION,
-    openapi_extra=request_body("multipart/form-data", PatternUpload),
+    openapi_extra=described("invalid_pattern", "invalid_file", body=PatternUpload),
 )
 async def upload_pattern(
     request: Request, context: ContextDep, key: IdempotencyKey = None
 ) -> PatternInfo:
     """Store a pattern from a file, just as it was exported."""
-    async with context.store.scratch.async_workspace() as workspace:
-        form = await receive_form(request, context.config, PatternUpload, workspace, key)
-        fields, limits = form.fields, intake.limits_of(context.config)
-        options = ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields)))
-        task = partial(intake.read_upload, fields.file, fields.skeleton, form.name, options, limits)
-        return await context.patterns.create(task, form.size, workspace, form.idempotency)
+    return await store_upload(request, key, context.patterns, PatternUpload, intake.read_upload)
 
 
-@router.post(
-    "/animations",
-    responses=errors(*BODY_ERRORS, "read_only_key", "invalid_file", "disk_full"),
-    openapi_extra=request_body("multipart/form-data", FileUpload),
-)
+@router.post("/animations", openapi_extra=described("invalid_file", body=FileUpload))
 async def list_animations(request: Request, context: ContextDep) -> Animations:
     """Name the animations in a file, so that each can be uploaded. Nothing is stored."""
     async with context.store.scratch.async_workspace() as workspace:
-        form = await receive_form(request, context.config, FileUpload, workspace, None)
-        limits = intake.limits_of(context.config)
-        task = partial(intake.list_animations, form.fields.file, form.name, limits)
+        form, _ = await receive_form(request, context.config, FileUpload, workspace, None)
+        task = partial(intake.list_animations, form, context.config)
         return Animations(animations=await context.reading.run(task, form.size))
 
 
-@router.get("", responses=errors("invalid_request"))
+@router.get("")
 def list_patterns(paging: Annotated[Paging, Query()], context: ContextDep) -> PatternPage:
     """List the patterns, newest first."""
     return PatternPage(**context.patterns.page(paging))
 
 
-@router.get("/{id}", responses=errors("not_found"))
+@router.get("/{id}")
 def get_pattern(id: Id, context: ContextDep) -> PatternInfo:
     """Describe a pattern."""
     return context.patterns.get(id)
@@ -99,10 +74,7 @@ def get_pattern(id: Id, context: ContextDep) -> PatternInfo:
 @router.get(
     "/{id}/values",
     response_model=PatternValues,
-    responses=errors(
-        *("not_found", "invalid_request", "newer_format"),
-        *("too_many_streams", "damaged_file", "disk_full"),
-    ),
+    openapi_extra=described("newer_format", "too_many_streams", "damaged_file", "disk_full"),
 )
 async def get_pattern_values(
     id: Id, rounding: Annotated[Rounding, Query()], context: ContextDep
@@ -114,9 +86,7 @@ async def get_pattern_values(
         return await render(context.streams, pieces, "application/json", {})
 
 
-@router.delete(
-    "/{id}", status_code=204, responses=errors("not_found", "read_only_key", "disk_full")
-)
+@router.delete("/{id}", status_code=204)
 def delete_pattern(id: Id, context: ContextDep) -> None:
     """Delete a pattern. Models of it, trained or still queued, are not affected."""
     context.patterns.delete(id)

@@ -1,23 +1,26 @@
-"""/v1/models/{id}/generate, morph and sequence."""
+"""/v1/models/{id}/generate, morph, sequence and recognize."""
 
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
+from anyio.from_thread import check_cancelled
 from fastapi import APIRouter, Request, Response
 
+import conceptors
 from conceptor_service.context import Context
 from conceptor_service.errors import ServiceError, past_limit
 from conceptor_service.routes.common import (
-    BODY_ERRORS,
     LOADING_ERRORS,
+    ContextDep,
     Id,
     Responses,
-    errors,
+    described,
     reference,
-    request_body,
 )
 from conceptor_service.schemas.formats import FORMATS, JSON
 from conceptor_service.schemas.playback import Generate, Morph, Playback, Sequence
+from conceptor_service.schemas.recognition import Recognition, Recognize
 from conceptor_service.schemas.records import EXAMPLE_RECORDS, Record, Trajectory
 from conceptor_service.streams.downloads import attachment, render, trajectory_pieces
 from conceptor_service.streams.encodings import JSON_LINES, BareFloats, NpyLines, negotiate
@@ -53,38 +56,59 @@ shutdown cuts the connection.
             JSON.media_type: {"schema": reference(Trajectory)},
         },
     },
-    **errors(
-        *BODY_ERRORS,
-        *LOADING_ERRORS,
-        *("invalid_playback", "unknown_pattern", "invalid_state", "invalid_file", "diverged"),
-        *("invalid_cue", "unknown_character", "invalid_pattern", "too_many_streams", "disk_full"),
-    ),
 }
-
-router = APIRouter(
-    prefix="/v1/models/{id}",
-    tags=["playback"],
-    default_response_class=Response,
-    responses=_TRAJECTORY,
+_ERRORS = (
+    *LOADING_ERRORS,
+    *("invalid_playback", "unknown_pattern", "invalid_state", "invalid_file", "diverged"),
+    *("invalid_cue", "unknown_character", "invalid_pattern", "too_many_streams", "disk_full"),
 )
 
+router = APIRouter(prefix="/v1/models/{id}")
 
-@router.post("/generate", openapi_extra=request_body("application/json", Generate))
+
+def _plays(schema: type[Playback]) -> dict[str, Any]:
+    """How a route that answers with a trajectory describes itself."""
+    answer = {"response_class": Response, "responses": _TRAJECTORY}
+    return {"tags": ["playback"], **answer, "openapi_extra": described(*_ERRORS, body=schema)}
+
+
+@router.post("/generate", **_plays(Generate))
 async def generate(id: Id, request: Request) -> Response:
     """Play a pattern or a mix. Without `steps`, the stream runs until the caller hangs up."""
     return await _play(request, id, Generate, Starter.generate)
 
 
-@router.post("/morph", openapi_extra=request_body("application/json", Morph))
+@router.post("/morph", **_plays(Morph))
 async def morph(id: Id, request: Request) -> Response:
     """Go from one pattern to another, in `before + steps + after` frames."""
     return await _play(request, id, Morph, Starter.morph)
 
 
-@router.post("/sequence", openapi_extra=request_body("application/json", Sequence))
+@router.post("/sequence", **_plays(Sequence))
 async def sequence(id: Id, request: Request) -> Response:
     """Play segments one after another, with a transition before each but the first."""
     return await _play(request, id, Sequence, Starter.sequence)
+
+
+@router.post(
+    "/recognize",
+    tags=["recognition"],
+    openapi_extra=described(
+        *LOADING_ERRORS, "invalid_cue", "unknown_pattern", "too_many_streams", body=Recognize
+    ),
+)
+async def recognize(id: Id, request: Request, context: ContextDep) -> Recognition:
+    """Name the pattern that some observed frames show, or say that the model knows none."""
+    body = await receive_json(request, context.config, Recognize)
+    with context.streams.open():  # This bounds how many may wait for a thread.
+        work = partial(
+            conceptors.recognize,
+            await context.model(id),
+            track=body.track,
+            progress=lambda fraction, message: check_cancelled(),
+        )
+        found = await context.with_cue(body, work, is_long=body.track)
+    return Recognition.model_validate(found, from_attributes=True)
 
 
 async def _play(

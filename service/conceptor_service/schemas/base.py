@@ -1,12 +1,15 @@
 """What the schemas share."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from conceptor_service.errors import ServiceError
+
+T = TypeVar("T")
 
 NAME_LENGTH = 200
 
@@ -52,6 +55,22 @@ class Paging(Input):
     """The most items to give."""
     cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,18}$")
     """The `next` of the page before."""
+
+
+class Page(Schema, Generic[T]):
+    items: list[T]
+    next: str | None
+    """The `cursor` of the next page, or null on the last."""
+
+
+@dataclass(frozen=True)
+class Form(Generic[T]):
+    """An upload, with the name, ending and size of its file. `fields` has each file as a path."""
+
+    fields: T
+    name: str
+    ending: str
+    size: int
 
 
 class Health(Schema):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
+from conceptor_service.schemas.base import Input, Name, Page, Schema, Upload, examples
 
 _KNIGHT = {
     "id": "7c1e90b24d6fa3580e2b9d41",
@@ -54,12 +54,8 @@ class CharacterInfo(Schema):
     created_at: datetime
 
 
-class CharacterPage(Schema):
+class CharacterPage(Page[CharacterInfo]):
     model_config = examples({"items": [_KNIGHT], "next": None})
-
-    items: list[CharacterInfo]
-    next: str | None
-    """The `cursor` of the next page, or null on the last."""
 
 
 class Casting(Input):

@@ -5,7 +5,16 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from conceptor_service.schemas.base import Input, Name, Rounding, Schema, Seed, Upload, examples
+from conceptor_service.schemas.base import (
+    Input,
+    Name,
+    Page,
+    Rounding,
+    Schema,
+    Seed,
+    Upload,
+    examples,
+)
 from conceptors import Limit, Report, Settings, Skeleton, Steering
 
 Kind = Literal["diagonal", "matrix"]
@@ -128,12 +137,8 @@ class ModelInfo(Schema):
     created_at: datetime
 
 
-class ModelPage(Schema):
+class ModelPage(Page[ModelInfo]):
     model_config = examples({"items": [_GAITS], "next": "41"})
-
-    items: list[ModelInfo]
-    next: str | None
-    """The `cursor` of the next page, or null on the last."""
 
 
 class Conception(Schema):

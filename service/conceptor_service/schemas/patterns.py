@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from conceptor_service.schemas.base import Input, Name, Schema, Upload, examples
+from conceptor_service.schemas.base import Input, Name, Page, Schema, Upload, examples
 from conceptors import ChannelType
 from conceptors.formats import ReadOptions
 
@@ -98,12 +98,8 @@ class PatternInfo(Schema):
     created_at: datetime
 
 
-class PatternPage(Schema):
+class PatternPage(Page[PatternInfo]):
     model_config = examples({"items": [_WALK], "next": None})
-
-    items: list[PatternInfo]
-    next: str | None
-    """The `cursor` of the next page, or null on the last."""
 
 
 class PatternValues(Schema):

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
@@ -36,12 +38,14 @@ class Idempotency:
 
 
 class Catalog:
-    """The rows of one table."""
+    """The rows of one table. Their files lie in the folder of its name, under `root`."""
 
-    def __init__(self, database: Database, table: sa.Table) -> None:
+    def __init__(self, database: Database, table: sa.Table, root: Path, ending: str = "") -> None:
         self._database = database
         self._table = table
         self.noun = table.name.removesuffix("s")
+        # Building a path takes longer than the `stat` that each request to play makes of it.
+        self.file = lru_cache(maxsize=1024)(lambda id: root / table.name / f"{id}{ending}")
 
     def find(self, id: str) -> Row | None:
         return next(iter(self.find_all([id]).values()), None)
@@ -57,8 +61,7 @@ class Catalog:
             return set(connection.scalars(query))
 
     def get(self, id: str) -> Row:
-        row = self.find(id)
-        if row is None:
+        if (row := self.find(id)) is None:
             raise self.missing(id)
         return row
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError
 from conceptor_service.storage.database import Database
 from conceptor_service.storage.tables import (
@@ -38,19 +39,24 @@ class Claim:
 
 
 class TrainingQueue:
-    def __init__(self, database: Database, server: str, lease_seconds: float) -> None:
+    def __init__(self, database: Database, server: str, config: Config) -> None:
         self._database = database
         self._server = server
-        self._lease_seconds = lease_seconds
+        self._config = config
 
     def counts(self) -> dict[str, int]:
         query = sa.select(models.c.status, sa.func.count()).group_by(models.c.status)
         with self._database.reading() as connection:
             return dict(connection.execute(query).all())
 
-    def waiting(self, connection: sa.Connection) -> int:
+    def check_room(self, connection: sa.Connection) -> None:
         query = sa.select(sa.func.count()).where(models.c.status == QUEUED)
-        return connection.execute(query).scalar_one()
+        if connection.execute(query).scalar_one() >= (limit := self._config.max_queued_jobs):
+            raise ServiceError(
+                "queue_full",
+                f"The queue is at its limit of {limit:,} (CONCEPTORS_MAX_QUEUED_JOBS). "
+                "Try again when a training has started, or cancel one.",
+            )
 
     def claim(self, *, is_busy: bool = False) -> Claim | None:
         """Take the oldest training that is queued, or whose server has gone silent.
@@ -115,7 +121,7 @@ class TrainingQueue:
         return {
             "progress": min(max(progress, 0), 1),
             "message": self._database.storable(message),
-            "lease_expires": self._database.now + self._lease_seconds,
+            "lease_expires": self._database.now + self._config.lease_seconds,
         }
 
     def _requeue(self, which: sa.ColumnElement[bool], message: str, **values: Any) -> None:

@@ -12,9 +12,10 @@ server that is started with the wrong catalog destroys nothing.
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
@@ -39,41 +40,33 @@ class Store:
         url = config.database_url
         self.database = Database(url.get_secret_value() if url else None, self.root)
         self.database.migrate()
-        self.patterns = Catalog(self.database, tables.patterns)
-        self.characters = Catalog(self.database, tables.characters)
-        self.models = Catalog(self.database, tables.models)
+        self.patterns = Catalog(self.database, tables.patterns, self.root, ".h5")
+        self.characters = Catalog(self.database, tables.characters, self.root)
+        self.models = Catalog(self.database, tables.models, self.root, ".h5")
         self.scratch = Scratch(self.root / "tmp", one_machine=self.database.is_sqlite)
-        self.queue = TrainingQueue(self.database, self.scratch.folder.name, config.lease_seconds)
-
-    def pattern_file(self, id: str) -> Path:
-        return self.root / f"patterns/{id}.h5"
-
-    def character_file(self, id: str) -> Path:
-        return self.root / f"characters/{id}"
-
-    def model_file(self, id: str) -> Path:
-        return self.root / f"models/{id}.h5"
+        self.queue = TrainingQueue(self.database, self.scratch.folder.name, config)
 
     def training_folder(self, id: str) -> Path:
         return self.root / f"trainings/{id}"
 
     def create(
-        self,
-        catalog: Catalog,
-        id: str,
-        idempotency: Idempotency | None,
-        made: Path,
-        target: Path,
-        add: Callable[[sa.Connection], Row],
+        self, catalog: Catalog, id: str, idempotency: Idempotency | None, made: Path, **columns: Any
     ) -> Row:
-        """Move what was `made` to `target`, then commit its row. Of two twins, the first wins."""
+        """Move what was `made` into place, then commit its row. Of two twins, the first wins.
+
+        Of a model that is queued, that is the folder of its training's inputs.
+        """
         # The catalog needs room to record a deletion, which is the way out of a full disk.
         if shutil.disk_usage(self.root).free < 2 * RESERVE_BYTES:
             raise disk_full()
         with self.changing(id):
             try:
                 with self.database.writing(exclusive=True) as connection:
-                    row = add(connection)
+                    target = catalog.file(id)
+                    if columns.get("status") == tables.QUEUED:
+                        self.queue.check_room(connection)
+                        target = self.training_folder(id)
+                    row = catalog.add(connection, id, idempotency, **columns)
                     files.remove(target)
                     files.publish(made, target)
             except IntegrityError:
@@ -132,11 +125,11 @@ class Store:
         # Taking a turn waits out a commit that a dead server had already sent to the database.
         with self.database.writing(exclusive=True) as connection:
             if connection.scalar(sa.select(tables.patterns.c.id).filter_by(id=id)) is None:
-                files.remove(self.pattern_file(id))
+                files.remove(self.patterns.file(id))
             if connection.scalar(sa.select(tables.characters.c.id).filter_by(id=id)) is None:
-                files.remove(self.character_file(id))
+                files.remove(self.characters.file(id))
             status = connection.scalar(sa.select(tables.models.c.status).filter_by(id=id))
             if status not in tables.UNFINISHED:
                 files.remove(self.training_folder(id))
                 if status != tables.READY:
-                    files.remove(self.model_file(id))
+                    files.remove(self.models.file(id))

@@ -67,7 +67,7 @@ def _generate(file: Path, store: Store) -> bool:
     return True
 
 
-def _only_reads(method: str, path: str) -> bool:
+def only_reads(method: str, path: str) -> bool:
     return method in ("GET", "HEAD") or (method == "POST" and bool(_READING_POSTS.fullmatch(path)))
 
 
@@ -126,7 +126,7 @@ def _check_key(scope: Scope, keys: Keys) -> None:
     if keys.read is None or not compare_digest(offered, keys.read.encode()):
         fault = "The API key is wrong." if offered else "This server needs an API key."
         raise ServiceError("unauthorized", f'{fault} Send it as "Authorization: Bearer KEY".')
-    if not _only_reads(scope.get("method", "GET"), scope["path"]):
+    if not only_reads(scope.get("method", "GET"), scope["path"]):
         raise ServiceError(
             "read_only_key", "This key can only read and generate. Changes need the main API key."
         )

@@ -3,9 +3,8 @@
 import hashlib
 import re
 import shutil
-from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 from anyio.to_thread import run_sync
 from fastapi import Request
@@ -14,7 +13,7 @@ from starlette.datastructures import FormData, UploadFile
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError
-from conceptor_service.schemas.base import NAME_LENGTH, invalid_request
+from conceptor_service.schemas.base import NAME_LENGTH, Form, invalid_request
 from conceptor_service.storage import files
 from conceptor_service.storage.catalog import Idempotency
 from conceptor_service.web.bodies import limited
@@ -25,17 +24,6 @@ _FILE_FIELDS = ("file", "skeleton")
 # Room for a joint map, or for the types of some thousand channels.
 _FIELD_BYTES = 2**16
 _REPEATED_FIELDS = ("channels",)
-
-
-@dataclass(frozen=True)
-class Form(Generic[F]):
-    """`fields` holds each uploaded file as its path."""
-
-    fields: F
-    name: str
-    ending: str
-    size: int
-    idempotency: Idempotency | None
 
 
 def idempotency_of(key: str | None, *request: object) -> Idempotency | None:
@@ -53,7 +41,7 @@ async def receive_body(
 
 async def receive_form(
     request: Request, config: Config, schema: type[F], workspace: Path, key: str | None
-) -> Form[F]:
+) -> tuple[Form[F], Idempotency | None]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise ServiceError(
             "invalid_request",
@@ -67,7 +55,9 @@ async def receive_form(
         return await run_sync(_keep, form, schema, workspace, key)
 
 
-def _keep(form: FormData, schema: type[F], workspace: Path, key: str | None) -> Form[F]:
+def _keep(
+    form: FormData, schema: type[F], workspace: Path, key: str | None
+) -> tuple[Form[F], Idempotency | None]:
     given = _given(form)
     uploads = {field: given[field] for field in _FILE_FIELDS if field in given}
     try:
@@ -81,9 +71,8 @@ def _keep(form: FormData, schema: type[F], workspace: Path, key: str | None) -> 
     filename = uploads["file"].filename or ""
     name = given.get("name") or _stem(filename)
     size = sum(upload.size for upload in uploads.values())
-    return Form(
-        fields, name, _ending(filename), size, idempotency_of(key, name, sorted(given.items()))
-    )
+    idempotency = idempotency_of(key, name, sorted(given.items()))
+    return Form(fields, name, _ending(filename), size), idempotency
 
 
 def _given(form: FormData) -> dict[str, Any]:

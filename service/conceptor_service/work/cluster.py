@@ -26,11 +26,7 @@ from distributed import Client, KilledWorker, get_worker, secede
 from distributed.client import ClosedClientError
 
 from conceptor_service.work.intake import Facts
-from conceptor_service.work.pool import (
-    WATCH_SECONDS,
-    WorkerDiedError,
-    WorkerPool,
-)
+from conceptor_service.work.pool import WATCH_SECONDS, WorkerDiedError, WorkerPool
 from conceptor_service.work.training import Progress, Training, Watch, train_in_worker
 
 P = ParamSpec("P")

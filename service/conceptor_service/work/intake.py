@@ -15,9 +15,10 @@ from pydantic import ValidationError
 
 from conceptor_service.config import Config
 from conceptor_service.errors import ServiceError, not_json, past_limit
-from conceptor_service.schemas.base import invalid_request
-from conceptor_service.schemas.characters import JointMap
-from conceptor_service.schemas.patterns import NewPattern
+from conceptor_service.schemas.base import Form, invalid_request
+from conceptor_service.schemas.characters import CharacterUpload
+from conceptor_service.schemas.models import ModelUpload
+from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternUpload
 from conceptors import (
     Character,
     Limit,
@@ -42,7 +43,7 @@ Facts = dict[str, Any]
 Task = Callable[[Path], Facts]
 
 
-def limits_of(config: Config) -> ReadLimits:
+def _limits_of(config: Config) -> ReadLimits:
     return ReadLimits(
         max_frames=config.max_frames,
         max_channels=config.max_channels,
@@ -86,26 +87,25 @@ def write_model(model: Model, target: Path) -> Facts:
     }
 
 
-def read_upload(
-    file: Path,
-    skeleton: Path | None,
-    name: str,
-    options: ReadOptions,
-    limits: ReadLimits,
-    target: Path,
-) -> Facts:
-    asf = skeleton.read_bytes() if skeleton else None
+def read_upload(form: Form[PatternUpload], config: Config, target: Path) -> Facts:
+    fields = form.fields
     pattern = formats.read(
-        file.read_bytes(), name=name, skeleton=asf, options=options, limits=limits
+        fields.file.read_bytes(),
+        name=form.name,
+        skeleton=fields.skeleton and fields.skeleton.read_bytes(),
+        options=ReadOptions(**fields.model_dump(include=set(ReadOptions.model_fields))),
+        limits=_limits_of(config),
     )
     return write_pattern(pattern, target)
 
 
-def list_animations(file: Path, name: str, limits: ReadLimits) -> list[str]:
-    return formats.animations(file.read_bytes(), name=name, limits=limits)
+def list_animations(form: Form[FileUpload], config: Config) -> list[str]:
+    data = form.fields.file.read_bytes()
+    return formats.animations(data, name=form.name, limits=_limits_of(config))
 
 
-def read_json(file: Path, limits: ReadLimits, target: Path) -> Facts:
+def read_json(file: Path, config: Config, target: Path) -> Facts:
+    limits = _limits_of(config)
     try:
         body = NewPattern.model_validate(_parse(file.read_bytes(), limits))
     except ValidationError as error:
@@ -142,33 +142,30 @@ def _parse(text: bytes, limits: ReadLimits) -> Any:
         raise not_json(error) from None
 
 
-def read_model(
-    file: Path, name: str, limits: ReadLimits, max_neurons: int, max_patterns: int, target: Path
-) -> Facts:
+def read_model(form: Form[ModelUpload], config: Config, target: Path) -> Facts:
     """The model is written afresh, so the server itself only ever opens files of our making."""
-    model = load_model(file, max_bytes=limits.max_bytes)
+    model = load_model(form.fields.file, max_bytes=config.max_decoded_bytes)
     names = [pattern.name for pattern in model.report.patterns if pattern.take is None]
     for what, count, limit in (
-        ("neurons", model.settings.neurons or 0, max_neurons),
-        ("patterns", len(names), max_patterns),
-        ("channels", len(model.channels), limits.max_channels),
+        ("neurons", model.settings.neurons or 0, config.max_neurons),
+        ("patterns", len(names), config.max_patterns),
+        ("channels", len(model.channels), config.max_channels),
     ):
         if count > limit:
             remedy = "Import a smaller model, or raise the limit."
             raise past_limit(f"The model has {count:,} {what}", limit, f"max_{what}", remedy)
     patterns = [{"id": None, "name": pattern} for pattern in names]
-    return {"name": name, "patterns": patterns, **write_model(model, target)}
+    return {"name": form.name, "patterns": patterns, **write_model(model, target)}
 
 
-def read_character(
-    file: Path, name: str, ending: str, overrides: JointMap | None, limits: ReadLimits, target: Path
-) -> Facts:
-    data = file.read_bytes()
-    character = formats.read_character(data, name=name, joint_map=overrides, limits=limits)
+def read_character(form: Form[CharacterUpload], config: Config, target: Path) -> Facts:
+    data, overrides = form.fields.file.read_bytes(), form.fields.joint_map
+    limits = _limits_of(config)
+    character = formats.read_character(data, name=form.name, joint_map=overrides, limits=limits)
     target.write_bytes(data)
     return {
-        "name": name,
-        "ending": ending,
+        "name": form.name,
+        "ending": form.ending,
         "bytes": len(data),
         "overrides": overrides,
         "rehang": True,

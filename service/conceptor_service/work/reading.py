@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
 import anyio
@@ -12,8 +11,6 @@ from anyio.from_thread import check_cancelled
 
 from conceptor_service.config import MIB, Config
 from conceptor_service.errors import ServiceError, shutting_down
-from conceptor_service.storage import files
-from conceptor_service.work import intake
 from conceptor_service.work.deadline import Deadline
 from conceptor_service.work.pool import WorkerDiedError, WorkerPool
 
@@ -35,11 +32,6 @@ class ReadingPool:
     async def run(self, task: Callable[[], T], size: int) -> T:
         """`size` is that of the input, in bytes."""
         return await anyio.to_thread.run_sync(self._run, task, size, limiter=self._turns)
-
-    async def make(self, task: intake.Task, size: int, target: Path) -> tuple[intake.Facts, str]:
-        """The facts and the checksum of the durable file that the task writes."""
-        facts = await self.run(partial(task, target), size)
-        return facts, await anyio.to_thread.run_sync(files.seal, target)
 
     def close(self) -> None:
         self._closed = True

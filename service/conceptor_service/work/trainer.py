@@ -159,7 +159,7 @@ class Trainer:
         of the one that took over. So the file waits as a draft, which the next attempt removes."""
         checksum = files.seal(made)
         draft = self._store.training_folder(claim.id) / f"{made.parent.name}.draft"
-        publish = partial(files.publish, draft, self._store.model_file(claim.id))
+        publish = partial(files.publish, draft, self._store.models.file(claim.id))
         try:
             made.replace(draft)
             is_ours = self._queue.finish(claim, facts, checksum, publish)

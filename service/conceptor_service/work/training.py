@@ -7,7 +7,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from conceptor_service.config import Config
 from conceptor_service.storage import files
@@ -48,9 +48,8 @@ class Training:
         return self.target.with_name("progress.json")
 
 
-class Backend(Protocol):
-    def __call__(self, training: Training, watch: Watch) -> Facts:
-        """Write the model to `training.target`."""
+# Writes the model to the training's `target`.
+Backend = Callable[[Training, Watch], Facts]
 
 
 def options_of(request: Facts, config: Config) -> dict[str, Any]:
