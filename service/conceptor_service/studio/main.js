@@ -49,11 +49,10 @@ async function load() {
   } catch (error) {
     view.replaceChildren(
       h(
-        "section",
-        { class: "welcome" },
-        h("h1", {}, "The library did not load"),
+        "section.welcome",
+        h("h1", "The library did not load"),
         h("p", { role: "alert" }, error.message),
-        h("button", { class: "primary", onclick: load }, error.remedy?.label ?? "Try again"),
+        h("button.primary", { onclick: load }, error.remedy?.label ?? "Try again"),
       ),
     );
     return;

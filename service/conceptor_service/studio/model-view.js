@@ -8,15 +8,14 @@ import { reportSection } from "./report/report.js";
 import { takesCard, timelineCard } from "./report/timeline.js";
 import { download, json, v1 } from "./shell/api.js";
 import { attempt, deleteButton } from "./shell/dialogs.js";
-import { h } from "./shell/dom.js";
+import { failure, h, hint, named } from "./shell/dom.js";
 import { count, listed, percent, rate } from "./shell/words.js";
 
 export function modelView(model, signal) {
-  if (model.status !== "ready") return h("div", {}, heading(model), unready(model, signal));
+  if (model.status !== "ready") return h("div.stack", heading(model), unready(model, signal));
   const { element, performance } = player(model, signal);
   return h(
-    "div",
-    {},
+    "div.stack",
     heading(model),
     element,
     exportCard(model, performance, signal),
@@ -37,34 +36,22 @@ function heading(model) {
     `${model.kind} conceptors`,
     ready && (model.driver === "mixed" ? "both drivers" : `${model.driver} driver`),
   );
-  return h(
-    "header",
-    { class: "heading" },
-    h("h1", { class: "name", title: model.name }, model.name),
-    ready && h("button", { class: "quiet", onclick: attempt(save) }, "Save model"),
-    deleteButton(models, model, "The model is lost. Its patterns stay."),
-    h("p", { class: "hint" }, facts),
-  );
+  const saveButton = ready && h("button.quiet", { onclick: attempt(save) }, "Save model");
+  const remove = deleteButton(models, model, "The model is lost. Its patterns stay.");
+  return h("header.heading.row", named("h1", model.name), saveButton, remove, hint(facts));
 }
 
 function unready(model, signal) {
-  const card = (title, ...content) =>
-    h("section", { class: "card training" }, h("h2", {}, title), content);
+  const card = (title, ...content) => h("section.card.training", h("h2", title), content);
   if (model.status === "failed") {
-    return card(
-      "The training failed",
-      h("p", { class: "note bad", role: "alert" }, model.error.detail),
-    );
+    return card("The training failed", failure(model.error.detail));
   }
   if (model.status === "canceled") {
-    return card(
-      "The training was canceled",
-      h("p", { class: "hint" }, "Tick patterns to begin again."),
-    );
+    return card("The training was canceled", hint("Tick patterns to begin again."));
   }
   const bar = h("progress", { max: 1, "aria-label": "Training" });
-  const message = h("p", { class: "hint", role: "status" });
-  const share = h("span", { class: "share" });
+  const message = h("p.hint", { role: "status" });
+  const share = h("span.share");
   const update = () => {
     const now = models.get(model.id) ?? model;
     bar.value = now.progress;
@@ -76,6 +63,6 @@ function unready(model, signal) {
   };
   models.addEventListener("change", update, { signal });
   update();
-  const button = h("button", { class: "writes", onclick: attempt(cancel) }, "Cancel");
+  const button = h("button.writes", { onclick: attempt(cancel) }, "Cancel");
   return card("Training", share, bar, message, button);
 }

@@ -1,7 +1,7 @@
 // The keyboard, a gamepad and the on-screen stick. Each is read as a stick: {x, y} from -1 to 1,
 // with x to the right and y ahead, or null while it is left alone.
 
-import { h } from "../shell/dom.js";
+import { h, isShortcut } from "../shell/dom.js";
 
 /** How far a stick is pushed for a walk. All the way is a run. */
 export const WALKING = 0.6;
@@ -29,9 +29,9 @@ export function keyboard(stage, changed, signal) {
   observer.observe(stage);
   signal.addEventListener("abort", () => observer.disconnect());
 
-  const drives = ({ code, target, ctrlKey, metaKey, altKey }) => {
-    if (!(WAYS[code] || code === FACING_KEY) || !inSight || ctrlKey || metaKey || altKey)
-      return false;
+  const drives = (event) => {
+    const { code, target } = event;
+    if (!(WAYS[code] || code === FACING_KEY) || !inSight || isShortcut(event)) return false;
     if (stage.contains(target)) return true;
     if (code === "ArrowDown") return false; // It scrolls the page, until another key has driven.
     const ignoresLetters = "[type=checkbox], [type=radio], [type=range], .cast select";
@@ -98,17 +98,11 @@ export function touchStick() {
     element.setPointerCapture(event.pointerId);
     onpointermove(event);
   };
-  const knob = h("i", {});
+  const knob = h("i");
+  const listeners = { onpointerdown, onpointermove, onlostpointercapture: () => (held = null) };
   const element = h(
-    "div",
-    {
-      class: "stick",
-      title: "Drag to drive",
-      "aria-hidden": "true",
-      onpointerdown,
-      onpointermove,
-      onlostpointercapture: () => (held = null),
-    },
+    "div.stick",
+    { title: "Drag to drive", "aria-hidden": "true", ...listeners },
     knob,
   );
   const show = (stick) =>

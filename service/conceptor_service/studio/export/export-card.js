@@ -3,7 +3,7 @@
 import { selection } from "../play/live.js";
 import { download, fileName, load, v1 } from "../shell/api.js";
 import { attempt, notify } from "../shell/dialogs.js";
-import { field, h, segmented } from "../shell/dom.js";
+import { field, h, region, segmented } from "../shell/dom.js";
 import { apiKey } from "../shell/key.js";
 import { number } from "../shell/words.js";
 import { curl, python } from "./snippets.js";
@@ -30,10 +30,10 @@ export function exportCard(model, performance, signal) {
     ...(timed ? { min: 0.1, step: "any", value: 10 } : { min: 1, value: 600 }),
   });
   const lengthField = field(timed ? "Seconds" : "Frames", length);
-  const remark = h("p", { class: "hint", role: "status" });
-  const button = h("button", { class: "primary" }, "Download");
-  const code = h("code", {});
-  const copy = h("button", { class: "quiet", type: "button", onclick: copyCode }, "Copy");
+  const remark = h("p.hint", { role: "status" });
+  const button = h("button.primary", "Download");
+  const code = h("code");
+  const copy = h("button.quiet", { type: "button", onclick: copyCode }, "Copy");
 
   function job() {
     const amount = length.valueAsNumber > 0 ? length.valueAsNumber : Number(length.defaultValue);
@@ -77,7 +77,7 @@ export function exportCard(model, performance, signal) {
     const labels = Object.fromEntries(names.map((name) => [name, name.toUpperCase()]));
     const offered = segmented("Format", labels, update);
     format.replaceWith(offered);
-    format = offered;
+    [format, character] = [offered, null]; // A character that is already chosen now gets its GLB.
     update();
   }
 
@@ -100,21 +100,19 @@ export function exportCard(model, performance, signal) {
 
   performance.watch(update);
   offerFormats().catch((error) => signal.aborted || notify(error.message, "warn", error.remedy));
-  return h(
-    "section",
-    { class: "card export", "aria-labelledby": "export-title" },
+  return region(
+    "section.card.export",
     h(
-      "form",
+      "form.stack",
       { onsubmit: attempt(save) },
-      h("h2", { id: "export-title" }, "Take it with you"),
-      h("div", { class: "actions" }, subject, format),
+      h("h2", "Take it with you"),
+      h("div.actions", subject, format),
       remark,
-      h("div", { class: "actions" }, lengthField, button),
+      h("div.actions", lengthField, button),
     ),
     h(
-      "div",
-      { class: "snippet" },
-      h("div", { class: "section-head" }, language, copy),
+      "div.snippet",
+      h("div.section-head.row", language, copy),
       h("pre", { tabindex: 0, role: "group", "aria-label": "Code that makes the download" }, code),
     ),
   );

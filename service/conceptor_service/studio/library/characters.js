@@ -2,7 +2,7 @@
 
 import { request, v1 } from "../shell/api.js";
 import { ask, attempt, deleteButton } from "../shell/dialogs.js";
-import { byId, field, h, reconcile, select } from "../shell/dom.js";
+import { byId, field, h, named, reconcile, select } from "../shell/dom.js";
 import { count } from "../shell/words.js";
 import { dropZone } from "./dropped.js";
 import { warningList } from "./pattern-list.js";
@@ -37,15 +37,9 @@ function row(character) {
   const { id, name, joints, warnings } = character;
   const onclick = attempt(() => chooseJoints(character));
   return h(
-    "li",
-    { class: "character-row" },
-    h(
-      "div",
-      {},
-      h("span", { class: "name", title: name }, name),
-      h("small", {}, count(joints.length, "joint")),
-    ),
-    h("button", { class: "quiet writes", "aria-label": `Joints of ${name}`, onclick }, "Joints"),
+    "li.character-row",
+    h("div", named("span", name), h("small", count(joints.length, "joint"))),
+    h("button.quiet.writes", { "aria-label": `Joints of ${name}`, onclick }, "Joints"),
     deleteButton(characters, { id, name }, "Files that you have downloaded keep it."),
     warningList(warnings),
   );

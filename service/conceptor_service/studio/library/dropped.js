@@ -30,8 +30,8 @@ export function takeFiles(target, zone, picker, take) {
 
 /** A place whose files go to `take`, and not to the list of patterns as all others do. */
 export function dropZone(title, take) {
-  const picker = h("input", { type: "file", class: "unseen", multiple: true });
-  const zone = h("label", { class: "drop slim writes" }, picker, h("strong", {}, title));
+  const picker = h("input.unseen", { type: "file", multiple: true });
+  const zone = h("label.drop.slim.writes", picker, h("strong", title));
   takeFiles(zone, zone, picker, take);
   return zone;
 }

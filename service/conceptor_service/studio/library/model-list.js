@@ -1,7 +1,7 @@
 // The list of models, which follows those that are in training.
 
 import { events, v1 } from "../shell/api.js";
-import { byId, h, reconcile } from "../shell/dom.js";
+import { byId, h, named, reconcile } from "../shell/dom.js";
 import { linkTo, markIfOpen } from "../shell/route.js";
 import { count, percent } from "../shell/words.js";
 import { isUnfinished, models } from "./store.js";
@@ -24,15 +24,9 @@ export function startModelList() {
 }
 
 function row({ id, name }) {
-  const dot = h("span", {});
-  const summary = h("small", {});
-  const link = h(
-    "a",
-    { href: linkTo("model", id) },
-    dot,
-    h("span", { class: "name", title: name }, name),
-    summary,
-  );
+  const dot = h("span");
+  const summary = h("small");
+  const link = h("a.row", { href: linkTo("model", id) }, dot, named("span", name), summary);
   const update = (model) => {
     const misses = model.report?.meets_tolerance === false;
     dot.className = `dot ${misses ? "misses" : model.status}`;
@@ -42,7 +36,7 @@ function row({ id, name }) {
       ] ?? model.status;
     markIfOpen(link);
   };
-  return Object.assign(h("li", { class: "model-row" }, link), { update });
+  return Object.assign(h("li.model-row", link), { update });
 }
 
 async function follow(id) {

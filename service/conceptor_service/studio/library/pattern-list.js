@@ -1,6 +1,6 @@
 // The list of patterns, each with a box to tick and its warnings.
 
-import { byId, h, reconcile } from "../shell/dom.js";
+import { byId, h, named, reconcile } from "../shell/dom.js";
 import { forThePage } from "../shell/problems.js";
 import { linkTo, markIfOpen } from "../shell/route.js";
 import { count, listed, rate } from "../shell/words.js";
@@ -33,21 +33,11 @@ function row({ id, name, frames, channels, frame_rate, warnings }) {
     ticked.delete(id);
     patterns.changed();
   };
-  const box = h("input", {
-    type: "checkbox",
-    class: "writes",
-    "aria-label": `Train on ${name}`,
-    onchange,
-  });
+  const box = h("input.writes", { type: "checkbox", "aria-label": `Train on ${name}`, onchange });
   const facts = listed(count(frames, "frame"), `${channels.length} ch`, rate(frame_rate));
-  const summary = h("small", {});
-  const link = h(
-    "a",
-    { href: linkTo("pattern", id) },
-    h("span", { class: "name", title: name }, name),
-    summary,
-  );
-  const element = h("li", { class: "pattern-row" }, box, link, warningList(warnings));
+  const summary = h("small");
+  const link = h("a", { href: linkTo("pattern", id) }, named("span", name), summary);
+  const element = h("li.pattern-row", box, link, warningList(warnings));
   const update = () => {
     box.checked = ticked.has(id);
     summary.textContent = listed(newest.get(name) !== id && "older", facts);
@@ -59,8 +49,7 @@ function row({ id, name, frames, channels, frame_rate, warnings }) {
 export const warningList = (warnings) =>
   warnings.length > 0 &&
   h(
-    "details",
-    { class: "warnings" },
-    h("summary", {}, count(warnings.length, "warning")),
-    warnings.map((warning) => h("p", {}, forThePage(warning))),
+    "details.warnings",
+    h("summary", count(warnings.length, "warning")),
+    warnings.map((warning) => h("p", forThePage(warning))),
   );

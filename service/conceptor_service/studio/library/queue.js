@@ -1,7 +1,7 @@
 // Uploads wait their turn here. None is lost without a word: not by a refusal, nor by a reload.
 
 import { notify, remedyButton } from "../shell/dialogs.js";
-import { byId, h } from "../shell/dom.js";
+import { byId, h, named } from "../shell/dom.js";
 import { count } from "../shell/words.js";
 import { openReadOptions, takeReadOptions } from "./read-options.js";
 
@@ -30,8 +30,8 @@ export function startQueue() {
 
 /** Shows a row in `list` until `send(options)` is done, or with the reason why it failed. */
 export function enqueue(list, title, send, options) {
-  const status = h("small", {}, "Waiting");
-  const row = h("li", { class: "upload-row" }, h("span", { class: "name", title }, title), status);
+  const status = h("small", "Waiting");
+  const row = h("li.upload-row", named("span", title), status);
   const dismiss = () => {
     row.remove();
     if (refused().length === 0) notice?.remove();
@@ -47,10 +47,7 @@ export function enqueue(list, title, send, options) {
       { label: "Dismiss", action: dismiss },
     ];
     row.classList.add("refused");
-    status.replaceWith(
-      h("p", {}, error.message),
-      h("div", { class: "actions" }, buttons.map(remedyButton)),
-    );
+    status.replaceWith(h("p", error.message), h("div.actions", buttons.map(remedyButton)));
     // The row may lie out of sight, or in a view that has been left.
     if (!row.isConnected) byId("uploads").append(row);
     const others = refused().length > 1 ? ` and ${refused().length - 1} more` : "";

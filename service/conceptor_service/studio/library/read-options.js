@@ -56,8 +56,8 @@ function fields(api) {
     .filter(([name]) => !NOT_OPTIONS.includes(name))
     .map(([name, property]) =>
       h(
-        "label",
-        { class: "field", title: property.description },
+        "label.field",
+        { title: property.description },
         name,
         control(name, property.anyOf?.[0] ?? property),
       ),

@@ -1,7 +1,7 @@
 // The panel beside the stage: a button and a slider for each pattern, the options, and the morph.
 
 import { characters } from "../library/store.js";
-import { field, h, optionsOf, select } from "../shell/dom.js";
+import { field, h, hint, optionsOf, select } from "../shell/dom.js";
 import { number, percent } from "../shell/words.js";
 
 const SHORT_NAME = 14; // Characters. Longer names get wider buttons, in which they may wrap.
@@ -9,25 +9,14 @@ const SHORT_NAME = 14; // Characters. Longer names get wider buttons, in which t
 export function controls(model, performance, canvas, signal) {
   const several = performance.names.length > 1;
   const long = performance.names.some((name) => name.length > SHORT_NAME);
+  const rows = performance.names.map((name, index) =>
+    patternRow(performance, name, index, several),
+  );
+  const body = model.has_skeleton && bodyOptions(performance, canvas, signal);
   return h(
-    "div",
-    { class: "panel" },
-    h(
-      "section",
-      { class: "mixer" },
-      h("h2", {}, "Mix"),
-      h(
-        "div",
-        { class: long ? "mixer-rows long" : "mixer-rows" },
-        performance.names.map((name, index) => patternRow(performance, name, index, several)),
-      ),
-    ),
-    h(
-      "section",
-      {},
-      speedRow(performance),
-      model.has_skeleton && bodyOptions(performance, canvas, signal),
-    ),
+    "div.panel",
+    h("section.stack.mixer", h("h2", "Mix"), h(`div.stack.mixer-rows${long ? ".long" : ""}`, rows)),
+    h("section.stack", speedRow(performance), body),
     several && morphForm(performance),
   );
 }
@@ -36,7 +25,7 @@ export function controls(model, performance, canvas, signal) {
 function slider(attributes, onchange) {
   const oninput = () => onchange(input.valueAsNumber);
   const input = h("input", { type: "range", ...attributes, oninput });
-  const readout = h("span", { class: "readout", "aria-hidden": "true" });
+  const readout = h("span.readout", { "aria-hidden": "true" });
   const show = (value, text) => {
     input.value = value;
     input.ariaValueText = readout.textContent = text;
@@ -47,11 +36,7 @@ function slider(attributes, onchange) {
 
 function patternRow(performance, name, index, several) {
   const title = index < 9 ? `${name} (key ${index + 1})` : name;
-  const button = h(
-    "button",
-    { class: "name", title, onclick: () => performance.play(index) },
-    name,
-  );
+  const button = h("button.name", { title, onclick: () => performance.play(index) }, name);
   const share = slider(
     { min: 0, max: 1, step: 0.01, "aria-label": `Share of ${name}`, disabled: !several },
     (value) => performance.setWeight(index, value),
@@ -61,20 +46,20 @@ function patternRow(performance, name, index, several) {
     button.ariaPressed = weight === 1 ? "true" : weight > 0 ? "mixed" : "false";
     share.show(weight, percent(weight));
   });
-  return h("div", { class: "slider-row" }, button, share.parts);
+  return h("div.slider-row", button, share.parts);
 }
 
 function speedRow(performance) {
-  const hint = h("p", { class: "hint" }, "A self-driven pattern keeps its own tempo.");
+  const remark = hint("A self-driven pattern keeps its own tempo.");
   const speed = slider({ min: -2, max: 2, step: 0.1, "aria-label": "Speed" }, (octaves) =>
     performance.setSpeed(Number((2 ** octaves).toFixed(2))),
   );
   performance.watch(() => {
     speed.parts[0].disabled = !performance.hasTempo;
-    hint.hidden = !performance.playsSelfDriven;
+    remark.hidden = !performance.playsSelfDriven;
     speed.show(Math.log2(performance.speed), `${number(performance.speed)}×`);
   });
-  return h("div", {}, h("div", { class: "slider-row" }, h("h2", {}, "Speed"), speed.parts), hint);
+  return h("div", h("div.slider-row", h("h2", "Speed"), speed.parts), remark);
 }
 
 function bodyOptions(performance, canvas, signal) {
@@ -82,17 +67,11 @@ function bodyOptions(performance, canvas, signal) {
     const onchange = () => performance.set({ [option]: box.checked });
     const box = h("input", { type: "checkbox", onchange });
     performance.watch(() => (box.checked = performance[option]));
-    return h("label", { class: "check" }, box, label);
+    return h("label.check.row", box, label);
   };
-  return [
-    h(
-      "div",
-      { class: "checks" },
-      check("Stay in place", "inPlace"),
-      performance.hasFeet && check("Plant the feet", "planted"),
-    ),
-    characterMenu(performance, canvas, signal),
-  ];
+  const feet = performance.hasFeet && check("Plant the feet", "planted");
+  const checks = h("div.checks", check("Stay in place", "inPlace"), feet);
+  return [checks, characterMenu(performance, canvas, signal)];
 }
 
 function characterMenu(performance, canvas, signal) {
@@ -101,7 +80,7 @@ function characterMenu(performance, canvas, signal) {
     canvas.focus(); // In the menu, the keys that drive would choose another character.
   };
   const menu = h("select", { "aria-label": "Character", onchange });
-  const row = h("div", { class: "slider-row cast" }, h("h2", {}, "Character"), menu);
+  const row = h("div.slider-row.cast", h("h2", "Character"), menu);
   const offer = () => {
     if (performance.character && !characters.get(performance.character)) {
       performance.set({ character: null });
@@ -139,10 +118,10 @@ function morphForm(performance) {
     performance.playMorph();
   };
   return h(
-    "form",
-    { class: "morph", oninput, onsubmit },
-    h("h2", {}, "Morph"),
-    h("div", { class: "morph-ends" }, source, h("span", { "aria-hidden": "true" }, "→"), target),
-    h("div", { class: "morph-go" }, field("Seconds", seconds), h("button", {}, "Play morph")),
+    "form.stack.morph",
+    { oninput, onsubmit },
+    h("h2", "Morph"),
+    h("div.morph-ends", source, h("span", { "aria-hidden": "true" }, "→"), target),
+    h("div.morph-go", field("Seconds", seconds), h("button", "Play morph")),
   );
 }

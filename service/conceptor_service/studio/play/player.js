@@ -6,7 +6,7 @@ import { figureScene } from "../scene/figure-scene.js";
 import { signalScene } from "../scene/signal-scene.js";
 import { keepDrawn } from "../shell/canvas.js";
 import { notify } from "../shell/dialogs.js";
-import { h } from "../shell/dom.js";
+import { h, isShortcut } from "../shell/dom.js";
 import { listed, number, percent } from "../shell/words.js";
 import { castOf } from "./cast.js";
 import { controls } from "./controls.js";
@@ -21,17 +21,17 @@ const LONGEST_WAIT = 2; // Seconds between two pictures.
 export function player(model, signal) {
   const performance = new Performance(model);
   const canvas = h("canvas", { tabindex: 0, role: "img" });
-  const caption = h("p", { class: "caption" });
+  const caption = h("p.caption.name");
   const remark = h("p", { role: "status", hidden: true });
-  const pause = h("button", { class: "pause" }, "Pause");
+  const pause = h("button.pause", "Pause");
   const scene = model.has_skeleton
     ? figureScene(canvas, { drivable: Boolean(model.steering) }, signal)
     : signalScene(canvas, model);
-  const foot = h("div", { class: "stage-foot" }, pause, oneShots(performance), scene.footer);
-  const stage = h("div", { class: "stage" }, canvas, caption, remark, foot);
+  const foot = h("div.stage-foot.row", pause, oneShots(performance), scene.footer);
+  const stage = h("div.stage", canvas, caption, remark, foot);
   const element = h(
-    "section",
-    { class: "card player", "aria-label": "Player" },
+    "section.card.player",
+    { "aria-label": "Player" },
     stage,
     controls(model, performance, canvas, signal),
   );
@@ -58,11 +58,11 @@ function oneShots(performance) {
       "button",
       { "aria-label": label, title: label, "aria-keyshortcuts": key, onclick },
       name,
-      key && h("kbd", { class: "wide-only" }, key),
+      key && h("kbd.wide-only", key),
     );
   };
   const { oneShots: names } = performance;
-  return names.length > 0 && h("div", { class: "one-shots" }, names.map(button));
+  return names.length > 0 && h("div.one-shots", names.map(button));
 }
 
 /** Plays until `signal` aborts. Returns the function that pauses and resumes. */
@@ -193,7 +193,7 @@ function onKey(event, performance, toggle, player) {
   // On a French keyboard, the key that drives ahead types a Z.
   if (event.defaultPrevented) return;
   const typing = target.matches("select, input[type=number]");
-  if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (typing || isShortcut(event)) return;
   if (/^[1-9]$/.test(key) && key <= performance.names.length) {
     performance.play(key - 1);
   } else if (ONCE_KEYS.includes(key.toLowerCase()) && !event.repeat) {

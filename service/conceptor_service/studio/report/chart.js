@@ -1,4 +1,4 @@
-// One channel over time, with a menu to choose the channel.
+// One channel over time, with a menu to choose it, and which channels are worth a look.
 
 import { keepDrawn, polyline, prepare } from "../shell/canvas.js";
 import { h, select } from "../shell/dom.js";
@@ -19,7 +19,7 @@ export function chart(name, channels, chosen, curves, signal) {
     chosen,
   );
   keepDrawn(canvas, draw, signal);
-  return h("div", { class: "chart" }, menu, canvas);
+  return h("div.chart", menu, canvas);
 }
 
 function plot(canvas, { line, under, frameRate }) {
@@ -49,4 +49,24 @@ function plot(canvas, { line, under, frameRate }) {
   }
   if (under) polyline(context, under.length, x, (i) => y(under[i]), paint("recorded"), 6);
   polyline(context, line.length, x, (i) => y(line[i]), paint("accent"), 1.5);
+}
+
+export const column = (rows, index) => Float64Array.from(rows, (row) => row[index]);
+
+const isAngle = (channel) => /(rotation|\.r[xyz])$/i.test(channel);
+
+/** Channel names, those that move most first. Of a skeleton, angles clear of gimbal lock lead. */
+export function liveliest(channels, rows, skeletal) {
+  const score = (channel, index) => {
+    const values = column(rows, index);
+    const mean = values.reduce((sum, value) => sum + value, 0) / values.length;
+    const variance = values.reduce((sum, value) => sum + (value - mean) ** 2, 0);
+    const steady = (value, i) =>
+      Math.abs(value - mean) < 85 && (i === 0 || Math.abs(value - values[i - 1]) < 30);
+    return !skeletal || (isAngle(channel) && values.every(steady)) ? variance : -1;
+  };
+  return channels
+    .map((channel, index) => [channel, score(channel, index)])
+    .sort((a, b) => b[1] - a[1])
+    .map(([channel]) => channel);
 }

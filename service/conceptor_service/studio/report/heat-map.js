@@ -2,7 +2,7 @@
 
 import { load, v1 } from "../shell/api.js";
 import { keepDrawn, prepare } from "../shell/canvas.js";
-import { h, segmented } from "../shell/dom.js";
+import { h, hint, named, segmented } from "../shell/dom.js";
 import { between, color, css } from "../shell/theme.js";
 
 export function heatMap(model, signal) {
@@ -15,9 +15,7 @@ export function heatMap(model, signal) {
   const order = segmented("Order of neurons", { grouped: "Grouped", index: "By index" }, draw);
   order.hidden = !diagonal;
   if (!diagonal) order.value = "index";
-  const caption = h(
-    "p",
-    { class: "hint" },
+  const caption = hint(
     diagonal
       ? "How much of each neuron a pattern lets through."
       : "The singular values of each pattern’s conceptor matrix.",
@@ -28,26 +26,13 @@ export function heatMap(model, signal) {
     }
     keepDrawn(canvas, draw, signal);
   };
+  const title = h("h3", diagonal ? "Conception vectors" : "Conceptor spectra");
+  const labels = names.map((name) => named("div", name));
   const element = h(
-    "section",
-    { class: "card heat-map" },
-    h(
-      "div",
-      { class: "section-head" },
-      h("div", {}, h("h3", {}, diagonal ? "Conception vectors" : "Conceptor spectra"), caption),
-      order,
-    ),
-    h(
-      "div",
-      { class: "heat-rows" },
-      h(
-        "div",
-        {},
-        names.map((name) => h("div", { class: "name", title: name }, name)),
-      ),
-      h("div", {}, canvas),
-    ),
-    h("div", { class: "heat-key hint" }, "0", h("i", {}), "1"),
+    "section.card.stack.heat-map",
+    h("div.section-head.row", h("div", title, caption), order),
+    h("div.heat-rows", h("div", labels), h("div", canvas)),
+    h("div.heat-key.row.hint", "0", h("i"), "1"),
   );
   return { element, fill, fail: (error) => caption.replaceChildren(error.message) };
 }
@@ -76,14 +61,9 @@ function paintRows(canvas, vectors, rows) {
       // With more neurons than pixels, a column shows their mean.
       const [from, to] = [edge(column, length), edge(column + 1, length)];
       const mean = vector.slice(from, to).reduce((sum, value) => sum + value, 0) / (to - from);
-      const x = edge(column, width);
+      const [left, right] = [edge(column, width), edge(column + 1, width)];
       context.fillStyle = css(shade(mean));
-      context.fillRect(
-        x,
-        (row * height) / rows + 1,
-        edge(column + 1, width) - x,
-        height / rows - 2,
-      );
+      context.fillRect(left, (row * height) / rows + 1, right - left, height / rows - 2);
     }
   }
 }

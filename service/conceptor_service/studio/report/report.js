@@ -3,10 +3,9 @@
 import { nameAfter, train } from "../library/training.js";
 import { load, v1, withQuery } from "../shell/api.js";
 import { attempt } from "../shell/dialogs.js";
-import { h } from "../shell/dom.js";
+import { h, hint, named, note, region } from "../shell/dom.js";
 import { count, listed } from "../shell/words.js";
-import { column, liveliest } from "./channels.js";
-import { chart } from "./chart.js";
+import { chart, column, liveliest } from "./chart.js";
 import { heatMap } from "./heat-map.js";
 import { gaitTable, measures } from "./measures.js";
 
@@ -28,29 +27,18 @@ export function reportSection(model, signal) {
   const cards = shown.map((pattern) => patternCard(model, pattern, signal));
   const map = heatMap(model, signal);
   loadWhenSeen([...cards, map], signal);
-  return h(
-    "section",
-    { class: "report", "aria-labelledby": "report-title" },
+  const legend = ["generated", "recorded"].flatMap((line) => [h(`i.${line}`), line]);
+  const charts = cards.map((card) => card.element);
+  return region(
+    "section.report.stack",
     h(
-      "div",
-      { class: "section-head" },
-      h("div", {}, h("h2", { id: "report-title" }, "Report"), h("p", { class: "hint" }, verdict)),
-      h(
-        "p",
-        { class: "legend hint" },
-        h("i", { class: "generated" }),
-        "generated",
-        h("i", { class: "recorded" }),
-        "recorded",
-      ),
+      "div.section-head.row",
+      h("div", h("h2", "Report"), hint(verdict)),
+      h("p.legend.row.hint", legend),
     ),
-    report.warnings.filter(isGeneral).map((warning) => h("p", { class: "note warn" }, warning)),
+    report.warnings.filter(isGeneral).map((warning) => note("warn", warning)),
     model.steering && gaitTable(model.steering),
-    h(
-      "div",
-      { class: "charts" },
-      cards.map((card) => card.element),
-    ),
+    h("div.charts", charts),
     map.element,
   );
 }
@@ -78,29 +66,17 @@ function loadWhenSeen(parts, signal) {
 
 function patternCard(model, pattern, signal) {
   const { name, nature, frames, meets_tolerance: meets } = pattern;
-  const place = h("div", { class: "chart" });
+  const place = h("div.chart");
+  const remove = model.patterns.length > 1 && removeButton(model, name);
+  const verdict = meets ? h("span.verdict.good", "Meets") : h("span.verdict.warn", "Misses");
+  const driver = `${pattern.driver ?? model.driver} driver`;
   const element = h(
-    "article",
-    { class: "card" },
-    h(
-      "div",
-      { class: "section-head" },
-      h("h3", { class: "name", title: name }, name),
-      model.patterns.length > 1 && removeButton(model, name),
-      h("span", { class: `verdict ${meets ? "meets" : "misses"}` }, meets ? "Meets" : "Misses"),
-    ),
-    h(
-      "p",
-      { class: "hint" },
-      listed(
-        pattern.role ?? nature,
-        count(frames, "frame"),
-        `${pattern.driver ?? model.driver} driver`,
-      ),
-    ),
+    "article.card.stack",
+    h("div.section-head.row", named("h3", name), remove, verdict),
+    hint(listed(pattern.role ?? nature, count(frames, "frame"), driver)),
     place,
     measures(pattern, model.has_skeleton),
-    pattern.advice && h("p", { class: "note warn" }, pattern.advice),
+    pattern.advice && note("warn", pattern.advice),
   );
   const fill = async () => {
     // The report judges the network itself, and planting would move the legs off the recording.
@@ -120,22 +96,15 @@ function patternCard(model, pattern, signal) {
     const remark = target
       ? isImported && "Drawn over the newest stored pattern of this name."
       : "The recording is not on this service.";
-    place.replaceWith(
-      chart(name, run.channels, first, curves, signal),
-      remark ? h("p", { class: "hint" }, remark) : "",
-    );
+    place.replaceWith(chart(name, run.channels, first, curves, signal), remark ? hint(remark) : "");
   };
-  const fail = (error) => place.replaceChildren(h("p", { class: "note bad" }, error.message));
+  const fail = (error) => place.replaceChildren(note("bad", error.message));
   return { element, fill, fail };
 }
 
 function removeButton(model, name) {
-  const remove = () =>
-    train({ base: model.id, remove: [name], name: nameAfter(model, "−", [name]) });
+  const body = { base: model.id, remove: [name], name: nameAfter(model, "−", [name]) };
   const title = "Makes a new model without it. This one stays.";
-  return h(
-    "button",
-    { class: "quiet writes", title, "aria-label": `Remove ${name}`, onclick: attempt(remove) },
-    "Remove",
-  );
+  const onclick = attempt(() => train(body));
+  return h("button.quiet.writes", { title, "aria-label": `Remove ${name}`, onclick }, "Remove");
 }

@@ -4,7 +4,7 @@ import { dropZone } from "../library/dropped.js";
 import { patterns } from "../library/store.js";
 import { takeRecordings } from "../library/uploads.js";
 import { json, v1 } from "../shell/api.js";
-import { h, optionsOf } from "../shell/dom.js";
+import { h, hint, note, optionsOf, region } from "../shell/dom.js";
 import { ticks } from "../shell/intervals.js";
 import { count, listed, number, percent } from "../shell/words.js";
 
@@ -24,24 +24,22 @@ export function takesCard({ report, frame_rate }) {
     return h(
       "details",
       { open: takes.length <= OPEN_TAKES },
-      h("summary", {}, h("b", {}, name), " ", h("span", { class: "hint" }, facts)),
+      h("summary", h("b", name), " ", h("span.hint", facts)),
       timeline(segments, { frames, frame_rate }, frames),
     );
   };
-  return h(
-    "section",
-    { class: "card takes", "aria-labelledby": "takes-title" },
-    h("h2", { id: "takes-title" }, "Parts of the takes"),
-    h("p", { class: "hint" }, "Each part is a pattern. Steering also plays what lies between."),
-    report.missing.length > 0 &&
-      h("p", { class: "note warn" }, `Missing: ${report.missing.join(", ")}.`),
+  return region(
+    "section.card.stack.takes",
+    h("h2", "Parts of the takes"),
+    hint("Each part is a pattern. Steering also plays what lies between."),
+    report.missing.length > 0 && note("warn", `Missing: ${report.missing.join(", ")}.`),
     takes.map(entry),
   );
 }
 
 export function timelineCard(model, signal) {
-  const result = h("div", { class: "labels", "aria-live": "polite" });
-  const uploads = h("ul", { class: "rows" });
+  const result = h("div.labels", { "aria-live": "polite" });
+  const uploads = h("ul.rows");
   const menu = h("select", {
     "aria-label": "Recording to label",
     onchange: () => label(patterns.get(menu.value)),
@@ -52,14 +50,14 @@ export function timelineCard(model, signal) {
     latest = recording;
     menu.value = recording?.id ?? "";
     if (!recording) return result.replaceChildren();
-    result.replaceChildren(h("p", { class: "hint" }, "Listening…"));
+    result.replaceChildren(hint("Listening…"));
     const body = { recording: recording.id, track: true };
     const parts = await json(v1("models", model.id, "recognize"), { body, signal }).then(
       (found) => [
         timeline(found.segments, recording),
-        ...found.warnings.map((warning) => h("p", { class: "note warn" }, warning)),
+        ...found.warnings.map((warning) => note("warn", warning)),
       ],
-      (error) => [h("p", { class: "note bad" }, error.message)],
+      (error) => [note("bad", error.message)],
     );
     if (latest === recording) result.replaceChildren(...parts);
   }
@@ -69,14 +67,12 @@ export function timelineCard(model, signal) {
   };
   patterns.addEventListener("change", offer, { signal });
   offer();
-  return h(
-    "section",
-    { class: "card listen", "aria-labelledby": "listen-title" },
+  return region(
+    "section.card.row.listen",
     h(
       "div",
-      {},
-      h("h2", { id: "listen-title" }, "Label a recording"),
-      h("p", { class: "hint" }, "See which of this model’s patterns it holds, and when."),
+      h("h2", "Label a recording"),
+      hint("See which of this model’s patterns it holds, and when."),
     ),
     dropZone("Drop a recording, or browse", (files) => takeRecordings(files, uploads, label)),
     menu,
@@ -102,19 +98,17 @@ function timeline(segments, { frames, frame_rate: rate }, total = segments.at(-1
       return placed(h("i", { role: "img", title }), ...ends);
     });
     return h(
-      "div",
-      { class: name === null || own[0].muted ? "lane unknown" : "lane" },
-      h("span", { class: "name", title: name }, name ?? "Unknown"),
-      h("div", { class: "bars" }, bars),
-      h("span", { class: "readout" }, percent(shares.reduce((sum, [a, b]) => sum + b - a, 0))),
+      name === null || own[0].muted ? "div.lane.unknown" : "div.lane",
+      h("span.name", { title: name }, name ?? "Unknown"),
+      h("div.bars", bars),
+      h("span.readout", percent(shares.reduce((sum, [a, b]) => sum + b - a, 0))),
     );
   };
   const names = [...new Set(segments.map(({ pattern }) => pattern))];
-  const marks = ticks([0, length], 4).map((at) => placed(h("span", {}, time(at)), at / length));
+  const marks = ticks([0, length], 4).map((at) => placed(h("span", time(at)), at / length));
   return h(
-    "div",
-    { class: "timeline" },
+    "div.timeline",
     names.sort((a, b) => (a === null) - (b === null)).map(lane),
-    h("div", { class: "axis hint", "aria-hidden": "true" }, marks),
+    h("div.axis.hint", { "aria-hidden": "true" }, marks),
   );
 }

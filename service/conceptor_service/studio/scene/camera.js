@@ -1,5 +1,6 @@
 // An orbit camera. The scene has y up and is measured in heights of the figure.
 
+import { isShortcut } from "../shell/dom.js";
 import { clamp } from "../shell/intervals.js";
 import { placeOf } from "./pose.js";
 
@@ -10,6 +11,12 @@ const LIGHT = { x: -0.47, y: 0.81, z: 0.35, w: 0 };
 const LONGEST_CLICK = 5; // Pixels. A pointer that moves further is dragging.
 const DOUBLE_CLICK = 350; // Milliseconds within which a second click may follow.
 const FARTHEST_CLICK = 12; // Heights. Near the horizon, a pixel spans many of them.
+// The turn, the tilt and any zoom for each key.
+const ORBITS = {
+  ...{ j: [0.12, 0], l: [-0.12, 0], i: [0, 0.08], k: [0, -0.08] },
+  ...{ "+": [0, 0, 0.9], "=": [0, 0, 0.9], "-": [0, 0, 1 / 0.9] },
+};
+const ARROWS = { ArrowLeft: "j", ArrowRight: "l", ArrowUp: "i", ArrowDown: "k" };
 const DEGREES = 180 / Math.PI;
 
 export class Camera {
@@ -74,30 +81,13 @@ export class Camera {
     };
     element.addEventListener("wheel", onWheel, { passive: false });
     element.addEventListener("dblclick", home);
-    const keys = {
-      j: () => move(0.12, 0),
-      l: () => move(-0.12, 0),
-      i: () => move(0, 0.08),
-      k: () => move(0, -0.08),
-      "+": () => move(0, 0, 0.9),
-      "=": () => move(0, 0, 0.9),
-      "-": () => move(0, 0, 1 / 0.9),
-      0: home,
-    };
-    if (arrows) {
-      Object.assign(keys, {
-        ArrowLeft: keys.j,
-        ArrowRight: keys.l,
-        ArrowUp: keys.i,
-        ArrowDown: keys.k,
-      });
-    }
     element.addEventListener("keydown", (event) => {
       // Shift may be down, for a run.
-      const action = keys[event.key] ?? keys[event.key.toLowerCase()];
-      if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+      const key = (arrows && ARROWS[event.key]) || event.key.toLowerCase();
+      if (!(ORBITS[key] || key === "0") || isShortcut(event)) return;
       event.preventDefault();
-      action();
+      if (key === "0") home();
+      else move(...ORBITS[key]);
     });
   }
 

@@ -97,12 +97,8 @@ export function figureScene(canvas, { drivable }, signal) {
     ? "Arrows or a click drive · Shift runs · F holds the facing"
     : "Drag to orbit · + − to zoom";
   const footer = painter
-    ? h("span", { class: "hint wide-only" }, hint)
-    : h(
-        "span",
-        { class: "note warn" },
-        "The figure needs WebGL2, which this browser has turned off.",
-      );
+    ? h("span.hint.wide-only", hint)
+    : h("span.note.warn", "The figure needs WebGL2, which this browser has turned off.");
   /** `goal` is the point [x, z] of the floor that is marked, if any. */
   const scene = { advance, draw, restart, footer, camera, whereabouts, goal: null };
   return scene;

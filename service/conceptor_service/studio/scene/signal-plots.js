@@ -12,15 +12,9 @@ export function drawTrace(context, box, { name, values, range }, visible, index)
   context.fillRect(box.left, Math.round(y((range[0] + range[1]) / 2)), box.width, 1);
   context.fillStyle = paint("muted");
   context.fillText(name.slice(0, 60), box.left, box.top + 11, box.width);
-  curve(
-    context,
-    recent.map((value, i) => [x(i), y(value)]),
-    0,
-    recent.length - 1,
-    style,
-    1.75,
-  );
-  dot(context, x(recent.length - 1), y(recent.at(-1)), 3.5, style);
+  const points = recent.map((value, i) => [x(i), y(value)]);
+  curve(context, points, 0, points.length - 1, style, 1.75);
+  dot(context, ...points.at(-1), 3.5, style);
 }
 
 export function drawPortrait(context, box, across, up) {

@@ -55,13 +55,8 @@ export function signalScene(canvas, model) {
     const [traceBox, portraitBox] = layout(width, height);
     const each = traceBox.height / traces.length;
     for (const [i, trace] of traces.entries()) {
-      drawTrace(
-        context,
-        { ...traceBox, top: traceBox.top + i * each, height: each },
-        trace,
-        visible,
-        i,
-      );
+      const box = { ...traceBox, top: traceBox.top + i * each, height: each };
+      drawTrace(context, box, trace, visible, i);
     }
     drawPortrait(context, portraitBox, x, y);
   }
@@ -72,7 +67,7 @@ export function signalScene(canvas, model) {
     draw,
     advance: ({ passed }) => (rows = [...rows, ...passed].slice(-HISTORY)),
     restart: () => (rows = []),
-    footer: h("span", { class: "axes hint" }, up, "against", across),
+    footer: h("span.axes.row.hint", up, "against", across),
   };
 }
 

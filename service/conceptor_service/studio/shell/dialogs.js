@@ -28,14 +28,14 @@ export function deleteButton(store, { id, name }, consequence) {
 
 /** The button for a {label, action}, if there is one. */
 export const remedyButton = (remedy) =>
-  remedy && h("button", { class: "quiet", onclick: () => remedy.action() }, remedy.label);
+  remedy && h("button.quiet", { onclick: () => remedy.action() }, remedy.label);
 
 /** Shows a message until it is dismissed or another takes its place. Returns its element. */
 export function notify(text, tone = "bad", remedy = null) {
   const notice = h(
-    "div",
-    { class: `note ${tone}`, role: "alert" },
-    h("span", {}, text),
+    `div.note.row.${tone}`,
+    { role: "alert" },
+    h("span", text),
     [remedy, { label: "Dismiss", action: () => notice.remove() }].map(remedyButton),
   );
   byId("notices").replaceChildren(notice);

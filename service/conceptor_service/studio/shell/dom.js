@@ -2,9 +2,15 @@
 
 export const byId = (id) => document.getElementById(id);
 
-/** `on…` attributes are listeners. False, null and undefined leave an attribute or child out. */
-export function h(tag, attributes, ...children) {
+/**
+ * An element for a selector such as "p.note.warn". An object of attributes may precede the children.
+ * `on…` attributes are listeners. False, null and undefined leave an attribute or child out.
+ */
+export function h(selector, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const attributes = children[0]?.constructor === Object ? children.shift() : {};
   const element = document.createElement(tag);
+  if (classes.length) element.classList.add(...classes);
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (isGiven(value)) element.setAttribute(name, value === true ? "" : value);
@@ -13,7 +19,24 @@ export function h(tag, attributes, ...children) {
   return element;
 }
 
+/** Such a key press is the browser's. */
+export const isShortcut = (event) => event.ctrlKey || event.metaKey || event.altKey;
+
 const isGiven = (value) => value !== false && value !== null && value !== undefined;
+
+export const hint = (text) => h("p.hint", text);
+/** The tone is "warn" or "bad". */
+export const note = (tone, text) => h(`p.note.${tone}`, text);
+export const failure = (text) => h("p.note.bad", { role: "alert" }, text);
+/** A user's name, which is cut short where there is no room and then shows whole as a tooltip. */
+export const named = (tag, name) => h(`${tag}.name`, { title: name }, name);
+
+/** A part of the page that is known by its heading, which lies somewhere among the children. */
+export function region(selector, ...children) {
+  const element = h(selector, ...children);
+  element.ariaLabel = element.querySelector("h2").textContent;
+  return element;
+}
 
 export function select(attributes, options, chosen = options[0]) {
   const option = (text) => h("option", { value: text, selected: text === chosen }, text);
@@ -26,7 +49,7 @@ export const optionsOf = (items, none, chosenId) =>
     h("option", { value: id, selected: id === chosenId }, name),
   );
 
-export const field = (label, control) => h("label", { class: "field" }, label, control);
+export const field = (label, control) => h("label.field", label, control);
 
 let groups = 0;
 
@@ -34,12 +57,12 @@ let groups = 0;
 export function segmented(label, choices, onchange) {
   const name = `choice-${groups++}`;
   const radios = Object.keys(choices).map((value, index) =>
-    h("input", { type: "radio", class: "unseen", name, value, checked: index === 0, onchange }),
+    h("input.unseen", { type: "radio", name, value, checked: index === 0, onchange }),
   );
   const element = h(
-    "div",
-    { class: "segmented", role: "radiogroup", "aria-label": label },
-    radios.map((radio) => h("label", {}, radio, choices[radio.value])),
+    "div.segmented",
+    { role: "radiogroup", "aria-label": label },
+    radios.map((radio) => h("label", radio, choices[radio.value])),
   );
   return Object.defineProperty(element, "value", {
     get: () => radios.find((radio) => radio.checked).value,
