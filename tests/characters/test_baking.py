@@ -154,6 +154,19 @@ def test_the_helper_bones_of_a_bare_skeleton_rest_where_the_rig_has_them(model):
     assert_allclose(file.place("walk", "ik_foot_l"), file.place("walk", "foot_l"), atol=1e-3)
 
 
+def test_a_body_in_another_scene_stays_out_of_the_baked_file(model, viewer, tmp_path):
+    gltf = Humanoid().gltf
+    alone = Baked(bake(model, character=formats.read_character(gltf.glb(), name="alone")))
+    bone = gltf.add("nodes", {"name": "other bone"})
+    skin = gltf.add("skins", {"joints": [gltf.add("nodes", {}) for _ in alone.nodes]})
+    gltf.tree["nodes"][bone]["children"] = gltf.tree["skins"][skin]["joints"]
+    gltf.add("scenes", {"nodes": [bone, gltf.add("nodes", {"mesh": 0, "skin": skin})]})
+    glb = bake(model, character=formats.read_character(gltf.glb(), name="two scenes"))
+    assert_allclose(Baked(glb).vertices("walk", 9), alone.vertices("walk", 9), atol=1e-6)
+    (path := tmp_path / "body.glb").write_bytes(glb)
+    assert viewer.validate([path])[0]["errors"] == []
+
+
 def test_a_mirror_image_can_be_asked_for_by_name_and_the_model_still_hides_it(model):
     name = "walk_left.mirrored"
     assert list(Baked(bake(model, patterns=[name])).extras) == [name]

@@ -83,6 +83,7 @@ class SceneNode:
     is_bone: bool  # a skin lists it, or the file calls it a bone
     is_animated: bool  # by any of the file's animations
     is_thing: bool  # it is a mesh, a camera or a light
+    is_hidden: bool = False  # it is only in another scene than the one that is read
     role: str | None = None  # in a humanoid, if the file states it
     skin: Doubles | None = None  # the middle of the mesh that it moves, if that is known
 

@@ -16,7 +16,6 @@ from conceptors.formats._skeletal.glb_builder import in_metres, rigid, without_a
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.glb_writer import Tracks, animate, opened
 from conceptors.formats._skeletal.gltf import GltfScene
-from conceptors.formats._skeletal.gltf_file import GltfFile
 from conceptors.motion._retarget.character import Character, floor_bones, glb_of
 from conceptors.motion._rig.joints import Rig, UniqueNames, above, below
 from conceptors.motion._rig.posing import in_parents
@@ -65,7 +64,7 @@ class GameFile:
 
         self._root = self._find_root()
         self._builder.hang(self._seat_joints() | self._seat_others(scene))
-        self._rebind(scene.file)
+        self._rebind(scene)
 
     def name_of(self, joint: int) -> str:
         """Its node's name. An end site has no node in a character, so its parent stands in."""
@@ -123,8 +122,7 @@ class GameFile:
             parents.setdefault(index, self._root if parent is None else self._node_of[parent])
             back = np.eye(4) if parent is None else np.linalg.inv(self._rest[parent])
             self._builder.place(index, rigid(back @ self._rest[joint]))
-            if "mesh" in node:  # It needs a node of its own, which can have the scale.
-                mesh = {key: node.pop(key) for key in ("mesh", "skin", "weights") if key in node}
+            if mesh := self._take_mesh(index):  # It needs a node of its own, to have the scale.
                 part, is_skinned = self._builder.append("nodes", mesh), "skin" in mesh
                 parents[part] = None if is_skinned else index
                 self._place(part, np.eye(4) if is_skinned else self._scales[index])
@@ -140,7 +138,9 @@ class GameFile:
                 continue
             node = scene.nodes[index]
             parents[index] = node.parent
-            if node.is_bone or index in with_bones:
+            if node.is_hidden:  # The baked file has one scene.
+                self._take_mesh(index)
+            elif node.is_bone or index in with_bones:
                 with_bones |= {index, node.parent}
             if "skin" in self._nodes[index] and "children" not in self._nodes[index]:
                 parents[index] = None  # Its bones alone place a skinned mesh.
@@ -152,14 +152,21 @@ class GameFile:
                 self._place(index, self._scales[node.parent] @ node.default.matrix())
         return parents
 
+    def _take_mesh(self, index: int) -> dict[str, Any]:
+        node = self._nodes[index]
+        return {key: node.pop(key) for key in ("mesh", "skin", "weights") if key in node}
+
     def _place(self, index: int, matrix: Doubles) -> None:
         self._builder.place(index, Transform.of(matrix))
 
-    def _rebind(self, file: GltfFile) -> None:
+    def _rebind(self, scene: GltfScene) -> None:
         """Keep each skin where it was on its bones, and make the root one of them."""
+        file = scene.file
         for given, skin in zip(file.document.skins, file.json.get("skins", []), strict=True):
             if not (joints := given.joints):
                 raise file.damaged("a skin has no joints")
+            if scene.nodes[joints[0]].is_hidden:
+                continue
             unbind = np.tile(np.eye(4), (len(joints), 1, 1))
             if given.inverse_bind_matrices is not None:
                 stored = file.numbers(given.inverse_bind_matrices, "MAT4")

@@ -49,6 +49,7 @@ def scene_nodes(file: GltfFile) -> list[SceneNode]:
             is_bone=index in bones and index not in hidden,
             is_animated=index in animated and node.camera is None and index not in hidden,
             is_thing=node.mesh is not None or node.camera is not None,
+            is_hidden=index in hidden,
             role=roles.get(index),
             skin=skin.get(index),
         )
