@@ -15,7 +15,7 @@ from conceptors._baking.root_motion import RootPath, facing, following, in_space
 from conceptors._memory.report import PatternReport
 from conceptors._model import Model
 from conceptors._playback.requests import generate
-from conceptors._rotations import TO_Y_UP, from_vector, to_vector, turned
+from conceptors._rotations import TO_Y_UP, dot, from_quaternion, slerp, to_quaternion, turned
 from conceptors.motion import Character
 from conceptors.motion._rig.anatomy import find_hips
 from conceptors.motion._rig.joints import above, below
@@ -152,11 +152,10 @@ def closed(places: Doubles, turns: Doubles, period: int) -> tuple[Doubles, Doubl
     """
     first, second = slice(period + 1), slice(period, None)
     share = (1 - np.cos(np.linspace(0, np.pi, period + 1)))[:, None] / 2
-    gaps = to_vector((turns[:, second].mT @ turns[:, first]).reshape(-1, 3, 3))
-    gaps = from_vector((gaps.reshape(len(turns), -1, 3) * share).reshape(-1, 3))
-    return (
-        places[:, second] + share * (places[:, first] - places[:, second]),
-        turns[:, second] @ gaps.reshape(len(turns), -1, 3, 3),
+    start, end = to_quaternion(turns[:, second]), to_quaternion(turns[:, first])
+    faded = slerp(start, np.where(dot(start, end) < 0, -end, end), share)
+    return places[:, second] + share * (places[:, first] - places[:, second]), from_quaternion(
+        faded
     )
 
 

@@ -148,9 +148,9 @@ def find_clock(table: Table) -> tuple[Clock | None, set[str]]:
     options = table.source.options
     if options.time_column == "none":
         return None, set()
-    roles = _roles(table)
+    fractions = _split_stamps(table.names)
+    roles = _roles(table, {*fractions, *fractions.values()})
     others = set(roles) | table.bookkeeping
-    fractions = {column: partner for column in roles if (partner := _nanoseconds(table, column))}
     if not any(role.kind == "time" for role in roles.values()):
         for column, fraction in _clock_by_values(table).items():
             roles[column] = ClockColumn("time", True, 1.0 if fraction else None)
@@ -180,7 +180,8 @@ def find_clock(table: Table) -> tuple[Clock | None, set[str]]:
     return None, others
 
 
-def _roles(table: Table) -> dict[str, ClockColumn]:
+def _roles(table: Table, halves: set[str]) -> dict[str, ClockColumn]:
+    """`halves` are the columns of split stamps, neither of which need rise from row to row."""
     roles = {}
     for column in table.names:
         if column in table.stamps:
@@ -194,7 +195,7 @@ def _roles(table: Table) -> dict[str, ClockColumn]:
         if role.certain
         or (timed and "stamp" in column.lower())
         or (_rises(table, column, role) and not (timed and column.lower() == "t"))
-        or _whole_seconds(table, column)
+        or column in halves
     }
 
 
@@ -212,20 +213,13 @@ def _rises(table: Table, column: str, role: ClockColumn) -> bool:
     return bool(regular or (role.kind == "time" and steps.min() >= 0 and steps.max() > 0))
 
 
-def _whole_seconds(table: Table, column: str) -> bool:
-    """Whether this is either half of a stamp that ROS splits into seconds and nanoseconds."""
-    stem = _SPLIT_STAMP.fullmatch(column)
-    return stem is not None and _nanoseconds(table, stem[1] + stem[3]) is not None
-
-
-def _nanoseconds(table: Table, column: str) -> str | None:
-    stem = _SPLIT_STAMP.fullmatch(column)
-    if column not in table.names or not stem or stem[2]:
-        return None
-    partners = (_SPLIT_STAMP.fullmatch(other) for other in table.names)
-    return next(
-        (other[0] for other in partners if other and other[2] and other[1] == stem[1]), None
-    )
+def _split_stamps(names: list[str]) -> dict[str, str]:
+    """ROS splits a stamp in two. For each column of its seconds, that of its nanoseconds."""
+    stems = list(filter(None, map(_SPLIT_STAMP.fullmatch, names)))
+    nanoseconds = {stem[1]: stem[0] for stem in reversed(stems) if stem[2]}
+    return {
+        stem[0]: nanoseconds[stem[1]] for stem in stems if not stem[2] and stem[1] in nanoseconds
+    }
 
 
 def _clock_by_values(table: Table) -> dict[str, str]:

@@ -90,7 +90,7 @@ def _from_scene(scene: Scene, upload: Source) -> Character:
         except (ConceptorError, ValueError, IndexError) as error:
             source.warn(f"The meshes could not be read: {error}")
         if glb is None:
-            source.warn("Only the skeleton is used, so GLB shows it as a plain sample.")
+            source.warn("Only the skeleton is used, so GLB shows it as a plain figure.")
     named = NamedRig(f'"{source.name}"', rig, [at_rest], scene.armature.skin)
     return Character(source.name, named, tuple(source.warnings), glb, unit)
 
