@@ -41,7 +41,7 @@ def test_a_bridge_keeps_within_the_range_and_the_report_measures_that():
 
 def test_a_bridge_that_left_the_range_would_fail_the_report(monkeypatch):
     monkeypatch.setattr(
-        bridges, "bridge", lambda clip, frames, *_: loops.bridge(clip, frames, False, False)
+        bridges, "bridge", lambda clip, frames, **_: loops.bridge(clip, frames, False, False)
     )
     report = train([swing()]).report
     assert not report.meets_tolerance

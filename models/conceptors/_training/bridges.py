@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -66,7 +67,8 @@ class _Bridge:
             rates = sorted(np.flatnonzero(orders * (fit > NAMED_FIT)), key=orders.__getitem__)
             self._rates = [(int(rate), source[rate], gain[rate], zero[rate]) for rate in rates]
         # A sharp bend of a source would show as a jump of its rate.
-        self._is_source = np.isin(np.arange(len(columns)), [each[1] for each in self._rates])
+        smooth = np.isin(np.arange(len(columns)), [each[1] for each in self._rates])
+        self._bridge = cache(partial(bridge, clip.values, ranged=self._is_plain, smooth=smooth))
 
     def length(self, request: Request) -> int:
         """Frames that lead from the clip's last frame to its first, no faster than it moves."""
@@ -117,9 +119,6 @@ class _Bridge:
             unhurried = max(recorded, _UNHURRIED * abs(gaps[source]) / len(values))
             largest[source] = min(largest[source], unhurried or np.inf)
         return np.maximum(largest, _END_MARGIN * own[[0, -1]].max(axis=0))
-
-    def _bridge(self, length: int) -> Doubles:
-        return bridge(self._clip.values, length, self._is_plain, self._is_source)
 
     def closed(self, length: int) -> Doubles:
         clip, values = self._clip, self._clip.values

@@ -114,7 +114,7 @@ def _read_out(
         run = _driven(block, _initial(rng, neurons, recipe, lowest=0), loop, samples)
         conceptors.append(stage_one((z for z, _ in run), kind, aperture, _MATRIX_FLOOR))
         # Stage 2 (section 4.3): drive under that conceptor, and collect the states.
-        weight = 1 / _row_count(block, loop, samples)
+        weight = 1 / sum(map(len, _times(block, loop, samples)))
         for states, frames in _driven(block, conceptors[-1], loop, samples):
             readout.add(states, frames, weight)
     # The readout (section 3.2): ridge regression from the states to the frames.
@@ -203,26 +203,21 @@ def _initial(rng: Generator, neurons: int, recipe: Settings, lowest: float) -> C
     return Conceptor.diagonal(random if recipe.initial == "random" else np.ones(neurons))
 
 
-def _passes(loop: Loop, samples: int) -> int:
-    return math.ceil(samples / loop.period)
-
-
-def _row_count(block: Network, loop: Loop, samples: int) -> int:
-    return _passes(loop, samples) * math.ceil(loop.period) if block.diagonals.size else samples
+def _times(block: Network, loop: Loop, samples: int) -> list[Doubles]:
+    """Passes round a loop, which between them visit `samples` phases or more."""
+    if not block.diagonals.size:
+        # Without W* a state depends on the phase alone, so the step size does not matter.
+        return [np.arange(samples) * (loop.period / samples)]
+    passes = math.ceil(samples / loop.period)
+    return [k / passes + np.arange(math.ceil(loop.period)) for k in range(passes)]
 
 
 def _driven(
     block: Network, conceptor: Conceptor, loop: Loop, samples: int
 ) -> Iterator[tuple[Singles, Doubles]]:
     """States with their frames, at `samples` phases or more, also between the recorded ones."""
-    if not block.diagonals.size:
-        # Without W* a state depends on the phase alone, so the step size does not matter.
-        passes = [(np.arange(samples) * (loop.period / samples), loop.grid(samples))]
-    else:
-        offsets = np.arange(_passes(loop, samples)) / _passes(loop, samples)
-        times = (offset + np.arange(math.ceil(loop.period)) for offset in offsets)
-        passes = [(frames, loop.at(frames)) for frames in times]
-    for frames, targets in passes:
+    for frames in _times(block, loop, samples):
+        targets = loop.at(frames) if block.diagonals.size else loop.grid(samples)
         driver = circle(2 * np.pi / loop.period * frames)
         state = _start(block, conceptor, loop, frames[0])
         for first in range(0, len(frames), BATCH_ROWS):
