@@ -203,7 +203,7 @@ def _initial(rng: Generator, neurons: int, recipe: Settings, lowest: float) -> C
     return Conceptor.diagonal(random if recipe.initial == "random" else np.ones(neurons))
 
 
-def _times(block: Network, loop: Loop, samples: int) -> list[Doubles]:
+def _times(block: Network, loop: Loop, samples: int) -> list[np.ndarray]:
     """Passes round a loop, which between them visit `samples` phases or more."""
     if not block.diagonals.size:
         # Without W* a state depends on the phase alone, so the step size does not matter.
