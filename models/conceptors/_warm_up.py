@@ -16,7 +16,7 @@ from conceptors._recognition.tracking import viterbi
 from conceptors._rotations import to_euler
 from conceptors.formats import write
 from conceptors.motion._codec import codec as skeletal
-from conceptors.motion._retarget import humanoid, same
+from conceptors.motion._retarget import humanoid
 
 
 def warm_up(*, figures_only: bool = False) -> None:
@@ -37,7 +37,6 @@ def warm_up(*, figures_only: bool = False) -> None:
         return
     stepper.run(steady(conceptor), state, 1)
     skip(network, steady(conceptor), state, 1)
-    same.warm_up()
     humanoid.warm_up()
     typed.warm_up()
     to_euler(np.eye(3)[None], (0, 1, 2))

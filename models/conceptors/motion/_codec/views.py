@@ -10,7 +10,6 @@ from conceptors._errors import PatternError, PlaybackError
 from conceptors._memory.stage import Chunk, Stage
 from conceptors._rotations import UNTURNED, quaternion, signed_like
 from conceptors.motion._retarget.character import Character, transfer_onto
-from conceptors.motion._retarget.same import SameTransfer, is_same_build
 from conceptors.motion._rig.joints import LARGEST_LENGTH, Rig
 from conceptors.motion._rig.skeleton import Skeleton, poser_of, rig_in
 
@@ -55,7 +54,7 @@ class CharacterStage(Stage):
             raise PlaybackError(str(error)) from None
         self.skeleton, self.state, self._spells = Skeleton(transfer.rig), transfer.state, spells
         self.is_copy, self.warnings = transfer.is_copy, tuple[str, ...]()
-        if isinstance(transfer, SameTransfer) and not is_same_build(rig, transfer.rig):
+        if transfer.may_slide:
             self.warnings = (
                 f'"{character.name}" has the model\'s joints but other proportions, and is no '
                 "humanoid. It takes the angles as they are, so its feet may slide.",

@@ -4,7 +4,7 @@ A joint's `turn` here is how far it has turned in the world since the pose of re
 that nothing drives turns with its parent.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,6 @@ from conceptors._rotations import (
     Y_AXIS,
     Quaternion,
     arc,
-    inverse,
     nlerp,
     plus,
     product,
@@ -32,7 +31,7 @@ from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import SOLE, Standing, turn_by
 from conceptors.motion._retarget.links import Pairs, find_links, helper_bones, linkable
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._retarget.transfer import Transfer
+from conceptors.motion._retarget.transfer import COPY, Transfer, copy
 from conceptors.motion._rig.channels import with_channels
 from conceptors.motion._rig.joints import ZERO, Rig, lineage
 from conceptors.motion._rig.posing import (
@@ -49,13 +48,10 @@ _LINK = np.dtype([("joints", "i8", 2), ("changes", "f8", (2, 4)), ("share", "f8"
 # A limb's bone, which is aimed from one joint of the source to another.
 _BONE = np.dtype([("row", "i8"), ("ends", "i8", 2), ("bone", "f8", 3)])
 # A joint of the target. `row` is its turn, or −1 for none. It hangs from `hook` in the body, at
-# `bone`, and from `parent` in the rig. `rest` is its world rotation in the pose of reference, and
-# `follows` says along which axes it goes with the pelvis.
+# `bone`. `rest` is its world rotation in the pose of reference, and `follows` says along which
+# axes it goes with the pelvis.
 _JOINT = np.dtype(
-    [
-        *[("row", "i8"), ("hook", "i8"), ("parent", "i8"), ("bone", "f8", 3), ("rest", "f8", 4)],
-        *[("follows", "f8", 3), ("turns", "i8"), ("moves", "i8"), ("in_world", "i8")],
-    ]
+    [("row", "i8"), ("hook", "i8"), ("bone", "f8", 3), ("rest", "f8", 4), ("follows", "f8", 3)]
 )
 
 
@@ -65,13 +61,14 @@ class _Linkage(NamedTuple):
     joints: NDArray[np.void]
     order: Indices  # of the joints, each after its hook
     pelvis: int  # its turn
-    their_up: Quaternion  # the turn that makes each rig's up axis y
-    our_up: Quaternion
+    their_up: Quaternion  # the turn that makes the source's up axis y
     scale: float
-    floors: tuple[float, float]  # the source's and ours
+    lift: float  # from the source's floor, at our size, to ours
 
 
 class HumanoidTransfer(Transfer):
+    """Poses the target in the world first, and then has its joints copy that pose."""
+
     def __init__(self, source: Body, target: Body, pairs: Pairs, rate: float) -> None:
         rig, links = rig_for(target, pairs), find_links(source, target, pairs)
         self.matches = {own.joints[int(own.share > 0.5)]: joint for joint, own in links.items()}
@@ -87,23 +84,17 @@ class HumanoidTransfer(Transfer):
         hooks = [helpers.get(joint, parent) for joint, parent in enumerate(target.parents)]
         lines = [lineage(hooks, joint) for joint in range(len(rig.joints))]
         rows = np.array([next((turned[j] for j in line if j in turned), -1) for line in lines])
-        turning = [joint for joint in sorted(turned) if not rig.joints[joint].end_site]
-        moving, still = [*_moving_joints(target), *helpers], _reference_frame(rig, target)
-        super().__init__(source.sample.rig, rig, still, turning, moving, feet.STATE_SIZE, helpers)
+        copies = _copies(rig, turned, [*_moving_joints(target), *helpers], helpers)
+        still = _reference_frame(rig, target)
+        super().__init__(source.sample.rig, rig, still, copies, feet=feet.STATE_SIZE)
 
         joints = np.zeros(len(lines), _JOINT)
-        for index, (joint, line) in enumerate(zip(rig.joints, lines, strict=True)):
-            hook, parent = (-1 if j is None else j for j in (hooks[index], joint.parent))
-            bone = target.positions[index] - target.positions[hook] * (hook >= 0)
+        for index, (hook, line) in enumerate(zip(hooks, lines, strict=True)):
+            bone = target.positions[index] - (0 if hook is None else target.positions[hook])
             rises = target.pelvis in line
             travels = rises or target.carrier in line or not helpers.keys().isdisjoint(line)
-            row, follows = rows[index], (travels, rises, travels)
-            kinds = (
-                index in turning or index in helpers,
-                index in moving,
-                joint.placement == "world",
-            )
-            joints[index] = row, hook, parent, bone, UNTURNED, follows, *kinds
+            hook = -1 if hook is None else hook
+            joints[index] = rows[index], hook, bone, UNTURNED, (travels, rises, travels)
         joints["rest"] = to_quaternion(target.rotations)
         table, bones = np.zeros(len(links), _LINK), np.zeros(8, _BONE)
         table["joints"], table["share"], changes = zip(*links.values(), strict=True)
@@ -119,26 +110,28 @@ class HumanoidTransfer(Transfer):
             order=np.argsort([len(line) for line in lines], kind="stable"),
             pelvis=int(rows[target.pelvis]),
             their_up=quaternion(to_quaternion(TO_Y_UP[source.sample.rig.up])),
-            our_up=quaternion(to_quaternion(TO_Y_UP[rig.up])),
-            scale=target.leg_length / source.leg_length,
-            floors=(source.floor, target.floor),
+            scale=(scale := target.leg_length / source.leg_length),
+            lift=target.floor - scale * source.floor,
         )
         has_toes = all(target.roles.get(f"{side}_toes") in links for side in SIDES)
         self._standing = feet.tabulate(source, target, rows, has_toes, rate)
         self._points = self.state[: feet.STATE_SIZE - 1].view(complex).reshape(-1, 2)
 
-    def _follow(self, world: Doubles, pose: Doubles) -> None:
+    def _leaders(self, world: Doubles) -> Doubles:
         has_begun = bool(self.state[feet.STATE_SIZE - 1])
-        _retarget(self._tables, self._standing, self._points, has_begun, world, pose)
+        result = np.empty((len(world), len(self.rig.joints), 7))
+        _retarget(self._tables, self._standing, self._points, has_begun, world, result)
         self.state[feet.STATE_SIZE - 1] = has_begun or len(world) > 0
+        return result
 
 
 def warm_up() -> None:
-    """Compile or load the kernel, by giving it no frames."""
+    """Compile or load the kernels, by giving them no frames."""
     links, bones, joints, order = (np.zeros(0, kind) for kind in (_LINK, _BONE, _JOINT, np.int64))
-    tables = _Linkage(links, bones, joints, order, 0, UNTURNED, UNTURNED, 1.0, (0.0, 0.0))
+    tables = _Linkage(links, bones, joints, order, 0, UNTURNED, 1.0, 0.0)
     standing = Standing(np.zeros(0, feet.LEG), order, ZERO, 1.0, 1.0, 0.0, 1.0, 1.0)
     _retarget(tables, standing, np.zeros((0, 2), complex), False, *np.zeros((2, 0, 1, 7)))
+    copy(np.zeros(0, COPY), 1.0, *np.zeros((2, 0, 1, 7)))
 
 
 @compiled
@@ -148,14 +141,13 @@ def _retarget(
     points: np.ndarray,
     has_begun: bool,
     world: Doubles,
-    pose: Doubles,
+    result: Doubles,
 ) -> None:
     joints, steering, soles = tables.joints, len(tables.links), np.empty(2, SOLE)
-    given, placed = np.empty((1, world.shape[1], 7)), np.empty((1, len(joints), 7))
-    turns = np.empty((1, steering + 1, 7))
+    given, turns = np.empty((1, world.shape[1], 7)), np.empty((1, steering + 1, 7))
     for n in range(len(world)):
         # The source, with y up, at our size and on our floor.
-        floor = (0.0, tables.floors[1] - tables.scale * tables.floors[0], 0.0)
+        floor, placed = (0.0, tables.lift, 0.0), result[n : n + 1]
         for j in range(world.shape[1]):
             place = plus(floor, rotated(tables.their_up, place_at(world, n, j)), tables.scale)
             put(given, 0, j, place, product(tables.their_up, turn_at(world, n, j)))
@@ -182,17 +174,6 @@ def _retarget(
         for j in range(len(joints)):
             for axis in range(3):
                 placed[0, j, axis] += joints[j]["follows"][axis] * shift[axis]
-        for j in range(len(joints)):
-            joint, place, turn = joints[j], place_at(pose, n, j), turn_at(pose, n, j)
-            parent = joint["parent"]
-            back = inverse(turn_at(placed, 0, parent) if parent >= 0 else tables.our_up)
-            if joint["turns"]:
-                turn = product(back, turn_at(placed, 0, j))
-            if joint["moves"] and (joint["in_world"] or parent < 0):
-                place = rotated(inverse(tables.our_up), place_at(placed, 0, j))
-            elif joint["moves"]:
-                place = rotated(back, between(placed, 0, parent, j))
-            put(pose, n, j, place, turn)
 
 
 @inlined
@@ -207,6 +188,21 @@ def _assemble(tables: _Linkage, turns: Doubles, placed: Doubles) -> None:
             place = plus(place_at(placed, 0, hook), place, 1.0)
         turn = product(turn_at(turns, 0, joint["row"]), quaternion(joint["rest"]))
         put(placed, 0, j, place, turn)
+
+
+def _copies(
+    rig: Rig, turning: Collection[int], moving: Collection[int], helpers: Collection[int]
+) -> NDArray[np.void]:
+    """Each joint copies itself, as it stands in the world with y up. Helpers keep no state."""
+    copies, upright = [], to_quaternion(TO_Y_UP[rig.up])
+    for index, joint in enumerate(rig.joints):
+        parent = -1 if joint.parent is None else joint.parent
+        above = parent, -1 if joint.placement == "world" else parent
+        kept = index in turning and not joint.end_site
+        kinds = kept or index in helpers, kept, index in moving
+        changes = [upright if row < 0 else UNTURNED for row in above]
+        copies.append((index, index, *kinds, above, changes, UNTURNED, ZERO))
+    return np.array(copies, COPY)
 
 
 def _reference_frame(rig: Rig, body: Body) -> Doubles:

@@ -14,7 +14,7 @@ from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
-from conceptors.motion._retarget.same import SameTransfer, fit_joints
+from conceptors.motion._retarget.same import fit_joints, same_transfer
 from conceptors.motion._retarget.sample import RigSample
 from conceptors.motion._retarget.transfer import Transfer
 from conceptors.motion._rig.joints import Rig, lineage
@@ -99,7 +99,7 @@ def match(source: NamedRig, target: NamedRig, joint_map: JointMap, frame_rate: f
                 f"{'; and '.join(lacks)}. Different skeletons must both be humanoids."
             )
     matches = _changed(source, target, fit.namesakes, joint_map)
-    return SameTransfer(source.rig, target.rig, fit, matches, target.sample.frames[0])
+    return same_transfer(source.rig, target.rig, fit, matches, target.sample.frames[0])
 
 
 def retarget_clips(

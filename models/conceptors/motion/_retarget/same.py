@@ -5,42 +5,26 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import lean
 from conceptors._rotations import (
     TO_Y_UP,
     arc,
     dot,
     from_quaternion,
     from_vector,
-    inverse,
     length,
-    plus,
-    product,
-    quaternion,
-    rotated,
     to_quaternion,
-    vector,
 )
 from conceptors.motion._retarget.names import meaning
-from conceptors.motion._retarget.transfer import Transfer
+from conceptors.motion._retarget.transfer import COPY, Transfer
 from conceptors.motion._rig.anatomy import trunk
 from conceptors.motion._rig.channels import rest_frame, with_channels
-from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.posing import place_at, put, rest_positions, turn_at
+from conceptors.motion._rig.joints import Rig
+from conceptors.motion._rig.posing import rest_positions
 
 # Two skeletons are one if no bone differs by more than this share of the longest.
 _SAME = 0.002
-# A joint and its `source`. Its rotation, and then its place, is measured from the source's joint
-# `above`, or from the world at −1. The other fields are as in a `JointFit`.
-_ROW = np.dtype(
-    [
-        *[("source", "i8"), ("joint", "i8"), ("moves", "i8"), ("above", "i8", 2)],
-        *[("changes", "f8", (2, 4)), ("change", "f8", 4), ("growth", "f8", 3)],
-    ]
-)
 # Two exports of one armature share this much of their joints, of which so many may be shifted.
 _MOST, _SHIFTED = 0.8, 0.4
 _LIMBS = frozenset(("lower_leg", "foot", "lower_arm"))
@@ -206,56 +190,32 @@ def _fit_nodes(source: Rig, target: Rig) -> JointFit | None:
     return JointFit(pairs, above, changes, scale, sorted(moving | strays), growth, True, still)
 
 
-class SameTransfer(Transfer):
+def same_transfer(
+    source: Rig, target: Rig, fit: JointFit, matches: dict[int, int], still: Doubles
+) -> Transfer:
     """Copies each joint's motion. On the same bones that is exact, in any units.
 
     `matches` is `fit.namesakes` with the caller's changes. `still` is a frame of the target, whose
     values it keeps where nothing drives it.
     """
+    moving = [index for index in fit.moving if matches.get(index) == fit.namesakes[index]]
+    rig = with_channels(target, matches.values(), [matches[index] for index in moving])
+    kept = dict(zip(target.channels, still if fit.still is None else fit.still, strict=True))
+    at_rest = zip(rig.channels, rest_frame(rig)[0], strict=True)
+    frame = np.array([[kept.get(channel, value) for channel, value in at_rest]])
 
-    def __init__(
-        self, source: Rig, target: Rig, fit: JointFit, matches: dict[int, int], still: Doubles
-    ) -> None:
-        moving = [index for index in fit.moving if matches.get(index) == fit.namesakes[index]]
-        turning, placed = list(matches.values()), [matches[index] for index in moving]
-        rig, self.matches, self._scale = with_channels(target, turning, placed), matches, fit.scale
-        kept = dict(zip(target.channels, still if fit.still is None else fit.still, strict=True))
-        at_rest = zip(rig.channels, rest_frame(rig)[0], strict=True)
-        frame = np.array([[kept.get(channel, value) for channel, value in at_rest]])
-        self.is_copy = matches == fit.namesakes and _spelled_alike(source, rig)
-        super().__init__(source, rig, frame, [] if self.is_copy else turning, placed)
-
-        quaternions = to_quaternion(np.array([*fit.changes.values()]))
-        changes = dict(zip(fit.changes, quaternions, strict=True))
-        self._rows = np.zeros(len(matches), _ROW)
-        for row, (index, joint) in enumerate(matches.items()):
-            in_world, above = rig.joints[joint].placement == "world", fit.above[index]
-            frames = above, None if in_world else above
-            rows, backs = [-1 if j is None else j for j in frames], [changes[j] for j in frames]
-            growth = fit.growth[index] * (not in_world)
-            self._rows[row] = index, joint, index in moving, rows, backs, changes[index], growth
-
-    def _follow(self, world: Doubles, pose: Doubles) -> None:
-        _copy(self._rows, self._scale, world, pose)
-
-
-def warm_up() -> None:
-    _copy(np.zeros(0, _ROW), 1.0, *np.zeros((2, 0, 1, 7)))
-
-
-@lean
-def _copy(rows: NDArray[np.void], scale: float, world: Doubles, pose: Doubles) -> None:
-    for n in range(len(world)):
-        for row in rows:
-            above, place = row["above"], place_at(pose, n, row["joint"])
-            back = inverse(product(turn_at(world, n, above[0]), quaternion(row["changes"][0])))
-            turn = product(turn_at(world, n, row["source"]), quaternion(row["change"]))
-            if row["moves"]:
-                origin = place_at(world, n, above[1]) if above[1] >= 0 else ZERO
-                frame = product(turn_at(world, n, above[1]), quaternion(row["changes"][1]))
-                place = plus(place_at(world, n, row["source"]), origin, -1.0)
-                place = plus(vector(row["growth"]), rotated(inverse(frame), place), scale)
-            put(pose, n, row["joint"], place, product(back, turn))
+    is_copy = matches == fit.namesakes and _spelled_alike(source, rig)
+    changes = dict(zip(fit.changes, to_quaternion(np.array([*fit.changes.values()])), strict=True))
+    copies = []
+    for index, joint in () if is_copy else matches.items():
+        in_world, above = rig.joints[joint].placement == "world", fit.above[index]
+        frames = above, None if in_world else above
+        rows, backs = [-1 if j is None else j for j in frames], [changes[j] for j in frames]
+        moves, growth = index in moving, fit.growth[index] * (not in_world)
+        copies.append((index, joint, True, True, moves, rows, backs, changes[index], growth))
+    transfer = Transfer(source, rig, frame, np.array(copies, COPY), fit.scale)
+    transfer.matches, transfer.is_copy, transfer.may_slide = matches, is_copy, not fit.is_exact
+    return transfer
 
 
 def _spelled_alike(rig: Rig, other: Rig) -> bool:

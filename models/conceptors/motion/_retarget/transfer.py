@@ -1,59 +1,78 @@
-"""What the two ways of putting one rig's motion on another have in common."""
-
-from collections.abc import Collection, Sequence
+"""Putting one rig's motion on another: its joints copy leaders, whose world poses are known."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import CONVERSION_TOLERANCE
-from conceptors.motion._rig import posing
-from conceptors.motion._rig.joints import Rig
+from conceptors._compiled import lean
+from conceptors._rotations import (
+    CONVERSION_TOLERANCE,
+    inverse,
+    plus,
+    product,
+    quaternion,
+    rotated,
+    vector,
+)
+from conceptors.motion._rig.joints import ZERO, Rig
+from conceptors.motion._rig.posing import Poser, place_at, put, spell, spelling_only, turn_at
 
 # A long clip is transferred in blocks of so many frames, to bound the memory that its poses take.
 _BLOCK = 256
+# A `joint` that `turns` or `moves` as its `leader` does. Its rotation, and then its place, is
+# measured from the leader `above`, or from the world at −1. `change` and `changes` are the turns
+# from our zero pose to that of those leaders, and `growth` is how much further from its parent the
+# joint lies. If its angles are `kept` in the state, they go on from the frame before.
+COPY = np.dtype(
+    [
+        *[("leader", "i8"), ("joint", "i8"), ("turns", "?"), ("kept", "?"), ("moves", "?")],
+        *[("above", "i8", 2), ("changes", "f8", (2, 4)), ("change", "f8", 4), ("growth", "f8", 3)],
+    ],
+    align=True,
+)
 
 
 class Transfer:
     """Makes poses of `rig` from those of a source, chunk after chunk.
 
-    It sets the rotations of the `turning` joints and the places of the `moving` ones, and all else
-    stays as in the frame `still`. `matches` has, for each joint of the source, the one that follows
-    it. `state` has so many numbers for the `feet`, and then the angles of the frame before.
-    The `carried` joints turn too, but each of their frames is spelled by itself, without state.
+    The leaders of the `copies` are the source's joints, whose places are taken at a `scale`. All
+    else stays as in the frame `still`. `matches` has, for each joint of the source, the one that
+    follows it. `state` has so many numbers for the `feet`, and then the angles of the frame before.
     """
 
     matches: dict[int, int]
     is_copy = False  # whether the source's own values will do
+    may_slide = False  # whether the feet may slide, since other bones get the same angles
 
     def __init__(
         self,
         source: Rig,
         rig: Rig,
         still: Doubles,
-        turning: Sequence[int],
-        moving: Collection[int],
+        copies: NDArray[np.void],
+        scale: float = 1.0,
         feet: int = 0,
-        carried: Collection[int] = (),
     ) -> None:
-        self.rig, self.source, self._still = rig, posing.Poser(source), still
-        poser = posing.Poser(rig)
+        self.rig, self.source, self._still = rig, Poser(source), still
+        self._copies, self._scale, poser = copies, scale, Poser(rig)
+        turning, kept, moving = (copies["joint"][copies[x]] for x in ("turns", "kept", "moves"))
         self._still_pose = poser.read(still)
-        self._joints = posing.spelling_only(poser.joints, [*turning, *carried], moving)
-        self._joints["follows"][list(set(carried) - set(turning))] = False
-        self._columns = poser.joints["turns"][list(turning)].ravel()
+        self._joints = spelling_only(poser.joints, turning, moving)
+        self._joints["follows"] = np.isin(self._joints["row"], kept)
+        self._columns = poser.joints["turns"][kept].ravel()
         self.state = np.zeros(feet + len(self._columns))
         self._angles = self.state[feet:]
 
     def pose(self, source: Doubles) -> Doubles:
         """The next frames' pose, from that of the source."""
         pose = np.repeat(self._still_pose, len(source), axis=0)
-        self._follow(self.source.in_world(source), pose)
+        copy(self._copies, self._scale, self._leaders(self.source.in_world(source)), pose)
         return pose
 
     def spelled(self, pose: Doubles) -> Doubles:
         values, last = np.repeat(self._still, len(pose), axis=0), np.zeros(self._still.shape[1])
         last[self._columns] = self._angles
-        posing.spell(self._joints, pose, CONVERSION_TOLERANCE, last, values)
+        spell(self._joints, pose, CONVERSION_TOLERANCE, last, values)
         self._angles[:] = last[self._columns]
         return values
 
@@ -64,6 +83,23 @@ class Transfer:
         blocks = np.split(values, range(_BLOCK, len(values), _BLOCK))
         return np.vstack([self.spelled(self.pose(self.source.read(block))) for block in blocks])
 
-    def _follow(self, world: Doubles, pose: Doubles) -> None:
-        """Fill in `pose` from the source's joints in the `world`."""
-        raise NotImplementedError
+    def _leaders(self, world: Doubles) -> Doubles:
+        """The world pose of the leaders, from that of the source."""
+        return world
+
+
+@lean
+def copy(copies: NDArray[np.void], scale: float, world: Doubles, pose: Doubles) -> None:
+    for n in range(len(world)):
+        for row in copies:
+            joint, leader, above = row["joint"], row["leader"], row["above"]
+            place, turn = place_at(pose, n, joint), turn_at(pose, n, joint)
+            if row["turns"]:
+                back = inverse(product(turn_at(world, n, above[0]), quaternion(row["changes"][0])))
+                turn = product(back, product(turn_at(world, n, leader), quaternion(row["change"])))
+            if row["moves"]:
+                origin = place_at(world, n, above[1]) if above[1] >= 0 else ZERO
+                frame = product(turn_at(world, n, above[1]), quaternion(row["changes"][1]))
+                place = plus(place_at(world, n, leader), origin, -1.0)
+                place = plus(vector(row["growth"]), rotated(inverse(frame), place), scale)
+            put(pose, n, joint, place, turn)

@@ -8,7 +8,7 @@ Code that measures a recording takes the same as two arrays, with the joints fir
 (joints, frames, 3) and their rotation matrices (joints, frames, 3, 3).
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -88,9 +88,9 @@ def tabulate(rig: Rig, indices: Sequence[int] | None = None) -> Joints:
     return table
 
 
-def spelling_only(joints: Joints, turning: Collection[int], moving: Collection[int]) -> Joints:
+def spelling_only(joints: Joints, turning: Iterable[int], moving: Iterable[int]) -> Joints:
     """A table with which `spell` writes only some joints' angles, and some joints' positions."""
-    table, rows = joints.copy(), np.arange(len(joints))
+    table, rows = joints.copy(), joints["row"]
     table["turns"][~np.isin(rows, list(turning))] = NO_COLUMN
     table["moves"][~np.isin(rows, list(moving))] = NO_COLUMN
     return table
