@@ -1,12 +1,13 @@
 """How the library compiles its functions with Numba."""
 
+import gc
 import hashlib
 import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache
 from pathlib import Path
@@ -56,10 +57,23 @@ def lean_vectorised(function: _F) -> _F:
 def _compile(function: _F, **options: Any) -> _F:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
+    dispatcher.compile = _without_collecting()(dispatcher.compile)
     # With no folder to write to, or no source to read, each process compiles for itself.
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(function)  # What `cache=True` does, with Numba's own class.
     return cast(_F, dispatcher)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Looking for garbage among the compiler's many objects would take an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Cache(FunctionCache):
