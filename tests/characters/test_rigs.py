@@ -153,6 +153,14 @@ class TestPieces:
             played["DEF-hand.L"], places(onto(character, motions["walk"]))["DEF-hand.L"], atol=1e-3
         )
 
+    @pytest.mark.parametrize("wanted", ["ORG-spine.002", "ORG-spine.002.Xrotation"])
+    def test_the_channels_of_a_control_bone_can_be_read(self, wanted):
+        gltf = rigify("controls").animate("bow", (5, "rotation", [0, 1], about("x", [0, 50])))
+        assert not any("ORG" in channel for channel in read(gltf.glb()).channels)
+        clip = read(gltf.glb(), channels=[wanted])
+        bow = clip.values[[0, -1], clip.channels.index("ORG-spine.002.Xrotation")]
+        assert_allclose(bow, [0, 50], atol=1e-3)
+
     def test_a_control_bone_can_be_named_after_reading(self, motions):
         rehung = character_of(rigify("controls"), neck="DEF-spine.005")
         later = pickle.loads(pickle.dumps(rehung)).with_joint_map({"head": "ORG-spine.006"})

@@ -122,7 +122,12 @@ class Armature:
         states_roles = any(nodes[index].role for index in chosen)
         in_file = self.parents
         if source.rehang and not states_roles:
-            self.parents = rehung(self.parents, {i: self._bone(i) for i in chosen}, up)
+            body = rehung(in_file, {i: self._bone(i) for i in chosen}, up)
+            # A caller who asks for a channel of a control bone gets the file's own tree.
+            controls = {_joint_name(nodes[index].name) for index in chosen - body.keys()}
+            wanted = source.options.channels or ()
+            if not any({name, name.rpartition(".")[0]} & controls for name in wanted):
+                self.parents = body
         self.is_rehung = self.parents != in_file
         joints = _depth_first(self.parents)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.
