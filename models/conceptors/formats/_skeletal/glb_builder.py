@@ -151,19 +151,11 @@ def rigid(matrix: Doubles) -> Transform:
 def repacked(file: GltfFile) -> GlbBuilder:
     """All of a glTF file in one buffer, without meshopt compression. It changes `file.json`."""
     document, builder = file.document, GlbBuilder(file.json)
-    views = list(zip(document.buffer_views, file.json.get("bufferViews", []), strict=True))
-    # Where each buffer starts in the new one. Those that only stand in for compressed views go.
-    starts = {
-        index: builder.store([bytes(file.buffer(index))], document.buffers[index].byte_length)
-        for index in sorted({view.buffer for view, _ in views if view.extensions.packed is None})
-    }
-    for index, (view, raw) in enumerate(views):
-        if view.extensions.packed is None:
-            start = starts[view.buffer] + view.byte_offset
-        else:
-            start = builder.store([bytes(file.view(index))], view.byte_length)
-            _drop_meshopt(raw, "extensions")
-        raw["buffer"], raw["byteOffset"] = 0, start
+    file.source.check_bytes(sum(view.byte_length for view in document.buffer_views))
+    for index, raw in enumerate(file.json.get("bufferViews", [])):
+        data = bytes(file.view(index))
+        raw["buffer"], raw["byteOffset"] = 0, builder.store([data], len(data))
+        _drop_meshopt(raw, "extensions")
     _drop_meshopt(file.json, "extensionsUsed")
     _drop_meshopt(file.json, "extensionsRequired")
     for image, raw in zip(document.images, file.json.get("images", []), strict=True):

@@ -198,7 +198,7 @@ def is_gltf(source: Source) -> bool:
 
 class GltfFile:
     def __init__(self, source: Source) -> None:
-        self.name, self.source, self._folder = source.name, source, ""
+        self.source, self._folder = source, ""
         self._binary: memoryview | None = None
         self._buffers: dict[int, memoryview] = {}
         self._unpacked: dict[int, memoryview] = {}
@@ -215,7 +215,7 @@ class GltfFile:
         self.json: dict[str, Any] = self._parse(data)
         if isinstance(nodes := self.json.get("nodes"), list) and len(nodes) > _MOST_NODES:
             raise LimitError(
-                f'"{self.name}" has {len(nodes):,} nodes; the limit is {_MOST_NODES:,}. '
+                f'"{self.source.name}" has {len(nodes):,} nodes; the limit is {_MOST_NODES:,}. '
                 "Export the character without the scene around it."
             )
         try:
