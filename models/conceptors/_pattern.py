@@ -77,6 +77,15 @@ class Pattern:
         return len(self.values)
 
 
+def check_length(name: str, frames: int) -> None:
+    if frames < MIN_FRAMES:
+        count = "1 frame" if frames == 1 else f"{frames} frames"
+        raise PatternError(
+            f'"{name}" is too short: it has {count}, and a pattern needs at least {MIN_FRAMES}.',
+            subcode=NO_MOTION,
+        )
+
+
 def _table(name: str, values: Any) -> Doubles:
     try:
         if np.iscomplexobj(values):
@@ -89,12 +98,7 @@ def _table(name: str, values: Any) -> Doubles:
         table = table[:, None]
     if table.ndim != 2:
         raise PatternError(f'"{name}" has shape {table.shape}; give one row of numbers a frame.')
-    if len(table) < MIN_FRAMES:
-        count = "1 frame" if len(table) == 1 else f"{len(table)} frames"
-        raise PatternError(
-            f'"{name}" is too short: it has {count}, and a pattern needs at least {MIN_FRAMES}.',
-            subcode=NO_MOTION,
-        )
+    check_length(name, len(table))
     if table.shape[1] == 0:
         raise PatternError(f'"{name}" has no channels: its rows are empty.')
     table.flags.writeable = False

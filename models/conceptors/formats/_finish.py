@@ -14,9 +14,9 @@ from conceptors._channels.detection import (
     types_of,
 )
 from conceptors._channels.rotations import Rotations
-from conceptors._errors import NO_MOTION, FormatError, PatternError
+from conceptors._errors import FormatError, PatternError
 from conceptors._memory.channel_types import ChannelType, checked_types, with_up
-from conceptors._pattern import LARGEST_VALUE, Pattern
+from conceptors._pattern import LARGEST_VALUE, Pattern, check_length
 from conceptors._resampling import resample, resampled_length, smooth
 from conceptors.formats._clock import find_clock
 from conceptors.formats._gaps import describe_gaps, drop_empty, fill_gaps
@@ -44,7 +44,7 @@ def finish_table(table: Table) -> Pattern:
     table.keep(_chosen(source, table.names) or [c for c in table.names if c not in bookkeeping])
     source.check_shape(*table.values.shape)
     _check_values(table)
-    _check_length(source, len(table.values))
+    check_length(source.name, len(table.values))
     drop_empty(table, chosen=options.channels is not None)
 
     known = _known_types(table)
@@ -69,7 +69,7 @@ def finish_table(table: Table) -> Pattern:
 def finish_clip(clip: RigMotion, source: Source) -> Pattern:
     """The same options for a skeleton's motion, which is filtered before channels are chosen."""
     rig, name, options = clip.rig, source.name, source.options
-    _check_length(source, len(clip.values))
+    check_length(name, len(clip.values))
     source.choose_take(1)
     if options.up_axis is not None:
         rig = rig.changed(up="xyz".index(options.up_axis), up_stated=True)
@@ -146,15 +146,6 @@ def _check_values(table: Table) -> None:
             f'"{table.source.name}" has {table.values[row, index]} on {table.where(row)}, in '
             f"{quoted(table.names[index])}. Values must be finite numbers, no larger than "
             f"{LARGEST_VALUE:g}; leave it empty or NaN to have it interpolated."
-        )
-
-
-def _check_length(source: Source, frames: int) -> None:
-    if frames < MIN_FRAMES:
-        raise PatternError(
-            f'"{source.name}" is too short: it has {counted(frames, "frame")}, and a pattern '
-            f"needs at least {MIN_FRAMES}.",
-            subcode=NO_MOTION,
         )
 
 

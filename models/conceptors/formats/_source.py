@@ -147,7 +147,7 @@ class Source:
         problem = f"holds several {noun}s" if wanted is None else f"has no {noun} {quoted(wanted)}"
         raise self.error(f"{problem}. Set variable to one of {listed(names, 30)}.")
 
-    def check_length(self, frames: int, channels: int, keys: int, *times: float) -> None:
+    def check_keys(self, frames: int, channels: int, keys: int, *times: float) -> None:
         """Refuse keys that stand for too many frames, before any is made. `times` bound them."""
         too_sparse = frames > _FREE_FRAMES + _FRAMES_PER_KEY * keys
         if too_sparse or 8 * frames * channels > room_for(self.size):

@@ -54,7 +54,7 @@ def read_trajectory(message: dict[str, Any], source: Source) -> Table:
     duration = float(times[-1] - times[0])
     if np.ptp(steps) > _EVEN * steps.mean() or count < MIN_FRAMES:
         frames = math.ceil(duration * max(_LEAST_RATE, 1 / np.median(steps)) - _EVEN) + 1
-        source.check_length(frames, len(joints), count, times[0], times[-1])
+        source.check_keys(frames, len(joints), count, times[0], times[-1])
         values = interpolated(times, values, np.linspace(times[0], times[-1], frames))
         source.warn(f"The {len(times):,} points are few or unevenly timed, and were resampled.")
     rate = float(f"{(len(values) - 1) / duration:.7g}")

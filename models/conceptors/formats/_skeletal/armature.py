@@ -113,21 +113,14 @@ class Armature:
         self._mirrors = {i: np.where(self.rest[i].scale[0] < 0, -1.0, 1.0) for i in self._order}
         self._at_rest = dict(self._walk(self.rest.__getitem__))
         self._check_finite(*(part for placed in self._at_rest.values() for part in placed))
-        # For each node that is a joint, its parent in the rig. That may not be the node's parent.
-        self.parents: Tree = {
+        in_file: Tree = {
             index: nodes[index].parent if nodes[index].parent in chosen else None
             for index in self._order
             if index in chosen
         }
         states_roles = any(nodes[index].role for index in chosen)
-        in_file = self.parents
-        if source.rehang and not states_roles:
-            body = rehung(in_file, {i: self._bone(i) for i in chosen}, up)
-            # A caller who asks for a channel of a control bone gets the file's own tree.
-            controls = {_joint_name(nodes[index].name) for index in chosen - body.keys()}
-            wanted = source.options.channels or ()
-            if not any({name, name.rpartition(".")[0]} & controls for name in wanted):
-                self.parents = body
+        # For each node that is a joint, its parent in the rig. That may not be the node's parent.
+        self.parents = self._rehung(in_file, up) if source.rehang and not states_roles else in_file
         self.is_rehung = self.parents != in_file
         joints = _depth_first(self.parents)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.
@@ -225,6 +218,13 @@ class Armature:
             if waiting[index]:
                 placed[index] = here
             yield index, here
+
+    def _rehung(self, tree: Tree, up: int) -> Tree:
+        """The body in one piece, unless the caller asks for a channel of a control bone."""
+        body = rehung(tree, {index: self._bone(index) for index in tree}, up)
+        controls = {_joint_name(self._nodes[index].name) for index in tree.keys() - body.keys()}
+        wanted = self.source.options.channels or ()
+        return tree if any({name, name.rpartition(".")[0]} & controls for name in wanted) else body
 
     def _bone(self, index: int) -> Bone:
         node, placed = self._nodes[index], self._at_rest[index]

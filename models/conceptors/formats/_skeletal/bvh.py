@@ -172,15 +172,8 @@ class _JointBlock:
 
 def _read_hierarchy(text: Text, source: Source) -> tuple[Rig, int]:
     """The joints, and the position after the word MOTION."""
-    parser, most = _Parser(text), 2 * source.limits.max_channels
-    while parser.step():
-        source.check_shape(0, parser.channel_count)
-        if len(parser.nodes) > most:
-            raise LimitError(f'"{source.name}" has over {most:,} joints. Export fewer.')
-    nodes = parser.nodes
-    if not parser.channel_count:
-        raise parser.error("no joint has CHANNELS, so the file holds no motion.", NO_MOTION)
-
+    parser = _Parser(text)
+    nodes = parser.read(source)
     names = UniqueNames(node.name for node in nodes)
     joints: list[dict[str, Any]] = []
     renamed = []
@@ -206,42 +199,49 @@ class _Parser:
     def __init__(self, text: Text) -> None:
         self._text = text
         self._open: list[int] = []
-        self.nodes: list[_JointBlock] = []
+        self._joints: list[_JointBlock] = []
         # Some tools and people put a title above the hierarchy.
         opening = _OPENING.search(text.body, 0, 65536)
         self.position = opening.start() if opening else 0
-        self.channel_count = self._line = self._counted = 0
+        self._channel_count = self._line = self._counted = 0
 
-    def error(self, cause: str, subcode: str | None = None) -> FormatError:
+    def read(self, source: Source) -> list[_JointBlock]:
+        """All joints, up to the word MOTION."""
+        most = 2 * source.limits.max_channels
+        while (word := self._word()).upper().rstrip(":") != "MOTION":
+            self._statement(word)
+            source.check_shape(0, self._channel_count)
+            if len(self._joints) > most:
+                raise LimitError(f'"{source.name}" has over {most:,} joints. Export fewer.')
+        if self._open:
+            name = self._joints[self._open[-1]].name or "End Site"
+            raise self._error(f'MOTION comes before the "}}" that closes {quoted(name)}.')
+        if not self._channel_count:
+            raise self._error("no joint has CHANNELS, so the file holds no motion.", NO_MOTION)
+        return self._joints
+
+    def _error(self, cause: str, subcode: str | None = None) -> FormatError:
         if len(self._text.body) < self.position + 20 and TRUNCATED not in cause:
             cause += f" {TRUNCATED}"
         return self._text.error(self._line_number(), cause, subcode)
 
-    def step(self) -> bool:
-        """Read a statement; False once it was MOTION."""
-        word = self._word()
+    def _statement(self, word: str) -> None:
         keyword = word.upper().rstrip(":")
-        if keyword == "MOTION":
-            if self._open:
-                name = self.nodes[self._open[-1]].name or "End Site"
-                raise self.error(f'MOTION comes before the "}}" that closes {quoted(name)}.')
-            return False
         if keyword in ("ROOT", "JOINT", "END", "ENDSITE"):
             self._begin(keyword)
-        elif keyword == "HIERARCHY" and not self.nodes:
+        elif keyword == "HIERARCHY" and not self._joints:
             pass
         elif keyword not in ("OFFSET", "CHANNELS", "}"):
             expected = "JOINT, End Site, OFFSET, CHANNELS or }" if self._open else "ROOT or MOTION"
-            raise self.error(f"found {quoted(word)}, not {expected}.")
+            raise self._error(f"found {quoted(word)}, not {expected}.")
         elif not self._open:
-            raise self.error(f'{quoted(word)} is outside every joint. Is there a "}}" too many?')
+            raise self._error(f'{quoted(word)} is outside every joint. Is there a "}}" too many?')
         elif keyword == "OFFSET":
-            self._offset(self.nodes[self._open[-1]])
+            self._offset(self._joints[self._open[-1]])
         elif keyword == "CHANNELS":
             self._channels(self._open[-1])
-        elif (node := self.nodes[self._open.pop()]).offset is None:
-            raise self.error(f"{quoted(node.name or 'End Site')} ends without an OFFSET.")
-        return True
+        elif (node := self._joints[self._open.pop()]).offset is None:
+            raise self._error(f"{quoted(node.name or 'End Site')} ends without an OFFSET.")
 
     def _line_number(self) -> int:
         self._line += self._text.body.count("\n", self._counted, self.position)
@@ -259,51 +259,53 @@ class _Parser:
                 return match[1]
             end = self._text.body.find("\n", self.position)
             self.position = len(self._text.body) if end < 0 else end
-        raise self.error(f"the file ends before its MOTION section. {TRUNCATED}")
+        raise self._error(f"the file ends before its MOTION section. {TRUNCATED}")
 
     def _begin(self, keyword: str) -> None:
         parent = self._open[-1] if self._open else None
         if keyword == "ROOT" and parent is not None:
-            raise self.error('a ROOT starts inside another joint. Is a "}" missing above?')
+            raise self._error('a ROOT starts inside another joint. Is a "}" missing above?')
         if keyword != "ROOT" and parent is None:
-            raise self.error(f'{keyword} is outside every ROOT. Is there a "}}" too many above?')
-        if parent is not None and self.nodes[parent].end_site:
-            raise self.error(f'{keyword} is inside an End Site. Is a "}}" missing above?')
+            raise self._error(f'{keyword} is outside every ROOT. Is there a "}}" too many above?')
+        if parent is not None and self._joints[parent].end_site:
+            raise self._error(f'{keyword} is inside an End Site. Is a "}}" missing above?')
         match = self._take(_NAME)
         end_site = keyword.startswith("END")
         name = "" if end_site or not match else match[0].replace("\t", " ").strip()
         if name and not is_joint_name(name, "bvh"):
-            raise self.error(f"the name {quoted(name)} has control characters. Remove them.")
+            raise self._error(f"the name {quoted(name)} has control characters. Remove them.")
         if (word := self._word()) != "{":
-            raise self.error(f'found {quoted(word)}, not the "{{" that opens {quoted(name)}.')
-        self._open.append(len(self.nodes))
-        self.nodes.append(_JointBlock(name, parent, end_site))
+            raise self._error(f'found {quoted(word)}, not the "{{" that opens {quoted(name)}.')
+        self._open.append(len(self._joints))
+        self._joints.append(_JointBlock(name, parent, end_site))
 
     def _offset(self, node: _JointBlock) -> None:
         match = self._take(_NUMBERS)
         words = split(match[0]) if match else []
         if node.offset is not None:
-            raise self.error('a joint has a second OFFSET. Is a "}" or a JOINT missing above?')
+            raise self._error('a joint has a second OFFSET. Is a "}" or a JOINT missing above?')
         if len(words) != 3:
-            raise self.error(f"OFFSET has {len(words)} numbers, and it needs 3.")
+            raise self._error(f"OFFSET has {len(words)} numbers, and it needs 3.")
         node.offset = self._text.numbers(self._line_number(), words)
 
     def _channels(self, index: int) -> None:
-        node, match = self.nodes[index], self._take(_CHANNELS)
+        node, match = self._joints[index], self._take(_CHANNELS)
         if match is None:
-            raise self.error("CHANNELS must be followed by their number and their names.")
+            raise self._error("CHANNELS must be followed by their number and their names.")
         words = match[2].replace(",", " ").split()
         if unknown := [word for word in words if word.lower() not in _KINDS]:
-            raise self.error(f"{quoted(unknown[0])} is none of {', '.join(BVH_CHANNELS)}.")
+            raise self._error(f"{quoted(unknown[0])} is none of {', '.join(BVH_CHANNELS)}.")
         kinds = [_KINDS[word.lower()] for word in words]
         if len(kinds) != int(match[1]):
-            raise self.error(f"CHANNELS says {match[1]}, but {len(kinds)} channel names follow.")
+            raise self._error(f"CHANNELS says {match[1]}, but {len(kinds)} channel names follow.")
         if len(set(kinds)) < len(kinds):
-            raise self.error("a channel is named twice. Export with three different axes.")
-        if node.channels is not None or (kinds and (node.end_site or index < len(self.nodes) - 1)):
-            raise self.error("CHANNELS belongs once in a joint, ahead of the joints in it.")
+            raise self._error("a channel is named twice. Export with three different axes.")
+        if node.channels is not None or (
+            kinds and (node.end_site or index < len(self._joints) - 1)
+        ):
+            raise self._error("CHANNELS belongs once in a joint, ahead of the joints in it.")
         node.channels = kinds
-        self.channel_count += len(kinds)
+        self._channel_count += len(kinds)
 
 
 def write_bvh(output: Output) -> Iterator[bytes]:

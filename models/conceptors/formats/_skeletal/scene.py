@@ -68,7 +68,7 @@ class Scene(ABC):
         animation = offered[self.source.choose(offered, "animation")]
         start, rate, frames, keys = timing = self._timing(animation)
         channels = len(self.armature.rig.channels)
-        self.source.check_length(frames, channels, keys, start, start + (frames - 1) / rate)
+        self.source.check_keys(frames, channels, keys, start, start + (frames - 1) / rate)
         return self._clip(animation, timing)
 
     @cached_property
