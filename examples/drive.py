@@ -10,8 +10,6 @@ and no mix is worked out here: any model that has a gait will do.
 import argparse
 import sys
 
-import numpy as np
-
 from conceptor_client import Client, ClientError, Model
 
 # Seconds, speed in leg lengths a second, and turn in degrees a second to the left.
@@ -27,22 +25,20 @@ def drive(model: Model) -> None:
 
     with model.live(move={"speed": 0}, output="positions") as run:
 
-        def watch(seconds: float, what: str) -> None:
-            """A game would draw these frames. The first three columns are the root's x, y and z."""
-            frames = []
-            while len(frames) < seconds * model.frame_rate:
-                frames.extend(next(run))
-            root = np.array(frames)[:, :3]
-            place = " ".join(f"{value:7.1f}" for value in root[-1])
+        def watch(start: int, seconds: float, what: str) -> None:
+            """Read up to so many seconds after `start`, the first frame that a steer changes."""
+            while run.position < start + seconds * model.frame_rate:
+                # A game would draw these frames. The first three columns are the root's x, y and z.
+                root = next(run)[-1, :3]
+            place = " ".join(f"{value:7.1f}" for value in root)
             print(f"{what:<28}{place}", flush=True)
 
         print(f"{'':<28}{'x':>7} {'y':>7} {'z':>7}")
         for seconds, speed, turn in COURSE:
-            run.steer(move={"speed": speed * leg, "turn": turn})
-            watch(seconds, f"speed {speed * leg:.3g}, turn {turn}")
+            start = run.steer(move={"speed": speed * leg, "turn": turn})
+            watch(start, seconds, f"speed {speed * leg:.3g}, turn {turn}")
         if one_shots:
-            run.steer(once=one_shots[0])
-            watch(ONE_SHOT_SECONDS, f"{one_shots[0]}, once")
+            watch(run.steer(once=one_shots[0]), ONE_SHOT_SECONDS, f"{one_shots[0]}, once")
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from conceptor_service.cli import app
+from conceptor_service.cli import app, figures
 from conceptors import formats
 from tests.client.signals import as_csv, circle
 from tests.motion.clips import written
@@ -123,6 +123,20 @@ def test_names_stay_text_in_tables_and_plots(conceptors, odd_model, tmp_path):
     for name in ("[bold]odd", ODD_NAME):
         conceptors("plot", name, "-o", tmp_path / "plot.svg")
         assert "$x^$" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_plot_lays_the_output_over_what_was_to_be_learned(conceptors, own_api, tmp_path):
+    angle = np.sin(np.linspace(0, 4 * np.pi, 200))
+    quaternions = np.column_stack([0 * angle, np.sin(angle), 0 * angle, np.cos(angle)])
+    quaternions[50:] *= -1
+    pattern = own_api.create_pattern("other sign", quaternions, channels=["qx", "qy", "qz", "qw"])
+    with pytest.warns(match="quaternions"):
+        model = own_api.train([pattern])
+    generated, recorded = figures.of_model(model, None, ["qw"]).axes[0].lines
+    np.testing.assert_allclose(generated.get_ydata(), recorded.get_ydata(), atol=0.02)
+    own_api.delete(pattern)
+    assert model.target("other sign") is None
+    conceptors("plot", model.id, "-o", tmp_path / "alone.svg")
 
 
 def test_a_files_name_cannot_command_the_terminal(conceptors, tmp_path):

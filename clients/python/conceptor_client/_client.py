@@ -31,6 +31,7 @@ class Model(ModelInfo):
     cancel = blocking(_lifecycle.cancel)
     save = blocking(_lifecycle.save)
     conceptor = blocking(_lifecycle.conceptor)
+    target = blocking(_lifecycle.target)
     skeleton = blocking(_lifecycle.skeleton)
     joint_map = blocking(_lifecycle.joint_map)
 
@@ -52,6 +53,7 @@ class AsyncModel(ModelInfo):
     cancel = _lifecycle.cancel
     save = _lifecycle.save
     conceptor = _lifecycle.conceptor
+    target = _lifecycle.target
     skeleton = _lifecycle.skeleton
     joint_map = _lifecycle.joint_map
 

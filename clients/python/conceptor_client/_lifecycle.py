@@ -136,6 +136,18 @@ async def conceptor(model: ModelInfo, pattern: str) -> Array:
     return np.array(data["values"], dtype=np.float64)
 
 
+async def target(model: ModelInfo, pattern: str, steps: int | None = None) -> Array | None:
+    """A pattern's recording as the model was asked to learn it, or None if it is not stored.
+
+    It has the model's rate and skeleton, and the numbers that a run with free feet should have.
+    """
+    import numpy as np
+
+    path, query = route("models", model.id, "target"), given(pattern=pattern, steps=steps)
+    body = await model._session.retrying(lambda: model._session.fetch("GET", path, params=query))
+    return np.array(json.loads(body)["values"], dtype=np.float64) if body else None
+
+
 async def skeleton(model: ModelInfo, character: Character | str | None = None) -> Skeleton:
     """The up axis and the joints, parents first, in the order of `output="positions"`.
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from conceptor_client import Client, Model, NotFoundError, Pattern
+from conceptor_client import Model, Pattern
 from conceptor_service.cli.connection import CommandError
 from conceptor_service.cli.terminal import plain, remark
 
@@ -52,9 +52,7 @@ def of_pattern(pattern: Pattern, values: Array, channels: Sequence[str] | None) 
     return figure
 
 
-def of_model(
-    api: Client, model: Model, names: Sequence[str] | None, channels: Sequence[str] | None
-) -> Figure:
+def of_model(model: Model, names: Sequence[str] | None, channels: Sequence[str] | None) -> Figure:
     """A row for each pattern, generated over recorded, and below them the conceptors."""
     assert model.report is not None
     reports = {report["name"]: report for report in model.report["patterns"]}
@@ -70,7 +68,7 @@ def of_model(
     figure.suptitle(f"{_label(model.name)}: generated over recorded (grey)", fontweight="bold")
     above, below = figure.subfigures(2, height_ratios=heights, squeeze=False)[:, 0]
     for row, name in zip(above.subplots(len(names), columns, squeeze=False), names, strict=True):
-        _compare(row, api, model, reports[name], channels)
+        _compare(row, model, reports[name], channels)
     above.supxlabel("seconds" if model.frame_rate else "frames", fontsize=9)
     axes = below.subplots()
     weights = np.array([model.conceptor(name) for name in names])
@@ -83,51 +81,26 @@ def of_model(
 
 
 def _compare(
-    row: Sequence[Axes],
-    api: Client,
-    model: Model,
-    report: Mapping[str, Any],
-    channels: Sequence[str] | None,
+    row: Sequence[Axes], model: Model, report: Mapping[str, Any], channels: Sequence[str] | None
 ) -> None:
-    name, rate = report["name"], model.frame_rate or 1
-    frames = report["frames"]
-    if report["nature"] == "stationary":
-        frames = min(frames, _STATIONARY_FRAMES)
-    elif report["nature"] == "cycle":
+    name, frames = report["name"], report["frames"]
+    if report["nature"] == "cycle" and report["period"]:
         frames = min(frames, round(_TURNS * report["period"]))
-    generated = model.generate(name, frames)
-    time = (report["first_frame"] + np.arange(frames)) / rate
-    recorded = _recording(api, model, report.get("take") or name, time)
+    elif report["nature"] != "clip":
+        frames = min(frames, _STATIONARY_FRAMES)
+    # The report judges the network itself, and planting would move the legs off the recording.
+    generated = model.generate(name, frames, feet="free" if model.has_skeleton else None)
+    recorded = model.target(name, frames)
+    time = (report["first_frame"] + np.arange(frames)) / (model.frame_rate or 1)
     channels = channels or _liveliest(model.channels, generated, len(row), model.has_skeleton)
     for axes, channel in zip(row, channels, strict=True):
-        curve = generated[:, model.channels.index(channel)]
-        if channel in recorded:
-            truth = recorded[channel]
-            if model.has_skeleton and _is_angle(channel):
-                truth = truth + 360 * np.round((curve[0] - truth[0]) / 360)
-            axes.plot(time, truth, color=_RECORDED, linewidth=4)
-        axes.plot(time, curve, color=_LINE, linewidth=1)
+        column = model.channels.index(channel)
+        if recorded is not None:
+            axes.plot(time[: len(recorded)], recorded[:, column], color=_RECORDED, linewidth=4)
+        axes.plot(time, generated[:, column], color=_LINE, linewidth=1)
         axes.set_title(_label(channel))
     verdict = "meets tolerance" if report["meets_tolerance"] else "misses tolerance"
     row[0].set_ylabel(f"{_label(name, 18)}\n{verdict}")
-
-
-def _recording(api: Client, model: Model, name: str, time: Array) -> dict[str, Array]:
-    """The recorded channels at these times; none if the model is without its patterns."""
-    id = model.pattern_ids[model.patterns.index(name)]
-    if id is None:
-        return {}
-    try:
-        pattern, values = api.pattern(id), api.values(id)
-    except NotFoundError:
-        return {}
-    clock = np.arange(len(values)) / (pattern.frame_rate or model.frame_rate or 1)
-    curves = {}
-    for channel, curve in zip(pattern.channels, values.T, strict=True):
-        # The model's angles are continuous, where a file's may wrap.
-        wraps = pattern.has_skeleton and _is_angle(channel)
-        curves[channel] = np.interp(time, clock, np.unwrap(curve, period=360) if wraps else curve)
-    return curves
 
 
 def _liveliest(channels: Sequence[str], values: Array, count: int, skeletal: bool) -> list[str]:
@@ -135,13 +108,10 @@ def _liveliest(channels: Sequence[str], values: Array, count: int, skeletal: boo
     spread = values.std(axis=0)
     if skeletal and len(values) > 1:
         steady = np.abs(np.diff(values, axis=0)).max(axis=0) < 30
-        telling = steady & (np.ptp(values, axis=0) < 170) & [_is_angle(c) for c in channels]
+        angles = [name.lower().endswith(("rotation", ".rx", ".ry", ".rz")) for name in channels]
+        telling = steady & (np.ptp(values, axis=0) < 170) & angles
         spread = np.where(telling, spread, -1)
     return [channels[i] for i in sorted(np.argsort(-spread, kind="stable")[:count])]
-
-
-def _is_angle(channel: str) -> bool:
-    return channel.lower().endswith(("rotation", ".rx", ".ry", ".rz"))
 
 
 def _label(text: str, most: int = 48) -> str:

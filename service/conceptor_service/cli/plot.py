@@ -51,6 +51,6 @@ def plot(
             if isinstance(item, Pattern):
                 figure = figures.of_pattern(item, api.values(item), channel)
             else:
-                figure = figures.of_model(api, item, pattern, channel)
+                figure = figures.of_model(item, pattern, channel)
             figure.savefig(out)
         terminal.remark(f"Wrote {out}.")
