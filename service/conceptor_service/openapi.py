@@ -17,15 +17,14 @@ from pydantic_core.core_schema import WithDefaultSchema
 from conceptor_service import VERSION
 from conceptor_service.errors import PROBLEM_TYPES, ServiceError
 from conceptor_service.routes import characters, live, models, operations, patterns, playback
-from conceptor_service.routes.common import reference
+from conceptor_service.routes.common import REFERENCED, reference
 from conceptor_service.routes.studio import serve_studio
 from conceptor_service.schemas.base import Problem
-from conceptor_service.schemas.characters import Bake, CharacterPage, CharacterUpload
-from conceptor_service.schemas.models import ModelPage, ModelUpload, NewModel, SkeletonInfo
-from conceptor_service.schemas.patterns import FileUpload, NewPattern, PatternPage, PatternUpload
-from conceptor_service.schemas.playback import Generate, LiveMessage, Morph, Sequence
-from conceptor_service.schemas.recognition import Recognition, Recognize
-from conceptor_service.schemas.records import Record, Trajectory
+from conceptor_service.schemas.characters import CharacterPage, CharacterUpload
+from conceptor_service.schemas.models import ModelPage, ModelUpload, SkeletonInfo
+from conceptor_service.schemas.patterns import PatternPage, PatternUpload
+from conceptor_service.schemas.playback import LiveMessage
+from conceptor_service.schemas.recognition import Recognition
 from conceptor_service.web.access import DOCS_ASSETS, OPEN_PATHS, only_reads
 from conceptor_service.web.problems import MEDIA_TYPE
 
@@ -45,12 +44,7 @@ _TAGS = [
     {"name": "operations", "description": "For probes and monitoring."},
 ]
 
-# Those that no handler's signature mentions, since the handlers read or write them by themselves.
-_UNMENTIONED = (
-    *(NewPattern, PatternUpload, NewModel, ModelUpload, Generate, Morph, Sequence, LiveMessage),
-    *(Bake, CharacterUpload, FileUpload, Recognize, Record, Trajectory, Problem),
-)
-# Those whose examples hold a null, which FastAPI would drop.
+# The schemas whose examples hold a null, which FastAPI would drop.
 _WITH_NULLS = (CharacterPage, ModelPage, PatternPage, Recognition, SkeletonInfo)
 
 
@@ -125,8 +119,9 @@ def _describe(app: FastAPI) -> dict[str, Any]:
 
 
 def _complete(found: dict[str, Any]) -> dict[str, Any]:
+    ours: list[Any] = [*REFERENCED.values(), LiveMessage, Problem, *_WITH_NULLS]
     _, described = models_json_schema(
-        [(schema, "validation") for schema in (*_UNMENTIONED, *_WITH_NULLS)],
+        [(schema, "validation") for schema in ours],
         ref_template="#/components/schemas/{model}",
         schema_generator=_WithoutNullDefaults,
     )

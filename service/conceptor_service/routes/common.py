@@ -37,10 +37,13 @@ IdempotencyKey = Annotated[
     ),
 ]
 
+# The schemas that handlers read or write by themselves, which FastAPI therefore does not see.
+REFERENCED: dict[str, type[BaseModel]] = {}
 LOADING_ERRORS = ("model_not_ready", "newer_format", "damaged_file")
 
 
 def reference(schema: type[BaseModel]) -> dict[str, Any]:
+    REFERENCED[schema.__name__] = schema
     return {"$ref": f"#/components/schemas/{schema.__name__}"}
 
 

@@ -98,14 +98,9 @@ class Problem(Schema):
 
     @classmethod
     def of(cls, error: ServiceError) -> "Problem":
-        return cls(
-            type=f"urn:conceptors:problem:{error.code}",
-            title=error.title,
-            status=error.status,
-            code=error.code,
-            subcode=error.subcode,
-            detail=error.detail.encode(errors="replace").decode(),
-        )
+        detail = error.detail.encode(errors="replace").decode()
+        own = {"type": f"urn:conceptors:problem:{error.code}", "detail": detail}
+        return cls.model_validate(vars(error) | own)
 
 
 def invalid_request(errors: list[ErrorDetails] | ValidationError) -> ServiceError:

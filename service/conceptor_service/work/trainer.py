@@ -3,8 +3,6 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -80,17 +78,15 @@ class Trainer:
         while not self._stopping.is_set():
             self._work.clear()
             try:
-                with self._next_claim() as claim:
-                    if claim is None:
-                        self._work.wait(POLL_SECONDS)
-                    else:
-                        self._run_claimed(claim)
+                if claim := self._next_claim():
+                    self._run_claimed(claim)
+                else:
+                    self._work.wait(POLL_SECONDS)
             except Exception as error:  # The lease will lapse, and the training will run again.
                 log.warning("The queue cannot be served: %s", error)
                 self._stopping.wait(BACK_OFF_SECONDS)
 
-    @contextmanager
-    def _next_claim(self) -> Iterator[Claim | None]:
+    def _next_claim(self) -> Claim | None:
         with self._claiming:
             running = list(self._running)
             is_reserved = any(other.interruptions >= ALONE_AFTER for other in running)
@@ -98,17 +94,16 @@ class Trainer:
             claim = self._queue.claim(is_busy=bool(running)) if may_claim else None
             if claim:
                 self._running.append(claim)
-        try:
-            yield claim
-        finally:
-            if claim:
-                self._running.remove(claim)
+        return claim
 
     def _run_claimed(self, claim: Claim) -> None:
         log.info("training started", extra={"fields": {"model": claim.id}})
         began = time.monotonic()
-        with self._store.changing(claim.id):
-            outcome = self._attempt(claim)
+        try:
+            with self._store.changing(claim.id):
+                outcome = self._attempt(claim)
+        finally:
+            self._running.remove(claim)
         seconds = time.monotonic() - began
         self._metrics.trainings.labels(outcome).observe(seconds)
         fields = {"model": claim.id, "outcome": outcome, "seconds": round(seconds, 2)}
