@@ -122,7 +122,7 @@ def _typed(
 
 
 def _chosen(source: Source, names: Sequence[str]) -> list[str]:
-    """Those of the `names` that the option `channels` asks for. None if it is not given."""
+    """Those of the `names` that the option `channels` asks for, if it is given."""
     known = set(names)
     chosen: dict[str, None] = {}
     for want in dict.fromkeys(source.options.channels or ()):

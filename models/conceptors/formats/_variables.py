@@ -198,9 +198,9 @@ def _side_by_side(variables: Variables, parts: Variables, source: Source) -> Tab
                 f"{quoted(next(iter(parts)))} has {len(tables[0].values):,}. Arrays that are read "
                 "together need one length. If each row is a channel, set frame_axis to 1."
             )
-        own = _channel_names(table, variables, key, []) or [
-            c.removeprefix("c") for c in table.names
-        ]
+        # A list of names that does not fit this array may be meant for another, so none warns.
+        named = _channel_names(table, variables, key, warnings=[])
+        own = named or [column.removeprefix("c") for column in table.names]
         table.names = [key] if len(own) == 1 else [f"{key}.{column}" for column in own]
         tables.append(table)
         source.check_shape(len(table.values), sum(len(each.names) for each in tables))

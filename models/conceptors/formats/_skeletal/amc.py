@@ -85,7 +85,7 @@ def read_amc(source: Source) -> RigMotion:
     else:
         rig = _as_used(text, frames, read_asf(asf, source), source)
     clip = make_clip(source, rig, values, frames.frame_rate or USUAL_RATE)
-    if len(clip.values) < MIN_FRAMES:  # It is refused later.
+    if len(clip.values) < MIN_FRAMES:  # `finish_clip` refuses it as too short.
         return clip
     return _evened(clip, np.frombuffer(frames.numbers)[-len(clip.values) :], source)
 

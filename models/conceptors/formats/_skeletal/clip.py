@@ -20,7 +20,7 @@ from conceptors.motion._rig.joints import Rig
 
 def make_clip(source: Source, rig: Rig, values: Doubles, frame_rate: float | None) -> RigMotion:
     """`values` (frames, channels) may hold NaN, and are changed in place."""
-    if len(values) < MIN_FRAMES:  # It is refused later.
+    if len(values) < MIN_FRAMES:  # `finish_clip` refuses it as too short.
         return RigMotion(rig, values, frame_rate)
     _fill_gaps(source, rig, values)
     if starts_with_added_pose(rig, values):

@@ -60,7 +60,7 @@ class FbxScene(Scene):
         super().__init__(source, _KIND, nodes, [bound] if bound else [], up, takes)
 
     def _timing(self, animation: int) -> Timing:
-        """Of the part of the take that has keys."""
+        """Only the part of the take that has keys is read."""
         take = self._scene["takes"][animation]
         keyed = [span for node, span in take["keyed"].items() if int(node) in self.armature.rest]
         first, last, (begin, end) = np.min(keyed), np.max(keyed), take["span"]

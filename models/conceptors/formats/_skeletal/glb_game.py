@@ -41,6 +41,7 @@ class GameFile:
     ) -> None:
         self._rig, self._unit = rig, unit
         heights = sample[0][:, :, 1].mean(axis=1)
+        # The joints that mark the floor, which keep their rest pose on the root bone.
         self._grounded = [j for j in above(rig, hips)[:-1] if heights[j] < _LOW * heights[hips]]
         if character and (glb := glb_of(character)):
             scene, space = opened(glb, character), in_metres(unit, rig.up)

@@ -109,7 +109,7 @@ def is_smpl(source: Source) -> bool:
 def read_smpl(source: Source) -> RigMotion:
     arrays, name = _arrays(source), source.name
     model, nodes, turns = _pose(source, arrays)
-    if (frames := len(turns[0])) < MIN_FRAMES:  # It is refused later.
+    if (frames := len(turns[0])) < MIN_FRAMES:  # `finish_clip` refuses it as too short.
         return RigMotion(Armature(source, nodes, [{}], 1).rig, np.zeros((frames, 1)), None)
     if key := next((key for key in _TRAVEL_KEYS if key in arrays), None):
         travel = _numbers(name, key, arrays[key], (frames, 3)) + _PELVIS[model]

@@ -1,1 +1,1 @@
-"""Text tables and spreadsheets, and the clocks and gaps that every table may have."""
+"""Text tables and spreadsheets."""
