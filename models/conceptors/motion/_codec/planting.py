@@ -21,10 +21,10 @@ from conceptors._rotations import (
     plus,
     product,
     quaternion,
-    reordered,
     rotated,
     unit_vector,
     vector,
+    versor,
 )
 from conceptors.motion._codec.plan import STEP_X, STEP_Y, MotionPlan
 from conceptors.motion._rig import posing
@@ -168,11 +168,13 @@ def _turn(joint: Any, row: int, turn: Quaternion, world: Doubles, pose: Doubles,
     parent = turn_at(world, 0, joint["parent"])
     local = product(product(inverse(parent), product(turn, parent)), turn_at(pose, n, row))
     if joint["turns"][1] == NO_COLUMN:
-        i, j, k = joint["axes"][0], joint["axes"][1], joint["axes"][2]
-        m, sign = reordered(unframed(joint, local), i, j), 1.0 if (j - i) % 3 == 1 else -1.0
-        first = math.atan2(-sign * m[1][2], m[2][2]) * (joint["turns"][0] != NO_COLUMN)
-        last = math.atan2(-sign * m[0][1], m[0][0]) * (joint["turns"][2] != NO_COLUMN)
-        local = product(about(unit_vector(i), first), about(unit_vector(k), last))
+        # The part of a quaternion along an axis, with its w, is its twist about that axis.
+        spelled, local = unframed(joint, local), UNTURNED
+        for k in range(3):
+            if joint["turns"][k] != NO_COLUMN:
+                x, y, z = unit_vector(joint["axes"][k])
+                twist = versor(x * spelled[0], y * spelled[1], z * spelled[2], spelled[3])
+                local = product(local, twist)
         local = product(product(quaternion(joint["before"]), local), quaternion(joint["after"]))
     put(pose, n, row, place_at(pose, n, row), local)
 
