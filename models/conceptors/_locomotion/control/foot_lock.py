@@ -46,10 +46,10 @@ _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35
 _STEP_HEIGHT = 0.05
 # Any body steps at this offset, and no offset grows beyond the second.
 _OVERSTRETCHED, _LARGEST_OFFSET = 0.45, 0.7
-# These times suit a human step. A running animal swings a leg in half that time or less, so
-# the lock would still hold a paw that is well into its swing, and the paw would land too far behind
-# to be held. So on more than two legs the lock's clock runs faster in proportion to the speed,
-# from that of a brisk walk (in leg lengths a second) on, and by at most this factor.
+# These times suit a human step. A running animal swings a leg in half that time or less, so the
+# lock would still hold a paw that is well into its swing, and the paw would land too far behind to
+# be held. So on more than two legs the lock's clock runs faster in proportion to the speed, from
+# that of a brisk walk (in leg lengths a second) on, and by at most this factor.
 _BRISK_WALK, _MOST_HASTE = 2.0, 4.0
 
 # A foot that follows another leaves out this share of any slip that is slower than the body.
@@ -97,7 +97,10 @@ class Placing(NamedTuple):
 def _hold(
     offset: complex, kept: float, grip: float, ankle: complex, toe: complex, on_heel: float
 ) -> complex:
-    """What is kept of an offset, less the slide of the point that the foot pivots on."""
+    """The share of an offset that is `kept`, less the slide of the point that the foot pivots on.
+
+    The `ankle` and the `toe` have slid by so much. The pivot is the ankle if `on_heel` is 1.
+    """
     return kept * offset - grip * (toe + on_heel * (ankle - toe))
 
 

@@ -9,17 +9,16 @@ from numpy.typing import NDArray
 from conceptors._arrays import Doubles
 from conceptors._compiled import lean
 from conceptors._rotations import (
+    about,
+    arc,
     as_rotation_vector,
-    cross3,
-    dot3,
-    from_rotation_vector,
     inverse,
-    plus,
     product,
     quaternion,
     rotated,
     size3,
     store,
+    unit3,
     unit_vector,
 )
 from conceptors.motion._codec.decoding import Decoder
@@ -74,13 +73,12 @@ def _correct(
             upright = inverse(product(turn_at(world, own, joint["parent"]), before))
             leaning = inverse(product(turn_at(world, n, joint["parent"]), before))
             was, now = rotated(upright, unit_vector(up)), rotated(leaning, unit_vector(up))
-            axis = cross3(was, now)
-            sine = size3(axis)
-            angle = math.atan2(sine, dot3(was, now))
+            lean = as_rotation_vector(arc(was, now))
             # Towards upside down the axis is lost, so the correction fades there.
-            angle = min(angle, math.pi - angle, _MOST_CORRECTION)
-            correction = from_rotation_vector(plus(ZERO, axis, angle / max(sine, 1e-12)))
-            turn = product(correction, unframed(joint, turn_at(pose, own, limb["row"])))
+            angle = min(size3(lean), math.pi - size3(lean), _MOST_CORRECTION)
+            turn = product(
+                about(unit3(lean), angle), unframed(joint, turn_at(pose, own, limb["row"]))
+            )
             turn = product(turn, inverse(quaternion(limb["centre"])))
             # The channels are those of `encoding.ball_channels`.
             channels, width = layered[n, limb["slot"] :], limb["width"]

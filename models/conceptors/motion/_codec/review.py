@@ -7,8 +7,8 @@ from conceptors._locomotion.analysis.contacts import marker_floors, velocity
 from conceptors._memory.codec import Measurement, PlayedLoop
 from conceptors.motion._codec.encoding import encode, marker_positions
 from conceptors.motion._codec.plan import MotionPlan
-from conceptors.motion._rig import posing
-from conceptors.motion._rig.conventions import clear_up_axis
+from conceptors.motion._rig.conventions import clear_up_axis, up_evidence
+from conceptors.motion._rig.posing import positions_of
 
 # A marker touches if it stays this near its floor for so many seconds on either side. Its speed
 # has no say, since that would excuse sliding.
@@ -22,9 +22,9 @@ _MORE_SKATE, _MORE_PENETRATION, _DRIFT, _UNSEEN_SKATE = 0.1, 0.02, 0.1, 0.3
 def review(plan: MotionPlan, loop: PlayedLoop) -> dict[str, Measurement]:
     recording, whole, seam, down, later = loop
     # A model with the wrong up axis keeps its own height well, so the recording is asked.
-    up = clear_up_axis(plan.rig, recording)
+    up = clear_up_axis(up_evidence(plan.rig, recording), plan.rig.up)
     recorded, played = (
-        posing.positions_of(plan.rig, values, [plan.hips])[:, 0, plan.rig.up if up is None else up]
+        positions_of(plan.rig, values, [plan.hips])[:, 0, up]
         for values in (recording, np.vstack([seam, later]))
     )
     drift = max(played.max() - recorded.max(), recorded.min() - played.min(), 0) / plan.leg_length

@@ -152,22 +152,15 @@ def _by_skeleton(rigs: Sequence[Rig]) -> list[list[int]]:
 
 def _up_axis(clips: Sequence[Recording], rigs: Sequence[Rig], warnings: list[str]) -> int:
     """Stated axes decide. Any other is judged anew, since an earlier release may have erred."""
-    if stated := Counter(rig.up for rig in rigs if rig.up_stated):
-        up, in_doubt = stated.most_common(1)[0][0], False
-    else:
-        evidence = [up_evidence(rig, clip.values) for clip, rig in zip(clips, rigs, strict=True)]
-        up, in_doubt = judge_up_axis(evidence)
+    evidence = [up_evidence(rig, clip.values) for clip, rig in zip(clips, rigs, strict=True)]
+    stated = Counter(rig.up for rig in rigs if rig.up_stated)
+    up, in_doubt = (stated.most_common(1)[0][0], False) if stated else judge_up_axis(evidence)
     if in_doubt and rigs[0].family != "bare":
         warnings.append(doubt_about_up(clips[0].name, up))
-    for clip, rig in zip(clips, rigs, strict=True):
-        own = (
-            rig.up
-            if rig.up_stated
-            else clear_up_axis(rig.model_copy(update={"up": up}), clip.values)
-        )
-        if own not in (None, up):
+    for clip, rig, cues in zip(clips, rigs, evidence, strict=True):
+        if (own := rig.up if rig.up_stated else clear_up_axis(cues, up)) != up:
             warnings.append(
-                f'"{clip.name}" seems to have {"xyz"[own or 0]} up, but the model has {"xyz"[up]} '
+                f'"{clip.name}" seems to have {"xyz"[own]} up, but the model has {"xyz"[up]} '
                 "up, so its loops may leave the floor. Export the clips with one up axis."
             )
     return up

@@ -50,9 +50,7 @@ class Character:
     @cached_property
     def skeleton(self) -> Skeleton:
         """Its joints, with the channels that another humanoid's motion takes on it."""
-        if self._named.lack(self._roles):
-            return Skeleton(self._named.rig)
-        return Skeleton(rig_for(Body(self._named.sample, self._roles)))
+        return Skeleton(rig_for(self._body) if self._body else self._named.rig)
 
     @property
     def joint_map(self) -> dict[str, str]:
@@ -62,11 +60,9 @@ class Character:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What its reader changed or left out, and what will go wrong when it takes motion."""
-        if not (lack := self._named.lack(self._roles)):
-            return (
-                *self._remarks,
-                *faults(Body(self._named.sample, self._roles), self._named.skin),
-            )
+        if self._body:
+            return *self._remarks, *faults(self._body, self._named.skin)
+        lack = self._named.lack(self._roles)
         return (
             *self._remarks,
             f"This is not a whole humanoid: {lack}. It takes only the motion of its own skeleton, "
@@ -110,6 +106,11 @@ class Character:
     def _roles(self) -> Roles:
         return self._named.finder.roles(overridden(self._named, self._overrides))
 
+    @cached_property
+    def _body(self) -> Body | None:
+        """None unless it is a whole humanoid."""
+        return None if self._named.lack(self._roles) else Body(self._named.sample, self._roles)
+
 
 def is_rehung(character: Character) -> bool:
     return character._read_with_controls is not None
@@ -118,9 +119,8 @@ def is_rehung(character: Character) -> bool:
 def floor_bones(character: Character, rig: Rig) -> list[int]:
     """The helper bones that go along the floor below the hips, in frames of `rig` on it."""
     # Motion of its own skeleton has other channels, and moves those bones itself.
-    if character._named.lack(character._roles) or rig.channels != character.skeleton.channels:
+    if not (body := character._body) or rig.channels != character.skeleton.channels:
         return []
-    body = Body(character._named.sample, character._roles)
     return [joint for joint, hook in helper_bones(body).items() if hook == body.carrier]
 
 

@@ -44,9 +44,9 @@ _LEAST_TILT, _FREE_TILT = 0.3, 0.7
 _LEAN = 0.4
 # The pelvis follows this share of the feet's shifts. All of it would make its pace uneven.
 _FOLLOW = 0.5
-# The say that goes to leaving the pelvis at its height, where a standing foot's say is 1.
+# The weight of leaving the pelvis at its height, where that of a standing leg's length is 1.
 _INERTIA = 0.05
-# A leg gives up at most this share of its slack, since a knee snaps as it comes straight.
+# A leg stretches by at most this share of what it could, since a knee snaps as it comes straight.
 _STRETCH = 0.8
 # Above this height a foot hangs from its leg. It may then sink, but no lower than the next.
 _AIRBORNE, _CLEAR = 0.15, 0.08
@@ -73,6 +73,8 @@ STATE_SIZE = 6 * 2 * 2 + 1
 
 
 class Standing(NamedTuple):
+    """What it takes to stand the source's poses on the target's legs."""
+
     legs: NDArray[np.void]
     waist: Indices  # the turns of the pelvis and of the hips
     left: Vector  # in the pose of reference
@@ -177,19 +179,19 @@ def _pelvis_rise(
     standing: Standing, soles: NDArray[np.void], placed: Doubles, shift: Vector
 ) -> float:
     """The least squares rise that leaves each standing leg as long as it was, within its reach."""
-    wanted, says, lowering = 0.0, _INERTIA, 0.0
+    wanted, weights, lowering = 0.0, _INERTIA, 0.0
     for side in range(2):
         reach, steep, span, _ = _reach(standing.legs[side], soles[side], placed, shift)
-        say = 1 / (1 + (soles[side]["clearance"] / STANDING) ** 2)
-        wanted += say * steep * (span - size3(reach))
-        says += say * steep * steep
+        weight = 1 / (1 + (soles[side]["clearance"] / STANDING) ** 2)
+        wanted += weight * steep * (span - size3(reach))
+        weights += weight * steep * steep
     # Lowering the pelvis again helps a leg that points down, and not one that lies or kicks.
     for side in range(2):
         reach, steep, _, longest = _reach(standing.legs[side], soles[side], placed, shift)
         highest = math.sqrt(max(longest**2 - reach[0] ** 2 - reach[2] ** 2, 0.0)) - reach[1]
         helps = fading(soles[side]["clearance"], _AIRBORNE) * min(max(4 * steep - 2, 0.0), 1.0)
-        lowering = max(lowering, helps * (wanted / says - highest))
-    return wanted / says - lowering
+        lowering = max(lowering, helps * (wanted / weights - highest))
+    return wanted / weights - lowering
 
 
 @inlined

@@ -11,7 +11,7 @@ from conceptors._rotations import across, dot, length, unit
 from conceptors.motion._retarget.limbs import ARM, LEG, LimbFinder, Pair
 from conceptors.motion._retarget.names import FINGERS, SIDES, meaning
 from conceptors.motion._retarget.sample import UP, RigSample
-from conceptors.motion._rig.joints import lineage, meeting
+from conceptors.motion._rig.joints import children_of, lineage, meeting
 
 Roles = dict[str, int]
 
@@ -43,10 +43,7 @@ class RoleFinder:
         self._sample, self._joints, self._skin = sample, sample.rig.joints, skin
         limbs = LimbFinder(sample)
         self._names, self._parents = limbs.names, limbs.parents
-        self._children: list[list[int]] = [[] for _ in self._joints]
-        for joint, parent in enumerate(self._parents):
-            if parent is not None:
-                self._children[parent].append(joint)
+        self._children = children_of(self._parents)
         self._rest = sample.assembled(sample.rest_turns())[0][:, None]
         legs, arms = limbs.find()
         self._size = next((pair.limbs[0].length for pair in (legs, arms) if pair), 1.0)

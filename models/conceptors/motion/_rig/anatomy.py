@@ -178,8 +178,4 @@ def find_lowest_limb(rig: Rig, values: Doubles) -> tuple[int, int]:
 
 
 def limb_length(rig: Rig, hips: int, foot: int) -> float:
-    length, index = 0.0, foot
-    while index != hips and (parent := rig.joints[index].parent) is not None:
-        length += math.hypot(*rig.joints[index].offset)
-        index = parent
-    return length
+    return sum(math.hypot(*rig.joints[index].offset) for index in above(rig, foot) if index > hips)

@@ -89,10 +89,9 @@ def doubt_about_up(name: str, up: int) -> str:
     )
 
 
-def clear_up_axis(rig: Rig, values: Doubles) -> int | None:
-    """The axis that a clip's motion clearly prefers to its rig's up axis, if there is one."""
-    cues = up_evidence(rig, values)
-    return int(np.argmax(cues)) if cues.max() - cues[rig.up] > _CLEAR else None
+def clear_up_axis(evidence: Doubles, up: int) -> int:
+    """The axis that a clip's `up_evidence` clearly prefers to `up`, or else `up`."""
+    return int(np.argmax(evidence)) if evidence.max() - evidence[up] > _CLEAR else up
 
 
 def up_evidence(rig: Rig, values: Doubles) -> Doubles:

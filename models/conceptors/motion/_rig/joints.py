@@ -150,11 +150,7 @@ class Rig(Record):
 
     @cached_property
     def children(self) -> list[list[int]]:
-        children: list[list[int]] = [[] for _ in self.joints]
-        for index, joint in enumerate(self.joints):
-            if joint.parent is not None:
-                children[joint.parent].append(index)
-        return children
+        return children_of(self.parents)
 
     @property
     def radians_per_unit(self) -> float:
@@ -199,12 +195,19 @@ def animated(joints: Iterable[Joint]) -> list[int]:
 
 
 def below(rig: Rig, top: int) -> list[int]:
-    """A joint and all that hang from it, parents first."""
-    found = {top: None}
-    for index, joint in enumerate(rig.joints[top:], top):
-        if joint.parent in found:
-            found[index] = None
-    return list(found)
+    """A joint and all that hang from it, which in depth-first order come right after it."""
+    last = top
+    while rig.children[last]:
+        last = rig.children[last][-1]
+    return list(range(top, last + 1))
+
+
+def children_of(parents: Sequence[int | None]) -> list[list[int]]:
+    children: list[list[int]] = [[] for _ in parents]
+    for joint, parent in enumerate(parents):
+        if parent is not None:
+            children[parent].append(joint)
+    return children
 
 
 def above(rig: Rig, index: int) -> list[int]:
