@@ -223,10 +223,16 @@ def cross3(a: Vector, b: Vector) -> Vector:
 
 @inlined
 def about(axis: Vector, angle: float) -> Quaternion:
-    """The turn about a unit axis.
+    """The turn about a unit axis."""
+    sine = np.sin(angle / 2)
+    return axis[0] * sine, axis[1] * sine, axis[2] * sine, np.cos(angle / 2)
 
-    `math.sin` would keep a loop from being vectorised, and forward kinematics would take several
-    times as long. These series are right to the last few bits.
+
+@inlined
+def about_by_series(axis: Vector, angle: float) -> Quaternion:
+    """As `about`, to the last few bits, for a loop that is to be vectorised.
+
+    A call of `sin` would prevent that, and forward kinematics would take several times as long.
     """
     turns = angle * (1 / math.tau)
     half, sine, cosine = math.pi * (turns - np.rint(turns)), _SINE[0], _COSINE[0]

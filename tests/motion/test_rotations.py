@@ -14,16 +14,16 @@ def apart(quaternions, expected):
     return (Rotation.from_quat(quaternions) * expected.inv()).magnitude()
 
 
-def test_a_turn_about_an_axis_is_right_to_rounding_over_many_circles():
+def test_a_turn_by_series_is_right_to_rounding_over_many_circles():
     axis, angles = np.array([2, -1, 2]) / 3, np.linspace(-20, 20, 4001)
-    quaternions = np.column_stack(rotations.about(tuple(axis), angles))
+    quaternions = np.column_stack(rotations.about_by_series(tuple(axis), angles))
     assert apart(quaternions, Rotation.from_rotvec(angles[:, None] * axis)).max() < 1e-14
     assert_allclose(np.linalg.norm(quaternions, axis=1), 1, rtol=1e-14)
 
 
 @pytest.mark.parametrize("angle", [1e17, -1e140])
 def test_an_angle_too_large_to_mean_anything_still_gives_a_rotation(angle):
-    assert np.linalg.norm(rotations.about((0.0, 1.0, 0.0), angle)) == pytest.approx(1)
+    assert np.linalg.norm(rotations.about_by_series((0.0, 1.0, 0.0), angle)) == pytest.approx(1)
 
 
 def test_a_mix_of_products_or_of_matrices_gives_the_mean_rotation():

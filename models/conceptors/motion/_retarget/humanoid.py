@@ -201,7 +201,8 @@ def _copies(
         kept = index in turning and not joint.end_site
         kinds = kept or index in helpers, kept, index in moving
         changes = [upright if row < 0 else UNTURNED for row in above]
-        copies.append((index, index, *kinds, above, changes, UNTURNED, ZERO))
+        if any(kinds):
+            copies.append((index, index, *kinds, above, changes, UNTURNED, ZERO))
     return np.array(copies, COPY)
 
 

@@ -65,12 +65,12 @@ class Transfer:
 
     def pose(self, source: Doubles) -> Doubles:
         """The next frames' pose, from that of the source."""
-        pose = np.repeat(self._still_pose, len(source), axis=0)
+        pose = self._still_pose.repeat(len(source), axis=0)
         copy(self._copies, self._scale, self._leaders(self.source.in_world(source)), pose)
         return pose
 
     def spelled(self, pose: Doubles) -> Doubles:
-        values, last = np.repeat(self._still, len(pose), axis=0), np.zeros(self._still.shape[1])
+        values, last = self._still.repeat(len(pose), axis=0), np.zeros(self._still.shape[1])
         last[self._columns] = self._angles
         spell(self._joints, pose, CONVERSION_TOLERANCE, last, values)
         self._angles[:] = last[self._columns]

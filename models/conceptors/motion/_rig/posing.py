@@ -22,6 +22,7 @@ from conceptors._rotations import (
     Quaternion,
     Vector,
     about,
+    about_by_series,
     dot3,
     from_quaternion,
     from_rotation_vector,
@@ -259,7 +260,7 @@ def _pose(
                             angles[n] = channels[n, turns] * joint["radians"]
                         for n in frames:
                             place, turn = _at(track, n)
-                            _set(track, n, place, product(turn, about(axis, angles[n])))
+                            _set(track, n, place, product(turn, about_by_series(axis, angles[n])))
                 if after[3] != 1:
                     for n in frames:
                         place, turn = _at(track, n)
