@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from conceptors import formats
 from tests.characters.baked import Baked
 from tests.characters.fbx_body import BLADE, BLADE_AREA, COLOR, bones, fbx_body
-from tests.characters.files import places, png, read, written, zipped
+from tests.characters.files import png, written, zipped
 
 
 def character(data):
@@ -67,17 +67,6 @@ def test_helper_bones_follow_their_limbs(walking):
         assert_allclose(world[file.number[helper]], world[file.number[limb]], atol=1e-4)
     below_the_hips = file.place("conceptor", "Hips") * [1, 0, 1]
     assert_allclose(file.place("conceptor", "ik_foot_root"), below_the_hips, atol=1e-4)
-
-
-def test_helper_bones_follow_in_bvh_too_however_the_frames_are_cut(motions):
-    body = character(fbx_body())
-    bvh = written(motions["walk"], "bvh", body)
-    at = places(read(bvh))
-    assert np.ptp(at["foot_l"][:, 2]) > 300
-    assert_allclose(at["ik_foot_l"], at["foot_l"], atol=1e-2)
-    assert_allclose(at["ik_hand_gun"], at["hand_r"], atol=1e-2)
-    assert_allclose(at["ik_foot_root"], at["Hips"] * [1, 0, 1], atol=1e-2)
-    assert written(motions["walk"], "bvh", body, chunk=7) == bvh
 
 
 def test_what_is_left_out_is_named_and_a_zip_brings_the_pictures():

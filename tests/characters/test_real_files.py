@@ -60,7 +60,7 @@ def test_both_performers_turn_on_each_character(file, turns, viewer, tmp_path):
     assert viewer.validate([glb])[0]["errors"] == []
     (played,) = viewer.play([(glb, "conceptor", np.arange(0, clip.frames, 9) / clip.frame_rate)])
     helpers = viewer.helper_bones(rig)
-    assert viewer.worst_error(result.skeleton, result.values[::9], played) < 0.001
+    assert viewer.worst_error(result.skeleton, result.values[::9], played, but=helpers) < 0.001
     body = np.array([played[joint] for joint in rig.joint_map.values()])
     for helper in helpers:  # Each keeps its distance from some joint of the body.
         assert np.ptp(np.linalg.norm(played[helper] - body, axis=2), axis=1).min() < 1e-4

@@ -42,11 +42,11 @@ def by_name(names, positions):
 
 
 def helper_bones(character):
-    """By their names."""
+    """By their names. GLB carries them along with the limbs, whereas BVH leaves them behind."""
     return [name for name in character.joints if re.search(r"IK|^ik_|^control-", name)]
 
 
-def worst_error(skeleton, values, played):
+def worst_error(skeleton, values, played, but=()):
     """The largest distance of a joint from where `played` has it, as a share of body height.
 
     The height is the joints' extent along the up axis, in the frame where that is largest.
@@ -56,6 +56,6 @@ def worst_error(skeleton, values, played):
     errors = [
         np.linalg.norm(ours[:, index] - played[joint["name"]], axis=1).max()
         for index, joint in enumerate(joints)
-        if joint["channels"]
+        if joint["channels"] and joint["name"] not in but
     ]
     return max(errors) / height

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from conceptors._arrays import Doubles
-from conceptors._rotations import TO_Y_UP, to_quaternion, turned
+from conceptors._rotations import to_quaternion, turned
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.glb_builder import in_metres, rigid, without_animations
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.glb_writer import Tracks, animate, opened
 from conceptors.formats._skeletal.gltf import GltfScene
-from conceptors.motion._retarget.character import Character, floor_bones, glb_of
-from conceptors.motion._rig.joints import Rig, UniqueNames, above, below
+from conceptors.formats._skeletal.helper_bones import HelperBones
+from conceptors.motion._retarget.character import Character, glb_of
+from conceptors.motion._rig.joints import Rig, UniqueNames, above
 from conceptors.motion._rig.posing import in_parents
 
 # Positions (joints, frames, 3) and rotations (joints, frames, 3, 3), or those of the root alone.
@@ -39,13 +40,13 @@ class GameFile:
     def __init__(
         self, character: Character | None, rig: Rig, hips: int, sample: Pose, unit: float
     ) -> None:
-        self._rig, self._unit = rig, unit
+        self._rig, self._unit, self._helpers = rig, unit, None
         heights = sample[0][:, :, 1].mean(axis=1)
         # The joints that mark the floor, which keep their rest pose on the root bone.
         self._grounded = [j for j in above(rig, hips)[:-1] if heights[j] < _LOW * heights[hips]]
         if character and (glb := glb_of(character)):
             scene, space = opened(glb, character), in_metres(unit, rig.up)
-            self._grounded += floor_bones(character, rig)
+            self._helpers = HelperBones(character, scene.armature, rig, space[:3, :3])
             self._node_of = {joint: node for node, joint in scene.armature.joints.items()}
         else:
             scene, space = opened(self._plain_figure(hips, sample)), np.eye(4)
@@ -74,7 +75,10 @@ class GameFile:
 
     def local(self, pose: Pose, root: Pose) -> Pose:
         """The transforms of the joints' nodes, below a root bone that moves as `root` does."""
-        positions, rotations = turned(root[1].mT, pose[0] - root[0]), root[1].mT @ pose[1]
+        positions, rotations = pose[0].copy(), pose[1].copy()
+        if self._helpers:
+            self._helpers.carry(positions, rotations, root)
+        positions, rotations = turned(root[1].mT, positions - root[0]), root[1].mT @ rotations
         positions[self._grounded] = self._rest[self._grounded, None, :3, 3]
         rotations[self._grounded] = np.eye(3)
         return in_parents(self._rig, positions, rotations @ self._rest[:, None, :3, :3])
@@ -98,13 +102,9 @@ class GameFile:
         rig = self._rig.changed(up=1)
         pose = np.zeros((len(rig.joints), 7))
         pose[:, :3], pose[:, 6] = in_parents(rig, *sample)[0][:, 0], 1
-        # What does not hang from the hips, such as a helper bone, has travelled with the sample.
-        loose = sorted(set(range(len(pose))) - set(below(rig, hips)) | {hips})
-        offsets = np.array([rig.joints[joint].offset for joint in loose])
-        pose[loose, :3] = self._unit * offsets @ TO_Y_UP[self._rig.up].T
         pose[above(rig, hips), :3] = 0
         pose[hips, 1] = sample[0][hips, :, 1].mean()
-        return b"".join(figure(rig, pose, loose).pieces())
+        return b"".join(figure(rig, pose, above(rig, hips)).pieces())
 
     def _find_root(self) -> int:
         """The node of the root bone: the character's own if it has one, or else a new one."""

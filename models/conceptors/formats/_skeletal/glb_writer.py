@@ -2,8 +2,8 @@
 
 import io
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import IO, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from conceptors._errors import FormatError
 from conceptors._rotations import TO_Y_UP, to_quaternion
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._output import Output
-from conceptors.formats._skeletal.armature import Armature, Transform
+from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.glb_builder import (
     LARGEST_FILE,
     GlbBuilder,
@@ -23,6 +23,7 @@ from conceptors.formats._skeletal.glb_builder import (
 )
 from conceptors.formats._skeletal.glb_figure import figure
 from conceptors.formats._skeletal.gltf import GltfScene
+from conceptors.formats._skeletal.helper_bones import HelperBones
 from conceptors.formats._source import Source
 from conceptors.motion._retarget.character import Character, glb_of, is_rehung, unit_of
 from conceptors.motion._rig.anatomy import trunk
@@ -46,6 +47,9 @@ _LOOSE = 0.25
 # A character has passed the caller's limits already.
 _NO_LIMITS = ReadLimits(max_channels=3 * _MOST_JOINTS, max_bytes=2**62)
 
+# From frames to the keys (nodes, frames, 7) of the animated nodes.
+Keyer = Callable[[Doubles], Doubles]
+
 
 def write_glb(output: Output) -> Iterator[bytes]:
     rig, rate = output.motion("GLB")
@@ -63,10 +67,12 @@ def write_glb(output: Output) -> Iterator[bytes]:
 
 def _pieces(output: Output, rig: Rig, frame_rate: float) -> Iterator[bytes]:
     """glTF stores each joint's keys together, so nothing can be sent before the last frame."""
-    character, poser = output.character, Poser(rig)
+    character = output.character
     scene = opened(glb, character) if character and (glb := glb_of(character)) else None
     nodes = list(scene.armature.joints if scene else range(len(rig.joints)))
-    keyer = partial(_node_keys, scene.armature, poser) if scene else poser.local_poses
+    keyer = (
+        _character_keyer(character, scene, rig) if character and scene else Poser(rig).local_poses
+    )
     is_small = 7 * _KEY.itemsize * len(nodes) * output.frames <= _MOST_IN_MEMORY
     with io.BytesIO() if is_small else tempfile.TemporaryFile() as spool:
         tracks = Tracks(spool, output.frames, map(keyer, _blocks(output.chunks)))
@@ -222,10 +228,19 @@ def animate(
     builder.append("animations", fields | {"channels": channels, "samplers": samplers})
 
 
-def _node_keys(armature: Armature, poser: Poser, values: Doubles) -> Doubles:
-    """The keys (nodes, frames, 7) of a character's joints."""
-    places, turns, _ = zip(*armature.transforms(*poser.pose(values)).values(), strict=True)
-    return np.concatenate([np.array(places), to_quaternion(np.array(turns))], axis=-1)
+def _character_keyer(character: Character, scene: GltfScene, rig: Rig) -> Keyer:
+    """`rig` is the character's own, but for its channels."""
+    poser, helpers = Poser(rig), HelperBones(character, scene.armature, rig, np.eye(3))
+
+    def keys(values: Doubles) -> Doubles:
+        pose = poser.pose(values)
+        helpers.carry(*pose)
+        transforms = scene.armature.transforms(*pose).values()
+        places = np.array([own.translation for own in transforms])
+        turns = np.array([own.rotation for own in transforms])
+        return np.concatenate([places, to_quaternion(turns)], axis=-1)
+
+    return keys
 
 
 def _loose(rig: Rig, tracks: Tracks) -> set[int]:

@@ -13,7 +13,6 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
-from conceptors.motion._retarget.links import helper_bones
 from conceptors.motion._retarget.matching import MismatchError, NamedRig, match, overridden
 from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._retarget.same import same_zero_pose
@@ -114,14 +113,6 @@ class Character:
 
 def is_rehung(character: Character) -> bool:
     return character._read_with_controls is not None
-
-
-def floor_bones(character: Character, rig: Rig) -> list[int]:
-    """The helper bones that go along the floor below the hips, in frames of `rig` on it."""
-    # Motion of its own skeleton has other channels, and moves those bones itself.
-    if not (body := character._body) or rig.channels != character.skeleton.channels:
-        return []
-    return [joint for joint, hook in helper_bones(body).items() if hook == body.carrier]
 
 
 def glb_of(character: Character) -> bytes | None:

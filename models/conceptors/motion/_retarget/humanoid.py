@@ -29,7 +29,7 @@ from conceptors._rotations import (
 from conceptors.motion._retarget import feet
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.feet import SOLE, Standing, turn_by
-from conceptors.motion._retarget.links import Pairs, find_links, helper_bones, linkable
+from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.transfer import COPY, Transfer, copy
 from conceptors.motion._rig.channels import with_channels
@@ -80,19 +80,17 @@ class HumanoidTransfer(Transfer):
         # A root that steers has a turn of its own, after those of the links.
         steering = [target.carrier] if target.steers and target.carrier is not None else []
         turned = {joint: row for row, joint in enumerate([*links, *steering])}
-        helpers = helper_bones(target)
-        hooks = [helpers.get(joint, parent) for joint, parent in enumerate(target.parents)]
-        lines = [lineage(hooks, joint) for joint in range(len(rig.joints))]
+        lines = [lineage(target.parents, joint) for joint in range(len(rig.joints))]
         rows = np.array([next((turned[j] for j in line if j in turned), -1) for line in lines])
-        copies = _copies(rig, turned, [*_moving_joints(target), *helpers], helpers)
+        copies = _copies(rig, turned, _moving_joints(target))
         still = _reference_frame(rig, target)
         super().__init__(source.sample.rig, rig, still, copies, feet=feet.STATE_SIZE)
 
         joints = np.zeros(len(lines), _JOINT)
-        for index, (hook, line) in enumerate(zip(hooks, lines, strict=True)):
+        for index, (hook, line) in enumerate(zip(target.parents, lines, strict=True)):
             bone = target.positions[index] - (0 if hook is None else target.positions[hook])
             rises = target.pelvis in line
-            travels = rises or target.carrier in line or not helpers.keys().isdisjoint(line)
+            travels = rises or target.carrier in line
             hook = -1 if hook is None else hook
             joints[index] = rows[index], hook, bone, UNTURNED, (travels, rises, travels)
         joints["rest"] = to_quaternion(target.rotations)
@@ -190,16 +188,13 @@ def _assemble(tables: _Linkage, turns: Doubles, placed: Doubles) -> None:
         put(placed, 0, j, place, turn)
 
 
-def _copies(
-    rig: Rig, turning: Collection[int], moving: Collection[int], helpers: Collection[int]
-) -> NDArray[np.void]:
-    """Each joint copies itself, as it stands in the world with y up. Helpers keep no state."""
+def _copies(rig: Rig, turning: Collection[int], moving: Collection[int]) -> NDArray[np.void]:
+    """Each joint copies itself, as it stands in the world with y up."""
     copies, upright = [], to_quaternion(TO_Y_UP[rig.up])
     for index, joint in enumerate(rig.joints):
         parent = -1 if joint.parent is None else joint.parent
         above = parent, -1 if joint.placement == "world" else parent
-        kept = index in turning and not joint.end_site
-        kinds = kept or index in helpers, kept, index in moving
+        kinds = index in turning and not joint.end_site, index in moving
         changes = [upright if row < 0 else UNTURNED for row in above]
         if any(kinds):
             copies.append((index, index, *kinds, above, changes, UNTURNED, ZERO))
@@ -222,11 +217,11 @@ def _reference_frame(rig: Rig, body: Body) -> Doubles:
 
 def rig_for(body: Body, extra: Iterable[int] = ()) -> Rig:
     """The body's rig, with all the channels that another's motion needs."""
-    rig, helpers = body.sample.rig, helper_bones(body)
-    turning = {*linkable(body), *helpers, *extra}
+    rig = body.sample.rig
+    turning = {*linkable(body), *extra}
     turning |= {body.carrier} if body.steers and body.carrier is not None else set()
     joints = [joint for joint in turning if not rig.joints[joint].end_site]
-    return with_channels(rig, joints, [*_moving_joints(body), *helpers])
+    return with_channels(rig, joints, _moving_joints(body))
 
 
 def _moving_joints(body: Body) -> list[int]:

@@ -10,7 +10,7 @@ from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.roles import FINGER_ROLES, LIMB_ROLES
-from conceptors.motion._rig.joints import carrying, lineage
+from conceptors.motion._rig.joints import lineage
 
 _CHAINS = ("spine", "chest"), ("neck", "head")
 # These have frames of their own. Toes and fingers take that of the part that they hang from.
@@ -18,8 +18,6 @@ _FRAMED = (*LIMB_ROLES, *(f"{side}_shoulder" for side in SIDES))
 _SMALL = (*FINGER_ROLES, *(f"{side}_toes" for side in SIDES))
 # Joints that are this near, in leg lengths, are in one place.
 _TOGETHER = 1e-3
-# A bone this near to the root, as a share of the way to the hips, marks the floor and not a limb.
-_AT_ROOT = 0.05
 
 # Further joints of the target, such as a tail's, and those that they follow. None switches a
 # joint off, with all below it.
@@ -69,22 +67,6 @@ def linkable(body: Body) -> set[int]:
     """The joints that some humanoid's motion could turn."""
     chains = (joint for ends in _CHAINS for joint in body.chain(*ends))
     return {body.pelvis, *body.roles.values(), *chains, *_palms(body)}
-
-
-def helper_bones(body: Body) -> dict[int, int | None]:
-    """The bones outside the body, such as Unreal's `ik_foot_l`, and the joint that carries each.
-
-    In an engine they are the goals of inverse kinematics, so each stays with the joint on which it
-    lies at rest. One that marks the floor has `body.carrier`, and goes along below the hips.
-    """
-    rig, at, joints = body.sample.rig, body.positions, [*body.roles.values(), body.pelvis]
-    near_root = _AT_ROOT * length(at[body.roles["hips"]] - at[0])
-    hooks = {}
-    for index in sorted(set(range(len(at))) - set(carrying(rig, joints))):
-        if not rig.joints[index].end_site and set(lineage(rig.parents, index)).isdisjoint(joints):
-            nearest = joints[length(at[joints] - at[index]).argmin()]
-            hooks[index] = body.carrier if length(at[index] - at[0]) <= near_root else nearest
-    return hooks
 
 
 def _palms(body: Body) -> dict[int, int]:

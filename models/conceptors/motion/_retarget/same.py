@@ -212,7 +212,7 @@ def same_transfer(
         frames = above, None if in_world else above
         rows, backs = [-1 if j is None else j for j in frames], [changes[j] for j in frames]
         moves, growth = index in moving, fit.growth[index] * (not in_world)
-        copies.append((index, joint, True, True, moves, rows, backs, changes[index], growth))
+        copies.append((index, joint, True, moves, rows, backs, changes[index], growth))
     transfer = Transfer(source, rig, frame, np.array(copies, COPY), fit.scale)
     transfer.matches, transfer.is_copy, transfer.may_slide = matches, is_copy, not fit.is_exact
     return transfer

@@ -22,10 +22,10 @@ _BLOCK = 256
 # A `joint` that `turns` or `moves` as its `leader` does. Its rotation, and then its place, is
 # measured from the leader `above`, or from the world at −1. `change` and `changes` are the turns
 # from our zero pose to that of those leaders, and `growth` is how much further from its parent the
-# joint lies. If its angles are `kept` in the state, they go on from the frame before.
+# joint lies.
 COPY = np.dtype(
     [
-        *[("leader", "i8"), ("joint", "i8"), ("turns", "?"), ("kept", "?"), ("moves", "?")],
+        *[("leader", "i8"), ("joint", "i8"), ("turns", "?"), ("moves", "?")],
         *[("above", "i8", 2), ("changes", "f8", (2, 4)), ("change", "f8", 4), ("growth", "f8", 3)],
     ],
     align=True,
@@ -55,11 +55,10 @@ class Transfer:
     ) -> None:
         self.rig, self.source, self._still = rig, Poser(source), still
         self._copies, self._scale, poser = copies, scale, Poser(rig)
-        turning, kept, moving = (copies["joint"][copies[x]] for x in ("turns", "kept", "moves"))
+        turning, moving = (copies["joint"][copies[kind]] for kind in ("turns", "moves"))
         self._still_pose = poser.read(still)
         self._joints = spelling_only(poser.joints, turning, moving)
-        self._joints["follows"] = np.isin(self._joints["row"], kept)
-        self._columns = poser.joints["turns"][kept].ravel()
+        self._columns = poser.joints["turns"][turning].ravel()
         self.state = np.zeros(feet + len(self._columns))
         self._angles = self.state[feet:]
 
