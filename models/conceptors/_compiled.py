@@ -57,6 +57,8 @@ def lean_vectorised(function: _F) -> _F:
 def _compile(function: _F, **options: Any) -> _F:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set, for instance to debug a kernel.
+        return function
     dispatcher.compile = _without_collecting()(dispatcher.compile)
     # With no folder to write to, or no source to read, each process compiles for itself.
     with suppress(RuntimeError, OSError):
@@ -66,9 +68,12 @@ def _compile(function: _F, **options: Any) -> _F:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Looking for garbage among the compiler's many objects would take an eighth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
+    """Looking for garbage among the compiler's many objects would take an eighth of its time.
+
+    A thread that finds the collector off leaves it alone, since another may be turning it on.
+    """
+    if was_enabled := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:

@@ -1,12 +1,15 @@
 """The cache of compiled code saves time, and never keeps the library from working."""
 
 import errno
+import gc
 import importlib
 import sys
 from pathlib import Path
 
 import pytest
 from numba.core import caching
+
+from conceptors._compiled import _without_collecting, compiled
 
 SOURCES = {
     "constants": "FACTOR = 2",
@@ -120,3 +123,23 @@ def test_code_runs_where_no_folder_can_be_made(start, tmp_path, monkeypatch):
     for variable in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
     assert [start(), start()] == [False, False]
+
+
+def test_a_kernel_runs_as_python_where_numba_is_told_not_to_compile(monkeypatch):
+    monkeypatch.setattr(caching.config, "DISABLE_JIT", True)
+    assert compiled(lambda x: 2 * x)(21) == 42
+
+
+def test_the_collector_is_on_after_two_compilations_that_overlap(monkeypatch):
+    first, is_enabled = _without_collecting(), gc.isenabled
+
+    def as_the_first_ends():
+        answer = is_enabled()
+        first.__exit__(None, None, None)
+        return answer
+
+    first.__enter__()
+    monkeypatch.setattr(gc, "isenabled", as_the_first_ends)
+    with _without_collecting():
+        pass
+    assert is_enabled()
