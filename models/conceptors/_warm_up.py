@@ -11,7 +11,7 @@ from conceptors._core.ring import Ring
 from conceptors._core.stepping import Stepper, skip, steady
 from conceptors._playback import blending
 from conceptors._recognition.classes.views import Examples, Neurons
-from conceptors._recognition.matching import interpolated, sum_lines
+from conceptors._recognition.cue_matching import interpolated, sum_lines
 from conceptors._recognition.tracking import viterbi
 from conceptors._rotations import to_euler
 from conceptors.formats import write

@@ -40,7 +40,7 @@ def step(mixer, count):
     """So many frames, however often the mixer stops on the way. Then the switches that are due."""
     frames = []
     while left := count - sum(map(len, frames)):
-        frames.append(transitions.advance(mixer, left).encoded)
+        frames.append(transitions.next_chunk(mixer, left).encoded)
     transitions.switch_due(mixer)
     return np.vstack(frames)
 

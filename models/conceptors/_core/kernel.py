@@ -154,7 +154,7 @@ def _bounds(network: Network, blocks: Indices) -> tuple[Singles, Singles]:
 
 
 @inlined
-def turned(
+def turned_driver(
     cos: np.float32,
     sin: np.float32,
     radians: Ramp,
@@ -233,7 +233,7 @@ def advance(
         for m in range(given):
             u[m] = driver[step, m]
         if is_turned:
-            u[0], u[1] = turned(
+            u[0], u[1] = turned_driver(
                 u[0], u[1], morph.radians, speed, along, morph.trim, morph.normalise
             )
 

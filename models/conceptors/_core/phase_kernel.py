@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles, Singles
 from conceptors._compiled import inlined, lean_vectorised
-from conceptors._core.kernel import SATURATED, Ramp, fraction, read_tile, tanh, turned
+from conceptors._core.kernel import SATURATED, Ramp, fraction, read_tile, tanh, turned_driver
 
 _f32, _u64 = np.float32, np.uint64
 # Neurons that are computed together. An arc of a ring with the usual gain has no more.
@@ -93,7 +93,7 @@ def play(
         steps = min(TILE, len(out) - done)
         for step in range(steps):
             t = fraction(position + done + step, length)
-            x, y = turned(driver[0], driver[1], radians, Ramp(*speed), t, trim, len(mix) > 3)
+            x, y = turned_driver(driver[0], driver[1], radians, Ramp(*speed), t, trim, len(mix) > 3)
             xs[step], ys[step], next_x, next_y = x, y, _f32(0), _f32(0)
             for at in range(0, len(mix), 3):
                 clock = tables.patterns[int(mix[at])]["clock"]

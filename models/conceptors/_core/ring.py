@@ -68,7 +68,7 @@ class Ring:
         return singles(vector * np.tanh(driver @ block.input + self.bias))
 
     def widened(self, width: int, outputs: Indices, factors: Singles) -> Ring:
-        """With `width` outputs, among which its own are `outputs`, each times a factor."""
+        """The ring with `width` outputs, among which its own are `outputs`, each times a factor."""
         counts = np.zeros((len(self.steps), 2, width), np.int32)
         scales, means = np.zeros((2, width), np.float32)
         counts[..., outputs] = self.counts

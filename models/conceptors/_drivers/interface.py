@@ -40,7 +40,7 @@ class TrainingPattern:
     codec: Codec
     carry: Doubles  # the codec's, at the first frame
     constants: Doubles  # (encoded channels,) the value of each that never moves, else NaN
-    left_out: tuple[LeftOut, ...]  # of the recording
+    left_out: tuple[LeftOut, ...]  # the stretches of its recording that are of no use
 
 
 Group = tuple[TrainingPattern, ...]  # patterns that share a block of neurons

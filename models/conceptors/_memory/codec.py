@@ -179,7 +179,10 @@ class Codec:
         return values
 
     def review(self, loop: PlayedLoop) -> dict[str, Measurement]:
-        """By report field. "slip" is no field, and its label names the foot that slips most."""
+        """Measurements of a loop, by their fields in its report.
+
+        The key "slip" is no such field. Its measurement is named after the foot that slips most.
+        """
         return {}
 
     def steady(self, loop: Doubles, bridge: int = 0) -> Doubles:

@@ -162,7 +162,7 @@ def remembered(most: int) -> Callable[[_F], _F]:
         results = WeakKeyDictionary[Memory, dict[tuple[Any, ...], Any]]()
 
         @wraps(function)
-        def recall(memory: Memory, *arguments: Any) -> Any:
+        def look_up(memory: Memory, *arguments: Any) -> Any:
             known = results.setdefault(memory, {})
             if (result := known.get(arguments)) is None:
                 if len(known) >= most:
@@ -170,6 +170,6 @@ def remembered(most: int) -> Callable[[_F], _F]:
                 result = known[arguments] = function(memory, *arguments)
             return result
 
-        return cast(_F, recall)
+        return cast(_F, look_up)
 
     return decorate

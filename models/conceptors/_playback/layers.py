@@ -43,7 +43,7 @@ class Overlay:
         self._uprighting = codec.uprighting(self.joints)
 
     def apply(self, chunk: Chunk) -> None:
-        own = transitions.take(self.mixer, count := len(chunk.encoded))
+        own = transitions.next_frames(self.mixer, count := len(chunk.encoded))
         self._uprighting(layered := np.where(self._columns, own, chunk.encoded), own)
         weights = self._weights(self.position + np.arange(1, count + 1))[:, None]
         chunk.encoded += weights * self._columns * (layered - chunk.encoded)

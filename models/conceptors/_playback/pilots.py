@@ -151,7 +151,7 @@ def matcher_of(memory: Memory, among: tuple[str, ...]) -> Matcher:
 def _played(memory: Memory, name: str, frame: float, count: int, step: float) -> Doubles:
     mixer = Mixer.before_frame(Conceptors(memory), name, frame, step)
     mixer.recalling = False
-    return transitions.take(mixer, count)
+    return transitions.next_frames(mixer, count)
 
 
 def destination_of(

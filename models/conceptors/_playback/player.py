@@ -133,7 +133,7 @@ class Player:
 
     @property
     def radians(self) -> tuple[float, float]:
-        """Those of a step at speed 1, at both ends of the transition."""
+        """How far a step at speed 1 turns the phase, at both ends of the transition."""
         low, high = rotation_of(self.memory, self.source), rotation_of(self.memory, self.target)
         return cmath.phase(low), cmath.phase(high)
 

@@ -305,7 +305,7 @@ class Run:
                 nothing = np.empty((count, 0))
                 return Chunk(nothing, nothing, np.tile(state.last, (count, 1)))
         try:
-            chunk = transitions.advance(mixer, count)
+            chunk = transitions.next_chunk(mixer, count)
             if state.layers:
                 for layer in state.layers:
                     layer.apply(chunk)
@@ -381,7 +381,9 @@ def _samples(memory: Memory) -> list[Doubles]:
         stored = memory.patterns[name]
         frames = min(stored.report.frames, _SAMPLED_FRAMES)
         speed = stored.report.frames / frames if stored.driver == "phase" else 1.0
-        chunk = transitions.advance(Mixer.before_frame(Conceptors(memory), name, 0, speed), frames)
+        chunk = transitions.next_chunk(
+            Mixer.before_frame(Conceptors(memory), name, 0, speed), frames
+        )
         paces = chunk.controls[:, PACE]
         samples.append(decoded(memory.codec, chunk.encoded, paces, stored.carry)[0])
     return samples

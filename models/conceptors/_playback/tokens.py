@@ -105,7 +105,7 @@ class RunState:
             transitions.head_for(mixer, mixer.destination(), frames, speed)
 
     def copy(self) -> RunState:
-        """One that can be played on by itself. The two share the pilot and the stages' arrays."""
+        """A copy that can be played on by itself. It shares the pilot and the stages' arrays."""
         layers = [copy(layer) for layer in self.layers]
         for layer in layers:
             layer.mixer = layer.mixer.copy()

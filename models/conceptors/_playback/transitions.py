@@ -124,16 +124,16 @@ def cut_to(mixer: Mixer, destination: Destination, frame: float = 0.0, haste: fl
     mixer.inertia.haste = haste
 
 
-def advance(mixer: Mixer, count: int) -> Chunk:
+def next_chunk(mixer: Mixer, count: int) -> Chunk:
     """Up to `count` frames. It stops where the transition ends, or a player switches."""
     return mixer.step(min(count, switch_due(mixer)))
 
 
-def take(mixer: Mixer, count: int) -> Doubles:
+def next_frames(mixer: Mixer, count: int) -> Doubles:
     """The next `count` encoded frames, whatever happens on the way."""
     pieces = []
     while count:
-        pieces.append(advance(mixer, count).encoded)
+        pieces.append(next_chunk(mixer, count).encoded)
         count -= len(pieces[-1])
     return np.vstack(pieces)
 

@@ -15,9 +15,9 @@ from conceptors._drivers.replay import play, state_before, unscaled
 from conceptors._memory.codec import Codec, decoded
 from conceptors._memory.memory import Memory
 from conceptors._recognition.cue import FEWEST_FRAMES, Observed, observe
+from conceptors._recognition.cue_matching import Match
 from conceptors._recognition.evidence import noise_of
 from conceptors._recognition.locating import locate
-from conceptors._recognition.matching import Match
 from conceptors._recognition.result import Recognition
 
 # Lines are fitted to so many of a channel's last values.

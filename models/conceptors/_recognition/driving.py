@@ -14,7 +14,7 @@ from conceptors._core.stepping import drive
 from conceptors._drivers.replay import WILDEST, heard_outputs, play, unscaled
 from conceptors._memory.codec import decoded
 from conceptors._memory.memory import Memory
-from conceptors._recognition.matching import CueMatcher, Match, interpolated
+from conceptors._recognition.cue_matching import CueMatcher, Match, interpolated
 
 # Analogs in a blend: a few times the dimension of a usual attractor.
 _ANALOGS = 12
@@ -100,14 +100,14 @@ class _Hearing:
         return drive(network, stored.conceptor, stored.start.copy(), signal[:, self._heard])
 
     def forecast_misfit(self, states: Singles, signal: Doubles) -> float:
-        """Of free runs that begin along the cue, each where the one before it ends."""
+        """The misfit of free runs that begin along the cue, each where the one before it ends."""
         horizon = max(1, min(_HORIZONS * self._match.turn.lag, len(self._matcher.times) // 2))
         origins = horizon * np.arange(min(self._judged // horizon, _MOST_FORECASTS), 0, -1)
         runs = [play(self._memory, self._stored, states[-n - 1].copy(), horizon) for n in origins]
         return self._misfit(np.vstack(runs), signal)
 
     def step_misfit(self, states: Singles, signal: Doubles) -> float:
-        """Of predictions one frame ahead: the share of the cue's variance that they stand for.
+        """The misfit of predictions one frame ahead, as a share of the cue's variance.
 
         This needs a clean cue, but not a network that holds its attractor for long.
         """
@@ -125,7 +125,7 @@ class _Hearing:
         return error / (_SKILL * plain) * float(np.sum(weights * (values - centre) ** 2))
 
     def _misfit(self, outputs: Doubles, signal: Doubles) -> float:
-        """Of outputs that stand for the last frames of the cue."""
+        """The misfit of outputs that stand for the last frames of the cue."""
         matcher, count = self._matcher, len(outputs)
         if not (weights := matcher.weights[-count:]).any():
             return np.inf

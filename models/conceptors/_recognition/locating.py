@@ -10,9 +10,9 @@ from conceptors._errors import CueError
 from conceptors._memory.memory import Memory
 from conceptors._memory.report import PatternReport
 from conceptors._recognition.cue import FEWEST_FRAMES, MOST_FRAMES, Observation
+from conceptors._recognition.cue_matching import ROWS, CueMatcher, Match
 from conceptors._recognition.driving import driven
 from conceptors._recognition.evidence import Evidence, yardstick
-from conceptors._recognition.matching import ROWS, CueMatcher, Match
 from conceptors._recognition.repertoire import Repertoire, repertoire_of
 from conceptors._recognition.result import Recognition
 

@@ -79,7 +79,10 @@ class Repertoire:
         return arrays + sum(classes.nbytes for classes in self.classes.values())
 
     def features(self, frames: Doubles, pace: float = 1.0, spares: bool = False) -> Doubles:
-        """Of frames that are `pace` apart, in the units of the samples. Spare ones may be NaN."""
+        """The features of frames that are `pace` apart, in the units of the samples.
+
+        Without `spares`, a feature is NaN in the frames that also have a better one for it.
+        """
         found = self.codec.features(frames)
         values = np.where(found.spare & (not spares), np.nan, found.values)[:, self.columns]
         values /= np.where(self.rates, pace, 1)

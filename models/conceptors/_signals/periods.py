@@ -86,7 +86,10 @@ def is_noise(series: Doubles) -> bool:
 
 
 def principal_components(values: Doubles, count: int, every: int = 1) -> Doubles:
-    """The main ones, as `every` so many frames show them, with a total variance of 1 or else 0."""
+    """The first `count` components, with a total variance of 1 unless nothing moves.
+
+    Their directions are found from one frame in `every`.
+    """
     centred = values - values[0]
     centred /= np.abs(centred).max() or 1.0
     centred -= centred.mean(axis=0)

@@ -25,10 +25,10 @@ from conceptors._training.checks import (
     check_request,
     checked_limits,
 )
+from conceptors._training.incremental import loaded_into
 from conceptors._training.prepare import TrainingSet, prepare
 from conceptors._training.review import reviewed, with_limits
 from conceptors._training.search import Search
-from conceptors._training.sharing import loaded_into
 from conceptors._training.takes import with_parts, without_poor_parts
 
 _MAX_NEURONS = 200_000

@@ -151,7 +151,7 @@ def check_labels(labels: Mapping[str, str] | None, names: Collection[str]) -> No
             raise SettingsError(f'The label of "{name}" is {label!r}. Give the name of a class.')
 
 
-def differs(rate: float | None, common: float | None) -> bool:
+def rates_differ(rate: float | None, common: float | None) -> bool:
     return rate is not None and common is not None and abs(rate / common - 1) > _SAME_RATE
 
 
@@ -161,7 +161,7 @@ def _common_rate(patterns: Sequence[Pattern]) -> float | None:
 
 
 def _length_at(pattern: Pattern, rate: float | None) -> int:
-    if rate and differs(pattern.frame_rate, rate):
+    if rate and rates_differ(pattern.frame_rate, rate):
         return resampled_length(pattern, rate)
     return pattern.frames
 

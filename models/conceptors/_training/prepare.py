@@ -23,7 +23,7 @@ from conceptors._signals.stationarity import is_stationary
 from conceptors._training.base import Base
 from conceptors._training.base.rewiring import claim
 from conceptors._training.bridges import bridged
-from conceptors._training.checks import Request, differs
+from conceptors._training.checks import Request, rates_differ
 
 # The share of the tolerance that a cycle may be off from the recording that it stands for.
 # However lax the tolerance, a clip is not replaced by a cycle that only resembles it.
@@ -100,7 +100,7 @@ def prepare(
 def at_rate(pattern: Pattern, rate: float | None, warnings: list[str]) -> Pattern:
     if rate is None or pattern.frame_rate == rate:
         return pattern
-    if differs(pattern.frame_rate, rate):
+    if rates_differ(pattern.frame_rate, rate):
         warnings.append(
             f'"{pattern.name}" was resampled from {pattern.frame_rate:g} to {rate:g} frames a '
             "second, the model's rate."

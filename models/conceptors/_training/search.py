@@ -78,7 +78,7 @@ class Search:
     def _with(
         self, driver: DriverName, patterns: list[TrainingPattern], request: Request, end: float = 1
     ) -> list[Outcome]:
-        """The same with one driver, which takes the progress on to `end`."""
+        """The chosen candidates of one driver. Its rounds take the progress on to `end`."""
         grouping, best = Grouping(patterns, request, DRIVERS[driver]), dict[Group, Outcome]()
         recipes, attempts = grouping.recipes, grouping.attempts
         used: dict[Group, list[Settings]] = {}

@@ -46,11 +46,11 @@ def with_parts(model: Model) -> Model:
             changes[name] = {"parts": parts, "used": float(used.mean())}
     if not changes:
         return model
-    report = model.report.model_copy(update={"missing": _missing(model._memory)})
+    report = model.report.model_copy(update={"missing": _lacks_of(model._memory)})
     return revised(replace(model, report=report), changes)
 
 
-def _missing(memory: Memory) -> list[str]:
+def _lacks_of(memory: Memory) -> list[str]:
     """What a figure cannot do if `move` has no `among`."""
     stands = any(stored.role.stands_at is not None for stored in memory.patterns.values())
     try:
@@ -61,6 +61,7 @@ def _missing(memory: Memory) -> list[str]:
 
 
 def missing(gaits: Collection[Gait], leg_length: float) -> list[str]:
+    """What a figure cannot do with these gaits, in a few words each."""
     lacks = []
     if ahead := [gait for gait in gaits if _angle(gait, 0) < _SAME_WAY]:
         rightmost, leftmost = min(g.turn for g in ahead), max(g.turn for g in ahead)

@@ -20,7 +20,7 @@ from conceptor_service.web.bodies import parse
 from conceptor_service.web.problems import reported
 
 # What has been sent cannot be steered, so a chunk's length bounds how long a change takes to show.
-# A figure decides ten times a second, so the longest chunk is stepped in one piece.
+# The longest is the time between two choices of motion matching, so it is stepped in one piece.
 SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.1
 # A chunk costs much the same whatever its length. So chunks grow with the number of streams, to
 # keep them all to this many a second.
@@ -47,7 +47,7 @@ class LiveSession:
         self._config = config
         # The listener steers the run and the pacer reads it, each in a task of its own. This is
         # held until an answer is sent, so the records leave in the order in which they were made.
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = 0.0
 
@@ -60,10 +60,10 @@ class LiveSession:
         # At once, since loading may wait for the kernels, and an unread socket misses its pings.
         listener = asyncio.create_task(self._listen())
         try:
-            async with self._turn:
+            async with self._lock:
                 self._starter = await load()
             await self._pace()
-            await self._turn.acquire()  # A steer that is under way belongs in the last token.
+            await self._lock.acquire()  # A steer that is under way belongs in the last token.
         finally:
             listener.cancel()
         if self._playhead is None:
@@ -75,7 +75,7 @@ class LiveSession:
         while not self._stream.stopped:
             # Timers are rounded to the millisecond, and so can be that much early.
             if self._playhead and time.monotonic() + 0.001 >= self._next_round():
-                async with self._turn:
+                async with self._lock:
                     await self._send_frames(self._playhead)
             await self._stream.sleep(self._next_round() - time.monotonic())
 
@@ -91,7 +91,7 @@ class LiveSession:
             message = await self._socket.receive()
             if not self._playhead:  # A run's time counts from its request, even if it begins late.
                 self._due = time.monotonic()
-            async with self._turn:
+            async with self._lock:
                 with suppress(WebSocketDisconnect):  # `Attendance` is about to end the session.
                     await self._handle(message.get("bytes") or (message.get("text") or "").encode())
 
@@ -139,7 +139,7 @@ class LiveSession:
             cost |= Cost.of(playhead.model, [played], None)
         warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
         playhead.cost = cost
-        if self._options.checkpoints:  # No frame can be made again from a token of before this.
+        if self._options.checkpoints:  # An older token would resume without this change.
             playhead.next_checkpoint = 0.0
         return JSON_LINES.record(
             {"type": "steered", "start": playhead.position, "warnings": warnings}
@@ -149,7 +149,8 @@ class LiveSession:
         assert playhead.pace is not None
         seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
-        count -= playhead.position % count  # Chunks then begin where a figure decides.
+        # A chunk ends on a multiple of its length, since motion matching chooses on such frames.
+        count -= playhead.position % count
         chunk = await playhead.cost.step(partial(playhead.read, count))
         await asyncio.sleep(0)  # The others of its round are stepped before any of them is sent.
         behind = max(time.monotonic() - self._due, 0)

@@ -14,8 +14,8 @@ from conceptor_service.web.problems import reported
 
 # The first chunk is this short so that it leaves at once.
 FIRST_FRAMES = 4
-# In a crowd, paced streams get longer chunks: 200 of them then take a fifth less CPU.
-PACED_CHUNK_SECONDS, CROWDED_CHUNK_SECONDS, CROWD = 0.1, 0.25, 32
+# Among many streams, paced ones get longer chunks: 200 of them then take a fifth less CPU.
+PACED_CHUNK_SECONDS, LONG_CHUNK_SECONDS, MANY_STREAMS = 0.1, 0.25, 32
 # Proxies that buffer would hold a paced stream back.
 UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
@@ -68,8 +68,8 @@ class TrajectoryStream(Response):
         """Each chunk leaves at the time of its first frame."""
         playhead = self._playhead
         assert playhead.pace is not None
-        is_crowded = self._streams.count > CROWD
-        count = playhead.frames_in(CROWDED_CHUNK_SECONDS if is_crowded else PACED_CHUNK_SECONDS)
+        is_busy = self._streams.count > MANY_STREAMS
+        count = playhead.frames_in(LONG_CHUNK_SECONDS if is_busy else PACED_CHUNK_SECONDS)
         began = due = time.monotonic()
         while not (playhead.is_finished or stream.stopped):
             body = await self._encode_next(count)

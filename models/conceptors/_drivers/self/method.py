@@ -154,8 +154,13 @@ def stage_two(network: Network, learned: Learned, rows: range, noise: Doubles) -
         yield Batch(states, np.hstack([signal[first - 1 : stop - 1], wanted]), activations, frames)
 
 
-def driven(network: Network, learned: Learned, last: int | None = None) -> tuple[Singles, Singles]:
-    """Without noise: the state before each frame of stage 2, or its `last` ones, and then its r."""
+def driven_states(
+    network: Network, learned: Learned, last: int | None = None
+) -> tuple[Singles, Singles]:
+    """Drive without noise through stage 2, and keep all of its frames or the `last` ones.
+
+    Returns the state before each frame, and the activation that the frame causes.
+    """
     frames, state = learned.plan.frames, learned.start.copy()
     first = max(len(frames) - last, 0) if last else 0
     wash_out(network, learned.in_loop, state, frames[:first])

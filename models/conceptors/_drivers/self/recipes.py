@@ -227,7 +227,7 @@ def can_rehearse(given: Settings) -> bool:
 
 
 def _nature(group: Group) -> Nature:
-    """That of the group's hardest pattern."""
+    """The nature of the group's hardest pattern."""
     natures = {pattern.nature for pattern in group}
     return "stationary" if "stationary" in natures else "clip" if "clip" in natures else "cycle"
 

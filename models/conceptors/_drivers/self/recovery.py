@@ -14,7 +14,7 @@ from conceptors._core.network import Network, singles
 from conceptors._core.settings import Settings
 from conceptors._core.stepping import drive, skip, steady
 from conceptors._drivers.self.inputs import Inputs
-from conceptors._drivers.self.method import Batch, Learned, Loading, driven, stage_two
+from conceptors._drivers.self.method import Batch, Learned, Loading, driven_states, stage_two
 
 # The feedback may pass the recorded range by this share of it, as the true dynamics do at times.
 MARGIN = 0.15
@@ -72,7 +72,7 @@ def _step_error(network: Network, patterns: list[Learned]) -> float:
     """The RMS error with which the worst of the patterns is predicted one frame ahead."""
     errors = []
     for pattern in patterns:
-        frames, states = pattern.plan.frames[-_FRAMES:], driven(network, pattern, _FRAMES)[0]
+        frames, states = pattern.plan.frames[-_FRAMES:], driven_states(network, pattern, _FRAMES)[0]
         misses = states @ network.feedback[: frames.shape[1]].T.astype(np.float64) - frames
         if (moving := frames.var(axis=0) > 0).any():
             errors.append(np.sqrt(np.mean(misses[:, moving] ** 2 / frames[:, moving].var(axis=0))))

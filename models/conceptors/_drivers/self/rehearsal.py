@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles, Singles
 from conceptors._core import kernel
 from conceptors._core.network import Network
 from conceptors._core.stepping import NOTHING, Stepper, steady
-from conceptors._drivers.self.method import Batch, Learned, Loading, driven
+from conceptors._drivers.self.method import Batch, Learned, Loading, driven_states
 
 # A run on the leash is at most this far from the path, in the pattern's standard deviations.
 _LEASH = 0.05
@@ -33,7 +33,7 @@ def steady_across(loading: Loading, pattern: Learned, noise: float) -> None:
     of covariance Σ the fit's sums ZᵀZ so grow by Σₙ J Σ Jᵀ, and the sums with targets do not.
     """
     network, conceptor, frames = loading.network, pattern.in_loop, pattern.plan.frames
-    activations = driven(network, pattern)[1]
+    activations = driven_states(network, pattern)[1]
     slopes, size = 1 - activations**2, np.float32(network.leak * noise * _size(frames))
     inputs = size * network.input[: frames.shape[1]]
     along = slopes * (_directions(frames).astype(np.float32) @ inputs)
@@ -50,7 +50,7 @@ def rehearse(loading: Loading, patterns: list[Learned], rounds: int) -> Network:
     """The network that recalled best, after any of the rounds."""
     best, least = loading.network, np.inf
     # For each frame: the weighted sum of the states that were fitted to it, and their target.
-    fitted = [driven(loading.network, pattern)[0] for pattern in patterns]
+    fitted = [driven_states(loading.network, pattern)[0] for pattern in patterns]
     targets = [pattern.plan.frames.copy() for pattern in patterns]
     for done in range(rounds + 1):
         network = loading.solve()

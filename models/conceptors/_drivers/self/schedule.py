@@ -31,7 +31,7 @@ class Schedule:
 
     @property
     def frames(self) -> Doubles:
-        """Those of stage 2."""
+        """The frames of stage 2."""
         return self.signal[self.stage2.start : self.stage2.stop]
 
 

@@ -94,7 +94,7 @@ def _forecasts(pattern: TrainingPattern, recipe: Settings) -> bool:
 
 
 def _held_out(frames: int) -> range:
-    """Those of the frames of stage 2 that forecasts begin in."""
+    """The frames of stage 2 that forecasts begin in."""
     first = int(_HELD_FROM * frames)
     return range(first, first + min(int(_HELD_SHARE * frames), _MOST_HELD))
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from conceptors._arrays import Doubles, Indices
-from conceptors._locomotion.analysis.labels import STYLES, Label
+from conceptors._locomotion.analysis.frame_labels import STYLES, Label
 from conceptors._locomotion.analysis.movement import Movement, runs, window_means
 from conceptors._locomotion.analysis.roles import gait_with
 from conceptors._locomotion.analysis.strides import Repeats, Window, find_repeats, footfalls

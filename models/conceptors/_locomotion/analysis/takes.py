@@ -8,8 +8,8 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES, Indices, Mask
 from conceptors._locomotion.analysis.contacts import cyclic_signals, marker_floors
+from conceptors._locomotion.analysis.frame_labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.gaits import find_gaits
-from conceptors._locomotion.analysis.labels import STYLES, Label, label_frames
 from conceptors._locomotion.analysis.movement import Movement, runs
 from conceptors._locomotion.analysis.roles import gait_with, other_role, standing_still
 from conceptors._locomotion.analysis.strides import find_stride

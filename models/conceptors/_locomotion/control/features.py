@@ -62,7 +62,7 @@ class Trajectory(NamedTuple):
 
 
 def poses(ground: Ground, encoded: Doubles, rate: float, step: float = 1.0) -> Doubles:
-    """Those of all frames but the first: (frames − 1, features), with the velocities last.
+    """The poses of all frames but the first: (frames − 1, features), with the velocities last.
 
     The frames are `step` apart, in a recording of `rate` frames a second.
     """

@@ -285,7 +285,7 @@ def _chosen(
 
 
 def _main_style(roles: dict[str, Role], name: str) -> str:
-    """That of a clip, or the one that a take shows longest, among those that it has gaits of."""
+    """A clip's style, or the one that a take shows longest, among those that it has gaits of."""
     role, frames = roles[name], Counter[str]()
     if role.kind == "take":
         with_gaits = {part.style for part in roles.values() if part.take == name and part.gait}

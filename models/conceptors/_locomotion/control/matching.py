@@ -21,7 +21,7 @@ from conceptors._memory.memory import Memory
 
 TICK_SECONDS = 0.1
 # The half-lives, in seconds, with which the wanted trajectory takes on a new velocity and facing.
-# The first grows by the third for each unit of the change, since a body's force is limited.
+# A body's force is limited, so the first grows by `_SLUGGISHNESS` for each unit of the change.
 _VELOCITY_HALF_LIFE, _FACING_HALF_LIFE, _SLUGGISHNESS = 0.11, 0.23, 0.04
 # Costs are squared distances between features. A cut must gain this much, and whatever is playing
 # counts with this share of its cost. The mix has a bonus, so that it takes over when it can.
@@ -34,7 +34,7 @@ _GLIDING, _SLOW_WALK, _TWISTING = 1.0, 0.8, 0.65
 # A recording is left when its span has fewer seconds to go.
 _LEAST_LEFT = 0.2
 # The mix changes its velocity at this rate, and turns by this many times its error a second. It
-# is bent by up to so many radians a second, and leaves turns below the last to bending alone.
+# is bent by up to so many radians a second. A slight turn is made by bending alone.
 _ACCELERATION, _TURN_GAIN, _MIX_BEND, _SLIGHT_TURN = 4.0, 4.0, 1.6, 0.35
 # While it faces the wrong way it slows down, to this share at the least, so as to turn tightly.
 _TURNING_SPEED = 0.3
@@ -115,7 +115,7 @@ class Matcher:
         return cmath.rect(wish.speed, self._ahead if wish.direction is None else wish.direction)
 
     def reach(self, direction: float) -> tuple[float, float]:
-        """As that of the gaits. Going ahead, the recordings may be faster than any gait."""
+        """As `Gaits.reach`, but going ahead, the recordings may be faster than any gait."""
         direction, most = self.gaits.reach(direction)
         if abs(direction - self._ahead) <= 2 * MOST_VEER:
             most = max(most, (1 + _MOST_HASTE) * (1 + _MOST_STRETCH) * self._fastest)
@@ -189,7 +189,7 @@ class Matcher:
         return Decision(course, None, velocity, bend, cmath.rect(1, _clipped(veer, MOST_VEER)))
 
     def _mix_cost(self, task: _Task, start: complex, wanted: list[float]) -> float:
-        """That of the trajectory that `_mix` leads to from a velocity, and of its gliding."""
+        """The cost of the trajectory that `_mix` leads to from a velocity, and of its gliding."""
         velocity, facing, _, askew, turned, aim, shortfall = task
         sharpest, velocities, facings = _MIX_BEND + self._sharpest * bool(start), [], []
         for seconds, angle in zip(TIMES, turned, strict=True):

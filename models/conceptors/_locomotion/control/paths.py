@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PlaybackError, StateError
 from conceptors._locomotion.control.features import TIMES
 from conceptors._locomotion.control.gaits import Course, Gaits
-from conceptors._locomotion.control.matching import Matcher, Wish
+from conceptors._locomotion.control.matching import TICK_SECONDS, Matcher, Wish
 from conceptors._memory.memory import Memory
 
 # Lengths here are in leg lengths. A path is traced in steps of this length, up to so many.
@@ -30,8 +30,8 @@ _AIM_STEPS = 6
 _SLOWEST = 0.01
 # A point that the trace passes further away than this was rounded off.
 _ROUNDED = 0.25
-# The course is set anew at this interval, with a transition twice as long. So it acts with a lag.
-_TICK_SECONDS, _LAG_SECONDS = 0.1, 0.15
+# The course is set anew at each tick, with a transition twice as long. So it acts with this lag.
+_LAG_SECONDS = 0.15
 # The rate, in 1/s, at which a deviation is taken back. It is well below that of a stride, whose
 # sway would otherwise be fought. The speed changes by at most this share to keep to the schedule.
 _CORRECTION, _MOST_HURRY = 1.5, 0.1
@@ -61,7 +61,7 @@ class PathFollower:
     def __init__(self, memory: Memory, corners: Doubles, speed: float, matcher: Matcher) -> None:
         self.gaits, self._pivoting = matcher.gaits, matcher.recordings.sharpest
         self._ground, self._rate = self.gaits.ground, memory.frames_a_second
-        self.tick = max(1, round(_TICK_SECONDS * self._rate))
+        self.tick = max(1, round(TICK_SECONDS * self._rate))
         self.warnings = speed_warnings(self.gaits, speed)
         self._speed = self.gaits.course(speed, 0).speed / self._ground.leg_length
         self._direction = self.gaits.reach(0)[0]
@@ -172,11 +172,11 @@ class PathFollower:
 
     def _ahead(self, distance: float, hurry: float = 0.0) -> Course:
         """The course that the trace takes about a distance along it."""
-        span = _TICK_SECONDS * self._speed
+        span = TICK_SECONDS * self._speed
         before, after = np.interp(
             [distance - span, distance + span], self._distances, self._headings
         )
-        turn = math.degrees(after - before) / (2 * _TICK_SECONDS)
+        turn = math.degrees(after - before) / (2 * TICK_SECONDS)
         return self.gaits.course((1 + hurry) * self._speed * self._ground.leg_length, turn)
 
 

@@ -27,7 +27,7 @@ from conceptors._signals.cycles import Cycle
 from conceptors._training.base import rewiring
 from conceptors._training.base.forgetting import bytes_needed, entangled, forget
 from conceptors._training.base.reports import reduced_model, united_model
-from conceptors._training.checks import Arguments, Request, check_request, differs
+from conceptors._training.checks import Arguments, Request, check_request, rates_differ
 
 # The settings that made a block's neurons what they are.
 _FIXED = (
@@ -117,7 +117,7 @@ class Base:
             )
         values = given(asked.settings)
         rate = values.pop("frame_rate", model.frame_rate)
-        if differs(rate, model.frame_rate) or (rate and not model.frame_rate):
+        if rates_differ(rate, model.frame_rate) or (rate and not model.frame_rate):
             own = f"is {model.frame_rate:g}" if model.frame_rate else "has none"
             raise SettingsError(f"`frame_rate` is the base's, which {own}. Leave it out.")
         if self._kept:
@@ -196,7 +196,7 @@ class Base:
 
 
 def _host_of(model: Model, names: list[str], asked: Settings) -> tuple[list[str], Settings]:
-    """Of these patterns, those of the block that has the most room; and the settings for it."""
+    """The named patterns that are in the block with the most room, and that block's settings."""
     memory = model._memory
     held = {name: memory.patterns[name] for name in names}
     blocks = {
