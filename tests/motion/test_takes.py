@@ -1,5 +1,7 @@
 """Uncut takes: their parts, their styles, what is left out, and what the report says of it."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -228,10 +230,31 @@ def test_a_gait_on_tiptoe_is_judged_on_the_floor_of_its_take():
     assert "skipping.skip" in model.names
 
 
-@pytest.mark.parametrize(("name", "meets"), [("session.run", True), ("session", False)])
-def test_a_poor_part_does_not_fail_a_model_but_a_poor_take_does(model, name, meets):
+@pytest.mark.parametrize(
+    ("name", "meets"),
+    [
+        ("session", False),
+        ("session.run", False),
+        ("session.run (stride)", False),
+        ("session.walk-left (stride) (mirrored)", False),
+        ("session.idle", False),
+        ("session.jump", True),
+    ],
+)
+def test_a_poor_part_is_warned_of_and_fails_the_model_if_steering_plays_it(model, name, meets):
     poor = revised(model, {name: {"meets_tolerance": False, "advice": "It missed."}})
     assert (poor.report.meets_tolerance, poor.report.warnings) == (meets, ["It missed."])
+
+
+def test_a_model_that_was_steered_is_freed_with_its_last_run(model):
+    own = revised(model, {})
+    run, memory = generate(own, move={"velocity": [0, 100]}), weakref.ref(own._memory)
+    run.read(30)
+    run.steer({"session.walk": 0.5, "session.run": 0.5})
+    run.read(30)
+    del own, run
+    gc.collect()
+    assert memory() is None
 
 
 @pytest.fixture(scope="module")

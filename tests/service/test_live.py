@@ -92,10 +92,11 @@ def test_the_runs_of_a_crowd_each_get_their_own_frames_whole(api, waves):
     wait_for(lambda: api.metric("conceptors_open_streams") == 0, 20, "the sessions to close")
 
 
-def test_a_session_goes_on_from_a_state_in_the_view_that_it_asks_for(api, walker):
-    view = {"output": "positions", "in_place": True}
+@pytest.mark.parametrize("output", ["positions", "pose"])
+def test_a_session_goes_on_from_a_state_in_the_view_that_it_asks_for(api, walker, output):
+    view = {"output": output, "in_place": True}
     state = api.records(walker, steps=30, **view)[-1]["state"]
-    with api.live(walker, "?output=positions&in_place=true") as socket:
+    with api.live(walker, f"?output={output}&in_place=true") as socket:
         live = Listener(socket)
         live.ask({"pattern": "walk", "state": state})
         frames = live.hear_up_to(4)

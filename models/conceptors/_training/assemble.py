@@ -9,6 +9,8 @@ import numpy as np
 from conceptors._core.network import join
 from conceptors._core.settings import PER_PATTERN, Settings, given
 from conceptors._drivers.interface import TrainingPattern
+from conceptors._errors import PlaybackError
+from conceptors._locomotion.control.gaits import Gaits
 from conceptors._memory.memory import Memory, StoredPattern
 from conceptors._memory.report import Candidate, PatternReport, Report
 from conceptors._model import Model
@@ -117,11 +119,23 @@ def failure(report: PatternReport, advice: str) -> dict[str, Any]:
 
 
 def _verdicts(memory: Memory) -> dict[str, Any]:
-    """Parts of takes and mirror images are training's own finds, so a poor one fails no model."""
     patterns = memory.patterns
-    meets = all(
-        stored.report.meets_tolerance
-        for name, stored in patterns.items()
-        if not (stored.role.mirrored or patterns[stored.role.cut_from or name].role.take)
-    )
+    missed = (name for name, stored in patterns.items() if not stored.report.meets_tolerance)
+    meets = not any(_counts(memory, name) for name in missed)
     return {"meets_tolerance": meets, "patterns": [patterns[name].report for name in memory.names]}
+
+
+def _counts(memory: Memory, name: str) -> bool:
+    """Whether a pattern that misses the tolerance fails its model.
+
+    The caller's patterns and their strides do. The caller did not ask for the parts of a take or
+    for mirror images, so those do only if a `move` without `among` plays them.
+    """
+    role = memory.patterns[name].role
+    if not (role.mirrored or memory.patterns[role.cut_from or name].role.take):
+        return True
+    try:
+        gaits = Gaits(memory)
+    except PlaybackError:
+        return False
+    return name in {*gaits.strides, *gaits.strides.values(), *gaits.spans, gaits.stands}
