@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError, model_validator
+from pydantic import FiniteFloat, TypeAdapter, ValidationError, model_validator
 
 from conceptors._arrays import Indices
 from conceptors._errors import PatternError
@@ -31,19 +31,15 @@ class ChannelType(Value):
         "body",
         "velocity",
         "acceleration",
-    ] = Field(
-        description="A unit quaternion; angles that wrap, in degrees or radians; a point that "
-        "travels; a quaternion or an angle that turns with the travel; all channels as those of "
-        "an AMC clip; or rates of change, which follow the speed."
-    )
-    channels: tuple[str, ...] = Field(
-        default=(),
-        description="For a quaternion or a point, in the order x, y, z, w, wherever they stand in "
-        "the table. A body names none.",
-    )
-    up: Axis | None = Field(
-        default=None, description="The vertical axis of a position. It is judged if left out."
-    )
+    ]
+    """A unit quaternion; angles that wrap, in degrees or radians; a point that travels; a
+    quaternion or an angle that turns with the travel; all channels as those of an AMC clip; or
+    rates of change, which follow the speed."""
+    channels: tuple[str, ...] = ()
+    """For a quaternion or a point, in the order x, y, z, w, wherever they stand in the table. A
+    body names none."""
+    up: Axis | None = None
+    """The vertical axis of a position. It is judged if left out."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -22,7 +22,8 @@ class Limit(Value):
 
     min: float | None = None
     max: float | None = None
-    velocity: float | None = Field(default=None, gt=0, description="A second, either way.")
+    velocity: float | None = Field(default=None, gt=0)
+    """A second, either way."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

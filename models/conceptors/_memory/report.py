@@ -18,27 +18,22 @@ class Nrmse(Value):
     max: float
     mean: float
     std: float
-    pooled: float = Field(
-        description="One NRMSE over all numbers, about their grand mean: the thesis's 'Mean'."
-    )
+    pooled: float
+    """One NRMSE over all numbers, about their grand mean: the thesis's 'Mean'."""
 
 
 class LoopReport(Value):
     """What a skeleton's loop looks like after the first pass, beside its recording."""
 
-    height_drift: float = Field(
-        description="How far the hips leave the recording's range of heights in a looped minute, "
-        "in leg lengths."
-    )
-    skate: float | None = Field(
-        default=None,
-        description="How fast the supporting foot slides in the worst half second, in leg lengths "
-        "a second. Null without legs.",
-    )
+    height_drift: float
+    """How far the hips leave the recording's range of heights in a looped minute, in leg
+    lengths."""
+    skate: float | None = None
+    """How fast the supporting foot slides in the worst half second, in leg lengths a second. Null
+    without legs."""
     recorded_skate: float | None = None
-    penetration: float | None = Field(
-        default=None, description="The greatest depth of a foot in the floor, in leg lengths."
-    )
+    penetration: float | None = None
+    """The greatest depth of a foot in the floor, in leg lengths."""
     recorded_penetration: float | None = None
 
 
@@ -55,94 +50,79 @@ class PatternReport(Value):
     """One pattern, run freely from its stored start."""
 
     name: str
-    label: str | None = Field(default=None, description="The class that it is an example of.")
-    driver: DriverName | None = Field(
-        default=None, description="What drives this pattern. Older reports leave it to the model."
-    )
-    nature: Nature = Field(
-        description="A clip is recalled and looped, a cycle repeats with its period, and a "
-        "stationary signal is continued with new output."
-    )
-    frames: int = Field(ge=1, le=2**40, description="Frames that were learned.")
-    first_frame: int = Field(ge=0, description="The frame of the recording where playback begins.")
-    period: float | None = Field(
-        ge=1, le=1e8, description="Frames in one turn, a clip's bridge included."
-    )
-    nrmse: Nrmse = Field(
-        description="Recall of the learned frames. It does not judge a stationary signal, whose "
-        "output is meant to part from the recording, or a skeleton."
-    )
-    early_error: float | None = Field(description="NRMSE of the first window, phase-aligned.")
-    late_error: float | None = Field(description="NRMSE of the last window, phase-aligned.")
-    attractor_distance: float | None = Field(description="For a stationary signal.")
-    distribution_distance: float | None = Field(
-        default=None,
-        description="For a stationary signal: how differently the run and the recording share "
-        "their time among the parts of the attractor, from 0 to 1.",
-    )
-    spectrum_distance: float | None = Field(
-        default=None,
-        description="For a stationary signal: how much their power spectra differ, from 0 to 1.",
-    )
-    novelty: float | None = Field(
-        default=None,
-        description="For a stationary signal: the least NRMSE between the run and itself some "
-        "time later. It is near 0 for a run that has become periodic.",
-    )
-    overshoot: float | None = Field(
-        default=None,
-        description="Without a skeleton: how far the run left a plain channel's recorded range, "
-        "as a share of that range. A clip's bridge is included.",
-    )
-    forecast_horizon: float | None = Field(
-        default=None,
-        description="For a stationary signal: the mean number of frames for which a forecast "
-        "stays within 0.3 standard deviations, from cues in frames that the main fit left out.",
-    )
-    mixes_as_a_system: bool | None = Field(
-        default=None,
-        description="For a stationary signal: whether its mix with others of its block is one "
-        "system by default. Models of earlier releases average the runs.",
-    )
-    drift: float | None = Field(
-        default=None,
-        description="By how much its output has changed, in all, as later patterns were loaded "
-        "into its neurons. The other measures are from before. It counts against the tolerance.",
-    )
-    joint_error: float | None = Field(description="Mean angle to the recorded joints, in degrees.")
-    worst_joint_error: float | None = Field(
-        default=None, description="The largest such angle, of any joint in any frame."
-    )
-    role: Literal["gait", "one-shot", "idle", "action", "take"] | None = Field(
-        default=None, description="What a clip of a body with legs was found to be."
-    )
-    style: str | None = Field(
-        default=None, description='How a gait or an idle moves, if not plainly: "crouch", for one.'
-    )
-    take: str | None = Field(default=None, description="Of a part: the take that it was cut from.")
-    parts: list[PartReport] | None = Field(
-        default=None, description="Of a take: what was found in it. Each is a pattern of the model."
-    )
+    label: str | None = None
+    """The class that it is an example of."""
+    driver: DriverName | None = None
+    """What drives this pattern. Older reports leave it to the model."""
+    nature: Nature
+    """A clip is recalled and looped, a cycle repeats with its period, and a stationary signal is
+    continued with new output."""
+    frames: int = Field(ge=1, le=2**40)
+    """Frames that were learned."""
+    first_frame: int = Field(ge=0)
+    """The frame of the recording where playback begins."""
+    period: float | None = Field(ge=1, le=1e8)
+    """Frames in one turn, a clip's bridge included."""
+    nrmse: Nrmse
+    """Recall of the learned frames. It does not judge a stationary signal, whose output is meant to
+    part from the recording, or a skeleton."""
+    early_error: float | None
+    """NRMSE of the first window, phase-aligned."""
+    late_error: float | None
+    """NRMSE of the last window, phase-aligned."""
+    attractor_distance: float | None
+    """For a stationary signal."""
+    distribution_distance: float | None = None
+    """For a stationary signal: how differently the run and the recording share their time among the
+    parts of the attractor, from 0 to 1."""
+    spectrum_distance: float | None = None
+    """For a stationary signal: how much their power spectra differ, from 0 to 1."""
+    novelty: float | None = None
+    """For a stationary signal: the least NRMSE between the run and itself some time later. It is
+    near 0 for a run that has become periodic."""
+    overshoot: float | None = None
+    """Without a skeleton: how far the run left a plain channel's recorded range, as a share of that
+    range. A clip's bridge is included."""
+    forecast_horizon: float | None = None
+    """For a stationary signal: the mean number of frames for which a forecast stays within 0.3
+    standard deviations, from cues in frames that the main fit left out."""
+    mixes_as_a_system: bool | None = None
+    """For a stationary signal: whether its mix with others of its block is one system by default.
+    Models of earlier releases average the runs."""
+    drift: float | None = None
+    """By how much its output has changed, in all, as later patterns were loaded into its neurons.
+    The other measures are from before. It counts against the tolerance."""
+    joint_error: float | None
+    """Mean angle to the recorded joints, in degrees."""
+    worst_joint_error: float | None = None
+    """The largest such angle, of any joint in any frame."""
+    role: Literal["gait", "one-shot", "idle", "action", "take"] | None = None
+    """What a clip of a body with legs was found to be."""
+    style: str | None = None
+    """How a gait or an idle moves, if not plainly: "crouch", for one."""
+    take: str | None = None
+    """Of a part: the take that it was cut from."""
+    parts: list[PartReport] | None = None
+    """Of a take: what was found in it. Each is a pattern of the model."""
     left_out: list[LeftOut] | None = None
-    used: float | None = Field(
-        default=None,
-        description="Of a take: the share of its frames that steering may play, or a part holds. "
-        "A one-shot has it if it is all locomotion, such as a start, a stop or a pivot.",
-    )
+    used: float | None = None
+    """Of a take: the share of its frames that steering may play, or a part holds. A one-shot has it
+    if it is all locomotion, such as a start, a stop or a pivot."""
     gait: Gait | None = None
     loop: LoopReport | None = None
-    peak_velocity: float | None = Field(
-        default=None,
-        description="Without a skeleton: the largest change of a frame in recall, in the channels' "
-        "units a second, or a frame if there is no rate.",
-    )
+    peak_velocity: float | None = None
+    """Without a skeleton: the largest change of a frame in recall, in the channels' units a second,
+    or a frame if there is no rate."""
     recorded_peak_velocity: float | None = None
     peak_acceleration: float | None = None
     recorded_peak_acceleration: float | None = None
-    jump: float = Field(description="The largest step between frames, over the recording's.")
-    steps: int = Field(description="Length of the free run.")
+    jump: float
+    """The largest step between frames, over the recording's."""
+    steps: int
+    """Length of the free run."""
     meets_tolerance: bool
-    advice: str | None = Field(description="What missed, and what to try.")
+    advice: str | None
+    """What missed, and what to try."""
 
 
 class Candidate(Value):
@@ -151,12 +131,11 @@ class Candidate(Value):
     patterns: list[str]
     driver: DriverName
     settings: Settings
-    score: float = Field(description="The worst measure over its limit; up to 1 passes.")
-    forecast_horizon: float | None = Field(
-        default=None,
-        description="The shortest of its stationary patterns' horizons. Of the candidates that "
-        "pass with room to spare, the one that forecasts furthest is chosen.",
-    )
+    score: float
+    """The worst measure over its limit; up to 1 passes."""
+    forecast_horizon: float | None = None
+    """The shortest of its stationary patterns' horizons. Of the candidates that pass with room to
+    spare, the one that forecasts furthest is chosen."""
     chosen: bool
 
 
@@ -168,10 +147,8 @@ class Report(Value):
     patterns: list[PatternReport]
     candidates: list[Candidate]
     warnings: list[str]
-    missing: list[str] = Field(
-        default_factory=list,
-        description='What steering lacks in a model with takes, such as "no backward walk".',
-    )
+    missing: list[str] = Field(default_factory=list)
+    """What steering lacks in a model with takes, such as "no backward walk"."""
 
     def _repr_html_(self) -> str:
         """What a notebook shows: a row for each pattern, and the warnings."""

@@ -15,22 +15,26 @@ _Amount = Annotated[float, Field(ge=-1e15, le=1e15)]
 class Value(BaseModel):
     """What a model file keeps as JSON: it is frozen, and takes only finite numbers."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 class Gait(Value):
     """How a gait goes on once its recording has ended."""
 
-    speed: _Amount = Field(ge=0, description="In the skeleton's length units a second.")
-    turn: _Amount = Field(description="In degrees a second; left is positive.")
-    direction: _Amount = Field(
-        description="Degrees from where it faces to where it goes: 180 is backwards."
-    )
-    stride_seconds: _Amount = Field(gt=0, description="The time in which each foot steps once.")
-    footfalls: tuple[_Amount, ...] = Field(
-        description="For each foot, the middle of its stance as a fraction of the stride."
-    )
-    in_place: bool = Field(description="It was made on the spot, so its feet give the speed.")
+    speed: _Amount = Field(ge=0)
+    """In the skeleton's length units a second."""
+    turn: _Amount
+    """In degrees a second; left is positive."""
+    direction: _Amount
+    """Degrees from where it faces to where it goes: 180 is backwards."""
+    stride_seconds: _Amount = Field(gt=0)
+    """The time in which each foot steps once."""
+    footfalls: tuple[_Amount, ...]
+    """For each foot, the middle of its stance as a fraction of the stride."""
+    in_place: bool
+    """It was made on the spot, so its feet give the speed."""
 
 
 # The way of moving that `move` uses unless `among` selects another.
@@ -48,7 +52,8 @@ class Span(Value):
 class LeftOut(Value):
     """Frames of a take that are of no use, from `start` up to `stop`."""
 
-    reason: str = Field(description='"T-pose", "glitch", or "other level" of the floor.')
+    reason: str
+    """"T-pose", "glitch", or "other level" of the floor."""
     start: int = Field(ge=0)
     stop: int = Field(ge=0)
 

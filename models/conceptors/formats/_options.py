@@ -20,79 +20,46 @@ _TYPES = TypeAdapter(list[ChannelType])
 class ReadOptions(BaseModel):
     """Choices for reading a file. None is needed unless a refusal names it."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
-    start: int | None = Field(
-        default=None, ge=0, description="The first frame to keep, counted from 0."
-    )
-    stop: int | None = Field(
-        default=None, ge=1, description="The frame to stop before, counted from 0."
-    )
-    channels: list[str] | None = Field(
-        default=None,
-        min_length=1,
-        description="The channels to keep, in this order. A marker's name stands for its axes.",
-    )
-    take: int | None = Field(
-        default=None, ge=0, description="Which of several takes to read, counted from 0."
-    )
-    variable: str | None = Field(
-        default=None,
-        min_length=1,
-        description="Which array, sheet, section, member or animation to read. Several arrays, "
-        "with commas between their names, are read side by side.",
-    )
-    frame_rate: float | None = Field(
-        default=None,
-        gt=0,
-        description="The file's frames a second, in place of any rate or clock that it holds.",
-    )
-    resample: float | None = Field(
-        default=None, gt=0, description="Convert to this many frames a second."
-    )
-    smoothing: float | None = Field(
-        default=None,
-        ge=0,
-        le=1000,
-        description="Smooth with a Gaussian of this standard deviation, in the file's frames.",
-    )
-    encoding: str | None = Field(
-        default=None, min_length=1, description="The text encoding, such as cp1252 or shift_jis."
-    )
-    separator: Literal["comma", "semicolon", "tab", "space", "pipe"] | None = Field(
-        default=None, description="What stands between a table's columns."
-    )
-    decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="The decimal mark of a table's numbers."
-    )
-    header_rows: int | None = Field(
-        default=None,
-        ge=0,
-        le=100_000,
-        description="How many lines of a table stand above its first frame, empty ones included.",
-    )
-    time_column: str | None = Field(
-        default=None,
-        min_length=1,
-        description='The column that holds the clock, or "none" to keep every column as a channel.',
-    )
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
-        default=None, description="The unit of the clock."
-    )
-    frame_axis: int | None = Field(
-        default=None,
-        ge=0,
-        description="The axis of an array that counts frames: 1 if each row is a channel.",
-    )
-    up_axis: Axis | None = Field(
-        default=None, description="The vertical axis, where the reader judges it wrongly."
-    )
-    channel_types: Annotated[Literal["auto", "none"] | list[ChannelType], _AS_TEXT] | None = Field(
-        default=None,
-        description="The quaternions, wrapping angles and travelling positions of a table, as a "
-        'JSON list of {"type", "channels"}. They are detected by default; '
-        '"none" keeps every channel plain.',
-    )
+    start: int | None = Field(default=None, ge=0)
+    """The first frame to keep, counted from 0."""
+    stop: int | None = Field(default=None, ge=1)
+    """The frame to stop before, counted from 0."""
+    channels: list[str] | None = Field(default=None, min_length=1)
+    """The channels to keep, in this order. A marker's name stands for its axes."""
+    take: int | None = Field(default=None, ge=0)
+    """Which of several takes to read, counted from 0."""
+    variable: str | None = Field(default=None, min_length=1)
+    """Which array, sheet, section, member or animation to read. Several arrays, with commas between
+    their names, are read side by side."""
+    frame_rate: float | None = Field(default=None, gt=0)
+    """The file's frames a second, in place of any rate or clock that it holds."""
+    resample: float | None = Field(default=None, gt=0)
+    """Convert to this many frames a second."""
+    smoothing: float | None = Field(default=None, ge=0, le=1000)
+    """Smooth with a Gaussian of this standard deviation, in the file's frames."""
+    encoding: str | None = Field(default=None, min_length=1)
+    """The text encoding, such as cp1252 or shift_jis."""
+    separator: Literal["comma", "semicolon", "tab", "space", "pipe"] | None = None
+    """What stands between a table's columns."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark of a table's numbers."""
+    header_rows: int | None = Field(default=None, ge=0, le=100_000)
+    """How many lines of a table stand above its first frame, empty ones included."""
+    time_column: str | None = Field(default=None, min_length=1)
+    """The column that holds the clock, or "none" to keep every column as a channel."""
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    """The unit of the clock."""
+    frame_axis: int | None = Field(default=None, ge=0)
+    """The axis of an array that counts frames: 1 if each row is a channel."""
+    up_axis: Axis | None = None
+    """The vertical axis, where the reader judges it wrongly."""
+    channel_types: Annotated[Literal["auto", "none"] | list[ChannelType], _AS_TEXT] | None = None
+    """The quaternions, wrapping angles and travelling positions of a table, as a JSON list of
+    {"type", "channels"}. They are detected by default; "none" keeps every channel plain."""
 
     @field_validator("channel_types", mode="before")
     @classmethod

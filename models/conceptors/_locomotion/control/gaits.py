@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from conceptors._errors import PlaybackError
 from conceptors._memory.memory import Memory, remembered
@@ -52,18 +52,18 @@ _CHOICES_KEPT = 32
 class Steering(BaseModel):
     """What `move` and `path` can ask of a model."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     gaits: dict[str, Gait]
-    speed: tuple[float, float] = Field(
-        description="The least and the most, in the skeleton's length units a second."
-    )
-    turn: tuple[float, float] = Field(
-        description="The most to the right, which is negative, and to the left, in degrees a "
-        "second. Only the speeds near those of the turning gaits reach all of it."
-    )
-    stands: str | None = Field(description="The pattern whose pose it stands in at speed 0.")
-    leg_length: float = Field(description="Thigh and shin, in the skeleton's length units.")
+    speed: tuple[float, float]
+    """The least and the most, in the skeleton's length units a second."""
+    turn: tuple[float, float]
+    """The most to the right, which is negative, and to the left, in degrees a second. Only the
+    speeds near those of the turning gaits reach all of it."""
+    stands: str | None
+    """The pattern whose pose it stands in at speed 0."""
+    leg_length: float
+    """Thigh and shin, in the skeleton's length units."""
 
 
 class Course(NamedTuple):
