@@ -8,10 +8,10 @@ from conceptors._channels._codec import codec as typed
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block
 from conceptors._core.ring import Ring
-from conceptors._core.stepping import Stepper, skip, steady
+from conceptors._core.stepping import Stepper, skip, unchanging
 from conceptors._playback import blending
 from conceptors._recognition.classes.views import Examples, Neurons
-from conceptors._recognition.cue_matching import interpolated, sum_lines
+from conceptors._recognition.cue_matching import spline_at, sum_lines
 from conceptors._recognition.tracking import viterbi
 from conceptors._rotations import to_euler
 from conceptors.formats import write
@@ -35,8 +35,8 @@ def warm_up(*, figures_only: bool = False) -> None:
         importlib.import_module(module)
     if figures_only:
         return
-    stepper.run(steady(conceptor), state, 1)
-    skip(network, steady(conceptor), state, 1)
+    stepper.run(unchanging(conceptor), state, 1)
+    skip(network, unchanging(conceptor), state, 1)
     humanoid.warm_up()
     typed.warm_up()
     to_euler(np.eye(3)[None], (0, 1, 2))
@@ -51,7 +51,7 @@ def _warm_up_recognition() -> None:
     sum_lines(table, table, table, np.zeros((1, 2), np.int64), one, one)
     # A turn is a part of the samples, unless it is the only one. Each is a type of its own.
     for ring in (table, np.zeros((2, 3), np.float32)[:, :2]):
-        interpolated(ring, index, one)
+        spline_at(ring, index, one)
     totals, entered = np.zeros(3, np.float32), np.zeros(3, np.int64)
     viterbi(table, np.ones(2), np.array([0, 2]), one, 0, totals, entered)
     examples = Examples.of([table])

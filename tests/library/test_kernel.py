@@ -3,7 +3,7 @@ import pytest
 
 from conceptors._core.conceptor import Conceptor
 from conceptors._core.network import join, one_block, reference_step, singles
-from conceptors._core.stepping import Stepper, drive, steady
+from conceptors._core.stepping import Stepper, drive, unchanging
 from conceptors._drivers.regression import ExactRegression, Regression
 from conceptors._drivers.reservoir import random_sparse, shifted_diagonals
 
@@ -49,7 +49,7 @@ def test_the_compiled_kernel_agrees_with_the_float64_step(shape, kind, leak):
         state, output = reference_step(network, full, state)
         expected.append(output)
 
-    outputs = run_freely(network, steady(conceptor), start, 37)
+    outputs = run_freely(network, unchanging(conceptor), start, 37)
 
     np.testing.assert_allclose(outputs, expected, atol=3e-5)
     np.testing.assert_allclose(start, state[active], atol=3e-6)
@@ -67,7 +67,7 @@ def test_the_feedback_saturates_at_the_bounds_of_the_blocks_in_use():
     for _ in range(10):
         state, output = reference_step(network, 1.0 * (np.arange(60) < 40), state)
         expected.append(output)
-    outputs = run_freely(network, steady(Conceptor.diagonal(np.ones(40), (0, 1))), start, 10)
+    outputs = run_freely(network, unchanging(Conceptor.diagonal(np.ones(40), (0, 1))), start, 10)
     np.testing.assert_allclose(outputs, expected, atol=1e-5)
 
 
@@ -76,8 +76,10 @@ def test_a_block_gives_the_same_numbers_beside_wider_ones(inputs, radius):
     rng = np.random.default_rng(5)
     block, other = random_block(rng, 48, inputs, 4, radius), random_block(rng, 31, 9, 4, 0.5)
     weights, start = rng.random(48), singles(rng.uniform(-1, 1, 48))
-    alone = run_freely(block, steady(Conceptor.diagonal(weights)), start.copy(), 100)
-    beside = run_freely(join([other, block]), steady(Conceptor.diagonal(weights, (1,))), start, 100)
+    alone = run_freely(block, unchanging(Conceptor.diagonal(weights)), start.copy(), 100)
+    beside = run_freely(
+        join([other, block]), unchanging(Conceptor.diagonal(weights, (1,))), start, 100
+    )
     assert np.array_equal(alone, beside)
 
 
@@ -98,7 +100,7 @@ def test_a_trained_model_plays_as_the_float64_step_says(clip_model):
     for _ in range(500):
         state, output = reference_step(network, clip_model.conception("clip1"), state)
         expected.append(output)
-    outputs = run_freely(network, steady(memory.conceptor), memory.start.copy(), 500)
+    outputs = run_freely(network, unchanging(memory.conceptor), memory.start.copy(), 500)
     np.testing.assert_allclose(outputs, expected, atol=5e-4)
 
 

@@ -22,7 +22,7 @@ from conceptors import (
 )
 from conceptors._core import phase_kernel
 from conceptors._core.kernel import Ramp
-from conceptors._core.stepping import steady
+from conceptors._core.stepping import unchanging
 from conceptors._drivers.interface import Ingredient
 from conceptors._drivers.phase import method
 from tests.library.damage import rewrite_dataset
@@ -79,7 +79,7 @@ def test_a_lone_ring_gives_what_all_neurons_give_from_off_the_circle_too(model, 
     stepper, stored = model._memory.stepper, model._memory.patterns["rough"]
     assert stored.conceptor in stepper.rows
     ours = stepper.recall(stored.conceptor, radius * stored.start, 500)
-    every = stepper.run(steady(stored.conceptor), radius * stored.start, 500)
+    every = stepper.run(unchanging(stored.conceptor), radius * stored.start, 500)
     assert_allclose(ours, every, atol=1e-3 * every.std())
 
 
@@ -87,7 +87,7 @@ def test_a_vector_that_is_no_multiple_of_the_rings_own_steps_all_neurons(model):
     memory, term = model._memory, Aperture("rough", 0.5)
     start = memory.patterns["rough"].start.copy()
     every = memory.stepper.run(
-        steady(memory.conceptor_of(term))._replace(normalise=True), start, 50
+        unchanging(memory.conceptor_of(term))._replace(normalise=True), start, 50
     )
     played = generate(model, term, 50).read()
     assert_allclose(played, memory.scaling.undo(every), rtol=0, atol=1e-12 * played.std())

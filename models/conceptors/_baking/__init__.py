@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from conceptors._baking.animations import Performer, Played, closed, stances
-from conceptors._baking.root_motion import RootPath
+from conceptors._baking.animations import Performer, Played, faded, stances
+from conceptors._baking.root_paths import RootPath
 from conceptors._errors import PlaybackError
 from conceptors._memory.report import PatternReport
 from conceptors._model import Model
@@ -70,7 +70,7 @@ def bake(
         root = root._replace(places=unit * root.places)
         local = file.local(in_metres(played), root.pose())
         if played.period:
-            local = closed(*local, played.period)
+            local = faded(*local, played.period)
         root = root.from_origin(frames=local[0].shape[1])
         extras = _extras(report, played, root, performer.rate)
         extras["contacts"] = {

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._baking.root_motion import RootPath, facing, following, in_space, on_floor, steady
+from conceptors._baking.root_paths import RootPath, even, facing, following, in_space, on_floor
 from conceptors._memory.report import PatternReport
 from conceptors._model import Model
 from conceptors._playback.requests import generate
@@ -90,7 +90,7 @@ class Performer:
         hips = on_floor(played.positions[self.hips])
         faces = facing(played.rotations[self.hips] @ self._body_axes)
         if played.period:
-            return steady(hips, faces, played.period, self.height, is_gait=bool(report.gait))
+            return even(hips, faces, played.period, self.height, is_gait=bool(report.gait))
         return following(hips, faces, self.rate, self.height)
 
     @cached_property
@@ -144,7 +144,7 @@ class Performer:
         return played._replace(positions=played.positions + travel)
 
 
-def closed(places: Doubles, turns: Doubles, period: int) -> tuple[Doubles, Doubles]:
+def faded(places: Doubles, turns: Doubles, period: int) -> tuple[Doubles, Doubles]:
     """One loop of `period` + 1 keys out of two that are nearly alike, for (joints, frames, ...).
 
     It fades from the second loop to the first. So it begins and ends on the one frame that the two

@@ -24,7 +24,7 @@ _LANES = 16
 _THREAD = threading.local()
 
 
-def steady(conceptor: Conceptor) -> Morph:
+def unchanging(conceptor: Conceptor) -> Morph:
     """One conceptor that stays in the loop."""
     weights, spectrum = np.stack([conceptor.weights] * 2), np.stack([conceptor.spectrum] * 2)
     return Morph(conceptor.block_numbers, weights, conceptor.basis, spectrum)
@@ -63,7 +63,7 @@ def drive(
     Driver channels after the first K are fed back by the network itself.
     """
     states = np.empty((len(driver), len(state)), np.float32)
-    morph = steady(conceptor)
+    morph = unchanging(conceptor)
     kernel.advance(network, morph, 0, 0, state, len(driver), singles(driver), states, activations)
     return states
 
@@ -111,9 +111,9 @@ class Stepper:
             phase_kernel.play(self.tables, mix, pace, 0.0, 0, 0, driver, self.room(), out)
             state[:] = self.state_of(driver, conceptor.blocks)
         elif reads:
-            self.play(steady(conceptor), 0, 0, state, out)
+            self.play(unchanging(conceptor), 0, 0, state, out)
         else:
-            skip(self._network, steady(conceptor), state, steps)
+            skip(self._network, unchanging(conceptor), state, steps)
         return out
 
     def room(self) -> Singles:

@@ -132,7 +132,7 @@ class CueMatcher:
         evidence = self.evidence
         places = (frames[:, None] + speeds[:, None] * self.times) / turn.pace
         ring = self.repertoire.samples[:, turn.rows]
-        values, slopes = interpolated(ring, evidence.features, places.ravel())
+        values, slopes = spline_at(ring, evidence.features, places.ravel())
         values, slopes = (x.reshape(*places.shape, -1) for x in (values, slopes))
         rates = values[:, :, self._rates] + self._rest
         values[:, :, self._rates] += (speeds - 1)[:, None, None] * rates
@@ -178,7 +178,7 @@ def sum_lines(
 
 
 @vectorised
-def interpolated(ring: Singles, features: Indices, places: Doubles) -> tuple[Doubles, Doubles]:
+def spline_at(ring: Singles, features: Indices, places: Doubles) -> tuple[Doubles, Doubles]:
     """Values and slopes (places, features) of the Catmull-Rom spline through a ring's samples."""
     count = ring.shape[1]
     values, slopes = np.empty((2, len(places), len(features)))

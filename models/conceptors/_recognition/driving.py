@@ -14,7 +14,7 @@ from conceptors._core.stepping import drive
 from conceptors._drivers.replay import WILDEST, heard_outputs, play, unscaled
 from conceptors._memory.codec import decoded
 from conceptors._memory.memory import Memory
-from conceptors._recognition.cue_matching import CueMatcher, Match, interpolated
+from conceptors._recognition.cue_matching import CueMatcher, Match, spline_at
 
 # Analogs in a blend: a few times the dimension of a usual attractor.
 _ANALOGS = 12
@@ -72,7 +72,7 @@ class _Hearing:
         # The neighbours of the best analog let the blend fall between two frames.
         ends = np.array([best, best - 1, best + 1, *others])[:, None]
         ring, places = matcher.repertoire.samples[:, turn.rows], ends + speed * matcher.times
-        analogs = interpolated(ring, evidence.features, places.ravel())[0].reshape(len(ends), -1)
+        analogs = spline_at(ring, evidence.features, places.ravel())[0].reshape(len(ends), -1)
         root = np.sqrt(matcher.weights).ravel()
         basis = (analogs[1:] - analogs[0]) * root
         rest = (evidence.values.ravel() - analogs[0]) * root

@@ -9,7 +9,7 @@ import numpy as np
 from conceptors import measures
 from conceptors._arrays import Doubles
 from conceptors._core.network import Network
-from conceptors._core.stepping import Stepper, steady
+from conceptors._core.stepping import Stepper, unchanging
 from conceptors._drivers.interface import Driver, Group, LoadedGroup, LoadedPattern, TrainingPattern
 from conceptors._memory.codec import Measurement
 from conceptors._memory.report import Candidate, Nrmse, PatternReport
@@ -157,7 +157,7 @@ def _dynamics(
         np.multiply(DISTANCE_LIMITS, tolerance), np.multiply(_SCATTER_LIMITS, attractor.scatter())
     )
     least_novelty = min(_LEAST_NOVELTY, _NOVELTY_SHARE * attractor.own_novelty)
-    morph, state, steps = steady(loaded.conceptor), loaded.start.copy(), 0
+    morph, state, steps = unchanging(loaded.conceptor), loaded.start.copy(), 0
     worst, novelty, overshoot = np.zeros(len(limits)), math.inf, 0.0
     for first in _ATTRACTOR_WINDOWS:
         run = stepper.run(morph, state, first + _ATTRACTOR_FRAMES - steps)

@@ -80,7 +80,7 @@ class ClockColumn:
     seconds: float | None = None
 
 
-def role_of(name: str) -> ClockColumn | None:
+def clock_of(name: str) -> ClockColumn | None:
     if len(name) > 80:
         return None
     name = _without_copy_number(name)
@@ -163,7 +163,7 @@ def find_clock(table: Table) -> tuple[Clock | None, set[str]]:
                 f"Its columns are {listed(table.names)}."
             )
         others.add(options.time_column)
-        roles = {options.time_column: role_of(options.time_column) or ClockColumn("time", True)}
+        roles = {options.time_column: clock_of(options.time_column) or ClockColumn("time", True)}
         _drop_unclocked_end(table, options.time_column)
     if options.frame_rate is not None:
         return None, others
@@ -186,7 +186,7 @@ def _roles(table: Table, halves: set[str]) -> dict[str, ClockColumn]:
     for column in table.names:
         if column in table.stamps:
             roles[column] = ClockColumn("time", True, 1.0)
-        elif column not in table.literal and (role := role_of(column)):
+        elif column not in table.literal and (role := clock_of(column)):
             roles[column] = role
     timed = any(role.kind == "time" and role.certain for role in roles.values())
     return {

@@ -8,7 +8,7 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors.formats._clock import rate_of_period, role_of
+from conceptors.formats._clock import clock_of, rate_of_period
 from conceptors.formats._options import ReadOptions
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, distinct
@@ -233,7 +233,7 @@ def _is_vector(array: np.ndarray) -> bool:
 def _is_clock(key: str, array: np.ndarray, options: ReadOptions) -> bool:
     if key == options.variable or not _is_vector(array):
         return False
-    return key == options.time_column or array.dtype.kind in "Mm" or bool(role_of(_leaf(key)))
+    return key == options.time_column or array.dtype.kind in "Mm" or bool(clock_of(_leaf(key)))
 
 
 def _add_clock(table: Table, variables: Variables, key: str) -> None:
@@ -245,7 +245,7 @@ def _add_clock(table: Table, variables: Variables, key: str) -> None:
         if array.dtype.kind not in _NUMERIC + "Mm" or label in table.names:
             continue
         clock = columns_table({label: array.reshape(-1)}, table.source)
-        role = role_of(label)
+        role = clock_of(label)
         # A doubtful name would stay behind as a channel unless its values rise.
         rises = (np.diff(clock.values[:, 0]) > 0).all()
         if role is None or (role.kind == "time" and (role.certain or rises)):

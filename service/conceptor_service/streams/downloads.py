@@ -22,7 +22,7 @@ from starlette.types import Receive, Scope, Send
 
 from conceptor_service.schemas.formats import FORMATS, JSON, FormatInfo
 from conceptor_service.streams.cost import in_thread
-from conceptor_service.streams.encodings import Chunk, Frames, json_rows, rounded
+from conceptor_service.streams.encodings import Frames, Outgoing, json_rows, rounded
 from conceptor_service.streams.playhead import CHUNK_VALUES, Playhead
 from conceptor_service.streams.registry import Streams
 from conceptors import FormatError, Model, Pattern, formats
@@ -126,7 +126,7 @@ def attachment(name: str, extension: str) -> dict[str, str]:
     return {"Content-Disposition": value}
 
 
-def _chunks(playhead: Playhead, count: int) -> Iterator[Chunk]:
+def _chunks(playhead: Playhead, count: int) -> Iterator[Outgoing]:
     for change in playhead.changes:
         while not playhead.is_finished and (left := change.start - playhead.position) > 0:
             yield playhead.read(min(count, left))

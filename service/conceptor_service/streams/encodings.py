@@ -24,7 +24,7 @@ _PLACES = np.arange(-sys.float_info.max_10_exp, sys.float_info.max_10_exp + 1)
 _UP, _DOWN = 10.0 ** np.maximum(_PLACES, 0), 10.0 ** np.maximum(-_PLACES, 0)
 
 
-class Chunk(NamedTuple):
+class Outgoing(NamedTuple):
     """What one frames record holds."""
 
     start: int
@@ -41,7 +41,7 @@ class JsonLines:
     def record(self, record: dict[str, Any]) -> bytes:
         return orjson.dumps(record, option=_LINE)
 
-    def frames(self, chunk: Chunk) -> bytes:
+    def frames(self, chunk: Outgoing) -> bytes:
         return self.record(_frames(chunk, values=chunk.values))
 
     def error(self, error: ServiceError) -> bytes:
@@ -51,7 +51,7 @@ class JsonLines:
 class NpyLines(JsonLines):
     media_type = "application/vnd.conceptors.npy-stream"
 
-    def frames(self, chunk: Chunk) -> bytes:
+    def frames(self, chunk: Outgoing) -> bytes:
         values = chunk.values
         header = _npy_header(values.shape)
         line = self.record(_frames(chunk, bytes=len(header) + values.nbytes))
@@ -65,7 +65,7 @@ class BareFloats(JsonLines):
     def record(self, record: dict[str, Any]) -> bytes:
         return b""
 
-    def frames(self, chunk: Chunk) -> bytes:
+    def frames(self, chunk: Outgoing) -> bytes:
         return chunk.values.astype("<f4").tobytes()
 
 
@@ -104,7 +104,7 @@ def json_rows(name: str, blocks: Iterable[NDArray[Any]]) -> Iterator[bytes]:
     yield b"]"
 
 
-def _frames(chunk: Chunk, **payload: Any) -> dict[str, Any]:
+def _frames(chunk: Outgoing, **payload: Any) -> dict[str, Any]:
     record = {"type": "frames", "start": chunk.start, **payload, **chunk.rows}
     if chunk.phase is not None:
         record["phase"] = round(chunk.phase, _PHASE_PLACES)

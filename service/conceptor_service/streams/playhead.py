@@ -17,7 +17,7 @@ from conceptor_service.schemas.playback import Action, Generate, Morph, Playback
 from conceptor_service.schemas.recognition import Cue
 from conceptor_service.schemas.selections import Expression
 from conceptor_service.streams.cost import Cost
-from conceptor_service.streams.encodings import Chunk, rounded
+from conceptor_service.streams.encodings import Outgoing, rounded
 from conceptors import Character, Model, Run
 
 C = TypeVar("C", bound=Action)
@@ -87,7 +87,7 @@ class Playhead:
     def frames_in(self, seconds: float) -> int:
         return max(1, int(min(self.chunk, (self.pace or 0) * seconds)))
 
-    def read(self, count: int) -> Chunk:
+    def read(self, count: int) -> Outgoing:
         start, values = self.position, np.ascontiguousarray(self.run.read(count), dtype=np.float64)
         self.position += len(values)
         self._on_read(len(values))
@@ -101,7 +101,7 @@ class Playhead:
         state = None
         if (now := time.monotonic()) >= self.next_checkpoint:
             state, self.next_checkpoint = run.state(), now + CHECKPOINT_SECONDS
-        return Chunk(start, rounded(values, digits), rows, run.phase, state)
+        return Outgoing(start, rounded(values, digits), rows, run.phase, state)
 
     def header(self) -> dict[str, Any]:
         header: dict[str, Any] = {

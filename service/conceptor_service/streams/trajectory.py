@@ -6,7 +6,7 @@ from functools import partial
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from conceptor_service.streams.encodings import Chunk, JsonLines
+from conceptor_service.streams.encodings import JsonLines, Outgoing
 from conceptor_service.streams.playhead import Playhead
 from conceptor_service.streams.read_ahead import ReadAhead
 from conceptor_service.streams.registry import Stream, Streams
@@ -52,7 +52,7 @@ class TrajectoryStream(Response):
     async def _send_unpaced(self, stream: Stream) -> None:
         playhead = self._playhead
 
-        def step() -> Chunk | None:
+        def step() -> Outgoing | None:
             return None if playhead.is_finished or stream.stopped else playhead.read(playhead.chunk)
 
         if not playhead.is_finished:

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from conceptors._arrays import Doubles, Singles
 from conceptors._core.network import Network, singles
 from conceptors._core.settings import Settings
-from conceptors._core.stepping import drive, skip, steady
+from conceptors._core.stepping import drive, skip, unchanging
 from conceptors._drivers.self.inputs import Inputs
 from conceptors._drivers.self.method import Batch, Learned, Loading, driven_states, stage_two
 
@@ -163,7 +163,7 @@ class _Strays:
 
     def _starts(self, network: Network, rng: Generator) -> list[Singles]:
         starts = [self._start.copy() for _ in range(1 + _SHIFTED_RUNS)]
-        skip(network, steady(self._conceptor), starts[0], _LONG_RUN_STEPS)
+        skip(network, unchanging(self._conceptor), starts[0], _LONG_RUN_STEPS)
         deviation = self._frames.std(axis=0)
         sizes = np.geomspace(_LEAST_SHIFT, _MOST_SHIFT, _SHIFTED_RUNS)
         for state, size in zip(starts[1:], sizes, strict=True):

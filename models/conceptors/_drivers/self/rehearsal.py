@@ -11,7 +11,7 @@ import numpy as np
 from conceptors._arrays import Doubles, Singles
 from conceptors._core import kernel
 from conceptors._core.network import Network
-from conceptors._core.stepping import NOTHING, Stepper, steady
+from conceptors._core.stepping import NOTHING, Stepper, unchanging
 from conceptors._drivers.self.method import Batch, Learned, Loading, driven_states
 
 # A run on the leash is at most this far from the path, in the pattern's standard deviations.
@@ -75,7 +75,7 @@ def _on_a_leash(network: Network, pattern: Learned) -> tuple[Singles, Doubles]:
 
     That much is taken out of the feedback, so the run keeps time.
     """
-    frames, state, morph = pattern.plan.frames, pattern.start.copy(), steady(pattern.in_loop)
+    frames, state, morph = pattern.plan.frames, pattern.start.copy(), unchanging(pattern.in_loop)
     feedback, leash = network.feedback[: frames.shape[1]], _LEASH * _size(frames)
     states, gained = np.empty((len(frames), len(state)), np.float32), _directions(frames)
     for frame, before, along in zip(frames, states, gained, strict=True):
@@ -90,7 +90,7 @@ def _on_a_leash(network: Network, pattern: Learned) -> tuple[Singles, Doubles]:
 
 def _recall_error(network: Network, pattern: Learned) -> float:
     frames = pattern.plan.frames
-    run = Stepper(network).run(steady(pattern.conceptor), pattern.start.copy(), len(frames))
+    run = Stepper(network).run(unchanging(pattern.conceptor), pattern.start.copy(), len(frames))
     return float(np.sqrt(np.mean((run - frames) ** 2)) / _size(frames))
 
 

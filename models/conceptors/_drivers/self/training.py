@@ -12,7 +12,7 @@ from numpy.random import Generator
 from conceptors._arrays import Doubles, Mask, Singles
 from conceptors._core.network import Network
 from conceptors._core.settings import Kind, Settings
-from conceptors._core.stepping import Stepper, steady
+from conceptors._core.stepping import Stepper, unchanging
 from conceptors._drivers.interface import (
     Group,
     LoadedGroup,
@@ -102,7 +102,7 @@ def _held_out(frames: int) -> range:
 def _horizon(network: Network, learned: method.Learned, judged: Mask) -> float:
     """The mean length of forecasts that begin in the held-out part of stage 2."""
     frames, state, stepper = learned.plan.frames, learned.start.copy(), Stepper(network)
-    held, morph = _held_out(len(frames)), steady(learned.conceptor)
+    held, morph = _held_out(len(frames)), unchanging(learned.conceptor)
     allowed = _VALID_ERROR * np.sqrt(judged.sum())
     deviation = frames[:, judged].std(axis=0).clip(np.finfo(np.float32).tiny)
     lengths, reached = [], 0

@@ -47,7 +47,7 @@ _STEADY_SPEED, _STEADY_TURN = 0.7, 0.4
 _PHASES, _BLOCK, _APART = 32, 2048, 2**42
 
 
-class Trajectory(NamedTuple):
+class RootTrajectory(NamedTuple):
     """At each of the TIMES. The fields are lists, or arrays (times, rows) for many at once."""
 
     velocities: Sequence[complex] | np.ndarray
@@ -178,7 +178,7 @@ class Recordings:
         self.sharpest = float(np.sort(turns)[-_PIVOT_ROWS:][0])
 
         self._open = np.flatnonzero(rows.left >= _LEAST_LEFT)
-        trajectories = Trajectory(rows.velocities.T, rows.facings.T)
+        trajectories = RootTrajectory(rows.velocities.T, rows.facings.T)
         features = np.column_stack([rows.poses, *trajectories.features()])[self._open]
         # A k-d tree splits along the axes, so they are turned to those of the greatest variance.
         centred = features - features.mean(axis=0)
@@ -198,8 +198,8 @@ class Recordings:
         number, frame = divmod(int(self._rows.keys[row]), _APART)
         return self._names[number], frame
 
-    def trajectory(self, row: int) -> Trajectory:
-        return Trajectory(self._rows.velocities[row].tolist(), self._rows.facings[row].tolist())
+    def trajectory(self, row: int) -> RootTrajectory:
+        return RootTrajectory(self._rows.velocities[row].tolist(), self._rows.facings[row].tolist())
 
     def nearest(self, pose: Doubles, trajectory: list[float], most: float) -> int | None:
         """The row whose squared distance from the features is least, if that is below `most`."""

@@ -15,7 +15,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from conceptors._arrays import Doubles
-from conceptors._locomotion.control.features import TIMES, Play, Recordings, Strides, Trajectory
+from conceptors._locomotion.control.features import TIMES, Play, Recordings, RootTrajectory, Strides
 from conceptors._locomotion.control.gaits import MOST_VEER, Course, Gaits
 from conceptors._memory.memory import Memory
 
@@ -152,7 +152,7 @@ class Matcher:
             return _warped(task, own, None)
         return self._mix(task, wish, _towards(start, task.aim, TICK_SECONDS))
 
-    def _task(self, now: Situation, own: Trajectory | None, wish: Wish) -> _Task:
+    def _task(self, now: Situation, own: RootTrajectory | None, wish: Wish) -> _Task:
         """`own` is the trajectory of the recording that is playing, if one is."""
         velocity, facing, askew = now.velocity, -(now.sway or 0.0), 0.0
         if own:
@@ -202,10 +202,10 @@ class Matcher:
         stepped = self._sharpest * TIMES[2] * (abs(aim) > _SLOW_WALK / 2)
         twist = abs(askew) + max(abs(turned[2]) - stepped, 0) / TIMES[2]
         gliding = _GLIDING * (abs(aim - velocity) + slow + shortfall) + _TWISTING * twist
-        return math.dist(Trajectory(velocities, facings).features(), wanted) ** 2 + gliding
+        return math.dist(RootTrajectory(velocities, facings).features(), wanted) ** 2 + gliding
 
 
-def _wanted(task: _Task) -> Trajectory:
+def _wanted(task: _Task) -> RootTrajectory:
     """The trajectory from the present velocity and facing to those that are wished for."""
     velocity, facing, goal, askew, turned, *_ = task
     lacking = (velocity - goal * cmath.rect(1, askew)) * cmath.rect(1, facing)
@@ -214,10 +214,10 @@ def _wanted(task: _Task) -> Trajectory:
         final, left = facing + askew + angle, 0.5 ** (seconds / half_life)
         velocities.append(goal * cmath.rect(1, final) + left * lacking)
         facings.append(final - askew * 0.5 ** (seconds / _FACING_HALF_LIFE))
-    return Trajectory(velocities, facings)
+    return RootTrajectory(velocities, facings)
 
 
-def _warped(task: _Task, own: Trajectory, frame: tuple[str, int] | None) -> Decision:
+def _warped(task: _Task, own: RootTrajectory, frame: tuple[str, int] | None) -> Decision:
     """A recording with this trajectory, bent, hastened and stretched a little to suit the task."""
     goal, (now, soon, later, *_) = task.goal, own.velocities
     facings = [task.facing + task.askew + angle for angle in task.turned]

@@ -34,7 +34,7 @@ def numbers(transform: Any) -> list[float]:
     return [*transform.translation, *transform.rotation, *transform.scale]
 
 
-def describe(scene: Any) -> dict[str, Any]:
+def summary_of(scene: Any) -> dict[str, Any]:
     nodes, settings = each(scene.nodes), keep(scene.settings)
     places = {node.element_id: node.typed_id for node in nodes}
     things = (ufbx.ElementType.MESH, ufbx.ElementType.CAMERA, ufbx.ElementType.LIGHT)
@@ -165,7 +165,7 @@ def main(data: bytes, max_bytes: int) -> None:
     except ufbx.OutOfMemoryError:
         raise MemoryError from None
     if wanted == "scene":
-        sys.stdout.write(json.dumps(describe(keep(scene))))
+        sys.stdout.write(json.dumps(summary_of(keep(scene))))
     elif wanted == "meshes":
         sys.stdout.write(json.dumps(describe_meshes(keep(scene))))
     else:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from conceptors._errors import FormatError
-from conceptors.formats._clock import rate_of_period, role_of
+from conceptors.formats._clock import clock_of, rate_of_period
 from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     COMMENT,
@@ -202,7 +202,7 @@ def are_units(cells: list[str]) -> bool:
 
 def _fits(cells: list[str], layout: TableLayout, loosely: bool = False) -> bool:
     filled = sum(map(bool, cells))
-    is_title = filled == 1 < len(layout.kinds) and cells[0] and not role_of(cells[0])
+    is_title = filled == 1 < len(layout.kinds) and cells[0] and not clock_of(cells[0])
     if is_title and not loosely:
         return False
     fewest, most = sorted((layout.cells, len(layout.kinds)))
@@ -239,14 +239,14 @@ def _names(rows: list[list[str]], layout: TableLayout) -> list[str]:
 
     # Names over a row of something else, such as units that are not known here.
     if upper and are_distinct(upper[-1]) and width > 2:
-        timed = any(map(role_of, upper[-1])) and not any(map(role_of, names))
+        timed = any(map(clock_of, upper[-1])) and not any(map(clock_of, names))
         if timed or not are_distinct(names):
             return upper[-1]
     for cells in reversed(upper):
         if are_distinct(names) or not any(cells[1:]):
             break
         joined = [
-            own if role_of(own) else f"{group}.{own}" if group and own else own or above
+            own if clock_of(own) else f"{group}.{own}" if group and own else own or above
             for above, group, own in zip(cells, spread(cells, width), names, strict=True)
         ]
         if len(set(joined)) > len(set(names)) or joined.count("") < names.count(""):

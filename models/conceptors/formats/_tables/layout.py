@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from conceptors.formats._clock import role_of
+from conceptors.formats._clock import clock_of
 from conceptors.formats._source import Source
 from conceptors.formats._tables.cells import (
     GAPS,
@@ -172,7 +172,7 @@ def _is_setting_or_names(row: Row, kinds: list[CellKind]) -> bool:
     """For a row of both text and numbers, such as "Rate,100" or "time,1,2,3"."""
     if not _tally(row, kinds)[1]:
         return False
-    if filled_width(row.cells) != len(kinds) or role_of(row.cells[0]) or row.cells[0][-1:] == ":":
+    if filled_width(row.cells) != len(kinds) or clock_of(row.cells[0]) or row.cells[0][-1:] == ":":
         return True
     numbers = [c for c, kind in zip(row.cells, row.kinds, strict=True) if kind == "number"]
     return (

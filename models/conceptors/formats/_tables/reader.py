@@ -12,7 +12,7 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import FormatError
-from conceptors.formats._clock import role_of
+from conceptors.formats._clock import clock_of
 from conceptors.formats._options import ReadLimits
 from conceptors.formats._source import Source
 from conceptors.formats._table import Table, distinct, empty_columns, hide_origin
@@ -169,7 +169,7 @@ def _refuse_cut_number(layout: TableLayout, source: Source) -> None:
 def _refuse_long_form(layout: TableLayout, header: Header, source: Source) -> None:
     """Refuse rows such as "0.01,knee,1.5", where a label says which thing each one is about."""
     rows = [row for row in layout.sample if len(row.cells) >= len(layout.kinds)]
-    clocks = [i for i, column in enumerate(header.names[: len(layout.kinds)]) if role_of(column)]
+    clocks = [i for i, column in enumerate(header.names[: len(layout.kinds)]) if clock_of(column)]
     labels = [index for index, kind in enumerate(layout.kinds) if kind == "text"]
     for clock, label in itertools.product(clocks[:4], labels[:16]):
         pairs = [(row.cells[clock], row.cells[label]) for row in rows]
@@ -203,7 +203,7 @@ def _warn_of_rows(table: Table, body: TableBody, header: Header, span: TextSlice
 def _warn_of_empty_lines(table: Table, body: TableBody) -> None:
     rows = len(body.lines)
     skips = np.flatnonzero(np.diff(body.lines) > 1)
-    if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(role_of, table.names)):
+    if 0 < len(skips) < rows - 1 and not table.stamps and not any(map(clock_of, table.names)):
         table.source.warn(
             f"Lines without values, the first after line {body.lines[skips[0]]}, were not counted "
             "as frames. Write NaN in them if they are."

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import orjson
 
-from conceptors.formats._clock import role_of
+from conceptors.formats._clock import clock_of
 from conceptors.formats._output import Output
 from conceptors.formats._tables.cells import kind_of
 from conceptors.formats._tables.header import stated_figures
@@ -48,7 +48,7 @@ def _guard(name: str, always: bool) -> str:
     name = _INNER_FORMULA.sub("'", _CONTROLS.sub(" ", name))
     ends_openly = name[-1:].isspace() or name.endswith("'")
     is_plain = re.match(r"\w", name) and kind_of(name) == "text" and not ends_openly
-    if is_plain and not role_of(name) and not _SIGNATURE.match(name) and not always:
+    if is_plain and not clock_of(name) and not _SIGNATURE.match(name) and not always:
         return name
     return f"'{name}'" if ends_openly else f"'{name}"
 

@@ -66,7 +66,7 @@ def facing(body: Doubles) -> Points:
     return on_floor(body[:, :, 2]) - 1j * on_floor(body[:, :, 0])
 
 
-def steady(hips: Points, faces: Points, period: int, height: float, *, is_gait: bool) -> RootPath:
+def even(hips: Points, faces: Points, period: int, height: float, *, is_gait: bool) -> RootPath:
     """The line or the circle, at one speed, of a body that repeats itself with a `period`."""
     frames, headings = np.arange(len(hips)), np.unwrap(np.angle(faces))
     turn = float((headings[period:] - headings[:-period]).mean())
