@@ -137,6 +137,14 @@ describe("the client", { concurrency: true }, () => {
     await assert.rejects(live.steer({ speed: 2 }), { code: "canceled" });
   });
 
+  test("yields nothing after a live run is closed, though frames are on their way", async () => {
+    const live = await api.live(figure, { pattern: "walk" });
+    // A steer is answered by the chunk that holds its token, just before that chunk is queued.
+    await live.steer({ speed: 2 });
+    live.close();
+    for await (const { start } of live) assert.fail(`Frame ${start} came after the close.`);
+  });
+
   for (const fault of ["is cut", "falls silent"]) {
     test(`loses no frame and no steer of a live run whose line ${fault}`, async (t) => {
       const [client, line] = await behindALine(t);

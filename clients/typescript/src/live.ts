@@ -74,7 +74,7 @@ export class Live extends Run {
 
   override close(): void {
     super.close();
-    this.chunks.clear();
+    this.chunks.discard();
   }
 
   protected async *connect(): Records {

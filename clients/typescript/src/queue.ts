@@ -8,12 +8,15 @@ export class Queue<T> implements AsyncIterable<T> {
   constructor(private readonly most = Infinity) {}
 
   push(item: T): void {
+    if (this.ending) return;
     if (this.items.push(item) > this.most) this.items.shift();
     this.wake();
   }
 
-  clear(): void {
+  /** The reader gets nothing more, not even what is still on its way here. */
+  discard(): void {
     this.items.length = 0;
+    this.end();
   }
 
   /** The reader gets the items that are left, and then the `error` if there is one. */
