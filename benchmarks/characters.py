@@ -123,8 +123,10 @@ def writing(characters: Sequence[Character], folder: Path, blender: str | None) 
             tools = {"three.js": three.play([(path, "conceptor", times)])[0]}
             if blender:
                 tools["Blender"] = in_blender(blender, path, times)[0]
+            helpers = three.helper_bones(character) if character else ()
             errors = {
-                tool: three.worst_error(said.skeleton, values, at) for tool, at in tools.items()
+                tool: three.worst_error(said.skeleton, values, at, helpers)
+                for tool, at in tools.items()
             }
             print(
                 f"{performer:7} {name:22} {len(three.validate([path])[0]['errors'])} errors",

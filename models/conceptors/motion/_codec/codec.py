@@ -190,8 +190,7 @@ class MotionCodec(Codec):
         return Uprighting(self.plan, self._decoder, self._moved(joints))
 
     def _moved(self, joints: Sequence[str]) -> set[int]:
-        rig = self.plan.rig
-        known = {joint.name: index for index, joint in enumerate(rig.joints) if not joint.end_site}
+        rig, known = self.plan.rig, self.plan.rig.indices
         for name in joints:
             if name not in known:
                 near = ", ".join(f'"{x}"' for x in get_close_matches(name, known, 5, cutoff=0))

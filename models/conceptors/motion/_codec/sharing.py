@@ -7,6 +7,7 @@ Any other must be a humanoid, and is retargeted.
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from conceptors._errors import PatternError
 from conceptors.motion._retarget.matching import retarget_clips
 from conceptors.motion._retarget.same import differs, is_same_build
 from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
-from conceptors.motion._rig.channels import channel_kinds, channel_translation, with_kinds
+from conceptors.motion._rig.channels import by_name, channel_kinds, channel_translation, with_kinds
 from conceptors.motion._rig.conventions import (
     clear_up_axis,
     doubt_about_up,
@@ -60,32 +61,29 @@ def on_one_rig(clips: Sequence[Recording], frame_rate: float) -> Shared:
         up = _up_axis([clips[i] for i in kind], [rigs[i] for i in kind], warnings)
         for index in kind:
             rigs[index] = rigs[index] if rigs[index].up == up else rigs[index].changed(up=up)
-    for kind in others:
-        while kind:
-            index = kind[0]
-            like = [i for i in kind if rigs[i] == rigs[index]]
-            kind[:] = [i for i in kind if i not in like]
-            names = clips[index].name, first.name
-            try:
-                targets = [values[i] for i in own if rigs[i] == rigs[0]]
-                rig, moved = retarget_clips(
-                    rigs[index], [values[i] for i in like], frame_rate, rigs[0], targets, names
-                )
-            except PatternError as cause:
-                try:
-                    _check_joints(rigs[0], first.name, rigs[index], clips[index].name)
-                except PatternError as clash:
-                    raise PatternError(f"{clash} {cause}") from None
-                continue  # no humanoid, so the angles are all that can be kept
-            if not is_same_build(rigs[index], rigs[0]):
-                onto = f'was retargeted onto the skeleton of "{first.name}".'
-                warnings += [f'"{clips[i].name}" {onto}' for i in like]
-            for i, frames in zip(like, moved, strict=True):
-                rigs[i], values[i] = rig, frames
+    targets, waiting = [values[i] for i in own if rigs[i] == rigs[0]], list(chain(*others))
+    while waiting:
+        source, name = rigs[waiting[0]], clips[waiting[0]].name
+        like = [i for i in waiting if rigs[i] == source]
+        waiting = [i for i in waiting if i not in like]
+        try:
+            rig, moved = retarget_clips(
+                source, [values[i] for i in like], frame_rate, rigs[0], targets, (name, first.name)
+            )
+        except PatternError as cause:
+            if clash := _clash(rigs[0], first.name, source, name):
+                raise PatternError(f"{clash} {cause}") from None
+            continue  # It is no humanoid, so its angles are all that can be kept.
+        for i, frames in zip(like, moved, strict=True):
+            rigs[i], values[i] = rig, frames
+        if not is_same_build(source, rigs[0]):
+            onto = f'was retargeted onto the skeleton of "{first.name}".'
+            warnings += [f'"{clips[i].name}" {onto}' for i in like]
 
     rig, limb = rigs[0], find_lowest_limb(rigs[0], first.values)
     for clip, other, frames in zip(clips, rigs, values, strict=True):
-        _check_joints(rigs[0], first.name, other, clip.name)
+        if clash := _clash(rigs[0], first.name, other, clip.name):
+            raise PatternError(clash)
         if other != rigs[0]:
             rig = _widened(rig, other, frames)
     if added := [channel for channel in rig.channels if channel not in first.channels]:
@@ -134,20 +132,11 @@ def _folded(rig: Rig, joint: int, values: Doubles, rest: Doubles) -> Doubles:
 
 def _by_skeleton(rigs: Sequence[Rig]) -> list[list[int]]:
     """The places of the clips, in groups within which the same angles give the same pose."""
-    kinds: list[list[int]] = []
+    kinds: dict[int, list[int]] = {}
     for index, rig in enumerate(rigs):
-        for kind in kinds:
-            known = rigs[kind[0]]
-            if (
-                "bare" in (rig.family, known.family)
-                or rig.joints == known.joints
-                or not differs(known, rig)
-            ):
-                kind.append(index)
-                break
-        else:
-            kinds.append([index])
-    return kinds
+        first = next((known for known in kinds if not differs(rigs[known], rig)), index)
+        kinds.setdefault(first, []).append(index)
+    return list(kinds.values())
 
 
 def _up_axis(clips: Sequence[Recording], rigs: Sequence[Rig], warnings: list[str]) -> int:
@@ -166,38 +155,36 @@ def _up_axis(clips: Sequence[Recording], rigs: Sequence[Rig], warnings: list[str
     return up
 
 
-def _check_joints(first: Rig, first_name: str, other: Rig, name: str) -> None:
-    """Raise PatternError unless `other` can be conformed to `first`."""
+def _clash(first: Rig, first_name: str, other: Rig, name: str) -> str | None:
+    """Why `other` cannot be conformed to `first`, or None if it can."""
     if (first.family == "bare") != (other.family == "bare"):
         bare, whole = (first_name, name) if first.family == "bare" else (name, first_name)
-        raise PatternError(
-            f'"{whole}" has a skeleton but "{bare}" has none. Upload "{bare}" with its ASF file.'
-        )
+        return f'"{whole}" has a skeleton but "{bare}" has none. Upload "{bare}" with its ASF file.'
     ours, theirs = _parents(first), _parents(other)
     for joint in {**ours, **theirs}:
         if joint not in ours or joint not in theirs:
             has, lacks = (first_name, name) if joint in ours else (name, first_name)
-            raise PatternError(
+            return (
                 f'"{name}" has {len(other.channels)} channels and "{first_name}" has '
                 f'{len(first.channels)}, on other joints: "{joint}" is in "{has}" but not in '
                 f'"{lacks}". {_REMEDY}'
             )
         if ours[joint] != theirs[joint]:
-            raise PatternError(
+            return (
                 f'The joint "{joint}" hangs from "{ours[joint]}" in "{first_name}" but from '
                 f'"{theirs[joint]}" in "{name}". {_REMEDY}'
             )
     if first.family == "bare" and (odd := set(first.channels) ^ set(other.channels)):
-        raise PatternError(
+        return (
             f'Only one of "{first_name}" and "{name}" has the channel "{min(odd)}". '
             "Upload both with their ASF files."
         )
+    return None
 
 
 def _matching_joints(rig: Rig, other: Rig) -> dict[int, int]:
     """For each joint of `rig` but the end sites, its index in `other`."""
-    found = {joint.name: index for index, joint in enumerate(other.joints)}
-    return {i: found[joint.name] for i, joint in enumerate(rig.joints) if not joint.end_site}
+    return {index: other.indices[name] for name, index in rig.indices.items()}
 
 
 def _widened(rig: Rig, other: Rig, values: Doubles) -> Rig:
@@ -220,16 +207,7 @@ def conformed(rig: Rig, leg: tuple[int, int], other: Rig, values: Doubles) -> Do
     """The motion `values` of `other`, in the channels of `rig`."""
     if (rig.joints, rig.layout, rig.radians) == (other.joints, other.layout, other.radians):
         return values
-    scale = _travel_scale(rig, leg, other)
-    result = np.zeros((len(values), len(rig.channels)))
-    columns = {name: column for column, name in enumerate(other.channels)}
-    for column, name in enumerate(rig.channels):
-        if name in columns:
-            result[:, column] = values[:, columns[name]]
-        elif name.endswith("scale"):
-            result[:, column] = 1.0
-
-    body = trunk(rig)
+    scale, body, result = _travel_scale(rig, leg, other), trunk(rig), by_name(rig, other, values)
     for index, match in _matching_joints(rig, other).items():
         joint, (turns, axes) = rig.joints[index], rig.rotations[index]
         if _fits(rig, index, other, match):

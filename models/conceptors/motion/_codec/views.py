@@ -89,7 +89,7 @@ class PoseView(Stage):
 
     def __init__(self, skeleton: Skeleton) -> None:
         self._poser, rig = poser_of(skeleton), rig_in(skeleton)
-        turning = [row for row, joint in enumerate(rig.joints) if not joint.end_site]
+        turning = list(rig.indices.values())
         moving = [row for row in turning[1:] if rig.translations[row].axes]
         parts = [(0, k) for k in range(3)] + [(row, k) for row in turning for k in range(3, 7)]
         parts += [(row, k) for row in moving for k in range(3)]

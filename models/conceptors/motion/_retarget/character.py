@@ -44,7 +44,7 @@ class Character:
     @property
     def joints(self) -> tuple[str, ...]:
         """The names of its joints, parents first, without end sites."""
-        return tuple(joint.name for joint in self._named.rig.joints if not joint.end_site)
+        return tuple(self._named.rig.indices)
 
     @cached_property
     def skeleton(self) -> Skeleton:

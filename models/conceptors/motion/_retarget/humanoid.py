@@ -32,7 +32,7 @@ from conceptors.motion._retarget.feet import SOLE, Standing, turn_by
 from conceptors.motion._retarget.links import Pairs, find_links, linkable
 from conceptors.motion._retarget.names import SIDES
 from conceptors.motion._retarget.transfer import COPY, Transfer, copy
-from conceptors.motion._rig.channels import with_channels
+from conceptors.motion._rig.channels import by_name, with_channels
 from conceptors.motion._rig.joints import ZERO, Rig, lineage
 from conceptors.motion._rig.posing import (
     between,
@@ -203,9 +203,7 @@ def _copies(rig: Rig, turning: Collection[int], moving: Collection[int]) -> NDAr
 
 def _reference_frame(rig: Rig, body: Body) -> Doubles:
     """The values (1, channels) of the pose of reference, which undriven joints keep."""
-    sample = body.sample
-    known = dict(zip(sample.rig.channels, np.median(sample.frames, axis=0), strict=True))
-    values = np.array([[known.get(channel, 0.0) for channel in rig.channels]])
+    values = by_name(rig, body.sample.rig, np.median(body.sample.frames, axis=0)[None])
     for index, joint in enumerate(rig.joints):
         local = TO_Y_UP[rig.up].T @ body.turns[index] if joint.parent is None else body.turns[index]
         if len(columns := rig.rotations[index].columns) == 3:

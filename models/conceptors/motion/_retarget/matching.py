@@ -49,7 +49,7 @@ class NamedRig:
         if name is not None and name not in self.places:
             raise PatternError(
                 f'The joint map names "{name!s:.80}", but {self.label} has no such joint. '
-                f"Its joints are {_listed([j.name for j in self.rig.joints if not j.end_site])}."
+                f"Its joints are {_listed(list(self.rig.indices))}."
             )
         return None if name is None else self.places[name]
 

@@ -19,7 +19,7 @@ from conceptors._rotations import (
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._retarget.transfer import COPY, Transfer
 from conceptors.motion._rig.anatomy import trunk
-from conceptors.motion._rig.channels import rest_frame, with_channels
+from conceptors.motion._rig.channels import by_name, rest_frame, with_channels
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.posing import rest_positions
 
@@ -55,14 +55,12 @@ class JointFit(NamedTuple):
 
 def _same_joints(source: Rig, target: Rig) -> dict[int, int] | None:
     """For each joint of `source` its namesake, if all have one and they hang together alike."""
-    places = {joint.name: index for index, joint in enumerate(target.joints) if not joint.end_site}
     found: dict[int, int] = {}
-    for index, joint in enumerate(source.joints):
-        if not joint.end_site:
-            parent = None if joint.parent is None else found[joint.parent]
-            if joint.name not in places or target.joints[places[joint.name]].parent != parent:
-                return None
-            found[index] = places[joint.name]
+    for name, index in source.indices.items():
+        parent, joint = source.parents[index], target.indices.get(name)
+        if joint is None or target.parents[joint] != (None if parent is None else found[parent]):
+            return None
+        found[index] = joint
     return found
 
 
@@ -77,6 +75,8 @@ def same_zero_pose(rig: Rig, other: Rig) -> bool:
 
 def differs(rig: Rig, other: Rig) -> bool:
     """Whether the same angles would not give the same pose: other joints, or another zero pose."""
+    if "bare" in (rig.family, other.family) or rig.joints == other.joints:
+        return False
     if rig.posed or other.posed:
         return not same_zero_pose(rig, other)
     pairs = _same_joints(rig, other)
@@ -139,9 +139,8 @@ def _fit_nodes(source: Rig, target: Rig) -> JointFit | None:
     A clip without a skin has some frame for its zero pose, and may have a few nodes more or fewer.
     Its nodes' axes tell how that pose is turned. A rig whose bones were rehung has another tree.
     """
-    places = {joint.name: index for index, joint in enumerate(source.joints) if not joint.end_site}
-    ours = [index for index, joint in enumerate(target.joints) if not joint.end_site]
-    followed = {j: places[name] for j in ours if (name := target.joints[j].name) in places}
+    places, ours = source.indices, target.indices.values()
+    followed = {j: places[name] for name, j in target.indices.items() if name in places}
     if len(followed) < max(_MOST * min(len(places), len(ours)), 2):
         return None
     # For each of our joints, the nearest one above it that has a namesake.
@@ -200,9 +199,7 @@ def same_transfer(
     """
     moving = [index for index in fit.moving if matches.get(index) == fit.namesakes[index]]
     rig = with_channels(target, matches.values(), [matches[index] for index in moving])
-    kept = dict(zip(target.channels, still if fit.still is None else fit.still, strict=True))
-    at_rest = zip(rig.channels, rest_frame(rig)[0], strict=True)
-    frame = np.array([[kept.get(channel, value) for channel, value in at_rest]])
+    frame = by_name(rig, target, (still if fit.still is None else fit.still)[None])
 
     is_copy = matches == fit.namesakes and _spelled_alike(source, rig)
     changes = dict(zip(fit.changes, to_quaternion(np.array([*fit.changes.values()])), strict=True))

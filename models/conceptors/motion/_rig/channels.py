@@ -47,6 +47,14 @@ def rest_frame(rig: Rig) -> Doubles:
     return values
 
 
+def by_name(rig: Rig, other: Rig, values: Doubles) -> Doubles:
+    """Frames of `other` in the channels of the same names in `rig`. Its others are at rest."""
+    result = rest_frame(rig).repeat(len(values), axis=0)
+    _, ours, theirs = np.intersect1d(rig.channels, other.channels, return_indices=True)
+    result[:, ours] = values[:, theirs]
+    return result
+
+
 def sampled(values: Doubles, count: int = 100) -> Doubles:
     """At most `count` frames, spread over the clip."""
     return values[:: -(-len(values) // count)]

@@ -145,6 +145,11 @@ class Rig(Record):
         return self._find((BVH_CHANNELS if self.family == "bvh" else ASF_CHANNELS)[:3])
 
     @cached_property
+    def indices(self) -> dict[str, int]:
+        """Those of all joints but the end sites, by name."""
+        return {joint.name: index for index, joint in enumerate(self.joints) if not joint.end_site}
+
+    @cached_property
     def parents(self) -> list[int | None]:
         return [joint.parent for joint in self.joints]
 

@@ -45,13 +45,12 @@ def mirror_image(
 def _twins(rig: Rig) -> dict[int, int]:
     """By their names. A joint in the middle is its own twin, and a prop on one hand has none."""
     twins: dict[int, int] = {}
-    indices = {joint.name: index for index, joint in enumerate(rig.joints) if not joint.end_site}
-    for name, index in indices.items():
+    for name, index in rig.indices.items():
         parent = rig.joints[index].parent
         above = None if parent is None else twins.get(parent, -1)
         sides = ((s.start(), s.end(), _OTHER_SIDE.get(s[0], "")) for s in _SIDE.finditer(name))
         names = [*(name[:start] + other + name[end:] for start, end, other in sides), name]
-        for twin in (indices[other] for other in names if other in indices):
+        for twin in (rig.indices[other] for other in names if other in rig.indices):
             if rig.joints[twin].parent == above:
                 twins.setdefault(index, twin)
         # Where the names are spelled differently, an only child can have no other twin.
