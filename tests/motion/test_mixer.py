@@ -152,3 +152,12 @@ def test_a_cut_lands_on_its_frame_without_a_jump(memory):
     assert np.abs(after[0] - before).max() < 0.25 * np.abs(recording[50] - before).max()
     assert_allclose(after[30:], recording[80:], atol=1e-3)
     assert mixer.frame_of(mixer.players[0]) == pytest.approx(99)
+
+
+@pytest.mark.parametrize(("frames", "length"), [(0, 30), (1, 30), (12, 12), (50, 50)])
+def test_a_timed_change_of_speed_ends_a_blend_and_an_instant_one_leaves_it(memory, frames, length):
+    mixer = playing(memory, "stand")
+    go(mixer, "walk", 40)
+    step(mixer, 10)
+    transitions.change_speed(mixer, 0.5, frames)
+    assert mixer.is_blending and (mixer.length, mixer.speed.end) == (length, 0.5)

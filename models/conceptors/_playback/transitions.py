@@ -94,8 +94,12 @@ def head_for(
 
 
 def change_speed(mixer: Mixer, speed: float, frames: int) -> None:
-    """Change the speed within `frames`. A blend that is under way is not hurried by that."""
-    left = mixer.length - mixer.position if mixer.is_blending else 0
+    """Change the speed within `frames`, and end a blend that is under way in that time too.
+
+    But the blend keeps its own time if it would jump, or if the model's limits have set that time.
+    """
+    is_kept = mixer.is_blending and (frames <= 1 or mixer.memory.limits)
+    left = mixer.length - mixer.position if is_kept else 0
     head_for(mixer, mixer.destination(), max(frames, left), speed)
     if frames <= 1:
         mixer.speed.start = mixer.speed.end
