@@ -138,7 +138,7 @@ def slerp(first: Doubles, second: Doubles, along: Doubles) -> Doubles:
 
 def yawed(quaternions: Doubles, angles: Any, up: int) -> Doubles:
     """Quaternions (frames, n, 4), turned by `angles` (frames,) about the world's axis `up`."""
-    yaw = about(unit_vector(up), angles[:, None])
+    yaw = about_by_series(unit_vector(up), angles[:, None])
     return np.stack(product(yaw, tuple(np.moveaxis(quaternions, -1, 0))), axis=-1)
 
 
@@ -224,13 +224,13 @@ def cross3(a: Vector, b: Vector) -> Vector:
 @inlined
 def about(axis: Vector, angle: float) -> Quaternion:
     """The turn about a unit axis."""
-    sine = np.sin(angle / 2)
-    return axis[0] * sine, axis[1] * sine, axis[2] * sine, np.cos(angle / 2)
+    sine = math.sin(angle / 2)
+    return axis[0] * sine, axis[1] * sine, axis[2] * sine, math.cos(angle / 2)
 
 
 @inlined
 def about_by_series(axis: Vector, angle: float) -> Quaternion:
-    """As `about`, to the last few bits, for a loop that is to be vectorised.
+    """As `about`, to the last few bits, for arrays and for a loop that is to be vectorised.
 
     A call of `sin` would prevent that, and forward kinematics would take several times as long.
     """

@@ -41,6 +41,7 @@ def warm_up(*, figures_only: bool = False) -> None:
     typed.warm_up()
     to_euler(np.eye(3)[None], (0, 1, 2))
     frames, channels = np.zeros((2, len(skeleton.channels))), skeleton.channels
+    skeleton.positions(frames)
     for format in ("bvh", "glb"):
         list(write(format, [frames], frames=2, channels=channels, frame_rate=1, skeleton=skeleton))
     _warm_up_recognition()

@@ -232,7 +232,7 @@ class MotionCodec(Codec):
         for frame in encoded[np.linspace(0, len(encoded) - 1, _LEVER_POSES).astype(int)]:
             nudged = frame + _NUDGE * np.eye(self.width + 1, self.width)
             nudged[:, self.rates] = 0
-            joints = worth * poser.in_world(self._decoder.pose_of(nudged), parts=3)
+            joints = worth * poser.in_world(self._decoder.pose_of(nudged))[..., :3]
             squares.append(((joints[:-1] - joints[-1]) ** 2).sum(axis=2).max(axis=1))
         return np.sqrt(np.mean(squares, axis=0)) / _NUDGE
 

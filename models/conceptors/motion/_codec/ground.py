@@ -67,8 +67,8 @@ class BodyOnGround:
         return carry
 
     def feet(self, encoded: Doubles) -> Doubles:
-        world = self._decoder.poser.in_world(self._decoder.pose_of(encoded), parts=3)
-        ankles = world[:, self._ankles] / self.leg_length
+        world = self._decoder.poser.in_world(self._decoder.pose_of(encoded))
+        ankles = world[:, self._ankles, :3] / self.leg_length
         ankles[..., self._up] -= encoded[:, HEIGHT, None]
         return ankles
 

@@ -79,7 +79,7 @@ class PositionsView(Stage):
 
     def apply(self, chunk: Chunk) -> None:
         pose = self._poser.read(chunk.values) if chunk.pose is None else chunk.pose
-        chunk.values = self._poser.in_world(pose, parts=3).reshape(len(pose), -1)
+        chunk.values = self._poser.in_world(pose)[..., :3].reshape(len(pose), -1)
 
 
 class PoseView(Stage):

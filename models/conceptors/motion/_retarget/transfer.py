@@ -15,10 +15,16 @@ from conceptors._rotations import (
     vector,
 )
 from conceptors.motion._rig.joints import ZERO, Rig
-from conceptors.motion._rig.posing import Poser, place_at, put, spell, spelling_only, turn_at
+from conceptors.motion._rig.posing import (
+    Poser,
+    in_blocks,
+    place_at,
+    put,
+    spell,
+    spelling_only,
+    turn_at,
+)
 
-# A long clip is transferred in blocks of so many frames, to bound the memory that its poses take.
-_BLOCK = 256
 # A `joint` that `turns` or `moves` as its `leader` does. Its rotation, and then its place, is
 # measured from the leader `above`, or from the world at −1. `change` and `changes` are the turns
 # from our zero pose to that of those leaders, and `growth` is how much further from its parent the
@@ -79,7 +85,7 @@ class Transfer:
         """The next frames in the channels of `rig`, from those in the source's."""
         if self.is_copy:
             return values
-        blocks = np.split(values, range(_BLOCK, len(values), _BLOCK))
+        blocks = in_blocks(values)
         return np.vstack([self.spelled(self.pose(self.source.read(block))) for block in blocks])
 
     def _leaders(self, world: Doubles) -> Doubles:

@@ -44,7 +44,8 @@ from conceptors.motion._rig.joints import ZERO, Rig, carrying
 Joints = NDArray[np.void]
 
 NO_COLUMN = -1
-_NO_VALUES, _NO_POSE = np.empty((0, 0)), np.empty((0, 0, 7))
+# A long recording is posed so many frames at a time, to bound the memory that its poses take.
+_POSED_AT_ONCE = 256
 # One joint through a block of frames. The frames lie side by side, so that each loop over them is
 # vectorised. A block is long enough for that, and short enough to stay in the processor's cache.
 _BLOCK = 64
@@ -104,14 +105,30 @@ class Poser:
         self.joints, self._width = tabulate(rig, indices), len(rig.channels)
         self._loose = np.flatnonzero(self.joints["in_world"] & (self.joints["parent"] >= 0))
 
-    def read(self, values: Doubles, in_world: bool = False, parts: int = 7) -> Doubles:
-        """The pose that frames (frames, channels) spell. With 3 `parts`, it has only the places."""
+    def read(self, values: Doubles) -> Doubles:
+        """The pose that frames (frames, channels) spell."""
         assert values.shape[1:] == (self._width,)
-        return self._posed(np.require(values, np.float64, ["C", "W"]), _NO_POSE, in_world, parts)
+        pose = np.empty((len(values), len(self.joints), 7))
+        _read(self.joints, np.require(values, np.float64, ["C", "W"]), pose)
+        return pose
 
-    def in_world(self, pose: Doubles, parts: int = 7) -> Doubles:
+    def in_world(self, pose: Doubles) -> Doubles:
         """The same array, with each joint's place and quaternion in the world."""
-        return self._posed(_NO_VALUES, pose, True, parts)
+        world = np.empty_like(pose)
+        _hang_all(self.joints, pose, world)
+        return world
+
+    def positions(self, values: Doubles) -> Doubles:
+        """The places (frames, joints, 3) in the world, several times as fast as through a pose.
+
+        Its kernel is slow to compile, so training and playback, which a cold start waits for, do
+        without it.
+        """
+        assert values.shape[1:] == (self._width,)
+        joints, positions = self.joints, np.empty((len(values), len(self.joints), 3))
+        values = np.require(values, np.float64, ["C", "W"])
+        _positions(joints, values, np.empty(len(joints), _TRACK), positions)
+        return positions
 
     def in_parents(self, pose: Doubles) -> Doubles:
         """The pose, with the joints in world space in their parents' frames too."""
@@ -123,17 +140,12 @@ class Poser:
 
     def pose(self, values: Doubles) -> tuple[Doubles, Doubles]:
         """World positions (joints, frames, 3) and rotation matrices (joints, frames, 3, 3)."""
-        world = self.read(values, in_world=True).swapaxes(0, 1)
+        world = self.in_world(self.read(values)).swapaxes(0, 1)
         return world[..., :3], from_quaternion(world[..., 3:])
 
     def local_poses(self, values: Doubles) -> Doubles:
         """Each joint's place and quaternion in its parent's frame: (joints, frames, 7)."""
         return np.ascontiguousarray(self.in_parents(self.read(values)).swapaxes(0, 1))
-
-    def _posed(self, values: Doubles, pose: Doubles, in_world: bool, parts: int) -> Doubles:
-        result = np.empty((len(values) + len(pose), len(self.joints), parts))
-        _pose(self.joints, values, pose, in_world, np.empty(len(self.joints), _TRACK), result)
-        return result
 
 
 def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
@@ -143,7 +155,12 @@ def world_pose(rig: Rig, values: Doubles) -> tuple[Doubles, Doubles]:
 def positions_of(rig: Rig, values: Doubles, wanted: Sequence[int]) -> Doubles:
     """World positions (frames, len(wanted), 3) of some joints. Only their ancestors are posed."""
     used = carrying(rig, wanted)
-    return Poser(rig, used).read(values, in_world=True, parts=3)[:, np.searchsorted(used, wanted)]
+    poser, rows = Poser(rig, used), np.searchsorted(used, wanted)
+    return np.vstack([poser.in_world(poser.read(x))[:, rows, :3] for x in in_blocks(values)])
+
+
+def in_blocks(values: Doubles) -> list[Doubles]:
+    return np.split(values, range(_POSED_AT_ONCE, len(values), _POSED_AT_ONCE))
 
 
 def joint_pose(rig: Rig, values: Doubles, index: int) -> tuple[Doubles, Doubles]:
@@ -225,48 +242,42 @@ def unframed(joint: Any, turn: Quaternion) -> Quaternion:
 
 
 @lean
-def _pose(
-    joints: Joints, values: Doubles, pose: Doubles, in_world: bool, tracks: Joints, result: Doubles
-) -> None:
-    """Forward kinematics, from `values` or from a `pose`. The other of the two has no frames.
+def _positions(joints: Joints, values: Doubles, tracks: Joints, positions: Doubles) -> None:
+    """`read_joint` and `hang` for a block of frames at a time.
 
     Each loop over the frames does one thing, since LLVM does not vectorise them once they are
-    joined. As helpers of their own they would take half as long again to compile.
+    joined.
     """
-    for first in range(0, len(result), _BLOCK):
-        block, channels, given = result[first : first + _BLOCK], values[first:], pose[first:]
+    for first in range(0, len(values), _BLOCK):
+        block, channels = positions[first : first + _BLOCK], values[first:]
         frames = range(len(block))
         for joint in joints:
             row = joint["row"]  # With a counter, LLVM would take all tracks to overlap.
             track, parent = tracks[row]["pose"], tracks[joint["parent"]]["pose"]
-            if len(given):
-                for n in frames:
-                    _set(track, n, place_at(given, n, row), turn_at(given, n, row))
-            else:
-                # Begin at rest, and add each channel in its turn.
-                offset, angles = vector(joint["offset"]), tracks[row]["angles"]
-                before, after = quaternion(joint["before"]), quaternion(joint["after"])
-                for n in frames:
-                    _set(track, n, offset, before)
-                for k in range(3):
-                    moves, turns = joint["moves"][k], joint["turns"][k]
-                    direction, axis = vector(joint["directions"][k]), unit_vector(joint["axes"][k])
-                    if moves != NO_COLUMN:
-                        for n in frames:
-                            place, turn = _at(track, n)
-                            _set(track, n, plus(place, direction, channels[n, moves]), turn)
-                    if turns != NO_COLUMN:
-                        for n in frames:
-                            angles[n] = channels[n, turns] * joint["radians"]
-                        for n in frames:
-                            place, turn = _at(track, n)
-                            _set(track, n, place, product(turn, about_by_series(axis, angles[n])))
-                if after[3] != 1:
+            # Begin at rest, and add each channel in its turn.
+            offset, angles = vector(joint["offset"]), tracks[row]["angles"]
+            before, after = quaternion(joint["before"]), quaternion(joint["after"])
+            for n in frames:
+                _set(track, n, offset, before)
+            for k in range(3):
+                moves, turns = joint["moves"][k], joint["turns"][k]
+                direction, axis = vector(joint["directions"][k]), unit_vector(joint["axes"][k])
+                if moves != NO_COLUMN:
                     for n in frames:
                         place, turn = _at(track, n)
-                        _set(track, n, place, product(turn, after))
+                        _set(track, n, plus(place, direction, channels[n, moves]), turn)
+                if turns != NO_COLUMN:
+                    for n in frames:
+                        angles[n] = channels[n, turns] * joint["radians"]
+                    for n in frames:
+                        place, turn = _at(track, n)
+                        _set(track, n, place, product(turn, about_by_series(axis, angles[n])))
+            if after[3] != 1:
+                for n in frames:
+                    place, turn = _at(track, n)
+                    _set(track, n, place, product(turn, after))
 
-            if in_world and joint["parent"] >= 0:
+            if joint["parent"] >= 0:
                 if not joint["in_world"]:
                     for n in frames:
                         (origin, frame), (place, turn) = _at(parent, n), _at(track, n)
@@ -276,9 +287,6 @@ def _pose(
                     _set(track, n, place, product(_at(parent, n)[1], turn))
             for n in frames:
                 block[n, row, 0], block[n, row, 1], block[n, row, 2] = _at(track, n)[0]
-            if block.shape[2] > 3:
-                for n in frames:
-                    put(block, n, row, *_at(track, n))
 
 
 @inlined
@@ -313,6 +321,21 @@ def hang(joint: Any, row: int, pose: Doubles, n: int, world: Doubles, m: int) ->
     if joint["parent"] >= 0 and not joint["in_world"]:
         place = plus(place_at(world, m, joint["parent"]), rotated(parent, place), 1.0)
     put(world, m, row, place, product(parent, turn_at(pose, n, row)))
+
+
+@lean
+def _read(joints: Joints, values: Doubles, pose: Doubles) -> None:
+    for n in range(len(values)):
+        for row in range(len(joints)):
+            place, turn = read_joint(joints[row], values, n)
+            put(pose, n, row, place, turn)
+
+
+@lean
+def _hang_all(joints: Joints, pose: Doubles, world: Doubles) -> None:
+    for n in range(len(pose)):
+        for row in range(len(joints)):
+            hang(joints[row], row, pose, n, world, n)
 
 
 @lean

@@ -63,7 +63,7 @@ class Skeleton:
                 f"The values have shape {frames.shape}; this skeleton needs one row of "
                 f"{len(self.channels)} a frame."
             )
-        return self._poser.read(frames, in_world=True, parts=3)
+        return self._poser.positions(frames)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything about the skeleton, ready for JSON."""
