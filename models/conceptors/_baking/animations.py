@@ -15,7 +15,7 @@ from conceptors._baking.root_paths import RootPath, even, facing, following, in_
 from conceptors._memory.report import PatternReport
 from conceptors._model import Model
 from conceptors._playback.requests import generate
-from conceptors._rotations import TO_Y_UP, dot, from_quaternion, slerp, to_quaternion, turned
+from conceptors._rotations import TO_Y_UP, from_quaternion, slerp, to_quaternion, turned
 from conceptors.motion import Character
 from conceptors.motion._rig.anatomy import find_hips
 from conceptors.motion._rig.joints import above, below
@@ -152,10 +152,10 @@ def faded(places: Doubles, turns: Doubles, period: int) -> tuple[Doubles, Double
     """
     first, second = slice(period + 1), slice(period, None)
     share = (1 - np.cos(np.linspace(0, np.pi, period + 1)))[:, None] / 2
-    start, end = to_quaternion(turns[:, second]), to_quaternion(turns[:, first])
-    faded = slerp(start, np.where(dot(start, end) < 0, -end, end), share)
-    return places[:, second] + share * (places[:, first] - places[:, second]), from_quaternion(
-        faded
+    quaternions = to_quaternion(turns)
+    return (
+        places[:, second] + share * (places[:, first] - places[:, second]),
+        from_quaternion(slerp(quaternions[:, second], quaternions[:, first], share)),
     )
 
 
