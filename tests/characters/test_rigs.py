@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from conceptors import PatternError, formats, generate, train
+from conceptors import PatternError, PlaybackError, formats, generate, train
 from conceptors._rotations import angle_between
 from conceptors.motion import Skeleton
 from conceptors.motion._rig.posing import world_pose
@@ -160,6 +160,34 @@ class TestPieces:
         clip = read(gltf.glb(), channels=[wanted])
         bow = clip.values[[0, -1], clip.channels.index("ORG-spine.002.Xrotation")]
         assert_allclose(bow, [0, 50], atol=1e-3)
+
+    def test_a_clips_control_bone_can_be_named_in_a_map_and_in_a_layer(self):
+        gltf = rigify("controls")
+        gltf.animate("bow", (5, "rotation", [0, 0.5, 1], about("x", [0, 50, 0])))
+        gltf.animate("nod", (13, "rotation", [0, 0.5, 1], about("x", [0, 20, 0])))
+        bow, nod = (replace(read(gltf.glb(), variable=name), name=name) for name in ("bow", "nod"))
+        character = character_of(Humanoid().gltf)
+        head = character.joint_map["head"]
+        mapped = character.with_joint_map({"ORG-spine.005": head})
+        assert mapped.matches(bow.skeleton, bow.values)["DEF-spine.005"] == head
+        model = train([bow, nod])
+
+        def layered(joint):
+            layers = [{"pattern": "bow", "joints": [joint]}]
+            return generate(model, "nod", 30, layers=layers).read()
+
+        assert np.array_equal(layered("ORG-spine.001"), layered("DEF-spine.001"))
+        assert not np.allclose(layered("ORG-spine.001"), generate(model, "nod", 30).read(), atol=1)
+        with pytest.raises(PlaybackError, match="rehang set to false"):
+            layered("hand_ik.L")
+        with pytest.raises(PatternError, match="rehang set to false"):
+            character.with_joint_map({"hand_ik.L": head}).matches(bow.skeleton)
+
+    def test_a_clip_can_keep_the_files_own_tree(self):
+        gltf = rigify("controls").animate("bow", (5, "rotation", [0, 1], about("x", [0, 50])))
+        whole, rehung = places(read(gltf.glb(), rehang=False)), places(read(gltf.glb()))
+        for joint in rigify_bones():
+            assert_allclose(whole[f"ORG-{joint}"][0], rehung[f"DEF-{joint}"][0], atol=1e-4)
 
     def test_a_control_bone_can_be_named_after_reading(self, motions):
         rehung = character_of(rigify("controls"), neck="DEF-spine.005")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from conceptors import formats
+from tests.characters.files import about
 from tests.characters.test_rigs import rigify
 from tests.servers import wait_for
 from tests.service.calls import accepted, frames_of, refused, stored_files
@@ -73,6 +74,13 @@ def test_a_request_can_name_a_control_bone_of_a_rehung_character(api, walker):
     answer = api.post(f"/v1/models/{walker}/generate", json=asked | {"steps": 3, "format": "json"})
     assert "ORG-spine.006" not in character["joints"]
     assert "ORG-spine.006.Xrotation" in accepted(answer)["channels"]
+
+
+def test_an_uploaded_clip_can_keep_its_control_bones(api):
+    glb = rigify("controls").animate("bow", (5, "rotation", [0, 1], about("x", [0, 50]))).glb()
+    for fields, is_kept in (({}, False), ({"rehang": "false"}, True)):
+        answer = api.post("/v1/patterns/upload", files={"file": ("bow.glb", glb)}, data=fields)
+        assert ("ORG-spine.Xrotation" in accepted(answer, 201)["channels"]) == is_kept
 
 
 def test_a_character_from_before_rehanging_keeps_its_joints_and_its_map(api, walker):

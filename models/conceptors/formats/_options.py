@@ -57,6 +57,9 @@ class ReadOptions(BaseModel):
     """The axis of an array that counts frames: 1 if each row is a channel."""
     up_axis: Axis | None = None
     """The vertical axis, where the reader judges it wrongly."""
+    rehang: bool | None = None
+    """With false, a rig that was exported in loose pieces, as Rigify's are, keeps the file's own
+    tree with its control bones. By default it is hung together as one body."""
     channel_types: Annotated[Literal["auto", "none"] | list[ChannelType], _AS_TEXT] | None = None
     """The quaternions, wrapping angles and travelling positions of a table, as a JSON list of
     {"type", "channels"}. They are detected by default; "none" keeps every channel plain."""

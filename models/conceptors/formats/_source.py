@@ -40,8 +40,6 @@ class Source:
     options: ReadOptions = field(default_factory=ReadOptions)
     # The ASF file that came with it. The reader that uses it sets this to None.
     skeleton: bytes | None = None
-    # Whether a body that the file has in loose pieces is hung together.
-    rehang: bool = True
     # Whether it came out of an archive.
     unpacked: bool = False
     warnings: list[str] = field(default_factory=list)

@@ -119,8 +119,9 @@ class Armature:
             if index in chosen
         }
         states_roles = any(nodes[index].role for index in chosen)
+        keeps_tree = states_roles or source.options.rehang is False
         # For each node that is a joint, its parent in the rig. That may not be the node's parent.
-        self.parents = self._rehung(in_file, up) if source.rehang and not states_roles else in_file
+        self.parents = in_file if keeps_tree else self._rehung(in_file, up)
         self.is_rehung = self.parents != in_file
         joints = _depth_first(self.parents)
         # Each node comes after its parent in the file, and each joint after its parent in the rig.

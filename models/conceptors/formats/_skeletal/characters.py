@@ -8,7 +8,7 @@ import numpy as np
 
 from conceptors._arrays import MIN_FRAMES
 from conceptors._errors import ConceptorError, FormatError, PatternError
-from conceptors.formats._options import ReadLimits
+from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._skeletal.bvh import is_bvh, parse_bvh
 from conceptors.formats._skeletal.clip import make_clip
 from conceptors.formats._skeletal.fbx import FbxScene, is_fbx
@@ -53,7 +53,7 @@ def read_character(
     if not name.strip():
         raise PatternError("A character needs a name that is not blank.")
     with np.errstate(all="ignore"):
-        upload = Source(data, name, limits, rehang=rehang)
+        upload = Source(data, name, limits, ReadOptions(rehang=rehang))
         source = _unpacked(upload)
         zipped = [member for member in source.members if member.lower().endswith(".fbx")]
         if len(zipped) == 1 and not is_gltf(source):  # beside its pictures

@@ -12,7 +12,7 @@ from conceptors._arrays import Doubles
 from conceptors._compiled import compiled
 from conceptors._errors import FormatError
 from conceptors._rotations import TO_Y_UP, to_quaternion
-from conceptors.formats._options import ReadLimits
+from conceptors.formats._options import ReadLimits, ReadOptions
 from conceptors.formats._output import Output
 from conceptors.formats._skeletal.armature import Transform
 from conceptors.formats._skeletal.glb_builder import (
@@ -119,7 +119,7 @@ def write_character(character: Character) -> bytes | None:
 def opened(glb: bytes, character: Character | None = None) -> GltfScene:
     """A character's file, or one that was made here."""
     rehang = character is None or is_rehung(character)
-    return GltfScene(Source(glb, "the character", _NO_LIMITS, rehang=rehang))
+    return GltfScene(Source(glb, "the character", _NO_LIMITS, ReadOptions(rehang=rehang)))
 
 
 def _stand_up(builder: GlbBuilder, unit: float, up: int) -> None:

@@ -38,6 +38,7 @@ from conceptors.motion._codec.planning import make_plan
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
 from conceptors.motion._codec.views import CharacterStage, ContactsView, PoseView, PositionsView
+from conceptors.motion._retarget.names import advice_on_controls, stand_in
 from conceptors.motion._rig.channels import channel_rotation, sampled
 from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
 from conceptors.motion._rig.mirror import mirror_image
@@ -191,10 +192,14 @@ class MotionCodec(Codec):
 
     def _moved(self, joints: Sequence[str]) -> set[int]:
         rig, known = self.plan.rig, self.plan.rig.indices
+        joints = [stand_in(name, known) for name in joints]
         for name in joints:
             if name not in known:
                 near = ", ".join(f'"{x}"' for x in get_close_matches(name, known, 5, cutoff=0))
-                raise PlaybackError(f'The skeleton has no joint "{name}". The nearest are {near}.')
+                raise PlaybackError(
+                    f'The skeleton has no joint "{name}". The nearest are {near}.'
+                    f"{advice_on_controls(known)}"
+                )
         return {index for name in joints for index in below(rig, known[name])}
 
     def review(self, loop: PlayedLoop) -> dict[str, Measurement]:

@@ -12,7 +12,7 @@ from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import HumanoidTransfer
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.links import Pairs
-from conceptors.motion._retarget.names import SIDES
+from conceptors.motion._retarget.names import SIDES, advice_on_controls, stand_in
 from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import fit_joints, same_transfer
 from conceptors.motion._retarget.sample import RigSample
@@ -80,11 +80,13 @@ class NamedRig:
 
 def match(source: NamedRig, target: NamedRig, joint_map: JointMap, frame_rate: float) -> Transfer:
     """Raises PatternError, with the joints that are missing, if there is no way."""
+    joint_map = {stand_in(key, source.places): name for key, name in joint_map.items()}
     for key in joint_map:
         if key not in ROLES and key not in source.places:
             raise PatternError(
                 f'The joint map has the key "{key!s:.80}", which is neither a joint of '
                 f"{source.label} nor a role. The roles are {_listed(ROLES, 21)}."
+                f"{advice_on_controls(source.places)}"
             )
     fit = fit_joints(source.rig, target.rig)
     if fit is None or not fit.is_exact:

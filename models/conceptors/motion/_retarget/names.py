@@ -1,6 +1,7 @@
 """What a joint's name says about it: "mixamorig:LeftUpLeg", "thigh_l", "lfemur", "J_Bip_L_Hand"."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 SIDES = ("left", "right")
@@ -67,3 +68,19 @@ def meaning(name: str) -> Meaning:
     parts = next((parts for pattern, parts in _PARTS if re.search(pattern, letters)), ())
     kinds = (any(map(own.fullmatch, words)) for own in (_HELPERS, _TIPS, _TRIMMINGS))
     return Meaning(side, parts, *kinds)
+
+
+def stand_in(name: str, joints: Collection[str]) -> str:
+    """The name, or for an "ORG-" bone of Rigify that is not among `joints`, its "DEF-" bone.
+
+    The two move as one, and the reader keeps only the second when it rehangs a rig.
+    """
+    deforming = name.replace("ORG", "DEF", 1)
+    return deforming if name not in joints and deforming in joints else name
+
+
+def advice_on_controls(joints: Collection[str]) -> str:
+    """What to add to the refusal of an unknown joint, if these are the joints of a Rigify rig."""
+    if not any("DEF-" in joint or "DEF_" in joint for joint in joints):
+        return ""
+    return " To keep a rig's control bones, read its clips with the option rehang set to false."
