@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conceptors._arrays import Doubles
-from conceptors._compiled import inlined, lean
+from conceptors._compiled import compiled, inlined, lean
 from conceptors._rotations import (
     CONVERSION_TOLERANCE,
     UNTURNED,
@@ -125,10 +125,7 @@ class Poser:
         without it.
         """
         assert values.shape[1:] == (self._width,)
-        joints, positions = self.joints, np.empty((len(values), len(self.joints), 3))
-        values = np.require(values, np.float64, ["C", "W"])
-        _positions(joints, values, np.empty(len(joints), _TRACK), positions)
-        return positions
+        return _positions(self.joints, np.require(values, np.float64, ["C", "W"]))
 
     def in_parents(self, pose: Doubles) -> Doubles:
         """The pose, with the joints in world space in their parents' frames too."""
@@ -241,13 +238,14 @@ def unframed(joint: Any, turn: Quaternion) -> Quaternion:
     return product(inverse(quaternion(joint["before"])), inner)
 
 
-@lean
-def _positions(joints: Joints, values: Doubles, tracks: Joints, positions: Doubles) -> None:
+@compiled
+def _positions(joints: Joints, values: Doubles) -> Doubles:
     """`read_joint` and `hang` for a block of frames at a time.
 
     Each loop over the frames does one thing, since LLVM does not vectorise them once they are
     joined.
     """
+    positions, tracks = np.empty((len(values), len(joints), 3)), np.empty(len(joints), _TRACK)
     for first in range(0, len(values), _BLOCK):
         block, channels = positions[first : first + _BLOCK], values[first:]
         frames = range(len(block))
@@ -287,6 +285,7 @@ def _positions(joints: Joints, values: Doubles, tracks: Joints, positions: Doubl
                     _set(track, n, place, product(_at(parent, n)[1], turn))
             for n in frames:
                 block[n, row, 0], block[n, row, 1], block[n, row, 2] = _at(track, n)[0]
+    return positions
 
 
 @inlined
