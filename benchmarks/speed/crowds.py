@@ -20,6 +20,7 @@ from benchmarks.speed.timing import against, note
 from conceptor_client import Client
 from conceptors import example_patterns, save_model, train
 from tests.servers import running_server
+from tests.shared_data import DATA
 
 SECONDS = 15
 _START = re.compile(rb'{"type":"frames","start":(\d+)')
@@ -148,9 +149,9 @@ def capacity():
 
 
 def characters():
-    """The demo's figure, and each of the real performers whose recordings are there."""
+    """The demo's figure, and each of the real performers and the takes, if they are there."""
     _steered("the demo's figure", example_patterns("steerable"), (100, 250))
-    for folder in PERFORMERS:
+    for folder in (*PERFORMERS, DATA / "takes"):
         if folder.is_dir():
             _steered(folder.name, read_folder(folder), (250,))
 

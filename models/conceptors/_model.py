@@ -58,11 +58,20 @@ class Model:
     @property
     def nbytes(self) -> int:
         """The memory that the weights take, and the tables that the first cue adds to them."""
-        return self.weight_bytes + TABLE_BYTES.get(self._memory, 0)
+        return self._weight_bytes + TABLE_BYTES.get(self._memory, 0)
 
     @cached_property
-    def weight_bytes(self) -> int:
-        """The memory that the weights alone take."""
+    def step_bytes(self) -> int:
+        """The most bytes of weights that a step of one pattern reads, as a measure of its cost.
+
+        An expression or a nudge may read all `nbytes`.
+        """
+        memory = self._memory
+        is_phased = len(memory.rows) == len(memory.patterns)
+        return memory.stepper.step_bytes if is_phased else self._weight_bytes
+
+    @cached_property
+    def _weight_bytes(self) -> int:
         arrays: list[NDArray[Any]] = [
             array for array in self._memory.network if isinstance(array, np.ndarray)
         ]

@@ -191,3 +191,10 @@ def test_a_ring_that_contradicts_the_rest_of_its_file_is_refused(saved, name, ch
 def test_the_weights_that_rings_stand_for_count_against_the_limit(model, saved):
     with pytest.raises(LimitError, match="the weights of its rings"):
         load_model(saved, max_bytes=2 * model._memory.network.readout.nbytes)
+
+
+def test_the_cost_of_a_step_does_not_grow_with_a_ring():
+    walk = np.random.default_rng(0).normal(size=(6000, 8)).cumsum(axis=0)
+    short, long = (train([Pattern("walk", walk[:frames])]) for frames in (300, 6000))
+    assert long.nbytes > 10 * short.nbytes
+    assert long.step_bytes < 2 * short.step_bytes < short.nbytes

@@ -84,6 +84,8 @@ class Stepper:
         patterns, padded = self.tables.patterns, self.tables.sums.shape[1] + _LANES
         shared = int(patterns["block"][patterns["row"] == 0, 1].max(initial=SEGMENT))
         self._room_width = max(min(shared + -shared % _LANES, STRIP), padded)
+        read = np.where(patterns["arc"], 2 * patterns["arc"], patterns["block"][:, 1])
+        self.step_bytes = int(read.max(initial=1)) * self.tables.sums[0].nbytes
         self.nbytes = sum(table.nbytes for table in self.tables if table is not network.readout)
 
     def play(self, morph: Morph, position: int, length: int, state: Singles, out: Doubles) -> None:

@@ -34,30 +34,39 @@ async def in_thread(work: Callable[[], T]) -> T:
 class Cost:
     # Roughly the bytes of weights that one step reads.
     step_bytes: int
-    is_light: bool
+    steps_lightly: bool
+    # Setting up may go through a whole model, as the first `move` does.
+    sets_up_lightly: bool
 
     @classmethod
-    def of(cls, model: Model, expressions: Sequence[Expression], state: str | None) -> "Cost":
-        if sum(map(operands_in, expressions)) > MOST_OPERANDS:
+    def of(
+        cls, model: Model, expressions: Sequence[Expression], state: str | None, *, nudges: bool
+    ) -> "Cost":
+        if (operands := sum(map(operands_in, expressions))) > MOST_OPERANDS:
             raise ServiceError(
                 "limit_exceeded",
                 f"The request has more than {MOST_OPERANDS} operands of and, or, not and "
                 "aperture. Split it, and pass each answer's state to the next request.",
             )
         names = [len(set(names_in(expression))) for expression in expressions]
+        step_bytes = model.nbytes if operands or nudges else model.step_bytes
         is_light = (
             model.kind == "diagonal"  # Algebra on matrices takes seconds.
-            and model.weight_bytes <= LIGHT_BYTES
+            and step_bytes <= LIGHT_BYTES
             and sum(names) <= LIGHT_NAMES
             and len(state or "") <= LIGHT_TOKEN
         )
-        return cls(model.weight_bytes * max(1, *names), is_light)
+        return cls(step_bytes * max(1, *names), is_light, is_light and model.nbytes <= LIGHT_BYTES)
 
     def __or__(self, other: "Cost") -> "Cost":
-        return Cost(max(self.step_bytes, other.step_bytes), self.is_light and other.is_light)
+        return Cost(
+            max(self.step_bytes, other.step_bytes),
+            self.steps_lightly and other.steps_lightly,
+            self.sets_up_lightly and other.sets_up_lightly,
+        )
 
     async def set_up(self, work: Callable[[], T]) -> T:
-        return work() if self.is_light else await run_sync(work)
+        return work() if self.sets_up_lightly else await run_sync(work)
 
     async def step(self, work: Callable[[], T]) -> T:
-        return work() if self.is_light else await in_thread(work)
+        return work() if self.steps_lightly else await in_thread(work)

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -50,6 +50,7 @@ class LiveSession:
         self._lock = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = 0.0
+        self._among: Sequence[str] | None = None  # of the last `move` that it was steered with
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
         """Returns when the server drains. Raises if the run diverges."""
@@ -136,8 +137,12 @@ class LiveSession:
         cost = playhead.cost
         if played := message.played:
             # What played before is heard for a while yet, so a run never gets lighter.
-            cost |= Cost.of(playhead.model, [played], None)
-        warnings = await cost.set_up(partial(playhead.run.steer, **arguments))
+            cost |= Cost.of(playhead.model, [played], None, nudges=message.method == "nudge")
+        # A stick sends one move after another, and all that they need was set up for the first.
+        among = None if message.move is None else message.move.get("among") or ()
+        do = cost.step if among is not None and among == self._among else cost.set_up
+        warnings = await do(partial(playhead.run.steer, **arguments))
+        self._among = self._among if among is None else among
         playhead.cost = cost
         if self._options.checkpoints:  # An older token would resume without this change.
             playhead.next_checkpoint = 0.0

@@ -192,9 +192,10 @@ class Starter:
         expressions: list[Expression],
     ) -> Playhead:
         arguments.pop("changes", None)  # The playhead makes them, between its reads.
-        cost = Cost.of(self.model, expressions, request.state)
-        # A run that may still have to compile a kernel must not hold up the event loop.
-        cost |= Cost(0, is_light=self._stored.is_warm)
+        methods = [arguments.get("method"), *(x.method for x in arguments.get("segments", ()))]
+        cost = Cost.of(self.model, expressions, request.state, nudges="nudge" in methods)
+        if not self._stored.is_warm:  # Compiling a kernel must not hold up the event loop.
+            cost = Cost(cost.step_bytes, steps_lightly=False, sets_up_lightly=False)
         character = arguments["character"] = await self._stored.cast(request)
         begin = partial(play, self.model, **arguments)
         if isinstance(request, Generate) and request.cue is not None:
