@@ -19,6 +19,7 @@ from tests.studio.pages import (
     expect_sent,
     file,
     picture,
+    pixels,
     spy_on_sockets,
 )
 
@@ -256,6 +257,15 @@ def test_a_narrow_screen_needs_no_sideways_scrolling_in_either_theme(visit, demo
     expect(page.get_by_role("heading", name="Models")).not_to_be_in_viewport()
     button(page, "Library").click()
     expect(page.get_by_role("heading", name="Models")).to_be_in_viewport()
+
+
+def test_with_reduced_motion_a_signal_shows_its_first_frame(visit, server):
+    with Client(server.url) as api:
+        # At this rate, the stage pauses long before a second frame comes.
+        model = api.train([api.create_pattern("hourly", circle(12), frame_rate=1 / 3600)])
+    page = visit(server, f"/#model/{model.id}")
+    expect(button(page, "Play")).to_be_visible()
+    assert pixels(page)[..., 3].any()
 
 
 def test_the_api_docs_render_offline(visit, demo_server):

@@ -17,6 +17,7 @@ export function signalScene(canvas, model) {
   const visible = Math.round(clamp(3 * periods[periods.length >> 1], [90, 360]));
   const ranges = new Map();
   let rows = [];
+  let pose = null; // It is shown until a whole frame has passed, since the player may pause sooner.
 
   const across = select(
     { class: "slim", "aria-label": "Portrait, across", onchange: draw },
@@ -30,20 +31,25 @@ export function signalScene(canvas, model) {
 
   /** A channel's history, and a range that widens at once but narrows slowly. */
   function series(index) {
-    const values = rows.map((row) => row[index]);
+    const values = (rows.length ? rows : [pose]).map((row) => row[index]);
     const [low, high] = extent(values);
     const [wasLow, wasHigh] = ranges.get(index) ?? [low, high];
     const range = [
       Math.min(low, wasLow + 0.03 * (low - wasLow)),
       Math.max(high, wasHigh + 0.03 * (high - wasHigh)),
     ];
-    ranges.set(index, range);
+    if (values.length > 1) ranges.set(index, range); // One value says nothing of the scale.
     return { name: channels[index], values, range };
+  }
+
+  function advance(moment) {
+    rows = [...rows, ...moment.passed].slice(-HISTORY);
+    pose = moment.pose;
   }
 
   function draw() {
     const { context, width, height } = prepare(canvas);
-    if (rows.length < 3) return;
+    if (!pose) return;
     const chosen = [across.selectedIndex, up.selectedIndex].filter(
       (index) => index < channels.length,
     );
@@ -65,8 +71,8 @@ export function signalScene(canvas, model) {
   canvas.ariaLabel = "Traces and phase portrait of the output. Space pauses.";
   return {
     draw,
-    advance: ({ passed }) => (rows = [...rows, ...passed].slice(-HISTORY)),
-    restart: () => (rows = []),
+    advance,
+    restart: () => ([rows, pose] = [[], null]),
     footer: h("span.axes.row.hint", up, "against", across),
   };
 }
