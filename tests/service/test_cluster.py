@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack, closing, contextmanager
+from functools import wraps
 from pathlib import Path
 
 import httpx
@@ -34,7 +36,6 @@ from tests.service.calls import (
     refused,
     serving,
     wave,
-    workers_of,
 )
 
 
@@ -128,7 +129,7 @@ def dask_command(folder, *args):
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """A client of the scheduler, and the two `dask worker` commands."""
+    """A client of a scheduler that has two workers, one with a nanny and one without."""
     need(importlib.util.find_spec("distributed"), "Dask distributed")
     from distributed import Client
 
@@ -137,20 +138,18 @@ def dask(tmp_path_factory):
     with ExitStack() as stack:
         stack.enter_context(dask_command(folder, "scheduler", "--port", str(port)))
         worker = "worker", address, "--nthreads", "1"
-        workers = [
+        for nanny in ("--nanny", "--no-nanny"):
             stack.enter_context(dask_command(folder, *worker, nanny))
-            for nanny in ("--nanny", "--no-nanny")
-        ]
         client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        yield client, workers
+        yield client
 
 
 @pytest.fixture(scope="module")
 def replica(postgres, dask, tmp_path_factory):
     """Starts one more replica."""
     data_dir = tmp_path_factory.mktemp("shared")
-    shared = {"database_url": postgres.url, "dask_scheduler": dask[0].scheduler.address}
+    shared = {"database_url": postgres.url, "dask_scheduler": dask.scheduler.address}
     return lambda **settings: serving(data_dir, **shared, **settings)
 
 
@@ -164,10 +163,6 @@ def one(replica):
 def other(replica):
     with replica() as api:
         yield api
-
-
-def tasks_on(client):
-    return [str(key) for keys in client.processing().values() for key in keys]
 
 
 def test_any_replica_serves_any_model_and_each_is_trained_once(one, other):
@@ -193,20 +188,47 @@ def test_an_idempotency_key_holds_across_replicas(one, other):
     assert first == second
 
 
-def test_a_cancel_on_either_replica_stops_the_candidates_on_the_cluster(one, other, dask):
-    client, workers = dask
-    id = one.queue_long_training()
-    wait_for(lambda: any("candidate" in key for key in tasks_on(client)), what="a candidate")
-    wait_for(lambda: other.model(id)["progress"] > 0, what="progress from the cluster")
+@contextmanager
+def endless_candidates(client, folder):
+    """Each candidate's process names itself by a file in `folder`, and then waits to be killed."""
 
+    def wait():
+        (folder / str(os.getpid())).touch()
+        time.sleep(3600)
+
+    def replace():
+        from cloudpickle import dumps
+
+        from conceptor_service.work import cluster
+
+        run = cluster._run_candidate
+        cluster._run_candidate = wraps(run)(lambda task, niceness: run(dumps(wait), niceness))
+
+    def restore():
+        from conceptor_service.work import cluster
+
+        cluster._run_candidate = cluster._run_candidate.__wrapped__
+
+    client.run(replace)
+    try:
+        yield
+    finally:
+        client.run(restore)
+
+
+def test_a_cancel_on_either_replica_stops_the_candidates_on_the_cluster(one, other, dask, tmp_path):
     def running():
-        return sum(client.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+        return sum(dask.run(lambda dask_worker: len(dask_worker.active_keys)).values())
 
-    wait_for(lambda: running() >= 2, what="the training and a candidate to run")
-    processes = [process for worker in workers for process in workers_of(worker)]
-    assert accepted(other.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
-    wait_for(lambda: running() == 0, 10, "the cluster to be idle")
-    assert not all(map(is_alive, processes))
+    with endless_candidates(dask, tmp_path):
+        id = one.queue(one.add_waves())
+        begun = wait_for(lambda: list(tmp_path.iterdir()), 120, "a candidate")
+        processes = [psutil.Process(int(file.name)) for file in begun]
+        wait_for(lambda: other.model(id)["progress"] > 0, what="progress from the cluster")
+        assert running() >= 2  # The training and a candidate.
+        assert accepted(other.post(f"/v1/models/{id}/cancel"))["status"] == "canceled"
+        wait_for(lambda: running() == 0, 10, "the cluster to be idle")
+    assert not any(map(is_alive, processes))
 
 
 def test_a_lost_database_fails_readiness_but_no_loaded_model(postgres, one, model_file):
@@ -340,16 +362,15 @@ def test_a_dump_of_the_catalog_restores(postgres, tmp_path):
 
 
 def test_a_training_and_a_stream_outlast_a_worker_and_a_replica(one, other, dask, model_file):
-    client, _ = dask
     played = one.add_model(model_file)
     # Frozen workers hold the training still until both kills have been made.
-    frozen = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
-    addresses = list(client.run(os.getpid))
+    frozen = [psutil.Process(pid) for pid in dask.run(os.getpid).values()]
+    addresses = list(dask.run(os.getpid))
     for process in frozen:
         process.suspend()
     try:
         id = one.queue(one.add_waves())
-        busy = wait_for(lambda: [a for a, keys in client.processing().items() if keys])[0]
+        busy = wait_for(lambda: [a for a, keys in dask.processing().items() if keys])[0]
         frozen[addresses.index(busy)].kill()
         owner, survivor = (one, other) if f'"model":"{id}"' in one.server.output() else (other, one)
         heard = []
