@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from conceptor_client import AsyncClient, Segment, ServiceError
+from conceptor_client._socket import Socket
+from tests.servers import wait_for
 
 
 def take(live, frames):
@@ -64,3 +66,15 @@ def test_one_task_steers_while_another_reads(demo_server, figure):
     unsteered = figure.generate("wave", len(frames))
     assert np.array_equal(frames[:start], unsteered[:start])
     assert not np.allclose(frames[start:], unsteered[start:])
+
+
+def test_a_refusal_that_comes_before_the_first_message_keeps_its_cause(figure, monkeypatch):
+    send = Socket.send
+
+    async def send_late(self, text):
+        wait_for(lambda: self._connection.close_code, what="the service to hang up")
+        await send(self, text)
+
+    monkeypatch.setattr(Socket, "send", send_late)
+    with pytest.raises(ServiceError, match="digits"):
+        figure.live("walk", digits=99)

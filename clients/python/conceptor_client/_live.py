@@ -30,6 +30,9 @@ _PASSING = dict.fromkeys(
     ("too_many_streams", "too_much_waiting", "not_ready", "shutting_down", "catalog_unavailable"),
     1.0,
 )
+# The field of the query that asks for tokens. A service before 0.3 refuses it, and so plays runs
+# that cannot be resumed.
+_TOKENS = "checkpoints"
 
 
 class LiveFeed(Feed):
@@ -42,8 +45,8 @@ class LiveFeed(Feed):
         from conceptor_client._socket import Lock, Socket
 
         super().__init__(model._session)
-        self._first = first
-        self._socket = Socket(model._session, route("models", model.id, "live"), query)
+        self._query, self._first = query | {_TOKENS: "true"}, first
+        self._socket = Socket(model._session, route("models", model.id, "live"))
         self._receiving, self._steering, self._sending = (
             Lock(blocks=model._session.blocks) for _ in range(3)
         )
@@ -97,10 +100,20 @@ class LiveFeed(Feed):
         await self._socket.close()
 
     async def _connect(self) -> dict[str, Any]:
+        try:
+            return await self._open()
+        except ServiceError as error:
+            if self.header or f'"{_TOKENS}" is not a known field' not in error.detail:
+                raise
+        del self._query[_TOKENS]
+        return await self._open()
+
+    async def _open(self) -> dict[str, Any]:
         message = to_json({"resume": self._token} if self._token else self._first)
         await self._socket.close()
-        await self._socket.open()
-        with suppress(TransportError):  # A server that refused at once has still said why.
+        await self._socket.open(self._query)
+        # A server that refused at once has still said why.
+        with suppress(TransportError, StreamError):
             await self._socket.send(message)
         return _accepted(parse_record(await self._socket.receive()))
 
@@ -114,7 +127,7 @@ class LiveFeed(Feed):
                 await self._resume(error)
 
     async def _resume(self, error: ClientError) -> None:
-        while not self._closed:
+        while _TOKENS in self._query and not self._closed:
             try:
                 await self.session.recover(error, self._backoff)
             except ClientError:
@@ -186,7 +199,6 @@ def live(
 ) -> LiveFeed:
     """Start an endless run, paced at the model's frame rate, that `steer` can change."""
     query = as_text(request_fields({"output": output, "in_place": in_place, **options}))
-    query["checkpoints"] = "true"
     first = selected(selection) | given(speed=speed, method=method, state=state, ending=ending)
     first |= request_fields({"cue": cue, "move": move, "layers": layers})
     return LiveFeed(model, query, first)

@@ -37,14 +37,15 @@ class Lock:
 
 
 class Socket:
-    def __init__(self, session: Session, path: str, query: Mapping[str, str]) -> None:
+    def __init__(self, session: Session, path: str) -> None:
         self._session = session
         base = str(session.url).rstrip("/").replace("http", "ws", 1)
-        self._url = f"{base}{path}?{urlencode(query)}"
+        self._url = base + path
         self._stack = AsyncExitStack()
         self._connection: Any = None
 
-    async def open(self) -> None:
+    async def open(self, query: Mapping[str, str]) -> None:
+        url = f"{self._url}?{urlencode(query)}"
         options: dict[str, Any] = {
             "additional_headers": self._session.headers,
             "proxy": None if self._session.direct else True,
@@ -60,11 +61,11 @@ class Socket:
             if self._session.blocks:
                 from websockets.sync.client import connect
 
-                self._connection = self._stack.enter_context(connect(self._url, **options))
+                self._connection = self._stack.enter_context(connect(url, **options))
             else:
                 from websockets.asyncio.client import connect as connect_async
 
-                connecting = connect_async(self._url, **options)
+                connecting = connect_async(url, **options)
                 self._connection = await self._stack.enter_async_context(connecting)
         except InvalidStatus as error:
             answer = error.response

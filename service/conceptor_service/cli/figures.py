@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from conceptor_client import Model, Pattern
+from conceptor_client import Model, NotFoundError, Pattern
 from conceptor_service.cli.connection import CommandError
 from conceptor_service.cli.terminal import plain, remark
 
@@ -90,7 +90,10 @@ def _compare(
         frames = min(frames, _STATIONARY_FRAMES)
     # The report judges the network itself, and planting would move the legs off the recording.
     generated = model.generate(name, frames, feet="free" if model.has_skeleton else None)
-    recorded = model.target(name, frames)
+    try:
+        recorded = model.target(name, frames)
+    except NotFoundError:  # A service before 0.3 has no such route.
+        recorded = None
     time = (report["first_frame"] + np.arange(frames)) / (model.frame_rate or 1)
     channels = channels or _liveliest(model.channels, generated, len(row), model.has_skeleton)
     for axes, channel in zip(row, channels, strict=True):

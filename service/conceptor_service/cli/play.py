@@ -74,8 +74,9 @@ def _shared_options(
         typer.Option("--contacts", help="Add which feet are down, to a JSON file or to live rows."),
     ] = False,
     derivatives: Annotated[
-        int, typer.Option(min=0, max=2, help="Add columns: 1 for velocities, 2 accelerations too.")
-    ] = 0,
+        int | None,
+        typer.Option(min=0, max=2, help="Add columns: 1 for velocities, 2 accelerations too."),
+    ] = None,
     character: Rig = None,
     joint: Joints = None,
     digits: Annotated[
@@ -219,7 +220,7 @@ def live(model: ModelName, seconds: Seconds = None, **shared: Any) -> None:
         with found.live(**first) as run:
             threading.Thread(target=_steer, args=(run, messages), daemon=True).start()
             rows = csv.writer(sys.stdout, lineterminator="\n")
-            endings = ("", ".velocity", ".acceleration")[: 1 + options["derivatives"]]
+            endings = ("", ".velocity", ".acceleration")[: 1 + (options["derivatives"] or 0)]
             names = [name + ending for ending in endings for name in run.channels]
             rows.writerow(map(_as_text, (*names, *(f"{foot}.contact" for foot in run.feet))))
             while left > 0:
