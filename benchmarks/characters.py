@@ -20,7 +20,7 @@ import numpy as np
 from conceptors import Pattern, formats
 from conceptors._memory.stage import Chunk
 from conceptors.motion import Character
-from conceptors.motion._codec.views import CharacterStage
+from conceptors.motion._codec.pose_views import CharacterStage
 from conceptors.motion._rig.skeleton import rig_in
 from tests.characters import three
 from tests.characters.bodies import LEG, limb_errors

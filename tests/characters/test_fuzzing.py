@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from conceptors import ConceptorError, Pattern, formats
-from conceptors.motion._retarget.roles import ROLES
+from conceptors.motion._retarget.joint_roles import ROLES
 from tests.characters.bodies import Humanoid
 from tests.characters.files import about, npz, unpacked, written
 

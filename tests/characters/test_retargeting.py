@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from conceptors import FormatError, Pattern, PatternError, PlaybackError, formats
 from conceptors._memory.stage import Chunk
 from conceptors.motion import Skeleton
-from conceptors.motion._codec.views import CharacterStage
-from conceptors.motion._retarget.matching import retarget_clips
+from conceptors.motion._codec.pose_views import CharacterStage
+from conceptors.motion._retarget.rig_matching import retarget_clips
 from conceptors.motion._retarget.same import differs
 from conceptors.motion._rig.posing import world_pose
 from conceptors.motion._rig.skeleton import rig_in

@@ -103,7 +103,7 @@ def remove_drift(
 
 
 @inlined
-def advance(carry: Doubles, turn: float, step: complex) -> None:
+def move_root(carry: Doubles, turn: float, step: complex) -> None:
     """Move the heading and the place in a decoder's carry on to the next frame."""
     way = step * direction(carry[HEADING])
     carry[HEADING] += turn

@@ -30,7 +30,7 @@ from conceptors._memory.codec import (
 from conceptors._memory.options import Options, check_without_skeleton
 from conceptors._memory.stage import Pipeline
 from conceptors._rotations import floor_axes, normalised, to_products
-from conceptors.motion._rig.joints import checked
+from conceptors.motion._rig.joints import validated
 
 # A channel that varies by less than this share of the largest of its kind, or of the speed for a
 # step, is too faint to be judged. So is a turn below this many radians a frame.
@@ -74,7 +74,7 @@ class TypedCodec(Codec):
     @classmethod
     def from_dict(cls, fields: object, channels: Sequence[str]) -> TypedCodec:
         subject = "The model's encoding of typed channels"
-        plan = checked(TablePlan, fields, subject)
+        plan = validated(TablePlan, fields, subject)
         try:
             checked_types(plan.types, channels, "the model")
         except PatternError as error:

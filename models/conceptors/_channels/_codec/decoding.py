@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from conceptors._arrays import Doubles
 from conceptors._channels._codec.plan import Layout
 from conceptors._compiled import lean
-from conceptors._locomotion.root_motion import HEADING, ROOT_SIZE, advance, direction, place_in
+from conceptors._locomotion.root_motion import HEADING, ROOT_SIZE, direction, move_root, place_in
 from conceptors._memory.codec import DECODING
 from conceptors._memory.stage import PACE, Chunk, Stage
 from conceptors._rotations import (
@@ -120,7 +120,7 @@ def _decode(
                 # Travel along one axis has no second coordinate, and its heading is always 0.
                 way = complex(code[slot], code[slot + 1] * (row["axes"] > 1))
                 if kind == _TRAVEL:
-                    advance(carry, pace * code[slot + row["axes"]], way * pace * (not in_place))
+                    move_root(carry, pace * code[slot + row["axes"]], way * pace * (not in_place))
                 else:
                     point = place_in(carry) + way * facing
                     for k in range(row["axes"]):

@@ -24,7 +24,7 @@ from conceptors._channels.travel import judge_up
 from conceptors._locomotion.root_motion import as_complex, usual_stance
 from conceptors._memory.channel_types import ChannelType, rate_orders
 from conceptors._rotations import PRODUCTS, floor_axes, from_quaternion
-from conceptors.motion._rig.joints import Record
+from conceptors.motion._rig.joints import StoredValue
 
 # The points of a cloud count by how little they swing. One that swings by less than this share of
 # the cloud's size is on the trunk. A few rounds over a sample of the frames settle the weights.
@@ -33,7 +33,7 @@ _RIGID, _ROUNDS, _SHAPE_FRAMES = 0.01, 4, 500
 _USUAL_SPEEDS = (0.1, 0.9)
 
 
-class TablePlan(Record):
+class TablePlan(StoredValue):
     """What a codec has learned from its recordings."""
 
     types: tuple[ChannelType, ...]

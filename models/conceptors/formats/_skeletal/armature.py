@@ -22,7 +22,7 @@ from conceptors.formats._source import Source
 from conceptors.formats._text import printable, quoted
 from conceptors.motion._retarget.names import meaning
 from conceptors.motion._rig.channels import POSITIONS, usual_rotations, with_channels
-from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, checked
+from conceptors.motion._rig.joints import ZERO, Rig, UniqueNames, validated
 from conceptors.motion._rig.posing import rest_positions
 
 # A joint that strays less than this from its offset, in skeleton sizes, gets no position channels.
@@ -258,7 +258,7 @@ class Armature:
                 joints.append(end | {"offset": self._tip(index, name), "end_site": True})
         fields = {"family": "bvh", "joints": joints, "layout": list(self.joints.values()), "up": up}
         fields |= {"up_stated": True, "posed": is_posed}
-        return checked(Rig, fields, f'The skeleton of "{self.source.name}"')
+        return validated(Rig, fields, f'The skeleton of "{self.source.name}"')
 
     def _tip(self, index: int, name: str) -> Sequence[float]:
         """Where a last bone ends, which these formats do not say.

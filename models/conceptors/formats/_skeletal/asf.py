@@ -15,7 +15,7 @@ from conceptors._rotations import from_euler, to_vector
 from conceptors.formats._skeletal.text import TRUNCATED, Text, split
 from conceptors.formats._source import Source
 from conceptors.formats._text import quoted
-from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, checked
+from conceptors.motion._rig.joints import ASF_CHANNELS, Rig, UniqueNames, validated
 
 _Statement = tuple[int, list[str]]
 
@@ -109,7 +109,7 @@ def read_asf(asf: str, source: Source) -> Rig:
         source.warn(f"The bone {quoted(key)} hangs from nothing, and was left out.")
     layout = [index for index, joint in enumerate(joints) if joint.get("channels")]
     fields = {"family": "asf", "joints": joints, "layout": layout, "radians": radians}
-    return checked(Rig, fields, text.label)
+    return validated(Rig, fields, text.label)
 
 
 def _sections(

@@ -29,8 +29,8 @@ from conceptors.motion._rig.joints import (
     Rig,
     UniqueNames,
     animated,
-    checked,
     is_joint_name,
+    validated,
 )
 
 # Either sign will do, so that a damaged file is refused as BVH and not read as a table.
@@ -189,7 +189,7 @@ def _read_hierarchy(text: Text, source: Source) -> tuple[Rig, int]:
             f'"{renamed[0]}" first.'
         )
     layout = [index for index, node in enumerate(nodes) if node.channels]
-    rig = checked(Rig, {"family": "bvh", "joints": joints, "layout": layout}, text.label)
+    rig = validated(Rig, {"family": "bvh", "joints": joints, "layout": layout}, text.label)
     return rig, parser.position
 
 

@@ -19,7 +19,7 @@ from conceptors.formats._skeletal.gltf_file import is_gltf
 from conceptors.formats._skeletal.scene import Scene
 from conceptors.formats._source import Source
 from conceptors.motion._retarget.character import Character
-from conceptors.motion._retarget.matching import NamedRig
+from conceptors.motion._retarget.rig_matching import NamedRig
 from conceptors.motion._rig.channels import rest_frame
 from conceptors.motion._rig.conventions import judge_up_axis, up_evidence
 

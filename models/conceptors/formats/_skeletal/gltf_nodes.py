@@ -12,8 +12,8 @@ from conceptors._rotations import from_quaternion
 from conceptors.formats._skeletal import gltf_file
 from conceptors.formats._skeletal.armature import SceneNode, Transform
 from conceptors.formats._skeletal.gltf_file import FROM_FBX, PATHS, GltfFile, Primitive, Skin
+from conceptors.motion._retarget.joint_roles import ROLES
 from conceptors.motion._retarget.names import FINGERS, SIDES
-from conceptors.motion._retarget.roles import ROLES
 
 # So many vertices of a mesh show which bones move it, and where.
 _VERTICES = 50_000

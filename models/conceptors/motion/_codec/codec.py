@@ -35,12 +35,17 @@ from conceptors.motion._codec.ground import BodyOnGround, movement_of
 from conceptors.motion._codec.layering import Uprighting
 from conceptors.motion._codec.plan import STEP_X, STEP_Y, TURN, MotionPlan
 from conceptors.motion._codec.planning import make_plan
+from conceptors.motion._codec.pose_views import (
+    CharacterStage,
+    ContactsView,
+    PoseView,
+    PositionsView,
+)
 from conceptors.motion._codec.review import review
 from conceptors.motion._codec.sharing import on_one_rig
-from conceptors.motion._codec.views import CharacterStage, ContactsView, PoseView, PositionsView
 from conceptors.motion._retarget.names import advice_on_controls, stand_in
 from conceptors.motion._rig.channels import channel_rotation, sampled
-from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, checked
+from conceptors.motion._rig.joints import BVH_CHANNELS, ZERO, Joint, Rig, below, validated
 from conceptors.motion._rig.mirror import mirror_image
 from conceptors.motion._rig.skeleton import Recording, Skeleton
 
@@ -266,4 +271,4 @@ class MotionCodec(Codec):
 
     @classmethod
     def from_dict(cls, fields: object) -> MotionCodec:
-        return cls(checked(MotionPlan, fields, "The model's encoding of motion"))
+        return cls(validated(MotionPlan, fields, "The model's encoding of motion"))

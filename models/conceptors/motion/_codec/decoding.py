@@ -17,8 +17,8 @@ from conceptors._locomotion.root_motion import (
     FLOOR_Y,
     HEADING,
     ROOT_SIZE,
-    advance,
     direction,
+    move_root,
 )
 from conceptors._memory.codec import DECODING
 from conceptors._memory.stage import BEND, PACE, STRETCH, TRAVEL, VEER, Chunk, Stage
@@ -245,4 +245,4 @@ def decode(
             put(pose, n, row, place_at(pose, n, row), turn)
 
         pace = controls[n, PACE]
-        advance(carry, pace * (code[TURN] + controls[n, BEND]), pace * leg * step)
+        move_root(carry, pace * (code[TURN] + controls[n, BEND]), pace * leg * step)

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from conceptors.motion._rig.anatomy import Index, Leg
-from conceptors.motion._rig.joints import Length, Record, Rig, Triple, above
+from conceptors.motion._rig.joints import Length, Rig, StoredValue, Triple, above
 
 TURN, STEP_X, STEP_Y, HEIGHT, BODY = range(5)
 STEP = slice(STEP_X, STEP_Y + 1)
@@ -25,7 +25,7 @@ RADIANS_PER_COLUMNS = math.sqrt(3 / 4)
 _CONTACT_WEIGHT = 0.5
 
 
-class Anchor(Record):
+class Anchor(StoredValue):
     """A joint whose position channels p put it at `basis` p + `origin`: on the floor, then up."""
 
     joint: Index
@@ -33,7 +33,7 @@ class Anchor(Record):
     origin: Triple
 
 
-class Ball(Record):
+class Ball(StoredValue):
     """A joint that turns about three axes: R = Turn(`up`, heading) · Q · `centre`.
 
     Q is encoded as a rotation vector, which blends well but breaks at half a turn. A joint that
@@ -51,7 +51,7 @@ class Ball(Record):
     widened: bool = False
 
 
-class Hinge(Record):
+class Hinge(StoredValue):
     """One angle, as radians from `centre`, or if `wide` as the cosine and sine of that."""
 
     column: Index
@@ -59,21 +59,21 @@ class Hinge(Record):
     wide: bool
 
 
-class Yaw(Record):
+class Yaw(StoredValue):
     """One angle that is the heading itself."""
 
     column: Index
     sign: Literal[-1, 1]
 
 
-class Slider(Record):
+class Slider(StoredValue):
     """Any other channel that varies, as a multiple of `unit`."""
 
     column: Index
     unit: float = Field(gt=0, le=1e15)
 
 
-class FeetPlan(Record):
+class FeetPlan(StoredValue):
     """The legs of a body, for which the network also learns how they stand on the floor.
 
     Its last channels begin with the *treadmill*: the step a frame that the feet make and the root
@@ -110,7 +110,7 @@ class Slots(NamedTuple):
     weights: list[float]  # how much one unit of each matters, a radian of one joint being 1
 
 
-class MotionPlan(Record):
+class MotionPlan(StoredValue):
     """`constants` has a value for each channel that never varies, and None for the others.
 
     The leg runs from `hips` to `foot`. The *traveller* is the joint that moves the body over the

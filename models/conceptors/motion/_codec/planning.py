@@ -13,7 +13,7 @@ from conceptors.motion._codec.encoding import located, marker_positions, off_cen
 from conceptors.motion._codec.plan import Anchor, Ball, Hinge, MotionPlan, Slider, Yaw
 from conceptors.motion._rig.anatomy import Leg, find_legs, limb_length, trunk
 from conceptors.motion._rig.channels import channel_rotation, channel_translation, sampled
-from conceptors.motion._rig.joints import ZERO, Rig, checked
+from conceptors.motion._rig.joints import ZERO, Rig, validated
 from conceptors.motion._rig.posing import world_pose
 
 # Converters leave rounding dust in channels that never move. In radians and leg lengths.
@@ -73,7 +73,7 @@ def make_plan(
         "sliders": (),
     }
     varies[turns] = False
-    plan = grown(checked(MotionPlan, fields, "The motion"), varies, clips)
+    plan = grown(validated(MotionPlan, fields, "The motion"), varies, clips)
     if not legs:
         return plan
     floors = marker_floors([marker_positions(plan, legs, clip) for clip in clips]).tolist()

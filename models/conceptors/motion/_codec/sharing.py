@@ -14,7 +14,7 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
-from conceptors.motion._retarget.matching import retarget_clips
+from conceptors.motion._retarget.rig_matching import retarget_clips
 from conceptors.motion._retarget.same import differs, is_same_build
 from conceptors.motion._rig.anatomy import find_lowest_limb, limb_length, trunk
 from conceptors.motion._rig.channels import by_name, channel_kinds, channel_translation, with_kinds

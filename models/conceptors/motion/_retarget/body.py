@@ -11,9 +11,9 @@ import numpy as np
 
 from conceptors._arrays import Doubles
 from conceptors._rotations import across, dot, from_vector, length, mean_rotation, turned, unit
+from conceptors.motion._retarget.joint_roles import Roles
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.names import FINGERS, SIDES
-from conceptors.motion._retarget.roles import Roles
 from conceptors.motion._retarget.sample import UP, RigSample
 from conceptors.motion._rig.joints import ZERO, lineage, meeting
 

@@ -13,11 +13,11 @@ from conceptors._arrays import Doubles
 from conceptors._errors import PatternError
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import rig_for
-from conceptors.motion._retarget.matching import MismatchError, NamedRig, match, overridden
-from conceptors.motion._retarget.roles import Roles
+from conceptors.motion._retarget.joint_roles import Roles
+from conceptors.motion._retarget.rig_matching import MismatchError, NamedRig, match, overridden
 from conceptors.motion._retarget.same import same_zero_pose
 from conceptors.motion._retarget.transfer import Transfer
-from conceptors.motion._retarget.trial import faults
+from conceptors.motion._retarget.trial import trial_warnings
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.skeleton import Skeleton, rig_in
 
@@ -60,7 +60,7 @@ class Character:
     def warnings(self) -> tuple[str, ...]:
         """What its reader changed or left out, and what will go wrong when it takes motion."""
         if self._body:
-            return *self._remarks, *faults(self._body, self._named.skin)
+            return *self._remarks, *trial_warnings(self._body, self._named.skin)
         lack = self._named.lack(self._roles)
         return (
             *self._remarks,

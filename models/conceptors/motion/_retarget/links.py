@@ -8,8 +8,8 @@ import numpy as np
 from conceptors._arrays import Doubles
 from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
+from conceptors.motion._retarget.joint_roles import FINGER_ROLES, LIMB_ROLES
 from conceptors.motion._retarget.names import SIDES
-from conceptors.motion._retarget.roles import FINGER_ROLES, LIMB_ROLES
 from conceptors.motion._rig.joints import lineage
 
 _CHAINS = ("spine", "chest"), ("neck", "head")

@@ -25,7 +25,7 @@ _STEP, _GAP = 5.0, 0.2
 _BEHIND = 0.02
 
 
-def faults(body: Body, skin: Mapping[int, Doubles]) -> list[str]:
+def trial_warnings(body: Body, skin: Mapping[int, Doubles]) -> list[str]:
     """`skin` has the middle of the mesh that each joint moves, as an offset in the zero pose."""
     found = []
     if parted := [body.sample.rig.joints[joint].name for joint in _parted(body, list(skin))]:

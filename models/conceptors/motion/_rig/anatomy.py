@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field
 from conceptors._arrays import Doubles
 from conceptors._rotations import from_vector
 from conceptors.motion._rig.channels import sampled
-from conceptors.motion._rig.joints import Record, Rig, Triple, above, below
+from conceptors.motion._rig.joints import Rig, StoredValue, Triple, above, below
 from conceptors.motion._rig.posing import world_pose
 
 Index = Annotated[int, Field(ge=0)]
@@ -36,7 +36,7 @@ _SHORTEST_LEG = 0.12
 _OUTLINE_JOINTS = 32
 
 
-class Leg(Record):
+class Leg(StoredValue):
     """Four joints down one limb. The ankle and the toe are its two *markers*."""
 
     model_config = ConfigDict(populate_by_name=True)

@@ -27,7 +27,7 @@ Family = Literal["bvh", "asf", "bare"]
 ZERO = (0.0, 0.0, 0.0)
 
 
-class Record(BaseModel):
+class StoredValue(BaseModel):
     """A frozen value that is stored as JSON and checked when it comes back."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -36,13 +36,13 @@ class Record(BaseModel):
     def changed(self, **fields: object) -> Self:
         """A checked copy with other fields. Unlike `model_copy`, it forgets any cached tables."""
         kept = {name: getattr(self, name) for name in type(self).model_fields}
-        return checked(type(self), kept | fields, self.subject)
+        return validated(type(self), kept | fields, self.subject)
 
 
-RecordT = TypeVar("RecordT", bound=Record)
+StoredValueT = TypeVar("StoredValueT", bound=StoredValue)
 
 
-def checked(kind: type[RecordT], fields: object, subject: str) -> RecordT:
+def validated(kind: type[StoredValueT], fields: object, subject: str) -> StoredValueT:
     """Build a record from untrusted fields."""
     try:
         return kind.model_validate(fields)
@@ -53,7 +53,7 @@ def checked(kind: type[RecordT], fields: object, subject: str) -> RecordT:
         raise FormatError(f"{subject} is not valid: {cause}.") from None
 
 
-class Joint(Record):
+class Joint(StoredValue):
     """One joint, or an end site. Its local rotation is `before` · channels · `after`.
 
     `before` and `after` are rotation vectors, which hold an ASF bone's axes. `placement` says
@@ -81,7 +81,7 @@ class Columns(NamedTuple):
     axes: list[int]
 
 
-class Rig(Record):
+class Rig(StoredValue):
     """Joints in depth-first order. `layout` lists those with channels, in a frame's order."""
 
     subject = "The skeleton"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from conceptors._arrays import Doubles
 from conceptors._errors import FormatError, PatternError
 from conceptors.motion._rig.channels import bare_rig, names_a_body
-from conceptors.motion._rig.joints import Rig, checked
+from conceptors.motion._rig.joints import Rig, validated
 from conceptors.motion._rig.posing import Poser
 
 
@@ -72,7 +72,7 @@ class Skeleton:
     @classmethod
     def from_dict(cls, fields: object) -> Skeleton:
         """The inverse of `to_dict`. Raises FormatError for anything else."""
-        rig = checked(Rig, fields, "The skeleton")
+        rig = validated(Rig, fields, "The skeleton")
         if rig.family == "bare":
             raise FormatError("The skeleton is not valid: it has no hierarchy.")
         return cls(rig)

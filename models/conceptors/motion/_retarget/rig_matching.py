@@ -10,10 +10,10 @@ from conceptors._errors import PatternError
 from conceptors._rotations import length
 from conceptors.motion._retarget.body import Body
 from conceptors.motion._retarget.humanoid import HumanoidTransfer
+from conceptors.motion._retarget.joint_roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.limbs import ARM, LEG
 from conceptors.motion._retarget.links import Pairs
 from conceptors.motion._retarget.names import SIDES, advice_on_controls, stand_in
-from conceptors.motion._retarget.roles import HANDS, REQUIRED, ROLES, RoleFinder, Roles
 from conceptors.motion._retarget.same import fit_joints, same_transfer
 from conceptors.motion._retarget.sample import RigSample
 from conceptors.motion._retarget.transfer import Transfer
