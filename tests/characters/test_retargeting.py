@@ -352,3 +352,9 @@ class TestSharedModel:
 def test_a_joint_map_with_a_number_for_a_name_is_refused():
     with pytest.raises(PatternError, match='names "3"'):
         formats.read_character(Humanoid().gltf.glb(), name="body", joint_map={"head": 3})
+
+
+def test_a_key_of_a_joint_map_that_is_no_text_is_refused_by_name():
+    character = character_of(Humanoid())
+    with pytest.raises(PatternError, match='the key "5", which is neither'):
+        character.with_joint_map({5: None}).matches(character.skeleton)

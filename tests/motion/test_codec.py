@@ -1,15 +1,19 @@
 import json
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from conceptors._errors import FormatError, PatternError
 from conceptors._memory.codec import decoded
 from conceptors._memory.options import DEFAULTS
 from conceptors._memory.stage import Chunk
 from conceptors._pattern import Pattern
+from conceptors.motion._codec import planting
 from conceptors.motion._codec.codec import MotionCodec
+from conceptors.motion._rig.joints import ZERO, Joint, Rig
+from conceptors.motion._rig.posing import Poser
 from conceptors.motion._rig.skeleton import rig_of
 from tests.motion.clips import (
     ASF,
@@ -272,3 +276,29 @@ def test_a_stored_codec_decodes_alike_and_is_checked():
     ):
         with pytest.raises(FormatError, match="not valid"):
             MotionCodec.from_dict(fields | change)
+
+
+def test_a_stored_plan_that_names_a_follower_twice_is_refused():
+    """Both would get the same encoded channels, and the decoder would read past a frame's end."""
+    fields = MotionCodec.fit([stroll()]).codec.to_dict()
+    with pytest.raises(FormatError, match="names a follower twice"):
+        MotionCodec.from_dict(fields | {"followers": [fields["traveller"]] * 2})
+
+
+@pytest.mark.parametrize("axes", ["", "X", "Z", "XZ", "ZX", "YZ"])
+def test_a_planted_joint_gets_the_nearest_rotation_that_its_axes_allow(axes):
+    channels = tuple(f"{axis}rotation" for axis in axes)
+    foot = Joint(name="foot", parent=None, offset=ZERO, channels=("Xposition", *channels))
+    poser = Poser(Rig(family="bvh", joints=(foot,), layout=(0,)))
+
+    def rotations(angles):
+        values = np.column_stack([np.zeros(len(angles)), angles])
+        return Rotation.from_quat(poser.read(values)[:, 0, 3:])
+
+    own, turn = np.array([100.0, -160.0][: len(axes)]), Rotation.from_rotvec([0.1, 0.08, -0.05])
+    pose = poser.read(np.array([[0, *own]]))
+    planting._turn(poser.joints[0], 0, tuple(turn.as_quat()), pose.copy(), pose, 0)
+    wanted, fitted = turn * rotations([own])[0], Rotation.from_quat(pose[0, 0, 3:])
+    allowed = rotations(own + list(product(np.linspace(-10, 10, 201), repeat=len(axes))))
+    nearest = allowed[int((allowed * wanted.inv()).magnitude().argmin())]
+    assert np.degrees((nearest * fitted.inv()).magnitude()) < 0.1

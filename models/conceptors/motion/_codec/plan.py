@@ -154,6 +154,8 @@ class MotionPlan(StoredValue):
             raise ValueError("it does not give each channel once")
         if self.followers and not self.traveller:
             raise ValueError("it has followers but no traveller")
+        if len({follower.joint for follower in self.followers}) < len(self.followers):
+            raise ValueError("it names a follower twice")
         if self.feet and len(self.feet.floors) != len(self.feet.legs):
             raise ValueError("it does not give each foot a floor")
         for leg in self.feet.legs if self.feet else ():

@@ -17,6 +17,8 @@ from conceptors._rotations import (
     Quaternion,
     Vector,
     about,
+    arc,
+    dot3,
     inverse,
     plus,
     product,
@@ -24,7 +26,6 @@ from conceptors._rotations import (
     rotated,
     unit_vector,
     vector,
-    versor,
 )
 from conceptors.motion._codec.plan import STEP_X, STEP_Y, MotionPlan
 from conceptors.motion._rig import posing
@@ -168,13 +169,14 @@ def _turn(joint: Any, row: int, turn: Quaternion, world: Doubles, pose: Doubles,
     parent = turn_at(world, 0, joint["parent"])
     local = product(product(inverse(parent), product(turn, parent)), turn_at(pose, n, row))
     if joint["turns"][1] == NO_COLUMN:
-        # The part of a quaternion along an axis, with its w, is its twist about that axis.
-        spelled, local = unframed(joint, local), UNTURNED
-        for k in range(3):
-            if joint["turns"][k] != NO_COLUMN:
-                x, y, z = unit_vector(joint["axes"][k])
-                twist = versor(x * spelled[0], y * spelled[1], z * spelled[2], spelled[3])
-                local = product(local, twist)
+        # A joint with one axis leaves that axis in place, and one with two keeps its last axis
+        # square to its first. The least turn that restores this gives the nearest rotation.
+        local, first = unframed(joint, local), unit_vector(joint["axes"][0])
+        now, goal = rotated(local, first), first
+        if joint["turns"][2] != NO_COLUMN:
+            now = rotated(local, unit_vector(joint["axes"][2]))
+            goal = plus(now, first, -dot3(now, first))
+        local = UNTURNED if joint["turns"][0] == NO_COLUMN else product(arc(now, goal), local)
         local = product(product(quaternion(joint["before"]), local), quaternion(joint["after"]))
     put(pose, n, row, place_at(pose, n, row), local)
 

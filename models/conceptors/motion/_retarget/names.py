@@ -75,7 +75,7 @@ def stand_in(name: str, joints: Collection[str]) -> str:
 
     The two move as one, and the reader keeps only the second when it rehangs a rig.
     """
-    deforming = name.replace("ORG", "DEF", 1)
+    deforming = str(name).replace("ORG", "DEF", 1)  # A caller's map may have any key.
     return deforming if name not in joints and deforming in joints else name
 
 
