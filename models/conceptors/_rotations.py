@@ -28,9 +28,11 @@ _CALM_STEP = math.radians(10)
 CONVERSION_TOLERANCE = math.radians(0.01)
 _ROWS, _COLUMNS = np.triu_indices(4)
 PRODUCTS = len(_ROWS)
-# Once all other eigenvalues sum to less than the first, the square has them below rounding. Two
-# that differ at all are told apart within the second.
-_SETTLED, _MOST_SQUARINGS = 1e-8, 64
+# `nearest_quaternion` stops squaring its matrix once the lesser eigenvalues sum to less than this,
+# since their squares are then lost in rounding.
+_SETTLED = 1e-8
+# So many squarings tell apart any two eigenvalues that differ at all.
+_MOST_SQUARINGS = 64
 # Taylor series in the square of an angle of up to π/2, with the highest power first.
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11))])
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(11))])
@@ -132,7 +134,7 @@ def slerp(first: Doubles, second: Doubles, along: Doubles) -> Doubles:
     cosine, rest = dot(first, second), 1 - along
     arc = np.arccos(np.abs(cosine).clip(0, 1)) / np.pi
     second = np.where(cosine < 0, -second, second)
-    # The weights lack a common factor, and in this form they also hold at an arc of 0.
+    # Normalising replaces the usual division by the arc's sine, which fails at an arc of 0.
     return normalised(first * rest * np.sinc(rest * arc) + second * along * np.sinc(along * arc))
 
 

@@ -41,7 +41,7 @@ _WRAP_SPEED, _AROUND = 3, 3
 # it may mix with one on the other side.
 _NEAR_WRAP = 0.1
 _OTHER_UNIT = {"degrees": re.compile("rad(ians?)?"), "radians": re.compile("deg(rees?)?")}
-# A training asks several times for the types of each pattern, which never changes.
+# The types found for each pattern. A training asks for them several times, and patterns are frozen.
 _FOUND: WeakKeyDictionary[Pattern, FoundTypes] = WeakKeyDictionary()
 
 

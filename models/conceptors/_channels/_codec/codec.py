@@ -111,7 +111,7 @@ class TypedCodec(Codec):
         return np.concatenate([root, row[angles], normalised(row[quaternions])], axis=None)
 
     def features(self, values: Doubles) -> Features:
-        """Without the place on the floor and the heading. A gap spoils only what needs it."""
+        """They leave out the place and the heading. A NaN spoils only those made from it."""
         layout = self._layout
         rotations, weights, turning = layout.rotations, layout.weights, layout.turning_quaternions
         angles = values[:, rotations.angles] * (math.tau / rotations.turns)
@@ -188,7 +188,7 @@ class TypedCodec(Codec):
 
 
 def _worth(layout: Layout, sizes: Doubles, encoded: Doubles) -> Doubles:
-    """1 / the size of each kind. The step and the turn are noisy, so they count for little."""
+    """Each channel's weight: 1 / the size of its kind, but less for the noisy step and turn."""
     scale = _by_kind(layout, sizes, encoded)
     weights = (scale > 0) / np.where(scale > 0, scale, 1)
     pose = np.linalg.norm(np.delete(weights * sizes, layout.travel))

@@ -69,7 +69,7 @@ def encode(layout: Layout, values: Doubles) -> Doubles:
 
 
 def travel_of(layout: Layout, values: Doubles) -> Travel:
-    """That of the centre of the points. A table without points stays at the origin."""
+    """The travel of the points' centre. A table without points stays at the origin."""
     plan, points, heading = layout.plan, as_complex(values[:, layout.floor]), np.zeros(len(values))
     centre = points @ plan.shares
     if len(layout.leader) == 4:

@@ -44,7 +44,8 @@ MOST_SINKING, _SINKING_SECONDS = 0.02, 0.015
 # been down this long and is left this far from its place, or turned by this many radians.
 _STEP_SECONDS, _SETTLING_SECONDS, _MISPLACED, _MISTURNED, _STANDING_SPEED = 0.35, 0.4, 0.1, 0.4, 0.3
 _STEP_HEIGHT = 0.05
-# Any body steps at this offset, and no offset grows beyond the second.
+# A foot whose offset is `_OVERSTRETCHED` takes an added step even while the body moves. No offset
+# grows beyond `_LARGEST_OFFSET`.
 _OVERSTRETCHED, _LARGEST_OFFSET = 0.45, 0.7
 # These times suit a human step. A running animal swings a leg in half that time or less, so the
 # lock would still hold a paw that is well into its swing, and the paw would land too far behind to
@@ -54,11 +55,11 @@ _BRISK_WALK, _MOST_HASTE = 2.0, 4.0
 
 # A foot that follows another leaves out this share of any slip that is slower than the body.
 _SLIP_TAKEN = 0.8
-# It gives up its offset over this distance, but hardly while it is slower than this: the little
-# that a planted foot moves is noise. One that never steps gives it up over this time.
+# It gives up its offset over the distance `_SWING`, but hardly below the speed `_CREEP`, since the
+# little that a planted foot moves is noise. One that never steps gives it up within `_PATIENCE`.
 _SWING, _CREEP, _PATIENCE = 0.25, 1.5, 20.0
-# It stands while its sole is below this height. As its heel rises by the second, it goes from
-# turning about its ankle to turning about its toe.
+# It stands while its sole is below the height `STANDING`. As its heel rises by `_ROLL`, it goes
+# from turning about its ankle to turning about its toe.
 STANDING, _ROLL = 0.05, 0.002
 
 # What a foot keeps from frame to frame. `ankle` and `toe` are where they would be by now if they

@@ -31,7 +31,7 @@ from conceptors.motion._rig.channels import channel_rotation, channel_translatio
 from conceptors.motion._rig.joints import Rig
 from conceptors.motion._rig.posing import positions_of
 
-# A basis that mixes in less of a channel does not need it.
+# A gap (NaN) in a position channel is ignored where the anchor's basis weighs it by less than this.
 _UNMIXED = 1e-6
 # What a loop may turn by accident, and the most that its sway adds to that, in radians.
 _CYCLE_TURN, _CLIP_TURN = np.radians([(6, 35), (20, 0)])
@@ -40,7 +40,7 @@ _CREEP = 0.15
 
 
 def travel_of(plan: MotionPlan, values: Doubles) -> Travel:
-    """That of the traveller, in the rig's unit of length."""
+    """The heading, and the traveller's place on the floor in the rig's unit of length."""
     rig, heading = plan.rig, np.zeros(len(values))
     if plan.yaw:
         heading = np.unwrap(values[:, plan.yaw.column] * plan.yaw.sign * rig.radians_per_unit)
@@ -53,7 +53,7 @@ def travel_of(plan: MotionPlan, values: Doubles) -> Travel:
 def anchored(
     plan: MotionPlan, anchor: Anchor | None, values: Doubles
 ) -> tuple[np.ndarray, Doubles]:
-    """An anchor's place on the floor and its height. A gap spoils only the one that needs it."""
+    """An anchor's place on the floor and its height. Each is NaN only if its own channels are."""
     points = np.zeros((len(values), 3))
     if anchor:
         terms = channel_translation(plan.rig, values, anchor.joint)[:, None] * anchor.basis

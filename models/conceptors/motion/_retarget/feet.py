@@ -48,7 +48,7 @@ _FOLLOW = 0.5
 _INERTIA = 0.05
 # A leg stretches by at most this share of what it could, since a knee snaps as it comes straight.
 _STRETCH = 0.8
-# Above this height a foot hangs from its leg. It may then sink, but no lower than the next.
+# Above this height a foot hangs from its leg. It may then sink, but no lower than `_CLEAR`.
 _AIRBORNE, _CLEAR = 0.15, 0.08
 # A knee is taken to stand at least this far to the side that it bends to.
 _LEAST_BEND = 0.01

@@ -43,7 +43,7 @@ StoredValueT = TypeVar("StoredValueT", bound=StoredValue)
 
 
 def validated(kind: type[StoredValueT], fields: object, subject: str) -> StoredValueT:
-    """Build a record from untrusted fields."""
+    """Build a stored value from untrusted fields."""
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
@@ -146,7 +146,7 @@ class Rig(StoredValue):
 
     @cached_property
     def indices(self) -> dict[str, int]:
-        """Those of all joints but the end sites, by name."""
+        """The indices of all joints but the end sites, by name."""
         return {joint.name: index for index, joint in enumerate(self.joints) if not joint.end_site}
 
     @cached_property

@@ -250,7 +250,8 @@ def _positions(joints: Joints, values: Doubles) -> Doubles:
         block, channels = positions[first : first + _BLOCK], values[first:]
         frames = range(len(block))
         for joint in joints:
-            row = joint["row"]  # With a counter, LLVM would take all tracks to overlap.
+            # If a loop counted the rows, LLVM would assume that tracks overlap, and not vectorise.
+            row = joint["row"]
             track, parent = tracks[row]["pose"], tracks[joint["parent"]]["pose"]
             # Begin at rest, and add each channel in its turn.
             offset, angles = vector(joint["offset"]), tracks[row]["angles"]
