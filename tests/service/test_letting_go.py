@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import subprocess
+import sys
 import termios
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -243,6 +244,22 @@ def test_a_deadline_does_not_count_the_wait_for_a_core(monkeypatch):
     deadline = Deadline(60)
     assert not any(deadline.run(task))
     deadline.clear()
+
+
+def test_a_deadline_does_not_count_what_a_workers_child_did_before(monkeypatch):
+    def task():
+        monkeypatch.setattr(time, "time", partial(float, time.time() + 3600))
+        return deadline.has_passed()
+
+    deadline = Deadline(1)
+    script = "import time\nwhile time.process_time() < 1.1: pass\nprint(flush=True)\ninput()"
+    pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:
+        child.stdout.readline()
+        has_passed = deadline.run(task)
+        child.kill()
+    deadline.clear()
+    assert not has_passed
 
 
 def test_requests_for_a_demo_model_wait_for_it_on_a_first_start(tmp_path):

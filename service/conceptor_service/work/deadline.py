@@ -55,21 +55,29 @@ class Deadline(event.Listener):
             pid, began, used_before = json.loads(self._note.read_text())
             if time.time() < began + self.seconds:
                 return False
-            worker = psutil.Process(pid)
-            family = [worker, *worker.children(recursive=True)]
+            family = _family(pid)
             is_working = any(process.status() in _WORKING for process in family)
-            used = sum(map(_processor_seconds, family)) - used_before
+            used = _processor_seconds(family) - used_before
         except (OSError, ValueError, psutil.Error):
             return False
         self._idle_looks = 0 if is_working else self._idle_looks + 1
         return used > self.seconds or self._idle_looks >= _IDLE_LOOKS
 
     def _begin(self) -> None:
-        note = [os.getpid(), time.time(), _processor_seconds(psutil.Process())]
+        note = [os.getpid(), time.time(), _processor_seconds(_family(os.getpid()))]
         with suppress(OSError):  # A full disk must not keep a stored character from loading.
             self._note.write_text(json.dumps(note))
 
 
-def _processor_seconds(process: psutil.Process) -> float:
-    times = process.cpu_times()
-    return times.user + times.system + times.children_user + times.children_system
+def _family(pid: int) -> list[psutil.Process]:
+    worker = psutil.Process(pid)
+    return [worker, *worker.children(recursive=True)]
+
+
+def _processor_seconds(family: list[psutil.Process]) -> float:
+    seconds = 0.0
+    for process in family:
+        with suppress(psutil.Error):  # It has just ended, and its parent now has its time.
+            times = process.cpu_times()
+            seconds += times.user + times.system + times.children_user + times.children_system
+    return seconds
