@@ -1,6 +1,7 @@
 """Many paced streams at once, on loopback: how late they are, and what each costs."""
 
 import asyncio
+import gc
 import itertools
 import json
 import math
@@ -105,6 +106,7 @@ def _crowd(server, model, count, lines):
     async def everyone():
         await asyncio.wait_for(asyncio.gather(*map(one, range(count))), 4 * SECONDS)
 
+    gc.freeze()  # A full collection in this process would count as the server's lateness.
     asyncio.run(everyone())
     return np.array(late), received, peak
 

@@ -14,6 +14,9 @@ from conceptor_service import machine
 from conceptor_service.config import Config, url_of
 from conceptor_service.logs import configure_logging
 
+# Python looks for garbage after 700 new objects. One round of live runs holds more than that.
+YOUNG_OBJECTS = 10_000
+
 
 def serve(host: str | None, port: int | None, data_dir: Path | None, demo: bool) -> None:
     """Run until SIGTERM or Ctrl+C. Arguments that are None come from the environment."""
@@ -28,6 +31,7 @@ def serve(host: str | None, port: int | None, data_dir: Path | None, demo: bool)
         from conceptor_service.errors import StartupError
 
         gc.freeze()
+        gc.set_threshold(YOUNG_OBJECTS)
         gc.enable()
         try:
             lifecycle.run(config, listener, demo)

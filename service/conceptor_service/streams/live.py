@@ -24,10 +24,10 @@ from conceptor_service.web.problems import reported
 SHORTEST_CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.02, 0.1
 # A chunk costs much the same whatever its length. So chunks grow with the number of streams, to
 # keep them all to this many a second.
-CHUNKS_A_SECOND = 1200
+CHUNKS_A_SECOND = 800
 # In a crowd, the runs that fall due within a round are stepped together at its start. Code that is
 # run many times in a row stays in the processor's caches.
-CROWD, ROUND_SECONDS = 100, 0.02
+CROWD, ROUND_SECONDS = 100, 1 / 30
 # A reader that stalled for longer than this gets no burst of stale frames: the clock is reset.
 MOST_BEHIND_SECONDS = 0.25
 SERVICE_RESTART = 1012
@@ -63,7 +63,8 @@ class LiveSession:
         try:
             async with self._lock:
                 self._starter = await load()
-            await self._pace()
+            # In a task of its own, it is not resumed through every middleware for each chunk.
+            await asyncio.create_task(self._pace())
             await self._lock.acquire()  # A steer that is under way belongs in the last token.
         finally:
             listener.cancel()
@@ -154,8 +155,10 @@ class LiveSession:
         assert playhead.pace is not None
         seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
+        overdue = playhead.frames_in(min(time.monotonic() - self._due, MOST_BEHIND_SECONDS)) - 1
         # A chunk ends on a multiple of its length, since motion matching chooses on such frames.
-        count -= playhead.position % count
+        # Chunks that are overdue go as one, which helps a busy server to catch up.
+        count += overdue // count * count - playhead.position % count
         chunk = await playhead.cost.step(partial(playhead.read, count))
         await asyncio.sleep(0)  # The others of its round are stepped before any of them is sent.
         behind = max(time.monotonic() - self._due, 0)
