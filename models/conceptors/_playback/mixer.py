@@ -242,7 +242,7 @@ class Mixer:
         for player in self.players:
             player.freeze(along, travelled)
         self.players = [player for player in self.players if abs(player.share.start) > FAINTEST]
-        if along < 1:
+        if along < 1 and self.controls != self.final_controls:
             pairs = zip(self.controls, self.final_controls, strict=True)
             self.final_controls = Controls._make([a + along * (b - a) for a, b in pairs])
         self.controls, self._constants = self.final_controls, None

@@ -78,9 +78,10 @@ class Destination:
         return math.dist(self.controls, controls) <= _ROUNDING
 
     def has(self, voices: Sequence[Voice]) -> bool:
-        return len(voices) == len(self.voices) and all(
-            any(map(voice.is_like, voices)) for voice in self.voices
-        )
+        for voice in self.voices:
+            if not any(map(voice.is_like, voices)):
+                return False
+        return len(voices) == len(self.voices)
 
 
 def resolve(memory: Memory, selection: Selection, method: Method) -> Destination:
