@@ -1,3 +1,3 @@
 """The HTTP service and the `conceptors` command. It has no public Python interface."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
