@@ -38,7 +38,7 @@ _BREAKING_OFF_SECONDS = 0.6
 # Weights that nearly cancel cannot be scaled to sum to 1, so they get a state each.
 _LEAST_SHARE = 1e-3
 # A steered run asks about the same few sets of terms many times a second.
-_MIXES_KEPT = 256
+_MIXES_KEPT = 1024
 
 
 class Voice(NamedTuple):
@@ -183,11 +183,11 @@ def role_of(memory: Memory, term: Term) -> Role:
 
 def share_a_state(memory: Memory, terms: Iterable[Term], method: Method) -> bool:
     """Whether the method mixes the conceptors of these terms, rather than blend their states."""
-    return method != "blend" and _are_of_one_sort(memory, tuple(terms), method)
+    return method != "blend" and _are_of_one_sort(memory, frozenset(terms), method)
 
 
 @remembered(_MIXES_KEPT)
-def _are_of_one_sort(memory: Memory, terms: tuple[Term, ...], method: Method) -> bool:
+def _are_of_one_sort(memory: Memory, terms: frozenset[Term], method: Method) -> bool:
     sorts = set()
     for term in terms:
         stored, is_named = memory.pattern_of(term), isinstance(term, str)

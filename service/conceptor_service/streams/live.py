@@ -50,7 +50,7 @@ class LiveSession:
         self._lock = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = 0.0
-        self._among: Sequence[str] | None = None  # of the last `move` that it was steered with
+        self._among: Sequence[str] | None = None  # of the last `move`
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
         """Returns when the server drains. Raises if the run diverges."""
@@ -120,7 +120,7 @@ class LiveSession:
             playhead.warnings += await playhead.cost.set_up(
                 partial(playhead.run.steer, once=message.once)
             )
-        self._playhead = playhead
+        self._playhead, self._among = playhead, _among_of(message)
         self._stream.wake()
         return JSON_LINES.record(self._playhead.header())
 
@@ -140,7 +140,7 @@ class LiveSession:
             # What played before is heard for a while yet, so a run never gets lighter.
             cost |= Cost.of(playhead.model, [played], None, nudges=message.method == "nudge")
         # A stick sends one move after another, and all that they need was set up for the first.
-        among = None if message.move is None else message.move.get("among") or ()
+        among = _among_of(message)
         do = cost.step if among is not None and among == self._among else cost.set_up
         warnings = await do(partial(playhead.run.steer, **arguments))
         self._among = self._among if among is None else among
@@ -173,3 +173,8 @@ class LiveSession:
             await self._socket.send_text(line[:-1].decode())
         except RuntimeError:  # uvicorn has closed it, as it does when pings go unanswered.
             raise WebSocketDisconnect from None
+
+
+def _among_of(message: LiveMessage) -> Sequence[str] | None:
+    """What its `move` may use: () for the whole model, and None if it has no `move`."""
+    return None if message.move is None else message.move.get("among") or ()
