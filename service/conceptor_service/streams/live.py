@@ -155,10 +155,11 @@ class LiveSession:
         assert playhead.pace is not None
         seconds = max(SHORTEST_CHUNK_SECONDS, self._streams.count / CHUNKS_A_SECOND)
         count = playhead.frames_in(min(seconds, LONGEST_CHUNK_SECONDS))
-        overdue = playhead.frames_in(min(time.monotonic() - self._due, MOST_BEHIND_SECONDS)) - 1
-        # A chunk ends on a multiple of its length, since motion matching chooses on such frames.
         # Chunks that are overdue go as one, which helps a busy server to catch up.
-        count += overdue // count * count - playhead.position % count
+        behind = time.monotonic() - self._due
+        overdue = int(behind * playhead.pace) // count if 0 < behind <= MOST_BEHIND_SECONDS else 0
+        # A chunk ends on a multiple of its length, since motion matching chooses on such frames.
+        count = min(count * (1 + overdue) - playhead.position % count, playhead.chunk)
         chunk = await playhead.cost.step(partial(playhead.read, count))
         await asyncio.sleep(0)  # The others of its round are stepped before any of them is sent.
         behind = max(time.monotonic() - self._due, 0)
