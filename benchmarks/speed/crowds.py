@@ -24,6 +24,7 @@ from tests.servers import running_server
 from tests.shared_data import DATA
 
 SECONDS = 15
+FIGURES = 150, 250
 _START = re.compile(rb'{"type":"frames","start":(\d+)')
 
 
@@ -152,13 +153,13 @@ def capacity():
 
 def characters():
     """The demo's figure, and each of the real performers and the takes, if they are there."""
-    _steered("the demo's figure", example_patterns("steerable"), (100, 250))
+    _steered("the demo's figure", example_patterns("steerable"))
     for folder in (*PERFORMERS, DATA / "takes"):
         if folder.is_dir():
-            _steered(folder.name, read_folder(folder), (250,))
+            _steered(folder.name, read_folder(folder))
 
 
-def _steered(label, patterns, counts):
+def _steered(label, patterns):
     with (
         tempfile.TemporaryDirectory() as folder,
         running_server(folder) as server,
@@ -168,7 +169,7 @@ def _steered(label, patterns, counts):
         model = api.import_model(file)
         model.generate(move={"speed": 0}, steps=100, output="positions")
         process = psutil.Process(server.process.pid)
-        for count in counts:
+        for count in FIGURES:
             before = sum(process.cpu_times()[:2])
             late, received, _ = _crowd(server, model, count, _driven)
             cores = (sum(process.cpu_times()[:2]) - before) / SECONDS
