@@ -50,7 +50,7 @@ class LiveSession:
         self._lock = asyncio.Lock()
         self._playhead: Playhead | None = None
         self._due = 0.0
-        self._among: Sequence[str] | None = None  # of the last `move`
+        self._among: Sequence[str] | None = None  # of the `move` that it is carrying out
 
     async def play(self, load: Callable[[], Awaitable[Starter]]) -> None:
         """Returns when the server drains. Raises if the run diverges."""
@@ -143,7 +143,7 @@ class LiveSession:
         among = _among_of(message)
         do = cost.step if among is not None and among == self._among else cost.set_up
         warnings = await do(partial(playhead.run.steer, **arguments))
-        self._among = self._among if among is None else among
+        self._among = among if message.is_chosen else self._among
         playhead.cost = cost
         if self._options.checkpoints:  # An older token would resume without this change.
             playhead.next_checkpoint = 0.0
