@@ -147,6 +147,13 @@ def test_a_characters_own_root_is_used_and_helper_bones_follow(files):
         assert_allclose(world[file.number[helper]], world[file.number[limb]], atol=1e-4)
 
 
+def test_the_helper_bones_of_a_bare_skeleton_rest_where_the_rig_has_them(model):
+    bare = formats.read_character(fbx_body(stray_corner=1e300), name="no mesh")
+    file = Baked(bake(model, character=bare, patterns=["walk"]))
+    assert np.abs(file.vertices()[:, 2]).max() < 0.5
+    assert_allclose(file.place("walk", "ik_foot_l"), file.place("walk", "foot_l"), atol=1e-3)
+
+
 def test_a_body_in_another_scene_stays_out_of_the_baked_file(model, viewer, tmp_path):
     gltf = Humanoid().gltf
     alone = Baked(bake(model, character=formats.read_character(gltf.glb(), name="alone")))

@@ -50,6 +50,8 @@ class GameFile:
             self._node_of = {joint: node for node, joint in scene.armature.joints.items()}
         else:
             scene, space = opened(self._plain_figure(hips, sample)), np.eye(4)
+            if character:
+                self._helpers = HelperBones(character, None, rig, in_metres(unit, rig.up)[:3, :3])
             self._node_of = {joint: joint for joint in range(len(rig.joints))}
         self._builder = without_animations(scene.file)
         self._nodes = self._builder.tree["nodes"]

@@ -10,6 +10,7 @@ from conceptors._arrays import Doubles
 from conceptors._rotations import turned
 from conceptors.formats._skeletal.armature import Armature
 from conceptors.motion._retarget.character import Character
+from conceptors.motion._rig.channels import rest_frame
 from conceptors.motion._rig.joints import Rig, above
 from conceptors.motion._rig.posing import world_pose
 
@@ -23,8 +24,12 @@ class HelperBones:
     Poses are (joints, frames, ...), in a space into which the matrix `space` takes the rig's own.
     """
 
-    def __init__(self, character: Character, armature: Armature, rig: Rig, space: Doubles) -> None:
-        at_rest = world_pose(*armature.clip(armature.rest.__getitem__, 1))[0][:, 0]
+    def __init__(
+        self, character: Character, armature: Armature | None, rig: Rig, space: Doubles
+    ) -> None:
+        """A character without a mesh has no armature, and rests in its zero pose."""
+        still = armature.clip(armature.rest.__getitem__, 1) if armature else (rig, rest_frame(rig))
+        at_rest = world_pose(*still)[0][:, 0]
         self._rest = rest = turned(space, at_rest)
         self._along_floor = np.arange(3) != np.abs(space[:, rig.up]).argmax()
         numbers = {joint.name: index for index, joint in enumerate(rig.joints)}
@@ -50,11 +55,12 @@ class HelperBones:
         """Move the helpers, in place. `floor` is the pose of a root, by default below the hips."""
         rest = self._rest
         if not self._has_begun:  # Whatever the first frames move is not left behind.
+            # Heights do not count, since a figure without a mesh has been set down on its floor.
             self._has_begun, slack = True, 1e-5 * np.ptp(rest)
             self._carriers = {
                 index: carrier
                 for index, carrier in self._carriers.items()
-                if np.allclose(positions[index], rest[index], rtol=0, atol=slack)
+                if np.abs((positions[index] - rest[index]) * self._along_floor).max() <= slack
                 and np.allclose(rotations[index], np.eye(3), atol=1e-5)
             }
         if floor is None:
